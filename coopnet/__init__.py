@@ -1,0 +1,65 @@
+"""Cooperative production networks, after Hosseini & Tan (2019).
+
+The names in ``__all__`` are the public interface. Modules below this one may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "1.0.0"
+
+if TYPE_CHECKING:
+    from coopnet.decision.evaluate import evaluate
+    from coopnet.decision.policy_export import write_policy
+    from coopnet.decision.solve import solve
+    from coopnet.inputs.member_table import read_members
+    from coopnet.inputs.policy_table import read_policy
+    from coopnet.model.errors import CoopnetError, InputError, TooLargeError
+    from coopnet.model.member import Member
+    from coopnet.model.thresholds import ThresholdPolicy
+    from coopnet.report.brief import write_brief
+    from coopnet.sharing.share import share
+    from coopnet.study.results import load_results
+
+__all__ = [
+    "CoopnetError",
+    "InputError",
+    "Member",
+    "ThresholdPolicy",
+    "TooLargeError",
+    "evaluate",
+    "load_results",
+    "read_members",
+    "read_policy",
+    "share",
+    "solve",
+    "write_brief",
+    "write_policy",
+]
+
+# Loaded on first use, so that `coopnet --help` and Snakemake do not wait for Numba.
+_HOMES = {
+    "CoopnetError": "model.errors",
+    "InputError": "model.errors",
+    "Member": "model.member",
+    "ThresholdPolicy": "model.thresholds",
+    "TooLargeError": "model.errors",
+    "evaluate": "decision.evaluate",
+    "load_results": "study.results",
+    "read_members": "inputs.member_table",
+    "read_policy": "inputs.policy_table",
+    "share": "sharing.share",
+    "solve": "decision.solve",
+    "write_brief": "report.brief",
+    "write_policy": "decision.policy_export",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'coopnet' has no attribute {name!r}")
+    return getattr(import_module(f"coopnet.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

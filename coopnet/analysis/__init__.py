@@ -1,0 +1,1 @@
+"""Tables and findings made from a study's results."""

@@ -1,0 +1,1 @@
+"""One question, from members and an offer to an answer."""

@@ -1,0 +1,70 @@
+"""The lowest external price at which accepting earns as much as rejecting.
+
+The profit from accepting is convex and piecewise linear in the price, and its slope is the rate
+of external sales. Newton's method therefore lands on the crossing in a few steps.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from coopnet.model.answers import Solver
+from coopnet.model.member import Member
+from coopnet.model.network import Network
+from coopnet.solvers import threshold_search as search
+
+# Prices and service levels in; profits and rates of external sales out.
+Accepting = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+_MAX_STEPS = 40
+
+
+def reject_profit(network: Network) -> float:
+    return float(sum(g.count * search.best_rejecting(g)[search.PROFIT] for g in network.groups))
+
+
+def _crossing(
+    accepting: Accepting, target: float, levels: np.ndarray, slack: float, guess: float
+) -> np.ndarray:
+    prices, found = np.zeros(len(levels)), np.full(len(levels), np.nan)
+    left = np.arange(len(levels))
+    for _ in range(_MAX_STEPS):
+        price = prices[left]
+        profit, sales = accepting(price, levels[left])
+        short = target - profit
+        crossed = (abs(short) <= slack) | ((price == 0) & (short <= 0))
+        # Where nothing is sold there is no slope to follow, so try a higher price.
+        step = np.divide(short, sales, out=(price + guess) * ~crossed, where=sales > 0)
+        prices[left] = np.maximum(price + step * ~(crossed & (price == 0)), 0.0)
+        found[left[crossed]] = prices[left[crossed]]
+        left = left[~crossed & ~np.isnan(short)]
+        if not len(left):
+            break
+    return found
+
+
+def network_break_even(
+    solver: Solver, network: Network, levels: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """For each level, or NaN if no price will do. The solver's external prices must all be 0."""
+
+    def accepting(prices: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        answers = solver.solve(prices, levels)
+        return answers.total("profit"), network.external_rate * answers.total("fill_rate")
+
+    if not network.external_rate:
+        return np.full(len(levels), np.nan)
+    target, scale = reject_profit(network), network.money_scale
+    slack = 10 * tolerance * max(target, 0.01 * scale)
+    return _crossing(accepting, target, levels, slack, scale / network.event_rate)
+
+
+def lone_break_even(member: Member, levels: np.ndarray) -> np.ndarray:
+    def accepting(prices: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found = search.best_thresholds(member, member.external_rate, prices, levels)
+        return found[:, search.PROFIT], member.external_rate * found[:, search.FILL]
+
+    if not member.external_rate:
+        return np.full(len(levels), np.nan)
+    target = search.best_rejecting(member)[search.PROFIT]
+    slack = 10 * search.PROFIT_TOLERANCE * max(target, member.holding_cost)
+    return _crossing(accepting, target, levels, slack, member.own_price or 1.0)

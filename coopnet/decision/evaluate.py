@@ -1,0 +1,103 @@
+"""What does a given policy earn?"""
+
+from collections.abc import Iterable
+
+
+import numpy as np
+
+from coopnet.decision import cautions
+from coopnet.model.errors import InputError, check_choice
+from coopnet.model.machine import allowed_threads
+from coopnet.model.member import Member, check_number, named
+from coopnet.model.network import MEAN_STOCK, ORDER_SHARE
+from coopnet.model.performance import AVAILABLE
+from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
+from coopnet.model.results import EvaluatedMember, Evaluation, Result, policy_of
+from coopnet.model.settings import (
+    DEFAULT_MAX_STATES,
+    DEFAULT_PRECISION,
+    Progress,
+    Settings,
+    silent,
+)
+from coopnet.model.thresholds import ThresholdPolicy
+from coopnet.solvers.policies.measure import measure
+
+
+def evaluate(
+    members: Iterable[Member],
+    policy: ThresholdPolicy | Result | Policy,
+    *,
+    method: str = "auto",
+    service_level: float | None = None,
+    precision: float = DEFAULT_PRECISION,
+    seed: int = 0,
+    max_states: int = DEFAULT_MAX_STATES,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Evaluation:
+    """The long-run figures of a network that starts empty and follows `policy`.
+
+    `policy` is a `ThresholdPolicy`, a result of `solve`, or a table from `read_policy`. `method`
+    is "exact", "simulation", or "auto" for the first where the chain is small.
+    """
+    check_choice("method", method, ("auto", "exact", "simulation"))
+    if service_level is not None:
+        check_number("service_level", service_level)
+    threads = allowed_threads() if threads is None else threads
+    settings = Settings(
+        precision=precision, seed=seed, max_states=max_states, threads=threads, progress=progress
+    )
+    table = _as_table(named(members), policy)
+    found, network = measure(table, settings, method), table.network
+
+    warnings = list(found.notes)
+    limits = network.per_row(np.array(table.limits))
+    over = [
+        str(member.name)
+        for member, limit in zip(network.members, limits, strict=True)
+        if member.max_stock is not None and limit > member.max_stock
+    ]
+    if over:
+        warnings.append(f"The policy allows more than the max_stock of {cautions.listed(over)}.")
+    if service_level is not None and found.surpluses(service_level, "free")[0] < -1e-7:
+        verdict = "misses" if found.surpluses(service_level, "free", -1)[0] < 0 else "may miss"
+        warnings.append(f"The policy {verdict} the service level of {service_level:g}.")
+    by_group = [
+        network.member_profits(found.measures),
+        network.own_fill_rates(found.measures),
+        found.measures[MEAN_STOCK],
+        found.measures[ORDER_SHARE] / network.column("count"),
+        found.measures[AVAILABLE],
+    ]
+    rows = network.per_row(np.array(by_group)).T.tolist()
+    return Evaluation(
+        method=found.method,
+        profit=found.profit,
+        profit_error=found.profit_error,
+        fill_rate=found.fill_rate,
+        fill_rate_error=found.fill_rate_error,
+        events=found.events,
+        members=[
+            EvaluatedMember(str(member.name), member.count, *row)
+            for member, row in zip(network.members, rows, strict=True)
+        ],
+        warnings=warnings,
+    )
+
+
+def _as_table(members: tuple[Member, ...], policy: object) -> Policy:
+    if isinstance(policy, ThresholdPolicy):
+        return LocalPolicy.from_thresholds(members, policy)
+    table = policy_of(policy) if isinstance(policy, Result) else policy
+    if not isinstance(table, LocalPolicy | JointPolicy):
+        raise InputError(
+            "policy must be a coopnet.ThresholdPolicy, a result of coopnet.solve, or a table from "
+            "coopnet.read_policy(path, members)."
+        )
+    if table.network.members != members:
+        raise InputError(
+            "The policy was made for other members. To try it on these, save it with "
+            "coopnet.write_policy and load it with coopnet.read_policy(path, members)."
+        )
+    return table

@@ -1,0 +1,212 @@
+"""Should these members take the offer, alone or as a network?"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from coopnet.decision import cautions
+from coopnet.decision.choice import AUTO_SECONDS, Solved, solve_network
+from coopnet.decision.lone_optimum import lone_optimal_profit
+from coopnet.decision.terms import offer_terms
+from coopnet.model import results
+from coopnet.model.answers import Answers
+from coopnet.model.machine import allowed_threads
+from coopnet.model.member import Member, check_number, named
+from coopnet.model.network import Network
+from coopnet.model.results import optional, optional_whole, percent_over
+from coopnet.model.settings import (
+    DEFAULT_MAX_STATES,
+    DEFAULT_PRECISION,
+    DEFAULT_TOLERANCE,
+    Progress,
+    Settings,
+    silent,
+)
+from coopnet.solvers.independent import Independent
+from coopnet.solvers.state_space import count_states
+
+# Up to this many states the offer's terms take a fraction of a second.
+_CHEAP_TERMS = 2000
+# A given max_stock is worth a warning when stock spends this share of the time at it.
+_OFTEN_FULL = 0.01
+
+
+def checked_network(members: Iterable[Member], level: float, max_stock: int | None) -> Network:
+    check_number("service_level", level)
+    if max_stock is not None:
+        check_number("max_stock", max_stock)
+    return Network.lumped(named(members), None if max_stock is None else int(max_stock))
+
+
+def solve(
+    members: Iterable[Member],
+    service_level: float,
+    *,
+    method: str = "auto",
+    own_service: str = "free",
+    max_stock: int | None = None,
+    terms: bool | None = False,
+    simple_rule: bool = False,
+    tolerance: float = DEFAULT_TOLERANCE,
+    time_limit: float | None = None,
+    max_states: int = DEFAULT_MAX_STATES,
+    lp_solver: str = "HiGHS",
+    seed: int = 0,
+    precision: float = DEFAULT_PRECISION,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> results.Result:
+    """Compare the members' best profit alone with their best profit as one network (eq. 22).
+
+    `terms` adds the offer's break-even terms (None: only where that is quick), and `simple_rule`
+    a threshold rule that meets the service level. An offer that cannot be met is an answer, with
+    `network.status` "infeasible". Bad input raises `InputError`.
+    """
+    network = checked_network(members, service_level, max_stock)
+    level = float(service_level)
+    settings = Settings(
+        own_service=own_service,
+        tolerance=tolerance,
+        time_limit=time_limit,
+        max_states=max_states,
+        lp_solver=lp_solver,
+        seed=seed,
+        precision=precision,
+        threads=allowed_threads() if threads is None else threads,
+        progress=progress,
+        check_sqa=True,
+        store_policy=True,
+    )
+    solved = solve_network(network, level, method, settings)
+    together = _network_result(solved)
+    alone = _independent_result(
+        Independent(network, settings).solve(np.zeros(1), np.array([level]))
+    )
+    build = solved.answers.policies.get(0)
+    policy = cache(build) if build else None
+
+    warnings = cautions.about_members(network.members) + solved.answers.notes.get(0, [])
+    warnings += _about_limits(solved.answers)
+    own_fill_rates = {member.name: member.own_fill_rate for member in together.members}
+    warnings += cautions.about_own_customers(own_fill_rates, level)
+    warnings += cautions.about_decision(together, alone.profit)
+
+    rule = None
+    if simple_rule and together.profit is not None:
+        from coopnet.decision.simple_rule import MAX_STATES, find_simple_rule
+
+        rule = find_simple_rule(policy(), together.profit, level, settings) if policy else None
+        if not rule:
+            warnings.append(
+                "No simple threshold rule was found that meets the service level. The search "
+                f"needs a policy from exact, sqa or index, and at most {MAX_STATES:,} states."
+            )
+    if method == "auto" and time_limit is None:
+        settings = replace(settings, time_limit=AUTO_SECONDS / (40 if terms is None else 10))
+    wants_terms = _terms_are_cheap(solved) if terms is None else terms
+    pays = solved.profit >= alone.profit * (1 - tolerance)
+    result = results.Result(
+        decision="cooperate" if pays else "stay_independent",
+        gain_percent=percent_over(together.profit, alone.profit),
+        service_level=level,
+        own_service=own_service,
+        independent=alone,
+        network=together,
+        gain_split=_gain_split(network, settings, level, alone.profit, together.profit),
+        terms=offer_terms(solved, level, settings) if wants_terms else None,
+        simple_rule=rule,
+        warnings=warnings,
+    )
+    return results.attach_policy(result, policy)
+
+
+def _rows(answers: Answers, name: str) -> np.ndarray:
+    return answers.network.per_row(answers.of_groups(name)[0])
+
+
+def _independent_result(answers: Answers) -> results.IndependentResult:
+    names = ("profit", "base_stock", "rationing_level", "fill_rate", "own_fill_rate", "mean_stock")
+    table = np.array([_rows(answers, name) for name in names]).T.tolist()
+    members = [
+        results.LoneMember(
+            str(member.name),
+            member.count,
+            "reject" if np.isnan(rationing) else "accept",
+            profit,
+            int(base),
+            optional_whole(rationing),
+            *measures,
+        )
+        for member, (profit, base, rationing, *measures) in zip(
+            answers.network.members, table, strict=True
+        )
+    ]
+    return results.IndependentResult(float(answers.total("profit")[0]), members)
+
+
+def _network_result(solved: Solved) -> results.NetworkResult:
+    answers = solved.answers
+    figures = {name: _rows(answers, name) for name in ("profit", "own_fill_rate", "mean_stock")}
+    levels = {name: _rows(answers, name) for name in ("max_stock", "base_stock", "rationing_level")}
+    members = [
+        results.NetworkMember(
+            name=str(member.name),
+            count=member.count,
+            profit=optional(figures["profit"][row]),
+            own_fill_rate=optional(figures["own_fill_rate"][row]),
+            mean_stock=optional(figures["mean_stock"][row]),
+            **{name: optional_whole(values[row]) for name, values in levels.items()},
+        )
+        for row, member in enumerate(answers.network.members)
+    ]
+    totals = (
+        *("profit", "upper_bound", "fill_rate"),
+        *("profit_error", "fill_rate_error", "true_profit", "true_fill_rate"),
+    )
+    return results.NetworkResult(
+        method=solved.method,
+        status=answers.status[0],
+        members=members,
+        **{name: optional(answers.total(name)[0]) for name in totals},
+    )
+
+
+def _about_limits(answers: Answers) -> list[str]:
+    given = ~np.isnan(answers.network.column("max_stock"))
+    if answers.status[0] == "infeasible" and answers.total("shortfall")[0] > 0 and given.any():
+        return ["The offer cannot be met within max_stock. With more stock it might be."]
+    full = answers.of_groups("at_limit")[0][given]
+    if (full > _OFTEN_FULL).any():
+        return [
+            f"Stock is at max_stock up to {full.max():.0%} of the time, so a higher limit may earn "
+            "more. The profits alone have no such limit."
+        ]
+    return []
+
+
+def _terms_are_cheap(solved: Solved) -> bool:
+    network = solved.answers.network
+    if solved.method != "exact":
+        return solved.method == "sqa"
+    limits = np.nan_to_num(solved.answers.of_groups("max_stock")[0], nan=20)
+    return count_states(network, [int(limit) for limit in limits]) <= _CHEAP_TERMS
+
+
+def _gain_split(
+    network: Network, settings: Settings, level: float, alone: float, together: float | None
+) -> results.GainSplit | None:
+    if together is None:
+        return None
+    lone = lone_optimal_profit(network, settings, np.zeros(1), np.array([level]))[0]
+    if np.isnan(lone):
+        return None
+    lone = max(float(lone), alone)
+    return results.GainSplit(
+        lone_optimal_profit=lone,
+        policy_gain=lone - alone,
+        pooling_gain=together - lone,
+        policy_gain_percent=percent_over(lone, alone),
+        pooling_gain_percent=percent_over(together, lone),
+    )

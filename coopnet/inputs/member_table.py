@@ -1,0 +1,128 @@
+"""The one reader of member tables."""
+
+import os
+import re
+import unicodedata
+import warnings as python_warnings
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from coopnet.inputs.faults import Faults, quoted
+from coopnet.inputs.numbers import decimal_mark, parse_number
+from coopnet.inputs.sheet import Sheet, read_sheet, text_of
+from coopnet.model.errors import InputError
+from coopnet.model.member import MEMBER_FIELDS, RATES_AND_PRICES, Member
+
+_COLUMNS = ("name", *MEMBER_FIELDS)
+_SYMBOLS = {
+    "name": ("member", "membername", "plant", "producer"),
+    "production_rate": ("mu", "μ"),
+    "own_rate": ("lambda", "λ"),
+    "external_rate": ("lambdae", "λe"),
+    "own_price": ("p",),
+    "external_price": ("pe",),
+    "holding_cost": ("h",),
+    "count": ("n",),
+    "max_stock": ("m", "maximumstock"),
+}
+_FIELD_OF = {
+    spelling: field
+    for field, symbols in _SYMBOLS.items()
+    for spelling in (field.replace("_", ""), *symbols)
+}
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+
+
+def _squeezed(heading: str) -> str:
+    """Lower case, without spacing, punctuation or a unit in brackets."""
+    text = re.sub(r"\(.*?\)|\[.*?\]", "", unicodedata.normalize("NFKC", heading[:200]))
+    return re.sub(r"[\W_]", "", text.casefold())
+
+
+def _field_of(heading: str) -> str | None:
+    return _FIELD_OF.get(_squeezed(heading))
+
+
+def _columns(sheet: Sheet, faults: Faults, warnings: list[str]) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    place = f"row {sheet.header_row}"
+    for at, heading in enumerate(sheet.header):
+        if (field := _field_of(heading)) in columns:
+            first = sheet.header[columns[field]]
+            faults.add(place, f"{quoted(first)} and {quoted(heading)} both give {field}. Keep one.")
+        elif field:
+            columns[field] = at
+    absent = {field.replace("_", ""): field for field in _COLUMNS if field not in columns}
+    for heading in sheet.header:
+        squeezed = _squeezed(heading)
+        if not squeezed or squeezed in _REMARKS or _field_of(heading):
+            continue
+        close = get_close_matches(squeezed, absent, n=1, cutoff=0.75)
+        if close and squeezed not in ("country", "county"):
+            meant = absent.pop(close[0])
+            faults.add(place, f"the column {quoted(heading)} is not known. Did you mean {meant!r}?")
+        else:
+            warnings.append(f"{faults.path}: the column {quoted(heading)} is not used.")
+    for field in absent.values():
+        if field in RATES_AND_PRICES:
+            faults.add(place, f"the column {field!r} is missing. Add it.")
+    return columns
+
+
+def load_members(path: Path, encoding: str | None = None) -> tuple[list[Member], list[str]]:
+    """The members, and warnings about how the file was read."""
+    warnings: list[str] = []
+    if not (sheet := read_sheet(path, _field_of, encoding, warnings)):
+        raise InputError(
+            f"{path}: no header row was found. The table needs the columns "
+            f"{', '.join(('name', *RATES_AND_PRICES))}."
+        )
+    faults = Faults(path)
+    columns = _columns(sheet, faults, warnings)
+    name_at = columns.pop("name", None)
+    cells = [row[at] for _, row in sheet.rows for at in columns.values() if at < len(row)]
+    mark = decimal_mark((cell for cell in cells if isinstance(cell, str)), sheet.usual_mark)
+    width = max(at for at, heading in enumerate(sheet.header) if heading) + 1
+
+    found: list[dict[str, Any]] = []
+    first_use: dict[str, int] = {}
+    for number, row in sheet.rows:
+        texts = [text_of(cell) for cell in row] + [""] * (width - len(row))
+        if texts[0].startswith("#") and not any(re.fullmatch(r"[\d.,]+", t) for t in texts):
+            continue
+        if extra := next((text for text in texts[width:] if re.match(r"[\d.]", text)), None):
+            faults.add(
+                f"row {number}",
+                f"{quoted(extra)} stands under no heading. If a decimal comma has split a number "
+                "in two, write it with a point; otherwise give the column a heading.",
+            )
+            continue
+        name = f"member {len(found) + 1}" if name_at is None else texts[name_at]
+        name = unicodedata.normalize("NFC", " ".join(name.split()))
+        if not name:
+            faults.add(f"row {number}, name", "the cell is empty. Give the member a name.")
+        elif first_use.setdefault(name, number) != number:
+            faults.add(
+                f"row {number}, name",
+                f"{quoted(name)} is also in row {first_use[name]}. Rename one, or use count.",
+            )
+        found.append({"name": name})
+        for field, at in columns.items():
+            if texts[at] or field in RATES_AND_PRICES:
+                try:
+                    found[-1][field] = parse_number(field, row[at] if texts[at] else "", mark)
+                except ValueError as error:
+                    faults.add(f"row {number}, {field}", str(error))
+    if not sheet.rows or not (found or faults.found):
+        faults.add(f"row {sheet.header_row + 1}", "there are no members. Add a row for each.")
+    faults.raise_any()
+    return [Member(**fields) for fields in found], warnings
+
+
+def read_members(path: str | os.PathLike[str], *, encoding: str | None = None) -> list[Member]:
+    """The members in a CSV, TSV or xlsx table. All its faults are raised in one `InputError`."""
+    members, warnings = load_members(Path(path), encoding)
+    for sentence in warnings:
+        python_warnings.warn(sentence, stacklevel=2)
+    return members

@@ -1,0 +1,172 @@
+"""The one reader of study files. Everything that can be checked without solving is checked here."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from coopnet.inputs.axes import axis_values, check_axis, parse_axis, parse_value, split_axis
+from coopnet.inputs.faults import quoted
+from coopnet.inputs.member_table import load_members
+from coopnet.inputs.schema import validated
+from coopnet.inputs.study_schema import Study, Thresholds
+from coopnet.inputs.yaml_tree import Place, YamlTree
+from coopnet.model.errors import InputError
+from coopnet.model.member import RATES_AND_PRICES
+from coopnet.model.thresholds import LEVEL_FIELDS
+from coopnet.solvers.methods import METHODS
+
+MAX_ROWS = 4_000_000
+# Rows times members: each row holds a few figures for each member.
+MAX_MEMBER_ROWS = 12_000_000
+
+
+def load_study(path: Path) -> tuple[Study, list[str]]:
+    """The study, with its member table read in and its values parsed; and warnings."""
+    tree = YamlTree(path)
+    names = _resolve_members(tree, path)
+    _parse_grid_and_cases(tree, names)
+    study = validated(Study, tree)
+    if study and not tree.faults.found:
+        study = study.model_copy(update={"methods": list(dict.fromkeys(study.methods))})
+        _check_size(study, tree)
+        _check_settings(study, tree)
+        _check_methods(study, tree)
+    tree.faults.raise_any()
+    assert study
+    return study, tree.warnings
+
+
+def _resolve_members(tree: YamlTree, path: Path) -> list[str] | None:
+    given = tree.root.get("members")
+    if isinstance(given, str):
+        try:
+            members, warnings = load_members(path.parent / given)
+        except InputError as error:
+            tree.fault(("members",), f"the member table {quoted(given)} cannot be used.")
+            tree.faults.found += str(error).splitlines()
+            return None
+        tree.warnings += warnings
+        given = [asdict(member) for member in members]
+    if not isinstance(given, list) or not all(isinstance(row, dict) for row in given):
+        return None
+    rows = [{**row, "name": row.get("name") or f"member {at}"} for at, row in enumerate(given, 1)]
+    tree.root["members"] = rows
+    first_use: dict[str, int] = {}
+    for at, row in enumerate(rows):
+        if first_use.setdefault(name := str(row["name"]), at) != at:
+            tree.fault(("members", at, "name"), f"{quoted(name)} is used twice. Rename one.")
+    return list(first_use)
+
+
+def _parse_grid_and_cases(tree: YamlTree, names: list[str] | None) -> None:
+    def parsed(given: dict[str, Any], place: Place, parse: Any) -> dict[str, Any]:
+        found = {}
+        for axis, values in given.items():
+            try:
+                found[axis] = parse(check_axis(axis, names), values)
+            except ValueError as error:
+                tree.fault((*place, axis), str(error))
+        return found
+
+    root = tree.root
+    for key in ("grid", "cases"):
+        if key in root and root[key] is None:
+            del root[key]
+    if isinstance(root.get("grid"), dict):
+        root["grid"] = parsed(root["grid"], ("grid",), parse_axis)
+    if isinstance(root.get("cases"), dict):
+        root["cases"] = {
+            name: parsed(case, ("cases", name), parse_value)
+            if isinstance(case, dict)
+            else case or {}
+            for name, case in root["cases"].items()
+        }
+
+
+def _check_size(study: Study, tree: YamlTree) -> None:
+    rows = study.points * len(study.methods)
+    if rows > (most := min(MAX_ROWS, MAX_MEMBER_ROWS // len(study.rows))):
+        tree.fault(
+            ("grid",),
+            f"{study.points:,} points by {len(study.methods)} methods is {rows:,} rows, past the "
+            f"limit of {most:,}. Take larger steps, or split the study.",
+        )
+
+
+def _check_settings(study: Study, tree: YamlTree) -> None:
+    for name, case in study.cases.items():
+        for axis in (case or {}).keys() & study.grid.keys():
+            tree.fault(("cases", name, axis), "this is an axis of the grid too. Keep one of them.")
+
+    def everywhere(axis: str) -> bool:
+        in_cases = [axis in (case or {}) for case in study.cases.values()]
+        return axis in study.grid or (bool(in_cases) and all(in_cases))
+
+    if study.service_level is None and not everywhere("service_level"):
+        tree.fault(("service_level",), "this key is missing. Add it, for example as 0.8.")
+    evaluating = [name for name in study.methods if "policy" in METHODS[name].inputs]
+    varied = {*study.grid, *(axis for case in study.cases.values() for axis in case or {})}
+    if varied & {*LEVEL_FIELDS} and (not evaluating or isinstance(study.policy, str)):
+        tree.fault(
+            ("methods",),
+            f"nothing uses {', '.join(sorted(varied & {*LEVEL_FIELDS}))}. Add the method "
+            "evaluation or simulation, and name no method as `policy`.",
+        )
+    if study.policy is not None and not evaluating:
+        tree.fault(("policy",), "no method uses it. Add evaluation or simulation to `methods`.")
+    has_base = isinstance(study.policy, Thresholds) and study.policy.base_stock is not None
+    if isinstance(study.policy, str):
+        if "sqa_evaluation" in evaluating:
+            tree.fault(("policy",), "sqa_evaluation needs thresholds. Give base_stock instead.")
+    elif evaluating and not has_base and not everywhere("base_stock"):
+        tree.fault(
+            ("policy",),
+            f"{evaluating[0]} needs a policy. Add `policy: {{base_stock: 8, rationing_level: 2}}`, "
+            "or `policy: exact`.",
+        )
+    if study.store_policy and ("exact" not in study.methods or _size(study, varied) != 2):
+        tree.fault(
+            ("store_policy",), "policies are kept only for two members and the method exact."
+        )
+
+
+def _size(study: Study, varied: set[str]) -> int | None:
+    if any(split_axis(axis)[1] == "count" for axis in varied):
+        return None
+    return sum(row.count for row in study.rows)
+
+
+def _check_methods(study: Study, tree: YamlTree) -> None:
+    cases = [case or {} for case in study.cases.values()] or [{}]
+    rules = {case.get("own_service", study.own_service) for case in cases}
+    if "own_service" in study.grid:
+        rules = set(axis_values(study.grid["own_service"]))
+    for name in (*study.methods, *([study.policy] if isinstance(study.policy, str) else [])):
+        for rule in rules:
+            if refusal := METHODS[name].refusal(name, rule):
+                tree.fault(("methods",), refusal)
+        for case in cases if METHODS[name].identical_only else ():
+            if field := _differing_field(study, case):
+                tree.fault(
+                    ("methods",),
+                    f"{name} needs identical members, but these differ in {field}. "
+                    "Use exact or index.",
+                )
+    if "lp" in study.methods and study.lp_solver != "HiGHS":
+        import pulp
+
+        if study.lp_solver not in (found := pulp.listSolvers(onlyAvailable=True)):
+            tree.fault(
+                ("lp_solver",), f"{quoted(study.lp_solver)} is not among {', '.join(found)}."
+            )
+
+
+def _differing_field(study: Study, case: dict[str, Any]) -> str | None:
+    def source(row: Any, field: str) -> Any:
+        for axis in (f"{row.name}.{field}", field):
+            if axis in study.grid or axis in case:
+                return case.get(axis, axis)
+        return getattr(row, field)
+
+    fields = (*RATES_AND_PRICES, "max_stock")
+    return next((f for f in fields if len({source(row, f) for row in study.rows}) > 1), None)

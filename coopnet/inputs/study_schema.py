@@ -1,0 +1,177 @@
+"""The keys of a study file. The published JSON Schema is made from these classes."""
+
+import math
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, WithJsonSchema
+
+from coopnet.inputs.axes import axis_length
+from coopnet.inputs.faults import quoted
+from coopnet.inputs.schema import NUMBER_SCHEMA, Number, OneOf, Section, Whole
+from coopnet.model.settings import (
+    DEFAULT_MAX_STATES,
+    DEFAULT_PRECISION,
+    DEFAULT_TOLERANCE,
+    OWN_SERVICES,
+)
+from coopnet.model.thresholds import ROUTINGS
+from coopnet.solvers.methods import METHODS
+
+ANALYSES = (
+    "profit",
+    "profit_gain",
+    "gain_by_price_ratio",
+    "accept_region",
+    "fill_rate",
+    "behaviour",
+    "error_vs_n",
+    "measure_errors",
+    "policy_map",
+)
+MEASURES = ("max", "min", "mean", "smallest_step")
+_RANGE_SCHEMA = {
+    "type": "object",
+    "properties": dict.fromkeys(("from", "to", "step"), NUMBER_SCHEMA),
+    "required": ["from", "to", "step"],
+    "additionalProperties": False,
+}
+_AXIS_SCHEMA = {"anyOf": [NUMBER_SCHEMA, {"type": "array", "items": NUMBER_SCHEMA}, _RANGE_SCHEMA]}
+
+
+def _safe_name(name: str) -> str:
+    """The name becomes a file and a directory, and passes through Snakemake's wildcards."""
+    fits = len(name.encode()) <= 150 and name.isprintable() and name == name.strip(" .")
+    if not name or not fits or re.search(r"[/\\{}]", name) or name == "index.html":
+        raise ValueError(
+            f"{quoted(name)} cannot name a directory. Leave out slashes and braces, and any dot or "
+            "space at either end; `title` takes any text."
+        )
+    return name
+
+
+def _small(value: float) -> float:
+    if not 1e-12 <= value <= 0.1:
+        raise ValueError(f"{value:g} must be from 1e-12 to 0.1.")
+    return value
+
+
+def as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _text_or(other: str) -> Discriminator:
+    return Discriminator(lambda value: "<text>" if isinstance(value, str) else other)
+
+
+Small = Annotated[Number, AfterValidator(_small)]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+
+
+class MemberRow(Section):
+    name: str | None = None
+    production_rate: Number
+    own_rate: Number
+    external_rate: Number
+    own_price: Number
+    external_price: Number
+    holding_cost: Number
+    count: Whole = 1
+    max_stock: Whole | None = None
+
+
+class Thresholds(Section):
+    base_stock: Whole | None = None
+    rationing_level: Whole = 0
+    own_rationing_level: Whole = 0
+
+
+class Bounds(Section):
+    at_least: Finite = -1e300
+    at_most: Finite = 1e300
+
+
+Filter = dict[
+    str,
+    Annotated[
+        Annotated[str, Tag("<text>")] | Annotated[Bounds, Tag("<bounds>")], _text_or("<bounds>")
+    ],
+]
+
+
+class Reading(Section):
+    """One way to measure a claim from one of the study's tables."""
+
+    reading: str
+    table: str
+    take: Annotated[str, OneOf(MEASURES)]
+    of: str
+    where: Filter = Field(default_factory=dict)
+    minus: Filter | None = None
+    expect: Bounds
+
+
+class Claim(Section):
+    source: str
+    says: str
+    value: str = ""
+    readings: list[Reading] = Field(min_length=1)
+
+
+class Study(Section):
+    """A coopnet study: members, an offer, a grid to vary them over, and methods."""
+
+    name: Annotated[str, AfterValidator(_safe_name)] = Field(description="Names the output files.")
+    title: str | None = Field(None, description="The heading of the study's page.")
+    question: str | None = Field(None, description="What the study asks.")
+    members: Annotated[
+        Annotated[str, Tag("<text>")]
+        | Annotated[list[MemberRow], Tag("<rows>"), Field(min_length=1)],
+        _text_or("<rows>"),
+    ] = Field(description="The members, or a member table's path relative to this file.")
+    service_level: Number | None = Field(None, description="The promised fill rate: 0.8 or 80%.")
+    own_service: Annotated[str, OneOf(OWN_SERVICES)] = "free"
+    max_stock: Whole | None = Field(None, description="A limit on each stock in the network.")
+    methods: Annotated[list[Annotated[str, OneOf(METHODS)]], BeforeValidator(as_list)] = Field(
+        ["independent", "exact"], min_length=1
+    )
+    grid: dict[str, Annotated[Any, WithJsonSchema(_AXIS_SCHEMA)]] = Field(
+        default_factory=dict, description="Axes; every combination of their values is solved."
+    )
+    cases: dict[str, dict[str, Annotated[Any, WithJsonSchema(NUMBER_SCHEMA)]] | None] = Field(
+        default_factory=dict, description="Named sets of values that vary together."
+    )
+    policy: (
+        Annotated[
+            Annotated[str, OneOf(("exact", "sqa", "index")), Tag("<text>")]
+            | Annotated[Thresholds, Tag("<levels>")],
+            _text_or("<levels>"),
+        ]
+        | None
+    ) = Field(None, description="What evaluation and simulation measure.")
+    routing: Annotated[str, OneOf(ROUTINGS)] = "random"
+    check_sqa: bool = Field(False, description="Evaluate each SQA policy on the real network.")
+    store_policy: bool = Field(False, description="Keep exact policies of two members, for maps.")
+    tolerance: Small = DEFAULT_TOLERANCE
+    max_states: Whole = DEFAULT_MAX_STATES
+    lp_solver: str = "HiGHS"
+    seed: Whole = 0
+    precision: Small = DEFAULT_PRECISION
+    report: Annotated[list[Annotated[str, OneOf(ANALYSES)]], BeforeValidator(as_list)] | None = (
+        Field(None, description="The analyses to show; by default all that apply.")
+    )
+    claims: list[Claim] = Field(default_factory=list)
+
+    @property
+    def rows(self) -> list[MemberRow]:
+        """The members, once the reader has put them in place of a table's path."""
+        assert not isinstance(self.members, str)
+        return self.members
+
+    @property
+    def axes(self) -> list[str]:
+        return [*(["case"] if self.cases else []), *self.grid]
+
+    @property
+    def points(self) -> int:
+        return math.prod(map(axis_length, self.grid.values())) * max(len(self.cases), 1)

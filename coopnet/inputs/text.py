@@ -1,0 +1,69 @@
+"""From a file's bytes to its text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from coopnet.model.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(most + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    if len(content) > most:
+        raise InputError(f"{path}: the file is larger than the limit of {most / 1e6:g} MB.")
+    return content
+
+
+def _marked_encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    if content.count(0) > len(content) / 4:
+        return "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def _likely_code_page(content: bytes) -> str:
+    """Accents come singly among Latin letters. Long runs of high bytes are another script."""
+    runs = re.findall(rb"[\x80-\xff]{3,}", content)
+    if not runs:
+        return "cp1253" if re.search(rb"[,;\t]\xeb_?e?[,;\t]", content) else "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff ]*", content))
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def decode(path: Path, content: bytes, encoding: str | None, warnings: list[str]) -> str:
+    """The text, with plain line ends. A guessed code page is noted in `warnings`."""
+    chosen = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(chosen)
+    except LookupError:
+        raise InputError(f"The encoding {encoding!r} is not known. Try cp1252 or cp1251.") from None
+    except UnicodeError:
+        if encoding or chosen != "utf-8":
+            raise InputError(f"{path}: this is not {chosen} text. Save it as UTF-8.") from None
+        chosen = _likely_code_page(content)
+        text = content.decode(chosen, errors="replace")
+        warnings.append(
+            f"{path} is not UTF-8, so it was read as {chosen}. If names look wrong, save it as "
+            "UTF-8, or name its encoding with --encoding."
+        )
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Save it as CSV (UTF-8) or xlsx.")
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))

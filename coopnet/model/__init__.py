@@ -1,0 +1,1 @@
+"""Members, networks, policies and results, as plain typed values."""

@@ -1,0 +1,96 @@
+"""What a method found for one network at several offers, column by column."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from coopnet.model.network import MEAN_STOCK, Network
+from coopnet.model.performance import AVAILABLE, Performance
+from coopnet.model.policies import Policy
+
+OPTIMAL, APPROXIMATE, INFEASIBLE = "optimal", "approximate", "infeasible"
+NO_POLICY_FOUND, EVALUATED = "no_policy_found", "evaluated"
+
+
+@dataclass
+class Answers:
+    """`totals` have a value for each offer, and `by_group` a row. NaN means "none"."""
+
+    network: Network
+    status: np.ndarray
+    totals: dict[str, np.ndarray] = field(default_factory=dict)
+    by_group: dict[str, np.ndarray] = field(default_factory=dict)
+    notes: dict[int, list[str]] = field(default_factory=dict)
+    # Building a policy's table can cost as much as the solve, so it waits until it is wanted.
+    policies: dict[int, Callable[[], Policy]] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, network: Network, offers: int, status: str = INFEASIBLE) -> "Answers":
+        statuses = np.empty(offers, dtype=object)
+        statuses[:] = status
+        return cls(network, statuses)
+
+    @classmethod
+    def measured(
+        cls, network: Network, measures: np.ndarray, premiums: np.ndarray, status: str
+    ) -> "Answers":
+        """From one `measures` array for each offer; those that hold NaN are infeasible."""
+        answers = cls.blank(network, len(premiums), status)
+        profits = network.member_profits(measures, premiums)
+        total = profits @ network.column("count")
+        answers.status[np.isnan(total)] = INFEASIBLE
+        answers.totals = {"profit": total, "fill_rate": network.fill_rate(measures)}
+        answers.by_group = {
+            "profit": profits,
+            "own_fill_rate": network.own_fill_rates(measures),
+            "mean_stock": measures[:, MEAN_STOCK],
+        }
+        return answers
+
+    @classmethod
+    def performed(cls, performance: Performance, status: str) -> "Answers":
+        """The answer to one offer, from the evaluation of a policy."""
+        network, measures = performance.network, performance.measures
+        answers = cls.measured(network, measures[None], np.zeros(1), status)
+        answers.total("profit_error")[:] = performance.profit_error
+        answers.total("fill_rate_error")[:] = performance.fill_rate_error
+        answers.of_groups("above_rationing_level")[:] = measures[AVAILABLE]
+        answers.notes[0] = list(performance.notes)
+        return answers
+
+    def total(self, name: str) -> np.ndarray:
+        if name not in self.totals:
+            self.totals[name] = np.full(len(self.status), np.nan)
+        return self.totals[name]
+
+    def of_groups(self, name: str) -> np.ndarray:
+        if name not in self.by_group:
+            self.by_group[name] = np.full((len(self.status), len(self.network.groups)), np.nan)
+        return self.by_group[name]
+
+    def note(self, offer: int, sentence: str) -> None:
+        self.notes.setdefault(int(offer), []).append(sentence)
+
+    def put(self, offers: np.ndarray | list[int], part: "Answers") -> None:
+        """Take the answers to `offers` from `part`, in place of any that they had."""
+        self.status[offers] = part.status
+        for name in self.totals.keys() | part.totals.keys():
+            self.total(name)[offers] = part.total(name)
+        for name in self.by_group.keys() | part.by_group.keys():
+            self.of_groups(name)[offers] = part.of_groups(name)
+        if self.notes or self.policies:
+            for offer in offers:
+                self.notes.pop(offer, None)
+                self.policies.pop(offer, None)
+        self.notes.update({int(offers[at]): notes for at, notes in part.notes.items()})
+        self.policies.update({int(offers[at]): made for at, made in part.policies.items()})
+
+
+class Solver(Protocol):
+    """A method, opened on one network. It may keep work from one call for the next."""
+
+    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+        """Answer each offer: a premium on every member's external price, and a service level."""
+        ...

@@ -1,0 +1,137 @@
+"""A producer, and the ranges that its figures and the service level may take."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from numbers import Real
+
+from coopnet.model.errors import InputError
+
+RATES_AND_PRICES = (
+    "production_rate",
+    "own_rate",
+    "external_rate",
+    "own_price",
+    "external_price",
+    "holding_cost",
+)
+MEMBER_FIELDS = (*RATES_AND_PRICES, "count", "max_stock")
+WHOLE_RANGES = {
+    "count": (1, 100_000),
+    "max_stock": (0, 100_000),
+    "base_stock": (0, 100_000),
+    "rationing_level": (0, 100_000),
+    "own_rationing_level": (0, 100_000),
+    "seed": (0, 2**53),
+    "max_states": (1, 10**9),
+    "threads": (1, 4096),
+}
+# Products of a few figures must stay far inside the range of a float.
+SMALLEST, LARGEST = 1e-30, 1e30
+
+
+def number_fault(field: str, value: object) -> str | None:
+    """What is wrong with `value` for `field`, with the mend; None if nothing is."""
+    if isinstance(value, bool) or not isinstance(value, float | int | Real):
+        return "is not a number. Give a number, such as 4.5."
+    number = float(value)
+    if not math.isfinite(number):
+        return "is not a finite number. Give a number, such as 4.5."
+    if field in WHOLE_RANGES:
+        low, high = WHOLE_RANGES[field]
+        whole = number.is_integer() and low <= number <= high
+        return None if whole else f"must be a whole number from {low} to {high:,}."
+    if field == "service_level" and not 0 <= number <= 1:
+        mend = f"{number / 100:g} or {number:g}%" if 1 < number <= 100 else "0.8 or 80%"
+        return f"must be between 0 and 1. Write, for example, {mend}."
+    if number < 0:
+        return "is negative. Give a number of 0 or more."
+    if field == "holding_cost" and number == 0:
+        return (
+            "must be above 0: if stock is free, more is always better and no best policy "
+            "exists. Give a small cost, such as 0.01."
+        )
+    if number and not SMALLEST <= number <= LARGEST:
+        return f"is outside {SMALLEST:g} to {LARGEST:g}. Choose other units."
+    return None
+
+
+def check_number(field: str, value: object, owner: str = "") -> None:
+    if fault := number_fault(field, value):
+        raise InputError(f"{owner}{field} {value!r} {fault}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Member:
+    """A make-to-stock producer, or `count` identical ones.
+
+    In the paper's symbols: production_rate μ, own_rate λ, external_rate λe (for each member),
+    own_price p, external_price pe, holding_cost h (for a unit and a unit of time).
+    """
+
+    name: str | None = None
+    production_rate: float
+    own_rate: float
+    external_rate: float
+    own_price: float
+    external_price: float
+    holding_cost: float
+    count: int = 1
+    max_stock: int | None = None
+
+    def __post_init__(self) -> None:
+        owner = f"member {self.name!r}: " if self.name else ""
+        for field in MEMBER_FIELDS:
+            value = getattr(self, field)
+            if value is None and field == "max_stock":
+                continue
+            check_number(field, value, owner)
+            # Adding 0.0 turns -0.0 into 0.0, so that equal members look equal.
+            plain = int(value) if field in WHOLE_RANGES else float(value) + 0.0
+            object.__setattr__(self, field, plain)
+
+    @property
+    def figures(self) -> tuple[float, ...]:
+        return tuple(getattr(self, field) for field in RATES_AND_PRICES)
+
+
+def named(members: Iterable[Member]) -> tuple[Member, ...]:
+    """The members, each with a name of its own."""
+    rows = list(members) if isinstance(members, Iterable) else []
+    if not rows or not all(isinstance(row, Member) for row in rows):
+        raise InputError(
+            "members must be a list of at least one coopnet.Member. "
+            "To read them from a file, use coopnet.read_members(path)."
+        )
+    rows = [
+        row if row.name else replace(row, name=f"member {place}")
+        for place, row in enumerate(rows, start=1)
+    ]
+    name, uses = Counter(row.name for row in rows).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"The name {name!r} is used {uses} times. Give each member its own.")
+    return tuple(rows)
+
+
+def unit_names(member: Member) -> list[str]:
+    """One name for each of the `count` producers that a row stands for."""
+    if member.count == 1:
+        return [str(member.name)]
+    return [f"{member.name} #{place}" for place in range(1, member.count + 1)]
+
+
+def oddities(member: Member) -> list[str]:
+    """Sentences on figures that can be solved but are often a slip."""
+    found = []
+    if member.external_price >= member.own_price and member.own_rate and member.external_rate:
+        found.append(
+            f"{member.name}: external_price ({member.external_price:g}) is not below own_price "
+            f"({member.own_price:g}), so outside orders pay at least as well as its own."
+        )
+    if member.own_rate >= member.production_rate:
+        found.append(
+            f"{member.name}: own_rate ({member.own_rate:g}) is not below production_rate "
+            f"({member.production_rate:g}), so it has no spare capacity."
+        )
+    return found

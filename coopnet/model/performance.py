@@ -1,0 +1,43 @@
+"""What a given policy achieves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coopnet.model.network import Network
+
+# A fourth row of measures: the share of time in which a member would take an order.
+AVAILABLE = 3
+
+
+@dataclass(frozen=True)
+class Performance:
+    """Errors are half-widths of 95% confidence intervals, and 0 for an exact evaluation."""
+
+    network: Network
+    measures: np.ndarray
+    own_fill_errors: np.ndarray
+    profit_error: float = 0.0
+    fill_rate_error: float = 0.0
+    events: int = 0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def method(self) -> str:
+        return "simulation" if self.events else "exact"
+
+    @property
+    def profit(self) -> float:
+        return float(self.network.member_profits(self.measures) @ self.network.column("count"))
+
+    @property
+    def fill_rate(self) -> float:
+        return float(self.network.fill_rate(self.measures))
+
+    def surpluses(self, level: float, own_service: str, errors: float = 1.0) -> np.ndarray:
+        """By how much each promised fill rate, less `errors` half-widths, exceeds `level`."""
+        pooled = self.fill_rate - errors * self.fill_rate_error
+        if own_service != "protected":
+            return np.array([pooled - level])
+        own = self.network.own_fill_rates(self.measures) - errors * self.own_fill_errors
+        return np.append(pooled, own) - level

@@ -1,0 +1,72 @@
+"""Policies as tables of probabilities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from coopnet.model.member import Member
+from coopnet.model.network import Network
+from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
+
+ACTIONS = ("produce", "serve_own", "take_order")
+
+
+@dataclass(frozen=True, eq=False)
+class LocalPolicy:
+    """Each member acts on its own stock alone. Arrays are indexed by group and stock.
+
+    An external order goes to the member with the highest `priority` among those whose
+    `take_order` is above 0, at random among equals. That member takes it with probability
+    `take_order`; otherwise the order is lost.
+    """
+
+    network: Network
+    produce: np.ndarray
+    serve_own: np.ndarray
+    take_order: np.ndarray
+    priority: np.ndarray
+
+    @classmethod
+    def from_levels(cls, network: Network, levels: np.ndarray, routing: str) -> "LocalPolicy":
+        """`levels` has a column for each group: base stock, rationing level, own rationing."""
+        base, rationing, own_rationing = np.asarray(levels, dtype=int)[:, :, None]
+        stock = np.arange(base.max() + 1)
+        priority = (stock - rationing) * float(routing == "highest_stock")
+        rules = np.array([stock < base, stock > own_rationing, stock > rationing], dtype=float)
+        return cls(network, rules[0], rules[1], rules[2], priority)
+
+    @classmethod
+    def from_thresholds(cls, members: Sequence[Member], rule: ThresholdPolicy) -> "LocalPolicy":
+        levels = np.array([rule.levels(field, len(members)) for field in LEVEL_FIELDS])
+        network = Network.lumped(members)
+        by_group = np.zeros((len(levels), len(network.groups)), dtype=int)
+        by_group[:, [part[0] for part in network.parts]] = levels
+        if (network.per_row(by_group) != levels).any():
+            network, by_group = Network.by_row(members), levels
+        return cls.from_levels(network, by_group, rule.routing)
+
+    @property
+    def limits(self) -> tuple[int, ...]:
+        """The highest stock that each group reaches from empty."""
+        stops = (self.produce == 0).argmax(axis=1)
+        makes = self.network.column("production_rate") > 0
+        return tuple(int(stop) for stop in stops * makes)
+
+
+@dataclass(frozen=True, eq=False)
+class JointPolicy:
+    """Actions depend on everyone's stock. Arrays are indexed by state and slot.
+
+    A slot is the members of one group that hold the same stock. `produce` and `serve_own`
+    apply to each of them; `take_order` is the probability that the order goes to any of them.
+    """
+
+    network: Network
+    limits: tuple[int, ...]
+    produce: np.ndarray
+    serve_own: np.ndarray
+    take_order: np.ndarray
+
+
+Policy = LocalPolicy | JointPolicy

@@ -1,0 +1,208 @@
+"""The answers that users get. Their attributes are the keys of the JSON."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+from coopnet.model.errors import InputError
+
+if TYPE_CHECKING:
+    from coopnet.model.policies import Policy
+
+
+def optional(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
+
+
+def optional_whole(value: float) -> int | None:
+    return None if math.isnan(value) else int(value)
+
+
+def percent_over(value: float | None, base: float) -> float | None:
+    return None if value is None or base <= 0 else 100 * (value - base) / base
+
+
+@dataclass(frozen=True)
+class Record:
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class LoneMember:
+    name: str
+    count: int
+    decision: str
+    profit: float
+    base_stock: int
+    rationing_level: int | None
+    fill_rate: float
+    own_fill_rate: float
+    mean_stock: float
+
+
+@dataclass(frozen=True)
+class IndependentResult:
+    profit: float
+    members: list[LoneMember]
+
+
+@dataclass(frozen=True)
+class NetworkMember:
+    name: str
+    count: int
+    profit: float | None
+    own_fill_rate: float | None
+    mean_stock: float | None
+    max_stock: int | None
+    base_stock: int | None
+    rationing_level: int | None
+
+
+@dataclass(frozen=True)
+class NetworkResult:
+    method: str
+    status: str
+    profit: float | None
+    upper_bound: float | None
+    fill_rate: float | None
+    profit_error: float | None
+    fill_rate_error: float | None
+    true_profit: float | None
+    true_fill_rate: float | None
+    members: list[NetworkMember]
+
+
+@dataclass(frozen=True)
+class GainSplit:
+    lone_optimal_profit: float
+    policy_gain: float
+    pooling_gain: float
+    policy_gain_percent: float | None
+    pooling_gain_percent: float | None
+
+
+@dataclass(frozen=True)
+class Terms:
+    status: str
+    reject_profit: float
+    lowest_external_price: float | None
+    highest_service_level: float | None
+    cost_of_one_more_point: float | None
+
+
+@dataclass(frozen=True)
+class RuleMember:
+    name: str
+    base_stock: int
+    rationing_level: int
+    own_rationing_level: int
+
+
+@dataclass(frozen=True)
+class SimpleRule:
+    routing: str
+    profit: float
+    fill_rate: float
+    cost: float
+    cost_percent: float | None
+    members: list[RuleMember]
+
+
+@dataclass(frozen=True)
+class Result(Record):
+    decision: str
+    gain_percent: float | None
+    service_level: float
+    own_service: str
+    independent: IndependentResult
+    network: NetworkResult
+    gain_split: GainSplit | None
+    terms: Terms | None
+    simple_rule: SimpleRule | None
+    warnings: list[str]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy leaves the policy behind: it holds the solver's working state."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def attach_policy(result: Result, build: "Callable[[], Policy] | None") -> Result:
+    object.__setattr__(result, "_build_policy", build)
+    return result
+
+
+def policy_of(result: Result) -> "Policy":
+    if result.network.profit is None:
+        raise InputError("There is no policy: none was found that meets the service level.")
+    if not (build := getattr(result, "_build_policy", None)):
+        raise InputError(
+            "This result holds no policy. The method lp and copies of a result keep none; "
+            "solve again with exact, sqa or index."
+        )
+    return build()
+
+
+@dataclass(frozen=True)
+class EvaluatedMember:
+    name: str
+    count: int
+    profit: float
+    own_fill_rate: float
+    mean_stock: float
+    order_share: float
+    above_rationing_level: float
+
+
+@dataclass(frozen=True)
+class Evaluation(Record):
+    method: str
+    profit: float
+    profit_error: float
+    fill_rate: float
+    fill_rate_error: float
+    events: int
+    members: list[EvaluatedMember]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class MemberShare:
+    name: str
+    profit_alone: float
+    profit_in_network: float
+    shapley: float
+    shapley_payment: float
+    nucleolus: float
+    nucleolus_payment: float
+
+
+@dataclass(frozen=True)
+class Objection:
+    members: list[str]
+    gain: float
+
+
+@dataclass(frozen=True)
+class GroupValue:
+    members: list[str]
+    value: float
+    method: str
+    status: str
+
+
+@dataclass(frozen=True)
+class Shares(Record):
+    status: str
+    service_level: float
+    own_service: str
+    total: float
+    partition: list[list[str]]
+    shapley: dict[str, float]
+    nucleolus: dict[str, float]
+    core_is_empty: bool
+    would_leave: dict[str, Objection | None]
+    members: list[MemberShare]
+    groups: list[GroupValue]
+    warnings: list[str]

@@ -1,0 +1,49 @@
+"""How a question is to be solved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from coopnet.model.errors import InputError, check_choice
+from coopnet.model.member import check_number
+from coopnet.model.thresholds import ROUTINGS, ThresholdPolicy
+
+OWN_SERVICES = ("free", "always", "protected")
+DEFAULT_TOLERANCE = 1e-7
+DEFAULT_MAX_STATES = 3_000_000
+DEFAULT_PRECISION = 1e-3
+# A fill rate this close below the service level counts as meeting it.
+FILL_SLACK = 1e-9
+
+Progress = Callable[[str], None]
+
+
+def silent(message: str) -> None:
+    """The default for `progress`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    own_service: str = "free"
+    tolerance: float = DEFAULT_TOLERANCE
+    max_states: int = DEFAULT_MAX_STATES
+    time_limit: float | None = None
+    threads: int = 1
+    lp_solver: str = "HiGHS"
+    seed: int = 0
+    precision: float = DEFAULT_PRECISION
+    routing: str = "random"
+    check_sqa: bool = False
+    store_policy: bool = False
+    policy: ThresholdPolicy | str | None = None
+    progress: Progress = silent
+
+    def __post_init__(self) -> None:
+        check_choice("own_service", self.own_service, OWN_SERVICES)
+        check_choice("routing", self.routing, ROUTINGS)
+        for field in ("tolerance", "precision", "seed", "max_states", "threads"):
+            check_number(field, getattr(self, field))
+        if self.time_limit is not None:
+            check_number("time_limit", self.time_limit)
+        for field in ("tolerance", "precision"):
+            if not 1e-12 <= getattr(self, field) <= 0.1:
+                raise InputError(f"{field} {getattr(self, field)!r} must be from 1e-12 to 0.1.")

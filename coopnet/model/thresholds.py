@@ -1,0 +1,46 @@
+"""The (S, R) policy."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from coopnet.model.errors import InputError, check_choice
+from coopnet.model.member import check_number
+
+ROUTINGS = ("random", "highest_stock")
+LEVEL_FIELDS = ("base_stock", "rationing_level", "own_rationing_level")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThresholdPolicy:
+    """Produce below `base_stock`, and take external orders above `rationing_level`.
+
+    Own customers are served above `own_rationing_level`. Each level is one number for all
+    members, or one for each row of the member table. An order goes to any member that would
+    take it (`random`), or to the one furthest above its rationing level (`highest_stock`).
+    """
+
+    base_stock: int | Sequence[int]
+    rationing_level: int | Sequence[int] = 0
+    own_rationing_level: int | Sequence[int] = 0
+    routing: str = "random"
+
+    def __post_init__(self) -> None:
+        check_choice("routing", self.routing, ROUTINGS)
+        for field in LEVEL_FIELDS:
+            given = getattr(self, field)
+            several = isinstance(given, Iterable) and not isinstance(given, str)
+            levels = tuple(given) if several else (given,)
+            for level in levels:
+                check_number(field, level)
+            object.__setattr__(self, field, tuple(map(int, levels)) if several else int(given))
+
+    def levels(self, field: str, rows: int) -> tuple[int, ...]:
+        given = getattr(self, field)
+        if isinstance(given, int):
+            return (given,) * rows
+        if len(given) != rows:
+            raise InputError(
+                f"{field} has {len(given)} values for {rows} rows of members. "
+                "Give one value for all, or one for each row."
+            )
+        return tuple(given)

@@ -1,0 +1,1 @@
+"""Figures, exported tables and HTML pages."""

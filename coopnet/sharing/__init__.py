@@ -1,0 +1,1 @@
+"""Who should work with whom, and how the profit is shared."""

@@ -1,0 +1,60 @@
+"""What each possible group of members earns as one network."""
+
+import itertools
+import math
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
+
+from coopnet.decision.choice import Solved, solve_network
+from coopnet.model.errors import TooLargeError
+from coopnet.model.network import Network
+from coopnet.model.settings import Settings, silent
+
+MAX_MEMBERS = 12
+MAX_GROUPS = 255
+# The states that all the groups of one size may use together, while their limits are raised.
+# Counting states, not seconds, keeps the answer the same on every machine.
+_STATES_PER_SIZE, _FEWEST_STATES = 1_200_000, 10_000
+
+# How many members of each of the network's kinds are in a group.
+Makeup = tuple[int, ...]
+
+
+def refuse_if_too_many(network: Network) -> None:
+    if (
+        network.size > MAX_MEMBERS
+        or math.prod(g.count + 1 for g in network.groups) > MAX_GROUPS + 1
+    ):
+        raise TooLargeError(
+            f"Sharing among {network.size:,} members of {len(network.groups):,} kinds needs too many "
+            f"solves. The limits are {MAX_MEMBERS} members and {MAX_GROUPS} distinct groups (8 "
+            "different members). Share among fewer, or use `coopnet solve` for the whole network."
+        )
+
+
+def solve_groups(network: Network, level: float, settings: Settings) -> dict[Makeup, Solved]:
+    """Every distinct group of two or more, largest first so that the threads finish together."""
+    makeups = itertools.product(*(range(group.count + 1) for group in network.groups))
+    wanted = sorted((makeup for makeup in makeups if sum(makeup) > 1), key=sum, reverse=True)
+    of_size = Counter(map(sum, wanted))
+
+    def solve(makeup: Makeup) -> Solved:
+        pairs = zip(network.groups, makeup, strict=True)
+        group = Network.lumped([replace(kind, count=count) for kind, count in pairs if count])
+        states = min(
+            settings.max_states, max(_STATES_PER_SIZE // of_size[sum(makeup)], _FEWEST_STATES)
+        )
+        budget = replace(settings, max_states=states, time_limit=3600, threads=1, progress=silent)
+        return solve_network(group, level, "auto", budget)
+
+    solved = {}
+    pool = ThreadPoolExecutor(int(settings.threads))
+    try:
+        running = {pool.submit(solve, makeup): makeup for makeup in wanted}
+        for done in as_completed(running):
+            solved[running[done]] = done.result()
+            settings.progress(f"share: {len(solved)} of {len(wanted)} groups solved")
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    return solved

@@ -1,0 +1,1 @@
+"""The network's linear programme, solved by decomposition."""

@@ -1,0 +1,86 @@
+"""Value iteration where no two members are alike, so that the states form a box.
+
+Neighbours lie a fixed stride apart. A sweep works through blocks that fit the cache, one member
+at a time, in loops that vectorise. It costs a small part of a Krylov step, and a few dozen
+sweeps carry a change of prices far enough to save whole policy evaluations.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from coopnet.solvers.compiled import kernel
+from coopnet.solvers.exact.sweeps import EXTERNAL_PRICE, HOLDING, MAKE, OWN, OWN_PRICE
+from coopnet.solvers.state_space import StateSpace
+
+_BLOCK = 1500
+# Below this many states for each thread, handing out the work costs more than it saves.
+_STATES_PER_THREAD = 50_000
+
+
+@kernel
+def _sweep(
+    shape: tuple[np.ndarray, np.ndarray, np.ndarray],
+    terms: np.ndarray,
+    pooled: float,
+    always: bool,
+    values: np.ndarray,
+    updated: np.ndarray,
+    blocks: tuple[int, int],
+) -> None:
+    sizes, strides, inner_levels = shape
+    length = inner_levels.shape[1]
+    best_bid = np.empty(length)
+    floor = -np.inf if always else 0.0
+    for block in range(blocks[0], blocks[1]):
+        first = block * length
+        here, out = values[first : first + length], updated[first : first + length]
+        for at in range(length):
+            out[at], best_bid[at] = here[at], 0.0
+        for member in range(len(sizes)):
+            stride, levels = strides[member], inner_levels[member]
+            outer_level = float(first // stride % sizes[member])
+            make, own, holding = terms[MAKE, member], terms[OWN, member], terms[HOLDING, member]
+            own_price, external_price = terms[OWN_PRICE, member], terms[EXTERNAL_PRICE, member]
+            room = sizes[member] - 1 - outer_level
+
+            above = values[first + stride : first + stride + length]
+            for at in range(len(above)):
+                rise = above[at] - here[at]
+                out[at] += make * rise if (levels[at] < room) & (rise > 0) else 0.0
+
+            skip = min(max(stride - first, 0), length)
+            below = values[max(first - stride, 0) :]
+            this, total, bids, held = here[skip:], out[skip:], best_bid[skip:], levels[skip:]
+            for at in range(len(this)):
+                stock, worth = held[at] + outer_level, this[at] - below[at]
+                margin, bid = own_price - worth, external_price - worth
+                earned = own * (margin if margin > floor else floor) - holding * stock
+                total[at] += earned if stock > 0 else 0.0
+                bids[at] = bid if (stock > 0) & (bid > bids[at]) else bids[at]
+        for at in range(length):
+            out[at] += pooled * best_bid[at]
+
+
+class Box:
+    def __init__(self, space: StateSpace, threads: int) -> None:
+        spans = space.sizes * space.strides
+        length = int(spans[spans <= _BLOCK].max(initial=space.sizes[-1]))
+        inner = np.arange(length) // space.strides[:, None] % space.sizes[:, None]
+        self.shape = (space.sizes, space.strides, inner.astype(float))
+        threads = max(1, min(threads, space.states // _STATES_PER_THREAD))
+        cuts = [space.states // length * part // threads for part in range(threads + 1)]
+        self.shares = list(zip(cuts, cuts[1:], strict=False))
+
+    def iterate(
+        self, terms: np.ndarray, pooled: float, always: bool, values: np.ndarray, sweeps: int
+    ) -> np.ndarray:
+        values, updated = values.copy(), np.empty_like(values)
+        with ThreadPoolExecutor(len(self.shares)) as pool:
+            spread = pool.map if len(self.shares) > 1 else map
+            for _ in range(sweeps):
+                sweep = partial(_sweep, self.shape, terms, pooled, always, values, updated)
+                list(spread(sweep, self.shares))
+                values, updated = updated, values
+        return values - values[0]

@@ -1,0 +1,155 @@
+"""Mixing columns when each member's own fill rate has a floor too: a small linear programme.
+
+Its duals are the subsidies for the next column. Floors may be missed at a penalty, which caps
+those subsidies and so steadies them; the penalty rises until no floor is missed.
+"""
+
+import highspy
+import numpy as np
+
+from coopnet.model.errors import CoopnetError
+from coopnet.model.network import OWN_FILL
+from coopnet.model.settings import FILL_SLACK
+from coopnet.solvers.exact.frontier import Mixes, allowed_gap, report_gap
+from coopnet.solvers.exact.pricing import Pricing
+
+_MAX_ROUNDS = 2000
+# In units of the money scale for a whole unit of fill rate.
+_PENALTIES = (3.0, 100.0, 1e4, 1e7)
+# The weight of the best duals so far in the next ones (Wentges smoothing).
+_SMOOTHING = 0.6
+
+
+def _mix(
+    gains: np.ndarray, surpluses: np.ndarray, penalty: float
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """Weights that maximise gain less `penalty` times the largest miss; that miss; the duals."""
+    columns, floors = surpluses.shape
+    matrix = np.block([[surpluses, np.ones((columns, 1))], [np.ones(floors), 0.0]])
+    model = highspy.HighsLp()
+    model.num_col_, model.num_row_ = matrix.shape
+    model.col_cost_ = np.append(gains.max() - gains, penalty)
+    model.col_lower_, model.col_upper_ = np.zeros(columns + 1), np.full(columns + 1, np.inf)
+    model.row_lower_ = np.append(np.zeros(floors), 1.0)
+    model.row_upper_ = np.append(np.full(floors, np.inf), 1.0)
+    model.a_matrix_.start_ = np.arange(columns + 2) * (floors + 1)
+    model.a_matrix_.index_ = np.tile(np.arange(floors + 1), columns + 1)
+    model.a_matrix_.value_ = matrix.ravel()
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
+    highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
+    highs.passModel(model)
+    highs.run()
+    solution = highs.getSolution()
+    if not (solution.value_valid and solution.dual_valid):
+        raise CoopnetError("HiGHS could not mix the policies found. Try the method lp.")
+    weights = np.maximum(solution.col_value[:-1], 0.0)
+    weights /= weights.sum()
+    miss = max(0.0, -(weights @ surpluses).min())
+    return weights, miss, np.maximum(solution.row_dual[:-1], 0.0)
+
+
+class Floors:
+    """One offer's floors: the pooled fill rate first, then each group that has own customers."""
+
+    def __init__(self, pricing: Pricing, premium: float, level: float) -> None:
+        network = pricing.network
+        self.pricing, self.premium = pricing, premium
+        own_rates = network.column("own_rate") * network.column("count")
+        self.rates = np.append(network.external_rate, own_rates)
+        self.levels = np.where(self.rates > 0, level, 0.0)
+        self.scale = network.money_scale + network.external_rate * premium
+
+    def _table(self) -> tuple[np.ndarray, np.ndarray]:
+        columns = self.pricing.columns
+        fills = np.array([(c.fill_rate, *c.measures[OWN_FILL]) for c in columns])
+        profits = np.array([c.profit for c in columns]) + self.rates[0] * self.premium * fills[:, 0]
+        return profits, fills - self.levels
+
+    def _bound(self, duals: np.ndarray, accuracy: float, with_profit: bool) -> float:
+        duals = duals * (self.rates > 0)
+        subsidies = duals / np.where(self.rates > 0, self.rates, 1.0)
+        subsidy = subsidies[0] + self.premium * with_profit
+        earned = self.pricing.add_best(subsidy, accuracy, subsidies[1:], with_profit)
+        return earned - duals @ self.levels
+
+    def _shortfall(self) -> float | None:
+        """0 if the floors can be met; else a proved miss; None if that was not settled."""
+        proved = 0.0
+        for _ in range(_MAX_ROUNDS):
+            profits, surpluses = self._table()
+            _, miss, duals = _mix(np.zeros_like(profits), surpluses, 1.0)
+            if miss <= FILL_SLACK:
+                return 0.0
+            if proved > 0.995 * miss or (proved > 0 and miss - proved < FILL_SLACK):
+                return proved
+            if self.pricing.out_of_time:
+                break
+            proved = max(proved, -self._bound(duals, 1e-3 * miss, with_profit=False))
+        return proved or None
+
+    def best_mix(self, upper: float) -> tuple[np.ndarray, float, float, float]:
+        """Weights on the columns, the lower and upper bounds, and the shortfall."""
+        pricing = self.pricing
+        penalties, centre, stalls = list(_PENALTIES), None, 0
+        best, lower, previous = np.ones(1), -np.inf, -np.inf
+        for _ in range(_MAX_ROUNDS):
+            profits, surpluses = self._table()
+            weights, miss, duals = _mix(profits / self.scale, surpluses, penalties[0])
+            profit = float(weights @ profits)
+            if miss <= FILL_SLACK:
+                best, lower = weights, profit
+            report_gap(pricing, lower, upper)
+            allowed = float(allowed_gap(pricing, profit))
+            penalised = profit - penalties[0] * self.scale * miss
+            stalls = stalls + 1 if penalised <= previous + 1e-3 * allowed else 0
+            previous, gap = penalised, upper - penalised
+            if upper - lower <= allowed or pricing.out_of_time:
+                break
+            if miss > FILL_SLACK and (gap <= max(allowed, 0.1 * self.scale * miss) or stalls > 30):
+                shortfall = self._shortfall()
+                penalties, stalls, previous = penalties[1:], 0, -np.inf
+                if shortfall != 0:
+                    return best, -np.inf, upper, shortfall or 0.0
+                if not penalties:
+                    break
+                continue
+            if stalls > 30:
+                break
+            duals *= self.scale
+            if centre is not None and stalls < 2:
+                duals = _SMOOTHING * centre + (1 - _SMOOTHING) * duals
+            accuracy = max(0.2 * allowed, min(0.02 * gap, 1e-3 * self.scale))
+            bound = self._bound(duals, accuracy, with_profit=True)
+            if bound < upper:
+                upper, centre = bound, duals
+        return best, lower, upper, 0.0
+
+
+def protect(pricing: Pricing, free: Mixes, premiums: np.ndarray, levels: np.ndarray) -> Mixes:
+    """The best mixes with floors on own service, from the best ones without."""
+    spare = ((0, 0), (0, len(pricing.network.groups)))
+    mixes = Mixes(
+        np.pad(free.columns, spare),
+        np.pad(free.weights, spare),
+        free.lower,
+        free.upper,
+        free.shortfall,
+    )
+    has_own = pricing.network.column("own_rate") > 0
+    for offer in np.flatnonzero(free.lower > -np.inf):
+        own_fills = [pricing.columns[at].measures[OWN_FILL] for at in free.columns[offer]]
+        if ((free.weights[offer] @ own_fills)[has_own] >= levels[offer]).all():
+            continue
+        floors = Floors(pricing, premiums[offer], levels[offer])
+        weights, mixes.lower[offer], mixes.upper[offer], mixes.shortfall[offer] = floors.best_mix(
+            free.upper[offer]
+        )
+        # A basic solution uses no more columns than there are rows.
+        used = np.argsort(-weights)[: mixes.columns.shape[1]]
+        mixes.weights[offer] = 0.0
+        mixes.columns[offer, : len(used)], mixes.weights[offer, : len(used)] = used, weights[used]
+    return mixes

@@ -1,0 +1,96 @@
+"""The method `exact`: the network's LP (eq. 10-21) by Dantzig-Wolfe decomposition.
+
+An answer is `optimal` only if its profit and its upper bound are within the tolerance.
+"""
+
+import time
+from functools import partial
+
+import numpy as np
+
+from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
+from coopnet.model.network import Network
+from coopnet.model.settings import Settings
+from coopnet.solvers.exact.frontier import Frontier, allowed_gap
+from coopnet.solvers.exact.pricing import AT_LIMIT, Pricing
+from coopnet.solvers.effort import exact_effort
+from coopnet.solvers.stock_limits import Limits, solve_within_limits
+
+
+class Exact:
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self.network, self.settings = network, settings
+        self._frontiers: dict[Limits, Frontier] = {}
+        self._latest: Frontier | None = None
+
+    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+        effort = partial(exact_effort, self.network, self.settings)
+        answers = solve_within_limits(
+            self.network, self.settings, premiums, levels, self._solve_at, effort
+        )
+        if self._latest:
+            self._latest.pricing.release()
+        return answers
+
+    def _frontier(self, limits: Limits, deadline: float) -> Frontier:
+        latest = self._latest
+        if latest and latest.pricing.space.limits != limits:
+            latest.pricing.release()
+        if limits not in self._frontiers:
+            pricing = Pricing(self.network, limits, self.settings, deadline)
+            subsidy = None
+            if latest and all(map(int.__le__, latest.pricing.space.limits, limits)):
+                pricing.start_from(latest.pricing)
+                subsidy = latest.last_subsidy
+            self._frontiers[limits] = Frontier(pricing, subsidy)
+        self._latest = self._frontiers[limits]
+        self._latest.pricing.deadline = deadline
+        return self._latest
+
+    def _solve_at(
+        self, limits: Limits, premiums: np.ndarray, levels: np.ndarray, deadline: float
+    ) -> Answers:
+        frontier = self._frontier(limits, deadline)
+        pricing = frontier.pricing
+        mixes = frontier.mixes(premiums, levels * (self.network.external_rate > 0))
+        if self.settings.own_service == "protected":
+            from coopnet.solvers.exact.protected import protect  # HiGHS is slow to load
+
+            mixes = protect(pricing, mixes, premiums, levels)
+
+        table = np.array([column.measures for column in pricing.columns])
+        measures = np.einsum("oc,ocmg->omg", mixes.weights, table[mixes.columns])
+        mixed = mixes.lower > -np.inf
+        measures[~mixed] = np.nan
+        answers = Answers.measured(self.network, measures, premiums, OPTIMAL)
+        profit = answers.total("profit")
+        bounded = (mixes.shortfall == 0) & (mixes.upper < np.inf)
+        answers.totals["upper_bound"] = np.where(bounded, np.fmax(mixes.upper, profit), np.nan)
+        answers.totals["shortfall"] = mixes.shortfall
+        answers.by_group["at_limit"] = measures[:, AT_LIMIT]
+
+        apart = mixes.upper - mixes.lower > allowed_gap(pricing, mixes.lower)
+        stop = "time limit" if time.monotonic() > deadline else "limit of rounds or of precision"
+        for offer in np.flatnonzero(apart):
+            answers.status[offer] = APPROXIMATE
+            gap = (mixes.upper[offer] - profit[offer]) / max(abs(profit[offer]), 1e-300)
+            answers.note(
+                offer,
+                f"The exact method stopped at its {stop} with a relative gap of {gap:.1e}, "
+                f"not {self.settings.tolerance:g}.",
+            )
+        for offer in np.flatnonzero((answers.status == INFEASIBLE) & (mixes.shortfall == 0)):
+            answers.status[offer] = NO_POLICY_FOUND
+            answers.note(
+                offer,
+                f"The exact method stopped at its {stop} before it found a policy that meets the "
+                "service level. One may exist.",
+            )
+        if self.settings.store_policy:
+            for offer in np.flatnonzero(mixed):
+                weights: dict[int, float] = {}
+                for column, weight in zip(mixes.columns[offer], mixes.weights[offer], strict=True):
+                    if weight > 0:
+                        weights[column] = weights.get(column, 0.0) + weight
+                answers.policies[int(offer)] = partial(pricing.mixed_policy, weights)
+        return answers

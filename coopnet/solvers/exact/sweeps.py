@@ -1,0 +1,150 @@
+"""Passes over a lumped state space that choose, build and measure a deterministic policy.
+
+A state's actions are one integer: bits 2s and 2s + 1 say whether slot s produces and serves own
+customers, and the top bits hold the slot that takes the next order, plus one.
+
+`terms` has a column for each group, and the rows below. Rates are shares of the event rate.
+"""
+
+import numpy as np
+
+from coopnet.solvers.compiled import inlined, kernel
+from coopnet.solvers.state_space import COUNT, DOWN, LEVEL, UP
+
+MAKE, OWN, OWN_PRICE, EXTERNAL_PRICE, HOLDING = range(5)
+MAX_SLOTS = 28
+ROUTE_SHIFT = 2 * MAX_SLOTS
+
+Tables = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+@inlined
+def _advance(local: np.ndarray, sizes: np.ndarray) -> None:
+    for group in range(len(local) - 1, -1, -1):
+        local[group] += 1
+        if local[group] < sizes[group]:
+            break
+        local[group] = 0
+
+
+@kernel
+def improve(
+    tables: Tables,
+    terms: np.ndarray,
+    pooled: float,
+    always: bool,
+    values: np.ndarray,
+    actions: np.ndarray,
+) -> tuple[float, float]:
+    """Choose the best actions for `values`. Returns bounds on their gain and on any policy's.
+
+    A unit of stock is never worth more than the higher of its member's two prices, so an optimal
+    policy never refuses that price. Imposing this lets every state drain to empty, which leaves
+    each policy one recurrent class. The upper bound does not rely on it.
+    """
+    sizes, firsts, starts, slots = tables
+    local = np.zeros(len(sizes), np.int64)
+    lower, upper = np.inf, -np.inf
+    for state in range(len(values)):
+        here = values[state]
+        chosen, forgone, best_bid = 0.0, 0.0, -np.inf
+        action, place, taker, must_take = 0, 0, 0, False
+        for group in range(len(sizes)):
+            own, own_price = terms[OWN, group], terms[OWN_PRICE, group]
+            external_price = terms[EXTERNAL_PRICE, group]
+            own_first = own > 0 and (always or pooled == 0 or own_price >= external_price)
+            row = np.uint64(firsts[group] + local[group])
+            for slot in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
+                count = slots[slot, COUNT]
+                rise = values[np.uint64(state + slots[slot, UP])] - here
+                if rise > 0:
+                    chosen += count * terms[MAKE, group] * rise
+                    action |= 1 << 2 * place
+                if slots[slot, DOWN]:
+                    chosen -= count * slots[slot, LEVEL] * terms[HOLDING, group]
+                    worth = here - values[np.uint64(state - slots[slot, DOWN])]
+                    if own_first or own_price >= worth:
+                        chosen += count * own * (own_price - worth)
+                        action |= 2 << 2 * place
+                        if not always and own_price < worth:
+                            forgone += count * own * (worth - own_price)
+                    must_take |= not own_first
+                    if external_price - worth > best_bid:
+                        best_bid, taker = external_price - worth, place + 1
+                place += 1
+        if pooled and (best_bid > 0 or must_take):
+            chosen += pooled * best_bid
+            forgone += pooled * max(-best_bid, 0.0)
+            action |= taker << ROUTE_SHIFT
+        actions[state] = action
+        lower, upper = min(lower, chosen), max(upper, chosen + forgone)
+        _advance(local, sizes)
+    return lower, upper
+
+
+@kernel
+def build_chain(
+    tables: Tables,
+    terms: np.ndarray,
+    pooled: float,
+    actions: np.ndarray,
+    moves: tuple[np.ndarray, np.ndarray, np.ndarray],
+    rewards: np.ndarray,
+) -> None:
+    sizes, firsts, starts, slots = tables
+    move_starts, targets, rates = moves
+    local = np.zeros(len(sizes), np.int64)
+    downs = ups = 0
+    for state in range(len(actions)):
+        action, place, reward = actions[state], 0, 0.0
+        for group in range(len(sizes)):
+            row = np.uint64(firsts[group] + local[group])
+            for slot in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
+                count = slots[slot, COUNT]
+                if action >> 2 * place & 1:
+                    targets[1, ups] = state + slots[slot, UP]
+                    rates[1, ups] = count * terms[MAKE, group]
+                    ups += 1
+                selling = (action >> 2 * place + 1 & 1) * count * terms[OWN, group]
+                reward += selling * terms[OWN_PRICE, group]
+                reward -= count * slots[slot, LEVEL] * terms[HOLDING, group]
+                place += 1
+                if action >> ROUTE_SHIFT == place:
+                    selling += pooled
+                    reward += pooled * terms[EXTERNAL_PRICE, group]
+                if selling:
+                    targets[0, downs] = state - slots[slot, DOWN]
+                    rates[0, downs] = selling
+                    downs += 1
+        move_starts[0, state + 1], move_starts[1, state + 1] = downs, ups
+        rewards[state] = reward
+        _advance(local, sizes)
+
+
+@kernel
+def tally(tables: Tables, actions: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """By group: members serving own customers, share of orders, stock, members at the limit."""
+    sizes, firsts, starts, slots = tables
+    local = np.zeros(len(sizes), np.int64)
+    totals = np.zeros((4, len(sizes)))
+    for state in range(len(actions)):
+        if mass[state]:
+            action, place = actions[state], 0
+            for group in range(len(sizes)):
+                row = firsts[group] + local[group]
+                for slot in range(starts[row], starts[row + 1]):
+                    weight = mass[state] * slots[slot, COUNT]
+                    totals[0, group] += weight * (action >> 2 * place + 1 & 1)
+                    place += 1
+                    totals[1, group] += mass[state] * (action >> ROUTE_SHIFT == place)
+                    totals[2, group] += weight * slots[slot, LEVEL]
+                    totals[3, group] += weight * (slots[slot, UP] == 0)
+        _advance(local, sizes)
+    return totals
+
+
+def unpack(actions: np.ndarray, width: int) -> np.ndarray:
+    """Whether each state's slots produce, serve own customers and take the order."""
+    column, places = actions[:, None], np.arange(width)
+    routed = column >> ROUTE_SHIFT == places + 1
+    return np.stack([column >> 2 * places & 1 == 1, column >> 2 * places + 1 & 1 == 1, routed])

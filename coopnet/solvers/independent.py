@@ -1,0 +1,46 @@
+"""Each member alone (eq. 1-9): the better of accepting and rejecting. A tie accepts."""
+
+import numpy as np
+
+from coopnet.model.answers import OPTIMAL, Answers
+from coopnet.model.network import Network
+from coopnet.model.settings import Settings
+from coopnet.solvers import threshold_search as search
+
+
+class Independent:
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self.network = network
+        self.rejecting = np.array([search.best_rejecting(group) for group in network.groups])
+
+    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+        network = self.network
+        accepting = np.empty((len(levels), *self.rejecting.shape))
+        for place, group in enumerate(network.groups):
+            prices = group.external_price + premiums
+            accepting[:, place] = search.best_thresholds(group, group.external_rate, prices, levels)
+        rejected = self.rejecting[:, search.PROFIT]
+        accepts = accepting[..., search.PROFIT] >= rejected * (1 - search.PROFIT_TOLERANCE)
+        chosen = np.where(accepts[..., None], accepting, self.rejecting)
+
+        count, offered = network.column("count"), network.column("external_rate")
+        fill = np.where(offered > 0, chosen[..., search.FILL] * accepts, 1.0)
+        own_fill = np.where(network.column("own_rate") > 0, chosen[..., search.IN_STOCK], 1.0)
+        weights = count * offered / network.external_rate if network.external_rate else count
+        answers = Answers.blank(network, len(levels), OPTIMAL)
+        answers.totals = {
+            "profit": chosen[..., search.PROFIT] @ count,
+            "fill_rate": fill @ weights / weights.sum(),
+            "accepting_members": accepts @ count,
+        }
+        answers.by_group = {
+            "profit": chosen[..., search.PROFIT],
+            "accept_profit": accepting[..., search.PROFIT],
+            "accept_fill_rate": accepting[..., search.FILL],
+            "base_stock": chosen[..., search.BASE_STOCK],
+            "rationing_level": np.where(accepts, chosen[..., search.RATIONING_LEVEL], np.nan),
+            "fill_rate": fill,
+            "own_fill_rate": own_fill,
+            "mean_stock": chosen[..., search.STOCK],
+        }
+        return answers

@@ -1,0 +1,111 @@
+"""Index policies for given subsidies, and blends of two of them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coopnet.model.network import Network
+from coopnet.model.policies import LocalPolicy
+from coopnet.solvers.index.one_member import (
+    HOLDING,
+    PRODUCE,
+    SERVE_OWN,
+    TAKE_ORDER,
+    equilibrium,
+    relaxed,
+)
+from coopnet.solvers.index.stock_range import StockRange
+
+_HIGHEST_STOCK = 1500
+# Stock levels above all but this much of the probability are cut from a member's table.
+_TAIL = 1e-5
+_HEADROOM = 10
+# A probability this close to 0 or 1 is rounded, to keep the tables plain.
+_PLAIN = 0.02
+
+
+class Candidates:
+    def __init__(self, network: Network, own_service: str) -> None:
+        self.network, self.always = network, own_service == "always"
+        self.stocks = StockRange(network, _HIGHEST_STOCK)
+        groups = len(network.groups)
+        self.worth = self.stocks.padded(np.zeros((groups, 1)))
+        self.mass = self.stocks.padded(np.ones((groups, 1)))
+        self.own_subsidies = np.zeros(groups)
+
+    def _widened(self, mass: np.ndarray) -> bool:
+        stocks = self.stocks
+        if not stocks.widen(mass[np.arange(len(mass)), stocks.limits] > _TAIL):
+            return False
+        self.worth, self.mass = stocks.padded(self.worth), stocks.padded(self.mass)
+        return True
+
+    def from_relaxation(self, subsidy: float, own_floors: np.ndarray) -> LocalPolicy:
+        """Each member plans as if it could have any order. This suits large networks.
+
+        A negative subsidy is a charge that keeps members from making more than the network can
+        sell. It is no reason to refuse an order.
+        """
+        while True:
+            figures, worth = self.stocks.figures(subsidy), np.zeros_like(self.worth)
+            pooled = self.network.external_rate
+            _, mass, chosen = relaxed(figures, pooled, self.always, own_floors, worth)
+            if not self._widened(mass):
+                break
+        bids = self.network.column("external_price")[:, None] - worth
+        if subsidy < 0:
+            chosen[TAKE_ORDER, :, 1:] = np.maximum(chosen[TAKE_ORDER], bids >= 0)[:, 1:]
+        # Real orders come more slowly than in the relaxation, so leave room above its stocks.
+        reach = (1 - mass.cumsum(axis=1) >= _TAIL).sum(axis=1) + _HEADROOM
+        return self._tabled(chosen, bids, reach)
+
+    def from_rivalry(self, subsidy: float, own_floors: np.ndarray, thrift: float) -> LocalPolicy:
+        """Each member plans against the others' bids, with stock costing `thrift` times h."""
+        while True:
+            figures = self.stocks.figures(subsidy)
+            figures[:, HOLDING] *= thrift
+            chosen = equilibrium(
+                figures,
+                self.network.external_rate,
+                self.always,
+                own_floors,
+                (self.worth, self.mass, self.own_subsidies),
+                160 if own_floors.any() else 80,
+            )
+            if not self._widened(self.mass):
+                break
+        chosen = np.where(np.minimum(chosen, 1 - chosen) < _PLAIN, chosen.round(), chosen)
+        bids = self.network.column("external_price")[:, None] - self.worth
+        return self._tabled(chosen, bids, (1 - self.mass.cumsum(axis=1) >= _TAIL).sum(axis=1))
+
+    def _tabled(self, chosen: np.ndarray, bids: np.ndarray, reach: np.ndarray) -> LocalPolicy:
+        chosen[PRODUCE, np.arange(bids.shape[1]) >= reach[:, None]] = 0.0
+        top = (chosen[PRODUCE] == 0).argmax(axis=1)[:, None]
+        # Above its base stock a member sells all it can, so that a run can start anywhere.
+        levels = np.arange(top.max() + 1)
+        stock = np.minimum(levels, top)
+        produce, serve_own, take_order = np.take_along_axis(chosen, stock[None], axis=2)
+        serve_own[levels > top] = take_order[levels > top] = 1.0
+        priority = np.take_along_axis(bids, stock, axis=1)
+        return LocalPolicy(self.network, produce, serve_own, take_order, priority)
+
+
+def with_reserve(policy: LocalPolicy, reserve: float) -> LocalPolicy:
+    """The same policy, but refusing orders at a priority below `reserve`."""
+    keeps = (policy.priority >= reserve) | (policy.produce == 0)
+    return replace(policy, take_order=policy.take_order * keeps)
+
+
+def blend(first: LocalPolicy, second: LocalPolicy, weight: float) -> LocalPolicy:
+    """The policy `weight` of the way from the first to the second, cell by cell."""
+    levels = max(first.produce.shape[1], second.produce.shape[1])
+
+    def tables(policy: LocalPolicy) -> np.ndarray:
+        stacked = np.array([policy.produce, policy.serve_own, policy.take_order, policy.priority])
+        spare = levels - stacked.shape[2]
+        padded = np.pad(stacked, ((0, 0), (0, 0), (0, spare)), mode="edge")
+        padded[SERVE_OWN : TAKE_ORDER + 1, :, stacked.shape[2] :] = 1.0
+        return padded
+
+    start = tables(first)
+    return LocalPolicy(first.network, *(start + weight * (tables(second) - start)))

@@ -1,0 +1,82 @@
+"""An upper bound on the network's profit that needs no joint states.
+
+"At most one member takes an order" is relaxed to hold on average, and priced together with the
+service level. Every price gives a bound, and the best is found by bisection.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coopnet.model.network import Network
+from coopnet.model.settings import FILL_SLACK
+from coopnet.solvers.index.one_member import TAKE_ORDER, relaxed
+from coopnet.solvers.index.stock_range import StockRange
+from coopnet.solvers.stock_limits import out_of_reach
+from coopnet.solvers.threshold_search import FILL, threshold_measures
+
+_HIGHEST_STOCK = 50_000
+_NO_MASS = 1e-12
+
+
+def price_unit(network: Network) -> float:
+    prices = max(network.column("own_price").max(), network.column("external_price").max())
+    return float(max(prices, network.money_scale / network.event_rate))
+
+
+def proved_infeasible(network: Network, own_service: str, level: float) -> bool:
+    """Whether even members who each had the whole stream to themselves would fall short."""
+    if out_of_reach(network, own_service, np.array([level]))[0]:
+        return True
+    pooled, most = network.external_rate, 0.0
+    for group in network.groups if pooled else ():
+        own = group.own_rate * (own_service == "always")
+        share = min(1.0, group.production_rate / (own + pooled))
+        if group.max_stock is not None:
+            eager = replace(group, own_rate=own, external_rate=pooled)
+            share = threshold_measures(eager, 1, group.max_stock, 0)[FILL]
+        most += group.count * share
+    if own_service == "protected":
+        for group in network.groups:
+            if group.own_rate and group.max_stock is not None:
+                alone = replace(group, external_rate=0)
+                if threshold_measures(alone, 1, group.max_stock, 0)[FILL] < level - FILL_SLACK:
+                    return True
+    return bool(pooled) and most < level - FILL_SLACK
+
+
+def relax(network: Network, own_service: str, level: float) -> tuple[float, float]:
+    """A profit that no policy meeting `level` exceeds, and the subsidy on orders that gives it.
+
+    The bound is NaN if the members' stocks could not be bounded.
+    """
+    stocks = StockRange(network, _HIGHEST_STOCK)
+    pooled, count = network.external_rate, network.column("count")
+    own_floors = level * (network.column("own_rate") > 0) * (own_service == "protected")
+    worth = stocks.padded(np.zeros((len(count), 1)))
+    best, low, high, subsidy = np.nan, -np.inf, np.inf, 0.0
+    unit = price_unit(network)
+    for _ in range(60):
+        while True:
+            gains, mass, actions = relaxed(
+                stocks.figures(subsidy), pooled, own_service == "always", own_floors, worth
+            )
+            at_limit = mass[np.arange(len(count)), stocks.limits]
+            if not stocks.widen(at_limit > _NO_MASS):
+                break
+            worth = stocks.padded(worth)
+        # A subsidy is paid back on the promised orders, and a charge on all of them.
+        fill = level if subsidy > 0 else 1.0
+        if not stocks.cramped(at_limit > _NO_MASS).any():
+            best = np.fmin(best, gains @ count - subsidy * pooled * fill)
+        taken = (mass * actions[TAKE_ORDER]).sum(axis=1) @ count
+        if not pooled or (subsidy == 0 and level <= taken <= 1):
+            break
+        low, high = (low, subsidy) if taken > fill else (subsidy, high)
+        if high - low < 1e-7 * unit or low > 1e4 * unit:
+            break
+        if np.isfinite(high - low):
+            subsidy = (low + high) / 2
+        else:
+            subsidy = 2 * low + unit if high == np.inf else 2 * high - unit
+    return float(best + 1e-9 * network.money_scale), subsidy

@@ -1,0 +1,1 @@
+"""Linear algebra on the Markov chain of one policy."""

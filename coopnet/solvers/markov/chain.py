@@ -1,0 +1,148 @@
+"""A policy's chain: its relative values and its stationary distribution."""
+
+from functools import cached_property
+
+import numpy as np
+
+from coopnet.model.errors import CoopnetError
+from coopnet.solvers.compiled import kernel
+from coopnet.solvers.markov import banded, krylov
+
+# Up to this bandwidth a factorisation beats Krylov steps.
+DIRECT_BANDWIDTH = 48
+# A chain on which Krylov steps stall is factorised instead, if its band has at most these cells.
+_RESCUE_CELLS = 40_000_000
+# The most probability flow that may be out of balance, with the total event rate as 1.
+_IMBALANCE = 1e-13
+_KRYLOV_STEPS = 400
+
+
+@kernel
+def _drift(moves: krylov.Moves, rewards: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """r + Q v, which equals the gain in every state when v is right."""
+    starts, targets, rates = moves
+    drift = rewards.copy()
+    for side in range(2):
+        for state in range(len(values)):
+            total = 0.0
+            for move in range(starts[side, state], starts[side, state + 1]):
+                total += rates[side, move] * (values[targets[side, move]] - values[state])
+            drift[state] += total
+    return drift
+
+
+@kernel
+def _net_inflow(moves: krylov.Moves, mass: np.ndarray) -> np.ndarray:
+    starts, targets, rates = moves
+    inflow = np.zeros(len(mass))
+    for side in range(2):
+        for state in range(len(mass)):
+            if mass[state] != 0:
+                for move in range(starts[side, state], starts[side, state + 1]):
+                    flow = rates[side, move] * mass[state]
+                    inflow[targets[side, move]] += flow
+                    inflow[state] -= flow
+    return inflow
+
+
+@kernel
+def _reached(moves: krylov.Moves) -> np.ndarray:
+    starts, targets, _ = moves
+    reached = np.zeros(starts.shape[1] - 1, np.bool_)
+    waiting = np.zeros(len(reached), np.uint32)
+    reached[0], count = True, 1
+    while count:
+        count -= 1
+        state = waiting[count]
+        for side in range(2):
+            for move in range(starts[side, state], starts[side, state + 1]):
+                target = targets[side, move]
+                if not reached[target]:
+                    reached[target] = True
+                    waiting[count] = target
+                    count += 1
+    return reached
+
+
+class Chain:
+    """`moves` is (starts, targets, rates): sparse rows of moves down ([0]) and up ([1]).
+
+    Rates are shares of the total event rate. State 0 must be within reach of every state.
+    """
+
+    def __init__(self, moves: krylov.Moves, bandwidth: int) -> None:
+        self.moves = moves
+        self.bandwidth = bandwidth
+        self.states = moves[0].shape[1] - 1
+        self.direct = bandwidth <= DIRECT_BANDWIDTH
+
+    @cached_property
+    def _band(self) -> np.ndarray:
+        return banded.factorise(*self.moves, self.bandwidth)
+
+    @cached_property
+    def _pivots(self) -> np.ndarray:
+        return krylov.pivots(*self.moves)
+
+    def _switch_to_direct(self) -> bool:
+        self.direct = self.states * 2 * self.bandwidth <= _RESCUE_CELLS
+        return self.direct
+
+    def relative_values(self, rewards: np.ndarray, start: np.ndarray, span: float) -> np.ndarray:
+        """Values whose drift varies by at most `span` over the states, or else the best found."""
+        values, drift = start, _drift(self.moves, rewards, start)
+        error = drift.max() - drift.min()
+        stalls = 0
+        for _ in range(8):
+            if error <= span:
+                break
+            step = drift - drift[0]
+            if self.direct:
+                banded.solve(self._band, step)
+            else:
+                weights = np.full(self.states, 1 / self.states)
+                reduction = max(0.2 * span / error, 1e-10) * 0.01**stalls
+                step = krylov.correction(
+                    self.moves, self._pivots, weights, False, step, reduction, _KRYLOV_STEPS
+                )
+            step -= step[0]
+            step += values
+            trial = _drift(self.moves, rewards, step)
+            trial_error = trial.max() - trial.min()
+            if trial_error < error:
+                values, drift, error = step, trial, trial_error
+            elif self.direct:
+                break
+            elif (stalls := stalls + 1) == 2 and not self._switch_to_direct():
+                break
+        return values
+
+    def stationary(self, start: np.ndarray | None = None) -> np.ndarray:
+        """The long-run distribution. It is above 0 exactly on the states that are visited."""
+        reached = _reached(self.moves)
+        floor = reached * 1e-300
+        mass = reached / reached.sum()
+        if start is not None and not self.direct:
+            mass = 1e-6 * mass + start * reached
+        for attempt in range(40):
+            mass = np.maximum(mass, floor)
+            mass /= mass.sum()
+            if self.direct and attempt == 0:
+                banded.solve_transposed(self._band, mass)
+                banded.solve_transposed(self._band, mass)
+                continue
+            inflow = _net_inflow(self.moves, mass)
+            error = np.abs(inflow).sum()
+            if error <= _IMBALANCE:
+                return mass
+            if self.direct or (attempt >= 6 and self._switch_to_direct()):
+                banded.solve_transposed(self._band, mass)
+            else:
+                reduction = max(0.1 * _IMBALANCE / error, 1e-13)
+                mass += krylov.correction(
+                    self.moves, self._pivots, mass, True, inflow, reduction, _KRYLOV_STEPS
+                )
+        raise CoopnetError(
+            f"The long-run distribution of a policy with {self.states:,} states did not converge. "
+            "Try a lower max_stock, or the method lp."
+        )

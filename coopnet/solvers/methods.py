@@ -1,0 +1,82 @@
+"""The table of methods. A new method is one module with a `Solver`, and one entry here.
+
+Solvers are named, not imported, so that reading this table loads no numerical library.
+"""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from coopnet.model.settings import OWN_SERVICES, Settings
+
+if TYPE_CHECKING:
+    from coopnet.model.answers import Solver
+    from coopnet.model.network import Network
+
+
+@dataclass(frozen=True)
+class Method:
+    module: str
+    solver: str
+    # What the answer depends on besides the members and the offer; a point is stored under these.
+    inputs: tuple[str, ...]
+    own_services: tuple[str, ...] = OWN_SERVICES
+    identical_only: bool = False
+    # Whether further offers to the same members cost little, so that they are solved together.
+    shares_work: bool = False
+    optimises_network: bool = False
+
+    @property
+    def splits_gain(self) -> bool:
+        """Whether its policy is free enough to compare with lone members' optimal policies."""
+        return "own_service" in self.inputs
+
+    def open(self, network: "Network", settings: Settings) -> "Solver":
+        return getattr(import_module(self.module), self.solver)(network, settings)
+
+    def refusal(self, name: str, own_service: str) -> str | None:
+        if own_service in self.own_services:
+            return None
+        return (
+            f"The method {name} cannot honour own_service {own_service!r}: its (S, R) policy puts "
+            "no floor under own customers' fill rate. Use exact, lp or index."
+        )
+
+
+_NETWORK = ("max_stock", "own_service")
+_SIMULATED = ("seed", "precision")
+_THRESHOLD_RULES = ("free", "always")
+
+METHODS = {
+    "independent": Method("coopnet.solvers.independent", "Independent", (), shares_work=True),
+    "exact": Method(
+        "coopnet.solvers.exact.solver",
+        "Exact",
+        (*_NETWORK, "tolerance", "store_policy"),
+        shares_work=True,
+        optimises_network=True,
+    ),
+    "lp": Method(
+        "coopnet.solvers.lp", "Lp", (*_NETWORK, "tolerance", "lp_solver"), optimises_network=True
+    ),
+    "sqa": Method(
+        "coopnet.solvers.sqa",
+        "Sqa",
+        ("max_stock", "check_sqa"),
+        own_services=_THRESHOLD_RULES,
+        identical_only=True,
+        shares_work=True,
+        optimises_network=True,
+    ),
+    "index": Method(
+        "coopnet.solvers.index.solver", "Index", (*_NETWORK, *_SIMULATED), optimises_network=True
+    ),
+    "evaluation": Method("coopnet.solvers.evaluation", "Evaluation", ("max_stock", "policy")),
+    "simulation": Method(
+        "coopnet.solvers.evaluation", "Simulation", ("max_stock", "policy", *_SIMULATED)
+    ),
+    "sqa_evaluation": Method(
+        "coopnet.solvers.evaluation", "SqaEvaluation", ("max_stock", "policy"), identical_only=True
+    ),
+}
+NETWORK_METHODS = tuple(name for name, method in METHODS.items() if method.optimises_network)

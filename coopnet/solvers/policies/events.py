@@ -1,0 +1,148 @@
+"""The simulation's inner loops.
+
+The chain is uniformised: every step is one event drawn at the total rate, so averages over steps
+are averages over time and no clock is needed. Event 2u is unit u finishing an item, 2u + 1 is
+its own customer, and the last is an external order. Probabilities are scaled to 2**32.
+"""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from coopnet.solvers.compiled import inlined, kernel
+
+CERTAIN = 2**32
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_LOW = np.uint64(CERTAIN - 1)
+_ONE, _SIX, _HALF, _WORD = np.uint64(1), np.uint64(6), np.uint64(32), np.uint64(63)
+
+
+@inlined
+def _scramble(counter: np.uint64) -> np.uint64:
+    """SplitMix64, inline: a call to NumPy's generators would cost as much as the whole event."""
+    bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def alias_table(rates: np.ndarray) -> np.ndarray:
+    """Walker's table: draw a row, then keep it with chance [row, 0] or else take [row, 1]."""
+    size = len(rates)
+    scaled = rates * size / rates.sum()
+    table = np.empty((size, 2), np.uint64)
+    small = [row for row in range(size) if scaled[row] < 1]
+    large = [row for row in range(size) if scaled[row] >= 1]
+    for row in range(size):
+        table[row, 0], table[row, 1] = CERTAIN, row
+    while small and large:
+        row, donor = small.pop(), large[-1]
+        table[row, 0], table[row, 1] = round(scaled[row] * CERTAIN), donor
+        scaled[donor] -= 1 - scaled[row]
+        if scaled[donor] < 1:
+            small.append(large.pop())
+    return table
+
+
+@inlined
+def _draw(alias: np.ndarray, bits: np.uint64) -> np.uint64:
+    row = (bits >> _HALF) * np.uint64(len(alias)) >> _HALF
+    other = alias[row, 1]
+    return row if bits & _LOW < alias[row, 0] else other
+
+
+@kernel
+def run_local(
+    alias: np.ndarray,
+    chances: np.ndarray,
+    rank_of: np.ndarray,
+    state: tuple[np.ndarray, ...],
+    counter: np.ndarray,
+    events: int,
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Time spent and orders taken in each cell (a group's stock level), and orders offered.
+
+    Units wait in one queue for each rank of priority, best first, and two levels of bits mark
+    the queues in use. Routing an order therefore takes a few steps, however many units there are.
+    """
+    cell_of, place_of, queues, firsts, lengths, used, used_words = state
+    spent, taken = np.zeros(len(rank_of), np.int64), np.zeros(len(rank_of), np.int64)
+    order, offered = np.uint64(len(alias) - 1), 0
+    seed = counter[0]
+    for now in range(events):
+        seed += _GOLDEN
+        event = _draw(alias, _scramble(seed))
+        seed += _GOLDEN
+        bits = _scramble(seed)
+        if event == order:
+            top = np.uint64(0)
+            while not used_words[top]:
+                top += _ONE
+            word = (top << _SIX) + trailing_zeros(used_words[top])
+            rank = (word << _SIX) + trailing_zeros(used[word])
+            unit = queues[firsts[rank] + ((bits >> _HALF) * lengths[rank] >> _HALF)]
+            cell = cell_of[unit]
+            acts = np.uint64(bits & _LOW < chances[cell, 2])
+            taken[cell] += np.int64(acts)
+            offered += 1
+            new_cell = cell - acts
+        else:
+            unit, sells = event >> _ONE, event & _ONE
+            cell = cell_of[unit]
+            acts = np.uint64(bits & _LOW < chances[cell, sells])
+            new_cell = cell + acts - ((acts & sells) << _ONE)
+        cell_of[unit] = new_cell
+        spent[cell] += now
+        spent[new_cell] -= now
+
+        old, new = rank_of[cell], rank_of[new_cell]
+        left = lengths[old] = lengths[old] - _ONE
+        last = queues[place_of[unit]] = queues[firsts[old] + left]
+        place_of[last] = place_of[unit]
+        word = old >> _SIX
+        used[word] ^= np.uint64(left == 0) << (old & _WORD)
+        used_words[word >> _SIX] ^= np.uint64(used[word] == 0) << (word & _WORD)
+        place = place_of[unit] = firsts[new] + lengths[new]
+        queues[place] = unit
+        lengths[new] += _ONE
+        word = new >> _SIX
+        used[word] |= _ONE << (new & _WORD)
+        used_words[word >> _SIX] |= _ONE << (word & _WORD)
+    for cell in cell_of:
+        spent[cell] += events
+    counter[0] = seed
+    return spent, taken, offered
+
+
+@kernel
+def run_joint(
+    alias: np.ndarray,
+    chances: np.ndarray,
+    steps: np.ndarray,
+    units_through: np.ndarray,
+    state: np.ndarray,
+    counter: np.ndarray,
+    events: int,
+) -> np.ndarray:
+    """The time spent in each state. An order's chances are cumulative over the slots."""
+    spent = np.zeros(len(chances))
+    order, width = np.uint64(len(alias) - 1), chances.shape[1]
+    seed, here = counter[0], state[0]
+    for _ in range(events):
+        seed += _GOLDEN
+        event = _draw(alias, _scramble(seed))
+        seed += _GOLDEN
+        luck = _scramble(seed) & _LOW
+        slot, row = 0, np.uint64(here)
+        if event == order:
+            for other in range(width - 1):
+                slot += chances[row, other, 2] <= luck
+            here += steps[row, slot, 1] * (luck < chances[row, slot, 2])
+        else:
+            unit, sells = np.int64(event >> _ONE), event & _ONE
+            for other in range(width - 1):
+                slot += units_through[row, other] <= unit
+            acts = (luck < chances[row, slot, sells]) & (unit < units_through[row, slot])
+            here += steps[row, slot, sells] * acts
+        spent[row] += 1
+    counter[0], state[0] = seed, here
+    return spent

@@ -1,0 +1,31 @@
+"""The choice between exact evaluation and simulation."""
+
+from coopnet.model.errors import TooLargeError
+from coopnet.model.performance import Performance
+from coopnet.model.policies import JointPolicy, Policy
+from coopnet.model.settings import Settings
+from coopnet.solvers.policies.joint import evaluate_exactly
+from coopnet.solvers.policies.simulation import MAX_EVENTS, simulate
+from coopnet.solvers.state_space import count_states
+
+# Up to this many states an exact evaluation is about as quick as a simulation.
+SMALL_CHAIN = 100_000
+
+
+def is_small(policy: Policy, states: int = SMALL_CHAIN) -> bool:
+    return count_states(policy.network, policy.limits) <= states
+
+
+def measure(
+    policy: Policy, settings: Settings, method: str = "auto", max_events: int = MAX_EVENTS
+) -> Performance:
+    if method == "auto":
+        method = "exact" if isinstance(policy, JointPolicy) or is_small(policy) else "simulation"
+    if method == "simulation":
+        return simulate(policy, settings, max_events=max_events)
+    if not is_small(policy, settings.max_states):
+        raise TooLargeError(
+            f"This policy's chain has more than {settings.max_states:,} states, the limit for an "
+            "exact evaluation. Use simulation, or raise max_states."
+        )
+    return evaluate_exactly(policy)

@@ -1,0 +1,91 @@
+"""Independent runs of one policy, each of which can be continued."""
+
+import numpy as np
+
+from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
+from coopnet.model.performance import AVAILABLE
+from coopnet.model.policies import JointPolicy, LocalPolicy
+from coopnet.solvers.policies import events
+from coopnet.solvers.policies.joint import Tabulated
+
+
+def _alias(network: Network, group_of: np.ndarray) -> np.ndarray:
+    own = np.column_stack([network.column("production_rate"), network.column("own_rate")])
+    rates = np.append(own[group_of], network.external_rate)
+    rates[-1] += not rates.any()
+    return events.alias_table(rates)
+
+
+def _scaled(*chances: np.ndarray) -> np.ndarray:
+    return np.round(np.stack(chances, axis=-1) * events.CERTAIN).astype(np.uint64)
+
+
+def _units(network: Network) -> np.ndarray:
+    return np.repeat(np.arange(len(network.groups)), network.column("count").astype(int))
+
+
+class LocalRuns:
+    def __init__(self, policy: LocalPolicy, seeds: np.ndarray) -> None:
+        self.policy, self.seeds = policy, seeds
+        groups, levels = policy.produce.shape
+        group_of = _units(policy.network)
+        self.alias = _alias(policy.network, group_of)
+        self.chances = _scaled(policy.produce, policy.serve_own, policy.take_order).reshape(-1, 3)
+
+        standing = np.where(policy.take_order > 0, -policy.priority, np.inf).ravel()
+        rank_of = np.unique(standing, return_inverse=True)[1]
+        self.rank_of = rank_of.astype(np.uint64)
+        pairs = np.unique(rank_of * groups + np.arange(groups).repeat(levels))
+        room = np.bincount(pairs // groups, policy.network.column("count")[pairs % groups])
+        firsts = room.cumsum() - room
+        # Everyone starts empty, and so in the last queue: those who take no order.
+        last, units = len(room) - 1, np.arange(len(group_of))
+        queues, lengths = np.zeros(int(room.sum()), np.uint64), np.zeros(len(room), np.uint64)
+        queues[int(firsts[last]) + units], lengths[last] = units, len(units)
+        used, used_words = (
+            np.zeros(last // 64 + 1, np.uint64),
+            np.zeros(last // 4096 + 1, np.uint64),
+        )
+        used[-1], used_words[-1] = 1 << last % 64, 1 << last // 64 % 64
+        empty = (group_of * levels, firsts[last] + units, queues, firsts, lengths, used, used_words)
+        self.states = [tuple(part.astype(np.uint64) for part in empty) for _ in seeds]
+
+    def advance(self, run: int, steps: int) -> np.ndarray:
+        """Continue a run, and return the measures of this stretch."""
+        policy = self.policy
+        spent, taken, offered = events.run_local(
+            self.alias, self.chances, self.rank_of, self.states[run], self.seeds[run:], steps
+        )
+        shape = policy.produce.shape
+        time = spent.reshape(shape) / (steps * policy.network.column("count")[:, None])
+        found = np.empty((4, shape[0]))
+        found[OWN_FILL] = (time * policy.serve_own).sum(axis=1)
+        found[ORDER_SHARE] = taken.reshape(shape).sum(axis=1) / max(offered, 1)
+        found[MEAN_STOCK] = time @ np.arange(shape[1])
+        found[AVAILABLE] = (time * (policy.take_order > 0)).sum(axis=1)
+        return found
+
+
+class JointRuns:
+    def __init__(self, policy: JointPolicy, seeds: np.ndarray) -> None:
+        self.table, self.seeds = (table := Tabulated(policy)), seeds
+        # Units that hold no stock have no slot, so they go last, where no slot reaches them.
+        group_of = _units(policy.network)
+        idle = np.array(policy.limits)[group_of] == 0
+        self.alias = _alias(policy.network, group_of[np.argsort(idle, kind="stable")])
+        self.chances = _scaled(table.produce, table.serve_own, table.take_order.cumsum(axis=1))
+        self.steps = np.stack([table.slots.up, -table.slots.down], axis=-1)
+        self.units_through = table.slots.members.cumsum(axis=1)
+        self.states = np.zeros(len(seeds), dtype=np.int64)
+
+    def advance(self, run: int, steps: int) -> np.ndarray:
+        spent = events.run_joint(
+            self.alias,
+            self.chances,
+            self.steps,
+            self.units_through,
+            self.states[run:],
+            self.seeds[run:],
+            steps,
+        )
+        return self.table.measures(spent / steps)

@@ -1,0 +1,92 @@
+"""Simulating a policy to a requested precision.
+
+Independent runs start empty, discard a warm-up, and are lengthened together until Student's t
+intervals over them are narrow enough. Each run has its own seed and threads only share out the
+runs, so the result does not depend on their number.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from coopnet.model.network import OWN_FILL
+from coopnet.model.performance import Performance
+from coopnet.model.policies import LocalPolicy, Policy
+from coopnet.model.settings import Settings
+from coopnet.solvers.policies.replications import JointRuns, LocalRuns
+
+MAX_EVENTS = 4_000_000_000
+SHORT_WARM_UP = "The simulation's warm-up was cut short, so its figures may be biased."
+_CONFIDENCE = 0.95
+_FIRST_STRETCH = 20_000
+# In a larger network the warm-up is most of the cost, so there are fewer runs.
+_LARGE = 1000
+
+
+def _warm_up_events(policy: Policy) -> int:
+    """Time for the slowest member to fill its stock, or to wander across it, several times."""
+    make, top = policy.network.column("production_rate"), np.array(policy.limits)
+    times = (20 + 5 * top + top**2 / 2)[make > 0] / make[make > 0]
+    return int(times.max(initial=0) * policy.network.event_rate) + 1000
+
+
+def simulate(
+    policy: Policy, settings: Settings, stream: int = 0, max_events: int = MAX_EVENTS
+) -> Performance:
+    """Stop when the fill rate is known to `precision`, and the profit to that share of itself.
+
+    Calls with different `stream`s are independent; calls with the same one share random numbers.
+    """
+    from scipy.special import stdtrit  # slow to load
+
+    network = policy.network
+    count = 16 if network.size <= _LARGE else 5
+    seeds = np.random.SeedSequence([int(settings.seed), stream]).generate_state(count, np.uint64)
+    runs = LocalRuns(policy, seeds) if isinstance(policy, LocalPolicy) else JointRuns(policy, seeds)
+    spread = stdtrit(count - 1, (1 + _CONFIDENCE) / 2) / np.sqrt(count)
+    budget, notes = max_events // count, []
+    warm_up = _warm_up_events(policy)
+    if warm_up > budget // 2:
+        warm_up = budget // 2
+        notes.append(SHORT_WARM_UP)
+
+    with ThreadPoolExecutor(min(int(settings.threads), count)) as pool:
+
+        def advance(steps: int) -> np.ndarray:
+            return np.array(list(pool.map(runs.advance, range(count), [steps] * count)))
+
+        advance(warm_up)
+        sums, length, stretch = 0.0 * advance(1), 0, max(warm_up, _FIRST_STRETCH)
+        while True:
+            sums, length = sums + stretch * advance(stretch), length + stretch
+            measures = sums / length
+            profits = network.member_profits(measures) @ network.column("count")
+            profit_error = float(spread * profits.std(ddof=1))
+            fill_error = float(spread * network.fill_rate(measures).std(ddof=1))
+            if network.external_rate:
+                # Runs that lose no order agree perfectly, yet the next order could be lost.
+                orders = count * length * network.external_rate / network.event_rate
+                fill_error = min(max(fill_error, 3 / orders), 1.0)
+            size = max(abs(profits.mean()), 0.01 * network.money_scale)
+            reached = max(profit_error / size, fill_error)
+            settings.progress(f"simulation: {count * length:,} events, precision {reached:.1e}")
+            wanted = length * min(1.3 * (reached / settings.precision) ** 2 - 1, 20)
+            stretch = min(int(wanted), budget - warm_up - length)
+            if reached <= settings.precision:
+                break
+            if stretch <= 0:
+                notes.append(
+                    f"The simulation stopped at its limit of {max_events:,} events with a "
+                    f"precision of {reached:.1e}, not {settings.precision:g}."
+                )
+                break
+    own_errors = spread * measures[:, OWN_FILL].std(axis=0, ddof=1)
+    return Performance(
+        network,
+        measures.mean(axis=0),
+        own_errors * (network.column("own_rate") > 0),
+        profit_error,
+        fill_error,
+        events=count * (warm_up + length),
+        notes=tuple(notes),
+    )

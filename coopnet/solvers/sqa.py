@@ -1,0 +1,92 @@
+"""The method `sqa`: the single queue approximation for identical members (eq. 23-31).
+
+Its figures are approximate, and its fill rate can be above the policy's true one. With
+`check_sqa` the chosen policy is also evaluated on the real network.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from coopnet.model.answers import APPROXIMATE, Answers
+from coopnet.model.errors import InputError
+from coopnet.model.network import Network
+from coopnet.model.performance import Performance
+from coopnet.model.policies import LocalPolicy
+from coopnet.model.settings import FILL_SLACK, Settings
+from coopnet.solvers import threshold_search as search
+from coopnet.solvers.policies.measure import measure
+
+_CHECK_EVENTS = 400_000_000
+
+
+def sqa_answers(network: Network, found: np.ndarray, premiums: np.ndarray) -> Answers:
+    """From rows of `threshold_search` for the network's one group."""
+    measures = found[:, [search.IN_STOCK, search.FILL, search.STOCK], None]
+    answers = Answers.measured(network, measures, premiums, APPROXIMATE)
+    answers.by_group["base_stock"] = found[:, [search.BASE_STOCK]]
+    answers.by_group["rationing_level"] = found[:, [search.RATIONING_LEVEL]]
+    answers.by_group["above_rationing_level"] = found[:, [search.ABOVE]]
+    return answers
+
+
+def require_identical(network: Network) -> None:
+    if len(network.groups) > 1:
+        first, second = (group.name for group in network.groups[:2])
+        raise InputError(
+            f"The method sqa needs identical members, but {first!r} and {second!r} differ. "
+            "Use exact or index."
+        )
+
+
+class Sqa:
+    def __init__(self, network: Network, settings: Settings) -> None:
+        require_identical(network)
+        self.network, self.settings = network, settings
+        self._checked: dict[tuple[float, float], Performance] = {}
+
+    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+        (group,) = self.network.groups
+        prices = group.external_price + premiums
+        found = search.best_thresholds(
+            group, group.external_rate, prices, levels, group.count, group.max_stock
+        )
+        answers = sqa_answers(self.network, found, premiums)
+        if group.max_stock is not None:
+            answers.of_groups("max_stock")[:] = group.max_stock
+        if self.settings.store_policy or self.settings.check_sqa:
+            for offer in np.flatnonzero(answers.status == APPROXIMATE):
+                pair = (found[offer, search.BASE_STOCK], found[offer, search.RATIONING_LEVEL])
+                answers.policies[int(offer)] = partial(self._policy, *pair)
+                if self.settings.check_sqa:
+                    self._check(answers, offer, pair, premiums[offer], levels[offer])
+        return answers
+
+    def _policy(self, base: float, rationing: float) -> LocalPolicy:
+        levels = np.array([[base], [rationing], [0]])
+        return LocalPolicy.from_levels(self.network, levels, self.settings.routing)
+
+    def _check(
+        self, answers: Answers, offer: int, pair: tuple[float, float], premium: float, level: float
+    ) -> None:
+        if pair not in self._checked:
+            self._checked[pair] = measure(self._policy(*pair), self.settings, "auto", _CHECK_EVENTS)
+        true = replace(self._checked[pair], network=self.network.with_premium(premium))
+        # The interval was made without the premium, whose part varies with the fill rate.
+        extra = premium * self.network.external_rate * true.fill_rate_error
+        answers.total("true_profit")[offer] = true.profit
+        answers.total("true_fill_rate")[offer] = true.fill_rate
+        answers.total("profit_error")[offer] = true.profit_error + extra
+        answers.total("fill_rate_error")[offer] = true.fill_rate_error
+        for note in true.notes:
+            answers.note(offer, note)
+        if true.fill_rate - true.fill_rate_error < level - FILL_SLACK:
+            verdict = "misses" if true.fill_rate + true.fill_rate_error < level else "may miss"
+            error = f" ± {true.fill_rate_error:.4f}" if true.events else ""
+            answers.note(
+                offer,
+                f"The SQA policy {verdict} the service level of {level:g}: its true fill rate is "
+                f"{true.fill_rate:.4f}{error}, where SQA says "
+                f"{answers.total('fill_rate')[offer]:.4f}. The methods exact and index keep it.",
+            )

@@ -1,0 +1,256 @@
+"""The best (S, R) for one member's birth-death chain (eq. 1-9, and 23-31 for N members).
+
+One member alone is the case N = 1 of the single queue approximation, where it is exact. A
+policy's measures depend on no price and no service level, so each is computed once and tried
+against every offer that it could still improve. The search ends on bounds, never on a size:
+
+* Revenue cannot exceed the best use of capacity, and mean stock rises with S and with R. An
+  offer is closed once that revenue, less the holding cost, is below its best profit so far.
+* Once the top of the chain has no mass, a higher S changes nothing.
+* Once the bottom has none, a higher R only adds stock.
+* The highest fill rate within reach falls as R rises.
+"""
+
+import math
+
+import numpy as np
+
+from coopnet.model.errors import TooLargeError
+from coopnet.model.member import Member
+from coopnet.solvers.compiled import kernel
+
+# The smallest S whose profit is within this share of the best is returned.
+PROFIT_TOLERANCE = 1e-9
+MAX_POLICIES = 100_000_000
+_ROUNDING = 1e-12
+_NEGLIGIBLE = 1e-14
+
+# The columns of a result.
+BASE_STOCK, RATIONING_LEVEL, IN_STOCK, ABOVE, STOCK, FILL, EFFECTIVE_RATE, PROFIT = range(8)
+
+
+@kernel
+def _geometric(log_ratio: float, terms: int) -> tuple[float, float]:
+    """The log of the sum of exp(k log_ratio) over k < terms, and the mean of k."""
+    span = terms * log_ratio
+    if abs(span) < 0.02:
+        # The closed forms cancel near load 1.
+        total = math.expm1(span) / math.expm1(log_ratio) if log_ratio else float(terms)
+        odd = (terms * span - log_ratio) / 12 - (terms * span**3 - log_ratio**3) / 720
+        return math.log(total), (terms - 1) / 2 + odd
+    first, last = -math.expm1(-abs(log_ratio)), -math.expm1(-abs(span))
+    log_total = math.log(last / first)
+    mean = (1 - first) / first - terms * (1 - last) / last
+    if log_ratio < 0:
+        return log_total, mean
+    return log_total + span - log_ratio, terms - 1 - mean
+
+
+@kernel
+def _chain(
+    make: float, own: float, external: float, base: int, rationing: int
+) -> tuple[float, float, float, float]:
+    """P(I = 0), P(I > R), mean stock and P(I = S). Weights are logs, relative to stock R."""
+    if base == 0 or make == 0:
+        return 1.0, 0.0, 0.0, 1.0
+    low, low_mean, empty = 0.0, float(rationing), 0.0 if rationing == 0 else -np.inf
+    if own > 0:
+        fall = math.log(own / make)
+        low, below = _geometric(fall, rationing + 1)
+        low_mean, empty = rationing - below, rationing * fall
+    if base == rationing:
+        return math.exp(empty - low), 0.0, low_mean, math.exp(-low)
+    if own + external == 0:
+        return 0.0, 1.0, float(base), 1.0
+    rise = math.log(make / (own + external))
+    high, beyond = _geometric(rise, base - rationing)
+    high += rise
+    total = max(low, high) + math.log1p(math.exp(-abs(low - high)))
+    above = math.exp(high - total)
+    mean = math.exp(low - total) * low_mean + above * (rationing + 1 + beyond)
+    return math.exp(empty - total), above, mean, math.exp((base - rationing) * rise - total)
+
+
+@kernel
+def _pooled_fill(above: float, size: int) -> float:
+    return 1.0 if above >= 1 else -math.expm1(size * math.log1p(-above))
+
+
+@kernel
+def _level_met(fill: float, top: float) -> float:
+    """The highest service level that `fill` meets, given rounding and the mass at S.
+
+    A tie counts where S still matters. A level that is only approached as S grows is not met.
+    """
+    return fill + _ROUNDING if top > 1e-7 else max(fill - _ROUNDING, 0.0)
+
+
+@kernel
+def _effective_rate(
+    make: float, own: float, external: float, size: int, base: int, rationing: int
+) -> float:
+    """The fixed point λa of eq. 30, by false position on log λa, which it brackets."""
+    if size == 1 or external == 0:
+        return external
+    low, high = 0.0, math.log(size)
+    at_low, at_high, side, guess = 0.0, 0.0, 0, 0.0
+    for step in range(200):
+        if step < 2:
+            guess = high if step else low
+        elif step % 8 == 0:
+            guess = (low + high) / 2
+        else:
+            guess = (low * at_high - high * at_low) / (at_high - at_low)
+        above = _chain(make, own, external * math.exp(guess), base, rationing)[1]
+        implied = _pooled_fill(above, size) / above if above > 0 else float(size)
+        excess = math.log(implied) - guess
+        if abs(excess) < 1e-14 or high - low < 1e-14:
+            break
+        if excess > 0:
+            low, at_low = guess, excess
+            at_high *= 0.5 if side > 0 else 1.0
+            side = 1
+        else:
+            high, at_high = guess, excess
+            at_low *= 0.5 if side < 0 else 1.0
+            side = -1
+    return external * math.exp(guess)
+
+
+@kernel
+def _search(
+    figures: tuple[float, float, float, float, float],
+    size: int,
+    limit: int,
+    prices: np.ndarray,
+    levels: np.ndarray,
+    found: np.ndarray,
+) -> bool:
+    make, own, external, own_price, holding = figures
+    offers = len(prices)
+    best, ceiling = np.empty(offers), np.empty(offers)
+    alive, active = np.empty(offers, np.int64), np.empty(offers, np.int64)
+    live = 0
+    for offer in range(offers):
+        best[offer] = -np.inf
+        if prices[offer] > own_price:
+            sold = min(external, make)
+        else:
+            sold = min(external, max(make - own, levels[offer] * external))
+        ceiling[offer] = prices[offer] * sold + own_price * max(0.0, min(own, make - sold))
+        if levels[offer] < 1:
+            alive[live] = offer
+            live += 1
+
+    contenders = [(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)]
+    tried, rationing = 0, 0
+    while live and rationing <= limit:
+        busy, base, met = live, rationing, 0.0
+        for place in range(live):
+            active[place] = alive[place]
+        while busy and base <= limit:
+            tried += 1
+            if tried > MAX_POLICIES:
+                return False
+            rate = _effective_rate(make, own, external, size, base, rationing)
+            empty, above, stock, top = _chain(make, own, rate, base, rationing)
+            fill = _pooled_fill(above, size)
+            met = _level_met(fill, top)
+            own_profit = own * own_price * (1 - empty) - holding * stock
+            kept, contends = 0, False
+            for place in range(busy):
+                offer = active[place]
+                if met >= levels[offer]:
+                    profit = own_profit + external * fill * prices[offer]
+                    contends |= profit >= best[offer] - PROFIT_TOLERANCE * abs(best[offer])
+                    best[offer] = max(best[offer], profit)
+                if ceiling[offer] - holding * stock >= best[offer]:
+                    active[kept] = offer
+                    kept += 1
+            busy = kept
+            if contends:
+                contenders.append(
+                    (float(base), float(rationing), 1 - empty, above, stock, fill, rate, met)
+                )
+            spare = 1 - make / (own + rate)
+            if base > rationing and top * size < _NEGLIGIBLE * spare:
+                break
+            base += 1
+
+        for place in range(busy):
+            if met < levels[active[place]]:
+                ceiling[active[place]] = -np.inf
+        if own == 0 or external == 0:
+            break
+        empty, _, _, top = _chain(make, own, 0.0, rationing, rationing)
+        if empty < _NEGLIGIBLE or top * size < _NEGLIGIBLE * (1 - make / own):
+            break
+        rationing += 1
+        least_cost = holding * _chain(make, own, 0.0, rationing, rationing)[2]
+        kept = 0
+        for place in range(live):
+            offer = alive[place]
+            if ceiling[offer] > -np.inf and ceiling[offer] - least_cost >= best[offer]:
+                alive[kept] = offer
+                kept += 1
+        live = kept
+
+    for policy in contenders[1:]:
+        own_profit = own * own_price * policy[IN_STOCK] - holding * policy[STOCK]
+        for offer in range(offers):
+            profit = own_profit + external * policy[FILL] * prices[offer]
+            if (
+                levels[offer] < 1
+                and policy[-1] >= levels[offer]
+                and profit >= best[offer] - PROFIT_TOLERANCE * abs(best[offer])
+                and not found[offer, BASE_STOCK] <= policy[BASE_STOCK]
+            ):
+                for column in range(PROFIT):
+                    found[offer, column] = policy[column]
+                found[offer, PROFIT] = profit
+    return True
+
+
+def best_thresholds(
+    member: Member,
+    external_rate: float,
+    prices: np.ndarray,
+    levels: np.ndarray,
+    size: int = 1,
+    limit: int | None = None,
+) -> np.ndarray:
+    """A row of the columns above for each offer; NaN where its service level cannot be met."""
+    found = np.full((len(prices), PROFIT + 1), np.nan)
+    if external_rate == 0:
+        levels = np.zeros_like(levels)
+    if member.production_rate == 0 or member.own_rate + external_rate == 0:
+        found[levels == 0] = 0.0
+        return found
+    figures = (
+        member.production_rate,
+        member.own_rate,
+        external_rate,
+        member.own_price,
+        member.holding_cost,
+    )
+    if not _search(figures, size, 2**62 if limit is None else limit, prices, levels, found):
+        raise TooLargeError(
+            f"The best base stock of {member.name or 'a member'} is not settled after "
+            f"{MAX_POLICIES:,} policies. Check that holding_cost ({member.holding_cost:g}) is in "
+            "the same units as the prices and rates, or lower the service level."
+        )
+    return found
+
+
+def best_rejecting(member: Member) -> np.ndarray:
+    """The best policy with no external customers."""
+    return best_thresholds(member, 0.0, np.zeros(1), np.zeros(1))[0]
+
+
+def threshold_measures(member: Member, size: int, base: int, rationing: int) -> np.ndarray:
+    """The single queue approximation of one policy, without its profit."""
+    rationing = min(rationing, base)
+    make, own = member.production_rate, member.own_rate
+    rate = _effective_rate(make, own, member.external_rate, size, base, rationing)
+    empty, above, stock, _ = _chain(make, own, rate, base, rationing)
+    return np.array([base, rationing, 1 - empty, above, stock, _pooled_fill(above, size), rate])

@@ -1,0 +1,1 @@
+"""Grids of points: expansion, the store, and running on Dask."""
