@@ -67,16 +67,12 @@ def joint_columns(policy: JointPolicy) -> dict[str, np.ndarray]:
     return columns
 
 
-def check_policy_path(path: Path) -> None:
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"{path}: the name of a policy table must end in .csv or .parquet.")
-
-
 def write_policy(result: Result, path: str | os.PathLike[str]) -> None:
     """Save the policy behind a result of `solve`, as CSV or Parquet by the file's ending."""
     import pandas as pd
 
-    check_policy_path(path := Path(path))
+    if (path := Path(path)).suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{path}: the name of a policy table must end in .csv or .parquet.")
     policy = policy_of(result)
     columns = local_columns(policy) if isinstance(policy, LocalPolicy) else joint_columns(policy)
     table = pd.DataFrame(columns)

@@ -1,5 +1,6 @@
 """The keys of a study file. The published JSON Schema is made from these classes."""
 
+import json
 import math
 import re
 from typing import Annotated, Any
@@ -175,3 +176,7 @@ class Study(Section):
     @property
     def points(self) -> int:
         return math.prod(map(axis_length, self.grid.values())) * max(len(self.cases), 1)
+
+
+def json_schema() -> str:
+    return json.dumps(Study.model_json_schema(), indent=1) + "\n"

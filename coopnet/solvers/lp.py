@@ -9,14 +9,13 @@ import itertools
 import math
 import time
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pulp
 
 from coopnet.model.answers import OPTIMAL, Answers
-from coopnet.model.errors import CoopnetError, InputError, check_choice
+from coopnet.model.errors import CoopnetError, check_choice
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers.effort import lp_effort
@@ -175,14 +174,7 @@ class Lp:
         return answers
 
 
-def write_programme(
-    network: Network, limits: Limits, settings: Settings, level: float, path: Path
-) -> None:
-    if path.suffix.lower() not in (".lp", ".mps"):
-        raise InputError(f"{path}: the name of an LP file must end in .lp or .mps.")
+def stated_programme(network: Network, limits: Limits, settings: Settings, level: float) -> Any:
+    """The PuLP problem, with its objective in the user's own units."""
     refuse_if_too_large(lp_effort(network, settings, limits))
-    problem = Programme(network, limits, settings.own_service).for_profit(0.0, level)
-    if path.suffix.lower() == ".lp":
-        problem.writeLP(str(path))
-    else:
-        problem.writeMPS(str(path), with_objsense=True)
+    return Programme(network, limits, settings.own_service).for_profit(0.0, level)

@@ -1,0 +1,25 @@
+name: figure-06
+title: "Figure 6: what two identical members gain"
+question: >-
+  What does cooperating add when each member could meet the service level alone (0.6, Figure 6a),
+  and when neither could (0.8, Figure 6b)?
+members:
+  - {name: producer, production_rate: 5, own_rate: 3, external_rate: 4, own_price: 100, external_price: 50, holding_cost: 5, count: 2}
+max_stock: 20  # not given in the paper
+methods: [independent, exact, lp]
+grid:
+  external_price: {from: 10, to: 100, step: 10}
+  service_level: [0.6, 0.8]
+report: [profit_gain, profit]
+claims:
+  - source: Figure 6b
+    says: Cooperating raises profit by up to about four fifths.
+    value: 80%
+    readings:
+      - {reading: Largest gain (%), table: profit_gain, where: {service_level: 0.8, method: exact}, take: max, of: gain_percent, expect: {at_least: 75, at_most: 85}}
+  - source: Section 8, finding 2
+    says: The gain grows as the external price nears the own price.
+    value: always rising
+    readings:
+      - {reading: Smallest step in the gain at a level of 0.6 (points), table: profit_gain, where: {service_level: 0.6, method: exact}, take: smallest_step, of: gain_percent, expect: {at_least: 0}}
+      - {reading: "The same at 0.8, which neither meets alone", table: profit_gain, where: {service_level: 0.8, method: exact}, take: smallest_step, of: gain_percent, expect: {at_least: 0}}

@@ -1,0 +1,12 @@
+name: figure-13
+title: "Figure 13: the fill rate against the price"
+question: How well does a network of ten serve outsiders, compared with one producer?
+members:
+  - {name: producer, production_rate: 5, own_rate: 2, external_rate: 4, own_price: 100, external_price: 50, holding_cost: 5, count: 10}
+methods: [independent, sqa]
+cases:
+  "13a: λ = 2, γ = 0.75": {own_rate: 2, service_level: 0.75}
+  "13b: λ = 4, γ = 0.55": {own_rate: 4, service_level: 0.55}
+grid:
+  external_price: {from: 5, to: 100, step: 5}
+report: [fill_rate]

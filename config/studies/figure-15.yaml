@@ -1,0 +1,10 @@
+name: figure-15
+title: "Figure 15: the gain of ten members over price and service level"
+question: At which offers does a network of ten gain most?
+members:
+  - {name: producer, production_rate: 5, own_rate: 4, external_rate: 2, own_price: 100, external_price: 50, holding_cost: 5, count: 10}
+methods: [independent, sqa]
+grid:
+  external_price: {from: 10, to: 100, step: 2}
+  service_level: {from: 0.5, to: 0.99, step: 0.01}
+report: [profit_gain]

@@ -1,0 +1,5 @@
+import sys
+
+from coopnet.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,40 @@
+"""Two-parameter curves through errors against N."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# Each form is a straight line once N and the error are transformed like this.
+_FORMS = {
+    "a * N^b": (np.log, np.log, np.exp),
+    "a * exp(b * N)": (np.positive, np.log, np.exp),
+    "a + b / N": (np.reciprocal, np.positive, np.positive),
+}
+FEWEST_POINTS = 3
+
+
+@dataclass(frozen=True)
+class Fit:
+    form: str
+    a: float
+    b: float
+    r_squared: float
+
+    def __call__(self, sizes: np.ndarray) -> np.ndarray:
+        along, forward, back = _FORMS[self.form]
+        return back(forward(self.a) + self.b * along(sizes))
+
+
+def best_fit(sizes: np.ndarray, errors: np.ndarray) -> Fit | None:
+    """Least squares on the transformed line; the form with the highest R² on the errors wins."""
+    if len(np.unique(sizes)) < FEWEST_POINTS:
+        return None
+    fits, spread = [], ((errors - errors.mean()) ** 2).sum()
+    for form, (along, forward, back) in _FORMS.items():
+        if forward is np.log and not (errors > 0).all():
+            continue
+        slope, intercept = np.polyfit(along(sizes), forward(errors), 1)
+        missed = ((errors - back(intercept + slope * along(sizes))) ** 2).sum()
+        quality = 1 - missed / spread if spread else 1.0
+        fits.append(Fit(form, float(back(intercept)), float(slope), float(quality)))
+    return max(fits, key=lambda fit: fit.r_squared)

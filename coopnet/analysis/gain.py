@@ -1,0 +1,133 @@
+"""The gain from cooperating, split into a better policy and pooling."""
+
+import numpy as np
+import pandas as pd
+
+from coopnet.analysis.charts import curves, surface
+from coopnet.analysis.parts import Section
+from coopnet.analysis.results import Results, axis_label, method_label
+
+_GAIN_LABEL = "gain over working alone (%)"
+
+
+def _percent(value: np.ndarray, base: np.ndarray) -> np.ndarray:
+    return 100 * (value - base) / np.where(base > 0, base, np.nan)
+
+
+def cooperates(results: Results, method: str) -> np.ndarray:
+    alone = results.values("independent", "profit")
+    return results.values(method, "profit") >= alone * (1 - results.study.tolerance)
+
+
+def _gains(results: Results, method: str) -> pd.DataFrame:
+    alone, together = (results.values(name, "profit") for name in ("independent", method))
+    lone = np.maximum(results.values(method, "lone_optimal_profit"), alone)
+    lone[np.isnan(together)] = np.nan
+    status, pays = results.rows(method)["status"], cooperates(results, method)
+    decided = ~np.isnan(alone) & (status != "failed").to_numpy()
+    gain = _percent(together, alone)
+    codes = np.where(decided, pays, -1)
+    return results.table_of(
+        method=method,
+        status=status,
+        decision=pd.Categorical.from_codes(codes, ["stay_independent", "cooperate"]),
+        independent_profit=alone,
+        network_profit=together,
+        gain_percent=gain,
+        gain_if_chosen_percent=np.where(decided, np.where(pays, gain, 0.0), np.nan),
+        lone_optimal_profit=lone,
+        policy_gain=lone - alone,
+        pooling_gain=together - lone,
+        pooling_gain_percent=_percent(together, lone),
+        accepting_alone=results.values("independent", "accepting_members"),
+    )
+
+
+def _findings(results: Results, method: str, table: pd.DataFrame) -> list[str]:
+    wins = (table["decision"] == "cooperate").sum()
+    count = f"Cooperating pays at {wins:,} of {len(table):,} points"
+    if table["gain_percent"].isna().all():
+        return [f"{count}, by the {method_label(method)}."]
+    best = table.loc[point := table["gain_percent"].idxmax()]
+    findings = [
+        f"{count}. The largest gain of the {method_label(method)} is {best['gain_percent']:.1f}%"
+        f"{results.at(point)}: {best['network_profit']:,.2f} against {best['independent_profit']:,.2f} alone."
+    ]
+    if not np.isnan(best["pooling_gain_percent"]):
+        findings.append(
+            f"There, lone members with optimal policies would earn {best['lone_optimal_profit']:,.2f}, "
+            f"so pooling itself adds {best['pooling_gain_percent']:.1f}%."
+        )
+    return findings
+
+
+def profit_gain(results: Results) -> Section | None:
+    if not (results.has("independent") and results.network_methods):
+        return None
+    tables = {method: _gains(results, method) for method in results.network_methods}
+    method, first = next(iter(tables.items()))
+    gain, label = first["gain_percent"].to_numpy(), method_label(method)
+    lines = {"whole gain": gain}
+    axes = [
+        axis
+        for axis in results.others(results.main_axis)
+        if results.points[axis].dtype.kind in "if"
+    ]
+    second = max(axes, key=lambda axis: results.points[axis].nunique(), default=None)
+    is_plane = second is not None and results.points[second].nunique() > 3
+    if not is_plane and first["pooling_gain"].notna().any():
+        lines["from pooling itself"] = gain - _percent(
+            first["lone_optimal_profit"].to_numpy(), first["independent_profit"].to_numpy()
+        )
+    caption = f"The gain of the {label}, with the offer accepted, over the members alone."
+    charts = [
+        curves(results, "profit_gain", caption, _GAIN_LABEL, lines, infeasible=results.infeasible())
+    ]
+    if is_plane and second and results.main_axis:
+        plane = (results.main_axis, second)
+        charts.append(surface(results, "profit_gain_surface", caption, plane, gain, _GAIN_LABEL))
+    table = pd.concat(tables.values(), ignore_index=True)
+    question = "What does cooperating add?"
+    return Section(
+        "Profit gain", question, _findings(results, method, first), {"profit_gain": table}, charts
+    )
+
+
+def gain_by_price_ratio(results: Results) -> Section | None:
+    if not (
+        results.has("independent")
+        and results.network_methods
+        and "external_price" in results.varied
+    ):
+        return None
+    method = results.network_methods[0]
+    ratio, gain = (
+        results.values(method, "price_ratio"),
+        _gains(results, method)["gain_percent"].to_numpy(),
+    )
+    known = ~np.isnan(ratio + gain)
+    if not known.any():
+        return None
+    ends = [
+        (end, gain[known & (ratio == end)].mean())
+        for end in (ratio[known].min(), ratio[known].max())
+    ]
+    finding = (
+        "The mean gain is "
+        + ", and ".join(f"{g:.1f}% at a ratio of {r:.3g}" for r, g in ends)
+        + "."
+    )
+    chart = curves(
+        results,
+        "gain_by_price_ratio",
+        f"The gain of the {method_label(method)} against the ratio of the two prices.",
+        _GAIN_LABEL,
+        {"gain": gain},
+        along="external_price",
+        x=(axis_label("price_ratio"), ratio),
+    )
+    table = results.table_of(method=method, price_ratio=ratio, gain_percent=gain)
+    question = "How does the gain change as the external price falls behind the own price?"
+    return Section(
+        "Gain and price ratio", question, [finding], {"gain_by_price_ratio": table}, [chart]
+    )

@@ -1,0 +1,64 @@
+"""What an analysis gives the report: findings, tables, and charts described as data."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+INFEASIBLE_LABEL = "offer cannot be met"
+
+
+@dataclass
+class Series:
+    """`kind` is line, points, fit, reference or boundary (a line with the area under it shaded)."""
+
+    label: str
+    x: np.ndarray
+    y: np.ndarray
+    kind: str = "line"
+    # Series that name the same colour share it. By default each label has its own.
+    colour: str | None = None
+
+
+@dataclass
+class Cells:
+    """Values on a grid, z[y, x]: numbers, or codes into `categories`. NaN is drawn as `missing`."""
+
+    x: np.ndarray
+    y: np.ndarray
+    z: np.ndarray
+    label: str = ""
+    categories: tuple[str, ...] = ()
+    missing: str = INFEASIBLE_LABEL
+    marked: np.ndarray | None = None
+
+
+@dataclass
+class Panel:
+    title: str
+    x_label: str
+    y_label: str
+    series: list[Series] = field(default_factory=list)
+    cells: Cells | None = None
+    # Stretches of the x or y axis in which the offer cannot be met.
+    infeasible_x: list[tuple[float, float]] = field(default_factory=list)
+    infeasible_y: list[tuple[float, float]] = field(default_factory=list)
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
+
+
+@dataclass
+class Chart:
+    name: str
+    caption: str
+    panels: list[Panel]
+    columns: int = 3
+
+
+@dataclass
+class Section:
+    title: str
+    question: str
+    findings: list[str]
+    tables: dict[str, pd.DataFrame]
+    charts: list[Chart]

@@ -1,0 +1,112 @@
+"""The optimal policy of two members, drawn over their stocks."""
+
+import numpy as np
+import pandas as pd
+
+from coopnet.analysis.parts import Cells, Chart, Panel, Section
+from coopnet.analysis.results import Results, where
+
+_MOST_MAPS = 4
+_DECISIONS = {
+    "produce": "who produces",
+    "serve_own": "who serves own customers",
+    "take_order": "who takes the next order",
+}
+_PURE = 1e-9
+
+
+def _randomised(first: np.ndarray, second: np.ndarray, decision: str) -> np.ndarray:
+    def mixed(chance: np.ndarray) -> np.ndarray:
+        return (chance > _PURE) & (chance < 1 - _PURE)
+
+    if decision != "take_order":
+        return mixed(first) | mixed(second)
+    # An even split between two identical members is a tie, not a response to the service level.
+    return mixed(first + second) | (mixed(first) & (abs(first - second) > _PURE))
+
+
+def map_panels(states: pd.DataFrame, names: list[str], title: str = "") -> list[Panel]:
+    """`states` has the columns of a stored policy."""
+    edge = states.loc[states["visited"], ["stock_1", "stock_2"]].to_numpy().max() + 1
+    states = states[(states["stock_1"] <= edge) & (states["stock_2"] <= edge)]
+    grids = {
+        name: states.pivot(index="stock_2", columns="stock_1", values=name).to_numpy()
+        for name in states.columns[2:]
+    }
+    visited = grids["visited"].astype(bool)
+    x, y = np.arange(visited.shape[1]), np.arange(visited.shape[0])
+    categories = (names[0], names[1], "both (for an order: either)", "nobody")
+    panels = []
+    for decision, heading in _DECISIONS.items():
+        first, second = grids[f"{decision}_1"], grids[f"{decision}_2"]
+        codes = np.array([3.0, 0.0, 1.0, 2.0])[(first > _PURE) + 2 * (second > _PURE)]
+        marked = _randomised(first, second, decision) & visited
+        cells = Cells(
+            x, y, np.where(visited, codes, np.nan), "", categories, "never visited", marked
+        )
+        heading = f"{title}: {heading}" if title else heading
+        panels.append(Panel(heading, f"stock of {names[0]}", f"stock of {names[1]}", cells=cells))
+    return panels
+
+
+def _thresholds(states: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """For each member and each visited stock of the other: where it stops and where it starts."""
+    rows, visited = [], states[states["visited"]]
+    for (me, other), name in zip(((1, 2), (2, 1)), names, strict=True):
+        for held, line in visited.groupby(f"stock_{other}"):
+            stock, takes = line[f"stock_{me}"], line[f"take_order_{me}"] > _PURE
+            rows.append(
+                {
+                    "member": name,
+                    "other_stock": held,
+                    "stops_producing_at": stock[line[f"produce_{me}"] <= _PURE].min(),
+                    "takes_orders_from": stock[takes].min(),
+                    "takes_with_less_stock": int((takes & (stock < held)).sum()),
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def policy_map(results: Results) -> Section | None:
+    if not results.study.store_policy:
+        return None
+    names = [str(row.name) for row in results.study.rows]
+    names = names if len(names) == 2 else [f"{names[0]} #1", f"{names[0]} #2"]
+    panels, findings, maps, thresholds = [], [], [], []
+    for point, states in results.policies():
+        place = results.points.iloc[point].to_dict() if results.study.axes else {}
+        levels = _thresholds(states, names)
+        for tables, table in ((maps, states), (thresholds, levels)):
+            tables.append(pd.concat([pd.DataFrame(place, index=table.index), table], axis=1))
+        if len(maps) > _MOST_MAPS:
+            continue
+        title = where(place, results.varied)
+        panels += map_panels(states, names, title)
+        stops = levels["stops_producing_at"]
+        less = levels["takes_with_less_stock"].sum()
+        findings.append(
+            f"{title + ': production' if title else 'Production'} stops at a stock of {stops.min():.0f} to "
+            f"{stops.max():.0f}, depending on the other member's. "
+            + (
+                f"In {less} states an order goes to the member with less stock."
+                if less
+                else "No order goes to the member with less stock."
+            )
+        )
+    if not maps:
+        return None
+    note = f" The first {_MOST_MAPS} policies are drawn; the table has all." * (
+        len(maps) > _MOST_MAPS
+    )
+    chart = Chart(
+        "policy_map",
+        "The optimal action in each state. A dot marks a randomised one." + note,
+        panels,
+    )
+    found = {
+        "policy_thresholds": pd.concat(thresholds, ignore_index=True),
+        "policy_map": pd.concat(maps, ignore_index=True),
+    }
+    return Section(
+        "Policy map", "What should each member do in each state?", findings, found, [chart]
+    )

@@ -1,0 +1,93 @@
+"""Profit by method, and how closely methods that should agree do."""
+
+import numpy as np
+
+from coopnet.analysis.charts import curves
+from coopnet.analysis.parts import Section
+from coopnet.analysis.results import Results, method_label
+
+
+def profit(results: Results) -> Section:
+    profits = {method: results.values(method, "profit") for method in results.study.methods}
+    findings = []
+    for method, values in profits.items():
+        known = values[~np.isnan(values)]
+        span = (
+            " to ".join(dict.fromkeys(f"{f(known):,.2f}" for f in (np.min, np.max)))
+            if len(known)
+            else "none"
+        )
+        absent = len(values) - len(known)
+        gaps = f" ({absent:,} of {len(values):,} points have none)" if absent and len(known) else ""
+        findings.append(f"Profit, {method_label(method)}: {span}{gaps}.")
+    if results.has("exact", "lp"):
+        findings.insert(0, _agreement(profits["exact"], profits["lp"]))
+    columns = {f"{method}_profit": values for method, values in profits.items()}
+    lines = {method_label(method): values for method, values in profits.items()}
+    if results.has("index"):
+        bound = columns["index_upper_bound"] = results.values("index", "upper_bound")
+        gap = columns["index_gap_percent"] = 100 * (bound - profits["index"]) / np.abs(bound)
+        lines["upper bound"] = bound
+        if not np.isnan(gap).all():
+            findings.append(f"The index policy is within {np.nanmax(gap):.2f}% of the upper bound.")
+    chart = curves(
+        results,
+        "profit",
+        "Total profit of all members.",
+        "profit per unit of time",
+        lines,
+        infeasible=results.infeasible(),
+    )
+    table = results.table_of(**columns)
+    return Section("Profit", "What do the members earn?", findings, {"profit": table}, [chart])
+
+
+def _agreement(exact: np.ndarray, lp: np.ndarray) -> str:
+    both = ~np.isnan(exact + lp)
+    worst = (abs(exact - lp)[both] / np.maximum(abs(lp[both]), 1e-300)).max(initial=0)
+    one_sided = (np.isnan(exact) != np.isnan(lp)).sum()
+    return (
+        f"The exact method and the plain LP differ by at most {worst:.0e} (relative) at the "
+        f"{both.sum():,} points where both give a profit"
+        + (f"; at {one_sided:,} points only one does." if one_sided else ".")
+    )
+
+
+def fill_rate(results: Results) -> Section | None:
+    if "external_price" not in results.varied:
+        return None
+    fills = {method: results.values(method, "fill_rate") for method in results.study.methods}
+    level = results.values(results.study.methods[0], "service_level")
+    table = results.table_of(**{f"{method}_fill_rate": fill for method, fill in fills.items()})
+    lines = {method_label(method): fill for method, fill in fills.items()}
+    findings = []
+    for method in results.network_methods:
+        met, true = ~np.isnan(fills[method]), results.values(method, "true_fill_rate")
+        above = (fills[method] > level + 1e-6).sum()
+        findings.append(
+            f"The {method_label(method)} serves more than it promises at {above:,} of the "
+            f"{met.sum():,} points where it can meet the offer."
+        )
+        if not np.isnan(true).all():
+            table["sqa_true_fill_rate"] = lines["SQA's policy, true value"] = true
+            findings.append(
+                f"The true fill rate of SQA's policy is below the promise at {(true < level).sum():,} of them."
+            )
+    if results.has("independent"):
+        refusing = (results.values("independent", "accepting_members") == 0).sum()
+        findings.append(
+            f"Alone, every member rejects the offer at {refusing:,} of {len(level):,} points."
+        )
+    chart = curves(
+        results,
+        "fill_rate",
+        "The external customers' fill rate. A member that rejects the offer serves none of them.",
+        "fill rate",
+        {**lines, "promised": level},
+        along="external_price",
+        infeasible=results.infeasible(),
+    )
+    for panel in chart.panels:
+        panel.series[-1].kind = "reference"
+    question = "How well are external customers served at each price?"
+    return Section("Fill rate", question, findings, {"fill_rate": table}, [chart])

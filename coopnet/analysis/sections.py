@@ -1,0 +1,40 @@
+"""The analyses by name, and the rows that need the reader's attention."""
+
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+
+from coopnet.analysis import accuracy, behaviour, gain, policy_map, profit, regions
+from coopnet.analysis.parts import Section
+from coopnet.analysis.results import Results
+
+# Each returns None where the study's axes and methods do not allow it.
+ANALYSES: dict[str, Callable[[Results], Section | None]] = {
+    "error_vs_n": accuracy.error_vs_n,
+    "measure_errors": accuracy.measure_errors,
+    "policy_map": policy_map.policy_map,
+    "profit_gain": gain.profit_gain,
+    "gain_by_price_ratio": gain.gain_by_price_ratio,
+    "accept_region": regions.accept_region,
+    "behaviour": behaviour.behaviour,
+    "profit": profit.profit,
+    "fill_rate": profit.fill_rate,
+}
+
+
+def sections(results: Results) -> Iterator[Section]:
+    asked = results.study.report
+    for name in ANALYSES if asked is None else dict.fromkeys(asked):
+        if section := ANALYSES[name](results):
+            yield section
+        elif asked:
+            finding = f"The analysis {name} needs axes or methods that this study does not have."
+            yield Section(name.replace("_", " ").capitalize(), "", [finding], {}, [])
+
+
+def flagged_rows(results: Results) -> pd.DataFrame:
+    """Rows with a message, failures first."""
+    columns = [*results.study.axes, "method", "status", "message"]
+    table = results.table.select(columns)
+    rows = table.filter(table["message"].is_valid()).to_pandas()
+    return rows.sort_values("status", key=lambda status: status != "failed", kind="stable")

@@ -1,0 +1,36 @@
+"""Messages on standard error, and the exit status that goes with each kind of trouble."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+
+from coopnet.model.errors import CoopnetError, InputError
+
+
+def warn(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        print(f"warning: {sentence}", file=sys.stderr)
+
+
+def report_error(error: Exception) -> int:
+    print(f"error: {error}", file=sys.stderr)
+    return 2 if isinstance(error, InputError) else 1
+
+
+def guarded(work: Callable[[], None]) -> int:
+    """The exit status of `work`: 0 for an answer, 2 for bad input, 1 for a failure."""
+    try:
+        work()
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (CoopnetError, OSError) as error:
+        return report_error(error)
+    except MemoryError:
+        return report_error(
+            CoopnetError("Memory ran out. Lower max_stock, or use the method index.")
+        )
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return 0

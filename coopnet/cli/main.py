@@ -1,0 +1,242 @@
+"""The `coopnet` command: its options. Commands are loaded only when run, to keep --help quick."""
+
+import argparse
+import io
+import sys
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+
+from coopnet import __version__
+from coopnet.cli.exits import guarded
+from coopnet.inputs.numbers import parse_number
+from coopnet.model.settings import (
+    DEFAULT_MAX_STATES,
+    DEFAULT_PRECISION,
+    DEFAULT_TOLERANCE,
+    OWN_SERVICES,
+)
+from coopnet.model.thresholds import ROUTINGS
+from coopnet.solvers.methods import NETWORK_METHODS
+
+Parser = argparse.ArgumentParser
+
+
+def _number(field: str) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            return parse_number(field, text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
+
+
+def _numeric(parser: Parser, field: str, symbol: str, text: str, **more: object) -> None:
+    flag = "--" + field.replace("_", "-")
+    parser.add_argument(flag, type=_number(field), metavar=symbol, help=text, **more)  # type: ignore[arg-type]
+
+
+def _question(parser: Parser, needs_level: bool) -> None:
+    parser.add_argument("members", type=Path, help="a member table: CSV, TSV or xlsx")
+    _numeric(
+        parser,
+        "service_level",
+        "LEVEL",
+        "the promised fill rate: 0.8 or 80%%",
+        required=needs_level,
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument("--encoding", help="the table's encoding, if it is guessed wrongly")
+    _numeric(parser, "threads", "N", "default: all that are allowed")
+
+
+def _network(parser: Parser) -> None:
+    parser.add_argument(
+        "--own-service",
+        choices=OWN_SERVICES,
+        default="free",
+        help="may own customers be refused? (default: free)",
+    )
+    _numeric(
+        parser, "max_stock", "M", "a limit on each stock in the network (default: chosen for you)"
+    )
+    parser.add_argument("--brief", type=Path, metavar="FILE", help="write a one-page HTML brief")
+
+
+def _effort(parser: Parser) -> None:
+    _numeric(
+        parser,
+        "max_states",
+        "N",
+        f"refuse larger chains (default: {DEFAULT_MAX_STATES:,})",
+        default=DEFAULT_MAX_STATES,
+    )
+    _numeric(
+        parser,
+        "precision",
+        "P",
+        f"of simulated figures (default: {DEFAULT_PRECISION:g})",
+        default=DEFAULT_PRECISION,
+    )
+    _numeric(parser, "seed", "N", "of simulations (default: 0)", default=0)
+
+
+def _solve(parser: Parser) -> None:
+    _question(parser, needs_level=True)
+    parser.add_argument(
+        "--method",
+        choices=("auto", *NETWORK_METHODS),
+        default="auto",
+        help="default: exact where it fits, or else the best approximation",
+    )
+    _network(parser)
+    parser.add_argument(
+        "--terms",
+        action=argparse.BooleanOptionalAction,
+        help="find the break-even price and service level (default: where that is quick)",
+    )
+    parser.add_argument(
+        "--policy",
+        type=Path,
+        metavar="FILE",
+        help="write the policy (.csv or .parquet), and find a simple rule",
+    )
+    parser.add_argument(
+        "--simple-rule", action="store_true", help="find a threshold rule that meets the level"
+    )
+    parser.add_argument(
+        "--write-lp", type=Path, metavar="FILE", help="write the linear programme (.lp or .mps)"
+    )
+    parser.add_argument(
+        "--lp-solver",
+        default="HiGHS",
+        metavar="NAME",
+        help="for --method lp: any solver that PuLP finds",
+    )
+    _numeric(
+        parser,
+        "tolerance",
+        "GAP",
+        f"relative gap (default: {DEFAULT_TOLERANCE:g})",
+        default=DEFAULT_TOLERANCE,
+    )
+    _numeric(parser, "time_limit", "SECONDS", "stop exact or lp then, and say what gap was reached")
+    _effort(parser)
+
+
+def _evaluate(parser: Parser) -> None:
+    _question(parser, needs_level=False)
+    which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument(
+        "--policy", type=Path, metavar="FILE", help="a table from `coopnet solve --policy`"
+    )
+    which.add_argument(
+        "--base-stock",
+        type=_number("base_stock"),
+        nargs="+",
+        metavar="S",
+        help="one for all members, or one for each row",
+    )
+    _numeric(
+        parser, "rationing_level", "R", "take external orders above this (default: 0)", nargs="+"
+    )
+    _numeric(
+        parser, "own_rationing_level", "R", "serve own customers above this (default: 0)", nargs="+"
+    )
+    parser.add_argument("--routing", choices=ROUTINGS, help="default: random")
+    parser.add_argument(
+        "--method",
+        choices=("auto", "exact", "simulation"),
+        default="auto",
+        help="default: exact where the chain is small",
+    )
+    _effort(parser)
+
+
+def _share(parser: Parser) -> None:
+    _question(parser, needs_level=True)
+    _network(parser)
+
+
+def _init(parser: Parser) -> None:
+    parser.add_argument("directory", type=Path)
+    parser.add_argument(
+        "--paper", action="store_true", help="add the paper's studies and all the examples"
+    )
+
+
+def _studies(parser: Parser) -> None:
+    parser.add_argument(
+        "studies",
+        nargs="*",
+        type=Path,
+        metavar="STUDY.yaml",
+        help="default: those in config/config.yaml",
+    )
+    parser.add_argument(
+        "--directory",
+        "-d",
+        type=Path,
+        default=Path(),
+        metavar="DIR",
+        help="where data/ and reports/ are",
+    )
+
+
+def _run(parser: Parser) -> None:
+    _studies(parser)
+    parser.add_argument("--cores", "-c", metavar="N", help="default: all")
+    parser.add_argument("--profile", help="slurm, or the directory of a Snakemake profile")
+    parser.epilog = "Any other option goes to Snakemake, such as --dry-run. Name the studies first."
+
+
+def _prune(parser: Parser) -> None:
+    _studies(parser)
+    parser.add_argument("--dry-run", "-n", action="store_true", help="only count")
+
+
+_COMMANDS = {
+    "solve": (_solve, "questions", "should the members take the offer, alone or as a network?"),
+    "share": (_share, "questions", "who should work with whom, and what does each get?"),
+    "evaluate": (_evaluate, "questions", "what does a given policy earn?"),
+    "init": (_init, "studies", "write an example study to start from"),
+    "run": (_run, "studies", "run studies and build their reports"),
+    "prune": (_prune, "studies", "drop stored points that no study uses"),
+}
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="coopnet", description="Cooperative production networks.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"coopnet {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, (add_options, _, text) in _COMMANDS.items():
+        add_options(commands.add_parser(name, help=text, description=text, allow_abbrev=False))
+    return parser
+
+
+def _split_run(words: list[str]) -> tuple[list[str], list[str]]:
+    """Ours and Snakemake's. Bare words after one of Snakemake's options are its values."""
+    ours, theirs, foreign = list[str](), list[str](), False
+    for word in words:
+        if word.startswith("-"):
+            known = word.split("=")[0] in ("--directory", "--cores", "--profile", "--help")
+            foreign = not (known or word[:2] in ("-d", "-c", "-h"))
+        is_study = (
+            foreign and theirs[-1:] in (["-n"], ["--dry-run"]) and word.endswith((".yaml", ".yml"))
+        )
+        (theirs if foreign and not is_study else ours).append(word)
+    return ours, theirs
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    words, passed_on = _split_run(words) if words[:1] == ["run"] else (words, [])
+    arguments = build_parser().parse_args(words, argparse.Namespace(snakemake=passed_on))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names that the terminal cannot show
+    module = import_module(f"coopnet.cli.{_COMMANDS[arguments.command][1]}")
+    return guarded(partial(getattr(module, f"{arguments.command}_command"), arguments))

@@ -1,0 +1,120 @@
+"""The commands that answer one question about a member table."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import coopnet
+from coopnet.cli import text
+from coopnet.inputs.member_table import load_members
+from coopnet.model.errors import InputError
+from coopnet.model.member import Member
+from coopnet.model.results import Record, Result
+from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
+from coopnet.study.progress import occasional
+
+
+def _options(arguments: Namespace, *names: str) -> dict[str, Any]:
+    chosen = {name: getattr(arguments, name) for name in (*names, "service_level", "threads")}
+    return {**chosen, "progress": occasional(3.0)}
+
+
+def _check_outputs(arguments: Namespace, endings: dict[str, tuple[str, ...]]) -> None:
+    """Before the work, so that none is wasted and the member table is never overwritten."""
+    for option, allowed in endings.items():
+        path: Path | None = getattr(arguments, option)
+        flag = "--" + option.replace("_", "-")
+        if path and path.suffix.lower() not in allowed:
+            raise InputError(f"{flag} {path}: the name must end in {' or '.join(allowed)}.")
+        if path and path.exists() and (path.is_dir() or path.samefile(arguments.members)):
+            raise InputError(f"{flag} {path} would overwrite your input. Choose another name.")
+
+
+def _show(arguments: Namespace, answer: Record, readable: str) -> None:
+    print(json.dumps(answer.to_dict(), indent=2, allow_nan=False) if arguments.json else readable)
+
+
+def solve_command(arguments: Namespace) -> None:
+    members, noted = load_members(arguments.members, arguments.encoding)
+    endings = {
+        "policy": (".csv", ".parquet"),
+        "brief": (".html", ".htm"),
+        "write_lp": (".lp", ".mps"),
+    }
+    _check_outputs(arguments, endings)
+    if arguments.policy and arguments.method == "lp":
+        raise InputError("--policy needs the method exact, sqa or index: lp keeps no policy.")
+    options = _options(
+        arguments,
+        *("method", "own_service", "max_stock", "tolerance", "time_limit", "max_states"),
+        *("lp_solver", "seed", "precision"),
+    )
+    result = coopnet.solve(
+        members,
+        terms=True if arguments.brief and arguments.terms is None else arguments.terms,
+        simple_rule=bool(arguments.simple_rule or arguments.policy or arguments.brief),
+        **options,
+    )
+    result.warnings[:0] = noted
+    if arguments.policy and result.network.profit is None:
+        result.warnings.append(f"{arguments.policy} was not written, since there is no policy.")
+    _show(arguments, result, text.of_result(result))
+    if arguments.policy and result.network.profit is not None:
+        coopnet.write_policy(result, arguments.policy)
+    if arguments.brief:
+        coopnet.write_brief(result, arguments.brief)
+    if arguments.write_lp:
+        _write_lp(arguments, members, result)
+
+
+def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> None:
+    from coopnet.model.files import replacing
+    from coopnet.model.network import Network
+    from coopnet.model.settings import Settings
+    from coopnet.solvers.lp import stated_programme
+
+    network = Network.lumped(members, arguments.max_stock)
+    limits = [group.max_stock for group in network.groups]
+    for (group,), row in zip(network.parts, result.network.members, strict=True):
+        limits[group] = row.max_stock if limits[group] is None else limits[group]
+    known = tuple(limit for limit in limits if limit is not None)
+    if len(known) < len(limits):
+        raise InputError("--write-lp needs --max-stock here, since the solve chose no limit.")
+    settings = Settings(own_service=arguments.own_service, max_states=arguments.max_states)
+    problem = stated_programme(network, known, settings, arguments.service_level)
+    with replacing(arguments.write_lp) as draft:
+        if arguments.write_lp.suffix.lower() == ".lp":
+            problem.writeLP(str(draft))
+        else:
+            problem.writeMPS(str(draft), with_objsense=True)
+
+
+def share_command(arguments: Namespace) -> None:
+    members, noted = load_members(arguments.members, arguments.encoding)
+    _check_outputs(arguments, {"brief": (".html", ".htm")})
+    shares = coopnet.share(members, **_options(arguments, "own_service", "max_stock"))
+    shares.warnings[:0] = noted
+    _show(arguments, shares, text.of_shares(shares))
+    if arguments.brief:
+        coopnet.write_brief(shares, arguments.brief)
+
+
+def evaluate_command(arguments: Namespace) -> None:
+    members, noted = load_members(arguments.members, arguments.encoding)
+    given = {
+        name: value for name in (*LEVEL_FIELDS, "routing") if (value := getattr(arguments, name))
+    }
+    if arguments.policy and given:
+        flag = next(iter(given)).replace("_", "-")
+        raise InputError(f"--{flag} goes with --base-stock. A policy table holds its own rules.")
+    rule = {name: value[0] if len(value) == 1 else value for name, value in given.items()}
+    policy = (
+        coopnet.read_policy(arguments.policy, members)
+        if arguments.policy
+        else ThresholdPolicy(**rule)
+    )
+    options = _options(arguments, "method", "precision", "seed", "max_states")
+    evaluation = coopnet.evaluate(members, policy, **options)
+    evaluation.warnings[:0] = noted
+    _show(arguments, evaluation, text.of_evaluation(evaluation))

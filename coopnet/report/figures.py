@@ -1,0 +1,151 @@
+"""Drawing the charts that analyses describe."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from coopnet.analysis.parts import INFEASIBLE_LABEL, Cells, Chart, Panel, Series
+from coopnet.report.style import COLOURS, DASHES, HATCH, MARKERS, NEUTRAL, fitted
+
+_MOST_MARKERS = 25
+
+
+def _is_whole(values: np.ndarray) -> bool:
+    known = values[~np.isnan(values)] if values.dtype.kind == "f" else values
+    return values.dtype.kind in "if" and len(known) > 0 and bool((known % 1 == 0).all())
+
+
+class _Drawing:
+    def __init__(self, chart: Chart) -> None:
+        self.legend: dict[str, Any] = {}
+        self.styles: dict[str, int] = {}
+        self.mesh: Any = None
+        numbers = [p.cells.z for p in chart.panels if p.cells and not p.cells.categories]
+        known = np.concatenate([z[~np.isnan(z)] for z in numbers] or [np.zeros(0)])
+        self.scale = Normalize(known.min(initial=0), known.max(initial=0) or 1)
+
+    def series(self, axes: Axes, series: Series) -> None:
+        at = self.styles.setdefault(series.colour or series.label, len(self.styles))
+        look: dict[str, Any] = {
+            "color": COLOURS[at % len(COLOURS)],
+            "linewidth": 1.5,
+            "markersize": 4,
+        }
+        x, named = series.x, series.x.dtype.kind not in "if"
+        if named:
+            x = np.array([fitted(str(name), 14) for name in x])
+            axes.margins(x=0.15)
+        if series.kind == "reference":
+            look |= {"color": "#555555", "linestyle": ":", "linewidth": 1.2}
+        elif series.kind == "points" or named:
+            look |= {
+                "linestyle": "",
+                "marker": MARKERS[at % len(MARKERS)],
+                "markersize": 6 if named else 4,
+            }
+        elif series.kind != "fit":
+            look["linestyle"] = DASHES[at % len(DASHES)]
+            if series.kind == "line" and np.isfinite(series.y).sum() <= _MOST_MARKERS:
+                look["marker"] = MARKERS[at % len(MARKERS)]
+        (line,) = axes.plot(x, series.y, **look)
+        if series.kind == "boundary":
+            axes.fill_between(x, series.y, color=look["color"], alpha=0.12, linewidth=0)
+        if series.label:
+            self.legend.setdefault(series.label, line)
+
+    def cells(self, axes: Axes, cells: Cells) -> None:
+        axes.patch.set(**HATCH)
+        look: dict[str, Any] = {"cmap": "cividis", "norm": self.scale}
+        if cells.categories:
+            colours = [*COLOURS[: len(cells.categories) - 1], NEUTRAL]
+            look = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
+            for name, colour in zip(cells.categories, colours, strict=True):
+                self.legend.setdefault(name, Patch(facecolor=colour))
+        if cells.marked is not None:
+            look |= {"edgecolors": "white", "linewidth": 0.4 if cells.z.size < 1000 else 0}
+        mesh = axes.pcolormesh(
+            cells.x, cells.y, cells.z, shading="nearest", rasterized=cells.marked is None, **look
+        )
+        self.mesh = None if cells.categories else (mesh, cells.label)
+        if np.isnan(cells.z).any():
+            self.legend.setdefault(cells.missing, Patch(**HATCH))
+        if cells.marked is not None and cells.marked.any():
+            rows, columns = np.nonzero(cells.marked)
+            dot: dict[str, Any] = {
+                "linestyle": "",
+                "marker": "o",
+                "color": "white",
+                "markeredgecolor": "black",
+                "markersize": 4.5,
+            }
+            axes.plot(cells.x[columns], cells.y[rows], **dot)
+            self.legend.setdefault("randomised", Line2D([], [], **dot))
+
+    def panel(self, axes: Axes, panel: Panel) -> None:
+        for series in panel.series:
+            self.series(axes, series)
+        if panel.cells:
+            self.cells(axes, panel.cells)
+        else:
+            axes.grid(True)
+        for spans, shade in (
+            (panel.infeasible_x, axes.axvspan),
+            (panel.infeasible_y, axes.axhspan),
+        ):
+            for start, stop in spans:
+                shade(start, stop, zorder=0, **HATCH)
+                self.legend.setdefault(INFEASIBLE_LABEL, Patch(**HATCH))
+        drawn: list[Series | Cells] = [*panel.series, *filter(None, [panel.cells])]
+        for axis, name in ((axes.xaxis, "x"), (axes.yaxis, "y")):
+            if all(
+                _is_whole(getattr(part, name))
+                for part in drawn
+                if getattr(part, "kind", "") != "fit"
+            ):
+                axis.set_major_locator(
+                    MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+                )
+        axes.set(
+            title=fitted(panel.title, 40),
+            xlabel=fitted(panel.x_label),
+            ylabel=fitted(panel.y_label, 36),
+        )
+        if panel.x_range:
+            axes.set_xlim(*panel.x_range)
+        if panel.y_range:
+            axes.set_ylim(*panel.y_range)
+
+
+def draw(chart: Chart) -> Figure:
+    """Call this, and save the figure, within `style.styled()`."""
+    count = len(chart.panels)
+    columns = 2 if count == 4 else min(count, chart.columns)
+    rows = math.ceil(count / columns)
+    width = (6.0, 7.6, 9.6)[columns - 1]
+    figure = Figure(
+        figsize=(width, 2.8 * rows + (1.1 if count == 1 else 0.6)), layout="constrained"
+    )
+    drawing = _Drawing(chart)
+    for place, panel in enumerate(chart.panels, start=1):
+        drawing.panel(figure.add_subplot(rows, columns, place), panel)
+    if drawing.mesh:
+        figure.colorbar(drawing.mesh[0], ax=figure.axes, label=drawing.mesh[1])
+    legend = drawing.legend
+    if len(legend) > 1 or legend.keys() - drawing.styles.keys():
+        labels = [fitted(label, 48) for label in legend]
+        widest = max(len(line) for label in labels for line in label.split("\n"))
+        across = max(1, min(len(labels), int(width * 13 / (widest + 7))))
+        shown = figure.legend(
+            legend.values(), ["-"] * len(labels), loc="outside lower center", ncols=across
+        )
+        # Set afterwards, because Matplotlib would drop a label that starts with an underscore.
+        for text, label in zip(shown.get_texts(), labels, strict=True):
+            text.set_text(label)
+    return figure

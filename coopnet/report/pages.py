@@ -1,0 +1,46 @@
+"""HTML pages. They need no network, and every value in them is escaped."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from coopnet import __version__
+from coopnet.model.files import write_text
+from coopnet.study.layout import SUMMARY
+
+
+def write_page(template: str, path: Path, **values: Any) -> None:
+    environment = Environment(
+        loader=PackageLoader("coopnet.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    write_text(path, environment.get_template(template).render(version=__version__, **values))
+
+
+def write_study_page(directory: Path) -> None:
+    study = json.loads((directory / SUMMARY).read_text(encoding="utf-8"))
+    write_page("study.html", directory / "index.html", study=study)
+
+
+def write_index(reports: Path) -> None:
+    summaries = sorted(reports.glob(f"*/{SUMMARY}"))
+    studies = [json.loads(path.read_text(encoding="utf-8")) for path in summaries]
+    claims = [{**claim, "study": study["name"]} for study in studies for claim in study["claims"]]
+    if claims:
+        import pandas as pd
+
+        from coopnet.report import tables
+
+        table = pd.DataFrame(
+            [{**claim, "computed": "; ".join(claim["computed"])} for claim in claims]
+        )
+        tables.write_csv(table, reports / "claims.csv")
+        tables.write_latex(table, reports / "claims.tex")
+    tally = Counter(claim["verdict"] for claim in claims)
+    write_page("index.html", reports / "index.html", studies=studies, claims=claims, tally=tally)

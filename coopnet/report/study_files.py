@@ -1,0 +1,122 @@
+"""A study's tables and figures, and the summary from which its page is made."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from coopnet.analysis import claims
+from coopnet.analysis.parts import Chart
+from coopnet.analysis.results import Results
+from coopnet.analysis.sections import flagged_rows, sections
+from coopnet.inputs.axes import axis_length, axis_values
+from coopnet.inputs.study_schema import Study
+from coopnet.model.files import replacing, write_text
+from coopnet.report import figures, style, tables
+from coopnet.study.layout import MANIFEST, SUMMARY
+
+_PREVIEW_ROWS = 30
+
+
+class _Folder:
+    def __init__(self, path: Path) -> None:
+        self.path, self.written = path, list[str]()
+
+    def _new(self, name: str) -> Path:
+        self.written.append(name)
+        return self.path / name
+
+    def table(self, name: str, table: pd.DataFrame) -> dict[str, Any]:
+        tables.write_csv(table, self._new(f"{name}.csv"))
+        if latex := len(table) <= tables.MOST_LATEX_ROWS:
+            tables.write_latex(table, self._new(f"{name}.tex"))
+        return {
+            "name": name,
+            "latex": latex,
+            **_preview(table.head(_PREVIEW_ROWS)),
+            "length": len(table),
+        }
+
+    def chart(self, chart: Chart) -> dict[str, Any]:
+        with style.styled():
+            figure = figures.draw(chart)
+            for kind in ("png", "pdf"):
+                with replacing(self._new(f"{chart.name}.{kind}")) as draft:
+                    figure.savefig(draft, format=kind)
+                figure.set_layout_engine("none")
+        return {
+            "name": chart.name,
+            "caption": chart.caption,
+            "width": round(100 * figure.get_figwidth()),
+        }
+
+    def remove_outdated(self) -> None:
+        """Only files that an earlier run wrote; anything else here is the user's."""
+        manifest = self.path / MANIFEST
+        for name in json.loads(manifest.read_text()) if manifest.exists() else ():
+            if name not in self.written:
+                (self.path / Path(name).name).unlink(missing_ok=True)
+        write_text(manifest, json.dumps(self.written))
+
+
+def _preview(table: pd.DataFrame) -> dict[str, Any]:
+    return {"headings": [str(name) for name in table.columns], "rows": tables.text_rows(table)}
+
+
+def _set_up(study: Study) -> dict[str, str]:
+    facts = {"methods": ", ".join(study.methods)}
+    for key in ("service_level", "own_service", "max_stock"):
+        if key not in study.grid and getattr(study, key) is not None:
+            facts[key] = tables.cell_text(getattr(study, key))
+    if study.policy is not None:
+        given = study.policy
+        facts["policy"] = (
+            given if isinstance(given, str) else _pairs(given.model_dump(exclude_none=True))
+        )
+    for axis, given_axis in study.grid.items():
+        values = list(map(tables.cell_text, axis_values(given_axis)))
+        many = f"{axis_length(given_axis):,} values from {values[0]} to {values[-1]}"
+        facts[f"axis {axis}"] = many if len(values) > 8 else ", ".join(values)
+    return facts | {
+        f"case {name}": _pairs(case or {}) or "as above" for name, case in study.cases.items()
+    }
+
+
+def _pairs(values: dict[str, Any]) -> str:
+    return ", ".join(f"{key} {tables.cell_text(value)}" for key, value in values.items())
+
+
+def write_study_files(results_file: Path, directory: Path) -> None:
+    results, folder = Results.read(results_file), _Folder(directory)
+    study, flagged = results.study, flagged_rows(results)
+    failed = int((flagged["status"] == "failed").sum())
+    cited = {reading.table for claim in study.claims for reading in claim.readings}
+    kept, parts = {}, []
+    for section in sections(results):
+        kept |= {name: table for name, table in section.tables.items() if name in cited}
+        parts.append(
+            {
+                "title": section.title,
+                "question": section.question,
+                "findings": section.findings,
+                "charts": [folder.chart(chart) for chart in section.charts],
+                "tables": [folder.table(name, table) for name, table in section.tables.items()],
+            }
+        )
+    members = pd.DataFrame([row.model_dump() for row in study.rows]).dropna(axis=1, how="all")
+    summary = {
+        "name": study.name,
+        "title": study.title or study.name,
+        "question": study.question,
+        "points": study.points,
+        "failed": failed,
+        "set_up": _set_up(study),
+        "members": folder.table("members", members),
+        "flagged": folder.table("messages", flagged) if len(flagged) else None,
+        "sections": parts,
+        "claims": [asdict(claims.check(claim, kept, not failed)) for claim in study.claims],
+    }
+    folder.remove_outdated()
+    write_text(directory / SUMMARY, json.dumps(summary))

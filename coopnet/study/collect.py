@@ -1,0 +1,132 @@
+"""Gathering a study's points from the store into its results file."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from coopnet.inputs.axes import CHOICES, split_axis
+from coopnet.inputs.study_schema import Study
+from coopnet.model.files import replacing
+from coopnet.model.member import WHOLE_RANGES
+from coopnet.study.code_hash import method_hash
+from coopnet.study.columns import (
+    ANSWER_FIELDS,
+    BY_MEMBER,
+    FAILED,
+    FORMAT_VERSION,
+    KEY,
+    POINT_SCHEMA,
+    VERSION_KEY,
+)
+from coopnet.study.expand import Grid, Points
+from coopnet.study.layout import results_path
+from coopnet.study.results import FAILED_KEY, FINGERPRINT_KEY, STUDY_KEY, fingerprint
+from coopnet.study.store import Shelf, row_numbers
+
+_ROW_GROUP = 200_000
+_LOST = "Its stored result was damaged, or the code changed during the run. Run again."
+
+
+def _axis_type(axis: str) -> pa.DataType:
+    field = split_axis(axis)[1]
+    if field == "case" or field in CHOICES:
+        return pa.string()
+    return pa.int64() if field in WHOLE_RANGES else pa.float64()
+
+
+def _schema(study: Study) -> pa.Schema:
+    fields = [pa.field(axis, _axis_type(axis)) for axis in study.axes]
+    fields += [pa.field("method", pa.string()), *ANSWER_FIELDS[:4]]
+    if "service_level" not in study.axes:
+        fields.append(pa.field("service_level", pa.float64()))
+    fields += [pa.field("network_size", pa.int64()), pa.field("price_ratio", pa.float64())]
+    metadata = {
+        VERSION_KEY: str(FORMAT_VERSION),
+        STUDY_KEY: study.model_dump_json(),
+        FINGERPRINT_KEY: fingerprint(study),
+    }
+    return pa.schema([*fields, *ANSWER_FIELDS[4:]], metadata=metadata)
+
+
+def _answers(
+    keys: pa.Table, shelf: Shelf, max_states: int, failures: pa.Table
+) -> tuple[pa.Table, np.ndarray]:
+    """Stored and failed points, and for each key the row that answers it."""
+    lost = pa.Table.from_pylist([{"status": FAILED, "message": _LOST}], POINT_SCHEMA)
+    parts, count = [lost, failures], 1 + len(failures)
+    source = np.zeros(len(keys), dtype=np.int64)
+    if len(failures):
+        failed = row_numbers(failures.select(KEY), "place").join(
+            row_numbers(keys), list(KEY), join_type="inner"
+        )
+        source[failed["row"].to_numpy()] = 1 + failed["place"].to_numpy()
+    for rows, part in shelf.fetch(keys, max_states):
+        source[rows] = count + np.arange(len(rows))
+        parts.append(part)
+        count += len(rows)
+    return pa.concat_tables(parts).drop_columns([*KEY, "limited_by"]).combine_chunks(), source
+
+
+def _by_row(lists: pa.Array, groups: np.ndarray) -> pa.Array:
+    """Lists by group, as lists in the order of the study's members."""
+    given = pc.fill_null(pc.list_value_length(lists), 0).to_numpy() > 0
+    places = (lists.offsets.to_numpy()[:-1, None] + groups)[given]
+    offsets = np.append(0, given.cumsum() * groups.shape[1]).astype(np.int32)
+    return pa.ListArray.from_arrays(
+        offsets, lists.values.take(places.ravel()), mask=pa.array(~given)
+    )
+
+
+def _policies_by_row(policies: pa.Array, groups: np.ndarray) -> pa.Array:
+    if policies.null_count == len(policies):
+        return policies
+    swap = str.maketrans("12", "21")
+    rows = [
+        [{name.translate(swap): value for name, value in state.items()} for state in states]
+        if states and first_group
+        else states
+        for states, first_group in zip(policies.to_pylist(), groups[:, 0], strict=True)
+    ]
+    return pa.array(rows, policies.type)
+
+
+def _columns(answers: pa.Table, points: Points, rows: slice) -> dict[str, pa.Array]:
+    family, premium = points.family[rows], points.premium[rows]
+    columns = {name: answers[name].combine_chunks() for name in answers.column_names}
+    for name in BY_MEMBER:
+        columns[f"member_{name}"] = _by_row(columns[f"member_{name}"], points.groups[family])
+    columns["policy"] = _policies_by_row(columns["policy"], points.groups[family])
+    ratio = points.own_prices[family] / np.where(premium > 0, premium, np.nan)
+    columns["price_ratio"] = pa.array(ratio, from_pandas=True)
+    return {**columns, "service_level": points.level[rows], "network_size": points.sizes[family]}
+
+
+def collect(study: Study, failure_files: list[Path]) -> None:
+    grid, schema = Grid(study), _schema(study)
+    failures = pa.concat_tables([POINT_SCHEMA.empty_table(), *map(pq.read_table, failure_files)])
+    axes = {
+        axis: (pa.array(values, _axis_type(axis)), grid.positions([axis]))
+        for axis, values in grid.values.items()
+    }
+    failed = 0
+    with (
+        replacing(results_path(study.name)) as draft,
+        pq.ParquetWriter(draft, schema, compression="zstd", write_page_checksum=True) as writer,
+    ):
+        for method in study.methods:
+            points, shelf = grid.points(method), Shelf(method, method_hash(method, study.policy))
+            answers, source = _answers(points.keys(), shelf, study.max_states, failures)
+            for first in range(0, len(source), _ROW_GROUP):
+                rows = slice(first, first + _ROW_GROUP)
+                columns = _columns(answers.take(source[rows]), points, rows)
+                columns |= {axis: values.take(at[rows]) for axis, (values, at) in axes.items()}
+                columns["method"] = pa.repeat(method, len(source[rows]))
+                failed += pc.sum(pc.equal(columns["status"], FAILED)).as_py()
+                writer.write_table(
+                    pa.table([columns[name] for name in schema.names], schema=schema)
+                )
+            del answers, points
+        writer.add_key_value_metadata({FAILED_KEY: str(failed)})

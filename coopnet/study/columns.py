@@ -1,0 +1,77 @@
+"""The columns of stored points and of results, and the version of their format."""
+
+from pathlib import Path
+
+import pyarrow as pa
+
+from coopnet.model.errors import CoopnetError
+
+FORMAT_VERSION = 1
+VERSION_KEY = b"coopnet.format_version"
+FAILED = "failed"
+
+# A family is the members and settings; its offers differ in price and service level only.
+KEY = ("family_high", "family_low", "premium", "level")
+TOTALS = (
+    "upper_bound",
+    "profit_error",
+    "fill_rate_error",
+    "true_profit",
+    "true_fill_rate",
+    "reject_profit",
+    "lone_optimal_profit",
+    "break_even_price",
+    "accepting_members",
+)
+BY_MEMBER = (
+    "profit",
+    "fill_rate",
+    "own_fill_rate",
+    "mean_stock",
+    "max_stock",
+    "base_stock",
+    "rationing_level",
+    "above_rationing_level",
+    "break_even_price",
+)
+POLICY_STATE = pa.struct(
+    [
+        *((f"stock_{unit}", pa.int32()) for unit in (1, 2)),
+        *(
+            (f"{act}_{unit}", pa.float64())
+            for act in ("produce", "serve_own", "take_order")
+            for unit in (1, 2)
+        ),
+        ("visited", pa.bool_()),
+    ]
+)
+ANSWER_FIELDS = [
+    pa.field("status", pa.string()),
+    pa.field("profit", pa.float64()),
+    pa.field("fill_rate", pa.float64()),
+    pa.field("computed_at", pa.timestamp("us", tz="UTC")),
+    *(pa.field(name, pa.float64()) for name in TOTALS),
+    pa.field("message", pa.string()),
+    *(pa.field(f"member_{name}", pa.list_(pa.float64())) for name in BY_MEMBER),
+    pa.field("policy", pa.list_(POLICY_STATE)),
+]
+POINT_SCHEMA = pa.schema(
+    [
+        *zip(KEY, (pa.int64(), pa.int64(), pa.float64(), pa.float64()), strict=True),
+        # Set where max_states cut the work short; the point is then reused only at that setting.
+        ("limited_by", pa.int64()),
+        *ANSWER_FIELDS,
+    ],
+    metadata={VERSION_KEY: str(FORMAT_VERSION)},
+)
+
+
+def check_version(path: Path, schema: pa.Schema) -> None:
+    version = (schema.metadata or {}).get(VERSION_KEY, b"")
+    if not version.isdigit():
+        raise pa.ArrowInvalid("it was not written by coopnet")
+    if int(version) > FORMAT_VERSION:
+        raise CoopnetError(
+            f"{path} has format {int(version)}, and this coopnet reads up to {FORMAT_VERSION}. "
+            "Upgrade coopnet."
+        )

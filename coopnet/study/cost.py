@@ -1,0 +1,54 @@
+"""Rough costs of a family's offers: for sizing tasks and batches, and for asking a cluster."""
+
+import json
+import math
+from dataclasses import dataclass
+
+from coopnet.solvers.effort import exact_effort, lp_effort
+from coopnet.solvers.methods import METHODS
+from coopnet.study.family import Family
+
+# A family's offers are split so that a piece takes about this long at most.
+_PIECE_SECONDS = 10.0
+_PIECE_OFFERS = 50_000
+# Where limits are left open, they usually settle near this.
+_USUAL_LIMIT = 20
+
+
+@dataclass(frozen=True)
+class Cost:
+    """n offers take `first` times n ** `growth` seconds. Shared work makes `growth` less than 1."""
+
+    first: float
+    growth: float = 1.0
+    gigabytes: float = 0.0
+
+    def seconds(self, offers: int) -> float:
+        return self.first * offers**self.growth
+
+    def offers_per_piece(self) -> int:
+        if self.growth == 1:
+            return max(1, math.floor(1.0 / self.first))
+        fitting = (_PIECE_SECONDS / self.first) ** (1 / self.growth)
+        return max(1, min(math.floor(fitting), _PIECE_OFFERS))
+
+
+def family_cost(method: str, spec: str, max_states: int) -> Cost:
+    if method in ("independent", "sqa", "sqa_evaluation"):
+        fields = json.loads(spec)
+        if fields["settings"].get("check_sqa"):
+            return Cost(0.5, 0.5, 0.2)
+        return Cost((0.002 if method == "sqa" else 0.0005) * len(fields["groups"]), 0.4)
+    family = Family.parse(spec, max_states)
+    network, settings = family.network, family.settings
+    if method not in ("exact", "lp") and settings.policy != "exact":
+        tuned = "index" in (method, settings.policy)
+        return Cost(0.3 + tuned * 3 * math.sqrt(network.size), gigabytes=0.3)
+
+    estimate = lp_effort if method == "lp" else exact_effort
+    for usual in range(_USUAL_LIMIT, 3, -2):
+        limits = tuple(usual if g.max_stock is None else g.max_stock for g in network.groups)
+        if (effort := estimate(network, settings, limits)).states <= effort.max_states:
+            shared = METHODS[method].shares_work and settings.own_service != "protected"
+            return Cost(0.02 + 2 * effort.seconds, 0.5 if shared else 1.0, effort.gigabytes)
+    return Cost(0.01)  # it will be refused

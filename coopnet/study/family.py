@@ -1,0 +1,56 @@
+"""Offers to one family of members: the smallest unit of work."""
+
+import json
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from coopnet.model.member import RATES_AND_PRICES, Member
+from coopnet.model.network import Network
+from coopnet.model.settings import Settings
+from coopnet.model.thresholds import ThresholdPolicy
+
+
+@dataclass(frozen=True)
+class Piece:
+    spec: str
+    family: tuple[int, int]
+    max_states: int
+    premiums: np.ndarray
+    levels: np.ndarray
+    seconds: float
+
+    def part(self, offers: np.ndarray | slice) -> "Piece":
+        levels = self.levels[offers]
+        seconds = self.seconds * len(levels) / len(self.levels)
+        return replace(self, premiums=self.premiums[offers], levels=levels, seconds=seconds)
+
+    def halves(self) -> list["Piece"]:
+        middle = len(self.levels) // 2
+        return [self.part(slice(middle)), self.part(slice(middle, None))]
+
+
+@dataclass(frozen=True)
+class Family:
+    method: str
+    code: str
+    network: Network
+    settings: Settings
+
+    @classmethod
+    def parse(cls, spec: str, max_states: int, **running: Any) -> "Family":
+        fields = json.loads(spec)
+        members = [
+            Member(
+                **dict(zip(RATES_AND_PRICES, figures, strict=True)),
+                max_stock=None if limit < 0 else limit,
+                count=count,
+            )
+            for *figures, limit, count in fields["groups"]
+        ]
+        given = fields["settings"]
+        if isinstance(given.get("policy"), dict):
+            given["policy"] = ThresholdPolicy(**given["policy"])
+        settings = Settings(**given, max_states=max_states, **running)
+        return cls(fields["method"], fields["code"], Network.by_row(members), settings)

@@ -1,0 +1,154 @@
+"""Which points are not yet stored, and how they are dealt into batches."""
+
+import heapq
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from coopnet.inputs.config_file import Config
+from coopnet.inputs.study_schema import Study
+from coopnet.model.files import write_text
+from coopnet.study.code_hash import method_hash
+from coopnet.study.columns import KEY
+from coopnet.study.cost import family_cost
+from coopnet.study.expand import Grid
+from coopnet.study.family import Piece
+from coopnet.study.layout import BATCHES
+from coopnet.study.store import Shelf, write_table
+
+_BATCH_OFFERS = 200_000
+# Starting a worker costs a second or two, which less work than this does not repay.
+_SECONDS_PER_THREAD = 4.0
+
+
+@dataclass
+class Unsolved:
+    """One version of one method: the missing keys, each with its family's row in `specs`."""
+
+    keys: list[pa.Table] = field(default_factory=list)
+    specs: list[pa.Array] = field(default_factory=list)
+
+    def distinct(self) -> pa.Table:
+        keys = pa.concat_tables(self.keys)
+        grouped = keys.group_by([*KEY, "max_states"], use_threads=False).aggregate(
+            [("spec", "min")]
+        )
+        order = (*KEY[:2], "max_states", "level", "premium")
+        return grouped.sort_by([(name, "ascending") for name in order])
+
+
+def find_unsolved(
+    studies: Sequence[Study], repair: bool = True
+) -> tuple[dict[tuple[str, str], Unsolved], dict[str, Counter[str]]]:
+    """The missing points by method and code; and by study, how many rows lack their point."""
+    unsolved: dict[tuple[str, str], Unsolved] = {}
+    missing_rows: dict[str, Counter[str]] = {}
+    for study in studies:
+        grid, counts = Grid(study), missing_rows.setdefault(study.name, Counter())
+        for method in study.methods:
+            points, code = grid.points(method), method_hash(method, study.policy)
+            keys = points.keys()
+            missing = Shelf(method, code, repair).locate(keys, study.max_states)[1] < 0
+            if not missing.any():
+                continue
+            counts[method] = int(missing.sum())
+            entry = unsolved.setdefault((method, code), Unsolved())
+            spec = points.family[missing] + sum(map(len, entry.specs))
+            keys = keys.filter(missing).append_column("spec", pa.array(spec))
+            limit = pa.array(np.full(len(keys), study.max_states))
+            entry.keys.append(keys.append_column("max_states", limit))
+            entry.specs.append(points.specs)
+    return unsolved, missing_rows
+
+
+def _pieces(method: str, keys: pa.Table, specs: pa.Array) -> pa.Table:
+    """A row for each piece: a run of one family's offers, with its estimated cost."""
+    family = np.column_stack([keys[name].to_numpy() for name in (*KEY[:2], "max_states")])
+    firsts = np.flatnonzero(np.append(True, (family[1:] != family[:-1]).any(axis=1)))
+    spec_of = keys["spec_min"].to_numpy()
+    starts, seconds, gigabytes = [], [], []
+    for first, end in zip(firsts.tolist(), [*firsts[1:].tolist(), len(keys)], strict=True):
+        cost = family_cost(method, specs[spec_of[first]].as_py(), int(family[first, 2]))
+        parts = math.ceil((end - first) / cost.offers_per_piece())
+        starts += [first + (end - first) * part // parts for part in range(parts)]
+        seconds += [cost.seconds(math.ceil((end - first) / parts))] * parts
+        gigabytes += [cost.gigabytes] * parts
+    offsets = np.array([*starts, len(keys)], dtype=np.int32)
+    columns = {name: keys[name].take(starts) for name in (*KEY[:2], "max_states")}
+    for name in KEY[2:]:
+        columns[name] = pa.ListArray.from_arrays(offsets, keys[name].combine_chunks())
+    columns |= {"spec": specs.take(spec_of[starts]), "offers": np.diff(offsets)}
+    return pa.table({**columns, "seconds": seconds, "gigabytes": gigabytes})
+
+
+def _deal(pieces: pa.Table, batch_seconds: float) -> Iterator[pa.Table]:
+    """Costliest piece first, each to the lightest batch."""
+    seconds, offers = pieces["seconds"].to_numpy(), pieces["offers"].to_numpy()
+    weights = np.maximum(seconds / batch_seconds, offers / _BATCH_OFFERS)
+    count = max(1, math.ceil(np.minimum(weights, 1).sum()))
+    loads = [(0.0, batch) for batch in range(count)]
+    batch_of = np.empty(len(pieces), dtype=int)
+    order = np.argsort(-weights, kind="stable")
+    for piece in order.tolist():
+        load, batch_of[piece] = loads[0]
+        heapq.heapreplace(loads, (load + weights[piece], loads[0][1]))
+    for batch in range(count):
+        yield pieces.take(order[batch_of[order] == batch])
+
+
+def write_plan(studies: Sequence[Study], config: Config, directory: Path) -> None:
+    remote = bool(config.dask.scheduler or config.dask.jobqueue)
+    batches: dict[str, dict[str, float | str]] = {}
+    for (method, code), unsolved in find_unsolved(studies)[0].items():
+        pieces = _pieces(method, unsolved.distinct(), pa.concat_arrays(unsolved.specs))
+        for batch in _deal(pieces, math.inf if remote else config.batch_seconds):
+            name = f"{method}-{len(batches)}"
+            write_table(batch, directory / f"{name}.parquet")
+            seconds, gigabytes = batch["seconds"].to_numpy(), batch["gigabytes"].to_numpy()
+            useful = min(len(batch), math.ceil(seconds.sum() / _SECONDS_PER_THREAD))
+            threads = 1 if remote else min(useful, config.threads_per_job)
+            points = int(batch["offers"].to_numpy().sum())
+            working = 0 if remote else np.sort(gigabytes)[-threads:].sum()
+            batches[name] = {
+                "method": method,
+                "code": code,
+                "points": points,
+                "seconds": float(seconds.sum()),
+                "threads": threads,
+                "mem_mb": math.ceil(400 * (threads + 1) + 1000 * working + points / 500),
+                "minutes": math.ceil(5 + 3 * max(seconds.sum() / threads, seconds.max()) / 60),
+            }
+    write_text(directory / BATCHES, json.dumps(batches))
+
+
+def read_pieces(path: Path, shelf: Shelf) -> list[Piece]:
+    """A batch's pieces, less any offers that an earlier attempt has stored."""
+    batch = pq.read_table(path).combine_chunks()
+    offers = batch["offers"].to_numpy()
+    family = [batch[name].to_numpy() for name in (*KEY[:2], "max_states")]
+    premiums, levels = (batch[name].chunk(0).flatten().to_numpy() for name in KEY[2:])
+    keys = pa.table(
+        [family[0].repeat(offers), family[1].repeat(offers), premiums, levels], names=KEY
+    )
+    stored = np.zeros(len(keys), dtype=bool)
+    for limit in np.unique(family[2]):
+        stored |= (shelf.locate(keys, int(limit))[1] >= 0) & (family[2] == limit).repeat(offers)
+    pieces, first = [], 0
+    columns = (
+        *(part.tolist() for part in family),
+        batch["spec"].to_pylist(),
+        batch["seconds"].to_pylist(),
+    )
+    for high, low, limit, spec, seconds, count in zip(*columns, offers.tolist(), strict=True):
+        span, first = slice(first, first + count), first + count
+        piece = Piece(spec, (high, low), limit, premiums[span].copy(), levels[span].copy(), seconds)
+        if not stored[span].all():
+            pieces.append(piece.part(~stored[span]))
+    return pieces

@@ -1,0 +1,119 @@
+"""Solving a family's offers, and turning the answers into stored rows."""
+
+import time
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from coopnet.decision.break_even import lone_break_even, network_break_even, reject_profit
+from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers, Solver
+from coopnet.solvers.effort import exact_effort
+from coopnet.solvers.methods import METHODS
+from coopnet.study.columns import BY_MEMBER, KEY, POINT_SCHEMA, TOTALS
+from coopnet.study.family import Family, Piece
+
+# Above this many seconds for a solve, a break-even price is added only where it comes cheap.
+_QUICK = 1.0
+
+
+def answer(family: Family, piece: Piece) -> Answers:
+    """Modules that only some methods use are named in `code_hash`, and loaded here by name."""
+    network, settings, method = family.network, family.settings, METHODS[family.method]
+    solver = method.open(network, settings)
+    answers = solver.solve(piece.premiums, piece.levels)
+    if method.splits_gain:
+        lone_optimum = import_module("coopnet.decision.lone_optimum").lone_optimal_profit
+        answers.total("lone_optimal_profit")[:] = lone_optimum(
+            network, settings, piece.premiums, piece.levels
+        )
+    if method.optimises_network:
+        answers.total("reject_profit")[:] = reject_profit(network)
+    if method.shares_work:
+        _add_break_even(family, solver, answers, piece.levels)
+    return answers
+
+
+def _add_break_even(family: Family, solver: Solver, answers: Answers, levels: np.ndarray) -> None:
+    network, settings = family.network, family.settings
+    if not METHODS[family.method].optimises_network:
+        distinct, back = np.unique(levels, return_inverse=True)
+        for at, group in enumerate(network.groups):
+            answers.of_groups("break_even_price")[:, at] = lone_break_even(group, distinct)[back]
+        return
+    if network.column("external_price").any():
+        return
+    wanted = ~np.isnan(answers.total("profit"))
+    if settings.check_sqa:
+        solver = METHODS[family.method].open(network, replace(settings, check_sqa=False))
+    elif METHODS[family.method].splits_gain:
+        # Where the level binds, the frontier is already known at the point that matters.
+        slack = wanted & (answers.total("fill_rate") > levels + 1e-9)
+        limits, back = np.unique(answers.of_groups("max_stock")[slack], axis=0, return_inverse=True)
+        efforts = [exact_effort(network, settings, tuple(map(int, row))) for row in limits]
+        wanted[slack] = np.array([effort.seconds <= _QUICK for effort in efforts], dtype=bool)[back]
+    distinct, back = np.unique(levels[wanted], return_inverse=True)
+    if len(distinct):
+        prices = network_break_even(solver, network, distinct, settings.tolerance)
+        answers.total("break_even_price")[wanted] = prices[back]
+
+
+class Rows:
+    """Gathers many small answers, and makes Arrow's arrays once."""
+
+    def __init__(self) -> None:
+        self._done: list[tuple[Piece, Answers, int]] = []
+        self._policies: dict[int, list[dict[str, float]]] = {}
+        self._count = 0
+
+    def add(self, piece: Piece, answers: Answers, keep_policies: bool = False) -> None:
+        if keep_policies:
+            states = import_module("coopnet.study.policy_rows").policy_states
+            found = {self._count + at: states(build()) for at, build in answers.policies.items()}
+            self._policies |= found
+        answers.policies.clear()
+        self._done.append((piece, answers, time.time_ns() // 1000))
+        self._count += len(piece.levels)
+
+    def table(self) -> pa.Table:
+        if not self._done:
+            return POINT_SCHEMA.empty_table()
+        pieces, answers, times = zip(*self._done, strict=True)
+        lengths = np.array([len(piece.levels) for piece in pieces])
+        families = np.array([piece.family for piece in pieces]).repeat(lengths, axis=0)
+        offers = [
+            np.concatenate([getattr(p, name) for p in pieces]) for name in ("premiums", "levels")
+        ]
+        columns: dict[str, Any] = dict(zip(KEY, (*families.T, *offers), strict=True))
+        columns["status"] = status = np.concatenate([each.status for each in answers])
+        columns["computed_at"] = np.repeat(times, lengths)
+        climbed = np.repeat(["shortfall" in each.totals for each in answers], lengths)
+        cut_short = climbed & ((status == APPROXIMATE) | (status == NO_POLICY_FOUND))
+        limits = np.repeat([piece.max_states for piece in pieces], lengths)
+        columns["limited_by"] = pa.array(limits, mask=~cut_short)
+        for name in ("profit", "fill_rate", *TOTALS):
+            if any(name in each.totals for each in answers):
+                columns[name] = np.concatenate([each.total(name) for each in answers])
+        widths = np.repeat([len(each.network.groups) for each in answers], lengths)
+        for name in BY_MEMBER:
+            if any(name in each.by_group for each in answers):
+                values = np.concatenate([each.of_groups(name).ravel() for each in answers])
+                columns[f"member_{name}"] = pa.ListArray.from_arrays(
+                    np.append(0, widths.cumsum()), pa.array(values, from_pandas=True)
+                )
+        messages: list[str | None] = [None] * self._count
+        columns["message"] = messages
+        for first, each in zip(lengths.cumsum() - lengths, answers, strict=True):
+            for offer, notes in each.notes.items():
+                messages[first + offer] = " ".join(notes) or None
+        if self._policies:
+            columns["policy"] = [self._policies.get(row) for row in range(self._count)]
+        arrays = [
+            pa.array(columns[field.name], field.type, from_pandas=True)
+            if field.name in columns
+            else pa.nulls(self._count, field.type)
+            for field in POINT_SCHEMA
+        ]
+        return pa.Table.from_arrays(arrays, schema=POINT_SCHEMA)

@@ -1,0 +1,52 @@
+"""Dropping stored points that no study uses."""
+
+import shutil
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from coopnet.inputs.study_schema import Study
+from coopnet.study.code_hash import method_hash
+from coopnet.study.columns import KEY
+from coopnet.study.expand import Grid
+from coopnet.study.layout import RESULTS, STORE
+from coopnet.study.results import read_metadata, stored_study
+from coopnet.study.store import Shelf
+
+
+def prune(named: Iterable[Study], dry_run: bool) -> tuple[int, int]:
+    """Keep what these studies, and any others with results here, use. Returns kept and dropped."""
+    found = filter(None, map(read_metadata, RESULTS.glob("*.parquet")))
+    studies = {study.name: study for study in (*map(stored_study, found), *named)}
+    users: dict[str, list[Study]] = {}
+    for study in studies.values():
+        for method in study.methods:
+            users.setdefault(f"{method}-{method_hash(method, study.policy)}", []).append(study)
+
+    kept = dropped = 0
+    for directory in sorted(STORE.glob("*-*")):
+        method, code = directory.name.split("-", 1)
+        shelf = Shelf(method, code, repair=not dry_run)
+        used = {
+            path: np.zeros(len(shelf.read(path, [KEY[0]])), dtype=bool) for path in shelf.files()
+        }
+        for study in users.get(directory.name, []):
+            files, file_of, place_of = shelf.locate(
+                Grid(study).points(method).keys(), study.max_states
+            )
+            for number, path in enumerate(files):
+                used[path][place_of[file_of == number]] = True
+        kept += sum(int(rows.sum()) for rows in used.values())
+        dropped += sum(int((~rows).sum()) for rows in used.values())
+        if dry_run:
+            continue
+        for path in sorted(directory.iterdir()) if directory.name in users else ():
+            if path in used and used[path].all():
+                continue
+            if path in used and len(table := shelf.read(path)):
+                shelf.add(table.filter(pa.array(used[path])))
+            path.unlink(missing_ok=True)
+        if directory.name not in users:
+            shutil.rmtree(directory)
+    return kept, dropped
