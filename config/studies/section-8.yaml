@@ -22,7 +22,7 @@ claims:
     value: no gain otherwise
     readings:
       - {reading: Largest gain with the weak partner (%), table: profit_gain, where: {case: weak}, take: max, of: gain_percent, expect: {at_most: 0}}
-      - {reading: "Mean gain from pooling itself with it (%)", table: profit_gain, where: {case: weak}, take: mean, of: pooling_gain_percent, expect: {at_most: 0}}
+      - {reading: "Largest gain from pooling itself with it (%)", table: profit_gain, where: {case: weak}, take: max, of: pooling_gain_percent, expect: {at_most: 0}}
   - source: Section 8, finding 5
     says: If one member is ahead in all three, cooperating can lower the total profit.
     value: a loss somewhere

@@ -82,14 +82,15 @@ def error_vs_n(results: Results) -> Section | None:
         if not np.isnan(error).all():
             worst, label = int(np.nanargmax(error)), _COMPARISONS[comparison]
             findings.append(
-                f"{label[0].upper()}{label[1:]}: the mean error is {np.nanmean(error):.2f}%, and the "
-                f"largest {error[worst]:.2f}%{results.at(worst)}."
+                f"{label[0].upper()}{label[1:]}: the mean error is {np.nanmean(error):.2f}%, "
+                f"and the largest {error[worst]:.2f}%{results.at(worst)}."
             )
     if results.study.check_sqa and results.has("sqa"):
         true_fill = results.values("sqa", "true_fill_rate")
         misses = (true_fill < results.values("sqa", "service_level")).sum()
         findings.append(
-            f"SQA's policy misses the service level at {misses} of {(~np.isnan(true_fill)).sum()} points."
+            f"SQA's policy misses the service level at {misses} "
+            f"of {(~np.isnan(true_fill)).sum()} points."
         )
     if unfitted:
         findings.append(f"Curves are fitted to {_MOST_FITS:,} evenly chosen slices.")

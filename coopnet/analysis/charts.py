@@ -14,7 +14,7 @@ MOST_SLICES = 6
 def slices(
     points: pd.DataFrame, axes: Sequence[str], most: int = MOST_SLICES
 ) -> tuple[list[tuple[str, np.ndarray]], str]:
-    """Evenly chosen combinations of `axes`, each with its title and rows; and a note on the rest."""
+    """Evenly chosen combinations of `axes`, each with a title and rows; and a note on the rest."""
     if not axes:
         return [("", np.arange(len(points)))], ""
     group_of = points.groupby(list(axes), sort=False).ngroup().to_numpy()
@@ -94,5 +94,5 @@ def surface(
         grid = np.full((len(y), len(x)), np.nan)
         grid[y_at, x_at] = z[rows]
         cells = Cells(x, y, grid, label, categories, missing)
-        panels.append(Panel(title, *map(axis_label, axes), cells=cells))
+        panels.append(Panel(title, axis_label(axes[0]), axis_label(axes[1]), cells=cells))
     return Chart(name, caption + note, panels)

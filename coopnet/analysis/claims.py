@@ -91,7 +91,8 @@ def check(claim: Claim, tables: dict[str, pd.DataFrame], complete: bool) -> Verd
         passes.append(reading.expect.at_least - _SLACK <= value <= reading.expect.at_most + _SLACK)
         outcome = "as" if passes[-1] else "not"
         computed.append(
-            f"{reading.reading}: {round(value, 9) + 0:.4g} ({outcome} expected: {_expected(reading.expect)})"
+            f"{reading.reading}: {round(value, 9) + 0:.4g} "
+            f"({outcome} expected: {_expected(reading.expect)})"
         )
     verdict = UNCHECKED if not complete else HOLDS if passes[0] else READ if any(passes) else FAILS
     return Verdict(claim.source, claim.says, claim.value, computed, verdict)

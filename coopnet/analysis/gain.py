@@ -51,12 +51,14 @@ def _findings(results: Results, method: str, table: pd.DataFrame) -> list[str]:
     best = table.loc[point := table["gain_percent"].idxmax()]
     findings = [
         f"{count}. The largest gain of the {method_label(method)} is {best['gain_percent']:.1f}%"
-        f"{results.at(point)}: {best['network_profit']:,.2f} against {best['independent_profit']:,.2f} alone."
+        f"{results.at(point)}: {best['network_profit']:,.2f} "
+        f"against {best['independent_profit']:,.2f} alone."
     ]
     if not np.isnan(best["pooling_gain_percent"]):
         findings.append(
-            f"There, lone members with optimal policies would earn {best['lone_optimal_profit']:,.2f}, "
-            f"so pooling itself adds {best['pooling_gain_percent']:.1f}%."
+            f"There, lone members with optimal policies would earn "
+            f"{best['lone_optimal_profit']:,.2f}, so pooling itself adds "
+            f"{best['pooling_gain_percent']:.1f}%."
         )
     return findings
 

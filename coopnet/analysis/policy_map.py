@@ -72,7 +72,8 @@ def policy_map(results: Results) -> Section | None:
         return None
     names = [str(row.name) for row in results.study.rows]
     names = names if len(names) == 2 else [f"{names[0]} #1", f"{names[0]} #2"]
-    panels, findings, maps, thresholds = [], [], [], []
+    panels, findings = [], []
+    maps, thresholds = list[pd.DataFrame](), list[pd.DataFrame]()
     for point, states in results.policies():
         place = results.points.iloc[point].to_dict() if results.study.axes else {}
         levels = _thresholds(states, names)
@@ -85,8 +86,8 @@ def policy_map(results: Results) -> Section | None:
         stops = levels["stops_producing_at"]
         less = levels["takes_with_less_stock"].sum()
         findings.append(
-            f"{title + ': production' if title else 'Production'} stops at a stock of {stops.min():.0f} to "
-            f"{stops.max():.0f}, depending on the other member's. "
+            f"{title + ': production' if title else 'Production'} stops at a stock of "
+            f"{stops.min():.0f} to {stops.max():.0f}, depending on the other member's. "
             + (
                 f"In {less} states an order goes to the member with less stock."
                 if less

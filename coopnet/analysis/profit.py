@@ -62,16 +62,20 @@ def fill_rate(results: Results) -> Section | None:
     lines = {method_label(method): fill for method, fill in fills.items()}
     findings = []
     for method in results.network_methods:
-        met, true = ~np.isnan(fills[method]), results.values(method, "true_fill_rate")
-        above = (fills[method] > level + 1e-6).sum()
+        true = results.values(method, "true_fill_rate")
+        accepts = results.values(method, "profit") >= results.values(method, "reject_profit")
+        table[f"{method}_accepts"] = accepts
+        lines[method_label(method)] = fills[method] * accepts
+        above = (accepts & (fills[method] > level + 1e-6)).sum()
         findings.append(
             f"The {method_label(method)} serves more than it promises at {above:,} of the "
-            f"{met.sum():,} points where it can meet the offer."
+            f"{accepts.sum():,} points where it accepts the offer."
         )
         if not np.isnan(true).all():
-            table["sqa_true_fill_rate"] = lines["SQA's policy, true value"] = true
+            table["sqa_true_fill_rate"] = lines["SQA's policy, if accepted (true value)"] = true
             findings.append(
-                f"The true fill rate of SQA's policy is below the promise at {(true < level).sum():,} of them."
+                f"The true fill rate of SQA's policy is below the promise at "
+                f"{(accepts & (true < level)).sum():,} of them."
             )
     if results.has("independent"):
         refusing = (results.values("independent", "accepting_members") == 0).sum()
@@ -81,7 +85,7 @@ def fill_rate(results: Results) -> Section | None:
     chart = curves(
         results,
         "fill_rate",
-        "The external customers' fill rate. A member that rejects the offer serves none of them.",
+        "The external customers' fill rate. Whoever rejects the offer serves none of them.",
         "fill rate",
         {**lines, "promised": level},
         along="external_price",

@@ -54,7 +54,11 @@ def _boundaries(results: Results) -> tuple[pd.DataFrame, Chart] | None:
     panels = []
     for title, rows in parts:
         panel = Panel(
-            title, *map(axis_label, _AXES), x_range=span, y_range=(levels.min(), levels.max())
+            title,
+            axis_label(_AXES[0]),
+            axis_label(_AXES[1]),
+            x_range=span,
+            y_range=(levels.min(), levels.max()),
         )
         for who in shown:
             price = lowest[who].to_numpy()[rows]
@@ -90,7 +94,8 @@ def accept_region(results: Results) -> Section | None:
         accepting = table["accepting_alone"] = results.values("independent", "accepting_members")
         everyone = accepting == results.values("independent", "network_size")
         findings.append(
-            f"Alone, all members accept {everyone.sum():,} offers, and none accepts {(accepting == 0).sum():,}."
+            f"Alone, all members accept {everyone.sum():,} offers, "
+            f"and none accepts {(accepting == 0).sum():,}."
         )
     if methods and results.has("independent"):
         wins = cooperates(results, methods[0])

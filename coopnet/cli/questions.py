@@ -2,6 +2,7 @@
 
 import json
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ def _options(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {**chosen, "progress": occasional(3.0)}
 
 
-def _check_outputs(arguments: Namespace, endings: dict[str, tuple[str, ...]]) -> None:
+def _check_outputs(arguments: Namespace, endings: Mapping[str, tuple[str, ...]]) -> None:
     """Before the work, so that none is wasted and the member table is never overwritten."""
     for option, allowed in endings.items():
         path: Path | None = getattr(arguments, option)

@@ -19,7 +19,7 @@ from coopnet.solvers.state_space import count_states
 
 MAX_STATES = 300_000
 # The search ends after this many rules, or this many states in all.
-_MAX_RULES, _MAX_WORK = 1500, 25_000_000
+_MAX_RULES, _MAX_WORK = 1500, 10_000_000
 # The cost of missing the level, in money scales for a whole unit of fill rate.
 _PENALTIES = (1.0, 5.0, 1000.0)
 _STEPS = np.array([(1, 0, 0), (0, 1, 0), (1, 1, 0), (0, 0, 1), (0, 1, -1), (1, 1, 1)])
@@ -41,7 +41,7 @@ def _usual_levels(policy: Policy) -> np.ndarray:
             sums = np.zeros((2, *shape))
             np.add.at(sums[0], (slots.group, slots.level), weight * chance)
             np.add.at(sums[1], (slots.group, slots.level), weight)
-            return sums[0] / np.maximum(sums[1], 1e-300) * (sums[1] > 1e-7)
+            return sums[0] / np.maximum(sums[1], 1e-300) * (sums[1] > 1e-4)
 
         chances = np.array(
             [
@@ -87,7 +87,7 @@ class _Search:
         return moved
 
     def climb(self, levels: np.ndarray, routing: str, penalty: float) -> np.ndarray:
-        groups, least = levels.shape[1], 1e-6 * self.network.money_scale
+        groups, least = levels.shape[1], 1e-5 * self.network.money_scale
         movers = (np.ones(groups, dtype=int), *np.eye(groups, dtype=int))
         best = self.merit(levels, routing, penalty)
         improved = best > -np.inf

@@ -146,14 +146,14 @@ def _joint_policy(table: pd.DataFrame, members: tuple[Member, ...], faults: Faul
         group_of = np.repeat([part[0] for part in network.parts], counts)
     groups = range(len(network.groups))
     limits = tuple(int(tops[group_of == group].max()) for group in groups)
-    states = np.zeros(0)
+    states = np.zeros(0, dtype=np.int64)
     if count_states(network, limits) == len(table):
         space = StateSpace(network, limits)
         states = space.index([stocks[group_of == group].T for group in groups])
     if len(np.unique(states)) != len(table):
         raise InputError(
-            f"{faults.path}: the {len(table):,} rows do not list each of the {every_state:,} states "
-            "once. Give one row for every combination of stocks, or export the policy again."
+            f"{faults.path}: the {len(table):,} rows do not list each of the {every_state:,} "
+            "states once. Give a row for every combination of stocks, or export the policy again."
         )
 
     slots = space.slots()

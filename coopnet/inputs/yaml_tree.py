@@ -89,8 +89,8 @@ class YamlTree:
         if self._aliases > MAX_ALIASES or self._values > MAX_VALUES:
             raise self._refuse(
                 event,
-                f"the file is past the limits of {MAX_ALIASES:,} aliases and {MAX_VALUES:,} values. "
-                "Use ranges, and a member table.",
+                f"the file is past the limits of {MAX_ALIASES:,} aliases and {MAX_VALUES:,} "
+                "values. Use ranges, and a member table.",
             )
         if event.anchor:
             self._anchors[event.anchor] = value, self._values - before

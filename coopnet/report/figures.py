@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import ListedColormap, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -29,7 +29,9 @@ class _Drawing:
         self.mesh: Any = None
         numbers = [p.cells.z for p in chart.panels if p.cells and not p.cells.categories]
         known = np.concatenate([z[~np.isnan(z)] for z in numbers] or [np.zeros(0)])
-        self.scale = Normalize(known.min(initial=0), known.max(initial=0) or 1)
+        low, high = known.min(initial=0), known.max(initial=0)
+        least = 0.05 * (high - low) or 1.0
+        self.scale = TwoSlopeNorm(0, min(low, -least), max(high, least))
 
     def series(self, axes: Axes, series: Series) -> None:
         at = self.styles.setdefault(series.colour or series.label, len(self.styles))
@@ -54,6 +56,9 @@ class _Drawing:
             look["linestyle"] = DASHES[at % len(DASHES)]
             if series.kind == "line" and np.isfinite(series.y).sum() <= _MOST_MARKERS:
                 look["marker"] = MARKERS[at % len(MARKERS)]
+        # Open markers keep a series visible when another lies on top of it.
+        look["fillstyle"] = "none" if at else "full"
+        look["markersize"] += 1.5 * bool(at)
         (line,) = axes.plot(x, series.y, **look)
         if series.kind == "boundary":
             axes.fill_between(x, series.y, color=look["color"], alpha=0.12, linewidth=0)
@@ -62,7 +67,7 @@ class _Drawing:
 
     def cells(self, axes: Axes, cells: Cells) -> None:
         axes.patch.set(**HATCH)
-        look: dict[str, Any] = {"cmap": "cividis", "norm": self.scale}
+        look: dict[str, Any] = {"cmap": "RdBu", "norm": self.scale}
         if cells.categories:
             colours = [*COLOURS[: len(cells.categories) - 1], NEUTRAL]
             look = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
@@ -73,6 +78,9 @@ class _Drawing:
         mesh = axes.pcolormesh(
             cells.x, cells.y, cells.z, shading="nearest", rasterized=cells.marked is None, **look
         )
+        if not cells.categories and (cells.z < 0).any() and (cells.z > 0).any():
+            axes.contour(cells.x, cells.y, cells.z, [0], colors="black", linewidths=0.8)
+            self.legend.setdefault("zero", Line2D([], [], color="black", linewidth=0.8))
         self.mesh = None if cells.categories else (mesh, cells.label)
         if np.isnan(cells.z).any():
             self.legend.setdefault(cells.missing, Patch(**HATCH))
@@ -117,6 +125,8 @@ class _Drawing:
             xlabel=fitted(panel.x_label),
             ylabel=fitted(panel.y_label, 36),
         )
+        if panel.series and not any(np.isfinite(series.y).any() for series in panel.series):
+            axes.set_yticks(axes.get_yticks() if panel.y_range else [])
         if panel.x_range:
             axes.set_xlim(*panel.x_range)
         if panel.y_range:
@@ -136,7 +146,8 @@ def draw(chart: Chart) -> Figure:
     for place, panel in enumerate(chart.panels, start=1):
         drawing.panel(figure.add_subplot(rows, columns, place), panel)
     if drawing.mesh:
-        figure.colorbar(drawing.mesh[0], ax=figure.axes, label=drawing.mesh[1])
+        bar = figure.colorbar(drawing.mesh[0], ax=figure.axes, label=drawing.mesh[1])
+        bar.ax.set_yscale("linear")
     legend = drawing.legend
     if len(legend) > 1 or legend.keys() - drawing.styles.keys():
         labels = [fitted(label, 48) for label in legend]

@@ -15,7 +15,7 @@ from coopnet.inputs.axes import axis_length, axis_values
 from coopnet.inputs.study_schema import Study
 from coopnet.model.files import replacing, write_text
 from coopnet.report import figures, style, tables
-from coopnet.study.layout import MANIFEST, SUMMARY
+from coopnet.study.layout import MANIFEST, SUMMARY, report_files
 
 _PREVIEW_ROWS = 30
 
@@ -54,11 +54,10 @@ class _Folder:
 
     def remove_outdated(self) -> None:
         """Only files that an earlier run wrote; anything else here is the user's."""
-        manifest = self.path / MANIFEST
-        for name in json.loads(manifest.read_text()) if manifest.exists() else ():
+        for name in report_files(self.path):
             if name not in self.written:
                 (self.path / Path(name).name).unlink(missing_ok=True)
-        write_text(manifest, json.dumps(self.written))
+        write_text(self.path / MANIFEST, json.dumps(self.written))
 
 
 def _preview(table: pd.DataFrame) -> dict[str, Any]:
@@ -93,7 +92,7 @@ def write_study_files(results_file: Path, directory: Path) -> None:
     study, flagged = results.study, flagged_rows(results)
     failed = int((flagged["status"] == "failed").sum())
     cited = {reading.table for claim in study.claims for reading in claim.readings}
-    kept, parts = {}, []
+    kept, parts = dict[str, pd.DataFrame](), []
     for section in sections(results):
         kept |= {name: table for name, table in section.tables.items() if name in cited}
         parts.append(

@@ -1,4 +1,4 @@
-"""The one look of all figures. Colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+"""The one look of all figures, in Okabe and Ito's colour-blind-safe colours."""
 
 import textwrap
 import warnings
@@ -12,8 +12,13 @@ from matplotlib import font_manager
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 MARKERS = "os^Dv<>"
 DASHES = ("-", "--", "-.", ":")
-NEUTRAL = "#E3E3E3"
-HATCH = {"facecolor": "white", "edgecolor": "#9A9A9A", "hatch": "////", "linewidth": 0}
+NEUTRAL = "#C9C9C9"
+HATCH: dict[str, Any] = {
+    "facecolor": "white",
+    "edgecolor": "#9A9A9A",
+    "hatch": "////",
+    "linewidth": 0,
+}
 
 # Tried, where installed, for letters that Matplotlib's own font lacks.
 _OTHER_SCRIPTS = ("Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei")

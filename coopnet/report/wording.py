@@ -52,7 +52,10 @@ def decision(result: Result) -> str:
     verdict = "Cooperate" if result.decision == "cooperate" else "Stay independent"
     way = "more" if result.decision == "cooperate" else "less"
     about = "" if network.status == "optimal" else "about "
-    return f"{verdict}. The network earns {about}{money(abs(difference))} {way} than the members alone{_signed_percent(result.gain_percent)}."
+    return (
+        f"{verdict}. The network earns {about}{money(abs(difference))} {way} than the members "
+        f"alone{_signed_percent(result.gain_percent)}."
+    )
 
 
 def profits(result: Result) -> list[str]:
@@ -71,8 +74,9 @@ def profits(result: Result) -> list[str]:
         )
     if network.true_profit is not None:
         lines.append(
-            f"On the real network that policy earns {money(network.true_profit, network.profit_error)} "
-            f"and fills {rate(network.true_fill_rate)}."
+            f"On the real network that policy earns "
+            f"{money(network.true_profit, network.profit_error)} and fills "
+            f"{rate(network.true_fill_rate)}."
         )
     return lines
 
@@ -83,7 +87,8 @@ def gain_split(result: Result) -> list[str]:
     return [
         f"From a better policy, each member alone: {money(split.policy_gain, sign='+')}"
         f"{_signed_percent(split.policy_gain_percent)}, to {money(split.lone_optimal_profit)}.",
-        f"From pooling, on top of that: {money(split.pooling_gain, sign='+')}{_signed_percent(split.pooling_gain_percent)}.",
+        f"From pooling, on top of that: {money(split.pooling_gain, sign='+')}"
+        f"{_signed_percent(split.pooling_gain_percent)}.",
     ]
 
 
@@ -143,10 +148,14 @@ def terms(result: Result) -> list[str]:
     )
     approximate = "" if found.status == "optimal" else ", approximately"
     return [
-        f"Terms for the network, against {money(found.reject_profit)} from rejecting the offer{approximate}:",
-        f"  Lowest external price worth taking at this service level: {'none' if price is None else money(price)}.",
-        f"  Highest service level worth promising at this price: {'none' if level is None else rate(level)}.",
-        f"  Cost of one more point of service level: {'it cannot be met' if cost is None else money(cost)}.",
+        f"Terms for the network, against {money(found.reject_profit)} "
+        f"from rejecting the offer{approximate}:",
+        "  Lowest external price worth taking at this service level: "
+        f"{'none' if price is None else money(price)}.",
+        "  Highest service level worth promising at this price: "
+        f"{'none' if level is None else rate(level)}.",
+        "  Cost of one more point of service level: "
+        f"{'it cannot be met' if cost is None else money(cost)}.",
     ]
 
 
@@ -160,8 +169,8 @@ def simple_rule(result: Result) -> list[str]:
         else "the member furthest above its level"
     )
     return [
-        f"A simple rule earns {money(rule.profit)} and fills {rate(rule.fill_rate)}. Its simplicity "
-        f"costs {money(rule.cost)}{share}.",
+        f"A simple rule earns {money(rule.profit)} and fills {rate(rule.fill_rate)}. "
+        f"Its simplicity costs {money(rule.cost)}{share}.",
         f"It sends each external order to {routing}.",
     ]
 
@@ -186,7 +195,8 @@ def partition(shares: Shares) -> list[str]:
     alone = sum(member.profit_alone for member in shares.members)
     about = "" if shares.status == "optimal" else "about "
     lines = [
-        f"At best the members earn {about}{money(shares.total)} per unit of time, against {money(alone)} alone."
+        f"At best the members earn {about}{money(shares.total)} per unit of time, "
+        f"against {money(alone)} alone."
     ]
     lines += [f"One network: {', '.join(block)}." for block in shares.partition if len(block) > 1]
     if lone := [block[0] for block in shares.partition if len(block) == 1]:

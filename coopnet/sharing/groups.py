@@ -27,9 +27,10 @@ def refuse_if_too_many(network: Network) -> None:
         or math.prod(g.count + 1 for g in network.groups) > MAX_GROUPS + 1
     ):
         raise TooLargeError(
-            f"Sharing among {network.size:,} members of {len(network.groups):,} kinds needs too many "
-            f"solves. The limits are {MAX_MEMBERS} members and {MAX_GROUPS} distinct groups (8 "
-            "different members). Share among fewer, or use `coopnet solve` for the whole network."
+            f"Sharing among {network.size:,} members of {len(network.groups):,} kinds needs "
+            f"too many solves. The limits are {MAX_MEMBERS} members and {MAX_GROUPS} distinct "
+            "groups (8 different members). Share among fewer, or use `coopnet solve` for the "
+            "whole network."
         )
 
 

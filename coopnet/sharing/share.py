@@ -60,7 +60,7 @@ def share(
     def names_in(coalition: int) -> list[str]:
         return [names[player] for player in np.flatnonzero(inside[coalition])]
 
-    earned, own_fill_rates = alone.copy(), {}
+    earned, own_fill_rates = alone.copy(), dict[str, float | None]()
     for block in blocks:
         if found := networks[block]:
             # A group keeps the order of the network's kinds.

@@ -33,7 +33,7 @@ class Evaluation:
             for premium in np.unique(premiums):
                 part = self._measure(rule, premium)
                 part.of_groups("base_stock")[:], part.of_groups("rationing_level")[:] = table[:2]
-                for offer in np.flatnonzero(premiums == premium):
+                for offer in np.flatnonzero(premiums == premium).tolist():
                     answers.put([offer], part)
             return answers
 

@@ -56,9 +56,9 @@ class Sqa:
         if group.max_stock is not None:
             answers.of_groups("max_stock")[:] = group.max_stock
         if self.settings.store_policy or self.settings.check_sqa:
-            for offer in np.flatnonzero(answers.status == APPROXIMATE):
+            for offer in np.flatnonzero(answers.status == APPROXIMATE).tolist():
                 pair = (found[offer, search.BASE_STOCK], found[offer, search.RATIONING_LEVEL])
-                answers.policies[int(offer)] = partial(self._policy, *pair)
+                answers.policies[offer] = partial(self._policy, *pair)
                 if self.settings.check_sqa:
                     self._check(answers, offer, pair, premiums[offer], levels[offer])
         return answers

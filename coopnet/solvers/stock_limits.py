@@ -52,7 +52,7 @@ def out_of_reach(network: Network, own_service: str, levels: np.ndarray) -> np.n
     demand, beyond = network.external_rate, np.zeros(len(levels), dtype=bool)
     if own_service == "protected":
         demand += own @ count
-        beyond = _exceeds(levels[:, None], own, make).any(axis=1)
+        beyond[:] = _exceeds(levels[:, None], own, make).any(axis=1)
     elif own_service == "always" and demand and make.any():
         demand += own[make > 0].min()
     return beyond | _exceeds(levels, demand, make @ count)
@@ -123,10 +123,11 @@ def solve_within_limits(
 
         profit, before = part.total("profit"), answers.total("profit")[offers]
         cut_short = (part.status == APPROXIMATE) | (part.status == NO_POLICY_FOUND)
-        if time.monotonic() > deadline and cut_short.any() and not (profit >= before).any():
-            if limits != first:
-                _mark_unsettled(answers, offers, last_rise, f"{needs}, more than the time allows")
-                continue
+        improved = profit >= np.nan_to_num(before, nan=-np.inf)
+        no_better = limits != first and cut_short.any() and not improved.any()
+        if no_better and time.monotonic() > deadline:
+            _mark_unsettled(answers, offers, last_rise, f"{needs}, more than the time allows")
+            continue
         last_rise[offers] = (profit - before) / np.maximum(abs(profit), 1e-3 * network.money_scale)
         grows = part.of_groups("at_limit") > _NEVER
         grows[last_rise[offers] <= _SETTLED * settings.tolerance] = False

@@ -34,6 +34,7 @@ def _scan(path: Path, changed_at: int) -> tuple[bytes, list[str]]:
     return hashlib.sha256(source).digest(), [name for name in modules if _file(name).is_file()]
 
 
+@cache
 def _file(module: str) -> Path:
     return _ROOT.joinpath(*module.split(".")).with_suffix(".py")
 

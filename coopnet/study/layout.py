@@ -1,5 +1,6 @@
 """Where things are, relative to the working directory."""
 
+import json
 from pathlib import Path
 
 STORE = Path("data/store")
@@ -23,6 +24,12 @@ STUDIES_VARIABLE = "COOPNET_STUDIES"
 
 def results_path(study: str) -> Path:
     return RESULTS / f"{study}.parquet"
+
+
+def report_files(folder: Path) -> list[str]:
+    """The tables and figures that the last run wrote for a study."""
+    manifest = folder / MANIFEST
+    return json.loads(manifest.read_text()) if manifest.exists() else []
 
 
 def bundle() -> Path:

@@ -65,9 +65,8 @@ class Run:
             draft.unlink()
         for study in self.studies:
             folder = layout.REPORTS / study.name
-            if (manifest := folder / layout.MANIFEST).exists():
-                if not all((folder / name).exists() for name in json.loads(manifest.read_text())):
-                    (folder / layout.SUMMARY).unlink(missing_ok=True)
+            if not all((folder / name).exists() for name in layout.report_files(folder)):
+                (folder / layout.SUMMARY).unlink(missing_ok=True)
         if self.stale:
             request = {
                 "config": self.config.model_dump(),

@@ -109,8 +109,8 @@ class Distributed:
                 died.append(task)
             except Exception as error:
                 raise CoopnetError(
-                    f"The Dask cluster failed ({type(error).__name__}: {error}). Check that it is up "
-                    "and that its workers have this version of coopnet, then run again."
+                    f"The Dask cluster failed ({type(error).__name__}: {error}). Check that it "
+                    "is up and that its workers have this version of coopnet, then run again."
                 ) from None
             else:
                 receive(outcome)

@@ -43,7 +43,7 @@ def failure(piece: Piece, cause: str) -> Outcome:
 
 def solve_task(pieces: list[Piece], threads: int) -> Outcome:
     rows, waiting, started = Rows(), pieces[::-1], time.monotonic()
-    progress, checked = occasional(30.0), set()
+    progress, checked = occasional(30.0), set[str]()
     while waiting and time.monotonic() - started < _HAND_BACK_SECONDS:
         piece = waiting.pop()
         try:

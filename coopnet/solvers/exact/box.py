@@ -7,6 +7,7 @@ sweeps carry a change of prices far enough to save whole policy evaluations.
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -71,7 +72,7 @@ class Box:
         self.shape = (space.sizes, space.strides, inner.astype(float))
         threads = max(1, min(threads, space.states // _STATES_PER_THREAD))
         cuts = [space.states // length * part // threads for part in range(threads + 1)]
-        self.shares = list(zip(cuts, cuts[1:], strict=False))
+        self.shares = list(pairwise(cuts))
 
     def iterate(
         self, terms: np.ndarray, pooled: float, always: bool, values: np.ndarray, sweeps: int

@@ -91,7 +91,7 @@ class Pricing:
         prices = terms[sweeps.OWN_PRICE :].ravel()
         values = self._first_values(prices)
         goal = accuracy / self.network.event_rate
-        tables, chain, evaluated = self.space.tables, None, None
+        tables, chain, evaluated = self.space.tables, None, np.zeros(0, dtype=np.int64)
         bound, repeats = np.inf, 0
         for step in range(_MAX_IMPROVEMENTS):
             if self._box:

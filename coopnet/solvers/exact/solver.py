@@ -11,9 +11,9 @@ import numpy as np
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
+from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.exact.frontier import Frontier, allowed_gap
 from coopnet.solvers.exact.pricing import AT_LIMIT, Pricing
-from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.stock_limits import Limits, solve_within_limits
 
 
@@ -71,7 +71,7 @@ class Exact:
 
         apart = mixes.upper - mixes.lower > allowed_gap(pricing, mixes.lower)
         stop = "time limit" if time.monotonic() > deadline else "limit of rounds or of precision"
-        for offer in np.flatnonzero(apart):
+        for offer in np.flatnonzero(apart).tolist():
             answers.status[offer] = APPROXIMATE
             gap = (mixes.upper[offer] - profit[offer]) / max(abs(profit[offer]), 1e-300)
             answers.note(
@@ -79,7 +79,9 @@ class Exact:
                 f"The exact method stopped at its {stop} with a relative gap of {gap:.1e}, "
                 f"not {self.settings.tolerance:g}.",
             )
-        for offer in np.flatnonzero((answers.status == INFEASIBLE) & (mixes.shortfall == 0)):
+        for offer in np.flatnonzero(
+            (answers.status == INFEASIBLE) & (mixes.shortfall == 0)
+        ).tolist():
             answers.status[offer] = NO_POLICY_FOUND
             answers.note(
                 offer,
@@ -87,10 +89,10 @@ class Exact:
                 "service level. One may exist.",
             )
         if self.settings.store_policy:
-            for offer in np.flatnonzero(mixed):
+            for offer in np.flatnonzero(mixed).tolist():
                 weights: dict[int, float] = {}
                 for column, weight in zip(mixes.columns[offer], mixes.weights[offer], strict=True):
                     if weight > 0:
                         weights[column] = weights.get(column, 0.0) + weight
-                answers.policies[int(offer)] = partial(pricing.mixed_policy, weights)
+                answers.policies[offer] = partial(pricing.mixed_policy, weights)
         return answers

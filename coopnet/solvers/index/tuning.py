@@ -27,7 +27,7 @@ _ROUGH_STATES, _FINE_STATES = 20_000, 150_000
 _ROUGH_EVENTS, _FINE_EVENTS = 12_000_000, 100_000_000
 # Half-widths that a simulated fill rate must clear in tuning, so that a fresh run clears one.
 _MARGIN = 2.0
-_FEWEST_FOR_RELAXATION, _MOST_FOR_RIVALRY = 8, 60
+_FEWEST_FOR_RELAXATION, _MOST_FOR_RIVALRY = 3, 60
 # Trial changes to the relaxation's charge, in units of the highest price.
 _SHIFTS = (-0.1, -0.04, -0.015, -0.005, -0.001, 0.001, 0.005)
 _THRIFTS = ((1.3, 1.7), (0.7, 0.5, 0.3))
@@ -158,13 +158,14 @@ class Tuner:
         if at_low.min() < 0:
             return None
         low, high = 0.0, 1.0
-        for _ in range(8):
+        for step in range(8 if safe.performance.events else 16):
             close = max(1e-5, 0.5 * best.performance.fill_rate_error)
             if at_low.min() <= 2 * close:
                 break
             missed = at_high < 0
             part = ((at_low - close)[missed] / (at_low - at_high)[missed]).min()
-            weight = low + (high - low) * part
+            # The fill rate is far from linear in the weight, so false position alone can crawl.
+            weight = low + (high - low) * (0.5 if step % 3 == 2 else part)
             trial = self._evaluate(blend(safe.policy, bold.policy, weight), True)
             if (surpluses := self._surpluses(trial, errors)).min() < 0:
                 high, at_high = weight, surpluses

@@ -111,9 +111,7 @@ class Chain:
             trial_error = trial.max() - trial.min()
             if trial_error < error:
                 values, drift, error = step, trial, trial_error
-            elif self.direct:
-                break
-            elif (stalls := stalls + 1) == 2 and not self._switch_to_direct():
+            elif self.direct or ((stalls := stalls + 1) == 2 and not self._switch_to_direct()):
                 break
         return values
 

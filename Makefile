@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: run test lint benchmark
+
+run: $(VENV)/.core
+	"$(BIN)/coopnet" run
+
+test: $(VENV)/.test
+	"$(BIN)/python" -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.lint
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+	"$(BIN)/snakefmt" --check Snakefile workflow
+
+benchmark: $(VENV)/.benchmark
+	"$(BIN)/python" -m benchmarks $(ONLY)
+
+$(VENV)/.core: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "coopnet needs Python 3.11 or later: make PYTHON=python3.11")'
+	test -x "$(BIN)/python" || $(PYTHON) -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install --quiet --editable .
+	touch "$@"
+
+# One stamp for each extra in pyproject.toml.
+$(VENV)/.%: $(VENV)/.core
+	"$(BIN)/python" -m pip install --quiet --editable ".[$*]"
+	touch "$@"
