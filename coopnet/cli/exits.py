@@ -1,5 +1,7 @@
-"""Messages on standard error, and the exit status that goes with each kind of trouble."""
+"""A command's start and end: messages on standard error, and its exit status."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterable
@@ -15,6 +17,12 @@ def warn(sentences: Iterable[str]) -> None:
 def report_error(error: Exception) -> int:
     print(f"error: {error}", file=sys.stderr)
     return 2 if isinstance(error, InputError) else 1
+
+
+def start_lightly() -> None:
+    """Collect garbage rarely, and not at exit: scanning libraries' objects slows short runs."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def guarded(work: Callable[[], None]) -> int:

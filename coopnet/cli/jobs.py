@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from coopnet.cli.exits import guarded
+from coopnet.cli.exits import guarded, start_lightly
 from coopnet.study import layout
 
 
@@ -85,5 +85,6 @@ if __name__ == "__main__":
     # The job's threads go to Dask's workers, so no library may start more of its own.
     for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{variable}_NUM_THREADS"] = "1"
+    start_lightly()
     step = {f.__name__: f for f in (expand, solve, collect, aggregate, page, index)}[sys.argv[1]]
     sys.exit(guarded(partial(step, *sys.argv[2:])))

@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 from coopnet import __version__
-from coopnet.cli.exits import guarded
+from coopnet.cli.exits import guarded, start_lightly
 from coopnet.inputs.numbers import parse_number
 from coopnet.model.settings import (
     DEFAULT_MAX_STATES,
@@ -238,5 +238,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(words, argparse.Namespace(snakemake=passed_on))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names that the terminal cannot show
+    start_lightly()
     module = import_module(f"coopnet.cli.{_COMMANDS[arguments.command][1]}")
     return guarded(partial(getattr(module, f"{arguments.command}_command"), arguments))

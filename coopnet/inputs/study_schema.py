@@ -41,11 +41,11 @@ _AXIS_SCHEMA = {"anyOf": [NUMBER_SCHEMA, {"type": "array", "items": NUMBER_SCHEM
 
 
 def _safe_name(name: str) -> str:
-    """The name becomes a file and a directory, and passes through Snakemake's wildcards."""
+    """The name becomes a file and a directory, and Snakemake would expand {x} and <x> in it."""
     fits = len(name.encode()) <= 150 and name.isprintable() and name == name.strip(" .")
-    if not name or not fits or re.search(r"[/\\{}]", name) or name == "index.html":
+    if not name or not fits or re.search(r"[/\\{}<>]", name) or name == "index.html":
         raise ValueError(
-            f"{quoted(name)} cannot name a directory. Leave out slashes and braces, and any dot or "
+            f"{quoted(name)} cannot name a directory. Leave out / \\ {{ }} < >, and any dot or "
             "space at either end; `title` takes any text."
         )
     return name

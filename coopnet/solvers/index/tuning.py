@@ -115,8 +115,8 @@ class Tuner:
             drop = np.maximum(surpluses[safe] - surpluses, 1e-300)
             reach = np.minimum(surpluses[safe] / drop, 1.0).min(axis=1)
             # Far-apart policies blend less well than a straight line says.
-            bend = reach * (1 - reach) * drop.max(axis=1) ** 2 * self.network.money_scale
-            promised = profits[safe] + reach * (profits - profits[safe]) - bend
+            trust = 1 - np.minimum((1 - reach) * drop.max(axis=1), 0.5)
+            promised = profits[safe] + trust * reach * (profits - profits[safe])
             other = promised.argmax()
             if best is None or promised[other] > best[0]:
                 best = (promised[other], self.trials[safe], self.trials[other])

@@ -1,0 +1,65 @@
+"""How close the index method comes."""
+
+from functools import partial
+
+import numpy as np
+
+import coopnet
+from benchmarks.support import Rows, random_member, timed
+
+_NETWORKS = 60
+
+
+def against_exact() -> Rows:
+    yield (
+        "rule",
+        "networks",
+        "median loss (%)",
+        "worst loss (%)",
+        "no policy found",
+        "bound above exact (%)",
+    )
+    for rule, wanted in (
+        ("free", _NETWORKS),
+        ("always", _NETWORKS // 3),
+        ("protected", _NETWORKS // 3),
+    ):
+        losses, slacks, seed = [], [], 1000
+        while len(losses) < wanted:
+            luck, kind = np.random.default_rng(seed := seed + 1), len(losses) % 4
+            load, level = luck.uniform(0.6, 1.6), luck.uniform(0.5, 0.95)
+            members = [random_member(luck, load) for _ in range(3 + kind)]
+            if kind == 3:
+                members = [random_member(luck, load, int(luck.integers(10, 21)))]
+            solve = partial(
+                coopnet.solve, members, level, own_service=rule, max_stock=(12, 9, 7, 6)[kind]
+            )
+            if (best := solve(method="exact").network.profit) is None:
+                continue
+            index = solve(method="index").network
+            assert index.upper_bound >= best
+            assert index.profit is None or index.fill_rate - index.fill_rate_error >= level
+            losses.append(np.nan if index.profit is None else 100 * (1 - index.profit / best))
+            slacks.append(100 * (index.upper_bound / best - 1))
+        spread = f"{min(slacks):.2f} to {max(slacks):.2f}"
+        yield (
+            rule,
+            wanted,
+            f"{np.nanmedian(losses):.2f}",
+            f"{np.nanmax(losses):.2f}",
+            np.isnan(losses).sum(),
+            spread,
+        )
+
+
+def against_bound() -> Rows:
+    yield "members", "load", "service level", "fill rate", "proven gap (%)", "seconds"
+    for size in (50, 500):
+        for load, level in ((0.7, 0.9), (1.0, 0.95), (1.15, 0.9), (1.4, 0.85)):
+            luck = np.random.default_rng(size + 1)
+            members = [random_member(luck, load) for _ in range(size)]
+            seconds, result = timed(partial(coopnet.solve, members, level, method="index"))
+            found = result.network
+            # From the low end of the profit's interval.
+            gap = 100 * (1 - (found.profit - found.profit_error) / found.upper_bound)
+            yield size, load, level, f"{found.fill_rate:.4f}", f"{gap:.2f}", f"{seconds:.0f}"

@@ -1,0 +1,86 @@
+"""What several test files share."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from hypothesis import strategies as st
+
+from coopnet import Member
+from coopnet.model.member import RATES_AND_PRICES
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = json.loads((ROOT / "tests/data/reference_cases.json").read_text())
+HEADER = "name,production_rate,own_rate,external_rate,own_price,external_price,holding_cost"
+TABLE = f"{HEADER}\nnorth,5,3,4,100,50,5\nsouth,5.5,4,4,100,50,5\n"
+
+
+def member(*figures, **more):
+    """μ, λ, λe, p, pe, h."""
+    return Member(**dict(zip(RATES_AND_PRICES, figures, strict=True)), **more)
+
+
+def members_of(case):
+    return [Member(**fields) for fields in case["members"]]
+
+
+NORTH = member(5, 3, 4, 100, 50, 5, name="north")
+SOUTH = member(5, 4, 4, 100, 50, 5, name="south")
+EAST = member(7, 3.5, 3, 110, 60, 9, name="east")
+FIGURE_6 = member(5, 3, 4, 100, 100, 5, count=2, name="plant")
+
+
+def tenths(low, high):
+    return st.integers(round(10 * low), round(10 * high)).map(lambda n: n / 10)
+
+
+any_member = st.builds(
+    member, tenths(1, 9), tenths(0, 9), tenths(0, 7), tenths(20, 150), tenths(0, 120), tenths(1, 25)
+)
+any_level = st.integers(0, 97).map(lambda n: n / 100 + 0.003)
+any_rule = st.sampled_from(["free", "always", "protected"])
+
+STUDY = """\
+name: small
+members:
+  - {name: north, production_rate: 5, own_rate: 3, external_rate: 4, own_price: 100, external_price: 50, holding_cost: 5}
+  - {name: south, production_rate: 5, own_rate: 4, external_rate: 4, own_price: 100, external_price: 50, holding_cost: 5}
+max_stock: 20
+methods: [independent, exact]
+report: []
+grid:
+  external_price: [30, 50]
+  service_level: [0.6, 0.8]
+"""  # noqa: E501
+COOPNET = [sys.executable, "-m", "coopnet"]
+
+
+def command(*words, cwd=None, status=0, before=(), **environment):
+    """Run `coopnet` as a user does, and return what it printed."""
+    done = subprocess.run(
+        [*before, *COOPNET, *map(str, words)],
+        cwd=cwd,
+        env={**os.environ, **environment},
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    printed = done.stdout + done.stderr
+    assert done.returncode == status, printed
+    assert "Traceback" not in printed
+    return printed
+
+
+def run_study(directory, text=None, *options, **more):
+    if text is not None:
+        (directory / "study.yaml").write_text(text, encoding="utf-8")
+    return command("run", "study.yaml", *options, cwd=directory, **more)
+
+
+def counts(printed):
+    """Points solved, reused and failed."""
+    found = re.search(r"Points: ([\d,]+) solved, ([\d,]+) reused, ([\d,]+) failed", printed)
+    return tuple(int(number.replace(",", "")) for number in found.groups())

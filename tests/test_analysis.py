@@ -1,0 +1,166 @@
+"""Analyses and claims, on studies solved in this process."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import coopnet
+from coopnet.analysis import claims
+from coopnet.analysis.fits import best_fit
+from coopnet.analysis.sections import ANALYSES
+from coopnet.inputs import study_schema
+from coopnet.inputs.config_file import Config
+from coopnet.inputs.study_file import load_study
+from coopnet.report.study_files import write_study_files
+from coopnet.study import layout
+from coopnet.study.collect import collect
+from coopnet.study.plan import read_pieces, write_plan
+from coopnet.study.store import Shelf
+from coopnet.study.worker import solve_task
+from tests.support import NORTH, ROOT, SOUTH, STUDY, member
+
+IDENTICAL = """\
+name: small
+members: [{production_rate: 7, own_rate: 4, external_rate: 6, own_price: 100, external_price: 50, holding_cost: 15}]
+service_level: 0.75
+"""  # noqa: E501
+
+
+@pytest.fixture
+def report(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def build(text):
+        (tmp_path / "study.yaml").write_text(text, encoding="utf-8")
+        study = load_study(tmp_path / "study.yaml")[0]
+        write_plan([study], Config(), tmp_path)
+        for name, batch in json.loads((tmp_path / layout.BATCHES).read_text()).items():
+            shelf = Shelf(batch["method"], batch["code"])
+            pieces = read_pieces(tmp_path / f"{name}.parquet", shelf)
+            while pieces:
+                outcome = solve_task(pieces, 1)
+                shelf.add(outcome.rows)
+                pieces = outcome.unfinished
+        collect(study, [])
+        write_study_files(layout.results_path(study.name), tmp_path / "out")
+        summary = json.loads((tmp_path / "out" / layout.SUMMARY).read_text())
+        assert not summary["failed"], summary["flagged"]
+        return summary, {path.stem: pd.read_csv(path) for path in (tmp_path / "out").glob("*.csv")}
+
+    return build
+
+
+def test_the_schema_names_every_analysis():
+    assert set(study_schema.ANALYSES) == set(ANALYSES)
+
+
+@pytest.mark.parametrize(
+    ("name", "phrase"), [("figure-06", "is 81.6% at"), ("figure-12", "accepted from N = 16")]
+)
+def test_the_papers_headlines(report, name, phrase):
+    text = (ROOT / f"config/studies/{name}.yaml").read_text().replace(", lp]", "]")
+    summary, _ = report(text)
+    assert phrase in summary["sections"][0]["findings"][0]
+    assert summary["claims"][0]["verdict"] == "holds"
+
+
+def test_errors_against_n(report):
+    _, tables = report(
+        IDENTICAL
+        + "methods: [exact, sqa, index]\ncheck_sqa: true\nmax_stock: 9\ngrid: {count: [2, 3, 4]}"
+    )
+    errors = tables["error_vs_n"].set_index(["comparison", "count"])["error_percent"]
+    assert errors["sqa_optimum", 2] == pytest.approx(2.7, abs=0.05)
+    direct = coopnet.solve(
+        [member(7, 4, 6, 100, 50, 15, count=3)], 0.75, method="sqa", max_stock=9
+    ).network
+    assert errors["sqa_same_policy", 3] == pytest.approx(
+        100 * abs(direct.profit / direct.true_profit - 1)
+    )
+    assert tables["error_fits"]["points"].tolist() == [3, 3, 3]
+
+
+@pytest.mark.parametrize(
+    ("form", "curve"),
+    [
+        ("a * N^b", lambda n: 3 * n**-0.5),
+        ("a * exp(b * N)", lambda n: 3 * np.exp(-0.5 * n)),
+        ("a + b / N", lambda n: 3 - 0.5 / n),
+    ],
+)
+def test_fits_recover_their_form(form, curve):
+    sizes = np.arange(2.0, 11)
+    fit = best_fit(sizes, curve(sizes))
+    assert (fit.form, fit.a, fit.b, fit.r_squared) == (form, *map(pytest.approx, (3, -0.5, 1)))
+    assert fit(sizes) == pytest.approx(curve(sizes))
+
+
+def test_given_policies_in_a_study(report):
+    settings = "methods: [sqa_evaluation, evaluation, simulation]\npolicy: {base_stock: 8}\n"
+    _, tables = report(
+        IDENTICAL + settings + "grid: {count: [2], routing: [random, highest_stock]}"
+    )
+    # The fill rates of this policy in data/reference_cases.json.
+    expected = [
+        100 * (0.79637142177001 / true - 1) for true in (0.7754486232593547, 0.7634359752408472)
+    ]
+    assert tables["mean_errors"]["fill_rate_error_percent"].tolist() == pytest.approx(expected)
+    profits = tables["profit"]
+    assert profits["simulation_profit"].tolist() == pytest.approx(
+        profits["evaluation_profit"].tolist(), rel=0.003
+    )
+
+
+def test_the_optimum_can_be_evaluated_and_simulated(report):
+    _, tables = report(
+        STUDY.replace(
+            "independent, exact]", "exact, evaluation, simulation]\npolicy: exact"
+        ).replace("report: []", "report: profit")
+    )
+    profits = tables["profit"]
+    assert profits["evaluation_profit"].tolist() == pytest.approx(profits["exact_profit"].tolist())
+    assert profits["simulation_profit"].tolist() == pytest.approx(
+        profits["exact_profit"].tolist(), rel=0.003
+    )
+
+
+def test_a_policy_map_follows_the_order_of_members(report, tmp_path):
+    lines = STUDY.replace("report: []", "store_policy: true").splitlines()[:-3]
+    lines[2:4] = lines[3:1:-1]
+    _, tables = report("\n".join([*lines, "service_level: 0.8"]))
+    coopnet.write_policy(coopnet.solve([SOUTH, NORTH], 0.8, max_stock=20), tmp_path / "p.csv")
+    expected = pd.read_csv(tmp_path / "p.csv").set_index(["stock:south", "stock:north"])
+    drawn = (
+        tables["policy_map"]
+        .query("visited and stock_1 + stock_2 < 8")
+        .set_index(["stock_1", "stock_2"])
+    )
+    assert drawn["take_order_1"].tolist() == pytest.approx(
+        expected.loc[drawn.index, "take_order:south"].tolist(), abs=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "column", "verdict"),
+    [
+        (3, 0, "y", claims.HOLDS),
+        (9, 3, "y", claims.READ),
+        (9, 9, "y", claims.FAILS),
+        (3, 3, "z", claims.UNCHECKED),
+    ],
+)
+def test_verdicts_follow_the_numbers(first, second, column, verdict):
+    reading = {
+        "reading": "r",
+        "table": "t",
+        "take": "max",
+        "of": column,
+        "where": {"x": {"at_most": 2}},
+    }
+    readings = [{**reading, "expect": {"at_least": least}} for least in (first, second)]
+    claim = study_schema.Claim(source="s", says="c", readings=readings)
+    tables = {"t": pd.DataFrame({"x": [1, 2, 3], "y": [1, 3, 10]})}
+    assert claims.check(claim, tables, complete=True).verdict == verdict
+    assert claims.check(claim, tables, complete=False).verdict == claims.UNCHECKED

@@ -1,0 +1,153 @@
+"""Runs that are killed, starved, damaged or doubled."""
+
+import os
+import signal
+import subprocess
+import time
+
+import pandas as pd
+import psutil
+import pytest
+
+import coopnet
+from tests.support import COOPNET, STUDY, command, counts, run_study
+
+# Each worker imports this at its start. It makes chosen families wait, or kills their worker.
+SABOTAGE = """
+import os, sys, time
+if "--multiprocessing-fork" in sys.argv:
+    from coopnet.study import worker
+    honest = worker.answer
+    def answer(family, piece):
+        rate = max(group.own_rate for group in family.network.groups)
+        if family.method == "exact" and rate == float(os.environ["DOOMED_RATE"]):
+            {deed}
+        return honest(family, piece)
+    worker.answer = answer
+"""
+GRID = STUDY + "  south.own_rate: [3.2, 3.4, 3.6, 3.8]\n"
+
+
+def sabotaged(tmp_path, deed, rate):
+    (folder := tmp_path / "sabotage").mkdir(exist_ok=True)
+    (folder / "sitecustomize.py").write_text(SABOTAGE.format(deed=deed))
+    return {"PYTHONPATH": str(folder), "DOOMED_RATE": str(rate)}
+
+
+def table(directory):
+    return coopnet.load_results("small", directory).drop(columns="computed_at")
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    run_study(directory := tmp_path_factory.mktemp("undisturbed"), GRID)
+    return table(directory)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.2)
+
+
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_goes_on(tmp_path, undisturbed, blow):
+    (tmp_path / "study.yaml").write_text(GRID)
+    # The second family to be started hangs, so the batch never ends by itself.
+    deed = "time.sleep(999 * os.path.exists('one-done')); open('one-done', 'w').close()"
+    environment = sabotaged(tmp_path, deed, 0)
+    source = tmp_path / "sabotage/sitecustomize.py"
+    source.write_text(source.read_text().replace("rate ==", "rate !="))
+    run = subprocess.Popen(
+        [*COOPNET, "run", "study.yaml"],
+        cwd=tmp_path,
+        env={**os.environ, **environment},
+        start_new_session=True,
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        wait_for(lambda: any(tmp_path.glob("data/store/exact-*/*.parquet")))
+        family = psutil.Process(run.pid).children(recursive=True)
+        assert not [
+            c for p in family if p.is_running() for c in p.net_connections() if c.status == "LISTEN"
+        ]
+        assert "Another run is using" in run_study(tmp_path, status=1)
+        assert "Another run is using" in command("prune", cwd=tmp_path, status=1)
+        assert any((tmp_path / ".snakemake/locks").iterdir())
+    finally:
+        os.killpg(run.pid, blow)
+    assert run.wait(60) != 0
+    assert not (tmp_path / "data/results/small.parquet").exists()
+
+    solved, reused, _ = counts(run_study(tmp_path))
+    assert 0 < solved < solved + reused == 32
+    pd.testing.assert_frame_equal(table(tmp_path), undisturbed)
+
+
+def test_a_lock_from_another_host_is_left_alone(tmp_path):
+    (tmp_path / "data/work").mkdir(parents=True)
+    (tmp_path / "data/work/owner").write_text("elsewhere 1")
+    assert "A run on elsewhere" in run_study(tmp_path, STUDY, status=1)
+
+
+def test_a_worker_killed_once_costs_nothing(tmp_path, undisturbed):
+    deed = "os.path.exists('dead') or (open('dead', 'w').close(), os.kill(os.getpid(), 9))"
+    assert counts(run_study(tmp_path, GRID, **sabotaged(tmp_path, deed, 3.4))) == (32, 0, 0)
+    assert (tmp_path / "dead").exists()
+    pd.testing.assert_frame_equal(table(tmp_path), undisturbed)
+
+
+@pytest.mark.parametrize(
+    ("deed", "cause"),
+    [("os.kill(os.getpid(), 9)", "worker process died"), ("1 / 0", "ZeroDivisionError")],
+)
+def test_a_failing_point_costs_only_itself(tmp_path, deed, cause):
+    one_point = f"((piece.premiums == 50) & (piece.levels == 0.8)).any() and {deed}"
+    assert counts(run_study(tmp_path, STUDY, status=1, **sabotaged(tmp_path, one_point, 4))) == (
+        7,
+        0,
+        1,
+    )
+    failed = table(tmp_path).query("status == 'failed'")
+    assert failed[["external_price", "service_level"]].values.tolist() == [[50, 0.8]]
+    assert cause in failed["message"].item()
+    assert cause in (tmp_path / "reports/small/index.html").read_text()
+    assert counts(run_study(tmp_path)) == (1, 7, 0)
+    assert cause not in (tmp_path / "reports/small/index.html").read_text()
+
+
+def test_a_point_that_is_too_large_waits_for_a_higher_limit(tmp_path):
+    text = STUDY.replace("report: []\n", "") + "  max_stock: [5, 20]\nmax_states: 100\n"
+    assert counts(run_study(tmp_path, text, status=1)) == (8, 4, 4)
+    assert "441 states" in (tmp_path / "reports/small/index.html").read_text()
+    assert "4 would be solved" in run_study(tmp_path, None, "-n")
+
+
+def test_truncated_files_are_solved_again(tmp_path):
+    run_study(tmp_path, STUDY)
+    before = table(tmp_path)
+    for path in (
+        *tmp_path.glob("data/store/exact-*/*.parquet"),
+        tmp_path / "data/results/small.parquet",
+    ):
+        path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(coopnet.InputError, match="cannot be read"):
+        table(tmp_path)
+    printed = run_study(tmp_path)
+    assert "is damaged" in printed
+    assert counts(printed) == (4, 4, 0)
+    pd.testing.assert_frame_equal(table(tmp_path), before)
+
+
+def test_a_full_disk_gives_a_message_and_no_table(tmp_path):
+    if subprocess.run(["sh", "-c", "unshare --mount true"], capture_output=True).returncode:
+        pytest.skip("mounting a tiny disk needs root")
+    (tmp_path / "data/store").mkdir(parents=True)
+    script = 'mount -t tmpfs -o size=4k none data/store && exec "$@"'
+    tiny_disk = ["unshare", "--mount", "sh", "-c", script, "sh"]
+    printed = run_study(tmp_path, STUDY.replace("independent, ", ""), before=tiny_disk, status=1)
+    assert "No space left on device" in printed
+    assert not (tmp_path / "data/results/small.parquet").exists()
+    assert counts(run_study(tmp_path)) == (4, 0, 0)

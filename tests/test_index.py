@@ -1,0 +1,80 @@
+"""The index method, against the exact one and against its own promises."""
+
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import coopnet
+from coopnet.solvers.index import tuning
+from tests.support import EAST, NORTH, ROOT, SOUTH, any_level, any_member, any_rule, member
+
+
+@settings(max_examples=25)
+@given(st.lists(any_member, min_size=1, max_size=3), any_level, any_rule)
+def test_the_optimum_lies_between_policy_and_bound(members, level, rule):
+    exact, index = (
+        coopnet.solve(members, level, method=method, own_service=rule, max_stock=6).network
+        for method in ("exact", "index")
+    )
+    if exact.status == "infeasible":
+        assert index.status in ("infeasible", "no_policy_found")
+        return
+    assert index.status != "infeasible"
+    assert index.upper_bound >= exact.profit
+    if index.status == "approximate":
+        assert index.profit <= exact.upper_bound + 1e-6
+        assert index.fill_rate >= level
+        assert rule != "protected" or min(m.own_fill_rate for m in index.members) >= level
+
+
+@pytest.mark.parametrize(("level", "rule"), [(0.9, "free"), (0.8, "always"), (0.77, "protected")])
+def test_it_comes_close(level, rule):
+    exact, index = (
+        coopnet.solve(
+            [NORTH, SOUTH, EAST], level, method=method, own_service=rule, max_stock=8
+        ).network
+        for method in ("exact", "index")
+    )
+    assert index.profit >= 0.98 * exact.profit
+
+
+def test_no_policy_found_is_not_proved_infeasible():
+    pair = [NORTH, SOUTH]
+    assert coopnet.solve(pair, 0.9, method="index", max_stock=1).network.status == "infeasible"
+    unproved = coopnet.solve(pair, 0.95, method="index", max_stock=2)
+    assert (unproved.network.status, unproved.network.profit) == ("no_policy_found", None)
+    assert "no proof" in " ".join(unproved.warnings)
+
+
+def test_a_marketplace_goes_through_auto_export_and_evaluate(tmp_path):
+    shops = coopnet.read_members(ROOT / "data/members/marketplace.csv")
+    shops[0] = replace(shops[0], name="=1+1")
+    result = coopnet.solve(shops, 0.95)
+    network = result.network
+    assert (network.method, network.status) == ("index", "approximate")
+    assert network.profit >= 0.98 * network.upper_bound
+    assert network.fill_rate - network.fill_rate_error >= 0.95
+
+    coopnet.write_policy(result, path := tmp_path / "policy.csv")
+    assert "\n'=1+1," in path.read_text()
+    again = coopnet.evaluate(shops, coopnet.read_policy(path, shops), seed=5)
+    assert again.method == "simulation"
+    assert abs(again.profit - network.profit) <= 2 * (again.profit_error + network.profit_error)
+
+
+def test_a_simulated_policy_meets_the_level_by_an_exact_check(monkeypatch):
+    monkeypatch.setattr(tuning, "_ROUGH_STATES", 0)
+    monkeypatch.setattr(tuning, "_FINE_STATES", 0)
+    crowd = [member(7, 4, 6, 100, 50, 15, count=12)]
+    result = coopnet.solve(crowd, 0.75, method="index", max_stock=6, precision=0.003)
+    assert result.network.fill_rate_error > 0
+    assert 0.75 <= coopnet.evaluate(crowd, result, method="exact").fill_rate < 0.76
+
+
+def test_auto_turns_to_sqa_for_a_crowd():
+    crowd = [member(5, 2, 6, 100, 70, 5, count=5000)]
+    network = coopnet.solve(crowd, 0.7, precision=0.01).network
+    assert network.method == "sqa"
+    assert network.true_fill_rate == pytest.approx(network.fill_rate, abs=0.02)

@@ -1,0 +1,121 @@
+"""Study files: what they accept, what they refuse, and the points that they stand for."""
+
+import pytest
+
+import coopnet
+from coopnet.inputs.config_file import load_studies
+from coopnet.inputs.study_file import load_study
+from coopnet.study.expand import Grid
+from tests.support import ROOT, STUDY, TABLE
+
+
+@pytest.fixture
+def load(tmp_path):
+    def from_text(text, encoding="utf-8"):
+        (path := tmp_path / "study.yaml").write_text(text, encoding=encoding)
+        return load_study(path)[0]
+
+    return from_text
+
+
+def keys(study, method="exact"):
+    return {tuple(row.values()) for row in Grid(study).points(method).keys().to_pylist()}
+
+
+def test_values_are_read_as_people_mean_them(load):
+    text = (
+        STUDY.replace("north", "no")
+        .replace("south", "010")
+        .replace("[0.6, 0.8]", "{from: 10%, to: 0.9, step: 1e-1}")
+    )
+    study = load(text + "  no.holding_cost: [1e-3, 010]\ntolerance: 1e-6\n", "utf-8-sig")
+    values = Grid(study).values
+    assert [row.name for row in study.rows] == ["no", "010"]
+    assert values["service_level"] == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
+    assert (values["no.holding_cost"], study.tolerance) == ([0.001, 10], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            "max_stock",
+            "max_stok",
+            "line 5, max_stok: this key is not known. Did you mean 'max_stock'",
+        ),
+        ("own_rate: 3", "own_rat: 3", r"line 3, members\[1\].own_rat.*Did you mean 'own_rate'"),
+        ("exact]", "exakt]", "Did you mean 'exact'"),
+        ("exact]", "sqa]", "sqa needs identical members, but these differ in own_rate"),
+        ("exact]", "simulation]", "simulation needs a policy"),
+        ("0.8]", "80]", "'80' must be between 0 and 1"),
+        ("[30, 50]", "[30, .nan]", "not a number"),
+        ("[30, 50]", "{from: 10, to: 100, step: 40}", "End at 90"),
+        ("[30, 50]", "{from: 0, to: 1e9, step: 1}", "past the limit of 4,000,000"),
+        ("  external_price", "  sout.own_rate", "no member is named 'sout'. Did you mean 'south'"),
+        ("  external_price", "  base_stock", "nothing uses base_stock"),
+        ("  service_level: [0.6, 0.8]", "", "service_level: this key is missing"),
+        ("name: south", "name: north", "'north' is used twice"),
+        ("report: []", "max_stock: 5", "'max_stock' is also on line 5"),
+        ("report: []", "cases: {a: {service_level: 0.5}}", "an axis of the grid too"),
+        ("name: small", "name: ../../small", "cannot name a directory"),
+        ("report: []", "\treport: []", "line 7: this is not valid YAML"),
+        ("report: []", "title: " + "[" * 20 + "]" * 20, "nested more than 12 deep"),
+        ("report: []", "title: &loop [*loop]", "no finished &loop"),
+        (
+            "report: []",
+            "a0: &a0 x\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(12)),
+            "past the limits",
+        ),
+    ],
+    ids=range(20),
+)
+def test_faults_name_the_place_and_the_mend(load, old, new, message):
+    with pytest.raises(coopnet.InputError, match=f"study.yaml.*{message}"):
+        load(STUDY.replace(old, new))
+
+
+def test_all_faults_are_reported_together(load):
+    with pytest.raises(coopnet.InputError) as raised:
+        load(
+            STUDY.replace("0.8]", "80]")
+            .replace("max_stock", "max_stok")
+            .replace("own_rate: 4", "own_rate: -4")
+        )
+    assert len(str(raised.value).splitlines()) == 3
+
+
+def test_keys_ignore_order_spelling_and_names(load):
+    lines = (
+        STUDY.replace("[30, 50]", "[50.0, 3e1]  # a comment")
+        .replace("north", "zenith")
+        .splitlines()
+    )
+    lines[2], lines[3], lines[-2], lines[-1] = lines[3], lines[2], lines[-1], lines[-2]
+    assert keys(load("\n".join(lines))) == keys(load(STUDY))
+
+
+def test_keys_follow_exactly_what_a_method_depends_on(load):
+    base = load(STUDY)
+    for change in (
+        "max_stock: 19",
+        "max_stock: 20\nown_service: always",
+        "max_stock: 20\ntolerance: 1e-5",
+    ):
+        changed = load(STUDY.replace("max_stock: 20", change))
+        assert not keys(changed) & keys(base)
+        assert keys(changed, "independent") == keys(base, "independent")
+    assert keys(load(STUDY + "seed: 3\nmax_states: 9999\n")) == keys(base)
+
+
+def test_an_edited_table_changes_only_the_points_that_use_the_edit(load, tmp_path):
+    text = "name: t\nmembers: m.csv\nservice_level: 0.5\n"
+    text += "cases: {table: {}, own: {south.production_rate: 9}}"
+    (tmp_path / "m.csv").write_text(TABLE)
+    before = keys(load(text))
+    (tmp_path / "m.csv").write_text(TABLE.replace("5.5", "6"))
+    assert len(keys(load(text)) & before) == 1
+
+
+def test_the_shipped_studies_load():
+    paths = sorted((ROOT / "config").glob("*/*.yaml"))
+    assert len(load_studies(paths)[0]) == len(paths) > 10
