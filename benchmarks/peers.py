@@ -1,4 +1,4 @@
-"""General solvers on the same problem. Each returns its solving time, less set-up, and its value."""
+"""General solvers on the same problem. Each returns its time, less set-up, and its value."""
 
 import itertools
 import tempfile
@@ -86,22 +86,24 @@ def storm(members: list[Member], level: float, limit: int, _: str) -> tuple[floa
         (1 - chances.sum(axis=1), (np.arange(len(owners)), owners)), shape=rates.shape
     )
     chances = (chances + stay).tocsr()
-    builder = stormpy.SparseMatrixBuilder(force_dimensions=False, has_custom_row_grouping=True)
+    builder = stormpy.datastructures.SparseMatrixBuilder(
+        force_dimensions=False, has_custom_row_grouping=True
+    )
     for row, owner in enumerate(owners):
         if row == 0 or owner != owners[row - 1]:
             builder.new_row_group(row)
         span = slice(*chances.indptr[row : row + 2])
         for target, chance in sorted(zip(chances.indices[span], chances.data[span], strict=True)):
             builder.add_next_value(row, int(target), chance)
-    labels = stormpy.storage.StateLabeling(rates.shape[1])
+    labels = stormpy.models.StateLabeling(rates.shape[1])
     labels.add_label("init")
     labels.add_label_to_state("init", 0)
     rewards = {
-        name: stormpy.SparseRewardModel(optional_state_action_reward_vector=list(values))
+        name: stormpy.models.SparseRewardModel(optional_state_action_reward_vector=list(values))
         for name, values in (("profit", profits + offset), ("served", served))
     }
-    model = stormpy.storage.SparseMdp(
-        stormpy.SparseModelComponents(builder.build(), labels, rewards)
+    model = stormpy.models.SparseMdp(
+        stormpy.models.SparseModelComponents(builder.build(), labels, rewards)
     )
     (query,) = stormpy.parse_properties(
         f'multi(R{{"profit"}}max=? [LRA], R{{"served"}}>={level} [LRA])'

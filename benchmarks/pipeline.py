@@ -87,7 +87,8 @@ def cores() -> Rows:
     seconds = {}
     for count in (1, 2):
         with tempfile.TemporaryDirectory() as scratch:
-            rest = f"methods: [exact]\nservice_level: {LEVEL}\nmax_stock: 8\ngrid: {{member 1.own_rate: {rates}}}"
+            rest = f"methods: [exact]\nservice_level: {LEVEL}\nmax_stock: 8\n"
+            rest += f"grid: {{member 1.own_rate: {rates}}}"
             _write_study(Path(scratch), members, rest)
             seconds[count], _ = timed(partial(_run, Path(scratch), count))
     yield "bare loop (s)", "one core (s)", "two cores (s)", "pipeline adds", "speed-up"

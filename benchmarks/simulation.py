@@ -18,7 +18,7 @@ _BASE, _RATIONING = 8, 2
 
 
 def _simpy_run(group: Member, horizon: float) -> tuple[int, float]:
-    """Events and profit. As in the product, a finish at full stock is an event that does nothing."""
+    """Events and profit. As in the product, a finish at full stock counts as an event."""
     import simpy
 
     world, luck = simpy.Environment(), random.Random(0)

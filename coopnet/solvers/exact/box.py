@@ -1,7 +1,7 @@
 """Value iteration where no two members are alike, so that the states form a box.
 
 Neighbours lie a fixed stride apart. A sweep works through blocks that fit the cache, one member
-at a time, in loops that vectorise. It costs a small part of a Krylov step, and a few dozen
+at a time, in loops that vectorise. It costs a small part of a Krylov step, and a few
 sweeps carry a change of prices far enough to save whole policy evaluations.
 """
 
@@ -46,22 +46,39 @@ def _sweep(
             own_price, external_price = terms[OWN_PRICE, member], terms[EXTERNAL_PRICE, member]
             room = sizes[member] - 1 - outer_level
 
+            # Every load is unconditional and every choice a select, or the loops stay scalar.
             above = values[first + stride : first + stride + length]
-            for at in range(len(above)):
-                rise = above[at] - here[at]
-                out[at] += make * rise if (levels[at] < room) & (rise > 0) else 0.0
+            for at in range(len(above) if room else 0):
+                rise = max(above[at] - here[at], 0.0)
+                out[at] += rise * (make if levels[at] < room else 0.0)
 
             skip = min(max(stride - first, 0), length)
             below = values[max(first - stride, 0) :]
             this, total, bids, held = here[skip:], out[skip:], best_bid[skip:], levels[skip:]
             for at in range(len(this)):
                 stock, worth = held[at] + outer_level, this[at] - below[at]
-                margin, bid = own_price - worth, external_price - worth
-                earned = own * (margin if margin > floor else floor) - holding * stock
-                total[at] += earned if stock > 0 else 0.0
-                bids[at] = bid if (stock > 0) & (bid > bids[at]) else bids[at]
+                stocked = min(stock, 1.0)
+                total[at] += stocked * own * max(own_price - worth, floor) - holding * stock
+                bids[at] = max(bids[at], stocked * (external_price - worth))
         for at in range(length):
             out[at] += pooled * best_bid[at]
+
+
+@kernel
+def _sweeps(
+    shape: tuple[np.ndarray, np.ndarray, np.ndarray],
+    terms: np.ndarray,
+    pooled: float,
+    always: bool,
+    values: np.ndarray,
+    blocks: tuple[int, int],
+    sweeps: int,
+) -> np.ndarray:
+    updated = np.empty(len(values))
+    for _ in range(sweeps):
+        _sweep(shape, terms, pooled, always, values, updated, blocks)
+        values, updated = updated, values
+    return values
 
 
 class Box:
@@ -77,11 +94,13 @@ class Box:
     def iterate(
         self, terms: np.ndarray, pooled: float, always: bool, values: np.ndarray, sweeps: int
     ) -> np.ndarray:
-        values, updated = values.copy(), np.empty_like(values)
+        values = values - values[0]
+        if len(self.shares) == 1:
+            return _sweeps(self.shape, terms, pooled, always, values, self.shares[0], sweeps)
+        updated = np.empty_like(values)
         with ThreadPoolExecutor(len(self.shares)) as pool:
-            spread = pool.map if len(self.shares) > 1 else map
             for _ in range(sweeps):
                 sweep = partial(_sweep, self.shape, terms, pooled, always, values, updated)
-                list(spread(sweep, self.shares))
+                list(pool.map(sweep, self.shares))
                 values, updated = updated, values
-        return values - values[0]
+        return values

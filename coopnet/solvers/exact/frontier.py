@@ -142,7 +142,9 @@ class Frontier:
             wanted = part[_SUBSIDY, apart]
             for at in apart[np.unique(wanted, return_index=True)[1]] if len(apart) > 1 else apart:
                 if not pricing.out_of_time:
-                    moved |= self._price(part[_SUBSIDY, at], allowed[at], gaps[at])
+                    # Among many offers, most subsidies are wanted exactly in the end.
+                    gap = 0.0 if pricing.direct and len(apart) > 1 else gaps[at]
+                    moved |= self._price(part[_SUBSIDY, at], allowed[at], gap)
             if not moved:
                 break
             unsettled = unsettled[unmet | (gaps > allowed)]
@@ -159,11 +161,8 @@ class Frontier:
     def _price(self, subsidy: float, allowed: float, gap: float) -> bool:
         """Add the best policy at `subsidy`, unless that has been done as accurately before."""
         pricing = self.pricing
-        scale = pricing.network.money_scale
-        if pricing.direct:
-            accuracy = 0.3 * (allowed or float(allowed_gap(pricing, 0.0)))
-        else:
-            accuracy = max(0.3 * allowed, min(0.05 * gap, 1e-3 * scale))
+        # While the bounds are far apart, a nearly best policy narrows them as well as the best.
+        accuracy = max(0.3 * allowed, min(0.05 * gap, 1e-3 * pricing.network.money_scale))
         if self._accuracy_at.get(subsidy, np.inf) <= 1.5 * accuracy:
             return False
         self._accuracy_at[subsidy] = accuracy

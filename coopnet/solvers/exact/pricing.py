@@ -21,7 +21,7 @@ from coopnet.solvers.state_space import StateSpace
 
 AT_LIMIT = 3
 _MAX_IMPROVEMENTS = 100
-_BOX_SWEEPS = 30
+_BOX_SWEEPS = 20
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Pricing:
         self.columns: list[Column] = []
         self._always = settings.own_service == "always"
         self._pooled = network.external_rate / network.event_rate
-        self._box = Box(space, settings.threads) if space.is_box and not self.direct else None
+        self._box = Box(space, settings.threads) if space.is_box and len(limits) > 1 else None
         self._recent = [(np.zeros(0), np.zeros(space.states))]
         self._mass: np.ndarray | None = None
         self._moves: tuple[np.ndarray, ...] = ()
