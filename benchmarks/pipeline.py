@@ -69,7 +69,7 @@ def scale() -> Rows:
             files = sum(path.is_file() for path in (home / "data").rglob("*"))
             again, (rerun, _) = timed(partial(_run, home, 2), 3)
             assert rerun == 0
-            (home / "Snakefile").write_text("rule all:\n    input: []\n")
+            (home / "Snakefile").write_text("rule all:\n    input: 'study.yaml'\n")
             bare = [sys.executable, "-m", "snakemake", "--cores", "2"]
             start, _ = timed(
                 partial(subprocess.run, bare, cwd=home, check=True, capture_output=True), 3

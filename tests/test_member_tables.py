@@ -114,13 +114,14 @@ def test_the_rest_of_the_file_settles_the_decimal_mark(tmp_path, row, price):
         (f"{HEADER},count\na,5,3,4,100,50,5,2.5", "whole number"),
         (f"{HEADER},mu\na,5,3,4,100,50,5,6", "both give production_rate"),
         (TABLE.replace(",holding_cost", ""), "'holding_cost' is missing"),
+        (TABLE + "Total,10.5,7,8,200,100,10", "row 4, name: 'Total' looks like a summary"),
         (HEADER, "there are no members"),
         ("", "no header row"),
         (b"\x89PNG\0\0\1\2" + b"x" * 99, "not a text file"),
         (HEADER + "\na,5,3,4,100,50,5" * 30_000, "more than 20,000 rows"),
         (b"x" * 10_000_001, "limit of 10 MB"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_faults_name_the_place_and_the_mend(tmp_path, content, message):
     with pytest.raises(coopnet.InputError, match=message):

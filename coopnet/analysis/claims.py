@@ -89,10 +89,9 @@ def check(claim: Claim, tables: dict[str, pd.DataFrame], complete: bool) -> Verd
             complete = False
             continue
         passes.append(reading.expect.at_least - _SLACK <= value <= reading.expect.at_most + _SLACK)
-        outcome = "as" if passes[-1] else "not"
+        outcome = "yes" if passes[-1] else "no"
         computed.append(
-            f"{reading.reading}: {round(value, 9) + 0:.4g} "
-            f"({outcome} expected: {_expected(reading.expect)})"
+            f"{reading.reading}: {round(value, 9) + 0:.4g} ({_expected(reading.expect)}? {outcome})"
         )
     verdict = UNCHECKED if not complete else HOLDS if passes[0] else READ if any(passes) else FAILS
     return Verdict(claim.source, claim.says, claim.value, computed, verdict)

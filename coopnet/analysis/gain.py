@@ -39,6 +39,7 @@ def _gains(results: Results, method: str) -> pd.DataFrame:
         policy_gain=lone - alone,
         pooling_gain=together - lone,
         pooling_gain_percent=_percent(together, lone),
+        lowest_own_fill_rate=results.by_member(method, "own_fill_rate").min(axis=1),
         accepting_alone=results.values("independent", "accepting_members"),
     )
 
@@ -59,6 +60,12 @@ def _findings(results: Results, method: str, table: pd.DataFrame) -> list[str]:
             f"There, lone members with optimal policies would earn "
             f"{best['lone_optimal_profit']:,.2f}, so pooling itself adds "
             f"{best['pooling_gain_percent']:.1f}%."
+        )
+    below = table["lowest_own_fill_rate"] < results.values(method, "service_level") - 1e-7
+    if neglected := (below & (table["decision"] == "cooperate")).sum():
+        findings.append(
+            f"At {neglected:,} of the points that pay, some member's own customers get a fill rate "
+            "below the service level; own_service: protected prevents that."
         )
     return findings
 

@@ -95,7 +95,7 @@ def accept_region(results: Results) -> Section | None:
         everyone = accepting == results.values("independent", "network_size")
         findings.append(
             f"Alone, all members accept {everyone.sum():,} offers, "
-            f"and none accepts {(accepting == 0).sum():,}."
+            f"and all reject {(accepting == 0).sum():,}."
         )
     if methods and results.has("independent"):
         wins = cooperates(results, methods[0])

@@ -31,6 +31,7 @@ _FIELD_OF = {
     for field, symbols in _SYMBOLS.items()
     for spelling in (field.replace("_", ""), *symbols)
 }
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 
@@ -102,6 +103,11 @@ def load_members(path: Path, encoding: str | None = None) -> tuple[list[Member],
         name = unicodedata.normalize("NFC", " ".join(name.split()))
         if not name:
             faults.add(f"row {number}, name", "the cell is empty. Give the member a name.")
+        elif _squeezed(name) in _SUMMARIES:
+            faults.add(
+                f"row {number}, name",
+                f"{quoted(name)} looks like a summary of the other rows. Remove it, or rename it.",
+            )
         elif first_use.setdefault(name, number) != number:
             faults.add(
                 f"row {number}, name",

@@ -18,7 +18,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([
 
 def _tidy(text: str) -> str:
     text = "".join(c for c in text if unicodedata.category(c) not in ("Sc", "Cf"))
-    return re.sub(r"\s", " ", text).replace("−", "-").strip()
+    return re.sub(r"\s", " ", text).translate(str.maketrans("−．", "-.")).strip()
 
 
 def decimal_mark(cells: Iterable[str], usual: str | None) -> str | None:

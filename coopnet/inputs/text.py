@@ -61,8 +61,8 @@ def decode(path: Path, content: bytes, encoding: str | None, warnings: list[str]
         chosen = _likely_code_page(content)
         text = content.decode(chosen, errors="replace")
         warnings.append(
-            f"{path} is not UTF-8, so it was read as {chosen}. If names look wrong, save it as "
-            "UTF-8, or name its encoding with --encoding."
+            f"{path} is not UTF-8, so it was read as {chosen}. If names look wrong, "
+            "save it as UTF-8."
         )
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as CSV (UTF-8) or xlsx.")

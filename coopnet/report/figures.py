@@ -121,7 +121,7 @@ class _Drawing:
                     MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
                 )
         axes.set(
-            title=fitted(panel.title, 40),
+            title=fitted(panel.title, 36),
             xlabel=fitted(panel.x_label),
             ylabel=fitted(panel.y_label, 36),
         )
@@ -153,6 +153,7 @@ def draw(chart: Chart) -> Figure:
         labels = [fitted(label, 48) for label in legend]
         widest = max(len(line) for label in labels for line in label.split("\n"))
         across = max(1, min(len(labels), int(width * 13 / (widest + 7))))
+        across = math.ceil(len(labels) / math.ceil(len(labels) / across))
         shown = figure.legend(
             legend.values(), ["-"] * len(labels), loc="outside lower center", ncols=across
         )

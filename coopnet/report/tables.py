@@ -10,8 +10,8 @@ from pyarrow import csv
 
 from coopnet.model.files import replacing, spreadsheet_safe, write_text
 
-# A longer table is no use in print, and LaTeX would run out of memory.
-MOST_LATEX_ROWS = 3000
+# A longer table is no use in print, and slow to write.
+MOST_LATEX_ROWS = 25_000
 _LATEX = {
     **{c: f"\\{c}" for c in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},

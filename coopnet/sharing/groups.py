@@ -2,14 +2,15 @@
 
 import itertools
 import math
+import threading
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import replace
 
 from coopnet.decision.choice import Solved, solve_network
 from coopnet.model.errors import TooLargeError
 from coopnet.model.network import Network
-from coopnet.model.settings import Settings, silent
+from coopnet.model.settings import Settings
 
 MAX_MEMBERS = 12
 MAX_GROUPS = 255
@@ -40,13 +41,21 @@ def solve_groups(network: Network, level: float, settings: Settings) -> dict[Mak
     wanted = sorted((makeup for makeup in makeups if sum(makeup) > 1), key=sum, reverse=True)
     of_size = Counter(map(sum, wanted))
 
+    stopping = threading.Event()
+
+    def stop_if_asked(_: str) -> None:
+        if stopping.is_set():
+            raise CancelledError
+
     def solve(makeup: Makeup) -> Solved:
         pairs = zip(network.groups, makeup, strict=True)
         group = Network.lumped([replace(kind, count=count) for kind, count in pairs if count])
         states = min(
             settings.max_states, max(_STATES_PER_SIZE // of_size[sum(makeup)], _FEWEST_STATES)
         )
-        budget = replace(settings, max_states=states, time_limit=3600, threads=1, progress=silent)
+        budget = replace(
+            settings, max_states=states, time_limit=3600, threads=1, progress=stop_if_asked
+        )
         return solve_network(group, level, "auto", budget)
 
     solved = {}
@@ -57,5 +66,6 @@ def solve_groups(network: Network, level: float, settings: Settings) -> dict[Mak
             solved[running[done]] = done.result()
             settings.progress(f"share: {len(solved)} of {len(wanted)} groups solved")
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        stopping.set()  # after Ctrl-C, running solves end at their next step
+        pool.shutdown(cancel_futures=True)
     return solved

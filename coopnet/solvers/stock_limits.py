@@ -124,9 +124,8 @@ def solve_within_limits(
         profit, before = part.total("profit"), answers.total("profit")[offers]
         cut_short = (part.status == APPROXIMATE) | (part.status == NO_POLICY_FOUND)
         improved = profit >= np.nan_to_num(before, nan=-np.inf)
-        no_better = limits != first and cut_short.any() and not improved.any()
-        if no_better and time.monotonic() > deadline:
-            _mark_unsettled(answers, offers, last_rise, f"{needs}, more than the time allows")
+        if limits != first and cut_short.all() and not improved.any():
+            _mark_unsettled(answers, offers, last_rise, f"{needs}, and was not finished")
             continue
         last_rise[offers] = (profit - before) / np.maximum(abs(profit), 1e-3 * network.money_scale)
         grows = part.of_groups("at_limit") > _NEVER

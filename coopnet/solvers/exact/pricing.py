@@ -11,13 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coopnet.model.errors import TooLargeError
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.policies import JointPolicy
 from coopnet.model.settings import Settings
 from coopnet.solvers.exact import sweeps
 from coopnet.solvers.exact.box import Box
 from coopnet.solvers.markov.chain import DIRECT_BANDWIDTH, Chain
-from coopnet.solvers.state_space import StateSpace
+from coopnet.solvers.state_space import StateSpace, count_slots, count_states
 
 AT_LIMIT = 3
 _MAX_IMPROVEMENTS = 100
@@ -39,6 +40,9 @@ class Pricing:
         self, network: Network, limits: tuple[int, ...], settings: Settings, deadline: float
     ) -> None:
         self.network, self.settings, self.deadline = network, settings, deadline
+        slots = count_slots(network, limits)
+        if slots > sweeps.MAX_SLOTS or slots * count_states(network, limits) >= 2**32:
+            raise TooLargeError("The exact method cannot index so many states. Use index.")
         self.space = space = StateSpace(network, limits)
         self.direct = space.bandwidth <= DIRECT_BANDWIDTH
         self.columns: list[Column] = []

@@ -1,4 +1,4 @@
-name: figures-07-09
+name: figure-07-08-09b
 title: "Figures 7, 8 and 9b: two different members"
 question: >-
   Which offers does each accept alone (Figure 7), which do they accept together (Figure 8), and

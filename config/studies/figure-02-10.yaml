@@ -1,4 +1,4 @@
-name: figures-02-10
+name: figure-02-10
 title: "Figures 2 and 10: which offers one producer and a network of ten accept"
 question: >-
   How far does the accept region grow when ten identical producers pool their orders?
