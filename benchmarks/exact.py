@@ -1,6 +1,5 @@
 """The exact method."""
 
-import resource
 import subprocess
 import sys
 from dataclasses import replace
@@ -73,7 +72,8 @@ def plane() -> Rows:
 def _measured(members: list[Member], limit: int, level: float) -> tuple[float, float, float]:
     solve(DIFFERENT[:3], 7)
     seconds, answers = timed(partial(solve, members, limit, level, threads=2))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # getrusage would report the parent's peak, which a child inherits.
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
     return seconds, peak, answers.total("profit")[0]
 
 

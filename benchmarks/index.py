@@ -28,6 +28,8 @@ def against_exact() -> Rows:
         while len(losses) < wanted:
             luck, kind = np.random.default_rng(seed := seed + 1), len(losses) % 4
             load, level = luck.uniform(0.6, 1.6), luck.uniform(0.5, 0.95)
+            if rule != "free":  # near capacity, where the rule matters
+                level = luck.uniform(0.85, 0.97) * min(1, 1 / load)
             members = [random_member(luck, load) for _ in range(3 + kind)]
             if kind == 3:
                 members = [random_member(luck, load, int(luck.integers(10, 21)))]
@@ -57,6 +59,8 @@ def against_bound() -> Rows:
     for size in (50, 500):
         for load, level in ((0.7, 0.9), (1.0, 0.95), (1.15, 0.9), (1.4, 0.85)):
             luck = np.random.default_rng(size + 1)
+            if rule != "free":  # near capacity, where the rule matters
+                level = luck.uniform(0.85, 0.97) * min(1, 1 / load)
             members = [random_member(luck, load) for _ in range(size)]
             seconds, result = timed(partial(coopnet.solve, members, level, method="index"))
             found = result.network

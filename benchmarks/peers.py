@@ -109,4 +109,4 @@ def storm(members: list[Member], level: float, limit: int, _: str) -> tuple[floa
         f'multi(R{{"profit"}}max=? [LRA], R{{"served"}}>={level} [LRA])'
     )
     seconds, result = timed(lambda: stormpy.model_checking(model, query))
-    return seconds, result[0] - offset
+    return seconds, float(result[0]) - offset

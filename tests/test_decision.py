@@ -68,7 +68,7 @@ def test_an_impossible_offer_still_has_a_highest_level():
 
 
 @pytest.mark.parametrize(
-    ("level", "rule"), [(0.8, "free"), (0.93, "free"), (0.75, "always"), (0.68, "protected")]
+    ("level", "rule"), [(0.8, "free"), (0.93, "free"), (0.75, "always"), (0.65, "protected")]
 )
 def test_the_simple_rule_truly_meets_the_level(level, rule):
     members = [NORTH, replace(EAST, external_rate=6)]

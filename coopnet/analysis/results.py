@@ -15,7 +15,7 @@ from coopnet.inputs.study_schema import Study
 from coopnet.study.results import read_results, stored_study
 
 # Where several are present, charts of "the network" show the first of these.
-_NETWORK_METHODS = ("exact", "lp", "index", "sqa")
+_MOST_TRUSTED = ("exact", "lp", "index", "sqa")
 _METHOD_LABELS = {
     "independent": "alone",
     "exact": "network (exact)",
@@ -121,7 +121,9 @@ class Results:
 
     @property
     def network_methods(self) -> list[str]:
-        return [method for method in _NETWORK_METHODS if self.has(method)]
+        """The methods that optimise the network, most trusted first."""
+        others = [m for m in self.study.network_methods if m not in _MOST_TRUSTED]
+        return [method for method in (*_MOST_TRUSTED, *others) if self.has(method)]
 
     @cached_property
     def points(self) -> pd.DataFrame:

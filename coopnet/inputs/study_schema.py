@@ -170,6 +170,10 @@ class Study(Section):
         return self.members
 
     @property
+    def network_methods(self) -> list[str]:
+        return [method for method in self.methods if METHODS[method].optimises_network]
+
+    @property
     def axes(self) -> list[str]:
         return [*(["case"] if self.cases else []), *self.grid]
 

@@ -16,7 +16,7 @@ MAX_MEMBERS = 12
 MAX_GROUPS = 255
 # The states that all the groups of one size may use together, while their limits are raised.
 # Counting states, not seconds, keeps the answer the same on every machine.
-_STATES_PER_SIZE, _FEWEST_STATES = 1_200_000, 10_000
+_STATES_PER_SIZE, _FEWEST_STATES = 1_000_000, 10_000
 
 # How many members of each of the network's kinds are in a group.
 Makeup = tuple[int, ...]

@@ -1,0 +1,108 @@
+"""The manual's examples run, and its reference pages name everything public."""
+
+import doctest
+import re
+import shlex
+import tomllib
+
+import jsonschema
+import pytest
+import yaml
+
+import coopnet
+from coopnet.cli.main import build_parser
+from coopnet.inputs.config_file import Config
+from coopnet.inputs.study_file import load_study
+from coopnet.inputs.study_schema import ANALYSES, Study, json_schema
+from coopnet.study.columns import ANSWER_FIELDS
+from tests.support import NORTH, ROOT, SOUTH, command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(console|pycon|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=name_of
+)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for kind, text in BLOCK.findall(page.read_text("utf-8")):
+        if kind == "console":
+            for step in re.split(r"^\$ coopnet ", text, flags=re.MULTILINE)[1:]:
+                line, _, shown = step.partition("\n")
+                printed = command(*shlex.split(line))
+                wanted = "..." + shown.removeprefix("...\n").rstrip() + "..."
+                assert doctest.OutputChecker().check_output(wanted, printed, doctest.ELLIPSIS), (
+                    printed
+                )
+        elif kind == "pycon":
+            example = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
+            assert not doctest.DocTestRunner().run(example).failed
+        elif text.startswith("dask:"):
+            assert Config.model_validate(yaml.safe_load(text)).dask != Config().dask
+        else:
+            (tmp_path / "members.csv").write_bytes(
+                (ROOT / "config/example/members.csv").read_bytes()
+            )
+            (tmp_path / "example.yaml").write_text(text)
+            assert load_study(tmp_path / "example.yaml")[0].points > 1
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert not [target for target in targets if not (page.parent / target).exists()]
+
+
+def keys_in(value):
+    if isinstance(value, list):
+        return {key for item in value for key in keys_in(item)}
+    return {*value, *keys_in(list(value.values()))} if isinstance(value, dict) else set()
+
+
+def missing_from(page, names):
+    text = (ROOT / "docs/reference" / page).read_text("utf-8")
+    return [name for name in names if not re.search(f"`{name}[`(]", text)]
+
+
+def test_the_reference_is_complete():
+    commands = build_parser()._subparsers._group_actions[0].choices.values()
+    flags = {
+        flag for each in commands for flag in each._option_string_actions if flag.startswith("--")
+    }
+    assert not missing_from("commands.md", flags - {"--help"})
+    assert not missing_from("study-file.md", [*Study.model_fields, *ANALYSES])
+    assert not missing_from("results.md", [field.name for field in ANSWER_FIELDS])
+    pair = [NORTH, SOUTH]
+    solved = coopnet.solve(pair, 0.6, max_stock=5, terms=True, simple_rule=True)
+    answers = [solved, coopnet.share(pair, 0.6, max_stock=5), coopnet.evaluate(pair, solved)]
+    keys = keys_in([answer.to_dict() for answer in answers]) - {"north", "south"}
+    assert not missing_from("python.md", [*coopnet.__all__, *keys])
+
+
+def test_the_published_schema_is_current():
+    published, current = (
+        yaml.safe_load(t) for t in ((ROOT / "docs/study.schema.json").read_text(), json_schema())
+    )
+    assert keys_in(published) == keys_in(current)
+    jsonschema.validate(yaml.safe_load((ROOT / "config/example/study.yaml").read_text()), published)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"name": "a", "members": "m.csv", "max_stok": 1}, published)
+
+
+def test_the_conda_environment_agrees_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert python == f"python{project['requires-python']}"
+    (extra,) = re.fullmatch(r"--editable \.\[(\w+)\]", *pip["pip"]).groups()
+    assert extra in project["optional-dependencies"]
+
+
+def test_the_citation_has_this_version():
+    assert (
+        yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"] == coopnet.__version__
+    )

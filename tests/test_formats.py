@@ -1,0 +1,28 @@
+"""Results that a release has written must open in every later one. Never regenerate these files."""
+
+import json
+
+import pyarrow.parquet as pq
+import pytest
+
+import coopnet
+from coopnet.report.study_files import write_study_files
+from tests.support import ROOT
+
+FORMAT_1 = ROOT / "tests/data/results-format-1.parquet"
+
+
+def test_format_1_opens_whole(tmp_path):
+    rows = coopnet.load_results(FORMAT_1)
+    assert set(pq.read_schema(FORMAT_1).names) <= set(rows.columns)
+    assert (len(rows), rows.attrs["study"]["name"]) == (8, "small")
+    assert rows["profit"].iloc[-1] == pytest.approx(667.2022103633606)
+    write_study_files(FORMAT_1, tmp_path)
+    assert json.loads((tmp_path / "summary.json").read_text())["sections"]
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    table = pq.read_table(FORMAT_1).replace_schema_metadata({"coopnet.format_version": "99"})
+    pq.write_table(table, path := tmp_path / "newer.parquet")
+    with pytest.raises(coopnet.CoopnetError, match="Upgrade coopnet"):
+        coopnet.load_results(path)
