@@ -59,8 +59,6 @@ def against_bound() -> Rows:
     for size in (50, 500):
         for load, level in ((0.7, 0.9), (1.0, 0.95), (1.15, 0.9), (1.4, 0.85)):
             luck = np.random.default_rng(size + 1)
-            if rule != "free":  # near capacity, where the rule matters
-                level = luck.uniform(0.85, 0.97) * min(1, 1 / load)
             members = [random_member(luck, load) for _ in range(size)]
             seconds, result = timed(partial(coopnet.solve, members, level, method="index"))
             found = result.network

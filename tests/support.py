@@ -9,7 +9,7 @@ from pathlib import Path
 
 from hypothesis import strategies as st
 
-from coopnet import Member
+from coopnet import Member, load_results
 from coopnet.model.member import RATES_AND_PRICES
 
 ROOT = Path(__file__).parents[1]
@@ -78,6 +78,10 @@ def run_study(directory, text=None, *options, **more):
     if text is not None:
         (directory / "study.yaml").write_text(text, encoding="utf-8")
     return command("run", "study.yaml", *options, cwd=directory, **more)
+
+
+def stored_rows(directory):
+    return load_results("small", directory).drop(columns="computed_at")
 
 
 def counts(printed):

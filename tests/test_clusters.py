@@ -8,22 +8,17 @@ import pandas as pd
 import pytest
 from distributed import LocalCluster
 
-import coopnet
 from tests import private_slurm
-from tests.support import STUDY, counts, run_study
+from tests.support import STUDY, counts, run_study, stored_rows
 
 GRID = STUDY + "  south.own_rate: [3.5, 4]\n"
 WITH_SLURM = [sys.executable, private_slurm.__file__]
 
 
-def table(directory):
-    return coopnet.load_results("small", directory).drop(columns="computed_at")
-
-
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
     run_study(directory := tmp_path_factory.mktemp("local"), GRID)
-    return table(directory)
+    return stored_rows(directory)
 
 
 def require_slurm(module):
@@ -44,7 +39,7 @@ def test_slurm(tmp_path, request):
     printed = run_study(tmp_path, GRID, *options.split(), before=WITH_SLURM)
     assert printed.count("submitted with SLURM jobid") == 2
     assert counts(printed) == (16, 0, 0)
-    pd.testing.assert_frame_equal(table(tmp_path), request.getfixturevalue("local"))
+    pd.testing.assert_frame_equal(stored_rows(tmp_path), request.getfixturevalue("local"))
 
 
 def test_jobqueue(tmp_path, request):
@@ -52,7 +47,7 @@ def test_jobqueue(tmp_path, request):
     configure(tmp_path, "dask: {jobqueue: {cluster: slurm, options: {cores: 1, memory: 1GB}}}")
     run_study(tmp_path, GRID, before=WITH_SLURM)
     assert any(tmp_path.glob("slurm-*.out"))
-    pd.testing.assert_frame_equal(table(tmp_path), request.getfixturevalue("local"))
+    pd.testing.assert_frame_equal(stored_rows(tmp_path), request.getfixturevalue("local"))
 
 
 @pytest.mark.filterwarnings("ignore:Port .* is already in use")
@@ -67,4 +62,4 @@ def test_an_existing_scheduler(tmp_path, local):
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert len(executed) == 2
     assert sum(executed.values()) == 4
-    pd.testing.assert_frame_equal(table(tmp_path), local)
+    pd.testing.assert_frame_equal(stored_rows(tmp_path), local)

@@ -160,7 +160,7 @@ def test_the_limit_rises_until_profit_settles(method):
     slow = [member(5, 3, 2, 100, 60, 0.3)]
     network = coopnet.solve(slow, 0.99, method=method).network
     assert network.status == "optimal"
-    assert network.members[0].max_stock > 27
+    assert network.members[0].max_stock > 64
     assert network.profit == close(profit(slow, 0.99, max_stock=400))
 
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import coopnet
-from tests.support import COOPNET, STUDY, command, counts, run_study
+from tests.support import COOPNET, STUDY, command, counts, run_study, stored_rows
 
 # Each worker imports this at its start. It makes chosen families wait, or kills their worker.
 SABOTAGE = """
@@ -34,14 +34,10 @@ def sabotaged(tmp_path, deed, rate):
     return {"PYTHONPATH": str(folder), "DOOMED_RATE": str(rate)}
 
 
-def table(directory):
-    return coopnet.load_results("small", directory).drop(columns="computed_at")
-
-
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     run_study(directory := tmp_path_factory.mktemp("undisturbed"), GRID)
-    return table(directory)
+    return stored_rows(directory)
 
 
 def wait_for(condition):
@@ -83,7 +79,7 @@ def test_a_stopped_run_goes_on(tmp_path, undisturbed, blow):
 
     solved, reused, _ = counts(run_study(tmp_path))
     assert 0 < solved < solved + reused == 32
-    pd.testing.assert_frame_equal(table(tmp_path), undisturbed)
+    pd.testing.assert_frame_equal(stored_rows(tmp_path), undisturbed)
 
 
 def test_a_lock_from_another_host_is_left_alone(tmp_path):
@@ -96,7 +92,7 @@ def test_a_worker_killed_once_costs_nothing(tmp_path, undisturbed):
     deed = "os.path.exists('dead') or (open('dead', 'w').close(), os.kill(os.getpid(), 9))"
     assert counts(run_study(tmp_path, GRID, **sabotaged(tmp_path, deed, 3.4))) == (32, 0, 0)
     assert (tmp_path / "dead").exists()
-    pd.testing.assert_frame_equal(table(tmp_path), undisturbed)
+    pd.testing.assert_frame_equal(stored_rows(tmp_path), undisturbed)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +106,7 @@ def test_a_failing_point_costs_only_itself(tmp_path, deed, cause):
         0,
         1,
     )
-    failed = table(tmp_path).query("status == 'failed'")
+    failed = stored_rows(tmp_path).query("status == 'failed'")
     assert failed[["external_price", "service_level"]].values.tolist() == [[50, 0.8]]
     assert cause in failed["message"].item()
     assert cause in (tmp_path / "reports/small/index.html").read_text()
@@ -127,18 +123,18 @@ def test_a_point_that_is_too_large_waits_for_a_higher_limit(tmp_path):
 
 def test_truncated_files_are_solved_again(tmp_path):
     run_study(tmp_path, STUDY)
-    before = table(tmp_path)
+    before = stored_rows(tmp_path)
     for path in (
         *tmp_path.glob("data/store/exact-*/*.parquet"),
         tmp_path / "data/results/small.parquet",
     ):
         path.write_bytes(path.read_bytes()[:-100])
     with pytest.raises(coopnet.InputError, match="cannot be read"):
-        table(tmp_path)
+        stored_rows(tmp_path)
     printed = run_study(tmp_path)
     assert "is damaged" in printed
     assert counts(printed) == (4, 4, 0)
-    pd.testing.assert_frame_equal(table(tmp_path), before)
+    pd.testing.assert_frame_equal(stored_rows(tmp_path), before)
 
 
 def test_a_full_disk_gives_a_message_and_no_table(tmp_path):

@@ -40,8 +40,9 @@ def first_limits(network: Network, effort: Callable[[Limits], Effort]) -> Limits
             for group in network.groups
         )
 
-    limit = 4
-    while limit < 20 and effort(with_open_at(raised(limit))).states <= _FIRST_STATES:
+    # A small solve costs about the same at any limit, so begin as high as stays small.
+    limit, highest = 4, 64 if network.size == 1 else 20
+    while limit < highest and effort(with_open_at(raised(limit))).states <= _FIRST_STATES:
         limit = raised(limit)
     return with_open_at(limit)
 

@@ -26,6 +26,7 @@ _NEUTRAL = {
 
 @cache
 def _scan(path: Path, changed_at: int) -> tuple[bytes, list[str]]:
+    """The file's digest and imports. `changed_at` is there to expire the cache."""
     source = path.read_bytes().replace(b"\r\n", b"\n")
     imports = []
     for module, names in _IMPORT.findall(source):

@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from coopnet.model.network import OWN_FILL
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.settings import Settings
@@ -68,7 +67,11 @@ def simulate(
                 orders = count * length * network.external_rate / network.event_rate
                 fill_error = min(max(fill_error, 3 / orders), 1.0)
             size = max(abs(profits.mean()), 0.01 * network.money_scale)
+            own_errors = spread * network.own_fill_rates(measures).std(axis=0, ddof=1)
             reached = max(profit_error / size, fill_error)
+            if settings.own_service == "protected":
+                # These are promises too. The widest of many intervals is allowed some more room.
+                reached = max(reached, own_errors.max() / 2)
             settings.progress(f"simulation: {count * length:,} events, precision {reached:.1e}")
             wanted = length * min(1.3 * (reached / settings.precision) ** 2 - 1, 20)
             stretch = min(int(wanted), budget - warm_up - length)
@@ -80,11 +83,10 @@ def simulate(
                     f"precision of {reached:.1e}, not {settings.precision:g}."
                 )
                 break
-    own_errors = spread * measures[:, OWN_FILL].std(axis=0, ddof=1)
     return Performance(
         network,
         measures.mean(axis=0),
-        own_errors * (network.column("own_rate") > 0),
+        own_errors,
         profit_error,
         fill_error,
         events=count * (warm_up + length),
