@@ -20,7 +20,7 @@ from coopnet.solvers.exact.box import Box
 from coopnet.solvers.exact.solver import Exact
 from coopnet.solvers.state_space import StateSpace
 
-_PEER_SECONDS = 120
+_PEER_SECONDS = 90
 _PEERS = (
     ("compact LP, HiGHS simplex", peers.compact_lp, "simplex"),
     ("compact LP, HiGHS interior point", peers.compact_lp, "ipm"),

@@ -1,6 +1,7 @@
 """Analyses and claims, on studies solved in this process."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,27 @@ def test_the_papers_headlines(report, name, phrase):
     summary, _ = report(text)
     assert phrase in summary["sections"][0]["findings"][0]
     assert summary["claims"][0]["verdict"] == "holds"
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "",
+        "methods: independent\ngrid: {service_level: [0.2, 0.9]}",
+        "methods: [independent, exact, sqa, index]\n"
+        "grid: {service_level: [1], count: [1, 2], external_price: [0, 9]}",
+        "grid: {service_level: [0.999, 1], external_price: [1, 2], external_rate: [0, 20]}",
+        "grid: {own_service: [free, always]}\ncases: {_北: {}, $x$: {holding_cost: 900}}",
+        "methods: [lp]\nmax_stock: 3\ngrid: {service_level: [0, 0.5], external_price: [0, 50]}",
+    ],
+    ids=range(6),
+)
+def test_every_analysis_copes_with_odd_grids(report, tmp_path, rest):
+    summary, tables = report(IDENTICAL + rest)
+    assert len(tables["profit"]) == summary["points"]
+    for section in summary["sections"]:
+        assert not re.search(r"\bnan\b", " ".join(section["findings"]))
+        assert all((tmp_path / f"out/{chart['name']}.png").exists() for chart in section["charts"])
 
 
 def test_errors_against_n(report):

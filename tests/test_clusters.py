@@ -3,11 +3,17 @@
 import importlib.util
 import os
 import sys
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 from distributed import LocalCluster
 
+from coopnet.cli.workflow import estimate
+from coopnet.inputs.config_file import Config
+from coopnet.inputs.study_file import load_study
+from coopnet.study import layout
+from coopnet.study.plan import write_plan
 from tests import private_slurm
 from tests.support import STUDY, counts, run_study, stored_rows
 
@@ -63,3 +69,16 @@ def test_an_existing_scheduler(tmp_path, local):
     assert len(executed) == 2
     assert sum(executed.values()) == 4
     pd.testing.assert_frame_equal(stored_rows(tmp_path), local)
+
+
+def test_a_retry_asks_for_more(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "study.yaml").write_text(STUDY + "  max_stock: [400]\n")
+    write_plan([load_study(tmp_path / "study.yaml")[0]], Config(), layout.WORK / "r" / layout.PLAN)
+    small, large = (
+        SimpleNamespace(run="r", method=method, batch=batch)
+        for batch, method in enumerate(("independent", "exact"))
+    )
+    for name in ("mem_mb", "minutes"):
+        asked = estimate(name, grows=True)
+        assert asked(small, 1) < asked(large, 1) == asked(large, 2) / 2

@@ -35,10 +35,8 @@ def test_examples(page, tmp_path, monkeypatch):
             for step in re.split(r"^\$ coopnet ", text, flags=re.MULTILINE)[1:]:
                 line, _, shown = step.partition("\n")
                 printed = command(*shlex.split(line))
-                wanted = "..." + shown.removeprefix("...\n").rstrip() + "..."
-                assert doctest.OutputChecker().check_output(wanted, printed, doctest.ELLIPSIS), (
-                    printed
-                )
+                wanted = ".*".join(re.escape(part.strip()) for part in shown.split("..."))
+                assert re.search(wanted, printed, re.DOTALL), printed
         elif kind == "pycon":
             example = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
             assert not doctest.DocTestRunner().run(example).failed
