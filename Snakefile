@@ -1,4 +1,4 @@
-"""Study files → batches of points → Parquet → tables, figures and pages."""
+# Study files → batches of points → Parquet → tables, figures and pages.
 
 import sys
 
