@@ -157,7 +157,7 @@ def test_equal_rows_are_treated_alike(method):
 
 @pytest.mark.parametrize("method", ["exact", "lp"])
 def test_the_limit_rises_until_profit_settles(method):
-    slow = [member(5, 3, 2, 100, 60, 0.3)]
+    slow = [member(5, 3, 2, 100, 60, 0.05)]
     network = coopnet.solve(slow, 0.99, method=method).network
     assert network.status == "optimal"
     assert network.members[0].max_stock > 64

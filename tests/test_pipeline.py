@@ -37,7 +37,7 @@ def test_a_study_from_file_to_page(tmp_path):
         "fill_rate",
         "computed_at",
     ]
-    rows = rows.set_index(["method", "external_price", "service_level"])
+    rows = rows.set_index(["method", "external_price", "service_level"]).sort_index()
     assert rows.loc[("exact", 50, 0.8), "profit"] == pytest.approx(667.2022103633606)
     assert rows.loc["lp", "profit"].tolist() == pytest.approx(
         rows.loc["exact", "profit"].tolist(), nan_ok=True

@@ -44,7 +44,6 @@ def _read(path: Path) -> pd.DataFrame:
             dtype={"member": str},
             keep_default_na=False,
             index_col=False,
-            float_precision="round_trip",
             low_memory=False,
         )
     except InputError:
