@@ -20,14 +20,13 @@ lint: $(VENV)/.lint
 benchmark: $(VENV)/.benchmark
 	"$(BIN)/python" -m benchmarks $(ONLY)
 
-# Byte-compiling every dependency would double the install time.
 $(VENV)/.core: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "coopnet needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x "$(BIN)/python" || $(PYTHON) -m venv "$(VENV)"
-	"$(BIN)/python" -m pip install --quiet --no-compile --editable .
+	"$(BIN)/python" -m pip install --quiet --editable .
 	touch "$@"
 
 # One stamp for each extra in pyproject.toml.
 $(VENV)/.%: $(VENV)/.core
-	"$(BIN)/python" -m pip install --quiet --no-compile --editable ".[$*]"
+	"$(BIN)/python" -m pip install --quiet --editable ".[$*]"
 	touch "$@"
