@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coopnet.model.answers import Solver
+from coopnet.model.answers import OPTIMAL, Solver
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.solvers import threshold_search as search
@@ -43,13 +43,18 @@ def _crossing(
 
 
 def network_break_even(
-    solver: Solver, network: Network, levels: np.ndarray, tolerance: float
+    solver: Solver, network: Network, levels: np.ndarray, tolerance: float, proved: bool = False
 ) -> np.ndarray:
-    """For each level, or NaN if no price will do. The solver's external prices must all be 0."""
+    """For each level, or NaN if no price will do. The solver's external prices must all be 0.
+
+    With `proved`, a price that would rest on an answer that is not optimal is NaN too.
+    """
 
     def accepting(prices: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         answers = solver.solve(prices, levels)
-        return answers.total("profit"), network.external_rate * answers.total("fill_rate")
+        usable = (answers.status == OPTIMAL) | (not proved)
+        profit = np.where(usable, answers.total("profit"), np.nan)
+        return profit, network.external_rate * answers.total("fill_rate")
 
     if not network.external_rate:
         return np.full(len(levels), np.nan)

@@ -46,9 +46,10 @@ def _add_break_even(family: Family, solver: Solver, answers: Answers, levels: np
     if network.column("external_price").any():
         return
     wanted = ~np.isnan(answers.total("profit"))
+    exact = METHODS[family.method].splits_gain
     if settings.check_sqa:
         solver = METHODS[family.method].open(network, replace(settings, check_sqa=False))
-    elif METHODS[family.method].splits_gain:
+    elif exact:
         # Where the level binds, the frontier is already known at the point that matters.
         slack = wanted & (answers.total("fill_rate") > levels + 1e-9)
         limits, back = np.unique(answers.of_groups("max_stock")[slack], axis=0, return_inverse=True)
@@ -56,7 +57,7 @@ def _add_break_even(family: Family, solver: Solver, answers: Answers, levels: np
         wanted[slack] = np.array([effort.seconds <= _QUICK for effort in efforts], dtype=bool)[back]
     distinct, back = np.unique(levels[wanted], return_inverse=True)
     if len(distinct):
-        prices = network_break_even(solver, network, distinct, settings.tolerance)
+        prices = network_break_even(solver, network, distinct, settings.tolerance, proved=exact)
         answers.total("break_even_price")[wanted] = prices[back]
 
 
