@@ -20,7 +20,7 @@ def behaviour(results: Results) -> Section | None:
     columns = {name: results.by_member("sqa", name)[:, 0] for name in list(_LABELS)[:3]}
     columns["fill_rate"] = results.values("sqa", "fill_rate")
     columns["profit_per_member"] = results.values("sqa", "profit") / size
-    accepts = results.values("sqa", "profit") >= results.values("sqa", "reject_profit")
+    accepts = results.accepts("sqa")
     status = results.rows("sqa")["status"]
     table = results.table_of(status=status, accepts=accepts, **columns)
 

@@ -14,17 +14,12 @@ def _percent(value: np.ndarray, base: np.ndarray) -> np.ndarray:
     return 100 * (value - base) / np.where(base > 0, base, np.nan)
 
 
-def cooperates(results: Results, method: str) -> np.ndarray:
-    alone = results.values("independent", "profit")
-    return results.values(method, "profit") >= alone * (1 - results.study.tolerance)
-
-
 def _gains(results: Results, method: str) -> pd.DataFrame:
     alone, together = (results.values(name, "profit") for name in ("independent", method))
     lone = np.maximum(results.values(method, "lone_optimal_profit"), alone)
     lone[np.isnan(together)] = np.nan
-    status, pays = results.rows(method)["status"], cooperates(results, method)
-    decided = ~np.isnan(alone) & (status != "failed").to_numpy()
+    status, pays = results.rows(method)["status"], results.cooperates(method)
+    decided = ~np.isnan(alone) & ~results.failed(method)
     gain = _percent(together, alone)
     codes = np.where(decided, pays, -1)
     return results.table_of(
@@ -110,10 +105,8 @@ def gain_by_price_ratio(results: Results) -> Section | None:
     ):
         return None
     method = results.network_methods[0]
-    ratio, gain = (
-        results.values(method, "price_ratio"),
-        _gains(results, method)["gain_percent"].to_numpy(),
-    )
+    ratio = results.values(method, "price_ratio")
+    gain = _percent(results.values(method, "profit"), results.values("independent", "profit"))
     known = ~np.isnan(ratio + gain)
     if not known.any():
         return None

@@ -63,7 +63,7 @@ def fill_rate(results: Results) -> Section | None:
     findings = []
     for method in results.network_methods:
         true = results.values(method, "true_fill_rate")
-        accepts = results.values(method, "profit") >= results.values(method, "reject_profit")
+        accepts = results.accepts(method)
         table[f"{method}_accepts"] = accepts
         lines[method_label(method)] = fills[method] * accepts
         above = (accepts & (fills[method] > level + 1e-6)).sum()

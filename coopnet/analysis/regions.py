@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from coopnet.analysis.charts import slices, surface
-from coopnet.analysis.gain import cooperates
 from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.results import Results, axis_label, method_label
 
@@ -83,10 +82,8 @@ def accept_region(results: Results) -> Section | None:
         tables["accept_boundary"] = boundaries[0]
         charts.append(boundaries[1])
     for method in methods:
-        floor = results.values(method, "reject_profit") * (1 - results.study.tolerance)
-        accepts = results.values(method, "profit") >= floor
-        failed = (results.rows(method)["status"] == "failed").to_numpy()
-        table[f"{method}_accepts"] = pd.arrays.BooleanArray(accepts, failed)
+        accepts = results.accepts(method)
+        table[f"{method}_accepts"] = pd.arrays.BooleanArray(accepts, results.failed(method))
         findings.append(
             f"The {method_label(method)} accepts {accepts.sum():,} of the {points:,} offers."
         )
@@ -98,8 +95,8 @@ def accept_region(results: Results) -> Section | None:
             f"and all reject {(accepting == 0).sum():,}."
         )
     if methods and results.has("independent"):
-        wins = cooperates(results, methods[0])
-        unknown = (results.rows(methods[0])["status"] == "failed").to_numpy() | np.isnan(accepting)
+        wins = results.cooperates(methods[0])
+        unknown = results.failed(methods[0]) | np.isnan(accepting)
         table["cooperating_wins"] = pd.arrays.BooleanArray(wins, unknown)
         outcome = np.where(wins, 0.0, np.where(accepting > 0, 1.0, 2.0))
         outcome[unknown | (results.infeasible() & (accepting == 0))] = np.nan

@@ -116,6 +116,21 @@ class Results:
             return np.zeros(self.study.points, dtype=bool)
         return (self.rows(self.network_methods[0])["status"] == "infeasible").to_numpy()
 
+    def failed(self, method: str) -> np.ndarray:
+        return (self.rows(method)["status"] == "failed").to_numpy()
+
+    def accepts(self, method: str) -> np.ndarray:
+        """Where the network earns at least as much as by rejecting the offer."""
+        return self._earns(method, self.values(method, "reject_profit"))
+
+    def cooperates(self, method: str) -> np.ndarray:
+        """Where the network earns at least as much as the members alone."""
+        return self._earns(method, self.values("independent", "profit"))
+
+    def _earns(self, method: str, target: np.ndarray) -> np.ndarray:
+        """Within the tolerance is a tie, and a tie counts."""
+        return self.values(method, "profit") >= target * (1 - self.study.tolerance)
+
     def has(self, *methods: str) -> bool:
         return all(method in self.study.methods for method in methods)
 
