@@ -1,13 +1,15 @@
-"""Results that a release has written must open in every later one. Never regenerate these files."""
+"""What a release wrote or ran must work in every later one. Never regenerate these files."""
 
 import json
+import subprocess
+import sys
 
 import pyarrow.parquet as pq
 import pytest
 
 import coopnet
 from coopnet.report.study_files import write_study_files
-from tests.support import ROOT
+from tests.support import NORTH, ROOT, SOUTH
 
 FORMAT_1 = ROOT / "tests/data/results-format-1.parquet"
 
@@ -26,3 +28,15 @@ def test_a_newer_format_is_refused(tmp_path):
     pq.write_table(table, path := tmp_path / "newer.parquet")
     with pytest.raises(coopnet.CoopnetError, match="Upgrade coopnet"):
         coopnet.load_results(path)
+
+
+@pytest.mark.parametrize(("method", "profit"), [("exact", 704.7123215), ("index", 704.4772814)])
+def test_policy_tables_of_format_1_open(method, profit):
+    table = coopnet.read_policy(ROOT / f"tests/data/policy-format-1-{method}.csv", [NORTH, SOUTH])
+    assert coopnet.evaluate([NORTH, SOUTH], table).profit == pytest.approx(profit)
+
+
+def test_a_program_for_release_1_0_runs(tmp_path):
+    program = [sys.executable, ROOT / "tests/data/program_for_1_0.py"]
+    done = subprocess.run(program, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.endswith("done\n"), done.stderr
