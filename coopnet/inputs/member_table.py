@@ -12,25 +12,8 @@ from coopnet.inputs.faults import Faults, quoted
 from coopnet.inputs.numbers import decimal_mark, parse_number
 from coopnet.inputs.sheet import Sheet, read_sheet, text_of
 from coopnet.model.errors import InputError
-from coopnet.model.member import MEMBER_FIELDS, RATES_AND_PRICES, Member
+from coopnet.model.member import COLUMNS, RATES_AND_PRICES, Member
 
-_COLUMNS = ("name", *MEMBER_FIELDS)
-_SYMBOLS = {
-    "name": ("member", "membername", "plant", "producer"),
-    "production_rate": ("mu", "μ"),
-    "own_rate": ("lambda", "λ"),
-    "external_rate": ("lambdae", "λe"),
-    "own_price": ("p",),
-    "external_price": ("pe",),
-    "holding_cost": ("h",),
-    "count": ("n",),
-    "max_stock": ("m", "maximumstock"),
-}
-_FIELD_OF = {
-    spelling: field
-    for field, symbols in _SYMBOLS.items()
-    for spelling in (field.replace("_", ""), *symbols)
-}
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
@@ -39,6 +22,13 @@ def _squeezed(heading: str) -> str:
     """Lower case, without spacing, punctuation or a unit in brackets."""
     text = re.sub(r"\(.*?\)|\[.*?\]", "", unicodedata.normalize("NFKC", heading[:200]))
     return re.sub(r"[\W_]", "", text.casefold())
+
+
+_FIELD_OF = {
+    _squeezed(heading): name
+    for name, column in COLUMNS.items()
+    for heading in (name, *column.metadata["headings"])
+}
 
 
 def _field_of(heading: str) -> str | None:
@@ -54,7 +44,7 @@ def _columns(sheet: Sheet, faults: Faults, warnings: list[str]) -> dict[str, int
             faults.add(place, f"{quoted(first)} and {quoted(heading)} both give {field}. Keep one.")
         elif field:
             columns[field] = at
-    absent = {field.replace("_", ""): field for field in _COLUMNS if field not in columns}
+    absent = {field.replace("_", ""): field for field in COLUMNS if field not in columns}
     for heading in sheet.header:
         squeezed = _squeezed(heading)
         if not squeezed or squeezed in _REMARKS or _field_of(heading):

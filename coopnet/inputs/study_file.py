@@ -11,7 +11,7 @@ from coopnet.inputs.schema import validated
 from coopnet.inputs.study_schema import Study, Thresholds
 from coopnet.inputs.yaml_tree import Place, YamlTree
 from coopnet.model.errors import InputError
-from coopnet.model.member import RATES_AND_PRICES
+from coopnet.model.member import KIND_FIELDS
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.methods import METHODS
 
@@ -168,5 +168,4 @@ def _differing_field(study: Study, case: dict[str, Any]) -> str | None:
                 return case.get(axis, axis)
         return getattr(row, field)
 
-    fields = (*RATES_AND_PRICES, "max_stock")
-    return next((f for f in fields if len({source(row, f) for row in study.rows}) > 1), None)
+    return next((f for f in KIND_FIELDS if len({source(row, f) for row in study.rows}) > 1), None)

@@ -3,13 +3,22 @@
 import json
 import math
 import re
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    create_model,
+)
 
 from coopnet.inputs.axes import axis_length
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.schema import NUMBER_SCHEMA, Number, OneOf, Section, Whole
+from coopnet.model.member import COLUMNS, DEFAULTS, WHOLE_RANGES
 from coopnet.model.settings import (
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
@@ -69,16 +78,17 @@ Small = Annotated[Number, AfterValidator(_small)]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 
 
-class MemberRow(Section):
-    name: str | None = None
-    production_rate: Number
-    own_rate: Number
-    external_rate: Number
-    own_price: Number
-    external_price: Number
-    holding_cost: Number
-    count: Whole = 1
-    max_stock: Whole | None = None
+def _member_key(name: str) -> tuple[Any, Any]:
+    kind: Any = str if name == "name" else Whole if name in WHOLE_RANGES else Number
+    default = DEFAULTS.get(name, ...)
+    return (kind | None if default is None else kind), default
+
+
+_MEMBER_KEYS: dict[str, Any] = {name: _member_key(name) for name in COLUMNS}
+if TYPE_CHECKING:
+    MemberRow = Any
+else:
+    MemberRow = create_model("MemberRow", __base__=Section, **_MEMBER_KEYS)
 
 
 class Thresholds(Section):

@@ -3,20 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from numbers import Real
+from typing import Any
 
 from coopnet.model.errors import InputError
 
-RATES_AND_PRICES = (
-    "production_rate",
-    "own_rate",
-    "external_rate",
-    "own_price",
-    "external_price",
-    "holding_cost",
-)
-MEMBER_FIELDS = (*RATES_AND_PRICES, "count", "max_stock")
 WHOLE_RANGES = {
     "count": (1, 100_000),
     "max_stock": (0, 100_000),
@@ -62,6 +54,11 @@ def check_number(field: str, value: object, owner: str = "") -> None:
         raise InputError(f"{owner}{field} {value!r} {fault}")
 
 
+def _column(*headings: str, default: Any = MISSING) -> Any:
+    """A member's field. A table may also call it by one of `headings`."""
+    return field(default=default, metadata={"headings": headings})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Member:
     """A make-to-stock producer, or `count` identical ones.
@@ -70,30 +67,40 @@ class Member:
     own_price p, external_price pe, holding_cost h (for a unit and a unit of time).
     """
 
-    name: str | None = None
-    production_rate: float
-    own_rate: float
-    external_rate: float
-    own_price: float
-    external_price: float
-    holding_cost: float
-    count: int = 1
-    max_stock: int | None = None
+    # The one list of fields. Tables, studies, grouping and the store's keys all follow it.
+    name: str | None = _column("member", "member name", "plant", "producer", default=None)
+    production_rate: float = _column("mu", "μ")
+    own_rate: float = _column("lambda", "λ")
+    external_rate: float = _column("lambda_e", "λe")
+    own_price: float = _column("p")
+    external_price: float = _column("p_e")
+    holding_cost: float = _column("h")
+    count: int = _column("N", default=1)
+    max_stock: int | None = _column("M", "maximum stock", default=None)
 
     def __post_init__(self) -> None:
         owner = f"member {self.name!r}: " if self.name else ""
-        for field in MEMBER_FIELDS:
-            value = getattr(self, field)
-            if value is None and field == "max_stock":
+        for name in MEMBER_FIELDS:
+            value = getattr(self, name)
+            if value is None and DEFAULTS.get(name, MISSING) is None:
                 continue
-            check_number(field, value, owner)
+            check_number(name, value, owner)
             # Adding 0.0 turns -0.0 into 0.0, so that equal members look equal.
-            plain = int(value) if field in WHOLE_RANGES else float(value) + 0.0
-            object.__setattr__(self, field, plain)
+            plain = int(value) if name in WHOLE_RANGES else float(value) + 0.0
+            object.__setattr__(self, name, plain)
 
     @property
     def figures(self) -> tuple[float, ...]:
-        return tuple(getattr(self, field) for field in RATES_AND_PRICES)
+        return tuple(getattr(self, name) for name in RATES_AND_PRICES)
+
+
+COLUMNS = {column.name: column for column in fields(Member)}
+MEMBER_FIELDS = tuple(name for name in COLUMNS if name != "name")
+DEFAULTS = {name: c.default for name, c in COLUMNS.items() if c.default is not MISSING}
+# The paper's six figures, which have no default.
+RATES_AND_PRICES = tuple(name for name in COLUMNS if name not in DEFAULTS)
+# Members are identical if they agree in all of these.
+KIND_FIELDS = tuple(name for name in MEMBER_FIELDS if name != "count")
 
 
 def named(members: Iterable[Member]) -> tuple[Member, ...]:

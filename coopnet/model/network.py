@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from coopnet.model.grouping import group_identical
 from coopnet.model.member import Member
 
 # The rows of a `measures` array, which has a column for each group.
@@ -22,24 +23,15 @@ class Network:
 
     @classmethod
     def lumped(cls, members: Sequence[Member], max_stock: int | None = None) -> "Network":
-        """Equal rows become one group. Groups are sorted, so the order of rows is immaterial."""
-        kinds = []
-        counts: dict[tuple[float, ...], int] = {}
-        examples = {}
-        for member in members:
-            limit = min((m for m in (member.max_stock, max_stock) if m is not None), default=None)
-            kind = (*member.figures, -1 if limit is None else limit)
-            kinds.append(kind)
-            counts[kind] = counts.get(kind, 0) + member.count
-            examples[kind] = member, limit
-        order = {kind: place for place, kind in enumerate(sorted(counts))}
-        groups = []
-        for kind in order:
-            member, limit = examples[kind]
-            if (member.count, member.max_stock) != (counts[kind], limit):
-                member = replace(member, count=counts[kind], max_stock=limit)
-            groups.append(member)
-        return cls(tuple(members), tuple(groups), tuple((order[kind],) for kind in kinds))
+        """Equal rows become one group."""
+        groups, group_of = group_identical(map(vars, members), max_stock)
+        example = dict(zip(group_of, members, strict=True))
+        # Checking a member's figures again is slow, so one that is its own group is kept.
+        made = (
+            example[at] if vars(example[at]) == group else Member(**group)
+            for at, group in enumerate(groups)
+        )
+        return cls(tuple(members), tuple(made), tuple((at,) for at in group_of))
 
     @classmethod
     def by_row(cls, members: Sequence[Member]) -> "Network":

@@ -16,13 +16,12 @@ import pyarrow as pa
 
 from coopnet.inputs.axes import axis_values, split_axis
 from coopnet.inputs.study_schema import Study, Thresholds
-from coopnet.model.member import MEMBER_FIELDS
+from coopnet.model.grouping import group_identical
+from coopnet.model.member import DEFAULTS, MEMBER_FIELDS
 from coopnet.solvers.methods import METHODS
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import KEY
 
-_PLACE = {field: at for at, field in enumerate(MEMBER_FIELDS)}
-_PRICE, _COUNT, _LIMIT = _PLACE["external_price"], _PLACE["count"], _PLACE["max_stock"]
 _OFFER_AXES = ("external_price", "service_level")
 
 
@@ -49,6 +48,10 @@ def family_hash(spec: str) -> bytes:
     return hashlib.blake2b(spec.encode(), digest_size=16).digest()
 
 
+def _without_defaults(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value != DEFAULTS.get(name, ...)}
+
+
 class Grid:
     def __init__(self, study: Study) -> None:
         self.study = study
@@ -65,9 +68,9 @@ class Grid:
         places = np.arange(int(np.prod(shape))).reshape(shape)
         return np.broadcast_to(places, [len(values) for values in self.values.values()]).ravel()
 
-    def _families(self) -> Iterator[tuple[list[list[Any]], dict[str, Any]]]:
+    def _families(self) -> Iterator[tuple[list[dict[str, Any]], dict[str, Any]]]:
         study = self.study
-        base = [[getattr(row, field) for field in MEMBER_FIELDS] for row in study.rows]
+        base = [row.model_dump(exclude={"name"}) for row in study.rows]
         row_of = {row.name: at for at, row in enumerate(study.rows)}
         keys = ("service_level", "own_service", "routing", "max_stock")
         general = {key: getattr(study, key) for key in keys}
@@ -81,9 +84,9 @@ class Grid:
             # A value for one member wins over a value for all.
             for axis in sorted(chosen, key=lambda axis: "." in axis):
                 member, field = split_axis(axis)
-                if field in _PLACE:
+                if field in MEMBER_FIELDS:
                     for row in rows if member is None else [rows[row_of[member]]]:
-                        row[_PLACE[field]] = chosen[axis]
+                        row[field] = chosen[axis]
             yield rows, general | chosen
 
     def _inputs(self, method: str, settings: dict[str, Any]) -> dict[str, Any]:
@@ -110,32 +113,28 @@ class Grid:
         groups = np.empty((count, len(self.study.rows)), dtype=np.int32)
         facts = np.empty((count, 4))
         for at, (rows, settings) in enumerate(self._families()):
-            common = price_axis or len({row[_PRICE] for row in rows}) == 1
-            premium = rows[0][_PRICE] if common else 0.0
-            kinds, counts = [], dict[tuple[float, ...], int]()
+            common = price_axis or len({row["external_price"] for row in rows}) == 1
+            premium = rows[0]["external_price"] if common else 0.0
             for row in rows:
-                limits = [
-                    m for m in (row[_LIMIT], settings["max_stock"]) if m is not None and limited
-                ]
-                row[_PRICE] *= not common
-                kinds.append((*map(float, row[:_COUNT]), int(min(limits, default=-1))))
-                counts[kinds[-1]] = counts.get(kinds[-1], 0) + int(row[_COUNT])
-            place = {kind: group for group, kind in enumerate(sorted(counts))}
-            groups[at] = [place[kind] for kind in kinds]
+                if common:
+                    row["external_price"] = 0.0
+                if not limited:
+                    row["max_stock"] = None
+            kinds, groups[at] = group_identical(rows, settings["max_stock"] if limited else None)
             spec = {
                 "method": method,
                 "code": code,
-                "groups": [(*kind, counts[kind]) for kind in place],
+                "groups": [_without_defaults(kind) for kind in kinds],
                 "settings": self._inputs(method, settings),
             }
             specs.append(json.dumps(spec))
             hashes += family_hash(specs[-1])
-            own = {row[_PLACE["own_price"]] for row in rows}
+            own = {row["own_price"] for row in rows}
             level = settings["service_level"]
             facts[at] = (
                 premium,
                 level or 0.0,
-                sum(counts.values()),
+                sum(kind["count"] for kind in kinds),
                 own.pop() if len(own) == 1 else np.nan,
             )
 

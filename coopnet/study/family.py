@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coopnet.model.member import RATES_AND_PRICES, Member
+from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import ThresholdPolicy
@@ -41,14 +41,7 @@ class Family:
     @classmethod
     def parse(cls, spec: str, max_states: int, **running: Any) -> "Family":
         fields = json.loads(spec)
-        members = [
-            Member(
-                **dict(zip(RATES_AND_PRICES, figures, strict=True)),
-                max_stock=None if limit < 0 else limit,
-                count=count,
-            )
-            for *figures, limit, count in fields["groups"]
-        ]
+        members = [Member(**group) for group in fields["groups"]]
         given = fields["settings"]
         if isinstance(given.get("policy"), dict):
             given["policy"] = ThresholdPolicy(**given["policy"])
