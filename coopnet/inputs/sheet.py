@@ -2,9 +2,11 @@
 
 import csv
 import io
+import re
+import unicodedata
 import warnings as python_warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,9 +19,14 @@ MAX_ROWS = 20_000
 MAX_COLUMNS = 200
 _MAX_UNZIPPED = 50_000_000
 # A title and notes may stand above the header, within this many rows.
-_HEADER_WITHIN = 50
+HEADER_WITHIN = 50
+
+DELIMITERS = ",;\t|"
+WORKBOOK, OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 Row = list[object]
+# The field that a heading stands for, if any.
+Known = Callable[[str], str | None]
 
 
 @dataclass
@@ -34,26 +41,39 @@ def text_of(cell: object) -> str:
     return "" if cell is None else str(cell).strip()
 
 
+def squeezed(heading: str) -> str:
+    """Lower case, without spacing, punctuation or a unit in brackets."""
+    text = re.sub(r"\(.*?\)|\[.*?\]", "", unicodedata.normalize("NFKC", heading[:200]))
+    return re.sub(r"[\W_]", "", text.casefold())
+
+
 def _too_long(path: Path) -> InputError:
     return InputError(f"{path}: the table has more than {MAX_ROWS:,} rows, the limit.")
 
 
-def _text_readings(path: Path, text: str) -> Iterator[tuple[list[Row], str | None]]:
-    if text.rstrip().count("\n") > MAX_ROWS + _HEADER_WITHIN:
-        raise _too_long(path)
-    for delimiter in ",;\t|":
+def usual_mark(delimiter: str) -> str | None:
+    """Files with semicolons come from places where 1.200 is twelve hundred."""
+    return None if delimiter == ";" else POINT_BY_DEFAULT
+
+
+def text_readings(path: Path, text: str) -> Iterator[list[Row]]:
+    """The rows under each of `DELIMITERS`."""
+    for delimiter in DELIMITERS:
         reader = csv.reader(io.StringIO(text.rstrip()), delimiter=delimiter, skipinitialspace=True)
         try:
-            rows: list[Row] = [list(row) for row in reader]
+            yield [list(row) for row in reader]
         except csv.Error as error:
             raise InputError(
                 f"{path}, row {reader.line_num}: {error}. Look for a quote that is not closed."
             ) from None
-        # Files with semicolons come from places where 1.200 is twelve hundred.
-        yield rows, None if delimiter == ";" else POINT_BY_DEFAULT
 
 
-def _workbook_readings(path: Path, content: bytes) -> list[tuple[list[Row], str | None]]:
+def refuse_if_unpacks_past(path: Path, content: bytes, most: int) -> None:
+    if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).filelist) > most:
+        raise InputError(f"{path}: unpacked, it is over the limit of {most / 1e6:g} MB.")
+
+
+def _workbook_readings(path: Path, content: bytes) -> list[list[Row]]:
     from openpyxl import load_workbook
 
     def sheets(values: bool) -> list[list[Row]]:
@@ -61,19 +81,13 @@ def _workbook_readings(path: Path, content: bytes) -> list[tuple[list[Row], str 
         found = []
         for sheet in book.worksheets:
             sheet.reset_dimensions()
-            last = MAX_ROWS + _HEADER_WITHIN + 1
+            last = MAX_ROWS + HEADER_WITHIN + 1
             rows = sheet.iter_rows(max_row=last, max_col=MAX_COLUMNS, values_only=True)
             found.append([list(row) for row in rows] if sheet.sheet_state == "visible" else [])
         return found
 
     try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).filelist)
-            > _MAX_UNZIPPED
-        ):
-            raise InputError(
-                f"{path}: unpacked, it is over the limit of {_MAX_UNZIPPED / 1e6:g} MB."
-            )
+        refuse_if_unpacks_past(path, content, _MAX_UNZIPPED)
         with python_warnings.catch_warnings(action="ignore"):
             values, formulas = sheets(True), sheets(False)
     except InputError:
@@ -84,52 +98,58 @@ def _workbook_readings(path: Path, content: bytes) -> list[tuple[list[Row], str 
         ) from None
     # A formula that was never calculated has no value. Its text is better than an empty cell.
     return [
-        (
-            [
-                [f if v is None else v for v, f in zip(*pair, strict=True)]
-                for pair in zip(*both, strict=True)
-            ],
-            POINT_BY_DEFAULT,
-        )
+        [
+            [f if v is None else v for v, f in zip(*pair, strict=True)]
+            for pair in zip(*both, strict=True)
+        ]
         for both in zip(values, formulas, strict=True)
     ]
 
 
-def read_sheet(
-    path: Path, known: Callable[[str], str | None], encoding: str | None, warnings: list[str]
-) -> Sheet | None:
-    """The reading (delimiter, or worksheet) and header row in which most headings are `known`."""
-    content = read_bytes(path, MAX_BYTES)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{path}: old or encrypted Excel files cannot be read. Save it as xlsx or CSV."
-        )
-    workbook = content.startswith(b"PK\x03\x04")
-    readings = (
-        _workbook_readings(path, content)
-        if workbook
-        else _text_readings(path, decode(path, content, encoding, warnings))
-    )
+def find_header(
+    path: Path, readings: Iterable[list[Row]], known: Known, warnings: list[str] | None
+) -> tuple[int, int, list[Row]] | None:
+    """The reading (delimiter, or worksheet) and the row in which most headings are `known`.
+
+    Returns the place of each, and that reading's rows. Give `warnings` for worksheets.
+    """
     headers = []
-    for rows, mark in readings:
+    for place, rows in enumerate(readings):
         scores = [
             len({known(text_of(cell)) for cell in row[:MAX_COLUMNS] if cell} - {None})
-            for row in rows[:_HEADER_WITHIN]
+            for row in rows[:HEADER_WITHIN]
         ]
         if max(scores, default=0) >= 2:
-            headers.append((max(scores), scores.index(max(scores)), rows, mark))
-    if not headers:
-        return None
-    if workbook and len(headers) > 1:
+            headers.append((max(scores), (place, scores.index(max(scores)), rows)))
+    if warnings is not None and len(headers) > 1:
         warnings.append(
             f"{path} has several sheets that look like tables. The first full one was read."
         )
-    _, at, rows, mark = max(headers, key=lambda header: header[0])
+    return max(headers, key=lambda header: header[0])[1] if headers else None
+
+
+def read_sheet(path: Path, known: Known, encoding: str | None, warnings: list[str]) -> Sheet | None:
+    content = read_bytes(path, MAX_BYTES)
+    if content.startswith(OLD_WORKBOOK):
+        raise InputError(
+            f"{path}: old or encrypted Excel files cannot be read. Save it as xlsx or CSV."
+        )
+    if workbook := content.startswith(WORKBOOK):
+        found = find_header(path, _workbook_readings(path, content), known, warnings)
+    else:
+        text = decode(path, content, encoding, warnings)
+        if text.rstrip().count("\n") > MAX_ROWS + HEADER_WITHIN:
+            raise _too_long(path)
+        found = find_header(path, text_readings(path, text), known, None)
+    if not found:
+        return None
+    reading, at, rows = found
     body = [
         (number, row)
         for number, row in enumerate(rows[at + 1 :], start=at + 2)
         if any(text_of(cell) for cell in row)
     ]
-    if len(body) > MAX_ROWS or (body and body[-1][0] > MAX_ROWS + _HEADER_WITHIN):
+    if len(body) > MAX_ROWS or (body and body[-1][0] > MAX_ROWS + HEADER_WITHIN):
         raise _too_long(path)
+    mark = POINT_BY_DEFAULT if workbook else usual_mark(DELIMITERS[reading])
     return Sheet([text_of(cell) for cell in rows[at]], at + 1, body, mark)

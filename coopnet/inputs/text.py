@@ -66,4 +66,7 @@ def decode(path: Path, content: bytes, encoding: str | None, warnings: list[str]
         )
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as CSV (UTF-8) or xlsx.")
-    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\r\r" in text:  # the pattern is slow on a long file, and seldom needed
+        text = re.sub(r"\r+\n", "\n", text)
+    return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -1,7 +1,9 @@
 """The errors that users see as a message, without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+
+MOST_NAMED = 5
 
 
 class CoopnetError(Exception):
@@ -14,6 +16,11 @@ class InputError(CoopnetError, ValueError):
 
 class TooLargeError(InputError):
     """The question is past a size limit. The message names the alternatives."""
+
+
+def listed(items: Sequence[str]) -> str:
+    more = len(items) - MOST_NAMED
+    return ", ".join(items[:MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def suggestion(given: object, known: Iterable[str]) -> str:

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from coopnet.analysis.parts import INFEASIBLE_LABEL, Cells, Chart, Panel, Series
-from coopnet.report.style import COLOURS, DASHES, HATCH, MARKERS, NEUTRAL, fitted
+from coopnet.report.style import COLOURS, DASHES, HATCH, MARKERS, NEUTRAL, fitted, legend
 
 _MOST_MARKERS = 25
 
@@ -148,16 +148,6 @@ def draw(chart: Chart) -> Figure:
     if drawing.mesh:
         bar = figure.colorbar(drawing.mesh[0], ax=figure.axes, label=drawing.mesh[1])
         bar.ax.set_yscale("linear")
-    legend = drawing.legend
-    if len(legend) > 1 or legend.keys() - drawing.styles.keys():
-        labels = [fitted(label, 48) for label in legend]
-        widest = max(len(line) for label in labels for line in label.split("\n"))
-        across = max(1, min(len(labels), int(width * 13 / (widest + 7))))
-        across = math.ceil(len(labels) / math.ceil(len(labels) / across))
-        shown = figure.legend(
-            legend.values(), ["-"] * len(labels), loc="outside lower center", ncols=across
-        )
-        # Set afterwards, because Matplotlib would drop a label that starts with an underscore.
-        for text, label in zip(shown.get_texts(), labels, strict=True):
-            text.set_text(label)
+    if len(drawing.legend) > 1 or drawing.legend.keys() - drawing.styles.keys():
+        legend(figure, drawing.legend.items())
     return figure

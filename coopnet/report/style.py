@@ -1,13 +1,17 @@
 """The one look of all figures, in Okabe and Ito's colour-blind-safe colours."""
 
+import base64
+import io
+import math
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib import font_manager
+from matplotlib.figure import Figure
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 MARKERS = "os^Dv<>"
@@ -53,3 +57,29 @@ def styled() -> Iterator[None]:
 
 def fitted(text: str, width: int = 44) -> str:
     return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="…")) or text[:width]
+
+
+def legend(figure: Figure, entries: Iterable[tuple[str, Any]]) -> None:
+    """Below the figure, in as few even rows as its width allows."""
+    names, handles = zip(*entries, strict=True)
+    labels = [fitted(name, 48) for name in names]
+    widest = max(len(line) for label in labels for line in label.split("\n"))
+    across = max(1, min(len(labels), int(figure.get_figwidth() * 13 / (widest + 7))))
+    across = math.ceil(len(labels) / math.ceil(len(labels) / across))
+    shown = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=across)
+    # Set afterwards, because Matplotlib would drop a label that starts with an underscore.
+    for text, label in zip(shown.get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
+class Picture(NamedTuple):
+    """A PNG in base 64, for a page to hold. A `wide` one takes the page's whole width."""
+
+    title: str
+    data: str
+    wide: bool
+
+
+def embedded(figure: Figure, title: str, wide: bool = False) -> Picture:
+    figure.savefig(image := io.BytesIO(), format="png")
+    return Picture(title, base64.b64encode(image.getvalue()).decode(), wide)
