@@ -119,7 +119,7 @@ def solve(
         simple_rule=rule,
         warnings=warnings,
     )
-    return results.attach_policy(result, policy)
+    return results.attach(result, build_policy=policy)
 
 
 def _rows(answers: Answers, name: str) -> np.ndarray:

@@ -55,7 +55,7 @@ def parse_number(field: str, value: object, mark: str | None = POINT_BY_DEFAULT)
         text = _tidy(value)
         if not text:
             raise ValueError("the value is empty. Give a number.")
-        percent = text.endswith("%") and field in ("service_level", "precision")
+        percent = text.endswith("%") and field in ("service_level", "precision", "confidence")
         try:
             text = _standard(text.removesuffix("%").strip() if percent else text, mark)
         except ValueError as error:

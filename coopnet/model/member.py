@@ -1,6 +1,7 @@
 """A producer, and the ranges that its figures and the service level may take."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import MISSING, dataclass, field, fields, replace
@@ -9,12 +10,14 @@ from typing import Any
 
 from coopnet.model.errors import InputError
 
+MOST_STOCK = 10_000_000
 WHOLE_RANGES = {
     "count": (1, 100_000),
-    "max_stock": (0, 100_000),
-    "base_stock": (0, 100_000),
-    "rationing_level": (0, 100_000),
-    "own_rationing_level": (0, 100_000),
+    "max_stock": (0, MOST_STOCK),
+    "base_stock": (0, MOST_STOCK),
+    "rationing_level": (0, MOST_STOCK),
+    "own_rationing_level": (0, MOST_STOCK),
+    "quantity": (0, 10**9),
     "seed": (0, 2**53),
     "max_states": (1, 10**9),
     "threads": (1, 4096),
@@ -37,6 +40,10 @@ def number_fault(field: str, value: object) -> str | None:
     if field == "service_level" and not 0 <= number <= 1:
         mend = f"{number / 100:g} or {number:g}%" if 1 < number <= 100 else "0.8 or 80%"
         return f"must be between 0 and 1. Write, for example, {mend}."
+    if field == "confidence" and not 0.5 <= number <= 0.99:
+        return "must be from 0.5 to 0.99. Write, for example, 0.9 or 90%."
+    if field in VARIABILITIES and number > MOST_STOCK:
+        return f"is past the limit of {MOST_STOCK:,}. Count in larger units."
     if number < 0:
         return "is negative. Give a number of 0 or more."
     if field == "holding_cost" and number == 0:
@@ -54,9 +61,12 @@ def check_number(field: str, value: object, owner: str = "") -> None:
         raise InputError(f"{owner}{field} {value!r} {fault}")
 
 
-def _column(*headings: str, default: Any = MISSING) -> Any:
-    """A member's field. A table may also call it by one of `headings`."""
-    return field(default=default, metadata={"headings": headings})
+def _column(*headings: str, default: Any = MISSING, per_lot: int = 0) -> Any:
+    """A member's field. A table may also call it by one of `headings`.
+
+    Counted in lots of k units, it is multiplied by k to the power `per_lot`.
+    """
+    return field(default=default, metadata={"headings": headings, "per_lot": per_lot})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,19 +74,22 @@ class Member:
     """A make-to-stock producer, or `count` identical ones.
 
     In the paper's symbols: production_rate μ, own_rate λ, external_rate λe (for each member),
-    own_price p, external_price pe, holding_cost h (for a unit and a unit of time).
+    own_price p, external_price pe, holding_cost h (for a unit and a unit of time). A variability
+    is the variance of the units in a period over their mean: 1 in the paper, and 0 if steady.
     """
 
     # The one list of fields. Tables, studies, grouping and the store's keys all follow it.
     name: str | None = _column("member", "member name", "plant", "producer", default=None)
-    production_rate: float = _column("mu", "μ")
-    own_rate: float = _column("lambda", "λ")
-    external_rate: float = _column("lambda_e", "λe")
-    own_price: float = _column("p")
-    external_price: float = _column("p_e")
-    holding_cost: float = _column("h")
+    production_rate: float = _column("mu", "μ", per_lot=-1)
+    own_rate: float = _column("lambda", "λ", per_lot=-1)
+    external_rate: float = _column("lambda_e", "λe", per_lot=-1)
+    own_price: float = _column("p", per_lot=1)
+    external_price: float = _column("p_e", per_lot=1)
+    holding_cost: float = _column("h", per_lot=1)
     count: int = _column("N", default=1)
     max_stock: int | None = _column("M", "maximum stock", default=None)
+    demand_variability: float = _column(default=1.0)
+    production_variability: float = _column(default=1.0)
 
     def __post_init__(self) -> None:
         owner = f"member {self.name!r}: " if self.name else ""
@@ -90,6 +103,11 @@ class Member:
             object.__setattr__(self, name, plain)
 
     @property
+    def is_variable(self) -> bool:
+        """Whether its demand or production varies otherwise than the paper's."""
+        return self.demand_variability != 1 or self.production_variability != 1
+
+    @property
     def figures(self) -> tuple[float, ...]:
         return tuple(getattr(self, name) for name in RATES_AND_PRICES)
 
@@ -99,6 +117,9 @@ MEMBER_FIELDS = tuple(name for name in COLUMNS if name != "name")
 DEFAULTS = {name: c.default for name, c in COLUMNS.items() if c.default is not MISSING}
 # The paper's six figures, which have no default.
 RATES_AND_PRICES = tuple(name for name in COLUMNS if name not in DEFAULTS)
+VARIABILITIES = ("demand_variability", "production_variability")
+# An order log can stand in for these.
+LOGGED_FIELDS = ("own_rate", "external_rate")
 # Members are identical if they agree in all of these.
 KIND_FIELDS = tuple(name for name in MEMBER_FIELDS if name != "count")
 
@@ -119,6 +140,11 @@ def named(members: Iterable[Member]) -> tuple[Member, ...]:
     if uses > 1:
         raise InputError(f"The name {name!r} is used {uses} times. Give each member its own.")
     return tuple(rows)
+
+
+def name_key(name: str) -> str:
+    """Names that agree in this are one. An apostrophe may have guarded one in a spreadsheet."""
+    return unicodedata.normalize("NFC", " ".join(name.split()).lstrip("'")).casefold()
 
 
 def unit_names(member: Member) -> list[str]:

@@ -15,11 +15,15 @@ OWN_FILL, ORDER_SHARE, MEAN_STOCK = range(3)
 
 @dataclass(frozen=True)
 class Network:
-    """`groups` stand for the user's `members`; `parts[row]` lists the groups of that row."""
+    """`groups` stand for the user's `members`; `parts[row]` lists the groups of that row.
+
+    Stock is counted in lots of `lot` of the user's units.
+    """
 
     members: tuple[Member, ...]
     groups: tuple[Member, ...]
     parts: tuple[tuple[int, ...], ...]
+    lot: float = 1.0
 
     @classmethod
     def lumped(cls, members: Sequence[Member], max_stock: int | None = None) -> "Network":
@@ -39,6 +43,15 @@ class Network:
         return cls(tuple(members), tuple(members), tuple((row,) for row in range(len(members))))
 
     @classmethod
+    def in_order(
+        cls, members: Sequence[Member], names: Sequence[str], max_stock: int | None = None
+    ) -> "Network":
+        """A group for each row, in the order of `names`."""
+        by_name = {member.name: cls.lumped([member], max_stock).groups[0] for member in members}
+        parts = tuple((names.index(str(member.name)),) for member in members)
+        return cls(tuple(members), tuple(by_name[name] for name in names), parts)
+
+    @classmethod
     def apart(cls, members: Sequence[Member]) -> "Network":
         """A group for each single producer."""
         groups: list[Member] = []
@@ -56,7 +69,7 @@ class Network:
             tuple(replace(row, external_price=row.external_price + premium) for row in rows)
             for rows in (self.members, self.groups)
         )
-        return Network(members, groups, self.parts)
+        return replace(self, members=members, groups=groups)
 
     def column(self, field: str) -> np.ndarray:
         if field not in self._columns:
@@ -70,6 +83,15 @@ class Network:
     @cached_property
     def size(self) -> int:
         return sum(group.count for group in self.groups)
+
+    @cached_property
+    def is_variable(self) -> bool:
+        return any(group.is_variable for group in self.groups)
+
+    @cached_property
+    def group_of(self) -> np.ndarray:
+        """The group of each single producer."""
+        return np.arange(len(self.groups)).repeat([group.count for group in self.groups])
 
     @cached_property
     def external_rate(self) -> float:

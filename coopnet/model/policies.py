@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from coopnet.model.member import Member
 from coopnet.model.network import Network
-from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
+from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS, ThresholdPolicy
 
 ACTIONS = ("produce", "serve_own", "take_order")
 
@@ -45,6 +46,22 @@ class LocalPolicy:
         if (network.per_row(by_group) != levels).any():
             network, by_group = Network.by_row(members), levels
         return cls.from_levels(network, by_group, rule.routing)
+
+    @cached_property
+    def thresholds(self) -> tuple[np.ndarray, str] | None:
+        """The levels and the routing, if this table is a threshold rule."""
+        base = (self.produce == 0).argmax(axis=1)
+        reached = np.arange(base.max() + 1) <= base[:, None]
+        tables = (self.produce, self.serve_own, self.take_order, self.priority * self.take_order)
+        own = np.array([table[:, : base.max() + 1][reached] for table in tables])
+        refusals = [(t[:, : base.max() + 1] == 0) & reached for t in tables[2:0:-1]]
+        levels = np.array([base, *(refused.sum(axis=1) - 1 for refused in refusals)])
+        for routing in ROUTINGS:
+            rule = self.from_levels(self.network, levels, routing)
+            same = (rule.produce, rule.serve_own, rule.take_order, rule.priority * rule.take_order)
+            if np.array_equal(own, [table[reached] for table in same]):
+                return levels, routing
+        return None
 
     @property
     def limits(self) -> tuple[int, ...]:

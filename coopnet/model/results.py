@@ -1,9 +1,8 @@
 """The answers that users get. Their attributes are the keys of the JSON."""
 
 import math
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from coopnet.model.errors import InputError
 
@@ -19,6 +18,11 @@ def optional_whole(value: float) -> int | None:
     return None if math.isnan(value) else int(value)
 
 
+def figure(value: float) -> str:
+    """An estimate, to three digits or whole units."""
+    return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
+
+
 def percent_over(value: float | None, base: float) -> float | None:
     return None if value is None or base <= 0 else 100 * (value - base) / base
 
@@ -27,6 +31,39 @@ def percent_over(value: float | None, base: float) -> float | None:
 class Record:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy leaves what is attached behind: a policy holds the solver's working state."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+
+def attach(record: AnyRecord, **more: Any) -> AnyRecord:
+    """Keep more with an answer than its JSON shows, for its policy table and its brief."""
+    object.__setattr__(record, "_attached", more)
+    return record
+
+
+def attached(record: Record, name: str) -> Any:
+    return getattr(record, "_attached", {}).get(name)
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """For as long again as the log, or a year. Ranges hold 95% of the draws."""
+
+    profit_low: float
+    profit_high: float
+    fill_rate_low: float | None
+    fill_rate_high: float | None
+    chance_kept: float | None
+    quarters_missed: float | None
+    quarters_missed_in_log: float | None
+
+
+UNSEEN_FIGURES = tuple(field.name for field in fields(Unseen))
 
 
 @dataclass(frozen=True)
@@ -40,12 +77,16 @@ class LoneMember:
     fill_rate: float
     own_fill_rate: float
     mean_stock: float
+    own_rationing_level: int = 0
 
 
 @dataclass(frozen=True)
 class IndependentResult:
     profit: float
     members: list[LoneMember]
+    true_profit: float | None = None
+    profit_error: float | None = None
+    unseen: Unseen | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +113,7 @@ class NetworkResult:
     true_profit: float | None
     true_fill_rate: float | None
     members: list[NetworkMember]
+    unseen: Unseen | None = None
 
 
 @dataclass(frozen=True)
@@ -111,6 +153,23 @@ class SimpleRule:
 
 
 @dataclass(frozen=True)
+class LogFacts:
+    first_day: str
+    days: int
+    orders: int
+    per: str
+
+
+@dataclass(frozen=True)
+class Outlook:
+    confidence: float
+    days: int
+    seasonal: bool
+    gain_low: float | None
+    gain_high: float | None
+
+
+@dataclass(frozen=True)
 class Result(Record):
     decision: str
     gain_percent: float | None
@@ -122,24 +181,18 @@ class Result(Record):
     terms: Terms | None
     simple_rule: SimpleRule | None
     warnings: list[str]
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy leaves the policy behind: it holds the solver's working state."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-
-def attach_policy(result: Result, build: "Callable[[], Policy] | None") -> Result:
-    object.__setattr__(result, "_build_policy", build)
-    return result
+    assumes: str = ""
+    log: LogFacts | None = None
+    outlook: Outlook | None = None
 
 
 def policy_of(result: Result) -> "Policy":
     if result.network.profit is None:
         raise InputError("There is no policy: none was found that meets the service level.")
-    if not (build := getattr(result, "_build_policy", None)):
+    if not (build := attached(result, "build_policy")):
         raise InputError(
             "This result holds no policy. The method lp and copies of a result keep none; "
-            "solve again with exact, sqa or index."
+            "solve again with exact, sqa or index. With variability, see its warnings."
         )
     return build()
 
@@ -164,6 +217,29 @@ class Evaluation(Record):
     fill_rate_error: float
     events: int
     members: list[EvaluatedMember]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class FittedMember:
+    name: str
+    orders: int
+    own_rate: float
+    own_rate_low: float
+    own_rate_high: float
+    external_rate: float
+    external_rate_low: float
+    external_rate_high: float
+    demand_variability: float
+    demand_variability_low: float
+    demand_variability_high: float
+
+
+@dataclass(frozen=True)
+class Fit(Record):
+    log: LogFacts
+    members: list[FittedMember]
+    assumes: str
     warnings: list[str]
 
 

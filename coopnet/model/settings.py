@@ -2,15 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from coopnet.model.errors import InputError, check_choice
 from coopnet.model.member import check_number
 from coopnet.model.thresholds import ROUTINGS, ThresholdPolicy
 
+if TYPE_CHECKING:
+    from coopnet.model.orders import OrderLog
+
 OWN_SERVICES = ("free", "always", "protected")
 DEFAULT_TOLERANCE = 1e-7
 DEFAULT_MAX_STATES = 3_000_000
 DEFAULT_PRECISION = 1e-3
+DEFAULT_CONFIDENCE = 0.9
 # A fill rate this close below the service level counts as meeting it.
 FILL_SLACK = 1e-9
 
@@ -31,16 +36,20 @@ class Settings:
     lp_solver: str = "HiGHS"
     seed: int = 0
     precision: float = DEFAULT_PRECISION
+    confidence: float = DEFAULT_CONFIDENCE
+    seasonal: bool = False
     routing: str = "random"
     check_sqa: bool = False
     store_policy: bool = False
     policy: ThresholdPolicy | str | None = None
+    check_variability: bool = False
+    orders: "OrderLog | None" = None
     progress: Progress = silent
 
     def __post_init__(self) -> None:
         check_choice("own_service", self.own_service, OWN_SERVICES)
         check_choice("routing", self.routing, ROUTINGS)
-        for field in ("tolerance", "precision", "seed", "max_states", "threads"):
+        for field in ("tolerance", "precision", "confidence", "seed", "max_states", "threads"):
             check_number(field, getattr(self, field))
         if self.time_limit is not None:
             check_number("time_limit", self.time_limit)

@@ -1,0 +1,15 @@
+"""Units of time, in calendar days, and the ways to write a date."""
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DAYS_IN = {
+    "hour": 1 / 24,
+    "day": 1.0,
+    "week": 7.0,
+    "month": 365.25 / 12,
+    "quarter": 365.25 / 4,
+    "year": 365.25,
+}
+
+
+def a_unit(per: str) -> str:
+    return "an hour" if per == "hour" else f"a {per}"
