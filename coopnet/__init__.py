@@ -10,9 +10,11 @@ __version__ = "1.0.0"
 
 if TYPE_CHECKING:
     from coopnet.decision.evaluate import evaluate
+    from coopnet.decision.fit import fit
     from coopnet.decision.policy_export import write_policy
     from coopnet.decision.solve import solve
     from coopnet.inputs.member_table import read_members
+    from coopnet.inputs.order_log import read_orders
     from coopnet.inputs.policy_table import read_policy
     from coopnet.model.errors import CoopnetError, InputError, TooLargeError
     from coopnet.model.member import Member
@@ -28,8 +30,10 @@ __all__ = [
     "ThresholdPolicy",
     "TooLargeError",
     "evaluate",
+    "fit",
     "load_results",
     "read_members",
+    "read_orders",
     "read_policy",
     "share",
     "solve",
@@ -45,8 +49,10 @@ _HOMES = {
     "ThresholdPolicy": "model.thresholds",
     "TooLargeError": "model.errors",
     "evaluate": "decision.evaluate",
+    "fit": "decision.fit",
     "load_results": "study.results",
     "read_members": "inputs.member_table",
+    "read_orders": "inputs.order_log",
     "read_policy": "inputs.policy_table",
     "share": "sharing.share",
     "solve": "decision.solve",
