@@ -6,36 +6,35 @@ import unicodedata
 import warnings as python_warnings
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from coopnet.inputs.faults import Faults, quoted
 from coopnet.inputs.numbers import decimal_mark, parse_number
-from coopnet.inputs.sheet import Sheet, read_sheet, text_of
+from coopnet.inputs.sheet import Sheet, read_sheet, squeezed, text_of
 from coopnet.model.errors import InputError
-from coopnet.model.member import COLUMNS, RATES_AND_PRICES, Member
+from coopnet.model.member import COLUMNS, LOGGED_FIELDS, RATES_AND_PRICES, Member
+
+if TYPE_CHECKING:
+    from coopnet.model.orders import OrderLog
 
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 
-def _squeezed(heading: str) -> str:
-    """Lower case, without spacing, punctuation or a unit in brackets."""
-    text = re.sub(r"\(.*?\)|\[.*?\]", "", unicodedata.normalize("NFKC", heading[:200]))
-    return re.sub(r"[\W_]", "", text.casefold())
-
-
 _FIELD_OF = {
-    _squeezed(heading): name
+    squeezed(heading): name
     for name, column in COLUMNS.items()
     for heading in (name, *column.metadata["headings"])
 }
 
 
 def _field_of(heading: str) -> str | None:
-    return _FIELD_OF.get(_squeezed(heading))
+    return _FIELD_OF.get(squeezed(heading))
 
 
-def _columns(sheet: Sheet, faults: Faults, warnings: list[str]) -> dict[str, int]:
+def _columns(
+    sheet: Sheet, needed: list[str], faults: Faults, warnings: list[str]
+) -> dict[str, int]:
     columns: dict[str, int] = {}
     place = f"row {sheet.header_row}"
     for at, heading in enumerate(sheet.header):
@@ -46,31 +45,36 @@ def _columns(sheet: Sheet, faults: Faults, warnings: list[str]) -> dict[str, int
             columns[field] = at
     absent = {field.replace("_", ""): field for field in COLUMNS if field not in columns}
     for heading in sheet.header:
-        squeezed = _squeezed(heading)
-        if not squeezed or squeezed in _REMARKS or _field_of(heading):
+        plain = squeezed(heading)
+        if not plain or plain in _REMARKS or _field_of(re.sub("(low|high)$", "", plain)):
             continue
-        close = get_close_matches(squeezed, absent, n=1, cutoff=0.75)
-        if close and squeezed not in ("country", "county"):
+        close = get_close_matches(plain, absent, n=1, cutoff=0.75)
+        if close and plain not in ("country", "county"):
             meant = absent.pop(close[0])
             faults.add(place, f"the column {quoted(heading)} is not known. Did you mean {meant!r}?")
         else:
             warnings.append(f"{faults.path}: the column {quoted(heading)} is not used.")
     for field in absent.values():
-        if field in RATES_AND_PRICES:
-            faults.add(place, f"the column {field!r} is missing. Add it.")
+        if field in needed:
+            mend = ", or give a log of orders" if field in LOGGED_FIELDS else ""
+            faults.add(place, f"the column {field!r} is missing. Add it{mend}.")
     return columns
 
 
-def load_members(path: Path, encoding: str | None = None) -> tuple[list[Member], list[str]]:
-    """The members, and warnings about how the file was read."""
+def load_members(
+    path: Path, encoding: str | None = None, with_log: bool = False
+) -> tuple[list[Member], list[str]]:
+    """The members, and warnings about how the file was read. `with_log`, missing rates are 0."""
     warnings: list[str] = []
+    unstated = dict.fromkeys(LOGGED_FIELDS if with_log else (), 0.0)
+    needed = [field for field in RATES_AND_PRICES if field not in unstated]
     if not (sheet := read_sheet(path, _field_of, encoding, warnings)):
         raise InputError(
             f"{path}: no header row was found. The table needs the columns "
-            f"{', '.join(('name', *RATES_AND_PRICES))}."
+            f"{', '.join(('name', *needed))}."
         )
     faults = Faults(path)
-    columns = _columns(sheet, faults, warnings)
+    columns = _columns(sheet, needed, faults, warnings)
     name_at = columns.pop("name", None)
     cells = [row[at] for _, row in sheet.rows for at in columns.values() if at < len(row)]
     mark = decimal_mark((cell for cell in cells if isinstance(cell, str)), sheet.usual_mark)
@@ -93,7 +97,7 @@ def load_members(path: Path, encoding: str | None = None) -> tuple[list[Member],
         name = unicodedata.normalize("NFC", " ".join(name.split()))
         if not name:
             faults.add(f"row {number}, name", "the cell is empty. Give the member a name.")
-        elif _squeezed(name) in _SUMMARIES:
+        elif squeezed(name) in _SUMMARIES:
             faults.add(
                 f"row {number}, name",
                 f"{quoted(name)} looks like a summary of the other rows. Remove it, or rename it.",
@@ -103,9 +107,9 @@ def load_members(path: Path, encoding: str | None = None) -> tuple[list[Member],
                 f"row {number}, name",
                 f"{quoted(name)} is also in row {first_use[name]}. Rename one, or use count.",
             )
-        found.append({"name": name})
+        found.append({"name": name, **unstated})
         for field, at in columns.items():
-            if texts[at] or field in RATES_AND_PRICES:
+            if texts[at] or field in needed:
                 try:
                     found[-1][field] = parse_number(field, row[at] if texts[at] else "", mark)
                 except ValueError as error:
@@ -116,9 +120,19 @@ def load_members(path: Path, encoding: str | None = None) -> tuple[list[Member],
     return [Member(**fields) for fields in found], warnings
 
 
-def read_members(path: str | os.PathLike[str], *, encoding: str | None = None) -> list[Member]:
-    """The members in a CSV, TSV or xlsx table. All its faults are raised in one `InputError`."""
-    members, warnings = load_members(Path(path), encoding)
+def read_members(
+    path: str | os.PathLike[str], *, encoding: str | None = None, orders: "OrderLog | None" = None
+) -> list[Member]:
+    """The members in a CSV, TSV or xlsx table. All its faults are raised in one `InputError`.
+
+    With a log of `orders`, their rates and demand variability are fitted to it.
+    """
+    members, warnings = load_members(Path(path), encoding, with_log=orders is not None)
+    if orders is not None:
+        from coopnet.inputs.logged_members import fitted, matched
+
+        members, log, noted = matched(members, orders)
+        members, warnings = fitted(members, log), warnings + noted
     for sentence in warnings:
         python_warnings.warn(sentence, stacklevel=2)
     return members
