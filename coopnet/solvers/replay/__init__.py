@@ -1,0 +1,1 @@
+"""Policies run on a sequence of orders: a log's, resampled from it, or generated."""

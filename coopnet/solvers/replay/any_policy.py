@@ -1,0 +1,41 @@
+"""Any policy running on timelines."""
+
+import numpy as np
+
+from coopnet.model.policies import LocalPolicy, Policy
+from coopnet.solvers.policies.joint import Tabulated
+from coopnet.solvers.replay.runs import ThresholdRun
+from coopnet.solvers.replay.table_kernel import run_table
+from coopnet.solvers.replay.timeline import Timeline
+
+
+class TableRun:
+    """As `ThresholdRun`, for any policy table."""
+
+    def __init__(self, policy: Policy, full: bool) -> None:
+        self.group_of = policy.network.group_of
+        self.stock = np.array(policy.limits)[self.group_of] * full
+        if isinstance(policy, LocalPolicy):
+            chances = [policy.produce, policy.serve_own, policy.take_order, policy.priority]
+            self.slots, here = np.zeros((0, 0, 4), dtype=np.int32), 0
+        else:
+            table = Tabulated(policy)
+            slots = table.slots
+            each = table.take_order / np.maximum(slots.members, 1)
+            chances = [table.produce, table.serve_own, each, 0 * each]
+            group = np.where(slots.members > 0, slots.group, -1)
+            self.slots = np.stack([group, slots.level, slots.up, slots.down], axis=-1)
+            here = (len(each) - 1) * full
+        self.chances = np.vstack([np.stack(chances, axis=-1).reshape(-1, 4), np.zeros(4)])
+        cell = self.group_of * policy.produce.shape[1] + self.stock
+        self.state = (self.stock, np.zeros(len(cell)), cell, np.array([here]))
+
+    def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
+        table = (self.chances, self.slots, self.group_of, self.state)
+        return run_table(*timeline.arguments(stretches), *table, seed % 2**32)
+
+
+def start(policy: Policy, full: bool) -> ThresholdRun | TableRun:
+    if isinstance(policy, LocalPolicy) and policy.thresholds:
+        return ThresholdRun(policy.network, *policy.thresholds, full)
+    return TableRun(policy, full)

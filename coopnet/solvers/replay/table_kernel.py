@@ -1,0 +1,135 @@
+"""The inner loop of a replay under any policy table, one unit at a time.
+
+A producer reads its chances in one cell of the table. In a local table the cell is its group's
+row for its stock. In a joint table it is its slot in the network's state.
+"""
+
+import numpy as np
+
+from coopnet.solvers.compiled import kernel
+
+_PRODUCE, _SERVE_OWN, _TAKE_ORDER, _PRIORITY = range(4)
+_GROUP, _LEVEL, _UP, _DOWN = range(4)
+_OWN, _EXTERNAL = range(2)
+_OWN_SOLD, _EXTERNAL_SOLD, _HELD, _WILLING = range(4)
+_ROUNDING = 1e-7
+# In place of the producer that takes an external unit.
+_DECLINED, _NOBODY_WOULD = -1, -2
+
+
+@kernel
+def _move(
+    who: int,
+    step: int,
+    slots: np.ndarray,
+    group_of: np.ndarray,
+    state: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+) -> None:
+    """Change one producer's stock by a unit (or by none), and find the new cells."""
+    level, _, cell, here = state
+    level[who] += step
+    if not len(slots):
+        cell[who] += step
+        return
+    width = slots.shape[1]
+    if step:
+        slot = slots[here[0], cell[who] % width]
+        here[0] += slot[_UP] if step > 0 else -slot[_DOWN]
+    for at in range(len(level)):
+        cell[at] = -1  # the last cell does nothing, and is for producers that hold no stock
+        for place in range(width):
+            slot = slots[here[0], place]
+            if slot[_GROUP] == group_of[at] and slot[_LEVEL] == level[at]:
+                cell[at] = here[0] * width + place
+
+
+@kernel
+def _joint_taker(chances: np.ndarray, cell: np.ndarray) -> int:
+    luck, total = np.random.random(), 0.0
+    for at in range(len(cell)):
+        total += chances[cell[at], _TAKE_ORDER]
+        if luck < total:
+            return at
+    return _DECLINED if total else _NOBODY_WOULD
+
+
+@kernel
+def _local_taker(chances: np.ndarray, cell: np.ndarray) -> int:
+    best, highest, equals = 0, -np.inf, 0
+    for at in range(len(cell)):
+        priority = chances[cell[at], _PRIORITY]
+        if chances[cell[at], _TAKE_ORDER] > 0 and priority >= highest:
+            equals = equals + 1 if priority == highest else 1
+            highest = priority
+            if equals == 1 or np.random.random() * equals < 1:
+                best = at
+    if not equals:
+        return _NOBODY_WOULD
+    return best if np.random.random() < chances[cell[best], _TAKE_ORDER] else _DECLINED
+
+
+@kernel
+def run_table(
+    events: tuple[np.ndarray, ...],
+    period_length: float,
+    stretches: np.ndarray,
+    steady: np.ndarray,
+    chances: np.ndarray,
+    slots: np.ndarray,
+    group_of: np.ndarray,
+    state: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    seed: int,
+) -> np.ndarray:
+    """As `run_thresholds`. `chances` is [cell, 4]; `slots` is [state, slot, 4], or empty if local.
+
+    `state` holds each producer's whole units, the part of a unit that it has made and its cell,
+    and the network's state. A chance of producing slows steady production in proportion.
+    """
+    starts, time, producer, kind, quantity = events
+    level, begun, cell, _ = state
+    count, tallies = len(level), np.zeros((len(stretches), 4, len(level)))
+    np.random.seed(seed)
+    _move(0, 0, slots, group_of, state)
+    for stretch in range(len(stretches)):
+        tally = tallies[stretch]
+        for period in stretches[stretch]:
+            now, end = 0.0, starts[period + 1]
+            for event in range(starts[period], end + 1):
+                until, maker = time[event] if event < end else period_length, 0
+                while maker >= 0:
+                    wait, maker = max(until - now, 0.0), -1
+                    for at in range(count):
+                        rate = steady[at] * chances[cell[at], _PRODUCE]
+                        if rate and 1 - begun[at] <= rate * wait + _ROUNDING:
+                            wait, maker = max(1 - begun[at], 0.0) / rate, at
+                    for at in range(count):
+                        made = steady[at] * chances[cell[at], _PRODUCE] * wait
+                        tally[_HELD, at] += (level[at] + begun[at] + made / 2) * wait
+                        tally[_WILLING, at] += (chances[cell[at], _TAKE_ORDER] > 0) * wait
+                        begun[at] += made
+                    now += wait
+                    if maker >= 0:
+                        begun[maker] = 0.0
+                        _move(maker, 1, slots, group_of, state)
+                for _ in range(int(quantity[event]) if event < end else 0):
+                    who = producer[event] + 0
+                    if kind[event] == _EXTERNAL:
+                        who = (
+                            _joint_taker(chances, cell)
+                            if len(slots)
+                            else _local_taker(chances, cell)
+                        )
+                        if who == _NOBODY_WOULD:
+                            break
+                        if who >= 0:
+                            tally[_EXTERNAL_SOLD, who] += 1
+                            _move(who, -1, slots, group_of, state)
+                        continue
+                    sells = kind[event] == _OWN
+                    chance = chances[cell[who], _SERVE_OWN if sells else _PRODUCE]
+                    if chance == 0:
+                        break
+                    if np.random.random() < chance:
+                        tally[_OWN_SOLD, who] += sells
+                        _move(who, -1 if sells else 1, slots, group_of, state)
+    return tallies

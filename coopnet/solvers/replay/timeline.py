@@ -1,0 +1,186 @@
+"""What happens to a network from outside: orders, and finished batches of uneven production."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from coopnet.model.network import Network
+from coopnet.model.orders import EXTERNAL, OWN, OrderLog
+
+BATCH = EXTERNAL + 1
+# Gamma gaps need a variance above 0. This one is steady for any purpose.
+_STEADY = 1e-9
+
+# Times, producers, kinds and quantities.
+Stream = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Events in equal periods, which can be run in any order.
+
+    Period p has the events from `starts[p]` to `starts[p + 1]`, and `time` counts from its start.
+    `steady` is each producer's rate of production apart from its batches.
+    """
+
+    period_length: float
+    starts: np.ndarray
+    time: np.ndarray
+    producer: np.ndarray
+    kind: np.ndarray
+    quantity: np.ndarray
+    steady: np.ndarray
+
+    @classmethod
+    def merged(
+        cls, streams: list[Stream], span: float, periods: int, steady: np.ndarray
+    ) -> "Timeline":
+        time, producer, kind, quantity = map(np.concatenate, zip(*streams, strict=True))
+        order, length = np.argsort(time, kind="stable"), span / periods
+        time = time[order]
+        period = (time / length).astype(int).clip(max=periods - 1)
+        return cls(
+            length,
+            np.searchsorted(period, np.arange(periods + 1)),
+            (time - period * length).clip(0, length),
+            producer[order].astype(np.uint32),
+            kind[order].astype(np.uint8),
+            quantity[order].astype(float),
+            steady,
+        )
+
+    @property
+    def periods(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def span(self) -> float:
+        return self.periods * self.period_length
+
+    def arguments(self, stretches: np.ndarray) -> tuple[tuple, float, np.ndarray, np.ndarray]:
+        """What both kernels take first."""
+        events = (self.starts, self.time, self.producer, self.kind, self.quantity)
+        return events, self.period_length, np.ascontiguousarray(stretches), self.steady
+
+    def alone(self, producer: int, accepts: bool) -> "Timeline":
+        """One producer's events, with or without its external orders."""
+        kept = np.flatnonzero((self.producer == producer) & (accepts | (self.kind != EXTERNAL)))
+        events = (self.time[kept], 0 * self.producer[kept], self.kind[kept], self.quantity[kept])
+        starts = np.searchsorted(kept, self.starts)
+        return Timeline(self.period_length, starts, *events, self.steady[[producer]])
+
+    def renumbered(self, places: np.ndarray) -> "Timeline":
+        """Producer i becomes producer `places[i]`."""
+        producer = places.astype(np.uint32)[self.producer]
+        return replace(self, producer=producer, steady=self.steady[places.argsort()])
+
+    def repeated(self, quantities: np.ndarray) -> "Timeline":
+        """A copy of all the periods for each row of `quantities`, with those in place of ours."""
+        copies, events = quantities.shape
+        starts = (self.starts[:-1] + events * np.arange(copies)[:, None]).ravel()
+        same: dict = {
+            name: np.tile(getattr(self, name), copies) for name in ("time", "producer", "kind")
+        }
+        starts = np.append(starts, copies * events)
+        return replace(self, starts=starts, quantity=quantities.ravel(), **same)
+
+    @cached_property
+    def demand(self) -> np.ndarray:
+        """Units ordered, by period, kind (own or external) and producer."""
+        shape = (self.periods, BATCH + 1, len(self.steady))
+        period = np.arange(self.periods).repeat(np.diff(self.starts))
+        cell = np.ravel_multi_index((period, self.kind, self.producer), shape)
+        return np.bincount(cell, self.quantity, int(np.prod(shape))).reshape(shape)[:, :BATCH]
+
+
+def _by_producer(network: Network, field: str) -> np.ndarray:
+    return network.column(field)[network.group_of]
+
+
+def _poisson(rate: float, span: float, luck: np.random.Generator) -> np.ndarray:
+    gaps = luck.standard_exponential(luck.poisson(rate * span) + 1).cumsum()
+    return gaps[:-1] * (span / gaps[-1])
+
+
+def _stream(time: np.ndarray, producer: int, kind: int, quantity: np.ndarray | float) -> Stream:
+    ones = np.ones(len(time), dtype=np.uint8)
+    return time, ones * np.uint32(producer), ones * kind, ones * np.asarray(quantity, dtype=float)
+
+
+def mean_order_size(variability: np.ndarray) -> np.ndarray:
+    return np.maximum((variability + 1) / 2, 1.0)
+
+
+def orders_with(
+    rate: float, variability: float, span: float, luck: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Times and sizes of orders whose units in a period have this variance over their mean.
+
+    From 1 up, orders come at random and have geometric sizes. Below, single units come at gamma
+    gaps.
+    """
+    if variability >= 1 or not rate:
+        size = float(mean_order_size(np.array(variability)))
+        time = _poisson(rate / size, span, luck)
+        return time, luck.geometric(1 / size, len(time))
+    spread, expected = max(variability, _STEADY), rate * span
+    gaps = luck.gamma(1 / spread, spread / rate, int(expected + 8 * expected**0.5) + 10)
+    time = gaps.cumsum() - luck.random() * gaps[0]
+    return time[time < span], np.ones((time < span).sum(), dtype=int)
+
+
+def _batches(network: Network, variability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each producer's batch size, and the share of its production that comes in such batches.
+
+    Their product is its variability. Beside large orders, rare large batches have the effect of
+    many small ones, and take less time to run.
+    """
+    coarse = np.sqrt(variability * mean_order_size(_by_producer(network, "demand_variability")))
+    size = np.maximum(np.ceil(variability), np.floor(coarse)).clip(min=1)
+    return size, variability / size
+
+
+def _with_production(
+    streams: list[Stream],
+    network: Network,
+    variability: np.ndarray,
+    shape: tuple[float, int],
+    luck: np.random.Generator,
+) -> Timeline:
+    make, (size, share) = _by_producer(network, "production_rate"), _batches(network, variability)
+    made = [
+        _stream(_poisson(make[at] * share[at] / size[at], shape[0], luck), at, BATCH, size[at])
+        for at in np.flatnonzero(share).tolist()
+    ]
+    return Timeline.merged([*streams, *made], *shape, make * (1 - share))
+
+
+def generated_event_rate(network: Network) -> float:
+    """How many events `generated` makes in a unit of time."""
+    size, share = _batches(network, _by_producer(network, "production_variability"))
+    demand = _by_producer(network, "own_rate") + _by_producer(network, "external_rate")
+    orders = demand / mean_order_size(_by_producer(network, "demand_variability"))
+    return float((orders + _by_producer(network, "production_rate") * share / size).sum()) or 1.0
+
+
+def generated(network: Network, span: float, periods: int, luck: np.random.Generator) -> Timeline:
+    """Orders and production with the members' rates and variabilities."""
+    streams = []
+    for at, group in enumerate(network.groups[place] for place in network.group_of):
+        for kind, rate in ((OWN, group.own_rate), (EXTERNAL, group.external_rate)):
+            time, size = orders_with(rate, group.demand_variability, span, luck)
+            streams.append(_stream(time, at, kind, size))
+    variability = _by_producer(network, "production_variability")
+    return _with_production(streams, network, variability, (span, periods), luck)
+
+
+def logged(network: Network, log: OrderLog, seed: int) -> Timeline:
+    """A log's orders, whose members are the network's producers in the same order.
+
+    Production is steady, unless a member's is said to be more variable than the default.
+    """
+    stream = (log.time * (log.span / log.days), log.member, log.kind, log.quantity)
+    variability = _by_producer(network, "production_variability")
+    uneven, luck = variability * (variability > 1), np.random.default_rng(seed)
+    return _with_production([stream], network, uneven, (log.span, log.periods), luck)
