@@ -1,0 +1,124 @@
+"""A rule tuned on a log: what it does on the log itself, and in weeks not yet seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coopnet.model.network import Network
+from coopnet.model.orders import OrderLog
+from coopnet.model.settings import FILL_SLACK, Settings
+from coopnet.solvers.replay.resampling import LogTrial, Resamples
+from coopnet.solvers.replay.runs import (
+    ThresholdRun,
+    about_stock_used,
+    measures_of,
+    promised_fill_rates,
+    replayed,
+)
+from coopnet.solvers.replay.tuning import CUT_SHORT, ROUTING, Tuned, Tuner
+from coopnet.solvers.rule_moves import allowed
+
+_FACTORS = (1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.45, 1.7, 2, 3, 5)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`measures`, and the `tallies` and `demand` of each period, are the replay's.
+
+    `profits` and `fill_rates` have a value for each fresh draw. The rest are shares: of those
+    draws that keep the promise, and of their quarters and the log's that miss it. Each is
+    from the set of draws that fares worse.
+    """
+
+    levels: np.ndarray
+    measures: np.ndarray
+    tallies: np.ndarray
+    demand: np.ndarray
+    profits: np.ndarray
+    fill_rates: np.ndarray
+    chance_kept: float
+    quarters_missed: float
+    quarters_missed_in_log: float
+    notes: list[str]
+
+
+def _quarters(by_period: np.ndarray, periods: int) -> np.ndarray:
+    """Sums over every run of `periods`, of an array [..., period, row, producer]."""
+    sums = np.insert(by_period.cumsum(axis=-3), 0, 0, axis=-3)
+    return sums[..., periods:, :, :] - sums[..., :-periods, :, :]
+
+
+class Planner:
+    """For a network whose groups are the resamples' producers."""
+
+    def __init__(
+        self, network: Network, tuning: Resamples, fresh: Resamples, settings: Settings, whose: str
+    ) -> None:
+        assert isinstance(settings.orders, OrderLog)
+        self.network, self.fresh, self.own_service = network, fresh, settings.own_service
+        self.whose, self.confidence = whose, settings.confidence
+        self.quarter = settings.orders.periods_in("quarter")
+        self.tuner = Tuner(LogTrial(network, tuning, settings))
+        self.fresh_trial = LogTrial(network, fresh, settings)
+
+    def _scaled(self, tuned: Tuned, factor: float, premium: float, level: float) -> Tuned:
+        levels = np.ceil(tuned.levels * [[factor], [1], [1]])
+        levels = allowed(levels, self.network, self.own_service)
+        measures, assured = self.fresh_trial.assess(levels)
+        profit = float(self.network.member_profits(measures, premium).sum())
+        return Tuned(levels, profit, assured, assured >= level - FILL_SLACK, tuned.finished)
+
+    def best(self, premium: float, level: float) -> Tuned:
+        """Tuning follows the luck of its few draws, so the fresh ones settle the base stocks."""
+        if not (tuned := self.tuner.best(premium, level)).keeps:
+            return tuned
+        best = self._scaled(tuned, 1, premium, level)
+        too_low = not best.keeps
+        for factor in _FACTORS:
+            rule = self._scaled(tuned, factor if too_low else 1 / factor, premium, level)
+            if best.keeps and not (rule.keeps and rule.profit > best.profit):
+                break
+            best = rule
+            if too_low and best.keeps:
+                break
+        return best
+
+    def replay(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+        """The measures, the tallies by period, and warnings."""
+        real = self.fresh.real
+        tallies, used = replayed(ThresholdRun(self.network, levels, ROUTING, full=True), real)
+        measures = measures_of(self.network, tallies.sum(0), real.demand.sum(0), real.span)
+        return measures, tallies, about_stock_used(used, tallies)
+
+    def plan(self, tuned: Tuned, premium: float, level: float) -> Plan:
+        network, fresh, quarter = self.network, self.fresh, self.quarter
+        measures, tallies, notes = self.replay(tuned.levels)
+        drawn = self.fresh_trial.run(tuned.levels, by_period=True)[1]
+
+        def missed(tallies: np.ndarray, demand: np.ndarray, periods: int) -> np.ndarray:
+            found = measures_of(network, _quarters(tallies, periods), _quarters(demand, periods), 1)
+            fills = promised_fill_rates(network, found, self.own_service)
+            return (fills < level - FILL_SLACK).mean(axis=-1)
+
+        # Sales as shares of the log's demand, not the draw's, give the draw's own profit.
+        usual = fresh.real.demand.mean(axis=0) * fresh.draws.shape[1]
+        earned = measures_of(network, drawn.sum(1), usual[None], fresh.length)
+        demand = fresh.copies.demand[fresh.draws]
+        kept = 1 - fresh.by_set(missed(drawn, demand, drawn.shape[1])).mean(axis=1).max()
+        if kept < self.confidence - FILL_SLACK:
+            notes.append(
+                f"If the log's season or trend comes again, the promise {self.whose} holds with a "
+                f"chance of only {kept:.0%}. --seasonal (seasonal, in a study) plans for that."
+            )
+        return Plan(
+            tuned.levels,
+            measures,
+            tallies,
+            fresh.real.demand,
+            profits=network.member_profits(earned, premium).sum(axis=-1),
+            fill_rates=network.fill_rate(measures_of(network, drawn.sum(1), fresh.demand, 1)),
+            chance_kept=kept,
+            quarters_missed=fresh.by_set(missed(drawn, demand, quarter)).mean(axis=1).max(),
+            quarters_missed_in_log=float(missed(tallies, fresh.real.demand, quarter)),
+            notes=notes + [CUT_SHORT] * (not tuned.finished),
+        )

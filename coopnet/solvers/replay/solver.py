@@ -1,0 +1,175 @@
+"""The methods that plan on a log of orders: `replay` for the network, and the members alone.
+
+Both tune thresholds on the same draws, under the same rules, and report the replay. Their
+network has a group for each of the log's members, in the log's order.
+"""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
+from coopnet.model.errors import InputError
+from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, Network
+from coopnet.model.orders import EXTERNAL, History
+from coopnet.model.policies import LocalPolicy
+from coopnet.model.settings import Settings
+from coopnet.model.thresholds import LEVEL_FIELDS
+from coopnet.solvers.replay.plans import Plan, Planner
+from coopnet.solvers.replay.resampling import Resamples
+from coopnet.solvers.replay.timeline import logged
+from coopnet.solvers.replay.tuning import ROUTING, Tuned
+
+_RANGE = (0.025, 0.975)
+
+
+def _draws(network: Network, settings: Settings) -> tuple[Resamples, Resamples]:
+    """For tuning, and for judging what was tuned."""
+    if (log := settings.orders) is None:
+        raise InputError("The method replay needs a log of orders. Give one with --orders.")
+    real = logged(network, log, settings.seed)
+    return Resamples.drawn(log, real, settings, False), Resamples.drawn(log, real, settings, True)
+
+
+def _add_outlook(answers: Answers, offer: int, plans: list[Plan], promising: list[Plan]) -> None:
+    """Profits add up. Of several promises, the figures of the least safe are given."""
+    profits = sum(plan.profits for plan in plans)
+    figures = dict(zip(("profit_low", "profit_high"), np.quantile(profits, _RANGE), strict=True))
+    if promising:
+        worst = min(promising, key=lambda plan: plan.chance_kept)
+        low, high = np.quantile(worst.fill_rates, _RANGE)
+        figures |= {"fill_rate_low": low, "fill_rate_high": high, "chance_kept": worst.chance_kept}
+        for name in ("quarters_missed", "quarters_missed_in_log"):
+            figures[name] = max(getattr(plan, name) for plan in promising)
+    for name, value in figures.items():
+        answers.total(name)[offer] = value
+    levels = np.hstack([plan.levels for plan in plans])
+    for name, row in zip(LEVEL_FIELDS, levels, strict=True):
+        answers.of_groups(name)[offer] = row
+    for sentence in dict.fromkeys(note for plan in plans for note in plan.notes):
+        answers.note(offer, sentence)
+
+
+def _history(plans: list[Plan], period_length: float) -> History:
+    tallies = np.concatenate([plan.tallies for plan in plans], axis=-1)
+    ordered = sum(plan.demand[:, EXTERNAL].sum(axis=-1) for plan in plans)
+    stock, served = tallies[:, MEAN_STOCK] / period_length, tallies[:, ORDER_SHARE].sum(axis=-1)
+    return History(stock, np.asarray(ordered), served)
+
+
+def gain_range(together: Plan, alone: list[Plan]) -> tuple[float, float]:
+    low, high = np.quantile(together.profits - sum(plan.profits for plan in alone), _RANGE)
+    return float(low), float(high)
+
+
+class Replay:
+    """`plan` is that of the last offer, if it has one."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self.network, self.settings = network, settings
+        self.planner = Planner(network, *_draws(network, settings), settings, "of the network")
+        self.plan: Plan | None = None
+
+    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+        answers = Answers.blank(self.network, len(levels), NO_POLICY_FOUND)
+        for offer, (premium, level) in enumerate(zip(premiums, levels, strict=True)):
+            tuned = self.planner.best(premium, level)
+            self.plan = plan = self.planner.plan(tuned, premium, level) if tuned.keeps else None
+            if not plan:
+                answers.note(offer, self._nearest(tuned))
+                continue
+            part = Answers.measured(
+                self.network, plan.measures[None], premiums[[offer]], APPROXIMATE
+            )
+            _add_outlook(part, 0, [plan], [plan])
+            part.policies[0] = partial(LocalPolicy.from_levels, self.network, plan.levels, ROUTING)
+            answers.put([offer], part)
+        return answers
+
+    def history(self) -> History:
+        assert self.plan
+        return _history([self.plan], self.planner.fresh.real.period_length)
+
+    def _nearest(self, tuned: Tuned) -> str:
+        return (
+            "No threshold rule was found that keeps the promise on the log, and on unseen weeks "
+            f"with a confidence of {100 * self.settings.confidence:g}%. The highest level that one "
+            f"keeps, whatever its stock costs, is {np.floor(1000 * tuned.assured) / 10:g}%. "
+            "Promise less, lower the confidence, or add capacity."
+        )
+
+
+class ReplayAlone:
+    """Each member takes the better of accepting and rejecting. `plans` are the last offer's."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self.network, self.settings = network, settings
+        self.draws = _draws(network, settings)
+        self.planner = cache(self._planner)
+        self.rejecting = cache(self._rejecting)
+        self.plans: list[Plan] = []
+
+    def _planner(self, at: int, accepts: bool) -> Planner:
+        """A member that rejects has promised nothing, to its own customers either."""
+        member, settings = self.network.groups[at], self.settings
+        tuning, fresh = (each.alone(at, accepts) for each in self.draws)
+        if not accepts:
+            member, settings = (
+                replace(member, external_rate=0),
+                replace(settings, own_service="always"),
+            )
+        return Planner(
+            Network.by_row([member]),
+            tuning,
+            fresh,
+            settings,
+            f"of {member.name or 'a member'} alone",
+        )
+
+    def _rejecting(self, at: int) -> tuple[Tuned, Plan]:
+        planner = self.planner(at, False)
+        return (tuned := planner.best(0, 0)), planner.plan(tuned, 0, 0)
+
+    def reject_profit(self) -> float:
+        lone = [(self.planner(at, False), self.rejecting(at)[1]) for at in range(self.network.size)]
+        return sum(float(by.network.member_profits(plan.measures)[0]) for by, plan in lone)
+
+    def history(self) -> History:
+        return _history(self.plans, self.draws[0].real.period_length)
+
+    def _choice(self, at: int, premium: float, level: float) -> tuple[bool, Plan]:
+        without, rejecting = self.rejecting(at)
+        if not self.network.groups[at].external_rate:
+            return True, rejecting
+        tuned = self.planner(at, True).best(premium, level)
+        if tuned.keeps and tuned.profit >= without.profit:
+            return True, self.planner(at, True).plan(tuned, premium, level)
+        return False, rejecting
+
+    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+        network, offered = self.network, self.network.column("external_rate")
+        answers = Answers.blank(network, len(levels), APPROXIMATE)
+        for offer, (premium, level) in enumerate(zip(premiums, levels, strict=True)):
+            choices = [self._choice(at, premium, level) for at in range(network.size)]
+            accepts, self.plans = np.array([c[0] for c in choices]), [c[1] for c in choices]
+            promising = [
+                plan for taken, plan in zip(accepts * offered, self.plans, strict=True) if taken
+            ]
+            _add_outlook(answers, offer, self.plans, promising)
+            for at, (taken, plan) in enumerate(choices):
+                alone = self.planner(at, bool(taken and offered[at])).network
+                figures = {
+                    "profit": alone.member_profits(plan.measures, premium)[0],
+                    "fill_rate": alone.fill_rate(plan.measures) * taken,
+                    "own_fill_rate": alone.own_fill_rates(plan.measures)[0],
+                    "mean_stock": plan.measures[MEAN_STOCK, 0],
+                }
+                for name, value in figures.items():
+                    answers.of_groups(name)[offer, at] = value
+            answers.of_groups("rationing_level")[offer, ~accepts] = np.nan
+            answers.total("accepting_members")[offer] = accepts.sum()
+        answers.totals["profit"] = answers.of_groups("profit").sum(axis=1)
+        weights = offered if offered.any() else None
+        answers.totals["fill_rate"] = np.average(answers.of_groups("fill_rate"), 1, weights)
+        return answers

@@ -1,0 +1,179 @@
+"""`solve` on a log of orders."""
+
+import json
+import pickle
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import coopnet
+from coopnet.solvers.replay import resampling
+from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy, rule_of
+
+LOG, LEVEL = as_log(lumpy()), 0.98
+
+
+@cache
+def plan(own_service="always", **options):
+    return coopnet.solve(PLANTS, LEVEL, orders=LOG, own_service=own_service, **options)
+
+
+@pytest.mark.parametrize("own_service", ["free", "always", "protected"])
+def test_the_figures_are_replays_that_keep_the_promise(own_service):
+    result = plan(own_service)
+    rule, network = result.simple_rule, result.network
+    replay = coopnet.evaluate(PLANTS, rule_of(rule.members), orders=LOG)
+    assert (network.method, network.status, rule.routing) == (
+        "replay",
+        "approximate",
+        "highest_stock",
+    )
+    assert (rule.profit, rule.fill_rate) == (network.profit, network.fill_rate)
+    assert (rule.profit, rule.fill_rate) == pytest.approx((replay.profit, replay.fill_rate))
+    assert rule.fill_rate >= LEVEL
+    assert min(network.unseen.chance_kept, result.independent.unseen.chance_kept) >= 0.9
+    assert (result.decision == "cooperate") == (rule.profit >= result.independent.profit)
+
+    for plant, lone in zip(PLANTS, result.independent.members, strict=True):
+        others = lumpy().assign(
+            member=lambda rows, name=plant.name: rows["member"].where(
+                rows["member"] == name, "other"
+            )
+        )
+        # Another member with no capacity and only own orders keeps the log's span.
+        others.loc[others["member"] == "other", "kind"] = "own"
+        pair = [plant, replace(plant, name="other", production_rate=0)]
+        alone = coopnet.evaluate(pair, rule_of([lone, lone]), orders=as_log(others))
+        assert (lone.decision, lone.profit) == ("accept", pytest.approx(alone.profit))
+        assert alone.fill_rate >= LEVEL
+    everyone = [*result.independent.members, *network.members]
+    if own_service == "protected":
+        assert min(member.own_fill_rate for member in everyone) >= LEVEL
+    if own_service == "always":
+        assert not any(m.own_rationing_level for m in (*rule.members, *result.independent.members))
+
+
+def test_the_promise_and_the_range_hold_on_new_logs():
+    """One log can mislead, so this is about the mean over many."""
+    futures = [as_log(lumpy(seed)) for seed in range(100, 112)]
+    kept, inside = [], []
+    for seed in range(16):
+        result = coopnet.solve(PLANTS, LEVEL, orders=as_log(lumpy(seed)), own_service="always")
+        for future in futures:
+            found, unseen = coopnet.evaluate(PLANTS, result, orders=future), result.network.unseen
+            kept.append(found.fill_rate >= LEVEL)
+            inside.append(unseen.profit_low <= found.profit <= unseen.profit_high)
+    assert min(np.mean(kept), np.mean(inside)) >= 0.8
+
+
+def test_a_season_is_warned_of_or_planned_for():
+    year = {"weeks": 52, "pace": 1 + 0.6 * np.sin(np.arange(52) * np.pi / 26)}
+    years = [as_log(lumpy(seed, **year)) for seed in range(100, 115)]
+    kept = {}
+    for seasonal in (False, True):
+        plans = [
+            coopnet.solve(PLANTS, LEVEL, orders=log, own_service="always", seasonal=seasonal)
+            for log in years[:3]
+        ]
+        fills = [
+            coopnet.evaluate(PLANTS, p, orders=log).fill_rate for p in plans for log in years[3:]
+        ]
+        kept[seasonal] = np.mean(np.array(fills) >= LEVEL)
+        for result in plans:
+            assert (result.network.unseen.chance_kept >= 0.9) == seasonal
+            assert any("--seasonal" in warning for warning in result.warnings) != seasonal
+    assert kept[True] >= max(kept[False] + 0.05, 0.8)
+
+
+def test_more_confidence_takes_more_stock():
+    low, high = (plan(confidence=confidence) for confidence in (0.5, 0.97))
+    stocks = [sum(m.base_stock for m in result.simple_rule.members) for result in (low, high)]
+    assert stocks[0] < stocks[1]
+    assert low.network.unseen.chance_kept < 0.97 <= high.network.unseen.chance_kept
+    assert low.network.unseen.quarters_missed > high.network.unseen.quarters_missed
+
+
+def test_with_no_promise_no_rule_on_a_grid_earns_much_more():
+    result = coopnet.solve(PLANTS, 0, orders=LOG, own_service="always")
+    grid = [
+        coopnet.ThresholdPolicy(base_stock=[east, west], rationing_level=r, routing="highest_stock")
+        for east in range(30, 180, 15)
+        for west in range(30, 180, 15)
+        for r in (0, 10)
+    ]
+    hindsight = max(coopnet.evaluate(PLANTS, rule, orders=LOG).profit for rule in grid)
+    assert result.network.profit >= 0.99 * hindsight
+
+
+def test_threads_and_the_order_of_members_change_nothing():
+    other = coopnet.solve(PLANTS[::-1], LEVEL, orders=LOG, own_service="always", threads=1)
+    assert other.simple_rule.members[::-1] == plan(threads=3).simple_rule.members
+
+
+def test_a_log_too_large_to_run_each_draw(monkeypatch):
+    usual = plan()
+    for events in (5000, 500):
+        monkeypatch.setattr(resampling, "_EVENTS_PER_RULE", events)
+        result = coopnet.solve(PLANTS, LEVEL, orders=LOG, own_service="always")
+        assert result.network.fill_rate >= LEVEL
+        assert result.network.profit == pytest.approx(usual.network.profit, rel=0.03)
+
+
+def test_a_promise_beyond_capacity_is_not_kept_on_opening_stock():
+    small = [replace(plant, production_rate=40) for plant in PLANTS]
+    result = coopnet.solve(small, LEVEL, orders=LOG, own_service="always")
+    assert (result.decision, result.network.status) == ("stay_independent", "no_policy_found")
+    assert [member.decision for member in result.independent.members] == ["reject", "reject"]
+    assert any("No threshold rule" in warning for warning in result.warnings)
+
+
+def test_stock_limits_and_uneven_production_apply_to_both_sides():
+    limited = coopnet.solve(
+        [replace(PLANTS[0], max_stock=40), PLANTS[1]], 0.8, orders=LOG, max_stock=55
+    )
+    for rows in (limited.simple_rule.members, limited.independent.members):
+        assert [member.base_stock for member in rows] == [40, 55]
+    uneven = [replace(plant, production_variability=20) for plant in PLANTS]
+    result = coopnet.solve(uneven, LEVEL, orders=LOG, own_service="always")
+    assert result.independent.profit < plan().independent.profit
+    assert result.network.profit < plan().network.profit
+    assert coopnet.evaluate(uneven, result, orders=LOG).profit == pytest.approx(
+        result.network.profit
+    )
+
+
+def test_from_the_command_line_to_a_policy_and_a_brief(cli, tmp_path):
+    lumpy().to_csv("log.csv", index=False)
+    (tmp_path / "plants.csv").write_text(PLANTS_TABLE)
+    words = ["plants.csv", "--orders", "log.csv", "--per", "week", "--service-level", LEVEL]
+    text = cli(
+        "solve", *words, "--own-service", "always", "--policy", "p.csv", "--brief", "b.html"
+    ).out
+    assert all(s in text for s in ("90% confidence", "26 weeks not yet seen", "log of sales hides"))
+    replay = json.loads(cli("evaluate", *words, "--policy", "p.csv", "--json").out)
+    assert replay["profit"] == pytest.approx(plan().simple_rule.profit)
+    assert (tmp_path / "b.html").read_text().count("the replay on the log") == 2
+    coopnet.write_brief(pickle.loads(pickle.dumps(plan())), "copy.html")
+    assert "not yet seen" in (tmp_path / "copy.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--orders", "log.csv"], "--per week"),
+        (["--per", "week"], "goes with a log"),
+        ([], "'own_rate' is missing. Add it, or give a log"),
+        (["--orders", "log.csv", "--per", "week", "--method", "exact"], "solved by replay"),
+        (["--orders", "log.csv", "--per", "week", "--confidence", "100%"], "from 0.5 to 0.99"),
+        (["--orders", "log.csv", "--per", "week", "--policy", "log.csv"], "overwrite your input"),
+        (["--orders", "log.csv", "--per", "week", "--label", "Direct"], "YOURS=OURS"),
+        (["--orders", "short.csv", "--per", "week"], "too few to learn from"),
+    ],
+)
+def test_bad_questions(cli, tmp_path, words, message):
+    lumpy().to_csv("log.csv", index=False)
+    lumpy().head(4).to_csv("short.csv", index=False)
+    (tmp_path / "plants.csv").write_text(PLANTS_TABLE)
+    assert message in cli("solve", "plants.csv", "--service-level", 0.9, *words, status=2).err
