@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopnet.model.answers import EVALUATED, Answers
+from coopnet.model.answers import EVALUATED, INFEASIBLE, NO_POLICY_FOUND, Answers
 from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.settings import Settings
@@ -39,7 +39,14 @@ class Evaluation:
 
         finder = METHODS[str(given)].open(network, replace(self.settings, store_policy=True))
         found = finder.solve(premiums, levels)
-        answers = Answers(network, found.status.copy())
+        if network.is_variable:
+            from coopnet.solvers.replay.check import check_network
+
+            check_network(found, premiums, levels, METHODS[str(given)].checked_under(self.settings))
+        answers = Answers(
+            network,
+            np.where(found.status == INFEASIBLE, INFEASIBLE, NO_POLICY_FOUND).astype(object),
+        )
         for offer, policy in found.policies.items():
             answers.put([offer], self._measure(policy(), premiums[offer]))
         for offer, notes in found.notes.items():

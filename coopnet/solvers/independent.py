@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopnet.model.answers import OPTIMAL, Answers
+from coopnet.model.answers import APPROXIMATE, OPTIMAL, Answers
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers import threshold_search as search
@@ -27,7 +27,9 @@ class Independent:
         fill = np.where(offered > 0, chosen[..., search.FILL] * accepts, 1.0)
         own_fill = np.where(network.column("own_rate") > 0, chosen[..., search.IN_STOCK], 1.0)
         weights = count * offered / network.external_rate if network.external_rate else count
-        answers = Answers.blank(network, len(levels), OPTIMAL)
+        answers = Answers.blank(
+            network, len(levels), APPROXIMATE if network.is_variable else OPTIMAL
+        )
         answers.totals = {
             "profit": chosen[..., search.PROFIT] @ count,
             "fill_rate": fill @ weights / weights.sum(),

@@ -3,7 +3,7 @@
 Solvers are named, not imported, so that reading this table loads no numerical library.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,10 @@ from coopnet.model.settings import OWN_SERVICES, Settings
 if TYPE_CHECKING:
     from coopnet.model.answers import Solver
     from coopnet.model.network import Network
+
+LOG_MODULE, LOTS_MODULE = "coopnet.solvers.replay.solver", "coopnet.solvers.variability"
+# With a log, every answer depends on these.
+LOG_INPUTS = ("max_stock", "own_service", "seed", "confidence", "seasonal")
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Method:
     # Whether further offers to the same members cost little, so that they are solved together.
     shares_work: bool = False
     optimises_network: bool = False
+    # The solver in `LOG_MODULE` that takes its place where there is a log of orders.
+    on_log: str | None = None
 
     @property
     def splits_gain(self) -> bool:
@@ -32,7 +38,21 @@ class Method:
         return "own_service" in self.inputs
 
     def open(self, network: "Network", settings: Settings) -> "Solver":
-        return getattr(import_module(self.module), self.solver)(network, settings)
+        if settings.orders is not None and self.on_log:
+            return getattr(import_module(LOG_MODULE), self.on_log)(network, settings)
+        solver = getattr(import_module(self.module), self.solver)
+        if network.is_variable and self.one_lot:
+            return import_module(LOTS_MODULE).InLots(solver, network, settings)
+        return solver(network, settings)
+
+    @property
+    def one_lot(self) -> bool:
+        """Whether it meets variability by counting the whole network's stock in one lot."""
+        return self.optimises_network or self.identical_only
+
+    def checked_under(self, settings: Settings) -> Settings:
+        """The settings for a check of its answer. An (S, R) policy refuses no own customer."""
+        return settings if self.splits_gain else replace(settings, own_service="always")
 
     def refusal(self, name: str, own_service: str) -> str | None:
         if own_service in self.own_services:
@@ -48,7 +68,9 @@ _SIMULATED = ("seed", "precision")
 _THRESHOLD_RULES = ("free", "always")
 
 METHODS = {
-    "independent": Method("coopnet.solvers.independent", "Independent", (), shares_work=True),
+    "independent": Method(
+        "coopnet.solvers.independent", "Independent", (), shares_work=True, on_log="ReplayAlone"
+    ),
     "exact": Method(
         "coopnet.solvers.exact.solver",
         "Exact",
@@ -71,6 +93,7 @@ METHODS = {
     "index": Method(
         "coopnet.solvers.index.solver", "Index", (*_NETWORK, *_SIMULATED), optimises_network=True
     ),
+    "replay": Method(LOG_MODULE, "Replay", (), optimises_network=True, on_log="Replay"),
     "evaluation": Method("coopnet.solvers.evaluation", "Evaluation", ("max_stock", "policy")),
     "simulation": Method(
         "coopnet.solvers.evaluation", "Simulation", ("max_stock", "policy", *_SIMULATED)

@@ -149,7 +149,7 @@ def solve_within_limits(
 
 def _mark_unsettled(answers: Answers, offers: np.ndarray, rises: np.ndarray, step: str) -> None:
     for offer in offers:
-        limit = f"{answers.of_groups('max_stock')[offer].max():.0f}"
+        limit = f"{answers.of_groups('max_stock')[offer].max() * answers.network.lot:.0f}"
         stop = f"The stock limit stayed at {limit}, because the next step has {step}."
         if answers.status[offer] in (OPTIMAL, APPROXIMATE):
             answers.status[offer] = APPROXIMATE

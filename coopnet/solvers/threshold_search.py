@@ -12,10 +12,12 @@ against every offer that it could still improve. The search ends on bounds, neve
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from coopnet.model.errors import TooLargeError
+from coopnet.model.lots import level_in_units, lot_size, member_in_lots
 from coopnet.model.member import Member
 from coopnet.solvers.compiled import kernel
 
@@ -220,6 +222,8 @@ def best_thresholds(
     limit: int | None = None,
 ) -> np.ndarray:
     """A row of the columns above for each offer; NaN where its service level cannot be met."""
+    if member.is_variable:
+        return _best_in_lots(replace(member, external_rate=external_rate), prices, levels)
     found = np.full((len(prices), PROFIT + 1), np.nan)
     if external_rate == 0:
         levels = np.zeros_like(levels)
@@ -239,6 +243,16 @@ def best_thresholds(
             f"{MAX_POLICIES:,} policies. Check that holding_cost ({member.holding_cost:g}) is in "
             "the same units as the prices and rates, or lower the service level."
         )
+    return found
+
+
+def _best_in_lots(member: Member, prices: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """For a member alone, in the lots that suit the demand that it faces."""
+    lots = member_in_lots(member, lot := lot_size([member]))
+    found = best_thresholds(lots, lots.external_rate, prices * lot, levels)
+    found[:, [STOCK, EFFECTIVE_RATE]] *= lot
+    thresholds = [BASE_STOCK, RATIONING_LEVEL]
+    found[:, thresholds] = level_in_units(found[:, thresholds], lot)
     return found
 
 

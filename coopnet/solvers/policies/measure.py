@@ -1,5 +1,7 @@
 """The choice between exact evaluation and simulation."""
 
+from dataclasses import replace
+
 from coopnet.model.errors import TooLargeError
 from coopnet.model.performance import Performance
 from coopnet.model.policies import JointPolicy, Policy
@@ -10,6 +12,12 @@ from coopnet.solvers.state_space import count_states
 
 # Up to this many states an exact evaluation is about as quick as a simulation.
 SMALL_CHAIN = 100_000
+# A generated event takes some five times as long as one of the paper's.
+_GENERATED_EVENTS = 200_000_000
+_GENERATED = (
+    "These figures are approximate: they are simulated on orders generated with the members' "
+    "variability. Real orders with the same variability can fare otherwise."
+)
 
 
 def is_small(policy: Policy, states: int = SMALL_CHAIN) -> bool:
@@ -19,6 +27,9 @@ def is_small(policy: Policy, states: int = SMALL_CHAIN) -> bool:
 def measure(
     policy: Policy, settings: Settings, method: str = "auto", max_events: int = MAX_EVENTS
 ) -> Performance:
+    if policy.network.is_variable:
+        found = simulate(policy, settings, max_events=min(max_events, _GENERATED_EVENTS))
+        return replace(found, notes=(*found.notes, _GENERATED))
     if method == "auto":
         method = "exact" if isinstance(policy, JointPolicy) or is_small(policy) else "simulation"
     if method == "simulation":

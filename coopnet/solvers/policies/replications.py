@@ -4,9 +4,15 @@ import numpy as np
 
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.performance import AVAILABLE
-from coopnet.model.policies import JointPolicy, LocalPolicy
+from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
 from coopnet.solvers.policies import events
 from coopnet.solvers.policies.joint import Tabulated
+from coopnet.solvers.replay.any_policy import start
+from coopnet.solvers.replay.runs import measures_of
+from coopnet.solvers.replay.timeline import generated, generated_event_rate
+
+# Enough events to pay for generating them, in little memory.
+_GENERATED_AT_ONCE = 200_000
 
 
 def _alias(network: Network, group_of: np.ndarray) -> np.ndarray:
@@ -20,15 +26,11 @@ def _scaled(*chances: np.ndarray) -> np.ndarray:
     return np.round(np.stack(chances, axis=-1) * events.CERTAIN).astype(np.uint64)
 
 
-def _units(network: Network) -> np.ndarray:
-    return np.repeat(np.arange(len(network.groups)), network.column("count").astype(int))
-
-
 class LocalRuns:
     def __init__(self, policy: LocalPolicy, seeds: np.ndarray) -> None:
         self.policy, self.seeds = policy, seeds
         groups, levels = policy.produce.shape
-        group_of = _units(policy.network)
+        group_of = policy.network.group_of
         self.alias = _alias(policy.network, group_of)
         self.chances = _scaled(policy.produce, policy.serve_own, policy.take_order).reshape(-1, 3)
 
@@ -70,7 +72,7 @@ class JointRuns:
     def __init__(self, policy: JointPolicy, seeds: np.ndarray) -> None:
         self.table, self.seeds = (table := Tabulated(policy)), seeds
         # Units that hold no stock have no slot, so they go last, where no slot reaches them.
-        group_of = _units(policy.network)
+        group_of = policy.network.group_of
         idle = np.array(policy.limits)[group_of] == 0
         self.alias = _alias(policy.network, group_of[np.argsort(idle, kind="stable")])
         self.chances = _scaled(table.produce, table.serve_own, table.take_order.cumsum(axis=1))
@@ -89,3 +91,22 @@ class JointRuns:
             steps,
         )
         return self.table.measures(spent / steps)
+
+
+class GeneratedRuns:
+    """For members whose variability is not the paper's. A step is one generated event."""
+
+    def __init__(self, policy: Policy, seeds: np.ndarray) -> None:
+        self.network, self.event_rate = policy.network, generated_event_rate(policy.network)
+        self.runs = [start(policy, full=False) for _ in seeds]
+        self.lucks = [np.random.default_rng(seed) for seed in seeds]
+
+    def advance(self, run: int, steps: int) -> np.ndarray:
+        luck, parts = self.lucks[run], -(-steps // _GENERATED_AT_ONCE)
+        span, tallies, demand = steps / self.event_rate, [], []
+        for _ in range(parts):
+            timeline = generated(self.network, span / parts, 1, luck)
+            seed = int(luck.integers(2**32))
+            tallies.append(self.runs[run].run(timeline, np.zeros((1, 1), dtype=int), seed)[0])
+            demand.append(timeline.demand[0])
+        return measures_of(self.network, np.sum(tallies, axis=0), np.sum(demand, axis=0), span)

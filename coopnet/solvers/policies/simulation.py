@@ -9,10 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from coopnet.model.lots import lot_size
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.settings import Settings
-from coopnet.solvers.policies.replications import JointRuns, LocalRuns
+from coopnet.solvers.policies.replications import GeneratedRuns, JointRuns, LocalRuns
 
 MAX_EVENTS = 4_000_000_000
 SHORT_WARM_UP = "The simulation's warm-up was cut short, so its figures may be biased."
@@ -22,11 +23,11 @@ _FIRST_STRETCH = 20_000
 _LARGE = 1000
 
 
-def _warm_up_events(policy: Policy) -> int:
+def _warm_up_time(policy: Policy, lot: float) -> float:
     """Time for the slowest member to fill its stock, or to wander across it, several times."""
-    make, top = policy.network.column("production_rate"), np.array(policy.limits)
+    make, top = policy.network.column("production_rate") / lot, np.array(policy.limits) / lot
     times = (20 + 5 * top + top**2 / 2)[make > 0] / make[make > 0]
-    return int(times.max(initial=0) * policy.network.event_rate) + 1000
+    return times.max(initial=0)
 
 
 def simulate(
@@ -41,10 +42,18 @@ def simulate(
     network = policy.network
     count = 16 if network.size <= _LARGE else 5
     seeds = np.random.SeedSequence([int(settings.seed), stream]).generate_state(count, np.uint64)
-    runs = LocalRuns(policy, seeds) if isinstance(policy, LocalPolicy) else JointRuns(policy, seeds)
+    runs: GeneratedRuns | LocalRuns | JointRuns
+    lot, event_rate = 1.0, network.event_rate
+    if network.is_variable:
+        runs = GeneratedRuns(policy, seeds)
+        lot, event_rate = lot_size(network.groups), runs.event_rate
+    elif isinstance(policy, LocalPolicy):
+        runs = LocalRuns(policy, seeds)
+    else:
+        runs = JointRuns(policy, seeds)
     spread = stdtrit(count - 1, (1 + _CONFIDENCE) / 2) / np.sqrt(count)
     budget, notes = max_events // count, []
-    warm_up = _warm_up_events(policy)
+    warm_up = int(_warm_up_time(policy, lot) * event_rate) + 1000
     if warm_up > budget // 2:
         warm_up = budget // 2
         notes.append(SHORT_WARM_UP)
@@ -64,7 +73,7 @@ def simulate(
             fill_error = float(spread * network.fill_rate(measures).std(ddof=1))
             if network.external_rate:
                 # Runs that lose no order agree perfectly, yet the next order could be lost.
-                orders = count * length * network.external_rate / network.event_rate
+                orders = count * length * network.external_rate / (event_rate * lot)
                 fill_error = min(max(fill_error, 3 / orders), 1.0)
             size = max(abs(profits.mean()), 0.01 * network.money_scale)
             own_errors = spread * network.own_fill_rates(measures).std(axis=0, ddof=1)

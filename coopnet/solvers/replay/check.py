@@ -1,0 +1,154 @@
+"""Checking an answer that was found in lots, by simulation with the members' own variability.
+
+Thresholds in units are tuned on one sequence of generated orders, and measured on another. What
+they earn there is the answer's true profit, and they are its policy.
+"""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+from scipy.special import stdtrit
+
+from coopnet.model.answers import Answers
+from coopnet.model.lots import lot_size
+from coopnet.model.network import Network
+from coopnet.model.performance import Performance
+from coopnet.model.policies import LocalPolicy
+from coopnet.model.settings import Settings
+from coopnet.model.thresholds import LEVEL_FIELDS
+from coopnet.solvers.replay.runs import ThresholdRun, measures_of
+from coopnet.solvers.replay.timeline import generated, generated_event_rate
+from coopnet.solvers.replay.tuning import ROUTING, Tuned, Tuner
+
+MOST_MEMBERS = 100
+# Tuning runs for this many steps of the chain in lots, and more for each member, within a limit
+# on events. The measurement runs several times as long.
+_STEPS, _STEPS_PER_MEMBER, _MOST_EVENTS, _LONGER = 300_000, 20_000, 1_000_000, 5
+# A run is cut into batches, whose spread gives its error. One more goes first, as a warm-up.
+_BATCHES = 20
+# Tuning keeps this many half-widths in hand, so that the measurement seldom finds a miss.
+_MARGIN = 1.2
+# The work of one search: some ten seconds.
+_SEARCH_EVENTS = 6e8
+# An approximate profit that is further than this share from the simulated one gets a warning.
+_FAR = 0.05
+
+
+class GeneratedTrial:
+    def __init__(self, network: Network, settings: Settings, measuring: bool) -> None:
+        self.network, self.settings = network, settings
+        steps = _STEPS + _STEPS_PER_MEMBER * network.size
+        span = steps * (lot := lot_size(network.groups)) / network.event_rate
+        span = min(span, _MOST_EVENTS / generated_event_rate(network)) * _LONGER**measuring
+        luck = np.random.default_rng([int(settings.seed), measuring])
+        self.timeline = generated(network, span, _BATCHES + 1, luck)
+        self.events_per_rule = float(len(self.timeline.time) + 1)
+        # A run that loses no order shows only that the next three might not all be served.
+        lots = network.external_rate * span / lot
+        self.least_error = min(3 / lots, 1.0) if lots else 0.0
+
+    def performance(self, levels: np.ndarray, premium: float = 0.0) -> Performance:
+        network, timeline = self.network.with_premium(premium), self.timeline
+        run = ThresholdRun(network, levels, ROUTING, full=False)
+        tallies = run.run(timeline, np.arange(timeline.periods)[:, None])[1:]
+        each = measures_of(network, tallies, timeline.demand[1:], timeline.period_length)
+        spread = stdtrit(_BATCHES - 1, 0.975) / np.sqrt(_BATCHES)
+        profits = network.member_profits(each) @ network.column("count")
+        return Performance(
+            network,
+            each.mean(axis=0),
+            spread * network.own_fill_rates(each).std(axis=0, ddof=1),
+            spread * profits.std(ddof=1),
+            max(spread * network.fill_rate(each).std(ddof=1), self.least_error),
+            events=len(timeline.time),
+        )
+
+    def assess(self, levels: np.ndarray) -> tuple[np.ndarray, float]:
+        found = self.performance(levels)
+        assured = found.surpluses(0.0, self.settings.own_service, _MARGIN).min()
+        return found.measures, max(float(assured), 0.0)
+
+
+class Check:
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self.tuner = Tuner(GeneratedTrial(network, settings, measuring=False), _SEARCH_EVENTS)
+        self.measure = GeneratedTrial(network, settings, measuring=True).performance
+
+    def best(self, premium: float, level: float) -> tuple[Tuned, Performance]:
+        return (tuned := self.tuner.best(premium, level)), self.measure(tuned.levels, premium)
+
+
+def _compare(answers: Answers, offer: int, true: float, error: float) -> None:
+    answers.total("true_profit")[offer], answers.total("profit_error")[offer] = true, error
+    profit = answers.total("profit")[offer]
+    if abs(true - profit) > error + _FAR * abs(profit):
+        answers.note(
+            offer,
+            f"The approximate profit of {profit:,.2f} is far from the {true:,.2f} that thresholds "
+            "earn in simulation. Go by the simulation.",
+        )
+
+
+def check_network(
+    answers: Answers, premiums: np.ndarray, levels: np.ndarray, settings: Settings
+) -> None:
+    """Adds the true figures to the `answers`, and puts the tuned rules in place of theirs."""
+    network, offers = answers.network, np.flatnonzero(~np.isnan(answers.total("profit"))).tolist()
+    check = cache(partial(Check, network, settings))
+    for offer in offers:
+        if network.size > MOST_MEMBERS:
+            answers.note(offer, f"Past {MOST_MEMBERS} members, no simulation checks the answer.")
+            continue
+        tuned, true = check().best(premiums[offer], level := levels[offer])
+        if not tuned.keeps:
+            answers.policies.pop(offer, None)
+            answers.note(
+                offer,
+                "In a simulation with this variability, no threshold rule was found that keeps "
+                f"the promise: the best can be trusted to fill {tuned.assured:.1%}. Do not count "
+                "on this answer.",
+            )
+            continue
+        _compare(answers, offer, true.profit, true.profit_error)
+        answers.total("true_fill_rate")[offer] = true.fill_rate
+        answers.total("fill_rate_error")[offer] = true.fill_rate_error
+        for name, row in zip(LEVEL_FIELDS, tuned.levels, strict=True):
+            answers.of_groups(name)[offer] = row
+        answers.policies[offer] = partial(LocalPolicy.from_levels, network, tuned.levels, ROUTING)
+        if true.surpluses(level, settings.own_service, errors=0).min() < 0:
+            answers.note(offer, f"In simulation the rule may miss the service level of {level:g}.")
+
+
+def check_alone(
+    answers: Answers, premiums: np.ndarray, levels: np.ndarray, settings: Settings
+) -> None:
+    """Adds what the members earn alone under tuned thresholds, and reports those thresholds."""
+    network, settings = answers.network, replace(settings, own_service="always")
+    if len(network.groups) > MOST_MEMBERS:
+        return
+    profits, errors = np.zeros((2, len(levels)))
+    for at, group in enumerate(network.groups):
+        member = replace(group, count=1, max_stock=None)
+        accepting = Check(Network.by_row([member]), settings)
+        rejecting = Check(Network.by_row([replace(member, external_rate=0)]), settings).best(0, 0)
+        base, rationing = (answers.of_groups(name)[:, at] for name in LEVEL_FIELDS[:2])
+        for offer, (premium, level) in enumerate(zip(premiums, levels, strict=True)):
+            taken = accepting.best(premium, level)
+            pays = taken[0].keeps and taken[1].profit >= rejecting[1].profit
+            best, advised = (
+                taken if accepts else rejecting for accepts in (pays, rationing[offer] >= 0)
+            )
+            profits[offer] += group.count * best[1].profit
+            errors[offer] = np.hypot(errors[offer], group.count * best[1].profit_error)
+            base[offer] = advised[0].levels[0, 0]
+            rationing[offer] = advised[0].levels[1, 0] if advised is taken else np.nan
+            noise = np.hypot(best[1].profit_error, advised[1].profit_error)
+            if not advised[0].keeps or best[1].profit - advised[1].profit > noise:
+                answers.note(
+                    offer,
+                    f"Alone, {group.name or 'a member'} should {'accept' if pays else 'reject'} "
+                    "the offer after all, by a simulation with its variability.",
+                )
+    for offer in range(len(levels)):
+        _compare(answers, offer, profits[offer], errors[offer])
