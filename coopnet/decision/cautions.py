@@ -1,24 +1,22 @@
 """Sentences that tell the reader where an answer should not be taken at face value."""
 
+import math
 from collections.abc import Sequence
 
+from coopnet.model.errors import MOST_NAMED, listed
+from coopnet.model.lots import lot_size
 from coopnet.model.member import Member, oddities
-from coopnet.model.results import NetworkResult
+from coopnet.model.network import Network
+from coopnet.model.results import IndependentResult, NetworkResult
 
-_MOST_NAMED = 5
-
-
-def listed(items: Sequence[str]) -> str:
-    more = len(items) - _MOST_NAMED
-    return ", ".join(items[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+# One lot serves members whose own lots are within this factor of each other.
+_UNLIKE = 4
 
 
 def about_members(members: Sequence[Member]) -> list[str]:
     found = [sentence for member in members for sentence in oddities(member)]
-    if len(found) > _MOST_NAMED + 1:
-        found[_MOST_NAMED:] = [
-            f"{len(found) - _MOST_NAMED} more figures are unusual in these ways."
-        ]
+    if len(found) > MOST_NAMED + 1:
+        found[MOST_NAMED:] = [f"{len(found) - MOST_NAMED} more figures are unusual in these ways."]
     if not any(member.external_rate for member in members):
         found.append("Every external_rate is 0, so there is no outside business to decide on.")
     return found
@@ -38,20 +36,50 @@ def about_own_customers(fill_rates: dict[str, float | None], level: float) -> li
     ]
 
 
-def about_decision(network: NetworkResult, alone: float) -> list[str]:
+def assumption(network: Network) -> str:
+    if any(group.demand_variability != 1 for group in network.groups):
+        return (
+            "This is approximate: it knows demand only by its rate and variability, with no season "
+            "and no giant order. To plan on real orders, use --orders."
+        )
+    return (
+        "This assumes that orders come at random, one unit at a time. Real orders are lumpier and "
+        "need more stock: use --orders with a log, or give demand_variability."
+    )
+
+
+def about_lots(network: Network) -> list[str]:
+    lots = [lot_size([group]) for group in network.groups] if network.is_variable else [1.0]
+    if max(lots) <= _UNLIKE * min(lots):
+        return []
+    return [
+        "The members' variabilities differ widely, which the approximation of the network handles "
+        "badly. Go by the simulation."
+    ]
+
+
+def about_decision(network: NetworkResult, independent: IndependentResult) -> list[str]:
     if network.profit is None or network.status == "optimal":
         return []
     found = []
+    alone = independent.profit if independent.true_profit is None else independent.true_profit
     if network.method == "sqa":
         found.append("SQA is an approximation, and it tries only (S, R) policies.")
-    error = network.profit_error or 0.0
+    error = math.hypot(network.profit_error or 0.0, independent.profit_error or 0.0)
     true = network.profit if network.true_profit is None else network.true_profit
     if abs(true - alone) < error:
         found.append(
             "The gain is within the simulation's error, so the decision could go either way."
         )
-    elif (true >= alone) != (network.profit >= alone):
-        found.append(f"The policy's true profit, {true:,.2f}, would reverse the decision.")
-    elif network.profit < alone and (network.upper_bound is None or network.upper_bound >= alone):
+    elif (true >= alone) != (network.profit >= independent.profit):
+        found.append(
+            f"The policy's true profit, {true:,.2f} against {alone:,.2f} alone, would reverse the "
+            "decision."
+        )
+    elif (
+        independent.true_profit is None
+        and true < alone
+        and (network.upper_bound is None or network.upper_bound >= alone)
+    ):
         found.append("A better policy than this approximation found might make cooperating pay.")
     return found

@@ -7,11 +7,13 @@ import numpy as np
 
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL, Answers
 from coopnet.model.errors import InputError, check_choice
+from coopnet.model.lots import in_lots
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.methods import METHODS, NETWORK_METHODS
 from coopnet.solvers.stock_limits import first_limits, obstacle, out_of_reach
+from coopnet.solvers.variability import in_units, settings_in_lots
 
 # `auto` gives the exact method this long, which leaves time for the index method after it.
 AUTO_SECONDS = 45.0
@@ -21,6 +23,8 @@ AUTO_SECONDS = 45.0
 class Solved:
     method: str
     answers: Answers
+    # Whether the solve, if it was in lots, was proved optimal or infeasible there.
+    proved_in_lots: bool = False
 
     @property
     def profit(self) -> float:
@@ -29,6 +33,11 @@ class Solved:
 
 def solve_network(network: Network, level: float, method: str, settings: Settings) -> Solved:
     check_choice("method", method, ("auto", *NETWORK_METHODS))
+    if network.is_variable:
+        lots = in_lots(network)
+        solved = solve_network(lots, level, method, settings_in_lots(settings, lots.lot))
+        proved = solved.answers.status[0] in (OPTIMAL, INFEASIBLE)
+        return Solved(solved.method, in_units(solved.answers, network), proved)
     solved = (
         _auto(network, level, settings)
         if method == "auto"

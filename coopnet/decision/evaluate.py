@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from coopnet.decision import cautions
-from coopnet.model.errors import InputError, check_choice
+from coopnet.model.errors import InputError, check_choice, listed
 from coopnet.model.machine import allowed_threads
 from coopnet.model.member import Member, check_number, named
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE
+from coopnet.model.orders import OrderLog
 from coopnet.model.performance import AVAILABLE
 from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
 from coopnet.model.results import EvaluatedMember, Evaluation, Result, policy_of
@@ -29,6 +29,7 @@ def evaluate(
     *,
     method: str = "auto",
     service_level: float | None = None,
+    orders: OrderLog | None = None,
     precision: float = DEFAULT_PRECISION,
     seed: int = 0,
     max_states: int = DEFAULT_MAX_STATES,
@@ -38,27 +39,37 @@ def evaluate(
     """The long-run figures of a network that starts empty and follows `policy`.
 
     `policy` is a `ThresholdPolicy`, a result of `solve`, or a table from `read_policy`. `method`
-    is "exact", "simulation", or "auto" for the first where the chain is small.
+    is "exact", "simulation", or "auto" for the first where the chain is small. With a log of
+    `orders` the policy is replayed on it instead, twice from full stock. The second pass counts.
     """
-    check_choice("method", method, ("auto", "exact", "simulation"))
+    if orders is None:
+        check_choice("method", method, ("auto", "exact", "simulation"))
     if service_level is not None:
         check_number("service_level", service_level)
     threads = allowed_threads() if threads is None else threads
     settings = Settings(
         precision=precision, seed=seed, max_states=max_states, threads=threads, progress=progress
     )
-    table = _as_table(named(members), policy)
-    found, network = measure(table, settings, method), table.network
+    table = _as_table(rows := named(members), policy, any_figures=orders is not None)
+    if orders is None:
+        found = measure(table, settings, method)
+    elif method in ("auto", "replay"):
+        from coopnet.decision.from_orders import replay_on_log
+
+        found = replay_on_log(rows, table, orders, int(seed))
+    else:
+        raise InputError(f"A log is replayed, so the method {method} does not apply. Leave it out.")
+    network = found.network
 
     warnings = list(found.notes)
-    limits = network.per_row(np.array(table.limits))
+    limits = table.network.per_row(np.array(table.limits))
     over = [
         str(member.name)
         for member, limit in zip(network.members, limits, strict=True)
         if member.max_stock is not None and limit > member.max_stock
     ]
     if over:
-        warnings.append(f"The policy allows more than the max_stock of {cautions.listed(over)}.")
+        warnings.append(f"The policy allows more than the max_stock of {listed(over)}.")
     if service_level is not None and found.surpluses(service_level, "free")[0] < -1e-7:
         verdict = "misses" if found.surpluses(service_level, "free", -1)[0] < 0 else "may miss"
         warnings.append(f"The policy {verdict} the service level of {service_level:g}.")
@@ -69,9 +80,9 @@ def evaluate(
         found.measures[ORDER_SHARE] / network.column("count"),
         found.measures[AVAILABLE],
     ]
-    rows = network.per_row(np.array(by_group)).T.tolist()
+    figures = network.per_row(np.array(by_group)).T.tolist()
     return Evaluation(
-        method=found.method,
+        method=found.method if orders is None else "replay",
         profit=found.profit,
         profit_error=found.profit_error,
         fill_rate=found.fill_rate,
@@ -79,13 +90,13 @@ def evaluate(
         events=found.events,
         members=[
             EvaluatedMember(str(member.name), member.count, *row)
-            for member, row in zip(network.members, rows, strict=True)
+            for member, row in zip(network.members, figures, strict=True)
         ],
         warnings=warnings,
     )
 
 
-def _as_table(members: tuple[Member, ...], policy: object) -> Policy:
+def _as_table(members: tuple[Member, ...], policy: object, any_figures: bool) -> Policy:
     if isinstance(policy, ThresholdPolicy):
         return LocalPolicy.from_thresholds(members, policy)
     table = policy_of(policy) if isinstance(policy, Result) else policy
@@ -94,7 +105,9 @@ def _as_table(members: tuple[Member, ...], policy: object) -> Policy:
             "policy must be a coopnet.ThresholdPolicy, a result of coopnet.solve, or a table from "
             "coopnet.read_policy(path, members)."
         )
-    if table.network.members != members:
+    made_for = table.network.members
+    same_names = [(m.name, m.count) for m in made_for] == [(m.name, m.count) for m in members]
+    if not (same_names if any_figures else made_for == members):
         raise InputError(
             "The policy was made for other members. To try it on these, save it with "
             "coopnet.write_policy and load it with coopnet.read_policy(path, members)."

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.model.answers import INFEASIBLE, OPTIMAL
+from coopnet.model.lots import in_lots
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.exact.solver import Exact
@@ -21,8 +22,8 @@ def lone_optimal_profit(
     plain = Settings(own_service=settings.own_service, tolerance=settings.tolerance)
     total = np.zeros(len(levels))
     for group in network.groups:
-        alone = Network.lumped([replace(group, count=1, max_stock=None)])
-        answers = Exact(alone, plain).solve(premiums, levels)
+        alone = in_lots(Network.lumped([replace(group, count=1, max_stock=None)]))
+        answers = Exact(alone, plain).solve(premiums * alone.lot, levels)
         best = np.fmax(answers.total("profit"), best_rejecting(group)[PROFIT])
         settled = (answers.status == OPTIMAL) | (answers.status == INFEASIBLE)
         total += group.count * np.where(settled, best, np.nan)

@@ -8,13 +8,15 @@ import itertools
 
 import numpy as np
 
+from coopnet.decision.records import rule_result
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
-from coopnet.model.results import RuleMember, SimpleRule, percent_over
+from coopnet.model.results import SimpleRule
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.model.thresholds import ROUTINGS
 from coopnet.solvers.policies.joint import Tabulated, evaluate_exactly
 from coopnet.solvers.policies.measure import is_small
+from coopnet.solvers.rule_moves import STEPS, allowed
 from coopnet.solvers.state_space import count_states
 
 MAX_STATES = 300_000
@@ -22,7 +24,6 @@ MAX_STATES = 300_000
 _MAX_RULES, _MAX_WORK = 1500, 10_000_000
 # The cost of missing the level, in money scales for a whole unit of fill rate.
 _PENALTIES = (1.0, 5.0, 1000.0)
-_STEPS = np.array([(1, 0, 0), (0, 1, 0), (1, 1, 0), (0, 0, 1), (0, 1, -1), (1, 1, 1)])
 
 
 def _usual_levels(policy: Policy) -> np.ndarray:
@@ -79,13 +80,6 @@ class _Search:
         _, found, missed = self.seen[key]
         return found.profit - penalty * self.network.money_scale * missed
 
-    def moved(self, levels: np.ndarray, step: np.ndarray) -> np.ndarray:
-        moved = np.maximum(levels + step, 0)
-        moved[0] = np.fmin(moved[0], self.network.column("max_stock"))
-        moved[1:] = np.minimum(moved[1:], moved[0])
-        moved[2] *= self.settings.own_service != "always"
-        return moved
-
     def climb(self, levels: np.ndarray, routing: str, penalty: float) -> np.ndarray:
         groups, least = levels.shape[1], 1e-5 * self.network.money_scale
         movers = (np.ones(groups, dtype=int), *np.eye(groups, dtype=int))
@@ -93,8 +87,10 @@ class _Search:
         improved = best > -np.inf
         while improved:
             improved = False
-            for who, step in itertools.product(movers, (*_STEPS, *-_STEPS)):
-                moved = self.moved(levels, np.outer(step, who))
+            for who, step in itertools.product(movers, (*STEPS, *-STEPS)):
+                moved = allowed(
+                    levels + np.outer(step, who), self.network, self.settings.own_service
+                )
                 if (merit := self.merit(moved, routing, penalty)) > best + least:
                     levels, best, improved = moved, merit, True
         return levels
@@ -117,15 +113,4 @@ def find_simple_rule(
     if not safe:
         return None
     earned, routing, levels, found = max(safe, key=lambda rule: rule[0])
-    change = percent_over(earned, profit)
-    return SimpleRule(
-        routing=routing,
-        profit=earned,
-        fill_rate=found.fill_rate,
-        cost=profit - earned,
-        cost_percent=None if change is None else -change,
-        members=[
-            RuleMember(str(member.name), *map(int, row))
-            for member, row in zip(network.members, network.per_row(levels).T, strict=True)
-        ],
-    )
+    return rule_result(network, levels, routing, (earned, found.fill_rate), profit)

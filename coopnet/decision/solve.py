@@ -6,17 +6,21 @@ from functools import cache
 
 import numpy as np
 
-from coopnet.decision import cautions
+from coopnet.decision import cautions, records
 from coopnet.decision.choice import AUTO_SECONDS, Solved, solve_network
 from coopnet.decision.lone_optimum import lone_optimal_profit
 from coopnet.decision.terms import offer_terms
 from coopnet.model import results
 from coopnet.model.answers import Answers
+from coopnet.model.errors import InputError
+from coopnet.model.lots import in_lots
 from coopnet.model.machine import allowed_threads
 from coopnet.model.member import Member, check_number, named
 from coopnet.model.network import Network
-from coopnet.model.results import optional, optional_whole, percent_over
+from coopnet.model.orders import OrderLog
+from coopnet.model.results import percent_over
 from coopnet.model.settings import (
+    DEFAULT_CONFIDENCE,
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
     DEFAULT_TOLERANCE,
@@ -24,7 +28,9 @@ from coopnet.model.settings import (
     Settings,
     silent,
 )
+from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.independent import Independent
+from coopnet.solvers.methods import METHODS
 from coopnet.solvers.state_space import count_states
 
 # Up to this many states the offer's terms take a fraction of a second.
@@ -47,6 +53,9 @@ def solve(
     method: str = "auto",
     own_service: str = "free",
     max_stock: int | None = None,
+    orders: OrderLog | None = None,
+    confidence: float | None = None,
+    seasonal: bool = False,
     terms: bool | None = False,
     simple_rule: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
@@ -63,6 +72,10 @@ def solve(
     `terms` adds the offer's break-even terms (None: only where that is quick), and `simple_rule`
     a threshold rule that meets the service level. An offer that cannot be met is an answer, with
     `network.status` "infeasible". Bad input raises `InputError`.
+
+    With a log of `orders` from `read_orders`, demand is the log's. Thresholds are then tuned to
+    keep the promise on unseen weeks with this `confidence`, 0.9 by default; if `seasonal`, also
+    where the log's busy weeks come again in the same places.
     """
     network = checked_network(members, service_level, max_stock)
     level = float(service_level)
@@ -76,25 +89,36 @@ def solve(
         precision=precision,
         threads=allowed_threads() if threads is None else threads,
         progress=progress,
+        orders=orders,
+        confidence=DEFAULT_CONFIDENCE if confidence is None else confidence,
+        seasonal=bool(seasonal),
         check_sqa=True,
         store_policy=True,
     )
+    if orders is not None:
+        from coopnet.decision.from_orders import solve_on_log
+
+        if method not in ("auto", "replay"):
+            raise InputError(f"A log is solved by replay, not by {method}. Leave the method out.")
+        return solve_on_log(network.members, level, max_stock, bool(terms), settings)
+    if confidence is not None or seasonal:
+        raise InputError("confidence and seasonal go with a log. Add one, or leave them out.")
     solved = solve_network(network, level, method, settings)
-    together = _network_result(solved)
-    alone = _independent_result(
-        Independent(network, settings).solve(np.zeros(1), np.array([level]))
-    )
+    lone = Independent(network, settings).solve(np.zeros(1), np.array([level]))
+    rule = _checked_rule(solved, lone, level, settings) if network.is_variable else None
+    together = records.network_result(solved.method, solved.answers)
+    alone = records.independent_result(lone)
     build = solved.answers.policies.get(0)
     policy = cache(build) if build else None
 
     warnings = cautions.about_members(network.members) + solved.answers.notes.get(0, [])
+    warnings += lone.notes.get(0, []) + cautions.about_lots(network)
     warnings += _about_limits(solved.answers)
     own_fill_rates = {member.name: member.own_fill_rate for member in together.members}
     warnings += cautions.about_own_customers(own_fill_rates, level)
-    warnings += cautions.about_decision(together, alone.profit)
+    warnings += cautions.about_decision(together, alone)
 
-    rule = None
-    if simple_rule and together.profit is not None:
+    if simple_rule and together.profit is not None and not network.is_variable:
         from coopnet.decision.simple_rule import MAX_STATES, find_simple_rule
 
         rule = find_simple_rule(policy(), together.profit, level, settings) if policy else None
@@ -118,59 +142,25 @@ def solve(
         terms=offer_terms(solved, level, settings) if wants_terms else None,
         simple_rule=rule,
         warnings=warnings,
+        assumes=cautions.assumption(network),
     )
     return results.attach(result, build_policy=policy)
 
 
-def _rows(answers: Answers, name: str) -> np.ndarray:
-    return answers.network.per_row(answers.of_groups(name)[0])
+def _checked_rule(
+    solved: Solved, lone: Answers, level: float, settings: Settings
+) -> results.SimpleRule | None:
+    """With variability: simulate both answers, and return the network's rule in units."""
+    from coopnet.solvers.replay.check import check_alone, check_network
 
-
-def _independent_result(answers: Answers) -> results.IndependentResult:
-    names = ("profit", "base_stock", "rationing_level", "fill_rate", "own_fill_rate", "mean_stock")
-    table = np.array([_rows(answers, name) for name in names]).T.tolist()
-    members = [
-        results.LoneMember(
-            str(member.name),
-            member.count,
-            "reject" if np.isnan(rationing) else "accept",
-            profit,
-            int(base),
-            optional_whole(rationing),
-            *measures,
-        )
-        for member, (profit, base, rationing, *measures) in zip(
-            answers.network.members, table, strict=True
-        )
-    ]
-    return results.IndependentResult(float(answers.total("profit")[0]), members)
-
-
-def _network_result(solved: Solved) -> results.NetworkResult:
-    answers = solved.answers
-    figures = {name: _rows(answers, name) for name in ("profit", "own_fill_rate", "mean_stock")}
-    levels = {name: _rows(answers, name) for name in ("max_stock", "base_stock", "rationing_level")}
-    members = [
-        results.NetworkMember(
-            name=str(member.name),
-            count=member.count,
-            profit=optional(figures["profit"][row]),
-            own_fill_rate=optional(figures["own_fill_rate"][row]),
-            mean_stock=optional(figures["mean_stock"][row]),
-            **{name: optional_whole(values[row]) for name, values in levels.items()},
-        )
-        for row, member in enumerate(answers.network.members)
-    ]
-    totals = (
-        *("profit", "upper_bound", "fill_rate"),
-        *("profit_error", "fill_rate_error", "true_profit", "true_fill_rate"),
-    )
-    return results.NetworkResult(
-        method=solved.method,
-        status=answers.status[0],
-        members=members,
-        **{name: optional(answers.total(name)[0]) for name in totals},
-    )
+    answers, offer = solved.answers, (np.zeros(1), np.array([level]))
+    check_alone(lone, *offer, settings)
+    check_network(answers, *offer, METHODS[solved.method].checked_under(settings))
+    if np.isnan(true := float(answers.total("true_profit")[0])):
+        return None
+    levels = np.array([answers.of_groups(name)[0] for name in LEVEL_FIELDS])
+    earned = true, float(answers.total("true_fill_rate")[0])
+    return records.rule_result(answers.network, levels, "highest_stock", earned, solved.profit)
 
 
 def _about_limits(answers: Answers) -> list[str]:
@@ -190,7 +180,7 @@ def _terms_are_cheap(solved: Solved) -> bool:
     network = solved.answers.network
     if solved.method != "exact":
         return solved.method == "sqa"
-    limits = np.nan_to_num(solved.answers.of_groups("max_stock")[0], nan=20)
+    limits = np.nan_to_num(solved.answers.of_groups("max_stock")[0] / in_lots(network).lot, nan=20)
     return count_states(network, [int(limit) for limit in limits]) <= _CHEAP_TERMS
 
 

@@ -11,6 +11,7 @@ from coopnet.decision.solve import checked_network
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL
 from coopnet.model.machine import allowed_threads
 from coopnet.model.member import Member, named, unit_names
+from coopnet.model.network import Network
 from coopnet.model.results import GroupValue, MemberShare, Objection, Shares
 from coopnet.model.settings import DEFAULT_TOLERANCE, Progress, Settings, silent
 from coopnet.sharing import game
@@ -78,13 +79,17 @@ def share(
 
     warnings = cautions.about_members(network.members)
     warnings += cautions.about_own_customers(own_fill_rates, level)
-    rough = [s for s in solved.values() if s.answers.status[0] not in (OPTIMAL, INFEASIBLE)]
+    unproved = [s for s in solved.values() if not s.proved_in_lots]
+    rough = [s for s in unproved if s.answers.status[0] not in (OPTIMAL, INFEASIBLE)]
+    if network.is_variable:
+        together = [found for block in blocks if (found := networks[block])]
+        warnings += _about_variability(network, together, level, settings)
     warnings += _about_rough_groups(rough, len(solved))
     table = [alone, earned]
     for shares in splits.values():
         table += [shares, shares - earned]
     return Shares(
-        status=APPROXIMATE if rough else OPTIMAL,
+        status=APPROXIMATE if rough or network.is_variable else OPTIMAL,
         service_level=level,
         own_service=own_service,
         total=float(values[-1]),
@@ -102,13 +107,38 @@ def share(
                 names_in(coalition),
                 float(values[coalition]),
                 found.method if found else "independent",
-                found.answers.status[0] if found else OPTIMAL,
+                found.answers.status[0] if found else lone.status[0],
             )
             for coalition, found in sorted(enumerate(networks), key=lambda c: c[0].bit_count())
             if coalition
         ],
         warnings=warnings,
     )
+
+
+def _about_variability(
+    network: Network, blocks: list[Solved], level: float, settings: Settings
+) -> list[str]:
+    """A simulation checks each network of the best partition against its members alone."""
+    from coopnet.solvers.replay.check import check_alone, check_network
+
+    found = ["With variability the values are approximate, and so are the shares."]
+    offer = np.zeros(1), np.array([level])
+    for block in blocks:
+        answers, lone = block.answers, Independent(block.answers.network, settings).solve(*offer)
+        check_network(answers, *offer, settings)
+        check_alone(lone, *offer, settings)
+        gain, true = (
+            float(answers.total(n)[0] - lone.total(n)[0]) for n in ("profit", "true_profit")
+        )
+        error = np.hypot(answers.total("profit_error")[0], lone.total("profit_error")[0])
+        if not np.isnan(true):
+            found.append(
+                f"A network of {answers.network.size} is taken to gain {gain:,.2f}. In a "
+                f"simulation with this variability it gains {true:,.2f} ± {error:,.2f}."
+            )
+        found += answers.notes.get(0, [])
+    return found + cautions.about_lots(network)
 
 
 def _about_rough_groups(rough: list[Solved], groups: int) -> list[str]:

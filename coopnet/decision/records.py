@@ -1,0 +1,89 @@
+"""A solver's answer to one offer, as the records that users get."""
+
+from typing import Any
+
+import numpy as np
+
+from coopnet.model import results
+from coopnet.model.answers import Answers
+from coopnet.model.network import Network
+from coopnet.model.results import optional, optional_whole, percent_over
+
+
+def _rows(answers: Answers, name: str) -> np.ndarray:
+    return answers.network.per_row(answers.of_groups(name)[0])
+
+
+def _totals(answers: Answers, *names: str) -> dict[str, Any]:
+    return {name: optional(answers.total(name)[0]) for name in names}
+
+
+def _unseen(answers: Answers) -> results.Unseen | None:
+    figures = _totals(answers, *results.UNSEEN_FIGURES)
+    return None if figures["profit_low"] is None else results.Unseen(**figures)
+
+
+def independent_result(answers: Answers) -> results.IndependentResult:
+    names = ("profit", "base_stock", "rationing_level", "fill_rate", "own_fill_rate", "mean_stock")
+    table = np.array([_rows(answers, name) for name in (*names, "own_rationing_level")]).T.tolist()
+    members = [
+        results.LoneMember(
+            str(member.name),
+            member.count,
+            "reject" if np.isnan(rationing) else "accept",
+            profit,
+            int(base),
+            optional_whole(rationing),
+            fill,
+            own_fill,
+            stock,
+            optional_whole(own_rationing) or 0,
+        )
+        for member, (profit, base, rationing, fill, own_fill, stock, own_rationing) in zip(
+            answers.network.members, table, strict=True
+        )
+    ]
+    totals = _totals(answers, "profit", "true_profit", "profit_error")
+    return results.IndependentResult(members=members, unseen=_unseen(answers), **totals)
+
+
+def network_result(method: str, answers: Answers) -> results.NetworkResult:
+    figures = {name: _rows(answers, name) for name in ("profit", "own_fill_rate", "mean_stock")}
+    levels = {name: _rows(answers, name) for name in ("max_stock", "base_stock", "rationing_level")}
+    members = [
+        results.NetworkMember(
+            name=str(member.name),
+            count=member.count,
+            profit=optional(figures["profit"][row]),
+            own_fill_rate=optional(figures["own_fill_rate"][row]),
+            mean_stock=optional(figures["mean_stock"][row]),
+            **{name: optional_whole(values[row]) for name, values in levels.items()},
+        )
+        for row, member in enumerate(answers.network.members)
+    ]
+    totals = _totals(
+        answers,
+        *("profit", "upper_bound", "fill_rate"),
+        *("profit_error", "fill_rate_error", "true_profit", "true_fill_rate"),
+    )
+    return results.NetworkResult(
+        method=method, status=answers.status[0], members=members, unseen=_unseen(answers), **totals
+    )
+
+
+def rule_result(
+    network: Network, levels: np.ndarray, routing: str, earned: tuple[float, float], best: float
+) -> results.SimpleRule:
+    """`earned` is the rule's profit and fill rate, and `best` the profit that it stands beside."""
+    change = percent_over(earned[0], best)
+    return results.SimpleRule(
+        routing=routing,
+        profit=earned[0],
+        fill_rate=earned[1],
+        cost=best - earned[0],
+        cost_percent=None if change is None else 0.0 - change,
+        members=[
+            results.RuleMember(str(member.name), *map(int, row))
+            for member, row in zip(network.members, network.per_row(levels).T, strict=True)
+        ],
+    )
