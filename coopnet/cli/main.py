@@ -11,7 +11,9 @@ from pathlib import Path
 from coopnet import __version__
 from coopnet.cli.exits import guarded, start_lightly
 from coopnet.inputs.numbers import parse_number
+from coopnet.model.periods import DATE_ORDERS, DAYS_IN
 from coopnet.model.settings import (
+    DEFAULT_CONFIDENCE,
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
     DEFAULT_TOLERANCE,
@@ -38,6 +40,11 @@ def _numeric(parser: Parser, field: str, symbol: str, text: str, **more: object)
     parser.add_argument(flag, type=_number(field), metavar=symbol, help=text, **more)  # type: ignore[arg-type]
 
 
+def _forms(parser: Parser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument("--encoding", help="the files' encoding, if it is guessed wrongly")
+
+
 def _question(parser: Parser, needs_level: bool) -> None:
     parser.add_argument("members", type=Path, help="a member table: CSV, TSV or xlsx")
     _numeric(
@@ -47,8 +54,7 @@ def _question(parser: Parser, needs_level: bool) -> None:
         "the promised fill rate: 0.8 or 80%%",
         required=needs_level,
     )
-    parser.add_argument("--json", action="store_true", help="print JSON")
-    parser.add_argument("--encoding", help="the table's encoding, if it is guessed wrongly")
+    _forms(parser)
     _numeric(parser, "threads", "N", "default: all that are allowed")
 
 
@@ -63,6 +69,29 @@ def _network(parser: Parser) -> None:
         parser, "max_stock", "M", "a limit on each stock in the network (default: chosen for you)"
     )
     parser.add_argument("--brief", type=Path, metavar="FILE", help="write a one-page HTML brief")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    theirs, sign, ours = text.rpartition("=")
+    if not sign or not ours.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} must be YOURS=OURS, such as Direct=own.")
+    return theirs.strip(), ours.strip()
+
+
+def _log(parser: Parser, optional: bool) -> None:
+    group = parser.add_argument_group("a log of orders")
+    text = "a log with time, member, kind and quantity: CSV, xlsx or Parquet"
+    group.add_argument("--orders" if optional else "orders", type=Path, metavar="LOG", help=text)
+    group.add_argument(
+        "--per", choices=DAYS_IN, required=not optional, help="the member table's unit of time"
+    )
+    group.add_argument("--product", metavar="NAME", help="if the log has several")
+    for flag, text in (
+        ("--column", "what a heading means, such as 'Datum=time'; may be repeated"),
+        ("--label", "what a kind or a member is, such as 'Direct=own' or 'Samples=ignore'"),
+    ):
+        group.add_argument(flag, type=_pair, action="append", metavar="YOURS=OURS", help=text)
+    group.add_argument("--date-order", choices=DATE_ORDERS, help="where 03/04/2024 could be either")
 
 
 def _effort(parser: Parser) -> None:
@@ -124,6 +153,16 @@ def _solve(parser: Parser) -> None:
     )
     _numeric(parser, "time_limit", "SECONDS", "stop exact or lp then, and say what gap was reached")
     _effort(parser)
+    _numeric(
+        parser,
+        "confidence",
+        "SHARE",
+        f"with a log: that the promise holds on unseen weeks (default: {DEFAULT_CONFIDENCE:g})",
+    )
+    parser.add_argument(
+        "--seasonal", action="store_true", help="with a log: expect its busy weeks to come again"
+    )
+    _log(parser, optional=True)
 
 
 def _evaluate(parser: Parser) -> None:
@@ -148,11 +187,20 @@ def _evaluate(parser: Parser) -> None:
     parser.add_argument("--routing", choices=ROUTINGS, help="default: random")
     parser.add_argument(
         "--method",
-        choices=("auto", "exact", "simulation"),
+        choices=("auto", "exact", "simulation", "replay"),
         default="auto",
         help="default: exact where the chain is small",
     )
     _effort(parser)
+    _log(parser, optional=True)
+
+
+def _fit(parser: Parser) -> None:
+    _log(parser, optional=False)
+    parser.add_argument("--members", type=Path, metavar="FILE", help="capacities, prices and costs")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write the member table (.csv)")
+    parser.add_argument("--brief", type=Path, metavar="FILE", help="write an HTML brief with plots")
+    _forms(parser)
 
 
 def _share(parser: Parser) -> None:
@@ -201,6 +249,7 @@ _COMMANDS = {
     "solve": (_solve, "questions", "should the members take the offer, alone or as a network?"),
     "share": (_share, "questions", "who should work with whom, and what does each get?"),
     "evaluate": (_evaluate, "questions", "what does a given policy earn?"),
+    "fit": (_fit, "questions", "what demand does a log of orders show?"),
     "init": (_init, "studies", "write an example study to start from"),
     "run": (_run, "studies", "run studies and build their reports"),
     "prune": (_prune, "studies", "drop stored points that no study uses"),

@@ -1,4 +1,4 @@
-"""The commands that answer one question about a member table."""
+"""The commands that answer one question about a member table, or a log of orders."""
 
 import json
 from argparse import Namespace
@@ -11,8 +11,9 @@ from coopnet.cli import text
 from coopnet.inputs.member_table import load_members
 from coopnet.model.errors import InputError
 from coopnet.model.member import Member
-from coopnet.model.results import Record, Result
+from coopnet.model.results import Record, Result, attached
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
+from coopnet.report.fitted_table import write_fitted_table
 from coopnet.study.progress import occasional
 
 
@@ -22,13 +23,18 @@ def _options(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 def _check_outputs(arguments: Namespace, endings: Mapping[str, tuple[str, ...]]) -> None:
-    """Before the work, so that none is wasted and the member table is never overwritten."""
+    """Before the work, so that none is wasted and no input is overwritten."""
     for option, allowed in endings.items():
         path: Path | None = getattr(arguments, option)
         flag = "--" + option.replace("_", "-")
         if path and path.suffix.lower() not in allowed:
             raise InputError(f"{flag} {path}: the name must end in {' or '.join(allowed)}.")
-        if path and path.exists() and (path.is_dir() or path.samefile(arguments.members)):
+        inputs = (getattr(arguments, name, None) for name in ("members", "orders"))
+        if (
+            path
+            and path.exists()
+            and (path.is_dir() or any(map(path.samefile, filter(None, inputs))))
+        ):
             raise InputError(f"{flag} {path} would overwrite your input. Choose another name.")
 
 
@@ -36,8 +42,42 @@ def _show(arguments: Namespace, answer: Record, readable: str) -> None:
     print(json.dumps(answer.to_dict(), indent=2, allow_nan=False) if arguments.json else readable)
 
 
+def _read_inputs(arguments: Namespace) -> tuple[list[Member], Any, list[str]]:
+    """The members, the log if one is named, and warnings."""
+    for option in ("per", "product", "column", "label", "date_order"):
+        if getattr(arguments, option) and not arguments.orders:
+            raise InputError(f"--{option.replace('_', '-')} goes with a log. Add --orders LOG.")
+    if arguments.orders and not arguments.per:
+        raise InputError("--orders needs the member table's unit of time. Add, say, --per week.")
+    members, noted = list[Member](), list[str]()
+    if arguments.members:
+        members, noted = load_members(arguments.members, arguments.encoding, bool(arguments.orders))
+    log = arguments.orders and coopnet.read_orders(
+        arguments.orders,
+        per=arguments.per,
+        product=arguments.product,
+        columns=dict(arguments.column or ()),
+        labels=dict(arguments.label or ()),
+        date_order=arguments.date_order,
+        encoding=arguments.encoding,
+    )
+    return members, log, noted
+
+
+def fit_command(arguments: Namespace) -> None:
+    members, log, noted = _read_inputs(arguments)
+    _check_outputs(arguments, {"out": (".csv",), "brief": (".html", ".htm")})
+    fit = coopnet.fit(log, members or None)
+    fit.warnings[:0] = noted
+    _show(arguments, fit, text.of_fit(fit))
+    if arguments.out:
+        write_fitted_table(fit, arguments.out)
+    if arguments.brief:
+        coopnet.write_brief(fit, arguments.brief)
+
+
 def solve_command(arguments: Namespace) -> None:
-    members, noted = load_members(arguments.members, arguments.encoding)
+    members, log, noted = _read_inputs(arguments)
     endings = {
         "policy": (".csv", ".parquet"),
         "brief": (".html", ".htm"),
@@ -46,22 +86,28 @@ def solve_command(arguments: Namespace) -> None:
     _check_outputs(arguments, endings)
     if arguments.policy and arguments.method == "lp":
         raise InputError("--policy needs the method exact, sqa or index: lp keeps no policy.")
+    if arguments.write_lp and (log or any(member.is_variable for member in members)):
+        raise InputError(
+            "--write-lp writes the paper's model, which has no log and no variability."
+        )
     options = _options(
         arguments,
         *("method", "own_service", "max_stock", "tolerance", "time_limit", "max_states"),
-        *("lp_solver", "seed", "precision"),
+        *("lp_solver", "seed", "precision", "confidence", "seasonal"),
     )
     result = coopnet.solve(
         members,
-        terms=True if arguments.brief and arguments.terms is None else arguments.terms,
+        orders=log,
+        terms=True if arguments.brief and arguments.terms is None and not log else arguments.terms,
         simple_rule=bool(arguments.simple_rule or arguments.policy or arguments.brief),
         **options,
     )
     result.warnings[:0] = noted
-    if arguments.policy and result.network.profit is None:
+    has_policy = attached(result, "build_policy") is not None
+    if arguments.policy and not has_policy:
         result.warnings.append(f"{arguments.policy} was not written, since there is no policy.")
     _show(arguments, result, text.of_result(result))
-    if arguments.policy and result.network.profit is not None:
+    if arguments.policy and has_policy:
         coopnet.write_policy(result, arguments.policy)
     if arguments.brief:
         coopnet.write_brief(result, arguments.brief)
@@ -102,7 +148,7 @@ def share_command(arguments: Namespace) -> None:
 
 
 def evaluate_command(arguments: Namespace) -> None:
-    members, noted = load_members(arguments.members, arguments.encoding)
+    members, log, noted = _read_inputs(arguments)
     given = {
         name: value for name in (*LEVEL_FIELDS, "routing") if (value := getattr(arguments, name))
     }
@@ -116,6 +162,6 @@ def evaluate_command(arguments: Namespace) -> None:
         else ThresholdPolicy(**rule)
     )
     options = _options(arguments, "method", "precision", "seed", "max_states")
-    evaluation = coopnet.evaluate(members, policy, **options)
+    evaluation = coopnet.evaluate(members, policy, orders=log, **options)
     evaluation.warnings[:0] = noted
     _show(arguments, evaluation, text.of_evaluation(evaluation))

@@ -17,7 +17,8 @@ def init_command(arguments: Namespace) -> None:
     from coopnet.inputs.study_schema import json_schema
 
     source, target = bundle(), arguments.directory
-    files = {path.name: path for path in sorted((source / "config" / "example").iterdir())}
+    example = source / "config" / "example"
+    files = {str(path.relative_to(example)): path for path in sorted(example.rglob("*.*"))}
     if arguments.paper:
         for pattern in ("config/config.yaml", "config/studies/*", "data/members/*"):
             files |= {str(path.relative_to(source)): path for path in sorted(source.glob(pattern))}

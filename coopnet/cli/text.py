@@ -2,8 +2,8 @@
 
 import unicodedata
 
-from coopnet.model.results import Evaluation, Result, Shares
-from coopnet.report import wording
+from coopnet.model.results import Evaluation, Fit, Result, Shares
+from coopnet.report import log_wording, wording
 from coopnet.report.wording import Table
 
 
@@ -21,7 +21,7 @@ def _table(table: Table) -> str:
             row[0] + pads[0],
             *(pad + cell for pad, cell in zip(pads[1:], row[1:], strict=True)),
         ]
-        lines.append("  " + "  ".join(cells))
+        lines.append(("  " + "  ".join(cells)).rstrip())
     return "\n".join(lines)
 
 
@@ -34,16 +34,27 @@ def _joined(parts: list[list[str] | Table], warnings: list[str]) -> str:
 
 
 def of_result(result: Result) -> str:
-    terms = wording.terms(result) or ["Add --terms for the break-even price and service level."]
+    hint = [] if result.log else ["Add --terms for the break-even price and service level."]
     parts: list[list[str] | Table] = [
-        [wording.decision(result), *wording.profits(result)],
+        [wording.decision(result), *wording.profits(result), *log_wording.basis(result)],
+        *log_wording.unseen_tables(result),
         wording.gain_split(result),
         *wording.member_tables(result),
-        terms,
+        wording.terms(result) or hint,
         wording.simple_rule(result),
         *wording.rule_tables(result),
+        [result.assumes],
     ]
     return _joined(parts, result.warnings)
+
+
+def of_fit(fit: Fit) -> str:
+    parts: list[list[str] | Table] = [
+        log_wording.fit_lead(fit),
+        log_wording.fit_table(fit),
+        [fit.assumes],
+    ]
+    return _joined(parts, fit.warnings)
 
 
 def of_shares(shares: Shares) -> str:
@@ -56,9 +67,15 @@ def of_shares(shares: Shares) -> str:
 
 
 def of_evaluation(found: Evaluation) -> str:
-    how = f"Simulated ({found.events:,} events; 95% intervals)" if found.events else "Exact"
+    how = {
+        "exact": "Exact",
+        "simulation": f"Simulated ({found.events:,} events; 95% intervals)",
+        "replay": f"Replayed ({found.events:,} orders)",
+    }[found.method]
     profit = wording.money(found.profit, found.profit_error)
-    fill = f"{found.fill_rate:.4f}" + (f" ± {found.fill_rate_error:.4f}" if found.events else "")
+    fill = f"{found.fill_rate:.4f}" + (
+        f" ± {found.fill_rate_error:.4f}" if found.method == "simulation" else ""
+    )
     rows = [
         [
             wording.who(member.name, member.count),

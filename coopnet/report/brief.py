@@ -1,24 +1,28 @@
 """A one-page brief for a manager: a single HTML file, with its pictures inside."""
 
-import base64
-import io
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from coopnet.model.errors import InputError
-from coopnet.model.results import Result, Shares
-from coopnet.report import style, wording
+from coopnet.model.results import Fit, Result, Shares, attached
+from coopnet.report import log_pictures, log_wording, style, wording
 from coopnet.report.pages import write_page
 
 _MOST_BARS = 12
+_OWN_CUSTOMERS = {
+    "free": "may be refused",
+    "always": "are always served from stock",
+    "protected": "get the same guarantee",
+}
 
 
 def _bars(
     title: str, names: list[str], bars: dict[str, list[float]], line: float | None = None
-) -> dict[str, str]:
+) -> style.Picture:
     """A group of horizontal bars for each name, as an image that a page can embed."""
     if len(names) > _MOST_BARS:
         title += f" (the first {_MOST_BARS} members)"
@@ -53,30 +57,39 @@ def _bars(
         axes.set_xlabel(style.fitted(title))
         if len(bars) > 1:
             figure.legend(loc="outside lower center", ncols=3, fontsize=8, columnspacing=1)
-        figure.savefig(image := io.BytesIO(), format="png")
-    return {"title": title, "data": base64.b64encode(image.getvalue()).decode()}
+        return style.embedded(figure, title)
 
 
-def _result_pictures(result: Result) -> list[dict[str, str]]:
+def _result_pictures(result: Result) -> list[style.Picture]:
     totals = {"alone": result.independent.profit}
     if result.terms:
         totals = {"rejecting the offer": result.terms.reject_profit, **totals}
     if result.gain_split:
         totals["alone, best policy"] = result.gain_split.lone_optimal_profit
-    if result.simple_rule:
+    if result.simple_rule and not wording.rule_is_the_policy(result):
         totals["network, simple rule"] = result.simple_rule.profit
     own = {"alone": [100 * member.own_fill_rate for member in result.independent.members]}
     if result.network.profit is not None:
         totals["network"] = result.network.profit
         own["network"] = [100 * (member.own_fill_rate or 0) for member in result.network.members]
     names = [member.name for member in result.independent.members]
+    histories = attached(result, "histories") or {}
+    replays = [
+        log_pictures.replay(attached(result, "log"), who, history, result.service_level)
+        for who, history in histories.items()
+    ]
     return [
-        _bars("total profit per unit of time", list(totals), {"profit": list(totals.values())}),
+        *replays,
+        _bars(
+            f"total profit {wording.period(result)}",
+            list(totals),
+            {"profit": list(totals.values())},
+        ),
         _bars("own customers served (%)", names, own, 100 * result.service_level),
     ]
 
 
-def _share_pictures(shares: Shares) -> list[dict[str, str]]:
+def _share_pictures(shares: Shares) -> list[style.Picture]:
     members, names = shares.members, [member.name for member in shares.members]
     gains = {
         "Shapley value": [m.shapley - m.profit_alone for m in members],
@@ -92,29 +105,71 @@ def _share_pictures(shares: Shares) -> list[dict[str, str]]:
     ]
 
 
-def write_brief(answer: Result | Shares, path: str | os.PathLike[str]) -> None:
-    """Save a one-page brief of a result of `solve` or `share`."""
-    if isinstance(answer, Result):
-        title, pictures = "Should we take the offer together?", _result_pictures(answer)
-        lead = [wording.decision(answer), *wording.profits(answer), *wording.gain_split(answer)]
-        tables = [*wording.member_tables(answer), *wording.rule_tables(answer)]
-        notes = [wording.simple_rule(answer), wording.terms(answer)]
-    elif isinstance(answer, Shares):
-        title, pictures = "How should we share the profit?", _share_pictures(answer)
-        lead, tables, notes = (
-            wording.partition(answer),
-            [wording.share_table(answer)],
-            [wording.stability(answer)],
-        )
-    else:
-        raise InputError("write_brief takes a result of coopnet.solve or coopnet.share.")
-    write_page(
-        "brief.html",
-        Path(path),
-        title=title,
-        answer=answer,
-        lead=lead,
-        pictures=pictures,
-        tables=tables,
-        notes=notes,
+def _offer(answer: Result | Shares) -> str:
+    return (
+        f"The offer requires that {100 * answer.service_level:g}% of outside orders are filled. "
+        f"Own customers {_OWN_CUSTOMERS[answer.own_service]}."
     )
+
+
+def _of_result(result: Result) -> dict[str, Any]:
+    return {
+        "title": "Should we take the offer together?",
+        "premise": f"{_offer(result)} {result.assumes}",
+        "lead": [
+            wording.decision(result),
+            *wording.profits(result),
+            *log_wording.basis(result),
+            *wording.gain_split(result),
+        ],
+        "pictures": _result_pictures(result),
+        "tables": [
+            *log_wording.unseen_tables(result),
+            *wording.member_tables(result),
+            *wording.rule_tables(result),
+        ],
+        "notes": [wording.simple_rule(result), wording.terms(result)],
+    }
+
+
+def _of_shares(shares: Shares) -> dict[str, Any]:
+    return {
+        "title": "How should we share the profit?",
+        "premise": _offer(shares),
+        "lead": wording.partition(shares),
+        "pictures": _share_pictures(shares),
+        "tables": [wording.share_table(shares)],
+        "notes": [wording.stability(shares)],
+    }
+
+
+def _of_fit(fit: Fit) -> dict[str, Any]:
+    log, members = attached(fit, "log"), attached(fit, "members")
+    return {
+        "title": "What demand does the log show?",
+        "premise": fit.assumes,
+        "lead": log_wording.fit_lead(fit),
+        "pictures": [
+            log_pictures.demand(log, members, attached(fit, "trends")),
+            log_pictures.largest_orders(log),
+        ]
+        if log
+        else [],
+        "tables": [log_wording.fit_table(fit)],
+        "notes": [],
+    }
+
+
+def write_brief(answer: Result | Shares | Fit, path: str | os.PathLike[str]) -> None:
+    """Save a brief of a result of `solve`, `share` or `fit`."""
+    if isinstance(answer, Result):
+        content = _of_result(answer)
+    elif isinstance(answer, Shares):
+        content = _of_shares(answer)
+    elif isinstance(answer, Fit):
+        content = _of_fit(answer)
+    else:
+        raise InputError(
+            "write_brief takes a result of coopnet.solve, coopnet.share or coopnet.fit."
+        )
+    write_page("brief.html", Path(path), warnings=answer.warnings, **content)

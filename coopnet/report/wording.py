@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from coopnet.model.periods import a_unit
 from coopnet.model.results import Result, Shares
 
 
@@ -58,11 +59,13 @@ def decision(result: Result) -> str:
     )
 
 
+def period(result: Result) -> str:
+    return a_unit(result.log.per) if result.log else "per unit of time"
+
+
 def profits(result: Result) -> list[str]:
-    network, lines = (
-        result.network,
-        [f"Alone: {money(result.independent.profit)} per unit of time."],
-    )
+    network, alone = result.network, result.independent
+    lines = [f"Alone: {money(alone.profit)} {period(result)}."]
     if network.profit is not None:
         error = None if network.true_profit is not None else network.profit_error
         bound = ""
@@ -72,7 +75,13 @@ def profits(result: Result) -> list[str]:
             f"As a network: {money(network.profit, error)}, filling {rate(network.fill_rate)} of "
             f"external orders (method {network.method}, {network.status}).{bound}"
         )
-    if network.true_profit is not None:
+    if network.true_profit is not None and alone.true_profit is not None:
+        lines.append(
+            f"In a simulation with this variability, thresholds earn "
+            f"{money(alone.true_profit, alone.profit_error)} alone, and "
+            f"{money(network.true_profit, network.profit_error)} as a network."
+        )
+    elif network.true_profit is not None:
         lines.append(
             f"On the real network that policy earns "
             f"{money(network.true_profit, network.profit_error)} and fills "
@@ -90,6 +99,12 @@ def gain_split(result: Result) -> list[str]:
         f"From pooling, on top of that: {money(split.pooling_gain, sign='+')}"
         f"{_signed_percent(split.pooling_gain_percent)}.",
     ]
+
+
+def rule_is_the_policy(result: Result) -> bool:
+    """With a log or with variability, the simple rule is not a simpler form of something else."""
+    tuned = result.log or result.independent.true_profit is not None
+    return bool(tuned and result.simple_rule)
 
 
 def member_tables(result: Result) -> list[Table]:
@@ -115,24 +130,25 @@ def member_tables(result: Result) -> list[Table]:
         "own fill",
         "mean stock",
     ]
+    if any(m.own_rationing_level for m in result.independent.members):
+        headings.insert(5, "own rationing")
+        for row, m in zip(alone, result.independent.members, strict=True):
+            row.insert(5, str(m.own_rationing_level))
     tables = [Table("Alone", headings, alone)]
     if result.network.profit is not None:
-        by_thresholds = result.network.members[0].base_stock is not None
+        members, levels = result.network.members, {"stock limit": "max_stock"}
+        if rule_is_the_policy(result):
+            levels = {}
+        elif members[0].base_stock is not None:
+            levels = {"base stock": "base_stock", "rationing": "rationing_level"}
         rows = [
             [
-                *(
-                    who(m.name, m.count),
-                    money(m.profit),
-                    rate(m.own_fill_rate),
-                    f"{m.mean_stock:.2f}",
-                ),
-                *map(
-                    _level, (m.base_stock, m.rationing_level) if by_thresholds else (m.max_stock,)
-                ),
+                *(who(m.name, m.count), money(m.profit), rate(m.own_fill_rate)),
+                f"{m.mean_stock:.2f}",
+                *(_level(getattr(m, field)) for field in levels.values()),
             ]
-            for m in result.network.members
+            for m in members
         ]
-        levels = ["base stock", "rationing"] if by_thresholds else ["stock limit"]
         headings = ["member", "profit", "own fill", "mean stock", *levels]
         tables.append(Table("In the network, before side payments", headings, rows))
     return tables
@@ -163,14 +179,16 @@ def simple_rule(result: Result) -> list[str]:
     if not (rule := result.simple_rule):
         return []
     share = "" if rule.cost_percent is None else f" ({rule.cost_percent:.2f}%)"
+    how = f". Its simplicity costs {money(rule.cost)}{share}"
+    if rule_is_the_policy(result):
+        how = " on the log" if result.log else " in that simulation"
     routing = (
         "any member that would take it"
         if rule.routing == "random"
         else "the member furthest above its level"
     )
     return [
-        f"A simple rule earns {money(rule.profit)} and fills {rate(rule.fill_rate)}. "
-        f"Its simplicity costs {money(rule.cost)}{share}.",
+        f"A simple rule earns {money(rule.profit)} and fills {rate(rule.fill_rate)}{how}.",
         f"It sends each external order to {routing}.",
     ]
 
