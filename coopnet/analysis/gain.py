@@ -5,7 +5,7 @@ import pandas as pd
 
 from coopnet.analysis.charts import curves, surface
 from coopnet.analysis.parts import Section
-from coopnet.analysis.results import Results, axis_label, method_label
+from coopnet.analysis.results import Results, axis_label
 
 _GAIN_LABEL = "gain over working alone (%)"
 
@@ -43,10 +43,10 @@ def _findings(results: Results, method: str, table: pd.DataFrame) -> list[str]:
     wins = (table["decision"] == "cooperate").sum()
     count = f"Cooperating pays at {wins:,} of {len(table):,} points"
     if table["gain_percent"].isna().all():
-        return [f"{count}, by the {method_label(method)}."]
+        return [f"{count}, by the {results.label(method)}."]
     best = table.loc[point := table["gain_percent"].idxmax()]
     findings = [
-        f"{count}. The largest gain of the {method_label(method)} is {best['gain_percent']:.1f}%"
+        f"{count}. The largest gain of the {results.label(method)} is {best['gain_percent']:.1f}%"
         f"{results.at(point)}: {best['network_profit']:,.2f} "
         f"against {best['independent_profit']:,.2f} alone."
     ]
@@ -70,7 +70,7 @@ def profit_gain(results: Results) -> Section | None:
         return None
     tables = {method: _gains(results, method) for method in results.network_methods}
     method, first = next(iter(tables.items()))
-    gain, label = first["gain_percent"].to_numpy(), method_label(method)
+    gain, label = first["gain_percent"].to_numpy(), results.label(method)
     lines = {"whole gain": gain}
     axes = [
         axis
@@ -122,7 +122,7 @@ def gain_by_price_ratio(results: Results) -> Section | None:
     chart = curves(
         results,
         "gain_by_price_ratio",
-        f"The gain of the {method_label(method)} against the ratio of the two prices.",
+        f"The gain of the {results.label(method)} against the ratio of the two prices.",
         _GAIN_LABEL,
         {"gain": gain},
         along="external_price",

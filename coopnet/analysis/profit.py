@@ -4,7 +4,7 @@ import numpy as np
 
 from coopnet.analysis.charts import curves
 from coopnet.analysis.parts import Section
-from coopnet.analysis.results import Results, method_label
+from coopnet.analysis.results import Results
 
 
 def profit(results: Results) -> Section:
@@ -19,11 +19,11 @@ def profit(results: Results) -> Section:
         )
         absent = len(values) - len(known)
         gaps = f" ({absent:,} of {len(values):,} points have none)" if absent and len(known) else ""
-        findings.append(f"Profit, {method_label(method)}: {span}{gaps}.")
+        findings.append(f"Profit, {results.label(method)}: {span}{gaps}.")
     if results.has("exact", "lp"):
         findings.insert(0, _agreement(profits["exact"], profits["lp"]))
     columns = {f"{method}_profit": values for method, values in profits.items()}
-    lines = {method_label(method): values for method, values in profits.items()}
+    lines = {results.label(method): values for method, values in profits.items()}
     if results.has("index"):
         bound = columns["index_upper_bound"] = results.values("index", "upper_bound")
         gap = columns["index_gap_percent"] = 100 * (bound - profits["index"]) / np.abs(bound)
@@ -59,16 +59,16 @@ def fill_rate(results: Results) -> Section | None:
     fills = {method: results.values(method, "fill_rate") for method in results.study.methods}
     level = results.values(results.study.methods[0], "service_level")
     table = results.table_of(**{f"{method}_fill_rate": fill for method, fill in fills.items()})
-    lines = {method_label(method): fill for method, fill in fills.items()}
+    lines = {results.label(method): fill for method, fill in fills.items()}
     findings = []
     for method in results.network_methods:
         true = results.values(method, "true_fill_rate")
         accepts = results.accepts(method)
         table[f"{method}_accepts"] = accepts
-        lines[method_label(method)] = fills[method] * accepts
+        lines[results.label(method)] = fills[method] * accepts
         above = (accepts & (fills[method] > level + 1e-6)).sum()
         findings.append(
-            f"The {method_label(method)} serves more than it promises at {above:,} of the "
+            f"The {results.label(method)} serves more than it promises at {above:,} of the "
             f"{accepts.sum():,} points where it accepts the offer."
         )
         if not np.isnan(true).all():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from coopnet.analysis.charts import slices, surface
 from coopnet.analysis.parts import Chart, Panel, Section, Series
-from coopnet.analysis.results import Results, axis_label, method_label
+from coopnet.analysis.results import Results, axis_label
 
 _AXES = ("external_price", "service_level")
 _OUTCOMES = (
@@ -22,7 +22,7 @@ _MOST_LONE_CURVES = 4
 
 def _break_even_prices(results: Results) -> dict[str, np.ndarray]:
     prices = {}
-    if results.has("independent"):
+    if results.has("independent") and not results.study.orders:
         alone, rows = results.by_member("independent", "break_even_price"), results.study.rows
         if np.array_equal(alone, alone[:, :1].repeat(len(rows), axis=1), equal_nan=True):
             prices["alone"] = alone[:, 0]
@@ -30,7 +30,7 @@ def _break_even_prices(results: Results) -> dict[str, np.ndarray]:
             prices |= {f"{row.name}, alone": alone[:, at] for at, row in enumerate(rows)}
     for method in results.network_methods:
         if not np.isnan(found := results.values(method, "break_even_price")).all():
-            prices[method_label(method)] = found
+            prices[results.label(method)] = found
     return prices
 
 
@@ -85,7 +85,7 @@ def accept_region(results: Results) -> Section | None:
         accepts = results.accepts(method)
         table[f"{method}_accepts"] = pd.arrays.BooleanArray(accepts, results.failed(method))
         findings.append(
-            f"The {method_label(method)} accepts {accepts.sum():,} of the {points:,} offers."
+            f"The {results.label(method)} accepts {accepts.sum():,} of the {points:,} offers."
         )
     if results.has("independent"):
         accepting = table["accepting_alone"] = results.values("independent", "accepting_members")
@@ -101,7 +101,7 @@ def accept_region(results: Results) -> Section | None:
         outcome = np.where(wins, 0.0, np.where(accepting > 0, 1.0, 2.0))
         outcome[unknown | (results.infeasible() & (accepting == 0))] = np.nan
         if "external_price" in results.varied:
-            caption = f"The best choice at each offer, by the {method_label(methods[0])}."
+            caption = f"The best choice at each offer, by the {results.label(methods[0])}."
             charts.append(
                 surface(
                     results, "cooperation_region", caption, _AXES, outcome, categories=_OUTCOMES

@@ -22,6 +22,7 @@ _METHOD_LABELS = {
     "lp": "network (LP)",
     "sqa": "network (SQA, approximate)",
     "index": "network (index, approximate)",
+    "replay": "network (replay)",
     "evaluation": "policy (exact)",
     "simulation": "policy (simulated)",
     "sqa_evaluation": "policy (SQA, approximate)",
@@ -34,15 +35,13 @@ _FIELD_LABELS = {
     "external_price": ("external price", "pₑ"),
     "holding_cost": ("holding cost", "h"),
     "service_level": ("service level", "γ"),
+    "demand_variability": ("demand variability", "D"),
+    "production_variability": ("production variability", "Dₚ"),
     "count": ("members", "N"),
     "base_stock": ("base stock", "S"),
     "rationing_level": ("rationing level", "R"),
     "price_ratio": ("price ratio", "p / pₑ"),
 }
-
-
-def method_label(method: str) -> str:
-    return _METHOD_LABELS.get(method, method)
 
 
 def axis_label(axis: str) -> str:
@@ -130,6 +129,12 @@ class Results:
     def _earns(self, method: str, target: np.ndarray) -> np.ndarray:
         """Within the tolerance is a tie, and a tie counts."""
         return self.values(method, "profit") >= target * (1 - self.study.tolerance)
+
+    def label(self, method: str) -> str:
+        label = _METHOD_LABELS.get(method, method)
+        if self.study.is_variable:
+            return label.replace("(exact)", "(approximate)").replace("(LP)", "(LP, approximate)")
+        return label
 
     def has(self, *methods: str) -> bool:
         return all(method in self.study.methods for method in methods)

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
 import pandas as pd
 
-from coopnet.analysis import accuracy, behaviour, gain, policy_map, profit, regions
+from coopnet.analysis import accuracy, behaviour, gain, policy_map, profit, regions, rules
 from coopnet.analysis.parts import Section
 from coopnet.analysis.results import Results
 
@@ -16,6 +17,7 @@ ANALYSES: dict[str, Callable[[Results], Section | None]] = {
     "profit_gain": gain.profit_gain,
     "gain_by_price_ratio": gain.gain_by_price_ratio,
     "accept_region": regions.accept_region,
+    "rules": rules.rules,
     "behaviour": behaviour.behaviour,
     "profit": profit.profit,
     "fill_rate": profit.fill_rate,
@@ -38,3 +40,21 @@ def flagged_rows(results: Results) -> pd.DataFrame:
     table = results.table.select(columns)
     rows = table.filter(table["message"].is_valid()).to_pandas()
     return rows.sort_values("status", key=lambda status: status != "failed", kind="stable")
+
+
+def cautions(results: Results) -> list[str]:
+    """What holds for the whole study."""
+    study = results.study
+    if study.orders and study.orders.found:
+        return study.orders.found.notes
+    if not study.is_variable:
+        return []
+    profit, true = (results.table[name].to_numpy() for name in ("profit", "true_profit"))
+    gaps = abs(true / np.where(profit > 0, profit, np.nan) - 1)
+    checked = (
+        "No simulation has checked them."
+        if np.isnan(gaps).all()
+        else f"In simulation, tuned thresholds earn within {np.nanmax(gaps):.1%} of these profits."
+    )
+    found = "Where a variability is not 1, the figures are approximate."
+    return [f"{found} {checked}" if study.network_methods or results.has("independent") else found]

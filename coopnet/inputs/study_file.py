@@ -8,10 +8,11 @@ from coopnet.inputs.axes import axis_values, check_axis, parse_axis, parse_value
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.member_table import load_members
 from coopnet.inputs.schema import validated
+from coopnet.inputs.study_orders import check_log_keys, with_log
 from coopnet.inputs.study_schema import Study, Thresholds
 from coopnet.inputs.yaml_tree import Place, YamlTree
 from coopnet.model.errors import InputError
-from coopnet.model.member import KIND_FIELDS
+from coopnet.model.member import KIND_FIELDS, LOGGED_FIELDS
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.methods import METHODS
 
@@ -25,22 +26,27 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
     tree = YamlTree(path)
     names = _resolve_members(tree, path)
     _parse_grid_and_cases(tree, names)
+    if tree.root.get("orders"):
+        tree.root.setdefault("methods", ["independent", "replay"])
     study = validated(Study, tree)
     if study and not tree.faults.found:
         study = study.model_copy(update={"methods": list(dict.fromkeys(study.methods))})
         _check_size(study, tree)
         _check_settings(study, tree)
         _check_methods(study, tree)
+        check_log_keys(study, tree)
+        if study.orders and not tree.faults.found:
+            study = with_log(study, tree, path.parent)
     tree.faults.raise_any()
     assert study
     return study, tree.warnings
 
 
 def _resolve_members(tree: YamlTree, path: Path) -> list[str] | None:
-    given = tree.root.get("members")
+    given, logged = tree.root.get("members"), bool(tree.root.get("orders"))
     if isinstance(given, str):
         try:
-            members, warnings = load_members(path.parent / given)
+            members, warnings = load_members(path.parent / given, with_log=logged)
         except InputError as error:
             tree.fault(("members",), f"the member table {quoted(given)} cannot be used.")
             tree.faults.found += str(error).splitlines()
@@ -49,7 +55,11 @@ def _resolve_members(tree: YamlTree, path: Path) -> list[str] | None:
         given = [asdict(member) for member in members]
     if not isinstance(given, list) or not all(isinstance(row, dict) for row in given):
         return None
-    rows = [{**row, "name": row.get("name") or f"member {at}"} for at, row in enumerate(given, 1)]
+    unstated = dict.fromkeys(LOGGED_FIELDS if logged else (), 0)
+    rows = [
+        {**unstated, **row, "name": row.get("name") or f"member {at}"}
+        for at, row in enumerate(given, 1)
+    ]
     tree.root["members"] = rows
     first_use: dict[str, int] = {}
     for at, row in enumerate(rows):
@@ -105,7 +115,7 @@ def _check_settings(study: Study, tree: YamlTree) -> None:
     if study.service_level is None and not everywhere("service_level"):
         tree.fault(("service_level",), "this key is missing. Add it, for example as 0.8.")
     evaluating = [name for name in study.methods if "policy" in METHODS[name].inputs]
-    varied = {*study.grid, *(axis for case in study.cases.values() for axis in case or {})}
+    varied = study.varied
     if varied & {*LEVEL_FIELDS} and (not evaluating or isinstance(study.policy, str)):
         tree.fault(
             ("methods",),
@@ -127,6 +137,10 @@ def _check_settings(study: Study, tree: YamlTree) -> None:
     if study.store_policy and ("exact" not in study.methods or _size(study, varied) != 2):
         tree.fault(
             ("store_policy",), "policies are kept only for two members and the method exact."
+        )
+    elif study.store_policy and study.is_variable:
+        tree.fault(
+            ("store_policy",), "policies are not kept with variability. Remove one or other."
         )
 
 

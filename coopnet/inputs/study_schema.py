@@ -14,12 +14,15 @@ from pydantic import (
     WithJsonSchema,
     create_model,
 )
+from pydantic.json_schema import SkipJsonSchema
 
-from coopnet.inputs.axes import axis_length
+from coopnet.inputs.axes import axis_length, split_axis
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.schema import NUMBER_SCHEMA, Number, OneOf, Section, Whole
-from coopnet.model.member import COLUMNS, DEFAULTS, WHOLE_RANGES
+from coopnet.model.member import COLUMNS, DEFAULTS, VARIABILITIES, WHOLE_RANGES
+from coopnet.model.periods import DATE_ORDERS, DAYS_IN
 from coopnet.model.settings import (
+    DEFAULT_CONFIDENCE,
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
     DEFAULT_TOLERANCE,
@@ -27,6 +30,9 @@ from coopnet.model.settings import (
 )
 from coopnet.model.thresholds import ROUTINGS
 from coopnet.solvers.methods import METHODS
+
+if TYPE_CHECKING:
+    from coopnet.model.orders import OrderLog
 
 ANALYSES = (
     "profit",
@@ -38,6 +44,7 @@ ANALYSES = (
     "error_vs_n",
     "measure_errors",
     "policy_map",
+    "rules",
 )
 MEASURES = ("max", "min", "mean", "smallest_step")
 _RANGE_SCHEMA = {
@@ -91,6 +98,28 @@ else:
     MemberRow = create_model("MemberRow", __base__=Section, **_MEMBER_KEYS)
 
 
+class LogFound(Section):
+    digest: str
+    orders: int
+    names: list[str]
+    notes: list[str]
+
+
+class Orders(Section):
+    file: str
+    product: str | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    labels: dict[str, str] = Field(default_factory=dict)
+    date_order: Annotated[str, OneOf(DATE_ORDERS)] | None = None
+    encoding: str | None = None
+    # The reader fills this in, so that an edited log makes another study.
+    found: SkipJsonSchema[LogFound | None] = None
+
+
+def _as_orders(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str) else value
+
+
 class Thresholds(Section):
     base_stock: Whole | None = None
     rationing_level: Whole = 0
@@ -140,6 +169,16 @@ class Study(Section):
         | Annotated[list[MemberRow], Tag("<rows>"), Field(min_length=1)],
         _text_or("<rows>"),
     ] = Field(description="The members, or a member table's path relative to this file.")
+    orders: (
+        Annotated[Orders, BeforeValidator(_as_orders, json_schema_input_type=str | Orders)] | None
+    ) = Field(None, description="A log of orders: its path relative to this file, or its options.")
+    per: Annotated[str, OneOf(DAYS_IN)] | None = Field(
+        None, description="With a log: the members' unit of time."
+    )
+    confidence: Number = Field(
+        DEFAULT_CONFIDENCE, description="With a log: that the promise holds on unseen weeks."
+    )
+    seasonal: bool = Field(False, description="With a log: expect its busy weeks to come again.")
     service_level: Number | None = Field(None, description="The promised fill rate: 0.8 or 80%.")
     own_service: Annotated[str, OneOf(OWN_SERVICES)] = "free"
     max_stock: Whole | None = Field(None, description="A limit on each stock in the network.")
@@ -162,6 +201,7 @@ class Study(Section):
     ) = Field(None, description="What evaluation and simulation measure.")
     routing: Annotated[str, OneOf(ROUTINGS)] = "random"
     check_sqa: bool = Field(False, description="Evaluate each SQA policy on the real network.")
+    check_variability: bool = Field(True, description="Simulate each answer that has variability.")
     store_policy: bool = Field(False, description="Keep exact policies of two members, for maps.")
     tolerance: Small = DEFAULT_TOLERANCE
     max_states: Whole = DEFAULT_MAX_STATES
@@ -172,6 +212,24 @@ class Study(Section):
         Field(None, description="The analyses to show; by default all that apply.")
     )
     claims: list[Claim] = Field(default_factory=list)
+    _log: Any = None
+
+    @property
+    def log(self) -> "OrderLog | None":
+        """The orders themselves, which only a study fresh from its file has."""
+        return self._log
+
+    @property
+    def varied(self) -> set[str]:
+        """What the grid or any case sets."""
+        return {*self.grid, *(axis for case in self.cases.values() for axis in case or {})}
+
+    @property
+    def is_variable(self) -> bool:
+        """Whether any point may have a variability that is not the paper's."""
+        varied = any(split_axis(axis)[1] in VARIABILITIES for axis in self.varied)
+        stated = any(getattr(row, name) != 1 for row in self.rows for name in VARIABILITIES)
+        return not self.orders and (varied or stated)
 
     @property
     def rows(self) -> list[MemberRow]:

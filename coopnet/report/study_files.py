@@ -10,10 +10,11 @@ import pandas as pd
 from coopnet.analysis import claims
 from coopnet.analysis.parts import Chart
 from coopnet.analysis.results import Results
-from coopnet.analysis.sections import flagged_rows, sections
+from coopnet.analysis.sections import cautions, flagged_rows, sections
 from coopnet.inputs.axes import axis_length, axis_values
 from coopnet.inputs.study_schema import Study
 from coopnet.model.files import replacing, write_text
+from coopnet.model.member import DEFAULTS
 from coopnet.report import figures, style, tables
 from coopnet.study.layout import MANIFEST, SUMMARY, report_files
 
@@ -69,6 +70,9 @@ def _set_up(study: Study) -> dict[str, str]:
     for key in ("service_level", "own_service", "max_stock"):
         if key not in study.grid and getattr(study, key) is not None:
             facts[key] = tables.cell_text(getattr(study, key))
+    if study.orders:
+        product = f", product {study.orders.product}" if study.orders.product else ""
+        facts["orders"] = f"{study.orders.file}{product}; rates are per {study.per}"
     if study.policy is not None:
         given = study.policy
         facts["policy"] = (
@@ -104,13 +108,16 @@ def write_study_files(results_file: Path, directory: Path) -> None:
                 "tables": [folder.table(name, table) for name, table in section.tables.items()],
             }
         )
-    members = pd.DataFrame([row.model_dump() for row in study.rows]).dropna(axis=1, how="all")
+    members = pd.DataFrame([row.model_dump() for row in study.rows])
+    usual = [n for n, value in DEFAULTS.items() if n != "count" and members[n].isin([value]).all()]
+    members = members.drop(columns=usual)
     summary = {
         "name": study.name,
         "title": study.title or study.name,
         "question": study.question,
         "points": study.points,
         "failed": failed,
+        "cautions": cautions(results),
         "set_up": _set_up(study),
         "members": folder.table("members", members),
         "flagged": folder.table("messages", flagged) if len(flagged) else None,

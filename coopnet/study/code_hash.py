@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from coopnet.solvers.methods import METHODS
+from coopnet.solvers.methods import LOG_MODULE, LOTS_MODULE, METHODS
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(rb"^\s*from (coopnet[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -54,6 +54,7 @@ def method_hash(method: str, policy: object = None) -> str:
     """`policy` may name the method whose policy is evaluated."""
     entry = METHODS[method]
     roots = [entry.module, "coopnet.study.point_rows"]
+    roots += [LOG_MODULE] * bool(entry.on_log) + [LOTS_MODULE]
     if entry.splits_gain:
         roots.append("coopnet.decision.lone_optimum")
     if "policy" in entry.inputs and isinstance(policy, str):

@@ -5,8 +5,9 @@ from pathlib import Path
 import pyarrow as pa
 
 from coopnet.model.errors import CoopnetError
+from coopnet.model.results import UNSEEN_FIGURES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = b"coopnet.format_version"
 FAILED = "failed"
 
@@ -22,6 +23,7 @@ TOTALS = (
     "lone_optimal_profit",
     "break_even_price",
     "accepting_members",
+    *UNSEEN_FIGURES,
 )
 BY_MEMBER = (
     "profit",
@@ -31,6 +33,7 @@ BY_MEMBER = (
     "max_stock",
     "base_stock",
     "rationing_level",
+    "own_rationing_level",
     "above_rationing_level",
     "break_even_price",
 )

@@ -3,7 +3,9 @@
 import json
 import math
 from dataclasses import dataclass
+from typing import Any
 
+from coopnet.model.lots import in_lots
 from coopnet.solvers.effort import exact_effort, lp_effort
 from coopnet.solvers.methods import METHODS
 from coopnet.study.family import Family
@@ -33,14 +35,33 @@ class Cost:
         return max(1, min(math.floor(fitting), _PIECE_OFFERS))
 
 
+def _tuning_cost(groups: int, alone: bool, orders: int) -> Cost:
+    """Of thresholds, on a log or on generated orders."""
+    seconds = 0.3 * groups ** (1 if alone else 2) * max(1.0, orders / 400_000)
+    return Cost(min(seconds, 60.0), 0.8, 0.2 + orders / 4e6)
+
+
 def family_cost(method: str, spec: str, max_states: int) -> Cost:
+    fields = json.loads(spec)
+    log, checked = (fields["settings"].get(key) for key in ("orders", "check_variability"))
+    if log:
+        return _tuning_cost(len(fields["groups"]), method == "independent", log["orders"])
+    cost = _solving_cost(method, spec, fields, max_states)
+    if not checked:
+        return cost
+    check = _tuning_cost(len(fields["groups"]), method == "independent", 0)
+    return Cost(
+        cost.first + check.first, max(cost.growth, check.growth), cost.gigabytes + check.gigabytes
+    )
+
+
+def _solving_cost(method: str, spec: str, fields: dict[str, Any], max_states: int) -> Cost:
     if method in ("independent", "sqa", "sqa_evaluation"):
-        fields = json.loads(spec)
         if fields["settings"].get("check_sqa"):
             return Cost(0.5, 0.5, 0.2)
         return Cost((0.002 if method == "sqa" else 0.0005) * len(fields["groups"]), 0.4)
     family = Family.parse(spec, max_states)
-    network, settings = family.network, family.settings
+    network, settings = in_lots(family.network), family.settings
     if method not in ("exact", "lp") and settings.policy != "exact":
         tuned = "index" in (method, settings.policy)
         return Cost(0.3 + tuned * 3 * math.sqrt(network.size), gigabytes=0.3)

@@ -17,8 +17,8 @@ import pyarrow as pa
 from coopnet.inputs.axes import axis_values, split_axis
 from coopnet.inputs.study_schema import Study, Thresholds
 from coopnet.model.grouping import group_identical
-from coopnet.model.member import DEFAULTS, MEMBER_FIELDS
-from coopnet.solvers.methods import METHODS
+from coopnet.model.member import DEFAULTS, MEMBER_FIELDS, VARIABILITIES
+from coopnet.solvers.methods import LOG_INPUTS, METHODS
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import KEY
 
@@ -57,8 +57,7 @@ class Grid:
         self.study = study
         self.values: dict[str, list[Any]] = {"case": list(study.cases)} if study.cases else {}
         self.values |= {axis: axis_values(given) for axis, given in study.grid.items()}
-        varied = {*study.grid, *(axis for case in study.cases.values() for axis in case or {})}
-        own_prices = any(axis.endswith(".external_price") for axis in varied)
+        own_prices = any(axis.endswith(".external_price") for axis in study.varied)
         self._offer_axes = _OFFER_AXES[own_prices:]
         self._outer = [axis for axis in self.values if axis not in self._offer_axes]
 
@@ -89,7 +88,7 @@ class Grid:
                         row[field] = chosen[axis]
             yield rows, general | chosen
 
-    def _inputs(self, method: str, settings: dict[str, Any]) -> dict[str, Any]:
+    def _inputs(self, method: str, settings: dict[str, Any], variable: bool) -> dict[str, Any]:
         study, names = self.study, METHODS[method].inputs
         inputs: dict[str, Any] = {}
         if "policy" in names and isinstance(study.policy, str):
@@ -99,14 +98,31 @@ class Grid:
             inputs["policy"] = {key: settings[key] for key in (*Thresholds.model_fields, "routing")}
         elif "check_sqa" in names and study.check_sqa:
             names = (*names, "routing", "seed", "precision")
+        if study.orders and study.orders.found:
+            inputs["orders"] = study.orders.found.model_dump(include={"digest", "orders"})
+            names = LOG_INPUTS
+        elif variable and "policy" in names:
+            names = (*names, "seed", "precision")
+        elif variable and study.check_variability:
+            names = (*names, "check_variability", "seed")
         for name in names:
             if name not in ("policy", "max_stock"):
                 inputs[name] = settings[name] if name in settings else getattr(study, name)
         return inputs
 
+    def _grouped(
+        self, rows: list[dict[str, Any]], max_stock: int | None
+    ) -> tuple[list[dict[str, Any]], list[int]]:
+        """Members with orders of their own are never identical. They take the log's order."""
+        if not (self.study.orders and (found := self.study.orders.found)):
+            return group_identical(rows, max_stock)
+        places = [found.names.index(row.name) for row in self.study.rows]
+        return [group_identical([rows[at]], max_stock)[0][0] for at in np.argsort(places)], places
+
     def points(self, method: str) -> Points:
         code = method_hash(method, self.study.policy)
-        limited = "max_stock" in METHODS[method].inputs
+        limited = "max_stock" in (LOG_INPUTS if self.study.orders else METHODS[method].inputs)
+        may_vary = self.study.is_variable
         price_axis = "external_price" in self.values and "external_price" in self._offer_axes
         count = int(np.prod([len(self.values[axis]) for axis in self._outer]))
         specs, hashes = [], bytearray()
@@ -120,12 +136,13 @@ class Grid:
                     row["external_price"] = 0.0
                 if not limited:
                     row["max_stock"] = None
-            kinds, groups[at] = group_identical(rows, settings["max_stock"] if limited else None)
+            variable = may_vary and any(row[name] != 1 for row in rows for name in VARIABILITIES)
+            kinds, groups[at] = self._grouped(rows, settings["max_stock"] if limited else None)
             spec = {
                 "method": method,
                 "code": code,
                 "groups": [_without_defaults(kind) for kind in kinds],
-                "settings": self._inputs(method, settings),
+                "settings": self._inputs(method, settings, variable),
             }
             specs.append(json.dumps(spec))
             hashes += family_hash(specs[-1])

@@ -8,6 +8,7 @@ import numpy as np
 
 from coopnet.model.member import Member
 from coopnet.model.network import Network
+from coopnet.model.orders import OrderLog
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import ThresholdPolicy
 
@@ -20,6 +21,8 @@ class Piece:
     premiums: np.ndarray
     levels: np.ndarray
     seconds: float
+    # It travels with the piece, since a worker may share no disk with the run.
+    log: OrderLog | None = None
 
     def part(self, offers: np.ndarray | slice) -> "Piece":
         levels = self.levels[offers]
@@ -43,6 +46,7 @@ class Family:
         fields = json.loads(spec)
         members = [Member(**group) for group in fields["groups"]]
         given = fields["settings"]
+        given.pop("orders", None)
         if isinstance(given.get("policy"), dict):
             given["policy"] = ThresholdPolicy(**given["policy"])
         settings = Settings(**given, max_states=max_states, **running)

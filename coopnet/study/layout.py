@@ -10,6 +10,7 @@ REPORTS = Path("reports")
 
 # In a run's directory under WORK.
 REQUEST = "request.json"
+LOGS = "logs"
 PLAN = "plan"
 BATCHES = "batches.json"
 SOLVED = "solved"

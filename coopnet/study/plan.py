@@ -5,7 +5,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,7 @@ from coopnet.study.cost import family_cost
 from coopnet.study.expand import Grid
 from coopnet.study.family import Piece
 from coopnet.study.layout import BATCHES
+from coopnet.study.logs import load_log
 from coopnet.study.store import Shelf, write_table
 
 _BATCH_OFFERS = 200_000
@@ -149,6 +150,9 @@ def read_pieces(path: Path, shelf: Shelf) -> list[Piece]:
     for high, low, limit, spec, seconds, count in zip(*columns, offers.tolist(), strict=True):
         span, first = slice(first, first + count), first + count
         piece = Piece(spec, (high, low), limit, premiums[span].copy(), levels[span].copy(), seconds)
+        if '"orders"' in spec:
+            digest = json.loads(spec)["settings"]["orders"]["digest"]
+            piece = replace(piece, log=load_log(digest, path.parents[1]))
         if not stored[span].all():
             pieces.append(piece.part(~stored[span]))
     return pieces

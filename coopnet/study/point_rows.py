@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from coopnet.decision.break_even import lone_break_even, network_break_even, reject_profit
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers, Solver
+from coopnet.model.lots import in_lots
 from coopnet.solvers.effort import exact_effort
-from coopnet.solvers.methods import METHODS
+from coopnet.solvers.methods import LOG_MODULE, METHODS
 from coopnet.study.columns import BY_MEMBER, KEY, POINT_SCHEMA, TOTALS
 from coopnet.study.family import Family, Piece
 
@@ -24,6 +25,16 @@ def answer(family: Family, piece: Piece) -> Answers:
     network, settings, method = family.network, family.settings, METHODS[family.method]
     solver = method.open(network, settings)
     answers = solver.solve(piece.premiums, piece.levels)
+    if settings.orders is not None:
+        if method.optimises_network:
+            alone = import_module(LOG_MODULE).ReplayAlone(network, settings)
+            answers.total("reject_profit")[:] = alone.reject_profit()
+        return answers
+    if settings.check_variability:
+        from coopnet.solvers.replay.check import check_alone, check_network
+
+        check = check_network if method.optimises_network else check_alone
+        check(answers, piece.premiums, piece.levels, method.checked_under(settings))
     if method.splits_gain:
         lone_optimum = import_module("coopnet.decision.lone_optimum").lone_optimal_profit
         answers.total("lone_optimal_profit")[:] = lone_optimum(
@@ -52,12 +63,14 @@ def _add_break_even(family: Family, solver: Solver, answers: Answers, levels: np
     elif exact:
         # Where the level binds, the frontier is already known at the point that matters.
         slack = wanted & (answers.total("fill_rate") > levels + 1e-9)
-        limits, back = np.unique(answers.of_groups("max_stock")[slack], axis=0, return_inverse=True)
+        in_use = answers.of_groups("max_stock")[slack] / in_lots(network).lot
+        limits, back = np.unique(in_use, axis=0, return_inverse=True)
         efforts = [exact_effort(network, settings, tuple(map(int, row))) for row in limits]
         wanted[slack] = np.array([effort.seconds <= _QUICK for effort in efforts], dtype=bool)[back]
     distinct, back = np.unique(levels[wanted], return_inverse=True)
     if len(distinct):
-        prices = network_break_even(solver, network, distinct, settings.tolerance, proved=exact)
+        proved = exact and not network.is_variable
+        prices = network_break_even(solver, network, distinct, settings.tolerance, proved)
         answers.total("break_even_price")[wanted] = prices[back]
 
 

@@ -67,6 +67,10 @@ class Run:
             folder = layout.REPORTS / study.name
             if not all((folder / name).exists() for name in layout.report_files(folder)):
                 (folder / layout.SUMMARY).unlink(missing_ok=True)
+        for log in (study.log for study in self.stale if study.log):
+            from coopnet.study.logs import save_log
+
+            save_log(log, self.directory)
         if self.stale:
             request = {
                 "config": self.config.model_dump(),

@@ -60,7 +60,9 @@ def solve_task(pieces: list[Piece], threads: int) -> Outcome:
 
 
 def _solve(rows: Rows, piece: Piece, threads: int, progress: Progress, checked: set[str]) -> None:
-    family = Family.parse(piece.spec, piece.max_states, threads=threads, progress=progress)
+    family = Family.parse(
+        piece.spec, piece.max_states, threads=threads, progress=progress, orders=piece.log
+    )
     method, policy = family.method, family.settings.policy
     if family.code not in checked:
         used = (method, policy) if isinstance(policy, str) else (method,)

@@ -1,0 +1,63 @@
+"""A study's log of orders: reading it, and what may go with it."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from coopnet.inputs.axes import split_axis
+from coopnet.inputs.faults import quoted
+from coopnet.inputs.study_schema import MemberRow, Orders, Study
+from coopnet.inputs.yaml_tree import YamlTree
+from coopnet.model.errors import InputError
+from coopnet.model.member import LOGGED_FIELDS, Member
+from coopnet.solvers.methods import METHODS
+
+_FROM_THE_LOG = (*LOGGED_FIELDS, "demand_variability", "count")
+
+
+def check_log_keys(study: Study, tree: YamlTree) -> None:
+    if not study.orders:
+        for key in ("per", "confidence", "seasonal"):
+            if key in tree.root:
+                tree.fault((key,), "this applies only to a log. Add `orders`, or remove it.")
+        if "replay" in study.methods:
+            tree.fault(("methods",), "replay needs a log. Add `orders`, or use exact.")
+        return
+    if not study.per:
+        tree.fault(("orders",), "a log needs the members' unit of time. Add, say, `per: week`.")
+    if others := [name for name in study.methods if not METHODS[name].on_log]:
+        tree.fault(
+            ("methods",),
+            f"{others[0]} cannot use a log. Write [independent, replay], or make a member table "
+            "with `coopnet fit` and remove `orders`.",
+        )
+    for axis in sorted(study.varied):
+        if split_axis(axis)[1] in _FROM_THE_LOG:
+            place = ("grid", axis) if axis in study.grid else ("cases",)
+            tree.fault(place, f"{axis} comes from the log, so it cannot be varied. Remove it.")
+
+
+def with_log(study: Study, tree: YamlTree, folder: Path) -> Study:
+    """The study with its log read in, and the log's rates for its members."""
+    from coopnet.inputs.log_cautions import LOST_DEMAND, about_log  # these are slow to load
+    from coopnet.inputs.logged_members import matched
+    from coopnet.inputs.order_log import read_orders
+
+    assert study.orders and study.per
+    given, path = study.orders, folder / study.orders.file
+    try:
+        log = read_orders(path, per=study.per, **given.model_dump(exclude={"file", "found"}))
+        members, log, warnings = matched([Member(**row.model_dump()) for row in study.rows], log)
+        log.refuse_if_too_short()
+    except InputError as error:
+        tree.fault(("orders",), f"the log {quoted(given.file)} cannot be used.")
+        tree.faults.found += str(error).splitlines()
+        return study
+    notes = [note.replace(str(path), given.file) for note in log.notes]
+    notes += [*warnings, *about_log(log, members), LOST_DEMAND]
+    tree.warnings += notes
+    found = {"digest": log.digest, "orders": len(log), "names": log.names, "notes": notes}
+    orders = Orders.model_validate(given.model_dump() | {"found": found})
+    rows = [MemberRow(**asdict(member)) for member in members]
+    study = study.model_copy(update={"orders": orders, "members": rows})
+    study._log = log
+    return study
