@@ -18,7 +18,7 @@ lint: $(VENV)/.lint
 	"$(BIN)/snakefmt" --check Snakefile workflow
 
 benchmark: $(VENV)/.benchmark
-	"$(BIN)/python" -m benchmarks $(ONLY)
+	"$(BIN)/python" -m benchmarks $(ONLY) $(if $(LOGS),--logs "$(LOGS)")
 
 $(VENV)/.core: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "coopnet needs Python 3.11 or later: make PYTHON=python3.11")'

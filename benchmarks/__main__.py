@@ -1,8 +1,10 @@
-"""python -m benchmarks [NAME...] prints Markdown tables. Run it on an otherwise idle machine."""
+"""Prints Markdown tables. Run it on an otherwise idle machine."""
 
-import sys
+import argparse
+from functools import partial
+from pathlib import Path
 
-from benchmarks import exact, index, pipeline, simulation
+from benchmarks import exact, index, orders, pipeline, simulation
 
 BENCHMARKS = {
     "peers": exact.against_peers,
@@ -17,12 +19,22 @@ BENCHMARKS = {
     "index-large": index.against_bound,
     "scale": pipeline.scale,
     "cores": pipeline.cores,
+    "real-orders": orders.real,
+    "coverage": orders.coverage,
+    "poisson": orders.poisson,
+    "variability": orders.variability,
+    "log-speed": orders.speed,
 }
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
-        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
-    for name in sys.argv[1:] or BENCHMARKS:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(BENCHMARKS)}")
+    parser.add_argument("--logs", type=Path, help="for real-orders: logs, with their cases.json")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
+    BENCHMARKS["real-orders"] = partial(orders.real, arguments.logs)
+    for name in arguments.names or BENCHMARKS:
         print(f"\n## {name}\n")
         for number, row in enumerate(BENCHMARKS[name]()):
             print("| " + " | ".join(map(str, row)) + " |", flush=True)
