@@ -15,6 +15,7 @@ from coopnet.inputs.config_file import Config
 from coopnet.inputs.study_file import load_study
 from coopnet.inputs.study_schema import ANALYSES, Study, json_schema
 from coopnet.study.columns import ANSWER_FIELDS
+from tests.log_support import PLANTS, as_log, lumpy
 from tests.support import NORTH, ROOT, SOUTH, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -78,6 +79,8 @@ def test_the_reference_is_complete():
     pair = [NORTH, SOUTH]
     solved = coopnet.solve(pair, 0.6, max_stock=5, terms=True, simple_rule=True)
     answers = [solved, coopnet.share(pair, 0.6, max_stock=5), coopnet.evaluate(pair, solved)]
+    log = as_log(lumpy(weeks=8))
+    answers += [coopnet.fit(log), coopnet.solve(PLANTS, 0.6, orders=log)]
     keys = keys_in([answer.to_dict() for answer in answers]) - {"north", "south"}
     assert not missing_from("python.md", [*coopnet.__all__, *keys])
 
@@ -87,7 +90,8 @@ def test_the_published_schema_is_current():
         yaml.safe_load(t) for t in ((ROOT / "docs/study.schema.json").read_text(), json_schema())
     )
     assert keys_in(published) == keys_in(current)
-    jsonschema.validate(yaml.safe_load((ROOT / "config/example/study.yaml").read_text()), published)
+    for example in (ROOT / "config/example").rglob("study.yaml"):
+        jsonschema.validate(yaml.safe_load(example.read_text()), published)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"name": "a", "members": "m.csv", "max_stok": 1}, published)
 
