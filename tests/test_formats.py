@@ -23,6 +23,14 @@ def test_format_1_opens_whole(tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text())["sections"]
 
 
+def test_format_2_opens_whole(tmp_path):
+    rows = coopnet.load_results(path := ROOT / "tests/data/results-format-2.parquet")
+    assert set(pq.read_schema(path).names) <= set(rows.columns)
+    assert rows.query("method == 'replay'")["chance_kept"].min() >= 0.9
+    write_study_files(path, tmp_path)
+    assert (tmp_path / "rules.csv").exists()
+
+
 def test_a_newer_format_is_refused(tmp_path):
     table = pq.read_table(FORMAT_1).replace_schema_metadata({"coopnet.format_version": "99"})
     pq.write_table(table, path := tmp_path / "newer.parquet")
