@@ -14,7 +14,7 @@ from coopnet.inputs.study_schema import json_schema
 from coopnet.model.network import Network
 from coopnet.study.expand import Grid
 from coopnet.study.family import Family
-from tests.support import NORTH
+from tests.support import HEADER, NORTH
 
 FIELDS = [field.name for field in fields(coopnet.Member) if field.name != "name"]
 each_field = pytest.mark.parametrize("field", FIELDS)
@@ -70,3 +70,11 @@ def test_it_is_in_the_key_and_reaches_the_solver(tmp_path, field, as_axis):
 def test_sqa_refuses_members_that_differ_in_it(tmp_path, field):
     with pytest.raises(coopnet.InputError, match=f"differ in {field}"):
         study_of(tmp_path, [NORTH, changed(field)], methods=["sqa"])
+
+
+def test_a_heading_near_a_newer_field_does_not_stop_a_table_that_1_0_read(tmp_path):
+    (path := tmp_path / "m.csv").write_text(
+        f"{HEADER},production availability\nnorth,5,3,4,100,50,5,0.9"
+    )
+    with pytest.warns(UserWarning, match="not used. Did you mean 'production_variability'"):
+        assert coopnet.read_members(path) == [NORTH]

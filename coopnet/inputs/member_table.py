@@ -17,6 +17,8 @@ from coopnet.model.member import COLUMNS, LOGGED_FIELDS, RATES_AND_PRICES, Membe
 if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
 
+# A heading that is close to any later field only gets a warning: release 1.0 read such tables.
+_MUST_BE_SPELLED = ("name", *RATES_AND_PRICES, "count", "max_stock")
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
@@ -49,11 +51,13 @@ def _columns(
         if not plain or plain in _REMARKS or _field_of(re.sub("(low|high)$", "", plain)):
             continue
         close = get_close_matches(plain, absent, n=1, cutoff=0.75)
-        if close and plain not in ("country", "county"):
-            meant = absent.pop(close[0])
+        meant = absent[close[0]] if close and plain not in ("country", "county") else None
+        if meant in _MUST_BE_SPELLED:
+            del absent[close[0]]
             faults.add(place, f"the column {quoted(heading)} is not known. Did you mean {meant!r}?")
         else:
-            warnings.append(f"{faults.path}: the column {quoted(heading)} is not used.")
+            hint = f" Did you mean {meant!r}?" if meant else ""
+            warnings.append(f"{faults.path}: the column {quoted(heading)} is not used.{hint}")
     for field in absent.values():
         if field in needed:
             mend = ", or give a log of orders" if field in LOGGED_FIELDS else ""
