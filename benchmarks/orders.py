@@ -119,7 +119,7 @@ def coverage() -> Rows:
         "promise kept",
         "stated",
     )
-    plants, level = _plants(2, 180), 0.97
+    plants, level = _plants(2, 180, holding=0.6), 0.985
     cases = [(name, demand, False) for name, demand in _DEMANDS.items()]
     cases += [
         (f"{name}, --seasonal", demand, True) for name, demand, _ in cases if "pace" in demand

@@ -87,6 +87,13 @@ def test_a_season_is_warned_of_or_planned_for():
     assert kept[True] >= max(kept[False] + 0.05, 0.8)
 
 
+def test_a_promise_that_one_order_can_break_is_called_out():
+    strict, loose = (
+        coopnet.solve(PLANTS, level, orders=LOG, own_service="always") for level in (1, 0.9)
+    )
+    assert ["A single order" in " ".join(r.warnings) for r in (strict, loose)] == [True, False]
+
+
 def test_more_confidence_takes_more_stock():
     low, high = (plan(confidence=confidence) for confidence in (0.5, 0.97))
     stocks = [sum(m.base_stock for m in result.simple_rule.members) for result in (low, high)]

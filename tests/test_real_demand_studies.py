@@ -49,7 +49,9 @@ def test_a_study_on_a_log_and_its_edits(home):
     assert (network["profit"], alone["profit"]) == pytest.approx(
         (direct.network.profit, direct.independent.profit)
     )
-    assert list(network["member_base_stock"]) == [m.base_stock for m in direct.simple_rule.members]
+    for field in ("base_stock", "rationing_level"):
+        wanted = [getattr(member, field) for member in direct.simple_rule.members]
+        assert list(network[f"member_{field}"]) == wanted
     assert network["quarters_missed"] == direct.network.unseen.quarters_missed
     unpaid = rows.loc[("independent", 0, 0.98)]
     assert (unpaid["accepting_members"], unpaid["profit"]) == (

@@ -163,6 +163,13 @@ def test_a_stock_limit_too_low_for_the_orders_is_caught_by_the_check():
     assert max(member.mean_stock for member in result.network.members) <= 4
 
 
+def test_only_capacity_proves_that_a_level_cannot_be_met():
+    cramped = coopnet.solve(LUMPY, LEVEL, max_stock=10, method="exact")
+    small = coopnet.solve([replace(row, production_rate=10) for row in LUMPY], LEVEL)
+    assert {cramped.network.status, small.network.status} == {"infeasible"}
+    assert ["A rule might" in " ".join(r.warnings) for r in (cramped, small)] == [True, False]
+
+
 def test_shares_are_labelled_and_checked():
     shares = coopnet.share(LUMPY, LEVEL, own_service="always")
     assert {shares.status, *(group.status for group in shares.groups)} == {"approximate"}

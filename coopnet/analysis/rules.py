@@ -31,6 +31,8 @@ def rules(results: Results) -> Section | None:
     stock = {"base stock": levels["base_stock"].sum(axis=1)}
     caption = "The sum of the members' base stocks in the network."
     chart = curves(results, "rules", caption, "base stock (units)", stock, along)
+    for panel in chart.panels:
+        panel.y_range = (0, 1.1 * np.nanmax(stock["base stock"], initial=1))
     table = results.table_of(**columns, **figures)
     question = "How should the network run, and how safe is its promise?"
     return Section("Rules", question, findings, {"rules": table}, [chart])

@@ -11,6 +11,8 @@ from coopnet.model.results import IndependentResult, NetworkResult
 
 # One lot serves members whose own lots are within this factor of each other.
 _UNLIKE = 4
+# Profits within this share of each other are too close to tell apart.
+_TIE = 1e-7
 
 
 def about_members(members: Sequence[Member]) -> list[str]:
@@ -67,7 +69,7 @@ def about_decision(network: NetworkResult, independent: IndependentResult) -> li
         found.append("SQA is an approximation, and it tries only (S, R) policies.")
     error = math.hypot(network.profit_error or 0.0, independent.profit_error or 0.0)
     true = network.profit if network.true_profit is None else network.true_profit
-    if abs(true - alone) < error:
+    if abs(true - alone) < error + _TIE * abs(alone):
         found.append(
             "The gain is within the simulation's error, so the decision could go either way."
         )

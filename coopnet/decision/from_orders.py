@@ -7,7 +7,7 @@ import numpy as np
 
 from coopnet.decision import cautions, records
 from coopnet.decision.fit import log_facts
-from coopnet.inputs.log_cautions import LOST_DEMAND, about_capacity, about_log
+from coopnet.inputs.log_cautions import LOST_DEMAND, about_capacity, about_log, about_promise
 from coopnet.inputs.logged_members import matched
 from coopnet.model import results
 from coopnet.model.member import Member
@@ -49,6 +49,7 @@ def solve_on_log(
         gains = gain_range(pooled.plan, lone.plans)
     pays = rule is not None and rule.profit >= alone.profit * (1 - settings.tolerance)
     warnings = [*log.notes, *warnings, *cautions.about_members(rows), *about_log(log, rows)]
+    warnings += about_promise(log, level)
     warnings += dict.fromkeys(answers.notes.get(0, []) + lone_answers.notes.get(0, []))
     warnings += cautions.about_own_customers(
         {m.name: m.own_fill_rate for m in together.members}, level

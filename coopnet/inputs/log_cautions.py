@@ -7,7 +7,7 @@ import numpy as np
 
 from coopnet.model.errors import listed
 from coopnet.model.member import Member
-from coopnet.model.orders import OrderLog
+from coopnet.model.orders import EXTERNAL, OrderLog
 from coopnet.model.periods import a_unit
 from coopnet.model.results import figure
 from coopnet.solvers import demand_patterns as patterns
@@ -116,6 +116,18 @@ def _above_capacity(log: OrderLog, members: Sequence[Member]) -> list[str]:
     return [
         f"Demand is above capacity in some of the {log.periods} {log.period_name}s: "
         f"{listed(found)}. Only stock made earlier can cover those."
+    ]
+
+
+def about_promise(log: OrderLog, level: float) -> list[str]:
+    """Resampling says little about a promise that hangs on single orders."""
+    sizes = log.quantity[log.kind == EXTERNAL]
+    spare = (1 - level) * sizes.sum() * log.periods_in("year") / log.periods
+    if not len(sizes) or spare >= sizes.max():
+        return []
+    return [
+        f"The promise allows {spare:,.0f} units to be lost, and one external order was for "
+        f"{sizes.max():,.0f}. A single order can break it, so the confidence is rough."
     ]
 
 

@@ -115,7 +115,8 @@ def replay(log: OrderLog, who: str, history: History, level: float) -> style.Pic
                 ("the quarter up to then", fill.plot(middles, quarters, color="black")[0]),
                 ("promised", fill.axhline(100 * level, color=style.COLOURS[3], linestyle=":")),
             ]
-            fill.set_title("external fill rate (%)")
+            lowest = min(np.nanmin(each), 100 * level) - 2
+            fill.set(title="external fill rate (%)", ylim=(lowest, 100 + (100 - lowest) / 20))
         for axes in figure.axes:
             _dated(axes, log)
         figure.suptitle(title)

@@ -4,7 +4,7 @@ Variance is measured on the units in a week. Orders can cluster over longer than
 also measured on runs of four weeks, and that figure is used where it is clearly the larger.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri, ndtri, stdtrit
@@ -51,16 +51,22 @@ def _rate(log: OrderLog, units: np.ndarray, usual_size: float) -> Estimate:
     return Estimate(rate, rate * np.exp(-error), rate * np.exp(error))
 
 
-def _variability(units: np.ndarray, sizes: np.ndarray) -> Estimate:
-    if not len(sizes):
-        return Estimate(1.0, 1.0, 1.0)
-    variance, freedom = _variance(units, LONG_RUN if clusters(units, 0.05) else 1)
+def _ratio(units: np.ndarray, sizes: np.ndarray, run: int) -> Estimate:
+    variance, freedom = _variance(units, run)
     # Large orders make the variance less certain than it would be for normal data.
     freedom = 2 / (2 / freedom + (sizes**4).sum() / (sizes**2).sum() ** 2)
     ratio = variance / units.mean()
-    low, high = (ratio * freedom / chdtri(freedom, tail) for tail in (_TAIL, 1 - _TAIL))
-    as_in_the_paper = (sizes == 1).all() and low <= 1 <= high
-    return Estimate(1.0 if as_in_the_paper else ratio, low, high)
+    return Estimate(ratio, *(ratio * freedom / chdtri(freedom, p) for p in (_TAIL, 1 - _TAIL)))
+
+
+def _variability(units: np.ndarray, sizes: np.ndarray) -> Estimate:
+    if not len(sizes):
+        return Estimate(1.0, 1.0, 1.0)
+    found = _ratio(units, sizes, 1)
+    if clusters(units, 2 * _TAIL):  # this can be chance, so the interval still reaches as low
+        found = replace(_ratio(units, sizes, LONG_RUN), low=found.low)
+    as_in_the_paper = (sizes == 1).all() and found.low <= 1 <= found.high
+    return replace(found, value=1.0) if as_in_the_paper else found
 
 
 def estimates(log: OrderLog, member: int) -> dict[str, Estimate]:

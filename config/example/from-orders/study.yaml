@@ -12,5 +12,5 @@ confidence: 90%             # that the promise holds on weeks not yet seen
 own_service: always
 
 grid:
-  external_price: [1, 2, 4, 7]
+  external_price: [0.1, 0.5, 1, 3, 7]
   service_level: [0.9, 0.97, 0.99]

@@ -98,7 +98,8 @@ class GeneratedRuns:
 
     def __init__(self, policy: Policy, seeds: np.ndarray) -> None:
         self.network, self.event_rate = policy.network, generated_event_rate(policy.network)
-        self.runs = [start(policy, full=False) for _ in seeds]
+        empty = start(policy, full=False)
+        self.runs = [empty.copy() for _ in seeds]
         self.lucks = [np.random.default_rng(seed) for seed in seeds]
 
     def advance(self, run: int, steps: int) -> np.ndarray:

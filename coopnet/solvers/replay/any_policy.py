@@ -1,5 +1,7 @@
 """Any policy running on timelines."""
 
+import copy
+
 import numpy as np
 
 from coopnet.model.policies import LocalPolicy, Policy
@@ -29,6 +31,12 @@ class TableRun:
         self.chances = np.vstack([np.stack(chances, axis=-1).reshape(-1, 4), np.zeros(4)])
         cell = self.group_of * policy.produce.shape[1] + self.stock
         self.state = (self.stock, np.zeros(len(cell)), cell, np.array([here]))
+
+    def copy(self) -> "TableRun":
+        twin = copy.copy(self)
+        twin.state = copy.deepcopy(self.state)
+        twin.stock = twin.state[0]
+        return twin
 
     def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
         table = (self.chances, self.slots, self.group_of, self.state)

@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 from scipy.special import stdtrit
 
-from coopnet.model.answers import Answers
+from coopnet.model.answers import INFEASIBLE, Answers
 from coopnet.model.lots import lot_size
 from coopnet.model.network import Network
 from coopnet.model.performance import Performance
@@ -20,6 +20,7 @@ from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.replay.runs import ThresholdRun, measures_of
 from coopnet.solvers.replay.timeline import generated, generated_event_rate
 from coopnet.solvers.replay.tuning import ROUTING, Tuned, Tuner
+from coopnet.solvers.stock_limits import out_of_reach
 
 MOST_MEMBERS = 100
 # Tuning runs for this many steps of the chain in lots, and more for each member, within a limit
@@ -96,6 +97,9 @@ def check_network(
     """Adds the true figures to the `answers`, and puts the tuned rules in place of theirs."""
     network, offers = answers.network, np.flatnonzero(~np.isnan(answers.total("profit"))).tolist()
     check = cache(partial(Check, network, settings))
+    hopeless = out_of_reach(network, settings.own_service, levels)
+    for offer in np.flatnonzero((answers.status == INFEASIBLE) & ~hopeless).tolist():
+        answers.note(offer, "It is the approximation that cannot meet the level. A rule might.")
     for offer in offers:
         if network.size > MOST_MEMBERS:
             answers.note(offer, f"Past {MOST_MEMBERS} members, no simulation checks the answer.")

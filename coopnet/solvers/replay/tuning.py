@@ -80,7 +80,8 @@ class _Search:
         self.tuner, self.premium, self.level = tuner, premium, level
         self.network = network = tuner.trial.network
         self.tried: dict[bytes, tuple[float, float, np.ndarray]] = {}
-        self.multiplier, self.penalty = 0.0, network.money_scale
+        self.money_scale = network.with_premium(premium).money_scale
+        self.multiplier, self.penalty = 0.0, self.money_scale
         self.finished = True
         trades = np.array([network.can_trade(group) for group in network.groups])
         outsiders, own = network.external_rate > 0, network.column("own_rate") > 0
@@ -116,7 +117,7 @@ class _Search:
 
     def climb(self, levels: np.ndarray, stride: float, most_rules: float) -> np.ndarray:
         """Repeat each move for as long as it helps, until none does."""
-        groups, least = levels.shape[1], _WORTH_A_STEP * self.network.money_scale
+        groups, least = levels.shape[1], _WORTH_A_STEP * self.money_scale
         # Together the members try every step, and singly those that change one level.
         steps = np.array([*STEPS, *-STEPS])
         moves = [(np.ones(groups, dtype=int), step) for step in steps]
