@@ -56,7 +56,9 @@ def _ratio(units: np.ndarray, sizes: np.ndarray, run: int) -> Estimate:
     # Large orders make the variance less certain than it would be for normal data.
     freedom = 2 / (2 / freedom + (sizes**4).sum() / (sizes**2).sum() ** 2)
     ratio = variance / units.mean()
-    return Estimate(ratio, *(ratio * freedom / chdtri(freedom, p) for p in (_TAIL, 1 - _TAIL)))
+    low, high = (ratio * freedom / chdtri(freedom, p) for p in (_TAIL, 1 - _TAIL))
+    # A log often lacks the rare giant orders, so allow for one of twice its largest.
+    return Estimate(ratio, low, high + (2 * sizes.max()) ** 2 / sizes.sum())
 
 
 def _variability(units: np.ndarray, sizes: np.ndarray) -> Estimate:
