@@ -62,11 +62,18 @@ def _plans(members: list, level: float, log: object) -> dict[str, coopnet.Thresh
         "the log, --seasonal": solve(members, orders=log, seasonal=True),
         "its fitted variability": solve(_fitted(members, log)),
     }
+    results["its rates alone"] = solve(
+        [replace(m, demand_variability=1) for m in _fitted(members, log)], simple_rule=True
+    )
     return {name: (rule := r.simple_rule) and _rule(rule.members) for name, r in results.items()}
 
 
 def real(folder: Path | None) -> Rows:
-    """`folder` holds logs and their cases.json, as the manual describes."""
+    """`folder` holds logs and cases.json, a list of cases.
+
+    Each has the `log`'s name, `members`, `service_level`, `odd_blocks_hindsight_profit`, and the
+    best rule with `hindsight`: its `base_stock`, `rationing_level`, `profit` and `fill_rate`.
+    """
     if not folder:
         yield ("Skipped: name a folder of logs with --logs.",)
         return
@@ -109,57 +116,50 @@ def _plants(count: int, make: float, holding: float = 0.3) -> list[coopnet.Membe
     return [replace(member(make, 0, 0, 10, 5, holding), name=name) for name in names]
 
 
-def coverage() -> Rows:
-    """The level binds in most plans, so the promise is kept about as often as it is meant to be."""
-    yield (
-        "orders",
-        "rate covered",
-        "variability covered",
-        "profit in range",
-        "promise kept",
-        "stated",
-    )
+def fit_coverage() -> Rows:
+    """400 members' years for each kind of demand. With a season, variability has no one value."""
+    yield "orders", "rate covered", "variability covered"
+    for name, demand in _DEMANDS.items():
+        if "pace" in demand:
+            continue
+        sample = demand["sizes"](np.random.default_rng(0), 20_000_000).astype(float)
+        own, external = np.array(demand["orders_a_week"]["east"]) * sample.mean()
+        extra = demand.get("burst", 0) * (own**2 + external**2) / (own + external)
+        truth = {"own_rate": own, "demand_variability": (sample**2).mean() / sample.mean() + extra}
+        years = (_read(logs.generate(seed, **demand)) for seed in range(200))
+        fits = [found for log in years for found in coopnet.fit(log).members]
+        covered = [
+            np.mean([getattr(m, f"{f}_low") <= true <= getattr(m, f"{f}_high") for m in fits])
+            for f, true in truth.items()
+        ]
+        yield name, *(f"{share:.0%}" for share in covered)
+
+
+def plan_coverage() -> Rows:
+    """Thirty years are planned on, and each plan is tried on twenty more."""
+    yield "orders", "profit in its 95% range", "promise kept", "mean stated chance"
     plants, level = _plants(2, 180, holding=0.6), 0.985
     cases = [(name, demand, False) for name, demand in _DEMANDS.items()]
     cases += [
         (f"{name}, --seasonal", demand, True) for name, demand, _ in cases if "pace" in demand
     ]
     for name, demand, seasonal in cases:
-        generate, burst = partial(logs.generate, **demand), demand.get("burst", 0)
-        sample = demand["sizes"](np.random.default_rng(0), 20_000_000).astype(float)
-        own, external = np.array(demand["orders_a_week"]["east"]) * sample.mean()
-        extra = burst * (own**2 + external**2) / (own + external)
-        truth = {"own_rate": own, "demand_variability": (sample**2).mean() / sample.mean() + extra}
-        fits = [m for seed in range(200) for m in coopnet.fit(_read(generate(seed))).members]
-        covered = [
-            np.mean([getattr(m, f"{f}_low") <= true <= getattr(m, f"{f}_high") for m in fits])
-            for f, true in truth.items()
-        ]
-        if "pace" in demand:
-            covered[1] = np.nan  # with a season, the variability has no one true value
         outcomes = []
         for seed in range(1000, 1030):
-            plan = coopnet.solve(
-                plants, level, own_service="always", orders=_read(generate(seed)), seasonal=seasonal
-            )
+            log = _read(logs.generate(seed, **demand))
+            plan = coopnet.solve(plants, level, own_service="always", orders=log, seasonal=seasonal)
             for later in (
                 range(20 * seed, 20 * seed + 20) if (unseen := plan.network.unseen) else ()
             ):
-                found = coopnet.evaluate(plants, plan, orders=_read(generate(later)))
+                found = coopnet.evaluate(plants, plan, orders=_read(logs.generate(later, **demand)))
                 inside = unseen.profit_low <= found.profit <= unseen.profit_high
                 outcomes.append((inside, found.fill_rate >= level, unseen.chance_kept))
-        yield (
-            name,
-            *(
-                f"{share:.0%}".replace("nan%", "")
-                for share in (*covered, *np.mean(outcomes, axis=0))
-            ),
-        )
+        yield name, *(f"{share:.0%}" for share in np.mean(outcomes, axis=0))
 
 
 def poisson() -> Rows:
     """Logs of the paper's own demand, with about 20,000 orders."""
-    yield "members", "way", "decision", "alone", "network"
+    yield "members", "way", "decision", "alone", "network", "its threshold rule"
     real_volumes = [member(500, 280, 150, 10, 6, 0.3), member(400, 200, 150, 10, 6, 0.3)]
     for name, members, level, weeks in (
         ("5 units a week", DIFFERENT[:2], 0.7, 1300),
@@ -168,7 +168,7 @@ def poisson() -> Rows:
         members = [replace(row, name=who) for row, who in zip(members, _TWO, strict=True)]
         rates = {row.name: (row.own_rate, row.external_rate) for row in members}
         log = _read(logs.generate(1, rates, weeks=weeks))
-        solve = partial(coopnet.solve, service_level=level, own_service="always")
+        solve = partial(coopnet.solve, service_level=level, own_service="always", simple_rule=True)
         # The paper keeps no margin for chance, and its production is not steady.
         uneven = [replace(row, production_variability=1 + 1e-9) for row in members]
         for way, result in (
@@ -177,7 +177,10 @@ def poisson() -> Rows:
             ("the log", solve(members, orders=log)),
             ("the log, as the paper would", solve(uneven, orders=log, confidence=0.5)),
         ):
-            profits = (f"{part.profit:,.1f}" for part in (result.independent, result.network))
+            profits = (
+                f"{part.profit:,.1f}"
+                for part in (result.independent, result.network, result.simple_rule)
+            )
             yield name, way, result.decision, *profits
 
 
