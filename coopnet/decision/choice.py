@@ -23,8 +23,8 @@ AUTO_SECONDS = 45.0
 class Solved:
     method: str
     answers: Answers
-    # Whether the solve, if it was in lots, was proved optimal or infeasible there.
-    proved_in_lots: bool = False
+    # Whether it was proved optimal or infeasible. With variability, that is in lots.
+    proved: bool
 
     @property
     def profit(self) -> float:
@@ -36,8 +36,7 @@ def solve_network(network: Network, level: float, method: str, settings: Setting
     if network.is_variable:
         lots = in_lots(network)
         solved = solve_network(lots, level, method, settings_in_lots(settings, lots.lot))
-        proved = solved.answers.status[0] in (OPTIMAL, INFEASIBLE)
-        return Solved(solved.method, in_units(solved.answers, network), proved)
+        return replace(solved, answers=in_units(solved.answers, network))
     solved = (
         _auto(network, level, settings)
         if method == "auto"
@@ -59,7 +58,8 @@ def _by(method: str, network: Network, level: float, settings: Settings) -> Solv
     if refusal := METHODS[method].refusal(method, settings.own_service):
         raise InputError(refusal)
     solver = METHODS[method].open(network, settings)
-    return Solved(method, solver.solve(np.zeros(1), np.array([float(level)])))
+    answers = solver.solve(np.zeros(1), np.array([float(level)]))
+    return Solved(method, answers, proved=answers.status[0] in (OPTIMAL, INFEASIBLE))
 
 
 def _auto(network: Network, level: float, settings: Settings) -> Solved:
@@ -72,7 +72,7 @@ def _auto(network: Network, level: float, settings: Settings) -> Solved:
     exact = None
     if hopeless or (first.seconds <= room and not obstacle(first)):
         exact = _by("exact", network, level, replace(settings, time_limit=seconds))
-        if exact.answers.status[0] in (OPTIMAL, INFEASIBLE):
+        if exact.proved:
             return exact
 
     from coopnet.solvers.index.solver import MAX_MEMBERS

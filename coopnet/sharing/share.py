@@ -8,7 +8,7 @@ import numpy as np
 from coopnet.decision import cautions
 from coopnet.decision.choice import Solved
 from coopnet.decision.solve import checked_network
-from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL
+from coopnet.model.answers import APPROXIMATE, OPTIMAL
 from coopnet.model.machine import allowed_threads
 from coopnet.model.member import Member, named, unit_names
 from coopnet.model.network import Network
@@ -79,8 +79,7 @@ def share(
 
     warnings = cautions.about_members(network.members)
     warnings += cautions.about_own_customers(own_fill_rates, level)
-    unproved = [s for s in solved.values() if not s.proved_in_lots]
-    rough = [s for s in unproved if s.answers.status[0] not in (OPTIMAL, INFEASIBLE)]
+    rough = [found for found in solved.values() if not found.proved]
     if network.is_variable:
         together = [found for block in blocks if (found := networks[block])]
         warnings += _about_variability(network, together, level, settings)
