@@ -47,7 +47,7 @@ def solve_on_log(
         earned = together.profit, together.fill_rate
         rule = records.rule_result(network, pooled.plan.levels, ROUTING, earned, together.profit)
         gains = gain_range(pooled.plan, lone.plans)
-    pays = rule is not None and rule.profit >= alone.profit * (1 - settings.tolerance)
+    decision = records.decision(together.profit, alone.profit, settings.tolerance)
     warnings = [*log.notes, *warnings, *cautions.about_members(rows), *about_log(log, rows)]
     warnings += about_promise(log, level)
     warnings += dict.fromkeys(answers.notes.get(0, []) + lone_answers.notes.get(0, []))
@@ -56,11 +56,11 @@ def solve_on_log(
     )
     if gains and gains[0] < 0 < gains[1]:
         warnings.append("The gain's range includes 0, so the decision could go either way.")
-    elif gains and any(gains) and (gains[0] >= 0) != pays:
+    elif gains and any(gains) and (gains[0] >= 0) != (decision == "cooperate"):
         warnings.append("In weeks not yet seen, the gain is likely to have the other sign.")
     horizon = round(log.periods_in("year") * log.days / log.periods)
     result = results.Result(
-        decision="cooperate" if pays else "stay_independent",
+        decision=decision,
         gain_percent=results.percent_over(together.profit, alone.profit),
         service_level=level,
         own_service=settings.own_service,

@@ -71,6 +71,12 @@ def network_result(method: str, answers: Answers) -> results.NetworkResult:
     )
 
 
+def decision(together: float | None, alone: float, tolerance: float) -> str:
+    """Eq. 22. Within the tolerance is a tie, and a tie cooperates."""
+    pays = together is not None and together >= alone * (1 - tolerance)
+    return "cooperate" if pays else "stay_independent"
+
+
 def rule_result(
     network: Network, levels: np.ndarray, routing: str, earned: tuple[float, float], best: float
 ) -> results.SimpleRule:

@@ -130,9 +130,8 @@ def solve(
     if method == "auto" and time_limit is None:
         settings = replace(settings, time_limit=AUTO_SECONDS / (40 if terms is None else 10))
     wants_terms = _terms_are_cheap(solved) if terms is None else terms
-    pays = solved.profit >= alone.profit * (1 - tolerance)
     result = results.Result(
-        decision="cooperate" if pays else "stay_independent",
+        decision=records.decision(together.profit, alone.profit, tolerance),
         gain_percent=percent_over(together.profit, alone.profit),
         service_level=level,
         own_service=own_service,
@@ -152,6 +151,7 @@ def _checked_rule(
 ) -> results.SimpleRule | None:
     """With variability: simulate both answers, and return the network's rule in units."""
     from coopnet.solvers.replay.check import check_alone, check_network
+    from coopnet.solvers.replay.tuning import ROUTING
 
     answers, offer = solved.answers, (np.zeros(1), np.array([level]))
     check_alone(lone, *offer, settings)
@@ -160,7 +160,7 @@ def _checked_rule(
         return None
     levels = np.array([answers.of_groups(name)[0] for name in LEVEL_FIELDS])
     earned = true, float(answers.total("true_fill_rate")[0])
-    return records.rule_result(answers.network, levels, "highest_stock", earned, solved.profit)
+    return records.rule_result(answers.network, levels, ROUTING, earned, solved.profit)
 
 
 def _about_limits(answers: Answers) -> list[str]:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 import warnings as python_warnings
 from difflib import get_close_matches
 from pathlib import Path
@@ -12,7 +11,7 @@ from coopnet.inputs.faults import Faults, quoted
 from coopnet.inputs.numbers import decimal_mark, parse_number
 from coopnet.inputs.sheet import Sheet, read_sheet, squeezed, text_of
 from coopnet.model.errors import InputError
-from coopnet.model.member import COLUMNS, LOGGED_FIELDS, RATES_AND_PRICES, Member
+from coopnet.model.member import COLUMNS, LOGGED_FIELDS, RATES_AND_PRICES, Member, tidy_name
 
 if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
@@ -98,7 +97,7 @@ def load_members(
             )
             continue
         name = f"member {len(found) + 1}" if name_at is None else texts[name_at]
-        name = unicodedata.normalize("NFC", " ".join(name.split()))
+        name = tidy_name(name)
         if not name:
             faults.add(f"row {number}, name", "the cell is empty. Give the member a name.")
         elif squeezed(name) in _SUMMARIES:

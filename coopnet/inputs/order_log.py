@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
@@ -16,7 +15,7 @@ from coopnet.inputs.long_table import LongTable, distinct, read_long_table
 from coopnet.inputs.numbers import parse_number
 from coopnet.inputs.order_columns import IGNORE, OrderColumns
 from coopnet.model.errors import InputError, check_choice, suggestion
-from coopnet.model.member import name_key
+from coopnet.model.member import name_key, tidy_name
 from coopnet.model.orders import KINDS, OrderLog
 from coopnet.model.periods import DATE_ORDERS, DAYS_IN
 
@@ -121,8 +120,7 @@ class _Rows:
 
     def _labelled(self, field: str, labels: dict[str, str]) -> tuple[list[str], np.ndarray]:
         texts, text_of_row = distinct(self.table.columns[field])
-        tidy = (unicodedata.normalize("NFC", " ".join(text.split())) for text in texts)
-        return [labels.get(name_key(text), text) for text in tidy], text_of_row
+        return [labels.get(name_key(text), tidy_name(text)) for text in texts], text_of_row
 
     def _drop_ignored(self, labels: dict[str, str]) -> None:
         ignored, seen = np.zeros(len(self.table.rows), dtype=bool), set[str]()

@@ -142,9 +142,13 @@ def named(members: Iterable[Member]) -> tuple[Member, ...]:
     return tuple(rows)
 
 
+def tidy_name(name: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(name.split()))
+
+
 def name_key(name: str) -> str:
     """Names that agree in this are one. An apostrophe may have guarded one in a spreadsheet."""
-    return unicodedata.normalize("NFC", " ".join(name.split()).lstrip("'")).casefold()
+    return tidy_name(name).lstrip("'").casefold()
 
 
 def unit_names(member: Member) -> list[str]:
