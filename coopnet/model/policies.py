@@ -52,14 +52,22 @@ class LocalPolicy:
         """The levels and the routing, if this table is a threshold rule."""
         base = (self.produce == 0).argmax(axis=1)
         reached = np.arange(base.max() + 1) <= base[:, None]
-        tables = (self.produce, self.serve_own, self.take_order, self.priority * self.take_order)
-        own = np.array([table[:, : base.max() + 1][reached] for table in tables])
-        refusals = [(t[:, : base.max() + 1] == 0) & reached for t in tables[2:0:-1]]
-        levels = np.array([base, *(refused.sum(axis=1) - 1 for refused in refusals)])
+        width = reached.shape[1]
+
+        def level_of(serves: np.ndarray) -> np.ndarray:
+            return ((serves[:, :width] == 0) & reached).sum(axis=1) - 1
+
+        def conduct(policy: LocalPolicy) -> list[np.ndarray]:
+            """What it does at the stocks reached. A priority counts only where orders are taken."""
+            tables = (policy.produce, policy.serve_own, policy.take_order)
+            return [t[:, :width][reached] for t in (*tables, policy.priority * policy.take_order)]
+
+        levels, ours = (
+            np.array([base, level_of(self.take_order), level_of(self.serve_own)]),
+            conduct(self),
+        )
         for routing in ROUTINGS:
-            rule = self.from_levels(self.network, levels, routing)
-            same = (rule.produce, rule.serve_own, rule.take_order, rule.priority * rule.take_order)
-            if np.array_equal(own, [table[reached] for table in same]):
+            if np.array_equal(ours, conduct(self.from_levels(self.network, levels, routing))):
                 return levels, routing
         return None
 

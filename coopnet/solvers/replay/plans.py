@@ -73,14 +73,16 @@ class Planner:
         if not (tuned := self.tuner.best(premium, level)).keeps:
             return tuned
         best = self._scaled(tuned, 1, premium, level)
-        too_low = not best.keeps
-        for factor in _FACTORS:
-            rule = self._scaled(tuned, factor if too_low else 1 / factor, premium, level)
-            if best.keeps and not (rule.keeps and rule.profit > best.profit):
-                break
-            best = rule
-            if too_low and best.keeps:
-                break
+        if best.keeps:
+            for factor in _FACTORS:
+                lower = self._scaled(tuned, 1 / factor, premium, level)
+                if not lower.keeps or lower.profit <= best.profit:
+                    break
+                best = lower
+        else:
+            for factor in _FACTORS:
+                if (best := self._scaled(tuned, factor, premium, level)).keeps:
+                    break
         return best
 
     def replay(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:

@@ -132,8 +132,13 @@ class ReplayAlone:
         return (tuned := planner.best(0, 0)), planner.plan(tuned, 0, 0)
 
     def reject_profit(self) -> float:
-        lone = [(self.planner(at, False), self.rejecting(at)[1]) for at in range(self.network.size)]
-        return sum(float(by.network.member_profits(plan.measures)[0]) for by, plan in lone)
+        """Only the replays are needed here, not the figures for unseen weeks."""
+        total = 0.0
+        for at in range(self.network.size):
+            planner = self.planner(at, False)
+            measures = planner.replay(planner.best(0, 0).levels)[0]
+            total += float(planner.network.member_profits(measures)[0])
+        return total
 
     def history(self) -> History:
         return _history(self.plans, self.draws[0].real.period_length)
