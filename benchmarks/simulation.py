@@ -76,7 +76,9 @@ def routing_cost() -> Rows:
     luck, steps = np.random.default_rng(0), 20_000_000
     for size in (5, 50, 500, 2000):
         network = Network.lumped([random_member(luck, 1.0) for _ in range(size)])
-        policy = LocalPolicy.from_levels(network, np.tile([[10], [1], [0]], size), "highest_stock")
+        policy = LocalPolicy.from_thresholds(
+            network, np.tile([[10], [1], [0]], size), "highest_stock"
+        )
         policy.priority[:] += luck.random(policy.priority.shape)  # a rank for every cell
         runs = LocalRuns(policy, np.ones(1, dtype=np.uint64))
         yield size, f"{1e9 * timed(partial(runs.advance, 0, steps), 3)[0] / steps:.0f}"

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from coopnet.model.thresholds import ThresholdPolicy
     from coopnet.report.brief import write_brief
     from coopnet.sharing.share import share
-    from coopnet.study.results import load_results
+    from coopnet.study.results_file import load_results
 
 __all__ = [
     "CoopnetError",
@@ -50,7 +50,7 @@ _HOMES = {
     "TooLargeError": "model.errors",
     "evaluate": "decision.evaluate",
     "fit": "decision.fit",
-    "load_results": "study.results",
+    "load_results": "study.results_file",
     "read_members": "inputs.member_table",
     "read_orders": "inputs.order_log",
     "read_policy": "inputs.policy_table",

@@ -17,8 +17,8 @@ from coopnet.inputs.study_file import load_study
 from coopnet.report.study_files import write_study_files
 from coopnet.study import layout
 from coopnet.study.collect import collect
-from coopnet.study.plan import read_pieces, write_plan
-from coopnet.study.store import Shelf
+from coopnet.study.plan import read_chunks, write_plan
+from coopnet.study.store import MethodStore
 from coopnet.study.worker import solve_task
 from tests.support import NORTH, ROOT, SOUTH, STUDY, member
 
@@ -38,12 +38,12 @@ def report(tmp_path, monkeypatch):
         study = load_study(tmp_path / "study.yaml")[0]
         write_plan([study], Config(), tmp_path)
         for name, batch in json.loads((tmp_path / layout.BATCHES).read_text()).items():
-            shelf = Shelf(batch["method"], batch["code"])
-            pieces = read_pieces(tmp_path / f"{name}.parquet", shelf)
-            while pieces:
-                outcome = solve_task(pieces, 1)
-                shelf.add(outcome.rows)
-                pieces = outcome.unfinished
+            store = MethodStore(batch["method"], batch["code"])
+            chunks = read_chunks(tmp_path / f"{name}.parquet", store)
+            while chunks:
+                outcome = solve_task(chunks, 1)
+                store.add(outcome.rows)
+                chunks = outcome.unfinished
         collect(study, [])
         write_study_files(layout.results_path(study.name), tmp_path / "out")
         summary = json.loads((tmp_path / "out" / layout.SUMMARY).read_text())

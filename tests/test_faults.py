@@ -18,11 +18,11 @@ import os, sys, time
 if "--multiprocessing-fork" in sys.argv:
     from coopnet.study import worker
     honest = worker.answer
-    def answer(family, piece):
+    def answer(family, chunk):
         rate = max(group.own_rate for group in family.network.groups)
         if family.method == "exact" and rate == float(os.environ["DOOMED_RATE"]):
             {deed}
-        return honest(family, piece)
+        return honest(family, chunk)
     worker.answer = answer
 """
 GRID = STUDY + "  south.own_rate: [3.2, 3.4, 3.6, 3.8]\n"
@@ -100,7 +100,7 @@ def test_a_worker_killed_once_costs_nothing(tmp_path, undisturbed):
     [("os.kill(os.getpid(), 9)", "worker process died"), ("1 / 0", "ZeroDivisionError")],
 )
 def test_a_failing_point_costs_only_itself(tmp_path, deed, cause):
-    one_point = f"((piece.premiums == 50) & (piece.levels == 0.8)).any() and {deed}"
+    one_point = f"((chunk.premiums == 50) & (chunk.service_levels == 0.8)).any() and {deed}"
     assert counts(run_study(tmp_path, STUDY, status=1, **sabotaged(tmp_path, one_point, 4))) == (
         7,
         0,

@@ -85,9 +85,9 @@ def test_a_table_replays_as_its_thresholds_do(routing):
     rule = coopnet.ThresholdPolicy(
         base_stock=[60, 45, 30], rationing_level=[4, 0, 9], routing=routing
     )
-    table = LocalPolicy.from_thresholds(THREE, rule)
+    table = LocalPolicy.from_rule(THREE, rule)
     disguised = replace(table, priority=2 * table.priority + 1)
-    assert (table.thresholds[1], disguised.thresholds) == (routing, None)
+    assert (table.as_thresholds[1], disguised.as_thresholds) == (routing, None)
 
     def figures(policy):
         runs = [coopnet.evaluate(THREE, policy, orders=LOG, seed=seed) for seed in range(40)]

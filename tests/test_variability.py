@@ -123,7 +123,7 @@ def test_whole_lots_give_the_papers_figures_in_units(rows, method, monkeypatch):
             found.network.members[0].rationing_level,
         )
         table = coopnet.model.results.policy_of(found)
-        assert table.thresholds[0].ravel().tolist() == [base, rationing, 0]
+        assert table.as_thresholds[0].ravel().tolist() == [base, rationing, 0]
 
 
 def test_the_rule_is_in_units_and_keeps_its_promise_on_orders_made_elsewhere(tmp_path):

@@ -8,7 +8,7 @@ import pandas as pd
 from coopnet.analysis.charts import slices
 from coopnet.analysis.fits import best_fit
 from coopnet.analysis.parts import Chart, Panel, Section, Series
-from coopnet.analysis.results import Results, axis_label
+from coopnet.analysis.study_results import StudyResults, axis_label
 
 _COMPARISONS = {
     "sqa_same_policy": "SQA against its own policy's true profit",
@@ -29,7 +29,7 @@ def _error(approximate: np.ndarray, true: np.ndarray) -> np.ndarray:
     return 100 * np.abs(approximate - true) / np.where(true != 0, np.abs(true), np.nan)
 
 
-def _pairs(results: Results) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def _pairs(results: StudyResults) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     pairs = {}
     if results.has("sqa") and results.study.check_sqa:
         pairs["sqa_same_policy"] = (
@@ -46,7 +46,7 @@ def _pairs(results: Results) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     return pairs
 
 
-def error_vs_n(results: Results) -> Section | None:
+def error_vs_n(results: StudyResults) -> Section | None:
     if "count" not in results.varied or not (pairs := _pairs(results)):
         return None
     size = results.values(results.study.methods[0], "network_size")
@@ -106,7 +106,7 @@ def error_vs_n(results: Results) -> Section | None:
     )
 
 
-def _five_measures(results: Results, method: str) -> dict[str, np.ndarray]:
+def _five_measures(results: StudyResults, method: str) -> dict[str, np.ndarray]:
     fill, above = (
         results.values(method, "fill_rate"),
         results.by_member(method, "above_rationing_level")[:, 0],
@@ -121,7 +121,7 @@ def _five_measures(results: Results, method: str) -> dict[str, np.ndarray]:
     }
 
 
-def measure_errors(results: Results) -> Section | None:
+def measure_errors(results: StudyResults) -> Section | None:
     truth = next((method for method in ("evaluation", "simulation") if results.has(method)), None)
     if not truth or not results.has("sqa_evaluation"):
         return None

@@ -2,7 +2,7 @@
 
 from coopnet.analysis.charts import slices, stretches
 from coopnet.analysis.parts import Chart, Panel, Section, Series
-from coopnet.analysis.results import Results, axis_label
+from coopnet.analysis.study_results import StudyResults, axis_label
 
 _LABELS = {
     "base_stock": "base stock S",
@@ -13,7 +13,7 @@ _LABELS = {
 }
 
 
-def behaviour(results: Results) -> Section | None:
+def behaviour(results: StudyResults) -> Section | None:
     if "count" not in results.varied or not results.has("sqa"):
         return None
     size = results.values("sqa", "network_size")

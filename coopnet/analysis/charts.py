@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coopnet.analysis.parts import INFEASIBLE_LABEL, Cells, Chart, Panel, Series
-from coopnet.analysis.results import Results, axis_label, where
+from coopnet.analysis.study_results import StudyResults, axis_label, where
 
 MOST_SLICES = 6
 
@@ -37,7 +37,7 @@ def stretches(x: np.ndarray, inside: np.ndarray) -> list[tuple[float, float]]:
 
 
 def curves(
-    results: Results,
+    results: StudyResults,
     name: str,
     caption: str,
     y_label: str,
@@ -75,7 +75,7 @@ def curves(
 
 
 def surface(
-    results: Results,
+    results: StudyResults,
     name: str,
     caption: str,
     axes: tuple[str, str],

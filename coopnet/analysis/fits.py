@@ -14,7 +14,7 @@ FEWEST_POINTS = 3
 
 
 @dataclass(frozen=True)
-class Fit:
+class Curve:
     form: str
     a: float
     b: float
@@ -25,7 +25,7 @@ class Fit:
         return back(forward(self.a) + self.b * along(sizes))
 
 
-def best_fit(sizes: np.ndarray, errors: np.ndarray) -> Fit | None:
+def best_fit(sizes: np.ndarray, errors: np.ndarray) -> Curve | None:
     """Least squares on the transformed line; the form with the highest R² on the errors wins."""
     if len(np.unique(sizes)) < FEWEST_POINTS:
         return None
@@ -36,5 +36,5 @@ def best_fit(sizes: np.ndarray, errors: np.ndarray) -> Fit | None:
         slope, intercept = np.polyfit(along(sizes), forward(errors), 1)
         missed = ((errors - back(intercept + slope * along(sizes))) ** 2).sum()
         quality = 1 - missed / spread if spread else 1.0
-        fits.append(Fit(form, float(back(intercept)), float(slope), float(quality)))
+        fits.append(Curve(form, float(back(intercept)), float(slope), float(quality)))
     return max(fits, key=lambda fit: fit.r_squared)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from coopnet.analysis.charts import curves, surface
 from coopnet.analysis.parts import Section
-from coopnet.analysis.results import Results, axis_label
+from coopnet.analysis.study_results import StudyResults, axis_label
 
 _GAIN_LABEL = "gain over working alone (%)"
 
@@ -14,7 +14,7 @@ def _percent(value: np.ndarray, base: np.ndarray) -> np.ndarray:
     return 100 * (value - base) / np.where(base > 0, base, np.nan)
 
 
-def _gains(results: Results, method: str) -> pd.DataFrame:
+def _gains(results: StudyResults, method: str) -> pd.DataFrame:
     alone, together = (results.values(name, "profit") for name in ("independent", method))
     lone = np.maximum(results.values(method, "lone_optimal_profit"), alone)
     lone[np.isnan(together)] = np.nan
@@ -39,7 +39,7 @@ def _gains(results: Results, method: str) -> pd.DataFrame:
     )
 
 
-def _findings(results: Results, method: str, table: pd.DataFrame) -> list[str]:
+def _findings(results: StudyResults, method: str, table: pd.DataFrame) -> list[str]:
     wins = (table["decision"] == "cooperate").sum()
     count = f"Cooperating pays at {wins:,} of {len(table):,} points"
     if table["gain_percent"].isna().all():
@@ -65,7 +65,7 @@ def _findings(results: Results, method: str, table: pd.DataFrame) -> list[str]:
     return findings
 
 
-def profit_gain(results: Results) -> Section | None:
+def profit_gain(results: StudyResults) -> Section | None:
     if not (results.has("independent") and results.network_methods):
         return None
     tables = {method: _gains(results, method) for method in results.network_methods}
@@ -97,7 +97,7 @@ def profit_gain(results: Results) -> Section | None:
     )
 
 
-def gain_by_price_ratio(results: Results) -> Section | None:
+def gain_by_price_ratio(results: StudyResults) -> Section | None:
     if not (
         results.has("independent")
         and results.network_methods

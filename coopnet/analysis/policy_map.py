@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from coopnet.analysis.parts import Cells, Chart, Panel, Section
-from coopnet.analysis.results import Results, where
+from coopnet.analysis.study_results import StudyResults, where
 
 _MOST_MAPS = 4
 _DECISIONS = {
@@ -67,7 +67,7 @@ def _thresholds(states: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def policy_map(results: Results) -> Section | None:
+def policy_map(results: StudyResults) -> Section | None:
     if not results.study.store_policy:
         return None
     names = [str(row.name) for row in results.study.rows]
@@ -76,15 +76,15 @@ def policy_map(results: Results) -> Section | None:
     maps, thresholds = list[pd.DataFrame](), list[pd.DataFrame]()
     for point, states in results.policies():
         place = results.points.iloc[point].to_dict() if results.study.axes else {}
-        levels = _thresholds(states, names)
-        for tables, table in ((maps, states), (thresholds, levels)):
+        turning = _thresholds(states, names)
+        for tables, table in ((maps, states), (thresholds, turning)):
             tables.append(pd.concat([pd.DataFrame(place, index=table.index), table], axis=1))
         if len(maps) > _MOST_MAPS:
             continue
         title = where(place, results.varied)
         panels += map_panels(states, names, title)
-        stops = levels["stops_producing_at"]
-        less = levels["takes_with_less_stock"].sum()
+        stops = turning["stops_producing_at"]
+        less = turning["takes_with_less_stock"].sum()
         findings.append(
             f"{title + ': production' if title else 'Production'} stops at a stock of "
             f"{stops.min():.0f} to {stops.max():.0f}, depending on the other member's. "

@@ -4,10 +4,10 @@ import numpy as np
 
 from coopnet.analysis.charts import curves
 from coopnet.analysis.parts import Section
-from coopnet.analysis.results import Results
+from coopnet.analysis.study_results import StudyResults
 
 
-def profit(results: Results) -> Section:
+def profit(results: StudyResults) -> Section:
     profits = {method: results.values(method, "profit") for method in results.study.methods}
     findings = []
     for method, values in profits.items():
@@ -53,11 +53,11 @@ def _agreement(exact: np.ndarray, lp: np.ndarray) -> str:
     )
 
 
-def fill_rate(results: Results) -> Section | None:
+def fill_rate(results: StudyResults) -> Section | None:
     if "external_price" not in results.varied:
         return None
     fills = {method: results.values(method, "fill_rate") for method in results.study.methods}
-    level = results.values(results.study.methods[0], "service_level")
+    service_level = results.values(results.study.methods[0], "service_level")
     table = results.table_of(**{f"{method}_fill_rate": fill for method, fill in fills.items()})
     lines = {results.label(method): fill for method, fill in fills.items()}
     findings = []
@@ -66,7 +66,7 @@ def fill_rate(results: Results) -> Section | None:
         accepts = results.accepts(method)
         table[f"{method}_accepts"] = accepts
         lines[results.label(method)] = fills[method] * accepts
-        above = (accepts & (fills[method] > level + 1e-6)).sum()
+        above = (accepts & (fills[method] > service_level + 1e-6)).sum()
         findings.append(
             f"The {results.label(method)} serves more than it promises at {above:,} of the "
             f"{accepts.sum():,} points where it accepts the offer."
@@ -75,19 +75,19 @@ def fill_rate(results: Results) -> Section | None:
             table["sqa_true_fill_rate"] = lines["SQA's policy, if accepted (true value)"] = true
             findings.append(
                 f"The true fill rate of SQA's policy is below the promise at "
-                f"{(accepts & (true < level)).sum():,} of them."
+                f"{(accepts & (true < service_level)).sum():,} of them."
             )
     if results.has("independent"):
         refusing = (results.values("independent", "accepting_members") == 0).sum()
         findings.append(
-            f"Alone, every member rejects the offer at {refusing:,} of {len(level):,} points."
+            f"Alone, every member rejects the offer at {refusing:,} of {len(table):,} points."
         )
     chart = curves(
         results,
         "fill_rate",
         "The external customers' fill rate. Whoever rejects the offer serves none of them.",
         "fill rate",
-        {**lines, "promised": level},
+        {**lines, "promised": service_level},
         along="external_price",
         infeasible=results.infeasible(),
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from coopnet.analysis.charts import slices, surface
 from coopnet.analysis.parts import Chart, Panel, Section, Series
-from coopnet.analysis.results import Results, axis_label
+from coopnet.analysis.study_results import StudyResults, axis_label
 
 _AXES = ("external_price", "service_level")
 _OUTCOMES = (
@@ -20,7 +20,7 @@ _OUTCOMES = (
 _MOST_LONE_CURVES = 4
 
 
-def _break_even_prices(results: Results) -> dict[str, np.ndarray]:
+def _break_even_prices(results: StudyResults) -> dict[str, np.ndarray]:
     prices = {}
     if results.has("independent") and not results.study.orders:
         alone, rows = results.by_member("independent", "break_even_price"), results.study.rows
@@ -34,7 +34,7 @@ def _break_even_prices(results: Results) -> dict[str, np.ndarray]:
     return prices
 
 
-def _boundaries(results: Results) -> tuple[pd.DataFrame, Chart] | None:
+def _boundaries(results: StudyResults) -> tuple[pd.DataFrame, Chart] | None:
     if not (prices := _break_even_prices(results)):
         return None
     keys = [axis for axis in results.study.axes if axis != "external_price"]
@@ -43,7 +43,7 @@ def _boundaries(results: Results) -> tuple[pd.DataFrame, Chart] | None:
     lowest, places = by_level.reset_index(drop=True), by_level.index.to_frame(index=False)
     tables = [places.assign(who=who, lowest_price=lowest[who]) for who in prices]
 
-    levels, found = places["service_level"].to_numpy(), lowest[list(prices)].to_numpy()
+    service_levels, found = places["service_level"].to_numpy(), lowest[list(prices)].to_numpy()
     span = (0.0, 1.05 * np.nanmax(found, initial=1.0))
     if "external_price" in results.varied:
         span = (results.points["external_price"].min(), results.points["external_price"].max())
@@ -57,22 +57,27 @@ def _boundaries(results: Results) -> tuple[pd.DataFrame, Chart] | None:
             axis_label(_AXES[0]),
             axis_label(_AXES[1]),
             x_range=span,
-            y_range=(levels.min(), levels.max()),
+            y_range=(service_levels.min(), service_levels.max()),
         )
         for who in shown:
             price = lowest[who].to_numpy()[rows]
-            x, y = price[~np.isnan(price)], levels[rows][~np.isnan(price)]
+            x, y = price[~np.isnan(price)], service_levels[rows][~np.isnan(price)]
             # Past the last level that can be met, no price helps.
             x, y = np.append(x, np.maximum(x[-1:], span[1])), np.append(y, y[-1:])
             panel.series.append(Series(who, x, y, "boundary"))
         if (blocked := lowest["infeasible"].to_numpy()[rows]).any():
-            panel.infeasible_y = [(levels[rows][~blocked].max(initial=levels.min()), levels.max())]
+            panel.infeasible_y = [
+                (
+                    service_levels[rows][~blocked].max(initial=service_levels.min()),
+                    service_levels.max(),
+                )
+            ]
         panels.append(panel)
     caption = "Accepting earns at least as much as rejecting below and to the right of each curve."
     return pd.concat(tables, ignore_index=True), Chart("accept_region", caption + note, panels)
 
 
-def accept_region(results: Results) -> Section | None:
+def accept_region(results: StudyResults) -> Section | None:
     methods = results.network_methods
     if "service_level" not in results.varied or not (methods or results.has("independent")):
         return None

@@ -4,20 +4,20 @@ import numpy as np
 
 from coopnet.analysis.charts import curves
 from coopnet.analysis.parts import Section
-from coopnet.analysis.results import Results
+from coopnet.analysis.study_results import StudyResults
 from coopnet.model.results import UNSEEN_FIGURES
 from coopnet.model.thresholds import LEVEL_FIELDS
 
 
-def rules(results: Results) -> Section | None:
+def rules(results: StudyResults) -> Section | None:
     if not results.has("replay"):
         return None
     figures = {n: results.values("replay", n) for n in ("profit", "fill_rate", *UNSEEN_FIGURES)}
-    levels = {field: results.by_member("replay", field) for field in LEVEL_FIELDS}
+    thresholds = {field: results.by_member("replay", field) for field in LEVEL_FIELDS}
     columns = {
         f"{row.name}.{field}": found[:, at]
         for at, row in enumerate(results.study.rows)
-        for field, found in levels.items()
+        for field, found in thresholds.items()
     }
     missed, confidence = figures["quarters_missed"], f"{100 * results.study.confidence:g}%"
     findings = [
@@ -28,7 +28,7 @@ def rules(results: Results) -> Section | None:
         worst = int(np.nanargmax(missed))
         findings.append(f"Up to {missed[worst]:.0%} of quarters still miss it{results.at(worst)}.")
     along = "service_level" if "service_level" in results.varied else None
-    stock = {"base stock": levels["base_stock"].sum(axis=1)}
+    stock = {"base stock": thresholds["base_stock"].sum(axis=1)}
     caption = "The sum of the members' base stocks in the network."
     chart = curves(results, "rules", caption, "base stock (units)", stock, along)
     for panel in chart.panels:

@@ -7,10 +7,10 @@ import pandas as pd
 
 from coopnet.analysis import accuracy, behaviour, gain, policy_map, profit, regions, rules
 from coopnet.analysis.parts import Section
-from coopnet.analysis.results import Results
+from coopnet.analysis.study_results import StudyResults
 
 # Each returns None where the study's axes and methods do not allow it.
-ANALYSES: dict[str, Callable[[Results], Section | None]] = {
+ANALYSES: dict[str, Callable[[StudyResults], Section | None]] = {
     "error_vs_n": accuracy.error_vs_n,
     "measure_errors": accuracy.measure_errors,
     "policy_map": policy_map.policy_map,
@@ -24,7 +24,7 @@ ANALYSES: dict[str, Callable[[Results], Section | None]] = {
 }
 
 
-def sections(results: Results) -> Iterator[Section]:
+def sections(results: StudyResults) -> Iterator[Section]:
     asked = results.study.report
     for name in ANALYSES if asked is None else dict.fromkeys(asked):
         if section := ANALYSES[name](results):
@@ -34,7 +34,7 @@ def sections(results: Results) -> Iterator[Section]:
             yield Section(name.replace("_", " ").capitalize(), "", [finding], {}, [])
 
 
-def flagged_rows(results: Results) -> pd.DataFrame:
+def flagged_rows(results: StudyResults) -> pd.DataFrame:
     """Rows with a message, failures first."""
     columns = [*results.study.axes, "method", "status", "message"]
     table = results.table.select(columns)
@@ -42,7 +42,7 @@ def flagged_rows(results: Results) -> pd.DataFrame:
     return rows.sort_values("status", key=lambda status: status != "failed", kind="stable")
 
 
-def cautions(results: Results) -> list[str]:
+def cautions(results: StudyResults) -> list[str]:
     """What holds for the whole study."""
     study = results.study
     if study.orders and study.orders.found:

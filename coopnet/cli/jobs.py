@@ -43,15 +43,15 @@ def _stop_with_the_run(owner: str) -> None:
 def solve(output: str, threads: str) -> None:
     from coopnet.study.batch import solve_batch
     from coopnet.study.run import Request, planned_batches
-    from coopnet.study.store import Shelf
+    from coopnet.study.store import MethodStore
 
     failures = Path(output)
     directory = failures.parents[1]
     request, batch = Request(directory), planned_batches(directory)[failures.stem]
     _stop_with_the_run(request.owner)
-    shelf = Shelf(batch["method"], batch["code"])
-    pieces = directory / layout.PLAN / failures.name
-    solve_batch(pieces, shelf, request.config.dask, int(threads), failures)
+    store = MethodStore(batch["method"], batch["code"])
+    chunks = directory / layout.PLAN / failures.name
+    solve_batch(chunks, store, request.config.dask, int(threads), failures)
 
 
 def collect(study: str, plan: str) -> None:

@@ -23,13 +23,13 @@ def reject_profit(network: Network) -> float:
 
 
 def _crossing(
-    accepting: Accepting, target: float, levels: np.ndarray, slack: float, guess: float
+    accepting: Accepting, target: float, service_levels: np.ndarray, slack: float, guess: float
 ) -> np.ndarray:
-    prices, found = np.zeros(len(levels)), np.full(len(levels), np.nan)
-    left = np.arange(len(levels))
+    prices, found = np.zeros(len(service_levels)), np.full(len(service_levels), np.nan)
+    left = np.arange(len(service_levels))
     for _ in range(_MAX_STEPS):
         price = prices[left]
-        profit, sales = accepting(price, levels[left])
+        profit, sales = accepting(price, service_levels[left])
         short = target - profit
         crossed = (abs(short) <= slack) | ((price == 0) & (short <= 0))
         # Where nothing is sold there is no slope to follow, so try a higher price.
@@ -43,33 +43,37 @@ def _crossing(
 
 
 def network_break_even(
-    solver: Solver, network: Network, levels: np.ndarray, tolerance: float, proved: bool = False
+    solver: Solver,
+    network: Network,
+    service_levels: np.ndarray,
+    tolerance: float,
+    proved: bool = False,
 ) -> np.ndarray:
     """For each level, or NaN if no price will do. The solver's external prices must all be 0.
 
     With `proved`, a price that would rest on an answer that is not optimal is NaN too.
     """
 
-    def accepting(prices: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        answers = solver.solve(prices, levels)
+    def accepting(prices: np.ndarray, service_levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        answers = solver.solve(prices, service_levels)
         usable = (answers.status == OPTIMAL) | (not proved)
         profit = np.where(usable, answers.total("profit"), np.nan)
         return profit, network.external_rate * answers.total("fill_rate")
 
     if not network.external_rate:
-        return np.full(len(levels), np.nan)
+        return np.full(len(service_levels), np.nan)
     target, scale = reject_profit(network), network.money_scale
     slack = 10 * tolerance * max(target, 0.01 * scale)
-    return _crossing(accepting, target, levels, slack, scale / network.event_rate)
+    return _crossing(accepting, target, service_levels, slack, scale / network.event_rate)
 
 
-def lone_break_even(member: Member, levels: np.ndarray) -> np.ndarray:
-    def accepting(prices: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found = search.best_thresholds(member, member.external_rate, prices, levels)
+def lone_break_even(member: Member, service_levels: np.ndarray) -> np.ndarray:
+    def accepting(prices: np.ndarray, service_levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found = search.best_thresholds(member, member.external_rate, prices, service_levels)
         return found[:, search.PROFIT], member.external_rate * found[:, search.FILL]
 
     if not member.external_rate:
-        return np.full(len(levels), np.nan)
+        return np.full(len(service_levels), np.nan)
     target = search.best_rejecting(member)[search.PROFIT]
     slack = 10 * search.PROFIT_TOLERANCE * max(target, member.holding_cost)
-    return _crossing(accepting, target, levels, slack, member.own_price or 1.0)
+    return _crossing(accepting, target, service_levels, slack, member.own_price or 1.0)

@@ -24,17 +24,17 @@ def about_members(members: Sequence[Member]) -> list[str]:
     return found
 
 
-def about_own_customers(fill_rates: dict[str, float | None], level: float) -> list[str]:
+def about_own_customers(fill_rates: dict[str, float | None], service_level: float) -> list[str]:
     below = [
         f"{name} ({fill:.1%})"
         for name, fill in fill_rates.items()
-        if fill is not None and fill < level - 1e-7
+        if fill is not None and fill < service_level - 1e-7
     ]
     if not below:
         return []
     return [
-        f"In the network, own customers get a fill rate below the {100 * level:g}% promised to "
-        f"outsiders: {listed(below)}. --own-service protected prevents that."
+        f"In the network, own customers get a fill rate below the {100 * service_level:g}% "
+        f"promised to outsiders: {listed(below)}. --own-service protected prevents that."
     ]
 
 

@@ -20,7 +20,7 @@ AUTO_SECONDS = 45.0
 
 
 @dataclass
-class Solved:
+class MethodAnswer:
     method: str
     answers: Answers
     # Whether it was proved optimal or infeasible. With variability, that is in lots.
@@ -31,55 +31,57 @@ class Solved:
         return float(np.nan_to_num(self.answers.total("profit")[0], nan=-np.inf))
 
 
-def solve_network(network: Network, level: float, method: str, settings: Settings) -> Solved:
+def solve_network(
+    network: Network, service_level: float, method: str, settings: Settings
+) -> MethodAnswer:
     check_choice("method", method, ("auto", *NETWORK_METHODS))
     if network.is_variable:
         lots = in_lots(network)
-        solved = solve_network(lots, level, method, settings_in_lots(settings, lots.lot))
+        solved = solve_network(lots, service_level, method, settings_in_lots(settings, lots.lot))
         return replace(solved, answers=in_units(solved.answers, network))
     solved = (
-        _auto(network, level, settings)
+        _auto(network, service_level, settings)
         if method == "auto"
-        else _by(method, network, level, settings)
+        else _by(method, network, service_level, settings)
     )
     answers = solved.answers
     bound = answers.total("upper_bound")
     if solved.method in ("exact", "lp") and answers.status[0] == APPROXIMATE:
         from coopnet.solvers.index.relaxation import relax
 
-        bound[0] = np.fmin(bound[0], relax(network, settings.own_service, level)[0])
+        bound[0] = np.fmin(bound[0], relax(network, settings.own_service, service_level)[0])
         if solved.profit > 0 and np.isfinite(bound[0]):
             most = bound[0] / solved.profit - 1
             answers.note(0, f"No policy within the limits given earns over {most:.2%} more.")
     return solved
 
 
-def _by(method: str, network: Network, level: float, settings: Settings) -> Solved:
+def _by(method: str, network: Network, service_level: float, settings: Settings) -> MethodAnswer:
     if refusal := METHODS[method].refusal(method, settings.own_service):
         raise InputError(refusal)
     solver = METHODS[method].open(network, settings)
-    answers = solver.solve(np.zeros(1), np.array([float(level)]))
-    return Solved(method, answers, proved=answers.status[0] in (OPTIMAL, INFEASIBLE))
+    answers = solver.solve(np.zeros(1), np.array([float(service_level)]))
+    return MethodAnswer(method, answers, proved=answers.status[0] in (OPTIMAL, INFEASIBLE))
 
 
-def _auto(network: Network, level: float, settings: Settings) -> Solved:
+def _auto(network: Network, service_level: float, settings: Settings) -> MethodAnswer:
     seconds = AUTO_SECONDS if settings.time_limit is None else settings.time_limit
     effort = partial(exact_effort, network, settings)
     first = effort(first_limits(network, effort))
     # Limits that are still to be raised need time for more than the first step.
     room = seconds if all(g.max_stock is not None for g in network.groups) else seconds / 5
-    hopeless = out_of_reach(network, settings.own_service, np.array([level]))[0]
+    hopeless = out_of_reach(network, settings.own_service, np.array([service_level]))[0]
     exact = None
     if hopeless or (first.seconds <= room and not obstacle(first)):
-        exact = _by("exact", network, level, replace(settings, time_limit=seconds))
+        exact = _by("exact", network, service_level, replace(settings, time_limit=seconds))
         if exact.proved:
             return exact
 
     from coopnet.solvers.index.solver import MAX_MEMBERS
 
     if network.size > MAX_MEMBERS and len(network.groups) == 1:
-        return _by("sqa", network, level, settings)
-    index = _by("index", network, level, settings)
+        return _by("sqa", network, service_level, settings)
+    index = _by("index", network, service_level, settings)
     if exact and exact.profit >= index.profit - np.nan_to_num(
         index.answers.total("profit_error")[0]
     ):

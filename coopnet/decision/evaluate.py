@@ -98,7 +98,7 @@ def evaluate(
 
 def _as_table(members: tuple[Member, ...], policy: object, any_figures: bool) -> Policy:
     if isinstance(policy, ThresholdPolicy):
-        return LocalPolicy.from_thresholds(members, policy)
+        return LocalPolicy.from_rule(members, policy)
     table = policy_of(policy) if isinstance(policy, Result) else policy
     if not isinstance(table, LocalPolicy | JointPolicy):
         raise InputError(

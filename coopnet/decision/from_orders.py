@@ -29,12 +29,16 @@ _NO_TERMS = (
 
 
 def solve_on_log(
-    members: Sequence[Member], level: float, max_stock: int | None, terms: bool, settings: Settings
+    members: Sequence[Member],
+    service_level: float,
+    max_stock: int | None,
+    terms: bool,
+    settings: Settings,
 ) -> results.Result:
     rows, log, warnings = matched(members, settings.orders)
     log.refuse_if_too_short()
     network, settings = Network.in_order(rows, log.names, max_stock), replace(settings, orders=log)
-    offer = np.zeros(1), np.array([level])
+    offer = np.zeros(1), np.array([service_level])
     pooled, lone = Replay(network, settings), ReplayAlone(network, settings)
     answers, lone_answers = pooled.solve(*offer), lone.solve(*offer)
     together, alone = (
@@ -45,14 +49,16 @@ def solve_on_log(
     rule = gains = None
     if pooled.plan and together.profit is not None and together.fill_rate is not None:
         earned = together.profit, together.fill_rate
-        rule = records.rule_result(network, pooled.plan.levels, ROUTING, earned, together.profit)
+        rule = records.rule_result(
+            network, pooled.plan.thresholds, ROUTING, earned, together.profit
+        )
         gains = gain_range(pooled.plan, lone.plans)
     decision = records.decision(together.profit, alone.profit, settings.tolerance)
     warnings = [*log.notes, *warnings, *cautions.about_members(rows), *about_log(log, rows)]
-    warnings += about_promise(log, level)
+    warnings += about_promise(log, service_level)
     warnings += dict.fromkeys(answers.notes.get(0, []) + lone_answers.notes.get(0, []))
     warnings += cautions.about_own_customers(
-        {m.name: m.own_fill_rate for m in together.members}, level
+        {m.name: m.own_fill_rate for m in together.members}, service_level
     )
     if gains and gains[0] < 0 < gains[1]:
         warnings.append("The gain's range includes 0, so the decision could go either way.")
@@ -62,7 +68,7 @@ def solve_on_log(
     result = results.Result(
         decision=decision,
         gain_percent=results.percent_over(together.profit, alone.profit),
-        service_level=level,
+        service_level=service_level,
         own_service=settings.own_service,
         independent=alone,
         network=together,

@@ -9,7 +9,7 @@ import numpy as np
 
 from coopnet.model.errors import InputError, TooLargeError
 from coopnet.model.files import replacing, spreadsheet_safe
-from coopnet.model.member import unit_names
+from coopnet.model.member import producer_names
 from coopnet.model.policies import ACTIONS, JointPolicy, LocalPolicy
 from coopnet.model.results import Result, policy_of
 from coopnet.solvers.state_space import StateSpace
@@ -34,7 +34,7 @@ def joint_columns(policy: JointPolicy) -> dict[str, np.ndarray]:
     """A row for each state, and a stock and three actions for each single producer."""
     network = policy.network
     space = StateSpace(network, policy.limits)
-    names = [name for member in network.members for name in unit_names(member)]
+    names = [name for member in network.members for name in producer_names(member)]
     counts = [member.count for member in network.members]
     group_of = np.repeat([part[0] for part in network.parts], counts)
     if 4 * space.states * len(names) > _MAX_CELLS:
@@ -42,7 +42,7 @@ def joint_columns(policy: JointPolicy) -> dict[str, np.ndarray]:
             f"This policy's table would have more than {_MAX_CELLS:,} cells. "
             "The method index gives each member a small table of its own."
         )
-    slots = space.slots()
+    cohorts = space.cohorts()
     shape = [policy.limits[group] + 1 for group in group_of]
     if math.prod(shape) <= _FULL_ROWS:
         stocks = np.array(list(itertools.product(*map(range, shape))))
@@ -52,18 +52,20 @@ def joint_columns(policy: JointPolicy) -> dict[str, np.ndarray]:
         stocks = np.zeros((space.states, len(names)), dtype=np.int32)
         for group in range(len(network.groups)):
             if policy.limits[group]:
-                held = slots.level.repeat((slots.members * (slots.group == group)).ravel())
+                held = cohorts.level.repeat((cohorts.members * (cohorts.group == group)).ravel())
                 stocks[:, group_of == group] = held.reshape(space.states, -1)[:, ::-1]
 
-    columns = {f"stock:{name}": stocks[:, unit] for unit, name in enumerate(names)}
-    groups, levels, members = (part[states] for part in slots[:3])
+    columns = {f"stock:{name}": stocks[:, producer] for producer, name in enumerate(names)}
+    groups, levels, members = (part[states] for part in cohorts[:3])
     for action in ACTIONS:
         chances = getattr(policy, action)[states]
         if action == "take_order":
             chances = chances / np.maximum(members, 1)
-        for unit, name in enumerate(names):
-            own_slot = (groups == group_of[unit]) & (levels == stocks[:, [unit]]) & (members > 0)
-            columns[f"{action}:{name}"] = (chances * own_slot).sum(axis=1).round(14)
+        for producer, name in enumerate(names):
+            own_cohort = (
+                (groups == group_of[producer]) & (levels == stocks[:, [producer]]) & (members > 0)
+            )
+            columns[f"{action}:{name}"] = (chances * own_cohort).sum(axis=1).round(14)
     return columns
 
 

@@ -49,7 +49,9 @@ def independent_result(answers: Answers) -> results.IndependentResult:
 
 def network_result(method: str, answers: Answers) -> results.NetworkResult:
     figures = {name: _rows(answers, name) for name in ("profit", "own_fill_rate", "mean_stock")}
-    levels = {name: _rows(answers, name) for name in ("max_stock", "base_stock", "rationing_level")}
+    thresholds = {
+        name: _rows(answers, name) for name in ("max_stock", "base_stock", "rationing_level")
+    }
     members = [
         results.NetworkMember(
             name=str(member.name),
@@ -57,7 +59,7 @@ def network_result(method: str, answers: Answers) -> results.NetworkResult:
             profit=optional(figures["profit"][row]),
             own_fill_rate=optional(figures["own_fill_rate"][row]),
             mean_stock=optional(figures["mean_stock"][row]),
-            **{name: optional_whole(values[row]) for name, values in levels.items()},
+            **{name: optional_whole(values[row]) for name, values in thresholds.items()},
         )
         for row, member in enumerate(answers.network.members)
     ]
@@ -78,7 +80,7 @@ def decision(together: float | None, alone: float, tolerance: float) -> str:
 
 
 def rule_result(
-    network: Network, levels: np.ndarray, routing: str, earned: tuple[float, float], best: float
+    network: Network, thresholds: np.ndarray, routing: str, earned: tuple[float, float], best: float
 ) -> results.SimpleRule:
     """`earned` is the rule's profit and fill rate, and `best` the profit that it stands beside."""
     change = percent_over(earned[0], best)
@@ -90,6 +92,6 @@ def rule_result(
         cost_percent=None if change is None else 0.0 - change,
         members=[
             results.RuleMember(str(member.name), *map(int, row))
-            for member, row in zip(network.members, network.per_row(levels).T, strict=True)
+            for member, row in zip(network.members, network.per_row(thresholds).T, strict=True)
         ],
     )

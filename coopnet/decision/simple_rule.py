@@ -26,22 +26,22 @@ _MAX_RULES, _MAX_WORK = 1500, 10_000_000
 _PENALTIES = (1.0, 5.0, 1000.0)
 
 
-def _usual_levels(policy: Policy) -> np.ndarray:
+def _usual_thresholds(policy: Policy) -> np.ndarray:
     """By group, the levels at which the policy is more likely than not to change its action."""
     if isinstance(policy, LocalPolicy):
         chances = np.array([policy.produce, policy.take_order, policy.serve_own])
     else:
         table = Tabulated(policy)
-        slots = table.slots
-        weight = table.stationary()[:, None] * slots.members
-        highest = slots.level == slots.level.max(axis=1, keepdims=True)
+        cohorts = table.cohorts
+        weight = table.stationary()[:, None] * cohorts.members
+        highest = cohorts.level == cohorts.level.max(axis=1, keepdims=True)
         taken = table.take_order.sum(axis=1, keepdims=True)
         shape = (len(policy.limits), max(policy.limits) + 1)
 
         def usual(chance: np.ndarray, weight: np.ndarray) -> np.ndarray:
             sums = np.zeros((2, *shape))
-            np.add.at(sums[0], (slots.group, slots.level), weight * chance)
-            np.add.at(sums[1], (slots.group, slots.level), weight)
+            np.add.at(sums[0], (cohorts.group, cohorts.level), weight * chance)
+            np.add.at(sums[1], (cohorts.group, cohorts.level), weight)
             return sums[0] / np.maximum(sums[1], 1e-300) * (sums[1] > 1e-4)
 
         chances = np.array(
@@ -58,14 +58,14 @@ def _usual_levels(policy: Policy) -> np.ndarray:
 
 
 class _Search:
-    def __init__(self, policy: Policy, level: float, settings: Settings) -> None:
-        self.network, self.level, self.settings = policy.network, level, settings
+    def __init__(self, policy: Policy, service_level: float, settings: Settings) -> None:
+        self.network, self.service_level, self.settings = policy.network, service_level, settings
         self.seen: dict[tuple[str, bytes], tuple[np.ndarray, Performance, float]] = {}
         self.work = 0
 
-    def merit(self, levels: np.ndarray, routing: str, penalty: float) -> float:
-        if (key := (routing, levels.tobytes())) not in self.seen:
-            rule = LocalPolicy.from_levels(self.network, levels, routing)
+    def merit(self, thresholds: np.ndarray, routing: str, penalty: float) -> float:
+        if (key := (routing, thresholds.tobytes())) not in self.seen:
+            rule = LocalPolicy.from_thresholds(self.network, thresholds, routing)
             if (
                 len(self.seen) > _MAX_RULES
                 or self.work > _MAX_WORK
@@ -75,42 +75,42 @@ class _Search:
             self.settings.progress(f"simple rule: {len(self.seen)} tried")
             self.work += count_states(self.network, rule.limits)
             found = evaluate_exactly(rule)
-            surplus = found.surpluses(self.level, self.settings.own_service)
-            self.seen[key] = levels, found, float(np.maximum(-surplus, 0).sum())
+            surplus = found.surpluses(self.service_level, self.settings.own_service)
+            self.seen[key] = thresholds, found, float(np.maximum(-surplus, 0).sum())
         _, found, missed = self.seen[key]
         return found.profit - penalty * self.network.money_scale * missed
 
-    def climb(self, levels: np.ndarray, routing: str, penalty: float) -> np.ndarray:
-        groups, least = levels.shape[1], 1e-5 * self.network.money_scale
+    def climb(self, thresholds: np.ndarray, routing: str, penalty: float) -> np.ndarray:
+        groups, least = thresholds.shape[1], 1e-5 * self.network.money_scale
         movers = (np.ones(groups, dtype=int), *np.eye(groups, dtype=int))
-        best = self.merit(levels, routing, penalty)
+        best = self.merit(thresholds, routing, penalty)
         improved = best > -np.inf
         while improved:
             improved = False
             for who, step in itertools.product(movers, (*STEPS, *-STEPS)):
                 moved = allowed(
-                    levels + np.outer(step, who), self.network, self.settings.own_service
+                    thresholds + np.outer(step, who), self.network, self.settings.own_service
                 )
                 if (merit := self.merit(moved, routing, penalty)) > best + least:
-                    levels, best, improved = moved, merit, True
-        return levels
+                    thresholds, best, improved = moved, merit, True
+        return thresholds
 
 
 def find_simple_rule(
-    policy: Policy, profit: float, level: float, settings: Settings
+    policy: Policy, profit: float, service_level: float, settings: Settings
 ) -> SimpleRule | None:
-    """None if no rule that was tried meets `level`, or if the rules' chains are too large."""
-    search, network = _Search(policy, level, settings), policy.network
-    levels = _usual_levels(policy)
+    """None if no rule that was tried keeps the promise, or if the rules' chains are too large."""
+    search, network = _Search(policy, service_level, settings), policy.network
+    thresholds = _usual_thresholds(policy)
     for routing in ROUTINGS[::-1]:
         for penalty in _PENALTIES:
-            levels = search.climb(levels, routing, penalty)
+            thresholds = search.climb(thresholds, routing, penalty)
     safe = [
-        (found.profit, routing, levels, found)
-        for (routing, _), (levels, found, missed) in search.seen.items()
+        (found.profit, routing, thresholds, found)
+        for (routing, _), (thresholds, found, missed) in search.seen.items()
         if missed <= FILL_SLACK
     ]
     if not safe:
         return None
-    earned, routing, levels, found = max(safe, key=lambda rule: rule[0])
-    return rule_result(network, levels, routing, (earned, found.fill_rate), profit)
+    earned, routing, thresholds, found = max(safe, key=lambda rule: rule[0])
+    return rule_result(network, thresholds, routing, (earned, found.fill_rate), profit)

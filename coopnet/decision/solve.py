@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from coopnet.decision import cautions, records
-from coopnet.decision.choice import AUTO_SECONDS, Solved, solve_network
+from coopnet.decision.choice import AUTO_SECONDS, MethodAnswer, solve_network
 from coopnet.decision.lone_optimum import lone_optimal_profit
 from coopnet.decision.terms import offer_terms
 from coopnet.model import results
@@ -39,8 +39,10 @@ _CHEAP_TERMS = 2000
 _OFTEN_FULL = 0.01
 
 
-def checked_network(members: Iterable[Member], level: float, max_stock: int | None) -> Network:
-    check_number("service_level", level)
+def checked_network(
+    members: Iterable[Member], service_level: float, max_stock: int | None
+) -> Network:
+    check_number("service_level", service_level)
     if max_stock is not None:
         check_number("max_stock", max_stock)
     return Network.lumped(named(members), None if max_stock is None else int(max_stock))
@@ -78,7 +80,7 @@ def solve(
     where the log's busy weeks come again in the same places.
     """
     network = checked_network(members, service_level, max_stock)
-    level = float(service_level)
+    service_level = float(service_level)
     settings = Settings(
         own_service=own_service,
         tolerance=tolerance,
@@ -100,12 +102,12 @@ def solve(
 
         if method not in ("auto", "replay"):
             raise InputError(f"A log is solved by replay, not by {method}. Leave the method out.")
-        return solve_on_log(network.members, level, max_stock, bool(terms), settings)
+        return solve_on_log(network.members, service_level, max_stock, bool(terms), settings)
     if confidence is not None or seasonal:
         raise InputError("confidence and seasonal go with a log. Add one, or leave them out.")
-    solved = solve_network(network, level, method, settings)
-    lone = Independent(network, settings).solve(np.zeros(1), np.array([level]))
-    rule = _checked_rule(solved, lone, level, settings) if network.is_variable else None
+    solved = solve_network(network, service_level, method, settings)
+    lone = Independent(network, settings).solve(np.zeros(1), np.array([service_level]))
+    rule = _checked_rule(solved, lone, service_level, settings) if network.is_variable else None
     together = records.network_result(solved.method, solved.answers)
     alone = records.independent_result(lone)
     build = solved.answers.policies.get(0)
@@ -115,13 +117,15 @@ def solve(
     warnings += lone.notes.get(0, []) + cautions.about_lots(network)
     warnings += _about_limits(solved.answers)
     own_fill_rates = {member.name: member.own_fill_rate for member in together.members}
-    warnings += cautions.about_own_customers(own_fill_rates, level)
+    warnings += cautions.about_own_customers(own_fill_rates, service_level)
     warnings += cautions.about_decision(together, alone)
 
     if simple_rule and together.profit is not None and not network.is_variable:
         from coopnet.decision.simple_rule import MAX_STATES, find_simple_rule
 
-        rule = find_simple_rule(policy(), together.profit, level, settings) if policy else None
+        rule = (
+            find_simple_rule(policy(), together.profit, service_level, settings) if policy else None
+        )
         if not rule:
             warnings.append(
                 "No simple threshold rule was found that meets the service level. The search "
@@ -133,12 +137,12 @@ def solve(
     result = results.Result(
         decision=records.decision(together.profit, alone.profit, tolerance),
         gain_percent=percent_over(together.profit, alone.profit),
-        service_level=level,
+        service_level=service_level,
         own_service=own_service,
         independent=alone,
         network=together,
-        gain_split=_gain_split(network, settings, level, alone.profit, together.profit),
-        terms=offer_terms(solved, level, settings) if wants_terms else None,
+        gain_split=_gain_split(network, settings, service_level, alone.profit, together.profit),
+        terms=offer_terms(solved, service_level, settings) if wants_terms else None,
         simple_rule=rule,
         warnings=warnings,
         assumes=cautions.assumption(network),
@@ -147,20 +151,20 @@ def solve(
 
 
 def _checked_rule(
-    solved: Solved, lone: Answers, level: float, settings: Settings
+    solved: MethodAnswer, lone: Answers, service_level: float, settings: Settings
 ) -> results.SimpleRule | None:
     """With variability: simulate both answers, and return the network's rule in units."""
     from coopnet.solvers.replay.check import check_alone, check_network
     from coopnet.solvers.replay.tuning import ROUTING
 
-    answers, offer = solved.answers, (np.zeros(1), np.array([level]))
+    answers, offer = solved.answers, (np.zeros(1), np.array([service_level]))
     check_alone(lone, *offer, settings)
     check_network(answers, *offer, METHODS[solved.method].checked_under(settings))
     if np.isnan(true := float(answers.total("true_profit")[0])):
         return None
-    levels = np.array([answers.of_groups(name)[0] for name in LEVEL_FIELDS])
+    thresholds = np.array([answers.of_groups(name)[0] for name in LEVEL_FIELDS])
     earned = true, float(answers.total("true_fill_rate")[0])
-    return records.rule_result(answers.network, levels, ROUTING, earned, solved.profit)
+    return records.rule_result(answers.network, thresholds, ROUTING, earned, solved.profit)
 
 
 def _about_limits(answers: Answers) -> list[str]:
@@ -176,7 +180,7 @@ def _about_limits(answers: Answers) -> list[str]:
     return []
 
 
-def _terms_are_cheap(solved: Solved) -> bool:
+def _terms_are_cheap(solved: MethodAnswer) -> bool:
     network = solved.answers.network
     if solved.method != "exact":
         return solved.method == "sqa"
@@ -185,11 +189,11 @@ def _terms_are_cheap(solved: Solved) -> bool:
 
 
 def _gain_split(
-    network: Network, settings: Settings, level: float, alone: float, together: float | None
+    network: Network, settings: Settings, service_level: float, alone: float, together: float | None
 ) -> results.GainSplit | None:
     if together is None:
         return None
-    lone = lone_optimal_profit(network, settings, np.zeros(1), np.array([level]))[0]
+    lone = lone_optimal_profit(network, settings, np.zeros(1), np.array([service_level]))[0]
     if np.isnan(lone):
         return None
     lone = max(float(lone), alone)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from coopnet.inputs.schema import Number, OneOf, Section, Whole, validated
+from coopnet.inputs.schema import KnownKeys, Number, OneOf, Whole, validated
 from coopnet.inputs.study_file import load_study
 from coopnet.inputs.study_schema import Study, as_list
 from coopnet.inputs.yaml_tree import YamlTree
@@ -16,19 +16,19 @@ DEFAULT_CONFIG = Path("config/config.yaml")
 CLUSTERS = ("slurm", "pbs", "sge", "lsf", "htcondor", "oar", "moab")
 
 
-class Jobqueue(Section):
+class Jobqueue(KnownKeys):
     cluster: Annotated[str, OneOf(CLUSTERS)] = "slurm"
     jobs: Annotated[Whole, Field(ge=1)] = 1
     options: dict[str, Any] = Field(default_factory=dict)
 
 
-class DaskConfig(Section):
+class DaskConfig(KnownKeys):
     scheduler: str | None = None
     jobqueue: Jobqueue | None = None
     wait_seconds: Number = 600
 
 
-class Config(Section):
+class Config(KnownKeys):
     studies: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
     batch_seconds: Annotated[Number, Field(gt=0)] = 300
     threads_per_job: Annotated[Whole, Field(ge=1)] = 8

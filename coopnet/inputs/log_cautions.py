@@ -119,10 +119,10 @@ def _above_capacity(log: OrderLog, members: Sequence[Member]) -> list[str]:
     ]
 
 
-def about_promise(log: OrderLog, level: float) -> list[str]:
+def about_promise(log: OrderLog, service_level: float) -> list[str]:
     """Resampling says little about a promise that hangs on single orders."""
     sizes = log.quantity[log.kind == EXTERNAL]
-    spare = (1 - level) * sizes.sum() * log.periods_in("year") / log.periods
+    spare = (1 - service_level) * sizes.sum() * log.periods_in("year") / log.periods
     if not len(sizes) or spare >= sizes.max():
         return []
     return [

@@ -14,7 +14,7 @@ from coopnet.inputs.faults import Faults, quoted
 from coopnet.inputs.text import decode, read_bytes
 from coopnet.model.errors import InputError, suggestion
 from coopnet.model.files import spreadsheet_safe
-from coopnet.model.member import WHOLE_RANGES, Member, named, unit_names
+from coopnet.model.member import WHOLE_RANGES, Member, named, producer_names
 from coopnet.model.network import Network
 from coopnet.model.policies import ACTIONS, JointPolicy, LocalPolicy, Policy
 from coopnet.solvers.state_space import StateSpace, count_states
@@ -123,12 +123,12 @@ def _local_policy(table: pd.DataFrame, members: tuple[Member, ...], faults: Faul
 
 
 def _joint_policy(table: pd.DataFrame, members: tuple[Member, ...], faults: Faults) -> JointPolicy:
-    units = [name for member in members for name in unit_names(member)]
-    names = [f"{kind}:{unit}" for kind in ("stock", *ACTIONS) for unit in units]
+    producers = [name for member in members for name in producer_names(member)]
+    names = [f"{kind}:{producer}" for kind in ("stock", *ACTIONS) for producer in producers]
     for name in table.columns:
         if str(name).startswith("stock:") and name not in names:
             faults.add("row 1", f"{quoted(name)} names no member. Is this the right member table?")
-    numbers = _numbers(table, names, faults).reshape(4, len(units), -1)
+    numbers = _numbers(table, names, faults).reshape(4, len(producers), -1)
     stocks, actions = numbers[0].astype(int), numbers[1:]
     tops = stocks.max(axis=1)
     for at in np.flatnonzero(actions[2].sum(axis=0) > 1 + _ROUNDING)[:5]:
@@ -136,7 +136,7 @@ def _joint_policy(table: pd.DataFrame, members: tuple[Member, ...], faults: Faul
     _check_actions(table, faults, stocks, tops[:, None], actions)
 
     counts = [member.count for member in members]
-    network, group_of = Network.apart(members), np.arange(len(units))
+    network, group_of = Network.apart(members), np.arange(len(producers))
     if len(table) < (every_state := math.prod(int(top) + 1 for top in tops)):
         row_tops = tops[np.cumsum(counts) - 1]
         pairs = zip(members, row_tops, strict=True)
@@ -155,10 +155,14 @@ def _joint_policy(table: pd.DataFrame, members: tuple[Member, ...], faults: Faul
             "states once. Give a row for every combination of stocks, or export the policy again."
         )
 
-    slots = space.slots()
-    tables = np.zeros((3, *slots.group.shape))
-    for unit, group in enumerate(group_of):
-        own_slot = (slots.group[states] == group) & (slots.level[states] == stocks[unit, :, None])
-        tables[:, states] += actions[:, unit, :, None] * (own_slot & (slots.members[states] > 0))
-    tables[:2] /= np.maximum(slots.members, 1)
+    cohorts = space.cohorts()
+    tables = np.zeros((3, *cohorts.group.shape))
+    for producer, group in enumerate(group_of):
+        own_cohort = (cohorts.group[states] == group) & (
+            cohorts.level[states] == stocks[producer, :, None]
+        )
+        tables[:, states] += actions[:, producer, :, None] * (
+            own_cohort & (cohorts.members[states] > 0)
+        )
+    tables[:2] /= np.maximum(cohorts.members, 1)
     return JointPolicy(network, limits, *tables)

@@ -54,20 +54,20 @@ class OneOf:
         return {"enum": list(self.choices)}
 
 
-class Section(BaseModel):
+class KnownKeys(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
-Schema = TypeVar("Schema", bound=Section)
+Schema = TypeVar("Schema", bound=KnownKeys)
 
 
-def _sections_in(annotation: Any) -> list[type[Section]]:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
+def _sections_in(annotation: Any) -> list[type[KnownKeys]]:
+    if isinstance(annotation, type) and issubclass(annotation, KnownKeys):
         return [annotation]
     return [found for part in get_args(annotation) for found in _sections_in(part)]
 
 
-def _keys_beside(schema: type[Section], place: tuple[Any, ...]) -> list[str]:
+def _keys_beside(schema: type[KnownKeys], place: tuple[Any, ...]) -> list[str]:
     for step in place[:-1]:
         if step in schema.model_fields:
             schema = next(iter(_sections_in(schema.model_fields[step].annotation)), schema)

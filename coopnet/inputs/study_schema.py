@@ -18,7 +18,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from coopnet.inputs.axes import axis_length, split_axis
 from coopnet.inputs.faults import quoted
-from coopnet.inputs.schema import NUMBER_SCHEMA, Number, OneOf, Section, Whole
+from coopnet.inputs.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole
 from coopnet.model.member import COLUMNS, DEFAULTS, VARIABILITIES, WHOLE_RANGES
 from coopnet.model.periods import DATE_ORDERS, DAYS_IN
 from coopnet.model.settings import (
@@ -95,17 +95,17 @@ _MEMBER_KEYS: dict[str, Any] = {name: _member_key(name) for name in COLUMNS}
 if TYPE_CHECKING:
     MemberRow = Any
 else:
-    MemberRow = create_model("MemberRow", __base__=Section, **_MEMBER_KEYS)
+    MemberRow = create_model("MemberRow", __base__=KnownKeys, **_MEMBER_KEYS)
 
 
-class LogFound(Section):
+class LogFound(KnownKeys):
     digest: str
     orders: int
     names: list[str]
     notes: list[str]
 
 
-class Orders(Section):
+class Orders(KnownKeys):
     file: str
     product: str | None = None
     columns: dict[str, str] = Field(default_factory=dict)
@@ -120,13 +120,13 @@ def _as_orders(value: Any) -> Any:
     return {"file": value} if isinstance(value, str) else value
 
 
-class Thresholds(Section):
+class Thresholds(KnownKeys):
     base_stock: Whole | None = None
     rationing_level: Whole = 0
     own_rationing_level: Whole = 0
 
 
-class Bounds(Section):
+class Bounds(KnownKeys):
     at_least: Finite = -1e300
     at_most: Finite = 1e300
 
@@ -139,7 +139,7 @@ Filter = dict[
 ]
 
 
-class Reading(Section):
+class Reading(KnownKeys):
     """One way to measure a claim from one of the study's tables."""
 
     reading: str
@@ -151,14 +151,14 @@ class Reading(Section):
     expect: Bounds
 
 
-class Claim(Section):
+class Claim(KnownKeys):
     source: str
     says: str
     value: str = ""
     readings: list[Reading] = Field(min_length=1)
 
 
-class Study(Section):
+class Study(KnownKeys):
     """A coopnet study: members, an offer, a grid to vary them over, and methods."""
 
     name: Annotated[str, AfterValidator(_safe_name)] = Field(description="Names the output files.")

@@ -91,6 +91,6 @@ class Answers:
 class Solver(Protocol):
     """A method, opened on one network. It may keep work from one call for the next."""
 
-    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
         """Answer each offer: a premium on every member's external price, and a service level."""
         ...

@@ -151,7 +151,7 @@ def name_key(name: str) -> str:
     return tidy_name(name).lstrip("'").casefold()
 
 
-def unit_names(member: Member) -> list[str]:
+def producer_names(member: Member) -> list[str]:
     """One name for each of the `count` producers that a row stands for."""
     if member.count == 1:
         return [str(member.name)]

@@ -34,10 +34,10 @@ class Performance:
     def fill_rate(self) -> float:
         return float(self.network.fill_rate(self.measures))
 
-    def surpluses(self, level: float, own_service: str, errors: float = 1.0) -> np.ndarray:
-        """By how much each promised fill rate, less `errors` half-widths, exceeds `level`."""
+    def surpluses(self, service_level: float, own_service: str, errors: float = 1.0) -> np.ndarray:
+        """How far each promised fill rate, less `errors` half-widths, is above the promise."""
         pooled = self.fill_rate - errors * self.fill_rate_error
         if own_service != "protected":
-            return np.array([pooled - level])
+            return np.array([pooled - service_level])
         own = self.network.own_fill_rates(self.measures) - errors * self.own_fill_errors
-        return np.append(pooled, own) - level
+        return np.append(pooled, own) - service_level

@@ -29,26 +29,28 @@ class LocalPolicy:
     priority: np.ndarray
 
     @classmethod
-    def from_levels(cls, network: Network, levels: np.ndarray, routing: str) -> "LocalPolicy":
-        """`levels` has a column for each group: base stock, rationing level, own rationing."""
-        base, rationing, own_rationing = np.asarray(levels, dtype=int)[:, :, None]
+    def from_thresholds(
+        cls, network: Network, thresholds: np.ndarray, routing: str
+    ) -> "LocalPolicy":
+        """`thresholds` has a column for each group: base stock, rationing level, own rationing."""
+        base, rationing, own_rationing = np.asarray(thresholds, dtype=int)[:, :, None]
         stock = np.arange(base.max() + 1)
         priority = (stock - rationing) * float(routing == "highest_stock")
         rules = np.array([stock < base, stock > own_rationing, stock > rationing], dtype=float)
         return cls(network, rules[0], rules[1], rules[2], priority)
 
     @classmethod
-    def from_thresholds(cls, members: Sequence[Member], rule: ThresholdPolicy) -> "LocalPolicy":
-        levels = np.array([rule.levels(field, len(members)) for field in LEVEL_FIELDS])
+    def from_rule(cls, members: Sequence[Member], rule: ThresholdPolicy) -> "LocalPolicy":
+        thresholds = np.array([rule.levels(field, len(members)) for field in LEVEL_FIELDS])
         network = Network.lumped(members)
-        by_group = np.zeros((len(levels), len(network.groups)), dtype=int)
-        by_group[:, [part[0] for part in network.parts]] = levels
-        if (network.per_row(by_group) != levels).any():
-            network, by_group = Network.by_row(members), levels
-        return cls.from_levels(network, by_group, rule.routing)
+        by_group = np.zeros((len(thresholds), len(network.groups)), dtype=int)
+        by_group[:, [part[0] for part in network.parts]] = thresholds
+        if (network.per_row(by_group) != thresholds).any():
+            network, by_group = Network.by_row(members), thresholds
+        return cls.from_thresholds(network, by_group, rule.routing)
 
     @cached_property
-    def thresholds(self) -> tuple[np.ndarray, str] | None:
+    def as_thresholds(self) -> tuple[np.ndarray, str] | None:
         """The levels and the routing, if this table is a threshold rule."""
         base = (self.produce == 0).argmax(axis=1)
         reached = np.arange(base.max() + 1) <= base[:, None]
@@ -62,13 +64,15 @@ class LocalPolicy:
             tables = (policy.produce, policy.serve_own, policy.take_order)
             return [t[:, :width][reached] for t in (*tables, policy.priority * policy.take_order)]
 
-        levels, ours = (
+        thresholds, ours = (
             np.array([base, level_of(self.take_order), level_of(self.serve_own)]),
             conduct(self),
         )
         for routing in ROUTINGS:
-            if np.array_equal(ours, conduct(self.from_levels(self.network, levels, routing))):
-                return levels, routing
+            if np.array_equal(
+                ours, conduct(self.from_thresholds(self.network, thresholds, routing))
+            ):
+                return thresholds, routing
         return None
 
     @property
@@ -81,9 +85,9 @@ class LocalPolicy:
 
 @dataclass(frozen=True, eq=False)
 class JointPolicy:
-    """Actions depend on everyone's stock. Arrays are indexed by state and slot.
+    """Actions depend on everyone's stock. Arrays are indexed by state and cohort.
 
-    A slot is the members of one group that hold the same stock. `produce` and `serve_own`
+    A cohort is the members of one group that hold the same stock. `produce` and `serve_own`
     apply to each of them; `take_order` is the probability that the order goes to any of them.
     """
 

@@ -96,7 +96,7 @@ def _fill_rates(history: History, periods: int) -> np.ndarray:
     return np.pad(found, (periods - 1, 0), constant_values=np.nan)
 
 
-def replay(log: OrderLog, who: str, history: History, level: float) -> style.Picture:
+def replay(log: OrderLog, who: str, history: History, service_level: float) -> style.Picture:
     names, title = _first_members(log, f"{who}: the replay on the log")
     middles, period, promised = _middles(log), log.period_name, bool(history.ordered.any())
     with style.styled():
@@ -113,9 +113,12 @@ def replay(log: OrderLog, who: str, history: History, level: float) -> style.Pic
             lines += [
                 (f"each {period}", fill.plot(middles, each, ".", color="#999999")[0]),
                 ("the quarter up to then", fill.plot(middles, quarters, color="black")[0]),
-                ("promised", fill.axhline(100 * level, color=style.COLOURS[3], linestyle=":")),
+                (
+                    "promised",
+                    fill.axhline(100 * service_level, color=style.COLOURS[3], linestyle=":"),
+                ),
             ]
-            lowest = min(np.nanmin(each), 100 * level) - 2
+            lowest = min(np.nanmin(each), 100 * service_level) - 2
             fill.set(title="external fill rate (%)", ylim=(lowest, 100 + (100 - lowest) / 20))
         for axes in figure.axes:
             _dated(axes, log)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from coopnet.analysis import claims
 from coopnet.analysis.parts import Chart
-from coopnet.analysis.results import Results
 from coopnet.analysis.sections import cautions, flagged_rows, sections
+from coopnet.analysis.study_results import StudyResults
 from coopnet.inputs.axes import axis_length, axis_values
 from coopnet.inputs.study_schema import Study
 from coopnet.model.files import replacing, write_text
@@ -92,7 +92,7 @@ def _pairs(values: dict[str, Any]) -> str:
 
 
 def write_study_files(results_file: Path, directory: Path) -> None:
-    results, folder = Results.read(results_file), _Folder(directory)
+    results, folder = StudyResults.read(results_file), _Folder(directory)
     study, flagged = results.study, flagged_rows(results)
     failed = int((flagged["status"] == "failed").sum())
     cited = {reading.table for claim in study.claims for reading in claim.readings}

@@ -136,20 +136,20 @@ def member_tables(result: Result) -> list[Table]:
             row.insert(5, str(m.own_rationing_level))
     tables = [Table("Alone", headings, alone)]
     if result.network.profit is not None:
-        members, levels = result.network.members, {"stock limit": "max_stock"}
+        members, shown = result.network.members, {"stock limit": "max_stock"}
         if rule_is_the_policy(result):
-            levels = {}
+            shown = {}
         elif members[0].base_stock is not None:
-            levels = {"base stock": "base_stock", "rationing": "rationing_level"}
+            shown = {"base stock": "base_stock", "rationing": "rationing_level"}
         rows = [
             [
                 *(who(m.name, m.count), money(m.profit), rate(m.own_fill_rate)),
                 f"{m.mean_stock:.2f}",
-                *(_level(getattr(m, field)) for field in levels.values()),
+                *(_level(getattr(m, field)) for field in shown.values()),
             ]
             for m in members
         ]
-        headings = ["member", "profit", "own fill", "mean stock", *levels]
+        headings = ["member", "profit", "own fill", "mean stock", *shown]
         tables.append(Table("In the network, before side payments", headings, rows))
     return tables
 
@@ -157,7 +157,7 @@ def member_tables(result: Result) -> list[Table]:
 def terms(result: Result) -> list[str]:
     if not (found := result.terms):
         return []
-    price, level, cost = (
+    price, service_level, cost = (
         found.lowest_external_price,
         found.highest_service_level,
         found.cost_of_one_more_point,
@@ -169,7 +169,7 @@ def terms(result: Result) -> list[str]:
         "  Lowest external price worth taking at this service level: "
         f"{'none' if price is None else money(price)}.",
         "  Highest service level worth promising at this price: "
-        f"{'none' if level is None else rate(level)}.",
+        f"{'none' if service_level is None else rate(service_level)}.",
         "  Cost of one more point of service level: "
         f"{'it cannot be met' if cost is None else money(cost)}.",
     ]

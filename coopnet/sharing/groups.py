@@ -7,7 +7,7 @@ from collections import Counter
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import replace
 
-from coopnet.decision.choice import Solved, solve_network
+from coopnet.decision.choice import MethodAnswer, solve_network
 from coopnet.model.errors import TooLargeError
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
@@ -35,7 +35,9 @@ def refuse_if_too_many(network: Network) -> None:
         )
 
 
-def solve_groups(network: Network, level: float, settings: Settings) -> dict[Makeup, Solved]:
+def solve_groups(
+    network: Network, service_level: float, settings: Settings
+) -> dict[Makeup, MethodAnswer]:
     """Every distinct group of two or more, largest first so that the threads finish together."""
     makeups = itertools.product(*(range(group.count + 1) for group in network.groups))
     wanted = sorted((makeup for makeup in makeups if sum(makeup) > 1), key=sum, reverse=True)
@@ -47,7 +49,7 @@ def solve_groups(network: Network, level: float, settings: Settings) -> dict[Mak
         if stopping.is_set():
             raise CancelledError
 
-    def solve(makeup: Makeup) -> Solved:
+    def solve(makeup: Makeup) -> MethodAnswer:
         pairs = zip(network.groups, makeup, strict=True)
         group = Network.lumped([replace(kind, count=count) for kind, count in pairs if count])
         states = min(
@@ -56,7 +58,7 @@ def solve_groups(network: Network, level: float, settings: Settings) -> dict[Mak
         budget = replace(
             settings, max_states=states, time_limit=3600, threads=1, progress=stop_if_asked
         )
-        return solve_network(group, level, "auto", budget)
+        return solve_network(group, service_level, "auto", budget)
 
     solved = {}
     pool = ThreadPoolExecutor(int(settings.threads))

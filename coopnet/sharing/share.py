@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.decision import cautions
-from coopnet.decision.choice import Solved
+from coopnet.decision.choice import MethodAnswer
 from coopnet.decision.solve import checked_network
 from coopnet.model.answers import APPROXIMATE, OPTIMAL
 from coopnet.model.machine import allowed_threads
-from coopnet.model.member import Member, named, unit_names
+from coopnet.model.member import Member, named, producer_names
 from coopnet.model.network import Network
 from coopnet.model.results import GroupValue, MemberShare, Objection, Shares
 from coopnet.model.settings import DEFAULT_TOLERANCE, Progress, Settings, silent
@@ -35,18 +35,18 @@ def share(
     """
     network = checked_network(members, service_level, max_stock)
     refuse_if_too_many(network)
-    level = float(service_level)
+    service_level = float(service_level)
     threads = allowed_threads() if threads is None else threads
     settings = Settings(own_service=own_service, threads=threads, progress=progress)
-    units = named(replace(m, name=name) for m in network.members for name in unit_names(m))
-    names = [str(unit.name) for unit in units]
+    producers = named(replace(m, name=name) for m in network.members for name in producer_names(m))
+    names = [str(producer.name) for producer in producers]
     kinds = np.repeat([part[0] for part in network.parts], [m.count for m in network.members])
-    lone = Independent(network, settings).solve(np.zeros(1), np.array([level]))
+    lone = Independent(network, settings).solve(np.zeros(1), np.array([service_level]))
     alone = lone.of_groups("profit")[0, kinds]
 
-    solved = solve_groups(network, level, settings)
+    solved = solve_groups(network, service_level, settings)
     inside = game.membership(np.empty(2 ** len(names))).astype(bool)
-    networks: list[Solved | None] = [
+    networks: list[MethodAnswer | None] = [
         solved.get(tuple(np.bincount(kinds[row], minlength=len(network.groups)))) for row in inside
     ]
     block_values = np.array(
@@ -78,18 +78,18 @@ def share(
         would_leave[rule] = Objection(names_in(coalition), gain) if gain > noise else None
 
     warnings = cautions.about_members(network.members)
-    warnings += cautions.about_own_customers(own_fill_rates, level)
+    warnings += cautions.about_own_customers(own_fill_rates, service_level)
     rough = [found for found in solved.values() if not found.proved]
     if network.is_variable:
         together = [found for block in blocks if (found := networks[block])]
-        warnings += _about_variability(network, together, level, settings)
+        warnings += _about_variability(network, together, service_level, settings)
     warnings += _about_rough_groups(rough, len(solved))
     table = [alone, earned]
     for shares in splits.values():
         table += [shares, shares - earned]
     return Shares(
         status=APPROXIMATE if rough or network.is_variable else OPTIMAL,
-        service_level=level,
+        service_level=service_level,
         own_service=own_service,
         total=float(values[-1]),
         partition=[names_in(block) for block in blocks],
@@ -116,13 +116,13 @@ def share(
 
 
 def _about_variability(
-    network: Network, blocks: list[Solved], level: float, settings: Settings
+    network: Network, blocks: list[MethodAnswer], service_level: float, settings: Settings
 ) -> list[str]:
     """A simulation checks each network of the best partition against its members alone."""
     from coopnet.solvers.replay.check import check_alone, check_network
 
     found = ["With variability the values are approximate, and so are the shares."]
-    offer = np.zeros(1), np.array([level])
+    offer = np.zeros(1), np.array([service_level])
     for block in blocks:
         answers, lone = block.answers, Independent(block.answers.network, settings).solve(*offer)
         check_network(answers, *offer, settings)
@@ -140,7 +140,7 @@ def _about_variability(
     return found + cautions.about_lots(network)
 
 
-def _about_rough_groups(rough: list[Solved], groups: int) -> list[str]:
+def _about_rough_groups(rough: list[MethodAnswer], groups: int) -> list[str]:
     if not rough:
         return []
     gaps = np.array([s.answers.total("upper_bound")[0] - s.profit for s in rough])

@@ -9,7 +9,7 @@ from decimal import Decimal
 
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
-from coopnet.solvers.state_space import count_slots, count_states
+from coopnet.solvers.state_space import count_cohorts, count_states
 
 # HiGHS needs hours beyond this, so the plain LP may use a hundredth of `max_states`.
 LP_SHARE_OF_STATES = 0.01
@@ -32,12 +32,12 @@ class Effort:
 
 def exact_effort(network: Network, settings: Settings, limits: tuple[int, ...]) -> Effort:
     states = count_states(network, limits)
-    size, slots = min(states, _ASTRONOMICAL), count_slots(network, limits)
+    size, cohorts = min(states, _ASTRONOMICAL), count_cohorts(network, limits)
     depth = max(max(limits), max(group.count for group in network.groups), 8)
-    seconds = 0.002 + 7e-7 * size * slots * min(depth, size**0.5)
+    seconds = 0.002 + 7e-7 * size * cohorts * min(depth, size**0.5)
     if settings.own_service == "protected":
         seconds *= 1 + len(network.groups)
-    gigabytes = size * (200 + 50 * slots) / 1e9
+    gigabytes = size * (200 + 50 * cohorts) / 1e9
     return Effort(states, seconds, gigabytes, settings.max_states)
 
 

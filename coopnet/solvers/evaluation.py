@@ -15,7 +15,7 @@ from coopnet.solvers.sqa import require_identical, sqa_answers
 from coopnet.solvers.threshold_search import threshold_measures
 
 
-class Evaluation:
+class ExactEvaluation:
     """Exact evaluation of given thresholds, or of the policy that a named method returns."""
 
     how = "exact"
@@ -23,13 +23,13 @@ class Evaluation:
     def __init__(self, network: Network, settings: Settings) -> None:
         self.network, self.settings = network, settings
 
-    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
         network, given = self.network, self.settings.policy
         if isinstance(given, ThresholdPolicy):
-            answers = Answers.blank(network, len(levels))
+            answers = Answers.blank(network, len(service_levels))
             table = np.array([given.levels(field, len(network.groups)) for field in LEVEL_FIELDS])
             table[0] = np.fmin(table[0], network.column("max_stock"))
-            rule = LocalPolicy.from_levels(network, table, given.routing)
+            rule = LocalPolicy.from_thresholds(network, table, given.routing)
             for premium in np.unique(premiums):
                 part = self._measure(rule, premium)
                 part.of_groups("base_stock")[:], part.of_groups("rationing_level")[:] = table[:2]
@@ -38,11 +38,13 @@ class Evaluation:
             return answers
 
         finder = METHODS[str(given)].open(network, replace(self.settings, store_policy=True))
-        found = finder.solve(premiums, levels)
+        found = finder.solve(premiums, service_levels)
         if network.is_variable:
             from coopnet.solvers.replay.check import check_network
 
-            check_network(found, premiums, levels, METHODS[str(given)].checked_under(self.settings))
+            check_network(
+                found, premiums, service_levels, METHODS[str(given)].checked_under(self.settings)
+            )
         answers = Answers(
             network,
             np.where(found.status == INFEASIBLE, INFEASIBLE, NO_POLICY_FOUND).astype(object),
@@ -58,7 +60,7 @@ class Evaluation:
         return Answers.performed(measure(priced, self.settings, self.how), EVALUATED)
 
 
-class Simulation(Evaluation):
+class Simulation(ExactEvaluation):
     how = "simulation"
 
 
@@ -73,5 +75,5 @@ class SqaEvaluation:
         base = base if group.max_stock is None else min(base, group.max_stock)
         self.found = threshold_measures(group, group.count, base, rationing)
 
-    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
-        return sqa_answers(self.network, np.tile(self.found, (len(levels), 1)), premiums)
+    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
+        return sqa_answers(self.network, np.tile(self.found, (len(service_levels), 1)), premiums)

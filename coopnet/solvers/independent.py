@@ -13,12 +13,14 @@ class Independent:
         self.network = network
         self.rejecting = np.array([search.best_rejecting(group) for group in network.groups])
 
-    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
         network = self.network
-        accepting = np.empty((len(levels), *self.rejecting.shape))
+        accepting = np.empty((len(service_levels), *self.rejecting.shape))
         for place, group in enumerate(network.groups):
             prices = group.external_price + premiums
-            accepting[:, place] = search.best_thresholds(group, group.external_rate, prices, levels)
+            accepting[:, place] = search.best_thresholds(
+                group, group.external_rate, prices, service_levels
+            )
         rejected = self.rejecting[:, search.PROFIT]
         accepts = accepting[..., search.PROFIT] >= rejected * (1 - search.PROFIT_TOLERANCE)
         chosen = np.where(accepts[..., None], accepting, self.rejecting)
@@ -28,7 +30,7 @@ class Independent:
         own_fill = np.where(network.column("own_rate") > 0, chosen[..., search.IN_STOCK], 1.0)
         weights = count * offered / network.external_rate if network.external_rate else count
         answers = Answers.blank(
-            network, len(levels), APPROXIMATE if network.is_variable else OPTIMAL
+            network, len(service_levels), APPROXIMATE if network.is_variable else OPTIMAL
         )
         answers.totals = {
             "profit": chosen[..., search.PROFIT] @ count,

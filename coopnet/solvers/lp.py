@@ -81,7 +81,7 @@ class Programme:
             pairs = zip(self.measures[OWN_FILL], network.groups, strict=True)
             self.floors += [served for served, group in pairs if group.own_rate]
 
-    def for_profit(self, premium: float, level: float, money_unit: float = 1.0) -> Any:
+    def for_profit(self, premium: float, service_level: float, money_unit: float = 1.0) -> Any:
         problem, profit = self.problem.copy(), pulp.LpAffineExpression()
         for g, group in enumerate(self.network.groups):
             external = self.network.external_rate * (group.external_price + premium)
@@ -90,16 +90,16 @@ class Programme:
             profit -= group.count * group.holding_cost * self.measures[MEAN_STOCK][g]
         problem.setObjective(profit * (1 / money_unit))
         for place, served in enumerate(self.floors):
-            problem += served * self.scale >= level * self.scale, f"fill_rate_{place}"
+            problem += served * self.scale >= service_level * self.scale, f"fill_rate_{place}"
         return problem
 
     def for_highest_level(self) -> tuple[Any, Any]:
         problem = self.problem.copy()
-        level = problem.add_variable("level", 0, self.scale)
-        problem.setObjective(pulp.lpSum([level]))
+        service_level = problem.add_variable("level", 0, self.scale)
+        problem.setObjective(pulp.lpSum([service_level]))
         for place, served in enumerate(self.floors):
-            problem += served * self.scale >= level, f"fill_rate_{place}"
-        return problem, level
+            problem += served * self.scale >= service_level, f"fill_rate_{place}"
+        return problem, service_level
 
 
 def _linear(pairs: list[tuple[Any, float]]) -> Any:
@@ -115,10 +115,10 @@ class Lp:
         if settings.lp_solver != "HiGHS":
             check_choice("lp_solver", settings.lp_solver, pulp.listSolvers(onlyAvailable=True))
 
-    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
         effort = partial(lp_effort, self.network, self.settings)
         return solve_within_limits(
-            self.network, self.settings, premiums, levels, self._solve_at, effort
+            self.network, self.settings, premiums, service_levels, self._solve_at, effort
         )
 
     def _solved(self, problem: Any, deadline: float, stubborn: bool) -> bool:
@@ -140,27 +140,29 @@ class Lp:
         return False
 
     def _solve_at(
-        self, limits: Limits, premiums: np.ndarray, levels: np.ndarray, deadline: float
+        self, limits: Limits, premiums: np.ndarray, service_levels: np.ndarray, deadline: float
     ) -> Answers:
         network = self.network
         programme = Programme(network, limits, self.settings.own_service)
-        measures = np.full((len(levels), 4, len(limits)), np.nan)
-        shortfall = np.zeros(len(levels))
+        measures = np.full((len(service_levels), 4, len(limits)), np.nan)
+        shortfall = np.zeros(len(service_levels))
         highest = None
-        for offer, (premium, level) in enumerate(zip(premiums, levels, strict=True)):
+        for offer, (premium, service_level) in enumerate(
+            zip(premiums, service_levels, strict=True)
+        ):
             self.settings.progress(f"lp: {programme.scale:,} states")
             unit = (network.money_scale + network.external_rate * premium) / programme.scale
-            problem = programme.for_profit(premium, level, unit)
+            problem = programme.for_profit(premium, service_level, unit)
             if not self._solved(problem, deadline, stubborn=False):
                 # HiGHS may call an infeasible LP "Unknown", so ask a question that has an answer.
                 if highest is None:
                     question, reached = programme.for_highest_level()
                     self._solved(question, deadline, stubborn=True)
                     highest = reached.value() / programme.scale
-                if level > highest + FILL_SLACK:
-                    shortfall[offer] = level - highest
+                if service_level > highest + FILL_SLACK:
+                    shortfall[offer] = service_level - highest
                     continue
-                problem = programme.for_profit(premium, min(level, highest), unit)
+                problem = programme.for_profit(premium, min(service_level, highest), unit)
                 self._solved(problem, deadline, stubborn=True)
             # Averaging over a group gives the optimum that treats its members alike.
             measures[offer] = [
@@ -174,7 +176,9 @@ class Lp:
         return answers
 
 
-def stated_programme(network: Network, limits: Limits, settings: Settings, level: float) -> Any:
+def stated_programme(
+    network: Network, limits: Limits, settings: Settings, service_level: float
+) -> Any:
     """The PuLP problem, with its objective in the user's own units."""
     refuse_if_too_large(lp_effort(network, settings, limits))
-    return Programme(network, limits, settings.own_service).for_profit(0.0, level)
+    return Programme(network, limits, settings.own_service).for_profit(0.0, service_level)

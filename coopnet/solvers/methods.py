@@ -94,7 +94,7 @@ METHODS = {
         "coopnet.solvers.index.solver", "Index", (*_NETWORK, *_SIMULATED), optimises_network=True
     ),
     "replay": Method(LOG_MODULE, "Replay", (), optimises_network=True, on_log="Replay"),
-    "evaluation": Method("coopnet.solvers.evaluation", "Evaluation", ("max_stock", "policy")),
+    "evaluation": Method("coopnet.solvers.evaluation", "ExactEvaluation", ("max_stock", "policy")),
     "simulation": Method(
         "coopnet.solvers.evaluation", "Simulation", ("max_stock", "policy", *_SIMULATED)
     ),

@@ -46,11 +46,11 @@ class Sqa:
         self.network, self.settings = network, settings
         self._checked: dict[tuple[float, float], Performance] = {}
 
-    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
         (group,) = self.network.groups
         prices = group.external_price + premiums
         found = search.best_thresholds(
-            group, group.external_rate, prices, levels, group.count, group.max_stock
+            group, group.external_rate, prices, service_levels, group.count, group.max_stock
         )
         answers = sqa_answers(self.network, found, premiums)
         if group.max_stock is not None:
@@ -60,15 +60,20 @@ class Sqa:
                 pair = (found[offer, search.BASE_STOCK], found[offer, search.RATIONING_LEVEL])
                 answers.policies[offer] = partial(self._policy, *pair)
                 if self.settings.check_sqa:
-                    self._check(answers, offer, pair, premiums[offer], levels[offer])
+                    self._check(answers, offer, pair, premiums[offer], service_levels[offer])
         return answers
 
     def _policy(self, base: float, rationing: float) -> LocalPolicy:
-        levels = np.array([[base], [rationing], [0]])
-        return LocalPolicy.from_levels(self.network, levels, self.settings.routing)
+        thresholds = np.array([[base], [rationing], [0]])
+        return LocalPolicy.from_thresholds(self.network, thresholds, self.settings.routing)
 
     def _check(
-        self, answers: Answers, offer: int, pair: tuple[float, float], premium: float, level: float
+        self,
+        answers: Answers,
+        offer: int,
+        pair: tuple[float, float],
+        premium: float,
+        service_level: float,
     ) -> None:
         if pair not in self._checked:
             self._checked[pair] = measure(self._policy(*pair), self.settings, "auto", _CHECK_EVENTS)
@@ -81,12 +86,14 @@ class Sqa:
         answers.total("fill_rate_error")[offer] = true.fill_rate_error
         for note in true.notes:
             answers.note(offer, note)
-        if true.fill_rate - true.fill_rate_error < level - FILL_SLACK:
-            verdict = "misses" if true.fill_rate + true.fill_rate_error < level else "may miss"
+        if true.fill_rate - true.fill_rate_error < service_level - FILL_SLACK:
+            verdict = (
+                "misses" if true.fill_rate + true.fill_rate_error < service_level else "may miss"
+            )
             error = f" ± {true.fill_rate_error:.4f}" if true.events else ""
             answers.note(
                 offer,
-                f"The SQA policy {verdict} the service level of {level:g}: its true fill rate is "
-                f"{true.fill_rate:.4f}{error}, where SQA says "
+                f"The SQA policy {verdict} the service level of {service_level:g}: its true "
+                f"fill rate is {true.fill_rate:.4f}{error}, where SQA says "
                 f"{answers.total('fill_rate')[offer]:.4f}. The methods exact and index keep it.",
             )

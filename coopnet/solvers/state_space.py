@@ -4,7 +4,7 @@ A group of n members with stocks up to M has C(n + M, M) local states, ranked by
 members at or above each level. A network's state is a mixed-radix number of local states, so a
 group of one is a plain axis of a box. State 0 is empty, and producing always raises the index.
 
-A slot is the members of one group that hold the same stock in a state.
+A cohort is the members of one group that hold the same stock in a state.
 """
 
 import math
@@ -17,7 +17,7 @@ import numpy as np
 from coopnet.model.network import Network
 from coopnet.solvers.compiled import kernel
 
-# The columns of a slot table. UP and DOWN are steps in the index, and 0 where there is no move.
+# The columns of a cohort table. UP and DOWN are steps in the index, and 0 where there is no move.
 LEVEL, COUNT, UP, DOWN = range(4)
 
 
@@ -26,8 +26,8 @@ def count_states(network: Network, limits: Sequence[int]) -> int:
     return math.prod(math.comb(group.count + limit, limit) for group, limit in pairs)
 
 
-def count_slots(network: Network, limits: Sequence[int]) -> int:
-    """The most slots that a state can have. A group that holds no stock has none."""
+def count_cohorts(network: Network, limits: Sequence[int]) -> int:
+    """The most cohorts that a state can have. A group that holds no stock has none."""
     pairs = zip(network.groups, limits, strict=True)
     return sum(min(group.count, limit + 1) for group, limit in pairs if limit)
 
@@ -42,8 +42,8 @@ def _rank_terms(count: int, limit: int) -> np.ndarray:
 
 
 @kernel
-def _list_slots(
-    count: int, limit: int, terms: np.ndarray, starts: np.ndarray, slots: np.ndarray
+def _list_cohorts(
+    count: int, limit: int, terms: np.ndarray, starts: np.ndarray, cohorts: np.ndarray
 ) -> None:
     at_least = np.zeros(limit + 2, np.int64)
     at_least[0] = count
@@ -54,10 +54,10 @@ def _list_slots(
             if here == 0:
                 break
             if here > higher:
-                slots[filled, LEVEL] = level
-                slots[filled, COUNT] = here - higher
-                slots[filled, UP] = terms[level + 1, higher + 1] - terms[level + 1, higher]
-                slots[filled, DOWN] = terms[level, here] - terms[level, here - 1]
+                cohorts[filled, LEVEL] = level
+                cohorts[filled, COUNT] = here - higher
+                cohorts[filled, UP] = terms[level + 1, higher + 1] - terms[level + 1, higher]
+                cohorts[filled, DOWN] = terms[level, here] - terms[level, here - 1]
                 filled += 1
         starts[state + 1] = filled
         level = limit
@@ -69,18 +69,18 @@ def _list_slots(
 
 
 @lru_cache(maxsize=8)
-def _local_slots(count: int, limit: int) -> tuple[np.ndarray, np.ndarray]:
+def _local_cohorts(count: int, limit: int) -> tuple[np.ndarray, np.ndarray]:
     states = math.comb(count + limit, limit)
     starts = np.zeros(states + 1, dtype=np.int64)
     if limit == 0:
         return starts, np.zeros((0, 4), dtype=np.int32)
-    slots = np.empty((states * min(count, limit + 1), 4), dtype=np.int32)
-    _list_slots(count, limit, _rank_terms(count, limit), starts, slots)
-    return starts, slots[: starts[-1]]
+    cohorts = np.empty((states * min(count, limit + 1), 4), dtype=np.int32)
+    _list_cohorts(count, limit, _rank_terms(count, limit), starts, cohorts)
+    return starts, cohorts[: starts[-1]]
 
 
-class Slots(NamedTuple):
-    """Arrays by state and slot. Unused slots have a count of 0."""
+class Cohorts(NamedTuple):
+    """Arrays by state and cohort. Unused cohorts have a count of 0."""
 
     group: np.ndarray
     level: np.ndarray
@@ -94,23 +94,23 @@ class StateSpace:
         self.limits = tuple(limits)
         self.counts = [group.count for group in network.groups]
         self.states = count_states(network, limits)
-        self.width = max(1, count_slots(network, limits))
+        self.width = max(1, count_cohorts(network, limits))
         self.is_box = all(count == 1 for count in self.counts)
-        self._local = [_local_slots(*pair) for pair in zip(self.counts, limits, strict=True)]
+        self._local = [_local_cohorts(*pair) for pair in zip(self.counts, limits, strict=True)]
         self.sizes = np.array([len(starts) - 1 for starts, _ in self._local])
         self.strides = self.states // np.cumprod(self.sizes)
 
-        starts, slots, filled = [], [], 0
-        for (local_starts, local_slots), stride in zip(self._local, self.strides, strict=True):
+        starts, cohorts, filled = [], [], 0
+        for (local_starts, local_cohorts), stride in zip(self._local, self.strides, strict=True):
             starts.append(local_starts + filled)
-            slots.append(local_slots * np.array([1, 1, stride, stride], dtype=np.int32))
-            filled += len(local_slots)
+            cohorts.append(local_cohorts * np.array([1, 1, stride, stride], dtype=np.int32))
+            filled += len(local_cohorts)
         firsts = np.cumsum(self.sizes + 1) - self.sizes - 1
-        # For kernels: local state s of group g owns the slots from starts[firsts[g] + s].
-        self.tables = (self.sizes, firsts, np.concatenate(starts), np.concatenate(slots))
+        # For kernels: local state s of group g owns the cohorts from starts[firsts[g] + s].
+        self.tables = (self.sizes, firsts, np.concatenate(starts), np.concatenate(cohorts))
         self.bandwidth = int(self.tables[3][:, UP].max(initial=0))
 
-    def slots(self) -> Slots:
+    def cohorts(self) -> Cohorts:
         _, firsts, starts, table = self.tables
         spread = np.zeros((5, self.states, self.width), dtype=np.int32)
         states = np.arange(self.states)
@@ -118,12 +118,12 @@ class StateSpace:
         for group, first in enumerate(firsts):
             local = first + states // self.strides[group] % self.sizes[group]
             start, length = starts[local], starts[local + 1] - starts[local]
-            for slot in range(length.max()):
-                has = np.flatnonzero(length > slot)
-                spread[0, has, used[has] + slot] = group
-                spread[1:, has, used[has] + slot] = table[start[has] + slot].T
+            for cohort in range(length.max()):
+                has = np.flatnonzero(length > cohort)
+                spread[0, has, used[has] + cohort] = group
+                spread[1:, has, used[has] + cohort] = table[start[has] + cohort].T
             used += length
-        return Slots(*spread)
+        return Cohorts(*spread)
 
     def index(self, stocks: Sequence[np.ndarray]) -> np.ndarray:
         """The states in which each group's members, in any order, hold these rows of stocks."""
@@ -137,12 +137,12 @@ class StateSpace:
     def clipped_into(self, smaller: "StateSpace") -> np.ndarray:
         """For each state, the state of `smaller` that is left when stocks are cut to fit."""
         index = np.zeros(1, dtype=np.int64)
-        for group, (starts, slots) in enumerate(self._local):
+        for group, (starts, cohorts) in enumerate(self._local):
             terms = _rank_terms(self.counts[group], smaller.limits[group])
             owner = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
             rank = np.zeros(len(starts) - 1, dtype=np.int64)
             for level in range(1, smaller.limits[group] + 1):
-                held = slots[:, COUNT] * (slots[:, LEVEL] >= level)
+                held = cohorts[:, COUNT] * (cohorts[:, LEVEL] >= level)
                 rank += terms[level, np.bincount(owner, held, len(rank)).astype(np.int64)]
             index = (index[:, None] + rank * smaller.strides[group]).ravel()
         return index

@@ -47,21 +47,23 @@ def first_limits(network: Network, effort: Callable[[Limits], Effort]) -> Limits
     return with_open_at(limit)
 
 
-def out_of_reach(network: Network, own_service: str, levels: np.ndarray) -> np.ndarray:
+def out_of_reach(network: Network, own_service: str, service_levels: np.ndarray) -> np.ndarray:
     """Which service levels no stock limit can meet, because capacity is too low."""
     make, own, count = map(network.column, ("production_rate", "own_rate", "count"))
-    demand, beyond = network.external_rate, np.zeros(len(levels), dtype=bool)
+    demand, beyond = network.external_rate, np.zeros(len(service_levels), dtype=bool)
     if own_service == "protected":
         demand += own @ count
-        beyond[:] = _exceeds(levels[:, None], own, make).any(axis=1)
+        beyond[:] = _exceeds(service_levels[:, None], own, make).any(axis=1)
     elif own_service == "always" and demand and make.any():
         demand += own[make > 0].min()
-    return beyond | _exceeds(levels, demand, make @ count)
+    return beyond | _exceeds(service_levels, demand, make @ count)
 
 
-def _exceeds(level: np.ndarray, demand: np.ndarray | float, capacity: np.ndarray) -> np.ndarray:
+def _exceeds(
+    service_level: np.ndarray, demand: np.ndarray | float, capacity: np.ndarray
+) -> np.ndarray:
     """With finite stock, neither all demand is served nor all capacity used."""
-    needed = level * demand
+    needed = service_level * demand
     return (needed > 0) & (needed >= np.minimum(demand, capacity * (1 - 1e-12)))
 
 
@@ -88,21 +90,21 @@ def solve_within_limits(
     network: Network,
     settings: Settings,
     premiums: np.ndarray,
-    levels: np.ndarray,
+    service_levels: np.ndarray,
     solve_at: SolveAt,
     effort: Callable[[Limits], Effort],
 ) -> Answers:
     """`solve_at` must report the `shortfall` of infeasible offers, and the time `at_limit`."""
     started = time.monotonic()
     deadline = started + (math.inf if settings.time_limit is None else settings.time_limit)
-    answers = Answers.blank(network, len(levels))
-    offers = np.flatnonzero(~out_of_reach(network, settings.own_service, levels))
+    answers = Answers.blank(network, len(service_levels))
+    offers = np.flatnonzero(~out_of_reach(network, settings.own_service, service_levels))
     if not len(offers):
         return answers
     first = first_limits(network, effort)
     refuse_if_too_large(effort(first))
     adjustable = np.array([g.max_stock is None and network.can_trade(g) for g in network.groups])
-    last_rise = np.full(len(levels), np.nan)
+    last_rise = np.full(len(service_levels), np.nan)
     waiting = {first: offers}
     pace = 1.0
     while waiting:
@@ -114,7 +116,7 @@ def solve_within_limits(
                 _mark_unsettled(answers, offers, last_rise, f"{needs}, {reason}")
                 continue
         started = time.monotonic()
-        part = solve_at(limits, premiums[offers], levels[offers], deadline)
+        part = solve_at(limits, premiums[offers], service_levels[offers], deadline)
         if needs.seconds > 0.3:
             pace = min(1.5 * (time.monotonic() - started) / needs.seconds, 3.0)
         part.of_groups("max_stock")[:] = limits

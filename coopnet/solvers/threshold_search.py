@@ -125,7 +125,7 @@ def _search(
     size: int,
     limit: int,
     prices: np.ndarray,
-    levels: np.ndarray,
+    service_levels: np.ndarray,
     found: np.ndarray,
 ) -> bool:
     make, own, external, own_price, holding = figures
@@ -138,9 +138,9 @@ def _search(
         if prices[offer] > own_price:
             sold = min(external, make)
         else:
-            sold = min(external, max(make - own, levels[offer] * external))
+            sold = min(external, max(make - own, service_levels[offer] * external))
         ceiling[offer] = prices[offer] * sold + own_price * max(0.0, min(own, make - sold))
-        if levels[offer] < 1:
+        if service_levels[offer] < 1:
             alive[live] = offer
             live += 1
 
@@ -162,7 +162,7 @@ def _search(
             kept, contends = 0, False
             for place in range(busy):
                 offer = active[place]
-                if met >= levels[offer]:
+                if met >= service_levels[offer]:
                     profit = own_profit + external * fill * prices[offer]
                     contends |= profit >= best[offer] - PROFIT_TOLERANCE * abs(best[offer])
                     best[offer] = max(best[offer], profit)
@@ -180,7 +180,7 @@ def _search(
             base += 1
 
         for place in range(busy):
-            if met < levels[active[place]]:
+            if met < service_levels[active[place]]:
                 ceiling[active[place]] = -np.inf
         if own == 0 or external == 0:
             break
@@ -202,8 +202,8 @@ def _search(
         for offer in range(offers):
             profit = own_profit + external * policy[FILL] * prices[offer]
             if (
-                levels[offer] < 1
-                and policy[-1] >= levels[offer]
+                service_levels[offer] < 1
+                and policy[-1] >= service_levels[offer]
                 and profit >= best[offer] - PROFIT_TOLERANCE * abs(best[offer])
                 and not found[offer, BASE_STOCK] <= policy[BASE_STOCK]
             ):
@@ -217,18 +217,18 @@ def best_thresholds(
     member: Member,
     external_rate: float,
     prices: np.ndarray,
-    levels: np.ndarray,
+    service_levels: np.ndarray,
     size: int = 1,
     limit: int | None = None,
 ) -> np.ndarray:
     """A row of the columns above for each offer; NaN where its service level cannot be met."""
     if member.is_variable:
-        return _best_in_lots(replace(member, external_rate=external_rate), prices, levels)
+        return _best_in_lots(replace(member, external_rate=external_rate), prices, service_levels)
     found = np.full((len(prices), PROFIT + 1), np.nan)
     if external_rate == 0:
-        levels = np.zeros_like(levels)
+        service_levels = np.zeros_like(service_levels)
     if member.production_rate == 0 or member.own_rate + external_rate == 0:
-        found[levels == 0] = 0.0
+        found[service_levels == 0] = 0.0
         return found
     figures = (
         member.production_rate,
@@ -237,7 +237,7 @@ def best_thresholds(
         member.own_price,
         member.holding_cost,
     )
-    if not _search(figures, size, 2**62 if limit is None else limit, prices, levels, found):
+    if not _search(figures, size, 2**62 if limit is None else limit, prices, service_levels, found):
         raise TooLargeError(
             f"The best base stock of {member.name or 'a member'} is not settled after "
             f"{MAX_POLICIES:,} policies. Check that holding_cost ({member.holding_cost:g}) is in "
@@ -246,13 +246,13 @@ def best_thresholds(
     return found
 
 
-def _best_in_lots(member: Member, prices: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def _best_in_lots(member: Member, prices: np.ndarray, service_levels: np.ndarray) -> np.ndarray:
     """For a member alone, in the lots that suit the demand that it faces."""
     lots = member_in_lots(member, lot := lot_size([member]))
-    found = best_thresholds(lots, lots.external_rate, prices * lot, levels)
+    found = best_thresholds(lots, lots.external_rate, prices * lot, service_levels)
     found[:, [STOCK, EFFECTIVE_RATE]] *= lot
-    thresholds = [BASE_STOCK, RATIONING_LEVEL]
-    found[:, thresholds] = level_in_units(found[:, thresholds], lot)
+    columns = [BASE_STOCK, RATIONING_LEVEL]
+    found[:, columns] = level_in_units(found[:, columns], lot)
     return found
 
 

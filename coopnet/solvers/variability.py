@@ -18,8 +18,8 @@ from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 def settings_in_lots(settings: Settings, lot: float) -> Settings:
     policy = settings.policy
     if isinstance(policy, ThresholdPolicy):
-        levels = {name: level_in_lots(policy.levels(name, 1)[0], lot) for name in LEVEL_FIELDS}
-        policy = ThresholdPolicy(**levels, routing=policy.routing)
+        thresholds = {name: level_in_lots(policy.levels(name, 1)[0], lot) for name in LEVEL_FIELDS}
+        policy = ThresholdPolicy(**thresholds, routing=policy.routing)
     return replace(settings, policy=policy, check_sqa=False)
 
 
@@ -62,5 +62,5 @@ class InLots:
         self.network, lots = network, in_lots(network)
         self.solver, self.lot = solver(lots, settings_in_lots(settings, lots.lot)), lots.lot
 
-    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
-        return in_units(self.solver.solve(premiums * self.lot, levels), self.network)
+    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
+        return in_units(self.solver.solve(premiums * self.lot, service_levels), self.network)

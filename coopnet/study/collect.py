@@ -23,8 +23,8 @@ from coopnet.study.columns import (
 )
 from coopnet.study.expand import Grid, Points
 from coopnet.study.layout import results_path
-from coopnet.study.results import FAILED_KEY, FINGERPRINT_KEY, STUDY_KEY, fingerprint
-from coopnet.study.store import Shelf, row_numbers
+from coopnet.study.results_file import FAILED_KEY, FINGERPRINT_KEY, STUDY_KEY, fingerprint
+from coopnet.study.store import MethodStore, row_numbers
 
 _ROW_GROUP = 200_000
 _LOST = "Its stored result was damaged, or the code changed during the run. Run again."
@@ -52,7 +52,7 @@ def _schema(study: Study) -> pa.Schema:
 
 
 def _answers(
-    keys: pa.Table, shelf: Shelf, max_states: int, failures: pa.Table
+    keys: pa.Table, store: MethodStore, max_states: int, failures: pa.Table
 ) -> tuple[pa.Table, np.ndarray]:
     """Stored and failed points, and for each key the row that answers it."""
     lost = pa.Table.from_pylist([{"status": FAILED, "message": _LOST}], POINT_SCHEMA)
@@ -63,7 +63,7 @@ def _answers(
             row_numbers(keys), list(KEY), join_type="inner"
         )
         source[failed["row"].to_numpy()] = 1 + failed["place"].to_numpy()
-    for rows, part in shelf.fetch(keys, max_states):
+    for rows, part in store.fetch(keys, max_states):
         source[rows] = count + np.arange(len(rows))
         parts.append(part)
         count += len(rows)
@@ -101,7 +101,11 @@ def _columns(answers: pa.Table, points: Points, rows: slice) -> dict[str, pa.Arr
     columns["policy"] = _policies_by_row(columns["policy"], points.groups[family])
     ratio = points.own_prices[family] / np.where(premium > 0, premium, np.nan)
     columns["price_ratio"] = pa.array(ratio, from_pandas=True)
-    return {**columns, "service_level": points.level[rows], "network_size": points.sizes[family]}
+    return {
+        **columns,
+        "service_level": points.service_level[rows],
+        "network_size": points.sizes[family],
+    }
 
 
 def collect(study: Study, failure_files: list[Path]) -> None:
@@ -117,8 +121,11 @@ def collect(study: Study, failure_files: list[Path]) -> None:
         pq.ParquetWriter(draft, schema, compression="zstd", write_page_checksum=True) as writer,
     ):
         for method in study.methods:
-            points, shelf = grid.points(method), Shelf(method, method_hash(method, study.policy))
-            answers, source = _answers(points.keys(), shelf, study.max_states, failures)
+            points, store = (
+                grid.points(method),
+                MethodStore(method, method_hash(method, study.policy)),
+            )
+            answers, source = _answers(points.keys(), store, study.max_states, failures)
             for first in range(0, len(source), _ROW_GROUP):
                 rows = slice(first, first + _ROW_GROUP)
                 columns = _columns(answers.take(source[rows]), points, rows)

@@ -12,7 +12,7 @@ VERSION_KEY = b"coopnet.format_version"
 FAILED = "failed"
 
 # A family is the members and settings; its offers differ in price and service level only.
-KEY = ("family_high", "family_low", "premium", "level")
+KEY = ("family_high", "family_low", "premium", "service_level")
 TOTALS = (
     "upper_bound",
     "profit_error",
@@ -39,11 +39,11 @@ BY_MEMBER = (
 )
 POLICY_STATE = pa.struct(
     [
-        *((f"stock_{unit}", pa.int32()) for unit in (1, 2)),
+        *((f"stock_{producer}", pa.int32()) for producer in (1, 2)),
         *(
-            (f"{act}_{unit}", pa.float64())
+            (f"{act}_{producer}", pa.float64())
             for act in ("produce", "serve_own", "take_order")
-            for unit in (1, 2)
+            for producer in (1, 2)
         ),
         ("visited", pa.bool_()),
     ]

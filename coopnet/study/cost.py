@@ -10,9 +10,9 @@ from coopnet.solvers.effort import exact_effort, lp_effort
 from coopnet.solvers.methods import METHODS
 from coopnet.study.family import Family
 
-# A family's offers are split so that a piece takes about this long at most.
-_PIECE_SECONDS = 10.0
-_PIECE_OFFERS = 50_000
+# A family's offers are split so that a chunk takes about this long at most.
+_CHUNK_SECONDS = 10.0
+_CHUNK_OFFERS = 50_000
 # Where limits are left open, they usually settle near this.
 _USUAL_LIMIT = 20
 
@@ -28,11 +28,11 @@ class Cost:
     def seconds(self, offers: int) -> float:
         return self.first * offers**self.growth
 
-    def offers_per_piece(self) -> int:
+    def offers_per_chunk(self) -> int:
         if self.growth == 1:
             return max(1, math.floor(1.0 / self.first))
-        fitting = (_PIECE_SECONDS / self.first) ** (1 / self.growth)
-        return max(1, min(math.floor(fitting), _PIECE_OFFERS))
+        fitting = (_CHUNK_SECONDS / self.first) ** (1 / self.growth)
+        return max(1, min(math.floor(fitting), _CHUNK_OFFERS))
 
 
 def _tuning_cost(groups: int, alone: bool, orders: int) -> Cost:

@@ -30,7 +30,7 @@ class Points:
     """One method's points in the grid's order. `family` indexes the lists and arrays below it."""
 
     premium: np.ndarray
-    level: np.ndarray
+    service_level: np.ndarray
     family: np.ndarray
     specs: pa.Array
     hashes: np.ndarray
@@ -41,7 +41,7 @@ class Points:
 
     def keys(self) -> pa.Table:
         halves = self.hashes[self.family]
-        return pa.table([halves[:, 0], halves[:, 1], self.premium, self.level], names=KEY)
+        return pa.table([halves[:, 0], halves[:, 1], self.premium, self.service_level], names=KEY)
 
 
 def family_hash(spec: str) -> bytes:
@@ -147,10 +147,10 @@ class Grid:
             specs.append(json.dumps(spec))
             hashes += family_hash(specs[-1])
             own = {row["own_price"] for row in rows}
-            level = settings["service_level"]
+            service_level = settings["service_level"]
             facts[at] = (
                 premium,
-                level or 0.0,
+                service_level or 0.0,
                 sum(kind["count"] for kind in kinds),
                 own.pop() if len(own) == 1 else np.nan,
             )
@@ -164,7 +164,7 @@ class Grid:
 
         return Points(
             premium=offered("external_price", facts[:, 0]),
-            level=offered("service_level", facts[:, 1]),
+            service_level=offered("service_level", facts[:, 1]),
             family=family,
             specs=pa.array(specs, pa.large_string()),
             hashes=np.frombuffer(hashes, dtype="<i8").reshape(-1, 2),

@@ -14,23 +14,25 @@ from coopnet.model.thresholds import ThresholdPolicy
 
 
 @dataclass(frozen=True)
-class Piece:
+class Chunk:
     spec: str
     family: tuple[int, int]
     max_states: int
     premiums: np.ndarray
-    levels: np.ndarray
+    service_levels: np.ndarray
     seconds: float
-    # It travels with the piece, since a worker may share no disk with the run.
+    # It travels with the chunk, since a worker may share no disk with the run.
     log: OrderLog | None = None
 
-    def part(self, offers: np.ndarray | slice) -> "Piece":
-        levels = self.levels[offers]
-        seconds = self.seconds * len(levels) / len(self.levels)
-        return replace(self, premiums=self.premiums[offers], levels=levels, seconds=seconds)
+    def part(self, offers: np.ndarray | slice) -> "Chunk":
+        service_levels = self.service_levels[offers]
+        seconds = self.seconds * len(service_levels) / len(self.service_levels)
+        return replace(
+            self, premiums=self.premiums[offers], service_levels=service_levels, seconds=seconds
+        )
 
-    def halves(self) -> list["Piece"]:
-        middle = len(self.levels) // 2
+    def halves(self) -> list["Chunk"]:
+        middle = len(self.service_levels) // 2
         return [self.part(slice(middle)), self.part(slice(middle, None))]
 
 

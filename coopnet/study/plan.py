@@ -19,10 +19,10 @@ from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import KEY
 from coopnet.study.cost import family_cost
 from coopnet.study.expand import Grid
-from coopnet.study.family import Piece
+from coopnet.study.family import Chunk
 from coopnet.study.layout import BATCHES
 from coopnet.study.logs import load_log
-from coopnet.study.store import Shelf, write_table
+from coopnet.study.store import MethodStore, write_table
 
 _BATCH_OFFERS = 200_000
 # Starting a worker costs a second or two, which less work than this does not repay.
@@ -41,7 +41,7 @@ class Unsolved:
         grouped = keys.group_by([*KEY, "max_states"], use_threads=False).aggregate(
             [("spec", "min")]
         )
-        order = (*KEY[:2], "max_states", "level", "premium")
+        order = (*KEY[:2], "max_states", "service_level", "premium")
         return grouped.sort_by([(name, "ascending") for name in order])
 
 
@@ -56,7 +56,7 @@ def find_unsolved(
         for method in study.methods:
             points, code = grid.points(method), method_hash(method, study.policy)
             keys = points.keys()
-            missing = Shelf(method, code, repair).locate(keys, study.max_states)[1] < 0
+            missing = MethodStore(method, code, repair).locate(keys, study.max_states)[1] < 0
             if not missing.any():
                 continue
             counts[method] = int(missing.sum())
@@ -69,15 +69,15 @@ def find_unsolved(
     return unsolved, missing_rows
 
 
-def _pieces(method: str, keys: pa.Table, specs: pa.Array) -> pa.Table:
-    """A row for each piece: a run of one family's offers, with its estimated cost."""
+def _chunks(method: str, keys: pa.Table, specs: pa.Array) -> pa.Table:
+    """A row for each chunk: a run of one family's offers, with its estimated cost."""
     family = np.column_stack([keys[name].to_numpy() for name in (*KEY[:2], "max_states")])
     firsts = np.flatnonzero(np.append(True, (family[1:] != family[:-1]).any(axis=1)))
     spec_of = keys["spec_min"].to_numpy()
     starts, seconds, gigabytes = [], [], []
     for first, end in zip(firsts.tolist(), [*firsts[1:].tolist(), len(keys)], strict=True):
         cost = family_cost(method, specs[spec_of[first]].as_py(), int(family[first, 2]))
-        parts = math.ceil((end - first) / cost.offers_per_piece())
+        parts = math.ceil((end - first) / cost.offers_per_chunk())
         starts += [first + (end - first) * part // parts for part in range(parts)]
         seconds += [cost.seconds(math.ceil((end - first) / parts))] * parts
         gigabytes += [cost.gigabytes] * parts
@@ -89,27 +89,27 @@ def _pieces(method: str, keys: pa.Table, specs: pa.Array) -> pa.Table:
     return pa.table({**columns, "seconds": seconds, "gigabytes": gigabytes})
 
 
-def _deal(pieces: pa.Table, batch_seconds: float) -> Iterator[pa.Table]:
-    """Costliest piece first, each to the lightest batch."""
-    seconds, offers = pieces["seconds"].to_numpy(), pieces["offers"].to_numpy()
+def _deal(chunks: pa.Table, batch_seconds: float) -> Iterator[pa.Table]:
+    """Costliest chunk first, each to the lightest batch."""
+    seconds, offers = chunks["seconds"].to_numpy(), chunks["offers"].to_numpy()
     weights = np.maximum(seconds / batch_seconds, offers / _BATCH_OFFERS)
     count = max(1, math.ceil(np.minimum(weights, 1).sum()))
     loads = [(0.0, batch) for batch in range(count)]
-    batch_of = np.empty(len(pieces), dtype=int)
+    batch_of = np.empty(len(chunks), dtype=int)
     order = np.argsort(-weights, kind="stable")
-    for piece in order.tolist():
-        load, batch_of[piece] = loads[0]
-        heapq.heapreplace(loads, (load + weights[piece], loads[0][1]))
+    for chunk in order.tolist():
+        load, batch_of[chunk] = loads[0]
+        heapq.heapreplace(loads, (load + weights[chunk], loads[0][1]))
     for batch in range(count):
-        yield pieces.take(order[batch_of[order] == batch])
+        yield chunks.take(order[batch_of[order] == batch])
 
 
 def write_plan(studies: Sequence[Study], config: Config, directory: Path) -> None:
     remote = bool(config.dask.scheduler or config.dask.jobqueue)
     batches: dict[str, dict[str, float | str]] = {}
     for (method, code), unsolved in find_unsolved(studies)[0].items():
-        pieces = _pieces(method, unsolved.distinct(), pa.concat_arrays(unsolved.specs))
-        for batch in _deal(pieces, math.inf if remote else config.batch_seconds):
+        chunks = _chunks(method, unsolved.distinct(), pa.concat_arrays(unsolved.specs))
+        for batch in _deal(chunks, math.inf if remote else config.batch_seconds):
             name = f"{method}-{len(batches)}"
             write_table(batch, directory / f"{name}.parquet")
             seconds, gigabytes = batch["seconds"].to_numpy(), batch["gigabytes"].to_numpy()
@@ -129,19 +129,19 @@ def write_plan(studies: Sequence[Study], config: Config, directory: Path) -> Non
     write_text(directory / BATCHES, json.dumps(batches))
 
 
-def read_pieces(path: Path, shelf: Shelf) -> list[Piece]:
-    """A batch's pieces, less any offers that an earlier attempt has stored."""
+def read_chunks(path: Path, store: MethodStore) -> list[Chunk]:
+    """A batch's chunks, less any offers that an earlier attempt has stored."""
     batch = pq.read_table(path).combine_chunks()
     offers = batch["offers"].to_numpy()
     family = [batch[name].to_numpy() for name in (*KEY[:2], "max_states")]
-    premiums, levels = (batch[name].chunk(0).flatten().to_numpy() for name in KEY[2:])
+    premiums, service_levels = (batch[name].chunk(0).flatten().to_numpy() for name in KEY[2:])
     keys = pa.table(
-        [family[0].repeat(offers), family[1].repeat(offers), premiums, levels], names=KEY
+        [family[0].repeat(offers), family[1].repeat(offers), premiums, service_levels], names=KEY
     )
     stored = np.zeros(len(keys), dtype=bool)
     for limit in np.unique(family[2]):
-        stored |= (shelf.locate(keys, int(limit))[1] >= 0) & (family[2] == limit).repeat(offers)
-    pieces, first = [], 0
+        stored |= (store.locate(keys, int(limit))[1] >= 0) & (family[2] == limit).repeat(offers)
+    chunks, first = [], 0
     columns = (
         *(part.tolist() for part in family),
         batch["spec"].to_pylist(),
@@ -149,10 +149,12 @@ def read_pieces(path: Path, shelf: Shelf) -> list[Piece]:
     )
     for high, low, limit, spec, seconds, count in zip(*columns, offers.tolist(), strict=True):
         span, first = slice(first, first + count), first + count
-        piece = Piece(spec, (high, low), limit, premiums[span].copy(), levels[span].copy(), seconds)
+        chunk = Chunk(
+            spec, (high, low), limit, premiums[span].copy(), service_levels[span].copy(), seconds
+        )
         if '"orders"' in spec:
             digest = json.loads(spec)["settings"]["orders"]["digest"]
-            piece = replace(piece, log=load_log(digest, path.parents[1]))
+            chunk = replace(chunk, log=load_log(digest, path.parents[1]))
         if not stored[span].all():
-            pieces.append(piece.part(~stored[span]))
-    return pieces
+            chunks.append(chunk.part(~stored[span]))
+    return chunks

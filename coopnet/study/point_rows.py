@@ -14,17 +14,17 @@ from coopnet.model.lots import in_lots
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.methods import LOG_MODULE, METHODS
 from coopnet.study.columns import BY_MEMBER, KEY, POINT_SCHEMA, TOTALS
-from coopnet.study.family import Family, Piece
+from coopnet.study.family import Chunk, Family
 
 # Above this many seconds for a solve, a break-even price is added only where it comes cheap.
 _QUICK = 1.0
 
 
-def answer(family: Family, piece: Piece) -> Answers:
+def answer(family: Family, chunk: Chunk) -> Answers:
     """Modules that only some methods use are named in `code_hash`, and loaded here by name."""
     network, settings, method = family.network, family.settings, METHODS[family.method]
     solver = method.open(network, settings)
-    answers = solver.solve(piece.premiums, piece.levels)
+    answers = solver.solve(chunk.premiums, chunk.service_levels)
     if settings.orders is not None:
         if method.optimises_network:
             alone = import_module(LOG_MODULE).ReplayAlone(network, settings)
@@ -34,23 +34,25 @@ def answer(family: Family, piece: Piece) -> Answers:
         from coopnet.solvers.replay.check import check_alone, check_network
 
         check = check_network if method.optimises_network else check_alone
-        check(answers, piece.premiums, piece.levels, method.checked_under(settings))
+        check(answers, chunk.premiums, chunk.service_levels, method.checked_under(settings))
     if method.splits_gain:
         lone_optimum = import_module("coopnet.decision.lone_optimum").lone_optimal_profit
         answers.total("lone_optimal_profit")[:] = lone_optimum(
-            network, settings, piece.premiums, piece.levels
+            network, settings, chunk.premiums, chunk.service_levels
         )
     if method.optimises_network:
         answers.total("reject_profit")[:] = reject_profit(network)
     if method.shares_work:
-        _add_break_even(family, solver, answers, piece.levels)
+        _add_break_even(family, solver, answers, chunk.service_levels)
     return answers
 
 
-def _add_break_even(family: Family, solver: Solver, answers: Answers, levels: np.ndarray) -> None:
+def _add_break_even(
+    family: Family, solver: Solver, answers: Answers, service_levels: np.ndarray
+) -> None:
     network, settings = family.network, family.settings
     if not METHODS[family.method].optimises_network:
-        distinct, back = np.unique(levels, return_inverse=True)
+        distinct, back = np.unique(service_levels, return_inverse=True)
         for at, group in enumerate(network.groups):
             answers.of_groups("break_even_price")[:, at] = lone_break_even(group, distinct)[back]
         return
@@ -62,12 +64,12 @@ def _add_break_even(family: Family, solver: Solver, answers: Answers, levels: np
         solver = METHODS[family.method].open(network, replace(settings, check_sqa=False))
     elif exact:
         # Where the level binds, the frontier is already known at the point that matters.
-        slack = wanted & (answers.total("fill_rate") > levels + 1e-9)
+        slack = wanted & (answers.total("fill_rate") > service_levels + 1e-9)
         in_use = answers.of_groups("max_stock")[slack] / in_lots(network).lot
         limits, back = np.unique(in_use, axis=0, return_inverse=True)
         efforts = [exact_effort(network, settings, tuple(map(int, row))) for row in limits]
         wanted[slack] = np.array([effort.seconds <= _QUICK for effort in efforts], dtype=bool)[back]
-    distinct, back = np.unique(levels[wanted], return_inverse=True)
+    distinct, back = np.unique(service_levels[wanted], return_inverse=True)
     if len(distinct):
         proved = exact and not network.is_variable
         prices = network_break_even(solver, network, distinct, settings.tolerance, proved)
@@ -78,34 +80,35 @@ class Rows:
     """Gathers many small answers, and makes Arrow's arrays once."""
 
     def __init__(self) -> None:
-        self._done: list[tuple[Piece, Answers, int]] = []
+        self._done: list[tuple[Chunk, Answers, int]] = []
         self._policies: dict[int, list[dict[str, float]]] = {}
         self._count = 0
 
-    def add(self, piece: Piece, answers: Answers, keep_policies: bool = False) -> None:
+    def add(self, chunk: Chunk, answers: Answers, keep_policies: bool = False) -> None:
         if keep_policies:
             states = import_module("coopnet.study.policy_rows").policy_states
             found = {self._count + at: states(build()) for at, build in answers.policies.items()}
             self._policies |= found
         answers.policies.clear()
-        self._done.append((piece, answers, time.time_ns() // 1000))
-        self._count += len(piece.levels)
+        self._done.append((chunk, answers, time.time_ns() // 1000))
+        self._count += len(chunk.service_levels)
 
     def table(self) -> pa.Table:
         if not self._done:
             return POINT_SCHEMA.empty_table()
-        pieces, answers, times = zip(*self._done, strict=True)
-        lengths = np.array([len(piece.levels) for piece in pieces])
-        families = np.array([piece.family for piece in pieces]).repeat(lengths, axis=0)
+        chunks, answers, times = zip(*self._done, strict=True)
+        lengths = np.array([len(chunk.service_levels) for chunk in chunks])
+        families = np.array([chunk.family for chunk in chunks]).repeat(lengths, axis=0)
         offers = [
-            np.concatenate([getattr(p, name) for p in pieces]) for name in ("premiums", "levels")
+            np.concatenate([getattr(p, name) for p in chunks])
+            for name in ("premiums", "service_levels")
         ]
         columns: dict[str, Any] = dict(zip(KEY, (*families.T, *offers), strict=True))
         columns["status"] = status = np.concatenate([each.status for each in answers])
         columns["computed_at"] = np.repeat(times, lengths)
         climbed = np.repeat(["shortfall" in each.totals for each in answers], lengths)
         cut_short = climbed & ((status == APPROXIMATE) | (status == NO_POLICY_FOUND))
-        limits = np.repeat([piece.max_states for piece in pieces], lengths)
+        limits = np.repeat([chunk.max_states for chunk in chunks], lengths)
         columns["limited_by"] = pa.array(limits, mask=~cut_short)
         for name in ("profit", "fill_rate", *TOTALS):
             if any(name in each.totals for each in answers):

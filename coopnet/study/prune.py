@@ -11,8 +11,8 @@ from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import KEY
 from coopnet.study.expand import Grid
 from coopnet.study.layout import RESULTS, STORE
-from coopnet.study.results import read_metadata, stored_study
-from coopnet.study.store import Shelf
+from coopnet.study.results_file import read_metadata, stored_study
+from coopnet.study.store import MethodStore
 
 
 def prune(named: Iterable[Study], dry_run: bool) -> tuple[int, int]:
@@ -27,12 +27,12 @@ def prune(named: Iterable[Study], dry_run: bool) -> tuple[int, int]:
     kept = dropped = 0
     for directory in sorted(STORE.glob("*-*")):
         method, code = directory.name.split("-", 1)
-        shelf = Shelf(method, code, repair=not dry_run)
+        store = MethodStore(method, code, repair=not dry_run)
         used = {
-            path: np.zeros(len(shelf.read(path, [KEY[0]])), dtype=bool) for path in shelf.files()
+            path: np.zeros(len(store.read(path, [KEY[0]])), dtype=bool) for path in store.files()
         }
         for study in users.get(directory.name, []):
-            files, file_of, place_of = shelf.locate(
+            files, file_of, place_of = store.locate(
                 Grid(study).points(method).keys(), study.max_states
             )
             for number, path in enumerate(files):
@@ -44,8 +44,8 @@ def prune(named: Iterable[Study], dry_run: bool) -> tuple[int, int]:
         for path in sorted(directory.iterdir()) if directory.name in users else ():
             if path in used and used[path].all():
                 continue
-            if path in used and len(table := shelf.read(path)):
-                shelf.add(table.filter(pa.array(used[path])))
+            if path in used and len(table := store.read(path)):
+                store.add(table.filter(pa.array(used[path])))
             path.unlink(missing_ok=True)
         if directory.name not in users:
             shutil.rmtree(directory)

@@ -20,7 +20,7 @@ from coopnet.model.files import DRAFT_SUFFIX, write_text
 from coopnet.model.member import Member, oddities
 from coopnet.study import layout
 from coopnet.study.lock import DirectoryLock, owner_tag
-from coopnet.study.results import is_current
+from coopnet.study.results_file import is_current
 
 
 class Request:

@@ -13,9 +13,9 @@ from typing import Any, Protocol
 
 from coopnet.inputs.config_file import DaskConfig, Jobqueue
 from coopnet.model.errors import CoopnetError
-from coopnet.study.family import Piece
+from coopnet.study.family import Chunk
 
-Task = list[Piece]
+Task = list[Chunk]
 Receive = Callable[[Any], None]
 _CLUSTER_CLASSES = {"htcondor": "HTCondorCluster", "moab": "MoabCluster"}
 

@@ -27,7 +27,7 @@ def row_numbers(table: pa.Table, name: str = "row") -> pa.Table:
     return table.append_column(name, pa.array(np.arange(len(table))))
 
 
-class Shelf:
+class MethodStore:
     """The points that one version of one method has solved."""
 
     def __init__(self, method: str, code: str, repair: bool = True) -> None:

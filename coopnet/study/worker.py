@@ -12,7 +12,7 @@ from coopnet.model.settings import Progress
 from coopnet.solvers.methods import METHODS
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import FAILED
-from coopnet.study.family import Family, Piece
+from coopnet.study.family import Chunk, Family
 from coopnet.study.point_rows import Rows, answer
 from coopnet.study.progress import occasional
 
@@ -23,45 +23,45 @@ _LOADED = {name: method_hash(name) for name in METHODS}
 
 
 @dataclass
-class Outcome:
+class TaskReport:
     rows: pa.Table
-    unfinished: list[Piece]
+    unfinished: list[Chunk]
 
 
-def _add_failure(rows: Rows, piece: Piece, cause: str) -> None:
+def _add_failure(rows: Rows, chunk: Chunk, cause: str) -> None:
     network = Network.by_row([])
-    answers = Answers.blank(network, len(piece.levels), FAILED)
-    for offer in range(len(piece.levels)):
+    answers = Answers.blank(network, len(chunk.service_levels), FAILED)
+    for offer in range(len(chunk.service_levels)):
         answers.note(offer, cause)
-    rows.add(piece, answers)
+    rows.add(chunk, answers)
 
 
-def failure(piece: Piece, cause: str) -> Outcome:
-    _add_failure(rows := Rows(), piece, cause)
-    return Outcome(rows.table(), [])
+def failure(chunk: Chunk, cause: str) -> TaskReport:
+    _add_failure(rows := Rows(), chunk, cause)
+    return TaskReport(rows.table(), [])
 
 
-def solve_task(pieces: list[Piece], threads: int) -> Outcome:
-    rows, waiting, started = Rows(), pieces[::-1], time.monotonic()
+def solve_task(chunks: list[Chunk], threads: int) -> TaskReport:
+    rows, waiting, started = Rows(), chunks[::-1], time.monotonic()
     progress, checked = occasional(30.0), set[str]()
     while waiting and time.monotonic() - started < _HAND_BACK_SECONDS:
-        piece = waiting.pop()
+        chunk = waiting.pop()
         try:
-            _solve(rows, piece, threads, progress, checked)
+            _solve(rows, chunk, threads, progress, checked)
         except Exception as error:
-            if len(piece.levels) > 1:
-                waiting += piece.halves()
+            if len(chunk.service_levels) > 1:
+                waiting += chunk.halves()
             else:
                 known = isinstance(error, CoopnetError)
                 _add_failure(
-                    rows, piece, str(error) if known else f"{type(error).__name__}: {error}"
+                    rows, chunk, str(error) if known else f"{type(error).__name__}: {error}"
                 )
-    return Outcome(rows.table(), waiting)
+    return TaskReport(rows.table(), waiting)
 
 
-def _solve(rows: Rows, piece: Piece, threads: int, progress: Progress, checked: set[str]) -> None:
+def _solve(rows: Rows, chunk: Chunk, threads: int, progress: Progress, checked: set[str]) -> None:
     family = Family.parse(
-        piece.spec, piece.max_states, threads=threads, progress=progress, orders=piece.log
+        chunk.spec, chunk.max_states, threads=threads, progress=progress, orders=chunk.log
     )
     method, policy = family.method, family.settings.policy
     if family.code not in checked:
@@ -75,4 +75,4 @@ def _solve(rows: Rows, piece: Piece, threads: int, progress: Progress, checked: 
             )
         checked.add(family.code)
     keep_policies = family.settings.store_policy and "store_policy" in METHODS[method].inputs
-    rows.add(piece, answer(family, piece), keep_policies)
+    rows.add(chunk, answer(family, chunk), keep_policies)

@@ -56,7 +56,7 @@ def _bracket(
     cuts: np.ndarray,
     pooled: float,
     premiums: np.ndarray,
-    levels: np.ndarray,
+    service_levels: np.ndarray,
 ) -> np.ndarray:
     fills, profits = points[:, 0], points[:, 1]
     hull, size = np.empty(len(order), np.int64), 0
@@ -79,26 +79,26 @@ def _bracket(
         a, b = hull[at], hull[at + 1]
         turning[at] = (profits[a] - profits[b]) / (pooled * (fills[b] - fills[a]))
 
-    found = np.empty((6, len(levels)))
-    for offer in range(len(levels)):
-        premium, level = premiums[offer], levels[offer]
-        if level - FILL_SLACK <= fills[hull[size - 1]]:
-            level = min(level, fills[hull[size - 1]])
+    found = np.empty((6, len(service_levels)))
+    for offer in range(len(service_levels)):
+        premium, service_level = premiums[offer], service_levels[offer]
+        if service_level - FILL_SLACK <= fills[hull[size - 1]]:
+            service_level = min(service_level, fills[hull[size - 1]])
         at = 0
-        while at < size - 1 and (turning[at] <= premium or fills[hull[at]] < level):
+        while at < size - 1 and (turning[at] <= premium or fills[hull[at]] < service_level):
             at += 1
         left = right = hull[at]
         weight, subsidy = 1.0, premium
         if at and turning[at - 1] > premium:
             left, subsidy = hull[at - 1], turning[at - 1]
-            weight = (level - fills[left]) / (fills[right] - fills[left])
+            weight = (service_level - fills[left]) / (fills[right] - fills[left])
         fill = fills[left] + weight * (fills[right] - fills[left])
         lower = profits[left] + weight * (profits[right] - profits[left]) + pooled * premium * fill
         upper = np.inf
         for cut in range(len(cuts)):
             if cuts[cut, 0] >= premium:
-                upper = min(upper, cuts[cut, 1] - pooled * (cuts[cut, 0] - premium) * level)
-        found[_LOWER, offer] = lower if fills[right] >= level else -np.inf
+                upper = min(upper, cuts[cut, 1] - pooled * (cuts[cut, 0] - premium) * service_level)
+        found[_LOWER, offer] = lower if fills[right] >= service_level else -np.inf
         found[_UPPER, offer], found[_SUBSIDY, offer], found[_WEIGHT, offer] = upper, subsidy, weight
         found[_LEFT, offer], found[_RIGHT, offer] = left, right
     return found
@@ -113,12 +113,12 @@ class Frontier:
         self._reaches = list(_REACHES)
         self._highest_fill: float | None = None
 
-    def mixes(self, premiums: np.ndarray, levels: np.ndarray) -> Mixes:
+    def mixes(self, premiums: np.ndarray, service_levels: np.ndarray) -> Mixes:
         pricing = self.pricing
         if not pricing.columns:
             self._price(max(premiums.min(), self.last_subsidy or 0.0), 0.0, np.inf)
-        found = np.empty((6, len(levels)))
-        unsettled = np.arange(len(levels))
+        found = np.empty((6, len(service_levels)))
+        unsettled = np.arange(len(service_levels))
         for rounds_left in range(MAX_ROUNDS, -1, -1):
             points = np.array([(column.fill_rate, column.profit) for column in pricing.columns])
             part = found[:, unsettled] = _bracket(
@@ -127,7 +127,7 @@ class Frontier:
                 np.array(self._cuts),
                 pricing.network.external_rate,
                 premiums[unsettled],
-                levels[unsettled],
+                service_levels[unsettled],
             )
             lower, gaps = part[_LOWER], part[_UPPER] - part[_LOWER]
             worst = gaps.argmax()
@@ -149,7 +149,7 @@ class Frontier:
                 break
             unsettled = unsettled[unmet | (gaps > allowed)]
 
-        shortfall = np.maximum(levels - (self._highest_fill or 1.0), 0.0)
+        shortfall = np.maximum(service_levels - (self._highest_fill or 1.0), 0.0)
         return Mixes(
             columns=found[_LEFT:].T.astype(int),
             weights=np.array([1 - found[_WEIGHT], found[_WEIGHT]]).T,

@@ -18,7 +18,7 @@ from coopnet.model.settings import Settings
 from coopnet.solvers.exact import sweeps
 from coopnet.solvers.exact.box import Box
 from coopnet.solvers.markov.chain import DIRECT_BANDWIDTH, Chain
-from coopnet.solvers.state_space import StateSpace, count_slots, count_states
+from coopnet.solvers.state_space import StateSpace, count_cohorts, count_states
 
 AT_LIMIT = 3
 _MAX_IMPROVEMENTS = 100
@@ -40,8 +40,8 @@ class Pricing:
         self, network: Network, limits: tuple[int, ...], settings: Settings, deadline: float
     ) -> None:
         self.network, self.settings, self.deadline = network, settings, deadline
-        slots = count_slots(network, limits)
-        if slots > sweeps.MAX_SLOTS or slots * count_states(network, limits) >= 2**32:
+        cohorts = count_cohorts(network, limits)
+        if cohorts > sweeps.MAX_COHORTS or cohorts * count_states(network, limits) >= 2**32:
             raise TooLargeError("The exact method cannot index so many states. Use index.")
         self.space = space = StateSpace(network, limits)
         self.direct = space.bandwidth <= DIRECT_BANDWIDTH

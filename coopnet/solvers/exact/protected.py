@@ -55,26 +55,26 @@ def _mix(
 class Floors:
     """One offer's floors: the pooled fill rate first, then each group that has own customers."""
 
-    def __init__(self, pricing: Pricing, premium: float, level: float) -> None:
+    def __init__(self, pricing: Pricing, premium: float, service_level: float) -> None:
         network = pricing.network
         self.pricing, self.premium = pricing, premium
         own_rates = network.column("own_rate") * network.column("count")
         self.rates = np.append(network.external_rate, own_rates)
-        self.levels = np.where(self.rates > 0, level, 0.0)
+        self.service_levels = np.where(self.rates > 0, service_level, 0.0)
         self.scale = network.money_scale + network.external_rate * premium
 
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
         columns = self.pricing.columns
         fills = np.array([(c.fill_rate, *c.measures[OWN_FILL]) for c in columns])
         profits = np.array([c.profit for c in columns]) + self.rates[0] * self.premium * fills[:, 0]
-        return profits, fills - self.levels
+        return profits, fills - self.service_levels
 
     def _bound(self, duals: np.ndarray, accuracy: float, with_profit: bool) -> float:
         duals = duals * (self.rates > 0)
         subsidies = duals / np.where(self.rates > 0, self.rates, 1.0)
         subsidy = subsidies[0] + self.premium * with_profit
         earned = self.pricing.add_best(subsidy, accuracy, subsidies[1:], with_profit)
-        return earned - duals @ self.levels
+        return earned - duals @ self.service_levels
 
     def _shortfall(self) -> float | None:
         """0 if the floors can be met; else a proved miss; None if that was not settled."""
@@ -129,7 +129,9 @@ class Floors:
         return best, lower, upper, 0.0
 
 
-def protect(pricing: Pricing, free: Mixes, premiums: np.ndarray, levels: np.ndarray) -> Mixes:
+def protect(
+    pricing: Pricing, free: Mixes, premiums: np.ndarray, service_levels: np.ndarray
+) -> Mixes:
     """The best mixes with floors on own service, from the best ones without."""
     spare = ((0, 0), (0, len(pricing.network.groups)))
     mixes = Mixes(
@@ -142,9 +144,9 @@ def protect(pricing: Pricing, free: Mixes, premiums: np.ndarray, levels: np.ndar
     has_own = pricing.network.column("own_rate") > 0
     for offer in np.flatnonzero(free.lower > -np.inf):
         own_fills = [pricing.columns[at].measures[OWN_FILL] for at in free.columns[offer]]
-        if ((free.weights[offer] @ own_fills)[has_own] >= levels[offer]).all():
+        if ((free.weights[offer] @ own_fills)[has_own] >= service_levels[offer]).all():
             continue
-        floors = Floors(pricing, premiums[offer], levels[offer])
+        floors = Floors(pricing, premiums[offer], service_levels[offer])
         weights, mixes.lower[offer], mixes.upper[offer], mixes.shortfall[offer] = floors.best_mix(
             free.upper[offer]
         )

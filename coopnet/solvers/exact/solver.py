@@ -23,10 +23,10 @@ class Exact:
         self._frontiers: dict[Limits, Frontier] = {}
         self._latest: Frontier | None = None
 
-    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
         effort = partial(exact_effort, self.network, self.settings)
         answers = solve_within_limits(
-            self.network, self.settings, premiums, levels, self._solve_at, effort
+            self.network, self.settings, premiums, service_levels, self._solve_at, effort
         )
         if self._latest:
             self._latest.pricing.release()
@@ -48,15 +48,15 @@ class Exact:
         return self._latest
 
     def _solve_at(
-        self, limits: Limits, premiums: np.ndarray, levels: np.ndarray, deadline: float
+        self, limits: Limits, premiums: np.ndarray, service_levels: np.ndarray, deadline: float
     ) -> Answers:
         frontier = self._frontier(limits, deadline)
         pricing = frontier.pricing
-        mixes = frontier.mixes(premiums, levels * (self.network.external_rate > 0))
+        mixes = frontier.mixes(premiums, service_levels * (self.network.external_rate > 0))
         if self.settings.own_service == "protected":
             from coopnet.solvers.exact.protected import protect  # HiGHS is slow to load
 
-            mixes = protect(pricing, mixes, premiums, levels)
+            mixes = protect(pricing, mixes, premiums, service_levels)
 
         table = np.array([column.measures for column in pricing.columns])
         measures = np.einsum("oc,ocmg->omg", mixes.weights, table[mixes.columns])

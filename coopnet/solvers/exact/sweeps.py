@@ -1,7 +1,7 @@
 """Passes over a lumped state space that choose, build and measure a deterministic policy.
 
-A state's actions are one integer: bits 2s and 2s + 1 say whether slot s produces and serves own
-customers, and the top bits hold the slot that takes the next order, plus one.
+A state's actions are one integer: bits 2s and 2s + 1 say whether cohort s produces and serves own
+customers, and the top bits hold the cohort that takes the next order, plus one.
 
 `terms` has a column for each group, and the rows below. Rates are shares of the event rate.
 """
@@ -12,8 +12,8 @@ from coopnet.solvers.compiled import inlined, kernel
 from coopnet.solvers.state_space import COUNT, DOWN, LEVEL, UP
 
 MAKE, OWN, OWN_PRICE, EXTERNAL_PRICE, HOLDING = range(5)
-MAX_SLOTS = 28
-ROUTE_SHIFT = 2 * MAX_SLOTS
+MAX_COHORTS = 28
+ROUTE_SHIFT = 2 * MAX_COHORTS
 
 Tables = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
@@ -42,7 +42,7 @@ def improve(
     policy never refuses that price. Imposing this lets every state drain to empty, which leaves
     each policy one recurrent class. The upper bound does not rely on it.
     """
-    sizes, firsts, starts, slots = tables
+    sizes, firsts, starts, cohorts = tables
     local = np.zeros(len(sizes), np.int64)
     lower, upper = np.inf, -np.inf
     for state in range(len(values)):
@@ -54,15 +54,15 @@ def improve(
             external_price = terms[EXTERNAL_PRICE, group]
             own_first = own > 0 and (always or pooled == 0 or own_price >= external_price)
             row = np.uint64(firsts[group] + local[group])
-            for slot in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
-                count = slots[slot, COUNT]
-                rise = values[np.uint64(state + slots[slot, UP])] - here
+            for cohort in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
+                count = cohorts[cohort, COUNT]
+                rise = values[np.uint64(state + cohorts[cohort, UP])] - here
                 if rise > 0:
                     chosen += count * terms[MAKE, group] * rise
                     action |= 1 << 2 * place
-                if slots[slot, DOWN]:
-                    chosen -= count * slots[slot, LEVEL] * terms[HOLDING, group]
-                    worth = here - values[np.uint64(state - slots[slot, DOWN])]
+                if cohorts[cohort, DOWN]:
+                    chosen -= count * cohorts[cohort, LEVEL] * terms[HOLDING, group]
+                    worth = here - values[np.uint64(state - cohorts[cohort, DOWN])]
                     if own_first or own_price >= worth:
                         chosen += count * own * (own_price - worth)
                         action |= 2 << 2 * place
@@ -91,7 +91,7 @@ def build_chain(
     moves: tuple[np.ndarray, np.ndarray, np.ndarray],
     rewards: np.ndarray,
 ) -> None:
-    sizes, firsts, starts, slots = tables
+    sizes, firsts, starts, cohorts = tables
     move_starts, targets, rates = moves
     local = np.zeros(len(sizes), np.int64)
     downs = ups = 0
@@ -99,21 +99,21 @@ def build_chain(
         action, place, reward = actions[state], 0, 0.0
         for group in range(len(sizes)):
             row = np.uint64(firsts[group] + local[group])
-            for slot in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
-                count = slots[slot, COUNT]
+            for cohort in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
+                count = cohorts[cohort, COUNT]
                 if action >> 2 * place & 1:
-                    targets[1, ups] = state + slots[slot, UP]
+                    targets[1, ups] = state + cohorts[cohort, UP]
                     rates[1, ups] = count * terms[MAKE, group]
                     ups += 1
                 selling = (action >> 2 * place + 1 & 1) * count * terms[OWN, group]
                 reward += selling * terms[OWN_PRICE, group]
-                reward -= count * slots[slot, LEVEL] * terms[HOLDING, group]
+                reward -= count * cohorts[cohort, LEVEL] * terms[HOLDING, group]
                 place += 1
                 if action >> ROUTE_SHIFT == place:
                     selling += pooled
                     reward += pooled * terms[EXTERNAL_PRICE, group]
                 if selling:
-                    targets[0, downs] = state - slots[slot, DOWN]
+                    targets[0, downs] = state - cohorts[cohort, DOWN]
                     rates[0, downs] = selling
                     downs += 1
         move_starts[0, state + 1], move_starts[1, state + 1] = downs, ups
@@ -124,7 +124,7 @@ def build_chain(
 @kernel
 def tally(tables: Tables, actions: np.ndarray, mass: np.ndarray) -> np.ndarray:
     """By group: members serving own customers, share of orders, stock, members at the limit."""
-    sizes, firsts, starts, slots = tables
+    sizes, firsts, starts, cohorts = tables
     local = np.zeros(len(sizes), np.int64)
     totals = np.zeros((4, len(sizes)))
     for state in range(len(actions)):
@@ -132,19 +132,19 @@ def tally(tables: Tables, actions: np.ndarray, mass: np.ndarray) -> np.ndarray:
             action, place = actions[state], 0
             for group in range(len(sizes)):
                 row = firsts[group] + local[group]
-                for slot in range(starts[row], starts[row + 1]):
-                    weight = mass[state] * slots[slot, COUNT]
+                for cohort in range(starts[row], starts[row + 1]):
+                    weight = mass[state] * cohorts[cohort, COUNT]
                     totals[0, group] += weight * (action >> 2 * place + 1 & 1)
                     place += 1
                     totals[1, group] += mass[state] * (action >> ROUTE_SHIFT == place)
-                    totals[2, group] += weight * slots[slot, LEVEL]
-                    totals[3, group] += weight * (slots[slot, UP] == 0)
+                    totals[2, group] += weight * cohorts[cohort, LEVEL]
+                    totals[3, group] += weight * (cohorts[cohort, UP] == 0)
         _advance(local, sizes)
     return totals
 
 
 def unpack(actions: np.ndarray, width: int) -> np.ndarray:
-    """Whether each state's slots produce, serve own customers and take the order."""
+    """Whether each state's cohorts produce, serve own customers and take the order."""
     column, places = actions[:, None], np.arange(width)
     routed = column >> ROUTE_SHIFT == places + 1
     return np.stack([column >> 2 * places & 1 == 1, column >> 2 * places + 1 & 1 == 1, routed])

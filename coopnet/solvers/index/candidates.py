@@ -59,11 +59,13 @@ class Candidates:
         reach = (1 - mass.cumsum(axis=1) >= _TAIL).sum(axis=1) + _HEADROOM
         return self._tabled(chosen, bids, reach)
 
-    def from_rivalry(self, subsidy: float, own_floors: np.ndarray, thrift: float) -> LocalPolicy:
-        """Each member plans against the others' bids, with stock costing `thrift` times h."""
+    def from_best_responses(
+        self, subsidy: float, own_floors: np.ndarray, holding_factor: float
+    ) -> LocalPolicy:
+        """Each member plans against the others' bids, as if h were `holding_factor` times h."""
         while True:
             figures = self.stocks.figures(subsidy)
-            figures[:, HOLDING] *= thrift
+            figures[:, HOLDING] *= holding_factor
             chosen = equilibrium(
                 figures,
                 self.network.external_rate,
@@ -98,11 +100,11 @@ def with_reserve(policy: LocalPolicy, reserve: float) -> LocalPolicy:
 
 def blend(first: LocalPolicy, second: LocalPolicy, weight: float) -> LocalPolicy:
     """The policy `weight` of the way from the first to the second, cell by cell."""
-    levels = max(first.produce.shape[1], second.produce.shape[1])
+    width = max(first.produce.shape[1], second.produce.shape[1])
 
     def tables(policy: LocalPolicy) -> np.ndarray:
         stacked = np.array([policy.produce, policy.serve_own, policy.take_order, policy.priority])
-        spare = levels - stacked.shape[2]
+        spare = width - stacked.shape[2]
         padded = np.pad(stacked, ((0, 0), (0, 0), (0, spare)), mode="edge")
         padded[SERVE_OWN : TAKE_ORDER + 1, :, stacked.shape[2] :] = 1.0
         return padded

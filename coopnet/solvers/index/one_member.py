@@ -102,11 +102,11 @@ def relaxed(
     one, and the policies on either side of the floor are mixed.
     """
     nobody = (np.zeros(1), np.array([0.0, 1.0]), np.zeros(2))
-    groups, levels = worth.shape
-    gains, masses = np.full(groups, np.inf), np.zeros((groups, levels))
-    chosen = np.zeros((3, groups, levels))
+    groups, width = worth.shape
+    gains, masses = np.full(groups, np.inf), np.zeros((groups, width))
+    chosen = np.zeros((3, groups, width))
     # Row 0 holds the latest policy that misses the floor, and row 1 the latest that meets it.
-    mass, actions, own_fill = np.zeros((3, levels)), np.zeros((3, 3, levels)), np.zeros(2)
+    mass, actions, own_fill = np.zeros((3, width)), np.zeros((3, 3, width)), np.zeros(2)
     for group in range(groups):
         terms, floor = figures[group].copy(), own_floors[group]
         unit = terms[OWN_PRICE] + abs(terms[EXTERNAL_PRICE]) + terms[HOLDING] / terms[MAKE]
@@ -116,11 +116,11 @@ def relaxed(
             gain = _respond(terms, pooled, always, nobody, worth[group], mass[2], actions[2])
             gains[group] = min(gains[group], gain - subsidy * terms[OWN] * floor)
             served = 0.0
-            for stock in range(levels):
+            for stock in range(width):
                 served += mass[2, stock] * actions[2, SERVE_OWN, stock]
             side = int(served >= floor)
             own_fill[side] = served
-            for stock in range(levels):
+            for stock in range(width):
                 mass[side, stock] = mass[2, stock]
                 for action in range(3):
                     within = stock <= terms[LIMIT]
@@ -131,7 +131,7 @@ def relaxed(
             low, high = (low, subsidy) if side else (subsidy, high)
             weight = (floor - own_fill[0]) / (own_fill[1] - own_fill[0]) if high < np.inf else 0.0
             subsidy = (low + high) / 2 if high < np.inf else 2 * low + unit
-        for stock in range(levels):
+        for stock in range(width):
             short, enough = (1 - weight) * mass[0, stock], weight * mass[1, stock]
             masses[group, stock] = short + enough
             share = enough / (short + enough) if short + enough else weight
@@ -149,21 +149,21 @@ def _auction(
 
     Members are taken to be independent. Identical ones with equal stock win equally often.
     """
-    groups, levels = worth.shape
-    offers = np.empty(groups * levels)
+    groups, width = worth.shape
+    offers = np.empty(groups * width)
     for group in range(groups):
-        for stock in range(levels):
+        for stock in range(width):
             held = 0 < stock <= figures[group, LIMIT]
             bid = figures[group, EXTERNAL_PRICE] - worth[group, stock]
-            offers[group * levels + stock] = bid if held else -1.0
+            offers[group * width + stock] = bid if held else -1.0
     cells = np.argsort(-offers)
     unbeaten, lower = np.empty(len(cells)), np.ones(groups)
-    wins = np.zeros((groups, levels))
+    wins = np.zeros((groups, width))
     nobody, kept = 1.0, 0
     for cell in cells:
         if offers[cell] < 0 or nobody < 1e-22:
             break
-        group, stock = divmod(cell, levels)
+        group, stock = divmod(cell, width)
         share = min(mass[group, stock] / lower[group], 1 - 1e-9)
         count = figures[group, COUNT]
         anyone = -np.expm1(count * np.log1p(-share))
@@ -179,12 +179,12 @@ def _rival_of(
     group: int, mass: np.ndarray, bids: np.ndarray, cells: np.ndarray, unbeaten: np.ndarray
 ) -> Rival:
     """The best bid of everyone but one member of `group`, and never less than 0."""
-    size, levels = len(bids), mass.shape[1]
+    size, width = len(bids), mass.shape[1]
     rising, chance_below, paid_below = np.zeros(size + 1), np.zeros(size + 2), np.zeros(size + 2)
     chance_below[size + 1] = lower = 1.0
     for at in range(size):
-        stock = cells[at] - group * levels
-        if 0 <= stock < levels:
+        stock = cells[at] - group * width
+        if 0 <= stock < width:
             lower *= 1 - min(mass[group, stock] / lower, 1 - 1e-9)
         rising[size - at], chance_below[size - at] = bids[at], unbeaten[at] / lower
     for at in range(size + 1):
@@ -207,10 +207,10 @@ def equilibrium(
     with the shortfall from `own_floors`, so that the floors are met on average.
     """
     worth, mass, own_subsidies = state
-    groups, levels = worth.shape
-    chosen, seen = np.zeros((3, groups, levels)), np.zeros((groups, levels))
-    actions, scratch = np.zeros((groups, 3, levels)), np.zeros(levels)
-    up, down = np.zeros(levels), np.zeros(levels)
+    groups, width = worth.shape
+    chosen, seen = np.zeros((3, groups, width)), np.zeros((groups, width))
+    actions, scratch = np.zeros((groups, 3, width)), np.zeros(width)
+    up, down = np.zeros(width), np.zeros(width)
     for turn in range(rounds):
         later = turn - rounds // 2
         damping = 0.4 if later < 0 else 0.4 / (1 + 0.2 * later)
@@ -220,12 +220,12 @@ def equilibrium(
             terms[OWN_PRICE] += own_subsidies[group]
             rival = _rival_of(group, mass, bids, cells, unbeaten)
             _respond(terms, pooled, always, rival, response, scratch, actions[group])
-            for stock in range(levels):
+            for stock in range(width):
                 worth[group, stock] += damping * (response[stock] - worth[group, stock])
         wins = _auction(figures, worth, mass)[3]
         for group in range(groups):
             terms, acts = figures[group], actions[group]
-            for stock in range(levels):
+            for stock in range(width):
                 bids_at_all = terms[EXTERNAL_PRICE] >= worth[group, stock]
                 acts[TAKE_ORDER, stock] = bids_at_all and stock > 0
                 up[stock] = terms[MAKE] * acts[PRODUCE, stock]
@@ -233,7 +233,7 @@ def equilibrium(
                 down[stock] = max(selling, 1e-9 * terms[MAKE])
             _distribution(up, down, int(terms[LIMIT]), scratch)
             own_fill = 0.0
-            for stock in range(levels):
+            for stock in range(width):
                 own_fill += scratch[stock] * acts[SERVE_OWN, stock]
                 mass[group, stock] += damping * (scratch[stock] - mass[group, stock])
                 if later >= 0:
@@ -247,6 +247,6 @@ def equilibrium(
             own_subsidies[group] = max(subsidy, 0.0)
     for action in range(3):
         for group in range(groups):
-            for stock in range(levels):
+            for stock in range(width):
                 chosen[action, group, stock] /= seen[group, stock]
     return chosen

@@ -19,14 +19,14 @@ _HIGHEST_STOCK = 50_000
 _NO_MASS = 1e-12
 
 
-def price_unit(network: Network) -> float:
+def price_scale(network: Network) -> float:
     prices = max(network.column("own_price").max(), network.column("external_price").max())
     return float(max(prices, network.money_scale / network.event_rate))
 
 
-def proved_infeasible(network: Network, own_service: str, level: float) -> bool:
+def proved_infeasible(network: Network, own_service: str, service_level: float) -> bool:
     """Whether even members who each had the whole stream to themselves would fall short."""
-    if out_of_reach(network, own_service, np.array([level]))[0]:
+    if out_of_reach(network, own_service, np.array([service_level]))[0]:
         return True
     pooled, most = network.external_rate, 0.0
     for group in network.groups if pooled else ():
@@ -40,22 +40,25 @@ def proved_infeasible(network: Network, own_service: str, level: float) -> bool:
         for group in network.groups:
             if group.own_rate and group.max_stock is not None:
                 alone = replace(group, external_rate=0)
-                if threshold_measures(alone, 1, group.max_stock, 0)[FILL] < level - FILL_SLACK:
+                if (
+                    threshold_measures(alone, 1, group.max_stock, 0)[FILL]
+                    < service_level - FILL_SLACK
+                ):
                     return True
-    return bool(pooled) and most < level - FILL_SLACK
+    return bool(pooled) and most < service_level - FILL_SLACK
 
 
-def relax(network: Network, own_service: str, level: float) -> tuple[float, float]:
-    """A profit that no policy meeting `level` exceeds, and the subsidy on orders that gives it.
+def relax(network: Network, own_service: str, service_level: float) -> tuple[float, float]:
+    """A profit that no policy keeping the promise exceeds, and the subsidy that gives it.
 
     The bound is NaN if the members' stocks could not be bounded.
     """
     stocks = StockRange(network, _HIGHEST_STOCK)
     pooled, count = network.external_rate, network.column("count")
-    own_floors = level * (network.column("own_rate") > 0) * (own_service == "protected")
+    own_floors = service_level * (network.column("own_rate") > 0) * (own_service == "protected")
     worth = stocks.padded(np.zeros((len(count), 1)))
     best, low, high, subsidy = np.nan, -np.inf, np.inf, 0.0
-    unit = price_unit(network)
+    unit = price_scale(network)
     for _ in range(60):
         while True:
             gains, mass, actions = relaxed(
@@ -66,11 +69,11 @@ def relax(network: Network, own_service: str, level: float) -> tuple[float, floa
                 break
             worth = stocks.padded(worth)
         # A subsidy is paid back on the promised orders, and a charge on all of them.
-        fill = level if subsidy > 0 else 1.0
+        fill = service_level if subsidy > 0 else 1.0
         if not stocks.cramped(at_limit > _NO_MASS).any():
             best = np.fmin(best, gains @ count - subsidy * pooled * fill)
         taken = (mass * actions[TAKE_ORDER]).sum(axis=1) @ count
-        if not pooled or (subsidy == 0 and level <= taken <= 1):
+        if not pooled or (subsidy == 0 and service_level <= taken <= 1):
             break
         low, high = (low, subsidy) if taken > fill else (subsidy, high)
         if high - low < 1e-7 * unit or low > 1e4 * unit:

@@ -9,7 +9,7 @@ from coopnet.model.errors import TooLargeError
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.index.relaxation import proved_infeasible, relax
-from coopnet.solvers.index.tuning import Tuner
+from coopnet.solvers.index.tuning import IndexTuner
 
 MAX_MEMBERS = 2000
 
@@ -23,18 +23,20 @@ class Index:
             )
         self.network, self.settings = network, settings
 
-    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
-        answers = Answers.blank(self.network, len(levels))
-        for offer, (premium, level) in enumerate(zip(premiums, levels, strict=True)):
-            answers.put([offer], self._solve(self.network.with_premium(premium), level))
+    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
+        answers = Answers.blank(self.network, len(service_levels))
+        for offer, (premium, service_level) in enumerate(
+            zip(premiums, service_levels, strict=True)
+        ):
+            answers.put([offer], self._solve(self.network.with_premium(premium), service_level))
         return answers
 
-    def _solve(self, network: Network, level: float) -> Answers:
+    def _solve(self, network: Network, service_level: float) -> Answers:
         own_service = self.settings.own_service
-        if proved_infeasible(network, own_service, level):
+        if proved_infeasible(network, own_service, service_level):
             return Answers.blank(network, 1)
-        bound, subsidy = relax(network, own_service, level)
-        if trial := Tuner(network, self.settings, level).tuned(subsidy):
+        bound, subsidy = relax(network, own_service, service_level)
+        if trial := IndexTuner(network, self.settings, service_level).tuned(subsidy):
             answers = Answers.performed(trial.performance, APPROXIMATE)
             answers.of_groups("max_stock")[:] = trial.policy.limits
             answers.policies[0] = lambda: replace(trial.policy, network=self.network)

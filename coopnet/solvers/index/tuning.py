@@ -16,7 +16,7 @@ from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import DEFAULT_PRECISION, Settings
 from coopnet.solvers.index.candidates import Candidates, blend, with_reserve
-from coopnet.solvers.index.relaxation import price_unit
+from coopnet.solvers.index.relaxation import price_scale
 from coopnet.solvers.policies.joint import evaluate_exactly
 from coopnet.solvers.policies.measure import is_small
 from coopnet.solvers.policies.simulation import SHORT_WARM_UP, simulate
@@ -27,33 +27,33 @@ _ROUGH_STATES, _FINE_STATES = 20_000, 150_000
 _ROUGH_EVENTS, _FINE_EVENTS = 12_000_000, 100_000_000
 # Half-widths that a simulated fill rate must clear in tuning, so that a fresh run clears one.
 _MARGIN = 2.0
-_FEWEST_FOR_RELAXATION, _MOST_FOR_RIVALRY = 3, 60
+_FEWEST_FOR_RELAXATION, _MOST_FOR_BEST_RESPONSES = 3, 60
 # Trial changes to the relaxation's charge, in units of the highest price.
 _SHIFTS = (-0.1, -0.04, -0.015, -0.005, -0.001, 0.001, 0.005)
-_THRIFTS = ((1.3, 1.7), (0.7, 0.5, 0.3))
+_HOLDING_FACTORS = ((1.3, 1.7), (0.7, 0.5, 0.3))
 _CHECKS = 5
 
 Family = Callable[[float, np.ndarray], LocalPolicy]
 
 
 @dataclass
-class Trial:
+class Evaluated:
     policy: LocalPolicy
     performance: Performance
 
 
-class Tuner:
-    def __init__(self, network: Network, settings: Settings, level: float) -> None:
-        self.network, self.settings, self.level = network, settings, level
+class IndexTuner:
+    def __init__(self, network: Network, settings: Settings, service_level: float) -> None:
+        self.network, self.settings, self.service_level = network, settings, service_level
         self.candidates = Candidates(network, settings.own_service)
-        self.trials: list[Trial] = []
+        self.trials: list[Evaluated] = []
         self.protected = (network.column("own_rate") > 0) & (settings.own_service == "protected")
-        self.own_floors = level * self.protected
-        self.unit = price_unit(network)
+        self.own_floors = service_level * self.protected
+        self.price_scale = price_scale(network)
 
-    def _evaluate(self, policy: LocalPolicy, fine: bool, stream: int = _TUNING_STREAM) -> Trial:
+    def _evaluate(self, policy: LocalPolicy, fine: bool, stream: int = _TUNING_STREAM) -> Evaluated:
         if is_small(policy, _FINE_STATES if fine else _ROUGH_STATES):
-            return Trial(policy, evaluate_exactly(policy))
+            return Evaluated(policy, evaluate_exactly(policy))
         precision = min(self.settings.precision * (0.4 if fine else 1.5), 0.1)
         settings = replace(self.settings, precision=precision)
         scale = max(self.network.size / 50, 1) ** 0.5 * DEFAULT_PRECISION / self.settings.precision
@@ -61,10 +61,12 @@ class Tuner:
         found = simulate(policy, settings, stream, events)
         if found.fill_rate_error <= self.settings.precision:
             found = replace(found, notes=tuple(n for n in found.notes if n == SHORT_WARM_UP))
-        return Trial(policy, found)
+        return Evaluated(policy, found)
 
-    def _surpluses(self, trial: Trial, errors: float) -> np.ndarray:
-        surpluses = trial.performance.surpluses(self.level, self.settings.own_service, errors)
+    def _surpluses(self, trial: Evaluated, errors: float) -> np.ndarray:
+        surpluses = trial.performance.surpluses(
+            self.service_level, self.settings.own_service, errors
+        )
         # Among many members' floors, some would fail the last check by chance alone.
         if errors > 1:
             extra = np.sqrt(np.log(len(surpluses))) * trial.performance.own_fill_errors
@@ -84,7 +86,7 @@ class Tuner:
                 break
             own = surpluses[1:]
             moved = self.own_floors + np.where(own < 0, 0.003 - own, -0.5 * np.minimum(own, 0.02))
-            lowest, highest = max(self.level - 0.05, 0.0), (1 + self.level) / 2
+            lowest, highest = max(self.service_level - 0.05, 0.0), (1 + self.service_level) / 2
             self.own_floors = np.clip(moved, lowest, highest) * self.protected
             if own.min() >= 0:
                 break
@@ -95,7 +97,7 @@ class Tuner:
         low, high, subsidy = -np.inf, np.inf, start
         for _ in range(12 + halvings):
             low, high = (low, subsidy) if self._try(family, subsidy) >= 0 else (subsidy, high)
-            if high <= 0 or low > 300 * self.unit:
+            if high <= 0 or low > 300 * self.price_scale:
                 break
             if np.isfinite(high - low):
                 if not halvings:
@@ -106,7 +108,7 @@ class Tuner:
                 step *= 2.5
         return subsidy
 
-    def _best_pair(self) -> tuple[float, Trial, Trial] | None:
+    def _best_pair(self) -> tuple[float, Evaluated, Evaluated] | None:
         """The best profit that a blend promises, a safe trial, and the one to move towards."""
         surpluses = np.array([self._surpluses(trial, _MARGIN) for trial in self.trials])
         profits = np.array([trial.performance.profit for trial in self.trials])
@@ -123,22 +125,22 @@ class Tuner:
         return best
 
     def _explore(self, relaxed_subsidy: float) -> None:
-        size, unit, candidates = self.network.size, self.unit, self.candidates
+        size, unit, candidates = self.network.size, self.price_scale, self.candidates
         if size >= _FEWEST_FOR_RELAXATION:
             self._search(candidates.from_relaxation, relaxed_subsidy, 0.02 * unit, halvings=2)
             for shift in _SHIFTS if relaxed_subsidy <= 0 else ():
                 self._try(candidates.from_relaxation, relaxed_subsidy + shift * unit)
-        if size > _MOST_FOR_RIVALRY and self._best_pair():
+        if size > _MOST_FOR_BEST_RESPONSES and self._best_pair():
             return
-        family = partial(candidates.from_rivalry, thrift=1.0)
+        family = partial(candidates.from_best_responses, holding_factor=1.0)
         subsidy = self._search(family, max(relaxed_subsidy, 0.0), 0.1 * unit, halvings=3)
-        if size > _MOST_FOR_RIVALRY // 2:
+        if size > _MOST_FOR_BEST_RESPONSES // 2:
             return
         # A small network needs more stock, or less, than independent members think.
-        for thrifts in _THRIFTS:
-            for thrift in thrifts:
+        for holding_factors in _HOLDING_FACTORS:
+            for holding_factor in holding_factors:
                 before = self._best_pair()
-                family = partial(candidates.from_rivalry, thrift=thrift)
+                family = partial(candidates.from_best_responses, holding_factor=holding_factor)
                 subsidy = self._search(family, subsidy, 0.03 * unit + 0.1 * subsidy, halvings=2)
                 after = self._best_pair()
                 if before and after and after[0] <= before[0]:
@@ -148,7 +150,7 @@ class Tuner:
             for reserve in np.unique(policy.priority[policy.take_order > 0])[1:4]:
                 self._add(with_reserve(policy, reserve))
 
-    def _blended(self, safe: Trial, bold: Trial, errors: float) -> Trial | None:
+    def _blended(self, safe: Evaluated, bold: Evaluated, errors: float) -> Evaluated | None:
         """The boldest blend that clears the level by `errors` half-widths on a fine evaluation."""
         bold = self._evaluate(bold.policy, True)
         if self._surpluses(bold, errors).min() >= 0:
@@ -174,7 +176,7 @@ class Tuner:
                 best = max(best, trial, key=lambda each: each.performance.profit)
         return best
 
-    def tuned(self, relaxed_subsidy: float) -> Trial | None:
+    def tuned(self, relaxed_subsidy: float) -> Evaluated | None:
         """A policy that meets the level, with an evaluation that played no part in tuning it."""
         self._explore(relaxed_subsidy)
         errors = _MARGIN

@@ -1,8 +1,8 @@
 """The simulation's inner loops.
 
 The chain is uniformised: every step is one event drawn at the total rate, so averages over steps
-are averages over time and no clock is needed. Event 2u is unit u finishing an item, 2u + 1 is
-its own customer, and the last is an external order. Probabilities are scaled to 2**32.
+are averages over time and no clock is needed. Event 2i is producer i finishing a unit,
+2i + 1 is its own customer, and the last is an external order. Probabilities are scaled to 2**32.
 """
 
 import numpy as np
@@ -61,8 +61,8 @@ def run_local(
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Time spent and orders taken in each cell (a group's stock level), and orders offered.
 
-    Units wait in one queue for each rank of priority, best first, and two levels of bits mark
-    the queues in use. Routing an order therefore takes a few steps, however many units there are.
+    Producers wait in one queue for each rank of priority, best first, and two levels of bits mark
+    the queues in use. Routing an order therefore takes a few steps, however many there are.
     """
     cell_of, place_of, queues, firsts, lengths, used, used_words = state
     spent, taken = np.zeros(len(rank_of), np.int64), np.zeros(len(rank_of), np.int64)
@@ -79,30 +79,30 @@ def run_local(
                 top += _ONE
             word = (top << _SIX) + trailing_zeros(used_words[top])
             rank = (word << _SIX) + trailing_zeros(used[word])
-            unit = queues[firsts[rank] + ((bits >> _HALF) * lengths[rank] >> _HALF)]
-            cell = cell_of[unit]
+            producer = queues[firsts[rank] + ((bits >> _HALF) * lengths[rank] >> _HALF)]
+            cell = cell_of[producer]
             acts = np.uint64(bits & _LOW < chances[cell, 2])
             taken[cell] += np.int64(acts)
             offered += 1
             new_cell = cell - acts
         else:
-            unit, sells = event >> _ONE, event & _ONE
-            cell = cell_of[unit]
+            producer, sells = event >> _ONE, event & _ONE
+            cell = cell_of[producer]
             acts = np.uint64(bits & _LOW < chances[cell, sells])
             new_cell = cell + acts - ((acts & sells) << _ONE)
-        cell_of[unit] = new_cell
+        cell_of[producer] = new_cell
         spent[cell] += now
         spent[new_cell] -= now
 
         old, new = rank_of[cell], rank_of[new_cell]
         left = lengths[old] = lengths[old] - _ONE
-        last = queues[place_of[unit]] = queues[firsts[old] + left]
-        place_of[last] = place_of[unit]
+        last = queues[place_of[producer]] = queues[firsts[old] + left]
+        place_of[last] = place_of[producer]
         word = old >> _SIX
         used[word] ^= np.uint64(left == 0) << (old & _WORD)
         used_words[word >> _SIX] ^= np.uint64(used[word] == 0) << (word & _WORD)
-        place = place_of[unit] = firsts[new] + lengths[new]
-        queues[place] = unit
+        place = place_of[producer] = firsts[new] + lengths[new]
+        queues[place] = producer
         lengths[new] += _ONE
         word = new >> _SIX
         used[word] |= _ONE << (new & _WORD)
@@ -118,12 +118,12 @@ def run_joint(
     alias: np.ndarray,
     chances: np.ndarray,
     steps: np.ndarray,
-    units_through: np.ndarray,
+    producers_through: np.ndarray,
     state: np.ndarray,
     counter: np.ndarray,
     events: int,
 ) -> np.ndarray:
-    """The time spent in each state. An order's chances are cumulative over the slots."""
+    """The time spent in each state. An order's chances are cumulative over the cohorts."""
     spent = np.zeros(len(chances))
     order, width = np.uint64(len(alias) - 1), chances.shape[1]
     seed, here = counter[0], state[0]
@@ -132,17 +132,19 @@ def run_joint(
         event = _draw(alias, _scramble(seed))
         seed += _GOLDEN
         luck = _scramble(seed) & _LOW
-        slot, row = 0, np.uint64(here)
+        cohort, row = 0, np.uint64(here)
         if event == order:
             for other in range(width - 1):
-                slot += chances[row, other, 2] <= luck
-            here += steps[row, slot, 1] * (luck < chances[row, slot, 2])
+                cohort += chances[row, other, 2] <= luck
+            here += steps[row, cohort, 1] * (luck < chances[row, cohort, 2])
         else:
-            unit, sells = np.int64(event >> _ONE), event & _ONE
+            producer, sells = np.int64(event >> _ONE), event & _ONE
             for other in range(width - 1):
-                slot += units_through[row, other] <= unit
-            acts = (luck < chances[row, slot, sells]) & (unit < units_through[row, slot])
-            here += steps[row, slot, sells] * acts
+                cohort += producers_through[row, other] <= producer
+            acts = (luck < chances[row, cohort, sells]) & (
+                producer < producers_through[row, cohort]
+            )
+            here += steps[row, cohort, sells] * acts
         spent[row] += 1
     counter[0], state[0] = seed, here
     return spent

@@ -9,34 +9,36 @@ from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, OWN_FILL
 from coopnet.model.performance import AVAILABLE, Performance
 from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
 from coopnet.solvers.markov.chain import Chain
-from coopnet.solvers.state_space import Slots, StateSpace
+from coopnet.solvers.state_space import Cohorts, StateSpace
 
 
 class Tabulated:
-    """A policy's probabilities beside the slots that they apply to."""
+    """A policy's probabilities beside the cohorts that they apply to."""
 
     def __init__(self, policy: Policy) -> None:
         self.network = policy.network
-        self.slots = slots = StateSpace(policy.network, policy.limits).slots()
+        self.cohorts = cohorts = StateSpace(policy.network, policy.limits).cohorts()
         if isinstance(policy, LocalPolicy):
-            self.willing = (policy.take_order[slots.group, slots.level] > 0) & (slots.down > 0)
-            policy = _spread(policy, slots, self.willing)
+            self.willing = (policy.take_order[cohorts.group, cohorts.level] > 0) & (
+                cohorts.down > 0
+            )
+            policy = _spread(policy, cohorts, self.willing)
         else:
             self.willing = policy.take_order > 0
-        self.produce = policy.produce * (slots.up > 0)
-        self.serve_own = policy.serve_own * (slots.down > 0)
-        self.take_order = policy.take_order * (slots.down > 0)
+        self.produce = policy.produce * (cohorts.up > 0)
+        self.serve_own = policy.serve_own * (cohorts.down > 0)
+        self.take_order = policy.take_order * (cohorts.down > 0)
 
     def measures(self, mass: np.ndarray) -> np.ndarray:
         """The measures when the states are occupied in these proportions."""
-        slots, count = self.slots, self.network.column("count")
+        cohorts, count = self.cohorts, self.network.column("count")
         seen = np.flatnonzero(mass)
-        groups, weight = slots.group[seen].ravel(), mass[seen, None]
-        each = weight * slots.members[seen]
+        groups, weight = cohorts.group[seen].ravel(), mass[seen, None]
+        each = weight * cohorts.members[seen]
         found = np.empty((4, len(count)))
         for row, amounts in (
             (OWN_FILL, each * self.serve_own[seen]),
-            (MEAN_STOCK, each * slots.level[seen]),
+            (MEAN_STOCK, each * cohorts.level[seen]),
             (AVAILABLE, each * self.willing[seen]),
         ):
             found[row] = np.bincount(groups, amounts.ravel(), len(count)) / count
@@ -48,13 +50,13 @@ class Tabulated:
         """The long-run distribution of a network that starts empty."""
         from scipy import sparse  # slow to load, and not needed for a plain solve
 
-        network, slots = self.network, self.slots
-        states = len(slots.group)
-        making = slots.members * network.column("production_rate")[slots.group] * self.produce
-        selling = slots.members * network.column("own_rate")[slots.group] * self.serve_own
+        network, cohorts = self.network, self.cohorts
+        states = len(cohorts.group)
+        making = cohorts.members * network.column("production_rate")[cohorts.group] * self.produce
+        selling = cohorts.members * network.column("own_rate")[cohorts.group] * self.serve_own
         selling += network.external_rate * self.take_order
         sides = []
-        for rates, steps in ((selling, -slots.down), (making, slots.up)):
+        for rates, steps in ((selling, -cohorts.down), (making, cohorts.up)):
             used = rates > 0
             starts = np.append(0, used.sum(axis=1).cumsum())
             targets = (np.arange(states)[:, None] + steps)[used]
@@ -75,10 +77,10 @@ class Tabulated:
         return mass
 
 
-def _spread(policy: LocalPolicy, slots: Slots, willing: np.ndarray) -> JointPolicy:
-    cell = (slots.group, slots.level)
+def _spread(policy: LocalPolicy, cohorts: Cohorts, willing: np.ndarray) -> JointPolicy:
+    cell = (cohorts.group, cohorts.level)
     priority = np.where(willing, policy.priority[cell], -np.inf)
-    leaders = slots.members * (willing & (priority == priority.max(axis=1, keepdims=True)))
+    leaders = cohorts.members * (willing & (priority == priority.max(axis=1, keepdims=True)))
     chosen = leaders / np.maximum(leaders.sum(axis=1, keepdims=True), 1)
     return JointPolicy(
         policy.network,

@@ -29,7 +29,7 @@ def _scaled(*chances: np.ndarray) -> np.ndarray:
 class LocalRuns:
     def __init__(self, policy: LocalPolicy, seeds: np.ndarray) -> None:
         self.policy, self.seeds = policy, seeds
-        groups, levels = policy.produce.shape
+        groups, width = policy.produce.shape
         group_of = policy.network.group_of
         self.alias = _alias(policy.network, group_of)
         self.chances = _scaled(policy.produce, policy.serve_own, policy.take_order).reshape(-1, 3)
@@ -37,19 +37,27 @@ class LocalRuns:
         standing = np.where(policy.take_order > 0, -policy.priority, np.inf).ravel()
         rank_of = np.unique(standing, return_inverse=True)[1]
         self.rank_of = rank_of.astype(np.uint64)
-        pairs = np.unique(rank_of * groups + np.arange(groups).repeat(levels))
+        pairs = np.unique(rank_of * groups + np.arange(groups).repeat(width))
         room = np.bincount(pairs // groups, policy.network.column("count")[pairs % groups])
         firsts = room.cumsum() - room
         # Everyone starts empty, and so in the last queue: those who take no order.
-        last, units = len(room) - 1, np.arange(len(group_of))
+        last, producers = len(room) - 1, np.arange(len(group_of))
         queues, lengths = np.zeros(int(room.sum()), np.uint64), np.zeros(len(room), np.uint64)
-        queues[int(firsts[last]) + units], lengths[last] = units, len(units)
+        queues[int(firsts[last]) + producers], lengths[last] = producers, len(producers)
         used, used_words = (
             np.zeros(last // 64 + 1, np.uint64),
             np.zeros(last // 4096 + 1, np.uint64),
         )
         used[-1], used_words[-1] = 1 << last % 64, 1 << last // 64 % 64
-        empty = (group_of * levels, firsts[last] + units, queues, firsts, lengths, used, used_words)
+        empty = (
+            group_of * width,
+            firsts[last] + producers,
+            queues,
+            firsts,
+            lengths,
+            used,
+            used_words,
+        )
         self.states = [tuple(part.astype(np.uint64) for part in empty) for _ in seeds]
 
     def advance(self, run: int, steps: int) -> np.ndarray:
@@ -71,13 +79,13 @@ class LocalRuns:
 class JointRuns:
     def __init__(self, policy: JointPolicy, seeds: np.ndarray) -> None:
         self.table, self.seeds = (table := Tabulated(policy)), seeds
-        # Units that hold no stock have no slot, so they go last, where no slot reaches them.
+        # Producers that hold no stock have no cohort, so they go last, where none reaches them.
         group_of = policy.network.group_of
         idle = np.array(policy.limits)[group_of] == 0
         self.alias = _alias(policy.network, group_of[np.argsort(idle, kind="stable")])
         self.chances = _scaled(table.produce, table.serve_own, table.take_order.cumsum(axis=1))
-        self.steps = np.stack([table.slots.up, -table.slots.down], axis=-1)
-        self.units_through = table.slots.members.cumsum(axis=1)
+        self.steps = np.stack([table.cohorts.up, -table.cohorts.down], axis=-1)
+        self.producers_through = table.cohorts.members.cumsum(axis=1)
         self.states = np.zeros(len(seeds), dtype=np.int64)
 
     def advance(self, run: int, steps: int) -> np.ndarray:
@@ -85,7 +93,7 @@ class JointRuns:
             self.alias,
             self.chances,
             self.steps,
-            self.units_through,
+            self.producers_through,
             self.states[run:],
             self.seeds[run:],
             steps,

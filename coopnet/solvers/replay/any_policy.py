@@ -19,14 +19,14 @@ class TableRun:
         self.stock = np.array(policy.limits)[self.group_of] * full
         if isinstance(policy, LocalPolicy):
             chances = [policy.produce, policy.serve_own, policy.take_order, policy.priority]
-            self.slots, here = np.zeros((0, 0, 4), dtype=np.int32), 0
+            self.cohorts, here = np.zeros((0, 0, 4), dtype=np.int32), 0
         else:
             table = Tabulated(policy)
-            slots = table.slots
-            each = table.take_order / np.maximum(slots.members, 1)
+            cohorts = table.cohorts
+            each = table.take_order / np.maximum(cohorts.members, 1)
             chances = [table.produce, table.serve_own, each, 0 * each]
-            group = np.where(slots.members > 0, slots.group, -1)
-            self.slots = np.stack([group, slots.level, slots.up, slots.down], axis=-1)
+            group = np.where(cohorts.members > 0, cohorts.group, -1)
+            self.cohorts = np.stack([group, cohorts.level, cohorts.up, cohorts.down], axis=-1)
             here = (len(each) - 1) * full
         self.chances = np.vstack([np.stack(chances, axis=-1).reshape(-1, 4), np.zeros(4)])
         cell = self.group_of * policy.produce.shape[1] + self.stock
@@ -39,11 +39,11 @@ class TableRun:
         return twin
 
     def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
-        table = (self.chances, self.slots, self.group_of, self.state)
+        table = (self.chances, self.cohorts, self.group_of, self.state)
         return run_table(*timeline.arguments(stretches), *table, seed % 2**32)
 
 
 def start(policy: Policy, full: bool) -> ThresholdRun | TableRun:
-    if isinstance(policy, LocalPolicy) and policy.thresholds:
-        return ThresholdRun(policy.network, *policy.thresholds, full)
+    if isinstance(policy, LocalPolicy) and policy.as_thresholds:
+        return ThresholdRun(policy.network, *policy.as_thresholds, full)
     return TableRun(policy, full)

@@ -19,7 +19,7 @@ from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.replay.runs import ThresholdRun, measures_of
 from coopnet.solvers.replay.timeline import generated, generated_event_rate
-from coopnet.solvers.replay.tuning import ROUTING, Tuned, Tuner
+from coopnet.solvers.replay.tuning import ROUTING, ThresholdTuner, Tuned
 from coopnet.solvers.stock_limits import out_of_reach
 
 MOST_MEMBERS = 100
@@ -49,9 +49,9 @@ class GeneratedTrial:
         lots = network.external_rate * span / lot
         self.least_error = min(3 / lots, 1.0) if lots else 0.0
 
-    def performance(self, levels: np.ndarray, premium: float = 0.0) -> Performance:
+    def performance(self, thresholds: np.ndarray, premium: float = 0.0) -> Performance:
         network, timeline = self.network.with_premium(premium), self.timeline
-        run = ThresholdRun(network, levels, ROUTING, full=False)
+        run = ThresholdRun(network, thresholds, ROUTING, full=False)
         tallies = run.run(timeline, np.arange(timeline.periods)[:, None])[1:]
         each = measures_of(network, tallies, timeline.demand[1:], timeline.period_length)
         spread = stdtrit(_BATCHES - 1, 0.975) / np.sqrt(_BATCHES)
@@ -65,19 +65,23 @@ class GeneratedTrial:
             events=len(timeline.time),
         )
 
-    def assess(self, levels: np.ndarray) -> tuple[np.ndarray, float]:
-        found = self.performance(levels)
+    def assess(self, thresholds: np.ndarray) -> tuple[np.ndarray, float]:
+        found = self.performance(thresholds)
         assured = found.surpluses(0.0, self.settings.own_service, _MARGIN).min()
         return found.measures, max(float(assured), 0.0)
 
 
 class Check:
     def __init__(self, network: Network, settings: Settings) -> None:
-        self.tuner = Tuner(GeneratedTrial(network, settings, measuring=False), _SEARCH_EVENTS)
+        self.tuner = ThresholdTuner(
+            GeneratedTrial(network, settings, measuring=False), _SEARCH_EVENTS
+        )
         self.measure = GeneratedTrial(network, settings, measuring=True).performance
 
-    def best(self, premium: float, level: float) -> tuple[Tuned, Performance]:
-        return (tuned := self.tuner.best(premium, level)), self.measure(tuned.levels, premium)
+    def best(self, premium: float, service_level: float) -> tuple[Tuned, Performance]:
+        return (tuned := self.tuner.best(premium, service_level)), self.measure(
+            tuned.thresholds, premium
+        )
 
 
 def _compare(answers: Answers, offer: int, true: float, error: float) -> None:
@@ -92,19 +96,19 @@ def _compare(answers: Answers, offer: int, true: float, error: float) -> None:
 
 
 def check_network(
-    answers: Answers, premiums: np.ndarray, levels: np.ndarray, settings: Settings
+    answers: Answers, premiums: np.ndarray, service_levels: np.ndarray, settings: Settings
 ) -> None:
     """Adds the true figures to the `answers`, and puts the tuned rules in place of theirs."""
     network, offers = answers.network, np.flatnonzero(~np.isnan(answers.total("profit"))).tolist()
     check = cache(partial(Check, network, settings))
-    hopeless = out_of_reach(network, settings.own_service, levels)
+    hopeless = out_of_reach(network, settings.own_service, service_levels)
     for offer in np.flatnonzero((answers.status == INFEASIBLE) & ~hopeless).tolist():
         answers.note(offer, "It is the approximation that cannot meet the level. A rule might.")
     for offer in offers:
         if network.size > MOST_MEMBERS:
             answers.note(offer, f"Past {MOST_MEMBERS} members, no simulation checks the answer.")
             continue
-        tuned, true = check().best(premiums[offer], level := levels[offer])
+        tuned, true = check().best(premiums[offer], service_level := service_levels[offer])
         if not tuned.keeps:
             answers.policies.pop(offer, None)
             answers.note(
@@ -117,36 +121,42 @@ def check_network(
         _compare(answers, offer, true.profit, true.profit_error)
         answers.total("true_fill_rate")[offer] = true.fill_rate
         answers.total("fill_rate_error")[offer] = true.fill_rate_error
-        for name, row in zip(LEVEL_FIELDS, tuned.levels, strict=True):
+        for name, row in zip(LEVEL_FIELDS, tuned.thresholds, strict=True):
             answers.of_groups(name)[offer] = row
-        answers.policies[offer] = partial(LocalPolicy.from_levels, network, tuned.levels, ROUTING)
-        if true.surpluses(level, settings.own_service, errors=0).min() < 0:
-            answers.note(offer, f"In simulation the rule may miss the service level of {level:g}.")
+        answers.policies[offer] = partial(
+            LocalPolicy.from_thresholds, network, tuned.thresholds, ROUTING
+        )
+        if true.surpluses(service_level, settings.own_service, errors=0).min() < 0:
+            answers.note(
+                offer, f"In simulation the rule may miss the service level of {service_level:g}."
+            )
 
 
 def check_alone(
-    answers: Answers, premiums: np.ndarray, levels: np.ndarray, settings: Settings
+    answers: Answers, premiums: np.ndarray, service_levels: np.ndarray, settings: Settings
 ) -> None:
     """Adds what the members earn alone under tuned thresholds, and reports those thresholds."""
     network, settings = answers.network, replace(settings, own_service="always")
     if len(network.groups) > MOST_MEMBERS:
         return
-    profits, errors = np.zeros((2, len(levels)))
+    profits, errors = np.zeros((2, len(service_levels)))
     for at, group in enumerate(network.groups):
         member = replace(group, count=1, max_stock=None)
         accepting = Check(Network.by_row([member]), settings)
         rejecting = Check(Network.by_row([replace(member, external_rate=0)]), settings).best(0, 0)
         base, rationing = (answers.of_groups(name)[:, at] for name in LEVEL_FIELDS[:2])
-        for offer, (premium, level) in enumerate(zip(premiums, levels, strict=True)):
-            taken = accepting.best(premium, level)
+        for offer, (premium, service_level) in enumerate(
+            zip(premiums, service_levels, strict=True)
+        ):
+            taken = accepting.best(premium, service_level)
             pays = taken[0].keeps and taken[1].profit >= rejecting[1].profit
             best, advised = (
                 taken if accepts else rejecting for accepts in (pays, rationing[offer] >= 0)
             )
             profits[offer] += group.count * best[1].profit
             errors[offer] = np.hypot(errors[offer], group.count * best[1].profit_error)
-            base[offer] = advised[0].levels[0, 0]
-            rationing[offer] = advised[0].levels[1, 0] if advised is taken else np.nan
+            base[offer] = advised[0].thresholds[0, 0]
+            rationing[offer] = advised[0].thresholds[1, 0] if advised is taken else np.nan
             noise = np.hypot(best[1].profit_error, advised[1].profit_error)
             if not advised[0].keeps or best[1].profit - advised[1].profit > noise:
                 answers.note(
@@ -154,5 +164,5 @@ def check_alone(
                     f"Alone, {group.name or 'a member'} should {'accept' if pays else 'reject'} "
                     "the offer after all, by a simulation with its variability.",
                 )
-    for offer in range(len(levels)):
+    for offer in range(len(service_levels)):
         _compare(answers, offer, profits[offer], errors[offer])

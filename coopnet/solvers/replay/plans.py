@@ -15,7 +15,7 @@ from coopnet.solvers.replay.runs import (
     promised_fill_rates,
     replayed,
 )
-from coopnet.solvers.replay.tuning import CUT_SHORT, ROUTING, Tuned, Tuner
+from coopnet.solvers.replay.tuning import CUT_SHORT, ROUTING, ThresholdTuner, Tuned
 from coopnet.solvers.rule_moves import allowed
 
 _FACTORS = (1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.45, 1.7, 2, 3, 5)
@@ -30,7 +30,7 @@ class Plan:
     from the set of draws that fares worse.
     """
 
-    levels: np.ndarray
+    thresholds: np.ndarray
     measures: np.ndarray
     tallies: np.ndarray
     demand: np.ndarray
@@ -58,49 +58,51 @@ class Planner:
         self.network, self.fresh, self.own_service = network, fresh, settings.own_service
         self.whose, self.confidence = whose, settings.confidence
         self.quarter = settings.orders.periods_in("quarter")
-        self.tuner = Tuner(LogTrial(network, tuning, settings))
+        self.tuner = ThresholdTuner(LogTrial(network, tuning, settings))
         self.fresh_trial = LogTrial(network, fresh, settings)
 
-    def _scaled(self, tuned: Tuned, factor: float, premium: float, level: float) -> Tuned:
-        levels = np.ceil(tuned.levels * [[factor], [1], [1]])
-        levels = allowed(levels, self.network, self.own_service)
-        measures, assured = self.fresh_trial.assess(levels)
+    def _scaled(self, tuned: Tuned, factor: float, premium: float, service_level: float) -> Tuned:
+        thresholds = np.ceil(tuned.thresholds * [[factor], [1], [1]])
+        thresholds = allowed(thresholds, self.network, self.own_service)
+        measures, assured = self.fresh_trial.assess(thresholds)
         profit = float(self.network.member_profits(measures, premium).sum())
-        return Tuned(levels, profit, assured, assured >= level - FILL_SLACK, tuned.finished)
+        return Tuned(
+            thresholds, profit, assured, assured >= service_level - FILL_SLACK, tuned.finished
+        )
 
-    def best(self, premium: float, level: float) -> Tuned:
+    def best(self, premium: float, service_level: float) -> Tuned:
         """Tuning follows the luck of its few draws, so the fresh ones settle the base stocks."""
-        if not (tuned := self.tuner.best(premium, level)).keeps:
+        if not (tuned := self.tuner.best(premium, service_level)).keeps:
             return tuned
-        best = self._scaled(tuned, 1, premium, level)
+        best = self._scaled(tuned, 1, premium, service_level)
         if best.keeps:
             for factor in _FACTORS:
-                lower = self._scaled(tuned, 1 / factor, premium, level)
+                lower = self._scaled(tuned, 1 / factor, premium, service_level)
                 if not lower.keeps or lower.profit <= best.profit:
                     break
                 best = lower
         else:
             for factor in _FACTORS:
-                if (best := self._scaled(tuned, factor, premium, level)).keeps:
+                if (best := self._scaled(tuned, factor, premium, service_level)).keeps:
                     break
         return best
 
-    def replay(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    def replay(self, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
         """The measures, the tallies by period, and warnings."""
         real = self.fresh.real
-        tallies, used = replayed(ThresholdRun(self.network, levels, ROUTING, full=True), real)
+        tallies, used = replayed(ThresholdRun(self.network, thresholds, ROUTING, full=True), real)
         measures = measures_of(self.network, tallies.sum(0), real.demand.sum(0), real.span)
         return measures, tallies, about_stock_used(used, tallies)
 
-    def plan(self, tuned: Tuned, premium: float, level: float) -> Plan:
+    def plan(self, tuned: Tuned, premium: float, service_level: float) -> Plan:
         network, fresh, quarter = self.network, self.fresh, self.quarter
-        measures, tallies, notes = self.replay(tuned.levels)
-        drawn = self.fresh_trial.run(tuned.levels, by_period=True)[1]
+        measures, tallies, notes = self.replay(tuned.thresholds)
+        drawn = self.fresh_trial.run(tuned.thresholds, by_period=True)[1]
 
         def missed(tallies: np.ndarray, demand: np.ndarray, periods: int) -> np.ndarray:
             found = measures_of(network, _quarters(tallies, periods), _quarters(demand, periods), 1)
             fills = promised_fill_rates(network, found, self.own_service)
-            return (fills < level - FILL_SLACK).mean(axis=-1)
+            return (fills < service_level - FILL_SLACK).mean(axis=-1)
 
         # Sales as shares of the log's demand, not the draw's, give the draw's own profit.
         usual = fresh.real.demand.mean(axis=0) * fresh.draws.shape[1]
@@ -113,7 +115,7 @@ class Planner:
                 f"chance of only {kept:.0%}. --seasonal (seasonal, in a study) plans for that."
             )
         return Plan(
-            tuned.levels,
+            tuned.thresholds,
             measures,
             tallies,
             fresh.real.demand,

@@ -148,14 +148,14 @@ class LogTrial:
             1 + (resamples.warm_up + passes) / real.periods
         )
 
-    def run(self, levels: np.ndarray, by_period: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    def run(self, thresholds: np.ndarray, by_period: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The tallies of the log's periods; and of each draw, or else of each of its periods.
 
         Stock is empty before the warm-up, so that no rule can live on stock that it never made.
         """
         real, copies, draws = self.resamples.real, self.resamples.copies, self.resamples.draws
         run, in_order = (
-            ThresholdRun(self.network, levels, ROUTING, full=False),
+            ThresholdRun(self.network, thresholds, ROUTING, full=False),
             np.arange(real.periods),
         )
         run.run(real, in_order[None, -self.resamples.warm_up :])
@@ -171,10 +171,10 @@ class LogTrial:
         drawn = np.concatenate(list(self._map(chain, np.array_split(draws, _CHAINS))))
         return on_log, drawn.reshape(*draws.shape, *drawn.shape[1:]) if by_period else drawn
 
-    def assess(self, levels: np.ndarray) -> tuple[np.ndarray, float]:
+    def assess(self, thresholds: np.ndarray) -> tuple[np.ndarray, float]:
         """The log counts for half, since only it has the seasons in their true order."""
         network, resamples, own_service = self.network, self.resamples, self.settings.own_service
-        by_period, drawn = self.run(levels)
+        by_period, drawn = self.run(thresholds)
         timeline, length = resamples.real, resamples.length
         real = measures_of(network, by_period.sum(0), timeline.demand.sum(0), timeline.span)
         mean = measures_of(network, drawn.mean(0), resamples.demand.mean(0), length)

@@ -15,7 +15,7 @@ from coopnet.solvers.replay.timeline import Timeline
 _USED_UP = 0.005
 
 
-class Run(Protocol):
+class PolicyRun(Protocol):
     """A policy at work. Its stock carries over from one call to the next."""
 
     stock: np.ndarray
@@ -26,13 +26,13 @@ class Run(Protocol):
 
 
 class ThresholdRun:
-    """`levels` is [3, group]. Stock starts full or empty."""
+    """`thresholds` is [3, group]. Stock starts full or empty."""
 
-    def __init__(self, network: Network, levels: np.ndarray, routing: str, full: bool) -> None:
-        self.levels = np.ascontiguousarray(levels[:, network.group_of], dtype=float)
+    def __init__(self, network: Network, thresholds: np.ndarray, routing: str, full: bool) -> None:
+        self.thresholds = np.ascontiguousarray(thresholds[:, network.group_of], dtype=float)
         self.at_random = routing == "random"
         makes = network.column("production_rate")[network.group_of] > 0
-        self.stock = self.levels[0] * makes * full
+        self.stock = self.thresholds[0] * makes * full
 
     def copy(self) -> "ThresholdRun":
         twin = copy.copy(self)
@@ -40,11 +40,11 @@ class ThresholdRun:
         return twin
 
     def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
-        rule = (self.levels, self.at_random, self.stock)
+        rule = (self.thresholds, self.at_random, self.stock)
         return run_thresholds(*timeline.arguments(stretches), *rule, seed % 2**32)
 
 
-def replayed(run: Run, timeline: Timeline, seed: int = 0) -> tuple[np.ndarray, float]:
+def replayed(run: PolicyRun, timeline: Timeline, seed: int = 0) -> tuple[np.ndarray, float]:
     """The tallies of each period in the second of two passes, and the stock that it used up."""
     in_order = np.arange(timeline.periods)
     run.run(timeline, in_order[None], 2 * seed)

@@ -44,8 +44,8 @@ def _add_outlook(answers: Answers, offer: int, plans: list[Plan], promising: lis
             figures[name] = max(getattr(plan, name) for plan in promising)
     for name, value in figures.items():
         answers.total(name)[offer] = value
-    levels = np.hstack([plan.levels for plan in plans])
-    for name, row in zip(LEVEL_FIELDS, levels, strict=True):
+    thresholds = np.hstack([plan.thresholds for plan in plans])
+    for name, row in zip(LEVEL_FIELDS, thresholds, strict=True):
         answers.of_groups(name)[offer] = row
     for sentence in dict.fromkeys(note for plan in plans for note in plan.notes):
         answers.note(offer, sentence)
@@ -71,11 +71,15 @@ class Replay:
         self.planner = Planner(network, *_draws(network, settings), settings, "of the network")
         self.plan: Plan | None = None
 
-    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
-        answers = Answers.blank(self.network, len(levels), NO_POLICY_FOUND)
-        for offer, (premium, level) in enumerate(zip(premiums, levels, strict=True)):
-            tuned = self.planner.best(premium, level)
-            self.plan = plan = self.planner.plan(tuned, premium, level) if tuned.keeps else None
+    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
+        answers = Answers.blank(self.network, len(service_levels), NO_POLICY_FOUND)
+        for offer, (premium, service_level) in enumerate(
+            zip(premiums, service_levels, strict=True)
+        ):
+            tuned = self.planner.best(premium, service_level)
+            self.plan = plan = (
+                self.planner.plan(tuned, premium, service_level) if tuned.keeps else None
+            )
             if not plan:
                 answers.note(offer, self._nearest(tuned))
                 continue
@@ -83,7 +87,9 @@ class Replay:
                 self.network, plan.measures[None], premiums[[offer]], APPROXIMATE
             )
             _add_outlook(part, 0, [plan], [plan])
-            part.policies[0] = partial(LocalPolicy.from_levels, self.network, plan.levels, ROUTING)
+            part.policies[0] = partial(
+                LocalPolicy.from_thresholds, self.network, plan.thresholds, ROUTING
+            )
             answers.put([offer], part)
         return answers
 
@@ -136,27 +142,29 @@ class ReplayAlone:
         total = 0.0
         for at in range(self.network.size):
             planner = self.planner(at, False)
-            measures = planner.replay(planner.best(0, 0).levels)[0]
+            measures = planner.replay(planner.best(0, 0).thresholds)[0]
             total += float(planner.network.member_profits(measures)[0])
         return total
 
     def history(self) -> History:
         return _history(self.plans, self.draws[0].real.period_length)
 
-    def _choice(self, at: int, premium: float, level: float) -> tuple[bool, Plan]:
+    def _choice(self, at: int, premium: float, service_level: float) -> tuple[bool, Plan]:
         without, rejecting = self.rejecting(at)
         if not self.network.groups[at].external_rate:
             return True, rejecting
-        tuned = self.planner(at, True).best(premium, level)
+        tuned = self.planner(at, True).best(premium, service_level)
         if tuned.keeps and tuned.profit >= without.profit:
-            return True, self.planner(at, True).plan(tuned, premium, level)
+            return True, self.planner(at, True).plan(tuned, premium, service_level)
         return False, rejecting
 
-    def solve(self, premiums: np.ndarray, levels: np.ndarray) -> Answers:
+    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
         network, offered = self.network, self.network.column("external_rate")
-        answers = Answers.blank(network, len(levels), APPROXIMATE)
-        for offer, (premium, level) in enumerate(zip(premiums, levels, strict=True)):
-            choices = [self._choice(at, premium, level) for at in range(network.size)]
+        answers = Answers.blank(network, len(service_levels), APPROXIMATE)
+        for offer, (premium, service_level) in enumerate(
+            zip(premiums, service_levels, strict=True)
+        ):
+            choices = [self._choice(at, premium, service_level) for at in range(network.size)]
             accepts, self.plans = np.array([c[0] for c in choices]), [c[1] for c in choices]
             promising = [
                 plan for taken, plan in zip(accepts * offered, self.plans, strict=True) if taken

@@ -1,7 +1,7 @@
 """The inner loop of a replay under any policy table, one unit at a time.
 
 A producer reads its chances in one cell of the table. In a local table the cell is its group's
-row for its stock. In a joint table it is its slot in the network's state.
+row for its stock. In a joint table it is its cohort in the network's state.
 """
 
 import numpy as np
@@ -21,25 +21,25 @@ _DECLINED, _NOBODY_WOULD = -1, -2
 def _move(
     who: int,
     step: int,
-    slots: np.ndarray,
+    cohorts: np.ndarray,
     group_of: np.ndarray,
     state: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
     """Change one producer's stock by a unit (or by none), and find the new cells."""
     level, _, cell, here = state
     level[who] += step
-    if not len(slots):
+    if not len(cohorts):
         cell[who] += step
         return
-    width = slots.shape[1]
+    width = cohorts.shape[1]
     if step:
-        slot = slots[here[0], cell[who] % width]
-        here[0] += slot[_UP] if step > 0 else -slot[_DOWN]
+        cohort = cohorts[here[0], cell[who] % width]
+        here[0] += cohort[_UP] if step > 0 else -cohort[_DOWN]
     for at in range(len(level)):
         cell[at] = -1  # the last cell does nothing, and is for producers that hold no stock
         for place in range(width):
-            slot = slots[here[0], place]
-            if slot[_GROUP] == group_of[at] and slot[_LEVEL] == level[at]:
+            cohort = cohorts[here[0], place]
+            if cohort[_GROUP] == group_of[at] and cohort[_LEVEL] == level[at]:
                 cell[at] = here[0] * width + place
 
 
@@ -75,12 +75,12 @@ def run_table(
     stretches: np.ndarray,
     steady: np.ndarray,
     chances: np.ndarray,
-    slots: np.ndarray,
+    cohorts: np.ndarray,
     group_of: np.ndarray,
     state: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     seed: int,
 ) -> np.ndarray:
-    """As `run_thresholds`. `chances` is [cell, 4]; `slots` is [state, slot, 4], or empty if local.
+    """As `run_thresholds`. `chances` is [cell, 4]; `cohorts` is [state, cohort, 4] or empty.
 
     `state` holds each producer's whole units, the part of a unit that it has made and its cell,
     and the network's state. A chance of producing slows steady production in proportion.
@@ -89,7 +89,7 @@ def run_table(
     level, begun, cell, _ = state
     count, tallies = len(level), np.zeros((len(stretches), 4, len(level)))
     np.random.seed(seed)
-    _move(0, 0, slots, group_of, state)
+    _move(0, 0, cohorts, group_of, state)
     for stretch in range(len(stretches)):
         tally = tallies[stretch]
         for period in stretches[stretch]:
@@ -110,20 +110,20 @@ def run_table(
                     now += wait
                     if maker >= 0:
                         begun[maker] = 0.0
-                        _move(maker, 1, slots, group_of, state)
+                        _move(maker, 1, cohorts, group_of, state)
                 for _ in range(int(quantity[event]) if event < end else 0):
                     who = producer[event] + 0
                     if kind[event] == _EXTERNAL:
                         who = (
                             _joint_taker(chances, cell)
-                            if len(slots)
+                            if len(cohorts)
                             else _local_taker(chances, cell)
                         )
                         if who == _NOBODY_WOULD:
                             break
                         if who >= 0:
                             tally[_EXTERNAL_SOLD, who] += 1
-                            _move(who, -1, slots, group_of, state)
+                            _move(who, -1, cohorts, group_of, state)
                         continue
                     sells = kind[event] == _OWN
                     chance = chances[cell[who], _SERVE_OWN if sells else _PRODUCE]
@@ -131,5 +131,5 @@ def run_table(
                         break
                     if np.random.random() < chance:
                         tally[_OWN_SOLD, who] += sells
-                        _move(who, -1 if sells else 1, slots, group_of, state)
+                        _move(who, -1 if sells else 1, cohorts, group_of, state)
     return tallies

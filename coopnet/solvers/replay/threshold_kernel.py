@@ -64,14 +64,14 @@ def run_thresholds(
     period_length: float,
     stretches: np.ndarray,
     steady: np.ndarray,
-    levels: np.ndarray,
+    thresholds: np.ndarray,
     at_random: bool,
     stock: np.ndarray,
     seed: int,
 ) -> np.ndarray:
     """Run the periods in `stretches[stretch, place]` one after another, and update `stock`.
 
-    `levels` is [3, producer]. Returns [stretch, 4, producer]: own and external units sold, the
+    `thresholds` is [3, producer]. Returns [stretch, 4, producer]: own and external units sold, the
     integral of stock, and the time for which an external order would be taken.
     """
     starts, time, producer, kind, quantity = events
@@ -79,7 +79,7 @@ def run_thresholds(
     table, tallies = np.zeros((count, _WILLING + 1)), np.zeros((len(stretches), 4, count))
     for at in range(count):
         for level in range(3):
-            table[at, level] = levels[level, at]
+            table[at, level] = thresholds[level, at]
         table[at, _RATE], table[at, _STOCK] = steady[at], stock[at]
         table[at, _PACE] = 1 / steady[at] if steady[at] else 0.0
     if at_random:

@@ -40,23 +40,23 @@ class Trial(Protocol):
     settings: Settings
     events_per_rule: float
 
-    def assess(self, levels: np.ndarray) -> tuple[np.ndarray, float]:
+    def assess(self, thresholds: np.ndarray) -> tuple[np.ndarray, float]:
         """A rule's measures, and the highest service level that it can be trusted to meet."""
         ...
 
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
-    """`levels` is [3, group]. If the rule does not keep the promise, it is the nearest found."""
+    """`thresholds` is [3, group]. A rule that does not keep the promise is the nearest found."""
 
-    levels: np.ndarray
+    thresholds: np.ndarray
     profit: float
     assured: float
     keeps: bool
     finished: bool
 
 
-class Tuner:
+class ThresholdTuner:
     """What a rule does depends on no price or promise, so one trial of it serves every offer."""
 
     def __init__(self, trial: Trial, most_events: float = _MOST_EVENTS) -> None:
@@ -65,19 +65,19 @@ class Tuner:
         self.most_rules = most_events / cost
         self._known: dict[bytes, tuple[np.ndarray, float]] = {}
 
-    def assess(self, levels: np.ndarray) -> tuple[np.ndarray, float]:
-        if (key := levels.tobytes()) not in self._known:
+    def assess(self, thresholds: np.ndarray) -> tuple[np.ndarray, float]:
+        if (key := thresholds.tobytes()) not in self._known:
             self.trial.settings.progress(f"threshold rules: {len(self._known):,} tried")
-            self._known[key] = self.trial.assess(levels)
+            self._known[key] = self.trial.assess(thresholds)
         return self._known[key]
 
-    def best(self, premium: float, level: float) -> Tuned:
-        return _Search(self, premium, level).run()
+    def best(self, premium: float, service_level: float) -> Tuned:
+        return _Search(self, premium, service_level).run()
 
 
 class _Search:
-    def __init__(self, tuner: Tuner, premium: float, level: float) -> None:
-        self.tuner, self.premium, self.level = tuner, premium, level
+    def __init__(self, tuner: ThresholdTuner, premium: float, service_level: float) -> None:
+        self.tuner, self.premium, self.service_level = tuner, premium, service_level
         self.network = network = tuner.trial.network
         self.tried: dict[bytes, tuple[float, float, np.ndarray]] = {}
         self.money_scale = network.with_premium(premium).money_scale
@@ -88,41 +88,43 @@ class _Search:
         # A level that could change nothing stays at 0.
         self.matters = trades * np.array([trades, trades * outsiders, own * outsiders])
 
-    def figures(self, levels: np.ndarray) -> tuple[float, float]:
+    def figures(self, thresholds: np.ndarray) -> tuple[float, float]:
         """The profit, and the log of the lost share over what the promise allows."""
-        measures, assured = self.tuner.assess(levels)
+        measures, assured = self.tuner.assess(thresholds)
         profit = self.network.member_profits(measures, self.premium) @ self.network.column("count")
-        self.tried[levels.tobytes()] = assured, profit, levels
-        return profit, math.log((1 - assured + _NO_LOSS) / (1 - self.level + _NO_LOSS))
+        self.tried[thresholds.tobytes()] = assured, profit, thresholds
+        return profit, math.log((1 - assured + _NO_LOSS) / (1 - self.service_level + _NO_LOSS))
 
-    def merit(self, levels: np.ndarray) -> float:
-        profit, excess = self.figures(levels)
+    def merit(self, thresholds: np.ndarray) -> float:
+        profit, excess = self.figures(thresholds)
         return profit - max(self.multiplier + self.penalty * excess, 0) ** 2 / (2 * self.penalty)
 
-    def allowed(self, levels: np.ndarray) -> np.ndarray:
-        return allowed(levels * self.matters, self.network, self.tuner.trial.settings.own_service)
+    def allowed(self, thresholds: np.ndarray) -> np.ndarray:
+        return allowed(
+            thresholds * self.matters, self.network, self.tuner.trial.settings.own_service
+        )
 
     def first(self) -> np.ndarray:
         """Base stocks in proportion to capacity, doubled for as long as that helps."""
         make = self.network.column("production_rate")
         shape = np.outer([1, 0, 0], make / (make.max() or 1))
-        levels, worse = self.allowed(0 * shape), 0
-        best = self.merit(levels)
+        thresholds, worse = self.allowed(0 * shape), 0
+        best = self.merit(thresholds)
         for power in range(MOST_STOCK.bit_length()):
             if (merit := self.merit(rule := self.allowed(np.ceil(shape * 2**power)))) > best:
-                best, levels, worse = merit, rule, 0
+                best, thresholds, worse = merit, rule, 0
             elif (worse := worse + 1) >= _PATIENCE and self.figures(rule)[1] <= 0:
                 break
-        return levels
+        return thresholds
 
-    def climb(self, levels: np.ndarray, stride: float, most_rules: float) -> np.ndarray:
+    def climb(self, thresholds: np.ndarray, stride: float, most_rules: float) -> np.ndarray:
         """Repeat each move for as long as it helps, until none does."""
-        groups, least = levels.shape[1], _WORTH_A_STEP * self.money_scale
+        groups, least = thresholds.shape[1], _WORTH_A_STEP * self.money_scale
         # Together the members try every step, and singly those that change one level.
         steps = np.array([*STEPS, *-STEPS])
         moves = [(np.ones(groups, dtype=int), step) for step in steps]
         moves += itertools.product(np.eye(groups, dtype=int), steps[abs(steps).sum(axis=1) == 1])
-        best, failed = self.merit(levels), 0
+        best, failed = self.merit(thresholds), 0
         for who, step in itertools.cycle(moves):
             self.finished = failed >= len(moves)
             if self.finished or len(self.tried) > most_rules:
@@ -130,36 +132,36 @@ class _Search:
             failed += 1
             while True:
                 # Powers of two, so that searches for different offers meet the same rules.
-                units = 2 ** np.floor(np.log2(np.maximum(levels[0] * stride, 1)))
-                moved = self.allowed(levels + np.outer(step, who * units))
+                units = 2 ** np.floor(np.log2(np.maximum(thresholds[0] * stride, 1)))
+                moved = self.allowed(thresholds + np.outer(step, who * units))
                 if (merit := self.merit(moved)) <= best + least:
                     break
-                levels, best, failed = moved, merit, 0
-        return levels
+                thresholds, best, failed = moved, merit, 0
+        return thresholds
 
-    def descend(self, levels: np.ndarray) -> Tuned:
+    def descend(self, thresholds: np.ndarray) -> Tuned:
         """Climb at each stride in turn. Returns the best of all the rules tried so far."""
         network, spent = self.network, len(self.tried)
-        held = self.tuner.assess(levels)[0][MEAN_STOCK] + 1
+        held = self.tuner.assess(thresholds)[0][MEAN_STOCK] + 1
         self.penalty = (held * network.column("holding_cost")) @ network.column("count")
         for turn, stride in enumerate((*_STRIDES, *_STRIDES[-1:] * _LAST_TRIES), start=1):
             most_rules = spent + self.tuner.most_rules * turn / len(_STRIDES)
-            levels = self.climb(levels, stride, most_rules)
-            excess, last = self.figures(levels)[1], turn >= len(_STRIDES)
+            thresholds = self.climb(thresholds, stride, most_rules)
+            excess, last = self.figures(thresholds)[1], turn >= len(_STRIDES)
             if last and excess <= 0:
                 break
             self.multiplier = max(self.multiplier + self.penalty * excess, 0)
             if last or excess > 2 * stride:
                 self.penalty *= _FINAL_RISE if last else _GENTLE_RISE
-        enough = self.level - FILL_SLACK
-        assured, profit, levels = max(
+        enough = self.service_level - FILL_SLACK
+        assured, profit, thresholds = max(
             self.tried.values(), key=lambda rule: (min(rule[0], enough), rule[1])
         )
-        return Tuned(levels, float(profit), float(assured), assured >= enough, self.finished)
+        return Tuned(thresholds, float(profit), float(assured), assured >= enough, self.finished)
 
     def run(self) -> Tuned:
         """Where the promise binds, a second descent starts out knowing its multiplier."""
         tuned = self.descend(self.first())
         if tuned.keeps and self.multiplier and len(self.tried) < self.tuner.most_rules / 2:
-            return self.descend(tuned.levels)
+            return self.descend(tuned.thresholds)
         return tuned

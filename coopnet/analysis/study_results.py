@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from coopnet.inputs.axes import split_axis
 from coopnet.inputs.study_schema import Study
-from coopnet.study.results import read_results, stored_study
+from coopnet.study.results_file import read_results, stored_study
 
 # Where several are present, charts of "the network" show the first of these.
 _MOST_TRUSTED = ("exact", "lp", "index", "sqa")
@@ -64,12 +64,12 @@ def where(values: Any, axes: Sequence[str]) -> str:
 
 
 @dataclass
-class Results:
+class StudyResults:
     study: Study
     table: pa.Table
 
     @classmethod
-    def read(cls, path: Path) -> "Results":
+    def read(cls, path: Path) -> "StudyResults":
         table, metadata = read_results(path)
         return cls(stored_study(metadata), table)
 
