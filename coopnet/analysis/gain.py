@@ -6,21 +6,17 @@ import pandas as pd
 from coopnet.analysis.charts import curves, surface
 from coopnet.analysis.parts import Section
 from coopnet.analysis.study_results import StudyResults, axis_label
+from coopnet.model.comparison import percent_over, split_gain
 
 _GAIN_LABEL = "gain over working alone (%)"
 
 
-def _percent(value: np.ndarray, base: np.ndarray) -> np.ndarray:
-    return 100 * (value - base) / np.where(base > 0, base, np.nan)
-
-
 def _gains(results: StudyResults, method: str) -> pd.DataFrame:
     alone, together = (results.values(name, "profit") for name in ("independent", method))
-    lone = np.maximum(results.values(method, "lone_optimal_profit"), alone)
-    lone[np.isnan(together)] = np.nan
+    split = split_gain(alone, results.values(method, "lone_optimal_profit"), together)
     status, pays = results.rows(method)["status"], results.cooperates(method)
     decided = ~np.isnan(alone) & ~results.failed(method)
-    gain = _percent(together, alone)
+    gain = percent_over(together, alone)
     codes = np.where(decided, pays, -1)
     return results.table_of(
         method=method,
@@ -30,10 +26,7 @@ def _gains(results: StudyResults, method: str) -> pd.DataFrame:
         network_profit=together,
         gain_percent=gain,
         gain_if_chosen_percent=np.where(decided, np.where(pays, gain, 0.0), np.nan),
-        lone_optimal_profit=lone,
-        policy_gain=lone - alone,
-        pooling_gain=together - lone,
-        pooling_gain_percent=_percent(together, lone),
+        **split,
         lowest_own_fill_rate=results.by_member(method, "own_fill_rate").min(axis=1),
         accepting_alone=results.values("independent", "accepting_members"),
     )
@@ -80,9 +73,7 @@ def profit_gain(results: StudyResults) -> Section | None:
     second = max(axes, key=lambda axis: results.points[axis].nunique(), default=None)
     is_plane = second is not None and results.points[second].nunique() > 3
     if not is_plane and first["pooling_gain"].notna().any():
-        lines["from pooling itself"] = gain - _percent(
-            first["lone_optimal_profit"].to_numpy(), first["independent_profit"].to_numpy()
-        )
+        lines["from pooling itself"] = gain - first["policy_gain_percent"].to_numpy()
     caption = f"The gain of the {label}, with the offer accepted, over the members alone."
     charts = [
         curves(results, "profit_gain", caption, _GAIN_LABEL, lines, infeasible=results.infeasible())
@@ -106,7 +97,7 @@ def gain_by_price_ratio(results: StudyResults) -> Section | None:
         return None
     method = results.network_methods[0]
     ratio = results.values(method, "price_ratio")
-    gain = _percent(results.values(method, "profit"), results.values("independent", "profit"))
+    gain = percent_over(results.values(method, "profit"), results.values("independent", "profit"))
     known = ~np.isnan(ratio + gain)
     if not known.any():
         return None

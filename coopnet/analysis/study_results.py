@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from coopnet.inputs.axes import split_axis
 from coopnet.inputs.study_schema import Study
+from coopnet.model.comparison import pays
 from coopnet.study.results_file import read_results, stored_study
 
 # Where several are present, charts of "the network" show the first of these.
@@ -120,15 +121,16 @@ class StudyResults:
 
     def accepts(self, method: str) -> np.ndarray:
         """Where the network earns at least as much as by rejecting the offer."""
-        return self._earns(method, self.values(method, "reject_profit"))
+        return pays(
+            self.values(method, "profit"),
+            self.values(method, "reject_profit"),
+            self.study.tolerance,
+        )
 
     def cooperates(self, method: str) -> np.ndarray:
         """Where the network earns at least as much as the members alone."""
-        return self._earns(method, self.values("independent", "profit"))
-
-    def _earns(self, method: str, target: np.ndarray) -> np.ndarray:
-        """Within the tolerance is a tie, and a tie counts."""
-        return self.values(method, "profit") >= target * (1 - self.study.tolerance)
+        together, alone = (self.values(name, "profit") for name in (method, "independent"))
+        return pays(together, alone, self.study.tolerance)
 
     def label(self, method: str) -> str:
         label = _METHOD_LABELS.get(method, method)

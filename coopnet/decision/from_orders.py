@@ -53,7 +53,7 @@ def solve_on_log(
             network, pooled.plan.thresholds, ROUTING, earned, together.profit
         )
         gains = gain_range(pooled.plan, lone.plans)
-    decision = records.decision(together.profit, alone.profit, settings.tolerance)
+    verdict = records.verdict(together.profit, alone.profit, settings.tolerance)
     warnings = [*log.notes, *warnings, *cautions.about_members(rows), *about_log(log, rows)]
     warnings += about_promise(log, service_level)
     warnings += dict.fromkeys(answers.notes.get(0, []) + lone_answers.notes.get(0, []))
@@ -62,12 +62,11 @@ def solve_on_log(
     )
     if gains and gains[0] < 0 < gains[1]:
         warnings.append("The gain's range includes 0, so the decision could go either way.")
-    elif gains and any(gains) and (gains[0] >= 0) != (decision == "cooperate"):
+    elif gains and any(gains) and (gains[0] >= 0) != (verdict["decision"] == "cooperate"):
         warnings.append("In weeks not yet seen, the gain is likely to have the other sign.")
     horizon = round(log.periods_in("year") * log.days / log.periods)
     result = results.Result(
-        decision=decision,
-        gain_percent=results.percent_over(together.profit, alone.profit),
+        **verdict,
         service_level=service_level,
         own_service=settings.own_service,
         independent=alone,

@@ -6,8 +6,9 @@ import numpy as np
 
 from coopnet.model import results
 from coopnet.model.answers import Answers
+from coopnet.model.comparison import pays, percent_over, split_gain
 from coopnet.model.network import Network
-from coopnet.model.results import optional, optional_whole, percent_over
+from coopnet.model.results import optional, optional_whole
 
 
 def _rows(answers: Answers, name: str) -> np.ndarray:
@@ -73,17 +74,27 @@ def network_result(method: str, answers: Answers) -> results.NetworkResult:
     )
 
 
-def decision(together: float | None, alone: float, tolerance: float) -> str:
-    """Eq. 22. Within the tolerance is a tie, and a tie cooperates."""
-    pays = together is not None and together >= alone * (1 - tolerance)
-    return "cooperate" if pays else "stay_independent"
+def verdict(together: float | None, alone: float, tolerance: float) -> dict[str, Any]:
+    """A result's `decision`, by eq. 22, and its `gain_percent`."""
+    profit = np.nan if together is None else together
+    return {
+        "decision": "cooperate" if pays(profit, alone, tolerance) else "stay_independent",
+        "gain_percent": optional(percent_over(profit, alone)),
+    }
+
+
+def gain_split(alone: float, lone_optimal: float, together: float) -> results.GainSplit | None:
+    parts: dict[str, Any] = {
+        name: optional(part) for name, part in split_gain(alone, lone_optimal, together).items()
+    }
+    return None if np.isnan(lone_optimal) else results.GainSplit(**parts)
 
 
 def rule_result(
     network: Network, thresholds: np.ndarray, routing: str, earned: tuple[float, float], best: float
 ) -> results.SimpleRule:
     """`earned` is the rule's profit and fill rate, and `best` the profit that it stands beside."""
-    change = percent_over(earned[0], best)
+    change = optional(percent_over(earned[0], best))
     return results.SimpleRule(
         routing=routing,
         profit=earned[0],

@@ -18,7 +18,6 @@ from coopnet.model.machine import allowed_threads
 from coopnet.model.member import Member, check_number, named
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
-from coopnet.model.results import percent_over
 from coopnet.model.settings import (
     DEFAULT_CONFIDENCE,
     DEFAULT_MAX_STATES,
@@ -106,7 +105,8 @@ def solve(
     if confidence is not None or seasonal:
         raise InputError("confidence and seasonal go with a log. Add one, or leave them out.")
     solved = solve_network(network, service_level, method, settings)
-    lone = Independent(network, settings).solve(np.zeros(1), np.array([service_level]))
+    offer = np.zeros(1), np.array([service_level])
+    lone = Independent(network, settings).solve(*offer)
     rule = _checked_rule(solved, lone, service_level, settings) if network.is_variable else None
     together = records.network_result(solved.method, solved.answers)
     alone = records.independent_result(lone)
@@ -131,17 +131,20 @@ def solve(
                 "No simple threshold rule was found that meets the service level. The search "
                 f"needs a policy from exact, sqa or index, and at most {MAX_STATES:,} states."
             )
+    split = None
+    if together.profit is not None:
+        lone_optimal = lone_optimal_profit(network, settings, *offer)[0]
+        split = records.gain_split(alone.profit, lone_optimal, together.profit)
     if method == "auto" and time_limit is None:
         settings = replace(settings, time_limit=AUTO_SECONDS / (40 if terms is None else 10))
     wants_terms = _terms_are_cheap(solved) if terms is None else terms
     result = results.Result(
-        decision=records.decision(together.profit, alone.profit, tolerance),
-        gain_percent=percent_over(together.profit, alone.profit),
+        **records.verdict(together.profit, alone.profit, tolerance),
         service_level=service_level,
         own_service=own_service,
         independent=alone,
         network=together,
-        gain_split=_gain_split(network, settings, service_level, alone.profit, together.profit),
+        gain_split=split,
         terms=offer_terms(solved, service_level, settings) if wants_terms else None,
         simple_rule=rule,
         warnings=warnings,
@@ -186,21 +189,3 @@ def _terms_are_cheap(solved: MethodAnswer) -> bool:
         return solved.method == "sqa"
     limits = np.nan_to_num(solved.answers.of_groups("max_stock")[0] / in_lots(network).lot, nan=20)
     return count_states(network, [int(limit) for limit in limits]) <= _CHEAP_TERMS
-
-
-def _gain_split(
-    network: Network, settings: Settings, service_level: float, alone: float, together: float | None
-) -> results.GainSplit | None:
-    if together is None:
-        return None
-    lone = lone_optimal_profit(network, settings, np.zeros(1), np.array([service_level]))[0]
-    if np.isnan(lone):
-        return None
-    lone = max(float(lone), alone)
-    return results.GainSplit(
-        lone_optimal_profit=lone,
-        policy_gain=lone - alone,
-        pooling_gain=together - lone,
-        policy_gain_percent=percent_over(lone, alone),
-        pooling_gain_percent=percent_over(together, lone),
-    )

@@ -7,6 +7,7 @@ import numpy as np
 from coopnet.decision.break_even import network_break_even, reject_profit
 from coopnet.decision.choice import MethodAnswer
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL, Answers, Solver
+from coopnet.model.comparison import pays
 from coopnet.model.network import Network
 from coopnet.model.results import Terms, optional
 from coopnet.model.settings import Settings
@@ -47,7 +48,7 @@ def offer_terms(solved: MethodAnswer, service_level: float, settings: Settings) 
     low, high = -1, _STEPS + 1
     while high - low > 1:
         middle = (low + high) // 2
-        worthwhile = profit_at(middle / _STEPS) >= rejecting * (1 - settings.tolerance)
+        worthwhile = pays(profit_at(middle / _STEPS), rejecting, settings.tolerance)
         low, high = (middle, high) if worthwhile else (low, middle)
     cost = (
         profit_at(service_level) - profit_at(service_level + 0.01)

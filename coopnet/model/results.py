@@ -23,10 +23,6 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
 
 
-def percent_over(value: float | None, base: float) -> float | None:
-    return None if value is None or base <= 0 else 100 * (value - base) / base
-
-
 @dataclass(frozen=True)
 class Record:
     def to_dict(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from coopnet.model.answers import APPROXIMATE, OPTIMAL, Answers
+from coopnet.model.comparison import pays
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers import threshold_search as search
@@ -22,7 +23,7 @@ class Independent:
                 group, group.external_rate, prices, service_levels
             )
         rejected = self.rejecting[:, search.PROFIT]
-        accepts = accepting[..., search.PROFIT] >= rejected * (1 - search.PROFIT_TOLERANCE)
+        accepts = pays(accepting[..., search.PROFIT], rejected, search.PROFIT_TOLERANCE)
         chosen = np.where(accepts[..., None], accepting, self.rejecting)
 
         count, offered = network.column("count"), network.column("external_rate")

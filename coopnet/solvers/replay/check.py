@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from coopnet.model.answers import INFEASIBLE, Answers
+from coopnet.model.comparison import pays
 from coopnet.model.lots import lot_size
 from coopnet.model.network import Network
 from coopnet.model.performance import Performance
@@ -149,9 +150,9 @@ def check_alone(
             zip(premiums, service_levels, strict=True)
         ):
             taken = accepting.best(premium, service_level)
-            pays = taken[0].keeps and taken[1].profit >= rejecting[1].profit
+            should = taken[0].keeps and pays(taken[1].profit, rejecting[1].profit)
             best, advised = (
-                taken if accepts else rejecting for accepts in (pays, rationing[offer] >= 0)
+                taken if accepts else rejecting for accepts in (should, rationing[offer] >= 0)
             )
             profits[offer] += group.count * best[1].profit
             errors[offer] = np.hypot(errors[offer], group.count * best[1].profit_error)
@@ -161,7 +162,7 @@ def check_alone(
             if not advised[0].keeps or best[1].profit - advised[1].profit > noise:
                 answers.note(
                     offer,
-                    f"Alone, {group.name or 'a member'} should {'accept' if pays else 'reject'} "
+                    f"Alone, {group.name or 'a member'} should {'accept' if should else 'reject'} "
                     "the offer after all, by a simulation with its variability.",
                 )
     for offer in range(len(service_levels)):

@@ -10,6 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
+from coopnet.model.comparison import pays
 from coopnet.model.errors import InputError
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, Network
 from coopnet.model.orders import EXTERNAL, History
@@ -154,7 +155,7 @@ class ReplayAlone:
         if not self.network.groups[at].external_rate:
             return True, rejecting
         tuned = self.planner(at, True).best(premium, service_level)
-        if tuned.keeps and tuned.profit >= without.profit:
+        if tuned.keeps and pays(tuned.profit, without.profit):
             return True, self.planner(at, True).plan(tuned, premium, service_level)
         return False, rejecting
 
