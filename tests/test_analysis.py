@@ -10,7 +10,6 @@ import pytest
 import coopnet
 from coopnet.analysis import claims
 from coopnet.analysis.fits import best_fit
-from coopnet.analysis.sections import ANALYSES
 from coopnet.inputs import study_schema
 from coopnet.inputs.config_file import Config
 from coopnet.inputs.study_file import load_study
@@ -51,10 +50,6 @@ def report(tmp_path, monkeypatch):
         return summary, {path.stem: pd.read_csv(path) for path in (tmp_path / "out").glob("*.csv")}
 
     return build
-
-
-def test_the_schema_names_every_analysis():
-    assert set(study_schema.ANALYSES) == set(ANALYSES)
 
 
 @pytest.mark.parametrize(

@@ -1,33 +1,22 @@
 """The analyses by name, and the rows that need the reader's attention."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis import accuracy, behaviour, gain, policy_map, profit, regions, rules
 from coopnet.analysis.parts import Section
 from coopnet.analysis.study_results import StudyResults
-
-# Each returns None where the study's axes and methods do not allow it.
-ANALYSES: dict[str, Callable[[StudyResults], Section | None]] = {
-    "error_vs_n": accuracy.error_vs_n,
-    "measure_errors": accuracy.measure_errors,
-    "policy_map": policy_map.policy_map,
-    "profit_gain": gain.profit_gain,
-    "gain_by_price_ratio": gain.gain_by_price_ratio,
-    "accept_region": regions.accept_region,
-    "rules": rules.rules,
-    "behaviour": behaviour.behaviour,
-    "profit": profit.profit,
-    "fill_rate": profit.fill_rate,
-}
+from coopnet.inputs.study_schema import ANALYSES
 
 
 def sections(results: StudyResults) -> Iterator[Section]:
+    """An analysis returns None where the study's axes and methods do not allow it."""
     asked = results.study.report
     for name in ANALYSES if asked is None else dict.fromkeys(asked):
-        if section := ANALYSES[name](results):
+        analyse = getattr(import_module(f"coopnet.analysis.{ANALYSES[name]}"), name)
+        if section := analyse(results):
             yield section
         elif asked:
             finding = f"The analysis {name} needs axes or methods that this study does not have."

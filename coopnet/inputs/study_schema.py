@@ -34,18 +34,20 @@ from coopnet.solvers.methods import METHODS
 if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
 
-ANALYSES = (
-    "profit",
-    "profit_gain",
-    "gain_by_price_ratio",
-    "accept_region",
-    "fill_rate",
-    "behaviour",
-    "error_vs_n",
-    "measure_errors",
-    "policy_map",
-    "rules",
-)
+# Each analysis is the function of its name in this module of `coopnet.analysis`. Pages show them
+# in this order.
+ANALYSES = {
+    "error_vs_n": "accuracy",
+    "measure_errors": "accuracy",
+    "policy_map": "policy_map",
+    "profit_gain": "gain",
+    "gain_by_price_ratio": "gain",
+    "accept_region": "regions",
+    "rules": "rules",
+    "behaviour": "behaviour",
+    "profit": "profit",
+    "fill_rate": "profit",
+}
 MEASURES = ("max", "min", "mean", "smallest_step")
 _RANGE_SCHEMA = {
     "type": "object",

@@ -116,6 +116,9 @@ def method_hash(method: str, policy: object = None) -> str:
 
 
 def report_hash() -> str:
+    from coopnet.inputs.study_schema import ANALYSES  # slow to load, and no worker needs it
+
     templates = sorted((_ROOT / "coopnet" / "report" / "templates").glob("*.*"))
-    code = modules_hash(["coopnet.report.study_files", "coopnet.report.pages"], leaving=())
+    roots = ["report.study_files", "report.pages", *(f"analysis.{m}" for m in ANALYSES.values())]
+    code = modules_hash([f"coopnet.{root}" for root in roots], leaving=())
     return _digest(b"".join([code.encode(), *(path.read_bytes() for path in templates)]))
