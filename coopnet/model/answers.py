@@ -1,6 +1,6 @@
 """What a method found for one network at several offers, column by column."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -9,9 +9,45 @@ import numpy as np
 from coopnet.model.network import MEAN_STOCK, Network
 from coopnet.model.performance import AVAILABLE, Performance
 from coopnet.model.policies import Policy
+from coopnet.model.results import UNSEEN_FIGURES
 
 OPTIMAL, APPROXIMATE, INFEASIBLE = "optimal", "approximate", "infeasible"
 NO_POLICY_FOUND, EVALUATED = "no_policy_found", "evaluated"
+
+# What an answer can hold. A study's results have a column for each.
+TOTALS = (
+    "profit",
+    "fill_rate",
+    "upper_bound",
+    "profit_error",
+    "fill_rate_error",
+    "true_profit",
+    "true_fill_rate",
+    "reject_profit",
+    "lone_optimal_profit",
+    "break_even_price",
+    "accepting_members",
+    *UNSEEN_FIGURES,
+)
+BY_GROUP = (
+    "profit",
+    "fill_rate",
+    "own_fill_rate",
+    "mean_stock",
+    "max_stock",
+    "base_stock",
+    "rationing_level",
+    "own_rationing_level",
+    "above_rationing_level",
+    "break_even_price",
+)
+# These two are not kept. They tell `solve_within_limits` which stock limits to raise.
+_ALL_TOTALS, _ALL_BY_GROUP = {*TOTALS, "shortfall"}, {*BY_GROUP, "at_limit"}
+
+
+def _check_names(names: Iterable[str], known: set[str]) -> None:
+    if not known.issuperset(names):
+        raise KeyError(f"An answer holds no {set(names) - known}. It can hold {sorted(known)}.")
 
 
 @dataclass
@@ -26,6 +62,10 @@ class Answers:
     # Building a policy's table can cost as much as the solve, so it waits until it is wanted.
     policies: dict[int, Callable[[], Policy]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        _check_names(self.totals, _ALL_TOTALS)
+        _check_names(self.by_group, _ALL_BY_GROUP)
+
     @classmethod
     def blank(cls, network: Network, offers: int, status: str = INFEASIBLE) -> "Answers":
         statuses = np.empty(offers, dtype=object)
@@ -37,17 +77,16 @@ class Answers:
         cls, network: Network, measures: np.ndarray, premiums: np.ndarray, status: str
     ) -> "Answers":
         """From one `measures` array for each offer; those that hold NaN are infeasible."""
-        answers = cls.blank(network, len(premiums), status)
         profits = network.member_profits(measures, premiums)
         total = profits @ network.column("count")
-        answers.status[np.isnan(total)] = INFEASIBLE
-        answers.totals = {"profit": total, "fill_rate": network.fill_rate(measures)}
-        answers.by_group = {
+        statuses = np.array([status, INFEASIBLE], dtype=object)[np.isnan(total).astype(int)]
+        totals = {"profit": total, "fill_rate": network.fill_rate(measures)}
+        by_group = {
             "profit": profits,
             "own_fill_rate": network.own_fill_rates(measures),
             "mean_stock": measures[:, MEAN_STOCK],
         }
-        return answers
+        return cls(network, statuses, totals, by_group)
 
     @classmethod
     def performed(cls, performance: Performance, status: str) -> "Answers":
@@ -61,12 +100,16 @@ class Answers:
         return answers
 
     def total(self, name: str) -> np.ndarray:
+        """The column [offer], to read or to fill in. It is NaN until it is filled."""
         if name not in self.totals:
+            _check_names([name], _ALL_TOTALS)
             self.totals[name] = np.full(len(self.status), np.nan)
         return self.totals[name]
 
     def of_groups(self, name: str) -> np.ndarray:
+        """As `total`, for a table [offer, group]."""
         if name not in self.by_group:
+            _check_names([name], _ALL_BY_GROUP)
             self.by_group[name] = np.full((len(self.status), len(self.network.groups)), np.nan)
         return self.by_group[name]
 

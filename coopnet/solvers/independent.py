@@ -30,22 +30,18 @@ class Independent:
         fill = np.where(offered > 0, chosen[..., search.FILL] * accepts, 1.0)
         own_fill = np.where(network.column("own_rate") > 0, chosen[..., search.IN_STOCK], 1.0)
         weights = count * offered / network.external_rate if network.external_rate else count
-        answers = Answers.blank(
-            network, len(service_levels), APPROXIMATE if network.is_variable else OPTIMAL
-        )
-        answers.totals = {
+        status = np.array([APPROXIMATE if network.is_variable else OPTIMAL], dtype=object)
+        totals = {
             "profit": chosen[..., search.PROFIT] @ count,
             "fill_rate": fill @ weights / weights.sum(),
             "accepting_members": accepts @ count,
         }
-        answers.by_group = {
+        by_group = {
             "profit": chosen[..., search.PROFIT],
-            "accept_profit": accepting[..., search.PROFIT],
-            "accept_fill_rate": accepting[..., search.FILL],
             "base_stock": chosen[..., search.BASE_STOCK],
             "rationing_level": np.where(accepts, chosen[..., search.RATIONING_LEVEL], np.nan),
             "fill_rate": fill,
             "own_fill_rate": own_fill,
             "mean_stock": chosen[..., search.STOCK],
         }
-        return answers
+        return Answers(network, status.repeat(len(fill)), totals, by_group)

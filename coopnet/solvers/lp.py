@@ -170,9 +170,9 @@ class Lp:
                 for row in programme.measures
             ]
         answers = Answers.measured(network, measures, premiums, OPTIMAL)
-        answers.totals["upper_bound"] = answers.total("profit").copy()
-        answers.totals["shortfall"] = shortfall
-        answers.by_group["at_limit"] = measures[:, _AT_LIMIT]
+        answers.total("upper_bound")[:] = answers.total("profit")
+        answers.total("shortfall")[:] = shortfall
+        answers.of_groups("at_limit")[:] = measures[:, _AT_LIMIT]
         return answers
 
 

@@ -25,9 +25,9 @@ def sqa_answers(network: Network, found: np.ndarray, premiums: np.ndarray) -> An
     """From rows of `threshold_search` for the network's one group."""
     measures = found[:, [search.IN_STOCK, search.FILL, search.STOCK], None]
     answers = Answers.measured(network, measures, premiums, APPROXIMATE)
-    answers.by_group["base_stock"] = found[:, [search.BASE_STOCK]]
-    answers.by_group["rationing_level"] = found[:, [search.RATIONING_LEVEL]]
-    answers.by_group["above_rationing_level"] = found[:, [search.ABOVE]]
+    answers.of_groups("base_stock")[:] = found[:, [search.BASE_STOCK]]
+    answers.of_groups("rationing_level")[:] = found[:, [search.RATIONING_LEVEL]]
+    answers.of_groups("above_rationing_level")[:] = found[:, [search.ABOVE]]
     return answers
 
 

@@ -9,12 +9,12 @@ import pyarrow.parquet as pq
 
 from coopnet.inputs.axes import CHOICES, split_axis
 from coopnet.inputs.study_schema import Study
+from coopnet.model.answers import BY_GROUP
 from coopnet.model.files import replacing
 from coopnet.model.member import WHOLE_RANGES
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import (
     ANSWER_FIELDS,
-    BY_MEMBER,
     FAILED,
     FORMAT_VERSION,
     KEY,
@@ -96,7 +96,7 @@ def _policies_by_row(policies: pa.Array, groups: np.ndarray) -> pa.Array:
 def _columns(answers: pa.Table, points: Points, rows: slice) -> dict[str, pa.Array]:
     family, premium = points.family[rows], points.premium[rows]
     columns = {name: answers[name].combine_chunks() for name in answers.column_names}
-    for name in BY_MEMBER:
+    for name in BY_GROUP:
         columns[f"member_{name}"] = _by_row(columns[f"member_{name}"], points.groups[family])
     columns["policy"] = _policies_by_row(columns["policy"], points.groups[family])
     ratio = points.own_prices[family] / np.where(premium > 0, premium, np.nan)

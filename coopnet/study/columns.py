@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from coopnet.model.answers import BY_GROUP, TOTALS
 from coopnet.model.errors import CoopnetError
-from coopnet.model.results import UNSEEN_FIGURES
 
 FORMAT_VERSION = 2
 VERSION_KEY = b"coopnet.format_version"
@@ -13,30 +13,7 @@ FAILED = "failed"
 
 # A family is the members and settings; its offers differ in price and service level only.
 KEY = ("family_high", "family_low", "premium", "service_level")
-TOTALS = (
-    "upper_bound",
-    "profit_error",
-    "fill_rate_error",
-    "true_profit",
-    "true_fill_rate",
-    "reject_profit",
-    "lone_optimal_profit",
-    "break_even_price",
-    "accepting_members",
-    *UNSEEN_FIGURES,
-)
-BY_MEMBER = (
-    "profit",
-    "fill_rate",
-    "own_fill_rate",
-    "mean_stock",
-    "max_stock",
-    "base_stock",
-    "rationing_level",
-    "own_rationing_level",
-    "above_rationing_level",
-    "break_even_price",
-)
+_LEADING = ("profit", "fill_rate")
 POLICY_STATE = pa.struct(
     [
         *((f"stock_{producer}", pa.int32()) for producer in (1, 2)),
@@ -50,12 +27,11 @@ POLICY_STATE = pa.struct(
 )
 ANSWER_FIELDS = [
     pa.field("status", pa.string()),
-    pa.field("profit", pa.float64()),
-    pa.field("fill_rate", pa.float64()),
+    *(pa.field(name, pa.float64()) for name in _LEADING),
     pa.field("computed_at", pa.timestamp("us", tz="UTC")),
-    *(pa.field(name, pa.float64()) for name in TOTALS),
+    *(pa.field(name, pa.float64()) for name in TOTALS if name not in _LEADING),
     pa.field("message", pa.string()),
-    *(pa.field(f"member_{name}", pa.list_(pa.float64())) for name in BY_MEMBER),
+    *(pa.field(f"member_{name}", pa.list_(pa.float64())) for name in BY_GROUP),
     pa.field("policy", pa.list_(POLICY_STATE)),
 ]
 POINT_SCHEMA = pa.schema(

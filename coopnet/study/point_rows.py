@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from coopnet.decision.break_even import lone_break_even, network_break_even, reject_profit
-from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers, Solver
+from coopnet.model.answers import APPROXIMATE, BY_GROUP, NO_POLICY_FOUND, TOTALS, Answers, Solver
 from coopnet.model.lots import in_lots
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.methods import LOG_MODULE, METHODS
-from coopnet.study.columns import BY_MEMBER, KEY, POINT_SCHEMA, TOTALS
+from coopnet.study.columns import KEY, POINT_SCHEMA
 from coopnet.study.family import Chunk, Family
 
 # Above this many seconds for a solve, a break-even price is added only where it comes cheap.
@@ -110,11 +110,11 @@ class Rows:
         cut_short = climbed & ((status == APPROXIMATE) | (status == NO_POLICY_FOUND))
         limits = np.repeat([chunk.max_states for chunk in chunks], lengths)
         columns["limited_by"] = pa.array(limits, mask=~cut_short)
-        for name in ("profit", "fill_rate", *TOTALS):
+        for name in TOTALS:
             if any(name in each.totals for each in answers):
                 columns[name] = np.concatenate([each.total(name) for each in answers])
         widths = np.repeat([len(each.network.groups) for each in answers], lengths)
-        for name in BY_MEMBER:
+        for name in BY_GROUP:
             if any(name in each.by_group for each in answers):
                 values = np.concatenate([each.of_groups(name).ravel() for each in answers])
                 columns[f"member_{name}"] = pa.ListArray.from_arrays(

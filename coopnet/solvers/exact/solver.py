@@ -65,9 +65,9 @@ class Exact:
         answers = Answers.measured(self.network, measures, premiums, OPTIMAL)
         profit = answers.total("profit")
         bounded = (mixes.shortfall == 0) & (mixes.upper < np.inf)
-        answers.totals["upper_bound"] = np.where(bounded, np.fmax(mixes.upper, profit), np.nan)
-        answers.totals["shortfall"] = mixes.shortfall
-        answers.by_group["at_limit"] = measures[:, AT_LIMIT]
+        answers.total("upper_bound")[:] = np.where(bounded, np.fmax(mixes.upper, profit), np.nan)
+        answers.total("shortfall")[:] = mixes.shortfall
+        answers.of_groups("at_limit")[:] = measures[:, AT_LIMIT]
 
         apart = mixes.upper - mixes.lower > allowed_gap(pricing, mixes.lower)
         stop = "time limit" if time.monotonic() > deadline else "limit of rounds or of precision"

@@ -183,7 +183,7 @@ class ReplayAlone:
                     answers.of_groups(name)[offer, at] = value
             answers.of_groups("rationing_level")[offer, ~accepts] = np.nan
             answers.total("accepting_members")[offer] = accepts.sum()
-        answers.totals["profit"] = answers.of_groups("profit").sum(axis=1)
+        answers.total("profit")[:] = answers.of_groups("profit").sum(axis=1)
         weights = offered if offered.any() else None
-        answers.totals["fill_rate"] = np.average(answers.of_groups("fill_rate"), 1, weights)
+        answers.total("fill_rate")[:] = np.average(answers.of_groups("fill_rate"), 1, weights)
         return answers
