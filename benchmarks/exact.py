@@ -14,6 +14,7 @@ from benchmarks.support import DIFFERENT, LEVEL, Rows, apart, member, timed
 from coopnet import Member
 from coopnet.model.answers import Answers
 from coopnet.model.network import Network
+from coopnet.model.parameters import PARAMETERS
 from coopnet.model.settings import Settings
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.exact.box import Box
@@ -103,9 +104,12 @@ def sweep() -> Rows:
     yield "states", "threads", "sweep (ns a state)", "copy (ns a state)", "in copies"
     for size, threads in ((4, 1), (6, 1), (6, 2)):
         space = StateSpace(Network.lumped(DIFFERENT[:size]), (9,) * size)
-        values, terms = np.random.default_rng(0).random(space.states), np.full((5, size), 0.05)
+        values, parameters = (
+            np.random.default_rng(0).random(space.states),
+            np.full(size, 0.05, PARAMETERS),
+        )
         box, spare = Box(space, threads), np.empty(space.states)
-        seconds = timed(partial(box.iterate, terms, 0.3, False, values, 50), 5)[0] / 50
+        seconds = timed(partial(box.iterate, parameters, 0.3, False, values, 50), 5)[0] / 50
         copy, _ = timed(partial(np.copyto, spare, values), 101)
         each = (f"{1e9 * t / space.states:.2f}" for t in (seconds, copy))
         yield f"{space.states:,}", threads, *each, f"{seconds / copy:.0f}"

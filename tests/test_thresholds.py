@@ -41,7 +41,7 @@ def brute_force(one, level, size, limit):
 
 
 def best(one, level, size=1, limit=None):
-    offer = np.array([one.external_price]), np.array([level])
+    offer = np.zeros(1), np.array([level])
     return search.best_thresholds(one, one.external_rate, *offer, size, limit)[0]
 
 

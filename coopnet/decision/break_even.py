@@ -69,7 +69,8 @@ def network_break_even(
 
 def lone_break_even(member: Member, service_levels: np.ndarray) -> np.ndarray:
     def accepting(prices: np.ndarray, service_levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found = search.best_thresholds(member, member.external_rate, prices, service_levels)
+        premiums = prices - member.external_price
+        found = search.best_thresholds(member, member.external_rate, premiums, service_levels)
         return found[:, search.PROFIT], member.external_rate * found[:, search.FILL]
 
     if not member.external_rate:

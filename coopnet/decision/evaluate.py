@@ -7,9 +7,8 @@ import numpy as np
 from coopnet.model.errors import InputError, check_choice, listed
 from coopnet.model.machine import allowed_threads
 from coopnet.model.member import Member, check_number, named
-from coopnet.model.network import MEAN_STOCK, ORDER_SHARE
+from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE
 from coopnet.model.orders import OrderLog
-from coopnet.model.performance import AVAILABLE
 from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
 from coopnet.model.results import EvaluatedMember, Evaluation, Result, policy_of
 from coopnet.model.settings import (
@@ -77,7 +76,7 @@ def evaluate(
         network.member_profits(found.measures),
         network.own_fill_rates(found.measures),
         found.measures[MEAN_STOCK],
-        found.measures[ORDER_SHARE] / network.column("count"),
+        found.measures[ORDER_SHARE] / network.parameters["count"],
         found.measures[AVAILABLE],
     ]
     figures = network.per_row(np.array(by_group)).T.tolist()

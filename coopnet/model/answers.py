@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from coopnet.model.network import MEAN_STOCK, Network
-from coopnet.model.performance import AVAILABLE, Performance
+from coopnet.model.network import AVAILABLE, MEAN_STOCK, Network
+from coopnet.model.performance import Performance
 from coopnet.model.policies import Policy
 from coopnet.model.results import UNSEEN_FIGURES
 
@@ -78,7 +78,7 @@ class Answers:
     ) -> "Answers":
         """From one `measures` array for each offer; those that hold NaN are infeasible."""
         profits = network.member_profits(measures, premiums)
-        total = profits @ network.column("count")
+        total = profits @ network.parameters["count"]
         statuses = np.array([status, INFEASIBLE], dtype=object)[np.isnan(total).astype(int)]
         totals = {"profit": total, "fill_rate": network.fill_rate(measures)}
         by_group = {

@@ -8,9 +8,15 @@ import numpy as np
 
 from coopnet.model.grouping import group_identical
 from coopnet.model.member import Member
+from coopnet.model.parameters import parameters_of
 
-# The rows of a `measures` array, which has a column for each group.
+# The rows of a `measures` array, which has a column for each group: a member's own fill rate,
+# the group's share of all external orders, and a member's mean stock.
 OWN_FILL, ORDER_SHARE, MEAN_STOCK = range(3)
+# Its last row is a share of a member's time. For a given policy, that in which it would take an
+# order; for an optimum, that in which its stock is at the limit.
+AVAILABLE = AT_LIMIT = MEAN_STOCK + 1
+MEASURES = MEAN_STOCK + 2
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,13 @@ class Network:
         )
         return replace(self, members=members, groups=groups)
 
+    @cached_property
+    def parameters(self) -> np.ndarray:
+        """The groups' rates and net rewards."""
+        return parameters_of(self.groups)
+
     def column(self, field: str) -> np.ndarray:
+        """Any other field of the groups, with NaN for None."""
         if field not in self._columns:
             self._columns[field] = np.array([getattr(g, field) for g in self.groups], dtype=float)
         return self._columns[field]
@@ -107,25 +119,38 @@ class Network:
     @cached_property
     def money_scale(self) -> float:
         """The order of size of the profit, to keep tolerances free of units."""
-        return sum(
-            g.count * g.holding_cost
-            + g.count * min(g.production_rate, g.own_rate) * g.own_price
-            + min(g.count * g.production_rate, self.external_rate) * g.external_price
-            for g in self.groups
-        )
+        p = self.parameters
+        own_sales = np.minimum(p["production_rate"], p["own_rate"])
+        external_sales = np.minimum(p["count"] * p["production_rate"], self.external_rate)
+        own = p["count"] @ (p["holding_cost"] + own_sales * abs(p["own_reward"]))
+        return float(own + external_sales @ abs(p["external_reward"]))
+
+    @cached_property
+    def price_scale(self) -> float:
+        """The order of size of a reward, for the steps of a search among subsidies."""
+        rewards = (abs(self.parameters[name]).max() for name in ("own_reward", "external_reward"))
+        return float(max(*rewards, self.money_scale / self.event_rate))
 
     def can_trade(self, group: Member) -> bool:
         """Whether the group can both make and sell. If not, its stock stays at 0."""
         return group.production_rate > 0 and group.own_rate + self.external_rate > 0
 
+    @cached_property
+    def earnings(self) -> np.ndarray:
+        """[measure, group]: what one member earns for each unit of that measure."""
+        p = self.parameters
+        orders_for_each = self.external_rate / p["count"]
+        earnings = np.empty((MEAN_STOCK + 1, len(p)))
+        earnings[OWN_FILL] = p["own_rate"] * p["own_reward"]
+        earnings[ORDER_SHARE] = orders_for_each * p["external_reward"]
+        earnings[MEAN_STOCK] = -p["holding_cost"]
+        return earnings
+
     def member_profits(self, measures: np.ndarray, premium: np.ndarray | float = 0.0) -> np.ndarray:
         """The profit of one member of each group, with `premium` added to external prices."""
-        price = self.column("external_price") + np.asarray(premium)[..., None]
-        return (
-            measures[..., OWN_FILL, :] * (self.column("own_rate") * self.column("own_price"))
-            + measures[..., ORDER_SHARE, :] * price * (self.external_rate / self.column("count"))
-            - measures[..., MEAN_STOCK, :] * self.column("holding_cost")
-        )
+        earned = np.einsum("...mg,mg->...g", measures[..., : MEAN_STOCK + 1, :], self.earnings)
+        orders = measures[..., ORDER_SHARE, :] * (self.external_rate / self.parameters["count"])
+        return earned + np.asarray(premium)[..., None] * orders
 
     def fill_rate(self, measures: np.ndarray) -> np.ndarray:
         """The pooled fill rate. It is 1 if there are no external customers to turn away."""
@@ -134,7 +159,7 @@ class Network:
 
     def own_fill_rates(self, measures: np.ndarray) -> np.ndarray:
         served = np.minimum(measures[..., OWN_FILL, :], 1.0)
-        return np.where(self.column("own_rate") > 0, served, served * 0 + 1)
+        return np.where(self.parameters["own_rate"] > 0, served, served * 0 + 1)
 
     def per_row(self, values: np.ndarray) -> np.ndarray:
         """Figures by group, in the last axis, as figures by row of the user's table."""

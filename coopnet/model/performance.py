@@ -6,9 +6,6 @@ import numpy as np
 
 from coopnet.model.network import Network
 
-# A fourth row of measures: the share of time in which a member would take an order.
-AVAILABLE = 3
-
 
 @dataclass(frozen=True)
 class Performance:
@@ -28,7 +25,7 @@ class Performance:
 
     @property
     def profit(self) -> float:
-        return float(self.network.member_profits(self.measures) @ self.network.column("count"))
+        return float(self.network.member_profits(self.measures) @ self.network.parameters["count"])
 
     @property
     def fill_rate(self) -> float:

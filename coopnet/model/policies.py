@@ -79,7 +79,7 @@ class LocalPolicy:
     def limits(self) -> tuple[int, ...]:
         """The highest stock that each group reaches from empty."""
         stops = (self.produce == 0).argmax(axis=1)
-        makes = self.network.column("production_rate") > 0
+        makes = self.network.parameters["production_rate"] > 0
         return tuple(int(stop) for stop in stops * makes)
 
 

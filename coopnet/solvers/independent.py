@@ -18,17 +18,16 @@ class Independent:
         network = self.network
         accepting = np.empty((len(service_levels), *self.rejecting.shape))
         for place, group in enumerate(network.groups):
-            prices = group.external_price + premiums
             accepting[:, place] = search.best_thresholds(
-                group, group.external_rate, prices, service_levels
+                group, group.external_rate, premiums, service_levels
             )
         rejected = self.rejecting[:, search.PROFIT]
         accepts = pays(accepting[..., search.PROFIT], rejected, search.PROFIT_TOLERANCE)
         chosen = np.where(accepts[..., None], accepting, self.rejecting)
 
-        count, offered = network.column("count"), network.column("external_rate")
+        count, offered = network.parameters["count"], network.parameters["external_rate"]
         fill = np.where(offered > 0, chosen[..., search.FILL] * accepts, 1.0)
-        own_fill = np.where(network.column("own_rate") > 0, chosen[..., search.IN_STOCK], 1.0)
+        own_fill = np.where(network.parameters["own_rate"] > 0, chosen[..., search.IN_STOCK], 1.0)
         weights = count * offered / network.external_rate if network.external_rate else count
         status = np.array([APPROXIMATE if network.is_variable else OPTIMAL], dtype=object)
         totals = {

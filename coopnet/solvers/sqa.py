@@ -48,9 +48,8 @@ class Sqa:
 
     def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
         (group,) = self.network.groups
-        prices = group.external_price + premiums
         found = search.best_thresholds(
-            group, group.external_rate, prices, service_levels, group.count, group.max_stock
+            group, group.external_rate, premiums, service_levels, group.count, group.max_stock
         )
         answers = sqa_answers(self.network, found, premiums)
         if group.max_stock is not None:

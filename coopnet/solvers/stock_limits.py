@@ -49,7 +49,7 @@ def first_limits(network: Network, effort: Callable[[Limits], Effort]) -> Limits
 
 def out_of_reach(network: Network, own_service: str, service_levels: np.ndarray) -> np.ndarray:
     """Which service levels no stock limit can meet, because capacity is too low."""
-    make, own, count = map(network.column, ("production_rate", "own_rate", "count"))
+    make, own, count = (network.parameters[n] for n in ("production_rate", "own_rate", "count"))
     demand, beyond = network.external_rate, np.zeros(len(service_levels), dtype=bool)
     if own_service == "protected":
         demand += own @ count

@@ -19,6 +19,7 @@ import numpy as np
 from coopnet.model.errors import TooLargeError
 from coopnet.model.lots import level_in_units, lot_size, member_in_lots
 from coopnet.model.member import Member
+from coopnet.model.parameters import parameters_of
 from coopnet.solvers.compiled import kernel
 
 # The smallest S whose profit is within this share of the best is returned.
@@ -121,25 +122,29 @@ def _effective_rate(
 
 @kernel
 def _search(
-    figures: tuple[float, float, float, float, float],
+    parameters: np.ndarray,
     size: int,
     limit: int,
-    prices: np.ndarray,
+    premiums: np.ndarray,
     service_levels: np.ndarray,
     found: np.ndarray,
 ) -> bool:
-    make, own, external, own_price, holding = figures
-    offers = len(prices)
+    """Fill `found` [offer, column] for `parameters[0]`. False if the search does not end."""
+    member = parameters[0]
+    make, own, external = member.production_rate, member.own_rate, member.external_rate
+    own_reward, holding = member.own_reward, member.holding_cost
+    rewards = member.external_reward + premiums
+    offers = len(premiums)
     best, ceiling = np.empty(offers), np.empty(offers)
     alive, active = np.empty(offers, np.int64), np.empty(offers, np.int64)
     live = 0
     for offer in range(offers):
         best[offer] = -np.inf
-        if prices[offer] > own_price:
+        if rewards[offer] > own_reward:
             sold = min(external, make)
         else:
             sold = min(external, max(make - own, service_levels[offer] * external))
-        ceiling[offer] = prices[offer] * sold + own_price * max(0.0, min(own, make - sold))
+        ceiling[offer] = rewards[offer] * sold + own_reward * max(0.0, min(own, make - sold))
         if service_levels[offer] < 1:
             alive[live] = offer
             live += 1
@@ -158,12 +163,12 @@ def _search(
             empty, above, stock, top = _chain(make, own, rate, base, rationing)
             fill = _pooled_fill(above, size)
             met = _level_met(fill, top)
-            own_profit = own * own_price * (1 - empty) - holding * stock
+            own_profit = own * own_reward * (1 - empty) - holding * stock
             kept, contends = 0, False
             for place in range(busy):
                 offer = active[place]
                 if met >= service_levels[offer]:
-                    profit = own_profit + external * fill * prices[offer]
+                    profit = own_profit + external * fill * rewards[offer]
                     contends |= profit >= best[offer] - PROFIT_TOLERANCE * abs(best[offer])
                     best[offer] = max(best[offer], profit)
                 if ceiling[offer] - holding * stock >= best[offer]:
@@ -198,9 +203,9 @@ def _search(
         live = kept
 
     for policy in contenders[1:]:
-        own_profit = own * own_price * policy[IN_STOCK] - holding * policy[STOCK]
+        own_profit = own * own_reward * policy[IN_STOCK] - holding * policy[STOCK]
         for offer in range(offers):
-            profit = own_profit + external * policy[FILL] * prices[offer]
+            profit = own_profit + external * policy[FILL] * rewards[offer]
             if (
                 service_levels[offer] < 1
                 and policy[-1] >= service_levels[offer]
@@ -216,40 +221,36 @@ def _search(
 def best_thresholds(
     member: Member,
     external_rate: float,
-    prices: np.ndarray,
+    premiums: np.ndarray,
     service_levels: np.ndarray,
     size: int = 1,
     limit: int | None = None,
 ) -> np.ndarray:
     """A row of the columns above for each offer; NaN where its service level cannot be met."""
     if member.is_variable:
-        return _best_in_lots(replace(member, external_rate=external_rate), prices, service_levels)
-    found = np.full((len(prices), PROFIT + 1), np.nan)
+        return _best_in_lots(replace(member, external_rate=external_rate), premiums, service_levels)
+    found = np.full((len(premiums), PROFIT + 1), np.nan)
     if external_rate == 0:
         service_levels = np.zeros_like(service_levels)
     if member.production_rate == 0 or member.own_rate + external_rate == 0:
         found[service_levels == 0] = 0.0
         return found
-    figures = (
-        member.production_rate,
-        member.own_rate,
-        external_rate,
-        member.own_price,
-        member.holding_cost,
-    )
-    if not _search(figures, size, 2**62 if limit is None else limit, prices, service_levels, found):
+    limit = 2**62 if limit is None else limit
+    parameters = parameters_of([member])
+    parameters["external_rate"] = external_rate
+    if not _search(parameters, size, limit, premiums, service_levels, found):
         raise TooLargeError(
             f"The best base stock of {member.name or 'a member'} is not settled after "
             f"{MAX_POLICIES:,} policies. Check that holding_cost ({member.holding_cost:g}) is in "
-            "the same units as the prices and rates, or lower the service level."
+            "the same units as the premiums and rates, or lower the service level."
         )
     return found
 
 
-def _best_in_lots(member: Member, prices: np.ndarray, service_levels: np.ndarray) -> np.ndarray:
+def _best_in_lots(member: Member, premiums: np.ndarray, service_levels: np.ndarray) -> np.ndarray:
     """For a member alone, in the lots that suit the demand that it faces."""
     lots = member_in_lots(member, lot := lot_size([member]))
-    found = best_thresholds(lots, lots.external_rate, prices * lot, service_levels)
+    found = best_thresholds(lots, lots.external_rate, premiums * lot, service_levels)
     found[:, [STOCK, EFFECTIVE_RATE]] *= lot
     columns = [BASE_STOCK, RATIONING_LEVEL]
     found[:, columns] = level_in_units(found[:, columns], lot)

@@ -12,9 +12,9 @@ from itertools import pairwise
 import numpy as np
 
 from coopnet.solvers.compiled import kernel
-from coopnet.solvers.exact.sweeps import EXTERNAL_PRICE, HOLDING, MAKE, OWN, OWN_PRICE
 from coopnet.solvers.state_space import StateSpace
 
+# States in a block: a few arrays of this length fit the first-level cache.
 _BLOCK = 1500
 # Below this many states for each thread, handing out the work costs more than it saves.
 _STATES_PER_THREAD = 50_000
@@ -23,13 +23,17 @@ _STATES_PER_THREAD = 50_000
 @kernel
 def _sweep(
     shape: tuple[np.ndarray, np.ndarray, np.ndarray],
-    terms: np.ndarray,
+    parameters: np.ndarray,
     pooled: float,
     always: bool,
     values: np.ndarray,
     updated: np.ndarray,
     blocks: tuple[int, int],
 ) -> None:
+    """One step from `values` to `updated`, both [state], for a range of `blocks`.
+
+    `shape` is each member's number of levels and stride, and its stock [member, place in a block].
+    """
     sizes, strides, inner_levels = shape
     length = inner_levels.shape[1]
     best_bid = np.empty(length)
@@ -42,8 +46,9 @@ def _sweep(
         for member in range(len(sizes)):
             stride, levels = strides[member], inner_levels[member]
             outer_level = float(first // stride % sizes[member])
-            make, own, holding = terms[MAKE, member], terms[OWN, member], terms[HOLDING, member]
-            own_price, external_price = terms[OWN_PRICE, member], terms[EXTERNAL_PRICE, member]
+            p = parameters[member]
+            make, own, holding = p.production_rate, p.own_rate, p.holding_cost
+            own_reward, external_reward = p.own_reward, p.external_reward
             room = sizes[member] - 1 - outer_level
 
             # Every load is unconditional and every choice a select, or the loops stay scalar.
@@ -58,8 +63,8 @@ def _sweep(
             for at in range(len(this)):
                 stock, worth = held[at] + outer_level, this[at] - below[at]
                 stocked = min(stock, 1.0)
-                total[at] += stocked * own * max(own_price - worth, floor) - holding * stock
-                bids[at] = max(bids[at], stocked * (external_price - worth))
+                total[at] += stocked * own * max(own_reward - worth, floor) - holding * stock
+                bids[at] = max(bids[at], stocked * (external_reward - worth))
         for at in range(length):
             out[at] += pooled * best_bid[at]
 
@@ -67,7 +72,7 @@ def _sweep(
 @kernel
 def _sweeps(
     shape: tuple[np.ndarray, np.ndarray, np.ndarray],
-    terms: np.ndarray,
+    parameters: np.ndarray,
     pooled: float,
     always: bool,
     values: np.ndarray,
@@ -76,7 +81,7 @@ def _sweeps(
 ) -> np.ndarray:
     updated = np.empty(len(values))
     for _ in range(sweeps):
-        _sweep(shape, terms, pooled, always, values, updated, blocks)
+        _sweep(shape, parameters, pooled, always, values, updated, blocks)
         values, updated = updated, values
     return values
 
@@ -92,15 +97,15 @@ class Box:
         self.shares = list(pairwise(cuts))
 
     def iterate(
-        self, terms: np.ndarray, pooled: float, always: bool, values: np.ndarray, sweeps: int
+        self, parameters: np.ndarray, pooled: float, always: bool, values: np.ndarray, sweeps: int
     ) -> np.ndarray:
         values = values - values[0]
         if len(self.shares) == 1:
-            return _sweeps(self.shape, terms, pooled, always, values, self.shares[0], sweeps)
+            return _sweeps(self.shape, parameters, pooled, always, values, self.shares[0], sweeps)
         updated = np.empty_like(values)
         with ThreadPoolExecutor(len(self.shares)) as pool:
             for _ in range(sweeps):
-                sweep = partial(_sweep, self.shape, terms, pooled, always, values, updated)
+                sweep = partial(_sweep, self.shape, parameters, pooled, always, values, updated)
                 list(pool.map(sweep, self.shares))
                 values, updated = updated, values
         return values

@@ -176,9 +176,8 @@ class Frontier:
         if self._highest_fill is not None:
             return False
         if self._reaches:
-            price = max(network.column("own_price").max(), network.money_scale / network.event_rate)
             tried = max(premium, *self._accuracy_at)
-            self._price(tried + price * self._reaches.pop(0), 0.0, np.inf)
+            self._price(tried + network.price_scale * self._reaches.pop(0), 0.0, np.inf)
         else:
             per_order = 1 / network.external_rate
             bound = self.pricing.add_best(per_order, 0.1 * FILL_SLACK, with_profit=False)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopnet.model.errors import TooLargeError
-from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
+from coopnet.model.network import ORDER_SHARE, Network
 from coopnet.model.policies import JointPolicy
 from coopnet.model.settings import Settings
 from coopnet.solvers.exact import sweeps
@@ -20,14 +20,25 @@ from coopnet.solvers.exact.box import Box
 from coopnet.solvers.markov.chain import DIRECT_BANDWIDTH, Chain
 from coopnet.solvers.state_space import StateSpace, count_cohorts, count_states
 
-AT_LIMIT = 3
+_MONEY = ("own_reward", "external_reward", "holding_cost")
+# Policy iteration takes some five steps. This many only ends one that cycles through ties.
 _MAX_IMPROVEMENTS = 100
+# Between evaluations. So many sweeps cost about as much as one evaluation.
 _BOX_SWEEPS = 20
+# If the same policy comes back this often, rounding is what keeps the bounds apart.
+_MOST_REPEATS = 4
+# While the policy still changes, an evaluation to this share of the gap is as good as a fine one.
+# After so many steps the roughness itself may be what changes it.
+_ROUGH, _ROUGH_STEPS = 0.02, 15
+# A fine evaluation leaves the rest of the accuracy to the choice of actions.
+_FINE = 0.4
+# Values are extrapolated by at most this many times the last change of prices.
+_FURTHEST = 1.5
 
 
 @dataclass(frozen=True)
 class Column:
-    """A policy's measures (with a last row, AT_LIMIT), and its profit at the table's prices."""
+    """A policy's measures, and its profit at the table's prices."""
 
     measures: np.ndarray
     profit: float
@@ -53,15 +64,9 @@ class Pricing:
         self._mass: np.ndarray | None = None
         self._moves: tuple[np.ndarray, ...] = ()
 
-        fields = ("production_rate", "own_rate", "own_price", "external_price", "holding_cost")
-        self._terms = np.array([network.column(field) for field in fields])
-        self._terms[[sweeps.MAKE, sweeps.OWN, sweeps.HOLDING]] /= network.event_rate
-        count = network.column("count")
-        self._per_member = np.array([count, np.ones_like(count), count, count])
-        self._earnings = np.zeros_like(self._per_member)
-        self._earnings[OWN_FILL] = count * network.column("own_rate") * network.column("own_price")
-        self._earnings[ORDER_SHARE] = network.external_rate * network.column("external_price")
-        self._earnings[MEAN_STOCK] = -count * network.column("holding_cost")
+        self._parameters = network.parameters.copy()
+        for rate in ("production_rate", "own_rate", "external_rate", "holding_cost"):
+            self._parameters[rate] /= network.event_rate
 
     @property
     def out_of_time(self) -> bool:
@@ -88,40 +93,43 @@ class Pricing:
 
         Returns an upper bound on what any policy earns with them.
         """
-        terms = self._terms.copy()
-        terms[sweeps.OWN_PRICE :] *= with_profit
-        terms[sweeps.OWN_PRICE] += own_subsidies
-        terms[sweeps.EXTERNAL_PRICE] += subsidy
-        prices = terms[sweeps.OWN_PRICE :].ravel()
+        parameters = self._parameters.copy()
+        if not with_profit:
+            for name in _MONEY:
+                parameters[name] = 0.0
+        parameters["own_reward"] += own_subsidies
+        parameters["external_reward"] += subsidy
+        prices = np.concatenate([parameters[name] for name in _MONEY])
         values = self._first_values(prices)
         goal = accuracy / self.network.event_rate
         tables, chain, evaluated = self.space.tables, None, np.zeros(0, dtype=np.int64)
         bound, repeats = np.inf, 0
         for step in range(_MAX_IMPROVEMENTS):
             if self._box:
-                values = self._box.iterate(terms, self._pooled, self._always, values, _BOX_SWEEPS)
+                values = self._box.iterate(
+                    parameters, self._pooled, self._always, values, _BOX_SWEEPS
+                )
             actions = np.empty(self.space.states, dtype=np.int64)
             lower, upper = sweeps.improve(
-                tables, terms, self._pooled, self._always, values, actions
+                tables, parameters, self._pooled, self._always, values, actions
             )
             bound = min(bound, upper)
             if chain is None or not np.array_equal(actions, evaluated):
-                (chain, rewards), evaluated, repeats = self._chain(terms, actions), actions, 0
-            elif (repeats := repeats + 1) == 4:
-                break  # rounding keeps the bounds apart
+                (chain, rewards), evaluated, repeats = self._chain(parameters, actions), actions, 0
+            elif (repeats := repeats + 1) == _MOST_REPEATS:
+                break
             if bound - lower <= goal or self.out_of_time:
                 break
-            # While the policy still changes, a rough evaluation is as good as a fine one.
-            rough = 0.0 if repeats or step > 15 else 0.02 * (upper - lower)
-            values = chain.relative_values(rewards, values, max(0.4 * goal, rough))
+            rough = 0.0 if repeats or step > _ROUGH_STEPS else _ROUGH * (upper - lower)
+            values = chain.relative_values(rewards, values, max(_FINE * goal, rough))
         assert chain is not None
         self._recent = [self._recent[-1], (prices, values)]
-        self._mass = chain.stationary(self._mass)
-        measures = sweeps.tally(tables, actions, self._mass) / self._per_member
+        self._mass, network = chain.stationary(self._mass), self.network
+        measures = sweeps.tally(tables, self._parameters, actions, self._mass)
         self.columns.append(
             Column(
                 measures,
-                float(np.vdot(measures, self._earnings)),
+                float(network.member_profits(measures) @ network.parameters["count"]),
                 float(measures[ORDER_SHARE].sum()),
                 zlib.compress(actions.data, 1) if self.settings.store_policy else b"",
             )
@@ -133,11 +141,11 @@ class Pricing:
         (older, older_values), (newer, newer_values) = self._recent[0], self._recent[-1]
         if len(older) and (length := (step := newer - older) @ step):
             along = (prices - newer) @ step / length
-            if -1.5 <= along <= 1.5:
+            if abs(along) <= _FURTHEST:
                 return newer_values + along * (newer_values - older_values)
         return newer_values
 
-    def _chain(self, terms: np.ndarray, actions: np.ndarray) -> tuple[Chain, np.ndarray]:
+    def _chain(self, parameters: np.ndarray, actions: np.ndarray) -> tuple[Chain, np.ndarray]:
         space = self.space
         if not self._moves:
             cells = (2, space.states * space.width)
@@ -145,7 +153,7 @@ class Pricing:
             self._moves = (starts, np.empty(cells, dtype=np.uint32), np.empty(cells))
         starts, targets, rates = self._moves
         moves, rewards = (starts, targets, rates), np.empty(space.states)
-        sweeps.build_chain(space.tables, terms, self._pooled, actions, moves, rewards)
+        sweeps.build_chain(space.tables, parameters, self._pooled, actions, moves, rewards)
         return Chain(moves, space.bandwidth), rewards
 
     def mixed_policy(self, weights: dict[int, float]) -> JointPolicy:
@@ -157,7 +165,7 @@ class Pricing:
         occupied, acted = np.zeros(space.states), np.zeros((3, space.states, space.width))
         for index in sorted(weights, key=weights.__getitem__):
             actions = np.frombuffer(zlib.decompress(self.columns[index].packed_actions), np.int64)
-            mass = weights[index] * self._chain(self._terms, actions.copy())[0].stationary()
+            mass = weights[index] * self._chain(self._parameters, actions.copy())[0].stationary()
             choices = sweeps.unpack(actions, space.width)
             occupied += mass
             acted += choices * mass[:, None]

@@ -58,7 +58,7 @@ class Floors:
     def __init__(self, pricing: Pricing, premium: float, service_level: float) -> None:
         network = pricing.network
         self.pricing, self.premium = pricing, premium
-        own_rates = network.column("own_rate") * network.column("count")
+        own_rates = network.parameters["own_rate"] * network.parameters["count"]
         self.rates = np.append(network.external_rate, own_rates)
         self.service_levels = np.where(self.rates > 0, service_level, 0.0)
         self.scale = network.money_scale + network.external_rate * premium
@@ -141,7 +141,7 @@ def protect(
         free.upper,
         free.shortfall,
     )
-    has_own = pricing.network.column("own_rate") > 0
+    has_own = pricing.network.parameters["own_rate"] > 0
     for offer in np.flatnonzero(free.lower > -np.inf):
         own_fills = [pricing.columns[at].measures[OWN_FILL] for at in free.columns[offer]]
         if ((free.weights[offer] @ own_fills)[has_own] >= service_levels[offer]).all():

@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
-from coopnet.model.network import Network
+from coopnet.model.network import AT_LIMIT, Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.exact.frontier import Frontier, allowed_gap
-from coopnet.solvers.exact.pricing import AT_LIMIT, Pricing
+from coopnet.solvers.exact.pricing import Pricing
 from coopnet.solvers.stock_limits import Limits, solve_within_limits
 
 

@@ -3,15 +3,16 @@
 A state's actions are one integer: bits 2s and 2s + 1 say whether cohort s produces and serves own
 customers, and the top bits hold the cohort that takes the next order, plus one.
 
-`terms` has a column for each group, and the rows below. Rates are shares of the event rate.
+`parameters` is [group], and its rates are shares of the event rate, as is the `pooled` rate.
+`values`, `actions`, `rewards` and `mass` are [state].
 """
 
 import numpy as np
 
+from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MEASURES, ORDER_SHARE, OWN_FILL
 from coopnet.solvers.compiled import inlined, kernel
 from coopnet.solvers.state_space import COUNT, DOWN, LEVEL, UP
 
-MAKE, OWN, OWN_PRICE, EXTERNAL_PRICE, HOLDING = range(5)
 MAX_COHORTS = 28
 ROUTE_SHIFT = 2 * MAX_COHORTS
 
@@ -30,7 +31,7 @@ def _advance(local: np.ndarray, sizes: np.ndarray) -> None:
 @kernel
 def improve(
     tables: Tables,
-    terms: np.ndarray,
+    parameters: np.ndarray,
     pooled: float,
     always: bool,
     values: np.ndarray,
@@ -50,27 +51,31 @@ def improve(
         chosen, forgone, best_bid = 0.0, 0.0, -np.inf
         action, place, taker, must_take = 0, 0, 0, False
         for group in range(len(sizes)):
-            own, own_price = terms[OWN, group], terms[OWN_PRICE, group]
-            external_price = terms[EXTERNAL_PRICE, group]
-            own_first = own > 0 and (always or pooled == 0 or own_price >= external_price)
+            member = parameters[group]
+            own, own_reward, external_reward = (
+                member.own_rate,
+                member.own_reward,
+                member.external_reward,
+            )
+            own_first = own > 0 and (always or pooled == 0 or own_reward >= external_reward)
             row = np.uint64(firsts[group] + local[group])
             for cohort in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
                 count = cohorts[cohort, COUNT]
                 rise = values[np.uint64(state + cohorts[cohort, UP])] - here
                 if rise > 0:
-                    chosen += count * terms[MAKE, group] * rise
+                    chosen += count * member.production_rate * rise
                     action |= 1 << 2 * place
                 if cohorts[cohort, DOWN]:
-                    chosen -= count * cohorts[cohort, LEVEL] * terms[HOLDING, group]
+                    chosen -= count * cohorts[cohort, LEVEL] * member.holding_cost
                     worth = here - values[np.uint64(state - cohorts[cohort, DOWN])]
-                    if own_first or own_price >= worth:
-                        chosen += count * own * (own_price - worth)
+                    if own_first or own_reward >= worth:
+                        chosen += count * own * (own_reward - worth)
                         action |= 2 << 2 * place
-                        if not always and own_price < worth:
-                            forgone += count * own * (worth - own_price)
+                        if not always and own_reward < worth:
+                            forgone += count * own * (worth - own_reward)
                     must_take |= not own_first
-                    if external_price - worth > best_bid:
-                        best_bid, taker = external_price - worth, place + 1
+                    if external_reward - worth > best_bid:
+                        best_bid, taker = external_reward - worth, place + 1
                 place += 1
         if pooled and (best_bid > 0 or must_take):
             chosen += pooled * best_bid
@@ -85,7 +90,7 @@ def improve(
 @kernel
 def build_chain(
     tables: Tables,
-    terms: np.ndarray,
+    parameters: np.ndarray,
     pooled: float,
     actions: np.ndarray,
     moves: tuple[np.ndarray, np.ndarray, np.ndarray],
@@ -98,20 +103,21 @@ def build_chain(
     for state in range(len(actions)):
         action, place, reward = actions[state], 0, 0.0
         for group in range(len(sizes)):
+            member = parameters[group]
             row = np.uint64(firsts[group] + local[group])
             for cohort in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
                 count = cohorts[cohort, COUNT]
                 if action >> 2 * place & 1:
                     targets[1, ups] = state + cohorts[cohort, UP]
-                    rates[1, ups] = count * terms[MAKE, group]
+                    rates[1, ups] = count * member.production_rate
                     ups += 1
-                selling = (action >> 2 * place + 1 & 1) * count * terms[OWN, group]
-                reward += selling * terms[OWN_PRICE, group]
-                reward -= count * cohorts[cohort, LEVEL] * terms[HOLDING, group]
+                selling = (action >> 2 * place + 1 & 1) * count * member.own_rate
+                reward += selling * member.own_reward
+                reward -= count * cohorts[cohort, LEVEL] * member.holding_cost
                 place += 1
                 if action >> ROUTE_SHIFT == place:
                     selling += pooled
-                    reward += pooled * terms[EXTERNAL_PRICE, group]
+                    reward += pooled * member.external_reward
                 if selling:
                     targets[0, downs] = state - cohorts[cohort, DOWN]
                     rates[0, downs] = selling
@@ -122,23 +128,25 @@ def build_chain(
 
 
 @kernel
-def tally(tables: Tables, actions: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    """By group: members serving own customers, share of orders, stock, members at the limit."""
+def tally(
+    tables: Tables, parameters: np.ndarray, actions: np.ndarray, mass: np.ndarray
+) -> np.ndarray:
+    """The policy's measures, [measure, group]."""
     sizes, firsts, starts, cohorts = tables
     local = np.zeros(len(sizes), np.int64)
-    totals = np.zeros((4, len(sizes)))
+    totals = np.zeros((MEASURES, len(sizes)))
     for state in range(len(actions)):
         if mass[state]:
             action, place = actions[state], 0
             for group in range(len(sizes)):
                 row = firsts[group] + local[group]
                 for cohort in range(starts[row], starts[row + 1]):
-                    weight = mass[state] * cohorts[cohort, COUNT]
-                    totals[0, group] += weight * (action >> 2 * place + 1 & 1)
+                    weight = mass[state] * cohorts[cohort, COUNT] / parameters[group].count
+                    totals[OWN_FILL, group] += weight * (action >> 2 * place + 1 & 1)
                     place += 1
-                    totals[1, group] += mass[state] * (action >> ROUTE_SHIFT == place)
-                    totals[2, group] += weight * cohorts[cohort, LEVEL]
-                    totals[3, group] += weight * (cohorts[cohort, UP] == 0)
+                    totals[ORDER_SHARE, group] += mass[state] * (action >> ROUTE_SHIFT == place)
+                    totals[MEAN_STOCK, group] += weight * cohorts[cohort, LEVEL]
+                    totals[AT_LIMIT, group] += weight * (cohorts[cohort, UP] == 0)
         _advance(local, sizes)
     return totals
 

@@ -6,20 +6,18 @@ import numpy as np
 
 from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
-from coopnet.solvers.index.one_member import (
-    HOLDING,
-    PRODUCE,
-    SERVE_OWN,
-    TAKE_ORDER,
-    equilibrium,
-    relaxed,
-)
+from coopnet.solvers.index.auction import equilibrium
+from coopnet.solvers.index.one_member import PRODUCE, SERVE_OWN, TAKE_ORDER, relaxed
 from coopnet.solvers.index.stock_range import StockRange
 
+# Longer tables would take too long to warm up in a simulation.
 _HIGHEST_STOCK = 1500
 # Stock levels above all but this much of the probability are cut from a member's table.
 _TAIL = 1e-5
+# Real orders come more slowly than in the relaxation, so its stocks get this much more room.
 _HEADROOM = 10
+# Enough for best responses to settle. Subsidies on own service take as many again.
+_ROUNDS = 80
 # A probability this close to 0 or 1 is rounded, to keep the tables plain.
 _PLAIN = 0.02
 
@@ -47,15 +45,16 @@ class Candidates:
         sell. It is no reason to refuse an order.
         """
         while True:
-            figures, worth = self.stocks.figures(subsidy), np.zeros_like(self.worth)
+            parameters, worth = self.stocks.parameters(subsidy), np.zeros_like(self.worth)
             pooled = self.network.external_rate
-            _, mass, chosen = relaxed(figures, pooled, self.always, own_floors, worth)
+            _, mass, chosen = relaxed(
+                parameters, self.stocks.limits, pooled, self.always, own_floors, worth
+            )
             if not self._widened(mass):
                 break
-        bids = self.network.column("external_price")[:, None] - worth
+        bids = self.network.parameters["external_reward"][:, None] - worth
         if subsidy < 0:
             chosen[TAKE_ORDER, :, 1:] = np.maximum(chosen[TAKE_ORDER], bids >= 0)[:, 1:]
-        # Real orders come more slowly than in the relaxation, so leave room above its stocks.
         reach = (1 - mass.cumsum(axis=1) >= _TAIL).sum(axis=1) + _HEADROOM
         return self._tabled(chosen, bids, reach)
 
@@ -64,20 +63,21 @@ class Candidates:
     ) -> LocalPolicy:
         """Each member plans against the others' bids, as if h were `holding_factor` times h."""
         while True:
-            figures = self.stocks.figures(subsidy)
-            figures[:, HOLDING] *= holding_factor
+            parameters = self.stocks.parameters(subsidy)
+            parameters["holding_cost"] *= holding_factor
             chosen = equilibrium(
-                figures,
+                parameters,
+                self.stocks.limits,
                 self.network.external_rate,
                 self.always,
                 own_floors,
                 (self.worth, self.mass, self.own_subsidies),
-                160 if own_floors.any() else 80,
+                _ROUNDS * (1 + bool(own_floors.any())),
             )
             if not self._widened(self.mass):
                 break
         chosen = np.where(np.minimum(chosen, 1 - chosen) < _PLAIN, chosen.round(), chosen)
-        bids = self.network.column("external_price")[:, None] - self.worth
+        bids = self.network.parameters["external_reward"][:, None] - self.worth
         return self._tabled(chosen, bids, (1 - self.mass.cumsum(axis=1) >= _TAIL).sum(axis=1))
 
     def _tabled(self, chosen: np.ndarray, bids: np.ndarray, reach: np.ndarray) -> LocalPolicy:

@@ -15,13 +15,16 @@ from coopnet.solvers.index.stock_range import StockRange
 from coopnet.solvers.stock_limits import out_of_reach
 from coopnet.solvers.threshold_search import FILL, threshold_measures
 
+# Past this stock the bound is given up, as a member's solve would take seconds.
 _HIGHEST_STOCK = 50_000
+# A stock limit is immaterial if the chain spends no more of its time there.
 _NO_MASS = 1e-12
-
-
-def price_scale(network: Network) -> float:
-    prices = max(network.column("own_price").max(), network.column("external_price").max())
-    return float(max(prices, network.money_scale / network.event_rate))
+# In price scales: the bisection ends this close, or gives up on meeting the level this high.
+_CLOSE, _HIGHEST_SUBSIDY = 1e-7, 1e4
+# More than those two need.
+_MOST_STEPS = 60
+# Added to the bound, in money scales, to cover rounding.
+_ROUNDING = 1e-9
 
 
 def proved_infeasible(network: Network, own_service: str, service_level: float) -> bool:
@@ -54,15 +57,20 @@ def relax(network: Network, own_service: str, service_level: float) -> tuple[flo
     The bound is NaN if the members' stocks could not be bounded.
     """
     stocks = StockRange(network, _HIGHEST_STOCK)
-    pooled, count = network.external_rate, network.column("count")
-    own_floors = service_level * (network.column("own_rate") > 0) * (own_service == "protected")
+    pooled, count = network.external_rate, network.parameters["count"]
+    own_floors = service_level * (network.parameters["own_rate"] > 0) * (own_service == "protected")
     worth = stocks.padded(np.zeros((len(count), 1)))
     best, low, high, subsidy = np.nan, -np.inf, np.inf, 0.0
-    unit = price_scale(network)
-    for _ in range(60):
+    scale = network.price_scale
+    for _ in range(_MOST_STEPS):
         while True:
             gains, mass, actions = relaxed(
-                stocks.figures(subsidy), pooled, own_service == "always", own_floors, worth
+                stocks.parameters(subsidy),
+                stocks.limits,
+                pooled,
+                own_service == "always",
+                own_floors,
+                worth,
             )
             at_limit = mass[np.arange(len(count)), stocks.limits]
             if not stocks.widen(at_limit > _NO_MASS):
@@ -76,10 +84,10 @@ def relax(network: Network, own_service: str, service_level: float) -> tuple[flo
         if not pooled or (subsidy == 0 and service_level <= taken <= 1):
             break
         low, high = (low, subsidy) if taken > fill else (subsidy, high)
-        if high - low < 1e-7 * unit or low > 1e4 * unit:
+        if high - low < _CLOSE * scale or low > _HIGHEST_SUBSIDY * scale:
             break
         if np.isfinite(high - low):
             subsidy = (low + high) / 2
         else:
-            subsidy = 2 * low + unit if high == np.inf else 2 * high - unit
-    return float(best + 1e-9 * network.money_scale), subsidy
+            subsidy = 2 * low + scale if high == np.inf else 2 * high - scale
+    return float(best + _ROUNDING * network.money_scale), subsidy

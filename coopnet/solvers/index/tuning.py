@@ -16,7 +16,6 @@ from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import DEFAULT_PRECISION, Settings
 from coopnet.solvers.index.candidates import Candidates, blend, with_reserve
-from coopnet.solvers.index.relaxation import price_scale
 from coopnet.solvers.policies.joint import evaluate_exactly
 from coopnet.solvers.policies.measure import is_small
 from coopnet.solvers.policies.simulation import SHORT_WARM_UP, simulate
@@ -47,9 +46,11 @@ class IndexTuner:
         self.network, self.settings, self.service_level = network, settings, service_level
         self.candidates = Candidates(network, settings.own_service)
         self.trials: list[Evaluated] = []
-        self.protected = (network.column("own_rate") > 0) & (settings.own_service == "protected")
+        self.protected = (network.parameters["own_rate"] > 0) & (
+            settings.own_service == "protected"
+        )
         self.own_floors = service_level * self.protected
-        self.price_scale = price_scale(network)
+        self.price_scale = network.price_scale
 
     def _evaluate(self, policy: LocalPolicy, fine: bool, stream: int = _TUNING_STREAM) -> Evaluated:
         if is_small(policy, _FINE_STATES if fine else _ROUGH_STATES):

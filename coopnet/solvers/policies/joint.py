@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from coopnet.model.errors import InputError
-from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, OWN_FILL
-from coopnet.model.performance import AVAILABLE, Performance
+from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE, OWN_FILL
+from coopnet.model.performance import Performance
 from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
 from coopnet.solvers.markov.chain import Chain
 from coopnet.solvers.state_space import Cohorts, StateSpace
@@ -31,7 +31,7 @@ class Tabulated:
 
     def measures(self, mass: np.ndarray) -> np.ndarray:
         """The measures when the states are occupied in these proportions."""
-        cohorts, count = self.cohorts, self.network.column("count")
+        cohorts, count = self.cohorts, self.network.parameters["count"]
         seen = np.flatnonzero(mass)
         groups, weight = cohorts.group[seen].ravel(), mass[seen, None]
         each = weight * cohorts.members[seen]
@@ -52,8 +52,10 @@ class Tabulated:
 
         network, cohorts = self.network, self.cohorts
         states = len(cohorts.group)
-        making = cohorts.members * network.column("production_rate")[cohorts.group] * self.produce
-        selling = cohorts.members * network.column("own_rate")[cohorts.group] * self.serve_own
+        making = (
+            cohorts.members * network.parameters["production_rate"][cohorts.group] * self.produce
+        )
+        selling = cohorts.members * network.parameters["own_rate"][cohorts.group] * self.serve_own
         selling += network.external_rate * self.take_order
         sides = []
         for rates, steps in ((selling, -cohorts.down), (making, cohorts.up)):

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
-from coopnet.model.performance import AVAILABLE
+from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
 from coopnet.solvers.policies import events
 from coopnet.solvers.policies.joint import Tabulated
@@ -16,7 +15,7 @@ _GENERATED_AT_ONCE = 200_000
 
 
 def _alias(network: Network, group_of: np.ndarray) -> np.ndarray:
-    own = np.column_stack([network.column("production_rate"), network.column("own_rate")])
+    own = np.column_stack([network.parameters["production_rate"], network.parameters["own_rate"]])
     rates = np.append(own[group_of], network.external_rate)
     rates[-1] += not rates.any()
     return events.alias_table(rates)
@@ -38,7 +37,7 @@ class LocalRuns:
         rank_of = np.unique(standing, return_inverse=True)[1]
         self.rank_of = rank_of.astype(np.uint64)
         pairs = np.unique(rank_of * groups + np.arange(groups).repeat(width))
-        room = np.bincount(pairs // groups, policy.network.column("count")[pairs % groups])
+        room = np.bincount(pairs // groups, policy.network.parameters["count"][pairs % groups])
         firsts = room.cumsum() - room
         # Everyone starts empty, and so in the last queue: those who take no order.
         last, producers = len(room) - 1, np.arange(len(group_of))
@@ -67,7 +66,7 @@ class LocalRuns:
             self.alias, self.chances, self.rank_of, self.states[run], self.seeds[run:], steps
         )
         shape = policy.produce.shape
-        time = spent.reshape(shape) / (steps * policy.network.column("count")[:, None])
+        time = spent.reshape(shape) / (steps * policy.network.parameters["count"][:, None])
         found = np.empty((4, shape[0]))
         found[OWN_FILL] = (time * policy.serve_own).sum(axis=1)
         found[ORDER_SHARE] = taken.reshape(shape).sum(axis=1) / max(offered, 1)

@@ -25,7 +25,7 @@ _LARGE = 1000
 
 def _warm_up_time(policy: Policy, lot: float) -> float:
     """Time for the slowest member to fill its stock, or to wander across it, several times."""
-    make, top = policy.network.column("production_rate") / lot, np.array(policy.limits) / lot
+    make, top = policy.network.parameters["production_rate"] / lot, np.array(policy.limits) / lot
     times = (20 + 5 * top + top**2 / 2)[make > 0] / make[make > 0]
     return times.max(initial=0)
 
@@ -68,7 +68,7 @@ def simulate(
         while True:
             sums, length = sums + stretch * advance(stretch), length + stretch
             measures = sums / length
-            profits = network.member_profits(measures) @ network.column("count")
+            profits = network.member_profits(measures) @ network.parameters["count"]
             profit_error = float(spread * profits.std(ddof=1))
             fill_error = float(spread * network.fill_rate(measures).std(ddof=1))
             if network.external_rate:

@@ -56,7 +56,7 @@ class GeneratedTrial:
         tallies = run.run(timeline, np.arange(timeline.periods)[:, None])[1:]
         each = measures_of(network, tallies, timeline.demand[1:], timeline.period_length)
         spread = stdtrit(_BATCHES - 1, 0.975) / np.sqrt(_BATCHES)
-        profits = network.member_profits(each) @ network.column("count")
+        profits = network.member_profits(each) @ network.parameters["count"]
         return Performance(
             network,
             each.mean(axis=0),

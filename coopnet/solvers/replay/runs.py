@@ -5,9 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
+from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.orders import EXTERNAL, OWN
-from coopnet.model.performance import AVAILABLE
 from coopnet.solvers.replay.threshold_kernel import run_thresholds
 from coopnet.solvers.replay.timeline import Timeline
 
@@ -31,7 +30,7 @@ class ThresholdRun:
     def __init__(self, network: Network, thresholds: np.ndarray, routing: str, full: bool) -> None:
         self.thresholds = np.ascontiguousarray(thresholds[:, network.group_of], dtype=float)
         self.at_random = routing == "random"
-        makes = network.column("production_rate")[network.group_of] > 0
+        makes = network.parameters["production_rate"][network.group_of] > 0
         self.stock = self.thresholds[0] * makes * full
 
     def copy(self) -> "ThresholdRun":
@@ -73,7 +72,7 @@ def measures_of(
 
     Where nothing was ordered, nothing was refused.
     """
-    count = network.column("count")
+    count = network.parameters["count"]
     if len(count) < network.size:
         firsts = (count.cumsum() - count).astype(int)
         tallies, demand = (np.add.reduceat(part, firsts, axis=-1) for part in (tallies, demand))

@@ -160,7 +160,7 @@ class ReplayAlone:
         return False, rejecting
 
     def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
-        network, offered = self.network, self.network.column("external_rate")
+        network, offered = self.network, self.network.parameters["external_rate"]
         answers = Answers.blank(network, len(service_levels), APPROXIMATE)
         for offer, (premium, service_level) in enumerate(
             zip(premiums, service_levels, strict=True)

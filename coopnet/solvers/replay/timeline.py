@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from coopnet.model.member import VARIABILITIES
 from coopnet.model.network import Network
 from coopnet.model.orders import EXTERNAL, OWN, OrderLog
 
@@ -95,7 +96,8 @@ class Timeline:
 
 
 def _by_producer(network: Network, field: str) -> np.ndarray:
-    return network.column(field)[network.group_of]
+    by_group = network.column(field) if field in VARIABILITIES else network.parameters[field]
+    return by_group[network.group_of]
 
 
 def _poisson(rate: float, span: float, luck: np.random.Generator) -> np.ndarray:

@@ -84,14 +84,16 @@ class _Search:
         self.multiplier, self.penalty = 0.0, self.money_scale
         self.finished = True
         trades = np.array([network.can_trade(group) for group in network.groups])
-        outsiders, own = network.external_rate > 0, network.column("own_rate") > 0
+        outsiders, own = network.external_rate > 0, network.parameters["own_rate"] > 0
         # A level that could change nothing stays at 0.
         self.matters = trades * np.array([trades, trades * outsiders, own * outsiders])
 
     def figures(self, thresholds: np.ndarray) -> tuple[float, float]:
         """The profit, and the log of the lost share over what the promise allows."""
         measures, assured = self.tuner.assess(thresholds)
-        profit = self.network.member_profits(measures, self.premium) @ self.network.column("count")
+        profit = (
+            self.network.member_profits(measures, self.premium) @ self.network.parameters["count"]
+        )
         self.tried[thresholds.tobytes()] = assured, profit, thresholds
         return profit, math.log((1 - assured + _NO_LOSS) / (1 - self.service_level + _NO_LOSS))
 
@@ -106,7 +108,7 @@ class _Search:
 
     def first(self) -> np.ndarray:
         """Base stocks in proportion to capacity, doubled for as long as that helps."""
-        make = self.network.column("production_rate")
+        make = self.network.parameters["production_rate"]
         shape = np.outer([1, 0, 0], make / (make.max() or 1))
         thresholds, worse = self.allowed(0 * shape), 0
         best = self.merit(thresholds)
@@ -143,7 +145,7 @@ class _Search:
         """Climb at each stride in turn. Returns the best of all the rules tried so far."""
         network, spent = self.network, len(self.tried)
         held = self.tuner.assess(thresholds)[0][MEAN_STOCK] + 1
-        self.penalty = (held * network.column("holding_cost")) @ network.column("count")
+        self.penalty = (held * network.parameters["holding_cost"]) @ network.parameters["count"]
         for turn, stride in enumerate((*_STRIDES, *_STRIDES[-1:] * _LAST_TRIES), start=1):
             most_rules = spent + self.tuner.most_rules * turn / len(_STRIDES)
             thresholds = self.climb(thresholds, stride, most_rules)

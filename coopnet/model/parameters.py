@@ -1,0 +1,38 @@
+"""A member's rates and net rewards: the one record from which every solver reads them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from coopnet.model.member import Member
+
+# Rates and the holding cost are for one member and a unit of time. Rewards are for a unit sold.
+PARAMETERS = np.dtype(
+    [
+        ("count", float),
+        ("production_rate", float),  # μ
+        ("own_rate", float),  # λ
+        ("external_rate", float),  # λe
+        ("own_reward", float),  # p in the paper
+        ("external_reward", float),  # pe in the paper
+        ("holding_cost", float),  # h
+    ],
+    align=True,
+)
+
+
+def parameters_of(members: Iterable[Member]) -> np.ndarray:
+    """A record for each. Python reads `records["own_rate"]`, and kernels `records[i].own_rate`."""
+    rows = [
+        (
+            m.count,
+            m.production_rate,
+            m.own_rate,
+            m.external_rate,
+            m.own_price,
+            m.external_price,
+            m.holding_cost,
+        )
+        for m in members
+    ]
+    return np.array(rows, dtype=PARAMETERS)
