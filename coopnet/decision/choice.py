@@ -12,11 +12,13 @@ from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.methods import METHODS, NETWORK_METHODS
-from coopnet.solvers.stock_limits import first_limits, obstacle, out_of_reach
+from coopnet.solvers.stock_limits import first_limits, out_of_reach
 from coopnet.solvers.variability import in_units, settings_in_lots
 
 # `auto` gives the exact method this long, which leaves time for the index method after it.
 AUTO_SECONDS = 45.0
+# Limits that are still to be raised need at least this many times their first step.
+_RAISING = 5
 
 
 @dataclass
@@ -68,11 +70,10 @@ def _auto(network: Network, service_level: float, settings: Settings) -> MethodA
     seconds = AUTO_SECONDS if settings.time_limit is None else settings.time_limit
     effort = partial(exact_effort, network, settings)
     first = effort(first_limits(network, effort))
-    # Limits that are still to be raised need time for more than the first step.
-    room = seconds if all(g.max_stock is not None for g in network.groups) else seconds / 5
+    room = seconds if all(g.max_stock is not None for g in network.groups) else seconds / _RAISING
     hopeless = out_of_reach(network, settings.own_service, np.array([service_level]))[0]
     exact = None
-    if hopeless or (first.seconds <= room and not obstacle(first)):
+    if hopeless or (first.seconds <= room and not first.obstacle()):
         exact = _by("exact", network, service_level, replace(settings, time_limit=seconds))
         if exact.proved:
             return exact

@@ -7,13 +7,27 @@ three either way in time.
 from dataclasses import dataclass
 from decimal import Decimal
 
+import psutil
+
+from coopnet.model.errors import TooLargeError
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.state_space import count_cohorts, count_states
 
 # HiGHS needs hours beyond this, so the plain LP may use a hundredth of `max_states`.
 LP_SHARE_OF_STATES = 0.01
+# Where stock limits are left open, they usually settle near this.
+USUAL_LIMIT = 20
+# Counts of states can pass the range of a float.
 _ASTRONOMICAL = 10**30
+# Less memory than this is not worth asking the system about.
+_LITTLE_GIGABYTES = 0.5
+
+# The exact method passes over every cohort of every state, about as often as stock has levels.
+_EXACT_SETUP_SECONDS, _SECONDS_PER_COHORT, _FEWEST_PASSES = 0.002, 7e-7, 8
+_BYTES_PER_STATE, _BYTES_PER_COHORT = 200, 50
+# For each member, the simplex method's time grows as the square of the states.
+_LP_SETUP_SECONDS, _LP_SECONDS, _LP_BYTES = 0.05, 1e-6, 20_000
 
 
 @dataclass(frozen=True)
@@ -29,15 +43,31 @@ class Effort:
         span, unit = (self.seconds, "s") if self.seconds < 7200 else (self.seconds / 3600, "hours")
         return f"{self.states:,} states (about {span:,.0f} {unit} and {self.gigabytes:,.1f} GB)"
 
+    def obstacle(self) -> str | None:
+        """Why a solve of this size may not start, if there is a reason."""
+        if self.states > self.max_states:
+            return f"past the limit of {self.max_states:,}"
+        if self.gigabytes <= _LITTLE_GIGABYTES:
+            return None
+        free = psutil.virtual_memory().available / 1e9
+        return f"more than the {free:.1f} GB that are free" if self.gigabytes > free else None
+
+    def refuse_if_too_large(self) -> None:
+        if reason := self.obstacle():
+            raise TooLargeError(
+                f"This network has {self}, {reason}. Use the method index (or sqa, if the members "
+                "are identical), lower max_stock, or raise max_states."
+            )
+
 
 def exact_effort(network: Network, settings: Settings, limits: tuple[int, ...]) -> Effort:
     states = count_states(network, limits)
     size, cohorts = min(states, _ASTRONOMICAL), count_cohorts(network, limits)
-    depth = max(max(limits), max(group.count for group in network.groups), 8)
-    seconds = 0.002 + 7e-7 * size * cohorts * min(depth, size**0.5)
+    depth = max(max(limits), max(group.count for group in network.groups), _FEWEST_PASSES)
+    seconds = _EXACT_SETUP_SECONDS + _SECONDS_PER_COHORT * size * cohorts * min(depth, size**0.5)
     if settings.own_service == "protected":
         seconds *= 1 + len(network.groups)
-    gigabytes = size * (200 + 50 * cohorts) / 1e9
+    gigabytes = size * (_BYTES_PER_STATE + _BYTES_PER_COHORT * cohorts) / 1e9
     return Effort(states, seconds, gigabytes, settings.max_states)
 
 
@@ -46,6 +76,6 @@ def lp_effort(network: Network, settings: Settings, limits: tuple[int, ...]) -> 
     for group, limit in zip(network.groups, limits, strict=True):
         states *= (limit + 1) ** group.count
     size = min(states, _ASTRONOMICAL)
-    seconds = 0.05 + 1e-6 * size**2 * network.size
-    gigabytes = size * network.size * 2e-5
+    seconds = _LP_SETUP_SECONDS + _LP_SECONDS * size**2 * network.size
+    gigabytes = size * network.size * _LP_BYTES / 1e9
     return Effort(states, seconds, gigabytes, int(settings.max_states * LP_SHARE_OF_STATES))

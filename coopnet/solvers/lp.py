@@ -19,7 +19,7 @@ from coopnet.model.errors import CoopnetError, check_choice
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers.effort import lp_effort
-from coopnet.solvers.stock_limits import Limits, refuse_if_too_large, solve_within_limits
+from coopnet.solvers.stock_limits import Limits, solve_within_limits
 
 _AT_LIMIT = 3
 
@@ -180,5 +180,5 @@ def stated_programme(
     network: Network, limits: Limits, settings: Settings, service_level: float
 ) -> Any:
     """The PuLP problem, with its objective in the user's own units."""
-    refuse_if_too_large(lp_effort(network, settings, limits))
+    lp_effort(network, settings, limits).refuse_if_too_large()
     return Programme(network, limits, settings.own_service).for_profit(0.0, service_level)

@@ -7,13 +7,12 @@ depend on the offers that are solved with it.
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
-import psutil
 
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
-from coopnet.model.errors import TooLargeError
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.effort import Effort
@@ -25,8 +24,18 @@ SolveAt = Callable[[Limits, np.ndarray, np.ndarray, float], Answers]
 _SETTLED = 10
 # A shortfall is final when a step closes less than this share of it.
 _HOPELESS = 0.02
+# A limit is not reached if stock spends no more than this share of the time at it.
 _NEVER = 1e-13
+# A solve this small costs about the same at any limit, so limits begin as high as stays so small.
 _FIRST_STATES = 500
+# But within these, for a network and for a lone member, whose states are cheap.
+_LOWEST_FIRST, _HIGHEST_FIRST, _HIGHEST_FIRST_ALONE = 4, 20, 64
+# A profit near 0 is judged against this share of the network's money scale.
+PROFIT_FLOOR = 1e-3
+# A step that is long enough to time corrects the estimate for the next, with a margin. One slow
+# step, such as one that compiled the kernels, may do so only up to a point.
+_TIMED_SECONDS, _PACE_MARGIN, _SLOWEST_PACE = 0.3, 1.5, 3.0
+_ROUNDING = 1e-12
 
 
 def raised(limit: int) -> int:
@@ -40,8 +49,7 @@ def first_limits(network: Network, effort: Callable[[Limits], Effort]) -> Limits
             for group in network.groups
         )
 
-    # A small solve costs about the same at any limit, so begin as high as stays small.
-    limit, highest = 4, 64 if network.size == 1 else 20
+    limit, highest = _LOWEST_FIRST, _HIGHEST_FIRST_ALONE if network.size == 1 else _HIGHEST_FIRST
     while limit < highest and effort(with_open_at(raised(limit))).states <= _FIRST_STATES:
         limit = raised(limit)
     return with_open_at(limit)
@@ -64,26 +72,7 @@ def _exceeds(
 ) -> np.ndarray:
     """With finite stock, neither all demand is served nor all capacity used."""
     needed = service_level * demand
-    return (needed > 0) & (needed >= np.minimum(demand, capacity * (1 - 1e-12)))
-
-
-def obstacle(effort: Effort) -> str | None:
-    """Why a solve of this size may not start, if there is a reason."""
-    if effort.states > effort.max_states:
-        return f"past the limit of {effort.max_states:,}"
-    if effort.gigabytes > 0.5 and effort.gigabytes > (
-        free := psutil.virtual_memory().available / 1e9
-    ):
-        return f"more than the {free:.1f} GB that are free"
-    return None
-
-
-def refuse_if_too_large(effort: Effort) -> None:
-    if reason := obstacle(effort):
-        raise TooLargeError(
-            f"This network has {effort}, {reason}. Use the method index (or sqa, if the members "
-            "are identical), lower max_stock, or raise max_states."
-        )
+    return (needed > 0) & (needed >= np.minimum(demand, capacity * (1 - _ROUNDING)))
 
 
 def solve_within_limits(
@@ -95,70 +84,105 @@ def solve_within_limits(
     effort: Callable[[Limits], Effort],
 ) -> Answers:
     """`solve_at` must report the `shortfall` of infeasible offers, and the time `at_limit`."""
-    started = time.monotonic()
-    deadline = started + (math.inf if settings.time_limit is None else settings.time_limit)
-    answers = Answers.blank(network, len(service_levels))
-    offers = np.flatnonzero(~out_of_reach(network, settings.own_service, service_levels))
-    if not len(offers):
-        return answers
+    clock, climb = _Clock(settings.time_limit), _Climb(network, settings, len(service_levels))
+    within_reach = np.flatnonzero(~out_of_reach(network, settings.own_service, service_levels))
+    if not len(within_reach):
+        return climb.answers
     first = first_limits(network, effort)
-    refuse_if_too_large(effort(first))
-    adjustable = np.array([g.max_stock is None and network.can_trade(g) for g in network.groups])
-    last_rise = np.full(len(service_levels), np.nan)
-    waiting = {first: offers}
-    pace = 1.0
+    effort(first).refuse_if_too_large()
+    waiting = {first: within_reach}
     while waiting:
         limits = min(waiting, key=sum)
-        offers, needs = waiting.pop(limits), effort(limits)
-        if limits != first:
-            late = time.monotonic() + pace * needs.seconds > deadline
-            if reason := obstacle(needs) or ("more than the time allows" if late else None):
-                _mark_unsettled(answers, offers, last_rise, f"{needs}, {reason}")
-                continue
-        started = time.monotonic()
-        part = solve_at(limits, premiums[offers], service_levels[offers], deadline)
-        if needs.seconds > 0.3:
-            pace = min(1.5 * (time.monotonic() - started) / needs.seconds, 3.0)
-        part.of_groups("max_stock")[:] = limits
-        if not adjustable.any():
-            answers.put(offers, part)
-            break
-
-        profit, before = part.total("profit"), answers.total("profit")[offers]
-        cut_short = (part.status == APPROXIMATE) | (part.status == NO_POLICY_FOUND)
-        improved = profit >= np.nan_to_num(before, nan=-np.inf)
-        if limits != first and cut_short.all() and not improved.any():
-            _mark_unsettled(answers, offers, last_rise, f"{needs}, and was not finished")
+        offers, needs, is_raised = waiting.pop(limits), effort(limits), limits != first
+        if is_raised and (reason := needs.obstacle() or clock.obstacle(needs)):
+            climb.stop(offers, f"{needs}, {reason}")
             continue
-        last_rise[offers] = (profit - before) / np.maximum(abs(profit), 1e-3 * network.money_scale)
-        grows = part.of_groups("at_limit") > _NEVER
-        grows[last_rise[offers] <= _SETTLED * settings.tolerance] = False
-        missed = part.total("shortfall")
-        closed = answers.total("shortfall")[offers] - missed
-        # Under the other rules, enough stock meets any level that capacity allows.
-        final = (closed < _HOPELESS * missed) & (settings.own_service == "always")
-        grows[(part.status == INFEASIBLE) & ~final] = True
-        grows &= adjustable
-        if not adjustable.all():
-            grows[(part.status == INFEASIBLE) & (closed < _HOPELESS * missed)] = False
-        answers.put(offers, part)
+        with clock.timing(needs):
+            step = solve_at(limits, premiums[offers], service_levels[offers], clock.deadline)
+        if is_raised and climb.was_wasted(offers, step):
+            climb.stop(offers, f"{needs}, and was not finished")
+            continue
+        for higher, climbing in climb.record(offers, limits, step).items():
+            waiting[higher] = np.union1d(waiting.get(higher, climbing), climbing)
+    return climb.answers
+
+
+class _Clock:
+    """Whether the next step would end in time, going by how the last compared with its estimate."""
+
+    def __init__(self, seconds: float | None) -> None:
+        self.deadline = time.monotonic() + (math.inf if seconds is None else seconds)
+        self._pace = 1.0
+
+    def obstacle(self, needs: Effort) -> str | None:
+        late = time.monotonic() + self._pace * needs.seconds > self.deadline
+        return "more than the time allows" if late else None
+
+    @contextmanager
+    def timing(self, needs: Effort) -> Iterator[None]:
+        started = time.monotonic()
+        yield
+        if needs.seconds > _TIMED_SECONDS:
+            pace = (time.monotonic() - started) / needs.seconds
+            self._pace = min(_PACE_MARGIN * pace, _SLOWEST_PACE)
+
+
+class _Climb:
+    """The latest answer to each offer. A step holds the answers to some offers at one limit."""
+
+    def __init__(self, network: Network, settings: Settings, offers: int) -> None:
+        self.network, self.settings = network, settings
+        self.answers = Answers.blank(network, offers)
+        self._open = np.array(
+            [g.max_stock is None and network.can_trade(g) for g in network.groups]
+        )
+        self._last_rise = np.full(offers, np.nan)
+
+    def was_wasted(self, offers: np.ndarray, step: Answers) -> bool:
+        """Whether the step was cut short before it improved on any answer."""
+        cut_short = (step.status == APPROXIMATE) | (step.status == NO_POLICY_FOUND)
+        before = np.nan_to_num(self.answers.total("profit")[offers], nan=-np.inf)
+        return bool(cut_short.all() and not (step.total("profit") >= before).any())
+
+    def record(self, offers: np.ndarray, limits: Limits, step: Answers) -> dict[Limits, np.ndarray]:
+        """Keep the step's answers. Returns the next limits, each with the offers that need it."""
+        step.of_groups("max_stock")[:] = limits
+        grows = self._worth_raising(offers, step) if self._open.any() else np.zeros((0, 0), bool)
+        self.answers.put(offers, step)
+        following = {}
         for pattern in np.unique(grows[grows.any(axis=1)], axis=0) if grows.any() else ():
             higher = tuple(raised(m) if up else m for m, up in zip(limits, pattern, strict=True))
-            climbing = offers[(grows == pattern).all(axis=1)]
-            waiting[higher] = np.union1d(waiting.get(higher, climbing), climbing)
-    return answers
+            following[higher] = offers[(grows == pattern).all(axis=1)]
+        return following
 
+    def _worth_raising(self, offers: np.ndarray, step: Answers) -> np.ndarray:
+        """[offer, group]: an open limit that is reached while profit rises, or that may help."""
+        profit, floor = step.total("profit"), PROFIT_FLOOR * self.network.money_scale
+        rise = (profit - self.answers.total("profit")[offers]) / np.maximum(abs(profit), floor)
+        self._last_rise[offers] = rise
+        grows = step.of_groups("at_limit") > _NEVER
+        grows[rise <= _SETTLED * self.settings.tolerance] = False
 
-def _mark_unsettled(answers: Answers, offers: np.ndarray, rises: np.ndarray, step: str) -> None:
-    for offer in offers:
-        limit = f"{answers.of_groups('max_stock')[offer].max() * answers.network.lot:.0f}"
-        stop = f"The stock limit stayed at {limit}, because the next step has {step}."
-        if answers.status[offer] in (OPTIMAL, APPROXIMATE):
-            answers.status[offer] = APPROXIMATE
-            last = "" if np.isnan(rises[offer]) else f" The last step added {rises[offer]:.4%}."
-            answers.note(offer, f"{stop} More stock may earn more.{last}")
-        else:
-            answers.status[offer] = NO_POLICY_FOUND
-            answers.note(offer, f"{stop} More stock may meet the service level.")
-        # That bound held only within the limit.
-        answers.total("upper_bound")[offer] = np.nan
+        missed = step.total("shortfall")
+        stuck = self.answers.total("shortfall")[offers] - missed < _HOPELESS * missed
+        # Otherwise enough stock meets any level that capacity allows, however slowly it nears it.
+        may_be_final = self.settings.own_service == "always" or not self._open.all()
+        unmet = step.status == INFEASIBLE
+        grows[unmet] = ~(stuck & may_be_final)[unmet, None]
+        return grows & self._open
+
+    def stop(self, offers: np.ndarray, next_step: str) -> None:
+        """Leave these offers as they are, and say that their limits did not settle."""
+        answers = self.answers
+        for offer in offers:
+            limit = f"{answers.of_groups('max_stock')[offer].max() * self.network.lot:.0f}"
+            stayed = f"The stock limit stayed at {limit}, because the next step has {next_step}."
+            if answers.status[offer] in (OPTIMAL, APPROXIMATE):
+                answers.status[offer], rise = APPROXIMATE, self._last_rise[offer]
+                last = "" if np.isnan(rise) else f" The last step added {rise:.4%}."
+                answers.note(offer, f"{stayed} More stock may earn more.{last}")
+            else:
+                answers.status[offer] = NO_POLICY_FOUND
+                answers.note(offer, f"{stayed} More stock may meet the service level.")
+            # That bound held only within the limit.
+            answers.total("upper_bound")[offer] = np.nan
