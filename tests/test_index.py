@@ -65,8 +65,7 @@ def test_a_marketplace_goes_through_auto_export_and_evaluate(tmp_path):
 
 
 def test_a_simulated_policy_meets_the_level_by_an_exact_check(monkeypatch):
-    monkeypatch.setattr(tuning, "_ROUGH_STATES", 0)
-    monkeypatch.setattr(tuning, "_FINE_STATES", 0)
+    monkeypatch.setattr(tuning, "is_small", lambda *_: False)
     crowd = [member(7, 4, 6, 100, 50, 15, count=12)]
     result = coopnet.solve(crowd, 0.75, method="index", max_stock=6, precision=0.003)
     assert result.network.fill_rate_error > 0

@@ -7,6 +7,7 @@ from coopnet.analysis.charts import curves, surface
 from coopnet.analysis.parts import Section
 from coopnet.analysis.study_results import StudyResults, axis_label
 from coopnet.model.comparison import percent_over, split_gain
+from coopnet.model.settings import UNNOTICED_MISS
 
 _GAIN_LABEL = "gain over working alone (%)"
 
@@ -49,7 +50,7 @@ def _findings(results: StudyResults, method: str, table: pd.DataFrame) -> list[s
             f"{best['lone_optimal_profit']:,.2f}, so pooling itself adds "
             f"{best['pooling_gain_percent']:.1f}%."
         )
-    below = table["lowest_own_fill_rate"] < results.values(method, "service_level") - 1e-7
+    below = table["lowest_own_fill_rate"] < results.values(method, "service_level") - UNNOTICED_MISS
     if neglected := (below & (table["decision"] == "cooperate")).sum():
         findings.append(
             f"At {neglected:,} of the points that pay, some member's own customers get a fill rate "

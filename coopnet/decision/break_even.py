@@ -15,7 +15,12 @@ from coopnet.solvers import threshold_search as search
 
 # Prices and service levels in; profits and rates of external sales out.
 Accepting = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+# Newton's method needs about five. This many only ends a search on noisy profits.
 _MAX_STEPS = 40
+# A profit is known to one tolerance, so a crossing is asked for to several.
+_SLACK = 10
+# A profit near 0 is judged against this share of the money scale.
+_PROFIT_FLOOR = 0.01
 
 
 def reject_profit(network: Network) -> float:
@@ -63,7 +68,7 @@ def network_break_even(
     if not network.external_rate:
         return np.full(len(service_levels), np.nan)
     target, scale = reject_profit(network), network.money_scale
-    slack = 10 * tolerance * max(target, 0.01 * scale)
+    slack = _SLACK * tolerance * max(abs(target), _PROFIT_FLOOR * scale)
     return _crossing(accepting, target, service_levels, slack, scale / network.event_rate)
 
 
@@ -76,5 +81,5 @@ def lone_break_even(member: Member, service_levels: np.ndarray) -> np.ndarray:
     if not member.external_rate:
         return np.full(len(service_levels), np.nan)
     target = search.best_rejecting(member)[search.PROFIT]
-    slack = 10 * search.PROFIT_TOLERANCE * max(target, member.holding_cost)
+    slack = _SLACK * search.PROFIT_TOLERANCE * max(abs(target), member.holding_cost)
     return _crossing(accepting, target, service_levels, slack, member.own_price or 1.0)

@@ -8,6 +8,7 @@ from coopnet.model.lots import lot_size
 from coopnet.model.member import Member, oddities
 from coopnet.model.network import Network
 from coopnet.model.results import IndependentResult, NetworkResult
+from coopnet.model.settings import UNNOTICED_MISS
 
 # One lot serves members whose own lots are within this factor of each other.
 _UNLIKE = 4
@@ -28,7 +29,7 @@ def about_own_customers(fill_rates: dict[str, float | None], service_level: floa
     below = [
         f"{name} ({fill:.1%})"
         for name, fill in fill_rates.items()
-        if fill is not None and fill < service_level - 1e-7
+        if fill is not None and fill < service_level - UNNOTICED_MISS
     ]
     if not below:
         return []

@@ -14,6 +14,7 @@ from coopnet.model.results import EvaluatedMember, Evaluation, Result, policy_of
 from coopnet.model.settings import (
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
+    UNNOTICED_MISS,
     Progress,
     Settings,
     silent,
@@ -69,7 +70,7 @@ def evaluate(
     ]
     if over:
         warnings.append(f"The policy allows more than the max_stock of {listed(over)}.")
-    if service_level is not None and found.surpluses(service_level, "free")[0] < -1e-7:
+    if service_level is not None and found.surpluses(service_level, "free")[0] < -UNNOTICED_MISS:
         verdict = "misses" if found.surpluses(service_level, "free", -1)[0] < 0 else "may miss"
         warnings.append(f"The policy {verdict} the service level of {service_level:g}.")
     by_group = [

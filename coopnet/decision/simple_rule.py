@@ -12,7 +12,7 @@ from coopnet.decision.records import rule_result
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.results import SimpleRule
-from coopnet.model.settings import FILL_SLACK, Settings
+from coopnet.model.settings import FILL_SLACK, TINY, Settings
 from coopnet.model.thresholds import ROUTINGS
 from coopnet.solvers.policies.joint import Tabulated, evaluate_exactly
 from coopnet.solvers.policies.measure import is_small
@@ -24,6 +24,10 @@ MAX_STATES = 300_000
 _MAX_RULES, _MAX_WORK = 1500, 10_000_000
 # The cost of missing the level, in money scales for a whole unit of fill rate.
 _PENALTIES = (1.0, 5.0, 1000.0)
+# What a policy does at a stock held for less of the time says nothing of its thresholds.
+_SELDOM = 1e-4
+# A step must add this share of the money scale.
+_WORTH_A_STEP = 1e-5
 
 
 def _usual_thresholds(policy: Policy) -> np.ndarray:
@@ -42,7 +46,7 @@ def _usual_thresholds(policy: Policy) -> np.ndarray:
             sums = np.zeros((2, *shape))
             np.add.at(sums[0], (cohorts.group, cohorts.level), weight * chance)
             np.add.at(sums[1], (cohorts.group, cohorts.level), weight)
-            return sums[0] / np.maximum(sums[1], 1e-300) * (sums[1] > 1e-4)
+            return sums[0] / np.maximum(sums[1], TINY) * (sums[1] > _SELDOM)
 
         chances = np.array(
             [
@@ -81,7 +85,7 @@ class _Search:
         return found.profit - penalty * self.network.money_scale * missed
 
     def climb(self, thresholds: np.ndarray, routing: str, penalty: float) -> np.ndarray:
-        groups, least = thresholds.shape[1], 1e-5 * self.network.money_scale
+        groups, least = thresholds.shape[1], _WORTH_A_STEP * self.network.money_scale
         movers = (np.ones(groups, dtype=int), *np.eye(groups, dtype=int))
         best = self.merit(thresholds, routing, penalty)
         improved = best > -np.inf

@@ -28,12 +28,15 @@ from coopnet.model.settings import (
     silent,
 )
 from coopnet.model.thresholds import LEVEL_FIELDS
+from coopnet.solvers.effort import USUAL_LIMIT
 from coopnet.solvers.independent import Independent
 from coopnet.solvers.methods import METHODS
 from coopnet.solvers.state_space import count_states
 
 # Up to this many states the offer's terms take a fraction of a second.
 _CHEAP_TERMS = 2000
+# For each of the terms' many solves, so that all of them take about as long as `auto` may.
+_TERMS_SECONDS, _UNASKED_SECONDS = AUTO_SECONDS / 10, AUTO_SECONDS / 40
 # A given max_stock is worth a warning when stock spends this share of the time at it.
 _OFTEN_FULL = 0.01
 
@@ -136,7 +139,9 @@ def solve(
         lone_optimal = lone_optimal_profit(network, settings, *offer)[0]
         split = records.gain_split(alone.profit, lone_optimal, together.profit)
     if method == "auto" and time_limit is None:
-        settings = replace(settings, time_limit=AUTO_SECONDS / (40 if terms is None else 10))
+        settings = replace(
+            settings, time_limit=_UNASKED_SECONDS if terms is None else _TERMS_SECONDS
+        )
     wants_terms = _terms_are_cheap(solved) if terms is None else terms
     result = results.Result(
         **records.verdict(together.profit, alone.profit, tolerance),
@@ -187,5 +192,7 @@ def _terms_are_cheap(solved: MethodAnswer) -> bool:
     network = solved.answers.network
     if solved.method != "exact":
         return solved.method == "sqa"
-    limits = np.nan_to_num(solved.answers.of_groups("max_stock")[0] / in_lots(network).lot, nan=20)
+    limits = np.nan_to_num(
+        solved.answers.of_groups("max_stock")[0] / in_lots(network).lot, nan=USUAL_LIMIT
+    )
     return count_states(network, [int(limit) for limit in limits]) <= _CHEAP_TERMS

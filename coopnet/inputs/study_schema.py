@@ -22,10 +22,12 @@ from coopnet.inputs.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole
 from coopnet.model.member import COLUMNS, DEFAULTS, VARIABILITIES, WHOLE_RANGES
 from coopnet.model.periods import DATE_ORDERS, DAYS_IN
 from coopnet.model.settings import (
+    COARSEST,
     DEFAULT_CONFIDENCE,
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
     DEFAULT_TOLERANCE,
+    FINEST,
     OWN_SERVICES,
 )
 from coopnet.model.thresholds import ROUTINGS
@@ -70,7 +72,7 @@ def _safe_name(name: str) -> str:
 
 
 def _small(value: float) -> float:
-    if not 1e-12 <= value <= 0.1:
+    if not FINEST <= value <= COARSEST:
         raise ValueError(f"{value:g} must be from 1e-12 to 0.1.")
     return value
 

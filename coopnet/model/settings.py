@@ -18,6 +18,12 @@ DEFAULT_PRECISION = 1e-3
 DEFAULT_CONFIDENCE = 0.9
 # A fill rate this close below the service level counts as meeting it.
 FILL_SLACK = 1e-9
+# A miss smaller than this gets no warning: other solvers and rounded tables leave as much.
+UNNOTICED_MISS = 1e-7
+# The range of a tolerance or a precision.
+FINEST, COARSEST = 1e-12, 0.1
+# Above 0 and below any figure, to keep a divisor or a probability from 0.
+TINY = 1e-300
 
 Progress = Callable[[str], None]
 
@@ -54,5 +60,5 @@ class Settings:
         if self.time_limit is not None:
             check_number("time_limit", self.time_limit)
         for field in ("tolerance", "precision"):
-            if not 1e-12 <= getattr(self, field) <= 0.1:
+            if not FINEST <= getattr(self, field) <= COARSEST:
                 raise InputError(f"{field} {getattr(self, field)!r} must be from 1e-12 to 0.1.")

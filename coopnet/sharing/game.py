@@ -13,6 +13,10 @@ from coopnet.model.errors import CoopnetError
 
 # Relative to the largest gain from cooperating.
 _TOLERANCE = 1e-8
+# Relative to the largest value.
+_ROUNDING = 1e-12
+# A coalition this far from the span of others is outside it. Entries are 0 or 1, so none is near.
+_OUTSIDE = 1e-7
 
 
 def membership(values: np.ndarray) -> np.ndarray:
@@ -86,7 +90,7 @@ def _normalised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     alone = values[1 << np.arange(inside.shape[1])]
     gains = values - inside @ alone
     scale = float(np.abs(gains).max())
-    if scale <= 1e-12 * np.abs(values).max():
+    if scale <= _ROUNDING * np.abs(values).max():
         return 0 * gains, alone, 0.0
     gains[-1] = max(gains[-1], 0.0)
     return gains / scale, alone, scale
@@ -114,7 +118,7 @@ def nucleolus(values: np.ndarray) -> np.ndarray:
     def undetermined(coalitions: np.ndarray) -> np.ndarray:
         basis = np.linalg.qr(inside[list(fixed)].T)[0]
         rest = inside[coalitions] - inside[coalitions] @ basis @ basis.T
-        return coalitions[np.abs(rest).max(axis=1, initial=0) > 1e-7]
+        return coalitions[np.abs(rest).max(axis=1, initial=0) > _OUTSIDE]
 
     open_coalitions = np.arange(1, grand if scale else 1)
     while len(open_coalitions):
@@ -130,6 +134,6 @@ def unhappiest(values: np.ndarray, shares: np.ndarray) -> tuple[int, float]:
     """The coalition that would gain most by leaving (the smallest, among equals), and its gain."""
     inside = membership(values)
     excesses = values - inside @ shares
-    near = np.flatnonzero(excesses >= excesses.max() - 1e-12 * np.abs(values).max())
+    near = np.flatnonzero(excesses >= excesses.max() - _ROUNDING * np.abs(values).max())
     coalition = int(near[inside[near].sum(axis=1).argmin()])
     return coalition, float(excesses[coalition])

@@ -17,6 +17,8 @@ MAX_GROUPS = 255
 # The states that all the groups of one size may use together, while their limits are raised.
 # Counting states, not seconds, keeps the answer the same on every machine.
 _STATES_PER_SIZE, _FEWEST_STATES = 1_000_000, 10_000
+# So long that the states decide, and not the clock.
+_AMPLE_SECONDS = 3600
 
 # How many members of each of the network's kinds are in a group.
 Makeup = tuple[int, ...]
@@ -56,7 +58,11 @@ def solve_groups(
             settings.max_states, max(_STATES_PER_SIZE // of_size[sum(makeup)], _FEWEST_STATES)
         )
         budget = replace(
-            settings, max_states=states, time_limit=3600, threads=1, progress=stop_if_asked
+            settings,
+            max_states=states,
+            time_limit=_AMPLE_SECONDS,
+            threads=1,
+            progress=stop_if_asked,
         )
         return solve_network(group, service_level, "auto", budget)
 

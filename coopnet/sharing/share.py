@@ -18,6 +18,9 @@ from coopnet.sharing import game
 from coopnet.sharing.groups import refuse_if_too_many, solve_groups
 from coopnet.solvers.independent import Independent
 
+# A tie between partitions, as a share of the solves' error: only rounding counts as one.
+_TIE = 1e-5
+
 
 def share(
     members: Iterable[Member],
@@ -56,7 +59,7 @@ def share(
         ]
     )
     noise = DEFAULT_TOLERANCE * np.abs(block_values[np.isfinite(block_values)]).max()
-    values, blocks = game.best_partitions(block_values, tie=1e-5 * noise)
+    values, blocks = game.best_partitions(block_values, tie=_TIE * noise)
 
     def names_in(coalition: int) -> list[str]:
         return [names[player] for player in np.flatnonzero(inside[coalition])]

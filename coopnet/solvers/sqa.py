@@ -18,6 +18,7 @@ from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers import threshold_search as search
 from coopnet.solvers.policies.measure import measure
 
+# Some ten seconds: a check should not take far longer than the question.
 _CHECK_EVENTS = 400_000_000
 
 

@@ -24,9 +24,17 @@ from coopnet.solvers.compiled import kernel
 
 # The smallest S whose profit is within this share of the best is returned.
 PROFIT_TOLERANCE = 1e-9
+# Some ten seconds. Only figures in mismatched units need more.
 MAX_POLICIES = 100_000_000
-_ROUNDING = 1e-12
-_NEGLIGIBLE = 1e-14
+# The error of a fill rate, and a mass that can change no figure.
+_ROUNDING, _NEGLIGIBLE = 1e-12, 1e-14
+# With more mass than this at S, a higher S would raise the fill rate by more than rounding.
+_STILL_MATTERS = 1e-7
+# Within this of load 1, the closed forms cancel and a series is exact to rounding.
+_NEAR_LOAD_ONE = 0.02
+# False position takes some eight steps. An occasional bisection makes it certain within these.
+_MOST_STEPS, _BISECT_EVERY = 200, 8
+_NO_LIMIT = 2**62
 
 # The columns of a result.
 BASE_STOCK, RATIONING_LEVEL, IN_STOCK, ABOVE, STOCK, FILL, EFFECTIVE_RATE, PROFIT = range(8)
@@ -36,8 +44,7 @@ BASE_STOCK, RATIONING_LEVEL, IN_STOCK, ABOVE, STOCK, FILL, EFFECTIVE_RATE, PROFI
 def _geometric(log_ratio: float, terms: int) -> tuple[float, float]:
     """The log of the sum of exp(k log_ratio) over k < terms, and the mean of k."""
     span = terms * log_ratio
-    if abs(span) < 0.02:
-        # The closed forms cancel near load 1.
+    if abs(span) < _NEAR_LOAD_ONE:
         total = math.expm1(span) / math.expm1(log_ratio) if log_ratio else float(terms)
         odd = (terms * span - log_ratio) / 12 - (terms * span**3 - log_ratio**3) / 720
         return math.log(total), (terms - 1) / 2 + odd
@@ -85,7 +92,7 @@ def _level_met(fill: float, top: float) -> float:
 
     A tie counts where S still matters. A level that is only approached as S grows is not met.
     """
-    return fill + _ROUNDING if top > 1e-7 else max(fill - _ROUNDING, 0.0)
+    return fill + _ROUNDING if top > _STILL_MATTERS else max(fill - _ROUNDING, 0.0)
 
 
 @kernel
@@ -97,17 +104,17 @@ def _effective_rate(
         return external
     low, high = 0.0, math.log(size)
     at_low, at_high, side, guess = 0.0, 0.0, 0, 0.0
-    for step in range(200):
+    for step in range(_MOST_STEPS):
         if step < 2:
             guess = high if step else low
-        elif step % 8 == 0:
+        elif step % _BISECT_EVERY == 0:
             guess = (low + high) / 2
         else:
             guess = (low * at_high - high * at_low) / (at_high - at_low)
         above = _chain(make, own, external * math.exp(guess), base, rationing)[1]
         implied = _pooled_fill(above, size) / above if above > 0 else float(size)
         excess = math.log(implied) - guess
-        if abs(excess) < 1e-14 or high - low < 1e-14:
+        if abs(excess) < _NEGLIGIBLE or high - low < _NEGLIGIBLE:
             break
         if excess > 0:
             low, at_low = guess, excess
@@ -235,7 +242,7 @@ def best_thresholds(
     if member.production_rate == 0 or member.own_rate + external_rate == 0:
         found[service_levels == 0] = 0.0
         return found
-    limit = 2**62 if limit is None else limit
+    limit = _NO_LIMIT if limit is None else limit
     parameters = parameters_of([member])
     parameters["external_rate"] = external_rate
     if not _search(parameters, size, limit, premiums, service_levels, found):

@@ -1,4 +1,7 @@
-"""Rough costs of a family's offers: for sizing tasks and batches, and for asking a cluster."""
+"""Rough costs of a family's offers: for sizing tasks and batches, and for asking a cluster.
+
+The figures in the functions are seconds and gigabytes, read off runs of the example studies.
+"""
 
 import json
 import math
@@ -6,15 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from coopnet.model.lots import in_lots
-from coopnet.solvers.effort import exact_effort, lp_effort
+from coopnet.solvers.effort import USUAL_LIMIT, exact_effort, lp_effort
 from coopnet.solvers.methods import METHODS
 from coopnet.study.family import Family
 
 # A family's offers are split so that a chunk takes about this long at most.
 _CHUNK_SECONDS = 10.0
 _CHUNK_OFFERS = 50_000
-# Where limits are left open, they usually settle near this.
-_USUAL_LIMIT = 20
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def _solving_cost(method: str, spec: str, fields: dict[str, Any], max_states: in
         return Cost(0.3 + tuned * 3 * math.sqrt(network.size), gigabytes=0.3)
 
     estimate = lp_effort if method == "lp" else exact_effort
-    for usual in range(_USUAL_LIMIT, 3, -2):
+    for usual in range(USUAL_LIMIT, 3, -2):
         limits = tuple(usual if g.max_stock is None else g.max_stock for g in network.groups)
         if (effort := estimate(network, settings, limits)).states <= effort.max_states:
             shared = METHODS[method].shares_work and settings.own_service != "protected"

@@ -11,6 +11,7 @@ import pyarrow as pa
 from coopnet.decision.break_even import lone_break_even, network_break_even, reject_profit
 from coopnet.model.answers import APPROXIMATE, BY_GROUP, NO_POLICY_FOUND, TOTALS, Answers, Solver
 from coopnet.model.lots import in_lots
+from coopnet.model.settings import FILL_SLACK
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.methods import LOG_MODULE, METHODS
 from coopnet.study.columns import KEY, POINT_SCHEMA
@@ -64,7 +65,7 @@ def _add_break_even(
         solver = METHODS[family.method].open(network, replace(settings, check_sqa=False))
     elif exact:
         # Where the level binds, the frontier is already known at the point that matters.
-        slack = wanted & (answers.total("fill_rate") > service_levels + 1e-9)
+        slack = wanted & (answers.total("fill_rate") > service_levels + FILL_SLACK)
         in_use = answers.of_groups("max_stock")[slack] / in_lots(network).lot
         limits, back = np.unique(in_use, axis=0, return_inverse=True)
         efforts = [exact_effort(network, settings, tuple(map(int, row))) for row in limits]

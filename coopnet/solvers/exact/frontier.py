@@ -10,15 +10,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopnet.model.settings import FILL_SLACK
+from coopnet.model.settings import FILL_SLACK, TINY
 from coopnet.solvers.compiled import kernel
 from coopnet.solvers.exact.pricing import Pricing
+from coopnet.solvers.stock_limits import PROFIT_FLOOR
 
+# One offer needs some ten rounds, and a plane some thirty.
 MAX_ROUNDS = 300
-# A profit near 0 is judged against this share of the network's money scale.
-PROFIT_FLOOR = 1e-3
 # Subsidies to try, in units of the highest price, before asking for the highest fill rate.
 _REACHES = (0.5, 2.0, 10.0, 100.0)
+# While the bounds are far apart, a policy within this share of their gap narrows them as well as
+# the best. At the end it may use this share of the gap that is allowed.
+_OF_GAP, _OF_ALLOWED = 0.05, 0.3
+# In money scales: rougher policies mislead more than they save.
+ROUGHEST = 1e-3
+# A subsidy is solved again only for an accuracy that is this many times finer.
+_FINER = 1.5
+# Fill rates this close are one, as far as rounding can tell.
+_SAME_FILL = 1e-14
 _LOWER, _UPPER, _SUBSIDY, _WEIGHT, _LEFT, _RIGHT = range(6)
 
 
@@ -42,7 +51,7 @@ def allowed_gap(pricing: Pricing, profit: np.ndarray | float) -> np.ndarray:
 
 
 def report_gap(pricing: Pricing, lower: float, upper: float) -> None:
-    gap = (upper - lower) / max(abs(lower), 1e-300) if lower > -np.inf else np.inf
+    gap = (upper - lower) / max(abs(lower), TINY) if lower > -np.inf else np.inf
     state = f"gap {gap:.1e}" if gap < np.inf else "looking for a policy that meets the level"
     pricing.settings.progress(
         f"exact: {pricing.space.states:,} states, policy {len(pricing.columns)}, {state}"
@@ -58,10 +67,15 @@ def _bracket(
     premiums: np.ndarray,
     service_levels: np.ndarray,
 ) -> np.ndarray:
+    """For each offer, the best mix of two columns and its bounds: [the rows above, offer].
+
+    `points` is [column, (fill rate, profit)], with the fill rates rising in this `order`. `cuts`
+    is [cut, (subsidy, the most that any policy earns with it)].
+    """
     fills, profits = points[:, 0], points[:, 1]
     hull, size = np.empty(len(order), np.int64), 0
     for new in order:
-        if size and fills[new] - fills[hull[size - 1]] < 1e-14:
+        if size and fills[new] - fills[hull[size - 1]] < _SAME_FILL:
             if profits[new] <= profits[hull[size - 1]]:
                 continue
             size -= 1
@@ -79,7 +93,7 @@ def _bracket(
         a, b = hull[at], hull[at + 1]
         turning[at] = (profits[a] - profits[b]) / (pooled * (fills[b] - fills[a]))
 
-    found = np.empty((6, len(service_levels)))
+    found = np.empty((_RIGHT + 1, len(service_levels)))
     for offer in range(len(service_levels)):
         premium, service_level = premiums[offer], service_levels[offer]
         if service_level - FILL_SLACK <= fills[hull[size - 1]]:
@@ -117,7 +131,7 @@ class Frontier:
         pricing = self.pricing
         if not pricing.columns:
             self._price(max(premiums.min(), self.last_subsidy or 0.0), 0.0, np.inf)
-        found = np.empty((6, len(service_levels)))
+        found = np.empty((_RIGHT + 1, len(service_levels)))
         unsettled = np.arange(len(service_levels))
         for rounds_left in range(MAX_ROUNDS, -1, -1):
             points = np.array([(column.fill_rate, column.profit) for column in pricing.columns])
@@ -161,9 +175,10 @@ class Frontier:
     def _price(self, subsidy: float, allowed: float, gap: float) -> bool:
         """Add the best policy at `subsidy`, unless that has been done as accurately before."""
         pricing = self.pricing
-        # While the bounds are far apart, a nearly best policy narrows them as well as the best.
-        accuracy = max(0.3 * allowed, min(0.05 * gap, 1e-3 * pricing.network.money_scale))
-        if self._accuracy_at.get(subsidy, np.inf) <= 1.5 * accuracy:
+        accuracy = max(
+            _OF_ALLOWED * allowed, min(_OF_GAP * gap, ROUGHEST * pricing.network.money_scale)
+        )
+        if self._accuracy_at.get(subsidy, np.inf) <= _FINER * accuracy:
             return False
         self._accuracy_at[subsidy] = accuracy
         self._cuts.append((subsidy, pricing.add_best(subsidy, accuracy)))
@@ -180,6 +195,6 @@ class Frontier:
             self._price(tried + network.price_scale * self._reaches.pop(0), 0.0, np.inf)
         else:
             per_order = 1 / network.external_rate
-            bound = self.pricing.add_best(per_order, 0.1 * FILL_SLACK, with_profit=False)
-            self._highest_fill = max(bound, 1e-300)
+            bound = self.pricing.add_best(per_order, FILL_SLACK / 10, with_profit=False)
+            self._highest_fill = max(bound, TINY)
         return True

@@ -10,14 +10,24 @@ import numpy as np
 from coopnet.model.errors import CoopnetError
 from coopnet.model.network import OWN_FILL
 from coopnet.model.settings import FILL_SLACK
-from coopnet.solvers.exact.frontier import Mixes, allowed_gap, report_gap
+from coopnet.solvers.exact.frontier import ROUGHEST, Mixes, allowed_gap, report_gap
 from coopnet.solvers.exact.pricing import Pricing
 
+# Each floor adds some twenty rounds.
 _MAX_ROUNDS = 2000
 # In units of the money scale for a whole unit of fill rate.
 _PENALTIES = (3.0, 100.0, 1e4, 1e7)
 # The weight of the best duals so far in the next ones (Wentges smoothing).
 _SMOOTHING = 0.6
+# A round stalls if it adds less than this share of the allowed gap. Smoothing is the first
+# suspect, and stops after two; after many, the penalty is too low or rounding has the last word.
+_PROGRESS, _MOST_STALLS = 1e-3, 30
+# As in the frontier, but finer, since more floors leave less room for each.
+_OF_GAP, _OF_ALLOWED = 0.02, 0.2
+# With floors still missed, a gap below this share of the miss shows that the penalty is too low.
+_OF_MISS = 0.1
+# A shortfall is proved once it is known to this share of itself, by columns five times finer.
+_SHORTFALL_ERROR = 0.005
 
 
 def _mix(
@@ -38,6 +48,7 @@ def _mix(
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("presolve", "off")
+    # The defaults, 1e-9 and 1e-7, would hide misses far above FILL_SLACK.
     highs.setOptionValue("small_matrix_value", 1e-12)
     highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
     highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
@@ -84,11 +95,15 @@ class Floors:
             _, miss, duals = _mix(np.zeros_like(profits), surpluses, 1.0)
             if miss <= FILL_SLACK:
                 return 0.0
-            if proved > 0.995 * miss or (proved > 0 and miss - proved < FILL_SLACK):
+            if proved > (1 - _SHORTFALL_ERROR) * miss or (
+                proved > 0 and miss - proved < FILL_SLACK
+            ):
                 return proved
             if self.pricing.out_of_time:
                 break
-            proved = max(proved, -self._bound(duals, 1e-3 * miss, with_profit=False))
+            proved = max(
+                proved, -self._bound(duals, _SHORTFALL_ERROR / 5 * miss, with_profit=False)
+            )
         return proved or None
 
     def best_mix(self, upper: float) -> tuple[np.ndarray, float, float, float]:
@@ -105,11 +120,13 @@ class Floors:
             report_gap(pricing, lower, upper)
             allowed = float(allowed_gap(pricing, profit))
             penalised = profit - penalties[0] * self.scale * miss
-            stalls = stalls + 1 if penalised <= previous + 1e-3 * allowed else 0
+            stalls = stalls + 1 if penalised <= previous + _PROGRESS * allowed else 0
             previous, gap = penalised, upper - penalised
             if upper - lower <= allowed or pricing.out_of_time:
                 break
-            if miss > FILL_SLACK and (gap <= max(allowed, 0.1 * self.scale * miss) or stalls > 30):
+            if miss > FILL_SLACK and (
+                gap <= max(allowed, _OF_MISS * self.scale * miss) or stalls > _MOST_STALLS
+            ):
                 shortfall = self._shortfall()
                 penalties, stalls, previous = penalties[1:], 0, -np.inf
                 if shortfall != 0:
@@ -117,12 +134,12 @@ class Floors:
                 if not penalties:
                     break
                 continue
-            if stalls > 30:
+            if stalls > _MOST_STALLS:
                 break
             duals *= self.scale
             if centre is not None and stalls < 2:
                 duals = _SMOOTHING * centre + (1 - _SMOOTHING) * duals
-            accuracy = max(0.2 * allowed, min(0.02 * gap, 1e-3 * self.scale))
+            accuracy = max(_OF_ALLOWED * allowed, min(_OF_GAP * gap, ROUGHEST * self.scale))
             bound = self._bound(duals, accuracy, with_profit=True)
             if bound < upper:
                 upper, centre = bound, duals

@@ -10,7 +10,7 @@ import numpy as np
 
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
 from coopnet.model.network import AT_LIMIT, Network
-from coopnet.model.settings import Settings
+from coopnet.model.settings import TINY, Settings
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.exact.frontier import Frontier, allowed_gap
 from coopnet.solvers.exact.pricing import Pricing
@@ -73,7 +73,7 @@ class Exact:
         stop = "time limit" if time.monotonic() > deadline else "limit of rounds or of precision"
         for offer in np.flatnonzero(apart).tolist():
             answers.status[offer] = APPROXIMATE
-            gap = (mixes.upper[offer] - profit[offer]) / max(abs(profit[offer]), 1e-300)
+            gap = (mixes.upper[offer] - profit[offer]) / max(abs(profit[offer]), TINY)
             answers.note(
                 offer,
                 f"The exact method stopped at its {stop} with a relative gap of {gap:.1e}, "

@@ -14,25 +14,72 @@ import numpy as np
 from coopnet.model.network import Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy
-from coopnet.model.settings import DEFAULT_PRECISION, Settings
+from coopnet.model.settings import COARSEST, DEFAULT_PRECISION, TINY, Settings
 from coopnet.solvers.index.candidates import Candidates, blend, with_reserve
 from coopnet.solvers.policies.joint import evaluate_exactly
 from coopnet.solvers.policies.measure import is_small
 from coopnet.solvers.policies.simulation import SHORT_WARM_UP, simulate
 
+# Of random numbers. Each last check takes a later one.
 _TUNING_STREAM = 1
-_ROUGH_STATES, _FINE_STATES = 20_000, 150_000
-# At the default precision and for up to 50 members.
-_ROUGH_EVENTS, _FINE_EVENTS = 12_000_000, 100_000_000
+
+
+@dataclass(frozen=True)
+class _Scrutiny:
+    """Exact up to `states`; or else simulated to `precision` times the user's, in `events`."""
+
+    states: int
+    precision: float
+    events: int
+
+
+# Candidates only need ranking, in a tenth of a second each. The blend is finer than the user's
+# precision, since its margin for error is paid for in profit.
+_ROUGH, _FINE = _Scrutiny(20_000, 1.5, 12_000_000), _Scrutiny(150_000, 0.4, 100_000_000)
+# Those events are for up to this many members. More need more, as the square root.
+_USUAL_SIZE = 50
 # Half-widths that a simulated fill rate must clear in tuning, so that a fresh run clears one.
 _MARGIN = 2.0
-_FEWEST_FOR_RELAXATION, _MOST_FOR_BEST_RESPONSES = 3, 60
-# Trial changes to the relaxation's charge, in units of the highest price.
-_SHIFTS = (-0.1, -0.04, -0.015, -0.005, -0.001, 0.001, 0.005)
-_HOLDING_FACTORS = ((1.3, 1.7), (0.7, 0.5, 0.3))
+# Each failed last check widens that margin by one, so a few always suffice.
 _CHECKS = 5
 
-Family = Callable[[float, np.ndarray], LocalPolicy]
+# The relaxation misleads with two members. Best responses cost the square of the members, and add
+# little among many; other holding costs are tried for half as many.
+_FEWEST_FOR_RELAXATION, _MOST_FOR_BEST_RESPONSES = 3, 60
+# Trial changes to the relaxation's charge, in price scales. The best is usually just below it.
+_SHIFTS = (-0.1, -0.04, -0.015, -0.005, -0.001, 0.001, 0.005)
+# Independent members misjudge how much stock a small network needs. Each row is tried outwards
+# for as long as it helps.
+_HOLDING_FACTORS = ((1.3, 1.7), (0.7, 0.5, 0.3))
+# Refusing orders at the lowest priorities lowers a fill rate that no subsidy can. This many are
+# tried.
+_RESERVES = 3
+
+# First steps of a search for the subsidy, in price scales. The relaxation starts near its answer,
+# best responses far from theirs, and a new holding cost moves it by a little and a share of itself.
+_RELAXED_STEP, _RESPONSE_STEP, _RESTART_STEP, _RESTART_SHARE = 0.02, 0.1, 0.03, 0.1
+# Steps grow by this factor until they bracket the subsidy, which so many always do.
+_GROWTH, _MOST_STEPS = 2.5, 12
+# In price scales. Past it, profit no longer counts and the policy no longer changes.
+_HIGHEST_SUBSIDY = 300
+
+# The floors that members plan for are corrected by their true own fill rates, this many times.
+_FLOOR_TRIES = 3
+# A floor rises by its miss and a little more. It falls by half its surplus and at most a point,
+# since a miss costs more than a surplus. It stays within five points below the service level.
+_FLOOR_OVERSHOOT, _FLOOR_FALL, _LOWEST_FLOOR = 0.003, 0.01, 0.05
+
+# Far-apart policies blend less well than a straight line says, but are trusted at least this much.
+_LEAST_TRUST = 0.5
+# A blend's weight is fitted in this many exact evaluations, or half as many simulations.
+_BLEND_STEPS = 16
+# A surplus of fill rate that is not worth another step.
+_NO_SURPLUS = 1e-5
+# The fill rate is far from linear in the weight, so false position alone can crawl.
+_BISECT_EVERY = 3
+
+# From a subsidy and the members' own floors to a candidate.
+PolicyAt = Callable[[float, np.ndarray], LocalPolicy]
 
 
 @dataclass
@@ -52,13 +99,17 @@ class IndexTuner:
         self.own_floors = service_level * self.protected
         self.price_scale = network.price_scale
 
-    def _evaluate(self, policy: LocalPolicy, fine: bool, stream: int = _TUNING_STREAM) -> Evaluated:
-        if is_small(policy, _FINE_STATES if fine else _ROUGH_STATES):
+    def _evaluate(
+        self, policy: LocalPolicy, scrutiny: _Scrutiny, stream: int = _TUNING_STREAM
+    ) -> Evaluated:
+        if is_small(policy, scrutiny.states):
             return Evaluated(policy, evaluate_exactly(policy))
-        precision = min(self.settings.precision * (0.4 if fine else 1.5), 0.1)
+        precision = min(self.settings.precision * scrutiny.precision, COARSEST)
         settings = replace(self.settings, precision=precision)
-        scale = max(self.network.size / 50, 1) ** 0.5 * DEFAULT_PRECISION / self.settings.precision
-        events = int((_FINE_EVENTS if fine else _ROUGH_EVENTS) * max(scale, 1))
+        by_size = max(self.network.size / _USUAL_SIZE, 1) ** 0.5
+        events = int(
+            scrutiny.events * max(by_size * DEFAULT_PRECISION / self.settings.precision, 1)
+        )
         found = simulate(policy, settings, stream, events)
         if found.fill_rate_error <= self.settings.precision:
             found = replace(found, notes=tuple(n for n in found.notes if n == SHORT_WARM_UP))
@@ -76,29 +127,30 @@ class IndexTuner:
 
     def _add(self, policy: LocalPolicy) -> np.ndarray:
         self.settings.progress(f"index: candidate policy {len(self.trials) + 1}")
-        self.trials.append(self._evaluate(policy, False))
+        self.trials.append(self._evaluate(policy, _ROUGH))
         return self._surpluses(self.trials[-1], _MARGIN)
 
-    def _try(self, family: Family, subsidy: float) -> float:
+    def _try(self, policy_at: PolicyAt, subsidy: float) -> float:
         """Evaluate a candidate; return by how much its pooled fill rate clears the level."""
-        for _ in range(3):
-            surpluses = self._add(family(subsidy, self.own_floors))
+        for _ in range(_FLOOR_TRIES):
+            surpluses = self._add(policy_at(subsidy, self.own_floors))
             if not self.protected.any():
                 break
             own = surpluses[1:]
-            moved = self.own_floors + np.where(own < 0, 0.003 - own, -0.5 * np.minimum(own, 0.02))
-            lowest, highest = max(self.service_level - 0.05, 0.0), (1 + self.service_level) / 2
+            change = np.where(own < 0, _FLOOR_OVERSHOOT - own, -np.minimum(own / 2, _FLOOR_FALL))
+            moved, promised = self.own_floors + change, self.service_level
+            lowest, highest = max(promised - _LOWEST_FLOOR, 0.0), (1 + promised) / 2
             self.own_floors = np.clip(moved, lowest, highest) * self.protected
             if own.min() >= 0:
                 break
         return float(surpluses[0])
 
-    def _search(self, family: Family, start: float, step: float, halvings: int) -> float:
-        """The lowest subsidy, 0 or more, at which the family's policy meets the level."""
+    def _search(self, policy_at: PolicyAt, start: float, step: float, halvings: int) -> float:
+        """The lowest subsidy, 0 or more, at which `policy_at` meets the level."""
         low, high, subsidy = -np.inf, np.inf, start
-        for _ in range(12 + halvings):
-            low, high = (low, subsidy) if self._try(family, subsidy) >= 0 else (subsidy, high)
-            if high <= 0 or low > 300 * self.price_scale:
+        for _ in range(_MOST_STEPS + halvings):
+            low, high = (low, subsidy) if self._try(policy_at, subsidy) >= 0 else (subsidy, high)
+            if high <= 0 or low > _HIGHEST_SUBSIDY * self.price_scale:
                 break
             if np.isfinite(high - low):
                 if not halvings:
@@ -106,7 +158,7 @@ class IndexTuner:
                 subsidy, halvings = (low + high) / 2, halvings - 1
             else:
                 subsidy = low + step if high == np.inf else max(high - step, 0.0)
-                step *= 2.5
+                step *= _GROWTH
         return subsidy
 
     def _best_pair(self) -> tuple[float, Evaluated, Evaluated] | None:
@@ -115,10 +167,9 @@ class IndexTuner:
         profits = np.array([trial.performance.profit for trial in self.trials])
         best = None
         for safe in np.flatnonzero(surpluses.min(axis=1) >= 0):
-            drop = np.maximum(surpluses[safe] - surpluses, 1e-300)
+            drop = np.maximum(surpluses[safe] - surpluses, TINY)
             reach = np.minimum(surpluses[safe] / drop, 1.0).min(axis=1)
-            # Far-apart policies blend less well than a straight line says.
-            trust = 1 - np.minimum((1 - reach) * drop.max(axis=1), 0.5)
+            trust = np.maximum(1 - (1 - reach) * drop.max(axis=1), _LEAST_TRUST)
             promised = profits[safe] + trust * reach * (profits - profits[safe])
             other = promised.argmax()
             if best is None or promised[other] > best[0]:
@@ -126,50 +177,53 @@ class IndexTuner:
         return best
 
     def _explore(self, relaxed_subsidy: float) -> None:
-        size, unit, candidates = self.network.size, self.price_scale, self.candidates
+        size, scale, candidates = self.network.size, self.price_scale, self.candidates
         if size >= _FEWEST_FOR_RELAXATION:
-            self._search(candidates.from_relaxation, relaxed_subsidy, 0.02 * unit, halvings=2)
+            self._search(
+                candidates.from_relaxation, relaxed_subsidy, _RELAXED_STEP * scale, halvings=2
+            )
             for shift in _SHIFTS if relaxed_subsidy <= 0 else ():
-                self._try(candidates.from_relaxation, relaxed_subsidy + shift * unit)
+                self._try(candidates.from_relaxation, relaxed_subsidy + shift * scale)
         if size > _MOST_FOR_BEST_RESPONSES and self._best_pair():
             return
-        family = partial(candidates.from_best_responses, holding_factor=1.0)
-        subsidy = self._search(family, max(relaxed_subsidy, 0.0), 0.1 * unit, halvings=3)
+        policy_at = partial(candidates.from_best_responses, holding_factor=1.0)
+        subsidy = self._search(
+            policy_at, max(relaxed_subsidy, 0.0), _RESPONSE_STEP * scale, halvings=3
+        )
         if size > _MOST_FOR_BEST_RESPONSES // 2:
             return
-        # A small network needs more stock, or less, than independent members think.
         for holding_factors in _HOLDING_FACTORS:
             for holding_factor in holding_factors:
                 before = self._best_pair()
-                family = partial(candidates.from_best_responses, holding_factor=holding_factor)
-                subsidy = self._search(family, subsidy, 0.03 * unit + 0.1 * subsidy, halvings=2)
+                policy_at = partial(candidates.from_best_responses, holding_factor=holding_factor)
+                step = _RESTART_STEP * scale + _RESTART_SHARE * subsidy
+                subsidy = self._search(policy_at, subsidy, step, halvings=2)
                 after = self._best_pair()
                 if before and after and after[0] <= before[0]:
                     break
         if pair := self._best_pair():
             policy = pair[1].policy
-            for reserve in np.unique(policy.priority[policy.take_order > 0])[1:4]:
+            for reserve in np.unique(policy.priority[policy.take_order > 0])[1 : 1 + _RESERVES]:
                 self._add(with_reserve(policy, reserve))
 
     def _blended(self, safe: Evaluated, bold: Evaluated, errors: float) -> Evaluated | None:
         """The boldest blend that clears the level by `errors` half-widths on a fine evaluation."""
-        bold = self._evaluate(bold.policy, True)
+        bold = self._evaluate(bold.policy, _FINE)
         if self._surpluses(bold, errors).min() >= 0:
             return bold
-        best = safe = self._evaluate(safe.policy, True)
+        best = safe = self._evaluate(safe.policy, _FINE)
         at_low, at_high = self._surpluses(safe, errors), self._surpluses(bold, errors)
         if at_low.min() < 0:
             return None
         low, high = 0.0, 1.0
-        for step in range(8 if safe.performance.events else 16):
-            close = max(1e-5, 0.5 * best.performance.fill_rate_error)
+        for step in range(_BLEND_STEPS // (2 if safe.performance.events else 1)):
+            close = max(_NO_SURPLUS, best.performance.fill_rate_error / 2)
             if at_low.min() <= 2 * close:
                 break
             missed = at_high < 0
             part = ((at_low - close)[missed] / (at_low - at_high)[missed]).min()
-            # The fill rate is far from linear in the weight, so false position alone can crawl.
-            weight = low + (high - low) * (0.5 if step % 3 == 2 else part)
-            trial = self._evaluate(blend(safe.policy, bold.policy, weight), True)
+            weight = low + (high - low) * (part if (step + 1) % _BISECT_EVERY else 0.5)
+            trial = self._evaluate(blend(safe.policy, bold.policy, weight), _FINE)
             if (surpluses := self._surpluses(trial, errors)).min() < 0:
                 high, at_high = weight, surpluses
             else:
@@ -189,7 +243,7 @@ class IndexTuner:
                 self.trials = [each for each in self.trials if each is not pair[1]]
                 continue
             if trial.performance.events:
-                trial = self._evaluate(trial.policy, True, _TUNING_STREAM + 1 + check)
+                trial = self._evaluate(trial.policy, _FINE, _TUNING_STREAM + 1 + check)
             if self._surpluses(trial, 1.0).min() >= 0:
                 return trial
             errors += 1

@@ -14,7 +14,10 @@ SHIFT = 1e-12
 
 @kernel
 def factorise(starts: np.ndarray, targets: np.ndarray, rates: np.ndarray, half: int) -> np.ndarray:
-    """LU factors with signs dropped. Pivots are sums, so nothing cancels (the GTH method)."""
+    """LU factors with signs dropped. Pivots are sums, so nothing cancels (the GTH method).
+
+    From `krylov.Moves` of at most `half` states. Returns [state, half + target - state].
+    """
     states = starts.shape[1] - 1
     band = np.zeros((states, 2 * half + 1))
     leak = np.empty(states)
@@ -43,6 +46,7 @@ def factorise(starts: np.ndarray, targets: np.ndarray, rates: np.ndarray, half: 
 
 @kernel
 def solve(band: np.ndarray, values: np.ndarray) -> None:
+    """Replace `values` [state] by (εI − Q)⁻¹ values."""
     states, half = len(band), band.shape[1] // 2
     for state in range(states):
         total = values[state]
@@ -58,6 +62,7 @@ def solve(band: np.ndarray, values: np.ndarray) -> None:
 
 @kernel
 def solve_transposed(band: np.ndarray, mass: np.ndarray) -> None:
+    """Replace `mass` [state] by mass (εI − Q)⁻¹."""
     states, half = len(band), band.shape[1] // 2
     for state in range(states):
         here = mass[state] = mass[state] / band[state, half]

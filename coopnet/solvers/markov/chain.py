@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from coopnet.model.errors import CoopnetError
+from coopnet.model.settings import TINY
 from coopnet.solvers.compiled import kernel
 from coopnet.solvers.markov import banded, krylov
 
@@ -14,12 +15,23 @@ DIRECT_BANDWIDTH = 48
 _RESCUE_CELLS = 40_000_000
 # The most probability flow that may be out of balance, with the total event rate as 1.
 _IMBALANCE = 1e-13
+# Then BiCGSTAB restarts from its true residual, from which its own has drifted.
 _KRYLOV_STEPS = 400
+# Restarts for the values and for the distribution. Two or three are usual.
+_VALUE_ROUNDS, _MASS_ROUNDS = 8, 40
+# After so many rounds for the distribution, Krylov steps have stalled.
+_PATIENCE = 6
+# A round aims at this share of the error that is allowed, since it measures error in another
+# norm. It can cut no more than rounding allows, and after a stall it aims lower.
+_VALUE_AIM, _MASS_AIM, _DEEPEST_VALUE_CUT, _DEEPEST_MASS_CUT = 0.2, 0.1, 1e-10, 1e-13
+_AFTER_STALL = 0.01
+# The share of an even distribution in a warm start, for the states that it did not visit.
+_EVEN_SHARE = 1e-6
 
 
 @kernel
 def _drift(moves: krylov.Moves, rewards: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """r + Q v, which equals the gain in every state when v is right."""
+    """r + Q v, which equals the gain in every state when v is right. All are [state]."""
     starts, targets, rates = moves
     drift = rewards.copy()
     for side in range(2):
@@ -33,6 +45,7 @@ def _drift(moves: krylov.Moves, rewards: np.ndarray, values: np.ndarray) -> np.n
 
 @kernel
 def _net_inflow(moves: krylov.Moves, mass: np.ndarray) -> np.ndarray:
+    """π Q, [state], which is 0 in the long run."""
     starts, targets, rates = moves
     inflow = np.zeros(len(mass))
     for side in range(2):
@@ -47,6 +60,7 @@ def _net_inflow(moves: krylov.Moves, mass: np.ndarray) -> np.ndarray:
 
 @kernel
 def _reached(moves: krylov.Moves) -> np.ndarray:
+    """Whether each state can be reached from state 0."""
     starts, targets, _ = moves
     reached = np.zeros(starts.shape[1] - 1, np.bool_)
     waiting = np.zeros(len(reached), np.uint32)
@@ -93,7 +107,7 @@ class Chain:
         values, drift = start, _drift(self.moves, rewards, start)
         error = drift.max() - drift.min()
         stalls = 0
-        for _ in range(8):
+        for _ in range(_VALUE_ROUNDS):
             if error <= span:
                 break
             step = drift - drift[0]
@@ -101,7 +115,9 @@ class Chain:
                 banded.solve(self._band, step)
             else:
                 weights = np.full(self.states, 1 / self.states)
-                reduction = max(0.2 * span / error, 1e-10) * 0.01**stalls
+                reduction = (
+                    max(_VALUE_AIM * span / error, _DEEPEST_VALUE_CUT) * _AFTER_STALL**stalls
+                )
                 step = krylov.correction(
                     self.moves, self._pivots, weights, False, step, reduction, _KRYLOV_STEPS
                 )
@@ -118,11 +134,11 @@ class Chain:
     def stationary(self, start: np.ndarray | None = None) -> np.ndarray:
         """The long-run distribution. It is above 0 exactly on the states that are visited."""
         reached = _reached(self.moves)
-        floor = reached * 1e-300
+        floor = reached * TINY
         mass = reached / reached.sum()
         if start is not None and not self.direct:
-            mass = 1e-6 * mass + start * reached
-        for attempt in range(40):
+            mass = _EVEN_SHARE * mass + start * reached
+        for attempt in range(_MASS_ROUNDS):
             mass = np.maximum(mass, floor)
             mass /= mass.sum()
             if self.direct and attempt == 0:
@@ -133,10 +149,10 @@ class Chain:
             error = np.abs(inflow).sum()
             if error <= _IMBALANCE:
                 return mass
-            if self.direct or (attempt >= 6 and self._switch_to_direct()):
+            if self.direct or (attempt >= _PATIENCE and self._switch_to_direct()):
                 banded.solve_transposed(self._band, mass)
             else:
-                reduction = max(0.1 * _IMBALANCE / error, 1e-13)
+                reduction = max(_MASS_AIM * _IMBALANCE / error, _DEEPEST_MASS_CUT)
                 mass += krylov.correction(
                     self.moves, self._pivots, mass, True, inflow, reduction, _KRYLOV_STEPS
                 )

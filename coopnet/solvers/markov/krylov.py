@@ -10,14 +10,18 @@ import numpy as np
 
 from coopnet.solvers.compiled import kernel
 
+# Sparse rows of moves down (side 0) and up (1): where each state's start, [side, state + 1], and
+# their targets and rates, [side, move].
 Moves = tuple[np.ndarray, np.ndarray, np.ndarray]
 # Where the rank-one term puts the eigenvalue 0, relative to the total event rate.
 _DEFLATION = 0.02
+# As a share of the rate of leaving. Q is singular, so a pivot could otherwise be 0.
+_LEAST_PIVOT = 1e-3
 
 
 @kernel
 def pivots(starts: np.ndarray, targets: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """Row 0: one over each ILU pivot. Row 1: the diagonal less twice the pivot."""
+    """[2, state]: one over each ILU pivot, and the diagonal less twice the pivot."""
     states = starts.shape[1] - 1
     found = np.empty((2, states))
     for state in range(states):
@@ -30,7 +34,7 @@ def pivots(starts: np.ndarray, targets: np.ndarray, rates: np.ndarray) -> np.nda
             for back in range(starts[1, lower], starts[1, lower + 1]):
                 if targets[1, back] == state:
                     returning += rates[0, move] * rates[1, back] * found[0, lower]
-        pivot = max(leaving - returning, 1e-3 * leaving) if leaving else 1.0
+        pivot = max(leaving - returning, _LEAST_PIVOT * leaving) if leaving else 1.0
         found[0, state], found[1, state] = 1 / pivot, leaving - 2 * pivot
     return found
 
@@ -79,6 +83,7 @@ def _apply(
     out: np.ndarray,
     work: np.ndarray,
 ) -> None:
+    """The preconditioned matrix times `x`, into `out`. `diagonal` is from `pivots`."""
     inverse, rest = diagonal[0], diagonal[1]
     for at in range(len(x)):
         work[at] = out[at] = x[at] / inverse[at]
@@ -106,7 +111,10 @@ def correction(
     reduction: float,
     max_steps: int,
 ) -> np.ndarray:
-    """The step that cuts `residual` (overwritten) by `reduction`. Callers check that it did."""
+    """The step that cuts `residual` (overwritten) by `reduction`. Callers check that it did.
+
+    All vectors are [state]. `flipped` solves with the transpose; `weights` make the rank-one term.
+    """
     states, inverse = len(residual), diagonal[0]
     _triangle(moves, inverse, 1 if flipped else 0, flipped, residual)
     shadow, direction = residual.copy(), residual.copy()

@@ -18,15 +18,22 @@ from coopnet.solvers.policies.replications import GeneratedRuns, JointRuns, Loca
 MAX_EVENTS = 4_000_000_000
 SHORT_WARM_UP = "The simulation's warm-up was cut short, so its figures may be biased."
 _CONFIDENCE = 0.95
-_FIRST_STRETCH = 20_000
-# In a larger network the warm-up is most of the cost, so there are fewer runs.
-_LARGE = 1000
+# Steps of one run: fewer give intervals that cannot be trusted, or a start that still shows.
+_FIRST_STRETCH, _SHORTEST_WARM_UP = 20_000, 1000
+# Enough for a t interval. In a large network the warm-up is most of the cost, so there are fewer.
+_RUNS, _RUNS_IF_LARGE, _LARGE = 16, 5, 1000
+# In production times: a warm-up lasts this long, and fills the stock this often.
+_SETTLING, _FILLS = 20, 5
+# Runs grow a little more than seems needed, to spare a round, but never far on a first guess.
+_OVERSHOOT, _MOST_GROWTH = 1.3, 20
+# A profit near 0 is judged against this share of the money scale.
+_PROFIT_FLOOR = 0.01
 
 
 def _warm_up_time(policy: Policy, lot: float) -> float:
     """Time for the slowest member to fill its stock, or to wander across it, several times."""
     make, top = policy.network.parameters["production_rate"] / lot, np.array(policy.limits) / lot
-    times = (20 + 5 * top + top**2 / 2)[make > 0] / make[make > 0]
+    times = (_SETTLING + _FILLS * top + top**2 / 2)[make > 0] / make[make > 0]
     return times.max(initial=0)
 
 
@@ -40,7 +47,7 @@ def simulate(
     from scipy.special import stdtrit  # slow to load
 
     network = policy.network
-    count = 16 if network.size <= _LARGE else 5
+    count = _RUNS if network.size <= _LARGE else _RUNS_IF_LARGE
     seeds = np.random.SeedSequence([int(settings.seed), stream]).generate_state(count, np.uint64)
     runs: GeneratedRuns | LocalRuns | JointRuns
     lot, event_rate = 1.0, network.event_rate
@@ -53,7 +60,7 @@ def simulate(
         runs = JointRuns(policy, seeds)
     spread = stdtrit(count - 1, (1 + _CONFIDENCE) / 2) / np.sqrt(count)
     budget, notes = max_events // count, []
-    warm_up = int(_warm_up_time(policy, lot) * event_rate) + 1000
+    warm_up = int(_warm_up_time(policy, lot) * event_rate) + _SHORTEST_WARM_UP
     if warm_up > budget // 2:
         warm_up = budget // 2
         notes.append(SHORT_WARM_UP)
@@ -75,14 +82,16 @@ def simulate(
                 # Runs that lose no order agree perfectly, yet the next order could be lost.
                 orders = count * length * network.external_rate / (event_rate * lot)
                 fill_error = min(max(fill_error, 3 / orders), 1.0)
-            size = max(abs(profits.mean()), 0.01 * network.money_scale)
+            size = max(abs(profits.mean()), _PROFIT_FLOOR * network.money_scale)
             own_errors = spread * network.own_fill_rates(measures).std(axis=0, ddof=1)
             reached = max(profit_error / size, fill_error)
             if settings.own_service == "protected":
                 # These are promises too. The widest of many intervals is allowed some more room.
                 reached = max(reached, own_errors.max() / 2)
             settings.progress(f"simulation: {count * length:,} events, precision {reached:.1e}")
-            wanted = length * min(1.3 * (reached / settings.precision) ** 2 - 1, 20)
+            wanted = length * min(
+                _OVERSHOOT * (reached / settings.precision) ** 2 - 1, _MOST_GROWTH
+            )
             stretch = min(int(wanted), budget - warm_up - length)
             if reached <= settings.precision:
                 break

@@ -18,6 +18,7 @@ from coopnet.solvers.replay.runs import (
 from coopnet.solvers.replay.tuning import CUT_SHORT, ROUTING, ThresholdTuner, Tuned
 from coopnet.solvers.rule_moves import allowed
 
+# Of the base stocks. The first are fine, since tuning is seldom out by more than a tenth.
 _FACTORS = (1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.45, 1.7, 2, 3, 5)
 
 

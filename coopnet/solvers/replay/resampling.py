@@ -29,6 +29,9 @@ _BLOCK_DAYS, _FEWEST_BLOCKS = 28, 6
 _EVENTS_PER_RULE = 800_000
 # Fewer draws than this cannot place a quantile, so a log that allows no more is run another way.
 _DRAWS, _FEWEST_RUN = 400, 100
+# Fresh draws judge only a few rules, so they can be this many times more.
+_MORE_IF_FRESH = 5
+# Of the log, each with its own largest orders. More add memory and no new tail.
 _MOST_COPIES = 100
 # In season, a week stands in for one up to this many away.
 _NEAR = 3
@@ -96,7 +99,9 @@ class Resamples:
         luck, length = np.random.default_rng([int(settings.seed), fresh]), log.periods_in("year")
         passes = _EVENTS_PER_RULE / max(len(real.time), log.periods)
         each_is_run = (affordable := int(passes * log.periods / length)) >= _FEWEST_RUN
-        count = (min(_DRAWS, affordable) if each_is_run else _DRAWS) * (5 if fresh else 1)
+        count = (min(_DRAWS, affordable) if each_is_run else _DRAWS) * (
+            _MORE_IF_FRESH if fresh else 1
+        )
         copies = min(_MOST_COPIES, int(passes))
         seasonal = settings.seasonal or (
             fresh and bool(showing(log, season) or showing(log, trend))
