@@ -12,8 +12,9 @@ import coopnet
 from coopnet.inputs.study_file import load_study
 from coopnet.inputs.study_schema import json_schema
 from coopnet.model.network import Network
-from coopnet.study.expand import Grid
+from coopnet.study.expand import expand
 from coopnet.study.family import Family
+from coopnet.study.grid import Grid
 from tests.support import HEADER, NORTH
 
 FIELDS = [field.name for field in fields(coopnet.Member) if field.name != "name"]
@@ -59,7 +60,7 @@ def test_it_is_in_the_key_and_reaches_the_solver(tmp_path, field, as_axis):
         if as_axis
         else study_of(tmp_path, [NORTH, changed(field)])
     )
-    before, after = (Grid(study).points("exact") for study in (study_of(tmp_path, plain), edited))
+    before, after = (expand(Grid(study), "exact") for study in (study_of(tmp_path, plain), edited))
     assert before.keys() != after.keys()
     solved = Family.parse(after.specs[0].as_py(), 1).network.with_premium(after.premium[0])
     wanted = Network.lumped([NORTH, changed(field)])

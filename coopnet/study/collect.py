@@ -21,7 +21,8 @@ from coopnet.study.columns import (
     POINT_SCHEMA,
     VERSION_KEY,
 )
-from coopnet.study.expand import Grid, Points
+from coopnet.study.expand import Points, expand
+from coopnet.study.grid import Grid
 from coopnet.study.layout import results_path
 from coopnet.study.results_file import FAILED_KEY, FINGERPRINT_KEY, STUDY_KEY, fingerprint
 from coopnet.study.store import MethodStore, row_numbers
@@ -122,7 +123,7 @@ def collect(study: Study, failure_files: list[Path]) -> None:
     ):
         for method in study.methods:
             points, store = (
-                grid.points(method),
+                expand(grid, method),
                 MethodStore(method, method_hash(method, study.policy)),
             )
             answers, source = _answers(points.keys(), store, study.max_states, failures)

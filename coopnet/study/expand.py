@@ -1,33 +1,29 @@
-"""From a study to its points, each under the key by which it is stored.
+"""From a grid to one method's points, each under the key by which it is stored.
 
-Points that differ only in the common external price and the service level form a family, which
-is solved together. A family is described by canonical JSON, free of names and of order.
+A family is described by its spec: canonical JSON of all that its answers depend on and nothing
+else, so that equal questions meet in the store whatever their names and order.
 """
 
 import hashlib
-import itertools
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from coopnet.inputs.axes import axis_values, split_axis
-from coopnet.inputs.study_schema import Study, Thresholds
+from coopnet.inputs.study_schema import Thresholds
 from coopnet.model.grouping import group_identical
-from coopnet.model.member import DEFAULTS, MEMBER_FIELDS, VARIABILITIES
+from coopnet.model.member import DEFAULTS, VARIABILITIES
 from coopnet.solvers.methods import LOG_INPUTS, METHODS
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import KEY
-
-_OFFER_AXES = ("external_price", "service_level")
+from coopnet.study.grid import Fields, Grid
 
 
 @dataclass
 class Points:
-    """One method's points in the grid's order. `family` indexes the lists and arrays below it."""
+    """One method's points in the grid's order. `family` indexes the arrays below it."""
 
     premium: np.ndarray
     service_level: np.ndarray
@@ -44,131 +40,116 @@ class Points:
         return pa.table([halves[:, 0], halves[:, 1], self.premium, self.service_level], names=KEY)
 
 
-def family_hash(spec: str) -> bytes:
-    return hashlib.blake2b(spec.encode(), digest_size=16).digest()
+class _Facts(NamedTuple):
+    """Of one family. Its offer holds where no axis sets one."""
+
+    premium: float
+    service_level: float
+    size: int
+    own_price: float
 
 
-def _without_defaults(fields: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in fields.items() if value != DEFAULTS.get(name, ...)}
+def expand(grid: Grid, method: str) -> Points:
+    describer, specs = _Describer(grid, method), []
+    groups = np.empty((grid.family_count, len(grid.study.rows)), dtype=np.int32)
+    facts = np.empty((grid.family_count, len(_Facts._fields)))
+    for at, (rows, settings) in enumerate(grid.families()):
+        spec, groups[at], facts[at] = describer.describe(rows, settings)
+        specs.append(spec)
+    hashes = b"".join(hashlib.blake2b(spec.encode(), digest_size=16).digest() for spec in specs)
+    family = grid.positions(grid.family_axes)
+    premiums, service_levels, sizes, own_prices = facts.T
+
+    def offered(axis: str, otherwise: np.ndarray) -> np.ndarray:
+        if axis in grid.offer_axes:
+            return np.array(grid.values[axis], dtype=float)[grid.positions([axis])]
+        return otherwise[family]
+
+    return Points(
+        premium=offered("external_price", premiums),
+        service_level=offered("service_level", service_levels),
+        family=family,
+        specs=pa.array(specs, pa.large_string()),
+        hashes=np.frombuffer(hashes, dtype="<i8").reshape(-1, 2),
+        groups=groups,
+        sizes=sizes.astype(np.int64),
+        own_prices=own_prices,
+    )
 
 
-class Grid:
-    def __init__(self, study: Study) -> None:
-        self.study = study
-        self.values: dict[str, list[Any]] = {"case": list(study.cases)} if study.cases else {}
-        self.values |= {axis: axis_values(given) for axis, given in study.grid.items()}
-        own_prices = any(axis.endswith(".external_price") for axis in study.varied)
-        self._offer_axes = _OFFER_AXES[own_prices:]
-        self._outer = [axis for axis in self.values if axis not in self._offer_axes]
+class _Describer:
+    def __init__(self, grid: Grid, method: str) -> None:
+        self.study, self.method = (study := grid.study), method
+        self.code = method_hash(method, study.policy)
+        self.log = study.orders.found if study.orders else None
+        self.heeds_limits = "max_stock" in (LOG_INPUTS if study.orders else METHODS[method].inputs)
+        self.has_price_axis = "external_price" in grid.offer_axes
+        self.may_be_variable = study.is_variable
 
-    def positions(self, axes: list[str]) -> np.ndarray:
-        """For each point, its place among the combinations of `axes`."""
-        shape = [len(values) if axis in axes else 1 for axis, values in self.values.items()]
-        places = np.arange(int(np.prod(shape))).reshape(shape)
-        return np.broadcast_to(places, [len(values) for values in self.values.values()]).ravel()
+    def describe(self, rows: list[Fields], settings: Fields) -> tuple[str, list[int], _Facts]:
+        """The family's spec, the group of each row, and its facts."""
+        premium = self._take_out_price(rows)
+        groups, group_of = self._grouped(rows, settings["max_stock"])
+        spec = {
+            "method": self.method,
+            "code": self.code,
+            "groups": [_without_defaults(group) for group in groups],
+            "settings": self._inputs(rows, settings),
+        }
+        own_prices = {row["own_price"] for row in rows}
+        facts = _Facts(
+            premium,
+            settings["service_level"] or 0.0,
+            sum(group["count"] for group in groups),
+            own_prices.pop() if len(own_prices) == 1 else np.nan,
+        )
+        return json.dumps(spec), group_of, facts
 
-    def _families(self) -> Iterator[tuple[list[dict[str, Any]], dict[str, Any]]]:
-        study = self.study
-        base = [row.model_dump(exclude={"name"}) for row in study.rows]
-        row_of = {row.name: at for at, row in enumerate(study.rows)}
-        keys = ("service_level", "own_service", "routing", "max_stock")
-        general = {key: getattr(study, key) for key in keys}
-        general |= (
-            study.policy if isinstance(study.policy, Thresholds) else Thresholds()
-        ).model_dump()
-        for combination in itertools.product(*(self.values[axis] for axis in self._outer)):
-            chosen = dict(zip(self._outer, combination, strict=True))
-            chosen = {**(study.cases.get(chosen.pop("case", None)) or {}), **chosen}
-            rows = [row.copy() for row in base]
-            # A value for one member wins over a value for all.
-            for axis in sorted(chosen, key=lambda axis: "." in axis):
-                member, field = split_axis(axis)
-                if field in MEMBER_FIELDS:
-                    for row in rows if member is None else [rows[row_of[member]]]:
-                        row[field] = chosen[axis]
-            yield rows, general | chosen
+    def _take_out_price(self, rows: list[Fields]) -> float:
+        """A price that all share is set to 0 and returned, to become the offer's premium."""
+        price = rows[0]["external_price"]
+        if not self.has_price_axis and any(row["external_price"] != price for row in rows):
+            return 0.0
+        for row in rows:
+            row["external_price"] = 0.0
+        return price
 
-    def _inputs(self, method: str, settings: dict[str, Any], variable: bool) -> dict[str, Any]:
-        study, names = self.study, METHODS[method].inputs
-        inputs: dict[str, Any] = {}
-        if "policy" in names and isinstance(study.policy, str):
-            inputs["policy"] = study.policy
-            names = (*names, "routing", *METHODS[study.policy].inputs)
-        elif "policy" in names:
-            inputs["policy"] = {key: settings[key] for key in (*Thresholds.model_fields, "routing")}
-        elif "check_sqa" in names and study.check_sqa:
-            names = (*names, "routing", "seed", "precision")
-        if study.orders and study.orders.found:
-            inputs["orders"] = study.orders.found.model_dump(include={"digest", "orders"})
-            names = LOG_INPUTS
-        elif variable and "policy" in names:
-            names = (*names, "seed", "precision")
-        elif variable and study.check_variability:
-            names = (*names, "check_variability", "seed")
+    def _grouped(self, rows: list[Fields], max_stock: int | None) -> tuple[list[Fields], list[int]]:
+        if not self.heeds_limits:
+            rows, max_stock = [row | {"max_stock": None} for row in rows], None
+        if not self.log:
+            return group_identical(rows, max_stock)
+        # Members with orders of their own are never identical. They take the log's order.
+        places = [self.log.names.index(row.name) for row in self.study.rows]
+        return [group_identical([rows[at]], max_stock)[0][0] for at in np.argsort(places)], places
+
+    def _inputs(self, rows: list[Fields], settings: Fields) -> Fields:
+        """The settings that the answers depend on. The stock limit is in the groups."""
+        study, names, inputs = self.study, self._input_names(rows), Fields()
+        if self.log:
+            inputs["orders"] = self.log.model_dump(include={"digest", "orders"})
         for name in names:
-            if name not in ("policy", "max_stock"):
+            if name == "policy" and not isinstance(study.policy, str):
+                inputs[name] = {key: settings[key] for key in (*Thresholds.model_fields, "routing")}
+            elif name != "max_stock":
                 inputs[name] = settings[name] if name in settings else getattr(study, name)
         return inputs
 
-    def _grouped(
-        self, rows: list[dict[str, Any]], max_stock: int | None
-    ) -> tuple[list[dict[str, Any]], list[int]]:
-        """Members with orders of their own are never identical. They take the log's order."""
-        if not (self.study.orders and (found := self.study.orders.found)):
-            return group_identical(rows, max_stock)
-        places = [found.names.index(row.name) for row in self.study.rows]
-        return [group_identical([rows[at]], max_stock)[0][0] for at in np.argsort(places)], places
+    def _input_names(self, rows: list[Fields]) -> tuple[str, ...]:
+        if self.log:
+            return LOG_INPUTS
+        study, names = self.study, METHODS[self.method].inputs
+        if "policy" in names and isinstance(study.policy, str):
+            names += ("routing", *METHODS[study.policy].inputs)
+        elif "check_sqa" in names and study.check_sqa:
+            names += ("routing", "seed", "precision")
+        if self.may_be_variable and any(row[name] != 1 for row in rows for name in VARIABILITIES):
+            if "policy" in names:
+                names += ("seed", "precision")
+            elif study.check_variability:
+                names += ("check_variability", "seed")
+        return names
 
-    def points(self, method: str) -> Points:
-        code = method_hash(method, self.study.policy)
-        limited = "max_stock" in (LOG_INPUTS if self.study.orders else METHODS[method].inputs)
-        may_vary = self.study.is_variable
-        price_axis = "external_price" in self.values and "external_price" in self._offer_axes
-        count = int(np.prod([len(self.values[axis]) for axis in self._outer]))
-        specs, hashes = [], bytearray()
-        groups = np.empty((count, len(self.study.rows)), dtype=np.int32)
-        facts = np.empty((count, 4))
-        for at, (rows, settings) in enumerate(self._families()):
-            common = price_axis or len({row["external_price"] for row in rows}) == 1
-            premium = rows[0]["external_price"] if common else 0.0
-            for row in rows:
-                if common:
-                    row["external_price"] = 0.0
-                if not limited:
-                    row["max_stock"] = None
-            variable = may_vary and any(row[name] != 1 for row in rows for name in VARIABILITIES)
-            kinds, groups[at] = self._grouped(rows, settings["max_stock"] if limited else None)
-            spec = {
-                "method": method,
-                "code": code,
-                "groups": [_without_defaults(kind) for kind in kinds],
-                "settings": self._inputs(method, settings, variable),
-            }
-            specs.append(json.dumps(spec))
-            hashes += family_hash(specs[-1])
-            own = {row["own_price"] for row in rows}
-            service_level = settings["service_level"]
-            facts[at] = (
-                premium,
-                service_level or 0.0,
-                sum(kind["count"] for kind in kinds),
-                own.pop() if len(own) == 1 else np.nan,
-            )
 
-        family = self.positions(self._outer)
-
-        def offered(axis: str, otherwise: np.ndarray) -> np.ndarray:
-            if axis in self.values and axis in self._offer_axes:
-                return np.array(self.values[axis], dtype=float)[self.positions([axis])]
-            return otherwise[family]
-
-        return Points(
-            premium=offered("external_price", facts[:, 0]),
-            service_level=offered("service_level", facts[:, 1]),
-            family=family,
-            specs=pa.array(specs, pa.large_string()),
-            hashes=np.frombuffer(hashes, dtype="<i8").reshape(-1, 2),
-            groups=groups,
-            sizes=facts[:, 2].astype(np.int64),
-            own_prices=facts[:, 3],
-        )
+def _without_defaults(fields: Fields) -> Fields:
+    return {name: value for name, value in fields.items() if value != DEFAULTS.get(name, ...)}

@@ -18,8 +18,9 @@ from coopnet.model.files import write_text
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import KEY
 from coopnet.study.cost import family_cost
-from coopnet.study.expand import Grid
+from coopnet.study.expand import expand
 from coopnet.study.family import Chunk
+from coopnet.study.grid import Grid
 from coopnet.study.layout import BATCHES
 from coopnet.study.logs import load_log
 from coopnet.study.store import MethodStore, write_table
@@ -54,7 +55,7 @@ def find_unsolved(
     for study in studies:
         grid, counts = Grid(study), missing_rows.setdefault(study.name, Counter())
         for method in study.methods:
-            points, code = grid.points(method), method_hash(method, study.policy)
+            points, code = expand(grid, method), method_hash(method, study.policy)
             keys = points.keys()
             missing = MethodStore(method, code, repair).locate(keys, study.max_states)[1] < 0
             if not missing.any():

@@ -9,7 +9,8 @@ import pyarrow as pa
 from coopnet.inputs.study_schema import Study
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import KEY
-from coopnet.study.expand import Grid
+from coopnet.study.expand import expand
+from coopnet.study.grid import Grid
 from coopnet.study.layout import RESULTS, STORE
 from coopnet.study.results_file import read_metadata, stored_study
 from coopnet.study.store import MethodStore
@@ -33,7 +34,7 @@ def prune(named: Iterable[Study], dry_run: bool) -> tuple[int, int]:
         }
         for study in users.get(directory.name, []):
             files, file_of, place_of = store.locate(
-                Grid(study).points(method).keys(), study.max_states
+                expand(Grid(study), method).keys(), study.max_states
             )
             for number, path in enumerate(files):
                 used[path][place_of[file_of == number]] = True
