@@ -1,11 +1,8 @@
-"""The method `lp`: the network's LP (eq. 10-21), stated plainly in PuLP.
+"""The method `lp`: the stated model, handed to a general solver.
 
-The paper has a variable for each state and joint action. This equivalent form has π(x) and, for
-each member, the probabilities of being in x and producing, serving own customers, and being
-routed to. Nothing is lumped, and no numerical code is shared with `exact`, which it checks.
+Nothing is lumped, and no numerical code is shared with `exact`, which it checks.
 """
 
-import itertools
 import math
 import time
 from functools import partial
@@ -16,97 +13,23 @@ import pulp
 
 from coopnet.model.answers import OPTIMAL, Answers
 from coopnet.model.errors import CoopnetError, check_choice
-from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
+from coopnet.model.network import AT_LIMIT, Network
 from coopnet.model.settings import FILL_SLACK, Settings
+from coopnet.solvers.decision_process import decision_process
 from coopnet.solvers.effort import lp_effort
+from coopnet.solvers.programme import Programme
 from coopnet.solvers.stock_limits import Limits, solve_within_limits
 
-_AT_LIMIT = 3
-
-
-class Programme:
-    """The balance equations, and a linear expression for each measure of each group."""
-
-    def __init__(self, network: Network, limits: Limits, own_service: str) -> None:
-        self.network = network
-        self.problem = problem = pulp.LpProblem("coopnet", pulp.LpMaximize)
-        units = [g for g, group in enumerate(network.groups) for _ in range(group.count)]
-        states = list(itertools.product(*(range(limits[g] + 1) for g in units)))
-        # Probabilities are scaled to average 1, which keeps them clear of solvers' tolerances.
-        self.scale = len(states)
-        flows: dict[tuple[int, ...], list[tuple[Any, float]]] = {state: [] for state in states}
-        terms: list[list[list[Any]]] = [[[] for _ in network.groups] for _ in range(4)]
-
-        def move(variable: Any, state: tuple[int, ...], unit: int, by: int, rate: float) -> None:
-            target = (*state[:unit], state[unit] + by, *state[unit + 1 :])
-            flows[state].append((variable, -rate / network.event_rate))
-            flows[target].append((variable, rate / network.event_rate))
-
-        masses = []
-        for state in states:
-            label = "_".join(map(str, state))
-            mass = problem.add_variable(f"in_{label}", 0)
-            masses.append(mass)
-            routed = []
-            for unit, g in enumerate(units):
-                group, stock = network.groups[g], state[unit]
-                each = 1 / (group.count * self.scale)
-                if stock < limits[g]:
-                    makes = problem.add_variable(f"make{unit}_{label}", 0)
-                    problem += makes <= mass
-                    move(makes, state, unit, 1, group.production_rate)
-                else:
-                    terms[_AT_LIMIT][g].append((mass, each))
-                if stock == 0:
-                    continue
-                serves = mass
-                if own_service != "always":
-                    serves = problem.add_variable(f"own{unit}_{label}", 0)
-                    problem += serves <= mass
-                move(serves, state, unit, -1, group.own_rate)
-                routed.append(problem.add_variable(f"order{unit}_{label}", 0))
-                move(routed[-1], state, unit, -1, network.external_rate)
-                terms[OWN_FILL][g].append((serves, each))
-                terms[ORDER_SHARE][g].append((routed[-1], 1 / self.scale))
-                terms[MEAN_STOCK][g].append((mass, stock * each))
-            if routed:
-                problem += pulp.lpSum(routed) <= mass
-        for state in states[1:]:  # the first balance follows from the others
-            problem += _linear(flows[state]) == 0
-        problem += pulp.lpSum(masses) == self.scale
-        self.measures = [[_linear(pairs) for pairs in row] for row in terms]
-
-        self.floors = [pulp.lpSum(self.measures[ORDER_SHARE])] if network.external_rate else []
-        if own_service == "protected":
-            pairs = zip(self.measures[OWN_FILL], network.groups, strict=True)
-            self.floors += [served for served, group in pairs if group.own_rate]
-
-    def for_profit(self, premium: float, service_level: float, money_unit: float = 1.0) -> Any:
-        problem, profit = self.problem.copy(), pulp.LpAffineExpression()
-        for g, group in enumerate(self.network.groups):
-            external = self.network.external_rate * (group.external_price + premium)
-            profit += group.count * group.own_rate * group.own_price * self.measures[OWN_FILL][g]
-            profit += external * self.measures[ORDER_SHARE][g]
-            profit -= group.count * group.holding_cost * self.measures[MEAN_STOCK][g]
-        problem.setObjective(profit * (1 / money_unit))
-        for place, served in enumerate(self.floors):
-            problem += served * self.scale >= service_level * self.scale, f"fill_rate_{place}"
-        return problem
-
-    def for_highest_level(self) -> tuple[Any, Any]:
-        problem = self.problem.copy()
-        service_level = problem.add_variable("level", 0, self.scale)
-        problem.setObjective(pulp.lpSum([service_level]))
-        for place, served in enumerate(self.floors):
-            problem += served * self.scale >= service_level, f"fill_rate_{place}"
-        return problem, service_level
-
-
-def _linear(pairs: list[tuple[Any, float]]) -> Any:
-    summed: dict[Any, float] = {}
-    for variable, weight in pairs:
-        summed[variable] = summed.get(variable, 0.0) + weight
-    return pulp.LpAffineExpression(summed)
+# HiGHS's options, in the order in which they are tried. Its own tolerances are looser than ours.
+_TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_ATTEMPTS: list[dict[str, Any]] = [
+    _TIGHT,
+    {**_TIGHT, "solver": "ipm"},
+    {**_TIGHT, "presolve": "off"},
+    {},
+]
+# A time limit of 0 would mean none.
+_SHORTEST_SECONDS = 0.001
 
 
 class Lp:
@@ -123,57 +46,53 @@ class Lp:
 
     def _solved(self, problem: Any, deadline: float, stubborn: bool) -> bool:
         """PuLP says "Optimal" after a time limit too; only `sol_status` tells them apart."""
-        tight = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-        attempts: list[dict[str, Any]] = [{}]
-        if self.settings.lp_solver == "HiGHS":
-            attempts = [tight, {**tight, "solver": "ipm"}, {**tight, "presolve": "off"}, {}]
+        name = self.settings.lp_solver
+        solver, attempts = (
+            (pulp.HiGHS, _ATTEMPTS) if name == "HiGHS" else (partial(pulp.getSolver, name), [{}])
+        )
         for options in attempts if stubborn else attempts[:1]:
-            left = None if deadline == math.inf else max(deadline - time.monotonic(), 0.001)
-            problem.solve(
-                pulp.getSolver(self.settings.lp_solver, msg=False, timeLimit=left, **options)
-            )
+            left = max(deadline - time.monotonic(), _SHORTEST_SECONDS)
+            problem.solve(solver(msg=False, timeLimit=left if left < math.inf else None, **options))
             if problem.sol_status == pulp.LpSolutionOptimal:
                 return True
         if stubborn:
             cause = "reached the time limit" if time.monotonic() > deadline else "did not converge"
-            raise CoopnetError(f"{self.settings.lp_solver} {cause}. Try the method exact.")
+            raise CoopnetError(f"{name} {cause}. Try the method exact.")
         return False
 
     def _solve_at(
         self, limits: Limits, premiums: np.ndarray, service_levels: np.ndarray, deadline: float
     ) -> Answers:
-        network = self.network
-        programme = Programme(network, limits, self.settings.own_service)
-        measures = np.full((len(service_levels), 4, len(limits)), np.nan)
-        shortfall = np.zeros(len(service_levels))
-        highest = None
-        for offer, (premium, service_level) in enumerate(
-            zip(premiums, service_levels, strict=True)
-        ):
-            self.settings.progress(f"lp: {programme.scale:,} states")
-            unit = (network.money_scale + network.external_rate * premium) / programme.scale
-            problem = programme.for_profit(premium, service_level, unit)
-            if not self._solved(problem, deadline, stubborn=False):
-                # HiGHS may call an infeasible LP "Unknown", so ask a question that has an answer.
-                if highest is None:
-                    question, reached = programme.for_highest_level()
-                    self._solved(question, deadline, stubborn=True)
-                    highest = reached.value() / programme.scale
-                if service_level > highest + FILL_SLACK:
-                    shortfall[offer] = service_level - highest
-                    continue
-                problem = programme.for_profit(premium, min(service_level, highest), unit)
-                self._solved(problem, deadline, stubborn=True)
-            # Averaging over a group gives the optimum that treats its members alike.
-            measures[offer] = [
-                [sum(w * (v.varValue or 0.0) for v, w in cell.items()) for cell in row]
-                for row in programme.measures
-            ]
-        answers = Answers.measured(network, measures, premiums, OPTIMAL)
-        answers.total("upper_bound")[:] = answers.total("profit")
-        answers.total("shortfall")[:] = shortfall
-        answers.of_groups("at_limit")[:] = measures[:, _AT_LIMIT]
+        answers = Answers.blank(self.network, len(premiums))
+        for premium in np.unique(premiums):
+            priced = self.network.with_premium(premium)
+            programme = Programme(decision_process(priced, limits, self.settings.own_service))
+            for offer in np.flatnonzero(premiums == premium).tolist():
+                answers.put([offer], self._answer(programme, service_levels[offer], deadline))
         return answers
+
+    def _answer(self, programme: Programme, service_level: float, deadline: float) -> Answers:
+        self.settings.progress(f"lp: {programme.scale:,} states")
+        money_unit = programme.network.money_scale / programme.scale
+        problem = programme.for_profit(service_level, money_unit)
+        if not self._solved(problem, deadline, stubborn=False):
+            # HiGHS may call an infeasible LP "Unknown", so ask a question that has an answer.
+            self._solved(question := programme.for_highest_level(), deadline, stubborn=True)
+            highest = question.objective.value() / programme.scale
+            if service_level > highest + FILL_SLACK:
+                unmet = Answers.blank(self.network, 1)
+                unmet.total("shortfall")[:] = service_level - highest
+                return unmet
+            problem = programme.for_profit(min(service_level, highest), money_unit)
+            self._solved(problem, deadline, stubborn=True)
+        measures, profits = programme.solution()
+        answer = Answers.measured(self.network, measures[None], np.zeros(1), OPTIMAL)
+        # The profit is the statement's own, so that a change made there shows.
+        answer.of_groups("profit")[:] = profits
+        answer.total("profit")[:] = profit = profits @ self.network.parameters["count"]
+        answer.total("upper_bound")[:], answer.total("shortfall")[:] = profit, 0.0
+        answer.of_groups("at_limit")[:] = measures[AT_LIMIT]
+        return answer
 
 
 def stated_programme(
@@ -181,4 +100,5 @@ def stated_programme(
 ) -> Any:
     """The PuLP problem, with its objective in the user's own units."""
     lp_effort(network, settings, limits).refuse_if_too_large()
-    return Programme(network, limits, settings.own_service).for_profit(0.0, service_level)
+    process = decision_process(network, limits, settings.own_service)
+    return Programme(process).for_profit(service_level)
