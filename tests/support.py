@@ -14,6 +14,7 @@ from coopnet.model.member import RATES_AND_PRICES
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/data/reference_cases.json").read_text())
+COSTS = ("unit_cost", "lost_sale_cost")
 HEADER = "name,production_rate,own_rate,external_rate,own_price,external_price,holding_cost"
 TABLE = f"{HEADER}\nnorth,5,3,4,100,50,5\nsouth,5.5,4,4,100,50,5\n"
 
@@ -37,9 +38,10 @@ def tenths(low, high):
     return st.integers(round(10 * low), round(10 * high)).map(lambda n: n / 10)
 
 
-any_member = st.builds(
-    member, tenths(1, 9), tenths(0, 9), tenths(0, 7), tenths(20, 150), tenths(0, 120), tenths(1, 25)
-)
+_FIGURES = tenths(1, 9), tenths(0, 9), tenths(0, 7), tenths(20, 150), tenths(0, 120), tenths(1, 25)
+any_member = st.builds(member, *_FIGURES)
+# A unit cost can be above either price.
+costly_member = st.builds(member, *_FIGURES, **{name: st.just(0) | tenths(0, 90) for name in COSTS})
 any_level = st.integers(0, 97).map(lambda n: n / 100 + 0.003)
 any_rule = st.sampled_from(["free", "always", "protected"])
 

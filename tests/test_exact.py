@@ -23,10 +23,11 @@ from tests.support import (
     any_level,
     any_member,
     any_rule,
+    costly_member,
     member,
 )
 
-networks = st.lists(any_member, min_size=1, max_size=3)
+networks = st.lists(any_member | costly_member, min_size=1, max_size=3)
 
 
 def profit(members, level, **options):

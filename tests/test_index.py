@@ -8,11 +8,21 @@ from hypothesis import strategies as st
 
 import coopnet
 from coopnet.solvers.index import tuning
-from tests.support import EAST, NORTH, ROOT, SOUTH, any_level, any_member, any_rule, member
+from tests.support import (
+    EAST,
+    NORTH,
+    ROOT,
+    SOUTH,
+    any_level,
+    any_member,
+    any_rule,
+    costly_member,
+    member,
+)
 
 
 @settings(max_examples=25)
-@given(st.lists(any_member, min_size=1, max_size=3), any_level, any_rule)
+@given(st.lists(any_member | costly_member, min_size=1, max_size=3), any_level, any_rule)
 def test_the_optimum_lies_between_policy_and_bound(members, level, rule):
     exact, index = (
         coopnet.solve(members, level, method=method, own_service=rule, max_stock=6).network

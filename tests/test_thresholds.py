@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import coopnet
 from coopnet.solvers import threshold_search as search
-from tests.support import any_level, any_member, member
+from tests.support import any_level, costly_member, member
 
 
 def chain(one, external, base, rationing):
@@ -36,6 +36,8 @@ def brute_force(one, level, size, limit):
             if fill >= level:
                 own, external = one.own_rate * (1 - mass[0]), one.external_rate * fill
                 revenue = own * one.own_price + external * one.external_price
+                revenue -= (own + external) * one.unit_cost
+                revenue -= (one.own_rate - own) * one.lost_sale_cost
                 best = max(best, revenue - one.holding_cost * mass @ np.arange(base + 1))
     return best
 
@@ -46,7 +48,7 @@ def best(one, level, size=1, limit=None):
 
 
 @pytest.mark.parametrize("size", [1, 7])
-@given(any_member.filter(lambda m: m.own_rate and m.external_rate), any_level)
+@given(costly_member.filter(lambda m: m.own_rate and m.external_rate), any_level)
 def test_pruning_loses_nothing(size, one, level):
     found = np.nan_to_num(best(one, level, size, 14)[search.PROFIT], nan=-np.inf)
     assert found == pytest.approx(brute_force(one, level, size, 14), rel=1e-8)

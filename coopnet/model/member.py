@@ -90,6 +90,8 @@ class Member:
     max_stock: int | None = _column("M", "maximum stock", default=None)
     demand_variability: float = _column(default=1.0)
     production_variability: float = _column(default=1.0)
+    unit_cost: float = _column(default=0.0, per_lot=1)
+    lost_sale_cost: float = _column(default=0.0, per_lot=1)
 
     def __post_init__(self) -> None:
         owner = f"member {self.name!r}: " if self.name else ""
@@ -171,4 +173,10 @@ def oddities(member: Member) -> list[str]:
             f"{member.name}: own_rate ({member.own_rate:g}) is not below production_rate "
             f"({member.production_rate:g}), so it has no spare capacity."
         )
+    for rate, price in (("own_rate", "own_price"), ("external_rate", "external_price")):
+        if getattr(member, rate) and member.unit_cost > getattr(member, price):
+            found.append(
+                f"{member.name}: unit_cost ({member.unit_cost:g}) is above {price} "
+                f"({getattr(member, price):g}), so each such sale loses money."
+            )
     return found

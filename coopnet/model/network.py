@@ -111,6 +111,10 @@ class Network:
         return sum(group.count * group.external_rate for group in self.groups)
 
     @cached_property
+    def fixed_cost(self) -> float:
+        return float(self.parameters["count"] @ self.parameters["fixed_cost"])
+
+    @cached_property
     def event_rate(self) -> float:
         """The rate of all events together: the paper's uniformisation constant ψ."""
         own = sum(g.count * (g.production_rate + g.own_rate) for g in self.groups)
@@ -150,7 +154,7 @@ class Network:
         """The profit of one member of each group, with `premium` added to external prices."""
         earned = np.einsum("...mg,mg->...g", measures[..., : MEAN_STOCK + 1, :], self.earnings)
         orders = measures[..., ORDER_SHARE, :] * (self.external_rate / self.parameters["count"])
-        return earned + np.asarray(premium)[..., None] * orders
+        return earned + np.asarray(premium)[..., None] * orders - self.parameters["fixed_cost"]
 
     def fill_rate(self, measures: np.ndarray) -> np.ndarray:
         """The pooled fill rate. It is 1 if there are no external customers to turn away."""

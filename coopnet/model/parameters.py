@@ -1,4 +1,8 @@
-"""A member's rates and net rewards: the one record from which every solver reads them."""
+"""A member's rates and net rewards: the one record from which every solver reads them.
+
+In the long run a member makes what it sells, so its unit cost comes off each sale. Lost sales are
+charged as if every own customer were lost, and each sale earns that charge back.
+"""
 
 from collections.abc import Iterable
 
@@ -6,7 +10,7 @@ import numpy as np
 
 from coopnet.model.member import Member
 
-# Rates and the holding cost are for one member and a unit of time. Rewards are for a unit sold.
+# Rates and the last two costs are for one member and a unit of time. Rewards are for a unit sold.
 PARAMETERS = np.dtype(
     [
         ("count", float),
@@ -16,6 +20,7 @@ PARAMETERS = np.dtype(
         ("own_reward", float),  # p in the paper
         ("external_reward", float),  # pe in the paper
         ("holding_cost", float),  # h
+        ("fixed_cost", float),
     ],
     align=True,
 )
@@ -29,9 +34,10 @@ def parameters_of(members: Iterable[Member]) -> np.ndarray:
             m.production_rate,
             m.own_rate,
             m.external_rate,
-            m.own_price,
-            m.external_price,
+            m.own_price - m.unit_cost + m.lost_sale_cost,
+            m.external_price - m.unit_cost,
             m.holding_cost,
+            m.own_rate * m.lost_sale_cost,
         )
         for m in members
     ]

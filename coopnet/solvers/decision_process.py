@@ -74,7 +74,7 @@ def decision_process(
         events.append(Event(p["own_rate"], [serve], compulsory=own_service == "always"))
         takes.append(Action(f"order{i}", i, down, p["external_reward"], (ORDER_SHARE,)))
     events.append(Event(network.external_rate, takes))
-    running_rewards = -producers["holding_cost"] * stocks
+    running_rewards = -producers["holding_cost"] * stocks - producers["fixed_cost"]
 
     promises = [(ORDER_SHARE, list(range(len(limits))))] if network.external_rate else []
     if own_service == "protected":

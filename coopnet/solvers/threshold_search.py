@@ -147,11 +147,13 @@ def _search(
     live = 0
     for offer in range(offers):
         best[offer] = -np.inf
-        if rewards[offer] > own_reward:
+        # The best use of capacity, if the promise were all that had to be sold.
+        sold, own_margin = service_levels[offer] * external, max(own_reward, 0.0)
+        if rewards[offer] > own_margin:
             sold = min(external, make)
-        else:
-            sold = min(external, max(make - own, service_levels[offer] * external))
-        ceiling[offer] = rewards[offer] * sold + own_reward * max(0.0, min(own, make - sold))
+        elif rewards[offer] > 0:
+            sold = min(external, max(make - own, sold))
+        ceiling[offer] = rewards[offer] * sold + own_margin * max(0.0, min(own, make - sold))
         if service_levels[offer] < 1:
             alive[live] = offer
             live += 1
@@ -239,18 +241,18 @@ def best_thresholds(
     found = np.full((len(premiums), PROFIT + 1), np.nan)
     if external_rate == 0:
         service_levels = np.zeros_like(service_levels)
-    if member.production_rate == 0 or member.own_rate + external_rate == 0:
-        found[service_levels == 0] = 0.0
-        return found
     limit = _NO_LIMIT if limit is None else limit
     parameters = parameters_of([member])
     parameters["external_rate"] = external_rate
-    if not _search(parameters, size, limit, premiums, service_levels, found):
+    if member.production_rate == 0 or member.own_rate + external_rate == 0:
+        found[service_levels == 0] = 0.0
+    elif not _search(parameters, size, limit, premiums, service_levels, found):
         raise TooLargeError(
             f"The best base stock of {member.name or 'a member'} is not settled after "
             f"{MAX_POLICIES:,} policies. Check that holding_cost ({member.holding_cost:g}) is in "
             "the same units as the premiums and rates, or lower the service level."
         )
+    found[:, PROFIT] -= parameters["fixed_cost"]
     return found
 
 

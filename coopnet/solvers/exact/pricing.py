@@ -134,7 +134,7 @@ class Pricing:
                 zlib.compress(actions.data, 1) if self.settings.store_policy else b"",
             )
         )
-        return bound * self.network.event_rate
+        return bound * network.event_rate - with_profit * network.fixed_cost
 
     def _first_values(self, prices: np.ndarray) -> np.ndarray:
         """Values are piecewise linear in the prices, so follow the line through the last two."""

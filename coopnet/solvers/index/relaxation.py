@@ -90,4 +90,4 @@ def relax(network: Network, own_service: str, service_level: float) -> tuple[flo
             subsidy = (low + high) / 2
         else:
             subsidy = 2 * low + scale if high == np.inf else 2 * high - scale
-    return float(best + _ROUNDING * network.money_scale), subsidy
+    return float(best - network.fixed_cost + _ROUNDING * network.money_scale), subsidy
