@@ -109,7 +109,7 @@ def sweep() -> Rows:
             np.full(size, 0.05, PARAMETERS),
         )
         box, spare = Box(space, threads), np.empty(space.states)
-        seconds = timed(partial(box.iterate, parameters, 0.3, False, values, 50), 5)[0] / 50
+        seconds = timed(partial(box.iterate, parameters, 0.3, False, False, values, 50), 5)[0] / 50
         copy, _ = timed(partial(np.copyto, spare, values), 101)
         each = (f"{1e9 * t / space.states:.2f}" for t in (seconds, copy))
         yield f"{space.states:,}", threads, *each, f"{seconds / copy:.0f}"

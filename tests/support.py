@@ -14,7 +14,7 @@ from coopnet.model.member import RATES_AND_PRICES
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/data/reference_cases.json").read_text())
-COSTS = ("unit_cost", "lost_sale_cost")
+COSTS = ("unit_cost", "lost_sale_cost", "transfer_cost")
 HEADER = "name,production_rate,own_rate,external_rate,own_price,external_price,holding_cost"
 TABLE = f"{HEADER}\nnorth,5,3,4,100,50,5\nsouth,5.5,4,4,100,50,5\n"
 

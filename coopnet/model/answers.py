@@ -27,6 +27,9 @@ TOTALS = (
     "lone_optimal_profit",
     "break_even_price",
     "accepting_members",
+    "moved_share",
+    "true_moved_share",
+    "origin_first",
     *UNSEEN_FIGURES,
 )
 BY_GROUP = (
@@ -80,7 +83,11 @@ class Answers:
         profits = network.member_profits(measures, premiums)
         total = profits @ network.parameters["count"]
         statuses = np.array([status, INFEASIBLE], dtype=object)[np.isnan(total).astype(int)]
-        totals = {"profit": total, "fill_rate": network.fill_rate(measures)}
+        totals = {
+            "profit": total,
+            "fill_rate": network.fill_rate(measures),
+            "moved_share": network.moved_share(measures),
+        }
         by_group = {
             "profit": profits,
             "own_fill_rate": network.own_fill_rates(measures),
@@ -114,7 +121,8 @@ class Answers:
         return self.by_group[name]
 
     def note(self, offer: int, sentence: str) -> None:
-        self.notes.setdefault(int(offer), []).append(sentence)
+        if sentence not in (notes := self.notes.setdefault(int(offer), [])):
+            notes.append(sentence)
 
     def put(self, offers: np.ndarray | list[int], part: "Answers") -> None:
         """Take the answers to `offers` from `part`, in place of any that they had."""

@@ -92,6 +92,7 @@ class Member:
     production_variability: float = _column(default=1.0)
     unit_cost: float = _column(default=0.0, per_lot=1)
     lost_sale_cost: float = _column(default=0.0, per_lot=1)
+    transfer_cost: float = _column(default=0.0, per_lot=1)
 
     def __post_init__(self) -> None:
         owner = f"member {self.name!r}: " if self.name else ""

@@ -10,9 +10,10 @@ from coopnet.model.grouping import group_identical
 from coopnet.model.member import Member
 from coopnet.model.parameters import parameters_of
 
-# The rows of a `measures` array, which has a column for each group: a member's own fill rate,
-# the group's share of all external orders, and a member's mean stock.
-OWN_FILL, ORDER_SHARE, MEAN_STOCK = range(3)
+# The rows of a `measures` array, which has a column for each group: a member's own fill rate; the
+# share of all external orders that the group serves, and that it serves for another member; and a
+# member's mean stock.
+OWN_FILL, ORDER_SHARE, MOVED_SHARE, MEAN_STOCK = range(4)
 # Its last row is a share of a member's time. For a given policy, that in which it would take an
 # order; for an optimum, that in which its stock is at the limit.
 AVAILABLE = AT_LIMIT = MEAN_STOCK + 1
@@ -111,6 +112,21 @@ class Network:
         return sum(group.count * group.external_rate for group in self.groups)
 
     @cached_property
+    def has_transfer_cost(self) -> bool:
+        """Whether it can matter to which member an external order came."""
+        can_move = self.size > 1 and self.external_rate > 0
+        return can_move and any(group.transfer_cost for group in self.groups)
+
+    @cached_property
+    def origin_shares(self) -> np.ndarray:
+        """The share of external orders that come to one member of each group."""
+        return self.parameters["external_rate"] / (self.external_rate or 1.0)
+
+    def moved_if_blind(self, order_shares: np.ndarray) -> np.ndarray:
+        """The part of these, [..., group], that moves when routing takes no notice of origin."""
+        return order_shares * (1 - self.origin_shares)
+
+    @cached_property
     def fixed_cost(self) -> float:
         return float(self.parameters["count"] @ self.parameters["fixed_cost"])
 
@@ -147,6 +163,7 @@ class Network:
         earnings = np.empty((MEAN_STOCK + 1, len(p)))
         earnings[OWN_FILL] = p["own_rate"] * p["own_reward"]
         earnings[ORDER_SHARE] = orders_for_each * p["external_reward"]
+        earnings[MOVED_SHARE] = -orders_for_each * p["transfer_cost"]
         earnings[MEAN_STOCK] = -p["holding_cost"]
         return earnings
 
@@ -160,6 +177,10 @@ class Network:
         """The pooled fill rate. It is 1 if there are no external customers to turn away."""
         served = measures[..., ORDER_SHARE, :].sum(axis=-1)
         return np.minimum(served, 1.0) if self.external_rate else served * 0 + 1
+
+    def moved_share(self, measures: np.ndarray) -> np.ndarray:
+        """The share of external orders served by another member than the one that they came to."""
+        return measures[..., MOVED_SHARE, :].sum(axis=-1) * (self.external_rate > 0)
 
     def own_fill_rates(self, measures: np.ndarray) -> np.ndarray:
         served = np.minimum(measures[..., OWN_FILL, :], 1.0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from coopnet.model.member import Member
 
-# Rates and the last two costs are for one member and a unit of time. Rewards are for a unit sold.
+# Rates and the last two costs are for one member and a unit of time. The rest is for a unit sold.
 PARAMETERS = np.dtype(
     [
         ("count", float),
@@ -19,6 +19,7 @@ PARAMETERS = np.dtype(
         ("external_rate", float),  # λe
         ("own_reward", float),  # p in the paper
         ("external_reward", float),  # pe in the paper
+        ("transfer_cost", float),  # paid for a unit of another member's external demand
         ("holding_cost", float),  # h
         ("fixed_cost", float),
     ],
@@ -36,6 +37,7 @@ def parameters_of(members: Iterable[Member]) -> np.ndarray:
             m.external_rate,
             m.own_price - m.unit_cost + m.lost_sale_cost,
             m.external_price - m.unit_cost,
+            m.transfer_cost,
             m.holding_cost,
             m.own_rate * m.lost_sale_cost,
         )

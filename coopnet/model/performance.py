@@ -31,6 +31,10 @@ class Performance:
     def fill_rate(self) -> float:
         return float(self.network.fill_rate(self.measures))
 
+    @property
+    def moved_share(self) -> float:
+        return float(self.network.moved_share(self.measures))
+
     def surpluses(self, service_level: float, own_service: str, errors: float = 1.0) -> np.ndarray:
         """How far each promised fill rate, less `errors` half-widths, is above the promise."""
         pooled = self.fill_rate - errors * self.fill_rate_error

@@ -11,6 +11,10 @@ from coopnet.model.network import Network
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS, ThresholdPolicy
 
 ACTIONS = ("produce", "serve_own", "take_order")
+# The column of a table that heeds origin, and its two values in a local table.
+ORIGIN, SELF, OTHER = "origin", "self", "other"
+# The first axis of `LocalPolicy.tables`.
+PRODUCE, SERVE_OWN, TAKE_ORDER, PRIORITY, KEEP_ORDER, KEEP_PRIORITY = range(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,9 @@ class LocalPolicy:
     An external order goes to the member with the highest `priority` among those whose
     `take_order` is above 0, at random among equals. That member takes it with probability
     `take_order`; otherwise the order is lost.
+
+    A policy that heeds origin has `keep_order` and `keep_priority` too. With those, the member to
+    which the order came bids as well, and wins a tie.
     """
 
     network: Network
@@ -27,6 +34,23 @@ class LocalPolicy:
     serve_own: np.ndarray
     take_order: np.ndarray
     priority: np.ndarray
+    keep_order: np.ndarray | None = None
+    keep_priority: np.ndarray | None = None
+
+    @property
+    def heeds_origin(self) -> bool:
+        return self.keep_order is not None
+
+    @property
+    def tables(self) -> np.ndarray:
+        """[table, group, stock]: the four tables above, or all six."""
+        chances = [self.produce, self.serve_own, self.take_order, self.priority]
+        return np.array(chances + [self.keep_order, self.keep_priority] * self.heeds_origin)
+
+    @cached_property
+    def willing(self) -> np.ndarray:
+        """Where a member would take an order of some origin."""
+        return self.tables[TAKE_ORDER::2].sum(axis=0) > 0
 
     @classmethod
     def from_thresholds(
@@ -35,9 +59,10 @@ class LocalPolicy:
         """`thresholds` has a column for each group: base stock, rationing level, own rationing."""
         base, rationing, own_rationing = np.asarray(thresholds, dtype=int)[:, :, None]
         stock = np.arange(base.max() + 1)
-        priority = (stock - rationing) * float(routing == "highest_stock")
+        priority = (stock - rationing) * float(routing != "random")
         rules = np.array([stock < base, stock > own_rationing, stock > rationing], dtype=float)
-        return cls(network, rules[0], rules[1], rules[2], priority)
+        keeps = [rules[2], np.full(priority.shape, float(len(stock)))] * (routing == "origin_first")
+        return cls(network, rules[0], rules[1], rules[2], priority, *keeps)
 
     @classmethod
     def from_rule(cls, members: Sequence[Member], rule: ThresholdPolicy) -> "LocalPolicy":
@@ -59,10 +84,13 @@ class LocalPolicy:
         def level_of(serves: np.ndarray) -> np.ndarray:
             return ((serves[:, :width] == 0) & reached).sum(axis=1) - 1
 
-        def conduct(policy: LocalPolicy) -> list[np.ndarray]:
-            """What it does at the stocks reached. A priority counts only where orders are taken."""
-            tables = (policy.produce, policy.serve_own, policy.take_order)
-            return [t[:, :width][reached] for t in (*tables, policy.priority * policy.take_order)]
+        def conduct(policy: LocalPolicy) -> np.ndarray:
+            """What it does at the stocks reached. Priorities count only where orders are taken."""
+            tables = policy.tables[:, :, :width][:, reached]
+            tables[PRIORITY::2] *= tables[TAKE_ORDER::2]
+            if policy.heeds_origin:
+                tables[KEEP_PRIORITY] = tables[KEEP_PRIORITY] > tables[PRIORITY].max()
+            return tables
 
         thresholds, ours = (
             np.array([base, level_of(self.take_order), level_of(self.serve_own)]),
@@ -89,6 +117,10 @@ class JointPolicy:
 
     A cohort is the members of one group that hold the same stock. `produce` and `serve_own`
     apply to each of them; `take_order` is the probability that the order goes to any of them.
+
+    `take_order` is [state, origin, cohort]. It has one origin if the policy heeds none. Otherwise
+    it has one for each cohort, and a last for the members that never hold stock. An order that
+    goes to its origin's cohort is kept by the member to which it came.
     """
 
     network: Network
@@ -97,5 +129,19 @@ class JointPolicy:
     serve_own: np.ndarray
     take_order: np.ndarray
 
+    @property
+    def heeds_origin(self) -> bool:
+        return self.take_order.shape[1] > 1
+
 
 Policy = LocalPolicy | JointPolicy
+
+
+def about_blind_routing(network: Network) -> list[str]:
+    """For the figures of a policy that does not heed origin."""
+    if not network.has_transfer_cost:
+        return []
+    return [
+        "Orders are routed without regard to their origin here, and the transfer cost is paid on "
+        "each that moves. Routing by origin may earn much more."
+    ]

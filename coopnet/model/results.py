@@ -110,6 +110,7 @@ class NetworkResult:
     true_fill_rate: float | None
     members: list[NetworkMember]
     unseen: Unseen | None = None
+    moved_share: float | None = None
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,8 @@ class Terms:
     lowest_external_price: float | None
     highest_service_level: float | None
     cost_of_one_more_point: float | None
+    highest_transfer_cost: float | None = None
+    pays_without_transfers: bool = False
 
 
 @dataclass(frozen=True)
@@ -146,6 +149,7 @@ class SimpleRule:
     cost: float
     cost_percent: float | None
     members: list[RuleMember]
+    moved_share: float | None = None
 
 
 @dataclass(frozen=True)
@@ -214,6 +218,7 @@ class Evaluation(Record):
     events: int
     members: list[EvaluatedMember]
     warnings: list[str]
+    moved_share: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from coopnet.model.errors import InputError, check_choice
 from coopnet.model.member import check_number
 
-ROUTINGS = ("random", "highest_stock")
+BLIND_ROUTINGS = ("random", "highest_stock")
+ROUTINGS = (*BLIND_ROUTINGS, "origin_first")
 LEVEL_FIELDS = ("base_stock", "rationing_level", "own_rationing_level")
 
 
@@ -17,6 +18,8 @@ class ThresholdPolicy:
     Own customers are served above `own_rationing_level`. Each level is one number for all
     members, or one for each row of the member table. An order goes to any member that would
     take it (`random`), or to the one furthest above its rationing level (`highest_stock`).
+    Under `origin_first` it stays with the member that it came to, if that would take it, and
+    otherwise goes by highest stock.
     """
 
     base_stock: int | Sequence[int]

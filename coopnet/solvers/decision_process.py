@@ -9,12 +9,12 @@ The method `lp` solves whatever stands here, and the tests hold every fast kerne
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from coopnet.model.network import ORDER_SHARE, OWN_FILL, Network
+from coopnet.model.network import MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 
 
 @dataclass(frozen=True)
@@ -66,14 +66,21 @@ def decision_process(
     """With a stock limit for each group. Nothing is lumped, and state 0 is empty."""
     producers = network.parameters[network.group_of]
     stocks = np.array(list(itertools.product(*(range(limits[g] + 1) for g in network.group_of))))
-    events, takes = [], []
+    events, keeps, moves = [], [], []
     for i, p in enumerate(producers):
         up, down = step(stocks, i, 1), step(stocks, i, -1)
         events.append(Event(p["production_rate"], [Action(f"make{i}", i, up)]))
         serve = Action(f"own{i}", i, down, p["own_reward"], (OWN_FILL,))
         events.append(Event(p["own_rate"], [serve], compulsory=own_service == "always"))
-        takes.append(Action(f"order{i}", i, down, p["external_reward"], (ORDER_SHARE,)))
-    events.append(Event(network.external_rate, takes))
+        reward, moved = p["external_reward"], (ORDER_SHARE, MOVED_SHARE)
+        keeps.append(Action(f"order{i}", i, down, reward, (ORDER_SHARE,)))
+        moves.append(Action(f"order{i}", i, down, reward - p["transfer_cost"], moved))
+    if network.has_transfer_cost:
+        for origin, rate in enumerate(producers["external_rate"]):
+            takes = [*moves[:origin], keeps[origin], *moves[origin + 1 :]]
+            events.append(Event(rate, [replace(a, name=f"{a.name}from{origin}") for a in takes]))
+    else:
+        events.append(Event(network.external_rate, keeps))
     running_rewards = -producers["holding_cost"] * stocks - producers["fixed_cost"]
 
     promises = [(ORDER_SHARE, list(range(len(limits))))] if network.external_rate else []

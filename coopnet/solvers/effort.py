@@ -76,6 +76,8 @@ def lp_effort(network: Network, settings: Settings, limits: tuple[int, ...]) -> 
     for group, limit in zip(network.groups, limits, strict=True):
         states *= (limit + 1) ** group.count
     size = min(states, _ASTRONOMICAL)
-    seconds = _LP_SETUP_SECONDS + _LP_SECONDS * size**2 * network.size
-    gigabytes = size * network.size * _LP_BYTES / 1e9
+    # A member has three actions, or with origins two and one for each origin.
+    members = network.size * ((network.size + 2) / 3 if network.has_transfer_cost else 1)
+    seconds = _LP_SETUP_SECONDS + _LP_SECONDS * size**2 * members
+    gigabytes = size * members * _LP_BYTES / 1e9
     return Effort(states, seconds, gigabytes, int(settings.max_states * LP_SHARE_OF_STATES))

@@ -10,7 +10,7 @@ import numpy as np
 import pulp
 from scipy import sparse
 
-from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MEASURES, OWN_FILL
+from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MEASURES, MOVED_SHARE, ORDER_SHARE, OWN_FILL
 from coopnet.solvers.decision_process import Action, DecisionProcess
 
 
@@ -102,6 +102,8 @@ class Programme:
             profits[action.producer] += flow * action.reward
             for measure in action.counts_as if variables else ():
                 measures[measure, group] += flow / self._demand(measure, group)
+        if not self.network.has_transfer_cost:
+            measures[MOVED_SHARE] = self.network.moved_if_blind(measures[ORDER_SHARE])
         return measures, np.bincount(group_of, profits) / count
 
 

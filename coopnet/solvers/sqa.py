@@ -11,9 +11,9 @@ import numpy as np
 
 from coopnet.model.answers import APPROXIMATE, Answers
 from coopnet.model.errors import InputError
-from coopnet.model.network import Network
+from coopnet.model.network import MEAN_STOCK, MEASURES, MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.performance import Performance
-from coopnet.model.policies import LocalPolicy
+from coopnet.model.policies import LocalPolicy, about_blind_routing
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers import threshold_search as search
 from coopnet.solvers.policies.measure import measure
@@ -24,8 +24,14 @@ _CHECK_EVENTS = 400_000_000
 
 def sqa_answers(network: Network, found: np.ndarray, premiums: np.ndarray) -> Answers:
     """From rows of `threshold_search` for the network's one group."""
-    measures = found[:, [search.IN_STOCK, search.FILL, search.STOCK], None]
+    measures = np.zeros((len(found), MEASURES, 1))
+    columns = [search.IN_STOCK, search.FILL, search.STOCK]
+    measures[:, [OWN_FILL, ORDER_SHARE, MEAN_STOCK]] = found[:, columns, None]
+    measures[:, MOVED_SHARE] = network.moved_if_blind(measures[:, ORDER_SHARE])
     answers = Answers.measured(network, measures, premiums, APPROXIMATE)
+    if notes := about_blind_routing(network):
+        met = np.flatnonzero(answers.status == APPROXIMATE).tolist()
+        answers.notes = {offer: [*notes] for offer in met}
     answers.of_groups("base_stock")[:] = found[:, [search.BASE_STOCK]]
     answers.of_groups("rationing_level")[:] = found[:, [search.RATIONING_LEVEL]]
     answers.of_groups("above_rationing_level")[:] = found[:, [search.ABOVE]]
@@ -49,8 +55,9 @@ class Sqa:
 
     def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
         (group,) = self.network.groups
+        net_premiums = premiums - group.transfer_cost * self.network.moved_if_blind(np.ones(1))
         found = search.best_thresholds(
-            group, group.external_rate, premiums, service_levels, group.count, group.max_stock
+            group, group.external_rate, net_premiums, service_levels, group.count, group.max_stock
         )
         answers = sqa_answers(self.network, found, premiums)
         if group.max_stock is not None:
@@ -82,6 +89,7 @@ class Sqa:
         extra = premium * self.network.external_rate * true.fill_rate_error
         answers.total("true_profit")[offer] = true.profit
         answers.total("true_fill_rate")[offer] = true.fill_rate
+        answers.total("true_moved_share")[offer] = true.moved_share
         answers.total("profit_error")[offer] = true.profit_error + extra
         answers.total("fill_rate_error")[offer] = true.fill_rate_error
         for note in true.notes:

@@ -45,6 +45,7 @@ def _rank_terms(count: int, limit: int) -> np.ndarray:
 def _list_cohorts(
     count: int, limit: int, terms: np.ndarray, starts: np.ndarray, cohorts: np.ndarray
 ) -> None:
+    """For one group: fill `cohorts` [cohort, column], and where each local state's `starts`."""
     at_least = np.zeros(limit + 2, np.int64)
     at_least[0] = count
     filled = 0
@@ -87,6 +88,17 @@ class Cohorts(NamedTuple):
     members: np.ndarray
     up: np.ndarray
     down: np.ndarray
+
+    def of_producers(
+        self, states: np.ndarray, group_of: np.ndarray, stocks: np.ndarray
+    ) -> np.ndarray:
+        """The cohort of each of the `stocks` [state, producer]; past the last, if it has none."""
+        groups, levels, used = self.group[states], self.level[states], self.members[states] > 0
+        found = np.empty(stocks.shape, dtype=np.int64)
+        for producer, group in enumerate(group_of):
+            is_its = (groups == group) & (levels == stocks[:, [producer]]) & used
+            found[:, producer] = np.where(is_its.any(axis=1), is_its.argmax(axis=1), used.shape[1])
+        return found
 
 
 class StateSpace:

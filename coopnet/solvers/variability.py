@@ -10,7 +10,7 @@ from coopnet.model.answers import APPROXIMATE, OPTIMAL, Answers, Solver
 from coopnet.model.errors import InputError
 from coopnet.model.lots import in_lots, level_in_lots, level_in_units
 from coopnet.model.network import Network
-from coopnet.model.policies import LocalPolicy, Policy
+from coopnet.model.policies import PRODUCE, SERVE_OWN, LocalPolicy, Policy
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 
@@ -31,8 +31,8 @@ def _policy_in_units(build: Callable[[], Policy], network: Network) -> LocalPoli
     stock = np.arange(edges[-1] + 1)
     below, above = np.searchsorted(edges, stock, "right") - 1, np.searchsorted(edges, stock)
     full = stock >= network.column("max_stock")[:, None]
-    selling = (table[:, above] for table in (policy.serve_own, policy.take_order, policy.priority))
-    return LocalPolicy(network, policy.produce[:, below] * ~full, *selling)
+    tables = policy.tables
+    return LocalPolicy(network, tables[PRODUCE][:, below] * ~full, *tables[SERVE_OWN:, :, above])
 
 
 def in_units(answers: Answers, network: Network) -> Answers:

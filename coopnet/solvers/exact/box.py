@@ -26,6 +26,7 @@ def _sweep(
     parameters: np.ndarray,
     pooled: float,
     always: bool,
+    by_origin: bool,
     values: np.ndarray,
     updated: np.ndarray,
     blocks: tuple[int, int],
@@ -48,7 +49,7 @@ def _sweep(
             outer_level = float(first // stride % sizes[member])
             p = parameters[member]
             make, own, holding = p.production_rate, p.own_rate, p.holding_cost
-            own_reward, external_reward = p.own_reward, p.external_reward
+            own_reward, moved_reward = p.own_reward, p.external_reward - p.transfer_cost
             room = sizes[member] - 1 - outer_level
 
             # Every load is unconditional and every choice a select, or the loops stay scalar.
@@ -64,9 +65,23 @@ def _sweep(
                 stock, worth = held[at] + outer_level, this[at] - below[at]
                 stocked = min(stock, 1.0)
                 total[at] += stocked * own * max(own_reward - worth, floor) - holding * stock
-                bids[at] = max(bids[at], stocked * (external_reward - worth))
+                bids[at] = max(bids[at], stocked * (moved_reward - worth))
         for at in range(length):
             out[at] += pooled * best_bid[at]
+        # A member keeps an order that came to it if it bids more than the best of all.
+        for member in range(len(sizes) if by_origin else 0):
+            stride, p = strides[member], parameters[member]
+            outer_level = float(first // stride % sizes[member])
+            rate, reward, skip = (
+                p.external_rate,
+                p.external_reward,
+                min(max(stride - first, 0), length),
+            )
+            below, held = values[max(first - stride, 0) :], inner_levels[member, skip:]
+            this, total, bids = here[skip:], out[skip:], best_bid[skip:]
+            for at in range(len(this)):
+                bid = min(held[at] + outer_level, 1.0) * (reward - this[at] + below[at])
+                total[at] += rate * max(bid - bids[at], 0.0)
 
 
 @kernel
@@ -75,13 +90,14 @@ def _sweeps(
     parameters: np.ndarray,
     pooled: float,
     always: bool,
+    by_origin: bool,
     values: np.ndarray,
     blocks: tuple[int, int],
     sweeps: int,
 ) -> np.ndarray:
     updated = np.empty(len(values))
     for _ in range(sweeps):
-        _sweep(shape, parameters, pooled, always, values, updated, blocks)
+        _sweep(shape, parameters, pooled, always, by_origin, values, updated, blocks)
         values, updated = updated, values
     return values
 
@@ -97,15 +113,25 @@ class Box:
         self.shares = list(pairwise(cuts))
 
     def iterate(
-        self, parameters: np.ndarray, pooled: float, always: bool, values: np.ndarray, sweeps: int
+        self,
+        parameters: np.ndarray,
+        pooled: float,
+        always: bool,
+        by_origin: bool,
+        values: np.ndarray,
+        sweeps: int,
     ) -> np.ndarray:
         values = values - values[0]
         if len(self.shares) == 1:
-            return _sweeps(self.shape, parameters, pooled, always, values, self.shares[0], sweeps)
+            return _sweeps(
+                self.shape, parameters, pooled, always, by_origin, values, self.shares[0], sweeps
+            )
         updated = np.empty_like(values)
         with ThreadPoolExecutor(len(self.shares)) as pool:
             for _ in range(sweeps):
-                sweep = partial(_sweep, self.shape, parameters, pooled, always, values, updated)
+                sweep = partial(
+                    _sweep, self.shape, parameters, pooled, always, by_origin, values, updated
+                )
                 list(pool.map(sweep, self.shares))
                 values, updated = updated, values
         return values

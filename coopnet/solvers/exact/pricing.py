@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopnet.model.errors import TooLargeError
-from coopnet.model.network import ORDER_SHARE, Network
+from coopnet.model.network import MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, Network
 from coopnet.model.policies import JointPolicy
 from coopnet.model.settings import Settings
 from coopnet.solvers.exact import sweeps
@@ -20,7 +20,7 @@ from coopnet.solvers.exact.box import Box
 from coopnet.solvers.markov.chain import DIRECT_BANDWIDTH, Chain
 from coopnet.solvers.state_space import StateSpace, count_cohorts, count_states
 
-_MONEY = ("own_reward", "external_reward", "holding_cost")
+_MONEY = ("own_reward", "external_reward", "transfer_cost", "holding_cost")
 # Policy iteration takes some five steps. This many only ends one that cycles through ties.
 _MAX_IMPROVEMENTS = 100
 # Between evaluations. So many sweeps cost about as much as one evaluation.
@@ -52,7 +52,11 @@ class Pricing:
     ) -> None:
         self.network, self.settings, self.deadline = network, settings, deadline
         cohorts = count_cohorts(network, limits)
-        if cohorts > sweeps.MAX_COHORTS or cohorts * count_states(network, limits) >= 2**32:
+        self._by_origin = by_origin = network.has_transfer_cost
+        if (
+            cohorts > sweeps.MAX_COHORTS[by_origin]
+            or cohorts * count_states(network, limits) >= 2**32
+        ):
             raise TooLargeError("The exact method cannot index so many states. Use index.")
         self.space = space = StateSpace(network, limits)
         self.direct = space.bandwidth <= DIRECT_BANDWIDTH
@@ -67,6 +71,8 @@ class Pricing:
         self._parameters = network.parameters.copy()
         for rate in ("production_rate", "own_rate", "external_rate", "holding_cost"):
             self._parameters[rate] /= network.event_rate
+        self._parameters["transfer_cost"] *= by_origin
+        self._earnings = network.earnings * network.parameters["count"]
 
     @property
     def out_of_time(self) -> bool:
@@ -104,15 +110,12 @@ class Pricing:
         goal = accuracy / self.network.event_rate
         tables, chain, evaluated = self.space.tables, None, np.zeros(0, dtype=np.int64)
         bound, repeats = np.inf, 0
+        problem = (parameters, self._pooled, self._always, self._by_origin)
         for step in range(_MAX_IMPROVEMENTS):
             if self._box:
-                values = self._box.iterate(
-                    parameters, self._pooled, self._always, values, _BOX_SWEEPS
-                )
+                values = self._box.iterate(*problem, values, _BOX_SWEEPS)
             actions = np.empty(self.space.states, dtype=np.int64)
-            lower, upper = sweeps.improve(
-                tables, parameters, self._pooled, self._always, values, actions
-            )
+            lower, upper = sweeps.improve(tables, *problem, values, actions)
             bound = min(bound, upper)
             if chain is None or not np.array_equal(actions, evaluated):
                 (chain, rewards), evaluated, repeats = self._chain(parameters, actions), actions, 0
@@ -124,17 +127,20 @@ class Pricing:
             values = chain.relative_values(rewards, values, max(_FINE * goal, rough))
         assert chain is not None
         self._recent = [self._recent[-1], (prices, values)]
-        self._mass, network = chain.stationary(self._mass), self.network
-        measures = sweeps.tally(tables, self._parameters, actions, self._mass)
-        self.columns.append(
-            Column(
-                measures,
-                float(network.member_profits(measures) @ network.parameters["count"]),
-                float(measures[ORDER_SHARE].sum()),
-                zlib.compress(actions.data, 1) if self.settings.store_policy else b"",
-            )
-        )
+        self._add_column(actions, chain)
+        network = self.network
         return bound * network.event_rate - with_profit * network.fixed_cost
+
+    def _add_column(self, actions: np.ndarray, chain: Chain) -> None:
+        network, self._mass = self.network, chain.stationary(self._mass)
+        measures = sweeps.tally(
+            self.space.tables, self._parameters, self._pooled, self._by_origin, actions, self._mass
+        )
+        if not self._by_origin:
+            measures[MOVED_SHARE] = network.moved_if_blind(measures[ORDER_SHARE])
+        profit = float(np.vdot(measures[: MEAN_STOCK + 1], self._earnings)) - network.fixed_cost
+        packed = zlib.compress(actions.data, 1) if self.settings.store_policy else b""
+        self.columns.append(Column(measures, profit, float(measures[ORDER_SHARE].sum()), packed))
 
     def _first_values(self, prices: np.ndarray) -> np.ndarray:
         """Values are piecewise linear in the prices, so follow the line through the last two."""
@@ -153,7 +159,9 @@ class Pricing:
             self._moves = (starts, np.empty(cells, dtype=np.uint32), np.empty(cells))
         starts, targets, rates = self._moves
         moves, rewards = (starts, targets, rates), np.empty(space.states)
-        sweeps.build_chain(space.tables, parameters, self._pooled, actions, moves, rewards)
+        sweeps.build_chain(
+            space.tables, parameters, self._pooled, self._by_origin, actions, moves, rewards
+        )
         return Chain(moves, space.bandwidth), rewards
 
     def mixed_policy(self, weights: dict[int, float]) -> JointPolicy:
@@ -161,16 +169,17 @@ class Pricing:
 
         In states that it never visits it acts as the heaviest column, which leads back to empty.
         """
-        space = self.space
-        occupied, acted = np.zeros(space.states), np.zeros((3, space.states, space.width))
+        space, masses, choices = self.space, [], []
         for index in sorted(weights, key=weights.__getitem__):
             actions = np.frombuffer(zlib.decompress(self.columns[index].packed_actions), np.int64)
-            mass = weights[index] * self._chain(self._parameters, actions.copy())[0].stationary()
-            choices = sweeps.unpack(actions, space.width)
-            occupied += mass
-            acted += choices * mass[:, None]
+            chain = self._chain(self._parameters, actions.copy())[0]
+            masses.append(weights[index] * chain.stationary())
+            choices.append(sweeps.unpack(actions, space.width, self._by_origin))
         self.release()
-        visited = occupied > 0
-        acted[:, visited] /= occupied[visited, None]
-        acted[:, ~visited] = choices[:, ~visited]
-        return JointPolicy(self.network, space.limits, *acted)
+        masses[-1][sum(masses) == 0] = 1.0
+        shares = np.array(masses) / np.sum(masses, axis=0)
+        tables = (
+            sum((table.T * share).T for table, share in zip(each, shares, strict=True))
+            for each in zip(*choices, strict=True)
+        )
+        return JointPolicy(self.network, space.limits, *map(np.ascontiguousarray, tables))

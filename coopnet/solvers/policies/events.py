@@ -1,8 +1,9 @@
 """The simulation's inner loops.
 
 The chain is uniformised: every step is one event drawn at the total rate, so averages over steps
-are averages over time and no clock is needed. Event 2i is producer i finishing a unit,
-2i + 1 is its own customer, and the last is an external order. Probabilities are scaled to 2**32.
+are averages over time and no clock is needed. Event 2i is producer i finishing a unit, and 2i + 1
+is its own customer. Then comes an external order: one event, or one for each origin.
+Probabilities are scaled to 2**32, and `counter[0]` is the state of the random numbers.
 """
 
 import numpy as np
@@ -55,25 +56,29 @@ def run_local(
     alias: np.ndarray,
     chances: np.ndarray,
     rank_of: np.ndarray,
+    keep_rank_of: np.ndarray,
     state: tuple[np.ndarray, ...],
     counter: np.ndarray,
     events: int,
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """Time spent and orders taken in each cell (a group's stock level), and orders offered.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """Time spent, orders taken and orders moved, each [cell], and the number of orders offered.
+
+    A cell is a group's stock level. `chances` is [cell, (produce, serve own, take, keep)], and the
+    ranks are [cell]. Without `keep_rank_of`, orders have no origin and none counts as moved.
 
     Producers wait in one queue for each rank of priority, best first, and two levels of bits mark
     the queues in use. Routing an order therefore takes a few steps, however many there are.
     """
     cell_of, place_of, queues, firsts, lengths, used, used_words = state
     spent, taken = np.zeros(len(rank_of), np.int64), np.zeros(len(rank_of), np.int64)
-    order, offered = np.uint64(len(alias) - 1), 0
+    moved, order, offered = np.zeros_like(taken), np.uint64(2 * len(cell_of)), 0
     seed = counter[0]
     for now in range(events):
         seed += _GOLDEN
         event = _draw(alias, _scramble(seed))
         seed += _GOLDEN
         bits = _scramble(seed)
-        if event == order:
+        if event >= order:
             top = np.uint64(0)
             while not used_words[top]:
                 top += _ONE
@@ -82,6 +87,12 @@ def run_local(
             producer = queues[firsts[rank] + ((bits >> _HALF) * lengths[rank] >> _HALF)]
             cell = cell_of[producer]
             acts = np.uint64(bits & _LOW < chances[cell, 2])
+            if len(keep_rank_of):
+                origin = event - order
+                if keep_rank_of[cell_of[origin]] <= rank:
+                    producer, cell = origin, cell_of[origin]
+                    acts = np.uint64(bits & _LOW < chances[cell, 3])
+                moved[cell] += np.int64(acts) * (producer != origin)
             taken[cell] += np.int64(acts)
             offered += 1
             new_cell = cell - acts
@@ -110,7 +121,7 @@ def run_local(
     for cell in cell_of:
         spent[cell] += events
     counter[0] = seed
-    return spent, taken, offered
+    return spent, taken, moved, offered
 
 
 @kernel
@@ -123,7 +134,11 @@ def run_joint(
     counter: np.ndarray,
     events: int,
 ) -> np.ndarray:
-    """The time spent in each state. An order's chances are cumulative over the cohorts."""
+    """The time spent in each state, from `state[0]` on.
+
+    `chances` is [state, cohort, (produce, serve own, take)], the last cumulative over the cohorts.
+    `steps` is [state, cohort, (up, down)], and `producers_through` their running count.
+    """
     spent = np.zeros(len(chances))
     order, width = np.uint64(len(alias) - 1), chances.shape[1]
     seed, here = counter[0], state[0]

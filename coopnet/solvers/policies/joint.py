@@ -5,29 +5,40 @@ from typing import Any
 import numpy as np
 
 from coopnet.model.errors import InputError
-from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE, OWN_FILL
+from coopnet.model.network import (
+    AVAILABLE,
+    MEAN_STOCK,
+    MEASURES,
+    MOVED_SHARE,
+    ORDER_SHARE,
+    OWN_FILL,
+)
 from coopnet.model.performance import Performance
-from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
+from coopnet.model.policies import KEEP_ORDER, JointPolicy, LocalPolicy, Policy
 from coopnet.solvers.markov.chain import Chain
 from coopnet.solvers.state_space import Cohorts, StateSpace
 
 
 class Tabulated:
-    """A policy's probabilities beside the cohorts that they apply to."""
+    """A policy's probabilities beside the cohorts that they apply to, all [state, cohort].
+
+    `take_order` is for an order of any origin, and `moved` is the part of it from other members.
+    """
 
     def __init__(self, policy: Policy) -> None:
         self.network = policy.network
         self.cohorts = cohorts = StateSpace(policy.network, policy.limits).cohorts()
+        stocked, cell = cohorts.down > 0, (cohorts.group, cohorts.level)
         if isinstance(policy, LocalPolicy):
-            self.willing = (policy.take_order[cohorts.group, cohorts.level] > 0) & (
-                cohorts.down > 0
-            )
-            policy = _spread(policy, cohorts, self.willing)
+            produce, serve_own = policy.produce[cell], policy.serve_own[cell]
+            self.willing = policy.willing[cell] & stocked
+            take_order, moved = _route_locally(policy, cohorts)
         else:
-            self.willing = policy.take_order > 0
-        self.produce = policy.produce * (cohorts.up > 0)
-        self.serve_own = policy.serve_own * (cohorts.down > 0)
-        self.take_order = policy.take_order * (cohorts.down > 0)
+            produce, serve_own = policy.produce, policy.serve_own
+            self.willing = policy.take_order.any(axis=1)
+            take_order, moved = _route_jointly(policy, cohorts)
+        self.produce, self.serve_own = produce * (cohorts.up > 0), serve_own * stocked
+        self.take_order, self.moved = take_order * stocked, moved * stocked
 
     def measures(self, mass: np.ndarray) -> np.ndarray:
         """The measures when the states are occupied in these proportions."""
@@ -35,15 +46,15 @@ class Tabulated:
         seen = np.flatnonzero(mass)
         groups, weight = cohorts.group[seen].ravel(), mass[seen, None]
         each = weight * cohorts.members[seen]
-        found = np.empty((4, len(count)))
+        found = np.empty((MEASURES, len(count)))
         for row, amounts in (
             (OWN_FILL, each * self.serve_own[seen]),
             (MEAN_STOCK, each * cohorts.level[seen]),
             (AVAILABLE, each * self.willing[seen]),
         ):
             found[row] = np.bincount(groups, amounts.ravel(), len(count)) / count
-        taken = (weight * self.take_order[seen]).ravel()
-        found[ORDER_SHARE] = np.bincount(groups, taken, len(count))
+        for row, chances in ((ORDER_SHARE, self.take_order), (MOVED_SHARE, self.moved)):
+            found[row] = np.bincount(groups, (weight * chances[seen]).ravel(), len(count))
         return found
 
     def stationary(self) -> np.ndarray:
@@ -79,18 +90,31 @@ class Tabulated:
         return mass
 
 
-def _spread(policy: LocalPolicy, cohorts: Cohorts, willing: np.ndarray) -> JointPolicy:
-    cell = (cohorts.group, cohorts.level)
+def _route_locally(policy: LocalPolicy, cohorts: Cohorts) -> tuple[np.ndarray, np.ndarray]:
+    cell, stocked = (cohorts.group, cohorts.level), cohorts.down > 0
+    willing = (policy.take_order[cell] > 0) & stocked
     priority = np.where(willing, policy.priority[cell], -np.inf)
-    leaders = cohorts.members * (willing & (priority == priority.max(axis=1, keepdims=True)))
-    chosen = leaders / np.maximum(leaders.sum(axis=1, keepdims=True), 1)
-    return JointPolicy(
-        policy.network,
-        policy.limits,
-        policy.produce[cell],
-        policy.serve_own[cell],
-        chosen * policy.take_order[cell],
-    )
+    highest = priority.max(axis=1, keepdims=True)
+    leaders = cohorts.members * (willing & (priority == highest))
+    sent = leaders / np.maximum(leaders.sum(axis=1, keepdims=True), 1) * policy.take_order[cell]
+    from_one = policy.network.origin_shares[cohorts.group]
+    if not policy.heeds_origin:
+        return sent, sent * (1 - from_one)
+    keep_order, keep_priority = (table[cell] for table in policy.tables[KEEP_ORDER:])
+    claims = (keep_order > 0) & stocked & (keep_priority >= highest)
+    claimed = from_one * cohorts.members * claims
+    passed_on = np.maximum(1 - claimed.sum(axis=1, keepdims=True), 0.0)
+    return claimed * keep_order + passed_on * sent, (passed_on - from_one * ~claims) * sent
+
+
+def _route_jointly(policy: JointPolicy, cohorts: Cohorts) -> tuple[np.ndarray, np.ndarray]:
+    from_one, routes = policy.network.origin_shares[cohorts.group], policy.take_order
+    if not policy.heeds_origin:
+        return routes[:, 0], routes[:, 0] * (1 - from_one)
+    network, shares = policy.network, from_one * cohorts.members
+    idle = (network.origin_shares * network.parameters["count"]) @ (np.array(policy.limits) == 0)
+    taken = np.einsum("so,soc->sc", shares, routes[:, :-1]) + idle * routes[:, -1]
+    return taken, taken - shares * routes.diagonal(axis1=1, axis2=2)
 
 
 def _recurrent_states(graph: Any) -> np.ndarray:

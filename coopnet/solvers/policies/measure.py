@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from coopnet.model.errors import TooLargeError
 from coopnet.model.performance import Performance
-from coopnet.model.policies import JointPolicy, Policy
+from coopnet.model.policies import JointPolicy, Policy, about_blind_routing
 from coopnet.model.settings import Settings
 from coopnet.solvers.policies.joint import evaluate_exactly
 from coopnet.solvers.policies.simulation import MAX_EVENTS, simulate
@@ -27,9 +27,15 @@ def is_small(policy: Policy, states: int = SMALL_CHAIN) -> bool:
 def measure(
     policy: Policy, settings: Settings, method: str = "auto", max_events: int = MAX_EVENTS
 ) -> Performance:
+    found = _measure(policy, settings, method, max_events)
+    notes = [_GENERATED] * policy.network.is_variable
+    notes += [] if policy.heeds_origin else about_blind_routing(policy.network)
+    return replace(found, notes=(*found.notes, *notes))
+
+
+def _measure(policy: Policy, settings: Settings, method: str, max_events: int) -> Performance:
     if policy.network.is_variable:
-        found = simulate(policy, settings, max_events=min(max_events, _GENERATED_EVENTS))
-        return replace(found, notes=(*found.notes, _GENERATED))
+        return simulate(policy, settings, max_events=min(max_events, _GENERATED_EVENTS))
     if method == "auto":
         method = "exact" if isinstance(policy, JointPolicy) or is_small(policy) else "simulation"
     if method == "simulation":

@@ -2,8 +2,24 @@
 
 import numpy as np
 
-from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
-from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
+from coopnet.model.network import (
+    AVAILABLE,
+    MEAN_STOCK,
+    MEASURES,
+    MOVED_SHARE,
+    ORDER_SHARE,
+    OWN_FILL,
+    Network,
+)
+from coopnet.model.policies import (
+    PRIORITY,
+    PRODUCE,
+    SERVE_OWN,
+    TAKE_ORDER,
+    JointPolicy,
+    LocalPolicy,
+    Policy,
+)
 from coopnet.solvers.policies import events
 from coopnet.solvers.policies.joint import Tabulated
 from coopnet.solvers.replay.any_policy import start
@@ -14,9 +30,10 @@ from coopnet.solvers.replay.timeline import generated, generated_event_rate
 _GENERATED_AT_ONCE = 200_000
 
 
-def _alias(network: Network, group_of: np.ndarray) -> np.ndarray:
-    own = np.column_stack([network.parameters["production_rate"], network.parameters["own_rate"]])
-    rates = np.append(own[group_of], network.external_rate)
+def _alias(network: Network, group_of: np.ndarray, by_origin: bool = False) -> np.ndarray:
+    producers = network.parameters[group_of]
+    own = np.column_stack([producers["production_rate"], producers["own_rate"]])
+    rates = np.append(own, producers["external_rate"] if by_origin else network.external_rate)
     rates[-1] += not rates.any()
     return events.alias_table(rates)
 
@@ -30,12 +47,15 @@ class LocalRuns:
         self.policy, self.seeds = policy, seeds
         groups, width = policy.produce.shape
         group_of = policy.network.group_of
-        self.alias = _alias(policy.network, group_of)
-        self.chances = _scaled(policy.produce, policy.serve_own, policy.take_order).reshape(-1, 3)
+        self.alias = _alias(policy.network, group_of, policy.heeds_origin)
+        tables = policy.tables.reshape(-1, groups * width)
+        self.chances = _scaled(tables[PRODUCE], tables[SERVE_OWN], *tables[TAKE_ORDER::2])
 
-        standing = np.where(policy.take_order > 0, -policy.priority, np.inf).ravel()
-        rank_of = np.unique(standing, return_inverse=True)[1]
-        self.rank_of = rank_of.astype(np.uint64)
+        standings = np.where(tables[TAKE_ORDER::2] > 0, -tables[PRIORITY::2], np.inf)
+        ranked, rank_of = np.unique(standings[0], return_inverse=True)
+        # A member keeps its own order unless a queue before its rank is in use.
+        keep_rank_of = np.where(standings < np.inf, ranked.searchsorted(standings), len(ranked))[1:]
+        self.ranks = rank_of.astype(np.uint64), keep_rank_of.ravel().astype(np.uint64)
         pairs = np.unique(rank_of * groups + np.arange(groups).repeat(width))
         room = np.bincount(pairs // groups, policy.network.parameters["count"][pairs % groups])
         firsts = room.cumsum() - room
@@ -62,16 +82,21 @@ class LocalRuns:
     def advance(self, run: int, steps: int) -> np.ndarray:
         """Continue a run, and return the measures of this stretch."""
         policy = self.policy
-        spent, taken, offered = events.run_local(
-            self.alias, self.chances, self.rank_of, self.states[run], self.seeds[run:], steps
+        spent, taken, moved, offered = events.run_local(
+            self.alias, self.chances, *self.ranks, self.states[run], self.seeds[run:], steps
         )
         shape = policy.produce.shape
         time = spent.reshape(shape) / (steps * policy.network.parameters["count"][:, None])
-        found = np.empty((4, shape[0]))
+        found = np.empty((MEASURES, shape[0]))
         found[OWN_FILL] = (time * policy.serve_own).sum(axis=1)
         found[ORDER_SHARE] = taken.reshape(shape).sum(axis=1) / max(offered, 1)
+        found[MOVED_SHARE] = (
+            moved.reshape(shape).sum(axis=1) / max(offered, 1)
+            if policy.heeds_origin
+            else policy.network.moved_if_blind(found[ORDER_SHARE])
+        )
         found[MEAN_STOCK] = time @ np.arange(shape[1])
-        found[AVAILABLE] = (time * (policy.take_order > 0)).sum(axis=1)
+        found[AVAILABLE] = (time * policy.willing).sum(axis=1)
         return found
 
 
