@@ -22,7 +22,7 @@ def test_independent(case):
 
 
 @pytest.mark.parametrize("method", ["exact", "lp"])
-@pytest.mark.parametrize("case", REFERENCE["exact"])
+@pytest.mark.parametrize("case", REFERENCE["exact"] + REFERENCE["costs"])
 def test_network(case, method):
     options = {key: case[key] for key in ("service_level", "own_service", "max_stock")}
     network = coopnet.solve(members_of(case), method=method, **options).network
@@ -31,6 +31,13 @@ def test_network(case, method):
     if network.status == "optimal":
         assert 0 <= network.upper_bound - network.profit <= 1e-7 * abs(network.profit)
         assert sum(m.profit * m.count for m in network.members) == close(case["profit"])
+
+
+@pytest.mark.parametrize("case", REFERENCE["costs"])
+def test_index_with_costs(case):
+    options = {key: case[key] for key in ("service_level", "own_service", "max_stock")}
+    network = coopnet.solve(members_of(case), method="index", **options).network
+    assert 0.97 * case["profit"] <= network.profit <= case["profit"] + 1e-6 <= network.upper_bound
 
 
 @pytest.mark.parametrize("case", REFERENCE["sqa"])

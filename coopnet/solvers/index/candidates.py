@@ -1,13 +1,11 @@
 """Index policies for given subsidies, and blends of two of them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from coopnet.model.network import Network
-from coopnet.model.policies import LocalPolicy
+from coopnet.model.policies import PRIORITY, PRODUCE, SERVE_OWN, TAKE_ORDER, LocalPolicy
 from coopnet.solvers.index.auction import equilibrium
-from coopnet.solvers.index.one_member import PRODUCE, SERVE_OWN, TAKE_ORDER, relaxed
+from coopnet.solvers.index.one_member import KEEP, relaxed
 from coopnet.solvers.index.stock_range import StockRange
 
 # Longer tables would take too long to warm up in a simulation.
@@ -52,9 +50,9 @@ class Candidates:
             )
             if not self._widened(mass):
                 break
-        bids = self.network.parameters["external_reward"][:, None] - worth
+        bids = self._bids(worth)
         if subsidy < 0:
-            chosen[TAKE_ORDER, :, 1:] = np.maximum(chosen[TAKE_ORDER], bids >= 0)[:, 1:]
+            chosen[TAKE_ORDER:, :, 1:] = np.maximum(chosen[TAKE_ORDER:], bids >= 0)[:, :, 1:]
         reach = (1 - mass.cumsum(axis=1) >= _TAIL).sum(axis=1) + _HEADROOM
         return self._tabled(chosen, bids, reach)
 
@@ -77,37 +75,45 @@ class Candidates:
             if not self._widened(self.mass):
                 break
         chosen = np.where(np.minimum(chosen, 1 - chosen) < _PLAIN, chosen.round(), chosen)
-        bids = self.network.parameters["external_reward"][:, None] - self.worth
+        bids = self._bids(self.worth)
         return self._tabled(chosen, bids, (1 - self.mass.cumsum(axis=1) >= _TAIL).sum(axis=1))
 
+    def _bids(self, worth: np.ndarray) -> np.ndarray:
+        """[2, group, stock]: for another member's order, and for its own."""
+        parameters = self.stocks.parameters(0.0)[:, None]
+        at_home = parameters["external_reward"] - worth
+        return np.array([at_home - parameters["transfer_cost"], at_home])
+
     def _tabled(self, chosen: np.ndarray, bids: np.ndarray, reach: np.ndarray) -> LocalPolicy:
-        chosen[PRODUCE, np.arange(bids.shape[1]) >= reach[:, None]] = 0.0
-        top = (chosen[PRODUCE] == 0).argmax(axis=1)[:, None]
-        # Above its base stock a member sells all it can, so that a run can start anywhere.
-        levels = np.arange(top.max() + 1)
-        stock = np.minimum(levels, top)
-        produce, serve_own, take_order = np.take_along_axis(chosen, stock[None], axis=2)
-        serve_own[levels > top] = take_order[levels > top] = 1.0
-        priority = np.take_along_axis(bids, stock, axis=1)
-        return LocalPolicy(self.network, produce, serve_own, take_order, priority)
+        chosen[PRODUCE, np.arange(bids.shape[2]) >= reach[:, None]] = 0.0
+        tables = np.array([*chosen[:KEEP], bids[0], chosen[KEEP], bids[1]])
+        if not self.network.has_transfer_cost:
+            tables = tables[: PRIORITY + 1]
+        tops = (chosen[PRODUCE] == 0).argmax(axis=1)
+        return LocalPolicy(self.network, *_extended(tables, tops, tops.max() + 1))
+
+
+def _extended(tables: np.ndarray, tops: np.ndarray, width: int) -> np.ndarray:
+    """Above its top a member sells all it can, so that a run can start anywhere."""
+    levels = np.arange(width)
+    tables = np.take_along_axis(tables, np.minimum(levels, tops[:, None])[None], axis=2)
+    above = levels > tops[:, None]
+    tables[SERVE_OWN, above] = tables[TAKE_ORDER::2, above] = 1.0
+    return tables
 
 
 def with_reserve(policy: LocalPolicy, reserve: float) -> LocalPolicy:
     """The same policy, but refusing orders at a priority below `reserve`."""
-    keeps = (policy.priority >= reserve) | (policy.produce == 0)
-    return replace(policy, take_order=policy.take_order * keeps)
+    tables = policy.tables
+    tables[TAKE_ORDER::2] *= (tables[PRIORITY::2] >= reserve) | (policy.produce == 0)
+    return LocalPolicy(policy.network, *tables)
 
 
 def blend(first: LocalPolicy, second: LocalPolicy, weight: float) -> LocalPolicy:
     """The policy `weight` of the way from the first to the second, cell by cell."""
     width = max(first.produce.shape[1], second.produce.shape[1])
-
-    def tables(policy: LocalPolicy) -> np.ndarray:
-        stacked = np.array([policy.produce, policy.serve_own, policy.take_order, policy.priority])
-        spare = width - stacked.shape[2]
-        padded = np.pad(stacked, ((0, 0), (0, 0), (0, spare)), mode="edge")
-        padded[SERVE_OWN : TAKE_ORDER + 1, :, stacked.shape[2] :] = 1.0
-        return padded
-
-    start = tables(first)
-    return LocalPolicy(first.network, *(start + weight * (tables(second) - start)))
+    start, end = (
+        _extended(policy.tables, np.full(len(policy.produce), policy.produce.shape[1] - 1), width)
+        for policy in (first, second)
+    )
+    return LocalPolicy(first.network, *(start + weight * (end - start)))

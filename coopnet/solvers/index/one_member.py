@@ -5,6 +5,9 @@ reward less worth[x], wins if that beats the rival's bid, and is charged the riv
 rival this is the Lagrangian relaxation of the network; with the other members as the rival it
 is the best response on which the index policy is built.
 
+Orders that come to the member itself, at its `external_rate`, carry no transfer cost and have a
+rival of their own. Where origin does not matter, the record's rate and cost are both 0.
+
 Arrays by stock run to the highest of all the members' limits.
 """
 
@@ -12,9 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from coopnet.model.policies import PRODUCE, SERVE_OWN, TAKE_ORDER
 from coopnet.solvers.compiled import kernel
 
-PRODUCE, SERVE_OWN, TAKE_ORDER = range(3)
+# A member's last action, after those of any policy: keeping an order that came to it.
+KEEP = TAKE_ORDER + 1
 # Stock drains at least at this share of the production rate, so that every chain has one class.
 TRICKLE = 1e-9
 # Policy iteration ends when the residuals agree to rounding, which takes far fewer steps than this.
@@ -49,19 +54,22 @@ def respond(
     own_subsidy: float,
     pooled: float,
     always: bool,
-    rival: Rival,
+    rivals: tuple[Rival, Rival],
     worth: np.ndarray,
     mass: np.ndarray,
     actions: np.ndarray,
 ) -> float:
     """Policy iteration from `worth`. Returns the largest Bellman residual, a bound on the gain.
 
-    `member` is a record of parameters. It fills `worth` and `mass` [stock], and `actions`
-    [action, stock].
+    `member` is a record of parameters, and `rivals` are for others' orders and for its own. It
+    fills `worth` and `mass` [stock], and `actions` [action, stock].
     """
     make, own, own_reward = member.production_rate, member.own_rate, member.own_reward + own_subsidy
-    order_reward = member.external_reward
-    bids, chance_below, paid_below = rival
+    rates = (pooled - member.external_rate, member.external_rate)
+    rewards = (member.external_reward - member.transfer_cost, member.external_reward)
+    order_reward = rewards[1] if rates[1] else rewards[0]
+    bids, chance_below, paid_below = rivals[0]
+    home_bids, home_below, home_paid = rivals[1]
     up, down, reward = np.empty(limit + 1), np.empty(limit + 1), np.empty(limit + 1)
     own_first = own > 0 and (always or pooled == 0 or own_reward >= order_reward)
     # No unit is worth more than its best reward. Holding to that keeps stock draining.
@@ -76,20 +84,24 @@ def respond(
             produces = stock < limit and worth[stock + 1] > 0
             up[stock], down[stock] = make * produces, 0.0
             reward[stock] = -member.holding_cost * stock
-            serves, beaten = False, 0
+            serves, beaten, beaten_at_home = False, 0, 0
             if stock:
-                serves = own_first or own_reward >= worth[stock]
-                bid = order_reward - min(worth[stock], ceiling)
-                beaten = np.searchsorted(bids, bid, side="right")
-                down[stock] = own * serves + pooled * chance_below[beaten]
+                serves, held = own_first or own_reward >= worth[stock], min(worth[stock], ceiling)
+                beaten = np.searchsorted(bids, rewards[0] - held, side="right")
+                down[stock] = own * serves + rates[0] * chance_below[beaten]
                 reward[stock] += own * serves * own_reward
-                reward[stock] += pooled * (order_reward * chance_below[beaten] - paid_below[beaten])
+                reward[stock] += rates[0] * (rewards[0] * chance_below[beaten] - paid_below[beaten])
+                if rates[1]:
+                    beaten_at_home = np.searchsorted(home_bids, rewards[1] - held, side="right")
+                    chance, paid = home_below[beaten_at_home], home_paid[beaten_at_home]
+                    down[stock] += rates[1] * chance
+                    reward[stock] += rates[1] * (rewards[1] * chance - paid)
             drift = reward[stock] - down[stock] * worth[stock]
             drift += up[stock] * worth[stock + 1] if produces else 0.0
             lowest, highest = min(lowest, drift), max(highest, drift)
             down[stock] = max(down[stock], TRICKLE * make)
             actions[PRODUCE, stock], actions[SERVE_OWN, stock] = produces, serves
-            actions[TAKE_ORDER, stock] = beaten > 0
+            actions[TAKE_ORDER, stock], actions[KEEP, stock] = beaten > 0, beaten_at_home > 0
         bound = highest
         distribution(up, down, limit, mass)
         if highest - lowest <= _ROUNDING * scale:
@@ -125,10 +137,10 @@ def relaxed(
     nobody = (np.zeros(1), np.array([0.0, 1.0]), np.zeros(2))
     groups, width = worth.shape
     gains, masses = np.full(groups, np.inf), np.zeros((groups, width))
-    chosen = np.zeros((3, groups, width))
+    chosen = np.zeros((KEEP + 1, groups, width))
     # Row 0 holds the latest policy that misses the floor, row 1 the latest that meets it, and
     # row 2 the one being tried.
-    mass, actions, own_fill = np.zeros((3, width)), np.zeros((3, 3, width)), np.zeros(2)
+    mass, actions, own_fill = np.zeros((3, width)), np.zeros((3, KEEP + 1, width)), np.zeros(2)
     for group in range(groups):
         member, limit, floor = parameters[group], limits[group], own_floors[group]
         price_scale = abs(member.own_reward) + abs(member.external_reward)
@@ -136,7 +148,15 @@ def relaxed(
         low, high, subsidy, weight = 0.0, np.inf, 0.0, 1.0
         for _ in range(_BISECTIONS):
             gain = respond(
-                member, limit, subsidy, pooled, always, nobody, worth[group], mass[2], actions[2]
+                member,
+                limit,
+                subsidy,
+                pooled,
+                always,
+                (nobody, nobody),
+                worth[group],
+                mass[2],
+                actions[2],
             )
             gains[group] = min(gains[group], gain - subsidy * member.own_rate * floor)
             served = 0.0

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.model.network import Network
+from coopnet.model.policies import TAKE_ORDER
 from coopnet.model.settings import FILL_SLACK
-from coopnet.solvers.index.one_member import TAKE_ORDER, relaxed
+from coopnet.solvers.index.one_member import KEEP, relaxed
 from coopnet.solvers.index.stock_range import StockRange
 from coopnet.solvers.stock_limits import out_of_reach
 from coopnet.solvers.threshold_search import FILL, threshold_measures
@@ -61,7 +62,7 @@ def relax(network: Network, own_service: str, service_level: float) -> tuple[flo
     own_floors = service_level * (network.parameters["own_rate"] > 0) * (own_service == "protected")
     worth = stocks.padded(np.zeros((len(count), 1)))
     best, low, high, subsidy = np.nan, -np.inf, np.inf, 0.0
-    scale = network.price_scale
+    scale, at_home = network.price_scale, network.origin_shares[:, None] * network.has_transfer_cost
     for _ in range(_MOST_STEPS):
         while True:
             gains, mass, actions = relaxed(
@@ -80,7 +81,8 @@ def relax(network: Network, own_service: str, service_level: float) -> tuple[flo
         fill = service_level if subsidy > 0 else 1.0
         if not stocks.cramped(at_limit > _NO_MASS).any():
             best = np.fmin(best, gains @ count - subsidy * pooled * fill)
-        taken = (mass * actions[TAKE_ORDER]).sum(axis=1) @ count
+        takes = actions[TAKE_ORDER] + at_home * (actions[KEEP] - actions[TAKE_ORDER])
+        taken = (mass * takes).sum(axis=1) @ count
         if not pooled or (subsidy == 0 and service_level <= taken <= 1):
             break
         low, high = (low, subsidy) if taken > fill else (subsidy, high)

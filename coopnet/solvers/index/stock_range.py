@@ -17,6 +17,8 @@ class StockRange:
         self.allowed = np.where(trades, np.nan_to_num(network.column("max_stock"), nan=np.inf), 0)
         self.limits = np.minimum(self.allowed, _FIRST_LIMIT).astype(int)
         self._parameters = network.parameters.copy()
+        for name in ("external_rate", "transfer_cost"):
+            self._parameters[name] *= network.has_transfer_cost
         # A member that cannot trade stays at 0, but the kernels divide by its production rate.
         self._parameters["production_rate"][~trades] = network.event_rate
 

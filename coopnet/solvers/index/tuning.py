@@ -13,7 +13,7 @@ import numpy as np
 
 from coopnet.model.network import Network
 from coopnet.model.performance import Performance
-from coopnet.model.policies import LocalPolicy
+from coopnet.model.policies import PRIORITY, TAKE_ORDER, LocalPolicy
 from coopnet.model.settings import COARSEST, DEFAULT_PRECISION, TINY, Settings
 from coopnet.solvers.index.candidates import Candidates, blend, with_reserve
 from coopnet.solvers.policies.joint import evaluate_exactly
@@ -202,8 +202,9 @@ class IndexTuner:
                 if before and after and after[0] <= before[0]:
                     break
         if pair := self._best_pair():
-            policy = pair[1].policy
-            for reserve in np.unique(policy.priority[policy.take_order > 0])[1 : 1 + _RESERVES]:
+            policy, tables = pair[1].policy, pair[1].policy.tables
+            priorities = np.unique(tables[PRIORITY::2][tables[TAKE_ORDER::2] > 0])
+            for reserve in priorities[1 : 1 + _RESERVES]:
                 self._add(with_reserve(policy, reserve))
 
     def _blended(self, safe: Evaluated, bold: Evaluated, errors: float) -> Evaluated | None:
