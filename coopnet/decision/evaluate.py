@@ -93,6 +93,7 @@ def evaluate(
             for member, row in zip(network.members, figures, strict=True)
         ],
         warnings=warnings,
+        moved_share=found.moved_share,
     )
 
 

@@ -14,13 +14,12 @@ from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
 from coopnet.model.performance import Performance
-from coopnet.model.policies import Policy
+from coopnet.model.policies import Policy, about_blind_routing
 from coopnet.model.settings import Settings
 from coopnet.solvers.replay.any_policy import start
 from coopnet.solvers.replay.runs import about_stock_used, measures_of, replayed
 from coopnet.solvers.replay.solver import Replay, ReplayAlone, gain_range
 from coopnet.solvers.replay.timeline import logged
-from coopnet.solvers.replay.tuning import ROUTING
 
 _NO_TERMS = (
     "Terms are not found from a log, since each needs many solves. A study on the log, with a grid "
@@ -46,13 +45,8 @@ def solve_on_log(
         records.independent_result(lone_answers),
     )
 
-    rule = gains = None
-    if pooled.plan and together.profit is not None and together.fill_rate is not None:
-        earned = together.profit, together.fill_rate
-        rule = records.rule_result(
-            network, pooled.plan.thresholds, ROUTING, earned, together.profit
-        )
-        gains = gain_range(pooled.plan, lone.plans)
+    rule = records.tuned_rule(answers)
+    gains = gain_range(pooled.plan, lone.plans) if pooled.plan else None
     verdict = records.verdict(together.profit, alone.profit, settings.tolerance)
     warnings = [*log.notes, *warnings, *cautions.about_members(rows), *about_log(log, rows)]
     warnings += about_promise(log, service_level)
@@ -100,4 +94,5 @@ def replay_on_log(
     tallies, used = replayed(start(policy, full=True), timeline.renumbered(places), seed)
     measures = measures_of(network, tallies.sum(0)[:, places], timeline.demand.sum(0), log.span)
     notes = (*log.notes, *warnings, *about_capacity(log, rows), *about_stock_used(used, tallies))
+    notes += () if policy.heeds_origin else tuple(about_blind_routing(network))
     return Performance(network, measures, np.zeros(network.size), events=len(log), notes=notes)

@@ -1,5 +1,6 @@
 """A solver's answer to one offer, as the records that users get."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from coopnet.model.answers import Answers
 from coopnet.model.comparison import pays, percent_over, split_gain
 from coopnet.model.network import Network
 from coopnet.model.results import optional, optional_whole
+from coopnet.model.thresholds import LEVEL_FIELDS
 
 
 def _rows(answers: Answers, name: str) -> np.ndarray:
@@ -66,7 +68,7 @@ def network_result(method: str, answers: Answers) -> results.NetworkResult:
     ]
     totals = _totals(
         answers,
-        *("profit", "upper_bound", "fill_rate"),
+        *("profit", "upper_bound", "fill_rate", "moved_share"),
         *("profit_error", "fill_rate_error", "true_profit", "true_fill_rate"),
     )
     return results.NetworkResult(
@@ -91,18 +93,31 @@ def gain_split(alone: float, lone_optimal: float, together: float) -> results.Ga
 
 
 def rule_result(
-    network: Network, thresholds: np.ndarray, routing: str, earned: tuple[float, float], best: float
+    network: Network, thresholds: np.ndarray, routing: str, earned: Sequence[float], best: float
 ) -> results.SimpleRule:
-    """`earned` is the rule's profit and fill rate, and `best` the profit that it stands beside."""
-    change = optional(percent_over(earned[0], best))
+    """`earned` is the rule's profit, fill rate and moved share; `best`, the profit beside it."""
+    profit, fill_rate, moved_share = map(float, earned)
+    change = optional(percent_over(profit, best))
     return results.SimpleRule(
         routing=routing,
-        profit=earned[0],
-        fill_rate=earned[1],
-        cost=best - earned[0],
+        profit=profit,
+        fill_rate=fill_rate,
+        moved_share=moved_share,
+        cost=best - profit,
         cost_percent=None if change is None else 0.0 - change,
         members=[
             results.RuleMember(str(member.name), *map(int, row))
             for member, row in zip(network.members, network.per_row(thresholds).T, strict=True)
         ],
     )
+
+
+def tuned_rule(answers: Answers, prefix: str = "") -> results.SimpleRule | None:
+    """The rule that was tuned for an answer. Its figures are the totals with this `prefix`."""
+    earned = [answers.total(prefix + name)[0] for name in ("profit", "fill_rate", "moved_share")]
+    if np.isnan(earned[0]):
+        return None
+    thresholds = np.array([answers.of_groups(name)[0] for name in LEVEL_FIELDS])
+    routing = "origin_first" if answers.total("origin_first")[0] else "highest_stock"
+    best = float(answers.total("profit")[0])
+    return rule_result(answers.network, thresholds, routing, earned, best)

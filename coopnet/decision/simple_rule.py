@@ -10,10 +10,10 @@ import numpy as np
 
 from coopnet.decision.records import rule_result
 from coopnet.model.performance import Performance
-from coopnet.model.policies import LocalPolicy, Policy
+from coopnet.model.policies import TAKE_ORDER, LocalPolicy, Policy
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import FILL_SLACK, TINY, Settings
-from coopnet.model.thresholds import ROUTINGS
+from coopnet.model.thresholds import BLIND_ROUTINGS, ROUTINGS
 from coopnet.solvers.policies.joint import Tabulated, evaluate_exactly
 from coopnet.solvers.policies.measure import is_small
 from coopnet.solvers.rule_moves import STEPS, allowed
@@ -33,7 +33,7 @@ _WORTH_A_STEP = 1e-5
 def _usual_thresholds(policy: Policy) -> np.ndarray:
     """By group, the levels at which the policy is more likely than not to change its action."""
     if isinstance(policy, LocalPolicy):
-        chances = np.array([policy.produce, policy.take_order, policy.serve_own])
+        chances = np.array([policy.produce, policy.tables[TAKE_ORDER::2].max(0), policy.serve_own])
     else:
         table = Tabulated(policy)
         cohorts = table.cohorts
@@ -106,7 +106,7 @@ def find_simple_rule(
     """None if no rule that was tried keeps the promise, or if the rules' chains are too large."""
     search, network = _Search(policy, service_level, settings), policy.network
     thresholds = _usual_thresholds(policy)
-    for routing in ROUTINGS[::-1]:
+    for routing in (ROUTINGS if network.has_transfer_cost else BLIND_ROUTINGS)[::-1]:
         for penalty in _PENALTIES:
             thresholds = search.climb(thresholds, routing, penalty)
     safe = [
@@ -117,4 +117,6 @@ def find_simple_rule(
     if not safe:
         return None
     earned, routing, thresholds, found = max(safe, key=lambda rule: rule[0])
-    return rule_result(network, thresholds, routing, (earned, found.fill_rate), profit)
+    return rule_result(
+        network, thresholds, routing, (earned, found.fill_rate, found.moved_share), profit
+    )

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from coopnet.model.policies import LocalPolicy, Policy
+from coopnet.model.policies import KEEP_PRIORITY, LocalPolicy, Policy
 from coopnet.solvers.policies.joint import Tabulated
 from coopnet.solvers.replay.runs import ThresholdRun
 from coopnet.solvers.replay.table_kernel import run_table
@@ -18,17 +18,18 @@ class TableRun:
         self.group_of = policy.network.group_of
         self.stock = np.array(policy.limits)[self.group_of] * full
         if isinstance(policy, LocalPolicy):
-            chances = [policy.produce, policy.serve_own, policy.take_order, policy.priority]
-            self.cohorts, here = np.zeros((0, 0, 4), dtype=np.int32), 0
+            chances, here = policy.tables, 0
+            self.cohorts, self.routes = np.zeros((0, 0, 4), dtype=np.int32), np.zeros((0, 0, 0))
         else:
             table = Tabulated(policy)
             cohorts = table.cohorts
-            each = table.take_order / np.maximum(cohorts.members, 1)
-            chances = [table.produce, table.serve_own, each, 0 * each]
+            chances = np.array([table.produce, table.serve_own, table.willing])
+            here = (len(table.produce) - 1) * full
             group = np.where(cohorts.members > 0, cohorts.group, -1)
             self.cohorts = np.stack([group, cohorts.level, cohorts.up, cohorts.down], axis=-1)
-            here = (len(each) - 1) * full
-        self.chances = np.vstack([np.stack(chances, axis=-1).reshape(-1, 4), np.zeros(4)])
+            self.routes = policy.take_order / np.maximum(cohorts.members, 1)[:, None]
+        self.chances = np.zeros((chances[0].size + 1, KEEP_PRIORITY + 1))
+        self.chances[:-1, : len(chances)] = chances.reshape(len(chances), -1).T
         cell = self.group_of * policy.produce.shape[1] + self.stock
         self.state = (self.stock, np.zeros(len(cell)), cell, np.array([here]))
 
@@ -39,8 +40,9 @@ class TableRun:
         return twin
 
     def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
-        table = (self.chances, self.cohorts, self.group_of, self.state)
-        return run_table(*timeline.arguments(stretches), *table, seed % 2**32)
+        table = (self.chances, self.cohorts, self.routes, self.group_of, self.state)
+        events, length, stretches, steady = timeline.arguments(stretches)
+        return run_table(events, length, stretches, steady, *table, seed % 2**32)
 
 
 def start(policy: Policy, full: bool) -> ThresholdRun | TableRun:

@@ -15,12 +15,11 @@ from coopnet.model.comparison import pays
 from coopnet.model.lots import lot_size
 from coopnet.model.network import Network
 from coopnet.model.performance import Performance
-from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.replay.runs import ThresholdRun, measures_of
 from coopnet.solvers.replay.timeline import generated, generated_event_rate
-from coopnet.solvers.replay.tuning import ROUTING, ThresholdTuner, Tuned
+from coopnet.solvers.replay.tuning import ThresholdTuner, Tuned, add_rule, routings
 from coopnet.solvers.stock_limits import out_of_reach
 
 MOST_MEMBERS = 100
@@ -38,8 +37,8 @@ _FAR = 0.05
 
 
 class GeneratedTrial:
-    def __init__(self, network: Network, settings: Settings, measuring: bool) -> None:
-        self.network, self.settings = network, settings
+    def __init__(self, network: Network, settings: Settings, measuring: bool, routing: str) -> None:
+        self.network, self.settings, self.routing = network, settings, routing
         steps = _STEPS + _STEPS_PER_MEMBER * network.size
         span = steps * (lot := lot_size(network.groups)) / network.event_rate
         span = min(span, _MOST_EVENTS / generated_event_rate(network)) * _LONGER**measuring
@@ -52,7 +51,7 @@ class GeneratedTrial:
 
     def performance(self, thresholds: np.ndarray, premium: float = 0.0) -> Performance:
         network, timeline = self.network.with_premium(premium), self.timeline
-        run = ThresholdRun(network, thresholds, ROUTING, full=False)
+        run = ThresholdRun(network, thresholds, self.routing, full=False)
         tallies = run.run(timeline, np.arange(timeline.periods)[:, None])[1:]
         each = measures_of(network, tallies, timeline.demand[1:], timeline.period_length)
         spread = stdtrit(_BATCHES - 1, 0.975) / np.sqrt(_BATCHES)
@@ -74,15 +73,14 @@ class GeneratedTrial:
 
 class Check:
     def __init__(self, network: Network, settings: Settings) -> None:
-        self.tuner = ThresholdTuner(
-            GeneratedTrial(network, settings, measuring=False), _SEARCH_EVENTS
-        )
-        self.measure = GeneratedTrial(network, settings, measuring=True).performance
+        trial = partial(GeneratedTrial, network, settings)
+        self.tuners = [ThresholdTuner(trial(False, r), _SEARCH_EVENTS) for r in routings(network)]
+        self.measuring = cache(partial(trial, True))
 
     def best(self, premium: float, service_level: float) -> tuple[Tuned, Performance]:
-        return (tuned := self.tuner.best(premium, service_level)), self.measure(
-            tuned.thresholds, premium
-        )
+        rules = (tuner.best(premium, service_level) for tuner in self.tuners)
+        tuned = max(rules, key=lambda rule: rule.rank)
+        return tuned, self.measuring(tuned.routing).performance(tuned.thresholds, premium)
 
 
 def _compare(answers: Answers, offer: int, true: float, error: float) -> None:
@@ -122,11 +120,8 @@ def check_network(
         _compare(answers, offer, true.profit, true.profit_error)
         answers.total("true_fill_rate")[offer] = true.fill_rate
         answers.total("fill_rate_error")[offer] = true.fill_rate_error
-        for name, row in zip(LEVEL_FIELDS, tuned.thresholds, strict=True):
-            answers.of_groups(name)[offer] = row
-        answers.policies[offer] = partial(
-            LocalPolicy.from_thresholds, network, tuned.thresholds, ROUTING
-        )
+        answers.total("true_moved_share")[offer] = true.moved_share
+        add_rule(answers, offer, tuned)
         if true.surpluses(service_level, settings.own_service, errors=0).min() < 0:
             answers.note(
                 offer, f"In simulation the rule may miss the service level of {service_level:g}."

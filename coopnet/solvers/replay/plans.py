@@ -15,7 +15,7 @@ from coopnet.solvers.replay.runs import (
     promised_fill_rates,
     replayed,
 )
-from coopnet.solvers.replay.tuning import CUT_SHORT, ROUTING, ThresholdTuner, Tuned
+from coopnet.solvers.replay.tuning import CUT_SHORT, ThresholdTuner, Tuned
 from coopnet.solvers.rule_moves import allowed
 
 # Of the base stocks. The first are fine, since tuning is seldom out by more than a tenth.
@@ -53,14 +53,20 @@ class Planner:
     """For a network whose groups are the resamples' producers."""
 
     def __init__(
-        self, network: Network, tuning: Resamples, fresh: Resamples, settings: Settings, whose: str
+        self,
+        network: Network,
+        tuning: Resamples,
+        fresh: Resamples,
+        settings: Settings,
+        whose: str,
+        routing: str,
     ) -> None:
         assert isinstance(settings.orders, OrderLog)
         self.network, self.fresh, self.own_service = network, fresh, settings.own_service
-        self.whose, self.confidence = whose, settings.confidence
+        self.whose, self.confidence, self.routing = whose, settings.confidence, routing
         self.quarter = settings.orders.periods_in("quarter")
-        self.tuner = ThresholdTuner(LogTrial(network, tuning, settings))
-        self.fresh_trial = LogTrial(network, fresh, settings)
+        self.tuner = ThresholdTuner(LogTrial(network, tuning, settings, routing))
+        self.fresh_trial = LogTrial(network, fresh, settings, routing)
 
     def _scaled(self, tuned: Tuned, factor: float, premium: float, service_level: float) -> Tuned:
         thresholds = np.ceil(tuned.thresholds * [[factor], [1], [1]])
@@ -68,7 +74,12 @@ class Planner:
         measures, assured = self.fresh_trial.assess(thresholds)
         profit = float(self.network.member_profits(measures, premium).sum())
         return Tuned(
-            thresholds, profit, assured, assured >= service_level - FILL_SLACK, tuned.finished
+            thresholds,
+            self.routing,
+            profit,
+            assured,
+            assured >= service_level - FILL_SLACK,
+            tuned.finished,
         )
 
     def best(self, premium: float, service_level: float) -> Tuned:
@@ -91,7 +102,9 @@ class Planner:
     def replay(self, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
         """The measures, the tallies by period, and warnings."""
         real = self.fresh.real
-        tallies, used = replayed(ThresholdRun(self.network, thresholds, ROUTING, full=True), real)
+        tallies, used = replayed(
+            ThresholdRun(self.network, thresholds, self.routing, full=True), real
+        )
         measures = measures_of(self.network, tallies.sum(0), real.demand.sum(0), real.span)
         return measures, tallies, about_stock_used(used, tallies)
 

@@ -21,7 +21,6 @@ from coopnet.model.settings import Settings
 from coopnet.solvers.demand_patterns import season, showing, trend
 from coopnet.solvers.replay.runs import ThresholdRun, measures_of, promised_fill_rates
 from coopnet.solvers.replay.timeline import BATCH, Timeline
-from coopnet.solvers.replay.tuning import ROUTING
 
 # A block is four weeks, but a short log is still cut into this many.
 _BLOCK_DAYS, _FEWEST_BLOCKS = 28, 6
@@ -142,7 +141,10 @@ class Resamples:
 
 
 class LogTrial:
-    def __init__(self, network: Network, resamples: Resamples, settings: Settings) -> None:
+    def __init__(
+        self, network: Network, resamples: Resamples, settings: Settings, routing: str
+    ) -> None:
+        self.routing = routing
         self.network, self.resamples, self.settings = network, resamples, settings
         real, copies, threads = resamples.real, resamples.copies, int(settings.threads)
         self._map: Callable = ThreadPoolExecutor(min(threads, _CHAINS)).map if threads > 1 else map
@@ -160,7 +162,7 @@ class LogTrial:
         """
         real, copies, draws = self.resamples.real, self.resamples.copies, self.resamples.draws
         run, in_order = (
-            ThresholdRun(self.network, thresholds, ROUTING, full=False),
+            ThresholdRun(self.network, thresholds, self.routing, full=False),
             np.arange(real.periods),
         )
         run.run(real, in_order[None, -self.resamples.warm_up :])

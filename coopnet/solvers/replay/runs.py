@@ -5,8 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE, OWN_FILL, Network
+from coopnet.model.network import AVAILABLE, MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.orders import EXTERNAL, OWN
+from coopnet.model.thresholds import ROUTINGS
 from coopnet.solvers.replay.threshold_kernel import run_thresholds
 from coopnet.solvers.replay.timeline import Timeline
 
@@ -20,7 +21,7 @@ class PolicyRun(Protocol):
     stock: np.ndarray
 
     def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
-        """Tallies, [stretch, 4, producer], for the periods in `stretches[stretch, place]`."""
+        """Tallies, [stretch, measure, producer], for the periods in `stretches[stretch, place]`."""
         ...
 
 
@@ -29,7 +30,7 @@ class ThresholdRun:
 
     def __init__(self, network: Network, thresholds: np.ndarray, routing: str, full: bool) -> None:
         self.thresholds = np.ascontiguousarray(thresholds[:, network.group_of], dtype=float)
-        self.at_random = routing == "random"
+        self.routing = ROUTINGS.index(routing)
         makes = network.parameters["production_rate"][network.group_of] > 0
         self.stock = self.thresholds[0] * makes * full
 
@@ -39,7 +40,7 @@ class ThresholdRun:
         return twin
 
     def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
-        rule = (self.thresholds, self.at_random, self.stock)
+        rule = (self.thresholds, self.routing, self.stock)
         return run_thresholds(*timeline.arguments(stretches), *rule, seed % 2**32)
 
 
@@ -68,7 +69,7 @@ def _served(sold: np.ndarray, wanted: np.ndarray, otherwise: float) -> np.ndarra
 def measures_of(
     network: Network, tallies: np.ndarray, demand: np.ndarray, length: float
 ) -> np.ndarray:
-    """Measures, [..., 4, group], from tallies and demand over a time of `length`.
+    """Measures, [..., measure, group], from tallies and demand over a time of `length`.
 
     Where nothing was ordered, nothing was refused.
     """
@@ -81,6 +82,7 @@ def measures_of(
     found[..., OWN_FILL, :] = _served(tallies[..., OWN_FILL, :], demand[..., OWN, :], 1.0)
     even = bool(network.external_rate) / len(count)
     found[..., ORDER_SHARE, :] = _served(tallies[..., ORDER_SHARE, :], pooled, even)
+    found[..., MOVED_SHARE, :] = _served(tallies[..., MOVED_SHARE, :], pooled, 0.0)
     for row in (MEAN_STOCK, AVAILABLE):
         found[..., row, :] = tallies[..., row, :] / (length * count)
     return found

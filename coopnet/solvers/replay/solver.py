@@ -5,7 +5,7 @@ network has a group for each of the log's members, in the log's order.
 """
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -14,13 +14,12 @@ from coopnet.model.comparison import pays
 from coopnet.model.errors import InputError
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, Network
 from coopnet.model.orders import EXTERNAL, History
-from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.replay.plans import Plan, Planner
 from coopnet.solvers.replay.resampling import Resamples
 from coopnet.solvers.replay.timeline import logged
-from coopnet.solvers.replay.tuning import ROUTING, Tuned
+from coopnet.solvers.replay.tuning import Tuned, add_rule, routings
 
 _RANGE = (0.025, 0.975)
 
@@ -69,7 +68,11 @@ class Replay:
 
     def __init__(self, network: Network, settings: Settings) -> None:
         self.network, self.settings = network, settings
-        self.planner = Planner(network, *_draws(network, settings), settings, "of the network")
+        self.draws = draws = _draws(network, settings)
+        self.planners = {
+            routing: Planner(network, *draws, settings, "of the network", routing)
+            for routing in routings(network)
+        }
         self.plan: Plan | None = None
 
     def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
@@ -77,10 +80,10 @@ class Replay:
         for offer, (premium, service_level) in enumerate(
             zip(premiums, service_levels, strict=True)
         ):
-            tuned = self.planner.best(premium, service_level)
-            self.plan = plan = (
-                self.planner.plan(tuned, premium, service_level) if tuned.keeps else None
-            )
+            rules = (planner.best(premium, service_level) for planner in self.planners.values())
+            tuned = max(rules, key=lambda rule: rule.rank)
+            planner = self.planners[tuned.routing]
+            self.plan = plan = planner.plan(tuned, premium, service_level) if tuned.keeps else None
             if not plan:
                 answers.note(offer, self._nearest(tuned))
                 continue
@@ -88,15 +91,13 @@ class Replay:
                 self.network, plan.measures[None], premiums[[offer]], APPROXIMATE
             )
             _add_outlook(part, 0, [plan], [plan])
-            part.policies[0] = partial(
-                LocalPolicy.from_thresholds, self.network, plan.thresholds, ROUTING
-            )
+            add_rule(part, 0, tuned)
             answers.put([offer], part)
         return answers
 
     def history(self) -> History:
         assert self.plan
-        return _history([self.plan], self.planner.fresh.real.period_length)
+        return _history([self.plan], self.draws[0].real.period_length)
 
     def _nearest(self, tuned: Tuned) -> str:
         return (
@@ -132,6 +133,7 @@ class ReplayAlone:
             fresh,
             settings,
             f"of {member.name or 'a member'} alone",
+            "highest_stock",
         )
 
     def _rejecting(self, at: int) -> tuple[Tuned, Plan]:

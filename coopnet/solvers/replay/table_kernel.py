@@ -6,13 +6,27 @@ row for its stock. In a joint table it is its cohort in the network's state.
 
 import numpy as np
 
+from coopnet.model.network import (
+    AVAILABLE,
+    MEAN_STOCK,
+    MEASURES,
+    MOVED_SHARE,
+    ORDER_SHARE,
+    OWN_FILL,
+)
+from coopnet.model.orders import EXTERNAL, OWN
+from coopnet.model.policies import (
+    KEEP_ORDER,
+    KEEP_PRIORITY,
+    PRIORITY,
+    PRODUCE,
+    SERVE_OWN,
+    TAKE_ORDER,
+)
 from coopnet.solvers.compiled import kernel
+from coopnet.solvers.replay.threshold_kernel import ROUNDING
 
-_PRODUCE, _SERVE_OWN, _TAKE_ORDER, _PRIORITY = range(4)
 _GROUP, _LEVEL, _UP, _DOWN = range(4)
-_OWN, _EXTERNAL = range(2)
-_OWN_SOLD, _EXTERNAL_SOLD, _HELD, _WILLING = range(4)
-_ROUNDING = 1e-7
 # In place of the producer that takes an external unit.
 _DECLINED, _NOBODY_WOULD = -1, -2
 
@@ -44,28 +58,35 @@ def _move(
 
 
 @kernel
-def _joint_taker(chances: np.ndarray, cell: np.ndarray) -> int:
+def _joint_taker(routes: np.ndarray, cell: np.ndarray, origin: int) -> int:
+    """`routes` is [origin, cohort], for the present state. It gives one member's chance."""
+    width, by_origin = routes.shape[1], len(routes) > 1
+    home = (cell[origin] % width if cell[origin] >= 0 else width) * by_origin
     luck, total = np.random.random(), 0.0
     for at in range(len(cell)):
-        total += chances[cell[at], _TAKE_ORDER]
-        if luck < total:
-            return at
+        if cell[at] >= 0:
+            total += routes[home, cell[at] % width]
+            if luck < total:
+                return origin if by_origin and cell[at] == cell[origin] else at
     return _DECLINED if total else _NOBODY_WOULD
 
 
 @kernel
-def _local_taker(chances: np.ndarray, cell: np.ndarray) -> int:
+def _local_taker(chances: np.ndarray, cell: np.ndarray, origin: int) -> int:
     best, highest, equals = 0, -np.inf, 0
     for at in range(len(cell)):
-        priority = chances[cell[at], _PRIORITY]
-        if chances[cell[at], _TAKE_ORDER] > 0 and priority >= highest:
+        priority = chances[cell[at], PRIORITY]
+        if chances[cell[at], TAKE_ORDER] > 0 and priority >= highest:
             equals = equals + 1 if priority == highest else 1
             highest = priority
             if equals == 1 or np.random.random() * equals < 1:
                 best = at
+    at_home = chances[cell[origin]]
+    if at_home[KEEP_ORDER] > 0 and at_home[KEEP_PRIORITY] >= highest:
+        return origin if np.random.random() < at_home[KEEP_ORDER] else _DECLINED
     if not equals:
         return _NOBODY_WOULD
-    return best if np.random.random() < chances[cell[best], _TAKE_ORDER] else _DECLINED
+    return best if np.random.random() < chances[cell[best], TAKE_ORDER] else _DECLINED
 
 
 @kernel
@@ -76,18 +97,20 @@ def run_table(
     steady: np.ndarray,
     chances: np.ndarray,
     cohorts: np.ndarray,
+    routes: np.ndarray,
     group_of: np.ndarray,
     state: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     seed: int,
 ) -> np.ndarray:
-    """As `run_thresholds`. `chances` is [cell, 4]; `cohorts` is [state, cohort, 4] or empty.
+    """As `run_thresholds`. `chances` is [cell, table], with the six tables of a local policy.
 
+    A joint table also has `cohorts` [state, cohort, column] and `routes` [state, origin, cohort].
     `state` holds each producer's whole units, the part of a unit that it has made and its cell,
     and the network's state. A chance of producing slows steady production in proportion.
     """
     starts, time, producer, kind, quantity = events
-    level, begun, cell, _ = state
-    count, tallies = len(level), np.zeros((len(stretches), 4, len(level)))
+    level, begun, cell, here = state
+    count, tallies = len(level), np.zeros((len(stretches), MEASURES, len(level)))
     np.random.seed(seed)
     _move(0, 0, cohorts, group_of, state)
     for stretch in range(len(stretches)):
@@ -99,37 +122,39 @@ def run_table(
                 while maker >= 0:
                     wait, maker = max(until - now, 0.0), -1
                     for at in range(count):
-                        rate = steady[at] * chances[cell[at], _PRODUCE]
-                        if rate and 1 - begun[at] <= rate * wait + _ROUNDING:
+                        rate = steady[at] * chances[cell[at], PRODUCE]
+                        if rate and 1 - begun[at] <= rate * wait + ROUNDING:
                             wait, maker = max(1 - begun[at], 0.0) / rate, at
                     for at in range(count):
-                        made = steady[at] * chances[cell[at], _PRODUCE] * wait
-                        tally[_HELD, at] += (level[at] + begun[at] + made / 2) * wait
-                        tally[_WILLING, at] += (chances[cell[at], _TAKE_ORDER] > 0) * wait
+                        made = steady[at] * chances[cell[at], PRODUCE] * wait
+                        tally[MEAN_STOCK, at] += (level[at] + begun[at] + made / 2) * wait
+                        takes = chances[cell[at], TAKE_ORDER] + chances[cell[at], KEEP_ORDER]
+                        tally[AVAILABLE, at] += (takes > 0) * wait
                         begun[at] += made
                     now += wait
                     if maker >= 0:
                         begun[maker] = 0.0
                         _move(maker, 1, cohorts, group_of, state)
                 for _ in range(int(quantity[event]) if event < end else 0):
-                    who = producer[event] + 0
-                    if kind[event] == _EXTERNAL:
+                    who = origin = producer[event] + 0
+                    if kind[event] == EXTERNAL:
                         who = (
-                            _joint_taker(chances, cell)
+                            _joint_taker(routes[here[0]], cell, origin)
                             if len(cohorts)
-                            else _local_taker(chances, cell)
+                            else _local_taker(chances, cell, origin)
                         )
                         if who == _NOBODY_WOULD:
                             break
                         if who >= 0:
-                            tally[_EXTERNAL_SOLD, who] += 1
+                            tally[ORDER_SHARE, who] += 1
+                            tally[MOVED_SHARE, who] += who != origin
                             _move(who, -1, cohorts, group_of, state)
                         continue
-                    sells = kind[event] == _OWN
-                    chance = chances[cell[who], _SERVE_OWN if sells else _PRODUCE]
+                    sells = kind[event] == OWN
+                    chance = chances[cell[who], SERVE_OWN if sells else PRODUCE]
                     if chance == 0:
                         break
                     if np.random.random() < chance:
-                        tally[_OWN_SOLD, who] += sells
+                        tally[OWN_FILL, who] += sells
                         _move(who, -1 if sells else 1, cohorts, group_of, state)
     return tallies

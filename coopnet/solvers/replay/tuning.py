@@ -7,17 +7,24 @@ about evenly as stock rises. The search is local, so a better rule may exist.
 import itertools
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
+from coopnet.model.answers import Answers
 from coopnet.model.member import MOST_STOCK
 from coopnet.model.network import MEAN_STOCK, Network
+from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import FILL_SLACK, Settings
+from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.rule_moves import STEPS, allowed
 
-ROUTING = "highest_stock"
 CUT_SHORT = "The search for thresholds stopped at its limit of work, so better ones may exist."
+_BLIND = (
+    "The rule routes orders without regard to their origin, and pays the transfer cost on each "
+    "that moves. It earns more than the best found that serves them at their origin first."
+)
 # Strides, as shares of a member's base stock. The last is repeated until the promise is kept.
 _STRIDES, _LAST_TRIES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64), 6
 # Added to the lost share, so that its log is finite.
@@ -38,6 +45,7 @@ class Trial(Protocol):
 
     network: Network
     settings: Settings
+    routing: str
     events_per_rule: float
 
     def assess(self, thresholds: np.ndarray) -> tuple[np.ndarray, float]:
@@ -50,10 +58,32 @@ class Tuned:
     """`thresholds` is [3, group]. A rule that does not keep the promise is the nearest found."""
 
     thresholds: np.ndarray
+    routing: str
     profit: float
     assured: float
     keeps: bool
     finished: bool
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return self.keeps, self.profit if self.keeps else self.assured
+
+
+def routings(network: Network) -> list[str]:
+    """Those worth tuning. A small transfer cost can be worth paying, to keep the stocks level."""
+    return ["highest_stock"] + ["origin_first"] * network.has_transfer_cost
+
+
+def add_rule(answers: Answers, offer: int, tuned: Tuned) -> None:
+    """Make a tuned rule the policy of a network's answer."""
+    network, by_origin = answers.network, tuned.routing == "origin_first"
+    for name, row in zip(LEVEL_FIELDS, tuned.thresholds, strict=True):
+        answers.of_groups(name)[offer] = row
+    answers.total("origin_first")[offer] = by_origin
+    rule = partial(LocalPolicy.from_thresholds, network, tuned.thresholds, tuned.routing)
+    answers.policies[offer] = rule
+    if network.has_transfer_cost and not by_origin:
+        answers.note(offer, _BLIND)
 
 
 class ThresholdTuner:
@@ -159,7 +189,14 @@ class _Search:
         assured, profit, thresholds = max(
             self.tried.values(), key=lambda rule: (min(rule[0], enough), rule[1])
         )
-        return Tuned(thresholds, float(profit), float(assured), assured >= enough, self.finished)
+        return Tuned(
+            thresholds,
+            self.tuner.trial.routing,
+            float(profit),
+            float(assured),
+            assured >= enough,
+            self.finished,
+        )
 
     def run(self) -> Tuned:
         """Where the promise binds, a second descent starts out knowing its multiplier."""
