@@ -88,4 +88,6 @@ def of_evaluation(found: Evaluation) -> str:
     ]
     headings = ["member", "profit", "own fill", "share of orders", "mean stock"]
     table = Table("For one member of each row", headings, rows)
-    return _joined([[f"{how}: profit {profit}, external fill rate {fill}."], table], found.warnings)
+    lead = [f"{how}: profit {profit}, external fill rate {fill}."]
+    lead += [wording.moved(found.moved_share)] if found.moved_share else []
+    return _joined([lead, table], found.warnings)

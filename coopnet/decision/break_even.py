@@ -1,16 +1,17 @@
-"""The lowest external price at which accepting earns as much as rejecting.
+"""The external price at which accepting just pays, and the transfer cost at which pooling does.
 
-The profit from accepting is convex and piecewise linear in the price, and its slope is the rate
-of external sales. Newton's method therefore lands on the crossing in a few steps.
+The best profit is convex and piecewise linear in either. Its slope is the rate of external sales,
+or of moves. Newton's method therefore lands on the crossing in a few steps.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from coopnet.model.answers import OPTIMAL, Solver
+from coopnet.model.answers import OPTIMAL, Answers, Solver
 from coopnet.model.member import Member
 from coopnet.model.network import Network
+from coopnet.model.settings import FILL_SLACK
 from coopnet.solvers import threshold_search as search
 
 # Prices and service levels in; profits and rates of external sales out.
@@ -21,6 +22,8 @@ _MAX_STEPS = 40
 _SLACK = 10
 # A profit near 0 is judged against this share of the money scale.
 _PROFIT_FLOOR = 0.01
+# The gain from pooling tails off as moves get rare. It counts as gone below this share of itself.
+_GONE = 1e-3
 
 
 def reject_profit(network: Network) -> float:
@@ -83,3 +86,27 @@ def lone_break_even(member: Member, service_levels: np.ndarray) -> np.ndarray:
     target = search.best_rejecting(member)[search.PROFIT]
     slack = _SLACK * search.PROFIT_TOLERANCE * max(abs(target), member.holding_cost)
     return _crossing(accepting, target, service_levels, slack, member.own_price or 1.0)
+
+
+def highest_transfer_cost(
+    solve_at: Callable[[float], Answers], alone: float, tolerance: float
+) -> float:
+    """Up to which the network earns more than `alone`. It is NaN or infinite if none or any does.
+
+    `solve_at` answers for a cost that all members share. The steps never pass the crossing.
+    """
+    cost, highest, slack = 0.0, np.nan, _SLACK * tolerance * abs(alone)
+    for _ in range(_MAX_STEPS):
+        answer = solve_at(cost)
+        gain = answer.total("profit")[0] - alone
+        # Beside a true profit, the error is that one's.
+        error = answer.total("profit_error")[0] * np.isnan(answer.total("true_profit")[0])
+        if np.isnan(gain):
+            break
+        if gain <= np.fmax(slack, error):
+            return cost or np.nan
+        slack, highest = max(slack, _GONE * gain), cost
+        if (moved := answer.total("moved_share")[0]) <= FILL_SLACK:
+            return np.inf
+        cost += float(gain / (moved * answer.network.external_rate))
+    return highest

@@ -27,7 +27,6 @@ from coopnet.model.settings import (
     Settings,
     silent,
 )
-from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.effort import USUAL_LIMIT
 from coopnet.solvers.independent import Independent
 from coopnet.solvers.methods import METHODS
@@ -142,6 +141,7 @@ def solve(
         settings = replace(
             settings, time_limit=_UNASKED_SECONDS if terms is None else _TERMS_SECONDS
         )
+    best_alone = split.lone_optimal_profit if split else alone.profit
     wants_terms = _terms_are_cheap(solved) if terms is None else terms
     result = results.Result(
         **records.verdict(together.profit, alone.profit, tolerance),
@@ -150,7 +150,7 @@ def solve(
         independent=alone,
         network=together,
         gain_split=split,
-        terms=offer_terms(solved, service_level, settings) if wants_terms else None,
+        terms=offer_terms(solved, best_alone, service_level, settings) if wants_terms else None,
         simple_rule=rule,
         warnings=warnings,
         assumes=cautions.assumption(network),
@@ -163,16 +163,11 @@ def _checked_rule(
 ) -> results.SimpleRule | None:
     """With variability: simulate both answers, and return the network's rule in units."""
     from coopnet.solvers.replay.check import check_alone, check_network
-    from coopnet.solvers.replay.tuning import ROUTING
 
     answers, offer = solved.answers, (np.zeros(1), np.array([service_level]))
     check_alone(lone, *offer, settings)
     check_network(answers, *offer, METHODS[solved.method].checked_under(settings))
-    if np.isnan(true := float(answers.total("true_profit")[0])):
-        return None
-    thresholds = np.array([answers.of_groups(name)[0] for name in LEVEL_FIELDS])
-    earned = true, float(answers.total("true_fill_rate")[0])
-    return records.rule_result(answers.network, thresholds, ROUTING, earned, solved.profit)
+    return records.tuned_rule(answers, prefix="true_")
 
 
 def _about_limits(answers: Answers) -> list[str]:

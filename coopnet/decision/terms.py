@@ -1,68 +1,87 @@
-"""The terms on which the network should take the offer rather than reject it."""
+"""The terms on which the network should take the offer rather than reject it, and pool it."""
 
+from bisect import bisect_left
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from coopnet.decision.break_even import network_break_even, reject_profit
+from coopnet.decision.break_even import highest_transfer_cost, network_break_even, reject_profit
 from coopnet.decision.choice import MethodAnswer
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL, Answers, Solver
 from coopnet.model.comparison import pays
 from coopnet.model.network import Network
 from coopnet.model.results import Terms, optional
-from coopnet.model.settings import Settings
+from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers.methods import METHODS
 
 # The highest service level is found to one part in this many, rounded down.
 _STEPS = 1000
+_POINT = 0.01
+# A simulated profit is asked to cross within about twice its error.
+_OF_PRECISION = 0.2
 
 
 class _Watched:
-    """A solver that remembers whether any of its answers fell short of proof."""
+    """A solver that adds the status of each of its answers to `statuses`."""
 
-    def __init__(self, solver: Solver) -> None:
-        self.solver, self.proved = solver, True
+    def __init__(self, solver: Solver, statuses: set[str]) -> None:
+        self.solver, self.statuses = solver, statuses
 
     def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
         answers = self.solver.solve(premiums, service_levels)
-        self.proved &= set(answers.status) <= {OPTIMAL, INFEASIBLE}
+        self.statuses.update(answers.status)
         return answers
 
 
-def offer_terms(solved: MethodAnswer, service_level: float, settings: Settings) -> Terms:
-    network, method = solved.answers.network, METHODS[solved.method]
+def _with_all(network: Network, **fields: Any) -> Network:
+    return Network.lumped([replace(group, **fields) for group in network.groups])
+
+
+def offer_terms(
+    solved: MethodAnswer, alone: float, service_level: float, settings: Settings
+) -> Terms:
+    """`alone` is what the members earn by their best policies without pooling."""
+    network, method, statuses = solved.answers.network, METHODS[solved.method], set[str]()
     settings = replace(settings, check_sqa=False, store_policy=False)
-    unpriced = Network.lumped([replace(group, external_price=0) for group in network.groups])
-    free_price = _Watched(method.open(unpriced, settings))
-    prices = {group.external_price for group in network.groups}
-    # With one price for all, a single frontier answers every question below.
-    premium = prices.pop() if len(prices) == 1 else None
-    solver = _Watched(method.open(network, settings)) if premium is None else free_price
+    promised = np.array([service_level])
+
+    def opened(network: Network) -> Solver:
+        return _Watched(method.open(network, settings), statuses)
+
+    def at_transfer_cost(cost: float) -> Answers:
+        if not (cost or network.has_transfer_cost):
+            return solved.answers
+        return opened(_with_all(network, transfer_cost=cost)).solve(np.zeros(1), promised)
+
+    unpriced = _with_all(network, external_price=0)
+    at_any_price, prices = opened(unpriced), {group.external_price for group in network.groups}
+    # With one price for all, a single frontier answers every question about the offer.
+    solver, premium = (at_any_price, prices.pop()) if len(prices) == 1 else (opened(network), 0.0)
 
     def profit_at(service_level: float) -> float:
-        return solver.solve(np.array([premium or 0.0]), np.array([service_level])).total("profit")[
-            0
-        ]
+        return solver.solve(np.array([premium]), np.array([service_level])).total("profit")[0]
+
+    def too_high(step: int) -> bool:
+        return not pays(profit_at(step / _STEPS), rejecting, settings.tolerance)
 
     rejecting = reject_profit(network)
-    low, high = -1, _STEPS + 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        worthwhile = pays(profit_at(middle / _STEPS), rejecting, settings.tolerance)
-        low, high = (middle, high) if worthwhile else (low, middle)
-    cost = (
-        profit_at(service_level) - profit_at(service_level + 0.01)
-        if service_level + 0.01 < 1 + 1e-12
-        else np.nan
-    )
-    tolerance = settings.precision / 5 if "precision" in method.inputs else settings.tolerance
-    lowest = network_break_even(free_price, unpriced, np.array([float(service_level)]), tolerance)[
-        0
-    ]
+    highest_step = bisect_left(range(_STEPS + 1), True, key=too_high) - 1
+    one_more = np.nan
+    if service_level + _POINT < 1 + FILL_SLACK:
+        one_more = profit_at(service_level) - profit_at(service_level + _POINT)
+    simulated = "precision" in method.inputs
+    tolerance = _OF_PRECISION * settings.precision if simulated else settings.tolerance
+    lowest_price = network_break_even(at_any_price, unpriced, promised, tolerance)[0]
+    transfer_cost = np.nan
+    if network.size > 1 and network.external_rate:
+        transfer_cost = highest_transfer_cost(at_transfer_cost, alone, settings.tolerance)
     return Terms(
-        status=OPTIMAL if solver.proved and free_price.proved else APPROXIMATE,
+        status=OPTIMAL if statuses <= {OPTIMAL, INFEASIBLE} else APPROXIMATE,
         reject_profit=rejecting,
-        lowest_external_price=optional(lowest),
-        highest_service_level=low / _STEPS if low >= 0 else None,
-        cost_of_one_more_point=optional(np.maximum(cost, 0.0)),
+        lowest_external_price=optional(lowest_price),
+        highest_service_level=highest_step / _STEPS if highest_step >= 0 else None,
+        cost_of_one_more_point=optional(np.maximum(one_more, 0.0)),
+        highest_transfer_cost=float(transfer_cost) if np.isfinite(transfer_cost) else None,
+        pays_without_transfers=bool(transfer_cost == np.inf),
     )

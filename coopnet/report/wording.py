@@ -5,6 +5,12 @@ from typing import NamedTuple
 from coopnet.model.periods import a_unit
 from coopnet.model.results import Result, Shares
 
+_ROUTINGS = {
+    "random": "any member that would take it, whatever its origin",
+    "highest_stock": "the member furthest above its level, whatever its origin",
+    "origin_first": "the member that it came to, or else to the one furthest above its level",
+}
+
 
 class Table(NamedTuple):
     title: str
@@ -63,6 +69,10 @@ def period(result: Result) -> str:
     return a_unit(result.log.per) if result.log else "per unit of time"
 
 
+def moved(share: float) -> str:
+    return f"Of all external orders, {rate(share)} move to another member than they came to."
+
+
 def profits(result: Result) -> list[str]:
     network, alone = result.network, result.independent
     lines = [f"Alone: {money(alone.profit)} {period(result)}."]
@@ -75,6 +85,8 @@ def profits(result: Result) -> list[str]:
             f"As a network: {money(network.profit, error)}, filling {rate(network.fill_rate)} of "
             f"external orders (method {network.method}, {network.status}).{bound}"
         )
+    if network.moved_share and not rule_is_the_policy(result):
+        lines.append(moved(network.moved_share))
     if network.true_profit is not None and alone.true_profit is not None:
         lines.append(
             f"In a simulation with this variability, thresholds earn "
@@ -162,6 +174,10 @@ def terms(result: Result) -> list[str]:
         found.highest_service_level,
         found.cost_of_one_more_point,
     )
+    transfer = "none" if found.highest_transfer_cost is None else money(found.highest_transfer_cost)
+    if found.pays_without_transfers:
+        transfer = "any, since sharing the promise pays even if no order moves"
+    several = sum(member.count for member in result.network.members) > 1
     approximate = "" if found.status == "optimal" else ", approximately"
     return [
         f"Terms for the network, against {money(found.reject_profit)} "
@@ -172,6 +188,7 @@ def terms(result: Result) -> list[str]:
         f"{'none' if service_level is None else rate(service_level)}.",
         "  Cost of one more point of service level: "
         f"{'it cannot be met' if cost is None else money(cost)}.",
+        *[f"  Highest transfer cost at which pooling beats working alone: {transfer}."] * several,
     ]
 
 
@@ -182,14 +199,10 @@ def simple_rule(result: Result) -> list[str]:
     how = f". Its simplicity costs {money(rule.cost)}{share}"
     if rule_is_the_policy(result):
         how = " on the log" if result.log else " in that simulation"
-    routing = (
-        "any member that would take it"
-        if rule.routing == "random"
-        else "the member furthest above its level"
-    )
     return [
         f"A simple rule earns {money(rule.profit)} and fills {rate(rule.fill_rate)}{how}.",
-        f"It sends each external order to {routing}.",
+        f"It sends each external order to {_ROUTINGS[rule.routing]}.",
+        *([moved(rule.moved_share)] if rule.moved_share else []),
     ]
 
 
