@@ -28,6 +28,7 @@ def _gains(results: StudyResults, method: str) -> pd.DataFrame:
         gain_percent=gain,
         gain_if_chosen_percent=np.where(decided, np.where(pays, gain, 0.0), np.nan),
         **split,
+        moved_share=results.values(method, "moved_share"),
         lowest_own_fill_rate=results.by_member(method, "own_fill_rate").min(axis=1),
         accepting_alone=results.values("independent", "accepting_members"),
     )

@@ -25,20 +25,30 @@ def _randomised(first: np.ndarray, second: np.ndarray, decision: str) -> np.ndar
     return mixed(first + second) | (mixed(first) & (abs(first - second) > _PURE))
 
 
+def _decisions(states: pd.DataFrame, names: list[str]) -> list[tuple[str, str, pd.DataFrame]]:
+    """Each map's decision, heading and states. Orders have a map for each origin that is heeded."""
+    if "origin" not in states:
+        return [(decision, heading, states) for decision, heading in _DECISIONS.items()]
+    parts = [part.drop(columns="origin") for _, part in states.groupby("origin")]
+    orders = [
+        ("take_order", f"who takes an order to {name}", part)
+        for name, part in zip(names, parts, strict=True)
+    ]
+    return [*_decisions(parts[0], names)[:-1], *orders]
+
+
 def map_panels(states: pd.DataFrame, names: list[str], title: str = "") -> list[Panel]:
     """`states` has the columns of a stored policy."""
     edge = states.loc[states["visited"], ["stock_1", "stock_2"]].to_numpy().max() + 1
     states = states[(states["stock_1"] <= edge) & (states["stock_2"] <= edge)]
-    grids = {
-        name: states.pivot(index="stock_2", columns="stock_1", values=name).to_numpy()
-        for name in states.columns[2:]
-    }
-    visited = grids["visited"].astype(bool)
-    x, y = np.arange(visited.shape[1]), np.arange(visited.shape[0])
     categories = (names[0], names[1], "both (for an order: either)", "nobody")
     panels = []
-    for decision, heading in _DECISIONS.items():
-        first, second = grids[f"{decision}_1"], grids[f"{decision}_2"]
+    for decision, heading, part in _decisions(states, names):
+        first, second, visited = (
+            part.pivot(index="stock_2", columns="stock_1", values=name).to_numpy()
+            for name in (f"{decision}_1", f"{decision}_2", "visited")
+        )
+        x, y = np.arange(visited.shape[1]), np.arange(visited.shape[0])
         codes = np.array([3.0, 0.0, 1.0, 2.0])[(first > _PURE) + 2 * (second > _PURE)]
         marked = _randomised(first, second, decision) & visited
         cells = Cells(
@@ -50,10 +60,14 @@ def map_panels(states: pd.DataFrame, names: list[str], title: str = "") -> list[
 
 
 def _thresholds(states: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """For each member and each visited stock of the other: where it stops and where it starts."""
+    """For each member and each visited stock of the other: where it stops and where it starts.
+
+    If the policy heeds origin, the orders are those that came to the other.
+    """
     rows, visited = [], states[states["visited"]]
     for (me, other), name in zip(((1, 2), (2, 1)), names, strict=True):
-        for held, line in visited.groupby(f"stock_{other}"):
+        moving = visited[visited["origin"] == other] if "origin" in visited else visited
+        for held, line in moving.groupby(f"stock_{other}"):
             stock, takes = line[f"stock_{me}"], line[f"take_order_{me}"] > _PURE
             rows.append(
                 {
@@ -84,14 +98,15 @@ def policy_map(results: StudyResults) -> Section | None:
         title = where(place, results.varied)
         panels += map_panels(states, names, title)
         stops = turning["stops_producing_at"]
+        goes = "moves" if "origin" in states else "goes"
         less = turning["takes_with_less_stock"].sum()
         findings.append(
             f"{title + ': production' if title else 'Production'} stops at a stock of "
             f"{stops.min():.0f} to {stops.max():.0f}, depending on the other member's. "
             + (
-                f"In {less} states an order goes to the member with less stock."
+                f"In {less} states an order {goes} to the member with less stock."
                 if less
-                else "No order goes to the member with less stock."
+                else f"No order {goes} to the member with less stock."
             )
         )
     if not maps:
@@ -103,6 +118,7 @@ def policy_map(results: StudyResults) -> Section | None:
         "policy_map",
         "The optimal action in each state. A dot marks a randomised one." + note,
         panels,
+        columns=2 if any("origin" in table for table in maps[:_MOST_MAPS]) else 3,
     )
     found = {
         "policy_thresholds": pd.concat(thresholds, ignore_index=True),

@@ -12,7 +12,10 @@ from coopnet.model.thresholds import LEVEL_FIELDS
 def rules(results: StudyResults) -> Section | None:
     if not results.has("replay"):
         return None
-    figures = {n: results.values("replay", n) for n in ("profit", "fill_rate", *UNSEEN_FIGURES)}
+    figures = {
+        n: results.values("replay", n)
+        for n in ("profit", "fill_rate", "moved_share", *UNSEEN_FIGURES)
+    }
     thresholds = {field: results.by_member("replay", field) for field in LEVEL_FIELDS}
     columns = {
         f"{row.name}.{field}": found[:, at]
@@ -33,6 +36,11 @@ def rules(results: StudyResults) -> Section | None:
     chart = curves(results, "rules", caption, "base stock (units)", stock, along)
     for panel in chart.panels:
         panel.y_range = (0, 1.1 * np.nanmax(stock["base stock"], initial=1))
-    table = results.table_of(**columns, **figures)
+    routing = np.array(["highest_stock", "origin_first"])[
+        (results.values("replay", "origin_first") == 1) * 1
+    ]
+    table = results.table_of(
+        **columns, routing=np.where(np.isnan(missed), None, routing), **figures
+    )
     question = "How should the network run, and how safe is its promise?"
     return Section("Rules", question, findings, {"rules": table}, [chart])

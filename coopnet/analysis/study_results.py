@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from coopnet.inputs.axes import split_axis
 from coopnet.inputs.study_schema import Study
+from coopnet.model.answers import TOTALS
 from coopnet.model.comparison import pays
 from coopnet.study.results_file import read_results, stored_study
 
@@ -95,6 +96,8 @@ class StudyResults:
         return self._frames[method]
 
     def values(self, method: str, column: str) -> np.ndarray:
+        if column in TOTALS and column not in self.table.column_names:  # an earlier format
+            return np.full(self.study.points, np.nan)
         return self._slice(method)[column].to_numpy().astype(float, copy=False)
 
     def by_member(self, method: str, column: str) -> np.ndarray:
@@ -108,7 +111,7 @@ class StudyResults:
     def policies(self) -> Iterator[tuple[int, pd.DataFrame]]:
         for point, states in enumerate(self._slice("exact")["policy"]):
             if states.is_valid:
-                yield point, pd.DataFrame(states.as_py())
+                yield point, pd.DataFrame(states.as_py()).dropna(axis=1)
 
     def infeasible(self) -> np.ndarray:
         """Where the network cannot meet the offer."""

@@ -44,6 +44,7 @@ ANALYSES = {
     "policy_map": "policy_map",
     "profit_gain": "gain",
     "gain_by_price_ratio": "gain",
+    "transfers": "transfers",
     "accept_region": "regions",
     "rules": "rules",
     "behaviour": "behaviour",

@@ -1,6 +1,7 @@
 """Gathering a study's points from the store into its results file."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -81,14 +82,18 @@ def _by_row(lists: pa.Array, groups: np.ndarray) -> pa.Array:
     )
 
 
+def _swapped(state: dict[str, Any]) -> dict[str, Any]:
+    """With the two members in each other's places."""
+    swap, origin = str.maketrans("12", "21"), state["origin"]
+    swapped = {name.translate(swap): value for name, value in state.items()}
+    return swapped | {"origin": origin and 3 - origin}
+
+
 def _policies_by_row(policies: pa.Array, groups: np.ndarray) -> pa.Array:
     if policies.null_count == len(policies):
         return policies
-    swap = str.maketrans("12", "21")
     rows = [
-        [{name.translate(swap): value for name, value in state.items()} for state in states]
-        if states and first_group
-        else states
+        list(map(_swapped, states)) if states and first_group else states
         for states, first_group in zip(policies.to_pylist(), groups[:, 0], strict=True)
     ]
     return pa.array(rows, policies.type)

@@ -23,6 +23,8 @@ POLICY_STATE = pa.struct(
             for producer in (1, 2)
         ),
         ("visited", pa.bool_()),
+        # 1 or 2, where the policy heeds it.
+        ("origin", pa.int32()),
     ]
 )
 ANSWER_FIELDS = [

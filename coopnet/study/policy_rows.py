@@ -7,7 +7,7 @@ import numpy as np
 from coopnet.decision.policy_export import joint_columns
 from coopnet.model.member import named
 from coopnet.model.network import Network
-from coopnet.model.policies import JointPolicy
+from coopnet.model.policies import ORIGIN, JointPolicy
 from coopnet.solvers.policies.joint import Tabulated
 from coopnet.solvers.state_space import StateSpace
 from coopnet.study.columns import POLICY_STATE
@@ -15,9 +15,12 @@ from coopnet.study.columns import POLICY_STATE
 
 def policy_states(policy: JointPolicy) -> list[dict[str, float]]:
     network = Network.by_row(named(policy.network.members))
-    columns = list(joint_columns(replace(policy, network=network)).values())
+    table = joint_columns(replace(policy, network=network))
+    origins = table.pop(ORIGIN, None)
+    columns = list(table.values())
     stocks = np.column_stack(columns[:2])
     held = [stocks] if len(network.groups) == 1 else [stocks[:, :1], stocks[:, 1:]]
     mass = Tabulated(policy).stationary()[StateSpace(network, policy.limits).index(held)]
-    rows = zip(*(column.tolist() for column in (*columns, mass > 0)), strict=True)
-    return [dict(zip(POLICY_STATE.names, row, strict=True)) for row in rows]
+    columns += [mass > 0] if origins is None else [mass > 0, 1 + (origins != origins[0])]
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return [dict(zip(POLICY_STATE.names, row, strict=False)) for row in rows]
