@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -72,8 +73,9 @@ def test_the_papers_headlines(report, name, phrase):
         "grid: {service_level: [0.999, 1], external_price: [1, 2], external_rate: [0, 20]}",
         "grid: {own_service: [free, always]}\ncases: {_北: {}, $x$: {holding_cost: 900}}",
         "methods: [lp]\nmax_stock: 3\ngrid: {service_level: [0, 0.5], external_price: [0, 50]}",
+        "max_stock: 3\ngrid: {count: [1, 2], transfer_cost: [0, 9], service_level: [0.5, 1]}",
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_every_analysis_copes_with_odd_grids(report, tmp_path, rest):
     summary, tables = report(IDENTICAL + rest)
@@ -81,6 +83,23 @@ def test_every_analysis_copes_with_odd_grids(report, tmp_path, rest):
     for section in summary["sections"]:
         assert not re.search(r"\bnan\b", " ".join(section["findings"]))
         assert all((tmp_path / f"out/{chart['name']}.png").exists() for chart in section["charts"])
+
+
+def test_transfer_costs_and_their_policy_maps(report):
+    # North sorts after south here, so the stored policies are turned round.
+    text = STUDY.replace("own_rate: 3", "own_rate: 4.5").replace("report: []", "store_policy: true")
+    text = text.replace("[30, 50]", "[50]").replace("[0.6, 0.8]", "[0.6]\n  transfer_cost: [0, 6]")
+    summary, tables = report(text.replace("max_stock: 20", "max_stock: 12"))
+    members = [replace(m, transfer_cost=6) for m in (replace(NORTH, own_rate=4.5), SOUTH)]
+    direct = coopnet.solve(members, 0.6, max_stock=12)
+    assert tables["transfers"][["pooling_gain", "moved_share"]].iloc[1].tolist() == pytest.approx(
+        [direct.gain_split.pooling_gain, direct.network.moved_share], rel=1e-3
+    )
+    assert "At a transfer cost of 0, pooling adds" in json.dumps(summary)
+    maps = tables["policy_map"].set_index(["transfer_cost", "stock_1", "stock_2"])
+    assert maps.loc[0, "origin"].isna().all()
+    full = maps.query("transfer_cost == 6 and stock_1 == stock_2 == 8").set_index("origin")
+    assert (full.loc[1, "take_order_1"], full.loc[2, "take_order_2"]) == (1, 1)
 
 
 def test_errors_against_n(report):

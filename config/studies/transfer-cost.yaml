@@ -16,5 +16,5 @@ service_level: 0.6
 methods: [independent, exact]
 grid:
   transfer_cost: {from: 0, to: 40, step: 1}
-  external_price: [50, 80]
+  holding_cost: [5, 15]
 report: [transfers, profit]
