@@ -88,9 +88,12 @@ def test_every_analysis_copes_with_odd_grids(report, tmp_path, rest):
 def test_transfer_costs_and_their_policy_maps(report):
     # North sorts after south here, so the stored policies are turned round.
     text = STUDY.replace("own_rate: 3", "own_rate: 4.5").replace("report: []", "store_policy: true")
-    text = text.replace("[30, 50]", "[50]").replace("[0.6, 0.8]", "[0.6]\n  transfer_cost: [0, 6]")
+    text = text.replace("[30, 50]", "[90]").replace("[0.6, 0.8]", "[0.6]\n  transfer_cost: [0, 6]")
     summary, tables = report(text.replace("max_stock: 20", "max_stock: 12"))
-    members = [replace(m, transfer_cost=6) for m in (replace(NORTH, own_rate=4.5), SOUTH)]
+    members = [
+        replace(m, transfer_cost=6, external_price=90)
+        for m in (replace(NORTH, own_rate=4.5), SOUTH)
+    ]
     direct = coopnet.solve(members, 0.6, max_stock=12)
     assert tables["transfers"][["pooling_gain", "moved_share"]].iloc[1].tolist() == pytest.approx(
         [direct.gain_split.pooling_gain, direct.network.moved_share], rel=1e-3

@@ -14,6 +14,8 @@ def _finding(title: str, costs: np.ndarray, rows: pd.DataFrame, paying: np.ndarr
     """For one curve, in rising order of cost."""
     gains, moved = rows["pooling_gain"].to_numpy(), rows["moved_share"].to_numpy()
     lead = f"{title}: at" if title else "At"
+    if np.isnan(gains[0]):
+        return f"{lead} a transfer cost of {costs[0]:g}, the network has no policy for the offer."
     if not paying[0]:
         return f"{lead} a transfer cost of {costs[0]:g}, pooling already adds nothing."
     text = (
@@ -43,7 +45,12 @@ def transfers(results: StudyResults) -> Section | None:
     parts = slices(results.points, results.others(axis))[0]
     findings = [_finding(title, costs[at], table.iloc[at], paying[at]) for title, at in parts]
     shown = (
-        ("pooling_gain", f"What the {label} earns over lone members.", "gain", together - alone),
+        (
+            "pooling_gain",
+            f"What the {label} earns over lone members.",
+            "gain from pooling",
+            together - alone,
+        ),
         ("moved_share", "Orders served by another member.", "share of external orders", moved),
     )
     charts = [
