@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from benchmarks import exact, index, orders, pipeline, simulation
+from benchmarks import exact, index, orders, pipeline, release, routines, simulation
 
 BENCHMARKS = {
     "peers": exact.against_peers,
@@ -19,6 +19,8 @@ BENCHMARKS = {
     "index-large": index.against_bound,
     "scale": pipeline.scale,
     "cores": pipeline.cores,
+    "release": release.against_release,
+    "routines": routines.against_scipy,
     "real-orders": orders.real,
     "fit-coverage": orders.fit_coverage,
     "plan-coverage": orders.plan_coverage,

@@ -1,5 +1,6 @@
 """How close the index method comes."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,11 @@ import coopnet
 from benchmarks.support import Rows, random_member, timed
 
 _NETWORKS = 60
+
+
+def _with_costs(luck: np.random.Generator, member: coopnet.Member) -> coopnet.Member:
+    costs = luck.uniform(0, (25, 30, 15))
+    return replace(member, unit_cost=costs[0], lost_sale_cost=costs[1], transfer_cost=costs[2])
 
 
 def against_exact() -> Rows:
@@ -19,10 +25,11 @@ def against_exact() -> Rows:
         "no policy found",
         "bound above exact (%)",
     )
-    for rule, wanted in (
-        ("free", _NETWORKS),
-        ("always", _NETWORKS // 3),
-        ("protected", _NETWORKS // 3),
+    for rule, wanted, costs in (
+        ("free", _NETWORKS, False),
+        ("always", _NETWORKS // 3, False),
+        ("protected", _NETWORKS // 3, False),
+        ("free", _NETWORKS // 3, True),
     ):
         losses, slacks, seed = [], [], 1000
         while len(losses) < wanted:
@@ -33,6 +40,7 @@ def against_exact() -> Rows:
             members = [random_member(luck, load) for _ in range(3 + kind)]
             if kind == 3:
                 members = [random_member(luck, load, int(luck.integers(10, 21)))]
+            members = [_with_costs(luck, each) if costs else each for each in members]
             solve = partial(
                 coopnet.solve, members, level, own_service=rule, max_stock=(12, 9, 7, 6)[kind]
             )
@@ -45,7 +53,7 @@ def against_exact() -> Rows:
             slacks.append(100 * (index.upper_bound / best - 1))
         spread = f"{min(slacks):.2f} to {max(slacks):.2f}"
         yield (
-            rule,
+            rule + ", with costs" * costs,
             wanted,
             f"{np.nanmedian(losses):.2f}",
             f"{np.nanmax(losses):.2f}",
@@ -57,11 +65,20 @@ def against_exact() -> Rows:
 def against_bound() -> Rows:
     yield "members", "load", "service level", "fill rate", "proven gap (%)", "seconds"
     for size in (50, 500):
-        for load, level in ((0.7, 0.9), (1.0, 0.95), (1.15, 0.9), (1.4, 0.85)):
+        cases = [(0.7, 0.9), (1.0, 0.95), (1.15, 0.9), (1.4, 0.85)]
+        for load, level, costs in [*((*case, False) for case in cases), (*cases[1], True)]:
             luck = np.random.default_rng(size + 1)
             members = [random_member(luck, load) for _ in range(size)]
+            members = [_with_costs(luck, each) if costs else each for each in members]
             seconds, result = timed(partial(coopnet.solve, members, level, method="index"))
             found = result.network
             # From the low end of the profit's interval.
             gap = 100 * (1 - (found.profit - found.profit_error) / found.upper_bound)
-            yield size, load, level, f"{found.fill_rate:.4f}", f"{gap:.2f}", f"{seconds:.0f}"
+            yield (
+                size,
+                f"{load}" + ", with costs" * costs,
+                level,
+                f"{found.fill_rate:.4f}",
+                f"{gap:.2f}",
+                f"{seconds:.0f}",
+            )

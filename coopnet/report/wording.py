@@ -70,7 +70,7 @@ def period(result: Result) -> str:
 
 
 def moved(share: float) -> str:
-    return f"Of all external orders, {rate(share)} move to another member than they came to."
+    return f"{rate(share)} of external orders move from one member to another."
 
 
 def profits(result: Result) -> list[str]:

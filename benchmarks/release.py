@@ -1,0 +1,104 @@
+"""This checkout beside release 1.0, on questions that both can answer. It needs the git history.
+
+Each case runs in a fresh process that has one of the two on its path.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import coopnet
+from benchmarks.support import DIFFERENT, LEVEL, Rows, member, random_member, timed
+
+_RELEASE = "67b1afb"
+_ROOT = Path(__file__).parents[1]
+_ROUNDS = 5
+_GRID = """\
+name: grid
+members: [{production_rate: 5, own_rate: 3, external_rate: 4, own_price: 100, external_price: 50,
+  holding_cost: 5, count: 10}]
+methods: [independent, sqa]
+grid:
+  own_rate: {from: 1, to: 3.997, step: 0.003}
+  external_price: {from: 0, to: 90, step: 10}
+  service_level: {from: 0, to: 0.9, step: 0.1}
+"""
+
+
+def _command(*words: str) -> None:
+    """In a new directory that holds the example files and a large grid."""
+    run = partial(subprocess.run, check=True, capture_output=True)
+    with tempfile.TemporaryDirectory() as home:
+        for name in ("members.csv", "study.yaml"):
+            Path(home, name).write_bytes((_ROOT / "config/example" / name).read_bytes())
+        Path(home, "grid.yaml").write_text(_GRID)
+        run([sys.executable, "-m", "coopnet", *words], cwd=home)
+
+
+def _plane() -> None:
+    from coopnet.model.network import Network
+    from coopnet.model.settings import Settings
+    from coopnet.solvers.exact.solver import Exact
+
+    unpriced = Network.lumped([replace(m, external_price=0) for m in DIFFERENT[:2]], 20)
+    offers = np.meshgrid(np.linspace(1, 100, 100), np.linspace(0.5, 0.995, 100))
+    Exact(unpriced, Settings()).solve(*(axis.ravel() for axis in offers))
+
+
+def _cases() -> dict[str, tuple[int, Callable[[], object]]]:
+    """How often to repeat each in one process, and the work."""
+    luck = np.random.default_rng(51)
+    crowd, alike = [random_member(luck, 1.0) for _ in range(50)], member(7, 4, 6, 100, 50, 15)
+    exact = partial(coopnet.solve, service_level=LEVEL, method="exact", threads=1)
+    simulate = partial(coopnet.evaluate, method="simulation", precision=2e-4, threads=1)
+    rule = coopnet.ThresholdPolicy(base_stock=8, rationing_level=2)
+    return {
+        "exact, 2 members": (40, partial(exact, DIFFERENT[:2], max_stock=20)),
+        "exact, 3 members": (20, partial(exact, DIFFERENT[:3], max_stock=10)),
+        "exact, 5 members": (2, partial(exact, DIFFERENT[:5], max_stock=8)),
+        "exact, 14 identical": (2, partial(exact, [replace(alike, count=14)], max_stock=6)),
+        "exact, a plane of offers": (8, _plane),
+        "lp, 2 members": (3, partial(exact, DIFFERENT[:2], max_stock=14, method="lp")),
+        "index, 3 members": (3, partial(exact, DIFFERENT[:3], max_stock=12, method="index")),
+        "index, 50 members": (2, partial(coopnet.solve, crowd, 0.95, method="index", threads=1)),
+        "simulation, 10 members": (4, partial(simulate, [replace(alike, count=10)], rule)),
+        "share, 5 members": (3, partial(coopnet.share, DIFFERENT[:5], LEVEL, max_stock=7)),
+        "coopnet --help": (5, partial(_command, "--help")),
+        "coopnet solve": (2, partial(_command, "solve", "members.csv", "--service-level", "0.8")),
+        "coopnet run, the example": (1, partial(_command, "run", "study.yaml")),
+        "coopnet run, 1,000 families": (1, partial(_command, "run", "grid.yaml")),
+    }
+
+
+def _seconds(site: Path, case: str) -> float:
+    """The least of the repeats. `-P` keeps the working directory off the path."""
+    words = [sys.executable, "-P", "-m", "benchmarks.release", case]
+    environment = {**os.environ, "PYTHONPATH": str(site)}
+    return float(subprocess.run(words, env=environment, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def against_release() -> Rows:
+    yield "case", "release 1.0 (s)", "this checkout (s)", "ratio"
+    with tempfile.TemporaryDirectory() as scratch:
+        released = Path(scratch)
+        words = ["git", "archive", _RELEASE, "--", ".", ":!benchmarks"]
+        archive = subprocess.run(words, cwd=_ROOT, check=True, capture_output=True).stdout
+        subprocess.run(["tar", "-x"], cwd=released, input=archive, check=True)
+        (released / "benchmarks").symlink_to(_ROOT / "benchmarks")
+        for case in _cases():
+            # In turns, and the least of each: the first compiles, and the machine's pace drifts.
+            times = [[_seconds(site, case) for site in (released, _ROOT)] for _ in range(_ROUNDS)]
+            before, now = np.min(times, axis=0)
+            yield case, f"{before:.3g}", f"{now:.3g}", f"{now / before:.2f}"
+
+
+if __name__ == "__main__":
+    repeats, work = _cases()[sys.argv[1]]
+    print(min(timed(work)[0] for _ in range(repeats)))
