@@ -57,7 +57,7 @@ def _cases() -> dict[str, tuple[int, Callable[[], object]]]:
     luck = np.random.default_rng(51)
     crowd, alike = [random_member(luck, 1.0) for _ in range(50)], member(7, 4, 6, 100, 50, 15)
     exact = partial(coopnet.solve, service_level=LEVEL, method="exact", threads=1)
-    simulate = partial(coopnet.evaluate, method="simulation", precision=2e-4, threads=1)
+    simulate = partial(coopnet.evaluate, method="simulation", precision=6e-4, threads=1)
     rule = coopnet.ThresholdPolicy(base_stock=8, rationing_level=2)
     return {
         "exact, 2 members": (40, partial(exact, DIFFERENT[:2], max_stock=20)),

@@ -115,7 +115,8 @@ class StateSpace:
         starts, cohorts, filled = [], [], 0
         for (local_starts, local_cohorts), stride in zip(self._local, self.strides, strict=True):
             starts.append(local_starts + filled)
-            cohorts.append(local_cohorts * np.array([1, 1, stride, stride], dtype=np.int32))
+            cohorts.append(local_cohorts.copy())
+            cohorts[-1][:, [UP, DOWN]] *= stride
             filled += len(local_cohorts)
         firsts = np.cumsum(self.sizes + 1) - self.sizes - 1
         # For kernels: local state s of group g owns the cohorts from starts[firsts[g] + s].
@@ -124,6 +125,7 @@ class StateSpace:
 
     def cohorts(self) -> Cohorts:
         _, firsts, starts, table = self.tables
+        table = table[:, [LEVEL, COUNT, UP, DOWN]]
         spread = np.zeros((5, self.states, self.width), dtype=np.int32)
         states = np.arange(self.states)
         used = np.zeros(self.states, dtype=np.int64)

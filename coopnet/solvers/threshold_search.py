@@ -83,6 +83,7 @@ def _chain(
 
 @kernel
 def _pooled_fill(above: float, size: int) -> float:
+    """The chance that any of `size` independent members is above its rationing level."""
     return 1.0 if above >= 1 else -math.expm1(size * math.log1p(-above))
 
 

@@ -95,6 +95,7 @@ def _sweeps(
     blocks: tuple[int, int],
     sweeps: int,
 ) -> np.ndarray:
+    """As `_sweep`, several times over. It overwrites `values`."""
     updated = np.empty(len(values))
     for _ in range(sweeps):
         _sweep(shape, parameters, pooled, always, by_origin, values, updated, blocks)

@@ -26,6 +26,7 @@ Tables = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 @inlined
 def _advance(local: np.ndarray, sizes: np.ndarray) -> None:
+    """Step each group's `local` state [group] on to the network's next state."""
     for group in range(len(local) - 1, -1, -1):
         local[group] += 1
         if local[group] < sizes[group]:

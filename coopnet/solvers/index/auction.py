@@ -67,6 +67,7 @@ def _auction(
 
 @kernel
 def _rival(rising: np.ndarray, chance_below: np.ndarray) -> Rival:
+    """From its bids [bid] and the running sum of their chances [bid + 1]."""
     paid_below = np.zeros(len(chance_below))
     for at in range(len(rising)):
         paid_below[at + 1] = paid_below[at] + rising[at] * (chance_below[at + 1] - chance_below[at])

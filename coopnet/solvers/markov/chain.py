@@ -44,6 +44,12 @@ def _drift(moves: krylov.Moves, rewards: np.ndarray, values: np.ndarray) -> np.n
 
 
 @kernel
+def _spread(drift: np.ndarray) -> float:
+    """Compiled, since on a small chain NumPy's two calls would cost as much as the drift."""
+    return drift.max() - drift.min()
+
+
+@kernel
 def _net_inflow(moves: krylov.Moves, mass: np.ndarray) -> np.ndarray:
     """π Q, [state], which is 0 in the long run."""
     starts, targets, rates = moves
@@ -105,7 +111,7 @@ class Chain:
     def relative_values(self, rewards: np.ndarray, start: np.ndarray, span: float) -> np.ndarray:
         """Values whose drift varies by at most `span` over the states, or else the best found."""
         values, drift = start, _drift(self.moves, rewards, start)
-        error = drift.max() - drift.min()
+        error = _spread(drift)
         stalls = 0
         for _ in range(_VALUE_ROUNDS):
             if error <= span:
@@ -124,7 +130,7 @@ class Chain:
             step -= step[0]
             step += values
             trial = _drift(self.moves, rewards, step)
-            trial_error = trial.max() - trial.min()
+            trial_error = _spread(trial)
             if trial_error < error:
                 values, drift, error = step, trial, trial_error
             elif self.direct or ((stalls := stalls + 1) == 2 and not self._switch_to_direct()):

@@ -46,6 +46,7 @@ def alias_table(rates: np.ndarray) -> np.ndarray:
 
 @inlined
 def _draw(alias: np.ndarray, bits: np.uint64) -> np.uint64:
+    """A row of the `alias` table, from 64 random bits."""
     row = (bits >> _HALF) * np.uint64(len(alias)) >> _HALF
     other = alias[row, 1]
     return row if bits & _LOW < alias[row, 0] else other
@@ -56,7 +57,7 @@ def run_local(
     alias: np.ndarray,
     chances: np.ndarray,
     rank_of: np.ndarray,
-    keep_rank_of: np.ndarray,
+    keep_rank_of: np.ndarray | None,
     state: tuple[np.ndarray, ...],
     counter: np.ndarray,
     events: int,
@@ -87,7 +88,7 @@ def run_local(
             producer = queues[firsts[rank] + ((bits >> _HALF) * lengths[rank] >> _HALF)]
             cell = cell_of[producer]
             acts = np.uint64(bits & _LOW < chances[cell, 2])
-            if len(keep_rank_of):
+            if keep_rank_of is not None:  # compiled away where it is None
                 origin = event - order
                 if keep_rank_of[cell_of[origin]] <= rank:
                     producer, cell = origin, cell_of[origin]

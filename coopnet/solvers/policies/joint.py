@@ -43,7 +43,7 @@ class Tabulated:
     def measures(self, mass: np.ndarray) -> np.ndarray:
         """The measures when the states are occupied in these proportions."""
         cohorts, count = self.cohorts, self.network.parameters["count"]
-        seen = np.flatnonzero(mass)
+        seen = slice(None) if mass.all() else np.flatnonzero(mass)
         groups, weight = cohorts.group[seen].ravel(), mass[seen, None]
         each = weight * cohorts.members[seen]
         found = np.empty((MEASURES, len(count)))

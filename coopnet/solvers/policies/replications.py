@@ -55,7 +55,8 @@ class LocalRuns:
         ranked, rank_of = np.unique(standings[0], return_inverse=True)
         # A member keeps its own order unless a queue before its rank is in use.
         keep_rank_of = np.where(standings < np.inf, ranked.searchsorted(standings), len(ranked))[1:]
-        self.ranks = rank_of.astype(np.uint64), keep_rank_of.ravel().astype(np.uint64)
+        keep_ranks = keep_rank_of[0].astype(np.uint64) if policy.heeds_origin else None
+        self.ranks = rank_of.astype(np.uint64), keep_ranks
         pairs = np.unique(rank_of * groups + np.arange(groups).repeat(width))
         room = np.bincount(pairs // groups, policy.network.parameters["count"][pairs % groups])
         firsts = room.cumsum() - room

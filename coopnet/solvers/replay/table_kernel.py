@@ -73,6 +73,7 @@ def _joint_taker(routes: np.ndarray, cell: np.ndarray, origin: int) -> int:
 
 @kernel
 def _local_taker(chances: np.ndarray, cell: np.ndarray, origin: int) -> int:
+    """Who takes an order, by `chances` [cell, table] and each producer's `cell`."""
     best, highest, equals = 0, -np.inf, 0
     for at in range(len(cell)):
         priority = chances[cell[at], PRIORITY]

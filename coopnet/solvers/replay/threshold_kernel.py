@@ -30,6 +30,7 @@ ROUNDING = 1e-7
 
 @inlined
 def _produce(table: np.ndarray, at: np.uint32, now: float) -> None:
+    """Bring one row of `table` [producer, column] up to `now`."""
     passed, before, pace = now - table[at, _SINCE], table[at, _STOCK], table[at, _PACE]
     after = min(before + table[at, _RATE] * passed, table[at, _BASE])
     table[at, _HELD] += after * passed - 0.5 * (after - before) * (after - before) * pace
@@ -71,6 +72,7 @@ def _take_from_highest(table: np.ndarray, wanted: float, first: int) -> None:
 
 @inlined
 def _take_at_random(table: np.ndarray, wanted: float) -> None:
+    """Unit by unit, from any producer that has one to spare."""
     table[:, _TAKEN] = 0.0
     while wanted:
         at = int(np.random.random() * len(table))
