@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import pyarrow.parquet as pq
 import pytest
@@ -42,6 +43,21 @@ def test_a_newer_format_is_refused(tmp_path):
 def test_policy_tables_of_format_1_open(method, profit):
     table = coopnet.read_policy(ROOT / f"tests/data/policy-format-1-{method}.csv", [NORTH, SOUTH])
     assert coopnet.evaluate([NORTH, SOUTH], table).profit == pytest.approx(profit)
+
+
+@pytest.mark.parametrize(("method", "profit"), [("exact", 693.8741450), ("index", 693.8712790)])
+def test_policy_tables_of_format_2_open(method, profit):
+    members = [replace(plant, transfer_cost=6) for plant in (NORTH, SOUTH)]
+    table = coopnet.read_policy(ROOT / f"tests/data/policy-format-2-{method}.csv", members)
+    assert coopnet.evaluate(members, table).profit == pytest.approx(profit)
+
+
+def test_a_table_of_format_1_pays_a_transfer_cost_blindly():
+    members = [replace(plant, transfer_cost=6) for plant in (NORTH, SOUTH)]
+    table = coopnet.read_policy(ROOT / "tests/data/policy-format-1-exact.csv", members)
+    found = coopnet.evaluate(members, table)
+    assert found.profit == pytest.approx(704.7123215 - 8 * found.fill_rate / 2 * 6)
+    assert "without regard to their origin" in found.warnings[0]
 
 
 def test_a_program_for_release_1_0_runs(tmp_path):
