@@ -1,6 +1,7 @@
 """Cooperative production networks, after Hosseini & Tan (2019).
 
-The names in ``__all__`` are the public interface. Modules below this one may change.
+The names in ``__all__`` are the public interface. Modules below this one may change. The examples
+in their docstrings use the files that ``coopnet init`` writes.
 """
 
 from importlib import import_module

@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+import shutil
 import tomllib
 
 import jsonschema
@@ -49,6 +50,17 @@ def test_examples(page, tmp_path, monkeypatch):
             )
             (tmp_path / "example.yaml").write_text(text)
             assert load_study(tmp_path / "example.yaml")[0].points > 1
+
+
+@pytest.mark.parametrize("name", [name for name in coopnet.__all__ if "Error" not in name])
+def test_each_public_name_has_an_example_that_runs(name, cli, tmp_path):
+    cli("init", ".")
+    (results := tmp_path / "data/results").mkdir(parents=True)
+    shutil.copy(ROOT / "tests/data/results-format-1.parquet", results / "two-plants.parquet")
+    text, scope = getattr(coopnet, name).__doc__, {"coopnet": coopnet}
+    example = doctest.DocTestParser().get_doctest(text, scope, name, None, 0)
+    assert example.examples
+    assert not doctest.DocTestRunner().run(example).failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

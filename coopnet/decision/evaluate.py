@@ -41,6 +41,12 @@ def evaluate(
     `policy` is a `ThresholdPolicy`, a result of `solve`, or a table from `read_policy`. `method`
     is "exact", "simulation", or "auto" for the first where the chain is small. With a log of
     `orders` the policy is replayed on it instead, twice from full stock. The second pass counts.
+
+    >>> members = coopnet.read_members("members.csv")
+    >>> rule = coopnet.ThresholdPolicy(base_stock=8, rationing_level=1, routing="highest_stock")
+    >>> found = coopnet.evaluate(members, rule)
+    >>> found.method, round(found.fill_rate, 2)
+    ('exact', 0.59)
     """
     if orders is None:
         check_choice("method", method, ("auto", "exact", "simulation"))

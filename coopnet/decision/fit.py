@@ -22,6 +22,11 @@ def fit(orders: OrderLog, members: Iterable[Member] | None = None) -> Fit:
     """Each member's rates and variability with 95% intervals, and what in the log would mislead.
 
     With `members`, the rows are theirs, and demand is also compared with their capacity.
+
+    >>> log = coopnet.read_orders("from-orders/orders-2024.csv", per="week")
+    >>> east = coopnet.fit(log).members[0]
+    >>> round(east.own_rate), round(east.demand_variability)
+    (110, 44)
     """
     rows, log, warnings = matched(named(members) if members is not None else None, orders)
     log.refuse_if_too_short()

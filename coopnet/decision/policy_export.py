@@ -115,7 +115,11 @@ def joint_columns(policy: JointPolicy) -> dict[str, np.ndarray]:
 
 
 def write_policy(result: Result, path: str | os.PathLike[str]) -> None:
-    """Save the policy behind a result of `solve`, as CSV or Parquet by the file's ending."""
+    """Save the policy behind a result of `solve`, as CSV or Parquet by the file's ending.
+
+    >>> members = coopnet.read_members("members.csv")
+    >>> coopnet.write_policy(coopnet.solve(members, 0.8, max_stock=20), "policy.csv")
+    """
     import pandas as pd
 
     if (path := Path(path)).suffix.lower() not in (".csv", ".parquet"):

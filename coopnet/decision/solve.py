@@ -79,6 +79,11 @@ def solve(
     With a log of `orders` from `read_orders`, demand is the log's. Thresholds are then tuned to
     keep the promise on unseen weeks with this `confidence`, 0.9 by default; if `seasonal`, also
     where the log's busy weeks come again in the same places.
+
+    >>> members = coopnet.read_members("members.csv")
+    >>> result = coopnet.solve(members, 0.8, max_stock=20)
+    >>> round(result.network.profit, 2), round(result.independent.profit, 2)
+    (667.2, 628.77)
     """
     network = checked_network(members, service_level, max_stock)
     service_level = float(service_level)

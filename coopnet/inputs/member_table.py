@@ -129,6 +129,9 @@ def read_members(
     """The members in a CSV, TSV or xlsx table. All its faults are raised in one `InputError`.
 
     With a log of `orders`, their rates and demand variability are fitted to it.
+
+    >>> [member.name for member in coopnet.read_members("members.csv")]
+    ['north', 'south']
     """
     members, warnings = load_members(Path(path), encoding, with_log=orders is not None)
     if orders is not None:

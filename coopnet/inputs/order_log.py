@@ -42,6 +42,10 @@ def read_orders(
 
     `columns` maps the file's headings to fields, and `labels` maps its kinds and members to ours,
     or to "ignore". What was guessed or left out is in the warnings of any answer that uses the log.
+
+    >>> log = coopnet.read_orders("from-orders/orders-2024.csv", per="week")
+    >>> len(log)
+    898
     """
     path, notes = Path(path), list[str]()
     check_choice("per", per, DAYS_IN)

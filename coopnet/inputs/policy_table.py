@@ -35,7 +35,14 @@ MAX_BYTES = 500_000_000
 
 
 def read_policy(path: str | os.PathLike[str], members: Iterable[Member]) -> Policy:
-    """The policy in a CSV or Parquet table, for `evaluate` with the same members."""
+    """The policy in a CSV or Parquet table, for `evaluate` with the same members.
+
+    >>> members = coopnet.read_members("members.csv")
+    >>> result = coopnet.solve(members, 0.8, max_stock=20)
+    >>> coopnet.write_policy(result, "policy.csv")
+    >>> round(coopnet.evaluate(members, coopnet.read_policy("policy.csv", members)).profit, 2)
+    667.2
+    """
     table, faults = _read(Path(path)), Faults(Path(path))
     read = _local_policy if "member" in table else joint_policy
     return read(table, named(members), faults)

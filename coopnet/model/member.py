@@ -76,6 +76,16 @@ class Member:
     In the paper's symbols: production_rate μ, own_rate λ, external_rate λe (for each member),
     own_price p, external_price pe, holding_cost h (for a unit and a unit of time). A variability
     is the variance of the units in a period over their mean: 1 in the paper, and 0 if steady.
+
+    It pays `unit_cost` for each unit made, `lost_sale_cost` for each unit of its own customers that
+    it does not serve, and `transfer_cost` for each unit of another member's external demand served.
+
+    >>> plant = coopnet.Member(
+    ...     production_rate=5, own_rate=3, external_rate=4,
+    ...     own_price=100, external_price=50, holding_cost=5, unit_cost=20,
+    ... )
+    >>> coopnet.solve([plant], service_level=0.8).independent.members[0].decision
+    'reject'
     """
 
     # The one list of fields. Tables, studies, grouping and the store's keys all follow it.

@@ -20,6 +20,9 @@ class ThresholdPolicy:
     take it (`random`), or to the one furthest above its rationing level (`highest_stock`).
     Under `origin_first` it stays with the member that it came to, if that would take it, and
     otherwise goes by highest stock.
+
+    >>> coopnet.ThresholdPolicy(base_stock=[8, 6], rationing_level=1).base_stock
+    (8, 6)
     """
 
     base_stock: int | Sequence[int]

@@ -161,7 +161,11 @@ def _of_fit(fit: Fit) -> dict[str, Any]:
 
 
 def write_brief(answer: Result | Shares | Fit, path: str | os.PathLike[str]) -> None:
-    """Save a brief of a result of `solve`, `share` or `fit`."""
+    """Save a brief of a result of `solve`, `share` or `fit`.
+
+    >>> members = coopnet.read_members("members.csv")
+    >>> coopnet.write_brief(coopnet.solve(members, 0.8, max_stock=20), "brief.html")
+    """
     if isinstance(answer, Result):
         content = _of_result(answer)
     elif isinstance(answer, Shares):

@@ -35,6 +35,13 @@ def share(
 
     A lone member's value is its profit alone, and a group's is the best that it can do by
     splitting into networks and lone members. A row with a `count` becomes "name #1", "name #2"...
+
+    >>> members = coopnet.read_members("members.csv")
+    >>> shares = coopnet.share(members, 0.5, max_stock=20)
+    >>> shares.partition
+    [['north', 'south']]
+    >>> round(sum(shares.shapley.values()) - shares.total, 6) == 0
+    True
     """
     network = checked_network(members, service_level, max_stock)
     refuse_if_too_many(network)

@@ -70,6 +70,10 @@ def load_results(
     """The results of the study with this name, run in `directory`; or those in a Parquet file.
 
     `attrs["study"]` holds the study that made them.
+
+    >>> rows = coopnet.load_results("two-plants")  # after `coopnet run study.yaml`
+    >>> sorted(set(rows["method"]))
+    ['exact', 'independent']
     """
     given = os.fspath(study)
     path = Path(directory) / (given if given.endswith(".parquet") else results_path(given))
