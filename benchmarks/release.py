@@ -1,6 +1,6 @@
 """This checkout beside release 1.0, on questions that both can answer. It needs the git history.
 
-Each case runs in a fresh process that has one of the two on its path.
+Two processes, each with one of them on its path, take turns, since the machine's pace drifts.
 """
 
 import os
@@ -19,7 +19,6 @@ from benchmarks.support import DIFFERENT, LEVEL, Rows, member, random_member, ti
 
 _RELEASE = "67b1afb"
 _ROOT = Path(__file__).parents[1]
-_ROUNDS = 5
 _GRID = """\
 name: grid
 members: [{production_rate: 5, own_rate: 3, external_rate: 4, own_price: 100, external_price: 50,
@@ -53,35 +52,44 @@ def _plane() -> None:
 
 
 def _cases() -> dict[str, tuple[int, Callable[[], object]]]:
-    """How often to repeat each in one process, and the work."""
+    """The number of turns, and the work."""
     luck = np.random.default_rng(51)
     crowd, alike = [random_member(luck, 1.0) for _ in range(50)], member(7, 4, 6, 100, 50, 15)
     exact = partial(coopnet.solve, service_level=LEVEL, method="exact", threads=1)
-    simulate = partial(coopnet.evaluate, method="simulation", precision=6e-4, threads=1)
+    simulate = partial(coopnet.evaluate, method="simulation", precision=1e-3, threads=1)
     rule = coopnet.ThresholdPolicy(base_stock=8, rationing_level=2)
     return {
-        "exact, 2 members": (40, partial(exact, DIFFERENT[:2], max_stock=20)),
-        "exact, 3 members": (20, partial(exact, DIFFERENT[:3], max_stock=10)),
-        "exact, 5 members": (2, partial(exact, DIFFERENT[:5], max_stock=8)),
-        "exact, 14 identical": (2, partial(exact, [replace(alike, count=14)], max_stock=6)),
-        "exact, a plane of offers": (8, _plane),
-        "lp, 2 members": (3, partial(exact, DIFFERENT[:2], max_stock=14, method="lp")),
-        "index, 3 members": (3, partial(exact, DIFFERENT[:3], max_stock=12, method="index")),
-        "index, 50 members": (2, partial(coopnet.solve, crowd, 0.95, method="index", threads=1)),
-        "simulation, 10 members": (4, partial(simulate, [replace(alike, count=10)], rule)),
-        "share, 5 members": (3, partial(coopnet.share, DIFFERENT[:5], LEVEL, max_stock=7)),
-        "coopnet --help": (5, partial(_command, "--help")),
-        "coopnet solve": (2, partial(_command, "solve", "members.csv", "--service-level", "0.8")),
-        "coopnet run, the example": (1, partial(_command, "run", "study.yaml")),
-        "coopnet run, 1,000 families": (1, partial(_command, "run", "grid.yaml")),
+        "exact, 2 members": (300, partial(exact, DIFFERENT[:2], max_stock=20)),
+        "exact, 3 members": (200, partial(exact, DIFFERENT[:3], max_stock=10)),
+        "exact, 5 members": (15, partial(exact, DIFFERENT[:5], max_stock=8)),
+        "exact, 14 identical": (21, partial(exact, [replace(alike, count=14)], max_stock=6)),
+        "exact, a plane of offers": (60, _plane),
+        "lp, 2 members": (40, partial(exact, DIFFERENT[:2], max_stock=14, method="lp")),
+        "index, 3 members": (40, partial(exact, DIFFERENT[:3], max_stock=12, method="index")),
+        "index, 50 members": (9, partial(coopnet.solve, crowd, 0.95, method="index", threads=1)),
+        "simulation, 10 members": (21, partial(simulate, [replace(alike, count=10)], rule)),
+        "share, 5 members": (21, partial(coopnet.share, DIFFERENT[:5], LEVEL, max_stock=7)),
+        "coopnet --help": (40, partial(_command, "--help")),
+        "coopnet solve": (15, partial(_command, "solve", "members.csv", "--service-level", "0.8")),
+        "the same, where pooling pays": (
+            15,
+            partial(_command, "solve", "members.csv", "--service-level", "0.5"),
+        ),
+        "coopnet run, the example": (5, partial(_command, "run", "study.yaml")),
+        "coopnet run, 1,000 families": (3, partial(_command, "run", "grid.yaml")),
     }
 
 
-def _seconds(site: Path, case: str) -> float:
-    """The least of the repeats. `-P` keeps the working directory off the path."""
-    words = [sys.executable, "-P", "-m", "benchmarks.release", case]
+def _timer(site: Path) -> subprocess.Popen:
+    """Reads a case's name, and writes its time. `-P` keeps the working directory off the path."""
+    words, pipe = [sys.executable, "-P", "-m", "benchmarks.release"], subprocess.PIPE
     environment = {**os.environ, "PYTHONPATH": str(site)}
-    return float(subprocess.run(words, env=environment, check=True, stdout=subprocess.PIPE).stdout)
+    return subprocess.Popen(words, env=environment, stdin=pipe, stdout=pipe, text=True)
+
+
+def _seconds(timer: subprocess.Popen, case: str) -> float:
+    print(case, file=timer.stdin, flush=True)
+    return float(timer.stdout.readline())
 
 
 def against_release() -> Rows:
@@ -92,13 +100,15 @@ def against_release() -> Rows:
         archive = subprocess.run(words, cwd=_ROOT, check=True, capture_output=True).stdout
         subprocess.run(["tar", "-x"], cwd=released, input=archive, check=True)
         (released / "benchmarks").symlink_to(_ROOT / "benchmarks")
-        for case in _cases():
-            # In turns, and the least of each: the first compiles, and the machine's pace drifts.
-            times = [[_seconds(site, case) for site in (released, _ROOT)] for _ in range(_ROUNDS)]
-            before, now = np.min(times, axis=0)
-            yield case, f"{before:.3g}", f"{now:.3g}", f"{now / before:.2f}"
+        with _timer(released) as before, _timer(_ROOT) as now:
+            for case, (turns, _) in _cases().items():
+                pairs = [(_seconds(before, case), _seconds(now, case)) for _ in range(1 + turns)]
+                times = np.array(pairs[1:])  # the first turn compiles
+                ratio = np.median(times[:, 1] / times[:, 0])
+                yield case, *(f"{each:.3g}" for each in np.median(times, axis=0)), f"{ratio:.2f}"
 
 
 if __name__ == "__main__":
-    repeats, work = _cases()[sys.argv[1]]
-    print(min(timed(work)[0] for _ in range(repeats)))
+    cases = _cases()
+    for line in sys.stdin:
+        print(timed(cases[line.strip()][1])[0], flush=True)
