@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopnet.model.network import Network
-from coopnet.model.orders import OrderLog
-from coopnet.model.settings import FILL_SLACK, Settings
+from coopnet.model.orders import OWN, OrderLog
+from coopnet.model.settings import FILL_SLACK, TINY, Settings
 from coopnet.solvers.replay.resampling import LogTrial, Resamples
 from coopnet.solvers.replay.runs import (
     ThresholdRun,
@@ -121,6 +121,11 @@ class Planner:
         # Sales as shares of the log's demand, not the draw's, give the draw's own profit.
         usual = fresh.real.demand.mean(axis=0) * fresh.draws.shape[1]
         earned = measures_of(network, drawn.sum(1), usual[None], fresh.length)
+        # The charge for lost sales is for the draw's own customers, and the record's is the log's.
+        own, usual_own = fresh.demand[:, OWN], usual[OWN]
+        extra_charge = ((own - usual_own) / np.maximum(usual_own, TINY)) @ network.parameters[
+            "fixed_cost"
+        ]
         demand = fresh.copies.demand[fresh.draws]
         kept = 1 - fresh.by_set(missed(drawn, demand, drawn.shape[1])).mean(axis=1).max()
         if kept < self.confidence - FILL_SLACK:
@@ -133,7 +138,7 @@ class Planner:
             measures,
             tallies,
             fresh.real.demand,
-            profits=network.member_profits(earned, premium).sum(axis=-1),
+            profits=network.member_profits(earned, premium).sum(axis=-1) - extra_charge,
             fill_rates=network.fill_rate(measures_of(network, drawn.sum(1), fresh.demand, 1)),
             chance_kept=kept,
             quarters_missed=fresh.by_set(missed(drawn, demand, quarter)).mean(axis=1).max(),
