@@ -218,6 +218,25 @@ def test_a_plan_on_a_log_serves_at_the_origin_when_moves_are_dear():
     assert coopnet.evaluate(plants, rule_of(rule.members), orders=log).profit < rule.profit
 
 
+def test_a_lost_sale_cost_that_is_never_paid_leaves_the_range_of_profit_alone():
+    log = as_log(lumpy(weeks=10))
+    ample = with_all(PLANTS, production_rate=1e5, holding_cost=1e-4)
+    plain, costly = (
+        coopnet.solve(with_all(ample, lost_sale_cost=cost), 0.9, orders=log).network.unseen
+        for cost in (0, 50)
+    )
+    assert (costly.profit_low, costly.profit_high) == pytest.approx(
+        (plain.profit_low, plain.profit_high), rel=0.01
+    )
+
+
+def test_a_simple_rule_is_blind_only_where_that_earns_more():
+    for cost, routing in ((0.01, "highest_stock"), (20, "origin_first")):
+        plants = [member(5, 2, 2, 100, 60, 10, count=2, transfer_cost=cost)]
+        result = coopnet.solve(plants, 0.8, max_stock=6, simple_rule=True)
+        assert (result.simple_rule.routing, says(result, BLIND)) == (routing, cost < 1)
+
+
 def test_costs_are_counted_in_lots_too():
     costs = {"unit_cost": 20, "lost_sale_cost": 30, "transfer_cost": 8}
     plants = [member(500, 250, 150, 100, 70, 0.6, demand_variability=30, count=2, **costs)]

@@ -13,7 +13,7 @@ from coopnet.model.performance import Performance
 from coopnet.model.policies import TAKE_ORDER, LocalPolicy, Policy
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import FILL_SLACK, TINY, Settings
-from coopnet.model.thresholds import BLIND_ROUTINGS, ROUTINGS
+from coopnet.model.thresholds import BLIND_ROUTINGS
 from coopnet.solvers.policies.joint import Tabulated, evaluate_exactly
 from coopnet.solvers.policies.measure import is_small
 from coopnet.solvers.rule_moves import STEPS, allowed
@@ -104,16 +104,17 @@ def find_simple_rule(
     policy: Policy, profit: float, service_level: float, settings: Settings
 ) -> SimpleRule | None:
     """None if no rule that was tried keeps the promise, or if the rules' chains are too large."""
-    search, network = _Search(policy, service_level, settings), policy.network
-    thresholds = _usual_thresholds(policy)
-    for routing in (ROUTINGS if network.has_transfer_cost else BLIND_ROUTINGS)[::-1]:
-        for penalty in _PENALTIES:
+    network, safe = policy.network, []
+    # Routing by origin has a search of its own, so that neither uses up the other's work.
+    for routings in (BLIND_ROUTINGS[::-1], ("origin_first",))[: 1 + network.has_transfer_cost]:
+        search, thresholds = _Search(policy, service_level, settings), _usual_thresholds(policy)
+        for routing, penalty in itertools.product(routings, _PENALTIES):
             thresholds = search.climb(thresholds, routing, penalty)
-    safe = [
-        (found.profit, routing, thresholds, found)
-        for (routing, _), (thresholds, found, missed) in search.seen.items()
-        if missed <= FILL_SLACK
-    ]
+        safe += [
+            (found.profit, routing, thresholds, found)
+            for (routing, _), (thresholds, found, missed) in search.seen.items()
+            if missed <= FILL_SLACK
+        ]
     if not safe:
         return None
     earned, routing, thresholds, found = max(safe, key=lambda rule: rule[0])

@@ -1,6 +1,6 @@
 """Should these members take the offer, alone or as a network?"""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
 
@@ -18,6 +18,7 @@ from coopnet.model.machine import allowed_threads
 from coopnet.model.member import Member, check_number, named
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
+from coopnet.model.policies import Policy, about_chosen_routing
 from coopnet.model.settings import (
     DEFAULT_CONFIDENCE,
     DEFAULT_MAX_STATES,
@@ -128,16 +129,8 @@ def solve(
     warnings += cautions.about_decision(together, alone)
 
     if simple_rule and together.profit is not None and not network.is_variable:
-        from coopnet.decision.simple_rule import MAX_STATES, find_simple_rule
-
-        rule = (
-            find_simple_rule(policy(), together.profit, service_level, settings) if policy else None
-        )
-        if not rule:
-            warnings.append(
-                "No simple threshold rule was found that meets the service level. The search "
-                f"needs a policy from exact, sqa or index, and at most {MAX_STATES:,} states."
-            )
+        rule, noted = _simple_rule(policy, together.profit, service_level, settings)
+        warnings += noted
     split = None
     if together.profit is not None:
         lone_optimal = lone_optimal_profit(network, settings, *offer)[0]
@@ -161,6 +154,20 @@ def solve(
         assumes=cautions.assumption(network),
     )
     return results.attach(result, build_policy=policy)
+
+
+def _simple_rule(
+    policy: Callable[[], Policy] | None, profit: float, service_level: float, settings: Settings
+) -> tuple[results.SimpleRule | None, list[str]]:
+    """The rule, and warnings about it."""
+    from coopnet.decision.simple_rule import MAX_STATES, find_simple_rule
+
+    if policy and (rule := find_simple_rule(policy(), profit, service_level, settings)):
+        return rule, about_chosen_routing(policy().network, rule.routing)
+    return None, [
+        "No simple threshold rule was found that meets the service level. The search needs a "
+        f"policy from exact, sqa or index, and at most {MAX_STATES:,} states."
+    ]
 
 
 def _checked_rule(

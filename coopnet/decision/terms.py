@@ -10,6 +10,7 @@ from coopnet.decision.break_even import highest_transfer_cost, network_break_eve
 from coopnet.decision.choice import MethodAnswer
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL, Answers, Solver
 from coopnet.model.comparison import pays
+from coopnet.model.errors import TooLargeError
 from coopnet.model.network import Network
 from coopnet.model.results import Terms, optional
 from coopnet.model.settings import FILL_SLACK, Settings
@@ -75,7 +76,10 @@ def offer_terms(
     lowest_price = network_break_even(at_any_price, unpriced, promised, tolerance)[0]
     transfer_cost = np.nan
     if network.size > 1 and network.external_rate:
-        transfer_cost = highest_transfer_cost(at_transfer_cost, alone, settings.tolerance)
+        try:
+            transfer_cost = highest_transfer_cost(at_transfer_cost, alone, settings.tolerance)
+        except TooLargeError:  # origins take more room, and the other terms still stand
+            statuses.add(APPROXIMATE)
     return Terms(
         status=OPTIMAL if statuses <= {OPTIMAL, INFEASIBLE} else APPROXIMATE,
         reject_profit=rejecting,

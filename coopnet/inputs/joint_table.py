@@ -29,25 +29,25 @@ def joint_policy(table: pd.DataFrame, members: tuple[Member, ...], faults: Fault
         _JointRows(rows, members, producers, faults) for rows in by_origin(table, producers, faults)
     ]
     check_alike([list(part.actions) for part in parts], producers, faults)
-    first, states = parts[0], np.arange(len(parts[0].cohort_of))
+    first = parts[0]
     produce, serve_own = (first.by_cohort(a) / first.members for a in first.actions[:TAKE_ORDER])
     routes = first.by_cohort(first.actions[TAKE_ORDER])[:, None]
     if len(parts) > 1:
-        # Origins that share a cohort are one, and count by their rates.
-        width = routes.shape[2]
-        routes, weights = (
-            np.zeros((len(states), width + 1, width)),
-            np.zeros((len(states), width + 1)),
-        )
-        rates = [member.external_rate + TINY for member in members for _ in range(member.count)]
-        for origin, (part, rate) in enumerate(zip(parts, rates, strict=True)):
+        for origin, part in enumerate(parts):
             part.check_twins(origin, faults)
-            routes[states, first.cohort_of[:, origin]] += rate * part.by_cohort(
-                part.actions[TAKE_ORDER]
-            )
-            weights[states, first.cohort_of[:, origin]] += rate
-        routes /= np.maximum(weights, TINY)[:, :, None]
+        routes = _routes(parts, [m.external_rate for m in members for _ in range(m.count)])
     return JointPolicy(first.network, first.limits, produce, serve_own, routes)
+
+
+def _routes(parts: list["_JointRows"], rates: list[float]) -> np.ndarray:
+    """As a joint policy's `take_order`. Origins that share a cohort count by their rates."""
+    states, width = parts[0].members.shape
+    routes, weights = np.zeros((states, width + 1, width)), np.zeros((states, width + 1, 1))
+    for origin, (part, rate) in enumerate(zip(parts, rates, strict=True)):
+        at, weight = (np.arange(states), part.cohort_of[:, origin]), rate + TINY
+        routes[at] += weight * part.by_cohort(part.actions[TAKE_ORDER])
+        weights[at] += weight
+    return routes / np.maximum(weights, TINY)
 
 
 class _JointRows:

@@ -8,7 +8,7 @@ import numpy as np
 
 from coopnet.model.member import Member
 from coopnet.model.network import Network
-from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS, ThresholdPolicy
+from coopnet.model.thresholds import BLIND_ROUTINGS, LEVEL_FIELDS, ROUTINGS, ThresholdPolicy
 
 ACTIONS = ("produce", "serve_own", "take_order")
 # The column of a table that heeds origin, and its two values in a local table.
@@ -144,4 +144,14 @@ def about_blind_routing(network: Network) -> list[str]:
     return [
         "Orders are routed without regard to their origin here, and the transfer cost is paid on "
         "each that moves. Routing by origin may earn much more."
+    ]
+
+
+def about_chosen_routing(network: Network, routing: str) -> list[str]:
+    """For a rule that was the best of all routings."""
+    if not network.has_transfer_cost or routing not in BLIND_ROUTINGS:
+        return []
+    return [
+        "The rule routes orders without regard to their origin, and pays the transfer cost on each "
+        "that moves. It earns more than the best found that serves them at their origin first."
     ]

@@ -7,13 +7,7 @@ import numpy as np
 
 from coopnet.model.policies import PRODUCE, SERVE_OWN, TAKE_ORDER
 from coopnet.solvers.compiled import kernel
-from coopnet.solvers.index.one_member import (
-    KEEP,
-    TRICKLE,
-    Rival,
-    distribution,
-    respond,
-)
+from coopnet.solvers.index.one_member import KEEP, TRICKLE, Rival, distribution, respond
 
 # Undamped, the members all react at once and overshoot. In the later half of the rounds the
 # damping fades, so that those rounds average out what still oscillates.
@@ -37,8 +31,9 @@ def _heeds_origin(parameters: np.ndarray) -> bool:
 def _auction(
     parameters: np.ndarray, limits: np.ndarray, worth: np.ndarray, mass: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Bids for others' orders from the highest down, their cells, and the chance that nobody bids
-    as much: all [bid]. Last, each cell's chance to win, [group, stock], with ties shared.
+    """Bids for other members' orders from the highest down, and their cells: both [bid].
+
+    Then the chance that nobody bids as much [bid], and that each cell wins, with ties shared.
     """
     groups, width = worth.shape
     bids = np.empty(groups * width)
@@ -137,10 +132,8 @@ def _order_rates(
         return pooled * wins
     yielding = _yielding(parameters, limits, worth, mass, bids)
     for group in range(len(parameters)):
-        member, (rising, chance_below, _) = (
-            parameters[group],
-            _rival_of(group, mass, bids, cells, unbeaten),
-        )
+        member = parameters[group]
+        rising, chance_below, _ = _rival_of(group, mass, bids, cells, unbeaten)
         for stock in range(1, limits[group] + 1):
             bid = member.external_reward - worth[group, stock]
             beaten = np.searchsorted(rising, bid - member.transfer_cost, side="right")

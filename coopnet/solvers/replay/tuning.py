@@ -15,16 +15,12 @@ import numpy as np
 from coopnet.model.answers import Answers
 from coopnet.model.member import MOST_STOCK
 from coopnet.model.network import MEAN_STOCK, Network
-from coopnet.model.policies import LocalPolicy
+from coopnet.model.policies import LocalPolicy, about_chosen_routing
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.rule_moves import STEPS, allowed
 
 CUT_SHORT = "The search for thresholds stopped at its limit of work, so better ones may exist."
-_BLIND = (
-    "The rule routes orders without regard to their origin, and pays the transfer cost on each "
-    "that moves. It earns more than the best found that serves them at their origin first."
-)
 # Strides, as shares of a member's base stock. The last is repeated until the promise is kept.
 _STRIDES, _LAST_TRIES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64), 6
 # Added to the lost share, so that its log is finite.
@@ -76,14 +72,14 @@ def routings(network: Network) -> list[str]:
 
 def add_rule(answers: Answers, offer: int, tuned: Tuned) -> None:
     """Make a tuned rule the policy of a network's answer."""
-    network, by_origin = answers.network, tuned.routing == "origin_first"
+    network = answers.network
     for name, row in zip(LEVEL_FIELDS, tuned.thresholds, strict=True):
         answers.of_groups(name)[offer] = row
-    answers.total("origin_first")[offer] = by_origin
+    answers.total("origin_first")[offer] = tuned.routing == "origin_first"
     rule = partial(LocalPolicy.from_thresholds, network, tuned.thresholds, tuned.routing)
     answers.policies[offer] = rule
-    if network.has_transfer_cost and not by_origin:
-        answers.note(offer, _BLIND)
+    for sentence in about_chosen_routing(network, tuned.routing):
+        answers.note(offer, sentence)
 
 
 class ThresholdTuner:
