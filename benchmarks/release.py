@@ -32,11 +32,12 @@ grid:
 
 
 def _command(*words: str) -> None:
-    """In a new directory that holds the example files and a large grid."""
+    """In a new directory that holds the example files, Figure 6a's members and a large grid."""
     run = partial(subprocess.run, check=True, capture_output=True)
     with tempfile.TemporaryDirectory() as home:
         for name in ("members.csv", "study.yaml"):
             Path(home, name).write_bytes((_ROOT / "config/example" / name).read_bytes())
+        Path(home, "twins.csv").write_text("mu,lambda,lambda_e,p,p_e,h,N\n5,3,4,100,80,5,2")
         Path(home, "grid.yaml").write_text(_GRID)
         run([sys.executable, "-m", "coopnet", *words], cwd=home)
 
@@ -57,6 +58,7 @@ def _cases() -> dict[str, tuple[int, Callable[[], object]]]:
     crowd, alike = [random_member(luck, 1.0) for _ in range(50)], member(7, 4, 6, 100, 50, 15)
     exact = partial(coopnet.solve, service_level=LEVEL, method="exact", threads=1)
     simulate = partial(coopnet.evaluate, method="simulation", precision=1e-3, threads=1)
+    solve = partial(_command, "solve", "--service-level", "0.6")
     rule = coopnet.ThresholdPolicy(base_stock=8, rationing_level=2)
     return {
         "exact, 2 members": (300, partial(exact, DIFFERENT[:2], max_stock=20)),
@@ -70,13 +72,10 @@ def _cases() -> dict[str, tuple[int, Callable[[], object]]]:
         "simulation, 10 members": (21, partial(simulate, [replace(alike, count=10)], rule)),
         "share, 5 members": (21, partial(coopnet.share, DIFFERENT[:5], LEVEL, max_stock=7)),
         "coopnet --help": (40, partial(_command, "--help")),
-        "coopnet solve": (15, partial(_command, "solve", "members.csv", "--service-level", "0.8")),
-        "the same, where pooling pays": (
-            15,
-            partial(_command, "solve", "members.csv", "--service-level", "0.5"),
-        ),
+        "coopnet solve": (15, partial(solve, "members.csv")),
+        "the same, with a highest transfer cost": (15, partial(solve, "twins.csv")),
         "coopnet run, the example": (5, partial(_command, "run", "study.yaml")),
-        "coopnet run, 1,000 families": (3, partial(_command, "run", "grid.yaml")),
+        "coopnet run, 1,000 families": (5, partial(_command, "run", "grid.yaml")),
     }
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from coopnet.model.answers import OPTIMAL, Answers, Solver
 from coopnet.model.member import Member
 from coopnet.model.network import Network
-from coopnet.model.settings import FILL_SLACK
+from coopnet.model.settings import DEFAULT_TOLERANCE, FILL_SLACK
 from coopnet.solvers import threshold_search as search
 
 # Prices and service levels in; profits and rates of external sales out.
@@ -24,6 +24,10 @@ _SLACK = 10
 _PROFIT_FLOOR = 0.01
 # The gain from pooling tails off as moves get rare. It counts as gone below this share of itself.
 _GONE = 1e-3
+# Its solves need only resolve that much, but a looser tolerance would stop their limits too low.
+_ROUGHEST = 1e-5
+# In price scales. Only a promise that cannot be kept otherwise moves an order at such a cost.
+_FORBIDDING = 10
 
 
 def reject_profit(network: Network) -> float:
@@ -89,24 +93,34 @@ def lone_break_even(member: Member, service_levels: np.ndarray) -> np.ndarray:
 
 
 def highest_transfer_cost(
-    solve_at: Callable[[float], Answers], alone: float, tolerance: float
+    free: Answers, solve_at: Callable[[float, float], Answers], alone: float
 ) -> float:
     """Up to which the network earns more than `alone`. It is NaN or infinite if none or any does.
 
-    `solve_at` answers for a cost that all members share. The steps never pass the crossing.
+    `free` is the answer at no cost. `solve_at` takes a cost that all members share, and a
+    tolerance. The steps never pass the crossing.
     """
-    cost, highest, slack = 0.0, np.nan, _SLACK * tolerance * abs(alone)
-    for _ in range(_MAX_STEPS):
-        answer = solve_at(cost)
-        gain = answer.total("profit")[0] - alone
+    scale = max(abs(alone), _PROFIT_FLOOR * free.network.money_scale)
+    slack = max(_GONE * (free.total("profit")[0] - alone), _SLACK * DEFAULT_TOLERANCE * scale)
+    tolerance = min(slack / (_SLACK * scale), _ROUGHEST)
+
+    def gain(answer: Answers) -> float:
+        """0 if it is too small to count."""
         # Beside a true profit, the error is that one's.
         error = answer.total("profit_error")[0] * np.isnan(answer.total("true_profit")[0])
-        if np.isnan(gain):
-            break
-        if gain <= np.fmax(slack, error):
-            return cost or np.nan
-        slack, highest = max(slack, _GONE * gain), cost
+        found = float(answer.total("profit")[0] - alone)
+        return 0.0 if found <= np.fmax(slack, error) else found
+
+    if not gain(free) > 0:
+        return np.nan
+    # One solve at a forbidding cost spares the long way there.
+    answer = solve_at(cost := _FORBIDDING * free.network.price_scale, tolerance)
+    if not gain(answer) > 0:
+        answer, cost = free, 0.0
+    for _ in range(_MAX_STEPS):
         if (moved := answer.total("moved_share")[0]) <= FILL_SLACK:
             return np.inf
-        cost += float(gain / (moved * answer.network.external_rate))
-    return highest
+        cost += float(gain(answer) / (moved * answer.network.external_rate))
+        if not gain(answer := solve_at(cost, tolerance)) > 0:
+            break
+    return cost

@@ -47,13 +47,13 @@ def offer_terms(
     settings = replace(settings, check_sqa=False, store_policy=False)
     promised = np.array([service_level])
 
-    def opened(network: Network) -> Solver:
-        return _Watched(method.open(network, settings), statuses)
+    def opened(network: Network, tolerance: float = settings.tolerance) -> Solver:
+        looser = replace(settings, tolerance=max(tolerance, settings.tolerance))
+        return _Watched(method.open(network, looser), statuses)
 
-    def at_transfer_cost(cost: float) -> Answers:
-        if not (cost or network.has_transfer_cost):
-            return solved.answers
-        return opened(_with_all(network, transfer_cost=cost)).solve(np.zeros(1), promised)
+    def at_transfer_cost(cost: float, tolerance: float = settings.tolerance) -> Answers:
+        solver = opened(_with_all(network, transfer_cost=cost), tolerance)
+        return solver.solve(np.zeros(1), promised)
 
     unpriced = _with_all(network, external_price=0)
     at_any_price, prices = opened(unpriced), {group.external_price for group in network.groups}
@@ -77,7 +77,8 @@ def offer_terms(
     transfer_cost = np.nan
     if network.size > 1 and network.external_rate:
         try:
-            transfer_cost = highest_transfer_cost(at_transfer_cost, alone, settings.tolerance)
+            free = at_transfer_cost(0.0) if network.has_transfer_cost else solved.answers
+            transfer_cost = highest_transfer_cost(free, at_transfer_cost, alone)
         except TooLargeError:  # origins take more room, and the other terms still stand
             statuses.add(APPROXIMATE)
     return Terms(
