@@ -11,6 +11,7 @@ BENCHMARKS = {
     "plane": exact.plane,
     "large": exact.large,
     "sweep": exact.sweep,
+    "variants": exact.variants,
     "shell": exact.shell,
     "share": exact.share,
     "simulation": simulation.against_simpy,

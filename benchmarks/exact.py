@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -113,6 +114,17 @@ def sweep() -> Rows:
         copy, _ = timed(partial(np.copyto, spare, values), 101)
         each = (f"{1e9 * t / space.states:.2f}" for t in (seconds, copy))
         yield f"{space.states:,}", threads, *each, f"{seconds / copy:.0f}"
+
+
+def variants() -> Rows:
+    yield "members, max_stock", "seconds", "with a transfer cost", "without value sweeps"
+    for size, limit in ((2, 20), (3, 10), (5, 8)):
+        members = DIFFERENT[:size]
+        plain = timed(partial(solve, members, limit), 7)[0]
+        costly = timed(partial(solve, [replace(m, transfer_cost=5) for m in members], limit), 7)[0]
+        with mock.patch("coopnet.solvers.exact.pricing.Box", return_value=None):
+            unswept = timed(partial(solve, members, limit), 7)[0]
+        yield f"{size}, {limit}", f"{plain:.3g}", f"{costly / plain:.2f}", f"{unswept / plain:.2f}"
 
 
 def shell() -> Rows:
