@@ -99,7 +99,7 @@ def test_transfer_costs_and_their_policy_maps(report):
         [direct.gain_split.pooling_gain, direct.network.moved_share], rel=1e-3
     )
     assert "At a transfer cost of 0, pooling adds" in json.dumps(summary)
-    maps = tables["policy_map"].set_index(["transfer_cost", "stock_1", "stock_2"])
+    maps = tables["policy_map"].set_index(["transfer_cost", "stock_1", "stock_2"]).sort_index()
     assert maps.loc[0, "origin"].isna().all()
     full = maps.query("transfer_cost == 6 and stock_1 == stock_2 == 8").set_index("origin")
     assert (full.loc[1, "take_order_1"], full.loc[2, "take_order_2"]) == (1, 1)
@@ -175,6 +175,7 @@ def test_a_policy_map_follows_the_order_of_members(report, tmp_path):
         tables["policy_map"]
         .query("visited and stock_1 + stock_2 < 8")
         .set_index(["stock_1", "stock_2"])
+        .sort_index()
     )
     assert drawn["take_order_1"].tolist() == pytest.approx(
         expected.loc[drawn.index, "take_order:south"].tolist(), abs=1e-4
