@@ -11,8 +11,11 @@ from hypothesis import strategies as st
 import coopnet
 from coopnet import ThresholdPolicy
 from coopnet.decision import policy_export
+from coopnet.decision.choice import solve_network
+from coopnet.decision.terms import offer_terms
 from coopnet.model.answers import Answers
 from coopnet.model.network import Network
+from coopnet.model.settings import Settings
 from tests.log_support import PLANTS, as_log, lumpy, rule_of
 from tests.support import EAST, FIGURE_6, HEADER, NORTH, SOUTH, any_level, costly_member, member
 
@@ -244,6 +247,14 @@ def test_costs_are_counted_in_lots_too():
     assert result.simple_rule.routing == "origin_first"
     assert result.network.profit == pytest.approx(result.network.true_profit, rel=0.01)
     assert result.independent.profit == pytest.approx(result.independent.true_profit, rel=0.01)
+
+
+def test_members_own_lots_do_not_pass_for_a_gain_from_the_promise():
+    plants = [member(200, 100, 60, 12, 7, 0.6, demand_variability=d) for d in (20, 60)]
+    network = Network.lumped(plants)
+    solved = solve_network(network, 0.5, "exact", Settings())
+    assert solved.answers.total("fill_rate")[0] > 0.9
+    assert 0 < offer_terms(solved, 0.5, Settings()).highest_transfer_cost < 7
 
 
 def test_the_command_line_shows_moves_and_the_highest_cost(cli, tmp_path):

@@ -139,7 +139,6 @@ def solve(
         settings = replace(
             settings, time_limit=_UNASKED_SECONDS if terms is None else _TERMS_SECONDS
         )
-    best_alone = split.lone_optimal_profit if split else alone.profit
     wants_terms = _terms_are_cheap(solved) if terms is None else terms
     result = results.Result(
         **records.verdict(together.profit, alone.profit, tolerance),
@@ -148,7 +147,7 @@ def solve(
         independent=alone,
         network=together,
         gain_split=split,
-        terms=offer_terms(solved, best_alone, service_level, settings) if wants_terms else None,
+        terms=offer_terms(solved, service_level, settings) if wants_terms else None,
         simple_rule=rule,
         warnings=warnings,
         assumes=cautions.assumption(network),

@@ -8,9 +8,11 @@ import numpy as np
 
 from coopnet.decision.break_even import highest_transfer_cost, network_break_even, reject_profit
 from coopnet.decision.choice import MethodAnswer
+from coopnet.decision.lone_optimum import lone_optimal_profit
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL, Answers, Solver
 from coopnet.model.comparison import pays
 from coopnet.model.errors import TooLargeError
+from coopnet.model.lots import in_lots
 from coopnet.model.network import Network
 from coopnet.model.results import Terms, optional
 from coopnet.model.settings import FILL_SLACK, Settings
@@ -39,10 +41,7 @@ def _with_all(network: Network, **fields: Any) -> Network:
     return Network.lumped([replace(group, **fields) for group in network.groups])
 
 
-def offer_terms(
-    solved: MethodAnswer, alone: float, service_level: float, settings: Settings
-) -> Terms:
-    """`alone` is what the members earn by their best policies without pooling."""
+def offer_terms(solved: MethodAnswer, service_level: float, settings: Settings) -> Terms:
     network, method, statuses = solved.answers.network, METHODS[solved.method], set[str]()
     settings = replace(settings, check_sqa=False, store_policy=False)
     promised = np.array([service_level])
@@ -76,6 +75,8 @@ def offer_terms(
     lowest_price = network_break_even(at_any_price, unpriced, promised, tolerance)[0]
     transfer_cost = np.nan
     if network.size > 1 and network.external_rate:
+        # In the network's own lots, or their difference would pass for a gain at any cost.
+        alone = lone_optimal_profit(in_lots(network), settings, np.zeros(1), promised)[0]
         try:
             free = at_transfer_cost(0.0) if network.has_transfer_cost else solved.answers
             transfer_cost = highest_transfer_cost(free, at_transfer_cost, alone)

@@ -101,7 +101,7 @@ class Member:
     demand_variability: float = _column(default=1.0)
     production_variability: float = _column(default=1.0)
     unit_cost: float = _column(default=0.0, per_lot=1)
-    lost_sale_cost: float = _column(default=0.0, per_lot=1)
+    lost_sale_cost: float = _column("lost sales cost", default=0.0, per_lot=1)
     transfer_cost: float = _column(default=0.0, per_lot=1)
 
     def __post_init__(self) -> None:
