@@ -7,8 +7,9 @@ BIN = $(VENV)/bin
 run: $(VENV)/.core
 	"$(BIN)/coopnet" run
 
+# Three workers even on two cores, since many tests wait for a scheduler or a timer.
 test: $(VENV)/.test
-	"$(BIN)/python" -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	"$(BIN)/python" -m pytest --numprocesses 3 --dist worksteal
 
 lint: $(VENV)/.lint
 	"$(BIN)/ruff" check .
