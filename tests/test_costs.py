@@ -119,19 +119,21 @@ def test_the_highest_transfer_cost_is_where_the_plain_lp_stops_gaining():
     terms = coopnet.solve(with_all(twins, transfer_cost=3), 0.6, max_stock=12, terms=True).terms
     highest, whole = terms.highest_transfer_cost, pooling_gain(twins, 0)
     assert pooling_gain(twins, 0.8 * highest) > 1e-3 * whole >= pooling_gain(twins, highest)
-    assert not terms.pays_without_transfers
+    assert terms.gain_without_transfers is None
 
 
 def test_pooling_may_pay_at_any_transfer_cost_or_at_none():
     # One serves more than is promised, so that the other may serve less.
     unlike = [replace(NORTH, production_rate=9), SOUTH]
     terms = coopnet.solve(unlike, 0.6, terms=True).terms
-    assert (terms.highest_transfer_cost, terms.pays_without_transfers) == (None, True)
+    assert terms.highest_transfer_cost is None
     forbidden = coopnet.solve(with_all(unlike, transfer_cost=1e4), 0.6)
-    assert forbidden.gain_split.pooling_gain > 1
+    assert terms.gain_without_transfers == pytest.approx(
+        forbidden.gain_split.pooling_gain, rel=0.01
+    )
     for members in ([NORTH], with_all([NORTH, SOUTH], external_price=5)):
         terms = coopnet.solve(members, 0.9, terms=True, max_stock=9).terms
-        assert (terms.highest_transfer_cost, terms.pays_without_transfers) == (None, False)
+        assert (terms.highest_transfer_cost, terms.gain_without_transfers) == (None, None)
 
 
 def test_shares_value_groups_with_their_costs():

@@ -94,11 +94,11 @@ def lone_break_even(member: Member, service_levels: np.ndarray) -> np.ndarray:
 
 def highest_transfer_cost(
     free: Answers, solve_at: Callable[[float, float], Answers], alone: float
-) -> float:
-    """Up to which the network earns more than `alone`. It is NaN or infinite if none or any does.
+) -> tuple[float, float]:
+    """The cost up to which the network earns more than `alone`; or else its gain at any cost.
 
     `free` is the answer at no cost. `solve_at` takes a cost that all members share, and a
-    tolerance. The steps never pass the crossing.
+    tolerance. The steps never pass the crossing. What does not apply is NaN.
     """
     scale = max(abs(alone), _PROFIT_FLOOR * free.network.money_scale)
     slack = max(_GONE * (free.total("profit")[0] - alone), _SLACK * DEFAULT_TOLERANCE * scale)
@@ -112,15 +112,15 @@ def highest_transfer_cost(
         return 0.0 if found <= np.fmax(slack, error) else found
 
     if not gain(free) > 0:
-        return np.nan
+        return np.nan, np.nan
     # One solve at a forbidding cost spares the long way there.
     answer = solve_at(cost := _FORBIDDING * free.network.price_scale, tolerance)
     if not gain(answer) > 0:
         answer, cost = free, 0.0
     for _ in range(_MAX_STEPS):
         if (moved := answer.total("moved_share")[0]) <= FILL_SLACK:
-            return np.inf
+            return np.nan, gain(answer)
         cost += float(gain(answer) / (moved * answer.network.external_rate))
         if not gain(answer := solve_at(cost, tolerance)) > 0:
             break
-    return cost
+    return cost, np.nan

@@ -73,13 +73,13 @@ def offer_terms(solved: MethodAnswer, service_level: float, settings: Settings) 
     simulated = "precision" in method.inputs
     tolerance = _OF_PRECISION * settings.precision if simulated else settings.tolerance
     lowest_price = network_break_even(at_any_price, unpriced, promised, tolerance)[0]
-    transfer_cost = np.nan
+    transfer_cost = unmoved_gain = np.nan
     if network.size > 1 and network.external_rate:
         # In the network's own lots, or their difference would pass for a gain at any cost.
         alone = lone_optimal_profit(in_lots(network), settings, np.zeros(1), promised)[0]
         try:
             free = at_transfer_cost(0.0) if network.has_transfer_cost else solved.answers
-            transfer_cost = highest_transfer_cost(free, at_transfer_cost, alone)
+            transfer_cost, unmoved_gain = highest_transfer_cost(free, at_transfer_cost, alone)
         except TooLargeError:  # origins take more room, and the other terms still stand
             statuses.add(APPROXIMATE)
     return Terms(
@@ -88,6 +88,6 @@ def offer_terms(solved: MethodAnswer, service_level: float, settings: Settings) 
         lowest_external_price=optional(lowest_price),
         highest_service_level=highest_step / _STEPS if highest_step >= 0 else None,
         cost_of_one_more_point=optional(np.maximum(one_more, 0.0)),
-        highest_transfer_cost=float(transfer_cost) if np.isfinite(transfer_cost) else None,
-        pays_without_transfers=bool(transfer_cost == np.inf),
+        highest_transfer_cost=optional(transfer_cost),
+        gain_without_transfers=optional(unmoved_gain),
     )

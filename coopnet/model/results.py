@@ -130,7 +130,7 @@ class Terms:
     highest_service_level: float | None
     cost_of_one_more_point: float | None
     highest_transfer_cost: float | None = None
-    pays_without_transfers: bool = False
+    gain_without_transfers: float | None = None
 
 
 @dataclass(frozen=True)

@@ -175,8 +175,10 @@ def terms(result: Result) -> list[str]:
         found.cost_of_one_more_point,
     )
     transfer = "none" if found.highest_transfer_cost is None else money(found.highest_transfer_cost)
-    if found.pays_without_transfers:
-        transfer = "any, since sharing the promise pays even if no order moves"
+    if left := found.gain_without_transfers:
+        transfer = (
+            f"any, but once no order moves only {money(left)} is left, from the shared promise"
+        )
     several = sum(member.count for member in result.network.members) > 1
     approximate = "" if found.status == "optimal" else ", approximately"
     return [
