@@ -1,15 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Runs and tests start many processes, which should not each compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint benchmark
 
 run: $(VENV)/.core
 	"$(BIN)/coopnet" run
 
-# Three workers even on two cores, since many tests wait for a scheduler or a timer.
 test: $(VENV)/.test
-	"$(BIN)/python" -m pytest --numprocesses 3 --dist worksteal
+	"$(BIN)/python" -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.lint
 	"$(BIN)/ruff" check .

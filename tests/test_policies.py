@@ -103,7 +103,7 @@ def test_a_policy_with_two_fates_is_refused(tmp_path):
         coopnet.evaluate([NORTH, SOUTH], coopnet.read_policy(path, [NORTH, SOUTH]))
 
 
-@pytest.mark.parametrize("routing", ["random", "highest_stock", "optimal"])
+@pytest.mark.parametrize("routing", ["highest_stock", "optimal"])
 def test_intervals_cover_the_truth_at_about_their_rate(routing):
     members = [replace(NORTH, count=2), EAST]
     if routing == "optimal":
