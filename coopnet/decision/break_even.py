@@ -20,8 +20,6 @@ Accepting = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 _MAX_STEPS = 40
 # A profit is known to one tolerance, so a crossing is asked for to several.
 _SLACK = 10
-# A profit near 0 is judged against this share of the money scale.
-_PROFIT_FLOOR = 0.01
 # The gain from pooling tails off as moves get rare. It counts as gone below this share of itself.
 _GONE = 1e-3
 # Its solves need only resolve that much, but a looser tolerance would stop their limits too low.
@@ -75,7 +73,7 @@ def network_break_even(
     if not network.external_rate:
         return np.full(len(service_levels), np.nan)
     target, scale = reject_profit(network), network.money_scale
-    slack = _SLACK * tolerance * max(abs(target), _PROFIT_FLOOR * scale)
+    slack = _SLACK * tolerance * network.size_of(target)
     return _crossing(accepting, target, service_levels, slack, scale / network.event_rate)
 
 
@@ -100,7 +98,7 @@ def highest_transfer_cost(
     `free` is the answer at no cost. `solve_at` takes a cost that all members share, and a
     tolerance. The steps never pass the crossing. What does not apply is NaN.
     """
-    scale = max(abs(alone), _PROFIT_FLOOR * free.network.money_scale)
+    scale = free.network.size_of(alone)
     slack = max(_GONE * (free.total("profit")[0] - alone), _SLACK * DEFAULT_TOLERANCE * scale)
     tolerance = min(slack / (_SLACK * scale), _ROUGHEST)
 

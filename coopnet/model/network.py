@@ -19,6 +19,9 @@ OWN_FILL, ORDER_SHARE, MOVED_SHARE, MEAN_STOCK = range(4)
 AVAILABLE = AT_LIMIT = MEAN_STOCK + 1
 MEASURES = MEAN_STOCK + 2
 
+# A profit near 0 is judged against this share of the money scale.
+_SMALLEST_PROFIT = 0.01
+
 
 @dataclass(frozen=True)
 class Network:
@@ -150,6 +153,10 @@ class Network:
         """The order of size of a reward, for the steps of a search among subsidies."""
         rewards = (abs(self.parameters[name]).max() for name in ("own_reward", "external_reward"))
         return float(max(*rewards, self.money_scale / self.event_rate))
+
+    def size_of(self, profit: float) -> float:
+        """What an error in this profit is a share of."""
+        return max(abs(profit), _SMALLEST_PROFIT * self.money_scale)
 
     def can_trade(self, group: Member) -> bool:
         """Whether the group can both make and sell. If not, its stock stays at 0."""

@@ -26,8 +26,6 @@ _RUNS, _RUNS_IF_LARGE, _LARGE = 16, 5, 1000
 _SETTLING, _FILLS = 20, 5
 # Runs grow a little more than seems needed, to spare a round, but never far on a first guess.
 _OVERSHOOT, _MOST_GROWTH = 1.3, 20
-# A profit near 0 is judged against this share of the money scale.
-_PROFIT_FLOOR = 0.01
 
 
 def _warm_up_time(policy: Policy, lot: float) -> float:
@@ -82,7 +80,7 @@ def simulate(
                 # Runs that lose no order agree perfectly, yet the next order could be lost.
                 orders = count * length * network.external_rate / (event_rate * lot)
                 fill_error = min(max(fill_error, 3 / orders), 1.0)
-            size = max(abs(profits.mean()), _PROFIT_FLOOR * network.money_scale)
+            size = network.size_of(profits.mean())
             own_errors = spread * network.own_fill_rates(measures).std(axis=0, ddof=1)
             reached = max(profit_error / size, fill_error)
             if settings.own_service == "protected":
