@@ -18,7 +18,7 @@ from coopnet.model.policies import Policy, about_blind_routing
 from coopnet.model.settings import Settings
 from coopnet.solvers.replay.any_policy import start
 from coopnet.solvers.replay.runs import about_stock_used, measures_of, replayed
-from coopnet.solvers.replay.solver import Replay, ReplayAlone, gain_range
+from coopnet.solvers.replay.solver import Replay, gain_range
 from coopnet.solvers.replay.timeline import logged
 
 _NO_TERMS = (
@@ -38,7 +38,8 @@ def solve_on_log(
     log.refuse_if_too_short()
     network, settings = Network.in_order(rows, log.names, max_stock), replace(settings, orders=log)
     offer = np.zeros(1), np.array([service_level])
-    pooled, lone = Replay(network, settings), ReplayAlone(network, settings)
+    pooled = Replay(network, settings)
+    lone = pooled.alone()
     answers, lone_answers = pooled.solve(*offer), lone.solve(*offer)
     together, alone = (
         records.network_result("replay", answers),

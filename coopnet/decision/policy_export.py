@@ -21,7 +21,7 @@ from coopnet.model.policies import (
     LocalPolicy,
 )
 from coopnet.model.results import Result, policy_of
-from coopnet.solvers.state_space import StateSpace
+from coopnet.solvers.state_space import Cohorts, StateSpace
 
 # Up to this many rows a table lists every state, even those that identical members share.
 _FULL_ROWS = 200_000
@@ -56,13 +56,15 @@ def local_columns(policy: LocalPolicy) -> dict[str, np.ndarray]:
     return _stacked({SELF: kept, OTHER: columns}, places=2)
 
 
-def _listed_states(space: StateSpace, group_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _listed_states(
+    space: StateSpace, cohorts: Cohorts, group_of: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The states that a table lists, and their stocks, [row, producer]."""
     shape, groups = [space.limits[group] + 1 for group in group_of], range(len(space.limits))
     if math.prod(shape) <= _FULL_ROWS:
         stocks = np.array(list(itertools.product(*map(range, shape))))
         return space.index([stocks[:, group_of == group] for group in groups]), stocks
-    stocks, cohorts = np.zeros((space.states, len(group_of)), dtype=np.int32), space.cohorts()
+    stocks = np.zeros((space.states, len(group_of)), dtype=np.int32)
     for group in groups:
         if space.limits[group]:
             held = cohorts.level.repeat((cohorts.members * (cohorts.group == group)).ravel())
@@ -82,8 +84,8 @@ def joint_columns(policy: JointPolicy) -> dict[str, np.ndarray]:
             f"This policy's table would have more than {_MAX_CELLS:,} cells. "
             "The method index gives each member a small table of its own."
         )
-    states, stocks = _listed_states(space, group_of)
     cohorts = space.cohorts()
+    states, stocks = _listed_states(space, cohorts, group_of)
     cohort_of = cohorts.of_producers(states, group_of, stocks)
 
     def by_producer(chances: np.ndarray) -> np.ndarray:

@@ -104,10 +104,10 @@ def find_simple_rule(
     policy: Policy, profit: float, service_level: float, settings: Settings
 ) -> SimpleRule | None:
     """None if no rule that was tried keeps the promise, or if the rules' chains are too large."""
-    network, safe = policy.network, []
+    network, usual, safe = policy.network, _usual_thresholds(policy), []
     # Routing by origin has a search of its own, so that neither uses up the other's work.
     for routings in (BLIND_ROUTINGS[::-1], ("origin_first",))[: 1 + network.has_transfer_cost]:
-        search, thresholds = _Search(policy, service_level, settings), _usual_thresholds(policy)
+        search, thresholds = _Search(policy, service_level, settings), usual
         for routing, penalty in itertools.product(routings, _PENALTIES):
             thresholds = search.climb(thresholds, routing, penalty)
         safe += [

@@ -131,7 +131,7 @@ def solve(
     if simple_rule and together.profit is not None and not network.is_variable:
         rule, noted = _simple_rule(policy, together.profit, service_level, settings)
         warnings += noted
-    split = None
+    split, lone_optimal = None, np.nan
     if together.profit is not None:
         lone_optimal = lone_optimal_profit(network, settings, *offer)[0]
         split = records.gain_split(alone.profit, lone_optimal, together.profit)
@@ -147,7 +147,7 @@ def solve(
         independent=alone,
         network=together,
         gain_split=split,
-        terms=offer_terms(solved, service_level, settings) if wants_terms else None,
+        terms=offer_terms(solved, service_level, settings, lone_optimal) if wants_terms else None,
         simple_rule=rule,
         warnings=warnings,
         assumes=cautions.assumption(network),

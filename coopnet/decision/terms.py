@@ -41,7 +41,10 @@ def _with_all(network: Network, **fields: Any) -> Network:
     return Network.lumped([replace(group, **fields) for group in network.groups])
 
 
-def offer_terms(solved: MethodAnswer, service_level: float, settings: Settings) -> Terms:
+def offer_terms(
+    solved: MethodAnswer, service_level: float, settings: Settings, alone: float = np.nan
+) -> Terms:
+    """`alone` is the lone optimal profit, if that is already known."""
     network, method, statuses = solved.answers.network, METHODS[solved.method], set[str]()
     settings = replace(settings, check_sqa=False, store_policy=False)
     promised = np.array([service_level])
@@ -75,8 +78,9 @@ def offer_terms(solved: MethodAnswer, service_level: float, settings: Settings) 
     lowest_price = network_break_even(at_any_price, unpriced, promised, tolerance)[0]
     transfer_cost = unmoved_gain = np.nan
     if network.size > 1 and network.external_rate:
-        # In the network's own lots, or their difference would pass for a gain at any cost.
-        alone = lone_optimal_profit(in_lots(network), settings, np.zeros(1), promised)[0]
+        if network.is_variable or np.isnan(alone):
+            # In the network's own lots, or their difference would pass for a gain at any cost.
+            alone = lone_optimal_profit(in_lots(network), settings, np.zeros(1), promised)[0]
         try:
             free = at_transfer_cost(0.0) if network.has_transfer_cost else solved.answers
             transfer_cost, unmoved_gain = highest_transfer_cost(free, at_transfer_cost, alone)

@@ -44,9 +44,6 @@ def _add_outlook(answers: Answers, offer: int, plans: list[Plan], promising: lis
             figures[name] = max(getattr(plan, name) for plan in promising)
     for name, value in figures.items():
         answers.total(name)[offer] = value
-    thresholds = np.hstack([plan.thresholds for plan in plans])
-    for name, row in zip(LEVEL_FIELDS, thresholds, strict=True):
-        answers.of_groups(name)[offer] = row
     for sentence in dict.fromkeys(note for plan in plans for note in plan.notes):
         answers.note(offer, sentence)
 
@@ -95,6 +92,10 @@ class Replay:
             answers.put([offer], part)
         return answers
 
+    def alone(self) -> "ReplayAlone":
+        """The members alone, on the same draws."""
+        return ReplayAlone(self.network, self.settings, self.draws)
+
     def history(self) -> History:
         assert self.plan
         return _history([self.plan], self.draws[0].real.period_length)
@@ -111,9 +112,11 @@ class Replay:
 class ReplayAlone:
     """Each member takes the better of accepting and rejecting. `plans` are the last offer's."""
 
-    def __init__(self, network: Network, settings: Settings) -> None:
+    def __init__(
+        self, network: Network, settings: Settings, draws: tuple[Resamples, Resamples] | None = None
+    ) -> None:
         self.network, self.settings = network, settings
-        self.draws = _draws(network, settings)
+        self.draws = draws or _draws(network, settings)
         self.planner = cache(self._planner)
         self.rejecting = cache(self._rejecting)
         self.plans: list[Plan] = []
@@ -173,6 +176,9 @@ class ReplayAlone:
                 plan for taken, plan in zip(accepts * offered, self.plans, strict=True) if taken
             ]
             _add_outlook(answers, offer, self.plans, promising)
+            thresholds = np.hstack([plan.thresholds for plan in self.plans])
+            for name, row in zip(LEVEL_FIELDS, thresholds, strict=True):
+                answers.of_groups(name)[offer] = row
             for at, (taken, plan) in enumerate(choices):
                 alone = self.planner(at, bool(taken and offered[at])).network
                 figures = {
