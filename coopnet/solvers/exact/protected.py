@@ -4,14 +4,13 @@ Its duals are the subsidies for the next column. Floors may be missed at a penal
 those subsidies and so steadies them; the penalty rises until no floor is missed.
 """
 
-import highspy
 import numpy as np
 
-from coopnet.model.errors import CoopnetError
 from coopnet.model.network import OWN_FILL
 from coopnet.model.settings import FILL_SLACK
 from coopnet.solvers.exact.frontier import ROUGHEST, Mixes, allowed_gap, report_gap
 from coopnet.solvers.exact.pricing import Pricing
+from coopnet.solvers.mixing import mix
 
 # Each floor adds some twenty rounds.
 _MAX_ROUNDS = 2000
@@ -28,39 +27,6 @@ _OF_GAP, _OF_ALLOWED = 0.02, 0.2
 _OF_MISS = 0.1
 # A shortfall is proved once it is known to this share of itself, by columns five times finer.
 _SHORTFALL_ERROR = 0.005
-
-
-def _mix(
-    gains: np.ndarray, surpluses: np.ndarray, penalty: float
-) -> tuple[np.ndarray, float, np.ndarray]:
-    """Weights that maximise gain less `penalty` times the largest miss; that miss; the duals."""
-    columns, floors = surpluses.shape
-    matrix = np.block([[surpluses, np.ones((columns, 1))], [np.ones(floors), 0.0]])
-    model = highspy.HighsLp()
-    model.num_col_, model.num_row_ = matrix.shape
-    model.col_cost_ = np.append(gains.max() - gains, penalty)
-    model.col_lower_, model.col_upper_ = np.zeros(columns + 1), np.full(columns + 1, np.inf)
-    model.row_lower_ = np.append(np.zeros(floors), 1.0)
-    model.row_upper_ = np.append(np.full(floors, np.inf), 1.0)
-    model.a_matrix_.start_ = np.arange(columns + 2) * (floors + 1)
-    model.a_matrix_.index_ = np.tile(np.arange(floors + 1), columns + 1)
-    model.a_matrix_.value_ = matrix.ravel()
-    highs = highspy.Highs()
-    highs.silent()
-    highs.setOptionValue("presolve", "off")
-    # The defaults, 1e-9 and 1e-7, would hide misses far above FILL_SLACK.
-    highs.setOptionValue("small_matrix_value", 1e-12)
-    highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
-    highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
-    highs.passModel(model)
-    highs.run()
-    solution = highs.getSolution()
-    if not (solution.value_valid and solution.dual_valid):
-        raise CoopnetError("HiGHS could not mix the policies found. Try the method lp.")
-    weights = np.maximum(solution.col_value[:-1], 0.0)
-    weights /= weights.sum()
-    miss = max(0.0, -(weights @ surpluses).min())
-    return weights, miss, np.maximum(solution.row_dual[:-1], 0.0)
 
 
 class Floors:
@@ -92,7 +58,7 @@ class Floors:
         proved = 0.0
         for _ in range(_MAX_ROUNDS):
             profits, surpluses = self._table()
-            _, miss, duals = _mix(np.zeros_like(profits), surpluses, 1.0)
+            _, miss, duals = mix(np.zeros_like(profits), surpluses, 1.0)
             if miss <= FILL_SLACK:
                 return 0.0
             if proved > (1 - _SHORTFALL_ERROR) * miss or (
@@ -113,7 +79,7 @@ class Floors:
         best, lower, previous = np.ones(1), -np.inf, -np.inf
         for _ in range(_MAX_ROUNDS):
             profits, surpluses = self._table()
-            weights, miss, duals = _mix(profits / self.scale, surpluses, penalties[0])
+            weights, miss, duals = mix(profits / self.scale, surpluses, penalties[0])
             profit = float(weights @ profits)
             if miss <= FILL_SLACK:
                 best, lower = weights, profit
