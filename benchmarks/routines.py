@@ -165,8 +165,8 @@ def _roots() -> Iterator[Contest]:
 def _draws(alias: np.ndarray, count: int) -> np.ndarray:
     drawn, counter = np.empty(count, np.uint64), np.uint64(0)
     for at in range(count):
-        counter += events._GOLDEN
-        drawn[at] = events._draw(alias, events._scramble(counter))
+        counter += events.GOLDEN
+        drawn[at] = events.draw(alias, events.scramble(counter))
     return drawn
 
 

@@ -154,3 +154,14 @@ def test_equal_rows_may_follow_different_thresholds():
     found = coopnet.evaluate(twins, ThresholdPolicy(base_stock=[6, 0]), service_level=0.9)
     assert found.members[0].mean_stock > 0 == found.members[1].mean_stock
     assert "misses the service level" in found.warnings[0]
+
+
+@pytest.mark.parametrize("method", ["exact", "simulation"])
+def test_a_policy_with_two_traps_has_no_profit(method, tmp_path):
+    (path := tmp_path / "policy.csv").write_text(
+        "stock:north,stock:south,produce:north,produce:south,serve_own:north,serve_own:south,"
+        "take_order:north,take_order:south\n"
+        "0,0,1,1,0,0,0,0\n1,0,0,0,0,0,0,0\n0,1,0,0,0,0,0,0\n1,1,0,0,0,0,0,0\n"
+    )
+    with pytest.raises(coopnet.InputError, match="trapped in one of 2"):
+        coopnet.evaluate([NORTH, SOUTH], coopnet.read_policy(path, [NORTH, SOUTH]), method=method)

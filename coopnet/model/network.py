@@ -21,6 +21,11 @@ MEASURES = MEAN_STOCK + 2
 
 # A profit near 0 is judged against this share of the money scale.
 _SMALLEST_PROFIT = 0.01
+# Stocks are deep if a member makes this many units in the time for which holding one costs its
+# reward, and may hold this many. In the paper the first is 100, and at real volumes over 100,000.
+_DEEP_TURNOVER, _DEEP_STOCK = 5000, 16
+# Up to this many members, methods can afford to look at every pair of stocks.
+_FEW = 12
 
 
 @dataclass(frozen=True)
@@ -153,6 +158,14 @@ class Network:
         """The order of size of a reward, for the steps of a search among subsidies."""
         rewards = (abs(self.parameters[name]).max() for name in ("own_reward", "external_reward"))
         return float(max(*rewards, self.money_scale / self.event_rate))
+
+    @cached_property
+    def is_deep(self) -> bool:
+        """Whether a few members hold so much stock that it seldom runs out, as at real volumes."""
+        p = self.parameters
+        turnover = p["production_rate"] * self.price_scale / p["holding_cost"]
+        deep = (turnover >= _DEEP_TURNOVER) & ~(self.column("max_stock") < _DEEP_STOCK)
+        return bool(deep.any()) and self.size <= _FEW and not self.is_variable
 
     def size_of(self, profit: float) -> float:
         """What an error in this profit is a share of."""

@@ -7,7 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from coopnet.model.member import Member
-from coopnet.model.network import Network
+from coopnet.model.network import (
+    AVAILABLE,
+    MEAN_STOCK,
+    MEASURES,
+    MOVED_SHARE,
+    ORDER_SHARE,
+    OWN_FILL,
+    Network,
+)
 from coopnet.model.thresholds import BLIND_ROUTINGS, LEVEL_FIELDS, ROUTINGS, ThresholdPolicy
 
 ACTIONS = ("produce", "serve_own", "take_order")
@@ -52,13 +60,23 @@ class LocalPolicy:
         """Where a member would take an order of some origin."""
         return self.tables[TAKE_ORDER::2].sum(axis=0) > 0
 
+    def measures(self, time: np.ndarray, taken: np.ndarray, moved: np.ndarray) -> np.ndarray:
+        """From [group, stock]: the mean number of producers there, and their shares of orders."""
+        each = time / self.network.parameters["count"][:, None]
+        found = np.empty((MEASURES, len(time)))
+        found[OWN_FILL] = (each * self.serve_own)[:, 1:].sum(axis=1)
+        found[ORDER_SHARE], found[MOVED_SHARE] = taken.sum(axis=1), moved.sum(axis=1)
+        found[MEAN_STOCK] = each @ np.arange(time.shape[1])
+        found[AVAILABLE] = (each * self.willing)[:, 1:].sum(axis=1)
+        return found
+
     @classmethod
     def from_thresholds(
-        cls, network: Network, thresholds: np.ndarray, routing: str
+        cls, network: Network, thresholds: np.ndarray, routing: str, width: int = 0
     ) -> "LocalPolicy":
         """`thresholds` has a column for each group: base stock, rationing level, own rationing."""
         base, rationing, own_rationing = np.asarray(thresholds, dtype=int)[:, :, None]
-        stock = np.arange(base.max() + 1)
+        stock = np.arange(max(base.max() + 1, width))
         priority = (stock - rationing) * float(routing != "random")
         rules = np.array([stock < base, stock > own_rationing, stock > rationing], dtype=float)
         keeps = [rules[2], np.full(priority.shape, float(len(stock)))] * (routing == "origin_first")
@@ -74,15 +92,20 @@ class LocalPolicy:
             network, by_group = Network.by_row(members), thresholds
         return cls.from_thresholds(network, by_group, rule.routing)
 
+    @property
+    def thresholds(self) -> np.ndarray:
+        """[3, group]: the levels, if this table is a threshold rule."""
+        base = (self.produce == 0).argmax(axis=1)
+        reached = np.arange(self.produce.shape[1]) <= base[:, None]
+        refusing = (np.array([self.take_order, self.serve_own]) == 0) & reached
+        return np.array([base, *refusing.sum(axis=2) - 1])
+
     @cached_property
     def as_thresholds(self) -> tuple[np.ndarray, str] | None:
-        """The levels and the routing, if this table is a threshold rule."""
-        base = (self.produce == 0).argmax(axis=1)
-        reached = np.arange(base.max() + 1) <= base[:, None]
+        """The levels and the routing, or None if this table is no threshold rule."""
+        thresholds = self.thresholds
+        reached = np.arange(thresholds[0].max() + 1) <= thresholds[0, :, None]
         width = reached.shape[1]
-
-        def level_of(serves: np.ndarray) -> np.ndarray:
-            return ((serves[:, :width] == 0) & reached).sum(axis=1) - 1
 
         def conduct(policy: LocalPolicy) -> np.ndarray:
             """What it does at the stocks reached. Priorities count only where orders are taken."""
@@ -92,10 +115,7 @@ class LocalPolicy:
                 tables[KEEP_PRIORITY] = tables[KEEP_PRIORITY] > tables[PRIORITY].max()
             return tables
 
-        thresholds, ours = (
-            np.array([base, level_of(self.take_order), level_of(self.serve_own)]),
-            conduct(self),
-        )
+        ours = conduct(self)
         for routing in ROUTINGS:
             if np.array_equal(
                 ours, conduct(self.from_thresholds(self.network, thresholds, routing))

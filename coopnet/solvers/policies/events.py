@@ -12,13 +12,13 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from coopnet.solvers.compiled import inlined, kernel
 
 CERTAIN = 2**32
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_LOW = np.uint64(CERTAIN - 1)
-_ONE, _SIX, _HALF, _WORD = np.uint64(1), np.uint64(6), np.uint64(32), np.uint64(63)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+LOW = np.uint64(CERTAIN - 1)
+_ONE, _SIX, HALF, _WORD = np.uint64(1), np.uint64(6), np.uint64(32), np.uint64(63)
 
 
 @inlined
-def _scramble(counter: np.uint64) -> np.uint64:
+def scramble(counter: np.uint64) -> np.uint64:
     """SplitMix64, inline: a call to NumPy's generators would cost as much as the whole event."""
     bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -45,11 +45,11 @@ def alias_table(rates: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _draw(alias: np.ndarray, bits: np.uint64) -> np.uint64:
+def draw(alias: np.ndarray, bits: np.uint64) -> np.uint64:
     """A row of the `alias` table, from 64 random bits."""
-    row = (bits >> _HALF) * np.uint64(len(alias)) >> _HALF
+    row = (bits >> HALF) * np.uint64(len(alias)) >> HALF
     other = alias[row, 1]
-    return row if bits & _LOW < alias[row, 0] else other
+    return row if bits & LOW < alias[row, 0] else other
 
 
 @kernel
@@ -75,24 +75,24 @@ def run_local(
     moved, order, offered = np.zeros_like(taken), np.uint64(2 * len(cell_of)), 0
     seed = counter[0]
     for now in range(events):
-        seed += _GOLDEN
-        event = _draw(alias, _scramble(seed))
-        seed += _GOLDEN
-        bits = _scramble(seed)
+        seed += GOLDEN
+        event = draw(alias, scramble(seed))
+        seed += GOLDEN
+        bits = scramble(seed)
         if event >= order:
             top = np.uint64(0)
             while not used_words[top]:
                 top += _ONE
             word = (top << _SIX) + trailing_zeros(used_words[top])
             rank = (word << _SIX) + trailing_zeros(used[word])
-            producer = queues[firsts[rank] + ((bits >> _HALF) * lengths[rank] >> _HALF)]
+            producer = queues[firsts[rank] + ((bits >> HALF) * lengths[rank] >> HALF)]
             cell = cell_of[producer]
-            acts = np.uint64(bits & _LOW < chances[cell, 2])
+            acts = np.uint64(bits & LOW < chances[cell, 2])
             if keep_rank_of is not None:  # compiled away where it is None
                 origin = event - order
                 if keep_rank_of[cell_of[origin]] <= rank:
                     producer, cell = origin, cell_of[origin]
-                    acts = np.uint64(bits & _LOW < chances[cell, 3])
+                    acts = np.uint64(bits & LOW < chances[cell, 3])
                 moved[cell] += np.int64(acts) * (producer != origin)
             taken[cell] += np.int64(acts)
             offered += 1
@@ -100,7 +100,7 @@ def run_local(
         else:
             producer, sells = event >> _ONE, event & _ONE
             cell = cell_of[producer]
-            acts = np.uint64(bits & _LOW < chances[cell, sells])
+            acts = np.uint64(bits & LOW < chances[cell, sells])
             new_cell = cell + acts - ((acts & sells) << _ONE)
         cell_of[producer] = new_cell
         spent[cell] += now
@@ -144,10 +144,10 @@ def run_joint(
     order, width = np.uint64(len(alias) - 1), chances.shape[1]
     seed, here = counter[0], state[0]
     for _ in range(events):
-        seed += _GOLDEN
-        event = _draw(alias, _scramble(seed))
-        seed += _GOLDEN
-        luck = _scramble(seed) & _LOW
+        seed += GOLDEN
+        event = draw(alias, scramble(seed))
+        seed += GOLDEN
+        luck = scramble(seed) & LOW
         cohort, row = 0, np.uint64(here)
         if event == order:
             for other in range(width - 1):

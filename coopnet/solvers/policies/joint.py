@@ -57,8 +57,8 @@ class Tabulated:
             found[row] = np.bincount(groups, (weight * chances[seen]).ravel(), len(count))
         return found
 
-    def stationary(self) -> np.ndarray:
-        """The long-run distribution of a network that starts empty."""
+    def _moves(self) -> list[Any]:
+        """The sparse rates of the moves down and of those up, as shares of the event rate."""
         from scipy import sparse  # slow to load, and not needed for a plain solve
 
         network, cohorts = self.network, self.cohorts
@@ -75,7 +75,15 @@ class Tabulated:
             targets = (np.arange(states)[:, None] + steps)[used]
             entries = (rates[used] / network.event_rate, targets, starts)
             sides.append(sparse.csr_array(entries, shape=(states, states)))
-        kept = _recurrent_states(sides[0] + sides[1])
+        return sides
+
+    def refuse_if_trapped(self) -> None:
+        _recurrent_states(sum(self._moves()))
+
+    def stationary(self) -> np.ndarray:
+        """The long-run distribution of a network that starts empty."""
+        states, sides = len(self.cohorts.group), self._moves()
+        kept = _recurrent_states(sum(sides))
         if len(kept) < states:
             sides = [side[kept][:, kept] for side in sides]
         cells = (2, max(side.nnz for side in sides))

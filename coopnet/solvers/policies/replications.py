@@ -1,14 +1,12 @@
 """Independent runs of one policy, each of which can be continued."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from coopnet.model.network import (
-    AVAILABLE,
-    MEAN_STOCK,
-    MEASURES,
-    MOVED_SHARE,
-    ORDER_SHARE,
-    OWN_FILL,
     Network,
 )
 from coopnet.model.policies import (
@@ -22,12 +20,22 @@ from coopnet.model.policies import (
 )
 from coopnet.solvers.policies import events
 from coopnet.solvers.policies.joint import Tabulated
+from coopnet.solvers.policies.splitting import DEEPEST, Sample, cell_count, run_split, started
+from coopnet.solvers.policies.values import Values, flows_of, log_masses, stretches
 from coopnet.solvers.replay.any_policy import start
 from coopnet.solvers.replay.runs import measures_of
 from coopnet.solvers.replay.timeline import generated, generated_event_rate
 
 # Enough events to pay for generating them, in little memory.
 _GENERATED_AT_ONCE = 200_000
+# Split runs are read at every so many steps: neighbours say little more. It is odd, since nearly
+# every step changes the parity of the total stock.
+_STRIDE, _DRAWN_AT_ONCE = 31, 2_000_000
+# The share of a warm-up that runs unsplit, to find which stocks are rare.
+_PILOT = 0.15
+# A level's rarity is its probability to minus this power, in these units. At 1, every level would
+# be seen equally often, and a slight misjudgement would split without end.
+_SPLITTING, _RARITY_UNIT = 0.6, 256
 
 
 def _alias(network: Network, group_of: np.ndarray, by_origin: bool = False) -> np.ndarray:
@@ -42,21 +50,26 @@ def _scaled(*chances: np.ndarray) -> np.ndarray:
     return np.round(np.stack(chances, axis=-1) * events.CERTAIN).astype(np.uint64)
 
 
+def _encoded(policy: LocalPolicy) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
+    """The kernels' first four arguments."""
+    network, tables = policy.network, policy.tables.reshape(-1, policy.produce.size)
+    standings = np.where(tables[TAKE_ORDER::2] > 0, -tables[PRIORITY::2], np.inf)
+    ranked, rank_of = np.unique(standings[0], return_inverse=True)
+    # A member keeps its own order unless a queue before its rank is in use.
+    keep_rank_of = np.where(standings < np.inf, ranked.searchsorted(standings), len(ranked))[1:]
+    return (
+        _alias(network, network.group_of, policy.heeds_origin),
+        _scaled(tables[PRODUCE], tables[SERVE_OWN], *tables[TAKE_ORDER::2]),
+        rank_of.astype(np.uint64),
+        keep_rank_of[0].astype(np.uint64) if policy.heeds_origin else None,
+    )
+
+
 class LocalRuns:
     def __init__(self, policy: LocalPolicy, seeds: np.ndarray) -> None:
-        self.policy, self.seeds = policy, seeds
+        self.policy, self.seeds, self.encoded = policy, seeds, _encoded(policy)
         groups, width = policy.produce.shape
-        group_of = policy.network.group_of
-        self.alias = _alias(policy.network, group_of, policy.heeds_origin)
-        tables = policy.tables.reshape(-1, groups * width)
-        self.chances = _scaled(tables[PRODUCE], tables[SERVE_OWN], *tables[TAKE_ORDER::2])
-
-        standings = np.where(tables[TAKE_ORDER::2] > 0, -tables[PRIORITY::2], np.inf)
-        ranked, rank_of = np.unique(standings[0], return_inverse=True)
-        # A member keeps its own order unless a queue before its rank is in use.
-        keep_rank_of = np.where(standings < np.inf, ranked.searchsorted(standings), len(ranked))[1:]
-        keep_ranks = keep_rank_of[0].astype(np.uint64) if policy.heeds_origin else None
-        self.ranks = rank_of.astype(np.uint64), keep_ranks
+        group_of, rank_of = policy.network.group_of, self.encoded[2].astype(int)
         pairs = np.unique(rank_of * groups + np.arange(groups).repeat(width))
         room = np.bincount(pairs // groups, policy.network.parameters["count"][pairs % groups])
         firsts = room.cumsum() - room
@@ -83,22 +96,69 @@ class LocalRuns:
     def advance(self, run: int, steps: int) -> np.ndarray:
         """Continue a run, and return the measures of this stretch."""
         policy = self.policy
-        spent, taken, moved, offered = events.run_local(
-            self.alias, self.chances, *self.ranks, self.states[run], self.seeds[run:], steps
+        *counts, offered = events.run_local(
+            *self.encoded, self.states[run], self.seeds[run:], steps
         )
-        shape = policy.produce.shape
-        time = spent.reshape(shape) / (steps * policy.network.parameters["count"][:, None])
-        found = np.empty((MEASURES, shape[0]))
-        found[OWN_FILL] = (time * policy.serve_own).sum(axis=1)
-        found[ORDER_SHARE] = taken.reshape(shape).sum(axis=1) / max(offered, 1)
-        found[MOVED_SHARE] = (
-            moved.reshape(shape).sum(axis=1) / max(offered, 1)
-            if policy.heeds_origin
-            else policy.network.moved_if_blind(found[ORDER_SHARE])
-        )
-        found[MEAN_STOCK] = time @ np.arange(shape[1])
-        found[AVAILABLE] = (time * policy.willing).sum(axis=1)
-        return found
+        spent, taken, moved = np.reshape(counts, (3, *policy.produce.shape))
+        if not policy.heeds_origin:
+            moved = policy.network.moved_if_blind(taken.T).T
+        return policy.measures(spent / steps, taken / max(offered, 1), moved / max(offered, 1))
+
+
+class SplitRuns:
+    """For a few members with deep stocks: split where states are rare, and corrected by `values`.
+
+    A pilot starts at stocks from empty to full, and so soon sees all of them. The runs then start
+    again, spread over the long-run distribution of the total that it shows.
+    """
+
+    def __init__(self, policy: LocalPolicy, seeds: np.ndarray, each: Callable[..., Any]) -> None:
+        self.policy, self.seeds, self.encoded, self.each = policy, seeds, _encoded(policy), each
+        network, width = policy.network, policy.produce.shape[1]
+        full = np.array(policy.limits)[network.group_of]
+        fills = np.linspace(0, 1, len(seeds))
+        stocks = np.outer(fills, full).astype(int)
+        totals = policy.produce.size + stocks.sum(axis=1)
+        self.stacks = [*map(started, np.column_stack([width * network.group_of + stocks, totals]))]
+        self.rarity = np.zeros(cell_count(network, width), dtype=np.int64), 1
+        self.values: Values | None = None
+
+    def _draws(self, run: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        state, draws = (self.stacks[run], self.seeds[run:]), max(steps // _STRIDE, 1)
+        return run_split(*self.encoded, *self.rarity, *state, draws, _STRIDE)
+
+    def sample(self, steps: int) -> Sample:
+        """From so many more steps of each run."""
+        parts = self.each(partial(self._draws, steps=steps), range(len(self.seeds)))
+        cells, weights = map(np.concatenate, zip(*parts, strict=True))
+        return Sample(cells, weights / weights.sum())
+
+    def warm_up(self, steps: int) -> Values:
+        """Find which stocks are rare, and fit `values`."""
+        pilot = int(_PILOT * steps)
+        cells, weights = self.sample(pilot)
+        flows = flows_of(self.policy, Sample(cells, weights))
+        log_mass, totals = log_masses(self.policy, flows), stretches(self.policy)[-1]
+        log_rarity = np.minimum(-_SPLITTING * log_mass, DEEPEST * np.log(2))
+        rarity = (_RARITY_UNIT * np.exp(log_rarity)).astype(np.int64)
+        below, runs = np.exp(log_mass[totals]).cumsum(), len(self.stacks)
+        usual = totals.start + below.searchsorted(below[-1] * (np.arange(runs) + 0.5) / runs)
+        # The latest draws nearest to those totals, since early ones may still be settling.
+        starts = cells[[len(cells) - 1 - abs(cells[::-1, -1] - total).argmin() for total in usual]]
+        self.stacks = [started(start) for start in starts]
+        self.rarity = rarity, int(np.median(rarity[starts].sum(axis=1)))
+        self.values = Values(self.policy, self.sample(steps - pilot))
+        return self.values
+
+    def advance(self, run: int, steps: int) -> np.ndarray:
+        assert self.values
+        parts = -(-steps // _DRAWN_AT_ONCE)
+        sums, weight = np.zeros(self.values.worth.shape[1:]), 0.0
+        for _ in range(parts):
+            sample = Sample(*self._draws(run, steps // parts))
+            sums += self.values.measures(flows_of(self.policy, sample))
+            weight += sample.weights.sum()
+        return sums / weight
 
 
 class JointRuns:
