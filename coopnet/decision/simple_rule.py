@@ -1,10 +1,12 @@
 """A threshold rule that truly meets the service level, to set beside the optimal policy.
 
 It starts from the thresholds that the given policy follows most of the time, and improves by
-single steps. Every rule is evaluated exactly, so its figures are true; a better rule may exist.
+single steps, each evaluated exactly. Where stocks are too deep for that, the steps are those of
+policy iteration, and the figures are simulated. A better rule may exist.
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,6 +30,10 @@ _PENALTIES = (1.0, 5.0, 1000.0)
 _SELDOM = 1e-4
 # A step must add this share of the money scale.
 _WORTH_A_STEP = 1e-5
+# With deep stocks, what is seldom done and what adds little are this much smaller.
+_IF_DEEP = 1e-5
+# And single steps would be too many, in a chain with more states than this.
+_MOST_DEEP_STATES = 5000
 
 
 def _usual_thresholds(policy: Policy) -> np.ndarray:
@@ -35,7 +41,7 @@ def _usual_thresholds(policy: Policy) -> np.ndarray:
     if isinstance(policy, LocalPolicy):
         chances = np.array([policy.produce, policy.tables[TAKE_ORDER::2].max(0), policy.serve_own])
     else:
-        table = Tabulated(policy)
+        table, seldom = Tabulated(policy), _SELDOM * _IF_DEEP**policy.network.is_deep
         cohorts = table.cohorts
         weight = table.stationary()[:, None] * cohorts.members
         highest = cohorts.level == cohorts.level.max(axis=1, keepdims=True)
@@ -46,7 +52,7 @@ def _usual_thresholds(policy: Policy) -> np.ndarray:
             sums = np.zeros((2, *shape))
             np.add.at(sums[0], (cohorts.group, cohorts.level), weight * chance)
             np.add.at(sums[1], (cohorts.group, cohorts.level), weight)
-            return sums[0] / np.maximum(sums[1], TINY) * (sums[1] > _SELDOM)
+            return sums[0] / np.maximum(sums[1], TINY) * (sums[1] > seldom)
 
         chances = np.array(
             [
@@ -86,6 +92,7 @@ class _Search:
 
     def climb(self, thresholds: np.ndarray, routing: str, penalty: float) -> np.ndarray:
         groups, least = thresholds.shape[1], _WORTH_A_STEP * self.network.money_scale
+        least *= _IF_DEEP**self.network.is_deep
         movers = (np.ones(groups, dtype=int), *np.eye(groups, dtype=int))
         best = self.merit(thresholds, routing, penalty)
         improved = best > -np.inf
@@ -104,9 +111,17 @@ def find_simple_rule(
     policy: Policy, profit: float, service_level: float, settings: Settings
 ) -> SimpleRule | None:
     """None if no rule that was tried keeps the promise, or if the rules' chains are too large."""
-    network, usual, safe = policy.network, _usual_thresholds(policy), []
+    network, safe = policy.network, []
+    usual = allowed(_usual_thresholds(policy), network, settings.own_service)
+    deep = network.is_deep and count_states(network, usual[0].tolist()) > _MOST_DEEP_STATES
     # Routing by origin has a search of its own, so that neither uses up the other's work.
     for routings in (BLIND_ROUTINGS[::-1], ("origin_first",))[: 1 + network.has_transfer_cost]:
+        if deep and network.external_rate:
+            from coopnet.solvers.index.rules import sampled_rule
+
+            if sampled := sampled_rule(network, usual, routings[0], service_level, settings):
+                safe.append((sampled[1].profit, routings[0], *sampled))
+            continue
         search, thresholds = _Search(policy, service_level, settings), usual
         for routing, penalty in itertools.product(routings, _PENALTIES):
             thresholds = search.climb(thresholds, routing, penalty)
@@ -118,6 +133,7 @@ def find_simple_rule(
     if not safe:
         return None
     earned, routing, thresholds, found = max(safe, key=lambda rule: rule[0])
-    return rule_result(
+    rule = rule_result(
         network, thresholds, routing, (earned, found.fill_rate, found.moved_share), profit
     )
+    return replace(rule, profit_error=found.profit_error)

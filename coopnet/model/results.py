@@ -150,6 +150,7 @@ class SimpleRule:
     cost_percent: float | None
     members: list[RuleMember]
     moved_share: float | None = None
+    profit_error: float | None = None
 
 
 @dataclass(frozen=True)

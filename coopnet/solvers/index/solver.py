@@ -8,8 +8,12 @@ from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.errors import TooLargeError
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
+from coopnet.solvers.index.iteration import Iteration
 from coopnet.solvers.index.relaxation import proved_infeasible, relax
+from coopnet.solvers.index.starts import first_policies
+from coopnet.solvers.index.steps import index_step
 from coopnet.solvers.index.tuning import IndexTuner
+from coopnet.solvers.pooled import Pooled
 
 MAX_MEMBERS = 2000
 
@@ -32,14 +36,27 @@ class Index:
         return answers
 
     def _solve(self, network: Network, service_level: float) -> Answers:
-        own_service = self.settings.own_service
+        settings, own_service = self.settings, self.settings.own_service
         if proved_infeasible(network, own_service, service_level):
             return Answers.blank(network, 1)
+        pooled, tuner = Pooled(network, own_service), IndexTuner(network, settings, service_level)
         bound, subsidy = relax(network, own_service, service_level)
-        if trial := IndexTuner(network, self.settings, service_level).tuned(subsidy):
+        bound = np.fmin(bound, pooled.bounds(np.zeros(1), np.array([service_level]))[0])
+        if bound == -np.inf:
+            return Answers.blank(network, 1)
+        if network.is_deep and network.external_rate:
+            starts = first_policies(pooled, service_level, own_service)
+            tuner.trials = Iteration(pooled, settings, service_level).improved(starts, index_step)
+        else:
+            tuner.explore(subsidy)
+        if trial := tuner.tuned():
             answers = Answers.performed(trial.performance, APPROXIMATE)
             answers.of_groups("max_stock")[:] = trial.policy.limits
             answers.policies[0] = lambda: replace(trial.policy, network=self.network)
+            # Only the simulation's luck can put the profit above the bound.
+            luck = np.fmax(answers.total("profit") - bound, 0.0)
+            answers.of_groups("profit")[:] -= luck / network.size
+            answers.total("profit")[:] = np.fmin(answers.total("profit"), bound)
         else:
             answers = Answers.blank(network, 1, NO_POLICY_FOUND)
             answers.note(

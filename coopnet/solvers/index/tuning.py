@@ -12,10 +12,10 @@ from functools import partial
 import numpy as np
 
 from coopnet.model.network import Network
-from coopnet.model.performance import Performance
 from coopnet.model.policies import PRIORITY, TAKE_ORDER, LocalPolicy
-from coopnet.model.settings import COARSEST, DEFAULT_PRECISION, TINY, Settings
+from coopnet.model.settings import COARSEST, DEFAULT_PRECISION, FINEST, TINY, Settings
 from coopnet.solvers.index.candidates import Candidates, blend, with_reserve
+from coopnet.solvers.index.iteration import Evaluated
 from coopnet.solvers.policies.joint import evaluate_exactly
 from coopnet.solvers.policies.measure import is_small
 from coopnet.solvers.policies.simulation import SHORT_WARM_UP, simulate
@@ -36,6 +36,10 @@ class _Scrutiny:
 # Candidates only need ranking, in a tenth of a second each. The blend is finer than the user's
 # precision, since its margin for error is paid for in profit.
 _ROUGH, _FINE = _Scrutiny(20_000, 1.5, 12_000_000), _Scrutiny(150_000, 0.4, 100_000_000)
+# With deep stocks the gain is so small a part of the profit that all the events are used.
+_DEEP, _DEEP_CHECK = _Scrutiny(20_000, 1e-4, 8_000_000), _Scrutiny(20_000, 1e-4, 32_000_000)
+# A rough answer takes at least this share of those.
+_FEWEST_DEEP = 0.3
 # Those events are for up to this many members. More need more, as the square root.
 _USUAL_SIZE = 50
 # Half-widths that a simulated fill rate must clear in tuning, so that a fresh run clears one.
@@ -82,12 +86,6 @@ _BISECT_EVERY = 3
 PolicyAt = Callable[[float, np.ndarray], LocalPolicy]
 
 
-@dataclass
-class Evaluated:
-    policy: LocalPolicy
-    performance: Performance
-
-
 class IndexTuner:
     def __init__(self, network: Network, settings: Settings, service_level: float) -> None:
         self.network, self.settings, self.service_level = network, settings, service_level
@@ -102,14 +100,15 @@ class IndexTuner:
     def _evaluate(
         self, policy: LocalPolicy, scrutiny: _Scrutiny, stream: int = _TUNING_STREAM
     ) -> Evaluated:
+        if self.network.is_deep:
+            scrutiny = _DEEP if stream == _TUNING_STREAM else _DEEP_CHECK
         if is_small(policy, scrutiny.states):
             return Evaluated(policy, evaluate_exactly(policy))
-        precision = min(self.settings.precision * scrutiny.precision, COARSEST)
+        precision = np.clip(self.settings.precision * scrutiny.precision, FINEST, COARSEST)
         settings = replace(self.settings, precision=precision)
         by_size = max(self.network.size / _USUAL_SIZE, 1) ** 0.5
-        events = int(
-            scrutiny.events * max(by_size * DEFAULT_PRECISION / self.settings.precision, 1)
-        )
+        finer = by_size * DEFAULT_PRECISION / self.settings.precision
+        events = int(scrutiny.events * max(finer, _FEWEST_DEEP if self.network.is_deep else 1))
         found = simulate(policy, settings, stream, events)
         if found.fill_rate_error <= self.settings.precision:
             found = replace(found, notes=tuple(n for n in found.notes if n == SHORT_WARM_UP))
@@ -165,6 +164,8 @@ class IndexTuner:
         """The best profit that a blend promises, a safe trial, and the one to move towards."""
         surpluses = np.array([self._surpluses(trial, _MARGIN) for trial in self.trials])
         profits = np.array([trial.performance.profit for trial in self.trials])
+        if self.network.is_deep:  # a poor fit of the values shows in its error
+            profits -= [trial.performance.profit_error for trial in self.trials]
         best = None
         for safe in np.flatnonzero(surpluses.min(axis=1) >= 0):
             drop = np.maximum(surpluses[safe] - surpluses, TINY)
@@ -176,7 +177,8 @@ class IndexTuner:
                 best = (promised[other], self.trials[safe], self.trials[other])
         return best
 
-    def _explore(self, relaxed_subsidy: float) -> None:
+    def explore(self, relaxed_subsidy: float) -> None:
+        """Add trials that take the members' stocks to be independent."""
         size, scale, candidates = self.network.size, self.price_scale, self.candidates
         if size >= _FEWEST_FOR_RELAXATION:
             self._search(
@@ -232,9 +234,21 @@ class IndexTuner:
                 best = max(best, trial, key=lambda each: each.performance.profit)
         return best
 
-    def tuned(self, relaxed_subsidy: float) -> Evaluated | None:
+    def checked(self) -> Evaluated | None:
+        """As `tuned`, for policies that cannot be blended."""
+        hopeful = [trial for trial in self.trials if self._surpluses(trial, 0.0).min() >= 0]
+        hopeful.sort(key=lambda trial: trial.performance.profit_error - trial.performance.profit)
+        safe = [
+            trial for trial in hopeful[_CHECKS - 1 :] if self._surpluses(trial, _MARGIN).min() >= 0
+        ]
+        for check, trial in enumerate(hopeful[: _CHECKS - 1] + safe[:1]):
+            fresh = self._evaluate(trial.policy, _FINE, _TUNING_STREAM + 1 + check)
+            if self._surpluses(fresh, 1.0).min() >= 0:
+                return fresh
+        return None
+
+    def tuned(self) -> Evaluated | None:
         """A policy that meets the level, with an evaluation that played no part in tuning it."""
-        self._explore(relaxed_subsidy)
         errors = _MARGIN
         for check in range(_CHECKS):
             if not (pair := self._best_pair()):

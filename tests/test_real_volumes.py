@@ -1,0 +1,88 @@
+"""Rates of thousands a week, where gains are a small part of profit and stock-outs are rare."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import coopnet
+from coopnet.model.network import Network
+from coopnet.solvers.pooled import Pooled
+from tests.support import EAST, NORTH, SOUTH, member
+
+
+def plants(*rows):
+    """Each row is μ, λ, λe and p. Outsiders pay 70, and holding costs 0.4% of p."""
+    return [
+        member(*row, 70, 0.004 * row[-1], name=name)
+        for name, row in zip("ABCDEF", rows, strict=False)
+    ]
+
+
+LIGHT = plants((1000, 600, 200, 100), (600, 400, 100, 110))
+OVERLOADED = plants((680, 621, 93, 110), (560, 430, 158, 108))
+
+
+@pytest.mark.parametrize(
+    ("members", "levels"),
+    [
+        (LIGHT, {"base_stock": 28, "rationing_level": 2, "routing": "highest_stock"}),
+        (OVERLOADED, {"base_stock": [90, 60], "own_rationing_level": [0, 4]}),
+        (
+            [replace(LIGHT[0], count=3, transfer_cost=5)],
+            {"base_stock": 25, "routing": "origin_first"},
+        ),
+    ],
+)
+def test_simulated_intervals_are_narrow_and_cover(members, levels):
+    rule = coopnet.ThresholdPolicy(**levels)
+    exact = coopnet.evaluate(members, rule, method="exact")
+    runs = [coopnet.evaluate(members, rule, method="simulation", seed=s) for s in range(6)]
+    assert sum(abs(run.profit - exact.profit) <= run.profit_error for run in runs) >= 5
+    assert sum(abs(run.fill_rate - exact.fill_rate) <= run.fill_rate_error for run in runs) >= 5
+    assert max(run.profit_error for run in runs) < 1e-4 * exact.profit
+    assert runs[0].moved_share == pytest.approx(exact.moved_share, abs=2e-3)
+
+
+def test_a_plain_simulation_allows_for_stock_outs_that_it_did_not_see():
+    solved = coopnet.solve(LIGHT, 0.99, method="exact", max_stock=30)
+    runs = [coopnet.evaluate(LIGHT, solved, method="simulation", seed=s) for s in range(20)]
+    assert sum(abs(run.profit - solved.network.profit) <= run.profit_error for run in runs) >= 18
+
+
+def test_the_threads_change_no_figure():
+    rule = coopnet.ThresholdPolicy(base_stock=28)
+    one, two = (coopnet.evaluate(LIGHT, rule, method="simulation", threads=n) for n in (1, 2))
+    assert one == two
+
+
+@pytest.mark.parametrize("rule", ["free", "always", "protected"])
+@pytest.mark.parametrize("level", [0.3, 0.6])
+def test_one_pooled_stock_is_a_bound(rule, level):
+    members = [replace(NORTH, lost_sale_cost=20), replace(SOUTH, unit_cost=60), EAST]
+    best = coopnet.solve(members, level, own_service=rule, max_stock=9).network.profit
+    (bound,) = Pooled(Network.lumped(members), rule).bounds(np.zeros(1), np.array([level]))
+    assert best <= bound < 1.6 * best
+
+
+def test_index_keeps_nearly_all_of_the_exact_gain():
+    three = plants((2100, 1170, 480, 120), (3800, 2380, 860, 99), (1800, 1220, 260, 124))
+    exact, index = (coopnet.solve(three, 0.999, method=name) for name in ("exact", "index"))
+    gain, found = exact.gain_split.pooling_gain, index.network
+    assert 0.95 * gain <= index.gain_split.pooling_gain <= gain + found.profit_error
+    assert found.profit <= exact.network.profit + found.profit_error <= found.upper_bound + 1
+
+
+def test_index_keeps_a_promise_that_binds():
+    result = coopnet.solve(OVERLOADED, 0.99, method="index")
+    true = coopnet.evaluate(OVERLOADED, result, method="exact")
+    assert true.fill_rate >= 0.99
+    # The exact method, run for long, gives 125,697.24.
+    assert true.profit == pytest.approx(125_697.24, rel=2e-4)
+
+
+def test_a_member_that_makes_nothing_gets_no_base_stock():
+    members = plants((1000, 700, 100, 100), (0, 50, 150, 110))
+    rule = coopnet.solve(members, 0.99, simple_rule=True).simple_rule
+    assert [(m.base_stock, m.rationing_level) for m in rule.members] == [(122, 3), (0, 0)]
+    assert rule.cost == pytest.approx(0, abs=0.01)
