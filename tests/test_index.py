@@ -2,12 +2,19 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coopnet
+from coopnet.model.network import OWN_FILL, Network
+from coopnet.model.policies import LocalPolicy
+from coopnet.model.settings import Settings
 from coopnet.solvers.index import tuning
+from coopnet.solvers.index.solver import Index
+from coopnet.solvers.policies.joint import evaluate_exactly
+from coopnet.solvers.policies.simulation import simulate
 from tests.support import (
     EAST,
     NORTH,
@@ -87,3 +94,23 @@ def test_auto_turns_to_sqa_for_a_crowd():
     network = coopnet.solve(crowd, 0.7, precision=0.01).network
     assert network.method == "sqa"
     assert network.true_fill_rate == pytest.approx(network.fill_rate, abs=0.02)
+
+
+def test_many_members_each_keep_their_own_floor_at_little_cost():
+    shops = coopnet.read_members(ROOT / "data/members/marketplace.csv")[:35]
+    settings = Settings(own_service="protected", precision=0.003)
+    found = Index(Network.lumped(shops), settings).solve(np.zeros(1), np.array([0.95]))
+    assert found.of_groups("own_fill_rate").min() >= 0.95
+    assert found.total("profit")[0] >= 0.98 * found.total("upper_bound")[0]
+
+
+def test_own_fill_rates_with_control_variates_are_right_and_steadier():
+    rule = coopnet.ThresholdPolicy(base_stock=[7, 9, 5], rationing_level=2, routing="highest_stock")
+    policy = LocalPolicy.from_rule([NORTH, SOUTH, EAST], rule)
+    plain, steady = (
+        simulate(policy, Settings(own_service=name, precision=1e-9), max_events=2_000_000)
+        for name in ("free", "protected")
+    )
+    exact = evaluate_exactly(policy).measures[OWN_FILL]
+    assert (abs(steady.measures[OWN_FILL] - exact) < 1.5 * steady.own_fill_errors).all()
+    assert (steady.own_fill_errors < 0.6 * plain.own_fill_errors).all()

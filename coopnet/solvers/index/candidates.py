@@ -109,6 +109,21 @@ def with_reserve(policy: LocalPolicy, reserve: float) -> LocalPolicy:
     return LocalPolicy(policy.network, *tables)
 
 
+def lifted(policy: LocalPolicy, lifts: np.ndarray) -> LocalPolicy:
+    """Each group does at a stock what it did at one so much lower. `lifts` need not be whole."""
+    width = policy.produce.shape[1] + max(int(np.ceil(lifts.max())), 0)
+    tables = _extended(policy.tables, np.array(policy.limits), width + 1)
+    tables[SERVE_OWN, :, 0], tables[PRIORITY::2, :, 0] = 1.0, tables[PRIORITY::2, :, 1]
+    was = np.clip(np.arange(width) - lifts[:, None], 0, width - 1)[None]
+    below, above = (np.take_along_axis(tables, was.astype(int) + up, axis=2) for up in (0, 1))
+    tables = below + was % 1 * (above - below)
+    tables[PRODUCE, np.arange(width) >= policy.network.column("max_stock")[:, None]] = 0.0
+    # A member that would only sometimes take an order would keep the others from it.
+    tables[TAKE_ORDER::2] = np.where(below != above, tables.round(), tables)[TAKE_ORDER::2]
+    tables[SERVE_OWN, :, 0] = tables[TAKE_ORDER::2, :, 0] = 0.0
+    return LocalPolicy(policy.network, *tables)
+
+
 def blend(first: LocalPolicy, second: LocalPolicy, weight: float) -> LocalPolicy:
     """The policy `weight` of the way from the first to the second, cell by cell."""
     width = max(first.produce.shape[1], second.produce.shape[1])

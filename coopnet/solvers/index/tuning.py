@@ -14,7 +14,7 @@ import numpy as np
 from coopnet.model.network import Network
 from coopnet.model.policies import PRIORITY, TAKE_ORDER, LocalPolicy
 from coopnet.model.settings import COARSEST, DEFAULT_PRECISION, FINEST, TINY, Settings
-from coopnet.solvers.index.candidates import Candidates, blend, with_reserve
+from coopnet.solvers.index.candidates import Candidates, blend, lifted, with_reserve
 from coopnet.solvers.index.iteration import Evaluated
 from coopnet.solvers.policies.joint import evaluate_exactly
 from coopnet.solvers.policies.measure import is_small
@@ -73,6 +73,12 @@ _FLOOR_TRIES = 3
 # since a miss costs more than a surplus. It stays within five points below the service level.
 _FLOOR_OVERSHOOT, _FLOOR_FALL, _LOWEST_FLOOR = 0.003, 0.01, 0.05
 
+# Own stock-outs fall by the ratio of production to own demand with each unit more, taken within
+# this range. One lift cuts them by at most this factor.
+_DECAY_RANGE, _MOST_CUT = (1.1, 10.0), 4.0
+# How closely each lift is looked at. Only the first may lower a member's levels, and by this much.
+_LIFTS, _MOST_FALL = (*[_ROUGH] * 4, *[_FINE] * 4), 0.5
+
 # Far-apart policies blend less well than a straight line says, but are trusted at least this much.
 _LEAST_TRUST = 0.5
 # A blend's weight is fitted in this many exact evaluations, or half as many simulations.
@@ -91,6 +97,7 @@ class IndexTuner:
         self.network, self.settings, self.service_level = network, settings, service_level
         self.candidates = Candidates(network, settings.own_service)
         self.trials: list[Evaluated] = []
+        self._known: dict[tuple[LocalPolicy, _Scrutiny, int], Evaluated] = {}
         self.protected = (network.parameters["own_rate"] > 0) & (
             settings.own_service == "protected"
         )
@@ -100,6 +107,11 @@ class IndexTuner:
     def _evaluate(
         self, policy: LocalPolicy, scrutiny: _Scrutiny, stream: int = _TUNING_STREAM
     ) -> Evaluated:
+        if (key := (policy, scrutiny, stream)) not in self._known:
+            self._known[key] = self._evaluate_anew(policy, scrutiny, stream)
+        return self._known[key]
+
+    def _evaluate_anew(self, policy: LocalPolicy, scrutiny: _Scrutiny, stream: int) -> Evaluated:
         if self.network.is_deep:
             scrutiny = _DEEP if stream == _TUNING_STREAM else _DEEP_CHECK
         if is_small(policy, scrutiny.states):
@@ -177,6 +189,39 @@ class IndexTuner:
                 best = (promised[other], self.trials[safe], self.trials[other])
         return best
 
+    def _lift_to_floors(self) -> None:
+        """Move each member's levels up or down together, until it just keeps its own floor.
+
+        That leaves its share of the orders as it was, so the members do not disturb each other.
+        """
+        p, pooled_kept = (
+            self.network.parameters,
+            [t for t in self.trials if self._surpluses(t, 1)[0] >= 0],
+        )
+        if not (self.protected.any() and pooled_kept):
+            return
+        decay = np.log(np.clip(p["production_rate"] / (p["own_rate"] + TINY), *_DECAY_RANGE))
+        # A member that loses less than this share of its own customers gains by holding less.
+        cheapest = p["holding_cost"] / (p["own_rate"] * abs(p["own_reward"]) * decay + TINY)
+
+        def needed(trial: Evaluated) -> np.ndarray:
+            lost = np.maximum(
+                1 - self.network.own_fill_rates(trial.performance.measures), _NO_SURPLUS
+            )
+            allowed = lost + self._surpluses(trial, _MARGIN + 1)[1:] - _NO_SURPLUS
+            aim = np.maximum(np.minimum(allowed, np.maximum(cheapest, lost)), lost / _MOST_CUT)
+            return np.log(lost / aim) / decay * self.protected
+
+        holding = p["count"] * p["holding_cost"]
+        trial = max(pooled_kept, key=lambda t: t.performance.profit - holding @ needed(t).clip(0))
+        start, lifts = trial.policy, np.zeros(len(p))
+        for turn, scrutiny in enumerate(_LIFTS):
+            self.settings.progress("index: fitting each member to its own floor")
+            lifts += needed(trial).clip(0 if turn else -_MOST_FALL)
+            self.trials.append(trial := self._evaluate(lifted(start, lifts), scrutiny))
+            if scrutiny is _FINE and self._surpluses(trial, _MARGIN).min() >= 0:
+                break
+
     def explore(self, relaxed_subsidy: float) -> None:
         """Add trials that take the members' stocks to be independent."""
         size, scale, candidates = self.network.size, self.price_scale, self.candidates
@@ -184,8 +229,15 @@ class IndexTuner:
             self._search(
                 candidates.from_relaxation, relaxed_subsidy, _RELAXED_STEP * scale, halvings=2
             )
-            for shift in _SHIFTS if relaxed_subsidy <= 0 else ():
+            floors_bind = self._surpluses(self.trials[0], _MARGIN)[1:].min(initial=0) < 0
+            for shift in (
+                _SHIFTS
+                if relaxed_subsidy <= 0
+                and not (floors_bind and size > _MOST_FOR_BEST_RESPONSES // 2)
+                else ()
+            ):
                 self._try(candidates.from_relaxation, relaxed_subsidy + shift * scale)
+        self._lift_to_floors()
         if size > _MOST_FOR_BEST_RESPONSES and self._best_pair():
             return
         policy_at = partial(candidates.from_best_responses, holding_factor=1.0)

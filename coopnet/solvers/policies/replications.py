@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coopnet.model.network import (
+    OWN_FILL,
     Network,
 )
 from coopnet.model.policies import (
@@ -20,6 +21,7 @@ from coopnet.model.policies import (
 )
 from coopnet.solvers.policies import events
 from coopnet.solvers.policies.joint import Tabulated
+from coopnet.solvers.policies.own_fills import member_flows, own_fill_worth
 from coopnet.solvers.policies.splitting import DEEPEST, Sample, cell_count, run_split, started
 from coopnet.solvers.policies.values import Values, flows_of, log_masses, stretches
 from coopnet.solvers.replay.any_policy import start
@@ -91,10 +93,11 @@ class LocalRuns:
             used,
             used_words,
         )
+        self.own_worth: np.ndarray | None = None
         self.states = [tuple(part.astype(np.uint64) for part in empty) for _ in seeds]
 
-    def advance(self, run: int, steps: int) -> np.ndarray:
-        """Continue a run, and return the measures of this stretch."""
+    def _counted(self, run: int, steps: int) -> np.ndarray:
+        """[(time, taken, moved), group, stock], as `LocalPolicy.measures` takes them."""
         policy = self.policy
         *counts, offered = events.run_local(
             *self.encoded, self.states[run], self.seeds[run:], steps
@@ -102,7 +105,23 @@ class LocalRuns:
         spent, taken, moved = np.reshape(counts, (3, *policy.produce.shape))
         if not policy.heeds_origin:
             moved = policy.network.moved_if_blind(taken.T).T
-        return policy.measures(spent / steps, taken / max(offered, 1), moved / max(offered, 1))
+        return np.array([spent / steps, taken / max(offered, 1), moved / max(offered, 1)])
+
+    def warm_up(self, steps: int, each: Callable[..., Any]) -> None:
+        """Also fit what takes most of the noise out of each member's own fill rate."""
+        time, taken, _ = np.mean(
+            [*each(partial(self._counted, steps=steps), range(len(self.seeds)))], 0
+        )
+        self.own_worth = own_fill_worth(self.policy, time, taken)
+
+    def advance(self, run: int, steps: int) -> np.ndarray:
+        """Continue a run, and return the measures of this stretch."""
+        time, taken, moved = self._counted(run, steps)
+        found = self.policy.measures(time, taken, moved)
+        if self.own_worth is not None:
+            up, down = member_flows(self.policy, time, taken)
+            found[OWN_FILL] += ((up[:, :-1] - down[:, 1:]) * self.own_worth).sum(axis=1)
+        return found
 
 
 class SplitRuns:

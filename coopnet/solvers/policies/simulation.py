@@ -123,7 +123,10 @@ def simulate(
             if warm_up > budget // 2:
                 warm_up = budget // 2
                 notes.append(SHORT_WARM_UP)
-            advance(warm_up)
+            if isinstance(runs, LocalRuns) and settings.own_service == "protected":
+                runs.warm_up(warm_up, pool.map)
+            else:
+                advance(warm_up)
         sums, length, stretch = 0.0 * advance(1), 0, max(warm_up, _FIRST_STRETCH)
         while True:
             sums, length = sums + stretch * advance(stretch), length + stretch
