@@ -8,6 +8,7 @@ from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.errors import TooLargeError
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
+from coopnet.solvers.index.exploration import Exploration
 from coopnet.solvers.index.iteration import Iteration
 from coopnet.solvers.index.relaxation import proved_infeasible, relax
 from coopnet.solvers.index.starts import first_policies
@@ -48,7 +49,7 @@ class Index:
             starts = first_policies(pooled, service_level, own_service)
             tuner.trials = Iteration(pooled, settings, service_level).improved(starts, index_step)
         else:
-            tuner.explore(subsidy)
+            Exploration(tuner).explore(subsidy)
         if trial := tuner.tuned():
             answers = Answers.performed(trial.performance, APPROXIMATE)
             answers.of_groups("max_stock")[:] = trial.policy.limits
