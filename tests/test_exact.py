@@ -1,9 +1,11 @@
 """The exact method: properties, hard corners against the plain LP, and its limits."""
 
+import itertools
 from dataclasses import replace
 
 import highspy
 import numpy as np
+import pulp
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -235,3 +237,19 @@ def test_another_lp_solver():
     )
     with pytest.raises(coopnet.InputError, match="HiGHS"):
         profit([NORTH], 0.5, lp_solver="nonesuch", **options)
+
+
+@pytest.mark.parametrize("failures", [2, 3, 4])
+def test_the_plain_lp_falls_back_on_other_options(failures, monkeypatch):
+    """After a solve for profit, each set of options is tried for the highest level."""
+    solve, calls = pulp.LpProblem.solve, itertools.count()
+
+    def failing_at_first(problem, solver):
+        solve(problem, solver)
+        if next(calls) < failures:
+            problem.sol_status = pulp.LpSolutionNoSolutionFound
+
+    best = coopnet.solve([NORTH, SOUTH], 0.7, max_stock=4).network.profit
+    monkeypatch.setattr(pulp.LpProblem, "solve", failing_at_first)
+    found = coopnet.solve([NORTH, SOUTH], 0.7, max_stock=4, method="lp").network
+    assert (found.status, found.profit) == ("optimal", pytest.approx(best))

@@ -1,5 +1,7 @@
 """Rates of thousands a week, where gains are a small part of profit and stock-outs are rare."""
 
+import itertools
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -86,3 +88,18 @@ def test_a_member_that_makes_nothing_gets_no_base_stock():
     rule = coopnet.solve(members, 0.99, simple_rule=True).simple_rule
     assert [(m.base_stock, m.rationing_level) for m in rule.members] == [(122, 3), (0, 0)]
     assert rule.cost == pytest.approx(0, abs=0.01)
+
+
+def test_a_plant_at_full_load_finds_the_thousand_units_that_it_needs():
+    result = coopnet.solve(
+        plants((1000, 700, 300, 100)), 0.999, own_service="always", method="exact"
+    )
+    assert (result.network.status, round(result.network.profit, 1)) == ("optimal", 90_709.2)
+
+
+def test_auto_does_not_look_at_the_clock(monkeypatch):
+    members = [NORTH, SOUTH, EAST]
+    idle = coopnet.solve(members, 0.5, max_stock=7)
+    monkeypatch.setattr(time, "monotonic", itertools.count(step=1000).__next__)
+    assert coopnet.solve(members, 0.5, max_stock=7) == idle
+    assert coopnet.solve(LIGHT, 0.99, terms=True).terms.status == "optimal"

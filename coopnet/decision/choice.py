@@ -12,13 +12,17 @@ from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.methods import METHODS, NETWORK_METHODS
-from coopnet.solvers.stock_limits import first_limits, out_of_reach
+from coopnet.solvers.pooled import Pooled
+from coopnet.solvers.stock_limits import Limits, first_limits, out_of_reach
+from coopnet.solvers.threshold_search import BASE_STOCK, best_rejecting
 from coopnet.solvers.variability import in_units, settings_in_lots
 
-# `auto` gives the exact method this long, which leaves time for the index method after it.
-AUTO_SECONDS = 45.0
-# Limits that are still to be raised need at least this many times their first step.
-_RAISING = 5
+# The work that `auto` gives the exact method, in estimated seconds. Where stocks are deep it is
+# less, since the index method then comes within a few percent of the gain.
+AUTO_WORK, _DEEP_WORK = 60.0, 24.0
+# Limits that are still to be raised need this many times their first step, or of deep stocks this
+# many times the step at the limits that are expected.
+_RAISING, _DEEP_RAISING = 6, 2.5
 
 
 @dataclass
@@ -49,12 +53,11 @@ def solve_network(
     answers = solved.answers
     bound = answers.total("upper_bound")
     if solved.method in ("exact", "lp") and answers.status[0] == APPROXIMATE:
-        from coopnet.solvers.index.relaxation import relax
+        from coopnet.solvers.index.relaxation import upper_bound
 
-        bound[0] = np.fmin(bound[0], relax(network, settings.own_service, service_level)[0])
-        if solved.profit > 0 and np.isfinite(bound[0]):
-            most = bound[0] / solved.profit - 1
-            answers.note(0, f"No policy within the limits given earns over {most:.2%} more.")
+        bound[0] = np.fmin(bound[0], upper_bound(network, settings.own_service, service_level))
+        if np.isfinite(most := bound[0] - solved.profit):
+            answers.note(0, f"No policy within the limits given earns over {most:,.2f} more.")
     return solved
 
 
@@ -66,15 +69,33 @@ def _by(method: str, network: Network, service_level: float, settings: Settings)
     return MethodAnswer(method, answers, proved=answers.status[0] in (OPTIMAL, INFEASIBLE))
 
 
+def _deep_limits(network: Network, service_level: float, settings: Settings) -> Limits:
+    """Each member covers its own customers, and all but one share the pooled stock."""
+    pooled_stock, _ = Pooled(network, settings.own_service).levels(service_level)
+    own = [best_rejecting(group)[BASE_STOCK] for group in network.groups]
+    limits = np.fmin(np.maximum(own, pooled_stock / network.size), network.column("max_stock"))
+    return tuple(int(m) * network.can_trade(g) for m, g in zip(limits, network.groups, strict=True))
+
+
 def _auto(network: Network, service_level: float, settings: Settings) -> MethodAnswer:
-    seconds = AUTO_SECONDS if settings.time_limit is None else settings.time_limit
+    # A user who gives a time limit has chosen how long to wait.
+    work = (
+        settings.time_limit or settings.work_limit or (_DEEP_WORK if network.is_deep else AUTO_WORK)
+    )
     effort = partial(exact_effort, network, settings)
-    first = effort(first_limits(network, effort))
-    room = seconds if all(g.max_stock is not None for g in network.groups) else seconds / _RAISING
+    first, room = effort(first_limits(network, effort)), work
+    if any(group.max_stock is None for group in network.groups):
+        room /= _DEEP_RAISING if network.is_deep else _RAISING
+        first = effort(_deep_limits(network, service_level, settings)) if network.is_deep else first
     hopeless = out_of_reach(network, settings.own_service, np.array([service_level]))[0]
     exact = None
     if hopeless or (first.seconds <= room and not first.obstacle()):
-        exact = _by("exact", network, service_level, replace(settings, time_limit=seconds))
+        exact = _by(
+            "exact",
+            network,
+            service_level,
+            replace(settings, work_limit=None if settings.time_limit else work),
+        )
         if exact.proved:
             return exact
 

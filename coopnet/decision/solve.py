@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from coopnet.decision import cautions, records
-from coopnet.decision.choice import AUTO_SECONDS, MethodAnswer, solve_network
+from coopnet.decision.choice import AUTO_WORK, MethodAnswer, solve_network
 from coopnet.decision.lone_optimum import lone_optimal_profit
 from coopnet.decision.terms import offer_terms
 from coopnet.model import results
@@ -36,7 +36,7 @@ from coopnet.solvers.state_space import count_states
 # Up to this many states the offer's terms take a fraction of a second.
 _CHEAP_TERMS = 2000
 # For each of the terms' many solves, so that all of them take about as long as `auto` may.
-_TERMS_SECONDS, _UNASKED_SECONDS = AUTO_SECONDS / 10, AUTO_SECONDS / 40
+_TERMS_WORK = AUTO_WORK / 10
 # A given max_stock is worth a warning when stock spends this share of the time at it.
 _OFTEN_FULL = 0.01
 
@@ -136,9 +136,7 @@ def solve(
         lone_optimal = lone_optimal_profit(network, settings, *offer)[0]
         split = records.gain_split(alone.profit, lone_optimal, together.profit)
     if method == "auto" and time_limit is None:
-        settings = replace(
-            settings, time_limit=_UNASKED_SECONDS if terms is None else _TERMS_SECONDS
-        )
+        settings = replace(settings, work_limit=_TERMS_WORK)
     wants_terms = _terms_are_cheap(solved) if terms is None else terms
     result = results.Result(
         **records.verdict(together.profit, alone.profit, tolerance),

@@ -38,6 +38,8 @@ class Settings:
     tolerance: float = DEFAULT_TOLERANCE
     max_states: int = DEFAULT_MAX_STATES
     time_limit: float | None = None
+    # In estimated seconds, which are the same on any machine, however busy.
+    work_limit: float | None = None
     threads: int = 1
     lp_solver: str = "HiGHS"
     seed: int = 0

@@ -17,8 +17,6 @@ MAX_GROUPS = 255
 # The states that all the groups of one size may use together, while their limits are raised.
 # Counting states, not seconds, keeps the answer the same on every machine.
 _STATES_PER_SIZE, _FEWEST_STATES = 1_000_000, 10_000
-# So long that the states decide, and not the clock.
-_AMPLE_SECONDS = 3600
 
 # How many members of each of the network's kinds are in a group.
 Makeup = tuple[int, ...]
@@ -60,7 +58,7 @@ def solve_groups(
         budget = replace(
             settings,
             max_states=states,
-            time_limit=_AMPLE_SECONDS,
+            work_limit=math.inf,
             threads=1,
             progress=stop_if_asked,
         )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pulp
 
-from coopnet.model.answers import OPTIMAL, Answers
+from coopnet.model.answers import NO_POLICY_FOUND, OPTIMAL, Answers
 from coopnet.model.errors import CoopnetError, check_choice
 from coopnet.model.network import AT_LIMIT, Network
 from coopnet.model.settings import FILL_SLACK, Settings
@@ -55,9 +55,10 @@ class Lp:
             problem.solve(solver(msg=False, timeLimit=left if left < math.inf else None, **options))
             if problem.sol_status == pulp.LpSolutionOptimal:
                 return True
+            if time.monotonic() > deadline:
+                raise TimeoutError
         if stubborn:
-            cause = "reached the time limit" if time.monotonic() > deadline else "did not converge"
-            raise CoopnetError(f"{name} {cause}. Try the method exact.")
+            raise CoopnetError(f"{name} did not converge. Try the method exact.")
         return False
 
     def _solve_at(
@@ -68,7 +69,11 @@ class Lp:
             priced = self.network.with_premium(premium)
             programme = Programme(decision_process(priced, limits, self.settings.own_service))
             for offer in np.flatnonzero(premiums == premium).tolist():
-                answers.put([offer], self._answer(programme, service_levels[offer], deadline))
+                try:
+                    answers.put([offer], self._answer(programme, service_levels[offer], deadline))
+                except TimeoutError:
+                    answers.status[offer] = NO_POLICY_FOUND
+                    answers.note(offer, "The method lp stopped at its time limit, with no answer.")
         return answers
 
     def _answer(self, programme: Programme, service_level: float, deadline: float) -> Answers:

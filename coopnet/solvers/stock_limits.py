@@ -84,7 +84,7 @@ def solve_within_limits(
     effort: Callable[[Limits], Effort],
 ) -> Answers:
     """`solve_at` must report the `shortfall` of infeasible offers, and the time `at_limit`."""
-    clock, climb = _Clock(settings.time_limit), _Climb(network, settings, len(service_levels))
+    clock, climb = _Clock(settings), _Climb(network, settings, len(service_levels))
     within_reach = np.flatnonzero(~out_of_reach(network, settings.own_service, service_levels))
     if not len(within_reach):
         return climb.answers
@@ -99,7 +99,7 @@ def solve_within_limits(
             continue
         with clock.timing(needs):
             step = solve_at(limits, premiums[offers], service_levels[offers], clock.deadline)
-        if is_raised and climb.was_wasted(offers, step):
+        if is_raised and climb.was_wasted(offers, step, time.monotonic() > clock.deadline):
             climb.stop(offers, f"{needs}, and was not finished")
             continue
         for higher, climbing in climb.record(offers, limits, step).items():
@@ -108,13 +108,16 @@ def solve_within_limits(
 
 
 class _Clock:
-    """Whether the next step would end in time, going by how the last compared with its estimate."""
+    """Whether the next step fits the work limit, and at the last step's pace the time limit."""
 
-    def __init__(self, seconds: float | None) -> None:
+    def __init__(self, settings: Settings) -> None:
+        seconds, work = settings.time_limit, settings.work_limit
         self.deadline = time.monotonic() + (math.inf if seconds is None else seconds)
-        self._pace = 1.0
+        self._pace, self._work_left = 1.0, math.inf if work is None else work
 
     def obstacle(self, needs: Effort) -> str | None:
+        if needs.seconds > self._work_left:
+            return "more than the method auto allows"
         late = time.monotonic() + self._pace * needs.seconds > self.deadline
         return "more than the time allows" if late else None
 
@@ -122,6 +125,7 @@ class _Clock:
     def timing(self, needs: Effort) -> Iterator[None]:
         started = time.monotonic()
         yield
+        self._work_left -= needs.seconds
         if needs.seconds > _TIMED_SECONDS:
             pace = (time.monotonic() - started) / needs.seconds
             self._pace = min(_PACE_MARGIN * pace, _SLOWEST_PACE)
@@ -138,11 +142,12 @@ class _Climb:
         )
         self._last_rise = np.full(offers, np.nan)
 
-    def was_wasted(self, offers: np.ndarray, step: Answers) -> bool:
-        """Whether the step was cut short before it improved on any answer."""
+    def was_wasted(self, offers: np.ndarray, step: Answers, late: bool) -> bool:
+        """Whether the step was cut short before it improved on any answer that there was."""
         cut_short = (step.status == APPROXIMATE) | (step.status == NO_POLICY_FOUND)
         before = np.nan_to_num(self.answers.total("profit")[offers], nan=-np.inf)
-        return bool(cut_short.all() and not (step.total("profit") >= before).any())
+        had_any = late or np.isfinite(before).any()
+        return bool(had_any and cut_short.all() and not (step.total("profit") >= before).any())
 
     def record(self, offers: np.ndarray, limits: Limits, step: Answers) -> dict[Limits, np.ndarray]:
         """Keep the step's answers. Returns the next limits, each with the offers that need it."""
@@ -169,6 +174,10 @@ class _Climb:
         may_be_final = self.settings.own_service == "always" or not self._open.all()
         unmet = step.status == INFEASIBLE
         grows[unmet] = ~(stuck & may_be_final)[unmet, None]
+        # Where the method itself fell short of an answer, one more step may settle it.
+        grows[
+            (step.status == NO_POLICY_FOUND) & (self.answers.status[offers] != NO_POLICY_FOUND)
+        ] = True
         return grows & self._open
 
     def stop(self, offers: np.ndarray, next_step: str) -> None:

@@ -32,6 +32,8 @@ _MOST_REPEATS = 4
 _ROUGH, _ROUGH_STEPS = 0.02, 15
 # A fine evaluation leaves the rest of the accuracy to the choice of actions.
 _FINE = 0.4
+# Far below any reward.
+_SLIGHT = 1e-18
 # Values are extrapolated by at most this many times the last change of prices.
 _FURTHEST = 1.5
 
@@ -64,7 +66,7 @@ class Pricing:
         self._always = settings.own_service == "always"
         self._pooled = network.external_rate / network.event_rate
         self._box = Box(space, settings.threads) if space.is_box and len(limits) > 1 else None
-        self._recent = [(np.zeros(0), np.zeros(space.states))]
+        self._recent: list[tuple[np.ndarray, np.ndarray]] = [(np.zeros(0), np.zeros(space.states))]
         self._mass: np.ndarray | None = None
         self._moves: tuple[np.ndarray, ...] = ()
 
@@ -106,7 +108,11 @@ class Pricing:
         parameters["own_reward"] += own_subsidies
         parameters["external_reward"] += subsidy
         prices = np.concatenate([parameters[name] for name in _MONEY])
-        values = self._first_values(prices)
+        # With no holding cost, values that rise with the stock start it making everywhere. From
+        # any others, production would spread by one level a step.
+        values = (
+            self._first_values(prices) if with_profit else _SLIGHT * np.arange(self.space.states)
+        )
         goal = accuracy / self.network.event_rate
         tables, chain, evaluated = self.space.tables, None, np.zeros(0, dtype=np.int64)
         bound, repeats = np.inf, 0

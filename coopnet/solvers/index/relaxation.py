@@ -13,6 +13,7 @@ from coopnet.model.policies import TAKE_ORDER
 from coopnet.model.settings import FILL_SLACK
 from coopnet.solvers.index.one_member import KEEP, relaxed
 from coopnet.solvers.index.stock_range import StockRange
+from coopnet.solvers.pooled import Pooled
 from coopnet.solvers.stock_limits import out_of_reach
 from coopnet.solvers.threshold_search import FILL, threshold_measures
 
@@ -50,6 +51,14 @@ def proved_infeasible(network: Network, own_service: str, service_level: float) 
                 ):
                     return True
     return bool(pooled) and most < service_level - FILL_SLACK
+
+
+def upper_bound(network: Network, own_service: str, service_level: float) -> float:
+    """The lower of this bound and the pooled one. It is -inf if the level cannot be met."""
+    if proved_infeasible(network, own_service, service_level):
+        return -np.inf
+    (pooled,) = Pooled(network, own_service).bounds(np.zeros(1), np.array([service_level]))
+    return float(np.fmin(pooled, relax(network, own_service, service_level)[0]))
 
 
 def relax(network: Network, own_service: str, service_level: float) -> tuple[float, float]:
