@@ -22,7 +22,7 @@ from coopnet.solvers.index.one_member import relaxed
 from coopnet.solvers.index.stock_range import StockRange
 from coopnet.solvers.markov import chain
 from coopnet.solvers.policies.joint import evaluate_exactly
-from coopnet.solvers.policies.replications import GeneratedRuns, JointRuns, LocalRuns
+from coopnet.solvers.policies.replications import GeneratedRuns, JointRuns, LocalRuns, SplitRuns
 from coopnet.solvers.state_space import StateSpace
 from tests.statement_support import best_drift, figures_of, stated_figures
 from tests.support import ROOT, any_member, costly_member, member
@@ -110,6 +110,18 @@ def assert_simulates(runs_of, policy):
 @given(trios, seeds)
 def test_runs_of_a_local_policy(runs, members, seed):
     assert_simulates(runs, random_local_policy(members, seed))
+
+
+@pytest.mark.parametrize("corrected", [False, True], ids=["split", "corrected"])
+@settings(max_examples=16)
+@given(trios, seeds)
+def test_split_runs_of_a_local_policy(corrected, members, seed):
+    def warmed_up(policy, seeds):
+        runs = SplitRuns(policy, seeds, map)
+        runs.warm_up(20_000).worth *= corrected
+        return runs
+
+    assert_simulates(warmed_up, random_local_policy(members, seed))
 
 
 @pytest.mark.parametrize("runs", [JointRuns, GeneratedRuns], ids=["simulation", "replay"])

@@ -22,6 +22,8 @@ _MAX_STEPS = 40
 _SLACK = 10
 # The gain from pooling tails off as moves get rare. It counts as gone below this share of itself.
 _GONE = 1e-3
+# With deep stocks it is known less closely. The first cost tried there is this many price scales.
+_GONE_IF_DEEP, _LEAP = 0.02, 0.2
 # Its solves need only resolve that much, but a looser tolerance would stop their limits too low.
 _ROUGHEST = 1e-5
 # In price scales. Only a promise that cannot be kept otherwise moves an order at such a cost.
@@ -44,7 +46,7 @@ def _crossing(
         crossed = (abs(short) <= slack) | ((price == 0) & (short <= 0))
         # Where nothing is sold there is no slope to follow, so try a higher price.
         step = np.divide(short, sales, out=(price + guess) * ~crossed, where=sales > 0)
-        prices[left] = np.maximum(price + step * ~(crossed & (price == 0)), 0.0)
+        prices[left] = np.maximum(price + step, 0.0)
         found[left[crossed]] = prices[left[crossed]]
         left = left[~crossed & ~np.isnan(short)]
         if not len(left):
@@ -98,8 +100,11 @@ def highest_transfer_cost(
     `free` is the answer at no cost. `solve_at` takes a cost that all members share, and a
     tolerance. The steps never pass the crossing. What does not apply is NaN.
     """
-    scale = free.network.size_of(alone)
-    slack = max(_GONE * (free.total("profit")[0] - alone), _SLACK * DEFAULT_TOLERANCE * scale)
+    scale, deep = free.network.size_of(alone), free.network.is_deep
+    slack = max(
+        (_GONE_IF_DEEP if deep else _GONE) * (free.total("profit")[0] - alone),
+        _SLACK * DEFAULT_TOLERANCE * scale,
+    )
     tolerance = min(slack / (_SLACK * scale), _ROUGHEST)
 
     def gain(answer: Answers) -> float:
@@ -115,6 +120,9 @@ def highest_transfer_cost(
     answer = solve_at(cost := _FORBIDDING * free.network.price_scale, tolerance)
     if not gain(answer) > 0:
         answer, cost = free, 0.0
+        # With deep stocks the gain lies in rare moves, which pay for a high cost.
+        if deep and gain(leap := solve_at(_LEAP * free.network.price_scale, tolerance)) > 0:
+            answer, cost = leap, _LEAP * free.network.price_scale
     for _ in range(_MAX_STEPS):
         if (moved := answer.total("moved_share")[0]) <= FILL_SLACK:
             return np.nan, gain(answer)

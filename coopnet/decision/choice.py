@@ -86,7 +86,12 @@ def _auto(network: Network, service_level: float, settings: Settings) -> MethodA
     first, room = effort(first_limits(network, effort)), work
     if any(group.max_stock is None for group in network.groups):
         room /= _DEEP_RAISING if network.is_deep else _RAISING
-        first = effort(_deep_limits(network, service_level, settings)) if network.is_deep else first
+        if (
+            network.is_deep
+            and (expected := effort(_deep_limits(network, service_level, settings))).seconds > room
+        ):
+            # Two members are still worth a short try: even too low a limit often does best.
+            first, work = (first, room) if network.size <= 2 else (expected, work)
     hopeless = out_of_reach(network, settings.own_service, np.array([service_level]))[0]
     exact = None
     if hopeless or (first.seconds <= room and not first.obstacle()):

@@ -57,6 +57,9 @@ class Pooled:
         lower, higher = self.bounds(np.zeros(2), service_level - np.array([_NUDGE, 0]))
         return max(float(lower - higher) / _NUDGE, 0.0) if np.isfinite(higher + lower) else 0.0
 
+    def fill_rate(self, service_level: float) -> float:
+        return self._solver.solve(np.zeros(1), np.array([service_level])).total("fill_rate")[0]
+
     def levels(self, service_level: float) -> tuple[int, int]:
         """Its base stock and own rationing level, which are 0 if it has no policy."""
         build = self._solver.solve(np.zeros(1), np.array([service_level])).policies.get(0)

@@ -36,6 +36,10 @@ _POOR_FIT = 10
 _OFF_TARGET = 0.1
 # A multiplier moves halfway, by at most a share of itself and a share of the price scale.
 _OF_ITSELF, _OF_PRICE = 0.1, 0.02
+# It stays above this share of the pooled stock's, which has the easier task.
+_OF_POOLED = 0.8
+# Where one pooled stock fills less than this, whom to refuse matters most, and is settled first.
+_NEARLY_ALL = 0.9995
 # Floors are this many half-widths above the promise.
 _MARGIN = 2.0
 # A chance this close to 0 or 1 is rounding.
@@ -70,6 +74,10 @@ class Iteration:
         self.rates = np.append(network.external_rate, own_rates)[: len(self.aims) - 1]
         self.multipliers = 0.0 * self.rates
         self.multipliers[0] = pooled.multiplier(service_level)
+        self._lowest = _OF_POOLED * self.multipliers
+        self._often_short = bool(
+            self.multipliers[0] or pooled.fill_rate(service_level) < _NEARLY_ALL
+        )
         self.trials: list[Evaluated] = []
 
     def _sample(self, tables: np.ndarray) -> _Sampled:
@@ -100,6 +108,7 @@ class Iteration:
         self.multipliers = (
             self.multipliers + np.clip(multipliers - self.multipliers, -room, room) / 2
         )
+        self.multipliers = np.maximum(self.multipliers, self._lowest)
         return self._sample(tables)
 
     def _walk(self, now: _Sampled, step: Step, turns: int, bold: bool = False) -> _Sampled:
@@ -126,22 +135,36 @@ class Iteration:
         """All the policies tried: a few from each of the `starts`, and more from the best."""
         finer = (DEFAULT_PRECISION / self.settings.precision) ** 0.5
         turns = int(np.clip(_TURNS * finer, *_TURN_RANGE))
-        early = [self._walk(self._sample(start.tables), step, turns // 5) for start in starts]
-        best = self._walk(max(early, key=self._merit), step, turns)
-        self._settle(best, step, turns // 2)
+        firsts = [self._sample(start.tables) for start in starts]
+        if self._often_short:
+            firsts = [self._settle(first, step, turns // 2) for first in firsts]
+        else:
+            firsts = [self._walk(first, step, turns // 5) for first in firsts]
+        best = self._walk(
+            max(firsts, key=self._merit), step, turns - self._often_short * turns // 4
+        )
+        if self._often_short or self._surpluses(best.trial).min() < 0:
+            self._settle(best, step, turns // 2)
         if not any(self._surpluses(trial).min() >= 0 for trial in self.trials):
             self._walk(best, step, _TURNS, bold=True)
         return self.trials
 
-    def _settle(self, now: _Sampled, step: Step, count: int) -> None:
-        """Change only whom it refuses, until it just keeps the promise."""
-        for _ in range(count):
-            surpluses, found = self._surpluses(now.trial), now.trial.performance
-            unspent = self.multipliers @ surpluses
-            if surpluses.min() >= 0 and unspent <= found.profit_error + _NOISE * abs(found.profit):
-                return
-            wanted = np.append(found.fill_rate_error, found.own_fill_errors)[: len(surpluses)] / 2
-            aim = Aim(
-                self.multipliers, wanted - surpluses, _LONGEST, self.settings.own_service, True
+    def _settle(self, now: _Sampled, step: Step, turns: int) -> _Sampled:
+        """Change only whom it refuses, until that just keeps the promise or gains no more."""
+        best = now
+        for _ in range(turns):
+            surpluses, before = self._surpluses(now.trial), now.trial.performance
+            spare = np.append(before.fill_rate_error, before.own_fill_errors)[: len(surpluses)] / 2
+            own_service = self.settings.own_service
+            now = self._next(
+                now, step, Aim(self.multipliers, spare - surpluses, _LONGEST, own_service, True)
             )
-            now = self._next(now, step, aim)
+            best, after = max(best, now, key=self._merit), now.trial.performance
+            noise = after.profit_error + _NOISE * abs(after.profit)
+            unspent = self.multipliers @ (surpluses := self._surpluses(now.trial))
+            if (
+                surpluses.min() >= 0
+                and max(unspent, abs(after.profit - before.profit) / 4) <= noise
+            ):
+                break
+        return best

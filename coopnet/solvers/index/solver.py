@@ -17,6 +17,9 @@ from coopnet.solvers.index.tuning import IndexTuner
 from coopnet.solvers.pooled import Pooled
 
 MAX_MEMBERS = 2000
+# Policy iteration that ends this many precisions short of the bound has met an unusual network,
+# such as one that sells at a loss. The search for any network then has its turn too.
+_FAR = 0.3
 
 
 class Index:
@@ -45,12 +48,18 @@ class Index:
         bound = np.fmin(bound, pooled.bounds(np.zeros(1), np.array([service_level]))[0])
         if bound == -np.inf:
             return Answers.blank(network, 1)
+        trial = None
         if network.is_deep and network.external_rate:
             starts = first_policies(pooled, service_level, own_service)
             tuner.trials = Iteration(pooled, settings, service_level).improved(starts, index_step)
-        else:
+            trial, tuner.trials = tuner.checked(), []
+        if not (
+            trial and bound - trial.performance.profit <= _FAR * settings.precision * abs(bound)
+        ):
             Exploration(tuner).explore(subsidy)
-        if trial := tuner.tuned():
+            found = filter(None, (trial, tuner.tuned()))
+            trial = max(found, key=lambda each: each.performance.profit, default=None)
+        if trial:
             answers = Answers.performed(trial.performance, APPROXIMATE)
             answers.of_groups("max_stock")[:] = trial.policy.limits
             answers.policies[0] = lambda: replace(trial.policy, network=self.network)

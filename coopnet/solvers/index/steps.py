@@ -16,8 +16,8 @@ from coopnet.solvers.rule_moves import allowed
 
 # Priorities are quantiles of the draws, with this much more spread evenly over all the stocks.
 _EVEN_WEIGHT = 0.1
-# A whole step at most doubles the share of orders refused, and adds this.
-_RESERVE_REACH = 0.02
+# A step at most doubles the share of orders refused, and adds this.
+_RESERVE_REACH = 0.01
 # It at most doubles a rationing level, and adds this.
 _LEVEL_REACH = 6
 # For a rule it moves one by at most this share of the base stock more.
@@ -101,7 +101,7 @@ def index_step(found: Advantages, aim: Aim) -> tuple[np.ndarray, np.ndarray]:
     ranks = (1 + _rising(eager[PRIORITY::2]).argsort()).reshape(weights.shape) * (levels > 0)
     (refusals, refused), unfilled = found.refusals(ranks), max(1 - found.achieved[1], 0.0)
     distance = abs(refused - unfilled)
-    near = distance <= np.sort(distance)[1] + share * (unfilled + _RESERVE_REACH)
+    near = distance <= np.sort(distance)[1] + unfilled + _RESERVE_REACH
     own, if_eager = found.own_service(), found.predicted(eager)
 
     def choose(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

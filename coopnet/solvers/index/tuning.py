@@ -34,7 +34,7 @@ class _Scrutiny:
 # precision, since its margin for error is paid for in profit.
 ROUGH, FINE = _Scrutiny(20_000, 1.5, 12_000_000), _Scrutiny(150_000, 0.4, 100_000_000)
 # With deep stocks the gain is so small a part of the profit that all the events are used.
-_DEEP, _DEEP_CHECK = _Scrutiny(20_000, 1e-4, 8_000_000), _Scrutiny(20_000, 1e-4, 32_000_000)
+_DEEP = _Scrutiny(20_000, 1e-4, 40_000_000)
 # A rough answer takes at least this share of those.
 _FEWEST_DEEP = 0.3
 # Those events are for up to this many members. More need more, as the square root.
@@ -68,15 +68,13 @@ class IndexTuner:
         return self._known[key]
 
     def _evaluate_anew(self, policy: LocalPolicy, scrutiny: _Scrutiny, stream: int) -> Evaluated:
-        if self.network.is_deep:
-            scrutiny = _DEEP if stream == _TUNING_STREAM else _DEEP_CHECK
         if is_small(policy, scrutiny.states):
             return Evaluated(policy, evaluate_exactly(policy))
         precision = np.clip(self.settings.precision * scrutiny.precision, FINEST, COARSEST)
         settings = replace(self.settings, precision=precision)
         by_size = max(self.network.size / _USUAL_SIZE, 1) ** 0.5
         finer = by_size * DEFAULT_PRECISION / self.settings.precision
-        events = int(scrutiny.events * max(finer, _FEWEST_DEEP if self.network.is_deep else 1))
+        events = int(scrutiny.events * max(finer, _FEWEST_DEEP if scrutiny is _DEEP else 1))
         found = simulate(policy, settings, stream, events)
         if found.fill_rate_error <= self.settings.precision:
             found = replace(found, notes=tuple(n for n in found.notes if n == SHORT_WARM_UP))
@@ -96,8 +94,6 @@ class IndexTuner:
         """The best profit that a blend promises, a safe trial, and the one to move towards."""
         surpluses = np.array([self.surpluses(trial, MARGIN) for trial in self.trials])
         profits = np.array([trial.performance.profit for trial in self.trials])
-        if self.network.is_deep:  # a poor fit of the values shows in its error
-            profits -= [trial.performance.profit_error for trial in self.trials]
         best = None
         for safe in np.flatnonzero(surpluses.min(axis=1) >= 0):
             drop = np.maximum(surpluses[safe] - surpluses, TINY)
@@ -135,14 +131,20 @@ class IndexTuner:
         return best
 
     def checked(self) -> Evaluated | None:
-        """As `tuned`, for policies that cannot be blended."""
-        hopeful = [trial for trial in self.trials if self.surpluses(trial, 0.0).min() >= 0]
-        hopeful.sort(key=lambda trial: trial.performance.profit_error - trial.performance.profit)
-        safe = [
-            trial for trial in hopeful[_CHECKS - 1 :] if self.surpluses(trial, MARGIN).min() >= 0
-        ]
-        for check, trial in enumerate(hopeful[: _CHECKS - 1] + safe[:1]):
-            fresh = self.evaluate(trial.policy, FINE, _TUNING_STREAM + 1 + check)
+        """As `tuned`, for the trials of policy iteration, which lie too close to need a blend."""
+        # A poor fit of the values shows in its error.
+        ranked = sorted(
+            self.trials, key=lambda t: t.performance.profit_error - t.performance.profit
+        )
+        for check in range(_CHECKS):
+            # Each failure asks for a wider margin, and the last resort is the safest of all.
+            hopeful = [trial for trial in ranked if self.surpluses(trial, 1.0 + check).min() >= 0]
+            if not hopeful or check == _CHECKS - 1:
+                hopeful = sorted(ranked, key=lambda trial: -self.surpluses(trial, 1.0).min())
+            if not hopeful or self.surpluses(hopeful[0], 0.0).min() < 0:
+                break
+            ranked = [trial for trial in ranked if trial is not hopeful[0]]
+            fresh = self.evaluate(hopeful[0].policy, _DEEP, _TUNING_STREAM + 1 + check)
             if self.surpluses(fresh, 1.0).min() >= 0:
                 return fresh
         return None

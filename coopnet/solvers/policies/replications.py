@@ -32,7 +32,7 @@ from coopnet.solvers.replay.timeline import generated, generated_event_rate
 _GENERATED_AT_ONCE = 200_000
 # Split runs are read at every so many steps: neighbours say little more. It is odd, since nearly
 # every step changes the parity of the total stock.
-_STRIDE, _DRAWN_AT_ONCE = 31, 2_000_000
+_STRIDE, _DRAWN_AT_ONCE = 41, 2_000_000
 # The share of a warm-up that runs unsplit, to find which stocks are rare.
 _PILOT = 0.15
 # A level's rarity is its probability to minus this power, in these units. At 1, every level would
