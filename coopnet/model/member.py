@@ -166,9 +166,11 @@ def name_key(name: str) -> str:
 
 def producer_names(member: Member) -> list[str]:
     """One name for each of the `count` producers that a row stands for."""
-    if member.count == 1:
-        return [str(member.name)]
-    return [f"{member.name} #{place}" for place in range(1, member.count + 1)]
+    return producer_names_of(str(member.name), member.count)
+
+
+def producer_names_of(name: str, count: int) -> list[str]:
+    return [name] if count == 1 else [f"{name} #{place}" for place in range(1, count + 1)]
 
 
 def oddities(member: Member) -> list[str]:

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
 
 OWN_SERVICES = ("free", "always", "protected")
+# What a group is worth, for shares.
+BASELINES = ("best", "paper")
 DEFAULT_TOLERANCE = 1e-7
 DEFAULT_MAX_STATES = 3_000_000
 DEFAULT_PRECISION = 1e-3
@@ -51,6 +53,7 @@ class Settings:
     store_policy: bool = False
     policy: ThresholdPolicy | str | None = None
     check_variability: bool = False
+    recommend: bool = False
     orders: "OrderLog | None" = None
     progress: Progress = silent
 
