@@ -1,30 +1,71 @@
 """What the members would earn alone if each ran its optimal policy, not the best (S, R).
 
-This separates the gain from a better policy from the gain from pooling.
+This is what pooling has to beat, and it separates the gain from a better policy from that.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from coopnet.model.answers import INFEASIBLE, OPTIMAL
+from coopnet.model.answers import INFEASIBLE, OPTIMAL, Answers
+from coopnet.model.comparison import pays
 from coopnet.model.lots import in_lots
+from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.exact.solver import Exact
+from coopnet.solvers.pooled import FINE_TOLERANCE
 from coopnet.solvers.threshold_search import PROFIT, best_rejecting
+
+
+@dataclass(frozen=True)
+class Alone:
+    """Each member at its best. `profits`, for one member, and `accepts` are [offer, group].
+
+    A profit is NaN if its solve did not converge. `unseen` is as in `Answers`.
+    """
+
+    network: Network
+    profits: np.ndarray
+    accepts: np.ndarray
+    unseen: dict[int, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, answers: Answers) -> "Alone":
+        """From a method that chooses thresholds for each member."""
+        network, accepts = answers.network, ~np.isnan(answers.of_groups("rationing_level"))
+        offered = network.parameters["external_rate"] > 0
+        return cls(network, answers.of_groups("profit"), accepts & offered, answers.unseen_profits)
+
+    @property
+    def total(self) -> np.ndarray:
+        return self.profits @ self.network.parameters["count"]
+
+
+def by_itself(member: Member) -> Network:
+    """As alone in the paper, its stock has no limit."""
+    return Network.lumped([replace(member, count=1, max_stock=None)])
+
+
+def lone_optima(
+    network: Network, settings: Settings, premiums: np.ndarray, service_levels: np.ndarray
+) -> Alone:
+    shape = len(service_levels), len(network.groups)
+    profits, accepts = np.empty(shape), np.empty(shape, dtype=bool)
+    for at, group in enumerate(network.groups):
+        alone, rejecting = in_lots(by_itself(group)), best_rejecting(group)[PROFIT]
+        tolerance = min(settings.tolerance, FINE_TOLERANCE) if alone.is_deep else settings.tolerance
+        plain = Settings(own_service=settings.own_service, tolerance=tolerance)
+        answers = Exact(alone, plain).solve(premiums * alone.lot, service_levels)
+        settled = (answers.status == OPTIMAL) | (answers.status == INFEASIBLE)
+        profits[:, at] = np.where(settled, np.fmax(answers.total("profit"), rejecting), np.nan)
+        accepts[:, at] = pays(answers.total("profit"), rejecting, tolerance) & (
+            group.external_rate > 0
+        )
+    return Alone(network, profits, accepts)
 
 
 def lone_optimal_profit(
     network: Network, settings: Settings, premiums: np.ndarray, service_levels: np.ndarray
 ) -> np.ndarray:
-    """For each offer; NaN if a solve did not converge. As alone, stock has no limit."""
-    plain = Settings(own_service=settings.own_service, tolerance=settings.tolerance)
-    total = np.zeros(len(service_levels))
-    for group in network.groups:
-        alone = in_lots(Network.lumped([replace(group, count=1, max_stock=None)]))
-        answers = Exact(alone, plain).solve(premiums * alone.lot, service_levels)
-        best = np.fmax(answers.total("profit"), best_rejecting(group)[PROFIT])
-        settled = (answers.status == OPTIMAL) | (answers.status == INFEASIBLE)
-        total += group.count * np.where(settled, best, np.nan)
-    return total
+    return lone_optima(network, settings, premiums, service_levels).total

@@ -13,6 +13,8 @@ from coopnet.model.results import UNSEEN_FIGURES
 
 OPTIMAL, APPROXIMATE, INFEASIBLE = "optimal", "approximate", "infeasible"
 NO_POLICY_FOUND, EVALUATED = "no_policy_found", "evaluated"
+# What is recommended. An answer holds a place in this.
+ACTIONS = ("reject", "alone", "network", "undecided")
 
 # What an answer can hold. A study's results have a column for each.
 TOTALS = (
@@ -31,6 +33,11 @@ TOTALS = (
     "true_moved_share",
     "origin_first",
     *UNSEEN_FIGURES,
+    "recommended_action",
+    "recommended_profit",
+    "recommended_gain",
+    "recommended_gain_error",
+    "recommended_gain_bound",
 )
 BY_GROUP = (
     "profit",
@@ -43,6 +50,8 @@ BY_GROUP = (
     "own_rationing_level",
     "above_rationing_level",
     "break_even_price",
+    "offer_taken",
+    "pools",
 )
 # These two are not kept. They tell `solve_within_limits` which stock limits to raise.
 _ALL_TOTALS, _ALL_BY_GROUP = {*TOTALS, "shortfall"}, {*BY_GROUP, "at_limit"}
@@ -64,6 +73,8 @@ class Answers:
     notes: dict[int, list[str]] = field(default_factory=dict)
     # Building a policy's table can cost as much as the solve, so it waits until it is wanted.
     policies: dict[int, Callable[[], Policy]] = field(default_factory=dict)
+    # On a log: the profit in each draw of unseen weeks.
+    unseen_profits: dict[int, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         _check_names(self.totals, _ALL_TOTALS)
@@ -136,6 +147,7 @@ class Answers:
                 self.notes.pop(offer, None)
                 self.policies.pop(offer, None)
         self.notes.update({int(offers[at]): notes for at, notes in part.notes.items()})
+        self.unseen_profits.update({int(offers[at]): p for at, p in part.unseen_profits.items()})
         self.policies.update({int(offers[at]): made for at, made in part.policies.items()})
 
 
