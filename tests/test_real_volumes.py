@@ -9,6 +9,7 @@ import pytest
 
 import coopnet
 from coopnet.model.network import Network
+from coopnet.solvers.index import solver
 from coopnet.solvers.pooled import Pooled
 from tests.support import EAST, NORTH, SOUTH, member
 
@@ -103,3 +104,36 @@ def test_auto_does_not_look_at_the_clock(monkeypatch):
     monkeypatch.setattr(time, "monotonic", itertools.count(step=1000).__next__)
     assert coopnet.solve(members, 0.5, max_stock=7) == idle
     assert coopnet.solve(LIGHT, 0.99, terms=True).terms.status == "optimal"
+
+
+def test_four_members_are_told_to_pool_and_get_a_rule():
+    members = plants(
+        (3300, 2630, 580, 126),
+        (4800, 3960, 660, 119),
+        (1400, 1220, 170, 101),
+        (4600, 3520, 990, 119),
+    )
+    result = coopnet.solve(members, 0.99, simple_rule=True, precision=0.005)
+    advice, rule = result.recommendation, result.simple_rule
+    # Base stock 130 and rationing level 10, by highest stock, gain 287.
+    assert (advice.action, result.decision) == ("network", "cooperate")
+    assert 287 < advice.gain <= advice.gain_bound < 1.15 * advice.gain
+    assert advice.gain_error < 0.02 * advice.gain
+    assert abs(rule.cost) < 0.1 * advice.gain
+
+
+def test_terms_from_short_runs_are_near_the_exact_ones():
+    exact, rough = (
+        coopnet.solve(LIGHT, 0.95, terms=True, method=name, precision=0.01).terms
+        for name in ("exact", "index")
+    )
+    assert (exact.status, rough.status) == ("optimal", "approximate")
+    assert rough.highest_service_level == exact.highest_service_level == 0.999
+    assert rough.lowest_external_price == pytest.approx(exact.lowest_external_price, abs=0.01)
+    assert 0.3 < rough.highest_transfer_cost / exact.highest_transfer_cost < 1.2
+
+
+def test_luck_never_puts_a_profit_above_its_bound(monkeypatch):
+    monkeypatch.setattr(solver, "relax", lambda *_: (124_900.0, 0.0))
+    found = coopnet.solve(LIGHT, 0.99, method="index", precision=0.1).network
+    assert found.profit == found.upper_bound == pytest.approx(sum(m.profit for m in found.members))

@@ -71,6 +71,10 @@ def _network(parser: Parser) -> None:
     parser.add_argument("--brief", type=Path, metavar="FILE", help="write a one-page HTML brief")
 
 
+def _offers(parser: Parser, text: str) -> None:
+    parser.add_argument("--offers", nargs="+", metavar="NAME", help=text)
+
+
 def _pair(text: str) -> tuple[str, str]:
     theirs, sign, ours = text.rpartition("=")
     if not sign or not ours.strip():
@@ -121,6 +125,7 @@ def _solve(parser: Parser) -> None:
         help="default: exact where it fits, or else the best approximation",
     )
     _network(parser)
+    _offers(parser, "the network takes these members' offers and no others (default: it chooses)")
     parser.add_argument(
         "--terms",
         action=argparse.BooleanOptionalAction,
@@ -130,7 +135,10 @@ def _solve(parser: Parser) -> None:
         "--policy",
         type=Path,
         metavar="FILE",
-        help="write the policy (.csv or .parquet), and find a simple rule",
+        help="write the policy of the network that takes every offer (.csv or .parquet)",
+    )
+    parser.add_argument(
+        "--recommended-policy", type=Path, metavar="FILE", help="write that of the recommended one"
     )
     parser.add_argument(
         "--simple-rule", action="store_true", help="find a threshold rule that meets the level"
@@ -184,6 +192,7 @@ def _evaluate(parser: Parser) -> None:
     _numeric(
         parser, "own_rationing_level", "R", "serve own customers above this (default: 0)", nargs="+"
     )
+    _offers(parser, "only these members' external orders come (default: all)")
     parser.add_argument("--routing", choices=ROUTINGS, help="default: random")
     parser.add_argument(
         "--method",

@@ -11,6 +11,7 @@ from coopnet.cli import text
 from coopnet.inputs.member_table import load_members
 from coopnet.model.errors import InputError
 from coopnet.model.member import Member
+from coopnet.model.offers import rows_taking
 from coopnet.model.results import Record, Result, attached
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 from coopnet.report.fitted_table import write_fitted_table
@@ -79,12 +80,13 @@ def fit_command(arguments: Namespace) -> None:
 def solve_command(arguments: Namespace) -> None:
     members, log, noted = _read_inputs(arguments)
     endings = {
-        "policy": (".csv", ".parquet"),
+        **dict.fromkeys(("policy", "recommended_policy"), (".csv", ".parquet")),
         "brief": (".html", ".htm"),
         "write_lp": (".lp", ".mps"),
     }
     _check_outputs(arguments, endings)
-    if arguments.policy and arguments.method == "lp":
+    wants_policy = arguments.policy or arguments.recommended_policy
+    if wants_policy and arguments.method == "lp":
         raise InputError("--policy needs the method exact, sqa or index: lp keeps no policy.")
     if arguments.write_lp and (log or any(member.is_variable for member in members)):
         raise InputError(
@@ -93,22 +95,31 @@ def solve_command(arguments: Namespace) -> None:
     options = _options(
         arguments,
         *("method", "own_service", "max_stock", "tolerance", "time_limit", "max_states"),
-        *("lp_solver", "seed", "precision", "confidence", "seasonal"),
+        *("lp_solver", "seed", "precision", "confidence", "seasonal", "offers"),
     )
     result = coopnet.solve(
         members,
         orders=log,
         terms=True if arguments.brief and arguments.terms is None and not log else arguments.terms,
-        simple_rule=bool(arguments.simple_rule or arguments.policy or arguments.brief),
+        simple_rule=bool(arguments.simple_rule or wants_policy or arguments.brief),
         **options,
     )
     result.warnings[:0] = noted
-    has_policy = attached(result, "build_policy") is not None
-    if arguments.policy and not has_policy:
-        result.warnings.append(f"{arguments.policy} was not written, since there is no policy.")
+    advice, tables = result.recommendation, []
+    for path, answer in ((arguments.policy, result), (arguments.recommended_policy, advice)):
+        if path and attached(answer, "build_policy"):
+            tables.append((answer, path))
+        elif path:
+            lacking = "policy" if answer.network else "network: each member runs the simple rule"
+            result.warnings.append(f"{path} was not written, since there is no {lacking}.")
+    if tables and tables[0][0] is result and advice.network != result.network:
+        result.warnings.append(
+            f"{arguments.policy} is for the network of the paper's comparison, which is not the "
+            "recommended plan. --recommended-policy writes that."
+        )
     _show(arguments, result, text.of_result(result))
-    if arguments.policy and has_policy:
-        coopnet.write_policy(result, arguments.policy)
+    for answer, path in tables:
+        coopnet.write_policy(answer, path)
     if arguments.brief:
         coopnet.write_brief(result, arguments.brief)
     if arguments.write_lp:
@@ -121,7 +132,7 @@ def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> No
     from coopnet.model.settings import Settings
     from coopnet.solvers.lp import stated_programme
 
-    network = Network.lumped(members, arguments.max_stock)
+    network = Network.lumped(rows_taking(members, arguments.offers), arguments.max_stock)
     limits = [group.max_stock for group in network.groups]
     for (group,), row in zip(network.parts, result.network.members, strict=True):
         limits[group] = row.max_stock if limits[group] is None else limits[group]
@@ -157,11 +168,11 @@ def evaluate_command(arguments: Namespace) -> None:
         raise InputError(f"--{flag} goes with --base-stock. A policy table holds its own rules.")
     rule = {name: value[0] if len(value) == 1 else value for name, value in given.items()}
     policy = (
-        coopnet.read_policy(arguments.policy, members)
+        coopnet.read_policy(arguments.policy, members, arguments.offers)
         if arguments.policy
         else ThresholdPolicy(**rule)
     )
-    options = _options(arguments, "method", "precision", "seed", "max_states")
+    options = _options(arguments, "method", "precision", "seed", "max_states", "offers")
     evaluation = coopnet.evaluate(members, policy, orders=log, **options)
     evaluation.warnings[:0] = noted
     _show(arguments, evaluation, text.of_evaluation(evaluation))

@@ -19,6 +19,7 @@ def init_command(arguments: Namespace) -> None:
     source, target = bundle(), arguments.directory
     example = source / "config" / "example"
     files = {str(path.relative_to(example)): path for path in sorted(example.rglob("*.*"))}
+    files["foundries.csv"] = source / "data" / "members" / "foundries.csv"
     if arguments.paper:
         for pattern in ("config/config.yaml", "config/studies/*", "data/members/*"):
             files |= {str(path.relative_to(source)): path for path in sorted(source.glob(pattern))}
@@ -30,7 +31,8 @@ def init_command(arguments: Namespace) -> None:
         write_text(target / name, text)
     studies = "" if arguments.paper else " study.yaml"
     print(
-        f"Wrote {len(texts)} files. Next:\n  cd {shlex.quote(str(target))}\n  coopnet run{studies}"
+        f"Wrote {len(texts)} files. Next:\n  cd {shlex.quote(str(target))}\n"
+        f"  coopnet solve foundries.csv --service-level 97%\n  coopnet run{studies}"
     )
 
 

@@ -3,8 +3,8 @@
 import unicodedata
 
 from coopnet.model.results import Evaluation, Fit, Result, Shares
-from coopnet.report import log_wording, wording
-from coopnet.report.wording import Table
+from coopnet.report import log_wording, plan_wording, share_wording, wording
+from coopnet.report.wording import Block, Table
 
 
 def _width(text: str) -> int:
@@ -25,7 +25,7 @@ def _table(table: Table) -> str:
     return "\n".join(lines)
 
 
-def _joined(parts: list[list[str] | Table], warnings: list[str]) -> str:
+def _joined(parts: list[Block], warnings: list[str]) -> str:
     parts = [*parts, [f"warning: {sentence}" for sentence in warnings]]
     blocks = [_table(part) if isinstance(part, Table) else "\n".join(part) for part in parts]
     text = "\n\n".join(filter(None, blocks))
@@ -34,22 +34,21 @@ def _joined(parts: list[list[str] | Table], warnings: list[str]) -> str:
 
 
 def of_result(result: Result) -> str:
-    hint = [] if result.log else ["Add --terms for the break-even price and service level."]
-    parts: list[list[str] | Table] = [
-        [wording.decision(result), *wording.profits(result), *log_wording.basis(result)],
-        *log_wording.unseen_tables(result),
-        wording.gain_split(result),
-        *wording.member_tables(result),
-        wording.terms(result) or hint,
-        wording.simple_rule(result),
-        *wording.rule_tables(result),
+    has_terms = (result.recommendation if result.recommendation.network else result).terms
+    hints = [] if result.log or has_terms else ["--terms for the break-even price and level"]
+    hints += [] if result.recommendation.simple_rule else ["--simple-rule for thresholds to run"]
+    parts = [
+        plan_wording.lead(result),
+        *plan_wording.of_plan(result),
+        *plan_wording.of_comparison(result),
+        [f"Add {', or '.join(hints)}."] * bool(hints),
         [result.assumes],
     ]
     return _joined(parts, result.warnings)
 
 
 def of_fit(fit: Fit) -> str:
-    parts: list[list[str] | Table] = [
+    parts: list[Block] = [
         log_wording.fit_lead(fit),
         log_wording.fit_table(fit),
         [fit.assumes],
@@ -58,10 +57,10 @@ def of_fit(fit: Fit) -> str:
 
 
 def of_shares(shares: Shares) -> str:
-    parts: list[list[str] | Table] = [
-        wording.partition(shares),
-        wording.share_table(shares),
-        wording.stability(shares),
+    parts: list[Block] = [
+        share_wording.partition(shares),
+        share_wording.share_table(shares),
+        share_wording.stability(shares),
     ]
     return _joined(parts, shares.warnings)
 

@@ -3,17 +3,22 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from coopnet.model.answers import INFEASIBLE, Answers
 from coopnet.model.errors import MOST_NAMED, listed
 from coopnet.model.lots import lot_size
 from coopnet.model.member import Member, oddities
 from coopnet.model.network import Network
-from coopnet.model.results import IndependentResult, NetworkResult
+from coopnet.model.results import OF_COMPARISON, IndependentResult, NetworkResult
 from coopnet.model.settings import UNNOTICED_MISS
 
 # One lot serves members whose own lots are within this factor of each other.
 _UNLIKE = 4
 # Profits within this share of each other are too close to tell apart.
 _TIE = 1e-7
+# A given max_stock is worth a warning when stock spends this share of the time at it.
+_OFTEN_FULL = 0.01
 
 
 def about_members(members: Sequence[Member]) -> list[str]:
@@ -59,6 +64,24 @@ def about_lots(network: Network) -> list[str]:
         "The members' variabilities differ widely, which the approximation of the network handles "
         "badly. Go by the simulation."
     ]
+
+
+def about_limits(answers: Answers) -> list[str]:
+    given = ~np.isnan(answers.network.column("max_stock"))
+    if answers.status[0] == INFEASIBLE and answers.total("shortfall")[0] > 0 and given.any():
+        return ["The offer cannot be met within max_stock. With more stock it might be."]
+    full = answers.of_groups("at_limit")[0][given]
+    if (full > _OFTEN_FULL).any():
+        return [
+            f"Stock is at max_stock up to {full.max():.0%} of the time, so a higher limit may earn "
+            "more. The profits alone have no such limit."
+        ]
+    return []
+
+
+def of_the_comparison(warnings: list[str], said: list[str]) -> list[str]:
+    """For the warnings of a network that is not the recommended one, unless already `said`."""
+    return [OF_COMPARISON + each for each in warnings if each not in said]
 
 
 def about_decision(network: NetworkResult, independent: IndependentResult) -> list[str]:

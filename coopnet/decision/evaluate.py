@@ -6,11 +6,12 @@ import numpy as np
 
 from coopnet.model.errors import InputError, check_choice, listed
 from coopnet.model.machine import allowed_threads
-from coopnet.model.member import Member, check_number, named
+from coopnet.model.member import Member, check_number, named, producer_names
 from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE
+from coopnet.model.offers import rows_taking
 from coopnet.model.orders import OrderLog
 from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
-from coopnet.model.results import EvaluatedMember, Evaluation, Result, policy_of
+from coopnet.model.results import EvaluatedMember, Evaluation, Recommendation, Result, policy_of
 from coopnet.model.settings import (
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
@@ -25,10 +26,11 @@ from coopnet.solvers.policies.measure import measure
 
 def evaluate(
     members: Iterable[Member],
-    policy: ThresholdPolicy | Result | Policy,
+    policy: ThresholdPolicy | Result | Recommendation | Policy,
     *,
     method: str = "auto",
     service_level: float | None = None,
+    offers: Iterable[str] | None = None,
     orders: OrderLog | None = None,
     precision: float = DEFAULT_PRECISION,
     seed: int = 0,
@@ -38,9 +40,10 @@ def evaluate(
 ) -> Evaluation:
     """The long-run figures of a network that starts empty and follows `policy`.
 
-    `policy` is a `ThresholdPolicy`, a result of `solve`, or a table from `read_policy`. `method`
-    is "exact", "simulation", or "auto" for the first where the chain is small. With a log of
-    `orders` the policy is replayed on it instead, twice from full stock. The second pass counts.
+    `policy` is a `ThresholdPolicy`, a result of `solve` or its recommendation, or a table from
+    `read_policy`. With `offers`, only those members' external orders come. `method` is "exact",
+    "simulation", or "auto" for the first where the chain is small. With a log of `orders` the
+    policy is replayed on it instead, twice from full stock. The second pass counts.
 
     >>> members = coopnet.read_members("members.csv")
     >>> rule = coopnet.ThresholdPolicy(base_stock=8, rationing_level=1, routing="highest_stock")
@@ -56,13 +59,18 @@ def evaluate(
     settings = Settings(
         precision=precision, seed=seed, max_states=max_states, threads=threads, progress=progress
     )
-    table = _as_table(rows := named(members), policy, any_figures=orders is not None)
+    rows = named(members)
+    if offers is None and isinstance(policy, Recommendation):
+        rows = tuple(row for row in rows if producer_names(row)[0] in policy.members) or rows
+        offers = [name for row in rows for name in producer_names(row) if name in policy.offers]
+    offers = offers if offers is None or isinstance(offers, str) else list(offers)
+    table = _as_table(rows_taking(rows, offers), policy, any_figures=orders is not None)
     if orders is None:
         found = measure(table, settings, method)
     elif method in ("auto", "replay"):
         from coopnet.decision.from_orders import replay_on_log
 
-        found = replay_on_log(rows, table, orders, int(seed))
+        found = replay_on_log(rows, table, orders, int(seed), offers)
     else:
         raise InputError(f"A log is replayed, so the method {method} does not apply. Leave it out.")
     network = found.network
@@ -106,7 +114,7 @@ def evaluate(
 def _as_table(members: tuple[Member, ...], policy: object, any_figures: bool) -> Policy:
     if isinstance(policy, ThresholdPolicy):
         return LocalPolicy.from_rule(members, policy)
-    table = policy_of(policy) if isinstance(policy, Result) else policy
+    table = policy_of(policy) if isinstance(policy, Result | Recommendation) else policy
     if not isinstance(table, LocalPolicy | JointPolicy):
         raise InputError(
             "policy must be a coopnet.ThresholdPolicy, a result of coopnet.solve, or a table from "
@@ -117,6 +125,6 @@ def _as_table(members: tuple[Member, ...], policy: object, any_figures: bool) ->
     if not (same_names if any_figures else made_for == members):
         raise InputError(
             "The policy was made for other members. To try it on these, save it with "
-            "coopnet.write_policy and load it with coopnet.read_policy(path, members)."
+            "coopnet.write_policy and load it with coopnet.read_policy(path, members, offers)."
         )
     return table

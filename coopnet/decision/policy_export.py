@@ -20,7 +20,7 @@ from coopnet.model.policies import (
     JointPolicy,
     LocalPolicy,
 )
-from coopnet.model.results import Result, policy_of
+from coopnet.model.results import Recommendation, Result, policy_of
 from coopnet.solvers.state_space import Cohorts, StateSpace
 
 # Up to this many rows a table lists every state, even those that identical members share.
@@ -116,8 +116,8 @@ def joint_columns(policy: JointPolicy) -> dict[str, np.ndarray]:
     return _stacked(parts, places=len(names))
 
 
-def write_policy(result: Result, path: str | os.PathLike[str]) -> None:
-    """Save the policy behind a result of `solve`, as CSV or Parquet by the file's ending.
+def write_policy(result: Result | Recommendation, path: str | os.PathLike[str]) -> None:
+    """Save the policy of a result of `solve`, or of its recommendation, as CSV or Parquet.
 
     >>> members = coopnet.read_members("members.csv")
     >>> coopnet.write_policy(coopnet.solve(members, 0.8, max_stock=20), "policy.csv")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from coopnet.model import results
-from coopnet.model.answers import Answers
+from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.comparison import pays, percent_over, split_gain
 from coopnet.model.network import Network
 from coopnet.model.results import optional, optional_whole
@@ -76,11 +76,18 @@ def network_result(method: str, answers: Answers) -> results.NetworkResult:
     )
 
 
-def verdict(together: float | None, alone: float, tolerance: float) -> dict[str, Any]:
+def verdict(together: results.NetworkResult, alone: float, tolerance: float) -> dict[str, Any]:
     """A result's `decision`, by eq. 22, and its `gain_percent`."""
-    profit = np.nan if together is None else together
+    profit = np.nan if together.profit is None else together.profit
+    bound, decision = together.upper_bound, "stay_independent"
+    if pays(profit, alone, tolerance):
+        decision = "cooperate"
+    elif together.status == APPROXIMATE and bound is not None and bound > alone:
+        decision = "undecided"
+    elif together.status == NO_POLICY_FOUND and together.method != "replay":
+        decision = decision if bound is not None and bound < alone else "undecided"
     return {
-        "decision": "cooperate" if pays(profit, alone, tolerance) else "stay_independent",
+        "decision": decision,
         "gain_percent": optional(percent_over(profit, alone)),
     }
 
@@ -110,6 +117,17 @@ def rule_result(
             for member, row in zip(network.members, network.per_row(thresholds).T, strict=True)
         ],
     )
+
+
+def lone_rule(answers: Answers, group: int) -> results.SimpleRule:
+    """The thresholds that were tuned on a log for a member alone."""
+    profit, fill_rate, *levels = (
+        answers.of_groups(name)[0, group] for name in ("profit", "fill_rate", *LEVEL_FIELDS)
+    )
+    rejects = np.isnan(levels[1])
+    thresholds = np.array([[levels[0]], [levels[0 if rejects else 1]], [levels[2]]])
+    network = Network.by_row([answers.network.groups[group]])
+    return rule_result(network, thresholds, "", (profit, 1.0 if rejects else fill_rate, 0), profit)
 
 
 def tuned_rule(answers: Answers, prefix: str = "") -> results.SimpleRule | None:

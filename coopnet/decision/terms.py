@@ -2,38 +2,63 @@
 
 from bisect import bisect_left
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from coopnet.decision.break_even import highest_transfer_cost, network_break_even, reject_profit
 from coopnet.decision.choice import MethodAnswer
-from coopnet.decision.lone_optimum import lone_optimal_profit
-from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL, Answers, Solver
+from coopnet.decision.lone_optimum import lone_optima
+from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers, Solver
 from coopnet.model.comparison import pays
 from coopnet.model.errors import TooLargeError
 from coopnet.model.lots import in_lots
 from coopnet.model.network import Network
 from coopnet.model.results import Terms, optional
-from coopnet.model.settings import FILL_SLACK, Settings
+from coopnet.model.settings import COARSEST, FILL_SLACK, Settings
+from coopnet.solvers.effort import USUAL_LIMIT
 from coopnet.solvers.methods import METHODS
+from coopnet.solvers.pooled import Pooled
+from coopnet.solvers.state_space import count_states
 
 # The highest service level is found to one part in this many, rounded down.
 _STEPS = 1000
 _POINT = 0.01
 # A simulated profit is asked to cross within about twice its error.
 _OF_PRECISION = 0.2
+# Up to this many states the offer's terms take a fraction of a second.
+_CHEAP = 2000
+# Past this many, deep stocks get their terms from the index method, at this many times the
+# precision: it then loses a few percent more of the gain, in a quarter of the time.
+_MOST_DEEP_STATES, _ROUGHER = 10_000, 12
+
+
+def _states(solved: MethodAnswer) -> int:
+    network = solved.answers.network
+    limits = solved.answers.of_groups("max_stock")[0] / in_lots(network).lot
+    return count_states(network, np.nan_to_num(limits, nan=USUAL_LIMIT).astype(int).tolist())
+
+
+def terms_are_cheap(solved: MethodAnswer) -> bool:
+    return _states(solved) <= _CHEAP if solved.method == "exact" else solved.method == "sqa"
+
+
+class _CutShortError(Exception):
+    """A search for the optimum ended with nothing, or may have ended for lack of time."""
 
 
 class _Watched:
-    """A solver that adds the status of each of its answers to `statuses`."""
+    """A solver that notes the status of each answer, and stops at any that is `unusable`."""
 
-    def __init__(self, solver: Solver, statuses: set[str]) -> None:
-        self.solver, self.statuses = solver, statuses
+    def __init__(self, solver: Solver, statuses: set[str], unusable: set[str]) -> None:
+        self.solver, self.statuses, self.unusable = solver, statuses, unusable
 
     def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
         answers = self.solver.solve(premiums, service_levels)
         self.statuses.update(answers.status)
+        if self.unusable.intersection(answers.status):
+            raise _CutShortError
         return answers
 
 
@@ -41,57 +66,114 @@ def _with_all(network: Network, **fields: Any) -> Network:
     return Network.lumped([replace(group, **fields) for group in network.groups])
 
 
+class _Terms:
+    def __init__(self, solved: MethodAnswer, service_level: float, settings: Settings) -> None:
+        self.solved, self.network, name = solved, solved.answers.network, solved.method
+        self.settings = replace(settings, check_sqa=False, store_policy=False)
+        auto = settings.work_limit is not None
+        if self.network.is_deep and (
+            name == "index" or (auto and _states(solved) > _MOST_DEEP_STATES)
+        ):
+            name, rougher = "index", min(_ROUGHER * settings.precision, COARSEST)
+            self.settings = replace(self.settings, precision=rougher)
+        self.method, self.precision = METHODS[name], settings.precision
+        self.simulated = "precision" in self.method.inputs
+        self.service_level, self.promised = service_level, np.array([service_level])
+        timed = settings.time_limit is not None and not self.network.is_variable
+        self.statuses: set[str] = set()
+        self.unusable = set() if self.simulated else {NO_POLICY_FOUND, *[APPROXIMATE] * timed}
+        self.rejecting = reject_profit(self.network)
+
+        self.unpriced = _with_all(self.network, external_price=0)
+        self.at_any_price = self._opened(self.unpriced)
+        # With one price for all, a single frontier answers every question about the offer.
+        prices = {group.external_price for group in self.network.groups}
+        self.premium: float
+        self.solver, self.premium = (
+            (self.at_any_price, prices.pop())
+            if len(prices) == 1
+            else (self._opened(self.network), 0)
+        )
+
+    def _opened(self, network: Network, tolerance: float = 0.0) -> Solver:
+        looser = replace(self.settings, tolerance=max(tolerance, self.settings.tolerance))
+        return _Watched(self.method.open(network, looser), self.statuses, self.unusable)
+
+    def _profit_at(self, service_level: float) -> float:
+        """An approximation is not run again where the policy that it found will do."""
+        answers = self.solved.answers
+        kept = answers.total("fill_rate")[0] - answers.total("fill_rate_error")[0]
+        if self.settings.own_service == "protected":
+            kept = self.service_level
+        if self.simulated and self.service_level <= service_level <= max(kept, self.service_level):
+            return answers.total("profit")[0]
+        return self.solver.solve(np.array([self.premium]), np.array([service_level])).total(
+            "profit"
+        )[0]
+
+    def highest_service_level(self) -> float:
+        def too_high(step: int) -> bool:
+            return not pays(self._profit_at(step / _STEPS), self.rejecting, self.settings.tolerance)
+
+        def ruled_out(step: int) -> bool:
+            offer = np.zeros(1), np.array([step / _STEPS])
+            return bool(pooled.bounds(*offer)[0] < self.rejecting)
+
+        low, high, stride = 0, _STEPS + 1, 1
+        if self.simulated and self.network.is_deep:
+            # The pooled bound is close there, so the answer is seldom far below what it allows.
+            pooled = Pooled(self.network, self.settings.own_service)
+            high = bisect_left(range(high), True, key=ruled_out)
+            while high >= stride and too_high(high - stride):
+                high, stride = high - stride, 3 * stride
+            low = max(high - stride + 1, 0)
+        highest = bisect_left(range(_STEPS + 1), True, low, high, key=too_high) - 1
+        return highest / _STEPS if highest >= 0 else np.nan
+
+    def cost_of_one_more_point(self) -> float:
+        if (higher := self.service_level + _POINT) >= 1 + FILL_SLACK:
+            return np.nan
+        return np.maximum(self._profit_at(self.service_level) - self._profit_at(higher), 0.0)
+
+    def lowest_external_price(self) -> float:
+        tolerance = _OF_PRECISION * self.precision if self.simulated else self.settings.tolerance
+        return network_break_even(self.at_any_price, self.unpriced, self.promised, tolerance)[0]
+
+    def transfer_costs(self, alone: float) -> tuple[float, float]:
+        network, offer = self.network, (np.zeros(1), self.promised)
+
+        def at_cost(cost: float, tolerance: float = 0.0) -> Answers:
+            return self._opened(_with_all(network, transfer_cost=cost), tolerance).solve(*offer)
+
+        if network.size == 1 or not network.external_rate:
+            return np.nan, np.nan
+        if network.is_variable or np.isnan(alone):
+            # In the network's own lots, or their difference would pass for a gain at any cost.
+            alone = lone_optima(in_lots(network), self.settings, *offer).total[0]
+        free = self.solved.answers
+        if network.has_transfer_cost or free.status[0] in self.unusable:
+            free = at_cost(0.0)
+        return highest_transfer_cost(free, at_cost, alone)
+
+
 def offer_terms(
     solved: MethodAnswer, service_level: float, settings: Settings, alone: float = np.nan
 ) -> Terms:
     """`alone` is the lone optimal profit, if that is already known."""
-    network, method, statuses = solved.answers.network, METHODS[solved.method], set[str]()
-    settings = replace(settings, check_sqa=False, store_policy=False)
-    promised = np.array([service_level])
-
-    def opened(network: Network, tolerance: float = settings.tolerance) -> Solver:
-        looser = replace(settings, tolerance=max(tolerance, settings.tolerance))
-        return _Watched(method.open(network, looser), statuses)
-
-    def at_transfer_cost(cost: float, tolerance: float = settings.tolerance) -> Answers:
-        solver = opened(_with_all(network, transfer_cost=cost), tolerance)
-        return solver.solve(np.zeros(1), promised)
-
-    unpriced = _with_all(network, external_price=0)
-    at_any_price, prices = opened(unpriced), {group.external_price for group in network.groups}
-    # With one price for all, a single frontier answers every question about the offer.
-    solver, premium = (at_any_price, prices.pop()) if len(prices) == 1 else (opened(network), 0.0)
-
-    def profit_at(service_level: float) -> float:
-        return solver.solve(np.array([premium]), np.array([service_level])).total("profit")[0]
-
-    def too_high(step: int) -> bool:
-        return not pays(profit_at(step / _STEPS), rejecting, settings.tolerance)
-
-    rejecting = reject_profit(network)
-    highest_step = bisect_left(range(_STEPS + 1), True, key=too_high) - 1
-    one_more = np.nan
-    if service_level + _POINT < 1 + FILL_SLACK:
-        one_more = profit_at(service_level) - profit_at(service_level + _POINT)
-    simulated = "precision" in method.inputs
-    tolerance = _OF_PRECISION * settings.precision if simulated else settings.tolerance
-    lowest_price = network_break_even(at_any_price, unpriced, promised, tolerance)[0]
-    transfer_cost = unmoved_gain = np.nan
-    if network.size > 1 and network.external_rate:
-        if network.is_variable or np.isnan(alone):
-            # In the network's own lots, or their difference would pass for a gain at any cost.
-            alone = lone_optimal_profit(in_lots(network), settings, np.zeros(1), promised)[0]
+    terms = _Terms(solved, service_level, settings)
+    found: dict[str, Any] = {}
+    undecided = []
+    for names, find in (
+        (["highest_service_level"], terms.highest_service_level),
+        (["cost_of_one_more_point"], terms.cost_of_one_more_point),
+        (["lowest_external_price"], terms.lowest_external_price),
+        (["highest_transfer_cost", "gain_without_transfers"], partial(terms.transfer_costs, alone)),
+    ):
         try:
-            free = at_transfer_cost(0.0) if network.has_transfer_cost else solved.answers
-            transfer_cost, unmoved_gain = highest_transfer_cost(free, at_transfer_cost, alone)
-        except TooLargeError:  # origins take more room, and the other terms still stand
-            statuses.add(APPROXIMATE)
-    return Terms(
-        status=OPTIMAL if statuses <= {OPTIMAL, INFEASIBLE} else APPROXIMATE,
-        reject_profit=rejecting,
-        lowest_external_price=optional(lowest_price),
-        highest_service_level=highest_step / _STEPS if highest_step >= 0 else None,
-        cost_of_one_more_point=optional(np.maximum(one_more, 0.0)),
-        highest_transfer_cost=optional(transfer_cost),
-        gain_without_transfers=optional(unmoved_gain),
-    )
+            found |= zip(names, map(optional, np.atleast_1d(find())), strict=True)
+        except (_CutShortError, TooLargeError):  # the other terms may still stand
+            found |= dict.fromkeys(names)
+            undecided += names
+    proved = terms.statuses <= {OPTIMAL, INFEASIBLE} and not (undecided or terms.simulated)
+    status = OPTIMAL if proved else APPROXIMATE
+    return Terms(status=status, reject_profit=terms.rejecting, undecided=undecided, **found)

@@ -21,6 +21,7 @@ from coopnet.inputs.text import decode, read_bytes
 from coopnet.model.errors import InputError
 from coopnet.model.member import Member, named
 from coopnet.model.network import Network
+from coopnet.model.offers import rows_taking
 from coopnet.model.policies import (
     ACTIONS,
     ORIGIN,
@@ -34,8 +35,10 @@ from coopnet.model.policies import (
 MAX_BYTES = 500_000_000
 
 
-def read_policy(path: str | os.PathLike[str], members: Iterable[Member]) -> Policy:
-    """The policy in a CSV or Parquet table, for `evaluate` with the same members.
+def read_policy(
+    path: str | os.PathLike[str], members: Iterable[Member], offers: Iterable[str] | None = None
+) -> Policy:
+    """The policy in a CSV or Parquet table, for `evaluate` with the same members and `offers`.
 
     >>> members = coopnet.read_members("members.csv")
     >>> result = coopnet.solve(members, 0.8, max_stock=20)
@@ -45,7 +48,7 @@ def read_policy(path: str | os.PathLike[str], members: Iterable[Member]) -> Poli
     """
     table, faults = _read(Path(path)), Faults(Path(path))
     read = _local_policy if "member" in table else joint_policy
-    return read(table, named(members), faults)
+    return read(table, rows_taking(named(members), offers), faults)
 
 
 def _read(path: Path) -> pd.DataFrame:

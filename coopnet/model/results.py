@@ -1,13 +1,16 @@
 """The answers that users get. Their attributes are the keys of the JSON."""
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from coopnet.model.errors import InputError
 
 if TYPE_CHECKING:
     from coopnet.model.policies import Policy
+
+# Starts a warning about the network that takes every offer, where another plan is recommended.
+OF_COMPARISON = "For the paper's comparison: "
 
 
 def optional(value: float) -> float | None:
@@ -30,7 +33,7 @@ class Record:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy leaves what is attached behind: a policy holds the solver's working state."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
@@ -59,7 +62,7 @@ class Unseen:
     quarters_missed_in_log: float | None
 
 
-UNSEEN_FIGURES = tuple(field.name for field in fields(Unseen))
+UNSEEN_FIGURES = tuple(each.name for each in fields(Unseen))
 
 
 @dataclass(frozen=True)
@@ -131,6 +134,7 @@ class Terms:
     cost_of_one_more_point: float | None
     highest_transfer_cost: float | None = None
     gain_without_transfers: float | None = None
+    undecided: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -143,7 +147,7 @@ class RuleMember:
 
 @dataclass(frozen=True)
 class SimpleRule:
-    routing: str
+    routing: str | None
     profit: float
     fill_rate: float
     cost: float
@@ -151,6 +155,20 @@ class SimpleRule:
     members: list[RuleMember]
     moved_share: float | None = None
     profit_error: float | None = None
+
+
+@dataclass(frozen=True)
+class Recommendation(Record):
+    action: str
+    offers: list[str]
+    members: list[str]
+    profit: float | None
+    gain: float | None
+    gain_error: float | None
+    gain_bound: float | None
+    network: NetworkResult | None
+    simple_rule: SimpleRule | None
+    terms: Terms | None
 
 
 @dataclass(frozen=True)
@@ -185,9 +203,12 @@ class Result(Record):
     assumes: str = ""
     log: LogFacts | None = None
     outlook: Outlook | None = None
+    recommendation: Recommendation = field(kw_only=True)
 
 
-def policy_of(result: Result) -> "Policy":
+def policy_of(result: Result | Recommendation) -> "Policy":
+    if result.network is None:
+        raise InputError("This plan has no network. Each member runs its line of the simple rule.")
     if result.network.profit is None:
         raise InputError("There is no policy: none was found that meets the service level.")
     if not (build := attached(result, "build_policy")):
@@ -250,10 +271,10 @@ class MemberShare:
     name: str
     profit_alone: float
     profit_in_network: float
-    shapley: float
-    shapley_payment: float
-    nucleolus: float
-    nucleolus_payment: float
+    shapley: float | None
+    shapley_payment: float | None
+    nucleolus: float | None
+    nucleolus_payment: float | None
 
 
 @dataclass(frozen=True)
@@ -279,7 +300,7 @@ class Shares(Record):
     partition: list[list[str]]
     shapley: dict[str, float]
     nucleolus: dict[str, float]
-    core_is_empty: bool
+    core_is_empty: bool | None
     would_leave: dict[str, Objection | None]
     members: list[MemberShare]
     groups: list[GroupValue]

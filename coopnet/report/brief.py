@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coopnet.model.errors import InputError
-from coopnet.model.results import Fit, Result, Shares, attached
-from coopnet.report import log_pictures, log_wording, style, wording
+from coopnet.model.results import OF_COMPARISON, Fit, Result, Shares, attached
+from coopnet.report import log_pictures, log_wording, plan_wording, share_wording, style, wording
 from coopnet.report.pages import write_page
 
 _MOST_BARS = 12
@@ -60,44 +60,52 @@ def _bars(
         return style.embedded(figure, title)
 
 
+def _gains(result: Result) -> dict[str, float]:
+    """Over the members alone at their best: at real volumes, whole profits would all look equal."""
+    advice, whole = result.recommendation, result.network
+    if advice.profit is None or advice.gain is None:
+        return {}
+    alone, profits = advice.profit - advice.gain, dict[str, float | None]()
+    profits["recommended plan" if advice.action != "undecided" else "best plan found"] = (
+        advice.profit
+    )
+    if not wording.rule_is_the_policy(result):
+        profits["its simple rule"] = advice.simple_rule.profit if advice.simple_rule else None
+        profits["alone, thresholds"] = result.independent.profit
+    if advice.network != whole and whole.true_profit is None:
+        profits["pool every offer"] = whole.profit
+    return {name: profit - alone for name, profit in profits.items() if profit is not None}
+
+
 def _result_pictures(result: Result) -> list[style.Picture]:
-    totals = {"alone": result.independent.profit}
-    if result.terms:
-        totals = {"rejecting the offer": result.terms.reject_profit, **totals}
-    if result.gain_split:
-        totals["alone, best policy"] = result.gain_split.lone_optimal_profit
-    if result.simple_rule and not wording.rule_is_the_policy(result):
-        totals["network, simple rule"] = result.simple_rule.profit
-    own = {"alone": [100 * member.own_fill_rate for member in result.independent.members]}
-    if result.network.profit is not None:
-        totals["network"] = result.network.profit
-        own["network"] = [100 * (member.own_fill_rate or 0) for member in result.network.members]
+    gains, lone = _gains(result), result.independent.members
+    own = {"alone, thresholds": [100 * member.own_fill_rate for member in lone]}
+    if (network := result.recommendation.network or result.network).profit is not None:
+        pooled = {member.name: member.own_fill_rate or 0 for member in network.members}
+        own["network"] = [100 * pooled.get(member.name, np.nan) for member in lone]
     names = [member.name for member in result.independent.members]
     histories = attached(result, "histories") or {}
     replays = [
         log_pictures.replay(attached(result, "log"), who, history, result.service_level)
         for who, history in histories.items()
     ]
-    return [
-        *replays,
-        _bars(
-            f"total profit {wording.period(result)}",
-            list(totals),
-            {"profit": list(totals.values())},
-        ),
-        _bars("own customers served (%)", names, own, 100 * result.service_level),
-    ]
+    title = f"gain over working alone, {wording.period(result)}"
+    compared = [_bars(title, list(gains), {"gain": list(gains.values())})] if len(gains) > 1 else []
+    served = _bars("own customers served (%)", names, own, 100 * result.service_level)
+    return [*replays, *compared, served]
 
 
 def _share_pictures(shares: Shares) -> list[style.Picture]:
     members, names = shares.members, [member.name for member in shares.members]
+    if not shares.shapley:
+        return []
     gains = {
-        "Shapley value": [m.shapley - m.profit_alone for m in members],
-        "nucleolus": [m.nucleolus - m.profit_alone for m in members],
+        "Shapley value": [shares.shapley[m.name] - m.profit_alone for m in members],
+        "nucleolus": [shares.nucleolus[m.name] - m.profit_alone for m in members],
     }
     payments = {
-        "Shapley value": [m.shapley_payment for m in members],
-        "nucleolus": [m.nucleolus_payment for m in members],
+        "Shapley value": [m.shapley_payment or 0 for m in members],
+        "nucleolus": [m.nucleolus_payment or 0 for m in members],
     }
     return [
         _bars("gain over working alone", names, gains),
@@ -113,22 +121,15 @@ def _offer(answer: Result | Shares) -> str:
 
 
 def _of_result(result: Result) -> dict[str, Any]:
+    aside = [each for each in result.warnings if each.startswith(OF_COMPARISON)]
     return {
-        "title": "Should we take the offer together?",
+        "title": "Should we take the offer, and together?",
         "premise": f"{_offer(result)} {result.assumes}",
-        "lead": [
-            wording.decision(result),
-            *wording.profits(result),
-            *log_wording.basis(result),
-            *wording.gain_split(result),
-        ],
+        "lead": plan_wording.lead(result),
         "pictures": _result_pictures(result),
-        "tables": [
-            *log_wording.unseen_tables(result),
-            *wording.member_tables(result),
-            *wording.rule_tables(result),
-        ],
-        "notes": [wording.simple_rule(result), wording.terms(result)],
+        "blocks": plan_wording.of_plan(result),
+        "warnings": [each for each in result.warnings if each not in aside],
+        "comparison": [*plan_wording.of_comparison(result), aside],
     }
 
 
@@ -136,10 +137,9 @@ def _of_shares(shares: Shares) -> dict[str, Any]:
     return {
         "title": "How should we share the profit?",
         "premise": _offer(shares),
-        "lead": wording.partition(shares),
+        "lead": share_wording.partition(shares),
         "pictures": _share_pictures(shares),
-        "tables": [wording.share_table(shares)],
-        "notes": [wording.stability(shares)],
+        "blocks": [share_wording.share_table(shares), share_wording.stability(shares)],
     }
 
 
@@ -155,8 +155,7 @@ def _of_fit(fit: Fit) -> dict[str, Any]:
         ]
         if log
         else [],
-        "tables": [log_wording.fit_table(fit)],
-        "notes": [],
+        "blocks": [log_wording.fit_table(fit)],
     }
 
 
@@ -176,4 +175,4 @@ def write_brief(answer: Result | Shares | Fit, path: str | os.PathLike[str]) -> 
         raise InputError(
             "write_brief takes a result of coopnet.solve, coopnet.share or coopnet.fit."
         )
-    write_page("brief.html", Path(path), warnings=answer.warnings, **content)
+    write_page("brief.html", Path(path), **{"warnings": answer.warnings} | content)

@@ -58,9 +58,10 @@ def _unseen_row(label: str, unseen: Unseen) -> list[str]:
 def unseen_tables(result: Result) -> list[Table]:
     if not (outlook := result.outlook):
         return []
-    both = (("alone", result.independent.unseen), ("network", result.network.unseen))
+    network = result.recommendation.network or result.network
+    both = (("alone", result.independent.unseen), ("network", network.unseen))
     rows = [_unseen_row(label, unseen) for label, unseen in both if unseen]
-    if outlook.gain_low is not None:
+    if outlook.gain_low is not None and network == result.network:
         low, high = (money(gain, sign="+") for gain in (outlook.gain_low, outlook.gain_high))
         rows.append(["gain", f"{low} to {high}", "", "", ""])
     span = f"{round(outlook.days / 7)} weeks" if outlook.days >= 14 else f"{outlook.days} days"

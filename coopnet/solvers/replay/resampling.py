@@ -120,10 +120,10 @@ class Resamples:
         """A figure for each draw, as a row for each set of draws."""
         return values.reshape(self.sets, -1)
 
-    def alone(self, producer: int, accepts: bool) -> "Resamples":
-        """The same draws, for one member by itself."""
-        real = self.real.alone(producer, accepts)
-        copies = real if self.copies is self.real else self.copies.alone(producer, accepts)
+    def changed(self, change: Callable[[Timeline], Timeline]) -> "Resamples":
+        """The same draws, of some of the events."""
+        real = change(self.real)
+        copies = real if self.copies is self.real else change(self.copies)
         return replace(self, real=real, copies=copies)
 
     @cached_property

@@ -34,7 +34,7 @@ def _draws(network: Network, settings: Settings) -> tuple[Resamples, Resamples]:
 
 def _add_outlook(answers: Answers, offer: int, plans: list[Plan], promising: list[Plan]) -> None:
     """Profits add up. Of several promises, the figures of the least safe are given."""
-    profits = sum(plan.profits for plan in plans)
+    profits = answers.unseen_profits[offer] = np.sum([plan.profits for plan in plans], axis=0)
     figures = dict(zip(("profit_low", "profit_high"), np.quantile(profits, _RANGE), strict=True))
     if promising:
         worst = min(promising, key=lambda plan: plan.chance_kept)
@@ -55,8 +55,8 @@ def _history(plans: list[Plan], period_length: float) -> History:
     return History(stock, np.asarray(ordered), served)
 
 
-def gain_range(together: Plan, alone: list[Plan]) -> tuple[float, float]:
-    low, high = np.quantile(together.profits - sum(plan.profits for plan in alone), _RANGE)
+def gain_range(together: Answers, alone: Answers) -> tuple[float, float]:
+    low, high = np.quantile(together.unseen_profits[0] - alone.unseen_profits[0], _RANGE)
     return float(low), float(high)
 
 
@@ -66,6 +66,9 @@ class Replay:
     def __init__(self, network: Network, settings: Settings) -> None:
         self.network, self.settings = network, settings
         self.draws = draws = _draws(network, settings)
+        if not (offers := network.parameters["external_rate"] > 0).all():
+            tuning, fresh = (each.changed(lambda events: events.taking(offers)) for each in draws)
+            draws = tuning, fresh
         self.planners = {
             routing: Planner(network, *draws, settings, "of the network", routing)
             for routing in routings(network)
@@ -91,10 +94,6 @@ class Replay:
             add_rule(part, 0, tuned)
             answers.put([offer], part)
         return answers
-
-    def alone(self) -> "ReplayAlone":
-        """The members alone, on the same draws."""
-        return ReplayAlone(self.network, self.settings, self.draws)
 
     def history(self) -> History:
         assert self.plan
@@ -124,7 +123,9 @@ class ReplayAlone:
     def _planner(self, at: int, accepts: bool) -> Planner:
         """A member that rejects has promised nothing, to its own customers either."""
         member, settings = self.network.groups[at], self.settings
-        tuning, fresh = (each.alone(at, accepts) for each in self.draws)
+        tuning, fresh = (
+            each.changed(lambda events: events.alone(at, accepts)) for each in self.draws
+        )
         if not accepts:
             member, settings = (
                 replace(member, external_rate=0),

@@ -66,10 +66,19 @@ class Timeline:
 
     def alone(self, producer: int, accepts: bool) -> "Timeline":
         """One producer's events, with or without its external orders."""
-        kept = np.flatnonzero((self.producer == producer) & (accepts | (self.kind != EXTERNAL)))
-        events = (self.time[kept], 0 * self.producer[kept], self.kind[kept], self.quantity[kept])
-        starts = np.searchsorted(kept, self.starts)
-        return Timeline(self.period_length, starts, *events, self.steady[[producer]])
+        its = self._only((self.producer == producer) & (accepts | (self.kind != EXTERNAL)))
+        return replace(its, producer=0 * its.producer, steady=self.steady[[producer]])
+
+    def taking(self, offers: np.ndarray) -> "Timeline":
+        """Without the external orders of the producers for whom `offers` is false."""
+        return self._only(offers[self.producer] | (self.kind != EXTERNAL))
+
+    def _only(self, wanted: np.ndarray) -> "Timeline":
+        kept = np.flatnonzero(wanted)
+        events = (self.time[kept], self.producer[kept], self.kind[kept], self.quantity[kept])
+        return Timeline(
+            self.period_length, np.searchsorted(kept, self.starts), *events, self.steady
+        )
 
     def renumbered(self, places: np.ndarray) -> "Timeline":
         """Producer i becomes producer `places[i]`."""

@@ -1,0 +1,126 @@
+"""The recommendation in words, and the order in which a result is told."""
+
+from coopnet.model.comparison import percent_over
+from coopnet.model.errors import listed
+from coopnet.model.member import producer_names_of
+from coopnet.model.results import NetworkResult, Recommendation, Result, SimpleRule, Terms, attached
+from coopnet.report import log_wording, wording
+from coopnet.report.wording import Block, money, signed_percent
+
+# A bound this close to the gain, as a share of it, is not worth a sentence.
+_CLOSE = 1e-3
+
+
+def _everyone(result: Result) -> list[str]:
+    return [n for m in result.independent.members for n in producer_names_of(m.name, m.count)]
+
+
+def _offers_of(names: list[str]) -> str:
+    return f"the offer{'s' * (len(names) > 1)} made to {listed(names)}"
+
+
+def _headline(advice: Recommendation, everyone: list[str]) -> str:
+    if advice.action == "reject":
+        return f"Reject the offer{'s' * (len(everyone) > 1)}."
+    if len(everyone) == 1:
+        return "Take the offer."
+    inside = set(advice.members)
+    pooled, apart = ([n for n in advice.offers if (n in inside) == side] for side in (True, False))
+    if advice.action == "alone":
+        taken = (
+            "Each takes its own offer" if apart == everyone else f"Take only {_offers_of(apart)}"
+        )
+        return f"Work alone. {taken}."
+    text = "Pool, and take every offer."
+    if pooled != everyone:
+        text = f"Pool, and take only {_offers_of(pooled)}."
+    if outside := [name for name in everyone if name not in inside]:
+        text += f" Leave {listed(outside)} out of the network"
+        text += f", to take {_offers_of(apart)} alone." if apart else "."
+    return text
+
+
+def _gain(advice: Recommendation) -> str:
+    assert advice.profit is not None and advice.gain is not None
+    percent = signed_percent(float(percent_over(advice.profit, advice.profit - advice.gain)))
+    return f"more than the members alone at their best{percent}"
+
+
+def lead(result: Result) -> list[str]:
+    advice, period = result.recommendation, wording.period(result)
+    gain, most = advice.gain or 0.0, advice.gain_bound
+    is_open = most is not None and most - gain > max(_CLOSE * gain, 0.005)
+    bound = [f"No plan gains more than {money(most)}."] * is_open
+    if advice.action == "undecided":
+        why = ", for lack of time" * bool(attached(result, "timed"))
+        found = "No network was found that earns more than the members alone at their best."
+        if advice.network:
+            found = (
+                f"The best network found earns {money(gain)} {_gain(advice)}, but that may be out "
+                f"by {money(advice.gain_error)}."
+            )
+        return [f"Not decided{why}. {found}", *bound]
+    earns = f"That earns {money(advice.profit)} {period}"
+    if advice.action != "network":
+        several = len(_everyone(result)) > 1
+        rest = (
+            "No network earns more." if most is not None else "No network was found to earn more."
+        )
+        return [_headline(advice, _everyone(result)), f"{earns}.{f' {rest}' * several}"]
+    about = "about " * (most is None and not advice.gain_error)
+    gained = f"{earns}: {about}{money(gain, advice.gain_error)} {_gain(advice)}."
+    return [_headline(advice, _everyone(result)), gained, *bound]
+
+
+def _of_network(
+    result: Result, network: NetworkResult, terms: Terms | None, rule: SimpleRule | None
+) -> list[Block]:
+    tuned = wording.rule_is_the_policy(result)
+    figures = wording.network_figures(network, tuned)
+    figures += [wording.moved(network.moved_share)] if network.moved_share and not tuned else []
+    return [
+        figures,
+        wording.network_table(network, with_levels=not (tuned and rule)),
+        wording.terms(terms, several=sum(member.count for member in network.members) > 1),
+        *wording.simple_rule(rule, result),
+    ]
+
+
+def of_plan(result: Result) -> list[Block]:
+    """What follows the lead."""
+    advice = result.recommendation
+    unseen: list[Block] = [log_wording.basis(result), *log_wording.unseen_tables(result)]
+    if not advice.network:
+        return [*unseen, *wording.simple_rule(advice.simple_rule, result)]
+    return [*unseen, *_of_network(result, advice.network, advice.terms, advice.simple_rule)]
+
+
+def _compared(result: Result) -> str:
+    network, alone = result.network, result.independent
+    who = "these offers" if attached(result, "fixed") else "every offer"
+    lead = f"The paper's comparison is between a network that takes {who} and thresholds alone."
+    if network.profit is None:
+        level = f"a service level of {100 * result.service_level:g}%"
+        reason = "cannot meet" if network.status == "infeasible" else "has no policy yet that meets"
+        return f"{lead} That network {reason} {level}. Alone: {money(alone.profit)}."
+    about = "" if network.status == "optimal" else "about "
+    return (
+        f"{lead} There the network earns {about}{money(network.profit)}, against "
+        f"{money(alone.profit)}{signed_percent(result.gain_percent)}."
+    )
+
+
+def of_comparison(result: Result) -> list[Block]:
+    advice, alone = result.recommendation, result.independent
+    if result.log and advice.network == result.network:  # the same question, already answered
+        return [wording.alone_table(alone, "Alone")]
+    lines = [_compared(result), *wording.gain_split(result)]
+    if alone.true_profit is not None:
+        true = money(alone.true_profit, alone.profit_error)
+        lines.append(f"In a simulation with this variability, thresholds earn {true} alone.")
+    blocks: list[Block] = [lines, wording.alone_table(alone, "Alone, with thresholds")]
+    if not advice.network:
+        rule = None if advice.simple_rule else result.simple_rule
+        details = _of_network(result, result.network, result.terms, rule)
+        blocks += details if len(_everyone(result)) > 1 else [wording.terms(result.terms, False)]
+    return blocks

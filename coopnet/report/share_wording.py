@@ -1,0 +1,49 @@
+"""Shares in words and a table."""
+
+from coopnet.model.results import Shares
+from coopnet.report.wording import Table, money
+
+
+def partition(shares: Shares) -> list[str]:
+    alone = sum(member.profit_alone for member in shares.members)
+    about = "" if shares.status == "optimal" else "about "
+    lines = [
+        f"At best the members earn {about}{money(shares.total)} per unit of time, "
+        f"against {money(alone)} alone."
+    ]
+    lines += [f"One network: {', '.join(block)}." for block in shares.partition if len(block) > 1]
+    if lone := [block[0] for block in shares.partition if len(block) == 1]:
+        lines.append(f"Alone: {', '.join(lone)}.")
+    return lines
+
+
+def share_table(shares: Shares) -> Table:
+    rows = [
+        [
+            *(m.name, money(m.profit_alone), money(m.profit_in_network)),
+            *(money(m.shapley), money(m.shapley_payment, sign="+")),
+            *(money(m.nucleolus), money(m.nucleolus_payment, sign="+")),
+        ]
+        for m in shares.members
+    ]
+    headings = ["member", "alone", "in network", "Shapley", "payment", "nucleolus", "payment"]
+    return Table(
+        "Shares, and the side payment that each member receives (+) or makes (-)", headings, rows
+    )
+
+
+def stability(shares: Shares) -> list[str]:
+    lines = [
+        "The core is empty: under any split, some group does better by leaving."
+        if shares.core_is_empty
+        else "The core is not empty: some split keeps every group from leaving."
+    ]
+    for rule, label in (("shapley", "Shapley value"), ("nucleolus", "nucleolus")):
+        group = shares.would_leave[rule]
+        outcome = (
+            f"{', '.join(group.members)} would gain {money(group.gain)} by leaving"
+            if group
+            else "no group would leave"
+        )
+        lines.append(f"Under the {label}, {outcome}.")
+    return lines
