@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import coopnet
-from coopnet.sharing import game
+from coopnet.sharing import game, groups
 from tests.support import EAST, NORTH, SOUTH, member
 
 # From the examples and tests of the R package CoopGame. The first is the Talmud game of Aumann
@@ -90,10 +90,10 @@ def test_the_core_of_a_majority_game_is_empty():
     assert game.least_core_excess(by_bits(NUCLEOLI[0][0])) < 0
 
 
-def test_shares_against_every_partition_solved_plainly():
+def test_the_papers_shares_against_every_partition_solved_plainly():
     # The last member brings much demand at a poor price, and is best left out.
     members = [NORTH, EAST, member(2, 1.5, 9, 100, 5, 5, name="drag")]
-    shares = coopnet.share(members, 0.8, max_stock=5)
+    shares = coopnet.share(members, 0.8, max_stock=5, baseline="paper")
 
     def worth(*block):
         result = coopnet.solve([members[at] for at in block], 0.8, method="lp", max_stock=5)
@@ -123,11 +123,41 @@ def test_identical_members_are_solved_once_and_share_equally():
 
 def test_one_member_keeps_its_own_profit():
     shares = coopnet.share([NORTH], 0.6)
-    assert (
-        shares.nucleolus
-        == shares.shapley
-        == {"north": coopnet.solve([NORTH], 0.6).independent.profit}
-    )
+    best = coopnet.solve([NORTH], 0.6).recommendation.profit
+    assert shares.nucleolus == shares.shapley == {"north": best}
+
+
+@pytest.mark.parametrize("rule", ["free", "protected"])
+def test_each_group_is_worth_its_best_plan(rule):
+    members = [NORTH, replace(SOUTH, count=2, transfer_cost=3), EAST]
+    shares = coopnet.share(members, 0.8, max_stock=4, own_service=rule)
+    kinds = {m.name: replace(m, count=1) for m in members}
+    for group in shares.groups[:11]:
+        rows = [replace(kinds[name.split()[0]], name=name) for name in group.members]
+        best = coopnet.solve(rows, 0.8, max_stock=4, own_service=rule).recommendation
+        assert group.value == pytest.approx(best.profit)
+    assert (shares.status, shares.error) == ("optimal", 0)
+    assert sum(m.profit_in_network for m in shares.members) == pytest.approx(shares.total)
+
+
+def test_north_is_offered_more_than_it_earns_by_leaving():
+    north = coopnet.share([NORTH, SOUTH], 0.8).members[0]
+    assert round(north.profit_alone, 2) == 326.0 < north.shapley
+    assert round(coopnet.share([NORTH, SOUTH], 0.8, baseline="paper").shapley["north"], 2) == 290.46
+
+
+def test_no_split_is_given_whose_error_is_the_gain(monkeypatch, tmp_path):
+    monkeypatch.setattr(groups, "_FEWEST_STATES", 1)
+    monkeypatch.setattr(groups, "_STATES_PER_SIZE", 1)
+    # Each has an offer that it can fill alone, and a move costs most of its margin.
+    pair = [
+        member(5, 3, 1.5, 100, 50, 5, name=n, transfer_cost=30 + at) for at, n in enumerate("AB")
+    ]
+    shares = coopnet.share(pair, 0.9)
+    assert shares.error >= shares.total - sum(m.profit_alone for m in shares.members)
+    assert (shares.status, shares.shapley, shares.members[0].nucleolus) == ("undecided", {}, None)
+    coopnet.write_brief(shares, path := tmp_path / "brief.html")
+    assert "There are no shares" in path.read_text()
 
 
 def test_groups_too_large_for_exact_are_marked():

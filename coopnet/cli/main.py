@@ -13,6 +13,7 @@ from coopnet.cli.exits import guarded, start_lightly
 from coopnet.inputs.numbers import parse_number
 from coopnet.model.periods import DATE_ORDERS, DAYS_IN
 from coopnet.model.settings import (
+    BASELINES,
     DEFAULT_CONFIDENCE,
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
@@ -215,6 +216,12 @@ def _fit(parser: Parser) -> None:
 def _share(parser: Parser) -> None:
     _question(parser, needs_level=True)
     _network(parser)
+    parser.add_argument(
+        "--baseline",
+        choices=BASELINES,
+        default="best",
+        help="value each group at its best plan (default), or as the paper and release 1.0 do",
+    )
 
 
 def _init(parser: Parser) -> None:

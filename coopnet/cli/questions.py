@@ -151,7 +151,7 @@ def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> No
 def share_command(arguments: Namespace) -> None:
     members, noted = load_members(arguments.members, arguments.encoding)
     _check_outputs(arguments, {"brief": (".html", ".htm")})
-    shares = coopnet.share(members, **_options(arguments, "own_service", "max_stock"))
+    shares = coopnet.share(members, **_options(arguments, "own_service", "max_stock", "baseline"))
     shares.warnings[:0] = noted
     _show(arguments, shares, text.of_shares(shares))
     if arguments.brief:

@@ -305,3 +305,6 @@ class Shares(Record):
     members: list[MemberShare]
     groups: list[GroupValue]
     warnings: list[str]
+    baseline: str
+    offers: list[str]
+    error: float | None

@@ -1,5 +1,6 @@
 """Shares in words and a table."""
 
+from coopnet.model.errors import listed
 from coopnet.model.results import Shares
 from coopnet.report.wording import Table, money
 
@@ -9,11 +10,15 @@ def partition(shares: Shares) -> list[str]:
     about = "" if shares.status == "optimal" else "about "
     lines = [
         f"At best the members earn {about}{money(shares.total)} per unit of time, "
-        f"against {money(alone)} alone."
+        f"against {money(alone)} alone{' at their best' * (shares.baseline == 'best')}."
     ]
     lines += [f"One network: {', '.join(block)}." for block in shares.partition if len(block) > 1]
     if lone := [block[0] for block in shares.partition if len(block) == 1]:
         lines.append(f"Alone: {', '.join(lone)}.")
+    lines.append(f"Offers taken: {listed(shares.offers) or 'none'}.")
+    if shares.status == "approximate" and shares.error:
+        gain, error = money(shares.total - alone), money(shares.error)
+        lines.append(f"Of the gain of {gain}, no share is out by over {error}.")
     return lines
 
 
@@ -33,6 +38,8 @@ def share_table(shares: Shares) -> Table:
 
 
 def stability(shares: Shares) -> list[str]:
+    if shares.status == "undecided":
+        return ["There are no shares: the groups' values are not known as closely as the gain."]
     lines = [
         "The core is empty: under any split, some group does better by leaving."
         if shares.core_is_empty

@@ -6,20 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.decision import cautions
-from coopnet.decision.choice import MethodAnswer
+from coopnet.decision.lone_optimum import Alone, lone_optima
 from coopnet.decision.solve import checked_network
 from coopnet.model.answers import APPROXIMATE, OPTIMAL
+from coopnet.model.errors import CoopnetError, check_choice
 from coopnet.model.machine import allowed_threads
 from coopnet.model.member import Member, named, producer_names
-from coopnet.model.network import Network
-from coopnet.model.results import GroupValue, MemberShare, Objection, Shares
-from coopnet.model.settings import DEFAULT_TOLERANCE, Progress, Settings, silent
+from coopnet.model.results import GroupValue, MemberShare, Objection, Shares, optional
+from coopnet.model.settings import BASELINES, Progress, Settings, silent
 from coopnet.sharing import game
+from coopnet.sharing.cautions import about_error, about_variability
+from coopnet.sharing.coalitions import Coalitions
 from coopnet.sharing.groups import refuse_if_too_many, solve_groups
 from coopnet.solvers.independent import Independent
-
-# A tie between partitions, as a share of the solves' error: only rounding counts as one.
-_TIE = 1e-5
 
 
 def share(
@@ -28,13 +27,15 @@ def share(
     *,
     own_service: str = "free",
     max_stock: int | None = None,
+    baseline: str = "best",
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Shares:
     """The best partition into networks, and the Shapley and nucleolus shares of its profit.
 
-    A lone member's value is its profit alone, and a group's is the best that it can do by
-    splitting into networks and lone members. A row with a `count` becomes "name #1", "name #2"...
+    Each lone member and each group is valued at its best plan. With the `baseline` "paper", a lone
+    member runs its best (S, R) and a network takes every offer. There is no split if the values are
+    not known as closely as the gain. A row with a `count` becomes "name #1", "name #2"...
 
     >>> members = coopnet.read_members("members.csv")
     >>> shares = coopnet.share(members, 0.5, max_stock=20)
@@ -45,118 +46,85 @@ def share(
     """
     network = checked_network(members, service_level, max_stock)
     refuse_if_too_many(network)
+    check_choice("baseline", baseline, BASELINES)
     service_level = float(service_level)
     threads = allowed_threads() if threads is None else threads
     settings = Settings(own_service=own_service, threads=threads, progress=progress)
     producers = named(replace(m, name=name) for m in network.members for name in producer_names(m))
     names = [str(producer.name) for producer in producers]
     kinds = np.repeat([part[0] for part in network.parts], [m.count for m in network.members])
-    lone = Independent(network, settings).solve(np.zeros(1), np.array([service_level]))
-    alone = lone.of_groups("profit")[0, kinds]
-
-    solved = solve_groups(network, service_level, settings)
-    inside = game.membership(np.empty(2 ** len(names))).astype(bool)
-    networks: list[MethodAnswer | None] = [
-        solved.get(tuple(np.bincount(kinds[row], minlength=len(network.groups)))) for row in inside
-    ]
-    block_values = np.array(
-        [
-            found.profit if found else alone[row].sum()
-            for found, row in zip(networks, inside, strict=True)
-        ]
+    offer, at_best = (np.zeros(1), np.array([service_level])), baseline == "best"
+    lone = (
+        lone_optima(network, settings, *offer)
+        if at_best
+        else Alone.of(Independent(network, settings).solve(*offer))
     )
-    noise = DEFAULT_TOLERANCE * np.abs(block_values[np.isfinite(block_values)]).max()
-    values, blocks = game.best_partitions(block_values, tie=_TIE * noise)
+    if np.isnan(alone := lone.profits[0, kinds]).any():
+        raise CoopnetError("A member's best profit alone did not converge. Try the baseline paper.")
+
+    solved = solve_groups(network, service_level, settings, lone if at_best else None)
+    found = Coalitions(kinds, lone, solved)
+    values, error, noise = found.values, found.error, found.noise
+    earned, own_fill_rates, takes = found.in_best_partition()
+    # A share is an average of differences between values, so it is out by no more than one is.
+    undecided = bool(error) and error >= values[-1] - alone.sum()
 
     def names_in(coalition: int) -> list[str]:
-        return [names[player] for player in np.flatnonzero(inside[coalition])]
-
-    earned, own_fill_rates = alone.copy(), dict[str, float | None]()
-    for block in blocks:
-        if found := networks[block]:
-            # A group keeps the order of the network's kinds.
-            places = np.unique(kinds[inside[block]], return_inverse=True)[1]
-            earned[inside[block]] = found.answers.of_groups("profit")[0, places]
-            fills = found.answers.of_groups("own_fill_rate")[0, places]
-            own_fill_rates.update(zip(names_in(block), fills, strict=True))
+        return [names[player] for player in np.flatnonzero(found.inside[coalition])]
 
     splits = {"shapley": game.shapley(values), "nucleolus": game.nucleolus(values)}
     would_leave: dict[str, Objection | None] = {}
     for rule, shares in splits.items():
         np.maximum(shares, alone, out=shares)  # both rules ensure this, up to rounding
         coalition, gain = game.unhappiest(values, shares)
-        would_leave[rule] = Objection(names_in(coalition), gain) if gain > noise else None
+        leaves = gain > noise and not undecided
+        would_leave[rule] = Objection(names_in(coalition), gain) if leaves else None
 
     warnings = cautions.about_members(network.members)
-    warnings += cautions.about_own_customers(own_fill_rates, service_level)
-    rough = [found for found in solved.values() if not found.proved]
+    warnings += cautions.about_own_customers(
+        dict(zip(names, own_fill_rates, strict=True)), service_level
+    )
     if network.is_variable:
-        together = [found for block in blocks if (found := networks[block])]
-        warnings += _about_variability(network, together, service_level, settings)
-    warnings += _about_rough_groups(rough, len(solved))
+        together = [each.solved for block in found.blocks if (each := found.networks[block])]
+        warnings += about_variability(network, together, service_level, settings)
+    warnings += about_error(error)
     table = [alone, earned]
     for shares in splits.values():
-        table += [shares, shares - earned]
+        table += [np.where(undecided, np.nan, figures) for figures in (shares, shares - earned)]
+    rough = APPROXIMATE if error or network.is_variable else OPTIMAL
+    by_itself = (
+        "exact" if at_best else "independent",
+        APPROXIMATE if network.is_variable else OPTIMAL,
+    )
+    named_splits = {
+        rule: {} if undecided else dict(zip(names, shares.tolist(), strict=True))
+        for rule, shares in splits.items()
+    }
     return Shares(
-        status=APPROXIMATE if rough or network.is_variable else OPTIMAL,
+        status="undecided" if undecided else rough,
         service_level=service_level,
         own_service=own_service,
         total=float(values[-1]),
-        partition=[names_in(block) for block in blocks],
-        shapley=dict(zip(names, splits["shapley"].tolist(), strict=True)),
-        nucleolus=dict(zip(names, splits["nucleolus"].tolist(), strict=True)),
-        core_is_empty=bool(game.least_core_excess(values) > noise),
+        partition=[names_in(block) for block in found.blocks],
+        shapley=named_splits["shapley"],
+        nucleolus=named_splits["nucleolus"],
+        core_is_empty=None if undecided else bool(game.least_core_excess(values) > noise),
         would_leave=would_leave,
         members=[
-            MemberShare(name, *row)
+            MemberShare(name, *row[:2], *map(optional, row[2:]))
             for name, row in zip(names, np.array(table).T.tolist(), strict=True)
         ],
         groups=[
             GroupValue(
                 names_in(coalition),
                 float(values[coalition]),
-                found.method if found else "independent",
-                found.answers.status[0] if found else lone.status[0],
+                *((each.solved.method, each.solved.answers.status[0]) if each else by_itself),
             )
-            for coalition, found in sorted(enumerate(networks), key=lambda c: c[0].bit_count())
+            for coalition, each in sorted(enumerate(found.networks), key=lambda c: c[0].bit_count())
             if coalition
         ],
         warnings=warnings,
+        baseline=baseline,
+        offers=[name for name, taken in zip(names, takes, strict=True) if taken],
+        error=error if np.isfinite(error) else None,
     )
-
-
-def _about_variability(
-    network: Network, blocks: list[MethodAnswer], service_level: float, settings: Settings
-) -> list[str]:
-    """A simulation checks each network of the best partition against its members alone."""
-    from coopnet.solvers.replay.check import check_alone, check_network
-
-    found = ["With variability the values are approximate, and so are the shares."]
-    offer = np.zeros(1), np.array([service_level])
-    for block in blocks:
-        answers, lone = block.answers, Independent(block.answers.network, settings).solve(*offer)
-        check_network(answers, *offer, settings)
-        check_alone(lone, *offer, settings)
-        gain, true = (
-            float(answers.total(n)[0] - lone.total(n)[0]) for n in ("profit", "true_profit")
-        )
-        error = np.hypot(answers.total("profit_error")[0], lone.total("profit_error")[0])
-        if not np.isnan(true):
-            found.append(
-                f"A network of {answers.network.size} is taken to gain {gain:,.2f}. In a "
-                f"simulation with this variability it gains {true:,.2f} ± {error:,.2f}."
-            )
-        found += answers.notes.get(0, [])
-    return found + cautions.about_lots(network)
-
-
-def _about_rough_groups(rough: list[MethodAnswer], groups: int) -> list[str]:
-    if not rough:
-        return []
-    gaps = np.array([s.answers.total("upper_bound")[0] - s.profit for s in rough])
-    gap = f"at most {gaps.max():,.2f}" if np.isfinite(gaps).all() else "an unknown amount"
-    return [
-        f"{len(rough)} of the {groups} groups were too large to solve to proven optimality, so the "
-        f"shares are approximate. A group's value is what a real policy earns, and may be low by "
-        f"{gap}. A low --max-stock makes the groups small enough to solve exactly."
-    ]
