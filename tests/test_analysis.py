@@ -204,3 +204,21 @@ def test_verdicts_follow_the_numbers(first, second, column, verdict):
     tables = {"t": pd.DataFrame({"x": [1, 2, 3], "y": [1, 3, 10]})}
     assert claims.check(claim, tables, complete=True).verdict == verdict
     assert claims.check(claim, tables, complete=False).verdict == claims.UNCHECKED
+
+
+def test_a_study_recommends_what_solve_does(report):
+    text = STUDY.replace("report: []", "report: [profit]").replace("[30, 50]", "[2, 50, 100]")
+    summary, tables = report(text.replace("name: north", "name: =north"))
+    assert summary["sections"][0]["title"] == "Recommendation"
+    assert set(tables["recommendation"]["offers"].fillna("")) == {"", "'=north", "'=north; south"}
+    for row in tables["recommendation"].itertuples():
+        pair = [replace(each, external_price=row.external_price) for each in (NORTH, SOUTH)]
+        advice = coopnet.solve(pair, row.service_level, max_stock=20).recommendation
+        assert row.action == advice.action
+        assert (row.profit, row.gain) == pytest.approx((advice.profit, advice.gain), abs=1e-3)
+
+
+def test_a_study_can_leave_the_recommendation_out(report):
+    summary, _ = report(STUDY.replace("report: []", "report: [profit]\nrecommend: false"))
+    assert len(summary["sections"]) == 1
+    assert coopnet.load_results("small")["recommended_action"].isna().all()

@@ -30,6 +30,7 @@ def test_format_2_opens_whole(tmp_path):
     assert rows.query("method == 'replay'")["chance_kept"].min() >= 0.9
     write_study_files(path, tmp_path)
     assert (tmp_path / "rules.csv").exists()
+    assert set(rows["recommended_action"].dropna()) == {"network", "undecided"}
 
 
 def test_a_newer_format_is_refused(tmp_path):

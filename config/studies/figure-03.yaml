@@ -11,6 +11,7 @@ store_policy: true
 cases:
   3a: {}
   3b: {first.own_price: 70, external_price: 35}
+recommend: false
 report: [policy_map, profit]
 claims:
   - source: Figure 3a

@@ -15,6 +15,7 @@ cases:
   group 3: {own_rate: 5, external_rate: 4, production_rate: 6, external_price: 70, service_level: 0.8}
 grid:
   count: {from: 2, to: 10, step: 1}
+recommend: false
 report: [error_vs_n]
 claims:
   - source: Figure 4

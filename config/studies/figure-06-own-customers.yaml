@@ -11,4 +11,5 @@ grid:
   service_level: [0.7, 0.8]
   own_service: [free, always, protected]
   external_price: {from: 10, to: 100, step: 10}
+recommend: false
 report: [profit_gain]

@@ -10,6 +10,7 @@ methods: [independent, exact, lp]
 grid:
   external_price: {from: 10, to: 100, step: 10}
   service_level: [0.6, 0.8]
+recommend: false
 report: [profit_gain, profit]
 claims:
   - source: Figure 6b

@@ -10,4 +10,5 @@ methods: [independent, exact]
 grid:
   external_price: {from: 0, to: 100, step: 2}
   service_level: {from: 0.2, to: 0.99, step: 0.01}
+recommend: false
 report: [accept_region, profit_gain]

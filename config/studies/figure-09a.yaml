@@ -8,6 +8,7 @@ service_level: 0.65
 methods: [independent, exact]
 grid:
   external_price: {from: 10, to: 100, step: 5}
+recommend: false
 report: [profit_gain, profit]
 claims:
   - source: Figure 9a

@@ -7,6 +7,7 @@ service_level: 0.7
 methods: [independent, exact, sqa]
 grid:
   external_price: {from: 30, to: 100, step: 10}
+recommend: false
 report: [profit_gain, profit]
 claims:
   - source: Proposition 6.2

@@ -15,6 +15,7 @@ cases:
   weak with demand: {partner.production_rate: 3.5, partner.external_rate: 5, partner.external_price: 30}
 grid:
   service_level: {from: 0.4, to: 0.8, step: 0.05}
+recommend: false
 report: [profit_gain]
 claims:
   - source: Section 8, finding 4

@@ -84,7 +84,9 @@ def profit_gain(results: StudyResults) -> Section | None:
         plane = (results.main_axis, second)
         charts.append(surface(results, "profit_gain_surface", caption, plane, gain, _GAIN_LABEL))
     table = pd.concat(tables.values(), ignore_index=True)
-    question = "What does cooperating add?"
+    question = (
+        "As the paper compares: what does taking every offer together add to thresholds alone?"
+    )
     return Section(
         "Profit gain", question, _findings(results, method, first), {"profit_gain": table}, charts
     )

@@ -106,11 +106,11 @@ def accept_region(results: StudyResults) -> Section | None:
         outcome = np.where(wins, 0.0, np.where(accepting > 0, 1.0, 2.0))
         outcome[unknown | (results.infeasible() & (accepting == 0))] = np.nan
         if "external_price" in results.varied:
-            caption = f"The best choice at each offer, by the {results.label(methods[0])}."
+            caption = f"The paper's choice at each offer, by the {results.label(methods[0])}."
             charts.append(
                 surface(
                     results, "cooperation_region", caption, _AXES, outcome, categories=_OUTCOMES
                 )
             )
-    question = "Which offers are worth taking, alone and together?"
+    question = "As the paper compares: which offers pay with thresholds alone, or all together?"
     return Section("Accept regions", question, findings, {**tables, "accept_region": table}, charts)

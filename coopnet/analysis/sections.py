@@ -14,11 +14,13 @@ from coopnet.inputs.study_schema import ANALYSES
 def sections(results: StudyResults) -> Iterator[Section]:
     """An analysis returns None where the study's axes and methods do not allow it."""
     asked = results.study.report
-    for name in ANALYSES if asked is None else dict.fromkeys(asked):
+    # The recommendation leads every page that has one, even where the study lists its analyses.
+    leading = ["recommendation"] * bool(asked)
+    for name in ANALYSES if asked is None else dict.fromkeys([*leading, *asked]):
         analyse = getattr(import_module(f"coopnet.analysis.{ANALYSES[name]}"), name)
         if section := analyse(results):
             yield section
-        elif asked:
+        elif name in (asked or ()):
             finding = f"The analysis {name} needs axes or methods that this study does not have."
             yield Section(name.replace("_", " ").capitalize(), "", [finding], {}, [])
 

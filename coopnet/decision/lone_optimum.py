@@ -63,9 +63,3 @@ def lone_optima(
             group.external_rate > 0
         )
     return Alone(network, profits, accepts)
-
-
-def lone_optimal_profit(
-    network: Network, settings: Settings, premiums: np.ndarray, service_levels: np.ndarray
-) -> np.ndarray:
-    return lone_optima(network, settings, premiums, service_levels).total

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 # Each analysis is the function of its name in this module of `coopnet.analysis`. Pages show them
 # in this order.
 ANALYSES = {
+    "recommendation": "recommendation",
     "error_vs_n": "accuracy",
     "measure_errors": "accuracy",
     "policy_map": "policy_map",
@@ -205,6 +206,7 @@ class Study(KnownKeys):
         | None
     ) = Field(None, description="What evaluation and simulation measure.")
     routing: Annotated[str, OneOf(ROUTINGS)] = "random"
+    recommend: bool = Field(True, description="Find the best plan at each point. Not with sqa.")
     check_sqa: bool = Field(False, description="Evaluate each SQA policy on the real network.")
     check_variability: bool = Field(True, description="Simulate each answer that has variability.")
     store_policy: bool = Field(False, description="Keep exact policies of two members, for maps.")

@@ -37,6 +37,11 @@ class Method:
         """Whether its policy is free enough to compare with lone members' optimal policies."""
         return "own_service" in self.inputs
 
+    @property
+    def recommends(self) -> bool:
+        """Whether a study may go by it for the best plan. SQA's policy can break the promise."""
+        return self.optimises_network and not self.identical_only
+
     def open(self, network: "Network", settings: Settings) -> "Solver":
         if settings.orders is not None and self.on_log:
             return getattr(import_module(LOG_MODULE), self.on_log)(network, settings)

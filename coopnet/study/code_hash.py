@@ -106,8 +106,8 @@ def method_hash(method: str, policy: object = None) -> str:
     entry = METHODS[method]
     roots = [entry.module, "coopnet.study.point_rows"]
     roots += [LOG_MODULE] * bool(entry.on_log) + [LOTS_MODULE]
-    if entry.splits_gain:
-        roots.append("coopnet.decision.lone_optimum")
+    if entry.recommends:
+        roots.append("coopnet.study.plan_columns")
     if "policy" in entry.inputs and isinstance(policy, str):
         roots.append(METHODS[policy].module)
     if "store_policy" in entry.inputs:

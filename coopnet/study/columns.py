@@ -10,6 +10,8 @@ from coopnet.model.errors import CoopnetError
 FORMAT_VERSION = 2
 VERSION_KEY = b"coopnet.format_version"
 FAILED = "failed"
+# The one figure of an answer that is stored as a word.
+ACTION = "recommended_action"
 
 # A family is the members and settings; its offers differ in price and service level only.
 KEY = ("family_high", "family_low", "premium", "service_level")
@@ -31,7 +33,11 @@ ANSWER_FIELDS = [
     pa.field("status", pa.string()),
     *(pa.field(name, pa.float64()) for name in _LEADING),
     pa.field("computed_at", pa.timestamp("us", tz="UTC")),
-    *(pa.field(name, pa.float64()) for name in TOTALS if name not in _LEADING),
+    *(
+        pa.field(name, pa.string() if name == ACTION else pa.float64())
+        for name in TOTALS
+        if name not in _LEADING
+    ),
     pa.field("message", pa.string()),
     *(pa.field(f"member_{name}", pa.list_(pa.float64())) for name in BY_GROUP),
     pa.field("policy", pa.list_(POLICY_STATE)),

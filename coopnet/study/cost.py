@@ -5,7 +5,7 @@ The figures in the functions are seconds and gigabytes, read off runs of the exa
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from coopnet.model.lots import in_lots
@@ -16,6 +16,8 @@ from coopnet.study.family import Family
 # A family's offers are split so that a chunk takes about this long at most.
 _CHUNK_SECONDS = 10.0
 _CHUNK_OFFERS = 50_000
+# The solves that the best plan usually takes.
+_PLANS = 3
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ def family_cost(method: str, spec: str, max_states: int) -> Cost:
     if log:
         return _tuning_cost(len(fields["groups"]), method == "independent", log["orders"])
     cost = _solving_cost(method, spec, fields, max_states)
+    if fields["settings"].get("recommend"):
+        cost = replace(cost, first=_PLANS * cost.first)
     if not checked:
         return cost
     check = _tuning_cost(len(fields["groups"]), method == "independent", 0)

@@ -136,9 +136,11 @@ class _Describer:
         return inputs
 
     def _input_names(self, rows: list[Fields]) -> tuple[str, ...]:
+        study, method = self.study, METHODS[self.method]
+        plans = ("recommend",) * (study.recommend and method.recommends)
         if self.log:
-            return LOG_INPUTS
-        study, names = self.study, METHODS[self.method].inputs
+            return LOG_INPUTS + plans
+        names = method.inputs + plans
         if "policy" in names and isinstance(study.policy, str):
             names += ("routing", *METHODS[study.policy].inputs)
         elif "check_sqa" in names and study.check_sqa:

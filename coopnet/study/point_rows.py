@@ -9,12 +9,20 @@ import numpy as np
 import pyarrow as pa
 
 from coopnet.decision.break_even import lone_break_even, network_break_even, reject_profit
-from coopnet.model.answers import APPROXIMATE, BY_GROUP, NO_POLICY_FOUND, TOTALS, Answers, Solver
+from coopnet.model.answers import (
+    ACTIONS,
+    APPROXIMATE,
+    BY_GROUP,
+    NO_POLICY_FOUND,
+    TOTALS,
+    Answers,
+    Solver,
+)
 from coopnet.model.lots import in_lots
 from coopnet.model.settings import FILL_SLACK
 from coopnet.solvers.effort import exact_effort
-from coopnet.solvers.methods import LOG_MODULE, METHODS
-from coopnet.study.columns import KEY, POINT_SCHEMA
+from coopnet.solvers.methods import METHODS
+from coopnet.study.columns import ACTION, KEY, POINT_SCHEMA
 from coopnet.study.family import Chunk, Family
 
 # Above this many seconds for a solve, a break-even price is added only where it comes cheap.
@@ -26,21 +34,15 @@ def answer(family: Family, chunk: Chunk) -> Answers:
     network, settings, method = family.network, family.settings, METHODS[family.method]
     solver = method.open(network, settings)
     answers = solver.solve(chunk.premiums, chunk.service_levels)
-    if settings.orders is not None:
-        if method.optimises_network:
-            alone = import_module(LOG_MODULE).ReplayAlone(network, settings)
-            answers.total("reject_profit")[:] = alone.reject_profit()
-        return answers
     if settings.check_variability:
         from coopnet.solvers.replay.check import check_alone, check_network
 
         check = check_network if method.optimises_network else check_alone
         check(answers, chunk.premiums, chunk.service_levels, method.checked_under(settings))
-    if method.splits_gain:
-        lone_optimum = import_module("coopnet.decision.lone_optimum").lone_optimal_profit
-        answers.total("lone_optimal_profit")[:] = lone_optimum(
-            network, settings, chunk.premiums, chunk.service_levels
-        )
+    if method.recommends:
+        import_module("coopnet.study.plan_columns").add_plans(family, chunk, answers)
+    if settings.orders is not None:
+        return answers
     if method.optimises_network:
         answers.total("reject_profit")[:] = reject_profit(network)
     if method.shares_work:
@@ -114,6 +116,9 @@ class Rows:
         for name in TOTALS:
             if any(name in each.totals for each in answers):
                 columns[name] = np.concatenate([each.total(name) for each in answers])
+        if ACTION in columns:
+            places = np.nan_to_num(columns[ACTION], nan=-1).astype(int)
+            columns[ACTION] = np.array([*ACTIONS, None])[places]
         widths = np.repeat([len(each.network.groups) for each in answers], lengths)
         for name in BY_GROUP:
             if any(name in each.by_group for each in answers):
