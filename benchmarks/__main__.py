@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from benchmarks import exact, index, orders, pipeline, release, routines, simulation
+from benchmarks import exact, index, orders, pipeline, release, routines, simulation, volumes
 
 BENCHMARKS = {
     "peers": exact.against_peers,
@@ -18,6 +18,10 @@ BENCHMARKS = {
     "routing": simulation.routing_cost,
     "index-small": index.against_exact,
     "index-large": index.against_bound,
+    "index-protected": partial(index.against_bound, "protected"),
+    "volumes": volumes.answers,
+    "volumes-exact": volumes.against_exact,
+    "volumes-coverage": volumes.coverage,
     "scale": pipeline.scale,
     "cores": pipeline.cores,
     "release": release.against_release,

@@ -7,6 +7,8 @@ import numpy as np
 
 import coopnet
 from benchmarks.support import Rows, random_member, timed
+from coopnet.model.member import named
+from coopnet.model.results import NetworkResult
 
 _NETWORKS = 60
 
@@ -14,6 +16,12 @@ _NETWORKS = 60
 def _with_costs(luck: np.random.Generator, member: coopnet.Member) -> coopnet.Member:
     costs = luck.uniform(0, (25, 30, 15))
     return replace(member, unit_cost=costs[0], lost_sale_cost=costs[1], transfer_cost=costs[2])
+
+
+def _indexed(members: list[coopnet.Member], level: float, rule: str) -> NetworkResult:
+    """With every offer, so that no other plan is searched."""
+    offers = [each.name for each in named(members)]
+    return coopnet.solve(members, level, method="index", own_service=rule, offers=offers).network
 
 
 def against_exact() -> Rows:
@@ -62,16 +70,17 @@ def against_exact() -> Rows:
         )
 
 
-def against_bound() -> Rows:
+def against_bound(rule: str = "free") -> Rows:
     yield "members", "load", "service level", "fill rate", "proven gap (%)", "seconds"
     for size in (50, 500):
         cases = [(0.7, 0.9), (1.0, 0.95), (1.15, 0.9), (1.4, 0.85)]
+        if rule == "protected":  # own customers' floors take capacity too
+            cases[2:] = [(1.15, 0.8)]
         for load, level, costs in [*((*case, False) for case in cases), (*cases[1], True)]:
             luck = np.random.default_rng(size + 1)
             members = [random_member(luck, load) for _ in range(size)]
             members = [_with_costs(luck, each) if costs else each for each in members]
-            seconds, result = timed(partial(coopnet.solve, members, level, method="index"))
-            found = result.network
+            seconds, found = timed(partial(_indexed, members, level, rule))
             # From the low end of the profit's interval.
             gap = 100 * (1 - (found.profit - found.profit_error) / found.upper_bound)
             yield (
