@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from coopnet.model.network import Network
 from coopnet.model.policies import PRIORITY, LocalPolicy
 from coopnet.solvers.index.advantages import stock_out_worth
 from coopnet.solvers.pooled import Pooled
@@ -14,34 +15,44 @@ _SAFETY, _POOLED, _CHEAP = 0.7, 0.6, 10
 _RISE = 1e-3
 
 
-def first_policies(pooled: Pooled, service_level: float, own_service: str) -> list[LocalPolicy]:
-    """The pooled stock shared out with care, and evenly. Own customers who pay least go first."""
-    network, p = pooled.network, pooled.network.parameters
-    pooled_stock, own_level = pooled.levels(service_level)
+def _base_stocks(network: Network, pooled_stock: int) -> np.ndarray:
+    p = network.parameters
     trades = np.array([network.can_trade(group) for group in network.groups])
     alone = np.array([best_rejecting(group)[BASE_STOCK] for group in network.groups])
     safety = _SAFETY * np.minimum(alone, pooled_stock)
     shares = p["production_rate"] * (p["holding_cost"][trades].min() / p["holding_cost"]) ** _CHEAP
     rest = max(pooled_stock - _POOLED * safety @ p["count"], 0) * shares / (shares @ p["count"])
-    base = np.fmin(np.ceil(safety + rest), network.column("max_stock")) * trades
-    routing = "origin_first" if network.has_transfer_cost else "random"
+    return np.fmin(np.ceil(safety + rest), network.column("max_stock")) * trades
+
+
+def _worth_when_short(pooled: Pooled, service_level: float) -> float:
+    """Of a unit when all are short of stock; 0 if that is rare. The cheapest customers go first."""
+    network, p = pooled.network, pooled.network.parameters
     by_reward = p["own_reward"].argsort()
     covered = (p["count"] * p["own_rate"])[by_reward].cumsum()
     short = covered[-1] + service_level * network.external_rate - p["count"] @ p["production_rate"]
-    last = by_reward[min(covered.searchsorted(short), len(covered) - 1)]
+    last_refused = p["own_reward"][by_reward[min(covered.searchsorted(short), len(covered) - 1)]]
+    if short > 0:
+        return float(last_refused)
     subsidy = pooled.multiplier(service_level) / network.external_rate
-    # What a unit is worth when all are short of stock, if that is common.
-    marginal = p["own_reward"][last] if short > 0 else 0.0
-    if short <= 0 < subsidy:
-        marginal = min(p["own_reward"][last], p["external_reward"].max() + subsidy)
+    return float(min(last_refused, p["external_reward"].max() + subsidy)) if subsidy else 0.0
+
+
+def first_policies(pooled: Pooled, service_level: float, own_service: str) -> list[LocalPolicy]:
+    """The pooled stock shared out with care and, where it is seldom short, evenly too."""
+    network, p = pooled.network, pooled.network.parameters
+    pooled_stock, own_level = pooled.levels(service_level)
+    base, marginal = _base_stocks(network, pooled_stock), _worth_when_short(pooled, service_level)
     own_levels = own_level * (p["own_reward"] <= marginal) * (own_service != "always")
     thresholds = np.array([base, 0 * base, np.minimum(own_levels, base // 2)])
+    routing = "origin_first" if network.has_transfer_cost else "highest_stock"
     tables = LocalPolicy.from_thresholds(network, thresholds, routing).tables
     fullness = np.arange(tables.shape[2]) / np.maximum(base, 1)[:, None]
     tables[PRIORITY::2] = _RISE * network.price_scale * fullness
     tables[PRIORITY::2] -= stock_out_worth(network, tables.shape[2], marginal)
     tables[PRIORITY] -= p["transfer_cost"][:, None] * network.has_transfer_cost
+
+    trades = np.array([network.can_trade(group) for group in network.groups])
     even = np.fmin(np.ceil(base @ p["count"] / (trades @ p["count"])), network.column("max_stock"))
-    routing = "origin_first" if network.has_transfer_cost else "highest_stock"
     plain = LocalPolicy.from_thresholds(network, even * trades * [[1], [0], [0]], routing)
     return [LocalPolicy(network, *tables), plain][: 1 + (not marginal)]
