@@ -70,7 +70,7 @@ def _by(method: str, network: Network, service_level: float, settings: Settings)
 
 
 def _deep_limits(network: Network, service_level: float, settings: Settings) -> Limits:
-    """Each member covers its own customers, and all but one share the pooled stock."""
+    """Each member's stock for its own customers, or its even share of the pooled stock."""
     pooled_stock, _ = Pooled(network, settings.own_service).levels(service_level)
     own = [best_rejecting(group)[BASE_STOCK] for group in network.groups]
     limits = np.fmin(np.maximum(own, pooled_stock / network.size), network.column("max_stock"))

@@ -99,7 +99,11 @@ class _Question:
             network = by_itself(replace(network.groups[0], external_rate=0))
         level = self.service_level * accepts
         settings = replace(self.settings, time_limit=None)
-        return self._rule(solve_network(network, level, "exact", settings), level)[0]
+        rule = self._rule(solve_network(network, level, "exact", settings), level)[0]
+        if rule and not accepts:
+            (levels,) = rule.members
+            rule = replace(rule, members=[replace(levels, rationing_level=levels.base_stock)])
+        return rule
 
     def details(self, solved: MethodAnswer, alone: float) -> _Details:
         """`alone` is what the network's members earn alone, at their best."""

@@ -32,12 +32,15 @@ _CHEAP = 2000
 # Past this many, deep stocks get their terms from the index method, at this many times the
 # precision: it then loses a few percent more of the gain, in a quarter of the time.
 _MOST_DEEP_STATES, _ROUGHER = 10_000, 12
+# Where an offer cannot be met, the deep stocks at lower levels are taken to reach this.
+_DEEP_LIMIT = 100
 
 
 def _states(solved: MethodAnswer) -> int:
     network = solved.answers.network
     limits = solved.answers.of_groups("max_stock")[0] / in_lots(network).lot
-    return count_states(network, np.nan_to_num(limits, nan=USUAL_LIMIT).astype(int).tolist())
+    usual = _DEEP_LIMIT if network.is_deep else USUAL_LIMIT
+    return count_states(network, np.nan_to_num(limits, nan=usual).astype(int).tolist())
 
 
 def terms_are_cheap(solved: MethodAnswer) -> bool:
@@ -107,13 +110,18 @@ class _Terms:
             kept = self.service_level
         if self.simulated and self.service_level <= service_level <= max(kept, self.service_level):
             return answers.total("profit")[0]
-        return self.solver.solve(np.array([self.premium]), np.array([service_level])).total(
-            "profit"
-        )[0]
+        offer = np.array([self.premium]), np.array([service_level])
+        return self.solver.solve(*offer).total("profit")[0]
 
     def highest_service_level(self) -> float:
         def too_high(step: int) -> bool:
-            return not pays(self._profit_at(step / _STEPS), self.rejecting, self.settings.tolerance)
+            try:
+                profit = self._profit_at(step / _STEPS)
+            except _CutShortError:
+                if self.settings.time_limit is not None:
+                    raise
+                return True  # at the edge of capacity, and the figure is marked approximate
+            return not pays(profit, self.rejecting, self.settings.tolerance)
 
         def ruled_out(step: int) -> bool:
             offer = np.zeros(1), np.array([step / _STEPS])

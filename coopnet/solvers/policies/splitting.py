@@ -1,7 +1,7 @@
 """Sampling a small network's stocks so that rare ones, such as a stock-out, are seen often.
 
-This is RESTART (Villén-Altamirano & Villén-Altamirano 1991). Whenever the state's rarity doubles,
-the run splits in two, each of half the weight. The copy ends when the rarity falls back.
+The method is known as RESTART. Whenever the state's rarity doubles, the run splits in two, each of
+half the weight. The copy ends when the rarity falls back.
 
 A cell is a group's stock level, or after those a level of the total stock.
 """
