@@ -47,8 +47,6 @@ def against_peers() -> Rows:
         ours, answers = timed(partial(solve, members, limit), 21)
         profit = answers.total("profit")[0]
         yield name, "exact", f"{ours:.4f}", 1, ""
-        whole, _ = timed(partial(coopnet.solve, members, LEVEL, max_stock=limit), 21)
-        yield name, "all of coopnet.solve", f"{whole:.4f}", f"{whole / ours:.1f}", ""
         for label, peer, algorithm in _PEERS:
             if not (found := apart(peer, members, LEVEL, limit, algorithm, timeout=_PEER_SECONDS)):
                 yield name, label, f"timed out at {_PEER_SECONDS}", "", ""
