@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,10 +19,10 @@ def _with_costs(luck: np.random.Generator, member: coopnet.Member) -> coopnet.Me
     return replace(member, unit_cost=costs[0], lost_sale_cost=costs[1], transfer_cost=costs[2])
 
 
-def _indexed(members: list[coopnet.Member], level: float, rule: str) -> NetworkResult:
-    """With every offer, so that no other plan is searched."""
+def _with_every_offer(members: list[coopnet.Member], level: float, **options: Any) -> NetworkResult:
+    """So that no other plan is searched."""
     offers = [each.name for each in named(members)]
-    return coopnet.solve(members, level, method="index", own_service=rule, offers=offers).network
+    return coopnet.solve(members, level, offers=offers, **options).network
 
 
 def against_exact() -> Rows:
@@ -50,11 +51,11 @@ def against_exact() -> Rows:
                 members = [random_member(luck, load, int(luck.integers(10, 21)))]
             members = [_with_costs(luck, each) if costs else each for each in members]
             solve = partial(
-                coopnet.solve, members, level, own_service=rule, max_stock=(12, 9, 7, 6)[kind]
+                _with_every_offer, members, level, own_service=rule, max_stock=(12, 9, 7, 6)[kind]
             )
-            if (best := solve(method="exact").network.profit) is None:
+            if (best := solve(method="exact").profit) is None:
                 continue
-            index = solve(method="index").network
+            index = solve(method="index")
             assert index.upper_bound >= best
             assert index.profit is None or index.fill_rate - index.fill_rate_error >= level
             losses.append(np.nan if index.profit is None else 100 * (1 - index.profit / best))
@@ -80,7 +81,9 @@ def against_bound(rule: str = "free") -> Rows:
             luck = np.random.default_rng(size + 1)
             members = [random_member(luck, load) for _ in range(size)]
             members = [_with_costs(luck, each) if costs else each for each in members]
-            seconds, found = timed(partial(_indexed, members, level, rule))
+            seconds, found = timed(
+                partial(_with_every_offer, members, level, method="index", own_service=rule)
+            )
             # From the low end of the profit's interval.
             gap = 100 * (1 - (found.profit - found.profit_error) / found.upper_bound)
             yield (
