@@ -174,7 +174,9 @@ def test_a_search_that_is_cut_short_says_what_may_be_left(monkeypatch):
 
 
 def test_a_crowd_finds_how_many_offers_to_take():
-    crowd = [replace(NORTH, name=f"p{at}", own_rate=3 + at / 50) for at in range(16)]
+    # One member's high price makes every order look worth having, though it can serve few.
+    crowd = [replace(NORTH, name=f"p{at}", own_rate=3 + at / 50) for at in range(15)]
+    crowd.append(member(0.5, 0.1, 1, 100, 150, 5, name="dear"))
     result = coopnet.solve(crowd, 0.95, precision=0.005)
     advice = result.recommendation
     assert (advice.action, 5 <= len(advice.offers) <= 9) == ("network", True)

@@ -4,6 +4,7 @@ Every plan has an upper bound. The plan with the highest is solved, until no bou
 profit or the work runs out. Each offer goes by its own answers, whatever others are solved with it.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -34,7 +35,7 @@ SEARCH_WORK, _APPROXIMATION = 20.0, 10.0
 _LIKELY_LIMIT = 14
 # A solve that takes less is not worth a closer bound first.
 _QUICK = 0.05
-# Up to this many members, a closer bound is cheap enough for every plan that might need it.
+# Up to this many groups, a closer bound is cheap enough for every plan that might need it.
 _FEW = 12
 # As shares of the profit: the most that an approximation is expected to lose of its bound, and a
 # distance from the fluid bound that leaves a closer one little to add.
@@ -104,7 +105,7 @@ class _Search:
         ]
         self.bounds = self.fluid.copy()
         self.profits, self.errors = np.full((2, *self.fluid.shape), [[[-np.inf]], [[0.0]]])
-        self.solved, self.closer = np.zeros((2, *self.fluid.shape), dtype=bool)
+        self.solved, self.closer, self.passed_over = np.zeros((3, *self.fluid.shape), dtype=bool)
         self.has_bounds = not (settings.orders or network.is_variable)
         self.sizes = np.array([*map(network.size_of, alone.total)])
         self.ties = _TIE * settings.tolerance * self.sizes
@@ -172,6 +173,20 @@ class _Search:
         self.bounds[at, offer] = np.fmin(self.bounds[at, offer], bound + self.outside[at, offer])
         self.closer[at, offer] = True
 
+    def narrow(self, offer: int) -> None:
+        """Bisect for the total rate with the highest closer bound, and pass over the rest."""
+        order = np.argsort(-self.rates).tolist()
+
+        def past_the_peak(place: int) -> bool:
+            for at in order[place : place + 2]:
+                if not self.closer[at, offer]:
+                    self.tighten(at, offer)
+            more, fewer = self.bounds[order[place : place + 2], offer]
+            return bool(more > -np.inf and fewer <= more)
+
+        bisect_left(range(len(order) - 1), True, key=past_the_peak)
+        self.passed_over[:, offer] = ~self.closer[:, offer]
+
     def unpromised(self, offer: int) -> float:
         """What no plan exceeds: the network of all, with every order and no promise."""
         return self._upper_bound(self.network, offer, "free", 0.0)
@@ -181,15 +196,14 @@ class _Search:
         found = self.profits > -np.inf
         gaps = np.where(found, self.bounds - np.where(found, self.profits, 0), np.inf).min(axis=0)
         hopes = self.bounds - np.minimum(np.nan_to_num(gaps, posinf=0), _USUAL_GAP * self.sizes)
-        if self.network.size > _FEW or self.network.is_deep:
+        if self.network.is_deep:
             # A plan's closer bound is about as far below its fluid one as the nearest plan's.
             known = self.closer & (self.bounds > -np.inf)
             apart = np.where(known, abs(self.rates[:, None] - self.rates)[..., None], np.inf)
             lowered = np.where(known, self.fluid - np.where(known, self.profits.clip(hopes), 0), 0)
-            if self.network.size <= _FEW:
-                lowered *= lowered < _CLOSE * self.sizes
+            lowered *= lowered < _CLOSE * self.sizes
             hopes = np.minimum(hopes, self.fluid - np.take_along_axis(lowered, apart.argmin(1), 0))
-        return np.where(self.solved, -np.inf, hopes)
+        return np.where(self.solved | self.passed_over, -np.inf, hopes)
 
     def best(self) -> tuple[np.ndarray, np.ndarray]:
         """The first plan that ties with the best, and the best profit, alone or not."""
@@ -256,6 +270,9 @@ def best_plans(
             # Members that stay out have no stock limit, so it need not hold for them.
             place = (search.inside == search.inside[0]).all(axis=1), offer
             search.bounds[place] = np.fmin(search.bounds[place], search.unpromised(offer))
+    if tighten_first and len(network.groups) > _FEW:
+        for offer in np.flatnonzero(search.hopes().max(axis=0) > search.best()[1]).tolist():
+            search.narrow(offer)
     search.run(solve, max(int(budget / work), 2), tighten_first)
 
     if search.has_bounds:
