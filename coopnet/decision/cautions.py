@@ -44,6 +44,14 @@ def about_own_customers(fill_rates: dict[str, float | None], service_level: floa
     ]
 
 
+def about_own_fill_rates(answers: Answers, service_level: float) -> list[str]:
+    """As `about_own_customers`, for the rows of a network's one answer."""
+    network = answers.network
+    names = [str(member.name) for member in network.members]
+    fill_rates = network.per_row(answers.of_groups("own_fill_rate")[0])
+    return about_own_customers(dict(zip(names, fill_rates, strict=True)), service_level)
+
+
 def assumption(network: Network) -> str:
     if any(group.demand_variability != 1 for group in network.groups):
         return (

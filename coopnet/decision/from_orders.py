@@ -45,9 +45,8 @@ def solve_on_log(
     rows, log, warnings = matched(members, settings.orders)
     log.refuse_if_too_short()
     network, settings = Network.in_order(rows, log.names, max_stock), replace(settings, orders=log)
-    offer, only, whole, offered = (np.zeros(1), np.array([service_level])), None, network, None
-    if wanted.offers is not None:
-        only, whole, offered = fixed_plan(network, wanted.offers)
+    offer = np.zeros(1), np.array([service_level])
+    only, whole, offered = fixed_plan(network, wanted.offers)
     solved: dict[Network, tuple[Replay, Answers]] = {}
 
     def solve(network: Network, *_: np.ndarray) -> Answers:
@@ -68,7 +67,10 @@ def solve_on_log(
     alone = records.independent_result(lone_answers)
     gains = gain_range(answers, lone_answers) if answers.unseen_profits else None
     verdict = records.verdict(together, alone.profit, settings.tolerance)
-    its, others = (_about_network(each, service_level) for each in (pooled, answers))
+    its, others = (
+        each.notes.get(0, []) + cautions.about_own_fill_rates(each, service_level)
+        for each in (pooled, answers)
+    )
     if gains and gains[0] < 0 < gains[1]:
         others.append("The gain's range includes 0, so the decision could go either way.")
     elif gains and any(gains) and (gains[0] >= 0) != (verdict["decision"] == "cooperate"):
@@ -104,12 +106,6 @@ def solve_on_log(
         fixed=only is not None,
         histories=histories | {"Alone": lone.history()},
     )
-
-
-def _about_network(answers: Answers, service_level: float) -> list[str]:
-    members = records.network_result("replay", answers).members
-    own_fill_rates = {member.name: member.own_fill_rate for member in members}
-    return answers.notes.get(0, []) + cautions.about_own_customers(own_fill_rates, service_level)
 
 
 def replay_on_log(

@@ -113,10 +113,8 @@ class _Question:
             if self.method == "auto" and settings.time_limit is None:
                 settings = replace(settings, work_limit=_TERMS_WORK)
             terms = offer_terms(solved, self.service_level, settings, alone)
-        members = records.network_result(solved.method, answers).members
-        own_fill_rates = {member.name: member.own_fill_rate for member in members}
         warnings = answers.notes.get(0, []) + cautions.about_limits(answers)
-        warnings += cautions.about_own_customers(own_fill_rates, self.service_level)
+        warnings += cautions.about_own_fill_rates(answers, self.service_level)
         return _Details(rule, terms, warnings + noted)
 
 
@@ -124,9 +122,8 @@ def solve_on_rates(
     network: Network, service_level: float, method: str, settings: Settings, wanted: Wanted
 ) -> results.Result:
     question = _Question(service_level, method, settings, wanted)
-    offer, only, whole, offered = question.offer, None, network, None
-    if wanted.offers is not None:
-        only, whole, offered = fixed_plan(network, wanted.offers)
+    offer = question.offer
+    only, whole, offered = fixed_plan(network, wanted.offers)
     answers, at_best = question.solve(whole), lone_optima(network, settings, *offer)
     work = solve_work(network, method, settings)
     found = best_plans(answers, at_best, offer, settings, question.solve, work, only=only)

@@ -85,8 +85,12 @@ def names_of(network: Network, counts: Sequence[int]) -> list[str]:
     ]
 
 
-def fixed_plan(network: Network, offers: Iterable[str]) -> tuple[Plan, Network, list[str]]:
+def fixed_plan(
+    network: Network, offers: Iterable[str] | None
+) -> tuple[Plan | None, Network, list[str] | None]:
     """The plan in which all pool and take these members' `offers`; its network; their names."""
+    if offers is None:
+        return None, network, None
     rows = counts_named(network.members, offers)
     rows = [count * (m.external_rate > 0) for m, count in zip(network.members, rows, strict=True)]
     taken = np.bincount([part[0] for part in network.parts], rows, len(network.groups))

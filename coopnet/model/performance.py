@@ -6,6 +6,8 @@ import numpy as np
 
 from coopnet.model.network import Network
 
+_CONFIDENCE = 0.95
+
 
 @dataclass(frozen=True)
 class Performance:
@@ -18,6 +20,22 @@ class Performance:
     fill_rate_error: float = 0.0
     events: int = 0
     notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of_runs(cls, network: Network, measures: np.ndarray, events: int) -> "Performance":
+        """From the measures of each independent run, with Student's t intervals."""
+        from scipy.special import stdtrit  # slow to load
+
+        spread = stdtrit(len(measures) - 1, (1 + _CONFIDENCE) / 2) / np.sqrt(len(measures))
+        profits = network.member_profits(measures) @ network.parameters["count"]
+        return cls(
+            network,
+            measures.mean(axis=0),
+            spread * network.own_fill_rates(measures).std(axis=0, ddof=1),
+            float(spread * profits.std(ddof=1)),
+            float(spread * network.fill_rate(measures).std(ddof=1)),
+            events,
+        )
 
     @property
     def method(self) -> str:

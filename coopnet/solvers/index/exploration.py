@@ -11,8 +11,8 @@ import numpy as np
 from coopnet.model.policies import PRIORITY, TAKE_ORDER, LocalPolicy
 from coopnet.model.settings import TINY
 from coopnet.solvers.index.candidates import Candidates, lifted, with_reserve
-from coopnet.solvers.index.iteration import Evaluated
-from coopnet.solvers.index.tuning import FINE, MARGIN, NO_SURPLUS, ROUGH, IndexTuner
+from coopnet.solvers.index.iteration import MARGIN, Evaluated
+from coopnet.solvers.index.tuning import FINE, NO_SURPLUS, ROUGH, IndexTuner
 
 # The relaxation misleads with two members. Best responses cost the square of the members, and add
 # little among many; other holding costs are tried for half as many.

@@ -16,7 +16,7 @@ from coopnet.model.settings import DEFAULT_PRECISION, Settings
 from coopnet.solvers.index.advantages import Advantages, objectives
 from coopnet.solvers.index.steps import Aim, Step
 from coopnet.solvers.policies.replications import SplitRuns
-from coopnet.solvers.policies.simulation import RUNS, performance_of, seeds_of
+from coopnet.solvers.policies.simulation import RUNS, seeds_of
 from coopnet.solvers.pooled import Pooled
 
 # Steps of each run for one policy: a tenth of a second in all.
@@ -40,8 +40,8 @@ _OF_ITSELF, _OF_PRICE = 0.1, 0.02
 _OF_POOLED = 0.8
 # Where one pooled stock fills less than this, whom to refuse matters most, and is settled first.
 _NEARLY_ALL = 0.9995
-# Floors are this many half-widths above the promise.
-_MARGIN = 2.0
+# Half-widths that a simulated fill rate must clear in tuning, so that a fresh run clears one.
+MARGIN = 2.0
 # A chance this close to 0 or 1 is rounding.
 _ROUNDING_DIGITS = 12
 
@@ -88,12 +88,12 @@ class Iteration:
                 policy, seeds_of(self.settings, _FIRST_STREAM + len(self.trials)), pool.map
             )
             values = runs.warm_up(_STEPS)
-        found = performance_of(self.network, values.by_run(policy, RUNS), RUNS * _STEPS)
+        found = Performance.of_runs(self.network, values.by_run(policy, RUNS), RUNS * _STEPS)
         self.trials.append(Evaluated(policy, found))
         return _Sampled(self.trials[-1], Advantages(policy, values, self.aims))
 
     def _surpluses(self, trial: Evaluated) -> np.ndarray:
-        return trial.performance.surpluses(self.service_level, self.settings.own_service, _MARGIN)
+        return trial.performance.surpluses(self.service_level, self.settings.own_service, MARGIN)
 
     def _merit(self, sampled: _Sampled) -> float:
         found, surpluses = sampled.trial.performance, self._surpluses(sampled.trial)

@@ -12,7 +12,7 @@ from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import COARSEST, DEFAULT_PRECISION, FINEST, TINY, Settings
 from coopnet.solvers.index.candidates import blend
-from coopnet.solvers.index.iteration import Evaluated
+from coopnet.solvers.index.iteration import MARGIN, Evaluated
 from coopnet.solvers.policies.joint import evaluate_exactly
 from coopnet.solvers.policies.measure import is_small
 from coopnet.solvers.policies.simulation import SHORT_WARM_UP, simulate
@@ -39,9 +39,7 @@ _DEEP = _Scrutiny(20_000, 1e-4, 40_000_000)
 _FEWEST_DEEP = 0.3
 # Those events are for up to this many members. More need more, as the square root.
 _USUAL_SIZE = 50
-# Half-widths that a simulated fill rate must clear in tuning, so that a fresh run clears one.
-MARGIN = 2.0
-# Each failed last check widens that margin by one, so a few always suffice.
+# Each failed last check widens the margin by one, so a few always suffice.
 _CHECKS = 5
 
 # Far-apart policies blend less well than a straight line says, but are trusted at least this much.

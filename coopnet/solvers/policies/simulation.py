@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.model.lots import lot_size
-from coopnet.model.network import Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.settings import TINY, Settings
@@ -20,7 +19,6 @@ from coopnet.solvers.policies.replications import GeneratedRuns, JointRuns, Loca
 
 MAX_EVENTS = 4_000_000_000
 SHORT_WARM_UP = "The simulation's warm-up was cut short, so its figures may be biased."
-_CONFIDENCE = 0.95
 # Steps of one run: fewer give intervals that cannot be trusted, or a start that still shows.
 _FIRST_STRETCH, _SHORTEST_WARM_UP = 20_000, 1000
 # Enough for a t interval. In a large network the warm-up is most of the cost, so there are fewer.
@@ -56,22 +54,6 @@ def _longest_spell(policy: Policy) -> float:
 
 def seeds_of(settings: Settings, stream: int, runs: int = RUNS) -> np.ndarray:
     return np.random.SeedSequence([int(settings.seed), stream]).generate_state(runs, np.uint64)
-
-
-def performance_of(network: Network, measures: np.ndarray, events: int) -> Performance:
-    """From the measures of each run."""
-    from scipy.special import stdtrit  # slow to load
-
-    spread = stdtrit(len(measures) - 1, (1 + _CONFIDENCE) / 2) / np.sqrt(len(measures))
-    profits = network.member_profits(measures) @ network.parameters["count"]
-    return Performance(
-        network,
-        measures.mean(axis=0),
-        spread * network.own_fill_rates(measures).std(axis=0, ddof=1),
-        float(spread * profits.std(ddof=1)),
-        float(spread * network.fill_rate(measures).std(ddof=1)),
-        events,
-    )
 
 
 def _with_unseen(found: Performance, units: float) -> Performance:
@@ -130,7 +112,7 @@ def simulate(
         sums, length, stretch = 0.0 * advance(1), 0, max(warm_up, _FIRST_STRETCH)
         while True:
             sums, length = sums + stretch * advance(stretch), length + stretch
-            found = performance_of(network, sums / length, count * (warm_up + length))
+            found = Performance.of_runs(network, sums / length, count * (warm_up + length))
             found = _with_unseen(found, unseen / length)
             reached = max(found.profit_error / network.size_of(found.profit), found.fill_rate_error)
             if settings.own_service == "protected":

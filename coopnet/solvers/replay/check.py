@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
-from scipy.special import stdtrit
 
 from coopnet.model.answers import INFEASIBLE, Answers
 from coopnet.model.comparison import pays
@@ -54,16 +53,8 @@ class GeneratedTrial:
         run = ThresholdRun(network, thresholds, self.routing, full=False)
         tallies = run.run(timeline, np.arange(timeline.periods)[:, None])[1:]
         each = measures_of(network, tallies, timeline.demand[1:], timeline.period_length)
-        spread = stdtrit(_BATCHES - 1, 0.975) / np.sqrt(_BATCHES)
-        profits = network.member_profits(each) @ network.parameters["count"]
-        return Performance(
-            network,
-            each.mean(axis=0),
-            spread * network.own_fill_rates(each).std(axis=0, ddof=1),
-            spread * profits.std(ddof=1),
-            max(spread * network.fill_rate(each).std(ddof=1), self.least_error),
-            events=len(timeline.time),
-        )
+        found = Performance.of_runs(network, each, len(timeline.time))
+        return replace(found, fill_rate_error=max(found.fill_rate_error, self.least_error))
 
     def assess(self, thresholds: np.ndarray) -> tuple[np.ndarray, float]:
         found = self.performance(thresholds)
