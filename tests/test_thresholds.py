@@ -110,3 +110,25 @@ def test_sqa_refuses_what_it_cannot_do():
         coopnet.solve([twins, replace(twins, own_rate=4)], 0.8, method="sqa")
     with pytest.raises(coopnet.InputError, match="cannot honour"):
         coopnet.solve([twins], 0.8, method="sqa", own_service="protected")
+
+
+@pytest.mark.parametrize("size", [1, 4])
+@pytest.mark.parametrize(("rationing", "own_rationing"), [(2, 0), (2, 2), (3, 1), (0, 3), (1, 7)])
+def test_sqa_heeds_the_own_rationing_level(size, rationing, own_rationing):
+    one, stocks = member(5, 3, 4, 100, 50, 5), np.arange(7)
+
+    def masses(rate):
+        falls = one.own_rate * (stocks > own_rationing) + rate * (stocks > rationing)
+        moves = np.diag([one.production_rate] * 6, 1) + np.diag(falls[1:], -1)
+        balance = np.vstack([(moves - np.diag(moves.sum(axis=1))).T, np.ones(7)])
+        return np.linalg.lstsq(balance, np.eye(8)[-1])[0]
+
+    def excess(rate):
+        missing = masses(rate)[: rationing + 1].sum()
+        return one.external_rate * sum(missing**k for k in range(size)) - rate
+
+    mass = masses(brentq(excess, 1, 20, xtol=1e-13))
+    found = search.threshold_measures(one, size, 6, rationing, own_rationing)
+    assert found[[search.IN_STOCK, search.FILL, search.STOCK]] == pytest.approx(
+        [mass[own_rationing + 1 :].sum(), 1 - mass[: rationing + 1].sum() ** size, mass @ stocks]
+    )

@@ -71,9 +71,13 @@ class SqaEvaluation:
         require_identical(network)
         assert isinstance(settings.policy, ThresholdPolicy)
         (group,), self.network = network.groups, network
-        (base,), (rationing,), _ = (settings.policy.levels(field, 1) for field in LEVEL_FIELDS)
+        base, *rationing = (settings.policy.levels(field, 1)[0] for field in LEVEL_FIELDS)
         base = base if group.max_stock is None else min(base, group.max_stock)
-        self.found = threshold_measures(group, group.count, base, rationing)
+        self.found = threshold_measures(group, group.count, base, *rationing)
+        self.routing = settings.policy.routing if group.count > 1 else "random"
 
     def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
-        return sqa_answers(self.network, np.tile(self.found, (len(service_levels), 1)), premiums)
+        answers = sqa_answers(self.network, np.tile(self.found, (len(premiums), 1)), premiums)
+        for offer in range(len(premiums)) if self.routing != "random" else ():
+            answers.note(offer, f"SQA takes the routing to be random, and not {self.routing}.")
+        return answers

@@ -272,10 +272,29 @@ def best_rejecting(member: Member) -> np.ndarray:
     return best_thresholds(member, 0.0, np.zeros(1), np.zeros(1))[0]
 
 
-def threshold_measures(member: Member, size: int, base: int, rationing: int) -> np.ndarray:
+def threshold_measures(
+    member: Member, size: int, base: int, rationing: int, own_rationing: int = 0
+) -> np.ndarray:
     """The single queue approximation of one policy, without its profit."""
-    rationing = min(rationing, base)
-    make, own = member.production_rate, member.own_rate
-    rate = _effective_rate(make, own, member.external_rate, size, base, rationing)
-    empty, above, stock, _ = _chain(make, own, rate, base, rationing)
-    return np.array([base, rationing, 1 - empty, above, stock, _pooled_fill(above, size), rate])
+    make, own, external = member.production_rate, member.own_rate, member.external_rate
+    rationing, own_rationing = min(rationing, base), min(own_rationing, base)
+    # Nothing is sold at or below the lower level, so the chain starts there.
+    floor = min(rationing, own_rationing)
+    top, step = base - floor, abs(rationing - own_rationing)
+    if own_rationing <= rationing:
+        rate = _effective_rate(make, own, external, size, top, step)
+        empty, above, stock, _ = _chain(make, own, rate, top, step)
+        own_fill = 1 - empty
+    else:
+        from scipy.optimize import brentq
+
+        # The same chain, with the two kinds of customer in each other's places.
+        def excess(multiple: float) -> float:
+            above = 1 - _chain(make, external * multiple, own, top, step)[0]
+            return (_pooled_fill(above, size) / above if above > 0 else size) - multiple
+
+        rate = external * (brentq(excess, 0.5, size + 1, xtol=_NEGLIGIBLE) if external else 0)
+        empty, own_fill, stock, _ = _chain(make, rate, own, top, step)
+        above = 1 - empty
+    stock += floor * (make > 0)
+    return np.array([base, rationing, own_fill, above, stock, _pooled_fill(above, size), rate])
