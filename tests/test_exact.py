@@ -1,6 +1,7 @@
 """The exact method: properties, hard corners against the plain LP, and its limits."""
 
 import itertools
+import subprocess
 from dataclasses import replace
 
 import highspy
@@ -216,17 +217,28 @@ def test_too_large_is_refused_with_the_count_and_alternatives():
         coopnet.solve(many, 0.8, method="exact", max_stock=9)
 
 
-@pytest.mark.parametrize("name", ["model.lp", "model.mps"])
-def test_the_written_lp_has_the_same_optimum(cli, tmp_path, name):
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(("name", "sign"), [("model.lp", 1), ("model.mps", -1)])
+def test_the_written_lp_has_the_same_optimum_for_every_reader(cli, tmp_path, name, sign):
     (tmp_path / "m.csv").write_text(TABLE)
     cli("solve", "m.csv", "--service-level", 0.8, "--max-stock", 5, "--write-lp", name)
+    optimum = close(sign * profit(coopnet.read_members("m.csv"), 0.8, max_stock=5), 1e-6)
     highs = highspy.Highs()
     highs.silent()
     highs.readModel(name)
     highs.run()
-    assert highs.getObjectiveValue() == close(
-        profit(coopnet.read_members("m.csv"), 0.8, max_stock=5)
-    )
+    assert highs.getObjectiveValue() == optimum
+
+    cbc = pulp.PULP_CBC_CMD(msg=False)
+    subprocess.run([cbc.path, name, "solve", "solution", "cbc.txt"], check=True)
+    verdict = (tmp_path / "cbc.txt").read_text().splitlines()[0]
+    assert verdict.startswith("Optimal")
+    assert float(verdict.split()[-1]) == optimum
+
+    if name.endswith(".mps"):
+        problem = pulp.LpProblem.fromMPS(name)[1]
+        problem.solve(cbc)
+        assert problem.objective.value() == optimum
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

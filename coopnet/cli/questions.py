@@ -127,6 +127,8 @@ def solve_command(arguments: Namespace) -> None:
 
 
 def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> None:
+    from pulp import LpMinimize
+
     from coopnet.model.files import replacing
     from coopnet.model.network import Network
     from coopnet.model.settings import Settings
@@ -145,7 +147,9 @@ def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> No
         if arguments.write_lp.suffix.lower() == ".lp":
             problem.writeLP(str(draft))
         else:
-            problem.writeMPS(str(draft), with_objsense=True)
+            # MPS has no mark for "maximise" that every reader heeds.
+            problem.objective.name = "minus_profit"
+            problem.writeMPS(str(draft), mpsSense=LpMinimize)
 
 
 def share_command(arguments: Namespace) -> None:
