@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -222,3 +223,21 @@ def test_a_study_can_leave_the_recommendation_out(report):
     summary, _ = report(STUDY.replace("report: []", "report: [profit]\nrecommend: false"))
     assert len(summary["sections"]) == 1
     assert coopnet.load_results("small")["recommended_action"].isna().all()
+
+
+def test_sqa_is_exact_for_one_member_at_any_thresholds(report):
+    text = IDENTICAL + "methods: [evaluation, sqa_evaluation]\nreport: []\n"
+    report(text + "grid: {base_stock: 6, rationing_level: [0, 2], own_rationing_level: [0, 1, 3]}")
+    exact, sqa = coopnet.load_results("small")["profit"].to_numpy().reshape(2, -1)
+    assert len(set(exact)) == 6
+    assert sqa == pytest.approx(exact)
+
+
+def test_a_users_matplotlibrc_changes_no_figure(report, tmp_path):
+    text = IDENTICAL + "methods: [sqa]\nreport: [profit]\ngrid: {count: [1, 2]}"
+    report(text)
+    usual = (tmp_path / "out/profit.png").read_bytes()
+    odd = {"axes.formatter.use_mathtext": True, "savefig.bbox": "tight", "text.color": "white"}
+    with matplotlib.rc_context(odd):
+        report(text)
+    assert (tmp_path / "out/profit.png").read_bytes() == usual

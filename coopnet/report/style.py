@@ -49,7 +49,9 @@ _SETTINGS = {
 def styled() -> Iterator[None]:
     installed = {font.name for font in font_manager.fontManager.ttflist}
     fonts = ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in installed)]
-    settings: Any = {**_SETTINGS, "font.family": fonts}
+    # From Matplotlib's own defaults, whatever a user's matplotlibrc says.
+    settings: Any = {**matplotlib.rcParamsDefault, **_SETTINGS, "font.family": fonts}
+    del settings["backend"]
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
