@@ -120,3 +120,19 @@ def test_an_edited_table_changes_only_the_points_that_use_the_edit(load, tmp_pat
 def test_the_shipped_studies_load():
     paths = sorted((ROOT / "config").glob("*/*.yaml"))
     assert len(load_studies(paths)[0]) == len(paths) > 10
+
+
+@pytest.mark.parametrize(
+    ("setting", "warns"),
+    [
+        ("  max_stock: [3, 9]", True),
+        ("cases: {a: {}, b: {max_stock: 9}}", True),
+        ("  max_stock: [3, 4]", False),
+        ("  max_stock: [3, 9]\n  south.max_stock: 4", False),
+    ],
+)
+def test_an_axis_that_replaces_a_members_limit_is_named(tmp_path, setting, warns):
+    text = STUDY.replace("name: south,", "name: south, max_stock: 4,") + setting
+    (tmp_path / "s.yaml").write_text(text)
+    warnings = load_study(tmp_path / "s.yaml")[1]
+    assert ["`south.max_stock: 4`" in warning for warning in warnings] == [True] * warns

@@ -34,6 +34,7 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
         _check_size(study, tree)
         _check_settings(study, tree)
         _check_methods(study, tree)
+        _warn_of_replaced_limits(study, tree)
         check_log_keys(study, tree)
         if study.orders and not tree.faults.found:
             study = with_log(study, tree, path.parent)
@@ -142,6 +143,21 @@ def _check_settings(study: Study, tree: YamlTree) -> None:
         tree.fault(
             ("store_policy",), "policies are not kept with variability. Remove one or other."
         )
+
+
+def _warn_of_replaced_limits(study: Study, tree: YamlTree) -> None:
+    """The key `max_stock` leaves a member's lower limit alone. An axis of that name does not."""
+    cases = [case or {} for case in study.cases.values()]
+    values = [case["max_stock"] for case in cases if "max_stock" in case]
+    values += axis_values(study.grid["max_stock"]) if "max_stock" in study.grid else []
+    for row in study.rows if values else ():
+        kept = f"{row.name}.max_stock" in study.grid
+        if not kept and row.max_stock is not None and row.max_stock < max(values):
+            tree.warnings.append(
+                f"{tree.faults.path}: max_stock in the grid or a case replaces the limit of "
+                f"{row.max_stock} that {quoted(row.name)} has, with up to {max(values):g}. To keep "
+                f"it, add `{row.name}.max_stock: {row.max_stock}` to the grid."
+            )
 
 
 def _size(study: Study, varied: set[str]) -> int | None:
