@@ -13,14 +13,9 @@ import coopnet
 from coopnet.analysis import claims
 from coopnet.analysis.fits import best_fit
 from coopnet.inputs import study_schema
-from coopnet.inputs.config_file import Config
-from coopnet.inputs.study_file import load_study
 from coopnet.report.study_files import write_study_files
 from coopnet.study import layout
-from coopnet.study.collect import collect
-from coopnet.study.plan import read_chunks, write_plan
-from coopnet.study.store import MethodStore
-from coopnet.study.worker import solve_task
+from tests.in_process import solve_study
 from tests.support import NORTH, ROOT, SOUTH, STUDY, member
 
 IDENTICAL = """\
@@ -35,18 +30,7 @@ def report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def build(text):
-        (tmp_path / "study.yaml").write_text(text, encoding="utf-8")
-        study = load_study(tmp_path / "study.yaml")[0]
-        write_plan([study], Config(), tmp_path)
-        for name, batch in json.loads((tmp_path / layout.BATCHES).read_text()).items():
-            store = MethodStore(batch["method"], batch["code"])
-            chunks = read_chunks(tmp_path / f"{name}.parquet", store)
-            while chunks:
-                outcome = solve_task(chunks, 1)
-                store.add(outcome.rows)
-                chunks = outcome.unfinished
-        collect(study, [])
-        write_study_files(layout.results_path(study.name), tmp_path / "out")
+        write_study_files(solve_study(text)[0], tmp_path / "out")
         summary = json.loads((tmp_path / "out" / layout.SUMMARY).read_text())
         assert not summary["failed"], summary["flagged"]
         return summary, {path.stem: pd.read_csv(path) for path in (tmp_path / "out").glob("*.csv")}

@@ -60,7 +60,7 @@ def collect(study: str, plan: str) -> None:
 
     directory = Path(plan).parent
     failures = sorted((directory / layout.SOLVED).glob("*.parquet"))
-    collect(Request(directory).studies[study], failures)
+    collect(Request(directory).studies[study], layout.STORE, failures, layout.results_path(study))
 
 
 def aggregate(results: str, summary: str) -> None:

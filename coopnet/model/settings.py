@@ -1,7 +1,7 @@
 """How a question is to be solved."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from coopnet.model.errors import InputError, check_choice
@@ -34,6 +34,15 @@ def silent(message: str) -> None:
     """The default for `progress`."""
 
 
+@dataclass
+class Sizes:
+    """What the limits on size did to some solves. A study reuses them only where that holds."""
+
+    most_states: int = 0
+    passed_max_states: bool = False
+    lacked_memory: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     own_service: str = "free"
@@ -56,14 +65,23 @@ class Settings:
     recommend: bool = False
     orders: "OrderLog | None" = None
     progress: Progress = silent
+    sizes: Sizes = field(default_factory=Sizes, compare=False)
 
     def __post_init__(self) -> None:
         check_choice("own_service", self.own_service, OWN_SERVICES)
         check_choice("routing", self.routing, ROUTINGS)
-        for field in ("tolerance", "precision", "confidence", "seed", "max_states", "threads"):
-            check_number(field, getattr(self, field))
+        for name in ("tolerance", "precision", "confidence", "seed", "max_states", "threads"):
+            check_number(name, getattr(self, name))
         if self.time_limit is not None:
             check_number("time_limit", self.time_limit)
-        for field in ("tolerance", "precision"):
-            if not FINEST <= getattr(self, field) <= COARSEST:
-                raise InputError(f"{field} {getattr(self, field)!r} must be from 1e-12 to 0.1.")
+        for name in ("tolerance", "precision"):
+            if not FINEST <= getattr(self, name) <= COARSEST:
+                raise InputError(f"{name} {getattr(self, name)!r} must be from 1e-12 to 0.1.")
+
+    def admits(self, states: int) -> bool:
+        """Whether `max_states` allows so many. Solvers ask only here, so that `sizes` is whole."""
+        if states > self.max_states:
+            self.sizes.passed_max_states = True
+            return False
+        self.sizes.most_states = max(self.sizes.most_states, states)
+        return True

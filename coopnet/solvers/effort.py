@@ -15,7 +15,7 @@ from coopnet.model.settings import Settings
 from coopnet.solvers.state_space import count_cohorts, count_states
 
 # HiGHS needs hours beyond this, so the plain LP may use a hundredth of `max_states`.
-LP_SHARE_OF_STATES = 0.01
+_LP_STATE_WEIGHT = 100
 # Where stock limits are left open, they usually settle near this.
 USUAL_LIMIT = 20
 # Counts of states can pass the range of a float.
@@ -35,7 +35,12 @@ class Effort:
     states: int
     seconds: float
     gigabytes: float
-    max_states: int
+    settings: Settings
+    state_weight: int = 1
+
+    @property
+    def max_states(self) -> int:
+        return self.settings.max_states // self.state_weight
 
     def __str__(self) -> str:
         if self.states >= 10**12:
@@ -45,12 +50,15 @@ class Effort:
 
     def obstacle(self) -> str | None:
         """Why a solve of this size may not start, if there is a reason."""
-        if self.states > self.max_states:
+        if not self.settings.admits(self.states * self.state_weight):
             return f"past the limit of {self.max_states:,}"
         if self.gigabytes <= _LITTLE_GIGABYTES:
             return None
         free = psutil.virtual_memory().available / 1e9
-        return f"more than the {free:.1f} GB that are free" if self.gigabytes > free else None
+        if self.gigabytes <= free:
+            return None
+        self.settings.sizes.lacked_memory = True
+        return f"more than the {free:.1f} GB that are free"
 
     def refuse_if_too_large(self) -> None:
         if reason := self.obstacle():
@@ -68,7 +76,7 @@ def exact_effort(network: Network, settings: Settings, limits: tuple[int, ...]) 
     if settings.own_service == "protected":
         seconds *= 1 + len(network.groups)
     gigabytes = size * (_BYTES_PER_STATE + _BYTES_PER_COHORT * cohorts) / 1e9
-    return Effort(states, seconds, gigabytes, settings.max_states)
+    return Effort(states, seconds, gigabytes, settings)
 
 
 def lp_effort(network: Network, settings: Settings, limits: tuple[int, ...]) -> Effort:
@@ -80,4 +88,4 @@ def lp_effort(network: Network, settings: Settings, limits: tuple[int, ...]) -> 
     members = network.size * ((network.size + 2) / 3 if network.has_transfer_cost else 1)
     seconds = _LP_SETUP_SECONDS + _LP_SECONDS * size**2 * members
     gigabytes = size * members * _LP_BYTES / 1e9
-    return Effort(states, seconds, gigabytes, int(settings.max_states * LP_SHARE_OF_STATES))
+    return Effort(states, seconds, gigabytes, settings, _LP_STATE_WEIGHT)

@@ -51,7 +51,7 @@ class Batch:
     def _receive(self, report: Any) -> None:
         if self._save_error:
             raise self._save_error
-        failed = pc.equal(report.rows["status"], FAILED)
+        failed = pc.or_(pc.equal(report.rows["status"], FAILED), report.rows["lacked_memory"])
         self.failures.append(report.rows.filter(failed))
         with self._lock:
             self._unsaved.append(report.rows.filter(pc.invert(failed)))

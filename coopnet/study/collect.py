@@ -1,5 +1,6 @@
 """Gathering a study's points from the store into its results file."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,14 @@ from coopnet.study.columns import (
 )
 from coopnet.study.expand import Points, expand
 from coopnet.study.grid import Grid
-from coopnet.study.layout import results_path
-from coopnet.study.results_file import FAILED_KEY, FINGERPRINT_KEY, STUDY_KEY, fingerprint
-from coopnet.study.store import MethodStore, row_numbers
+from coopnet.study.results_file import (
+    FAILED_KEY,
+    FINGERPRINT_KEY,
+    STARVED_KEY,
+    STUDY_KEY,
+    fingerprint,
+)
+from coopnet.study.store import MethodStore
 
 _ROW_GROUP = 200_000
 _LOST = "Its stored result was damaged, or the code changed during the run. Run again."
@@ -53,23 +59,16 @@ def _schema(study: Study) -> pa.Schema:
     return pa.schema([*fields, *ANSWER_FIELDS[4:]], metadata=metadata)
 
 
-def _answers(
-    keys: pa.Table, store: MethodStore, max_states: int, failures: pa.Table
-) -> tuple[pa.Table, np.ndarray]:
-    """Stored and failed points, and for each key the row that answers it."""
-    lost = pa.Table.from_pylist([{"status": FAILED, "message": _LOST}], POINT_SCHEMA)
-    parts, count = [lost, failures], 1 + len(failures)
+def _answers(keys: pa.Table, store: MethodStore, max_states: int) -> tuple[pa.Table, np.ndarray]:
+    """The points that were found, and for each key the row that answers it."""
+    lost = {"status": FAILED, "message": _LOST, "lacked_memory": False}
+    parts, count = [pa.Table.from_pylist([lost], POINT_SCHEMA)], 1
     source = np.zeros(len(keys), dtype=np.int64)
-    if len(failures):
-        failed = row_numbers(failures.select(KEY), "place").join(
-            row_numbers(keys), list(KEY), join_type="inner"
-        )
-        source[failed["row"].to_numpy()] = 1 + failed["place"].to_numpy()
     for rows, part in store.fetch(keys, max_states):
         source[rows] = count + np.arange(len(rows))
         parts.append(part)
         count += len(rows)
-    return pa.concat_tables(parts).drop_columns([*KEY, "limited_by"]).combine_chunks(), source
+    return pa.concat_tables(parts).drop_columns(list(KEY)).combine_chunks(), source
 
 
 def _by_row(lists: pa.Array, groups: np.ndarray) -> pa.Array:
@@ -114,32 +113,30 @@ def _columns(answers: pa.Table, points: Points, rows: slice) -> dict[str, pa.Arr
     }
 
 
-def collect(study: Study, failure_files: list[Path]) -> None:
+def collect(study: Study, store: Path, unsettled: Sequence[Path], output: Path) -> None:
     grid, schema = Grid(study), _schema(study)
-    failures = pa.concat_tables([POINT_SCHEMA.empty_table(), *map(pq.read_table, failure_files)])
     axes = {
         axis: (pa.array(values, _axis_type(axis)), grid.positions([axis]))
         for axis, values in grid.values.items()
     }
-    failed = 0
+    failed = starved = 0
     with (
-        replacing(results_path(study.name)) as draft,
+        replacing(output) as draft,
         pq.ParquetWriter(draft, schema, compression="zstd", write_page_checksum=True) as writer,
     ):
         for method in study.methods:
-            points, store = (
-                expand(grid, method),
-                MethodStore(method, method_hash(method, study.policy)),
-            )
-            answers, source = _answers(points.keys(), store, study.max_states, failures)
+            points, code = expand(grid, method), method_hash(method, study.policy)
+            found = MethodStore(method, code, store, unsettled=tuple(unsettled))
+            answers, source = _answers(points.keys(), found, study.max_states)
             for first in range(0, len(source), _ROW_GROUP):
                 rows = slice(first, first + _ROW_GROUP)
                 columns = _columns(answers.take(source[rows]), points, rows)
                 columns |= {axis: values.take(at[rows]) for axis, (values, at) in axes.items()}
                 columns["method"] = pa.repeat(method, len(source[rows]))
                 failed += pc.sum(pc.equal(columns["status"], FAILED)).as_py()
+                starved += pc.sum(columns["lacked_memory"]).as_py()
                 writer.write_table(
                     pa.table([columns[name] for name in schema.names], schema=schema)
                 )
             del answers, points
-        writer.add_key_value_metadata({FAILED_KEY: str(failed)})
+        writer.add_key_value_metadata({FAILED_KEY: str(failed), STARVED_KEY: str(starved)})

@@ -42,11 +42,13 @@ ANSWER_FIELDS = [
     *(pa.field(f"member_{name}", pa.list_(pa.float64())) for name in BY_GROUP),
     pa.field("policy", pa.list_(POLICY_STATE)),
 ]
+# A point is reused at any max_states from `most_states` up; but if that setting cut the work short,
+# only at `limited_by`. One that `lacked_memory` is not stored.
+SIZE_COLUMNS = {"most_states": pa.int64(), "limited_by": pa.int64(), "lacked_memory": pa.bool_()}
 POINT_SCHEMA = pa.schema(
     [
         *zip(KEY, (pa.int64(), pa.int64(), pa.float64(), pa.float64()), strict=True),
-        # Set where max_states cut the work short; the point is then reused only at that setting.
-        ("limited_by", pa.int64()),
+        *(pa.field(name, kind) for name, kind in SIZE_COLUMNS.items()),
         *ANSWER_FIELDS,
     ],
     metadata={VERSION_KEY: str(FORMAT_VERSION)},

@@ -57,7 +57,7 @@ def find_unsolved(
         for method in study.methods:
             points, code = expand(grid, method), method_hash(method, study.policy)
             keys = points.keys()
-            missing = MethodStore(method, code, repair).locate(keys, study.max_states)[1] < 0
+            missing = MethodStore(method, code, repair=repair).locate(keys, study.max_states)[1] < 0
             if not missing.any():
                 continue
             counts[method] = int(missing.sum())

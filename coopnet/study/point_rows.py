@@ -9,17 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from coopnet.decision.break_even import lone_break_even, network_break_even, reject_profit
-from coopnet.model.answers import (
-    ACTIONS,
-    APPROXIMATE,
-    BY_GROUP,
-    NO_POLICY_FOUND,
-    TOTALS,
-    Answers,
-    Solver,
-)
+from coopnet.model.answers import ACTIONS, BY_GROUP, TOTALS, Answers, Solver
 from coopnet.model.lots import in_lots
-from coopnet.model.settings import FILL_SLACK
+from coopnet.model.settings import FILL_SLACK, Sizes
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.methods import METHODS
 from coopnet.study.columns import ACTION, KEY, POINT_SCHEMA
@@ -83,23 +75,25 @@ class Rows:
     """Gathers many small answers, and makes Arrow's arrays once."""
 
     def __init__(self) -> None:
-        self._done: list[tuple[Chunk, Answers, int]] = []
+        self._done: list[tuple[Chunk, Answers, Sizes, int]] = []
         self._policies: dict[int, list[dict[str, float]]] = {}
         self._count = 0
 
-    def add(self, chunk: Chunk, answers: Answers, keep_policies: bool = False) -> None:
+    def add(
+        self, chunk: Chunk, answers: Answers, sizes: Sizes, keep_policies: bool = False
+    ) -> None:
         if keep_policies:
             states = import_module("coopnet.study.policy_rows").policy_states
             found = {self._count + at: states(build()) for at, build in answers.policies.items()}
             self._policies |= found
         answers.policies.clear()
-        self._done.append((chunk, answers, time.time_ns() // 1000))
+        self._done.append((chunk, answers, sizes, time.time_ns() // 1000))
         self._count += len(chunk.service_levels)
 
     def table(self) -> pa.Table:
         if not self._done:
             return POINT_SCHEMA.empty_table()
-        chunks, answers, times = zip(*self._done, strict=True)
+        chunks, answers, sizes, times = zip(*self._done, strict=True)
         lengths = np.array([len(chunk.service_levels) for chunk in chunks])
         families = np.array([chunk.family for chunk in chunks]).repeat(lengths, axis=0)
         offers = [
@@ -107,12 +101,14 @@ class Rows:
             for name in ("premiums", "service_levels")
         ]
         columns: dict[str, Any] = dict(zip(KEY, (*families.T, *offers), strict=True))
-        columns["status"] = status = np.concatenate([each.status for each in answers])
+        columns["status"] = np.concatenate([each.status for each in answers])
         columns["computed_at"] = np.repeat(times, lengths)
-        climbed = np.repeat(["shortfall" in each.totals for each in answers], lengths)
-        cut_short = climbed & ((status == APPROXIMATE) | (status == NO_POLICY_FOUND))
-        limits = np.repeat([chunk.max_states for chunk in chunks], lengths)
-        columns["limited_by"] = pa.array(limits, mask=~cut_short)
+        columns["most_states"] = np.repeat([each.most_states for each in sizes], lengths)
+        columns["lacked_memory"] = np.repeat([each.lacked_memory for each in sizes], lengths)
+        columns["limited_by"] = pa.array(
+            np.repeat([chunk.max_states for chunk in chunks], lengths),
+            mask=np.repeat([not each.passed_max_states for each in sizes], lengths),
+        )
         for name in TOTALS:
             if any(name in each.totals for each in answers):
                 columns[name] = np.concatenate([each.total(name) for each in answers])

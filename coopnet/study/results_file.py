@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 STUDY_KEY = b"coopnet.study"
 FINGERPRINT_KEY = b"coopnet.fingerprint"
 FAILED_KEY = b"coopnet.failed_rows"
+STARVED_KEY = b"coopnet.rows_that_lacked_memory"
 
 
 def fingerprint(study: Study) -> str:
@@ -40,9 +41,10 @@ def read_metadata(path: Path) -> dict[bytes, bytes] | None:
         return None
 
 
-def is_current(study: Study) -> bool:
-    metadata = read_metadata(results_path(study.name)) or {}
-    whole = metadata.get(FAILED_KEY) == b"0"
+def is_current(study: Study, path: Path) -> bool:
+    """Whether the file holds all that a fresh run of the study would give."""
+    metadata = read_metadata(path) or {}
+    whole = metadata.get(FAILED_KEY) == metadata.get(STARVED_KEY) == b"0"
     return whole and metadata.get(FINGERPRINT_KEY) == fingerprint(study).encode()
 
 

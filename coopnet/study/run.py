@@ -51,7 +51,11 @@ class Run:
         self.directory = layout.WORK / f"run-{uuid.uuid4().hex[:12]}"
         self._lock = None if dry else DirectoryLock()
         try:
-            self.stale = [study for study in self.studies if not is_current(study)]
+            self.stale = [
+                study
+                for study in self.studies
+                if not is_current(study, layout.results_path(study.name))
+            ]
             if not dry:
                 self._prepare()
         except BaseException:
@@ -84,7 +88,7 @@ class Run:
         return sum(pq.read_metadata(path).num_rows for path in files)
 
     def is_complete(self) -> bool:
-        return all(map(is_current, self.stale))
+        return all(is_current(study, layout.results_path(study.name)) for study in self.stale)
 
     def forecast(self) -> str:
         from coopnet.study.plan import find_unsolved

@@ -3,6 +3,7 @@
 import sys
 import uuid
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -27,15 +28,25 @@ def row_numbers(table: pa.Table, name: str = "row") -> pa.Table:
     return table.append_column(name, pa.array(np.arange(len(table))))
 
 
+@dataclass(frozen=True)
 class MethodStore:
     """The points that one version of one method has solved."""
 
-    def __init__(self, method: str, code: str, repair: bool = True) -> None:
-        self.directory = STORE / f"{method}-{code}"
-        self.repair = repair
+    method: str
+    code: str
+    root: Path = STORE
+    repair: bool = True
+    # Points from before this time, in microseconds, count as missing: they are to be solved again.
+    since: int = 0
+    # Files of this run's points that failed or lacked memory, which the store does not keep.
+    unsettled: tuple[Path, ...] = ()
+
+    @property
+    def directory(self) -> Path:
+        return self.root / f"{self.method}-{self.code}"
 
     def files(self) -> list[Path]:
-        return sorted(self.directory.glob("*.parquet"))
+        return [*sorted(self.directory.glob("*.parquet")), *self.unsettled]
 
     def add(self, rows: pa.Table) -> None:
         if len(rows):
@@ -56,21 +67,26 @@ class MethodStore:
             return POINT_SCHEMA.empty_table().select(columns or POINT_SCHEMA.names)
 
     def locate(self, keys: pa.Table, max_states: int) -> tuple[list[Path], np.ndarray, np.ndarray]:
-        """The files, and for each key the file (-1 if none) and row of its oldest stored point."""
+        """The files, and for each key the file (-1 if none) and row of its newest point."""
         files, parts = self.files(), []
+        limited_by = pc.field("limited_by")
+        holds = (limited_by == max_states) | (
+            limited_by.is_null() & (pc.field("most_states") <= max_states)
+        )
+        holds &= pc.field("computed_at").cast(pa.int64()) >= self.since
         for number, path in enumerate(files):
-            part = row_numbers(self.read(path, [*KEY, "limited_by", "computed_at"]), "place")
-            part = part.filter(pc.fill_null(pc.equal(part["limited_by"], max_states), True))
+            part = self.read(path, [*KEY, "most_states", "limited_by", "computed_at"])
+            part = row_numbers(part, "place")
             parts.append(part.append_column("file", pa.array(np.full(len(part), number))))
         found = np.full((2, len(keys)), -1)
         if parts:
-            stored = pa.concat_tables(parts).drop_columns("limited_by")
-            matches = stored.join(
+            stored = pa.concat_tables(parts).filter(holds)
+            matches = stored.drop_columns(["most_states", "limited_by"]).join(
                 row_numbers(keys), list(KEY), join_type="inner", use_threads=False
             )
-            matches = matches.sort_by([("computed_at", "ascending"), ("file", "ascending")])
-            rows, oldest = np.unique(matches["row"].to_numpy(), return_index=True)
-            found[:, rows] = [matches[name].to_numpy()[oldest] for name in ("file", "place")]
+            matches = matches.sort_by([("computed_at", "descending"), ("file", "descending")])
+            rows, newest = np.unique(matches["row"].to_numpy(), return_index=True)
+            found[:, rows] = [matches[name].to_numpy()[newest] for name in ("file", "place")]
         return files, found[0], found[1]
 
     def fetch(self, keys: pa.Table, max_states: int) -> Iterator[tuple[np.ndarray, pa.Table]]:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from coopnet.model.answers import Answers
 from coopnet.model.errors import CoopnetError
 from coopnet.model.network import Network
-from coopnet.model.settings import Progress
+from coopnet.model.settings import Progress, Sizes
 from coopnet.solvers.methods import METHODS
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import FAILED
@@ -33,7 +33,7 @@ def _add_failure(rows: Rows, chunk: Chunk, cause: str) -> None:
     answers = Answers.blank(network, len(chunk.service_levels), FAILED)
     for offer in range(len(chunk.service_levels)):
         answers.note(offer, cause)
-    rows.add(chunk, answers)
+    rows.add(chunk, answers, Sizes(passed_max_states=True))  # a cause may name that setting
 
 
 def failure(chunk: Chunk, cause: str) -> TaskReport:
@@ -75,4 +75,4 @@ def _solve(rows: Rows, chunk: Chunk, threads: int, progress: Progress, checked: 
             )
         checked.add(family.code)
     keep_policies = family.settings.store_policy and "store_policy" in METHODS[method].inputs
-    rows.add(chunk, answer(family, chunk), keep_policies)
+    rows.add(chunk, answer(family, chunk), family.settings.sizes, keep_policies)

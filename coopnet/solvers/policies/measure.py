@@ -40,7 +40,7 @@ def _measure(policy: Policy, settings: Settings, method: str, max_events: int) -
         method = "exact" if isinstance(policy, JointPolicy) or is_small(policy) else "simulation"
     if method == "simulation":
         return simulate(policy, settings, max_events=max_events)
-    if not is_small(policy, settings.max_states):
+    if not settings.admits(count_states(policy.network, policy.limits)):
         raise TooLargeError(
             f"This policy's chain has more than {settings.max_states:,} states, the limit for an "
             "exact evaluation. Use simulation, or raise max_states."
