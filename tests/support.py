@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from hypothesis import strategies as st
@@ -80,6 +81,43 @@ def run_study(directory, text=None, *options, **more):
     if text is not None:
         (directory / "study.yaml").write_text(text, encoding="utf-8")
     return command("run", "study.yaml", *options, cwd=directory, **more)
+
+
+def snakemake(directory, *words, status=0, snakefile=ROOT / "Snakefile"):
+    """Plain Snakemake; returns the finished process."""
+    words = [sys.executable, "-m", "snakemake", "--snakefile", snakefile, *words]
+    done = subprocess.run(words, cwd=directory, capture_output=True, text=True, timeout=600)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+# Whatever will solve points imports this at its start.
+_SABOTAGE = """
+import os, sys, time
+if any(word.startswith(("coopnet.cli.job", "--multiprocessing-fork")) for word in sys.orig_argv):
+    from coopnet.study import worker
+    honest = worker.answer
+    def answer(family, chunk):
+        rate = max(group.own_rate for group in family.network.groups)
+        if family.method == "exact" and {rate} in (None, rate):
+            {deed}
+        return honest(family, chunk)
+    worker.answer = answer
+"""
+
+
+def sabotaged(directory, deed, rate=None):
+    """An environment in which `exact` first does the deed, for families with this highest rate."""
+    (folder := directory / "sabotage").mkdir(exist_ok=True)
+    (folder / "sitecustomize.py").write_text(_SABOTAGE.format(deed=deed, rate=rate))
+    return {"PYTHONPATH": str(folder)}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.2)
 
 
 def stored_rows(directory):

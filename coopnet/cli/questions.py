@@ -2,12 +2,15 @@
 
 import json
 from argparse import Namespace
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import coopnet
 from coopnet.cli import text
+from coopnet.cli.progress import Status, showing
 from coopnet.inputs.member_table import load_members
 from coopnet.model.errors import InputError
 from coopnet.model.member import Member
@@ -15,12 +18,15 @@ from coopnet.model.offers import rows_taking
 from coopnet.model.results import Record, Result, attached
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 from coopnet.report.fitted_table import write_fitted_table
-from coopnet.study.progress import occasional
 
 
-def _options(arguments: Namespace, *names: str) -> dict[str, Any]:
+@contextmanager
+def _options(arguments: Namespace, *names: str) -> Iterator[dict[str, Any]]:
+    """The named options, for work whose progress is shown."""
     chosen = {name: getattr(arguments, name) for name in (*names, "service_level", "threads")}
-    return {**chosen, "progress": occasional(3.0)}
+    latest = deque(["Solving"], maxlen=1)
+    with showing(lambda: Status(latest[0])):
+        yield {**chosen, "progress": latest.append}
 
 
 def _check_outputs(arguments: Namespace, endings: Mapping[str, tuple[str, ...]]) -> None:
@@ -92,18 +98,14 @@ def solve_command(arguments: Namespace) -> None:
         raise InputError(
             "--write-lp writes the paper's model, which has no log and no variability."
         )
-    options = _options(
+    terms = True if arguments.brief and arguments.terms is None and not log else arguments.terms
+    simple_rule = bool(arguments.simple_rule or wants_policy or arguments.brief)
+    with _options(
         arguments,
         *("method", "own_service", "max_stock", "tolerance", "time_limit", "max_states"),
         *("lp_solver", "seed", "precision", "confidence", "seasonal", "offers"),
-    )
-    result = coopnet.solve(
-        members,
-        orders=log,
-        terms=True if arguments.brief and arguments.terms is None and not log else arguments.terms,
-        simple_rule=bool(arguments.simple_rule or wants_policy or arguments.brief),
-        **options,
-    )
+    ) as options:
+        result = coopnet.solve(members, orders=log, terms=terms, simple_rule=simple_rule, **options)
     result.warnings[:0] = noted
     advice, tables = result.recommendation, []
     for path, answer in ((arguments.policy, result), (arguments.recommended_policy, advice)):
@@ -155,7 +157,8 @@ def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> No
 def share_command(arguments: Namespace) -> None:
     members, noted = load_members(arguments.members, arguments.encoding)
     _check_outputs(arguments, {"brief": (".html", ".htm")})
-    shares = coopnet.share(members, **_options(arguments, "own_service", "max_stock", "baseline"))
+    with _options(arguments, "own_service", "max_stock", "baseline") as options:
+        shares = coopnet.share(members, **options)
     shares.warnings[:0] = noted
     _show(arguments, shares, text.of_shares(shares))
     if arguments.brief:
@@ -176,7 +179,7 @@ def evaluate_command(arguments: Namespace) -> None:
         if arguments.policy
         else ThresholdPolicy(**rule)
     )
-    options = _options(arguments, "method", "precision", "seed", "max_states", "offers")
-    evaluation = coopnet.evaluate(members, policy, orders=log, **options)
+    with _options(arguments, "method", "precision", "seed", "max_states", "offers") as options:
+        evaluation = coopnet.evaluate(members, policy, orders=log, **options)
     evaluation.warnings[:0] = noted
     _show(arguments, evaluation, text.of_evaluation(evaluation))

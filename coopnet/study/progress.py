@@ -1,4 +1,4 @@
-"""Progress lines that appear only when work takes long."""
+"""Lines in a job's log, which appear only when work takes long."""
 
 import sys
 import time
