@@ -58,13 +58,13 @@ def run_command(arguments: Namespace) -> None:
 
 
 def prune_command(arguments: Namespace) -> None:
-    from coopnet.inputs.config_file import load_config, load_studies, study_paths
+    from coopnet.inputs.config_file import DEFAULT_CONFIG, load_config, load_studies, study_paths
     from coopnet.study.lock import DirectoryLock
     from coopnet.study.prune import prune
 
     paths = [path.absolute() for path in arguments.studies]
     with chdir(arguments.directory):
-        config = load_config({})
+        config = load_config([DEFAULT_CONFIG], {})
         paths += [] if paths or not config.studies else study_paths(config)
         studies = load_studies(paths)[0].values()
         with closing(DirectoryLock()):

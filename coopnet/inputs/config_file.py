@@ -1,6 +1,8 @@
 """The workflow's configuration: which studies run, and on what."""
 
+import os
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,11 +11,16 @@ from pydantic import BeforeValidator, Field
 from coopnet.inputs.schema import KnownKeys, Number, OneOf, Whole, validated
 from coopnet.inputs.study_file import load_study
 from coopnet.inputs.study_schema import Study, as_list
-from coopnet.inputs.yaml_tree import YamlTree
+from coopnet.inputs.yaml_tree import Place, YamlTree
 from coopnet.model.errors import InputError
 
 DEFAULT_CONFIG = Path("config/config.yaml")
 CLUSTERS = ("slurm", "pbs", "sge", "lsf", "htcondor", "oar", "moab")
+# A later layer that names one of these drops the other.
+_WAYS_TO_A_CLUSTER = {"scheduler", "jobqueue"}
+# Each of these unsets a key. Snakemake's --config leaves them as text.
+_NOTHING = (None, "", "null", "~")
+_SPOILT_AS_NUMBERS = ("walltime", "account", "project", "queue")
 
 
 class Jobqueue(KnownKeys):
@@ -25,7 +32,11 @@ class Jobqueue(KnownKeys):
 class DaskConfig(KnownKeys):
     scheduler: str | None = None
     jobqueue: Jobqueue | None = None
-    wait_seconds: Number = 600
+    wait_seconds: Annotated[Number, Field(gt=0)] = 600
+
+    @property
+    def is_remote(self) -> bool:
+        return bool(self.scheduler or self.jobqueue)
 
 
 class Config(KnownKeys):
@@ -35,16 +46,48 @@ class Config(KnownKeys):
     dask: DaskConfig = DaskConfig()
 
 
-def load_config(overrides: dict[str, Any]) -> Config:
-    """config/config.yaml if there is one, under what Snakemake's options have set."""
-    tree = YamlTree(DEFAULT_CONFIG, optional=True)
-    if overrides:
-        tree.faults.path = Path(f"{DEFAULT_CONFIG} (with --config and --configfile)")
-    tree.root |= overrides
-    config = validated(Config, tree)
-    if config and config.dask.scheduler and config.dask.jobqueue:
-        tree.fault(("dask",), "both scheduler and jobqueue are set. Keep one.")
-    tree.faults.raise_any()
+def _merge(base: dict[str, Any], over: Mapping[str, Any], place: Place = ()) -> None:
+    if place == ("dask",) and any(over.get(key) not in _NOTHING for key in _WAYS_TO_A_CLUSTER):
+        for key in _WAYS_TO_A_CLUSTER - over.keys():
+            base.pop(key, None)
+    for key, value in over.items():
+        if isinstance(value, Mapping):
+            if not isinstance(base.get(key), dict):
+                base[key] = {}
+            _merge(base[key], value, (*place, key))
+        elif value in _NOTHING:
+            base.pop(key, None)
+        else:
+            base[key] = value
+
+
+def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> Config:
+    """Each file in turn, and then the overrides, changes only the keys that it names.
+
+    Files are read here because Snakemake would take 12:00:00 for 43200, and 0042 for 34.
+    """
+    trees = [YamlTree(path, optional=True) for path in files if path.exists()]
+    sources = [
+        *(str(tree.faults.path) for tree in trees),
+        *["Snakemake's config"] * bool(overrides),
+    ]
+    merged = trees[0] if len(sources) == len(trees) == 1 else YamlTree(Path(os.devnull), True)
+    merged.faults.path = Path(" with ".join(sources))
+    root: dict[str, Any] = {}
+    for tree in trees:
+        tree.faults.raise_any()
+        _merge(root, tree.root)
+    _merge(root, overrides)
+    merged.root = root
+    config = validated(Config, merged)
+    if config and config.dask.jobqueue:
+        if config.dask.scheduler:
+            merged.fault(("dask",), "both scheduler and jobqueue are set. Keep one.")
+        for key in _SPOILT_AS_NUMBERS:
+            if not isinstance(value := config.dask.jobqueue.options.get(key, ""), str):
+                fault = f"Snakemake read it as the number {value}. Put it in quotes."
+                merged.fault(("dask", "jobqueue", "options", key), fault)
+    merged.faults.raise_any()
     assert config
     return config
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
-from coopnet.inputs.config_file import Config, load_config, load_studies, study_paths
+from coopnet.inputs.config_file import DEFAULT_CONFIG, Config, load_config, load_studies, study_paths
 from coopnet.inputs.study_schema import Study
 from coopnet.model.files import DRAFT_SUFFIX, write_text
 from coopnet.model.member import Member, oddities
@@ -41,7 +41,7 @@ class Run:
     def __init__(self, overrides: dict[str, Any], dry: bool) -> None:
         if named := os.environ.get(layout.STUDIES_VARIABLE):
             overrides = {**overrides, "studies": json.loads(named)}
-        self.config, self.dry = load_config(overrides), dry
+        self.config, self.dry = load_config([DEFAULT_CONFIG], overrides), dry
         studies, self.warnings = load_studies(study_paths(self.config))
         self.studies = list(studies.values())
         for path, study in studies.items():
