@@ -98,7 +98,7 @@ class Batch:
             else:
                 from coopnet.study.worker import failure
 
-                self._receive(failure(task[0], _DIED))
+                self._receive(failure(task, _DIED))
 
 
 def solve_batch(

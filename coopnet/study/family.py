@@ -12,6 +12,8 @@ from coopnet.model.orders import OrderLog
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import ThresholdPolicy
 
+_PROBES = 7
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -34,6 +36,21 @@ class Chunk:
     def halves(self) -> list["Chunk"]:
         middle = len(self.service_levels) // 2
         return [self.part(slice(middle)), self.part(slice(middle, None))]
+
+
+def offers_in(chunks: list[Chunk]) -> int:
+    return sum(len(chunk.service_levels) for chunk in chunks)
+
+
+def probes(chunks: list[Chunk]) -> list[Chunk]:
+    """A few single offers, from the first to the last. If all of them fail, so will the rest."""
+    ends = np.cumsum([len(chunk.service_levels) for chunk in chunks])
+    picked = np.unique(np.linspace(0, ends[-1] - 1, _PROBES).round().astype(int))
+    found = []
+    for offer, at in zip(picked, np.searchsorted(ends, picked, side="right"), strict=True):
+        first = offer - ends[at] + len(chunks[at].service_levels)
+        found.append(chunks[at].part(slice(first, first + 1)))
+    return found
 
 
 @dataclass(frozen=True)
