@@ -1,19 +1,16 @@
 """The workflow's steps, without Snakemake or workers, in the working directory."""
 
-import json
 import tempfile
 from pathlib import Path
-
-import pyarrow as pa
 
 from coopnet.inputs.config_file import Config
 from coopnet.inputs.study_file import load_study
 from coopnet.study import layout
-from coopnet.study.batch import Batch
+from coopnet.study.batch import open_batch
 from coopnet.study.collect import collect
-from coopnet.study.plan import read_chunks, write_plan
+from coopnet.study.plan import write_plan
+from coopnet.study.plan_files import Request, read_batches
 from coopnet.study.results_file import is_current
-from coopnet.study.store import MethodStore, write_table
 from coopnet.study.worker import solve_task
 
 
@@ -33,13 +30,10 @@ def solve_study(text):
     if is_current(study, results := layout.results_path(study.name)):
         return results, 0
     with tempfile.TemporaryDirectory() as scratch:
-        write_plan([study], Config(), plan := Path(scratch))
-        batches, unsettled = json.loads((plan / layout.BATCHES).read_text()), []
-        for name, facts in batches.items():
-            store = MethodStore(facts["method"], facts["code"])
-            batch = Batch(name, store, read_chunks(plan / f"{name}.parquet", store))
-            batch.solve(ThisProcess())
-            unsettled.append(plan / f"{name}.unsettled")
-            write_table(pa.concat_tables(batch.failures), unsettled[-1])
-        collect(study, layout.STORE, unsettled, results)
-    return results, sum(facts["points"] for facts in batches.values())
+        write_plan(Request(Config(), [study], ""), layout.STORE, (), plan := Path(scratch, "plan"))
+        batches = read_batches(plan)
+        outputs = [Path(scratch, f"{name}.parquet") for name in batches]
+        for output in outputs:
+            open_batch(plan, layout.STORE, output).solve(ThisProcess())
+        collect(study, layout.STORE, outputs, results)
+    return results, sum(batch.points for batch in batches.values())

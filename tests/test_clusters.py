@@ -5,20 +5,30 @@ import os
 import sys
 from types import SimpleNamespace
 
+import dask
 import pandas as pd
 import pytest
 from distributed import LocalCluster
 
-from coopnet.cli.workflow import estimate
-from coopnet.inputs.config_file import Config
+from coopnet.cli.workflow import Pipeline
+from coopnet.inputs.config_file import Config, DaskConfig, Jobqueue, load_config
 from coopnet.inputs.study_file import load_study
+from coopnet.model.errors import CoopnetError, InputError
 from coopnet.study import layout
+from coopnet.study.cluster import open_cluster
+from coopnet.study.job_queue import cluster_options
 from coopnet.study.plan import write_plan
+from coopnet.study.plan_files import Request
 from tests import private_slurm
-from tests.support import STUDY, counts, run_study, stored_rows
+from tests.support import STUDY, counts, run_study, sabotaged, stored_rows, wait_for
 
 GRID = STUDY + "  south.own_rate: [3.5, 4]\n"
 WITH_SLURM = [sys.executable, private_slurm.__file__]
+SLURM_PROFILE = [
+    *("--profile", "slurm", "--slurm-no-account", "--slurm-status-command", "squeue"),
+    *("--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"),
+]
+WORKER = "cores: 1, memory: 1GB"
 
 
 @pytest.fixture(scope="module")
@@ -40,20 +50,31 @@ def configure(directory, text):
 
 def test_slurm(tmp_path, request):
     require_slurm("snakemake_executor_plugin_slurm")
-    options = "--profile slurm --slurm-no-account --slurm-status-command squeue"
-    options += " --slurm-init-seconds-before-status-checks 1 --seconds-between-status-checks 1"
-    printed = run_study(tmp_path, GRID, *options.split(), before=WITH_SLURM)
-    assert printed.count("submitted with SLURM jobid") == 2
+    printed = run_study(tmp_path, GRID, *SLURM_PROFILE, before=WITH_SLURM)
+    log = next(tmp_path.glob(".snakemake/log/*")).read_text()
+    assert log.count("submitted with SLURM jobid") == 2
     assert counts(printed) == (16, 0, 0)
     pd.testing.assert_frame_equal(stored_rows(tmp_path), request.getfixturevalue("local"))
 
 
-def test_jobqueue(tmp_path, request):
+def test_a_cancelled_worker_is_replaced(tmp_path, request):
     require_slurm("dask_jobqueue")
-    configure(tmp_path, "dask: {jobqueue: {cluster: slurm, options: {cores: 1, memory: 1GB}}}")
-    run_study(tmp_path, GRID, before=WITH_SLURM)
-    assert any(tmp_path.glob("slurm-*.out"))
-    pd.testing.assert_frame_equal(stored_rows(tmp_path), request.getfixturevalue("local"))
+    configure(tmp_path, f"dask: {{jobqueue: {{options: {{{WORKER}}}}}}}")
+    cancel = "os.system('scancel ' + os.environ['SLURM_JOB_ID']), time.sleep(99)"
+    deed = f"os.path.exists('cancelled') or (open('cancelled', 'w').close(), {cancel})"
+    text = GRID.replace("independent, ", "")
+    printed = run_study(tmp_path, text, before=WITH_SLURM, **sabotaged(tmp_path, deed))
+    assert "was replaced" in printed
+    assert len([*tmp_path.glob("logs/workers/*.err")]) == 2
+    exact = request.getfixturevalue("local").query("method == 'exact'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(stored_rows(tmp_path), exact)
+
+
+def test_a_wrong_queue_fails_at_once_in_sbatchs_words(tmp_path):
+    require_slurm("dask_jobqueue")
+    configure(tmp_path, f"dask: {{jobqueue: {{options: {{{WORKER}, queue: nowhere}}}}}}")
+    text = STUDY.replace("independent, ", "")
+    assert "invalid partition" in run_study(tmp_path, text, before=WITH_SLURM, status=1)
 
 
 @pytest.mark.filterwarnings("ignore:Port .* is already in use")
@@ -63,22 +84,61 @@ def test_an_existing_scheduler(tmp_path, local):
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         cluster.get_client() as client,
     ):
-        configure(tmp_path, f"dask: {{scheduler: '{cluster.scheduler_address}'}}")
-        run_study(tmp_path, GRID)
+        configure(tmp_path, "dask: {wait_seconds: 99}")
+        run_study(tmp_path, GRID, "--config", f"dask.scheduler={cluster.scheduler_address}")
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
-    assert len(executed) == 2
-    assert sum(executed.values()) == 4
-    pd.testing.assert_frame_equal(stored_rows(tmp_path), local)
+        assert len(executed) == 2
+        assert sum(executed.values()) == 4
+        pd.testing.assert_frame_equal(stored_rows(tmp_path), local)
+
+        with open_cluster(DaskConfig(scheduler=cluster.scheduler_address, wait_seconds=2)) as ours:
+            cluster.scale(0)
+            wait_for(lambda: not client.nthreads())
+            with pytest.raises(CoopnetError, match="lost all its workers"):
+                ours.run([[]], print)
+
+
+def test_each_layer_of_configuration_changes_only_what_it_names(tmp_path):
+    (first := tmp_path / "a.yaml").write_text("dask: {jobqueue: {options: {account: 0042}}}")
+    (second := tmp_path / "b.yaml").write_text("dask: {jobqueue: {options: {walltime: 12:00:00}}}")
+    merged = load_config([first, second], {"dask": {"wait_seconds": "3600"}}).dask
+    assert merged.jobqueue.options == {"account": "0042", "walltime": "12:00:00"}
+    assert merged.wait_seconds == 3600
+    assert load_config([first], {"dask": {"scheduler": "tcp://127.0.0.1:1"}}).dask.jobqueue is None
+    assert not load_config([first], {"dask": {"jobqueue": "null"}}).dask.is_remote
+    with pytest.raises(InputError, match="Put it in quotes"):
+        load_config([], {"dask": {"jobqueue": {"options": {"walltime": 43200}}}})
+
+
+@pytest.mark.parametrize("words", [("--config", "dask"), ("--configfile", "none.yaml")])
+def test_a_bad_option_gets_a_message(tmp_path, words):
+    assert words[1] in run_study(tmp_path, STUDY, *words, status=2)
+
+
+def test_a_job_script_says_what_the_user_and_the_site_said():
+    jobqueue = pytest.importorskip("dask_jobqueue")
+    given = {"account": "0042", "walltime": "12:00:00", "cores": "4", "memory": "8GB"}
+    site = {"interface": "lo", "processes": 2, "queue": "main", "log-directory": None}
+    site["scheduler-options"] = {"port": 8999}
+    with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}):
+        options = cluster_options(Jobqueue(options=given))
+        listening = options.pop("scheduler_options")
+        job = jobqueue.slurm.SLURMJob("tcp://127.0.0.1:1", "x", **options | {"log_directory": None})
+    assert listening == {"dashboard_address": "127.0.0.1:0", "port": 8999}
+    for words in ("-A 0042", "-t 12:00:00", "-p main", "--nworkers 2", "--interface lo"):
+        assert words in job.job_script()
+    with pytest.raises(CoopnetError, match="no network 'ib9'"):
+        cluster_options(Jobqueue(options={"interface": "ib9"}))
 
 
 def test_a_retry_asks_for_more(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "study.yaml").write_text(STUDY + "  max_stock: [400]\n")
-    write_plan([load_study(tmp_path / "study.yaml")[0]], Config(), layout.WORK / "r" / layout.PLAN)
-    small, large = (
-        SimpleNamespace(run="r", method=method, batch=batch)
-        for batch, method in enumerate(("independent", "exact"))
-    )
+    request = Request(Config(), [load_study(tmp_path / "study.yaml")[0]], "")
+    write_plan(request, layout.STORE, (), layout.PLAN)
+    paths = SimpleNamespace(path_modifier=SimpleNamespace(replace_prefix=str))
+    on_a_node = Pipeline(SimpleNamespace(is_main_process=False, modifier=paths), {})
+    small, large = ({"method": method, "batch": 0} for method in ("independent", "exact"))
     for name in ("mem_mb", "minutes"):
-        asked = estimate(name, grows=True)
+        asked = on_a_node.estimate(name, grows=True)
         assert asked(small, 1) < asked(large, 1) == asked(large, 2) / 2

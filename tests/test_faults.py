@@ -1,37 +1,31 @@
 """Runs that are killed, starved, damaged or doubled."""
 
+import errno
+import fcntl
 import os
 import signal
+import socket
 import subprocess
-import time
 
 import pandas as pd
 import psutil
 import pytest
 
 import coopnet
-from tests.support import COOPNET, STUDY, command, counts, run_study, stored_rows
+from coopnet.model.errors import CoopnetError
+from coopnet.study.lock import DirectoryLock
+from tests.support import (
+    COOPNET,
+    STUDY,
+    command,
+    counts,
+    run_study,
+    sabotaged,
+    stored_rows,
+    wait_for,
+)
 
-# Each worker imports this at its start. It makes chosen families wait, or kills their worker.
-SABOTAGE = """
-import os, sys, time
-if "--multiprocessing-fork" in sys.argv:
-    from coopnet.study import worker
-    honest = worker.answer
-    def answer(family, chunk):
-        rate = max(group.own_rate for group in family.network.groups)
-        if family.method == "exact" and rate == float(os.environ["DOOMED_RATE"]):
-            {deed}
-        return honest(family, chunk)
-    worker.answer = answer
-"""
 GRID = STUDY + "  south.own_rate: [3.2, 3.4, 3.6, 3.8]\n"
-
-
-def sabotaged(tmp_path, deed, rate):
-    (folder := tmp_path / "sabotage").mkdir(exist_ok=True)
-    (folder / "sitecustomize.py").write_text(SABOTAGE.format(deed=deed))
-    return {"PYTHONPATH": str(folder), "DOOMED_RATE": str(rate)}
 
 
 @pytest.fixture(scope="module")
@@ -40,21 +34,12 @@ def undisturbed(tmp_path_factory):
     return stored_rows(directory)
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 240
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.2)
-
-
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_goes_on(tmp_path, undisturbed, blow):
     (tmp_path / "study.yaml").write_text(GRID)
     # The second family to be started hangs, so the batch never ends by itself.
     deed = "time.sleep(999 * os.path.exists('one-done')); open('one-done', 'w').close()"
-    environment = sabotaged(tmp_path, deed, 0)
-    source = tmp_path / "sabotage/sitecustomize.py"
-    source.write_text(source.read_text().replace("rate ==", "rate !="))
+    environment = sabotaged(tmp_path, deed)
     run = subprocess.Popen(
         [*COOPNET, "run", "study.yaml"],
         cwd=tmp_path,
@@ -77,7 +62,11 @@ def test_a_stopped_run_goes_on(tmp_path, undisturbed, blow):
     assert run.wait(60) != 0
     assert not (tmp_path / "data/results/small.parquet").exists()
 
-    solved, reused, _ = counts(run_study(tmp_path))
+    wait_for(lambda: not any(p.is_running() and p.status() != "zombie" for p in family))
+
+    printed = run_study(tmp_path)
+    assert (f"process {run.pid}) died" in printed) == (blow == signal.SIGKILL)
+    solved, reused, _ = counts(printed)
     assert 0 < solved < solved + reused == 32
     pd.testing.assert_frame_equal(stored_rows(tmp_path), undisturbed)
 
@@ -86,6 +75,20 @@ def test_a_lock_from_another_host_is_left_alone(tmp_path):
     (tmp_path / "data/work").mkdir(parents=True)
     (tmp_path / "data/work/owner").write_text("elsewhere 1")
     assert "A run on elsewhere" in run_study(tmp_path, STUDY, status=1)
+
+
+def test_without_flock_the_note_tells_a_live_run_from_a_dead_one(tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    DirectoryLock(tmp_path)
+    with pytest.raises(CoopnetError, match=f"Another run is using .*process {os.getpid()} "):
+        DirectoryLock(tmp_path)
+    with subprocess.Popen(["true"]) as dead:
+        (tmp_path / "owner").write_text(f"{socket.gethostname()} {dead.pid}")
+    assert f"process {dead.pid}) died" in DirectoryLock(tmp_path).warnings[0]
 
 
 def test_a_worker_killed_once_costs_nothing(tmp_path, undisturbed):
@@ -110,8 +113,23 @@ def test_a_failing_point_costs_only_itself(tmp_path, deed, cause):
     assert failed[["external_price", "service_level"]].values.tolist() == [[50, 0.8]]
     assert cause in failed["message"].item()
     assert cause in (tmp_path / "reports/small/index.html").read_text()
+    log = (tmp_path / "logs/solve_exact/0.log").read_text()
+    assert ("Traceback" in log and "price 50, level 0.8" in log) == (deed == "1 / 0")
     assert counts(run_study(tmp_path)) == (1, 7, 0)
     assert cause not in (tmp_path / "reports/small/index.html").read_text()
+
+
+@pytest.mark.parametrize("deed", ["os.kill(os.getpid(), 9)", "1 / 0"])
+def test_an_error_common_to_a_batch_is_not_bisected(tmp_path, deed):
+    text = STUDY.replace("[30, 50]", "{from: 1, to: 200, step: 1}").replace("independent, ", "")
+    counted = f"print(file=open('tries', 'a'), flush=True); {deed}"
+    assert counts(run_study(tmp_path, text, status=1, **sabotaged(tmp_path, counted))) == (
+        0,
+        0,
+        400,
+    )
+    assert len((tmp_path / "tries").read_text()) < 10
+    assert (tmp_path / "logs/solve_exact/0.log").read_text().count("Traceback") <= 1
 
 
 def test_a_point_that_is_too_large_waits_for_a_higher_limit(tmp_path):

@@ -1,15 +1,13 @@
 """Studies through the real Snakemake and Dask."""
 
 import shutil
-import subprocess
-import sys
 from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import coopnet
-from tests.support import NORTH, ROOT, SOUTH, STUDY, command, counts, run_study
+from tests.support import NORTH, ROOT, SOUTH, STUDY, command, counts, run_study, snakemake
 
 AWKWARD = "$x$ 50%_a&b =1+1 'q' \"r\" `id`"
 
@@ -136,8 +134,7 @@ def test_plain_snakemake_runs_the_configured_studies(tmp_path):
     (tmp_path / "config").mkdir()
     (tmp_path / "config/config.yaml").write_text("studies: [a.yaml]\nbatch_seconds: 1e-2\n")
     (tmp_path / "a.yaml").write_text(STUDY + "  south.own_rate: [2, 4]\n")
-    words = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "--cores", "all"]
-    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True)
+    done = snakemake(tmp_path, "--cores", "all")
     assert counts(done.stdout) == (16, 0, 0)
     assert done.stderr.count("(Rule: solve_exact)") == 2
     assert done.stdout.strip().endswith("reports/small/index.html")

@@ -1,32 +1,50 @@
 """The commands that the workflow's rules run: python -m coopnet.cli.jobs STEP ARGUMENT..."""
 
+import json
 import os
+import shutil
 import signal
 import socket
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from coopnet.cli.exits import guarded, start_lightly
-from coopnet.study import layout
 
 
-def expand(plan: str) -> None:
+def expand(plan: str, settings: str, *files: str) -> None:
+    from coopnet.inputs.config_file import Config, load_studies
     from coopnet.study.plan import write_plan
-    from coopnet.study.run import Request
+    from coopnet.study.plan_files import Request
 
-    request = Request(Path(plan).parent)
-    write_plan(list(request.studies.values()), request.config, Path(plan))
+    given = json.loads(settings)
+    studies = list(load_studies(list(map(Path, files)))[0].values())
+    request = Request(Config.model_validate(given["config"]), studies, given["owner"])
+    shutil.rmtree(given["solved"], ignore_errors=True)
+    write_plan(request, Path(given["store"]), given["again"], Path(plan))
+
+
+def stop_after(waiting: Callable[[], object]) -> None:
+    """Interrupt the job when `waiting` returns. A thread blocked on a lock can miss one signal."""
+    job = threading.get_ident()
+
+    def watch() -> None:
+        waiting()
+        while True:
+            signal.pthread_kill(job, signal.SIGTERM)
+            time.sleep(0.5)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _stop_with_the_run(owner: str) -> None:
-    """Treat a scheduler's SIGTERM, or the death of a run on this host, like Ctrl-C."""
+    """The death of a run on this host stops its jobs."""
     import psutil
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     host, _, process = owner.partition(" ")
     if host != socket.gethostname() or not psutil.pid_exists(int(process)):
         return
@@ -35,56 +53,71 @@ def _stop_with_the_run(owner: str) -> None:
         with suppress(psutil.NoSuchProcess):
             while run.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(1)
-        os.kill(os.getpid(), signal.SIGTERM)
 
-    threading.Thread(target=watch, args=(psutil.Process(int(process)),), daemon=True).start()
+    stop_after(partial(watch, psutil.Process(int(process))))
 
 
-def solve(output: str, threads: str) -> None:
+def solve(plan: str, store: str, threads: str, output: str) -> None:
     from coopnet.study.batch import solve_batch
-    from coopnet.study.run import Request, planned_batches
-    from coopnet.study.store import MethodStore
+    from coopnet.study.plan_files import Request
 
-    failures = Path(output)
-    directory = failures.parents[1]
-    request, batch = Request(directory), planned_batches(directory)[failures.stem]
+    request = Request.read(Path(plan))
     _stop_with_the_run(request.owner)
-    store = MethodStore(batch["method"], batch["code"])
-    chunks = directory / layout.PLAN / failures.name
-    solve_batch(chunks, store, request.config.dask, int(threads), failures)
+    solve_batch(Path(plan), Path(store), request.config.dask, int(threads), Path(output))
 
 
-def collect(study: str, plan: str) -> None:
+def gather(output: str, *batches: str) -> None:
+    from coopnet.study.batch import gather
+
+    gather(list(map(Path, batches)), Path(output))
+
+
+def collect(plan: str, store: str, results: str, *unsettled: str) -> None:
     from coopnet.study.collect import collect
-    from coopnet.study.run import Request
+    from coopnet.study.plan_files import Request
 
-    directory = Path(plan).parent
-    failures = sorted((directory / layout.SOLVED).glob("*.parquet"))
-    collect(Request(directory).studies[study], layout.STORE, failures, layout.results_path(study))
+    study = Request.read(Path(plan)).study(Path(results).stem)
+    collect(study, Path(store), list(map(Path, unsettled)), Path(results))
 
 
-def aggregate(results: str, summary: str) -> None:
+def aggregate(results: str, summary: str, figures: str) -> None:
     from coopnet.report.study_files import write_study_files
+    from coopnet.study.layout import report_files
 
-    write_study_files(Path(results), Path(summary).parent)
+    write_study_files(Path(results), folder := Path(summary).parent)
+    Path(figures).mkdir(exist_ok=True)
+    for name in report_files(folder):
+        if name.endswith(".png"):
+            shutil.copyfile(folder / name, Path(figures, name))
 
 
-def page(summary: str) -> None:
-    from coopnet.report.pages import write_study_page
-
-    write_study_page(Path(summary).parent)
-
-
-def index() -> None:
+def index(page: str) -> None:
     from coopnet.report.pages import write_index
 
-    write_index(layout.REPORTS)
+    write_index(Path(page).parent)
+
+
+def use_one_thread() -> None:
+    """A job's threads go to Dask's workers, so no library may start more of its own."""
+    for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+        os.environ[f"{variable}_NUM_THREADS"] = "1"
+
+
+def _interrupt(*_: object) -> None:
+    """Only once, so that a second signal cannot cut short the saving of points."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def run(step: str, *arguments: str) -> int:
+    use_one_thread()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    steps = {f.__name__: f for f in (expand, solve, gather, collect, aggregate, index)}
+    return guarded(partial(steps[step], *arguments))
 
 
 if __name__ == "__main__":
-    # The job's threads go to Dask's workers, so no library may start more of its own.
-    for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
-        os.environ[f"{variable}_NUM_THREADS"] = "1"
     start_lightly()
-    step = {f.__name__: f for f in (expand, solve, collect, aggregate, page, index)}[sys.argv[1]]
-    sys.exit(guarded(partial(step, *sys.argv[2:])))
+    sys.exit(run(*sys.argv[1:]))

@@ -267,7 +267,7 @@ _COMMANDS = {
     "evaluate": (_evaluate, "questions", "what does a given policy earn?"),
     "fit": (_fit, "questions", "what demand does a log of orders show?"),
     "init": (_init, "studies", "write an example study to start from"),
-    "run": (_run, "studies", "run studies and build their reports"),
+    "run": (_run, "launch", "run studies and build their reports"),
     "prune": (_prune, "studies", "drop stored points that no study uses"),
 }
 

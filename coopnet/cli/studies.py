@@ -1,16 +1,13 @@
-"""The commands that start, run and tidy studies."""
+"""The commands that start and tidy studies."""
 
-import json
-import os
 import shlex
-import sys
 from argparse import Namespace
 from contextlib import chdir, closing
-from pathlib import Path
 
+from coopnet.cli.exits import warn
 from coopnet.model.errors import InputError
 from coopnet.model.files import write_text
-from coopnet.study.layout import STUDIES_VARIABLE, bundle
+from coopnet.study.layout import WORK, bundle
 
 
 def init_command(arguments: Namespace) -> None:
@@ -36,27 +33,6 @@ def init_command(arguments: Namespace) -> None:
     )
 
 
-def run_command(arguments: Namespace) -> None:
-    """Become Snakemake, so that signals and the exit status are its own."""
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(bundle() / "Snakefile")]
-    command += ["--directory", str(arguments.directory.resolve())]
-    if profile := arguments.profile:
-        shipped = bundle() / "workflow" / "profiles" / profile
-        command += [
-            "--profile",
-            str(shipped) if shipped.is_dir() and not Path(profile).is_dir() else profile,
-        ]
-    sets_jobs = any(word.startswith(("-j", "--jobs")) for word in arguments.snakemake)
-    if arguments.cores or not (profile or sets_jobs):
-        command += ["--cores", arguments.cores or "all"]
-    if not {"-n", "--dry-run", "-p", "--printshellcmds", "--verbose"} & {*arguments.snakemake}:
-        command += ["--quiet", "rules", "host"]
-    command += arguments.snakemake
-    if arguments.studies:
-        os.environ[STUDIES_VARIABLE] = json.dumps([str(p.absolute()) for p in arguments.studies])
-    os.execv(sys.executable, command)
-
-
 def prune_command(arguments: Namespace) -> None:
     from coopnet.inputs.config_file import DEFAULT_CONFIG, load_config, load_studies, study_paths
     from coopnet.study.lock import DirectoryLock
@@ -67,6 +43,7 @@ def prune_command(arguments: Namespace) -> None:
         config = load_config([DEFAULT_CONFIG], {})
         paths += [] if paths or not config.studies else study_paths(config)
         studies = load_studies(paths)[0].values()
-        with closing(DirectoryLock()):
+        with closing(DirectoryLock(WORK)) as lock:
+            warn(lock.warnings)
             kept, dropped = prune(studies, arguments.dry_run)
     print(f"Stored points: {kept:,} kept, {dropped:,} {'would be ' * arguments.dry_run}dropped.")

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from coopnet import __version__
 from coopnet.model.files import write_text
-from coopnet.study.layout import SUMMARY
+from coopnet.study.layout import CLAIMS, PAGE, SUMMARY
 
 
 def write_page(template: str, path: Path, **values: Any) -> None:
@@ -23,15 +23,11 @@ def write_page(template: str, path: Path, **values: Any) -> None:
     write_text(path, environment.get_template(template).render(version=__version__, **values))
 
 
-def write_study_page(directory: Path) -> None:
-    study = json.loads((directory / SUMMARY).read_text(encoding="utf-8"))
-    write_page("study.html", directory / "index.html", study=study)
-
-
 def write_index(reports: Path) -> None:
     summaries = sorted(reports.glob(f"*/{SUMMARY}"))
     studies = [json.loads(path.read_text(encoding="utf-8")) for path in summaries]
     claims = [{**claim, "study": study["name"]} for study in studies for claim in study["claims"]]
+    as_csv, as_latex = (reports / name for name in CLAIMS)
     if claims:
         import pandas as pd
 
@@ -40,7 +36,10 @@ def write_index(reports: Path) -> None:
         table = pd.DataFrame(
             [{**claim, "computed": "; ".join(claim["computed"])} for claim in claims]
         )
-        tables.write_csv(table, reports / "claims.csv")
-        tables.write_latex(table, reports / "claims.tex")
+        tables.write_csv(table, as_csv)
+        tables.write_latex(table, as_latex)
+    else:
+        as_csv.unlink(missing_ok=True)
+        as_latex.unlink(missing_ok=True)
     tally = Counter(claim["verdict"] for claim in claims)
-    write_page("index.html", reports / "index.html", studies=studies, claims=claims, tally=tally)
+    write_page("index.html", reports / PAGE, studies=studies, claims=claims, tally=tally)

@@ -1,4 +1,4 @@
-"""A study's tables and figures, and the summary from which its page is made."""
+"""A study's tables and figures, its page, and a summary for the index."""
 
 import json
 from dataclasses import asdict
@@ -16,7 +16,8 @@ from coopnet.inputs.study_schema import Study
 from coopnet.model.files import replacing, write_text
 from coopnet.model.member import DEFAULTS
 from coopnet.report import figures, style, tables
-from coopnet.study.layout import MANIFEST, SUMMARY, report_files
+from coopnet.report.pages import write_page
+from coopnet.study.layout import MANIFEST, PAGE, SUMMARY, report_files
 
 _PREVIEW_ROWS = 30
 
@@ -125,4 +126,5 @@ def write_study_files(results_file: Path, directory: Path) -> None:
         "claims": [asdict(claims.check(claim, kept, not failed)) for claim in study.claims],
     }
     folder.remove_outdated()
+    write_page("study.html", directory / PAGE, study=summary)
     write_text(directory / SUMMARY, json.dumps(summary))

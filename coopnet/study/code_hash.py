@@ -119,6 +119,6 @@ def report_hash() -> str:
     from coopnet.inputs.study_schema import ANALYSES  # slow to load, and no worker needs it
 
     templates = sorted((_ROOT / "coopnet" / "report" / "templates").glob("*.*"))
-    roots = ["report.study_files", "report.pages", *(f"analysis.{m}" for m in ANALYSES.values())]
+    roots = ["report.study_files", *(f"analysis.{m}" for m in ANALYSES.values())]
     code = modules_hash([f"coopnet.{root}" for root in roots], leaving=())
     return _digest(b"".join([code.encode(), *(path.read_bytes() for path in templates)]))

@@ -5,22 +5,21 @@ from pathlib import Path
 
 STORE = Path("data/store")
 RESULTS = Path("data/results")
-WORK = Path("data/work")
 REPORTS = Path("reports")
+INDEX = REPORTS / "index.html"
+CLAIMS = ("claims.csv", "claims.tex")
+LOGS = Path("logs")
 
-# In a run's directory under WORK.
-REQUEST = "request.json"
-LOGS = "logs"
-PLAN = "plan"
-BATCHES = "batches.json"
-SOLVED = "solved"
+WORK = Path("data/work")
+PLAN = WORK / "plan"
+SOLVED = WORK / "solved"
+UNSETTLED = WORK / "unsettled"
+TOUCHED = WORK / "touched"
 
 # In a study's directory under REPORTS.
 SUMMARY = "summary.json"
+PAGE = "index.html"
 MANIFEST = ".files.json"
-
-# `coopnet run` names its studies here, which leaves Snakemake's --config to the user.
-STUDIES_VARIABLE = "COOPNET_STUDIES"
 
 
 def results_path(study: str) -> Path:

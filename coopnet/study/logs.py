@@ -1,4 +1,4 @@
-"""The logs of a run, kept for its jobs as they were when it began."""
+"""The order logs of a run, kept for its jobs as they were when it began."""
 
 from datetime import date
 from functools import cache
@@ -8,20 +8,19 @@ import numpy as np
 
 from coopnet.model.files import replacing
 from coopnet.model.orders import OrderLog
-from coopnet.study.layout import LOGS
 
 _COLUMNS = ("time", "member", "kind", "quantity")
 
 
-def save_log(log: OrderLog, run: Path) -> None:
+def save_log(log: OrderLog, plan: Path) -> None:
     facts = {"names": log.names, "first_day": str(log.first_day), "days": log.days, "per": log.per}
-    with replacing(run / LOGS / f"{log.digest}.npz") as draft, draft.open("wb") as file:
+    with replacing(plan / f"{log.digest}.npz") as draft, draft.open("wb") as file:
         np.savez(file, **facts, **{name: getattr(log, name) for name in _COLUMNS})  # type: ignore[arg-type]
 
 
 @cache
-def load_log(digest: str, run: Path) -> OrderLog:
-    with np.load(run / LOGS / f"{digest}.npz") as saved:
+def load_log(digest: str, plan: Path) -> OrderLog:
+    with np.load(plan / f"{digest}.npz") as saved:
         names, first_day = (
             tuple(saved["names"].tolist()),
             date.fromisoformat(str(saved["first_day"])),

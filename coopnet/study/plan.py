@@ -3,10 +3,12 @@
 import heapq
 import json
 import math
+import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,20 +16,22 @@ import pyarrow.parquet as pq
 
 from coopnet.inputs.config_file import Config
 from coopnet.inputs.study_schema import Study
-from coopnet.model.files import write_text
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import KEY
 from coopnet.study.cost import family_cost
 from coopnet.study.expand import expand
 from coopnet.study.family import Chunk
 from coopnet.study.grid import Grid
-from coopnet.study.layout import BATCHES
-from coopnet.study.logs import load_log
+from coopnet.study.logs import load_log, save_log
+from coopnet.study.plan_files import PlannedBatch, Request, write_batches
 from coopnet.study.store import MethodStore, write_table
 
 _BATCH_OFFERS = 200_000
 # Starting a worker costs a second or two, which less work than this does not repay.
 _SECONDS_PER_THREAD = 4.0
+# On a cluster node a job also holds two Snakemake processes.
+_JOB_MB = 900
+_WORKER_MB = 400
 
 
 @dataclass
@@ -47,9 +51,12 @@ class Unsolved:
 
 
 def find_unsolved(
-    studies: Sequence[Study], repair: bool = True
+    studies: Sequence[Study], root: Path, again: Container[str] = (), repair: bool = True
 ) -> tuple[dict[tuple[str, str], Unsolved], dict[str, Counter[str]]]:
-    """The missing points by method and code; and by study, how many rows lack their point."""
+    """The missing points by method and code; and by study, how many rows lack their point.
+
+    All the points of the methods in `again` count as missing.
+    """
     unsolved: dict[tuple[str, str], Unsolved] = {}
     missing_rows: dict[str, Counter[str]] = {}
     for study in studies:
@@ -57,7 +64,10 @@ def find_unsolved(
         for method in study.methods:
             points, code = expand(grid, method), method_hash(method, study.policy)
             keys = points.keys()
-            missing = MethodStore(method, code, repair=repair).locate(keys, study.max_states)[1] < 0
+            missing = np.ones(len(keys), dtype=bool)
+            if method not in again:
+                store = MethodStore(method, code, root, repair)
+                missing = store.locate(keys, study.max_states)[1] < 0
             if not missing.any():
                 continue
             counts[method] = int(missing.sum())
@@ -105,29 +115,39 @@ def _deal(chunks: pa.Table, batch_seconds: float) -> Iterator[pa.Table]:
         yield chunks.take(order[batch_of[order] == batch])
 
 
-def write_plan(studies: Sequence[Study], config: Config, directory: Path) -> None:
-    remote = bool(config.dask.scheduler or config.dask.jobqueue)
-    batches: dict[str, dict[str, float | str]] = {}
-    for (method, code), unsolved in find_unsolved(studies)[0].items():
+def _demands(batch: pa.Table, config: Config) -> dict[str, Any]:
+    """What a batch's job asks of a machine. With a Dask cluster, it only hands out the work."""
+    seconds, gigabytes = batch["seconds"].to_numpy(), batch["gigabytes"].to_numpy()
+    points, remote = int(batch["offers"].to_numpy().sum()), config.dask.is_remote
+    useful = min(len(batch), math.ceil(seconds.sum() / _SECONDS_PER_THREAD))
+    threads = 1 if remote else min(useful, config.threads_per_job)
+    working = 0 if remote else np.sort(gigabytes)[-threads:].sum()
+    return {
+        "points": points,
+        "seconds": float(seconds.sum()),
+        "threads": threads,
+        "mem_mb": math.ceil(_JOB_MB + _WORKER_MB * threads + 1000 * working + points / 500),
+        "minutes": math.ceil(5 + 3 * max(seconds.sum() / threads, seconds.max()) / 60),
+    }
+
+
+def write_plan(request: Request, root: Path, again: Container[str], directory: Path) -> None:
+    config, now = request.config, time.time_ns() // 1000
+    batches: dict[str, PlannedBatch] = {}
+    for (method, code), unsolved in find_unsolved(request.studies, root, again)[0].items():
         chunks = _chunks(method, unsolved.distinct(), pa.concat_arrays(unsolved.specs))
-        for batch in _deal(chunks, math.inf if remote else config.batch_seconds):
-            name = f"{method}-{len(batches)}"
-            write_table(batch, directory / f"{name}.parquet")
-            seconds, gigabytes = batch["seconds"].to_numpy(), batch["gigabytes"].to_numpy()
-            useful = min(len(batch), math.ceil(seconds.sum() / _SECONDS_PER_THREAD))
-            threads = 1 if remote else min(useful, config.threads_per_job)
-            points = int(batch["offers"].to_numpy().sum())
-            working = 0 if remote else np.sort(gigabytes)[-threads:].sum()
-            batches[name] = {
-                "method": method,
-                "code": code,
-                "points": points,
-                "seconds": float(seconds.sum()),
-                "threads": threads,
-                "mem_mb": math.ceil(400 * (threads + 1) + 1000 * working + points / 500),
-                "minutes": math.ceil(5 + 3 * max(seconds.sum() / threads, seconds.max()) / 60),
-            }
-    write_text(directory / BATCHES, json.dumps(batches))
+        first = sum(batch.method == method for batch in batches.values())
+        dealt = _deal(chunks, math.inf if config.dask.is_remote else config.batch_seconds)
+        for number, batch in enumerate(dealt, first):
+            write_table(batch, directory / f"{method}-{number}.parquet")
+            since = now if method in again else 0
+            batches[f"{method}-{number}"] = PlannedBatch(
+                method, code, since, **_demands(batch, config)
+            )
+    for log in (study.log for study in request.studies if study.log):
+        save_log(log, directory)
+    request.write(directory)
+    write_batches(batches, directory)
 
 
 def read_chunks(path: Path, store: MethodStore) -> list[Chunk]:
@@ -155,7 +175,7 @@ def read_chunks(path: Path, store: MethodStore) -> list[Chunk]:
         )
         if '"orders"' in spec:
             digest = json.loads(spec)["settings"]["orders"]["digest"]
-            chunk = replace(chunk, log=load_log(digest, path.parents[1]))
+            chunk = replace(chunk, log=load_log(digest, path.parent))
         if not stored[span].all():
             chunks.append(chunk.part(~stored[span]))
     return chunks

@@ -22,12 +22,14 @@ STUDY_KEY = b"coopnet.study"
 FINGERPRINT_KEY = b"coopnet.fingerprint"
 FAILED_KEY = b"coopnet.failed_rows"
 STARVED_KEY = b"coopnet.rows_that_lacked_memory"
+# Taken on loading, since a run's jobs keep the code that it began with.
+_COLLECTING_CODE = modules_hash(["coopnet.study.collect"])
 
 
 def fingerprint(study: Study) -> str:
     """Changes with the study, or with any code that would change its results."""
     code = [method_hash(method, study.policy) for method in study.methods]
-    code.append(modules_hash(["coopnet.study.collect"]))
+    code.append(_COLLECTING_CODE)
     return hashlib.sha256(json.dumps([study.model_dump_json(), code]).encode()).hexdigest()
 
 
