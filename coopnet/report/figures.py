@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import ListedColormap, TwoSlopeNorm
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -133,15 +135,15 @@ class _Drawing:
             axes.set_ylim(*panel.y_range)
 
 
-def draw(chart: Chart) -> Figure:
+def laid_out(chart: Chart) -> Figure:
     """Call this, and save the figure, within `style.styled()`."""
     count = len(chart.panels)
     columns = 2 if count == 4 else min(count, chart.columns)
     rows = math.ceil(count / columns)
     width = (6.0, 7.6, 9.6)[columns - 1]
-    figure = Figure(
-        figsize=(width, 2.8 * rows + (1.1 if count == 1 else 0.6)), layout="constrained"
-    )
+    layout = ConstrainedLayoutEngine()
+    figure = Figure(figsize=(width, 2.8 * rows + (1.1 if count == 1 else 0.6)), layout=layout)
+    FigureCanvasAgg(figure)
     drawing = _Drawing(chart)
     for place, panel in enumerate(chart.panels, start=1):
         drawing.panel(figure.add_subplot(rows, columns, place), panel)
@@ -150,4 +152,7 @@ def draw(chart: Chart) -> Figure:
         bar.ax.set_yscale("linear")
     if len(drawing.legend) > 1 or drawing.legend.keys() - drawing.styles.keys():
         legend(figure, drawing.legend.items())
+    # Done once here, or else each saving would draw the figure twice.
+    layout.execute(figure)
+    figure.set_layout_engine(None)
     return figure

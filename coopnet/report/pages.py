@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,19 @@ from coopnet.model.files import write_text
 from coopnet.study.layout import CLAIMS, PAGE, SUMMARY
 
 
-def write_page(template: str, path: Path, **values: Any) -> None:
-    environment = Environment(
+@cache
+def templates() -> Environment:
+    return Environment(
         loader=PackageLoader("coopnet.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    write_text(path, environment.get_template(template).render(version=__version__, **values))
+
+
+def write_page(template: str, path: Path, **values: Any) -> None:
+    write_text(path, templates().get_template(template).render(version=__version__, **values))
 
 
 def write_index(reports: Path) -> None:

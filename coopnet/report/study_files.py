@@ -43,11 +43,10 @@ class _Folder:
 
     def chart(self, chart: Chart) -> dict[str, Any]:
         with style.styled():
-            figure = figures.draw(chart)
+            figure = figures.laid_out(chart)
             for kind in ("png", "pdf"):
                 with replacing(self._new(f"{chart.name}.{kind}")) as draft:
                     figure.savefig(draft, format=kind)
-                figure.set_layout_engine("none")
         return {
             "name": chart.name,
             "caption": chart.caption,

@@ -6,12 +6,17 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+
+from coopnet.model.errors import CoopnetError
+from coopnet.model.files import replacing
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 MARKERS = "os^Dv<>"
@@ -24,6 +29,8 @@ HATCH: dict[str, Any] = {
     "linewidth": 0,
 }
 
+_SLIM_FONT = "coopnet-sans"
+_USUAL_LETTERS = "".join(map(chr, range(0x20, 0x100))) + "γλμₑₐ−–’…≥≤"
 # Tried, where installed, for letters that Matplotlib's own font lacks.
 _OTHER_SCRIPTS = ("Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei")
 _SETTINGS = {
@@ -36,7 +43,10 @@ _SETTINGS = {
     "grid.color": "#EBEBEB",
     "hatch.linewidth": 0.6,
     "legend.frameon": False,
+    "figure.dpi": 160,
     "savefig.dpi": 160,
+    # A title's place is given, since finding it lays out every tick again.
+    "axes.titley": 1.0,
     "pdf.fonttype": 42,
     "svg.hashsalt": "coopnet",
     # Users' names may hold dollar signs, which must not turn into mathematics.
@@ -45,12 +55,36 @@ _SETTINGS = {
 }
 
 
+def _add_slim_font() -> None:
+    """The usual letters of DejaVu Sans. To embed from the whole font takes a third of a figure."""
+    path = Path(matplotlib.get_cachedir(), f"{_SLIM_FONT}-{matplotlib.__version__}.ttf")
+    if not path.exists():
+        from fontTools import subset
+
+        options = subset.Options(layout_features=[], legacy_kern=True, notdef_outline=True)
+        options.drop_tables += ["FFTM", "MATH", "GSUB", "GPOS", "GDEF"]
+        whole = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
+        cutter, font = subset.Subsetter(options), subset.load_font(whole, options)
+        cutter.populate(text=_USUAL_LETTERS)
+        cutter.subset(font)
+        with replacing(path) as draft:
+            font.save(draft)
+    entry = font_manager.FontEntry(str(path), name=_SLIM_FONT, size="scalable")
+    font_manager.fontManager.ttflist.append(entry)
+
+
+@cache
+def _fonts() -> list[str]:
+    with suppress(CoopnetError):  # the cache cannot be written
+        _add_slim_font()
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return [name for name in (_SLIM_FONT, "DejaVu Sans", *_OTHER_SCRIPTS) if name in installed]
+
+
 @contextmanager
 def styled() -> Iterator[None]:
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    fonts = ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in installed)]
     # From Matplotlib's own defaults, whatever a user's matplotlibrc says.
-    settings: Any = {**matplotlib.rcParamsDefault, **_SETTINGS, "font.family": fonts}
+    settings: Any = {**matplotlib.rcParamsDefault, **_SETTINGS, "font.family": _fonts()}
     del settings["backend"]
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

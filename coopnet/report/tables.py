@@ -2,6 +2,7 @@
 
 import codecs
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -33,8 +34,13 @@ def cell_text(value: object) -> str:
     return str(value)
 
 
-def text_rows(table: pd.DataFrame) -> list[list[str]]:
-    return [list(map(cell_text, row)) for row in table.itertuples(index=False)]
+def text_rows(table: pd.DataFrame) -> list[tuple[str, ...]]:
+    columns = []
+    for _, column in table.items():
+        codes, values = pd.factorize(column)  # a grid's columns repeat a few values
+        texts = [*map(cell_text, values.tolist()), ""]
+        columns.append([texts[code] for code in codes.tolist()])
+    return list(zip(*columns, strict=True))
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -52,8 +58,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def write_latex(table: pd.DataFrame, path: Path) -> None:
-    def line(cells: list[str]) -> str:
-        return " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells) + r" \\"
+    escapes = str.maketrans(_LATEX)
+
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(cell.translate(escapes) for cell in cells) + r" \\"
 
     alignment = "".join("r" if dtype.kind in "if" else "l" for dtype in table.dtypes)
     lines = [
