@@ -60,7 +60,10 @@ class _Cache(FunctionCache):
 
 def kernel(function: Function, inline: str = "never") -> Function:
     """Compile `function`, free of the interpreter's lock, and cache it where there is room."""
-    compiled = numba.njit(nogil=True, error_model="numpy", inline=inline)(function)
+    # No kernel is called from C, and a wrapper for that would lengthen every compilation.
+    compiled = numba.njit(nogil=True, error_model="numpy", inline=inline, no_cfunc_wrapper=True)(
+        function
+    )
     # Should Numba change these internals, kernels are compiled afresh rather than trusted.
     if hasattr(FunctionCache, "_index_key"):
         with contextlib.suppress(RuntimeError):  # no cache directory can be written

@@ -129,7 +129,7 @@ class Frontier:
 
     def mixes(self, premiums: np.ndarray, service_levels: np.ndarray) -> Mixes:
         pricing = self.pricing
-        if not pricing.columns:
+        if not self._cuts:
             self._price(max(premiums.min(), self.last_subsidy or 0.0), 0.0, np.inf)
         found = np.empty((_RIGHT + 1, len(service_levels)))
         unsettled = np.arange(len(service_levels))

@@ -7,12 +7,12 @@ relative values v, the largest Bellman residual bounds the gain of every policy 
 
 import time
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from coopnet.model.errors import TooLargeError
-from coopnet.model.network import MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, Network
+from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, Network
 from coopnet.model.policies import JointPolicy
 from coopnet.model.settings import Settings
 from coopnet.solvers.exact import sweeps
@@ -85,6 +85,15 @@ class Pricing:
         if not self.direct:
             prices, values = smaller._recent[-1]
             self._recent = [(prices, values[self.space.clipped_into(smaller.space)])]
+
+    def adopt(self, smaller: "Pricing", first: int) -> None:
+        """Take the columns, from the `first` on, and the values found under lower stock limits."""
+        if len(smaller.columns) > first:
+            self.start_from(smaller)
+        for column in smaller.columns[first:]:
+            measures = column.measures.copy()
+            measures[AT_LIMIT] *= np.equal(smaller.space.limits, self.space.limits)
+            self.columns.append(replace(column, measures=measures))
 
     def release(self) -> None:
         """Free the working arrays, which the next call makes again."""

@@ -3,6 +3,7 @@
 An answer is `optimal` only if its profit and its upper bound are within the tolerance.
 """
 
+import math
 import time
 from functools import partial
 
@@ -14,7 +15,11 @@ from coopnet.model.settings import TINY, Settings
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.exact.frontier import Frontier, allowed_gap
 from coopnet.solvers.exact.pricing import Pricing
+from coopnet.solvers.state_space import count_states
 from coopnet.solvers.stock_limits import Limits, solve_within_limits
+
+# A rehearsal is at this share of the limits, if that leaves at most such a share of many states.
+_REHEARSAL_LIMIT, _CHEAP, _FEWEST_TO_REHEARSE = 0.6, 0.15, 3000
 
 
 class Exact:
@@ -47,12 +52,38 @@ class Exact:
         self._latest.pricing.deadline = deadline
         return self._latest
 
+    def _rehearse(self, frontier: Frontier, premiums: np.ndarray, promised: np.ndarray) -> None:
+        """Solve under lower limits first: its policies leave the large chain few rounds to do.
+
+        Open limits rise step by step anyway, a stored policy must be of the chain itself, and
+        without identical members it saves nothing.
+        """
+        pricing, limits = frontier.pricing, frontier.pricing.space.limits
+        is_open = any(group.max_stock is None for group in self.network.groups)
+        if is_open or self.settings.store_policy or pricing.space.is_box:
+            return
+        lower = tuple(math.ceil(_REHEARSAL_LIMIT * limit) for limit in limits)
+        states = pricing.space.states
+        if states < _FEWEST_TO_REHEARSE or count_states(self.network, lower) > _CHEAP * states:
+            return
+        if lower not in self._frontiers:
+            small = Pricing(self.network, lower, self.settings, pricing.deadline)
+            self._frontiers[lower] = Frontier(small)
+        rehearsal = self._frontiers[lower]
+        rehearsal.pricing.deadline, known = pricing.deadline, len(rehearsal.pricing.columns)
+        self._rehearse(rehearsal, premiums, promised)
+        rehearsal.mixes(premiums, promised)
+        pricing.adopt(rehearsal.pricing, known)
+        frontier.last_subsidy = rehearsal.last_subsidy
+
     def _solve_at(
         self, limits: Limits, premiums: np.ndarray, service_levels: np.ndarray, deadline: float
     ) -> Answers:
         frontier = self._frontier(limits, deadline)
         pricing = frontier.pricing
-        mixes = frontier.mixes(premiums, service_levels * (self.network.external_rate > 0))
+        promised = service_levels * (self.network.external_rate > 0)
+        self._rehearse(frontier, premiums, promised)
+        mixes = frontier.mixes(premiums, promised)
         if self.settings.own_service == "protected":
             from coopnet.solvers.exact.protected import protect  # HiGHS is slow to load
 

@@ -1,5 +1,6 @@
 """A policy on the states of the whole network, and its exact evaluation."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,20 @@ from coopnet.model.policies import KEEP_ORDER, JointPolicy, LocalPolicy, Policy
 from coopnet.solvers.markov.chain import Chain
 from coopnet.solvers.state_space import Cohorts, StateSpace
 
+# A search evaluates many policies on the same states, so the latest are kept if they are few.
+_MOST_STATES_KEPT = 200_000
+_latest: dict[tuple[tuple[int, int], ...], Cohorts] = {}
+
+
+def _cohorts(policy: Policy) -> Cohorts:
+    shape = tuple(zip((group.count for group in policy.network.groups), policy.limits, strict=True))
+    if not (cohorts := _latest.get(shape)):
+        cohorts = StateSpace(policy.network, policy.limits).cohorts()
+        _latest.clear()
+        if len(cohorts.group) <= _MOST_STATES_KEPT:
+            _latest[shape] = cohorts
+    return cohorts
+
 
 class Tabulated:
     """A policy's probabilities beside the cohorts that they apply to, all [state, cohort].
@@ -27,12 +42,13 @@ class Tabulated:
 
     def __init__(self, policy: Policy) -> None:
         self.network = policy.network
-        self.cohorts = cohorts = StateSpace(policy.network, policy.limits).cohorts()
-        stocked, cell = cohorts.down > 0, (cohorts.group, cohorts.level)
+        self.cohorts = cohorts = _cohorts(policy)
+        stocked = cohorts.down > 0
         if isinstance(policy, LocalPolicy):
-            produce, serve_own = policy.produce[cell], policy.serve_own[cell]
-            self.willing = policy.willing[cell] & stocked
-            take_order, moved = _route_locally(policy, cohorts)
+            cell = cohorts.group * np.int64(policy.produce.shape[1]) + cohorts.level
+            produce, serve_own = policy.produce.take(cell), policy.serve_own.take(cell)
+            self.willing = policy.willing.take(cell) & stocked
+            take_order, moved = _route_locally(policy, cohorts, cell)
         else:
             produce, serve_own = policy.produce, policy.serve_own
             self.willing = policy.take_order.any(axis=1)
@@ -98,17 +114,20 @@ class Tabulated:
         return mass
 
 
-def _route_locally(policy: LocalPolicy, cohorts: Cohorts) -> tuple[np.ndarray, np.ndarray]:
-    cell, stocked = (cohorts.group, cohorts.level), cohorts.down > 0
-    willing = (policy.take_order[cell] > 0) & stocked
-    priority = np.where(willing, policy.priority[cell], -np.inf)
-    highest = priority.max(axis=1, keepdims=True)
+def _route_locally(
+    policy: LocalPolicy, cohorts: Cohorts, cell: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`cell` is each cohort's place in the policy's flattened tables."""
+    take_order, stocked = policy.take_order.take(cell), cohorts.down > 0
+    willing = (take_order > 0) & stocked
+    priority = np.where(willing, policy.priority.take(cell), -np.inf)
+    highest = reduce(np.maximum, priority.T)[:, None]  # quicker than max() along so short an axis
     leaders = cohorts.members * (willing & (priority == highest))
-    sent = leaders / np.maximum(leaders.sum(axis=1, keepdims=True), 1) * policy.take_order[cell]
+    sent = leaders / np.maximum(leaders.sum(axis=1, keepdims=True), 1) * take_order
     from_one = policy.network.origin_shares[cohorts.group]
     if not policy.heeds_origin:
         return sent, sent * (1 - from_one)
-    keep_order, keep_priority = (table[cell] for table in policy.tables[KEEP_ORDER:])
+    keep_order, keep_priority = (table.take(cell) for table in policy.tables[KEEP_ORDER:])
     claims = (keep_order > 0) & stocked & (keep_priority >= highest)
     claimed = from_one * cohorts.members * claims
     passed_on = np.maximum(1 - claimed.sum(axis=1, keepdims=True), 0.0)

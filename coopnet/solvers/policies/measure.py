@@ -11,7 +11,7 @@ from coopnet.solvers.policies.simulation import MAX_EVENTS, simulate
 from coopnet.solvers.state_space import count_states
 
 # Up to this many states an exact evaluation is about as quick as a simulation.
-SMALL_CHAIN = 100_000
+SMALL_CHAIN = 200_000
 # A generated event takes some five times as long as one of the paper's.
 _GENERATED_EVENTS = 200_000_000
 _GENERATED = (
