@@ -18,20 +18,9 @@ import tempfile
 import traceback
 from contextlib import suppress
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 
-from coopnet.cli import jobs
-
-# In the order in which jobs need them.
-_PRELOADED = (
-    "coopnet.study.plan",
-    "coopnet.study.batch",
-    "coopnet.study.worker",
-    "dask.multiprocessing",
-    "coopnet.study.collect",
-    "coopnet.report.study_files",
-)
+from coopnet.cli import jobs, preload
 
 
 def job_command(served: bool) -> list[str]:
@@ -89,12 +78,12 @@ def _run_job(client: socket.socket) -> None:
 
 
 def _serve(listener: socket.socket) -> None:
-    """Jobs that come early are served between two imports. Standard input ends with the run."""
+    """Early jobs are served between two steps of loading. Standard input ends with the run."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     jobs.use_one_thread()
     gc.disable()
-    unloaded = list(_PRELOADED)
+    unloaded = list(preload.STEPS)
     while True:
         ready = select.select([listener, sys.stdin], [], [], 0 if unloaded else None)[0]
         if sys.stdin in ready:
@@ -102,7 +91,7 @@ def _serve(listener: socket.socket) -> None:
             return
         if not ready:
             with suppress(Exception):  # the job that needs it will say what is wrong
-                import_module(unloaded.pop(0))
+                unloaded.pop(0)()
             continue
         with listener.accept()[0] as client:
             gc.freeze()

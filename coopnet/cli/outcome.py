@@ -20,7 +20,7 @@ from coopnet.study.results_file import FAILED_KEY, read_metadata
 from coopnet.study.run import Run
 
 # The estimated cost of a study's results and report, in the seconds in which batches are estimated.
-_REPORT_SECONDS = 2.0
+_REPORT_SECONDS = 1.5
 _ROW_SECONDS = 1e-5
 
 

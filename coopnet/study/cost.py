@@ -69,12 +69,15 @@ def _solving_cost(method: str, spec: str, fields: dict[str, Any], max_states: in
     network, settings = in_lots(family.network), family.settings
     if method not in ("exact", "lp") and settings.policy != "exact":
         tuned = "index" in (method, settings.policy)
-        return Cost(0.3 + tuned * 3 * math.sqrt(network.size), gigabytes=0.3)
+        return Cost(
+            (0.1 if method == "evaluation" else 0.3) + tuned * 0.4 * math.sqrt(network.size),
+            gigabytes=0.3,
+        )
 
     estimate = lp_effort if method == "lp" else exact_effort
     for usual in range(USUAL_LIMIT, 3, -2):
         limits = tuple(usual if g.max_stock is None else g.max_stock for g in network.groups)
         if (effort := estimate(network, settings, limits)).states <= effort.max_states:
             shared = METHODS[method].shares_work and settings.own_service != "protected"
-            return Cost(0.02 + 2 * effort.seconds, 0.5 if shared else 1.0, effort.gigabytes)
+            return Cost(0.02 + effort.seconds, 0.5 if shared else 1.0, effort.gigabytes)
     return Cost(0.01)  # it will be refused
