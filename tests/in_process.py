@@ -35,5 +35,5 @@ def solve_study(text):
         outputs = [Path(scratch, f"{name}.parquet") for name in batches]
         for output in outputs:
             open_batch(plan, layout.STORE, output).solve(ThisProcess())
-        collect(study, layout.STORE, outputs, results)
+        collect(study, plan, layout.STORE, outputs, results)
     return results, sum(batch.points for batch in batches.values())

@@ -5,7 +5,7 @@ import pytest
 import coopnet
 from coopnet.inputs.config_file import load_studies
 from coopnet.inputs.study_file import load_study
-from coopnet.study.expand import expand
+from coopnet.study.expand import describe, expand
 from coopnet.study.grid import Grid
 from tests.support import ROOT, STUDY, TABLE
 
@@ -20,7 +20,8 @@ def load(tmp_path):
 
 
 def keys(study, method="exact"):
-    return {tuple(row.values()) for row in expand(Grid(study), method).keys().to_pylist()}
+    points = expand(grid := Grid(study), describe(grid, method)[0])
+    return {tuple(row.values()) for row in points.keys().to_pylist()}
 
 
 def test_values_are_read_as_people_mean_them(load):

@@ -77,7 +77,7 @@ def collect(plan: str, store: str, results: str, *unsettled: str) -> None:
     from coopnet.study.plan_files import Request
 
     study = Request.read(Path(plan)).study(Path(results).stem)
-    collect(study, Path(store), list(map(Path, unsettled)), Path(results))
+    collect(study, Path(plan), Path(store), list(map(Path, unsettled)), Path(results))
 
 
 def aggregate(results: str, summary: str, figures: str) -> None:

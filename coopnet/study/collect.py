@@ -23,8 +23,9 @@ from coopnet.study.columns import (
     POINT_SCHEMA,
     VERSION_KEY,
 )
-from coopnet.study.expand import Points, expand
+from coopnet.study.expand import Families, Points, expand
 from coopnet.study.grid import Grid
+from coopnet.study.plan_files import families_path
 from coopnet.study.results_file import (
     FAILED_KEY,
     FINGERPRINT_KEY,
@@ -113,7 +114,7 @@ def _columns(answers: pa.Table, points: Points, rows: slice) -> dict[str, pa.Arr
     }
 
 
-def collect(study: Study, store: Path, unsettled: Sequence[Path], output: Path) -> None:
+def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], output: Path) -> None:
     grid, schema = Grid(study), _schema(study)
     axes = {
         axis: (pa.array(values, _axis_type(axis)), grid.positions([axis]))
@@ -125,7 +126,8 @@ def collect(study: Study, store: Path, unsettled: Sequence[Path], output: Path) 
         pq.ParquetWriter(draft, schema, compression="zstd", write_page_checksum=True) as writer,
     ):
         for method in study.methods:
-            points, code = expand(grid, method), method_hash(method, study.policy)
+            points = expand(grid, Families.load(families_path(plan, study, method)))
+            code = method_hash(method, study.policy)
             found = MethodStore(method, code, store, unsettled=tuple(unsettled))
             answers, source = _answers(points.keys(), found, study.max_states)
             for first in range(0, len(source), _ROW_GROUP):

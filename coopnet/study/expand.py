@@ -7,12 +7,14 @@ else, so that equal questions meet in the store whatever their names and order.
 import hashlib
 import json
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from coopnet.inputs.study_schema import Thresholds
+from coopnet.model.files import replacing
 from coopnet.model.grouping import group_identical
 from coopnet.model.member import DEFAULTS, VARIABILITIES
 from coopnet.solvers.methods import LOG_INPUTS, METHODS
@@ -28,7 +30,6 @@ class Points:
     premium: np.ndarray
     service_level: np.ndarray
     family: np.ndarray
-    specs: pa.Array
     hashes: np.ndarray
     # For each family: the group of each member row, its size, and its own price if all share one.
     groups: np.ndarray
@@ -49,7 +50,25 @@ class _Facts(NamedTuple):
     own_price: float
 
 
-def expand(grid: Grid, method: str) -> Points:
+class Families(NamedTuple):
+    """Arrays by family. To describe them is the slow part, which a plan therefore keeps."""
+
+    hashes: np.ndarray
+    groups: np.ndarray
+    facts: np.ndarray
+
+    def save(self, path: Path) -> None:
+        with replacing(path) as draft, draft.open("wb") as file:
+            np.savez(file, *self)
+
+    @classmethod
+    def load(cls, path: Path) -> "Families":
+        with np.load(path) as saved:
+            return cls(*saved.values())
+
+
+def describe(grid: Grid, method: str) -> tuple[Families, pa.Array]:
+    """The families and their specs."""
     describer, specs = _Describer(grid, method), []
     groups = np.empty((grid.family_count, len(grid.study.rows)), dtype=np.int32)
     facts = np.empty((grid.family_count, len(_Facts._fields)))
@@ -57,8 +76,13 @@ def expand(grid: Grid, method: str) -> Points:
         spec, groups[at], facts[at] = describer.describe(rows, settings)
         specs.append(spec)
     hashes = b"".join(hashlib.blake2b(spec.encode(), digest_size=16).digest() for spec in specs)
+    families = Families(np.frombuffer(hashes, dtype="<i8").reshape(-1, 2), groups, facts)
+    return families, pa.array(specs, pa.large_string())
+
+
+def expand(grid: Grid, families: Families) -> Points:
     family = grid.positions(grid.family_axes)
-    premiums, service_levels, sizes, own_prices = facts.T
+    premiums, service_levels, sizes, own_prices = families.facts.T
 
     def offered(axis: str, otherwise: np.ndarray) -> np.ndarray:
         if axis in grid.offer_axes:
@@ -69,9 +93,8 @@ def expand(grid: Grid, method: str) -> Points:
         premium=offered("external_price", premiums),
         service_level=offered("service_level", service_levels),
         family=family,
-        specs=pa.array(specs, pa.large_string()),
-        hashes=np.frombuffer(hashes, dtype="<i8").reshape(-1, 2),
-        groups=groups,
+        hashes=families.hashes,
+        groups=families.groups,
         sizes=sizes.astype(np.int64),
         own_prices=own_prices,
     )

@@ -19,11 +19,11 @@ from coopnet.inputs.study_schema import Study
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import KEY
 from coopnet.study.cost import family_cost
-from coopnet.study.expand import expand
+from coopnet.study.expand import describe, expand
 from coopnet.study.family import Chunk
 from coopnet.study.grid import Grid
 from coopnet.study.logs import load_log, save_log
-from coopnet.study.plan_files import PlannedBatch, Request, write_batches
+from coopnet.study.plan_files import PlannedBatch, Request, families_path, write_batches
 from coopnet.study.store import MethodStore, write_table
 
 _BATCH_OFFERS = 200_000
@@ -51,22 +51,26 @@ class Unsolved:
 
 
 def find_unsolved(
-    studies: Sequence[Study], root: Path, again: Container[str] = (), repair: bool = True
+    studies: Sequence[Study], root: Path, again: Container[str], plan: Path | None
 ) -> tuple[dict[tuple[str, str], Unsolved], dict[str, Counter[str]]]:
     """The missing points by method and code; and by study, how many rows lack their point.
 
-    All the points of the methods in `again` count as missing.
+    All the points of the methods in `again` count as missing. Without a `plan` to keep the
+    families in, nothing is written.
     """
     unsolved: dict[tuple[str, str], Unsolved] = {}
     missing_rows: dict[str, Counter[str]] = {}
     for study in studies:
         grid, counts = Grid(study), missing_rows.setdefault(study.name, Counter())
         for method in study.methods:
-            points, code = expand(grid, method), method_hash(method, study.policy)
+            families, specs = describe(grid, method)
+            if plan:
+                families.save(families_path(plan, study, method))
+            points, code = expand(grid, families), method_hash(method, study.policy)
             keys = points.keys()
             missing = np.ones(len(keys), dtype=bool)
             if method not in again:
-                store = MethodStore(method, code, root, repair)
+                store = MethodStore(method, code, root, repair=bool(plan))
                 missing = store.locate(keys, study.max_states)[1] < 0
             if not missing.any():
                 continue
@@ -76,7 +80,7 @@ def find_unsolved(
             keys = keys.filter(missing).append_column("spec", pa.array(spec))
             limit = pa.array(np.full(len(keys), study.max_states))
             entry.keys.append(keys.append_column("max_states", limit))
-            entry.specs.append(points.specs)
+            entry.specs.append(specs)
     return unsolved, missing_rows
 
 
@@ -134,7 +138,9 @@ def _demands(batch: pa.Table, config: Config) -> dict[str, Any]:
 def write_plan(request: Request, root: Path, again: Container[str], directory: Path) -> None:
     config, now = request.config, time.time_ns() // 1000
     batches: dict[str, PlannedBatch] = {}
-    for (method, code), unsolved in find_unsolved(request.studies, root, again)[0].items():
+    for (method, code), unsolved in find_unsolved(request.studies, root, again, directory)[
+        0
+    ].items():
         chunks = _chunks(method, unsolved.distinct(), pa.concat_arrays(unsolved.specs))
         first = sum(batch.method == method for batch in batches.values())
         dealt = _deal(chunks, math.inf if config.dask.is_remote else config.batch_seconds)

@@ -39,6 +39,10 @@ class Request:
         raise CoopnetError(f"The plan was made without the study {name!r}. Run again.")
 
 
+def families_path(plan: Path, study: Study, method: str) -> Path:
+    return plan / "families" / study.name / f"{method}.npz"
+
+
 @dataclass(frozen=True)
 class PlannedBatch:
     method: str

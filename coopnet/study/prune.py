@@ -9,7 +9,7 @@ import pyarrow as pa
 from coopnet.inputs.study_schema import Study
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import KEY
-from coopnet.study.expand import expand
+from coopnet.study.expand import describe, expand
 from coopnet.study.grid import Grid
 from coopnet.study.layout import RESULTS, STORE
 from coopnet.study.results_file import read_metadata, stored_study
@@ -33,9 +33,8 @@ def prune(named: Iterable[Study], dry_run: bool) -> tuple[int, int]:
             path: np.zeros(len(store.read(path, [KEY[0]])), dtype=bool) for path in store.files()
         }
         for study in users.get(directory.name, []):
-            files, file_of, place_of = store.locate(
-                expand(Grid(study), method).keys(), study.max_states
-            )
+            keys = expand(grid := Grid(study), describe(grid, method)[0]).keys()
+            files, file_of, place_of = store.locate(keys, study.max_states)
             for number, path in enumerate(files):
                 used[path][place_of[file_of == number]] = True
         kept += sum(int(rows.sum()) for rows in used.values())

@@ -71,7 +71,7 @@ class Run:
         """The points that would be solved, and a line for each study that needs some."""
         from coopnet.study.plan import find_unsolved
 
-        unsolved, by_study = find_unsolved(due, self.place(layout.STORE), again, repair=False)
+        unsolved, by_study = find_unsolved(due, self.place(layout.STORE), again, plan=None)
         lines = [
             f"  {name}: " + ", ".join(f"{count:,} {method}" for method, count in counts.items())
             for name, counts in by_study.items()
