@@ -1,7 +1,8 @@
 """Whole studies, through Snakemake and Dask."""
 
-import os
-import re
+import csv
+import itertools
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -11,9 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.exact import solve
-from benchmarks.support import DIFFERENT, LEVEL, Rows, timed
+from benchmarks.support import DIFFERENT, Rows, timed
 from coopnet.model.member import RATES_AND_PRICES
+from coopnet.model.network import Network
+from coopnet.model.settings import Settings
+from coopnet.study.family import Chunk, Family
+from coopnet.study.point_rows import answer
+
+# One that every pair can meet.
+_EASY_LEVEL = 0.5
 
 
 def _write_study(home: Path, members: list[object], rest: str) -> None:
@@ -25,14 +32,12 @@ def _write_study(home: Path, members: list[object], rest: str) -> None:
 
 def _run(home: Path, cores: int) -> tuple[int, float]:
     """The jobs that ran, and the peak memory of the largest process in MB."""
+    shutil.rmtree(home / "logs", ignore_errors=True)
     words = [sys.executable, "-m", "coopnet", "run", "study.yaml", "--cores", str(cores)]
-    with subprocess.Popen(
-        words, cwd=home, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-    ) as run:
-        printed = run.stdout.read()
-        _, status, usage = os.wait4(run.pid, 0)
-    assert status == 0, printed
-    return len(re.findall("Finished jobid", printed)), usage.ru_maxrss / 1024
+    subprocess.run(words, cwd=home, check=True, capture_output=True)
+    tables = [path.read_text().splitlines() for path in home.glob("logs/**/*.benchmark.tsv")]
+    peaks = [float(next(csv.DictReader(lines, delimiter="\t"))["max_rss"]) for lines in tables]
+    return len(peaks), max(peaks, default=0)
 
 
 def scale() -> Rows:
@@ -78,24 +83,38 @@ def scale() -> Rows:
         yield f"{points:,}", f"{rates:,}", *sizes, f"{again:.1f}", f"{again / start:.1f}"
 
 
-def cores() -> Rows:
-    rates, members = (3 + np.arange(96) / 100).tolist(), DIFFERENT[:5]
-    solve(members[:3], 7)
-    loop, _ = timed(
-        lambda: [solve([replace(members[0], own_rate=r), *members[1:]], 8) for r in rates]
-    )
-    seconds = {}
-    for count in (1, 2):
-        with tempfile.TemporaryDirectory() as scratch:
-            rest = f"methods: [exact]\nservice_level: {LEVEL}\nmax_stock: 8\n"
-            rest += f"grid: {{member 1.own_rate: {rates}}}"
-            _write_study(Path(scratch), members, rest)
-            seconds[count], _ = timed(partial(_run, Path(scratch), count))
-    yield "bare loop (s)", "one core (s)", "two cores (s)", "pipeline adds", "speed-up"
-    yield (
-        f"{loop:.0f}",
-        f"{seconds[1]:.0f}",
-        f"{seconds[2]:.0f}",
-        f"{seconds[1] / loop - 1:.0%}",
-        f"{seconds[1] / seconds[2]:.2f}",
-    )
+def _bare_loop(method: str, rates: list[list[float]], max_stock: int) -> None:
+    """The study's own figures for each pair, with nothing planned, stored or reported."""
+    offer = np.array([DIFFERENT[0].external_price], dtype=float), np.array([_EASY_LEVEL])
+    chunk, settings = Chunk("", (0, 0), 0, *offer, 0.0), Settings()
+    limit = {"max_stock": max_stock} if method == "exact" else {}
+    for pair in itertools.product(*rates):
+        members = [
+            replace(member, own_rate=rate, external_price=0, **limit)
+            for member, rate in zip(DIFFERENT, pair, strict=False)
+        ]
+        answer(Family(method, "", Network.by_row(members), settings), chunk)
+
+
+def distinct() -> Rows:
+    yield "method", "bare loop (s)", "one core (s)", "pipeline adds", "two cores (s)", "speed-up"
+    rates = [(2 + np.arange(100) / 100).tolist(), (3 + np.arange(1000) / 1000).tolist()]
+    members = [replace(m, external_price=DIFFERENT[0].external_price) for m in DIFFERENT[:2]]
+    for method in ("independent", "exact"):
+        _bare_loop(method, [[2.0], [3.0]], 6)
+        loop, seconds = timed(partial(_bare_loop, method, rates, 6))[0], {}
+        for cores in (1, 2):
+            with tempfile.TemporaryDirectory() as scratch:
+                grid = {f"member {at}.own_rate": values for at, values in enumerate(rates, 1)}
+                rest = f"methods: [{method}]\nservice_level: {_EASY_LEVEL}\nmax_stock: 6\n"
+                _write_study(Path(scratch), members, f"{rest}recommend: false\ngrid: {grid}")
+                seconds[cores], _ = timed(partial(_run, Path(scratch), cores))
+        one, two = seconds.values()
+        yield (
+            method,
+            f"{loop:.0f}",
+            f"{one:.0f}",
+            f"{one / loop - 1:.0%}",
+            f"{two:.0f}",
+            f"{one / two:.2f}",
+        )

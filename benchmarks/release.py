@@ -32,11 +32,10 @@ grid:
 
 
 def _command(*words: str) -> None:
-    """In a new directory that holds the example files, Figure 6a's members and a large grid."""
+    """In a new directory that holds the example members, Figure 6a's members and a large grid."""
     run = partial(subprocess.run, check=True, capture_output=True)
     with tempfile.TemporaryDirectory() as home:
-        for name in ("members.csv", "study.yaml"):
-            Path(home, name).write_bytes((_ROOT / "config/example" / name).read_bytes())
+        Path(home, "members.csv").write_bytes((_ROOT / "config/example/members.csv").read_bytes())
         Path(home, "twins.csv").write_text("mu,lambda,lambda_e,p,p_e,h,N\n5,3,4,100,80,5,2")
         Path(home, "grid.yaml").write_text(_GRID)
         run([sys.executable, "-m", "coopnet", *words], cwd=home)
@@ -74,7 +73,6 @@ def _cases() -> dict[str, tuple[int, Callable[[], object]]]:
         "coopnet --help": (40, partial(_command, "--help")),
         "coopnet solve": (15, partial(solve, "members.csv")),
         "the same, with a highest transfer cost": (15, partial(solve, "twins.csv")),
-        "coopnet run, the example": (5, partial(_command, "run", "study.yaml")),
         "coopnet run, 1,000 families": (5, partial(_command, "run", "grid.yaml")),
     }
 
@@ -91,14 +89,44 @@ def _seconds(timer: subprocess.Popen, case: str) -> float:
     return float(timer.stdout.readline())
 
 
+def _unpack_release(released: Path) -> None:
+    words = ["git", "archive", _RELEASE, "--", ".", ":!benchmarks"]
+    archive = subprocess.run(words, cwd=_ROOT, check=True, capture_output=True).stdout
+    subprocess.run(["tar", "-x"], cwd=released, input=archive, check=True)
+    (released / "benchmarks").symlink_to(_ROOT / "benchmarks")
+
+
+def _run_studies(site: Path, files: list[Path], compiled: Path) -> float:
+    environment = {**os.environ, "PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(compiled)}
+    words = [sys.executable, "-m", "coopnet", "run", *map(str, files)]
+    with tempfile.TemporaryDirectory() as home:
+        run = partial(subprocess.run, words, cwd=home, env=environment, capture_output=True)
+        return timed(partial(run, check=True))[0]
+
+
+def studies() -> Rows:
+    """Release 1.0's files do not set `recommend`, so this version also searches among plans."""
+    yield "studies", "compiled code", "release 1.0 (s)", "this checkout (s)", "ratio"
+    with tempfile.TemporaryDirectory() as scratch:
+        _unpack_release(released := Path(scratch))
+        theirs = sorted(released.glob("config/studies/*.yaml"))
+        ours = [_ROOT / path.relative_to(released) for path in theirs]
+        example = [[site / "config/example/study.yaml"] for site in (released, _ROOT)]
+        for name, cache, before, now in (
+            ("17, as each ships them", "none", theirs, ours),
+            ("17, as each ships them", "cached", theirs, ours),
+            ("17, release 1.0's files", "cached", theirs, theirs),
+            ("the example", "cached", *example),
+        ):
+            old = _run_studies(released, before, released / "compiled-before")
+            new = _run_studies(_ROOT, now, released / "compiled-now")
+            yield name, cache, f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}"
+
+
 def against_release() -> Rows:
     yield "case", "release 1.0 (s)", "this checkout (s)", "ratio"
     with tempfile.TemporaryDirectory() as scratch:
-        released = Path(scratch)
-        words = ["git", "archive", _RELEASE, "--", ".", ":!benchmarks"]
-        archive = subprocess.run(words, cwd=_ROOT, check=True, capture_output=True).stdout
-        subprocess.run(["tar", "-x"], cwd=released, input=archive, check=True)
-        (released / "benchmarks").symlink_to(_ROOT / "benchmarks")
+        _unpack_release(released := Path(scratch))
         with _timer(released) as before, _timer(_ROOT) as now:
             for case, (turns, _) in _cases().items():
                 pairs = [(_seconds(before, case), _seconds(now, case)) for _ in range(1 + turns)]
