@@ -25,7 +25,7 @@ def expand(plan: str, settings: str, *files: str) -> None:
     studies = list(load_studies(list(map(Path, files)))[0].values())
     request = Request(Config.model_validate(given["config"]), studies, given["owner"])
     shutil.rmtree(given["solved"], ignore_errors=True)
-    write_plan(request, Path(given["store"]), given["again"], Path(plan))
+    write_plan(request, Path(given["store"]), given["again"], Path(plan), given["cores"])
 
 
 def stop_after(waiting: Callable[[], object]) -> None:
@@ -80,11 +80,11 @@ def collect(plan: str, store: str, results: str, *unsettled: str) -> None:
     collect(study, Path(plan), Path(store), list(map(Path, unsettled)), Path(results))
 
 
-def aggregate(results: str, summary: str, figures: str) -> None:
+def aggregate(results: str, threads: str, summary: str, figures: str) -> None:
     from coopnet.report.study_files import write_study_files
     from coopnet.study.layout import report_files
 
-    write_study_files(Path(results), folder := Path(summary).parent)
+    write_study_files(Path(results), folder := Path(summary).parent, int(threads))
     Path(figures).mkdir(exist_ok=True)
     for name in report_files(folder):
         if name.endswith(".png"):

@@ -29,6 +29,7 @@ from coopnet.study.plan_files import PlannedBatch, read_batches
 from coopnet.study.run import Run
 
 _RETRIES = 2
+_MOST_DRAWING_THREADS = 4
 
 
 @dataclass
@@ -183,6 +184,7 @@ class Pipeline:
             "again": sorted(self._outcome.again),
             "owner": owner_tag(),
             "store": self.store,
+            "cores": self._workflow.resource_settings.cores if self._workflow.local_exec else None,
             "solved": str(self._place(layout.SOLVED)),
         }
         return json.dumps(fields)
@@ -201,6 +203,11 @@ class Pipeline:
             return round(getattr(batch, name, 1)) * (2 ** (attempt - 1) if grows else 1)
 
         return figure
+
+    def drawing_threads(self, wildcards: Any) -> int:
+        """The cores that the other studies' reports leave free. Snakemake caps them."""
+        cores = self._workflow.resource_settings.cores or 1
+        return max(1, min(cores // len(self.names), _MOST_DRAWING_THREADS))
 
     def fail_if_points_failed(self) -> None:
         """After the last job: a failed point makes the run fail, though its report is made."""

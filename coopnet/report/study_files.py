@@ -1,6 +1,9 @@
 """A study's tables and figures, its page, and a summary for the index."""
 
 import json
+import multiprocessing
+import sys
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -22,6 +25,16 @@ from coopnet.study.layout import MANIFEST, PAGE, SUMMARY, report_files
 _PREVIEW_ROWS = 30
 
 
+def _draw(chart: Chart, paths: list[Path]) -> dict[str, Any]:
+    with style.styled():
+        figure = figures.laid_out(chart)
+        for path in paths:
+            with replacing(path) as draft:
+                figure.savefig(draft, format=path.suffix[1:])
+    width = round(100 * figure.get_figwidth())
+    return {"name": chart.name, "caption": chart.caption, "width": width}
+
+
 class _Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.written = path, list[str]()
@@ -41,17 +54,13 @@ class _Folder:
             "length": len(table),
         }
 
-    def chart(self, chart: Chart) -> dict[str, Any]:
-        with style.styled():
-            figure = figures.laid_out(chart)
-            for kind in ("png", "pdf"):
-                with replacing(self._new(f"{chart.name}.{kind}")) as draft:
-                    figure.savefig(draft, format=kind)
-        return {
-            "name": chart.name,
-            "caption": chart.caption,
-            "width": round(100 * figure.get_figwidth()),
-        }
+    def charts(self, charts: list[Chart], processes: int) -> list[dict[str, Any]]:
+        paths = [[self._new(f"{chart.name}.{kind}") for kind in ("png", "pdf")] for chart in charts]
+        # Only a forked process starts soon enough to be of use.
+        if (processes := min(processes, len(charts))) < 2 or sys.platform != "linux":
+            return list(map(_draw, charts, paths))
+        with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
+            return list(pool.map(_draw, charts, paths))
 
     def remove_outdated(self) -> None:
         """Only files that an earlier run wrote; anything else here is the user's."""
@@ -91,20 +100,22 @@ def _pairs(values: dict[str, Any]) -> str:
     return ", ".join(f"{key} {tables.cell_text(value)}" for key, value in values.items())
 
 
-def write_study_files(results_file: Path, directory: Path) -> None:
+def write_study_files(results_file: Path, directory: Path, processes: int = 1) -> None:
     results, folder = StudyResults.read(results_file), _Folder(directory)
     study, flagged = results.study, flagged_rows(results)
     failed = int((flagged["status"] == "failed").sum())
     cited = {reading.table for claim in study.claims for reading in claim.readings}
     kept, parts = dict[str, pd.DataFrame](), []
-    for section in sections(results):
+    found = list(sections(results))
+    drawn = iter(folder.charts([chart for each in found for chart in each.charts], processes))
+    for section in found:
         kept |= {name: table for name, table in section.tables.items() if name in cited}
         parts.append(
             {
                 "title": section.title,
                 "question": section.question,
                 "findings": section.findings,
-                "charts": [folder.chart(chart) for chart in section.charts],
+                "charts": [next(drawn) for _ in section.charts],
                 "tables": [folder.table(name, table) for name, table in section.tables.items()],
             }
         )

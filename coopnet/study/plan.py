@@ -27,8 +27,10 @@ from coopnet.study.plan_files import PlannedBatch, Request, families_path, write
 from coopnet.study.store import MethodStore, write_table
 
 _BATCH_OFFERS = 200_000
-# Starting a worker costs a second or two, which less work than this does not repay.
-_SECONDS_PER_THREAD = 4.0
+# Less work than this does not repay a worker's start.
+_SECONDS_PER_THREAD = 2.0
+# In a long run, a wrong estimate would cost more than the compiling does.
+_EVEN, _SHORT_RUN_SECONDS = 1.1, 300.0
 # On a cluster node a job also holds two Snakemake processes.
 _JOB_MB = 900
 _WORKER_MB = 400
@@ -119,12 +121,23 @@ def _deal(chunks: pa.Table, batch_seconds: float) -> Iterator[pa.Table]:
         yield chunks.take(order[batch_of[order] == batch])
 
 
-def _demands(batch: pa.Table, config: Config) -> dict[str, Any]:
+def _fill_the_cores(seconds: list[float], cores: int) -> bool:
+    """Whether batches of one thread each would keep the cores evenly busy, in a short run.
+
+    They are then quicker, since the workers of one batch would each compile the same kernels.
+    """
+    loads = [0.0] * cores
+    for batch in sorted(seconds, reverse=True):
+        heapq.heapreplace(loads, loads[0] + batch)
+    return max(loads) <= min(_EVEN * sum(loads) / cores, _SHORT_RUN_SECONDS)
+
+
+def _demands(batch: pa.Table, config: Config, one_thread: bool) -> dict[str, Any]:
     """What a batch's job asks of a machine. With a Dask cluster, it only hands out the work."""
     seconds, gigabytes = batch["seconds"].to_numpy(), batch["gigabytes"].to_numpy()
     points, remote = int(batch["offers"].to_numpy().sum()), config.dask.is_remote
     useful = min(len(batch), math.ceil(seconds.sum() / _SECONDS_PER_THREAD))
-    threads = 1 if remote else min(useful, config.threads_per_job)
+    threads = 1 if remote or one_thread else min(useful, config.threads_per_job)
     working = 0 if remote else np.sort(gigabytes)[-threads:].sum()
     return {
         "points": points,
@@ -135,21 +148,26 @@ def _demands(batch: pa.Table, config: Config) -> dict[str, Any]:
     }
 
 
-def write_plan(request: Request, root: Path, again: Container[str], directory: Path) -> None:
+def write_plan(
+    request: Request, root: Path, again: Container[str], directory: Path, cores: int | None = None
+) -> None:
+    """`cores` are those that the batches share, if they run on this machine."""
     config, now = request.config, time.time_ns() // 1000
-    batches: dict[str, PlannedBatch] = {}
+    dealt: list[tuple[str, str, pa.Table]] = []
     for (method, code), unsolved in find_unsolved(request.studies, root, again, directory)[
         0
     ].items():
         chunks = _chunks(method, unsolved.distinct(), pa.concat_arrays(unsolved.specs))
-        first = sum(batch.method == method for batch in batches.values())
-        dealt = _deal(chunks, math.inf if config.dask.is_remote else config.batch_seconds)
-        for number, batch in enumerate(dealt, first):
-            write_table(batch, directory / f"{method}-{number}.parquet")
-            since = now if method in again else 0
-            batches[f"{method}-{number}"] = PlannedBatch(
-                method, code, since, **_demands(batch, config)
-            )
+        size = math.inf if config.dask.is_remote else config.batch_seconds
+        dealt += [(method, code, batch) for batch in _deal(chunks, size)]
+    seconds = [batch["seconds"].to_numpy().sum() for *_, batch in dealt]
+    one_thread = bool(cores and _fill_the_cores(seconds, cores))
+    batches, numbers = dict[str, PlannedBatch](), Counter[str]()
+    for method, code, batch in dealt:
+        name, since = f"{method}-{numbers[method]}", now if method in again else 0
+        numbers[method] += 1
+        write_table(batch, directory / f"{name}.parquet")
+        batches[name] = PlannedBatch(method, code, since, **_demands(batch, config, one_thread))
     for log in (study.log for study in request.studies if study.log):
         save_log(log, directory)
     request.write(directory)

@@ -19,12 +19,13 @@ rule aggregate:
     wildcard_constraints:
         study=pipeline.any_study,
     localrule: True
+    threads: pipeline.drawing_threads
     params:
         job=pipeline.job,
         code=report_hash(),
     shell:
-        "{params.job:q} aggregate {input.results:q} {output.summary:q} {output.figures:q}"
-        " > {log:q} 2>&1"
+        "{params.job:q} aggregate {input.results:q} {threads} {output.summary:q}"
+        " {output.figures:q} > {log:q} 2>&1"
 
 
 rule index_page:
@@ -44,3 +45,21 @@ rule index_page:
         studies=pipeline.reported,
     shell:
         "{params.job:q} index {output.page:q} > {log:q} 2>&1"
+
+
+rule report_file:
+    """Let a table or a figure be a target. It is written with the page beside it."""
+    input:
+        page="reports/{folder}index.html",
+    output:
+        file=update("reports/{folder}{file}"),
+    log:
+        "logs/report_file/{folder}{file}.log",
+    benchmark:
+        "logs/report_file/{folder}{file}.benchmark.tsv"
+    wildcard_constraints:
+        folder=f"(({pipeline.any_study})/)?",
+        file=r"[^/]+\.(csv|tex|png|pdf)",
+    localrule: True
+    shell:
+        "touch -c {output.file:q} 2> {log:q}"
