@@ -265,3 +265,16 @@ def test_the_plain_lp_falls_back_on_other_options(failures, monkeypatch):
     monkeypatch.setattr(pulp.LpProblem, "solve", failing_at_first)
     found = coopnet.solve([NORTH, SOUTH], 0.7, max_stock=4, method="lp").network
     assert (found.status, found.profit) == ("optimal", pytest.approx(best))
+
+
+@pytest.mark.parametrize("own_service", ["free", "always", "protected"])
+def test_a_rehearsal_under_lower_limits_changes_no_answer(own_service):
+    network = Network.lumped([replace(NORTH, count=6, external_price=0)], 10)
+    offers = np.array([20.0, 50, 50, 90]), np.array([0.1, 0.45, 0.6, 0.999])
+    # A solve that keeps its policies does not rehearse.
+    solvers = [Exact(network, Settings(own_service, store_policy=keep)) for keep in (False, True)]
+    rehearsed, plain = (solver.solve(*offers) for solver in solvers)
+    assert [len(solver._frontiers) for solver in solvers] == [2, 1]
+    assert rehearsed.status.tolist() == plain.status.tolist()
+    for name in ("profit", "upper_bound"):
+        assert rehearsed.total(name) == pytest.approx(plain.total(name), rel=3e-7, nan_ok=True)

@@ -12,7 +12,7 @@ import coopnet
 from coopnet.inputs.study_file import load_study
 from coopnet.inputs.study_schema import json_schema
 from coopnet.model.network import Network
-from coopnet.study.expand import describe
+from coopnet.study.expand import describe, expand
 from coopnet.study.family import Family
 from coopnet.study.grid import Grid
 from tests.support import HEADER, NORTH
@@ -60,11 +60,11 @@ def test_it_is_in_the_key_and_reaches_the_solver(tmp_path, field, as_axis):
         if as_axis
         else study_of(tmp_path, [NORTH, changed(field)])
     )
-    before, after = (
-        describe(Grid(study), "exact")[0] for study in (study_of(tmp_path, plain), edited)
-    )
+    grids = [Grid(study_of(tmp_path, plain)), Grid(edited)]
+    before, after = (expand(grid, describe(grid, "exact")[0]) for grid in grids)
     assert before.keys() != after.keys()
-    solved = Family.parse(after.specs[0].as_py(), 1).network.with_premium(after.premium[0])
+    spec = describe(grids[1], "exact")[1][0].as_py()
+    solved = Family.parse(spec, 1).network.with_premium(after.premium[0])
     wanted = Network.lumped([NORTH, changed(field)])
     assert list(solved.groups) == [replace(group, name=None) for group in wanted.groups]
 

@@ -102,13 +102,14 @@ def test_a_run_stops_where_it_is_told(home):
     assert "stopped before the results" in printed
     assert "Report:" not in printed
 
-    printed = run_study(home, None, "--", "data/results/small.parquet")
+    printed = run_study(home, None, "data/results/small.parquet")
     assert counts(printed) == (2, 10, 0)
     assert "stopped before the report" in printed
     assert len(coopnet.load_results("small", home)) == 12
     assert (home / "reports/small/index.html").read_text() == page
 
-    assert counts(run_study(home)) == (0, 12, 0)
+    assert counts(run_study(home, None, "reports/small/fill_rate.csv")) == (0, 12, 0)
+    assert "\n40," in (home / "reports/small/fill_rate.csv").read_text()
     assert (home / "reports/small/index.html").read_text() != page
 
 

@@ -36,6 +36,10 @@ def _nested(entry: str) -> str:
     return f"{first}={value}"
 
 
+def _is_target(path: Path) -> bool:
+    return path.suffix in (".parquet", ".html", ".csv", ".tex", ".png", ".pdf")
+
+
 def _parse(arguments: Namespace) -> tuple[Any, Any]:
     from snakemake.cli import parse_args
     from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
@@ -61,6 +65,7 @@ def _parse(arguments: Namespace) -> tuple[Any, Any]:
         options.cores = parser.parse_args(["--cores", "all"]).cores
     for path in options.configfile or ():
         YamlTree(Path(path))  # Snakemake would meet its faults with a traceback
+    options.targets = {*options.targets, *(str(p) for p in arguments.studies if _is_target(p))}
     options.config = options.config and list(map(_nested, options.config))
     return parser, options
 
@@ -108,7 +113,8 @@ def run_command(arguments: Namespace) -> None:
                 if not options.quiet:
                     stack.enter_context(showing(outcome.status))
 
-        launch.studies, launch.watch = [str(path.absolute()) for path in arguments.studies], watch
+        launch.studies = [str(p.absolute()) for p in arguments.studies if not _is_target(p)]
+        launch.watch = watch
         try:
             parser, options = _parse(arguments)
             succeeded = args_to_api(options, parser)

@@ -66,7 +66,8 @@ def _bar(status: Callable[[], Status], stop: threading.Event) -> None:
     ) as bar:
         task = bar.add_task("", total=None, left="")
         while not stop.is_set():
-            (text, share), elapsed = status(), time.monotonic() - started
+            asked = time.monotonic()
+            (text, share), elapsed = status(), asked - started
             bar.update(
                 task,
                 description=text,
@@ -75,7 +76,8 @@ def _bar(status: Callable[[], Status], stop: threading.Event) -> None:
                 left=_time_left(share, elapsed) or f"{elapsed:.0f} s so far",
                 refresh=True,
             )
-            stop.wait(_REFRESH_SECONDS)
+            # With thousands of batches on a shared disk, to ask is slow.
+            stop.wait(max(_REFRESH_SECONDS, 10 * (time.monotonic() - asked)))
 
 
 @contextmanager

@@ -12,9 +12,8 @@ from coopnet.inputs.config_file import Jobqueue
 from coopnet.model.errors import CoopnetError, suggestion
 
 _CLASSES = {"htcondor": "HTCondorCluster", "moab": "MoabCluster"}
-# The configuration leaves every value as text, which is right for all other options.
-_NUMBERS = {"cores", "processes", "job_cpu", "ncpus", "mem", "death_timeout", "n_workers", "port"}
-_SWITCHES = {"nanny", "use_stdin", "security", "dashboard", "asynchronous", "silence_logs"}
+# The configuration leaves every value as text. These stay so, though they may look like numbers.
+_TEXTS = {"account", "project", "queue", "walltime", "name", "job_name"}
 # A job restarts a worker that died, which takes a while. Only after that is the job taken for gone.
 _RESTART_SECONDS = 30.0
 _SQUEUE_SECONDS = 5.0
@@ -27,10 +26,11 @@ def _typed(options: dict[str, Any]) -> dict[str, Any]:
     def typed(key: str, value: Any) -> Any:
         if isinstance(value, dict):
             return _typed(value)
-        if key in _NUMBERS and str(value).isdigit():
+        if key in _TEXTS or not isinstance(value, str):
+            return value
+        if value.isdecimal():
             return int(value)
-        switch = {"true": True, "false": False}.get(str(value).lower(), value)
-        return switch if key in _SWITCHES else value
+        return {"true": True, "false": False}.get(value.lower(), value)
 
     return {key: typed(key, value) for key, value in options.items()}
 
