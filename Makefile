@@ -9,8 +9,9 @@ unexport PYTHONDONTWRITEBYTECODE
 run: $(VENV)/.core
 	"$(BIN)/coopnet" run
 
+# Three processes, since some tests mostly wait.
 test: $(VENV)/.test
-	"$(BIN)/python" -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	"$(BIN)/python" -m pytest --numprocesses 3 --dist worksteal
 
 lint: $(VENV)/.lint
 	"$(BIN)/ruff" check .

@@ -272,7 +272,10 @@ def test_a_rehearsal_under_lower_limits_changes_no_answer(own_service):
     network = Network.lumped([replace(NORTH, count=6, external_price=0)], 10)
     offers = np.array([20.0, 50, 50, 90]), np.array([0.1, 0.45, 0.6, 0.999])
     # A solve that keeps its policies does not rehearse.
-    solvers = [Exact(network, Settings(own_service, store_policy=keep)) for keep in (False, True)]
+    solvers = [
+        Exact(network, Settings(own_service=own_service, store_policy=keep))
+        for keep in (False, True)
+    ]
     rehearsed, plain = (solver.solve(*offers) for solver in solvers)
     assert [len(solver._frontiers) for solver in solvers] == [2, 1]
     assert rehearsed.status.tolist() == plain.status.tolist()
