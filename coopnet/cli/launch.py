@@ -110,7 +110,7 @@ def run_command(arguments: Namespace) -> None:
         def watch(outcome: Any) -> None:
             if not (options.verbose or options.printshellcmds or options.dryrun):
                 _quieten(outcome)
-                if not options.quiet:
+                if options.quiet is None:
                     stack.enter_context(showing(outcome.status))
 
         launch.studies = [str(p.absolute()) for p in arguments.studies if not _is_target(p)]

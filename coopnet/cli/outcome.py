@@ -64,6 +64,9 @@ class Outcome:
     def _rows(self, name: str) -> int:
         return self._run.studies[name].points * len(self._run.studies[name].methods)
 
+    def _reused(self, solved: int) -> int:
+        return sum(self._rows(name) for name in self._studies if name not in self.touched) - solved
+
     def _is_new(self, path: Path) -> bool:
         with suppress(OSError):
             return (self._home / path).stat().st_mtime >= self.began
@@ -141,7 +144,7 @@ class Outcome:
     def _forecast(self) -> list[str]:
         run = self._run
         solved, lines = run.forecast([run.studies[name] for name in self.planned], self.again)
-        reused = sum(map(self._rows, self._studies)) - solved
+        reused = self._reused(solved)
         return [f"Points: {solved:,} would be solved, {reused:,} reused.", *lines]
 
     def _succeeded(self) -> bool:
@@ -163,7 +166,7 @@ class Outcome:
         if (tallies := self._tallies()) or not self.planned:
             planned, done = tallies or (Tally(), Tally())
             left = planned.solved - done.solved - done.failed
-            reused = sum(map(self._rows, self._studies)) - planned.solved
+            reused = self._reused(planned.solved)
             lines.append(
                 f"Points: {done.solved:,} solved, {reused:,} reused, {done.failed:,} failed"
                 f"{f', {left:,} left to solve' if left else ''}."

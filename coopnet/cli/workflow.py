@@ -125,7 +125,8 @@ class Pipeline:
         """Less those at which Snakemake would stop: from the future, or with {x} or <x> in them."""
         if not self.names:
             return []
-        self._due  # noqa: B018
+        if self._due and self._outcome.planned:
+            self._force(layout.PLAN)
         return [
             ancient(str(path))
             for path in map(Path.absolute, self._run.files.values())
