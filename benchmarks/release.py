@@ -19,25 +19,14 @@ from benchmarks.support import DIFFERENT, LEVEL, Rows, member, random_member, ti
 
 _RELEASE = "67b1afb"
 _ROOT = Path(__file__).parents[1]
-_GRID = """\
-name: grid
-members: [{production_rate: 5, own_rate: 3, external_rate: 4, own_price: 100, external_price: 50,
-  holding_cost: 5, count: 10}]
-methods: [independent, sqa]
-grid:
-  own_rate: {from: 1, to: 3.997, step: 0.003}
-  external_price: {from: 0, to: 90, step: 10}
-  service_level: {from: 0, to: 0.9, step: 0.1}
-"""
 
 
 def _command(*words: str) -> None:
-    """In a new directory that holds the example members, Figure 6a's members and a large grid."""
+    """In a new directory that holds the example's members and Figure 6a's."""
     run = partial(subprocess.run, check=True, capture_output=True)
     with tempfile.TemporaryDirectory() as home:
         Path(home, "members.csv").write_bytes((_ROOT / "config/example/members.csv").read_bytes())
         Path(home, "twins.csv").write_text("mu,lambda,lambda_e,p,p_e,h,N\n5,3,4,100,80,5,2")
-        Path(home, "grid.yaml").write_text(_GRID)
         run([sys.executable, "-m", "coopnet", *words], cwd=home)
 
 
@@ -73,7 +62,6 @@ def _cases() -> dict[str, tuple[int, Callable[[], object]]]:
         "coopnet --help": (40, partial(_command, "--help")),
         "coopnet solve": (15, partial(solve, "members.csv")),
         "the same, with a highest transfer cost": (15, partial(solve, "twins.csv")),
-        "coopnet run, 1,000 families": (5, partial(_command, "run", "grid.yaml")),
     }
 
 

@@ -85,7 +85,8 @@ def _quieten(outcome: Any) -> None:
             return record.msg == NOTHING_TO_BE_DONE_MSG
         if getattr(record, "event", None) == "job_error":
             logs, cause = " and ".join(record.log), (record.rule_msg or "").split("sbatch call")[0]
-            say_once(f"A job of {record.rule_name} failed: see {logs}. {cause}".strip())
+            if not outcome.interrupted:
+                say_once(f"A job of {record.rule_name} failed: see {logs}. {cause}".strip())
             return False
         return not _NOISE.match(str(record.msg))
 

@@ -34,12 +34,13 @@ class Outcome:
         self.again = set[str]()
         # The studies that the targets need, each with whether it had a report or results.
         self._wanted: dict[str, bool] = {}
-        self._idle = False
+        self._idle = self.interrupted = False
         logger.addFilter(self._notice)
 
     def _notice(self, record: logging.LogRecord) -> bool:
         """Snakemake calls no handler when there is nothing to do, nor any in a module."""
         self._idle |= record.msg == NOTHING_TO_BE_DONE_MSG
+        self.interrupted |= str(record.msg).startswith("Terminating processes on user request")
         return True
 
     @property

@@ -151,7 +151,10 @@ class Pipeline:
             if self._workflow.dag_settings.print_dag_as:
                 return [str(first)]  # it stands for batches that only a plan could list
             if not any(method in self._run.studies[name].methods for name in self._due):
-                return []
+                # --report and the like describe the jobs that ran last.
+                ran = self._place(layout.SOLVED).glob(f"{method}-*.parquet")
+                looks = self._workflow.execution_settings is None
+                return [ancient(str(layout.SOLVED / path.name)) for path in ran if looks]
             checkpoint().get()
             planned = {} if self._workflow.touch else read_batches(self._place(layout.PLAN)) or {}
             names = [name for name, batch in planned.items() if batch.method == method]
