@@ -112,6 +112,7 @@ def _interrupt(*_: object) -> None:
 
 def run(step: str, *arguments: str) -> int:
     use_one_thread()
+    start_lightly()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     steps = {f.__name__: f for f in (expand, solve, gather, collect, aggregate, index)}
@@ -119,5 +120,4 @@ def run(step: str, *arguments: str) -> int:
 
 
 if __name__ == "__main__":
-    start_lightly()
     sys.exit(run(*sys.argv[1:]))
