@@ -142,12 +142,14 @@ class JobQueue:
     def _ask_slurm(self, names: list[str]) -> None:
         """It also knows of a job that ends before its worker has connected."""
         with suppress(OSError, subprocess.SubprocessError):  # a busy controller ends no job
-            words = ["squeue", "--me", "--all", "--noheader", "--format=%i %T, %r"]
+            words = ["squeue", "--me", "--all", "--states=all", "--noheader", "--format=%i %T, %r"]
             said = subprocess.run(words, capture_output=True, text=True, check=True, timeout=30)
             listed = dict(line.split(" ", 1) for line in said.stdout.splitlines() if " " in line)
             for name in names:
-                job = self.cluster.workers.get(name)
-                self._states[name] = listed.get(getattr(job, "job_id", ""), "gone")
+                state = listed.get(getattr(self.cluster.workers.get(name), "job_id", ""))
+                # A job that was never listed may be on another of the site's clusters.
+                if state or name in self._states:
+                    self._states[name] = state or "gone"
 
     def why_no_worker(self) -> str:
         states = [self._states.get(name, "") for name in self.cluster.worker_spec]
