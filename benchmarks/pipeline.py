@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,7 @@ from coopnet.study.point_rows import answer
 
 # One that every pair can meet.
 _EASY_LEVEL = 0.5
+_LIMIT = 6
 
 
 def _write_study(home: Path, members: list[object], rest: str) -> None:
@@ -96,25 +98,23 @@ def _bare_loop(method: str, rates: list[list[float]], max_stock: int) -> None:
         answer(Family(method, "", Network.by_row(members), settings), chunk)
 
 
-def distinct() -> Rows:
-    yield "method", "bare loop (s)", "one core (s)", "pipeline adds", "two cores (s)", "speed-up"
-    rates = [(2 + np.arange(100) / 100).tolist(), (3 + np.arange(1000) / 1000).tolist()]
+def _pipeline(method: str, rates: list[list[float]], max_stock: int, cores: int) -> float:
     members = [replace(m, external_price=DIFFERENT[0].external_price) for m in DIFFERENT[:2]]
+    grid = {f"member {at}.own_rate": values for at, values in enumerate(rates, 1)}
+    rest = f"methods: [{method}]\nservice_level: {_EASY_LEVEL}\nmax_stock: {max_stock}\n"
+    with tempfile.TemporaryDirectory() as scratch:
+        _write_study(Path(scratch), members, f"{rest}recommend: false\ngrid: {grid}")
+        return timed(partial(_run, Path(scratch), cores))[0]
+
+
+def distinct() -> Rows:
+    """The loop and the pipeline run side by side, a core each, since the machine's pace drifts."""
+    yield "method", "bare loop (s)", "one core (s)", "pipeline adds", "two cores (s)"
+    rates = [(2 + np.arange(100) / 100).tolist(), (3 + np.arange(1000) / 1000).tolist()]
     for method in ("independent", "exact"):
-        _bare_loop(method, [[2.0], [3.0]], 6)
-        loop, seconds = timed(partial(_bare_loop, method, rates, 6))[0], {}
-        for cores in (1, 2):
-            with tempfile.TemporaryDirectory() as scratch:
-                grid = {f"member {at}.own_rate": values for at, values in enumerate(rates, 1)}
-                rest = f"methods: [{method}]\nservice_level: {_EASY_LEVEL}\nmax_stock: 6\n"
-                _write_study(Path(scratch), members, f"{rest}recommend: false\ngrid: {grid}")
-                seconds[cores], _ = timed(partial(_run, Path(scratch), cores))
-        one, two = seconds.values()
-        yield (
-            method,
-            f"{loop:.0f}",
-            f"{one:.0f}",
-            f"{one / loop - 1:.0%}",
-            f"{two:.0f}",
-            f"{one / two:.2f}",
-        )
+        _bare_loop(method, [[2.0], [3.0]], _LIMIT)
+        with ThreadPoolExecutor(1) as pool:
+            beside = pool.submit(_pipeline, method, rates, _LIMIT, 1)
+            loop = timed(partial(_bare_loop, method, rates, _LIMIT))[0]
+        one, two = beside.result(), _pipeline(method, rates, _LIMIT, 2)
+        yield method, f"{loop:.0f}", f"{one:.0f}", f"{one / loop - 1:.0%}", f"{two:.0f}"
