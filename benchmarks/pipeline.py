@@ -22,7 +22,7 @@ from coopnet.study.point_rows import answer
 
 # One that every pair can meet.
 _EASY_LEVEL = 0.5
-_LIMIT = 6
+_LIMIT = 4
 
 
 def _write_study(home: Path, members: list[object], rest: str) -> None:

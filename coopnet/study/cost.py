@@ -79,5 +79,5 @@ def _solving_cost(method: str, spec: str, fields: dict[str, Any], max_states: in
         limits = tuple(usual if g.max_stock is None else g.max_stock for g in network.groups)
         if (effort := estimate(network, settings, limits)).states <= effort.max_states:
             shared = METHODS[method].shares_work and settings.own_service != "protected"
-            return Cost(0.02 + effort.seconds, 0.5 if shared else 1.0, effort.gigabytes)
+            return Cost(0.005 + effort.seconds, 0.5 if shared else 1.0, effort.gigabytes)
     return Cost(0.01)  # it will be refused

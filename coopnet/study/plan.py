@@ -179,14 +179,17 @@ def read_chunks(path: Path, store: MethodStore) -> list[Chunk]:
     batch = pq.read_table(path).combine_chunks()
     offers = batch["offers"].to_numpy()
     family = [batch[name].to_numpy() for name in (*KEY[:2], "max_states")]
-    premiums, service_levels = (batch[name].chunk(0).flatten().to_numpy() for name in KEY[2:])
+    # Copied, since kernels would be compiled anew for Arrow's read-only arrays.
+    premiums, service_levels = (
+        batch[name].chunk(0).flatten().to_numpy().copy() for name in KEY[2:]
+    )
     keys = pa.table(
         [family[0].repeat(offers), family[1].repeat(offers), premiums, service_levels], names=KEY
     )
     stored = np.zeros(len(keys), dtype=bool)
     for limit in np.unique(family[2]):
         stored |= (store.locate(keys, int(limit))[1] >= 0) & (family[2] == limit).repeat(offers)
-    chunks, first = [], 0
+    chunks, first, none_stored = [], 0, not stored.any()
     columns = (
         *(part.tolist() for part in family),
         batch["spec"].to_pylist(),
@@ -194,12 +197,12 @@ def read_chunks(path: Path, store: MethodStore) -> list[Chunk]:
     )
     for high, low, limit, spec, seconds, count in zip(*columns, offers.tolist(), strict=True):
         span, first = slice(first, first + count), first + count
-        chunk = Chunk(
-            spec, (high, low), limit, premiums[span].copy(), service_levels[span].copy(), seconds
-        )
+        chunk = Chunk(spec, (high, low), limit, premiums[span], service_levels[span], seconds)
         if '"orders"' in spec:
             digest = json.loads(spec)["settings"]["orders"]["digest"]
             chunk = replace(chunk, log=load_log(digest, path.parent))
-        if not stored[span].all():
+        if none_stored:
+            chunks.append(chunk)
+        elif not stored[span].all():
             chunks.append(chunk.part(~stored[span]))
     return chunks

@@ -109,19 +109,17 @@ class Rows:
             np.repeat([chunk.max_states for chunk in chunks], lengths),
             mask=np.repeat([not each.passed_max_states for each in sizes], lengths),
         )
-        for name in TOTALS:
-            if any(name in each.totals for each in answers):
-                columns[name] = np.concatenate([each.total(name) for each in answers])
+        for name in set(TOTALS) & set().union(*(each.totals for each in answers)):
+            columns[name] = np.concatenate([each.total(name) for each in answers])
         if ACTION in columns:
             places = np.nan_to_num(columns[ACTION], nan=-1).astype(int)
             columns[ACTION] = np.array([*ACTIONS, None])[places]
         widths = np.repeat([len(each.network.groups) for each in answers], lengths)
-        for name in BY_GROUP:
-            if any(name in each.by_group for each in answers):
-                values = np.concatenate([each.of_groups(name).ravel() for each in answers])
-                columns[f"member_{name}"] = pa.ListArray.from_arrays(
-                    np.append(0, widths.cumsum()), pa.array(values, from_pandas=True)
-                )
+        for name in set(BY_GROUP) & set().union(*(each.by_group for each in answers)):
+            values = np.concatenate([each.of_groups(name) for each in answers], axis=None)
+            columns[f"member_{name}"] = pa.ListArray.from_arrays(
+                np.append(0, widths.cumsum()), pa.array(values, from_pandas=True)
+            )
         messages: list[str | None] = [None] * self._count
         columns["message"] = messages
         for first, each in zip(lengths.cumsum() - lengths, answers, strict=True):
