@@ -21,6 +21,7 @@ from coopnet.study.layout import bundle
 _NOISE = re.compile(
     r"RuleException:\s*CalledProcessError|Exiting because|WorkflowError:\s*At least one job"
 )
+_RUN_NO_JOB = {"-n", "--dry-run", "--summary", "--rulegraph", "--report", "--delete-all-output"}
 
 
 def _nested(entry: str) -> str:
@@ -96,7 +97,8 @@ def _quieten(outcome: Any) -> None:
 
 
 def run_command(arguments: Namespace) -> None:
-    job_server.start()  # it loads its libraries while Snakemake loads its own
+    if _RUN_NO_JOB.isdisjoint(arguments.snakemake):
+        job_server.start()  # it loads its libraries while Snakemake loads its own
     gc.disable()
     from snakemake.cli import args_to_api
     from snakemake.exceptions import CliException, WorkflowError
