@@ -66,7 +66,7 @@ class Pipeline:
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
         self._workflow, modifier = workflow, workflow.modifier.path_modifier
         self._place = lambda path: Path(modifier.replace_prefix(f"{path}/"))
-        self._read_plan = cache(lambda: read_batches(self._place(layout.PLAN)) or {})
+        self._read_plan = cache(lambda: read_batches(self._place(layout.PLAN)))
         self.store = str(self._place(layout.STORE))
         self.names, self.retries = list[str](), _RETRIES
         if not workflow.is_main_process:
@@ -156,7 +156,7 @@ class Pipeline:
                 looks = self._workflow.execution_settings is None
                 return [ancient(str(layout.SOLVED / path.name)) for path in ran if looks]
             checkpoint().get()
-            planned = {} if self._workflow.touch else read_batches(self._place(layout.PLAN)) or {}
+            planned = {} if self._workflow.touch else read_batches(self._place(layout.PLAN))
             names = [name for name, batch in planned.items() if batch.method == method]
             return [str(layout.SOLVED / f"{name}.parquet") for name in names]
 
@@ -174,7 +174,7 @@ class Pipeline:
         return [str(layout.REPORTS / name / layout.SUMMARY) for name in self.reported(wildcards)]
 
     def reported(self, wildcards: Any) -> list[str]:
-        earlier = self._place(layout.REPORTS / layout.PAGE).parent.glob(f"*/{layout.SUMMARY}")
+        earlier = self._place(layout.REPORTS).glob(f"*/{layout.SUMMARY}")
         return sorted({*self.names, *(path.parent.name for path in earlier)})
 
     def job(self, wildcards: Any, input: Any) -> list[str]:

@@ -149,7 +149,7 @@ class Batch:
 
 def open_batch(plan: Path, root: Path, output: Path) -> Batch:
     """The batch that `output` is named for. What an earlier attempt stored counts as done."""
-    planned = (read_batches(plan) or {}).get(output.stem)
+    planned = read_batches(plan).get(output.stem)
     if not planned:
         raise CoopnetError(f"The plan in {plan} has no batch {output.stem}.")
     store = MethodStore(planned.method, planned.code, root, since=planned.since)

@@ -154,11 +154,10 @@ def write_plan(
     """`cores` are those that the batches share, if they run on this machine."""
     config, now = request.config, time.time_ns() // 1000
     dealt: list[tuple[str, str, pa.Table]] = []
-    for (method, code), unsolved in find_unsolved(request.studies, root, again, directory)[
-        0
-    ].items():
+    missing, _ = find_unsolved(request.studies, root, again, directory)
+    size = math.inf if config.dask.is_remote else config.batch_seconds
+    for (method, code), unsolved in missing.items():
         chunks = _chunks(method, unsolved.distinct(), pa.concat_arrays(unsolved.specs))
-        size = math.inf if config.dask.is_remote else config.batch_seconds
         dealt += [(method, code, batch) for batch in _deal(chunks, size)]
     seconds = [batch["seconds"].to_numpy().sum() for *_, batch in dealt]
     one_thread = bool(cores and _fill_the_cores(seconds, cores))

@@ -60,12 +60,12 @@ def write_batches(batches: dict[str, PlannedBatch], plan: Path) -> None:
     write_text(plan / BATCHES, json.dumps({name: asdict(b) for name, b in batches.items()}))
 
 
-def read_batches(plan: Path) -> dict[str, PlannedBatch] | None:
-    """None until the plan is whole."""
+def read_batches(plan: Path) -> dict[str, PlannedBatch]:
+    """Empty until the plan is whole."""
     try:
         return {n: PlannedBatch(**b) for n, b in json.loads((plan / BATCHES).read_text()).items()}
     except FileNotFoundError:
-        return None
+        return {}
 
 
 @dataclass

@@ -82,7 +82,7 @@ class Run:
     def tallies(self) -> tuple[Tally, Tally]:
         """What the plan holds, and what its batches have done."""
         planned, done = Tally(), Tally()
-        for name, batch in (read_batches(self.place(layout.PLAN)) or {}).items():
+        for name, batch in read_batches(self.place(layout.PLAN)).items():
             tally = Tally.read(self.batch_output(name))
             planned.solved += batch.points
             planned.seconds += batch.seconds
