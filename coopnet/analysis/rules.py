@@ -36,11 +36,6 @@ def rules(results: StudyResults) -> Section | None:
     chart = curves(results, "rules", caption, "base stock (units)", stock, along)
     for panel in chart.panels:
         panel.y_range = (0, 1.1 * np.nanmax(stock["base stock"], initial=1))
-    routing = np.array(["highest_stock", "origin_first"])[
-        (results.values("replay", "origin_first") == 1) * 1
-    ]
-    table = results.table_of(
-        **columns, routing=np.where(np.isnan(missed), None, routing), **figures
-    )
+    table = results.table_of(**columns, routing=results.words("replay", "rule_routing"), **figures)
     question = "How should the network run, and how safe is its promise?"
     return Section("Rules", question, findings, {"rules": table}, [chart])

@@ -100,6 +100,12 @@ class StudyResults:
             return np.full(self.study.points, np.nan)
         return self._slice(method)[column].to_numpy().astype(float, copy=False)
 
+    def words(self, method: str, column: str) -> np.ndarray:
+        """With None where there is no word."""
+        if column not in self.table.column_names:  # an earlier format
+            return np.full(self.study.points, None)
+        return self._slice(method)[column].to_numpy()
+
     def by_member(self, method: str, column: str) -> np.ndarray:
         """A row for each point and a column for each member, with NaN where there is no value."""
         lists = self._slice(method)[f"member_{column}"].combine_chunks()

@@ -10,7 +10,7 @@ from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.comparison import pays, percent_over, split_gain
 from coopnet.model.network import Network
 from coopnet.model.results import optional, optional_whole
-from coopnet.model.thresholds import LEVEL_FIELDS
+from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
 
 
 def _rows(answers: Answers, name: str) -> np.ndarray:
@@ -136,6 +136,6 @@ def tuned_rule(answers: Answers, prefix: str = "") -> results.SimpleRule | None:
     if np.isnan(earned[0]):
         return None
     thresholds = np.array([answers.of_groups(name)[0] for name in LEVEL_FIELDS])
-    routing = "origin_first" if answers.total("origin_first")[0] else "highest_stock"
+    routing = ROUTINGS[int(answers.total("rule_routing")[0])]
     best = float(answers.total("profit")[0])
     return rule_result(answers.network, thresholds, routing, earned, best)

@@ -10,11 +10,13 @@ from coopnet.model.network import AVAILABLE, MEAN_STOCK, Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import Policy
 from coopnet.model.results import UNSEEN_FIGURES
+from coopnet.model.thresholds import ROUTINGS
 
 OPTIMAL, APPROXIMATE, INFEASIBLE = "optimal", "approximate", "infeasible"
 NO_POLICY_FOUND, EVALUATED = "no_policy_found", "evaluated"
-# What is recommended. An answer holds a place in this.
 ACTIONS = ("reject", "alone", "network", "undecided")
+# These totals are words. An answer holds the word's place.
+WORDS = {"recommended_action": ACTIONS, "rule_routing": ROUTINGS}
 
 # What an answer can hold. A study's results have a column for each.
 TOTALS = (
@@ -31,7 +33,7 @@ TOTALS = (
     "accepting_members",
     "moved_share",
     "true_moved_share",
-    "origin_first",
+    "rule_routing",
     *UNSEEN_FIGURES,
     "recommended_action",
     "recommended_profit",

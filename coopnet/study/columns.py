@@ -4,14 +4,12 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from coopnet.model.answers import BY_GROUP, TOTALS
+from coopnet.model.answers import BY_GROUP, TOTALS, WORDS
 from coopnet.model.errors import CoopnetError
 
 FORMAT_VERSION = 2
 VERSION_KEY = b"coopnet.format_version"
 FAILED = "failed"
-# The one figure of an answer that is stored as a word.
-ACTION = "recommended_action"
 
 # A family is the members and settings; its offers differ in price and service level only.
 KEY = ("family_high", "family_low", "premium", "service_level")
@@ -34,7 +32,7 @@ ANSWER_FIELDS = [
     *(pa.field(name, pa.float64()) for name in _LEADING),
     pa.field("computed_at", pa.timestamp("us", tz="UTC")),
     *(
-        pa.field(name, pa.string() if name == ACTION else pa.float64())
+        pa.field(name, pa.string() if name in WORDS else pa.float64())
         for name in TOTALS
         if name not in _LEADING
     ),

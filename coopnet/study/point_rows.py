@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from coopnet.decision.break_even import lone_break_even, network_break_even, reject_profit
-from coopnet.model.answers import ACTIONS, BY_GROUP, TOTALS, Answers, Solver
+from coopnet.model.answers import BY_GROUP, TOTALS, WORDS, Answers, Solver
 from coopnet.model.lots import in_lots
 from coopnet.model.settings import FILL_SLACK, Sizes
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.methods import METHODS
-from coopnet.study.columns import ACTION, KEY, POINT_SCHEMA
+from coopnet.study.columns import KEY, POINT_SCHEMA
 from coopnet.study.family import Chunk, Family
 
 # Above this many seconds for a solve, a break-even price is added only where it comes cheap.
@@ -111,9 +111,9 @@ class Rows:
         )
         for name in set(TOTALS) & set().union(*(each.totals for each in answers)):
             columns[name] = np.concatenate([each.total(name) for each in answers])
-        if ACTION in columns:
-            places = np.nan_to_num(columns[ACTION], nan=-1).astype(int)
-            columns[ACTION] = np.array([*ACTIONS, None])[places]
+        for name in WORDS.keys() & columns.keys():
+            places = np.nan_to_num(columns[name], nan=-1).astype(int)
+            columns[name] = np.array([*WORDS[name], None])[places]
         widths = np.repeat([len(each.network.groups) for each in answers], lengths)
         for name in set(BY_GROUP) & set().union(*(each.by_group for each in answers)):
             values = np.concatenate([each.of_groups(name) for each in answers], axis=None)

@@ -17,7 +17,7 @@ from coopnet.model.member import MOST_STOCK
 from coopnet.model.network import MEAN_STOCK, Network
 from coopnet.model.policies import LocalPolicy, about_chosen_routing
 from coopnet.model.settings import FILL_SLACK, Settings
-from coopnet.model.thresholds import LEVEL_FIELDS
+from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
 from coopnet.solvers.rule_moves import STEPS, allowed
 
 CUT_SHORT = "The search for thresholds stopped at its limit of work, so better ones may exist."
@@ -75,7 +75,7 @@ def add_rule(answers: Answers, offer: int, tuned: Tuned) -> None:
     network = answers.network
     for name, row in zip(LEVEL_FIELDS, tuned.thresholds, strict=True):
         answers.of_groups(name)[offer] = row
-    answers.total("origin_first")[offer] = tuned.routing == "origin_first"
+    answers.total("rule_routing")[offer] = ROUTINGS.index(tuned.routing)
     rule = partial(LocalPolicy.from_thresholds, network, tuned.thresholds, tuned.routing)
     answers.policies[offer] = rule
     for sentence in about_chosen_routing(network, tuned.routing):
