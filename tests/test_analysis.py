@@ -203,6 +203,31 @@ def test_a_study_recommends_what_solve_does(report):
         assert (row.profit, row.gain) == pytest.approx((advice.profit, advice.gain), abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    "more", ["", "own_service: protected\n", "cases: {a: {south.count: 2, transfer_cost: 3}}\n"]
+)
+def test_each_members_figures_in_the_best_plan(report, more):
+    text = STUDY.replace("[30, 50]", "[2, 50, 100]").replace("max_stock: 20", "max_stock: 8")
+    report(text + more)
+    changes = {"transfer_cost": 3} if "cases" in more else {}
+    for row in coopnet.load_results("small").query("method == 'exact'").itertuples():
+        pair = [replace(m, external_price=row.external_price, **changes) for m in (NORTH, SOUTH)]
+        counts = np.array([1, row.network_size - 1])
+        pair[1] = replace(pair[1], count=counts[1])
+        assert row.member_recommended_profit @ counts == pytest.approx(row.recommended_profit)
+        assert row.member_lone_optimal_profit @ counts == pytest.approx(row.lone_optimal_profit)
+        rule = "protected" if "protected" in more else "free"
+        result = coopnet.solve(pair, row.service_level, max_stock=8, own_service=rule)
+        if result.recommendation.action == "reject":
+            north = result.independent.members[0]
+        elif "north" in result.recommendation.members:
+            north = result.recommendation.network.members[0]
+        else:
+            continue
+        found = row.member_recommended_own_fill_rate[0], row.member_recommended_mean_stock[0]
+        assert found == pytest.approx((north.own_fill_rate, north.mean_stock), rel=2e-3)
+
+
 def test_a_study_can_leave_the_recommendation_out(report):
     summary, _ = report(STUDY.replace("report: []", "report: [profit]\nrecommend: false"))
     assert len(summary["sections"]) == 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from coopnet.model.answers import INFEASIBLE, OPTIMAL, Answers
+from coopnet.model.answers import INFEASIBLE, MEMBER_FIGURES, OPTIMAL, Answers
 from coopnet.model.comparison import pays
 from coopnet.model.lots import in_lots
 from coopnet.model.member import Member
@@ -15,18 +15,18 @@ from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.exact.solver import Exact
 from coopnet.solvers.pooled import FINE_TOLERANCE
-from coopnet.solvers.threshold_search import PROFIT, best_rejecting
+from coopnet.solvers.threshold_search import IN_STOCK, PROFIT, STOCK, best_rejecting
 
 
 @dataclass(frozen=True)
 class Alone:
-    """Each member at its best. `profits`, for one member, and `accepts` are [offer, group].
+    """Each member at its best. `accepts` and each of `figures` are [offer, group].
 
-    A profit is NaN if its solve did not converge. `unseen` is as in `Answers`.
+    Those are the `MEMBER_FIGURES`, and NaN if a solve did not converge. `unseen` is as in `Answers`.
     """
 
     network: Network
-    profits: np.ndarray
+    figures: np.ndarray
     accepts: np.ndarray
     unseen: dict[int, np.ndarray] = field(default_factory=dict)
 
@@ -35,7 +35,11 @@ class Alone:
         """From a method that chooses thresholds for each member."""
         network, accepts = answers.network, ~np.isnan(answers.of_groups("rationing_level"))
         offered = network.parameters["external_rate"] > 0
-        return cls(network, answers.of_groups("profit"), accepts & offered, answers.unseen_profits)
+        return cls(network, answers.member_figures(), accepts & offered, answers.unseen_profits)
+
+    @property
+    def profits(self) -> np.ndarray:
+        return self.figures[0]
 
     @property
     def total(self) -> np.ndarray:
@@ -51,15 +55,22 @@ def lone_optima(
     network: Network, settings: Settings, premiums: np.ndarray, service_levels: np.ndarray
 ) -> Alone:
     shape = len(service_levels), len(network.groups)
-    profits, accepts = np.empty(shape), np.empty(shape, dtype=bool)
+    figures, accepts = np.empty((len(MEMBER_FIGURES), *shape)), np.empty(shape, dtype=bool)
     for at, group in enumerate(network.groups):
-        alone, rejecting = in_lots(by_itself(group)), best_rejecting(group)[PROFIT]
+        alone, rejecting = in_lots(by_itself(group)), best_rejecting(group)
         tolerance = min(settings.tolerance, FINE_TOLERANCE) if alone.is_deep else settings.tolerance
         plain = Settings(own_service=settings.own_service, tolerance=tolerance)
         answers = Exact(alone, plain).solve(premiums * alone.lot, service_levels)
+        accepting = answers.member_figures()[..., 0] * [[1], [1], [alone.lot]]
+        refusing = [
+            rejecting[PROFIT],
+            rejecting[IN_STOCK] if group.own_rate else 1,
+            rejecting[STOCK],
+        ]
+        better = np.where(accepting[0] > rejecting[PROFIT], accepting, np.c_[refusing])
         settled = (answers.status == OPTIMAL) | (answers.status == INFEASIBLE)
-        profits[:, at] = np.where(settled, np.fmax(answers.total("profit"), rejecting), np.nan)
-        accepts[:, at] = pays(answers.total("profit"), rejecting, tolerance) & (
+        figures[..., at] = np.where(settled, better, np.nan)
+        accepts[:, at] = pays(accepting[0], rejecting[PROFIT], tolerance) & (
             group.external_rate > 0
         )
-    return Alone(network, profits, accepts)
+    return Alone(network, figures, accepts)

@@ -18,6 +18,7 @@ from coopnet.decision.plans import (
     listed_plans,
     network_of,
     only_the_total_matters,
+    origins,
     whole_plan,
 )
 from coopnet.model.answers import ACTIONS, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
@@ -54,7 +55,8 @@ class BestPlans:
     """Arrays by offer. `best` is a place in `plans`, or -1 where no network beats working alone.
 
     `profit` is everyone's, with an `error` if it is simulated. No plan earns more than `bound`,
-    which is NaN where the method has none. `actions` are places in `ACTIONS`.
+    which is NaN where the method has none. `actions` are places in `ACTIONS`. `solved` holds
+    each plan's place with the offers that it was solved for, and its answers.
     """
 
     alone: Alone
@@ -64,6 +66,7 @@ class BestPlans:
     profit: np.ndarray
     error: np.ndarray
     bound: np.ndarray
+    solved: list[tuple[int, np.ndarray, Answers]]
 
     def inside(self) -> np.ndarray:
         """[offer, group]: how many pool."""
@@ -75,6 +78,20 @@ class BestPlans:
         pooled = np.array([*(plan.taken for plan in self.plans), 0 * self.alone.accepts[0]])
         outside = self.alone.network.parameters["count"].astype(int) - self.inside()
         return pooled[self.best] + outside * self.alone.accepts
+
+    def member_figures(self) -> np.ndarray:
+        """[figure, offer, group]: the mean over the group's members, in the network or alone."""
+        network = self.alone.network
+        count = network.parameters["count"]
+        figures = self.alone.figures * (count - self.inside())
+        for at, offers, answers in self.solved:
+            if (chosen := self.best[offers] == at).any():
+                by_line = answers.network.per_row(answers.member_figures()[:, chosen])
+                for line, (group, size) in enumerate(
+                    origins(network, self.plans[at], answers.network)
+                ):
+                    figures[:, offers[chosen], group] += size * by_line[..., line]
+        return figures / count
 
 
 def solve_work(network: Network, method: str, settings: Settings) -> float:
@@ -106,6 +123,7 @@ class _Search:
         self.bounds = self.fluid.copy()
         self.profits, self.errors = np.full((2, *self.fluid.shape), [[[-np.inf]], [[0.0]]])
         self.solved, self.closer, self.passed_over = np.zeros((3, *self.fluid.shape), dtype=bool)
+        self.answers: list[tuple[int, np.ndarray, Answers]] = []
         self.has_bounds = not (settings.orders or network.is_variable)
         self.sizes = np.array([*map(network.size_of, alone.total)])
         self.ties = _TIE * settings.tolerance * self.sizes
@@ -139,6 +157,7 @@ class _Search:
         )
 
     def record(self, at: int, offers: np.ndarray, answers: Answers) -> None:
+        self.answers.append((at, offers, answers))
         profit, error, upper = self._read(at, offers, answers)
         place, outside = (at, offers), self.outside[at, offers]
         self.profits[place] = np.nan_to_num(profit, nan=-np.inf) + outside
@@ -298,4 +317,5 @@ def best_plans(
         np.where(pools, search.profits[best, every], alone.total),
         np.where(pools | ~settled, error, 0.0),
         np.where(search.has_bounds, np.maximum(bound, profit), np.nan),
+        search.answers,
     )

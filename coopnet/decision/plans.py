@@ -114,6 +114,13 @@ def network_of(network: Network, plan: Plan, taken: Sequence[int] | None = None)
     return Network(members, groups, tuple((kept.index(row[3][0]),) for row in rows))
 
 
+def origins(network: Network, plan: Plan, pooled: Network) -> list[tuple[int, int]]:
+    """For each row of the plan's own network: the group that it comes from, and its count."""
+    counts = [member.count for member in pooled.members]
+    rows = np.searchsorted(np.cumsum(by_row(network, plan.inside)), np.cumsum(counts))
+    return [(network.parts[row][0], count) for row, count in zip(rows, counts, strict=True)]
+
+
 def _parted(network: Network, rows: list[tuple[Member, int, int, tuple[int, ...]]]) -> Network:
     """With a transfer cost it matters to whom the orders come, so rows are split in two."""
     members = []

@@ -41,6 +41,8 @@ TOTALS = (
     "recommended_gain_error",
     "recommended_gain_bound",
 )
+# What a plan means for one member.
+MEMBER_FIGURES = ("profit", "own_fill_rate", "mean_stock")
 BY_GROUP = (
     "profit",
     "fill_rate",
@@ -54,6 +56,8 @@ BY_GROUP = (
     "break_even_price",
     "offer_taken",
     "pools",
+    "lone_optimal_profit",
+    *(f"recommended_{name}" for name in MEMBER_FIGURES),
 )
 # These two are not kept. They tell `solve_within_limits` which stock limits to raise.
 _ALL_TOTALS, _ALL_BY_GROUP = {*TOTALS, "shortfall"}, {*BY_GROUP, "at_limit"}
@@ -132,6 +136,10 @@ class Answers:
             _check_names([name], _ALL_BY_GROUP)
             self.by_group[name] = np.full((len(self.status), len(self.network.groups)), np.nan)
         return self.by_group[name]
+
+    def member_figures(self) -> np.ndarray:
+        """[figure, offer, group], for the `MEMBER_FIGURES`."""
+        return np.array([self.of_groups(name) for name in MEMBER_FIGURES])
 
     def note(self, offer: int, sentence: str) -> None:
         if sentence not in (notes := self.notes.setdefault(int(offer), [])):

@@ -108,7 +108,7 @@ def solve_groups(
             progress=stop_if_asked,
         )
         kinds = np.flatnonzero(makeup)
-        lone = alone and Alone(group, alone.profits[:, kinds], alone.accepts[:, kinds])
+        lone = alone and Alone(group, alone.figures[..., kinds], alone.accepts[:, kinds])
         return _valued(group, service_level, budget, lone, _WORK_PER_SIZE / of_size[sum(makeup)])
 
     solved = {}

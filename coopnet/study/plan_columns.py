@@ -8,7 +8,7 @@ import numpy as np
 
 from coopnet.decision.lone_optimum import Alone, lone_optima
 from coopnet.decision.plan_search import best_plans, solve_work
-from coopnet.model.answers import Answers, Solver
+from coopnet.model.answers import MEMBER_FIGURES, Answers, Solver
 from coopnet.model.network import Network
 from coopnet.solvers.methods import LOG_MODULE, METHODS
 from coopnet.study.family import Chunk, Family
@@ -49,5 +49,8 @@ def add_plans(family: Family, chunk: Chunk, answers: Answers) -> None:
         ("gain_bound", found.bound - alone.total),
     ):
         answers.total(f"recommended_{name}")[:] = values
+    answers.of_groups("lone_optimal_profit")[:] = alone.profits
+    for name, values in zip(MEMBER_FIGURES, found.member_figures(), strict=True):
+        answers.of_groups(f"recommended_{name}")[:] = values
     answers.of_groups("offer_taken")[:] = found.taken() / count
     answers.of_groups("pools")[:] = found.inside() / count
