@@ -24,6 +24,36 @@ def keys(study, method="exact"):
     return {tuple(row.values()) for row in points.keys().to_pylist()}
 
 
+def test_a_table_of_cases_means_what_they_do_written_out(load, tmp_path):
+    table = "Our plans\nScenario;North.Own rate;h;own_service;notes\n"
+    (tmp_path / "c.csv").write_text(table + "today;;;;x\n# old\n=boom;4,5;1.200;always;\n")
+    written = "{today: {}, =boom: {north.own_rate: 4.5, holding_cost: 1200, own_service: always}}"
+    assert load(STUDY + "cases: c.csv") == load(STUDY + f"cases: {written}")
+    (tmp_path / "c.csv").write_text("own_rate\n1\n2\n")
+    assert load(STUDY + "cases: c.csv").cases == {f"case {n}": {"own_rate": n} for n in (1, 2)}
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("case,own_rat\na,1", "c.csv, row 1, 'own_rat'.*Did you mean 'own_rate'"),
+        ("case,nort.own_rate\na,1", "no member is named 'nort'"),
+        ("case,h,holding_cost\na,1,1", "'h' gives holding_cost"),
+        ("case,h\na,1\na,2", "row 3, case: 'a' is also in row 2"),
+        ("case,h\n,1", "row 2, case: the cell is empty"),
+        ("case,h\na,-1", "row 2, holding_cost: '-1' is negative"),
+        ("case,h\na,1,5", "'5' stands under no heading"),
+        ("case,h\n", "there are no cases"),
+        ("a,b\n1,2", "no header row"),
+        ("case,external_price\na,1", "an axis of the grid too"),
+    ],
+)
+def test_faults_in_a_table_of_cases(load, tmp_path, table, message):
+    (tmp_path / "c.csv").write_text(table)
+    with pytest.raises(coopnet.InputError, match=message):
+        load(STUDY + "cases: c.csv")
+
+
 def test_values_are_read_as_people_mean_them(load):
     text = (
         STUDY.replace("north", "no")

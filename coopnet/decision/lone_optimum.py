@@ -22,7 +22,7 @@ from coopnet.solvers.threshold_search import IN_STOCK, PROFIT, STOCK, best_rejec
 class Alone:
     """Each member at its best. `accepts` and each of `figures` are [offer, group].
 
-    Those are the `MEMBER_FIGURES`, and NaN if a solve did not converge. `unseen` is as in `Answers`.
+    Those are the `MEMBER_FIGURES`: NaN if a solve did not converge. `unseen` is as in `Answers`.
     """
 
     network: Network

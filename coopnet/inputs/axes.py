@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Any
 
 from coopnet.inputs.faults import quoted
-from coopnet.inputs.numbers import parse_number
+from coopnet.inputs.numbers import POINT_BY_DEFAULT, parse_number
 from coopnet.inputs.schema import chosen
 from coopnet.model.errors import suggestion
 from coopnet.model.member import MEMBER_FIELDS
@@ -34,10 +34,10 @@ def check_axis(axis: str, names: list[str] | None) -> str:
     return field
 
 
-def parse_value(field: str, value: Any) -> Value:
+def parse_value(field: str, value: Any, mark: str | None = POINT_BY_DEFAULT) -> Value:
     if field in CHOICES:
         return chosen(value, CHOICES[field])
-    return parse_number(field, "" if value is None else value)
+    return parse_number(field, "" if value is None else value, mark)
 
 
 def _decimals(span: dict[str, Any]) -> tuple[Decimal, ...]:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coopnet.inputs.faults import Faults, quoted
-from coopnet.inputs.numbers import decimal_mark, parse_number
-from coopnet.inputs.sheet import Sheet, read_sheet, squeezed, text_of
+from coopnet.inputs.numbers import parse_number
+from coopnet.inputs.sheet import REMARKS, Sheet, read_sheet, squeezed
 from coopnet.model.errors import InputError
 from coopnet.model.member import COLUMNS, LOGGED_FIELDS, RATES_AND_PRICES, Member, tidy_name
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 # A heading that is close to any later field only gets a warning: release 1.0 read such tables.
 _MUST_BE_SPELLED = ("name", *RATES_AND_PRICES, "count", "max_stock")
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
-_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 
 _FIELD_OF = {
@@ -29,7 +28,7 @@ _FIELD_OF = {
 }
 
 
-def _field_of(heading: str) -> str | None:
+def field_of(heading: str) -> str | None:
     return _FIELD_OF.get(squeezed(heading))
 
 
@@ -39,7 +38,7 @@ def _columns(
     columns: dict[str, int] = {}
     place = f"row {sheet.header_row}"
     for at, heading in enumerate(sheet.header):
-        if (field := _field_of(heading)) in columns:
+        if (field := field_of(heading)) in columns:
             first = sheet.header[columns[field]]
             faults.add(place, f"{quoted(first)} and {quoted(heading)} both give {field}. Keep one.")
         elif field:
@@ -47,7 +46,7 @@ def _columns(
     absent = {field.replace("_", ""): field for field in COLUMNS if field not in columns}
     for heading in sheet.header:
         plain = squeezed(heading)
-        if not plain or plain in _REMARKS or _field_of(re.sub("(low|high)$", "", plain)):
+        if not plain or plain in REMARKS or field_of(re.sub("(low|high)$", "", plain)):
             continue
         close = get_close_matches(plain, absent, n=1, cutoff=0.75)
         meant = absent[close[0]] if close and plain not in ("country", "county") else None
@@ -71,7 +70,7 @@ def load_members(
     warnings: list[str] = []
     unstated = dict.fromkeys(LOGGED_FIELDS if with_log else (), 0.0)
     needed = [field for field in RATES_AND_PRICES if field not in unstated]
-    if not (sheet := read_sheet(path, _field_of, encoding, warnings)):
+    if not (sheet := read_sheet(path, field_of, encoding, warnings)):
         raise InputError(
             f"{path}: no header row was found. The table needs the columns "
             f"{', '.join(('name', *needed))}."
@@ -79,22 +78,13 @@ def load_members(
     faults = Faults(path)
     columns = _columns(sheet, needed, faults, warnings)
     name_at = columns.pop("name", None)
-    cells = [row[at] for _, row in sheet.rows for at in columns.values() if at < len(row)]
-    mark = decimal_mark((cell for cell in cells if isinstance(cell, str)), sheet.usual_mark)
-    width = max(at for at, heading in enumerate(sheet.header) if heading) + 1
+    mark = sheet.mark_in(columns.values())
 
     found: list[dict[str, Any]] = []
     first_use: dict[str, int] = {}
-    for number, row in sheet.rows:
-        texts = [text_of(cell) for cell in row] + [""] * (width - len(row))
-        if texts[0].startswith("#") and not any(re.fullmatch(r"[\d.,]+", t) for t in texts):
-            continue
-        if extra := next((text for text in texts[width:] if re.match(r"[\d.]", text)), None):
-            faults.add(
-                f"row {number}",
-                f"{quoted(extra)} stands under no heading. If a decimal comma has split a number "
-                "in two, write it with a point; otherwise give the column a heading.",
-            )
+    for number, row, texts in sheet.records():
+        if fault := sheet.stray_number(texts):
+            faults.add(f"row {number}", fault)
             continue
         name = f"member {len(found) + 1}" if name_at is None else texts[name_at]
         name = tidy_name(name)

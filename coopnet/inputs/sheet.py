@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from coopnet.inputs.numbers import POINT_BY_DEFAULT
+from coopnet.inputs.faults import quoted
+from coopnet.inputs.numbers import POINT_BY_DEFAULT, decimal_mark
 from coopnet.inputs.text import decode, read_bytes
 from coopnet.model.errors import InputError
 
@@ -20,6 +21,9 @@ MAX_COLUMNS = 200
 _MAX_UNZIPPED = 50_000_000
 # A title and notes may stand above the header, within this many rows.
 HEADER_WITHIN = 50
+
+# The headings of columns that hold no data.
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 DELIMITERS = ",;\t|"
 WORKBOOK, OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -35,6 +39,31 @@ class Sheet:
     header_row: int
     rows: list[tuple[int, Row]]
     usual_mark: str | None
+
+    @property
+    def width(self) -> int:
+        return max(at for at, heading in enumerate(self.header) if heading) + 1
+
+    def records(self) -> Iterator[tuple[int, Row, list[str]]]:
+        """Each row that is no comment: its number, its cells, and a text for every heading."""
+        width = self.width
+        for number, row in self.rows:
+            texts = [text_of(cell) for cell in row] + [""] * (width - len(row))
+            if not texts[0].startswith("#") or any(re.fullmatch(r"[\d.,]+", t) for t in texts):
+                yield number, row, texts
+
+    def mark_in(self, columns: Iterable[int]) -> str | None:
+        """The decimal mark of these columns."""
+        cells = [row[at] for at in columns for _, row in self.rows if at < len(row)]
+        return decimal_mark((cell for cell in cells if isinstance(cell, str)), self.usual_mark)
+
+    def stray_number(self, texts: list[str]) -> str | None:
+        """The fault, if a record has a number past the last heading."""
+        extra = next((text for text in texts[self.width :] if re.match(r"[\d.]", text)), None)
+        return extra and (
+            f"{quoted(extra)} stands under no heading. If a decimal comma has split a number "
+            "in two, write it with a point; otherwise give the column a heading."
+        )
 
 
 def text_of(cell: object) -> str:
@@ -107,7 +136,11 @@ def _workbook_readings(path: Path, content: bytes) -> list[list[Row]]:
 
 
 def find_header(
-    path: Path, readings: Iterable[list[Row]], known: Known, warnings: list[str] | None
+    path: Path,
+    readings: Iterable[list[Row]],
+    known: Known,
+    warnings: list[str] | None,
+    fewest: int = 2,
 ) -> tuple[int, int, list[Row]] | None:
     """The reading (delimiter, or worksheet) and the row in which most headings are `known`.
 
@@ -119,7 +152,7 @@ def find_header(
             len({known(text_of(cell)) for cell in row[:MAX_COLUMNS] if cell} - {None})
             for row in rows[:HEADER_WITHIN]
         ]
-        if max(scores, default=0) >= 2:
+        if max(scores, default=0) >= fewest:
             headers.append((max(scores), (place, scores.index(max(scores)), rows)))
     if warnings is not None and len(headers) > 1:
         warnings.append(
@@ -128,19 +161,21 @@ def find_header(
     return max(headers, key=lambda header: header[0])[1] if headers else None
 
 
-def read_sheet(path: Path, known: Known, encoding: str | None, warnings: list[str]) -> Sheet | None:
+def read_sheet(
+    path: Path, known: Known, encoding: str | None, warnings: list[str], fewest: int = 2
+) -> Sheet | None:
     content = read_bytes(path, MAX_BYTES)
     if content.startswith(OLD_WORKBOOK):
         raise InputError(
             f"{path}: old or encrypted Excel files cannot be read. Save it as xlsx or CSV."
         )
     if workbook := content.startswith(WORKBOOK):
-        found = find_header(path, _workbook_readings(path, content), known, warnings)
+        found = find_header(path, _workbook_readings(path, content), known, warnings, fewest)
     else:
         text = decode(path, content, encoding, warnings)
         if text.rstrip().count("\n") > MAX_ROWS + HEADER_WITHIN:
             raise _too_long(path)
-        found = find_header(path, text_readings(path, text), known, None)
+        found = find_header(path, text_readings(path, text), known, None, fewest)
     if not found:
         return None
     reading, at, rows = found

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from coopnet.inputs.axes import axis_values, check_axis, parse_axis, parse_value, split_axis
+from coopnet.inputs.case_table import load_cases
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.member_table import load_members
 from coopnet.inputs.schema import validated
@@ -49,8 +50,7 @@ def _resolve_members(tree: YamlTree, path: Path) -> list[str] | None:
         try:
             members, warnings = load_members(path.parent / given, with_log=logged)
         except InputError as error:
-            tree.fault(("members",), f"the member table {quoted(given)} cannot be used.")
-            tree.faults.found += str(error).splitlines()
+            tree.unusable("members", f"the member table {quoted(given)}", error)
             return None
         tree.warnings += warnings
         given = [asdict(member) for member in members]
@@ -85,7 +85,12 @@ def _parse_grid_and_cases(tree: YamlTree, names: list[str] | None) -> None:
             del root[key]
     if isinstance(root.get("grid"), dict):
         root["grid"] = parsed(root["grid"], ("grid",), parse_axis)
-    if isinstance(root.get("cases"), dict):
+    if isinstance(table := root.get("cases"), str):
+        try:
+            root["cases"] = load_cases(tree.faults.path.parent / table, names, tree.warnings)
+        except InputError as error:
+            tree.unusable("cases", f"the table {quoted(root.pop('cases'))}", error)
+    elif isinstance(root.get("cases"), dict):
         root["cases"] = {
             name: parsed(case, ("cases", name), parse_value)
             if isinstance(case, dict)

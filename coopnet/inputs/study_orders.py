@@ -49,8 +49,7 @@ def with_log(study: Study, tree: YamlTree, folder: Path) -> Study:
         members, log, warnings = matched([Member(**row.model_dump()) for row in study.rows], log)
         log.refuse_if_too_short()
     except InputError as error:
-        tree.fault(("orders",), f"the log {quoted(given.file)} cannot be used.")
-        tree.faults.found += str(error).splitlines()
+        tree.unusable("orders", f"the log {quoted(given.file)}", error)
         return study
     notes = [note.replace(str(path), given.file) for note in log.notes]
     notes += [*warnings, *about_log(log, members), LOST_DEMAND]

@@ -60,6 +60,8 @@ _RANGE_SCHEMA = {
     "additionalProperties": False,
 }
 _AXIS_SCHEMA = {"anyOf": [NUMBER_SCHEMA, {"type": "array", "items": NUMBER_SCHEMA}, _RANGE_SCHEMA]}
+_CASE_SCHEMA = {"type": ["object", "null"], "additionalProperties": NUMBER_SCHEMA}
+_CASES_SCHEMA = {"type": ["object", "string"], "additionalProperties": _CASE_SCHEMA}
 
 
 def _safe_name(name: str) -> str:
@@ -194,8 +196,9 @@ class Study(KnownKeys):
     grid: dict[str, Annotated[Any, WithJsonSchema(_AXIS_SCHEMA)]] = Field(
         default_factory=dict, description="Axes; every combination of their values is solved."
     )
-    cases: dict[str, dict[str, Annotated[Any, WithJsonSchema(NUMBER_SCHEMA)]] | None] = Field(
-        default_factory=dict, description="Named sets of values that vary together."
+    cases: Annotated[dict[str, dict[str, Any] | None], WithJsonSchema(_CASES_SCHEMA)] = Field(
+        default_factory=dict,
+        description="Named sets of values that vary together, or the path of a table of them.",
     )
     policy: (
         Annotated[

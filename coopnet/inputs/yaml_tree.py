@@ -61,6 +61,11 @@ class YamlTree:
         key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in place).lstrip(".")
         self.faults.add(f"line {self.lines[known]}, {key}" if known else key or "top level", fault)
 
+    def unusable(self, key: str, file: str, error: InputError) -> None:
+        """The faults of a file that the key names."""
+        self.fault((key,), f"{file} cannot be used.")
+        self.faults.found += str(error).splitlines()
+
     def _refuse(self, event: Any, reason: str) -> InputError:
         return InputError(f"{self.faults.path}, line {event.start_mark.line + 1}: {reason}")
 
