@@ -129,7 +129,7 @@ class Frontier:
 
     def mixes(self, premiums: np.ndarray, service_levels: np.ndarray) -> Mixes:
         pricing = self.pricing
-        if not self._cuts:
+        if not pricing.columns:
             self._price(max(premiums.min(), self.last_subsidy or 0.0), 0.0, np.inf)
         found = np.empty((_RIGHT + 1, len(service_levels)))
         unsettled = np.arange(len(service_levels))
@@ -138,7 +138,7 @@ class Frontier:
             part = found[:, unsettled] = _bracket(
                 points,
                 points[:, 0].argsort(),
-                np.array(self._cuts),
+                np.array(self._cuts).reshape(-1, 2),
                 pricing.network.external_rate,
                 premiums[unsettled],
                 service_levels[unsettled],
@@ -157,7 +157,7 @@ class Frontier:
             for at in apart[np.unique(wanted, return_index=True)[1]] if len(apart) > 1 else apart:
                 if not pricing.out_of_time:
                     # Among many offers, most subsidies are wanted exactly in the end.
-                    gap = 0.0 if pricing.direct and len(apart) > 1 else gaps[at]
+                    gap = 0.0 if pricing.direct and (len(apart) > 1 or not self._cuts) else gaps[at]
                     moved |= self._price(part[_SUBSIDY, at], allowed[at], gap)
             if not moved:
                 break
@@ -191,7 +191,7 @@ class Frontier:
         if self._highest_fill is not None:
             return False
         if self._reaches:
-            tried = max(premium, *self._accuracy_at)
+            tried = max([premium, *self._accuracy_at])
             self._price(tried + network.price_scale * self._reaches.pop(0), 0.0, np.inf)
         else:
             per_order = 1 / network.external_rate

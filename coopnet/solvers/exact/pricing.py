@@ -82,9 +82,8 @@ class Pricing:
 
     def start_from(self, smaller: "Pricing") -> None:
         """Begin with the values found under lower stock limits."""
-        if not self.direct:
-            prices, values = smaller._recent[-1]
-            self._recent = [(prices, values[self.space.clipped_into(smaller.space)])]
+        prices, values = smaller._recent[-1]
+        self._recent = [(prices, values[self.space.clipped_into(smaller.space)])]
 
     def adopt(self, smaller: "Pricing", first: int) -> None:
         """Take the columns, from the `first` on, and the values found under lower stock limits."""

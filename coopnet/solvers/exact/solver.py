@@ -45,7 +45,11 @@ class Exact:
             pricing = Pricing(self.network, limits, self.settings, deadline)
             subsidy = None
             if latest and all(map(int.__le__, latest.pricing.space.limits, limits)):
-                pricing.start_from(latest.pricing)
+                # The lower limits' policies are often still the best, which one round then proves.
+                if self.settings.store_policy:
+                    pricing.start_from(latest.pricing)
+                else:
+                    pricing.adopt(latest.pricing, 0)
                 subsidy = latest.last_subsidy
             self._frontiers[limits] = Frontier(pricing, subsidy)
         self._latest = self._frontiers[limits]
