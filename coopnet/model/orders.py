@@ -1,7 +1,8 @@
 """A log of real orders."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
@@ -49,6 +50,13 @@ class OrderLog:
 
     def __repr__(self) -> str:
         return f"<{len(self):,} orders in {self.days:,} days from {self.first_day}>"
+
+    def of(self, names: Sequence[str]) -> "OrderLog":
+        """The orders of these members alone."""
+        places = np.array([names.index(name) if name in names else -1 for name in self.names])
+        kept = places[self.member] >= 0
+        columns = {name: getattr(self, name)[kept] for name in ("time", "kind", "quantity")}
+        return replace(self, names=tuple(names), member=places[self.member[kept]], **columns)
 
     def refuse_if_too_short(self) -> None:
         if self.days < _FEWEST_DAYS:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from coopnet.model.errors import InputError, check_choice
-from coopnet.model.member import check_number
+from coopnet.model.member import Member, check_number
 from coopnet.model.thresholds import ROUTINGS, ThresholdPolicy
 
 if TYPE_CHECKING:
@@ -43,6 +43,15 @@ class Sizes:
     lacked_memory: bool = False
 
 
+@dataclass(frozen=True)
+class Nominal:
+    """The figures for which a rule is chosen. Where a term is None, it is each offer's own."""
+
+    members: tuple[Member, ...]
+    premium: float | None
+    service_level: float | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     own_service: str = "free"
@@ -63,6 +72,7 @@ class Settings:
     policy: ThresholdPolicy | str | None = None
     check_variability: bool = False
     recommend: bool = False
+    nominal: Nominal | None = None
     orders: "OrderLog | None" = None
     progress: Progress = silent
     sizes: Sizes = field(default_factory=Sizes, compare=False)

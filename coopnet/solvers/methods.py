@@ -35,7 +35,12 @@ class Method:
     @property
     def splits_gain(self) -> bool:
         """Whether its policy is free enough to compare with lone members' optimal policies."""
-        return "own_service" in self.inputs
+        return self.optimises_network and "own_service" in self.inputs
+
+    @property
+    def commits(self) -> bool:
+        """Whether it tries a rule that was chosen for other figures, on rates or on a log."""
+        return "nominal" in self.inputs
 
     @property
     def recommends(self) -> bool:
@@ -99,6 +104,9 @@ METHODS = {
         "coopnet.solvers.index.solver", "Index", (*_NETWORK, *_SIMULATED), optimises_network=True
     ),
     "replay": Method(LOG_MODULE, "Replay", (), optimises_network=True, on_log="Replay"),
+    "commitment": Method(
+        "coopnet.decision.commitment", "Commitment", (*_NETWORK, *_SIMULATED, "nominal")
+    ),
     "evaluation": Method("coopnet.solvers.evaluation", "ExactEvaluation", ("max_stock", "policy")),
     "simulation": Method(
         "coopnet.solvers.evaluation", "Simulation", ("max_stock", "policy", *_SIMULATED)

@@ -44,9 +44,20 @@ def _tuning_cost(groups: int, alone: bool, orders: int) -> Cost:
     return Cost(min(seconds, 60.0), 0.8, 0.2 + orders / 4e6)
 
 
+def _commitment_cost(spec: str, max_states: int, log: dict[str, Any] | None) -> Cost:
+    """Of trying a rule. To choose it is not counted, since all the samples share that."""
+    network = Family.parse(spec, max_states).network
+    if log:
+        return Cost(0.005 + log["orders"] / 2e6, gigabytes=0.2 + log["orders"] / 4e6)
+    simulated = network.is_variable or network.is_deep
+    return Cost(0.3 if simulated else min(0.0002 * 4.0 ** min(network.size, 9), 0.3), gigabytes=0.3)
+
+
 def family_cost(method: str, spec: str, max_states: int) -> Cost:
     fields = json.loads(spec)
     log, checked = (fields["settings"].get(key) for key in ("orders", "check_variability"))
+    if METHODS[method].commits:
+        return _commitment_cost(spec, max_states, log)
     if log:
         return _tuning_cost(len(fields["groups"]), method == "independent", log["orders"])
     cost = _solving_cost(method, spec, fields, max_states)

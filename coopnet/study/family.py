@@ -9,7 +9,7 @@ import numpy as np
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
-from coopnet.model.settings import Settings
+from coopnet.model.settings import Nominal, Settings
 from coopnet.model.thresholds import ThresholdPolicy
 
 _PROBES = 7
@@ -68,5 +68,8 @@ class Family:
         given.pop("orders", None)
         if isinstance(given.get("policy"), dict):
             given["policy"] = ThresholdPolicy(**given["policy"])
+        if nominal := given.get("nominal"):
+            stated = tuple(Member(**row) for row in nominal.pop("members"))
+            given["nominal"] = Nominal(stated, **nominal)
         settings = Settings(**given, max_states=max_states, **running)
         return cls(fields["method"], fields["code"], Network.by_row(members), settings)
