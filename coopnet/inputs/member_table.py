@@ -11,7 +11,15 @@ from coopnet.inputs.faults import Faults, quoted
 from coopnet.inputs.numbers import parse_number
 from coopnet.inputs.sheet import REMARKS, Sheet, read_sheet, squeezed
 from coopnet.model.errors import InputError
-from coopnet.model.member import COLUMNS, LOGGED_FIELDS, RATES_AND_PRICES, Member, tidy_name
+from coopnet.model.member import (
+    COLUMNS,
+    DEFAULTS,
+    LOGGED_FIELDS,
+    RATES_AND_PRICES,
+    WHOLE_RANGES,
+    Member,
+    tidy_name,
+)
 
 if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
@@ -20,6 +28,9 @@ if TYPE_CHECKING:
 _MUST_BE_SPELLED = ("name", *RATES_AND_PRICES, "count", "max_stock")
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
 
+_END = re.compile("(low|high)$")
+# By member.field: the low end, the value and the high end.
+Intervals = dict[str, tuple[float, float, float]]
 
 _FIELD_OF = {
     squeezed(heading): name
@@ -46,7 +57,7 @@ def _columns(
     absent = {field.replace("_", ""): field for field in COLUMNS if field not in columns}
     for heading in sheet.header:
         plain = squeezed(heading)
-        if not plain or plain in REMARKS or field_of(re.sub("(low|high)$", "", plain)):
+        if not plain or plain in REMARKS or field_of(_END.sub("", plain)):
             continue
         close = get_close_matches(plain, absent, n=1, cutoff=0.75)
         meant = absent[close[0]] if close and plain not in ("country", "county") else None
@@ -63,10 +74,41 @@ def _columns(
     return columns
 
 
+def _add_intervals(
+    sheet: Sheet,
+    found: list[dict[str, Any]],
+    mark: str | None,
+    faults: Faults,
+    intervals: Intervals,
+) -> None:
+    ends: dict[str, dict[str, int]] = {}
+    for at, heading in enumerate(sheet.header):
+        if (end := _END.search(plain := squeezed(heading))) and (
+            field := field_of(plain[: end.start()])
+        ) not in (None, "name", *WHOLE_RANGES):
+            ends.setdefault(str(field), {})[end[0]] = at
+    for (number, row, texts), fields in zip(sheet.records(), found, strict=True):
+        for field, columns in ends.items():
+            cells = [row[at] if texts[at] else "" for _, at in sorted(columns.items())]
+            try:
+                if any(cell != "" for cell in cells):
+                    high, low = (parse_number(field, cell, mark) for cell in [*cells, ""][:2])
+                    value = (DEFAULTS | fields)[field]
+                    intervals[f"{fields['name']}.{field}"] = low, value, high
+            except ValueError as error:
+                faults.add(f"row {number}, {field}_low and {field}_high", str(error))
+
+
 def load_members(
-    path: Path, encoding: str | None = None, with_log: bool = False
+    path: Path,
+    encoding: str | None = None,
+    with_log: bool = False,
+    intervals: Intervals | None = None,
 ) -> tuple[list[Member], list[str]]:
-    """The members, and warnings about how the file was read. `with_log`, missing rates are 0."""
+    """The members, and warnings about how the file was read. `with_log`, missing rates are 0.
+
+    The table's intervals are added to `intervals`, if that is given.
+    """
     warnings: list[str] = []
     unstated = dict.fromkeys(LOGGED_FIELDS if with_log else (), 0.0)
     needed = [field for field in RATES_AND_PRICES if field not in unstated]
@@ -109,6 +151,8 @@ def load_members(
                     faults.add(f"row {number}, {field}", str(error))
     if not sheet.rows or not (found or faults.found):
         faults.add(f"row {sheet.header_row + 1}", "there are no members. Add a row for each.")
+    if intervals is not None and not faults.found:
+        _add_intervals(sheet, found, mark, faults, intervals)
     faults.raise_any()
     return [Member(**fields) for fields in found], warnings
 
