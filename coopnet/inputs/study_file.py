@@ -7,9 +7,10 @@ from typing import Any
 from coopnet.inputs.axes import axis_values, check_axis, parse_axis, parse_value, split_axis
 from coopnet.inputs.case_table import load_cases
 from coopnet.inputs.faults import quoted
-from coopnet.inputs.member_table import load_members
+from coopnet.inputs.member_table import Intervals, load_members
 from coopnet.inputs.schema import validated
 from coopnet.inputs.study_orders import check_log_keys, with_log
+from coopnet.inputs.study_samples import parse_uncertain, with_samples
 from coopnet.inputs.study_schema import Study, Thresholds
 from coopnet.inputs.yaml_tree import Place, YamlTree
 from coopnet.model.errors import InputError
@@ -25,13 +26,16 @@ MAX_MEMBER_ROWS = 12_000_000
 def load_study(path: Path) -> tuple[Study, list[str]]:
     """The study, with its member table read in and its values parsed; and warnings."""
     tree = YamlTree(path)
-    names = _resolve_members(tree, path)
+    intervals: Intervals = {}
+    names = _resolve_members(tree, path, intervals)
     _parse_grid_and_cases(tree, names)
+    parse_uncertain(tree, names, intervals)
     if tree.root.get("orders"):
         tree.root.setdefault("methods", ["independent", "replay"])
     study = validated(Study, tree)
     if study and not tree.faults.found:
         study = study.model_copy(update={"methods": list(dict.fromkeys(study.methods))})
+        study = with_samples(study, tree)
         _check_size(study, tree)
         _check_settings(study, tree)
         _check_methods(study, tree)
@@ -44,11 +48,13 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
     return study, tree.warnings
 
 
-def _resolve_members(tree: YamlTree, path: Path) -> list[str] | None:
+def _resolve_members(tree: YamlTree, path: Path, intervals: Intervals) -> list[str] | None:
+    """Their names. Any intervals in their table are added, if the study has uncertain inputs."""
     given, logged = tree.root.get("members"), bool(tree.root.get("orders"))
     if isinstance(given, str):
         try:
-            members, warnings = load_members(path.parent / given, with_log=logged)
+            wanted = intervals if tree.root.get("uncertain") else None
+            members, warnings = load_members(path.parent / given, None, logged, wanted)
         except InputError as error:
             tree.unusable("members", f"the member table {quoted(given)}", error)
             return None
@@ -103,9 +109,9 @@ def _check_size(study: Study, tree: YamlTree) -> None:
     rows = study.points * len(study.methods)
     if rows > (most := min(MAX_ROWS, MAX_MEMBER_ROWS // len(study.rows))):
         tree.fault(
-            ("grid",),
+            ("samples",) if study.uncertain else ("grid",),
             f"{study.points:,} points by {len(study.methods)} methods is {rows:,} rows, past the "
-            f"limit of {most:,}. Take larger steps, or split the study.",
+            f"limit of {most:,}. Take larger steps or fewer samples, or split the study.",
         )
 
 
@@ -116,7 +122,7 @@ def _check_settings(study: Study, tree: YamlTree) -> None:
 
     def everywhere(axis: str) -> bool:
         in_cases = [axis in (case or {}) for case in study.cases.values()]
-        return axis in study.grid or (bool(in_cases) and all(in_cases))
+        return axis in (*study.grid, *study.uncertain) or (bool(in_cases) and all(in_cases))
 
     if study.service_level is None and not everywhere("service_level"):
         tree.fault(("service_level",), "this key is missing. Add it, for example as 0.8.")
@@ -198,9 +204,13 @@ def _check_methods(study: Study, tree: YamlTree) -> None:
 
 def _differing_field(study: Study, case: dict[str, Any]) -> str | None:
     def source(row: Any, field: str) -> Any:
-        for axis in (f"{row.name}.{field}", field):
+        axes = (f"{row.name}.{field}", field)
+        drawn = next((axis for axis in axes if axis in study.uncertain), None)
+        for axis in axes:
             if axis in study.grid or axis in case:
-                return case.get(axis, axis)
-        return getattr(row, field)
+                return case.get(axis, axis), drawn
+            if axis == drawn and not study.uncertain[axis].is_factor:
+                return axis, drawn
+        return getattr(row, field), drawn
 
     return next((f for f in KIND_FIELDS if len({source(row, f) for row in study.rows}) > 1), None)

@@ -24,7 +24,7 @@ def check_log_keys(study: Study, tree: YamlTree) -> None:
         return
     if not study.per:
         tree.fault(("orders",), "a log needs the members' unit of time. Add, say, `per: week`.")
-    if others := [name for name in study.methods if not METHODS[name].on_log]:
+    if others := [n for n in study.methods if not (METHODS[n].on_log or METHODS[n].commits)]:
         tree.fault(
             ("methods",),
             f"{others[0]} cannot use a log. Write [independent, replay], or make a member table "
@@ -32,8 +32,10 @@ def check_log_keys(study: Study, tree: YamlTree) -> None:
         )
     for axis in sorted(study.varied):
         if split_axis(axis)[1] in _FROM_THE_LOG:
-            place = ("grid", axis) if axis in study.grid else ("cases",)
-            tree.fault(place, f"{axis} comes from the log, so it cannot be varied. Remove it.")
+            key = next((k for k in ("grid", "uncertain") if axis in getattr(study, k)), "cases")
+            tree.fault(
+                (key, axis), f"{axis} comes from the log, so it cannot be varied. Remove it."
+            )
 
 
 def with_log(study: Study, tree: YamlTree, folder: Path) -> Study:

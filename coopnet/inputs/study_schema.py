@@ -19,6 +19,7 @@ from pydantic.json_schema import SkipJsonSchema
 from coopnet.inputs.axes import axis_length, split_axis
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole
+from coopnet.inputs.spreads import UNCERTAIN_SCHEMA, Spread
 from coopnet.model.member import COLUMNS, DEFAULTS, VARIABILITIES, WHOLE_RANGES
 from coopnet.model.periods import DATE_ORDERS, DAYS_IN
 from coopnet.model.settings import (
@@ -52,6 +53,8 @@ ANALYSES = {
     "profit": "profit",
     "fill_rate": "profit",
 }
+# The axis that numbers the samples. It comes last.
+SAMPLE, DEFAULT_SAMPLES = "sample", 256
 MEASURES = ("max", "min", "mean", "smallest_step")
 _RANGE_SCHEMA = {
     "type": "object",
@@ -200,6 +203,10 @@ class Study(KnownKeys):
         default_factory=dict,
         description="Named sets of values that vary together, or the path of a table of them.",
     )
+    uncertain: Annotated[dict[str, Spread], WithJsonSchema(UNCERTAIN_SCHEMA)] = Field(
+        default_factory=dict, description="Inputs to sample, each with its distribution."
+    )
+    samples: Whole = Field(DEFAULT_SAMPLES, description="How many are drawn. Each is solved.")
     policy: (
         Annotated[
             Annotated[str, OneOf(("exact", "sqa", "index")), Tag("<text>")]
@@ -231,8 +238,9 @@ class Study(KnownKeys):
 
     @property
     def varied(self) -> set[str]:
-        """What the grid or any case sets."""
-        return {*self.grid, *(axis for case in self.cases.values() for axis in case or {})}
+        """What the grid, the samples or any case sets."""
+        in_cases = (axis for case in self.cases.values() for axis in case or {})
+        return {*self.grid, *self.uncertain, *in_cases}
 
     @property
     def is_variable(self) -> bool:
@@ -253,11 +261,12 @@ class Study(KnownKeys):
 
     @property
     def axes(self) -> list[str]:
-        return [*(["case"] if self.cases else []), *self.grid]
+        return [*["case"] * bool(self.cases), *self.grid, *[SAMPLE] * bool(self.uncertain)]
 
     @property
     def points(self) -> int:
-        return math.prod(map(axis_length, self.grid.values())) * max(len(self.cases), 1)
+        places = math.prod(map(axis_length, self.grid.values())) * max(len(self.cases), 1)
+        return places * (self.samples if self.uncertain else 1)
 
 
 def json_schema() -> str:

@@ -19,6 +19,7 @@ WHOLE_RANGES = {
     "own_rationing_level": (0, MOST_STOCK),
     "quantity": (0, 10**9),
     "seed": (0, 2**53),
+    "samples": (1, 2**22),
     "max_states": (1, 10**9),
     "threads": (1, 4096),
 }

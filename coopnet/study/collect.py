@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from coopnet.inputs.axes import CHOICES, split_axis
-from coopnet.inputs.study_schema import Study
+from coopnet.inputs.study_schema import SAMPLE, Study
 from coopnet.model.answers import BY_GROUP
 from coopnet.model.files import replacing
 from coopnet.model.member import WHOLE_RANGES
@@ -43,13 +43,13 @@ def _axis_type(axis: str) -> pa.DataType:
     field = split_axis(axis)[1]
     if field == "case" or field in CHOICES:
         return pa.string()
-    return pa.int64() if field in WHOLE_RANGES else pa.float64()
+    return pa.int64() if field in WHOLE_RANGES or axis == SAMPLE else pa.float64()
 
 
 def _schema(study: Study) -> pa.Schema:
-    fields = [pa.field(axis, _axis_type(axis)) for axis in study.axes]
+    fields = [pa.field(axis, _axis_type(axis)) for axis in (*study.axes, *study.uncertain)]
     fields += [pa.field("method", pa.string()), *ANSWER_FIELDS[:4]]
-    if "service_level" not in study.axes:
+    if "service_level" not in (*study.axes, *study.uncertain):
         fields.append(pa.field("service_level", pa.float64()))
     fields += [pa.field("network_size", pa.int64()), pa.field("price_ratio", pa.float64())]
     metadata = {
@@ -120,6 +120,8 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
         axis: (pa.array(values, _axis_type(axis)), grid.positions([axis]))
         for axis, values in grid.values.items()
     }
+    family = grid.positions(grid.family_axes)
+    axes |= {axis: (pa.array(values), family) for axis, values in grid.sampled().items()}
     failed = starved = 0
     with (
         replacing(output) as draft,

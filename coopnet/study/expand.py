@@ -5,6 +5,7 @@ else, so that equal questions meet in the store whatever their names and order.
 """
 
 import hashlib
+import itertools
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -72,8 +73,9 @@ def describe(grid: Grid, method: str) -> tuple[Families, pa.Array]:
     describer, specs = _Describer(grid, method), []
     groups = np.empty((grid.family_count, len(grid.study.rows)), dtype=np.int32)
     facts = np.empty((grid.family_count, len(_Facts._fields)))
-    for at, (rows, settings) in enumerate(grid.families()):
-        spec, groups[at], facts[at] = describer.describe(rows, settings)
+    nominals = grid.families(nominal=True) if METHODS[method].commits else itertools.repeat(None)
+    for at, (family, nominal) in enumerate(zip(grid.families(), nominals, strict=False)):
+        spec, groups[at], facts[at] = describer.describe(*family, nominal)
         specs.append(spec)
     hashes = b"".join(hashlib.blake2b(spec.encode(), digest_size=16).digest() for spec in specs)
     families = Families(np.frombuffer(hashes, dtype="<i8").reshape(-1, 2), groups, facts)
@@ -107,12 +109,19 @@ class _Describer:
         self.log = study.orders.found if study.orders else None
         self.heeds_limits = "max_stock" in (LOG_INPUTS if study.orders else METHODS[method].inputs)
         self.has_price_axis = "external_price" in grid.offer_axes
+        self.has_level_axis = "service_level" in grid.offer_axes
         self.may_be_variable = study.is_variable
 
-    def describe(self, rows: list[Fields], settings: Fields) -> tuple[str, list[int], _Facts]:
+    def describe(
+        self, rows: list[Fields], settings: Fields, nominal: tuple[list[Fields], Fields] | None
+    ) -> tuple[str, list[int], _Facts]:
         """The family's spec, the group of each row, and its facts."""
         premium = self._take_out_price(rows)
-        groups, group_of = self._grouped(rows, settings["max_stock"])
+        if nominal:
+            group_of, settings["nominal"] = self._nominal(*nominal)
+            groups = _one_by_one(rows, group_of, settings["max_stock"])
+        else:
+            groups, group_of = self._grouped(rows, settings["max_stock"])
         spec = {
             "method": self.method,
             "code": self.code,
@@ -144,7 +153,20 @@ class _Describer:
             return group_identical(rows, max_stock)
         # Members with orders of their own are never identical. They take the log's order.
         places = [self.log.names.index(row.name) for row in self.study.rows]
-        return [group_identical([rows[at]], max_stock)[0][0] for at in np.argsort(places)], places
+        return _one_by_one(rows, places, max_stock), places
+
+    def _nominal(self, rows: list[Fields], settings: Fields) -> tuple[list[int], Fields]:
+        """The place of each row, and a `Nominal`. Rows stay apart: the rule may tell them apart."""
+        if self.has_price_axis:
+            self._take_out_price(rows)
+        kinds = self._grouped(rows, settings["max_stock"])[1]
+        places = np.argsort(kinds, kind="stable").argsort().tolist()
+        members = _one_by_one(rows, places, settings["max_stock"])
+        return places, {
+            "members": list(map(_without_defaults, members)),
+            "premium": None if self.has_price_axis else 0.0,
+            "service_level": None if self.has_level_axis else settings["service_level"],
+        }
 
     def _inputs(self, rows: list[Fields], settings: Fields) -> Fields:
         """The settings that the answers depend on. The stock limit is in the groups."""
@@ -162,7 +184,7 @@ class _Describer:
         study, method = self.study, METHODS[self.method]
         plans = ("recommend",) * (study.recommend and method.recommends)
         if self.log:
-            return LOG_INPUTS + plans
+            return LOG_INPUTS + plans + ("nominal",) * method.commits
         names = method.inputs + plans
         if "policy" in names and isinstance(study.policy, str):
             names += ("routing", *METHODS[study.policy].inputs)
@@ -171,9 +193,13 @@ class _Describer:
         if self.may_be_variable and any(row[name] != 1 for row in rows for name in VARIABILITIES):
             if "policy" in names:
                 names += ("seed", "precision")
-            elif study.check_variability:
+            elif study.check_variability and not method.commits:
                 names += ("check_variability", "seed")
         return names
+
+
+def _one_by_one(rows: list[Fields], places: list[int], max_stock: int | None) -> list[Fields]:
+    return [group_identical([rows[at]], max_stock)[0][0] for at in np.argsort(places)]
 
 
 def _without_defaults(fields: Fields) -> Fields:
