@@ -5,17 +5,19 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.charts import slices
-from coopnet.analysis.fits import best_fit
+from coopnet.analysis.charts import sliced
+from coopnet.analysis.fits import Curve, best_fit
 from coopnet.analysis.parts import Chart, Panel, Section, Series
-from coopnet.analysis.study_results import StudyResults, axis_label
+from coopnet.analysis.phrases import axis_label, sentence
+from coopnet.analysis.places import Part
+from coopnet.analysis.study_results import StudyResults
 
-_COMPARISONS = {
+COMPARISONS = {
     "sqa_same_policy": "SQA against its own policy's true profit",
     "sqa_optimum": "SQA's optimum against the exact optimum",
     "index_optimum": "index policy against the exact optimum",
 }
-_MEASURES = {
+MEASURES = {
     "in_stock": "P(I > 0)",
     "above_rationing_level": "P(I > R)",
     "mean_stock": "mean stock",
@@ -25,11 +27,19 @@ _MEASURES = {
 _MOST_FITS = 2000
 
 
-def _error(approximate: np.ndarray, true: np.ndarray) -> np.ndarray:
+def error_percent(approximate: np.ndarray, true: np.ndarray) -> np.ndarray:
     return 100 * np.abs(approximate - true) / np.where(true != 0, np.abs(true), np.nan)
 
 
-def _pairs(results: StudyResults) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def shortfalls(results: StudyResults) -> np.ndarray:
+    """In points: how far the true fill rate of SQA's policy is below the service level."""
+    if not results.has("sqa"):
+        return np.full(results.study.points, np.nan)
+    level, true = (results.values("sqa", name) for name in ("service_level", "true_fill_rate"))
+    return 100 * np.maximum(level - true, 0)
+
+
+def profit_pairs(results: StudyResults) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     pairs = {}
     if results.has("sqa") and results.study.check_sqa:
         pairs["sqa_same_policy"] = (
@@ -46,16 +56,40 @@ def _pairs(results: StudyResults) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     return pairs
 
 
+def _about_misses(results: StudyResults) -> list[str]:
+    if np.isnan(short := shortfalls(results)).all():
+        return []
+    if not (most := np.nanmax(short)):
+        return ["SQA's policy keeps the service level at every point."]
+    place = results.at(int(np.nanargmax(short)))
+    return [f"SQA's policy misses the service level by up to {most:.2g} points{place}."]
+
+
 def error_vs_n(results: StudyResults) -> Section | None:
-    if "count" not in results.varied or not (pairs := _pairs(results)):
+    if "count" not in results.varied or not (pairs := profit_pairs(results)):
         return None
-    size = results.values(results.study.methods[0], "network_size")
-    others = results.others("count")
-    shown, note = slices(results.points, others)
-    fitted, unfitted = slices(results.points, others, _MOST_FITS)
-    tables, fits, panels, findings = [], [], [], []
-    for comparison, (approximate, true) in pairs.items():
-        error = _error(approximate, true)
+    size, others = results.values(results.study.methods[0], "network_size"), results.others("count")
+    errors = {comparison: error_percent(*pair) for comparison, pair in pairs.items()}
+
+    def fitted(error: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Curve | None]:
+        known = rows[~np.isnan(error[rows])]
+        return known, best_fit(size[known], error[known])
+
+    def draw(parts: list[Part]) -> list[Panel]:
+        panels = []
+        for comparison, error in errors.items():
+            panels.append(Panel(COMPARISONS[comparison], axis_label("count"), "profit error (%)"))
+            for title, rows in parts:
+                (known, fit), label = fitted(error, rows), title or "error"
+                panels[-1].series.append(Series(label, size[known], error[known], "points"))
+                if fit and fit.fits:
+                    smooth = np.linspace(size[known].min(), size[known].max(), 50)
+                    panels[-1].series.append(Series("", smooth, fit(smooth), "fit", colour=label))
+        return panels
+
+    tables, fits, findings = [], [], []
+    for comparison, error in errors.items():
+        approximate, true = pairs[comparison]
         tables.append(
             results.table_of(
                 comparison=comparison,
@@ -64,46 +98,30 @@ def error_vs_n(results: StudyResults) -> Section | None:
                 error_percent=error,
             )
         )
-        for _, rows in fitted:
-            known = rows[~np.isnan(error[rows])]
-            if fit := best_fit(size[known], error[known]):
-                place = results.points.iloc[rows[0]][others].to_dict()
-                fits.append(
-                    {**place, "comparison": comparison, **asdict(fit), "points": len(known)}
-                )
-        panel = Panel(_COMPARISONS[comparison], axis_label("count"), "profit error (%)")
-        for title, rows in shown:
-            known, label = rows[~np.isnan(error[rows])], title or "error"
-            panel.series.append(Series(label, size[known], error[known], "points"))
-            if fit := best_fit(size[known], error[known]):
-                smooth = np.linspace(size[known].min(), size[known].max(), 100)
-                panel.series.append(Series("", smooth, fit(smooth), "fit", colour=label))
-        panels.append(panel)
+        for _, rows in results.slices(others, _MOST_FITS):
+            known, fit = fitted(error, rows)
+            if fit:
+                about = {"comparison": comparison, "points": len(known), "drawn": fit.fits}
+                fits.append(results.place(rows[0]) | asdict(fit) | about)
         if not np.isnan(error).all():
-            worst, label = int(np.nanargmax(error)), _COMPARISONS[comparison]
-            findings.append(
-                f"{label[0].upper()}{label[1:]}: the mean error is {np.nanmean(error):.2f}%, "
-                f"and the largest {error[worst]:.2f}%{results.at(worst)}."
+            worst = int(np.nanargmax(error))
+            text = (
+                f"{COMPARISONS[comparison]}: the mean error is {np.nanmean(error):.2f}%, "
+                f"and the largest {error[worst]:.2f}%{results.at(worst)}"
             )
-    if results.study.check_sqa and results.has("sqa"):
-        true_fill = results.values("sqa", "true_fill_rate")
-        misses = (true_fill < results.values("sqa", "service_level")).sum()
-        findings.append(
-            f"SQA's policy misses the service level at {misses} "
-            f"of {(~np.isnan(true_fill)).sum()} points."
-        )
-    if unfitted:
+            findings.append(sentence(text))
+    findings += _about_misses(results)
+    if results.count(others) > _MOST_FITS:
         findings.append(f"Curves are fitted to {_MOST_FITS:,} evenly chosen slices.")
-    columns = [*others, "comparison", "form", "a", "b", "r_squared", "points"]
+    columns = [*others, "comparison", "form", "a", "b", "r_squared", "points", "drawn"]
     found = {
         "error_fits": pd.DataFrame(fits, columns=columns),
         "error_vs_n": pd.concat(tables, ignore_index=True),
     }
-    caption = "Points are measured; lines are the best of three fitted forms, given in the table."
+    caption = "Points are measured. A line is the best of three forms, drawn only where it fits."
+    chart = sliced(results, others, "error_vs_n", caption, draw)
     question = "How far are the approximations from the truth as the network grows?"
-    return Section(
-        "Error against N", question, findings, found, [Chart("error_vs_n", caption + note, panels)]
-    )
+    return Section("Error against N", question, findings, found, [chart])
 
 
 def _five_measures(results: StudyResults, method: str) -> dict[str, np.ndarray]:
@@ -121,12 +139,20 @@ def _five_measures(results: StudyResults, method: str) -> dict[str, np.ndarray]:
     }
 
 
-def measure_errors(results: StudyResults) -> Section | None:
-    truth = next((method for method in ("evaluation", "simulation") if results.has(method)), None)
-    if not truth or not results.has("sqa_evaluation"):
-        return None
+def _truth(results: StudyResults) -> str | None:
+    return next((m for m in ("evaluation", "simulation") if results.has(m, "sqa_evaluation")), None)
+
+
+def errors_in_measures(results: StudyResults) -> dict[str, np.ndarray]:
+    if not (truth := _truth(results)):
+        return {}
     approximate, true = (_five_measures(results, method) for method in ("sqa_evaluation", truth))
-    errors = {name: _error(approximate[name], true[name]) for name in _MEASURES}
+    return {name: error_percent(approximate[name], true[name]) for name in MEASURES}
+
+
+def measure_errors(results: StudyResults) -> Section | None:
+    if not (errors := errors_in_measures(results)):
+        return None
     by_point = results.table_of(
         **{f"{name}_error_percent": error for name, error in errors.items()}
     )
@@ -134,17 +160,19 @@ def measure_errors(results: StudyResults) -> Section | None:
     means = pd.DataFrame(errors).groupby(routing.rename("routing"), sort=False).mean()
     findings = [
         f"With {rule.replace('_', ' ')} routing, SQA's mean errors are "
-        + ", ".join(f"{row[name]:.2f}% in {label}" for name, label in _MEASURES.items())
+        + ", ".join(f"{row[name]:.2f}% in {label}" for name, label in MEASURES.items())
         + "."
         for rule, row in means.iterrows()
     ]
-    labels = np.array(list(_MEASURES.values()), dtype=object)
+    labels = np.array(list(MEASURES.values()), dtype=object)
     series = [
         Series(f"{rule.replace('_', ' ')} routing", labels, row.to_numpy(), "points")
         for rule, row in means.iterrows()
     ]
     panel = Panel("", "measure", "mean error (%)", series)
-    chart = Chart("measure_errors", f"SQA against {truth} of the same (S, R) policies.", [panel])
+    chart = Chart(
+        "measure_errors", f"SQA against {_truth(results)} of the same (S, R) policies.", [panel]
+    )
     tables = {
         "mean_errors": means.add_suffix("_error_percent").reset_index(),
         "measure_errors": by_point,

@@ -1,8 +1,10 @@
 """How the best (S, R) and its measures change with the number of members, by SQA."""
 
-from coopnet.analysis.charts import slices, stretches
-from coopnet.analysis.parts import Chart, Panel, Section, Series
-from coopnet.analysis.study_results import StudyResults, axis_label
+from coopnet.analysis.charts import sliced, stretches
+from coopnet.analysis.parts import Panel, Section, Series
+from coopnet.analysis.phrases import axis_label, sentence
+from coopnet.analysis.places import Part
+from coopnet.analysis.study_results import StudyResults
 
 _LABELS = {
     "base_stock": "base stock S",
@@ -24,26 +26,35 @@ def behaviour(results: StudyResults) -> Section | None:
     status = results.rows("sqa")["status"]
     table = results.table_of(status=status, accepts=accepts, **columns)
 
-    parts, note = slices(results.points, results.others("count"))
-    panels = []
-    for name, label in _LABELS.items():
-        series = [Series(title or "SQA", size[rows], columns[name][rows]) for title, rows in parts]
-        panels.append(Panel("", axis_label("count"), label, series))
-        if len(parts) == 1:
-            panels[-1].infeasible_x = stretches(size, (status == "infeasible").to_numpy())
+    infeasible = (status == "infeasible").to_numpy()
+
+    def draw(parts: list[Part]) -> list[Panel]:
+        first = parts[0][1]
+        return [
+            Panel(
+                "",
+                axis_label("count"),
+                label,
+                [Series(title or "SQA", size[rows], columns[name][rows]) for title, rows in parts],
+                infeasible_x=stretches(size[first], infeasible[first] & (len(parts) == 1)),
+            )
+            for name, label in _LABELS.items()
+        ]
+
     findings = []
-    for title, rows in parts:
-        taken, lead = rows[accepts[rows]], f"{title}: by SQA" if title else "By SQA"
-        if not len(taken):
-            findings.append(f"{lead} the offer is accepted at no N.")
+    for lead, rows in results.lines("count", accepts):
+        if not len(taken := rows[accepts[rows]]):
+            findings.append(sentence(f"{lead}by SQA the offer is accepted at no N"))
             continue
         first, last = taken[0], taken[-1]
-        findings.append(
-            f"{lead} the offer is accepted from N = {size[first]:.0f}, with a fill rate of "
-            f"{columns['fill_rate'][first]:.4f}. At N = {size[last]:.0f}, S = "
+        text = (
+            f"{lead}by SQA the offer is accepted from N = {size[first]:.0f}, with a fill rate of "
+            f"{columns['fill_rate'][first]:.4f}; at N = {size[last]:.0f}, S = "
             f"{columns['base_stock'][last]:.0f}, R = {columns['rationing_level'][last]:.0f} and "
-            f"P(I > R) = {columns['above_rationing_level'][last]:.4f}."
+            f"P(I > R) = {columns['above_rationing_level'][last]:.4f}"
         )
-    chart = Chart("behaviour", "The best policy by SQA, an approximation." + note, panels)
+        findings.append(sentence(text))
+    caption = "The best policy by SQA, an approximation."
+    chart = sliced(results, results.others("count"), "behaviour", caption, draw)
     question = "How does the best policy change as the network grows?"
     return Section("Behaviour against N", question, findings, {"behaviour": table}, [chart])

@@ -11,6 +11,8 @@ _FORMS = {
     "a + b / N": (np.reciprocal, np.positive, np.positive),
 }
 FEWEST_POINTS = 3
+# A curve is worth drawing if it explains this share of the errors' variance.
+_GOOD_FIT = 0.9
 
 
 @dataclass(frozen=True)
@@ -20,13 +22,20 @@ class Curve:
     b: float
     r_squared: float
 
+    @property
+    def fits(self) -> bool:
+        return self.r_squared >= _GOOD_FIT
+
     def __call__(self, sizes: np.ndarray) -> np.ndarray:
         along, forward, back = _FORMS[self.form]
         return back(forward(self.a) + self.b * along(sizes))
 
 
 def best_fit(sizes: np.ndarray, errors: np.ndarray) -> Curve | None:
-    """Least squares on the transformed line; the form with the highest R² on the errors wins."""
+    """Least squares on the transformed line; the form with the highest R² on the errors wins.
+
+    An error is never below 0, so a curve that goes there is left out.
+    """
     if len(np.unique(sizes)) < FEWEST_POINTS:
         return None
     fits, spread = [], ((errors - errors.mean()) ** 2).sum()
@@ -37,4 +46,5 @@ def best_fit(sizes: np.ndarray, errors: np.ndarray) -> Curve | None:
         missed = ((errors - back(intercept + slope * along(sizes))) ** 2).sum()
         quality = 1 - missed / spread if spread else 1.0
         fits.append(Curve(form, float(back(intercept)), float(slope), float(quality)))
-    return max(fits, key=lambda fit: fit.r_squared)
+    possible = (fit for fit in fits if (fit(sizes) >= 0).all())
+    return max(possible, key=lambda fit: fit.r_squared, default=None)

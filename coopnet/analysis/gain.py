@@ -5,11 +5,14 @@ import pandas as pd
 
 from coopnet.analysis.charts import curves, surface
 from coopnet.analysis.parts import Section
-from coopnet.analysis.study_results import StudyResults, axis_label
+from coopnet.analysis.phrases import axis_label, sentence, stretch
+from coopnet.analysis.study_results import StudyResults
 from coopnet.model.comparison import percent_over, split_gain
 from coopnet.model.settings import UNNOTICED_MISS
 
 _GAIN_LABEL = "gain over working alone (%)"
+# A gain from a better policy that is smaller than this is not worth a clause.
+_NOTICED_PERCENT = 0.05
 
 
 def _gains(results: StudyResults, method: str) -> pd.DataFrame:
@@ -34,28 +37,38 @@ def _gains(results: StudyResults, method: str) -> pd.DataFrame:
     )
 
 
-def _findings(results: StudyResults, method: str, table: pd.DataFrame) -> list[str]:
-    wins = (table["decision"] == "cooperate").sum()
-    count = f"Cooperating pays at {wins:,} of {len(table):,} points"
+def _largest(results: StudyResults, method: str, table: pd.DataFrame) -> str:
     if table["gain_percent"].isna().all():
-        return [f"{count}, by the {results.label(method)}."]
+        return f"The {results.label(method)} has no gain in percent at any point."
     best = table.loc[point := table["gain_percent"].idxmax()]
-    findings = [
-        f"{count}. The largest gain of the {results.label(method)} is {best['gain_percent']:.1f}%"
-        f"{results.at(point)}: {best['network_profit']:,.2f} "
-        f"against {best['independent_profit']:,.2f} alone."
-    ]
-    if not np.isnan(best["pooling_gain_percent"]):
+    pooling = (
+        f", but lone members with optimal policies would earn {best['lone_optimal_profit']:,.2f}, "
+        f"so pooling itself adds {best['pooling_gain_percent']:.1f}%"
+    )
+    return (
+        f"The largest gain of the {results.label(method)} is {best['gain_percent']:.1f}%"
+        f"{results.at(point)}: {best['network_profit']:,.2f} against "
+        f"{best['independent_profit']:,.2f} alone"
+        f"{pooling * bool(best['policy_gain_percent'] >= _NOTICED_PERCENT)}."
+    )
+
+
+def _findings(results: StudyResults, method: str, table: pd.DataFrame) -> list[str]:
+    findings, pays = [_largest(results, method, table)], results.cooperates(method)
+    own_fill = table["lowest_own_fill_rate"].to_numpy()
+    if along := results.main_axis:
+        values = results.axis_values[along]
+        findings += [
+            sentence(f"{lead}cooperating pays {stretch(along, values, pays[rows])}")
+            for lead, rows in results.lines(along, pays)
+        ]
+    if (short := (results.values(method, "service_level") - own_fill)[pays]).size and (
+        short.max() > UNNOTICED_MISS
+    ):
+        point = np.flatnonzero(pays)[short.argmax()]
         findings.append(
-            f"There, lone members with optimal policies would earn "
-            f"{best['lone_optimal_profit']:,.2f}, so pooling itself adds "
-            f"{best['pooling_gain_percent']:.1f}%."
-        )
-    below = table["lowest_own_fill_rate"] < results.values(method, "service_level") - UNNOTICED_MISS
-    if neglected := (below & (table["decision"] == "cooperate")).sum():
-        findings.append(
-            f"At {neglected:,} of the points that pay, some member's own customers get a fill rate "
-            "below the service level; own_service: protected prevents that."
+            "Where it pays, own customers can get less than outsiders are promised: a fill rate "
+            f"of {own_fill[point]:.0%}{results.at(point)}. own_service: protected prevents that."
         )
     return findings
 
@@ -67,13 +80,8 @@ def profit_gain(results: StudyResults) -> Section | None:
     method, first = next(iter(tables.items()))
     gain, label = first["gain_percent"].to_numpy(), results.label(method)
     lines = {"whole gain": gain}
-    axes = [
-        axis
-        for axis in results.others(results.main_axis)
-        if results.points[axis].dtype.kind in "if"
-    ]
-    second = max(axes, key=lambda axis: results.points[axis].nunique(), default=None)
-    is_plane = second is not None and results.points[second].nunique() > 3
+    second = next((axis for axis in results.numeric if axis != results.main_axis), None)
+    is_plane = second is not None and results.count([second]) > 3
     if not is_plane and first["pooling_gain"].notna().any():
         lines["from pooling itself"] = gain - first["policy_gain_percent"].to_numpy()
     caption = f"The gain of the {label}, with the offer accepted, over the members alone."
@@ -82,7 +90,17 @@ def profit_gain(results: StudyResults) -> Section | None:
     ]
     if is_plane and second and results.main_axis:
         plane = (results.main_axis, second)
-        charts.append(surface(results, "profit_gain_surface", caption, plane, gain, _GAIN_LABEL))
+        charts.append(
+            surface(
+                results,
+                "profit_gain_surface",
+                caption,
+                plane,
+                gain,
+                results.infeasible(),
+                _GAIN_LABEL,
+            )
+        )
     table = pd.concat(tables.values(), ignore_index=True)
     question = (
         "As the paper compares: what does taking every offer together add to thresholds alone?"
@@ -110,7 +128,7 @@ def gain_by_price_ratio(results: StudyResults) -> Section | None:
         for end in (ratio[known].min(), ratio[known].max())
     ]
     finding = (
-        "The mean gain is "
+        "On average, the gain is "
         + ", and ".join(f"{g:.1f}% at a ratio of {r:.3g}" for r, g in ends)
         + "."
     )

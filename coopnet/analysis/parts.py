@@ -10,7 +10,10 @@ INFEASIBLE_LABEL = "offer cannot be met"
 
 @dataclass
 class Series:
-    """`kind` is line, points, fit, reference or boundary (a line with the area under it shaded)."""
+    """`kind` is line, points, fit, reference, boundary (a line, shaded under it) or bars.
+
+    Bars lie along the page, one for each name in `x`, and may have an `interval` [2, bar].
+    """
 
     label: str
     x: np.ndarray
@@ -18,6 +21,7 @@ class Series:
     kind: str = "line"
     # Series that name the same colour share it. By default each label has its own.
     colour: str | None = None
+    interval: np.ndarray | None = None
 
 
 @dataclass
@@ -48,17 +52,50 @@ class Panel:
 
 
 @dataclass
+class Views:
+    """For a page: the panels at each combination of the controls' values, the last fastest."""
+
+    controls: dict[str, list[str]]
+    panels: list[list[Panel]]
+    note: str = ""
+
+
+@dataclass
 class Chart:
+    """`panels` are those of the picture, and `note` says what it leaves out."""
+
     name: str
     caption: str
     panels: list[Panel]
     columns: int = 3
+    note: str = ""
+    views: Views | None = None
+
+
+@dataclass
+class Explorer:
+    """The advice at each combination of the controls' values, the last fastest.
+
+    `plan` holds places in `plans`, and each of `by_member` is [combination, member].
+    """
+
+    controls: dict[str, list[str]]
+    start: list[int]
+    basis: str
+    plans: list[str]
+    plan: np.ndarray
+    figures: dict[str, np.ndarray]
+    members: list[str]
+    by_member: dict[str, np.ndarray]
 
 
 @dataclass
 class Section:
+    """Its `headline`, or else its first finding, is one sentence that can stand alone."""
+
     title: str
     question: str
     findings: list[str]
     tables: dict[str, pd.DataFrame]
     charts: list[Chart]
+    headline: str = ""

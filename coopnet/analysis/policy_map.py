@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.parts import Cells, Chart, Panel, Section
-from coopnet.analysis.study_results import StudyResults, where
+from coopnet.analysis.charts import sliced
+from coopnet.analysis.parts import Cells, Panel, Section
+from coopnet.analysis.phrases import sentence
+from coopnet.analysis.places import Part
+from coopnet.analysis.study_results import StudyResults
 
 _MOST_MAPS = 4
 _DECISIONS = {
@@ -81,45 +84,41 @@ def _thresholds(states: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _finding(thresholds: pd.DataFrame, heeds_origin: bool) -> str:
+    stops, less = thresholds["stops_producing_at"], thresholds["takes_with_less_stock"].sum()
+    which = f"in {less} states an order" if less else "no order"
+    return (
+        f"production stops at a stock of {stops.min():.0f} to {stops.max():.0f}, depending on the "
+        f"other member's, and {which} {'moves' if heeds_origin else 'goes'} to the member with less"
+    )
+
+
 def policy_map(results: StudyResults) -> Section | None:
     if not results.study.store_policy:
         return None
     names = [str(row.name) for row in results.study.rows]
     names = names if len(names) == 2 else [f"{names[0]} #1", f"{names[0]} #2"]
-    panels, findings = [], []
+    policies, findings = dict(results.policies()), list[str]()
+    if not policies:
+        return None
     maps, thresholds = list[pd.DataFrame](), list[pd.DataFrame]()
-    for point, states in results.policies():
-        place = results.points.iloc[point].to_dict() if results.study.axes else {}
+    for point, states in policies.items():
         turning = _thresholds(states, names)
         for tables, table in ((maps, states), (thresholds, turning)):
-            tables.append(pd.concat([pd.DataFrame(place, index=table.index), table], axis=1))
-        if len(maps) > _MOST_MAPS:
-            continue
-        title = where(place, results.varied)
-        panels += map_panels(states, names, title)
-        stops = turning["stops_producing_at"]
-        goes = "moves" if "origin" in states else "goes"
-        less = turning["takes_with_less_stock"].sum()
-        findings.append(
-            f"{title + ': production' if title else 'Production'} stops at a stock of "
-            f"{stops.min():.0f} to {stops.max():.0f}, depending on the other member's. "
-            + (
-                f"In {less} states an order {goes} to the member with less stock."
-                if less
-                else f"No order {goes} to the member with less stock."
-            )
-        )
-    if not maps:
-        return None
-    note = f" The first {_MOST_MAPS} policies are drawn; the table has all." * (
-        len(maps) > _MOST_MAPS
-    )
-    chart = Chart(
-        "policy_map",
-        "The optimal action in each state. A dot marks a randomised one." + note,
-        panels,
-        columns=2 if any("origin" in table for table in maps[:_MOST_MAPS]) else 3,
-    )
+            place = pd.DataFrame(results.place(point), index=table.index)
+            tables.append(pd.concat([place, table], axis=1))
+        if len(findings) < _MOST_MAPS:
+            lead = results.lead(point, results.varied)
+            findings.append(sentence(lead + _finding(turning, "origin" in states)))
+
+    def draw(parts: list[Part]) -> list[Panel]:
+        drawn = [(title, policies[at]) for title, (at,) in parts if at in policies]
+        panels = [panel for title, states in drawn for panel in map_panels(states, names, title)]
+        return panels or [Panel("no policy meets the offer", "", "")]
+
+    caption = "The optimal action in each state. A dot marks a randomised one."
+    chart = sliced(results, results.varied, "policy_map", caption, draw, _MOST_MAPS)
+    chart.columns = 2 if any("origin" in table for table in maps) else 3
     found = {
         "policy_thresholds": pd.concat(thresholds, ignore_index=True),
         "policy_map": pd.concat(maps, ignore_index=True),

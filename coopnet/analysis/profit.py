@@ -4,7 +4,10 @@ import numpy as np
 
 from coopnet.analysis.charts import curves
 from coopnet.analysis.parts import Section
+from coopnet.analysis.phrases import sentence, stretch
 from coopnet.analysis.study_results import StudyResults
+
+_NOTICED_SURPLUS = 1e-6
 
 
 def profit(results: StudyResults) -> Section:
@@ -17,8 +20,7 @@ def profit(results: StudyResults) -> Section:
             if len(known)
             else "none"
         )
-        absent = len(values) - len(known)
-        gaps = f" ({absent:,} of {len(values):,} points have none)" if absent and len(known) else ""
+        gaps = ", where it has a policy for the offer" * (0 < len(known) < len(values))
         findings.append(f"Profit, {results.label(method)}: {span}{gaps}.")
     if results.has("exact", "lp"):
         findings.insert(0, _agreement(profits["exact"], profits["lp"]))
@@ -60,28 +62,40 @@ def fill_rate(results: StudyResults) -> Section | None:
     service_level = results.values(results.study.methods[0], "service_level")
     table = results.table_of(**{f"{method}_fill_rate": fill for method, fill in fills.items()})
     lines = {results.label(method): fill for method, fill in fills.items()}
-    findings = []
+    # What holds of each point, to be told along the price.
+    facts, several = dict[str, np.ndarray](), len(results.network_methods) > 1
     for method in results.network_methods:
-        true = results.values(method, "true_fill_rate")
-        accepts = results.accepts(method)
-        table[f"{method}_accepts"] = accepts
-        lines[results.label(method)] = fills[method] * accepts
-        above = (accepts & (fills[method] > service_level + 1e-6)).sum()
-        findings.append(
-            f"The {results.label(method)} serves more than it promises at {above:,} of the "
-            f"{accepts.sum():,} points where it accepts the offer."
+        true, label = results.values(method, "true_fill_rate"), results.label(method)
+        accepts = table[f"{method}_accepts"] = facts[f"the {label} accepts"] = results.accepts(
+            method
         )
+        lines[label] = fills[method] * accepts
+        if (above := accepts & (fills[method] > service_level + _NOTICED_SURPLUS)).any():
+            facts[
+                f"by {method} it serves more than it promises"
+                if several
+                else "it serves more than it promises"
+            ] = above
         if not np.isnan(true).all():
             table["sqa_true_fill_rate"] = lines["SQA's policy, if accepted (true value)"] = true
-            findings.append(
-                f"The true fill rate of SQA's policy is below the promise at "
-                f"{(accepts & (true < service_level)).sum():,} of them."
-            )
+            facts["its policy truly misses the promise"] = accepts & (true < service_level)
     if results.has("independent"):
-        refusing = (results.values("independent", "accepting_members") == 0).sum()
-        findings.append(
-            f"Alone, every member rejects the offer at {refusing:,} of {len(table):,} points."
+        facts["a member accepts alone"] = results.values("independent", "accepting_members") > 0
+    prices, told = (
+        results.axis_values["external_price"],
+        np.any([*facts.values()] or [service_level < 0], axis=0),
+    )
+    findings = [
+        sentence(
+            lead
+            + "; ".join(
+                f"{fact} {stretch('external_price', prices, holds[rows])}"
+                for fact, holds in facts.items()
+            )
         )
+        for lead, rows in results.lines("external_price", told)
+        if facts
+    ]
     chart = curves(
         results,
         "fill_rate",
@@ -89,9 +103,8 @@ def fill_rate(results: StudyResults) -> Section | None:
         "fill rate",
         {**lines, "promised": service_level},
         along="external_price",
+        kinds={"promised": "reference"},
         infeasible=results.infeasible(),
     )
-    for panel in chart.panels:
-        panel.series[-1].kind = "reference"
     question = "How well are external customers served at each price?"
     return Section("Fill rate", question, findings, {"fill_rate": table}, [chart])

@@ -3,92 +3,79 @@
 import numpy as np
 import pandas as pd
 
+from coopnet.analysis.advice import GAIN, PROFIT, Advice
 from coopnet.analysis.charts import curves, surface
 from coopnet.analysis.parts import Chart, Section
+from coopnet.analysis.phrases import sentence, stretch
+from coopnet.analysis.plan_names import KINDS, NO_ANSWER, POOL_SOME, distinct_rows, named_shares
 from coopnet.analysis.study_results import StudyResults
 from coopnet.model.comparison import percent_over
-from coopnet.model.errors import listed
 
-_KINDS = ("pool every offer", "pool some offers", "work alone", "reject", "not decided")
-_GAIN_LABEL = "gain over working alone"
+# A line with more plans than this is told by their kinds.
+_MOST_PLANS = 4
 
 
 def _names(results: StudyResults, shares: np.ndarray) -> np.ndarray:
-    """For each point, the members whose share is above 0. Of a row, it says what share."""
-    distinct, back = np.unique(np.nan_to_num(shares), axis=0, return_inverse=True)
+    distinct, back = distinct_rows(shares)
     names = [row.name for row in results.study.rows]
-    texts = [
-        "; ".join(
-            name + f" ({share:.0%})" * (share < 1)
-            for name, share in zip(names, row.tolist(), strict=True)
-            if share
-        )
-        for row in distinct
-    ]
-    return np.array(texts, dtype=object)[back.ravel()]
+    return np.array(["; ".join(named_shares(names, row)) for row in distinct], dtype=object)[back]
 
 
-def _findings(results: StudyResults, table: pd.DataFrame, kinds: np.ndarray) -> list[str]:
-    counts = [f"{kind} at {n:,}" for at, kind in enumerate(_KINDS) if (n := (kinds == at).sum())]
+def _along_a_line(results: StudyResults, advice: Advice, rows: np.ndarray) -> str:
+    codes, words = advice.plan[rows], advice.plans
+    if len(np.unique(codes)) > _MOST_PLANS:
+        codes, words = advice.kind[rows], [*KINDS, "no answer"]
+    if not (along := results.main_axis):
+        return f"the advice is: {words[codes[0]]}"
+    values = results.axis_values[along]
+    parts = (f"{words[at]} {stretch(along, values, codes == at)}" for at in pd.unique(codes))
+    return f"the advice is: {'; '.join(parts)}"
+
+
+def _findings(results: StudyResults, advice: Advice, table: pd.DataFrame) -> list[str]:
+    pooling = advice.kind <= POOL_SOME
     findings = [
-        f"Of {len(table):,} point{'s' * (len(table) > 1)}: {', '.join(counts) or 'no answer'}."
+        sentence(lead + _along_a_line(results, advice, rows))
+        for lead, rows in results.lines(results.main_axis, pooling)
     ]
-    if (pools := table[table["action"] == "network"]).empty:
-        return [*findings, "At no point is pooling known to beat the members alone at their best."]
-    best = pools.loc[point := pools["gain"].idxmax()]
+    if not pooling.any():
+        return [*findings, "Nowhere is pooling known to beat the members alone at their best."]
+    best = table.loc[point := table["gain"][pooling].idxmax()]
     error = f" ± {best['gain_error']:,.2f}" * bool(best["gain_error"] > 0)
     percent = f" ({best['gain_percent']:.2g}%)" * bool(0 < best["gain_percent"] < 99)
-    offers = (
-        "every offer"
-        if kinds[point] == 0
-        else f"only what is offered to {listed(best['offers'].split('; '))}"
-    )
     return [
         *findings,
         f"Pooling gains most{results.at(point)}: {best['gain']:,.2f}{error}{percent} over the "
-        f"members alone at their best, by taking {offers}.",
+        f"members alone at their best, if they {advice.plans[advice.plan[point]]}.",
     ]
 
 
-def _charts(results: StudyResults, kinds: np.ndarray, gain: np.ndarray) -> list[Chart]:
-    numeric = [axis for axis in results.varied if results.points[axis].dtype.kind in "if"]
+def _charts(results: StudyResults, advice: Advice, gain: np.ndarray) -> list[Chart]:
     caption = "What the best plan earns over the members alone at their best."
-    if len(numeric) < 2 or not (first := results.main_axis):
-        return [curves(results, "plan_gain", caption, _GAIN_LABEL, {"gain": gain})]
-    others = [axis for axis in numeric if axis != first]
-    plane = (
-        first,
-        max(others, key=lambda axis: (axis == "service_level", results.points[axis].nunique())),
-    )
+    if len(results.numeric) < 2 or not (first := results.main_axis):
+        return [curves(results, "plan_gain", caption, GAIN, {"gain": gain})]
+    others = [axis for axis in results.numeric if axis != first]
+    plane = first, "service_level" if "service_level" in others else others[0]
+    kinds, never = np.where(advice.kind == NO_ANSWER, np.nan, advice.kind), advice.kind < 0
     return [
-        surface(results, "plan_region", "The best plan.", plane, kinds, categories=_KINDS),
-        surface(results, "plan_gain", caption, plane, gain, _GAIN_LABEL),
+        surface(results, "plan_region", "The best plan.", plane, kinds, never, categories=KINDS),
+        surface(results, "plan_gain", caption, plane, gain, never, GAIN),
     ]
 
 
 def recommendation(results: StudyResults) -> Section | None:
-    column = "recommended_action"
-    if not (
-        method := next((m for m in results.network_methods if column in results.rows(m)), None)
-    ):
+    if not (method := results.recommending) or not (advice := results.advice):
         return None
-    action = results.rows(method)[column].to_numpy()
-    profit, gain, error, bound = (
+    gain, error, bound = (
         results.values(method, f"recommended_{name}")
-        for name in ("profit", "gain", "gain_error", "gain_bound")
+        for name in ("gain", "gain_error", "gain_bound")
     )
-    taken, pools = (results.by_member(method, name) for name in ("offer_taken", "pools"))
-    whole = np.isclose(results.values(method, "profit"), profit, rtol=1e-12, atol=0)
-    is_kind = [
-        (action == "network") & whole,
-        *(action == n for n in ("network", "alone", "reject", "undecided")),
-    ]
-    kinds = np.select(is_kind, range(len(_KINDS)), np.nan)
+    profit = advice.figures[PROFIT]
     table = results.table_of(
         method=method,
-        action=action,
-        offers=_names(results, taken),
-        members=_names(results, pools),
+        action=results.words(method, "recommended_action"),
+        offers=_names(results, results.by_member(method, "offer_taken")),
+        members=_names(results, results.by_member(method, "pools")),
         profit=profit,
         gain=gain,
         gain_percent=percent_over(profit, profit - gain),
@@ -98,7 +85,7 @@ def recommendation(results: StudyResults) -> Section | None:
     return Section(
         "Recommendation",
         "Should the members reject the offers, take them alone, or pool some or all?",
-        _findings(results, table, kinds),
+        _findings(results, advice, table),
         {"recommendation": table},
-        _charts(results, kinds, gain),
+        _charts(results, advice, gain),
     )

@@ -7,9 +7,11 @@ cooperating wins has no such curve, because profit alone falls in steps, so it i
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.charts import slices, surface
+from coopnet.analysis.charts import sliced, surface
 from coopnet.analysis.parts import Chart, Panel, Section, Series
-from coopnet.analysis.study_results import StudyResults, axis_label
+from coopnet.analysis.phrases import axis_label, joined, rough, sentence, stretch
+from coopnet.analysis.places import Part, Places
+from coopnet.analysis.study_results import StudyResults
 
 _AXES = ("external_price", "service_level")
 _OUTCOMES = (
@@ -34,71 +36,102 @@ def _break_even_prices(results: StudyResults) -> dict[str, np.ndarray]:
     return prices
 
 
-def _boundaries(results: StudyResults) -> tuple[pd.DataFrame, Chart] | None:
+def _from_prices(lowest: pd.Series) -> str:
+    """`lowest` has the break-even price of each network and lone member."""
+    lone = lowest[[who.endswith("alone") for who in lowest.index]]
+    parts = [
+        f"the {who} pays {'at no price' if np.isnan(price) else f'from a price of {rough(price)}'}"
+        for who, price in lowest.drop(lone.index).items()
+    ]
+    if lone.notna().any():
+        who = lone.idxmin().removesuffix("alone").removesuffix(", ") or "a member"
+        rest = ", and no other can" * bool(len(lone) > 1 and lone.count() == 1)
+        parts.append(
+            f"{who} can accept alone from {'a price of ' * (not parts)}{rough(lone.min())}{rest}"
+        )
+    elif len(lone):
+        parts.append("no member can alone" if parts else "no member can accept alone")
+    return ", and ".join(parts)
+
+
+def _boundaries(results: StudyResults) -> tuple[pd.DataFrame, Chart, list[str]] | None:
     if not (prices := _break_even_prices(results)):
         return None
     keys = [axis for axis in results.study.axes if axis != "external_price"]
     by_point = pd.DataFrame({**prices, "infeasible": results.infeasible()})
     by_level = by_point.groupby([results.points[axis] for axis in keys], sort=False).min()
-    lowest, places = by_level.reset_index(drop=True), by_level.index.to_frame(index=False)
-    tables = [places.assign(who=who, lowest_price=lowest[who]) for who in prices]
+    lowest, places = by_level.reset_index(drop=True), Places(by_level.index.to_frame(index=False))
+    tables = [places.table_of(who=who, lowest_price=lowest[who]) for who in prices]
 
-    service_levels, found = places["service_level"].to_numpy(), lowest[list(prices)].to_numpy()
-    span = (0.0, 1.05 * np.nanmax(found, initial=1.0))
+    levels, found = places.points["service_level"].to_numpy(), lowest[list(prices)]
+    span = (0.0, 1.05 * np.nanmax(found.to_numpy(), initial=1.0))
     if "external_price" in results.varied:
         span = (results.points["external_price"].min(), results.points["external_price"].max())
     lone = [who for who in prices if who.endswith("alone")]
-    shown = [who for who in prices if who not in lone[_MOST_LONE_CURVES:]]
-    parts, note = slices(places, results.others(*_AXES))
-    panels = []
-    for title, rows in parts:
-        panel = Panel(
-            title,
-            axis_label(_AXES[0]),
-            axis_label(_AXES[1]),
-            x_range=span,
-            y_range=(service_levels.min(), service_levels.max()),
-        )
-        for who in shown:
-            price = lowest[who].to_numpy()[rows]
-            x, y = price[~np.isnan(price)], service_levels[rows][~np.isnan(price)]
+    shown = {who: found[who].to_numpy() for who in prices if who not in lone[_MOST_LONE_CURVES:]}
+    infeasible, heights = lowest["infeasible"].to_numpy(), (levels.min(), levels.max())
+
+    def panel(title: str, rows: np.ndarray) -> Panel:
+        drawn = Panel(title, *map(axis_label, _AXES), x_range=span, y_range=heights)  # type: ignore[arg-type, misc]
+        for who, price in shown.items():
+            met = rows[~np.isnan(price[rows])]
+            x, y = price[met], levels[met]
             # Past the last level that can be met, no price helps.
             x, y = np.append(x, np.maximum(x[-1:], span[1])), np.append(y, y[-1:])
-            panel.series.append(Series(who, x, y, "boundary"))
-        if (blocked := lowest["infeasible"].to_numpy()[rows]).any():
-            panel.infeasible_y = [
-                (
-                    service_levels[rows][~blocked].max(initial=service_levels.min()),
-                    service_levels.max(),
-                )
+            drawn.series.append(Series(who, x, y, "boundary"))
+        if infeasible[rows].any():
+            drawn.infeasible_y = [
+                (levels[rows][~infeasible[rows]].max(initial=heights[0]), heights[1])
             ]
-        panels.append(panel)
+        return drawn
+
+    def draw(parts: list[Part]) -> list[Panel]:
+        return [panel(*part) for part in parts]
+
     caption = "Accepting earns at least as much as rejecting below and to the right of each curve."
-    return pd.concat(tables, ignore_index=True), Chart("accept_region", caption + note, panels)
+    chart = sliced(places, places.others("service_level"), "accept_region", caption, draw)
+    # A slow network may lack a price for a level that it can meet, and is then not told of.
+    told = (
+        found.iloc[:, -1].notna().to_numpy()
+        if len(lone) < len(prices)
+        else found.notna().any(axis=1).to_numpy()
+    )
+    findings = [
+        sentence(lead + _from_prices(found.iloc[at])) for lead, (at,) in places.lines(None, told)
+    ]
+    return pd.concat(tables, ignore_index=True), chart, findings
+
+
+def _by_cells(results: StudyResults, accepting: dict[str, np.ndarray]) -> list[str]:
+    """For a network that has no break-even price, as on a log."""
+    along = _AXES[0] if _AXES[0] in results.varied else _AXES[1]
+    values, anyone = results.axis_values[along], np.any([*accepting.values()], axis=0)
+    return [
+        sentence(
+            lead
+            + joined([f"{who} {stretch(along, values, at[rows])}" for who, at in accepting.items()])
+        )
+        for lead, rows in results.lines(along, anyone)
+    ]
 
 
 def accept_region(results: StudyResults) -> Section | None:
     methods = results.network_methods
     if "service_level" not in results.varied or not (methods or results.has("independent")):
         return None
-    points, findings = results.study.points, []
-    table, tables, charts = results.table_of(), {}, []
+    table, tables, charts, findings = results.table_of(), {}, [], list[str]()
     if boundaries := _boundaries(results):
-        tables["accept_boundary"] = boundaries[0]
-        charts.append(boundaries[1])
+        tables["accept_boundary"], chart, findings = boundaries
+        charts.append(chart)
+    facts = {}
     for method in methods:
-        accepts = results.accepts(method)
+        accepts = facts[f"the {results.label(method)} accepts"] = results.accepts(method)
         table[f"{method}_accepts"] = pd.arrays.BooleanArray(accepts, results.failed(method))
-        findings.append(
-            f"The {results.label(method)} accepts {accepts.sum():,} of the {points:,} offers."
-        )
     if results.has("independent"):
         accepting = table["accepting_alone"] = results.values("independent", "accepting_members")
-        everyone = accepting == results.values("independent", "network_size")
-        findings.append(
-            f"Alone, all members accept {everyone.sum():,} offers, "
-            f"and all reject {(accepting == 0).sum():,}."
-        )
+        facts["a member accepts alone"] = accepting > 0
+    if not boundaries or (methods and results.label(methods[0]) not in _break_even_prices(results)):
+        findings = _by_cells(results, facts)
     if methods and results.has("independent"):
         wins = results.cooperates(methods[0])
         unknown = results.failed(methods[0]) | np.isnan(accepting)
@@ -109,7 +142,13 @@ def accept_region(results: StudyResults) -> Section | None:
             caption = f"The paper's choice at each offer, by the {results.label(methods[0])}."
             charts.append(
                 surface(
-                    results, "cooperation_region", caption, _AXES, outcome, categories=_OUTCOMES
+                    results,
+                    "cooperation_region",
+                    caption,
+                    _AXES,
+                    outcome,
+                    results.infeasible(),
+                    categories=_OUTCOMES,
                 )
             )
     question = "As the paper compares: which offers pay with thresholds alone, or all together?"

@@ -1,17 +1,16 @@
 """A study's results, with the questions that every analysis asks of them."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from coopnet.inputs.axes import split_axis
-from coopnet.inputs.study_schema import Study
+from coopnet.analysis.advice import Advice, advice_of
+from coopnet.analysis.places import Places
+from coopnet.inputs.study_schema import SAMPLE, Study
 from coopnet.model.answers import TOTALS
 from coopnet.model.comparison import pays
 from coopnet.study.results_file import read_results, stored_study
@@ -25,59 +24,22 @@ _METHOD_LABELS = {
     "sqa": "network (SQA, approximate)",
     "index": "network (index, approximate)",
     "replay": "network (replay)",
+    "commitment": "the rule for the nominal figures",
     "evaluation": "policy (exact)",
     "simulation": "policy (simulated)",
     "sqa_evaluation": "policy (SQA, approximate)",
 }
-_FIELD_LABELS = {
-    "production_rate": ("production rate", "μ"),
-    "own_rate": ("own demand rate", "λ"),
-    "external_rate": ("external demand rate", "λₑ"),
-    "own_price": ("own price", "p"),
-    "external_price": ("external price", "pₑ"),
-    "holding_cost": ("holding cost", "h"),
-    "service_level": ("service level", "γ"),
-    "demand_variability": ("demand variability", "D"),
-    "production_variability": ("production variability", "Dₚ"),
-    "count": ("members", "N"),
-    "base_stock": ("base stock", "S"),
-    "rationing_level": ("rationing level", "R"),
-    "price_ratio": ("price ratio", "p / pₑ"),
-}
 
 
-def axis_label(axis: str) -> str:
-    member, field = split_axis(axis)
-    label = " ".join(_FIELD_LABELS.get(field, (field.replace("_", " "),)))
-    return f"{member}: {label}" if member else label
-
-
-def where(values: Any, axes: Sequence[str]) -> str:
-    """A point's place in the grid, such as "pₑ = 100, γ = 0.8"."""
-    parts = []
-    for axis in axes:
-        member, field = split_axis(axis)
-        symbol = _FIELD_LABELS.get(field, (field.replace("_", " "),))[-1]
-        value = values[axis] if isinstance(values[axis], str) else f"{values[axis]:.6g}"
-        parts.append(
-            value if axis == "case" else f"{member + ' ' if member else ''}{symbol} = {value}"
-        )
-    return ", ".join(parts)
-
-
-@dataclass
-class StudyResults:
-    study: Study
-    table: pa.Table
+class StudyResults(Places):
+    def __init__(self, study: Study, table: pa.Table) -> None:
+        self.study, self.table, self._frames = study, table, dict[str, pd.DataFrame]()
+        super().__init__(self.rows(study.methods[0])[study.axes])
 
     @classmethod
     def read(cls, path: Path) -> "StudyResults":
         table, metadata = read_results(path)
         return cls(stored_study(metadata), table)
-
-    @cached_property
-    def _frames(self) -> dict[str, pd.DataFrame]:
-        return {}
 
     def _slice(self, method: str) -> pa.Table:
         """Each method has one row for each point, in the grid's order."""
@@ -108,8 +70,10 @@ class StudyResults:
 
     def by_member(self, method: str, column: str) -> np.ndarray:
         """A row for each point and a column for each member, with NaN where there is no value."""
+        found = np.full((self.study.points, len(self.study.rows)), np.nan)
+        if f"member_{column}" not in self.table.column_names:  # an earlier format
+            return found
         lists = self._slice(method)[f"member_{column}"].combine_chunks()
-        found = np.full((len(lists), len(self.study.rows)), np.nan)
         given = lists.is_valid().to_numpy(zero_copy_only=False)
         found[given] = lists.flatten().to_numpy(zero_copy_only=False).reshape(-1, found.shape[1])
         return found
@@ -157,30 +121,23 @@ class StudyResults:
         return [method for method in (*_MOST_TRUSTED, *others) if self.has(method)]
 
     @cached_property
-    def points(self) -> pd.DataFrame:
-        """The axes' values at each point."""
-        return self.rows(self.study.methods[0])[self.study.axes]
+    def recommending(self) -> str | None:
+        """The most trusted method that found the best plans."""
+        return next((m for m in self.network_methods if "recommended_action" in self.rows(m)), None)
 
     @cached_property
-    def varied(self) -> list[str]:
-        return [axis for axis in self.study.axes if self.points[axis].nunique() > 1]
+    def across_samples(self) -> Places:
+        """The places of the grid, each of which has all the samples."""
+        step = self.study.samples if self.study.uncertain else 1
+        return Places(
+            self.points[::step].drop(columns=SAMPLE, errors="ignore").reset_index(drop=True)
+        )
 
     @cached_property
-    def main_axis(self) -> str | None:
-        """The axis along which curves run: the numeric one with most values, or else any."""
-        numeric = [axis for axis in self.varied if self.points[axis].dtype.kind in "if"]
-        if "external_price" in numeric and self.points["external_price"].nunique() > 3:
-            return "external_price"
-        by_length = sorted(numeric, key=lambda axis: -self.points[axis].nunique())
-        return next(iter([*by_length, *self.varied]), None)
+    def inputs(self) -> dict[str, np.ndarray]:
+        """The uncertain inputs' values at each point."""
+        return {axis: self.values(self.study.methods[0], axis) for axis in self.study.uncertain}
 
-    def others(self, *axes: str | None) -> list[str]:
-        return [axis for axis in self.varied if axis not in axes]
-
-    def at(self, point: int) -> str:
-        """The end of a sentence that places a point; nothing if the study has only one."""
-        place = where(self.points.iloc[point], self.varied) if self.varied else ""
-        return f" at {place}" if place else ""
-
-    def table_of(self, **columns: Any) -> pd.DataFrame:
-        return self.points.assign(**columns)
+    @cached_property
+    def advice(self) -> Advice | None:
+        return advice_of(self)

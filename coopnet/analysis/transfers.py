@@ -3,30 +3,28 @@
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.charts import curves, slices
+from coopnet.analysis.charts import curves
 from coopnet.analysis.parts import Section
+from coopnet.analysis.phrases import sentence
 from coopnet.analysis.study_results import StudyResults
 from coopnet.inputs.axes import split_axis
 from coopnet.model.comparison import pays
 
 
-def _finding(title: str, costs: np.ndarray, rows: pd.DataFrame, paying: np.ndarray) -> str:
+def _finding(costs: np.ndarray, rows: pd.DataFrame, paying: np.ndarray) -> str:
     """For one curve, in rising order of cost."""
     gains, moved = rows["pooling_gain"].to_numpy(), rows["moved_share"].to_numpy()
-    lead = f"{title}: at" if title else "At"
+    lowest = f"at a transfer cost of {costs[0]:g}"
     if np.isnan(gains[0]):
-        return f"{lead} a transfer cost of {costs[0]:g}, the network has no policy for the offer."
+        return f"the network has no policy for the offer {lowest}"
     if not paying[0]:
-        return f"{lead} a transfer cost of {costs[0]:g}, pooling already adds nothing."
-    text = (
-        f"{lead} a transfer cost of {costs[0]:g}, pooling adds {gains[0]:,.2f} and "
-        f"{moved[0]:.0%} of orders move."
-    )
+        return f"pooling already adds nothing {lowest}"
+    text = f"pooling adds {gains[0]:,.2f} {lowest}, and moves {moved[0]:.0%} of orders"
     if (halved := np.flatnonzero(gains <= gains[0] / 2)).size:
-        text += f" Half of that gain is gone by {costs[halved[0]]:g}."
+        text += f"; half of that gain is gone by a cost of {costs[halved[0]]:g}"
     if paying.all():
-        return f"{text} At {costs[-1]:g} it still adds {gains[-1]:,.2f}."
-    return f"{text} All is gone by {costs[paying.argmin()]:g}."
+        return f"{text}; at {costs[-1]:g} it still adds {gains[-1]:,.2f}"
+    return f"{text}; all is gone by {costs[paying.argmin()]:g}"
 
 
 def transfers(results: StudyResults) -> Section | None:
@@ -42,8 +40,10 @@ def transfers(results: StudyResults) -> Section | None:
     table = results.table_of(method=method, pooling_gain=together - alone, moved_share=moved)
     paying = ~pays(alone, together, results.study.tolerance) & ~np.isnan(together)
     costs, label = results.points[axis].to_numpy(), results.label(method)
-    parts = slices(results.points, results.others(axis))[0]
-    findings = [_finding(title, costs[at], table.iloc[at], paying[at]) for title, at in parts]
+    findings = [
+        sentence(lead + _finding(costs[rows], table.iloc[rows], paying[rows]))
+        for lead, rows in results.lines(axis, paying)
+    ]
     shown = (
         (
             "pooling_gain",
