@@ -8,6 +8,8 @@ import pytest
 
 import coopnet
 from coopnet.inputs.study_file import load_study
+from coopnet.model.policies import LocalPolicy
+from coopnet.solvers.variability import policy_in_lots
 from coopnet.study.grid import Grid
 from coopnet.study.sampling import draws
 from tests.in_process import solve_study
@@ -205,6 +207,27 @@ def test_where_only_the_promise_is_uncertain_the_rule_earns_what_solve_says(more
     rule = advice.simple_rule
     for row in rows:
         assert (row["profit"], row["fill_rate"]) == pytest.approx((rule.profit, rule.fill_rate))
+
+
+def test_with_variability_the_rule_is_tried_in_lots_and_in_simulation():
+    text = PAIR.replace("max_stock: 10\n", "methods: [commitment]\nsamples: 1\n")
+    (row,) = rows_of(
+        text + "uncertain: {demand_variability: {between: [0.999, 1.001]}}", "commitment"
+    )
+    advice = coopnet.solve([NORTH, SOUTH], 0.8, simple_rule=True).recommendation
+    rule = advice.simple_rule
+    assert (row["profit"], row["fill_rate"]) == pytest.approx(
+        (rule.profit, rule.fill_rate), rel=2e-3
+    )
+    assert 0 < abs(row["true_profit"] - rule.profit) < 2 * row["profit_error"]
+
+
+def test_a_rule_in_lots_keeps_its_levels_in_units():
+    lumpy = replace(NORTH, demand_variability=40, production_variability=40)
+    rule = coopnet.ThresholdPolicy(base_stock=100, rationing_level=10)
+    found = policy_in_lots(LocalPolicy.from_rule([lumpy], rule))
+    assert found.produce[0, :4].tolist() == [1, 1, 0.5, 0]
+    assert found.take_order[0, :4].tolist() == [0, 0.75, 1, 1]
 
 
 def test_on_a_log_the_nominal_rule_is_replayed():

@@ -1,5 +1,6 @@
 """Any method, for members whose variability is not the paper's: solved in lots, told in units."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,6 +14,9 @@ from coopnet.model.network import Network
 from coopnet.model.policies import PRODUCE, SERVE_OWN, LocalPolicy, Policy
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
+
+# Chances and priorities that agree to so many decimals are equal.
+_DIGITS = 9
 
 
 def settings_in_lots(settings: Settings, lot: float) -> Settings:
@@ -33,6 +37,22 @@ def _policy_in_units(build: Callable[[], Policy], network: Network) -> LocalPoli
     full = stock >= network.column("max_stock")[:, None]
     tables = policy.tables
     return LocalPolicy(network, tables[PRODUCE][:, below] * ~full, *tables[SERVE_OWN:, :, above])
+
+
+def policy_in_lots(policy: LocalPolicy) -> LocalPolicy:
+    """In each lot, a member acts as it does on average over that lot's units."""
+    lots = in_lots(policy.network)
+    edges = lots.lot * np.arange(-1, math.ceil(max(policy.limits) / lots.lot) + 2)
+    tables = np.pad(policy.tables, ((0, 0), (0, 0), (0, math.ceil(2 * lots.lot) + 1)), "edge")
+    tables[PRODUCE] *= np.arange(tables.shape[2]) < np.array(policy.limits)[:, None]
+
+    def means(table: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        sums = np.pad(table.cumsum(axis=1), ((0, 0), (1, 0)))
+        found = np.diff([np.interp(edges, np.arange(len(row)), row) for row in sums]) / lots.lot
+        return found.round(_DIGITS)
+
+    selling = (means(table[:, 1:], edges[:-1]) for table in tables[SERVE_OWN:])
+    return LocalPolicy(lots, means(tables[PRODUCE], edges[1:]), *selling)
 
 
 def in_units(answers: Answers, network: Network) -> Answers:
