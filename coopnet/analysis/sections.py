@@ -1,6 +1,5 @@
 """The analyses by name, and the rows that need the reader's attention."""
 
-from collections.abc import Iterator
 from importlib import import_module
 
 import numpy as np
@@ -8,21 +7,27 @@ import pandas as pd
 
 from coopnet.analysis.parts import Section
 from coopnet.analysis.study_results import StudyResults
-from coopnet.inputs.study_schema import ANALYSES
+from coopnet.inputs.study_schema import ANALYSES, OF_SAMPLES
 
 
-def sections(results: StudyResults) -> Iterator[Section]:
+def sections(results: StudyResults) -> dict[str, Section]:
     """An analysis returns None where the study's axes and methods do not allow it."""
-    asked = results.study.report
-    # The recommendation leads every page that has one, even where the study lists its analyses.
-    leading = ["recommendation"] * bool(asked)
-    for name in ANALYSES if asked is None else dict.fromkeys([*leading, *asked]):
-        analyse = getattr(import_module(f"coopnet.analysis.{ANALYSES[name]}"), name)
-        if section := analyse(results):
-            yield section
+    asked, sampled, found = results.study.report, bool(results.study.uncertain), {}
+    usual = OF_SAMPLES if sampled else ANALYSES.keys() - OF_SAMPLES.keys()
+    names = [name for name in ANALYSES if name in usual] if asked is None else asked
+    # The advice leads every page that has any, even where the study lists its analyses.
+    leading = ["odds" if sampled else "recommendation"] * bool(names)
+    for name in dict.fromkeys([*leading, *names]):
+        if name in OF_SAMPLES and not sampled:  # and its module is slow to load
+            section = None
+        else:
+            section = getattr(import_module(f"coopnet.analysis.{ANALYSES[name]}"), name)(results)
+        if section:
+            found[name] = section
         elif name in (asked or ()):
             finding = f"The analysis {name} needs axes or methods that this study does not have."
-            yield Section(name.replace("_", " ").capitalize(), "", [finding], {}, [])
+            found[name] = Section(name.replace("_", " ").capitalize(), "", [finding], {}, [])
+    return found
 
 
 def flagged_rows(results: StudyResults) -> pd.DataFrame:

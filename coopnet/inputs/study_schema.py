@@ -39,9 +39,12 @@ if TYPE_CHECKING:
 
 # Each analysis is the function of its name in this module of `coopnet.analysis`. Pages show them
 # in this order.
+OF_SAMPLES = {name: name for name in ("odds", "sensitivity", "commitment")}
 ANALYSES = {
+    **OF_SAMPLES,
     "recommendation": "recommendation",
     "error_vs_n": "accuracy",
+    "error_map": "error_map",
     "measure_errors": "accuracy",
     "policy_map": "policy_map",
     "profit_gain": "gain",
@@ -166,6 +169,8 @@ class Claim(KnownKeys):
     source: str
     says: str
     value: str = ""
+    # Why no verdict can be given. The readings are then only evidence.
+    cannot_be_checked: str | None = None
     readings: list[Reading] = Field(min_length=1)
 
 
@@ -175,6 +180,8 @@ class Study(KnownKeys):
     name: Annotated[str, AfterValidator(_safe_name)] = Field(description="Names the output files.")
     title: str | None = Field(None, description="The heading of the study's page.")
     question: str | None = Field(None, description="What the study asks.")
+    source: str | None = Field(None, description="The publication that the study reproduces.")
+    featured: bool = Field(False, description="Show it among the main results of the index page.")
     members: Annotated[
         Annotated[str, Tag("<text>")]
         | Annotated[list[MemberRow], Tag("<rows>"), Field(min_length=1)],
