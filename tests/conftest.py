@@ -1,7 +1,13 @@
+import json
+
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
 from coopnet.cli.main import main
+from coopnet.report.study_files import write_study_files
+from coopnet.study import layout
+from tests.in_process import solve_study
 
 settings.register_profile(
     "seeded",
@@ -29,3 +35,17 @@ def cli(capsys, tmp_path, monkeypatch):
         return printed
 
     return call
+
+
+@pytest.fixture
+def report(tmp_path, monkeypatch):
+    """Solve and report a study in this process; returns its summary and its tables."""
+    monkeypatch.chdir(tmp_path)
+
+    def build(text):
+        write_study_files(solve_study(text)[0], tmp_path / "out")
+        summary = json.loads((tmp_path / "out" / layout.SUMMARY).read_text())
+        assert not summary["failed"], summary["flagged"]
+        return summary, {path.stem: pd.read_csv(path) for path in (tmp_path / "out").glob("*.csv")}
+
+    return build
