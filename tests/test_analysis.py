@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from dataclasses import replace
 
 import matplotlib
@@ -12,10 +13,10 @@ import pytest
 import coopnet
 from coopnet.analysis import claims
 from coopnet.analysis.fits import best_fit
+from coopnet.analysis.phrases import stretch
 from coopnet.inputs import study_schema
-from coopnet.report.study_files import write_study_files
+from coopnet.report.pages import write_index
 from coopnet.study import layout
-from tests.in_process import solve_study
 from tests.support import NORTH, ROOT, SOUTH, STUDY, member
 
 IDENTICAL = """\
@@ -23,19 +24,6 @@ name: small
 members: [{production_rate: 7, own_rate: 4, external_rate: 6, own_price: 100, external_price: 50, holding_cost: 15}]
 service_level: 0.75
 """  # noqa: E501
-
-
-@pytest.fixture
-def report(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def build(text):
-        write_study_files(solve_study(text)[0], tmp_path / "out")
-        summary = json.loads((tmp_path / "out" / layout.SUMMARY).read_text())
-        assert not summary["failed"], summary["flagged"]
-        return summary, {path.stem: pd.read_csv(path) for path in (tmp_path / "out").glob("*.csv")}
-
-    return build
 
 
 @pytest.mark.parametrize(
@@ -83,7 +71,7 @@ def test_transfer_costs_and_their_policy_maps(report):
     assert tables["transfers"][["pooling_gain", "moved_share"]].iloc[1].tolist() == pytest.approx(
         [direct.gain_split.pooling_gain, direct.network.moved_share], rel=1e-3
     )
-    assert "At a transfer cost of 0, pooling adds" in json.dumps(summary)
+    assert re.search(r"Pooling adds [\d.]+ at a transfer cost of 0", json.dumps(summary))
     maps = tables["policy_map"].set_index(["transfer_cost", "stock_1", "stock_2"]).sort_index()
     assert maps.loc[0, "origin"].isna().all()
     full = maps.query("transfer_cost == 6 and stock_1 == stock_2 == 8").set_index("origin")
@@ -119,6 +107,73 @@ def test_fits_recover_their_form(form, curve):
     fit = best_fit(sizes, curve(sizes))
     assert (fit.form, fit.a, fit.b, fit.r_squared) == (form, *map(pytest.approx, (3, -0.5, 1)))
     assert fit(sizes) == pytest.approx(curve(sizes))
+
+
+def test_a_curve_that_misses_or_goes_below_zero_does_not_fit():
+    sizes = np.arange(2.0, 11)
+    assert not best_fit(sizes, np.array([17, 0.3, 0.5, 1, 1, 1, 1, 2, 2]) / 100).fits
+    assert (best_fit(sizes, np.maximum(0.4 / sizes - 0.06, 1e-4))(sizes) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("inside", "words"),
+    [
+        ("00111", "from a price of 30"),
+        ("11000", "up to a price of 20"),
+        ("01101", "from a price of 20 to 30 and at a price of 50"),
+        ("11111", "at every price from 10 to 50"),
+        ("00000", "at no price from 10 to 50"),
+    ],
+)
+def test_a_stretch_in_words(inside, words):
+    assert stretch("external_price", np.arange(10, 60, 10), np.array([*inside]) == "1") == words
+
+
+def test_findings_say_where_the_boundary_lies(report):
+    text = STUDY.replace("own_rate: 4", "own_rate: 3").replace("[]", "[accept_region, profit_gain]")
+    summary, _ = report(text.replace("[30, 50]", "[20, 30, 40, 50]").replace("0.8]", "0.9]"))
+    terms = coopnet.solve([replace(NORTH, count=2)], 0.9, max_stock=20, terms=True).terms
+    assert summary["finding"] == (
+        f"At a service level of 90%, the network (exact) pays from a price of "
+        f"{terms.lowest_external_price:.1f}, and no member can alone."
+    )
+    assert 30 < terms.lowest_external_price < 40
+    findings = summary["sections"][2]["findings"]
+    assert "At a service level of 90%, cooperating pays from a price of 40." in findings
+
+
+def test_the_map_of_sqas_errors(report):
+    grid = "grid: {count: [2, 3], external_rate: [0.2, 3], holding_cost: [5, 15]}"
+    summary, tables = report(
+        IDENTICAL + f"methods: [exact, sqa]\ncheck_sqa: true\nmax_stock: 6\n{grid}\n"
+        "report: [error_map]\nrecommend: false"
+    )
+    lost = []
+    for cost in (5, 15):
+        members = [member(7, 4, 3, 100, 50, cost, count=3)]
+        best, sqa = (coopnet.solve(members, 0.75, method=m, max_stock=6) for m in ("exact", "sqa"))
+        lost.append(100 * (1 - sqa.network.true_profit / best.network.profit))
+    worst = tables["error_map"].set_index(["load", "members"])
+    assert worst.loc[(1, 3), "sqa_loss"] == pytest.approx(max(lost))
+    assert "at most 1% up to a load of 0.6" in summary["finding"]
+
+
+def test_the_index_leads_with_main_results_and_sets_a_papers_studies_apart(report, tmp_path):
+    for name, more in (("a", "source: Them\nfeatured: true"), ("b", ""), ("old", "")):
+        text = IDENTICAL.replace("small", name) + f"methods: independent\nreport: profit\n{more}"
+        summary, _ = report(text)
+        if name == "old":  # as release 1.0 wrote it
+            summary = {
+                k: v for k, v in summary.items() if k not in ("source", "finding", "picture")
+            }
+        (tmp_path / name).mkdir()
+        (tmp_path / name / layout.SUMMARY).write_text(json.dumps(summary))
+    shutil.rmtree(tmp_path / "out")
+    write_index(tmp_path)
+    page = (tmp_path / "index.html").read_text()
+    order = [heading or link for heading, link in re.findall(r"<h2>(.*?)<|href=\"./(\w+)/", page)]
+    assert order == ["Main results", "a", "Other studies", "b", "old", "The studies of Them", "a"]
+    assert page.count("Profit, alone") == 4
 
 
 def test_given_policies_in_a_study(report):
@@ -189,6 +244,12 @@ def test_verdicts_follow_the_numbers(first, second, column, verdict):
     tables = {"t": pd.DataFrame({"x": [1, 2, 3], "y": [1, 3, 10]})}
     assert claims.check(claim, tables, complete=True).verdict == verdict
     assert claims.check(claim, tables, complete=False).verdict == claims.UNCHECKED
+    found = claims.check(claim.model_copy(update={"cannot_be_checked": "Why."}), tables, True)
+    assert (found.verdict, found.computed[0], len(found.computed)) == (
+        "cannot be checked",
+        "Why.",
+        3,
+    )
 
 
 def test_a_study_recommends_what_solve_does(report):

@@ -1,5 +1,6 @@
 name: figure-02-10
 title: "Figures 2 and 10: which offers one producer and a network of ten accept"
+source: Hosseini & Tan (2019)
 question: >-
   How far does the accept region grow when ten identical producers pool their orders?
   The curves marked "alone" are Figure 2, and those of the network are Figure 10.

@@ -1,5 +1,6 @@
 name: figure-03
 title: "Figure 3: the optimal policy of two members"
+source: Hosseini & Tan (2019)
 question: What does the optimal policy look like, for identical members (3a) and for different ones (3b)?
 members:
   - &first {name: first, production_rate: 4, own_rate: 2, external_rate: 2.5, own_price: 100, external_price: 40, holding_cost: 10}

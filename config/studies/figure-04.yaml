@@ -1,5 +1,6 @@
 name: figure-04
 title: "Figure 4: the error of the approximations against N"
+source: Hosseini & Tan (2019)
 question: >-
   How accurate is the single queue approximation (SQA)? There are two errors: in the value of
   the policy that SQA picks, and between SQA's optimum and the true one. The index method is

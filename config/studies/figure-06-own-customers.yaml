@@ -1,5 +1,6 @@
 name: figure-06-own-customers
 title: "Figure 6b again: what if own customers may not be refused?"
+source: Hosseini & Tan (2019)
 question: >-
   The paper's optimum may turn own customers away. How much of the gain is left when they are
   always served from stock, or are promised the same fill rate as outsiders?

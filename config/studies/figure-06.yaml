@@ -1,5 +1,7 @@
 name: figure-06
 title: "Figure 6: what two identical members gain"
+source: Hosseini & Tan (2019)
+featured: true
 question: >-
   What does cooperating add when each member could meet the service level alone (0.6, Figure 6a),
   and when neither could (0.8, Figure 6b)?

@@ -1,5 +1,6 @@
 name: figure-07-08-09b
 title: "Figures 7, 8 and 9b: two different members"
+source: Hosseini & Tan (2019)
 question: >-
   Which offers does each accept alone (Figure 7), which do they accept together (Figure 8), and
   what do they gain (Figure 9b)?

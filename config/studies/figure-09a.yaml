@@ -1,5 +1,6 @@
 name: figure-09a
 title: "Figure 9a: two different members, at a service level of 0.65"
+source: Hosseini & Tan (2019)
 question: What do the members of Figure 7 earn, alone and together, at each price?
 members:
   - {name: first, production_rate: 5, own_rate: 3, external_rate: 4, own_price: 100, external_price: 50, holding_cost: 5}

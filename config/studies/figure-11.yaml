@@ -1,5 +1,6 @@
 name: figure-11
 title: "Figure 11: a growing network with spare capacity"
+source: Hosseini & Tan (2019)
 question: How do identical members behave as their number grows, when each could meet the offer alone?
 members:
   - {name: producer, production_rate: 5, own_rate: 2, external_rate: 2, own_price: 100, external_price: 70, holding_cost: 0.05}

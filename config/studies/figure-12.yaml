@@ -1,5 +1,6 @@
 name: figure-12
 title: "Figure 12: a growing network under heavy demand"
+source: Hosseini & Tan (2019)
 question: How many members are needed to meet an offer that none could meet alone?
 members:
   - {name: producer, production_rate: 5, own_rate: 2, external_rate: 6, own_price: 100, external_price: 70, holding_cost: 0.05}

@@ -1,5 +1,6 @@
 name: figure-13
 title: "Figure 13: the fill rate against the price"
+source: Hosseini & Tan (2019)
 question: How well does a network of ten serve outsiders, compared with one producer?
 members:
   - {name: producer, production_rate: 5, own_rate: 2, external_rate: 4, own_price: 100, external_price: 50, holding_cost: 5, count: 10}

@@ -1,5 +1,6 @@
 name: figure-14
 title: "Figure 14: the gain of ten members against the price"
+source: Hosseini & Tan (2019)
 question: How does the gain depend on the price ratio (14a) and on the external price (14b)?
 members:
   - {name: producer, production_rate: 5, own_rate: 4, external_rate: 2, own_price: 100, external_price: 50, holding_cost: 5, count: 10}

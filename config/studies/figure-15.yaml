@@ -1,5 +1,6 @@
 name: figure-15
 title: "Figure 15: the gain of ten members over price and service level"
+source: Hosseini & Tan (2019)
 question: At which offers does a network of ten gain most?
 members:
   - {name: producer, production_rate: 5, own_rate: 4, external_rate: 2, own_price: 100, external_price: 50, holding_cost: 5, count: 10}

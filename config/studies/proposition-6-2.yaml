@@ -1,5 +1,6 @@
 name: proposition-6-2
 title: "Proposition 6.2: can identical members lose by cooperating?"
+source: Hosseini & Tan (2019)
 question: Is the network's profit at least the profit alone, by SQA and at the exact optimum?
 members:
   - {name: producer, production_rate: 5, own_rate: 3, external_rate: 4, own_price: 100, external_price: 40, holding_cost: 5, count: 2}

@@ -1,49 +1,59 @@
 name: section-6-3
 title: "Section 6.3: SQA's errors in five measures"
+source: Hosseini & Tan (2019)
 question: >-
-  How well does SQA describe a given (S, R) policy? The paper does not list its cases, so this
-  study takes Figure 4's three groups and six policies. Its verdicts speak for these cases only.
+  How well does SQA describe a given (S, R) policy? The paper gives mean errors over six policies,
+  but neither those nor the rates. This study takes six in the paper's range, at loads from light to
+  past capacity.
 members:
-  - {name: producer, production_rate: 5, own_rate: 3, external_rate: 4, own_price: 100, external_price: 50, holding_cost: 15}
+  - {name: producer, production_rate: 5, own_rate: 3, external_rate: 3, own_price: 100, external_price: 50, holding_cost: 15}
+service_level: 0.8  # it changes no measure
 methods: [sqa_evaluation, evaluation]
 cases:
-  group 1: {own_rate: 3, external_rate: 4, production_rate: 5, external_price: 50, service_level: 0.65}
-  group 2: {own_rate: 4, external_rate: 6, production_rate: 7, external_price: 50, service_level: 0.75}
-  group 3: {own_rate: 5, external_rate: 4, production_rate: 6, external_price: 70, service_level: 0.8}
+  "S = 6, R = 2": {base_stock: 6, rationing_level: 2}
+  "S = 8, R = 4": {base_stock: 8, rationing_level: 4}
+  "S = 10, R = 6": {base_stock: 10, rationing_level: 6}
+  "S = 12, R = 8": {base_stock: 12, rationing_level: 8}
+  "S = 14, R = 10": {base_stock: 14, rationing_level: 10}
+  "S = 15, R = 12": {base_stock: 15, rationing_level: 12}
 grid:
-  count: [2, 4, 6, 8, 10]
-  base_stock: [5, 8]
-  rationing_level: [0, 2, 4]
+  production_rate: [15, 10, 7.5, 6, 5]  # loads of 0.4 to 1.2
+  count: [2, 3, 4]  # the paper has exact values for 2 and 4, and simulates 6 to 10
   routing: [random, highest_stock]
-report: [measure_errors]
+report: [error_map, measure_errors]
 claims:  # each bound is the paper's figure plus half of its last digit
   - source: Section 6.3
     says: SQA's mean error in P(I > 0).
     value: 0.5%
+    cannot_be_checked: &unlisted The paper does not list its cases.
     readings:
-      - {reading: "Highest-stock-first routing (%)", table: mean_errors, where: {routing: highest_stock}, take: max, of: in_stock_error_percent, expect: {at_most: 0.55}}
-      - {reading: "Random routing, which SQA assumes (%)", table: mean_errors, where: {routing: random}, take: max, of: in_stock_error_percent, expect: {at_most: 0.55}}
+      - &light {reading: "At a load of 0.4, with routing to the highest stock (%)", table: measure_errors, where: {routing: highest_stock, production_rate: 15}, take: mean, of: in_stock_error_percent, expect: {at_most: 0.55}}
+      - &heavy {reading: "The same at a load of 1.2 (%)", table: measure_errors, where: {routing: highest_stock, production_rate: 5}, take: mean, of: in_stock_error_percent, expect: {at_most: 0.55}}
   - source: Section 6.3
     says: SQA's mean error in P(I > R).
     value: 2.7%
+    cannot_be_checked: *unlisted
     readings:
-      - {reading: "Highest-stock-first routing (%)", table: mean_errors, where: {routing: highest_stock}, take: max, of: above_rationing_level_error_percent, expect: {at_most: 2.75}}
-      - {reading: "Random routing, which SQA assumes (%)", table: mean_errors, where: {routing: random}, take: max, of: above_rationing_level_error_percent, expect: {at_most: 2.75}}
+      - {<<: *light, of: above_rationing_level_error_percent, expect: {at_most: 2.75}}
+      - {<<: *heavy, of: above_rationing_level_error_percent, expect: {at_most: 2.75}}
   - source: Section 6.3
     says: SQA's mean error in mean stock.
     value: 3.9%
+    cannot_be_checked: *unlisted
     readings:
-      - {reading: "Highest-stock-first routing (%)", table: mean_errors, where: {routing: highest_stock}, take: max, of: mean_stock_error_percent, expect: {at_most: 3.95}}
-      - {reading: "Random routing, which SQA assumes (%)", table: mean_errors, where: {routing: random}, take: max, of: mean_stock_error_percent, expect: {at_most: 3.95}}
+      - {<<: *light, of: mean_stock_error_percent, expect: {at_most: 3.95}}
+      - {<<: *heavy, of: mean_stock_error_percent, expect: {at_most: 3.95}}
   - source: Section 6.3
     says: SQA's mean error in the effective external rate.
     value: 0.02%
+    cannot_be_checked: *unlisted
     readings:
-      - {reading: "Highest-stock-first routing (%)", table: mean_errors, where: {routing: highest_stock}, take: max, of: effective_rate_error_percent, expect: {at_most: 0.025}}
-      - {reading: "Random routing, which SQA assumes (%)", table: mean_errors, where: {routing: random}, take: max, of: effective_rate_error_percent, expect: {at_most: 0.025}}
+      - {<<: *light, of: effective_rate_error_percent, expect: {at_most: 0.025}}
+      - {<<: *heavy, of: effective_rate_error_percent, expect: {at_most: 0.025}}
   - source: Section 6.3
     says: SQA's mean error in the fill rate.
     value: 0.03%
+    cannot_be_checked: *unlisted
     readings:
-      - {reading: "Highest-stock-first routing (%)", table: mean_errors, where: {routing: highest_stock}, take: max, of: fill_rate_error_percent, expect: {at_most: 0.035}}
-      - {reading: "Random routing, which SQA assumes (%)", table: mean_errors, where: {routing: random}, take: max, of: fill_rate_error_percent, expect: {at_most: 0.035}}
+      - {<<: *light, of: fill_rate_error_percent, expect: {at_most: 0.035}}
+      - {<<: *heavy, of: fill_rate_error_percent, expect: {at_most: 0.035}}

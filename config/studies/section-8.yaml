@@ -1,5 +1,6 @@
 name: section-8
 title: "Section 8: what kind of partner helps?"
+source: Hosseini & Tan (2019)
 question: >-
   The paper gives no cases for its findings on different members. Here a host is paired with its
   twin, with the busier producer of Figure 7, with a weak partner (less capacity, less outside

@@ -1,5 +1,6 @@
 name: transfer-cost
 title: The gain from pooling against the cost of moving an order
+featured: true
 question: >-
   The paper moves orders between members for nothing. What is left of pooling for the two members
   of its Figure 6a, if each order that moves costs something?

@@ -12,12 +12,9 @@ import pandas as pd
 from coopnet.inputs.study_schema import Bounds, Claim, Filter, Reading
 from coopnet.model.errors import suggestion
 
-HOLDS, READ, FAILS, UNCHECKED = (
-    "holds",
-    "holds under a stated reading",
-    "does not hold",
-    "could not be checked",
-)
+HOLDS, READ, FAILS = "holds", "holds under a stated reading", "does not hold"
+# The source gives too little to check the claim; or this run does.
+UNCHECKABLE, UNCHECKED = "cannot be checked", "could not be checked"
 _SLACK = 1e-9
 
 
@@ -93,5 +90,10 @@ def check(claim: Claim, tables: dict[str, pd.DataFrame], complete: bool) -> Verd
         computed.append(
             f"{reading.reading}: {round(value, 9) + 0:.4g} ({_expected(reading.expect)}? {outcome})"
         )
-    verdict = UNCHECKED if not complete else HOLDS if passes[0] else READ if any(passes) else FAILS
+    if claim.cannot_be_checked:
+        verdict, computed = UNCHECKABLE, [claim.cannot_be_checked, *computed]
+    elif not complete:
+        verdict = UNCHECKED
+    else:
+        verdict = HOLDS if passes[0] else READ if any(passes) else FAILS
     return Verdict(claim.source, claim.says, claim.value, computed, verdict)
