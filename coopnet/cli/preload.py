@@ -26,10 +26,12 @@ def _start_matplotlib() -> None:
 
 
 def _compile_pages() -> None:
+    from coopnet.report.page_data import plotting_library
     from coopnet.report.pages import templates
 
     for name in templates().list_templates():
         templates().get_template(name)
+    plotting_library()
 
 
 def _imports(*modules: str) -> list[Callable[[], object]]:

@@ -16,7 +16,9 @@ from matplotlib.ticker import MaxNLocator
 from coopnet.analysis.parts import INFEASIBLE_LABEL, Cells, Chart, Panel, Series
 from coopnet.report.style import COLOURS, DASHES, HATCH, MARKERS, NEUTRAL, fitted, legend
 
-_MOST_MARKERS = 25
+_MOST_MARKERS, _MOST_NUMBERED_CELLS, _MOST_TICKS = 25, 48, 6
+# A cell this far from the middle of the colour scale takes white text.
+_DARK = 0.3
 
 
 def _is_whole(values: np.ndarray) -> bool:
@@ -24,16 +26,39 @@ def _is_whole(values: np.ndarray) -> bool:
     return values.dtype.kind in "if" and len(known) > 0 and bool((known % 1 == 0).all())
 
 
+def colour_range(panels: list[Panel]) -> tuple[float, float]:
+    """It always reaches to both sides of 0, which is white."""
+    numbers = [p.cells.z for p in panels if p.cells and not p.cells.categories]
+    known = np.concatenate([z[~np.isnan(z)] for z in numbers] or [np.zeros(0)])
+    low, high = known.min(initial=0), known.max(initial=0)
+    least = 0.05 * (high - low) or 1.0
+    return float(min(low, -least)), float(max(high, least))
+
+
+def _short(value: float) -> str:
+    return "0" if abs(value) < 1e-3 else f"{value:.2g}" if abs(value) < 9.95 else f"{value:,.0f}"
+
+
 class _Drawing:
     def __init__(self, chart: Chart) -> None:
         self.legend: dict[str, Any] = {}
         self.styles: dict[str, int] = {}
         self.mesh: Any = None
-        numbers = [p.cells.z for p in chart.panels if p.cells and not p.cells.categories]
-        known = np.concatenate([z[~np.isnan(z)] for z in numbers] or [np.zeros(0)])
-        low, high = known.min(initial=0), known.max(initial=0)
-        least = 0.05 * (high - low) or 1.0
-        self.scale = TwoSlopeNorm(0, min(low, -least), max(high, least))
+        self.scale = TwoSlopeNorm(0, *colour_range(chart.panels))
+
+    def bars(self, axes: Axes, panel: Panel) -> None:
+        thickness, names = 0.8 / len(panel.series), panel.series[0].x
+        for at, series in enumerate(panel.series):
+            places = np.arange(len(names)) + thickness * (at + 0.5) - 0.4
+            errors = None if series.interval is None else abs(series.interval - series.y)
+            look = {"color": COLOURS[at], "error_kw": {"linewidth": 0.8}}
+            drawn = axes.barh(places, series.y, thickness, xerr=errors, **look)  # type: ignore[arg-type]
+            self.styles.setdefault(series.label, at)
+            self.legend.setdefault(series.label, drawn)
+        axes.set_yticks(range(len(names)), [fitted(name, 24) for name in names])
+        axes.set(title=fitted(panel.title, 36), xlabel=panel.y_label, xlim=panel.y_range)
+        axes.invert_yaxis()
+        axes.grid(True, axis="x")
 
     def series(self, axes: Axes, series: Series) -> None:
         at = self.styles.setdefault(series.colour or series.label, len(self.styles))
@@ -83,6 +108,12 @@ class _Drawing:
         if not cells.categories and (cells.z < 0).any() and (cells.z > 0).any():
             axes.contour(cells.x, cells.y, cells.z, [0], colors="black", linewidths=0.8)
             self.legend.setdefault("zero", Line2D([], [], color="black", linewidth=0.8))
+        if not cells.categories and cells.z.size <= _MOST_NUMBERED_CELLS:
+            for row, column in np.argwhere(~np.isnan(cells.z)):
+                value = cells.z[row, column]
+                colour = "white" if abs(self.scale(value) - 0.5) > _DARK else "black"
+                place = cells.x[column], cells.y[row]
+                axes.text(*place, _short(value), color=colour, size=7, ha="center", va="center")
         self.mesh = None if cells.categories else (mesh, cells.label)
         if np.isnan(cells.z).any():
             self.legend.setdefault(cells.missing, Patch(**HATCH))
@@ -99,6 +130,8 @@ class _Drawing:
             self.legend.setdefault("randomised", Line2D([], [], **dot))
 
     def panel(self, axes: Axes, panel: Panel) -> None:
+        if panel.series and panel.series[0].kind == "bars":
+            return self.bars(axes, panel)
         for series in panel.series:
             self.series(axes, series)
         if panel.cells:
@@ -114,7 +147,9 @@ class _Drawing:
                 self.legend.setdefault(INFEASIBLE_LABEL, Patch(**HATCH))
         drawn: list[Series | Cells] = [*panel.series, *filter(None, [panel.cells])]
         for axis, name in ((axes.xaxis, "x"), (axes.yaxis, "y")):
-            if all(
+            if panel.cells and len(ticks := getattr(panel.cells, name)) <= _MOST_TICKS:
+                axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+            elif all(
                 _is_whole(getattr(part, name))
                 for part in drawn
                 if getattr(part, "kind", "") != "fit"
@@ -142,7 +177,9 @@ def laid_out(chart: Chart) -> Figure:
     rows = math.ceil(count / columns)
     width = (6.0, 7.6, 9.6)[columns - 1]
     layout = ConstrainedLayoutEngine()
-    figure = Figure(figsize=(width, 2.8 * rows + (1.1 if count == 1 else 0.6)), layout=layout)
+    bars = max((len(s.x) for p in chart.panels for s in p.series if s.kind == "bars"), default=0)
+    height = 0.7 + 0.4 * bars if bars else 2.8
+    figure = Figure(figsize=(width, height * rows + (1.1 if count == 1 else 0.6)), layout=layout)
     FigureCanvasAgg(figure)
     drawing = _Drawing(chart)
     for place, panel in enumerate(chart.panels, start=1):

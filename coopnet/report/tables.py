@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
@@ -32,6 +33,15 @@ def cell_text(value: object) -> str:
             else f"{round(value, 12) + 0:.6g}"
         )
     return str(value)
+
+
+def rounded(values: np.ndarray) -> np.ndarray:
+    """To the digits that `cell_text` shows."""
+    size = np.log10(
+        abs(values), out=np.zeros(values.shape), where=np.isfinite(values) & (values != 0)
+    )
+    scale = 10.0 ** np.clip(5 - np.floor(size), 2, 12)
+    return np.round(values * scale) / scale + 0.0
 
 
 def text_rows(table: pd.DataFrame) -> list[tuple[str, ...]]:
