@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from coopnet.inputs.axes import split_axis
-from coopnet.model.errors import listed
+from coopnet.model.errors import MOST_NAMED, listed
 from coopnet.model.results import figure
 
 _FIELD_LABELS = {
@@ -71,7 +71,10 @@ def paragraph(lead: str, texts: Sequence[str]) -> str:
     return " ".join(map(sentence, [lead + texts[0], *texts[1:]]))
 
 
-def joined(items: Sequence[str]) -> str:
+def joined(items: Sequence[str], most: int = MOST_NAMED) -> str:
+    """As in "a, b and c"; a long list is cut."""
+    if len(items) > most:
+        return listed(items)
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
@@ -107,7 +110,9 @@ def in_words(values: Mapping[str, Any], axes: Sequence[str]) -> str:
     for axis in axes:
         kind = "with" if isinstance(values[axis], str) else "at"
         groups["in" if axis in ("case", "sample") else kind].append(_one(axis, values[axis]))
-    return ", ".join(f"{word} {joined(parts)}" for word, parts in groups.items() if parts)
+    return ", ".join(
+        f"{word} {joined(parts, len(parts))}" for word, parts in groups.items() if parts
+    )
 
 
 def runs(inside: np.ndarray) -> np.ndarray:
@@ -123,7 +128,7 @@ def stretch(axis: str, values: np.ndarray, inside: np.ndarray) -> str:
         word = "in" if axis in ("case", "sample") else "with"
         if inside.all() or not inside.any():
             return f"{word} {'every' if inside.any() else 'no'} {noun}"
-        return f"{word} {noun} {listed([texts[at] for at in np.flatnonzero(inside)])}"
+        return f"{word} {noun} {joined([texts[at] for at in np.flatnonzero(inside)])}"
     whole = f"{noun} from {texts[0]} to {texts[-1]}"
     if inside.all() or not inside.any():
         if "." in axis:

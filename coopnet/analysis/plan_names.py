@@ -8,7 +8,6 @@ import pandas as pd
 from coopnet.analysis.phrases import joined
 from coopnet.inputs.axes import split_axis
 from coopnet.inputs.study_schema import Study
-from coopnet.model.errors import listed
 
 KINDS = ("pool every offer", "pool some offers", "work alone", "reject", "not decided")
 POOL_ALL, POOL_SOME, ALONE, REJECT, UNDECIDED, NO_ANSWER = range(len(KINDS) + 1)
@@ -34,7 +33,7 @@ def named_shares(names: list[str], shares: np.ndarray) -> list[str]:
 
 
 def _offers_to(offers: list[str]) -> str:
-    return f"the offer{'s' * (len(offers) > 1)} to {listed(offers)}"
+    return f"the offer{'s' * (len(offers) > 1)} to {joined(offers)}"
 
 
 def plan_words(kind: int, names: list[str], taken: np.ndarray, pools: np.ndarray) -> str:
@@ -44,7 +43,7 @@ def plan_words(kind: int, names: list[str], taken: np.ndarray, pools: np.ndarray
     if kind == ALONE:
         return f"work alone and take {take}"
     outside = named_shares(names, 1 - pools)
-    return f"pool{f' without {listed(outside)}' * bool(outside)} and take {take}"
+    return f"pool{f' without {joined(outside)}' * bool(outside)} and take {take}"
 
 
 def _equal_offers(study: Study) -> list[list[int]]:
@@ -70,7 +69,7 @@ def _either(study: Study, sets: list[list[int]], taken: tuple[int, ...]) -> str:
         if count == sum(study.rows[at].count for at in rows):
             whole += names
         elif count:
-            parts.append(f"any {count} of the offers to {listed(names)}")
+            parts.append(f"{count if count > 1 else 'one'} of the offers to {joined(names)}")
     return f"pool and take only {joined([_offers_to(whole)] * bool(whole) + parts)}"
 
 

@@ -4,22 +4,23 @@ import json
 import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from coopnet.analysis import claims
-from coopnet.analysis.parts import Chart
+from coopnet.analysis.explorer import explorer
+from coopnet.analysis.parts import Chart, Section
 from coopnet.analysis.sections import cautions, flagged_rows, sections
 from coopnet.analysis.study_results import StudyResults
 from coopnet.inputs.axes import axis_length, axis_values
 from coopnet.inputs.study_schema import Study
 from coopnet.model.files import replacing, write_text
 from coopnet.model.member import DEFAULTS
-from coopnet.report import figures, style, tables
-from coopnet.report.pages import write_page
+from coopnet.report import figures, page_data, style, tables
+from coopnet.report.pages import picture, write_page
 from coopnet.study.layout import MANIFEST, PAGE, SUMMARY, report_files
 
 _PREVIEW_ROWS = 30
@@ -32,12 +33,14 @@ def _draw(chart: Chart, paths: list[Path]) -> dict[str, Any]:
             with replacing(path) as draft:
                 figure.savefig(draft, format=path.suffix[1:])
     width = round(100 * figure.get_figwidth())
-    return {"name": chart.name, "caption": chart.caption, "width": width}
+    return {"name": chart.name, "caption": chart.caption, "note": chart.note, "width": width}
 
 
 class _Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.written = path, list[str]()
+        # By name, what the page holds of each.
+        self.held: dict[str, dict[str, str]] = {"tables": {}, "charts": {}, "pictures": {}}
 
     def _new(self, name: str) -> Path:
         self.written.append(name)
@@ -47,20 +50,29 @@ class _Folder:
         tables.write_csv(table, self._new(f"{name}.csv"))
         if latex := len(table) <= tables.MOST_LATEX_ROWS:
             tables.write_latex(table, self._new(f"{name}.tex"))
+        self.held["tables"][name], held = page_data.table_data(table)
         return {
             "name": name,
+            "held": held,
             "latex": latex,
             **_preview(table.head(_PREVIEW_ROWS)),
             "length": len(table),
         }
 
-    def charts(self, charts: list[Chart], processes: int) -> list[dict[str, Any]]:
+    def charts(self, charts: list[Chart], processes: int) -> dict[str, dict[str, Any]]:
         paths = [[self._new(f"{chart.name}.{kind}") for kind in ("png", "pdf")] for chart in charts]
+        stills = [replace(chart, views=None) for chart in charts]
         # Only a forked process starts soon enough to be of use.
         if (processes := min(processes, len(charts))) < 2 or sys.platform != "linux":
-            return list(map(_draw, charts, paths))
-        with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
-            return list(pool.map(_draw, charts, paths))
+            drawn = list(map(_draw, stills, paths))
+        else:
+            with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
+                drawn = list(pool.map(_draw, stills, paths))
+        for chart, facts, (png, _) in zip(charts, drawn, paths, strict=True):
+            facts["page_note"] = chart.views.note if chart.views else ""
+            self.held["charts"][chart.name] = page_data.chart_data(chart)
+            self.held["pictures"][chart.name] = picture(png)
+        return {facts["name"]: facts for facts in drawn}
 
     def remove_outdated(self) -> None:
         """Only files that an earlier run wrote; anything else here is the user's."""
@@ -91,13 +103,29 @@ def _set_up(study: Study) -> dict[str, str]:
         values = list(map(tables.cell_text, axis_values(given_axis)))
         many = f"{axis_length(given_axis):,} values from {values[0]} to {values[-1]}"
         facts[f"axis {axis}"] = many if len(values) > 8 else ", ".join(values)
-    return facts | {
-        f"case {name}": _pairs(case or {}) or "as above" for name, case in study.cases.items()
-    }
+    for axis, spread in study.uncertain.items():
+        nominal = "the stated one" if spread.is_factor else f"{spread.nominal:g}"
+        facts[f"uncertain {axis}"] = f"{spread}; the nominal value is {nominal}"
+    if study.uncertain:
+        facts["samples"] = f"{study.samples:,}, of a Sobol' sequence with seed {study.seed}"
+    for name, case in list(study.cases.items())[:_PREVIEW_ROWS]:
+        facts[f"case {name}"] = _pairs(case or {}) or "as above"
+    if len(study.cases) > _PREVIEW_ROWS:
+        facts["other cases"] = f"{len(study.cases) - _PREVIEW_ROWS:,}"
+    return facts
 
 
 def _pairs(values: dict[str, Any]) -> str:
     return ", ".join(f"{key} {tables.cell_text(value)}" for key, value in values.items())
+
+
+def _main_result(study: Study, found: dict[str, Section]) -> dict[str, Any]:
+    """From the analysis that the study lists first, or else that its page begins with."""
+    order = [found[name] for name in [*(study.report or ()), *found]]
+    main = next((each for each in order if each.question and each.findings), None)
+    chart = main and next(iter(main.charts), None)
+    shown = chart and {"name": chart.name, "caption": chart.caption}
+    return {"finding": main.headline or main.findings[0] if main else "", "picture": shown}
 
 
 def write_study_files(results_file: Path, directory: Path, processes: int = 1) -> None:
@@ -106,16 +134,16 @@ def write_study_files(results_file: Path, directory: Path, processes: int = 1) -
     failed = int((flagged["status"] == "failed").sum())
     cited = {reading.table for claim in study.claims for reading in claim.readings}
     kept, parts = dict[str, pd.DataFrame](), []
-    found = list(sections(results))
-    drawn = iter(folder.charts([chart for each in found for chart in each.charts], processes))
-    for section in found:
+    found = sections(results)
+    drawn = folder.charts([chart for each in found.values() for chart in each.charts], processes)
+    for section in found.values():
         kept |= {name: table for name, table in section.tables.items() if name in cited}
         parts.append(
             {
                 "title": section.title,
                 "question": section.question,
                 "findings": section.findings,
-                "charts": [next(drawn) for _ in section.charts],
+                "charts": [drawn[chart.name] for chart in section.charts],
                 "tables": [folder.table(name, table) for name, table in section.tables.items()],
             }
         )
@@ -126,6 +154,9 @@ def write_study_files(results_file: Path, directory: Path, processes: int = 1) -
         "name": study.name,
         "title": study.title or study.name,
         "question": study.question,
+        "source": study.source,
+        "featured": study.featured,
+        **_main_result(study, found),
         "points": study.points,
         "failed": failed,
         "cautions": cautions(results),
@@ -136,5 +167,13 @@ def write_study_files(results_file: Path, directory: Path, processes: int = 1) -
         "claims": [asdict(claims.check(claim, kept, not failed)) for claim in study.claims],
     }
     folder.remove_outdated()
-    write_page("study.html", directory / PAGE, study=summary)
+    offers = explorer(results) if found else None
+    write_page(
+        "study.html",
+        directory / PAGE,
+        study=summary,
+        offers=offers and page_data.explorer_data(offers),
+        plotly=page_data.plotting_library,
+        **folder.held,
+    )
     write_text(directory / SUMMARY, json.dumps(summary))
