@@ -123,7 +123,8 @@ def solve_command(arguments: Namespace) -> None:
     for answer, path in tables:
         coopnet.write_policy(answer, path)
     if arguments.brief:
-        coopnet.write_brief(result, arguments.brief)
+        with showing(lambda: Status("Solving the offers nearby, for the brief")):
+            coopnet.write_brief(result, arguments.brief)
     if arguments.write_lp:
         _write_lp(arguments, members, result)
 

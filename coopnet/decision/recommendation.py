@@ -46,12 +46,13 @@ def recommendation(
         terms=None,
     )
     build = pooled[1].policies.get(0) if pooled else None
-    return results.attach(advice, build_policy=build and cache(build))
+    figures = network.per_row(np.r_[found.member_figures()[:, 0], found.alone.profits])
+    return results.attach(advice, build_policy=build and cache(build), member_figures=figures)
 
 
 def amended(advice: results.Recommendation, **changes: object) -> results.Recommendation:
     changed = replace(advice, **changes)  # type: ignore[arg-type]
-    return results.attach(changed, build_policy=results.attached(advice, "build_policy"))
+    return results.attach(changed, **results.attachments(advice))
 
 
 def as_simulated(

@@ -1,8 +1,10 @@
 """Should these members take the offer, alone or as a network?"""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import cache, partial
 
 from coopnet.decision.from_rates import Wanted, solve_on_rates
+from coopnet.decision.nearby import nearby_offers
 from coopnet.model import results
 from coopnet.model.errors import InputError
 from coopnet.model.machine import allowed_threads
@@ -89,16 +91,21 @@ def solve(
         check_sqa=True,
         store_policy=True,
     )
-    if orders is not None:
+    if orders is not None and method not in ("auto", "replay"):
+        raise InputError(f"A log is solved by replay, not by {method}. Leave the method out.")
+    if orders is None and (confidence is not None or seasonal):
+        raise InputError("confidence and seasonal go with a log. Add one, or leave them out.")
+    offers = offers if offers is None or isinstance(offers, str) else list(offers)
+
+    def answer(rows: Sequence[Member], level: float, wanted: Wanted) -> results.Result:
+        if orders is None:
+            lumped = checked_network(rows, level, max_stock)
+            return solve_on_rates(lumped, level, method, settings, wanted)
         from coopnet.decision.from_orders import solve_on_log
 
-        if method not in ("auto", "replay"):
-            raise InputError(f"A log is solved by replay, not by {method}. Leave the method out.")
-        return solve_on_log(
-            network.members, service_level, max_stock, Wanted(offers, terms), settings
-        )
-    if confidence is not None or seasonal:
-        raise InputError("confidence and seasonal go with a log. Add one, or leave them out.")
-    return solve_on_rates(
-        network, service_level, method, settings, Wanted(offers, terms, simple_rule)
-    )
+        return solve_on_log(rows, level, max_stock, wanted, settings)
+
+    result = answer(network.members, service_level, Wanted(offers, terms, simple_rule))
+    plainly = partial(answer, wanted=Wanted(offers, terms=False))
+    nearby = cache(partial(nearby_offers, result, network, method, settings, plainly))
+    return results.attach(result, members=network.members, nearby=nearby)

@@ -41,12 +41,16 @@ AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 def attach(record: AnyRecord, **more: Any) -> AnyRecord:
     """Keep more with an answer than its JSON shows, for its policy table and its brief."""
-    object.__setattr__(record, "_attached", more)
+    object.__setattr__(record, "_attached", attachments(record) | more)
     return record
 
 
+def attachments(record: Record) -> dict[str, Any]:
+    return getattr(record, "_attached", {})
+
+
 def attached(record: Record, name: str) -> Any:
-    return getattr(record, "_attached", {}).get(name)
+    return attachments(record).get(name)
 
 
 @dataclass(frozen=True)

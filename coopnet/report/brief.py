@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from coopnet.model.errors import InputError
 from coopnet.model.results import OF_COMPARISON, Fit, Result, Shares, attached
 from coopnet.report import log_pictures, log_wording, plan_wording, share_wording, style, wording
+from coopnet.report.brief_offers import offers_near
 from coopnet.report.pages import write_page
 
 _MOST_BARS = 12
@@ -129,6 +130,7 @@ def _of_result(result: Result) -> dict[str, Any]:
         "pictures": _result_pictures(result),
         "blocks": plan_wording.of_plan(result),
         "warnings": [each for each in result.warnings if each not in aside],
+        "offers": offers_near(result),
         "comparison": [*plan_wording.of_comparison(result), aside],
     }
 
@@ -162,6 +164,8 @@ def _of_fit(fit: Fit) -> dict[str, Any]:
 def write_brief(answer: Result | Shares | Fit, path: str | os.PathLike[str]) -> None:
     """Save a brief of a result of `solve`, `share` or `fit`.
 
+    For `solve`, this also solves the offers nearby, if that takes no more than about half a minute.
+
     >>> members = coopnet.read_members("members.csv")
     >>> coopnet.write_brief(coopnet.solve(members, 0.8, max_stock=20), "brief.html")
     """
@@ -175,4 +179,4 @@ def write_brief(answer: Result | Shares | Fit, path: str | os.PathLike[str]) -> 
         raise InputError(
             "write_brief takes a result of coopnet.solve, coopnet.share or coopnet.fit."
         )
-    write_page("brief.html", Path(path), **{"warnings": answer.warnings} | content)
+    write_page("brief.html", Path(path), **{"warnings": answer.warnings, "offers": None} | content)

@@ -19,7 +19,10 @@ def _offers_of(names: list[str]) -> str:
     return f"the offer{'s' * (len(names) > 1)} made to {listed(names)}"
 
 
-def _headline(advice: Recommendation, everyone: list[str]) -> str:
+def headline(result: Result) -> str:
+    advice, everyone = result.recommendation, _everyone(result)
+    if advice.action == "undecided":
+        return "Not decided."
     if advice.action == "reject":
         return f"Reject the offer{'s' * (len(everyone) > 1)}."
     if len(everyone) == 1:
@@ -66,10 +69,10 @@ def lead(result: Result) -> list[str]:
         rest = (
             "No network earns more." if most is not None else "No network was found to earn more."
         )
-        return [_headline(advice, _everyone(result)), f"{earns}.{f' {rest}' * several}"]
+        return [headline(result), f"{earns}.{f' {rest}' * several}"]
     about = "about " * (most is None and not advice.gain_error)
     gained = f"{earns}: {about}{money(gain, advice.gain_error)} {_gain(advice)}."
-    return [_headline(advice, _everyone(result)), gained, *bound]
+    return [headline(result), gained, *bound]
 
 
 def _of_network(
