@@ -1,0 +1,208 @@
+"""Pages in a real browser: what a reader sees there must be what the Parquet holds.
+
+Each page is opened as it would be if mailed: by itself, and with no network.
+"""
+
+import os
+import shutil
+from contextlib import chdir
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import coopnet
+from coopnet.analysis import charts, explorer
+from coopnet.report import page_data
+from coopnet.report.pages import write_index
+from coopnet.report.study_files import write_study_files
+from tests.in_process import solve_study
+from tests.support import NORTH, SOUTH, STUDY
+
+NAME = "</script><img src=x onerror=alert(1)><b>%{x}&amp;$a$"
+TEXT = (
+    STUDY.replace("name: north", f"name: '{NAME}'")
+    .replace("max_stock: 20", "max_stock: 6")
+    .replace("report: []", "report: [profit]")
+    .replace("[30, 50]", "[2, 30, 50, 100]")
+    .replace("[0.6, 0.8]", "[0.5, 0.6, 0.7, 0.8]")
+    + f"cases: {{today: {{}}, '{NAME}': {{holding_cost: 9}}}}\n"
+)
+PRICE, LEVEL = "external price pₑ", "service level γ"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        assert not os.environ.get("COOPNET_REQUIRE_BROWSER"), "Install Chromium."
+        pytest.skip("needs a browser: install chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture(scope="module")
+def study(browser, tmp_path_factory):
+    """Its page, its rows by method, case, price and level, and its results file."""
+    with chdir(folder := tmp_path_factory.mktemp("study")):
+        results = folder / solve_study(TEXT)[0]
+    write_study_files(results, folder / "reports/small")
+    rows = coopnet.load_results(results)
+    rows = rows.set_index(["method", "case", "external_price", "service_level"])
+    return folder / "reports/small/index.html", rows, results
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    troubles, contexts = [], []
+
+    def open_page(path, width=1100, scripts=True):
+        mailed = shutil.copy(path, tmp_path / "mailed.html")
+        size = {"width": width, "height": 900}
+        contexts.append(
+            browser.new_context(viewport=size, java_script_enabled=scripts, offline=True)
+        )
+        page = contexts[-1].new_page()
+        page.on("pageerror", troubles.append)
+        page.on("dialog", troubles.append)
+        page.on("request", lambda asked: asked.url == mailed.as_uri() or troubles.append(asked))
+        page.goto(mailed.as_uri())
+        if scripts and (figures := page.locator("figure:has(script.data)").count()):
+            page.locator("figure.live").nth(figures - 1).wait_for()
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert not troubles
+
+
+def choose(part, controls):
+    for label, value in controls.items():
+        part.locator("label", has_text=label).locator("select").select_option(label=value)
+
+
+def number(text):
+    return float(text.replace(",", "").removesuffix("%"))
+
+
+def cells(part):
+    return [row.split("\t") for row in part.locator("tbody tr").all_inner_texts()]
+
+
+def hovered(page, plot, x, y):
+    """The lines of the label that shows with the pointer at these values."""
+    plot.scroll_into_view_if_needed()
+    place = "(p, [x, y]) => [['x', x], ['y', y]].map(([a, v]) => p._fullLayout[a + 'axis'].d2p(v))"
+    across, down = plot.evaluate(place, [x, y])
+    box = plot.locator(".nsewdrag").bounding_box()
+    page.mouse.move(box["x"] + across, box["y"] + down)
+    plot.locator(".hovertext").wait_for()
+    return plot.locator(".hovertext tspan.line").all_text_contents()
+
+
+def fits_its_width(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_values_on_hover_and_controls_for_the_other_axes(study, opened):
+    page, rows = opened(study[0]), study[1]
+    lines = hovered(page, page.locator("#plan_gain .plot").nth(1), 50, 0.8)
+    assert lines[:2] == [f"{PRICE}: 50", f"{LEVEL}: 0.8"]
+    gain = rows.loc[("exact", NAME, 50, 0.8), "recommended_gain"]
+    assert number(lines[2].split(": ")[1]) == pytest.approx(gain, rel=1e-5)
+    assert hovered(page, page.locator("#plan_region .plot").first, 2, 0.8)[2] == "reject"
+
+    # The picture has six of these eight slices, and not this one.
+    figure = page.locator("#profit")
+    choose(figure, {"case": "today", LEVEL: "70%"})
+    profit = rows.loc[("exact", "today", 30, 0.7), "profit"]
+    lines = hovered(page, figure.locator(".plot"), 30, profit)
+    assert lines[0] == "network (exact)"
+    assert number(lines[2].split(": ")[1]) == pytest.approx(profit, rel=1e-5)
+    assert "slices" not in figure.inner_text()
+
+
+def test_the_offer_explorer_and_the_tables(study, opened):
+    page, rows = opened(study[0], width=360), study[1]
+    assert fits_its_width(page)
+    offers = page.locator(".explorer")
+    choose(offers, {PRICE: "50", LEVEL: "80%", "case": NAME})
+    row = rows.loc["exact", NAME, 50, 0.8]
+    assert offers.locator(".lead").inner_text() == f"Pool and take only the offer to {NAME}."
+    shown = list(map(number, offers.locator("dd").all_inner_texts()))
+    assert shown[:2] == pytest.approx([row.recommended_profit, row.recommended_gain], abs=0.006)
+    names, profits, *_ = zip(*cells(offers), strict=True)
+    assert names == (NAME, "south")
+    assert list(map(number, profits)) == pytest.approx(row.member_recommended_profit, abs=0.006)
+
+    table = page.locator("#table-recommendation")
+    table.locator("summary").click(position={"x": 5, "y": 5})
+    table.get_by_label("Filter case").fill("TODAY")
+    table.get_by_label("Filter external_price").fill("30..50")
+    for _ in range(2):
+        table.get_by_role("button", name="profit").click()
+    wanted = rows.sort_index().loc["exact", "today", 30:50]["recommended_profit"]
+    column = table.locator("th").all_inner_texts().index("profit")
+    shown = [number(row[column]) for row in cells(table)]
+    assert shown == pytest.approx(sorted(wanted, reverse=True), rel=1e-5)
+    table.get_by_label("Filter external_price").fill("3,0")
+    assert "cannot be read" in table.get_by_role("status").inner_text()
+
+
+def test_without_scripts_and_the_index(study, opened):
+    page = opened(study[0], width=360, scripts=False)
+    pictures = page.locator("figure img")
+    assert pictures.evaluate_all("all => all.map(each => each.naturalWidth > 0)") == [True] * 3
+    assert pictures.first.is_visible()
+    assert "6 of 8 slices" in page.locator("#profit").inner_text()
+    assert not page.locator(".explorer").is_visible()
+    assert cells(page.locator("#table-members"))[0][0] == NAME
+    assert fits_its_width(page)
+    write_index(study[0].parents[1])
+    page = opened(study[0].parents[1] / "index.html", width=360)
+    assert "Profit, alone" in page.locator(".result").inner_text()
+    assert fits_its_width(page)
+
+
+def test_a_page_that_cannot_hold_everything_says_so(study, opened, tmp_path, monkeypatch):
+    monkeypatch.setattr(charts, "_MOST_POINTS", 12)
+    monkeypatch.setattr(explorer, "_MOST_FIGURES", 150)
+    monkeypatch.setattr(page_data, "_MOST_CELLS", 50)
+    monkeypatch.setattr(page_data, "_EXTREMES", 1)
+    write_study_files(study[2], tmp_path / "out")
+    page, rows = opened(tmp_path / "out/index.html"), study[1]
+    assert "of the 4 values of" in page.locator("#plan_gain figcaption").inner_text()
+    offers = page.locator(".explorer")
+    assert "of the 4 values of" in offers.inner_text()
+    choose(offers, {PRICE: "100", LEVEL: "80%", "case": "today"})
+    profit = rows.loc[("exact", "today", 100, 0.8), "recommended_profit"]
+    assert number(offers.locator("dd").first.inner_text()) == pytest.approx(profit, abs=0.006)
+
+    table = page.locator("#table-profit")
+    table.locator("summary").click(position={"x": 5, "y": 5})
+    table.get_by_role("button", name="exact_profit").click()
+    assert "The file has all" in table.locator(".alert").inner_text()
+    assert len(cells(table)) < len(pd.read_csv(tmp_path / "out/profit.csv"))
+    assert number(cells(table)[0][-1]) == pytest.approx(rows.xs("exact")["profit"].min(), rel=1e-5)
+
+
+def test_the_brief_explores_the_offers_nearby(opened, tmp_path):
+    pair = [replace(NORTH, name=NAME), SOUTH]
+    coopnet.write_brief(coopnet.solve(pair, 0.8, max_stock=20), brief := tmp_path / "brief.html")
+    page = opened(brief, width=360)
+    offers = page.locator(".explorer")
+    assert offers.locator(".lead").inner_text() == page.locator(".lead").first.inner_text()
+    choose(offers, {PRICE: "80", LEVEL: "60%"})
+    pair = [replace(each, external_price=80) for each in pair]
+    advice = coopnet.solve(pair, 0.6, max_stock=20).recommendation
+    assert offers.locator("dd").all_inner_texts() == [f"{advice.profit:.2f}", f"{advice.gain:.2f}"]
+    assert [row[:2] for row in cells(offers)] == [
+        [member.name, f"{member.profit:.2f}"] for member in advice.network.members
+    ]
+    assert fits_its_width(page)
+    table = cells(opened(brief, scripts=False).locator("noscript"))
+    assert ["80", "60%", "Pool, and take every offer", f"{advice.profit:.2f}"] in [
+        r[:4] for r in table
+    ]
