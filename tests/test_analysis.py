@@ -139,7 +139,9 @@ def test_findings_say_where_the_boundary_lies(report):
     )
     assert 30 < terms.lowest_external_price < 40
     findings = summary["sections"][2]["findings"]
-    assert "At a service level of 90%, cooperating pays from a price of 40." in findings
+    assert findings[1].endswith(
+        "90%, to pool every offer beats thresholds alone from a price of 40."
+    )
 
 
 def test_the_map_of_sqas_errors(report):

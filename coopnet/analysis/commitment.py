@@ -67,22 +67,21 @@ def _findings(row: pd.Series) -> list[str]:
     if pd.isna(row["plan"]):
         return [_NO_RULE]
     rule, promises = f"the rule for the nominal figures ({row['plan']})", row["plan"] != "reject"
+    tails = row["samples"] >= estimates.FOR_TAILS
     if not promises:
         findings = [f"{rule} makes no promise"]
     elif row["broken_share"]:
         share, fill = found("broken_share").as_percent(0), np.floor(1000 * row["fill_rate_5%"]) / 10
-        findings = [
-            f"{rule} breaks the promise in {share} of the samples",
-            f"in 19 samples of 20 it fills {fill:g}% or more",
-        ]
+        findings = [f"{rule} breaks the promise in {share} of the samples"]
+        findings += [f"in 19 samples of 20 it fills {fill:g}% or more"] * bool(tails)
     else:
         findings = [f"{rule} keeps the promise in all {row['samples']:,} samples"]
     if not np.isnan(row["mean_regret_if_kept"]):
         kept = "where it keeps the promise, " * bool(row["broken_share"])
-        mean, most = found("mean_regret_if_kept").as_amount(0), rough(row["regret_95%_if_kept"])
+        most = f", and at most {rough(row['regret_95%_if_kept'])} less in 19 samples of 20"
         findings.append(
-            f"{kept}it earns {mean} less on average than the best plan for the true figures, and "
-            f"at most {most} less in 19 samples of 20"
+            f"{kept}it earns {found('mean_regret_if_kept').as_amount(0)} less on average than the "
+            f"best plan for the true figures{most * bool(tails)}"
         )
     if promises and (below := row["below_rejecting_share"]):
         findings.append(f"it earns less than rejecting in {percent(below)} of the samples")

@@ -15,6 +15,8 @@ from coopnet.analysis.phrases import percent, rough
 from coopnet.analysis.places import evenly
 
 TAIL = 0.025
+# Fewer samples cannot say what happens in one of twenty.
+FOR_TAILS = 20
 _CURVE_POINTS = 200
 
 

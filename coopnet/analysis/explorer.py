@@ -12,7 +12,9 @@ from coopnet.inputs.axes import split_axis
 
 _OFFER_FIELDS = ("external_price", "service_level")
 # What a page holds, so that it stays quick to open and small enough to mail.
-_MOST_FIGURES = 800_000
+_MOST_FIGURES = 1_500_000
+# The other axes are thinned before the offers are, but not to fewer combinations than this.
+_FEWEST = 8
 _OVER_SAMPLES = (
     " The plan is the one that is most often best. The figures are means over the samples, each "
     "with its own best plan."
@@ -37,7 +39,10 @@ def explorer(results: StudyResults) -> Explorer | None:
         error = results.values(method, "recommended_gain_error")
         figures |= {GAIN_ERROR: error} if (error > 0).any() else {}
     most = _MOST_FIGURES // (1 + len(figures) + len(study.rows) * len(advice.by_member))
-    kept = places.thinned(axes, most, most)
+    others = [axis for axis in axes if split_axis(axis)[1] not in _OFFER_FIELDS]
+    kept = places.thinned(
+        others, max(most * places.count(others) // len(places.points), _FEWEST), most
+    )
     rows = np.arange(study.points).reshape(len(places.points), -1)[places.rows_by(axes, kept)[:, 0]]
     with warnings.catch_warnings(action="ignore"):  # of a place that has no answer
         figures, by_member = (

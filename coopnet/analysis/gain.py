@@ -11,6 +11,7 @@ from coopnet.model.comparison import percent_over, split_gain
 from coopnet.model.settings import UNNOTICED_MISS
 
 _GAIN_LABEL = "gain over working alone (%)"
+_BEATS = "to pool every offer beats thresholds alone"
 # A gain from a better policy that is smaller than this is not worth a clause.
 _NOTICED_PERCENT = 0.05
 
@@ -59,7 +60,7 @@ def _findings(results: StudyResults, method: str, table: pd.DataFrame) -> list[s
     if along := results.main_axis:
         values = results.axis_values[along]
         findings += [
-            sentence(f"{lead}cooperating pays {stretch(along, values, pays[rows])}")
+            sentence(f"{lead}{_BEATS} {stretch(along, values, pays[rows])}")
             for lead, rows in results.lines(along, pays)
         ]
     if (short := (results.values(method, "service_level") - own_fill)[pays]).size and (
@@ -67,7 +68,7 @@ def _findings(results: StudyResults, method: str, table: pd.DataFrame) -> list[s
     ):
         point = np.flatnonzero(pays)[short.argmax()]
         findings.append(
-            "Where it pays, own customers can get less than outsiders are promised: a fill rate "
+            "Where pooling pays, own customers can get less than is promised: a fill rate "
             f"of {own_fill[point]:.0%}{results.at(point)}. own_service: protected prevents that."
         )
     return findings

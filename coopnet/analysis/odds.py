@@ -55,20 +55,20 @@ def _about_plans(advice: Advice, plan: np.ndarray, kind: np.ndarray) -> list[str
 
 def _about_gain(name: str, table: np.ndarray) -> list[str]:
     """`table` holds one place."""
-    if np.isnan(table).all():
+    if not (count := np.isfinite(table).sum()):
         return []
     low, high = (rough(estimates.quantile(table, level).value[0]) for level in (0.05, 0.95))
-    return [
-        f"{_EARNS[name]} {estimates.mean(table).as_amount(0)} on average, and from "
-        f"{low} to {high} in nine samples of ten"
-    ]
+    spread = f", and from {low} to {high} in nine samples of ten" * bool(
+        count >= estimates.FOR_TAILS
+    )
+    return [f"{_EARNS[name]} {estimates.mean(table).as_amount(0)} on average{spread}"]
 
 
 def _odds_chart(places: Places, advice: Advice) -> Chart:
     names, codes = likeliest(advice)
     codes = codes.reshape(len(places.points), -1)
     found = 100 * np.array(estimates.share(counted(codes, len(names)), codes.shape[1]))
-    label, caption = "samples in which it is best (%)", "How often each plan is best."
+    label, caption = "best in (% of samples)", "How often each plan is best."
     if places.numeric and places.count([along := str(places.main_axis)]) > 2:
         lines = dict(zip(names, found[0].T, strict=True))
         return curves(places, "odds", caption, label, lines, along, y_range=(-3, 103))
@@ -102,8 +102,10 @@ def odds(results: StudyResults) -> Section | None:
     for lead, (at,) in places.lines(None, kind.min(axis=1) <= POOL_SOME):
         told = _about_plans(advice, plan[at], kind[at])
         told += [text for name, table in gains.items() for text in _about_gain(name, table[[at]])]
+        lead = "by an approximate method, " * ("approximate" in advice.basis) + lead
         findings.append(paragraph(lead, told))
         headlines.append(sentence(lead + told[0]))
+    findings += [] if results.recommending else [advice.basis]
 
     pairs = pd.DataFrame({"place": np.arange(len(plan)).repeat(samples), "plan": advice.plan})
     seen = pairs.value_counts(sort=False).reset_index()

@@ -41,7 +41,7 @@ def plan_words(kind: int, names: list[str], taken: np.ndarray, pools: np.ndarray
         return _FIXED_WORDS[kind]
     take = "every offer" if (taken == 1).all() else f"only {_offers_to(named_shares(names, taken))}"
     if kind == ALONE:
-        return f"work alone and take {take}"
+        return f"work alone and take {take}" if len(names) > 1 else "take the offer alone"
     outside = named_shares(names, 1 - pools)
     return f"pool{f' without {joined(outside)}' * bool(outside)} and take {take}"
 

@@ -91,6 +91,7 @@ def fill_rate(results: StudyResults) -> Section | None:
             + "; ".join(
                 f"{fact} {stretch('external_price', prices, holds[rows])}"
                 for fact, holds in facts.items()
+                if holds[rows].any() or "accepts" in fact
             )
         )
         for lead, rows in results.lines("external_price", told)

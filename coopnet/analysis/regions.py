@@ -20,6 +20,7 @@ _OUTCOMES = (
     "better to reject",
 )
 _MOST_LONE_CURVES = 4
+_NOBODY = "no member can accept alone, at any price"
 
 
 def _break_even_prices(results: StudyResults) -> dict[str, np.ndarray]:
@@ -43,15 +44,16 @@ def _from_prices(lowest: pd.Series) -> str:
         f"the {who} pays {'at no price' if np.isnan(price) else f'from a price of {rough(price)}'}"
         for who, price in lowest.drop(lone.index).items()
     ]
-    if lone.notna().any():
-        who = lone.idxmin().removesuffix("alone").removesuffix(", ") or "a member"
-        rest = ", and no other can" * bool(len(lone) > 1 and lone.count() == 1)
-        parts.append(
-            f"{who} can accept alone from {'a price of ' * (not parts)}{rough(lone.min())}{rest}"
+    if not len(lone) or lone.isna().all():
+        return (
+            ", and ".join(parts + ["no member can alone"] * bool(len(lone))) if parts else _NOBODY
         )
-    elif len(lone):
-        parts.append("no member can alone" if parts else "no member can accept alone")
-    return ", and ".join(parts)
+    name, price = lone.idxmin().removesuffix(", alone"), rough(lone.min())
+    who = "each member" if name == "alone" else f"only {name}" if lone.count() == 1 else name
+    alone = f"{who} can accept alone from a price of {price}"
+    if lone.count() > 1:
+        alone += f", {'all' if lone.notna().all() else 'others'} from {rough(lone.max())}"
+    return ", and ".join([*parts, alone])
 
 
 def _boundaries(results: StudyResults) -> tuple[pd.DataFrame, Chart, list[str]] | None:

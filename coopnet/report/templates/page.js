@@ -1,5 +1,7 @@
 // What the charts, tables and explorer share. Text reaches the page only as text nodes.
 
+const LONG_TEXT = 30;
+
 async function unpacked(holder) {
   const bytes = Uint8Array.from(atob(holder.textContent), (letter) => letter.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
@@ -17,7 +19,7 @@ function element(tag, properties = {}, ...children) {
 }
 
 function tableRow(tag, cells) {
-  return element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+  return element("tr", {}, ...cells.map((cell) => element(tag, { className: cell.length > LONG_TEXT ? "long" : "" }, cell)));
 }
 
 // A list for each control. `show` gets the place of their combination, the last one fastest.
