@@ -46,7 +46,8 @@ class Exact:
             subsidy = None
             if latest and all(map(int.__le__, latest.pricing.space.limits, limits)):
                 # The lower limits' policies are often still the best, which one round then proves.
-                if self.settings.store_policy:
+                # Under `protected` many mixes tie, and they would change how the profit is split.
+                if self.settings.store_policy or self.settings.own_service == "protected":
                     pricing.start_from(latest.pricing)
                 else:
                     pricing.adopt(latest.pricing, 0)
