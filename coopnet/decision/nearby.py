@@ -12,10 +12,11 @@ from coopnet.model.results import Result
 from coopnet.model.settings import Settings
 
 _LEVELS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 0.999)
-# The factors on the price, and the levels to each side. The first that the work allows is taken.
-_GRIDS = (([0.4, 0.6, 0.8, 1, 1.2, 1.4, 1.6], 2), ([0.6, 1, 1.4], 1))
-# In estimated seconds: the work of them all, and of one member where orders are simulated.
-_MOST_WORK, _SIMULATED = 30.0, 1.0
+# The factors on the price, the levels to each side, and the most estimated seconds for them all.
+# The first that fits is taken. Open stock limits can take five times their estimate.
+_GRIDS = (([0.4, 0.6, 0.8, 1, 1.2, 1.4, 1.6], 2, 10.0), ([0.6, 1, 1.4], 1, 30.0))
+# The estimated seconds for one member, where orders are simulated.
+_SIMULATED = 1.0
 # An answer usually takes the solves of so many plans. A log of so many orders doubles its work.
 _PLANS, _MANY_ORDERS = 3, 400_000
 
@@ -35,7 +36,7 @@ def nearby_offers(
 ) -> dict[tuple[float, float], Result | None]:
     """By the factor on every external price, and the level. Empty if it would take too long."""
     level, work = asked.service_level, _work(network, method, settings)
-    fitting = (grid for grid in _GRIDS if len(grid[0]) * (2 * grid[1] + 1) * work <= _MOST_WORK)
+    fitting = ((f, reach) for f, reach, most in _GRIDS if len(f) * (2 * reach + 1) * work <= most)
     factors, reach = next(fitting, ([], 0))
     if not network.column("external_price").any():
         factors = [1] * bool(factors)
