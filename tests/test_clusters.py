@@ -106,6 +106,8 @@ def test_each_layer_of_configuration_changes_only_what_it_names(tmp_path):
     assert merged.wait_seconds == 3600
     assert load_config([first], {"dask": {"scheduler": "tcp://127.0.0.1:1"}}).dask.jobqueue is None
     assert not load_config([first], {"dask": {"jobqueue": "null"}}).dask.is_remote
+    with pytest.raises(InputError, match="Did you mean 'jobqueue'"):
+        load_config([first], {"dask": {"jobqeue": "null"}})
     with pytest.raises(InputError, match="Put it in quotes"):
         load_config([], {"dask": {"jobqueue": {"options": {"walltime": 43200}}}})
 

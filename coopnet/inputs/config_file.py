@@ -46,6 +46,14 @@ class Config(KnownKeys):
     dask: DaskConfig = DaskConfig()
 
 
+# A key that is not among theirs is kept, even with no value, so that it is reported.
+_SECTIONS: dict[Place, type[KnownKeys]] = {
+    (): Config,
+    ("dask",): DaskConfig,
+    ("dask", "jobqueue"): Jobqueue,
+}
+
+
 def _merge(base: dict[str, Any], over: Mapping[str, Any], place: Place = ()) -> None:
     if place == ("dask",) and any(over.get(key) not in _NOTHING for key in _WAYS_TO_A_CLUSTER):
         for key in _WAYS_TO_A_CLUSTER - over.keys():
@@ -55,7 +63,7 @@ def _merge(base: dict[str, Any], over: Mapping[str, Any], place: Place = ()) -> 
             if not isinstance(base.get(key), dict):
                 base[key] = {}
             _merge(base[key], value, (*place, key))
-        elif value in _NOTHING:
+        elif value in _NOTHING and (place not in _SECTIONS or key in _SECTIONS[place].model_fields):
             base.pop(key, None)
         else:
             base[key] = value
