@@ -33,6 +33,14 @@ def test_format_2_opens_whole(tmp_path):
     assert set(rows["recommended_action"].dropna()) == {"network", "undecided"}
 
 
+def test_samples_in_format_2_open_whole(tmp_path):
+    rows = coopnet.load_results(path := ROOT / "tests/data/results-format-2-samples.parquet")
+    assert set(pq.read_schema(path).names) <= set(rows.columns)
+    assert rows.query("method == 'commitment'")["sample"].tolist() == [0, 1, 2, 3]
+    write_study_files(path, tmp_path)
+    assert "highest_stock" in (tmp_path / "committed_rule.csv").read_text()
+
+
 def test_a_newer_format_is_refused(tmp_path):
     table = pq.read_table(FORMAT_1).replace_schema_metadata({"coopnet.format_version": "99"})
     pq.write_table(table, path := tmp_path / "newer.parquet")

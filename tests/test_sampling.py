@@ -113,6 +113,8 @@ def test_the_intervals_of_a_fit_serve_as_the_uncertainty(cli, load):
         ("{count: {between: [2, 4]}}", "cannot be sampled"),
         ("{nort.own_rate: {within: 5%}}", "Did you mean 'north'"),
         ("{unit_cost: {within: 5%}}", "the value is 0"),
+        ("{own_rate: {within: 1e-20%}}", "too small to change"),
+        ("{'': {within: 5%}}", "cannot be varied"),
         ("fitted", "has no interval"),
         ("[own_rate]", "give `name: distribution` entries"),
         ("{own_rate: {within: 5%}}\nsamples: 0", "must be a whole number"),

@@ -12,6 +12,9 @@ import coopnet
 from coopnet.analysis import estimates
 from coopnet.analysis.indices import sobol_indices
 from coopnet.analysis.turning import ranges
+from coopnet.report.study_files import write_study_files
+from coopnet.study import worker
+from tests.in_process import solve_study
 from tests.support import STUDY
 
 PAIR = STUDY.split("max_stock")[0] + "max_stock: 8\nservice_level: 0.8\n"
@@ -104,6 +107,21 @@ def test_the_three_analyses_agree_with_the_results(report):
     assert (
         f"breaks the promise in {risk['broken_share']:.0%}" in summary["sections"][2]["findings"][0]
     )
+
+
+def test_samples_that_failed_count_as_having_no_answer(tmp_path, monkeypatch):
+    def answer(family, chunk):
+        if family.network.groups[0].own_rate > 3:
+            raise coopnet.CoopnetError("It failed.")
+        return honest(family, chunk)
+
+    honest = worker.answer
+    monkeypatch.setattr(worker, "answer", answer)
+    monkeypatch.chdir(tmp_path)
+    results = solve_study(PAIR + "samples: 4\nuncertain: {own_rate: {within: 10%}}")[0]
+    write_study_files(results, tmp_path)
+    assert pd.read_csv("odds.csv").set_index("plan").loc["no answer", "share"] == 0.5
+    assert pd.read_csv("commitment.csv")["samples"].item() == 2
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from coopnet.model.thresholds import LEVEL_FIELDS
 _METHOD = "commitment"
 # The bad end of a figure is told for one sample in twenty.
 _BAD = 0.05
-_NO_RULE = "no simple rule was found at the nominal figures, so there is none to try"
+_NO_RULE = "no simple rule was found at the nominal figures, or none of its trials succeeded"
 
 
 def _lowest_promised(results: StudyResults) -> np.ndarray:

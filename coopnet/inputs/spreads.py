@@ -128,4 +128,7 @@ def parse_spread(field: str, given: Any) -> Spread:
     (form, value), *others = given.items()
     if others or form == "most_likely":
         raise ValueError(f"{quoted(', '.join(given))} is not one distribution. {_FORMS}")
-    return _within(field, value) if form == "within" else _bell(field, form, value)
+    spread = _within(field, value) if form == "within" else _bell(field, form, value)
+    if not spread.low < spread.centre < spread.high:
+        raise ValueError("its spread is too small to change the value. Widen it, or remove it.")
+    return spread

@@ -42,7 +42,7 @@ def parse_uncertain(tree: YamlTree, names: list[str] | None, intervals: Interval
     entries: dict[Any, Any] = {None: FITTED} if given == FITTED else given or {}
     for axis, spread in entries.items():
         try:
-            field = axis and check_axis(axis, names)
+            field = "" if axis is None else check_axis(axis, names)
             if spread != FITTED:
                 stated[axis] = parse_spread(field, spread)
             elif names is not None:
