@@ -4,7 +4,17 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from benchmarks import exact, index, orders, pipeline, release, routines, simulation, volumes
+from benchmarks import (
+    exact,
+    index,
+    orders,
+    pipeline,
+    release,
+    routines,
+    simulation,
+    uncertainty,
+    volumes,
+)
 
 BENCHMARKS = {
     "peers": exact.against_peers,
@@ -24,6 +34,10 @@ BENCHMARKS = {
     "volumes-coverage": volumes.coverage,
     "scale": pipeline.scale,
     "distinct": pipeline.distinct,
+    "samples": uncertainty.samples,
+    "indices": uncertainty.indices,
+    "regret": uncertainty.regret,
+    "page": uncertainty.page,
     "studies": release.studies,
     "release": release.against_release,
     "routines": routines.against_scipy,

@@ -32,7 +32,7 @@ def _write_study(home: Path, members: list[object], rest: str) -> None:
     (home / "study.yaml").write_text(f"name: benchmark\nmembers: {rows}\n{rest}")
 
 
-def _run(home: Path, cores: int) -> tuple[int, float]:
+def run_study(home: Path, cores: int) -> tuple[int, float]:
     """The jobs that ran, and the peak memory of the largest process in MB."""
     shutil.rmtree(home / "logs", ignore_errors=True)
     words = [sys.executable, "-m", "coopnet", "run", "study.yaml", "--cores", str(cores)]
@@ -72,9 +72,9 @@ def scale() -> Rows:
                 [replace(DIFFERENT[0], count=10)],
                 f"methods: [independent, sqa]\ngrid: {grid}",
             )
-            seconds, (jobs, peak) = timed(partial(_run, home, 2))
+            seconds, (jobs, peak) = timed(partial(run_study, home, 2))
             files = sum(path.is_file() for path in (home / "data").rglob("*"))
-            again, (rerun, _) = timed(partial(_run, home, 2), 3)
+            again, (rerun, _) = timed(partial(run_study, home, 2), 3)
             assert rerun == 0
             (home / "Snakefile").write_text("rule all:\n    input: 'study.yaml'\n")
             bare = [sys.executable, "-m", "snakemake", "--cores", "2"]
@@ -104,7 +104,7 @@ def _pipeline(method: str, rates: list[list[float]], max_stock: int, cores: int)
     rest = f"methods: [{method}]\nservice_level: {_EASY_LEVEL}\nmax_stock: {max_stock}\n"
     with tempfile.TemporaryDirectory() as scratch:
         _write_study(Path(scratch), members, f"{rest}recommend: false\ngrid: {grid}")
-        return timed(partial(_run, Path(scratch), cores))[0]
+        return timed(partial(run_study, Path(scratch), cores))[0]
 
 
 def distinct() -> Rows:

@@ -46,7 +46,7 @@ def _finding(subject: str, worst: pd.DataFrame) -> str:
     safe, (size, load) = by_load[by_load.cummax() <= _SAFE], worst.stack().idxmax()
     if len(safe) == len(by_load):
         return f"{subject} is at most {_SAFE:g}% at every load up to {by_load.index[-1]:g}"
-    first = f"up to {by_load.iloc[0]:.2g}% even at a load of {by_load.index[0]:g}"
+    first = f"{by_load.iloc[0]:.2g}% even at a load of {by_load.index[0]:g}"
     if len(safe):
         first = f"at most {_SAFE:g}% up to a load of {safe.index[-1]:g}"
     return (
