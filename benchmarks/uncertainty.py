@@ -18,7 +18,6 @@ from coopnet.decision.break_even import reject_profit
 from coopnet.model.network import Network
 
 _EXAMPLE = Path(__file__).parents[1] / "config/example"
-_LIMITED = "max_stock: 20\n"
 _MILLION = """\
 name: million
 members: members.csv
@@ -37,11 +36,12 @@ def _run(home: Path, text: str) -> float:
 
 
 def samples() -> Rows:
-    yield "stock limit", "1,000 samples (s)", "200 more (s)"
-    text = (_EXAMPLE / "uncertain.yaml").read_text()
-    for name, limit in (("none", ""), ("20", _LIMITED)):
+    yield "stock limit", "1,000 samples (s)", "200 more (s)", "the grid of study.yaml (s)"
+    limited = (_EXAMPLE / "uncertain.yaml").read_text()
+    for name, text in (("20", limited), ("none", limited.replace("max_stock: 20", ""))):
         with tempfile.TemporaryDirectory() as scratch:
-            texts = (text.replace("samples: 1000", f"samples: {n}") + limit for n in (1000, 1200))
+            texts = [text.replace("samples: 1000", f"samples: {n}") for n in (1000, 1200)]
+            texts.append((_EXAMPLE / "study.yaml").read_text())
             yield name, *(f"{_run(Path(scratch), each):.1f}" for each in texts)
 
 
@@ -63,7 +63,7 @@ def indices() -> Rows:
     """The example's total indices, beside Saltelli's estimator on 16,384 solves of their own."""
     yield "figure", "input", "from 1,000 samples", "its interval", "from 16,384 solves"
     with tempfile.TemporaryDirectory() as scratch:
-        _run(home := Path(scratch), (_EXAMPLE / "uncertain.yaml").read_text() + _LIMITED)
+        _run(home := Path(scratch), (_EXAMPLE / "uncertain.yaml").read_text())
         ours = pd.read_csv(home / "reports/uncertain/sensitivity.csv")
         rows = coopnet.load_results("uncertain", home)
     names = list(rows.attrs["study"]["uncertain"])

@@ -102,7 +102,7 @@ def test_the_published_schema_is_current():
         yaml.safe_load(t) for t in ((ROOT / "docs/study.schema.json").read_text(), json_schema())
     )
     assert keys_in(published) == keys_in(current)
-    for example in (ROOT / "config/example").rglob("study.yaml"):
+    for example in (ROOT / "config/example").rglob("*.yaml"):
         jsonschema.validate(yaml.safe_load(example.read_text()), published)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"name": "a", "members": "m.csv", "max_stok": 1}, published)

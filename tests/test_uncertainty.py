@@ -128,15 +128,17 @@ def test_samples_that_failed_count_as_having_no_answer(tmp_path, monkeypatch):
     "rest",
     [
         "samples: 1",
+        "samples: 2\ngrid: {service_level: [0.5, 0.6]}\nreport: [accept_region]",
         "samples: 32\nmethods: independent\ngrid: {external_price: [0, 1, 50]}",
         "samples: 32\nmethods: evaluation\npolicy: {base_stock: 3}",
         "samples: 2\nrecommend: false\ncases: {a: {}, b: {external_rate: 0}}\nreport: [profit]",
         "samples: 2\nown_service: protected\ngrid: {service_level: [0.5, 1]}",
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_odd_studies_of_samples(report, rest):
     summary, _ = report(PAIR + "uncertain: {own_rate: {within: 10%}}\n" + rest)
     findings = json.dumps([section["findings"] for section in summary["sections"]])
     assert summary["finding"]
+    assert ("pays from a price of" in findings) == ("accept_region" in rest)
     assert not re.search(r"\bnan\b", findings)

@@ -7,6 +7,7 @@ question: Does the advice to north and south hold, and what do they risk by acti
 
 members: members.csv        # its figures are the nominal ones
 service_level: 80%
+max_stock: 20               # without it the answers barely change, and take longer
 
 uncertain:
   north.own_rate: {between: [2, 4]}                     # any value is as likely

@@ -72,6 +72,7 @@ class Settings:
     policy: ThresholdPolicy | str | None = None
     check_variability: bool = False
     recommend: bool = False
+    break_even: bool = True
     nominal: Nominal | None = None
     orders: "OrderLog | None" = None
     progress: Progress = silent

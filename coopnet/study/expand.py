@@ -173,6 +173,9 @@ class _Describer:
         study, names, inputs = self.study, self._input_names(rows), Fields()
         if self.log:
             inputs["orders"] = self.log.model_dump(include={"digest", "orders"})
+        # A break-even price takes a tenth of a sample's time, and only one analysis uses it.
+        if study.uncertain and "accept_region" not in (study.report or ()):
+            inputs["break_even"] = False
         for name in names:
             if name == "policy" and not isinstance(study.policy, str):
                 inputs[name] = {key: settings[key] for key in (*Thresholds.model_fields, "routing")}

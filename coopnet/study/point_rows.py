@@ -37,7 +37,7 @@ def answer(family: Family, chunk: Chunk) -> Answers:
         return answers
     if method.optimises_network:
         answers.total("reject_profit")[:] = reject_profit(network)
-    if method.shares_work:
+    if method.shares_work and settings.break_even:
         _add_break_even(family, solver, answers, chunk.service_levels)
     return answers
 
