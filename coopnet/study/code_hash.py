@@ -110,6 +110,8 @@ def method_hash(method: str, policy: object = None) -> str:
         roots.append("coopnet.study.plan_columns")
     if "policy" in entry.inputs and isinstance(policy, str):
         roots.append(METHODS[policy].module)
+    if entry.commits:  # its rule comes from whichever method `auto` chooses
+        roots += [METHODS[name].module for name in ("exact", "index", "sqa")]
     if "store_policy" in entry.inputs:
         roots.append("coopnet.study.policy_rows")
     return modules_hash(roots)
