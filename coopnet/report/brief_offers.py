@@ -11,7 +11,7 @@ from coopnet.model.results import Result, attached
 from coopnet.report import plan_wording, wording
 from coopnet.report.page_data import explorer_data
 
-_BASIS = "Each of these offers was solved as the one above was. Money is {period}."
+_BASIS = "Each of these offers was solved as the one above was. Profits are those earned {period}."
 _IN_LOTS = (
     " With variability the members' figures are approximate, and may not add up to the profit."
 )
