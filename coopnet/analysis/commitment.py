@@ -7,7 +7,7 @@ from coopnet.analysis import estimates
 from coopnet.analysis.advice import PROFIT
 from coopnet.analysis.charts import sliced
 from coopnet.analysis.parts import Panel, Section, Series
-from coopnet.analysis.phrases import paragraph, percent, rough, sentence
+from coopnet.analysis.phrases import opening, paragraph, percent, rough
 from coopnet.analysis.places import Part
 from coopnet.analysis.plan_names import ALONE, POOL_SOME, REJECT, plan_words
 from coopnet.analysis.study_results import StudyResults
@@ -59,11 +59,6 @@ def _rules(results: StudyResults, points: np.ndarray) -> tuple[list[str | None],
 
 
 def _findings(row: pd.Series) -> list[str]:
-    def found(name: str) -> estimates.Estimate:
-        return estimates.Estimate(
-            *row[[name, f"{name}_low", f"{name}_high"]].to_numpy(float)[:, None]
-        )
-
     if pd.isna(row["plan"]):
         return [_NO_RULE]
     rule, promises = f"the rule for the nominal figures ({row['plan']})", row["plan"] != "reject"
@@ -71,7 +66,8 @@ def _findings(row: pd.Series) -> list[str]:
     if not promises:
         findings = [f"{rule} makes no promise"]
     elif row["broken_share"]:
-        share, fill = found("broken_share").as_percent(0), np.floor(1000 * row["fill_rate_5%"]) / 10
+        share = estimates.Estimate.of(row, "broken_share").as_percent(0)
+        fill = np.floor(1000 * row["fill_rate_5%"]) / 10
         findings = [f"{rule} breaks the promise in {share} of the samples"]
         findings += [f"in 19 samples of 20 it fills {fill:g}% or more"] * bool(tails)
     else:
@@ -79,8 +75,9 @@ def _findings(row: pd.Series) -> list[str]:
     if not np.isnan(row["mean_regret_if_kept"]):
         kept = "where it keeps the promise, " * bool(row["broken_share"])
         most = f", and at most {rough(row['regret_95%_if_kept'])} less in 19 samples of 20"
+        mean = estimates.Estimate.of(row, "mean_regret_if_kept").as_amount(0)
         findings.append(
-            f"{kept}it earns {found('mean_regret_if_kept').as_amount(0)} less on average than the "
+            f"{kept}it earns {mean} less on average than the "
             f"best plan for the true figures{most * bool(tails)}"
         )
     if promises and (below := row["below_rejecting_share"]):
@@ -133,20 +130,13 @@ def commitment(results: StudyResults) -> Section | None:
         promise_kept=pd.arrays.BooleanArray(~broken, ~tried.ravel()),
     )
 
+    drawn = {
+        "fill rate above the promise (points)": 100 * margin.reshape(shape),
+        "regret, where the promise is kept": if_kept,
+    }
+
     def draw(parts: list[Part]) -> list[Panel]:
-        tables = {
-            "fill rate above the promise (points)": 100 * margin.reshape(shape),
-            "regret, where the promise is kept": if_kept,
-        }
-        panels = [
-            Panel(
-                "",
-                label,
-                "samples at or below (%)",
-                [estimates.cumulative(title or "the rule", each[at]) for title, (at,) in parts],
-            )
-            for label, each in tables.items()
-        ]
+        panels = estimates.cumulative_panels(drawn, "the rule", parts)
         panels[0].series.append(Series("promised", np.zeros(2), np.array([0.0, 100]), "reference"))
         return panels
 
@@ -157,5 +147,5 @@ def commitment(results: StudyResults) -> Section | None:
         findings,
         {"commitment": table, "committed_rule": rules, "commitment_by_sample": by_sample},
         [sliced(places, places.varied, "commitment", caption, draw)],
-        sentence(told[0][0] + told[0][1][0]),
+        opening(*told[0]),
     )

@@ -8,11 +8,13 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
-from coopnet.analysis.parts import Series
+from coopnet.analysis.parts import Panel, Series
 from coopnet.analysis.phrases import percent, rough
-from coopnet.analysis.places import evenly
+from coopnet.analysis.places import Part
+from coopnet.model.spacing import evenly
 
 TAIL = 0.025
 # Fewer samples cannot say what happens in one of twenty.
@@ -25,11 +27,16 @@ class Estimate(NamedTuple):
     low: np.ndarray
     high: np.ndarray
 
+    @classmethod
+    def of(cls, table: pd.DataFrame | pd.Series, name: str) -> "Estimate":
+        """From its `columns`, in a table or in one row."""
+        return cls(*np.atleast_2d(table[[name, f"{name}_low", f"{name}_high"]].to_numpy(float)).T)
+
     def columns(self, name: str) -> dict[str, np.ndarray]:
         ends = {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
         return {column: values.ravel() for column, values in ends.items()}
 
-    def as_percent(self, *at: int) -> str:
+    def as_percent(self, at: int) -> str:
         """As in "78% (75 to 81%)"."""
         value, low, high = (each[at] for each in self)
         return f"{percent(value)} ({np.floor(100 * low):.0f} to {np.ceil(100 * high):.0f}%)"
@@ -64,8 +71,20 @@ def quantile(table: np.ndarray, level: float) -> Estimate:
     return Estimate(*ordered[np.arange(len(table)), ranks])
 
 
-def cumulative(label: str, values: np.ndarray) -> Series:
-    """The percentage of samples at or below each value."""
+def _cumulative(label: str, values: np.ndarray) -> Series:
     ordered = np.sort(values[~np.isnan(values)])
     kept = evenly(len(ordered), _CURVE_POINTS)
     return Series(label, ordered[kept], 100 * (kept + 1) / max(len(ordered), 1))
+
+
+def cumulative_panels(tables: dict[str, np.ndarray], label: str, parts: list[Part]) -> list[Panel]:
+    """A panel for each table, with a curve for each place. `label` names a place with no title."""
+    return [
+        Panel(
+            "",
+            name,
+            "samples at or below (%)",
+            [_cumulative(title or label, table[at]) for title, (at,) in parts],
+        )
+        for name, table in tables.items()
+    ]

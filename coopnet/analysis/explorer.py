@@ -43,7 +43,7 @@ def explorer(results: StudyResults) -> Explorer | None:
     kept = places.thinned(
         others, max(most * places.count(others) // len(places.points), _FEWEST), most
     )
-    rows = np.arange(study.points).reshape(len(places.points), -1)[places.rows_by(axes, kept)[:, 0]]
+    rows = results.points_by_place[places.rows_by(axes, kept)[:, 0]]
     with warnings.catch_warnings(action="ignore"):  # of a place that has no answer
         figures, by_member = (
             {name: np.nanmean(values[rows], axis=1) for name, values in each.items()}

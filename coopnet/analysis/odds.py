@@ -1,5 +1,7 @@
 """Over a study's samples: how often each plan is best, and what the best plan gains."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from coopnet.analysis import estimates
 from coopnet.analysis.advice import GAIN, OVER_REJECTING, PROFIT, Advice
 from coopnet.analysis.charts import curves, sliced
 from coopnet.analysis.parts import Chart, Panel, Section, Series
-from coopnet.analysis.phrases import paragraph, percent, rough, sentence
+from coopnet.analysis.phrases import opening, paragraph, percent, rough
 from coopnet.analysis.places import Part, Places
 from coopnet.analysis.plan_names import POOL_SOME
 from coopnet.analysis.study_results import StudyResults
@@ -98,13 +100,12 @@ def odds(results: StudyResults) -> Section | None:
     plan, kind = (each.reshape(-1, samples) for each in (advice.plan, advice.kind))
     gains = {name: values.reshape(-1, samples) for name, values in advice.gains.items()}
 
-    findings, headlines = list[str](), list[str]()
+    told, caveat = [], "by an approximate method, " * ("approximate" in advice.basis)
     for lead, (at,) in places.lines(None, kind.min(axis=1) <= POOL_SOME):
-        told = _about_plans(advice, plan[at], kind[at])
-        told += [text for name, table in gains.items() for text in _about_gain(name, table[[at]])]
-        lead = "by an approximate method, " * ("approximate" in advice.basis) + lead
-        findings.append(paragraph(lead, told))
-        headlines.append(sentence(lead + told[0]))
+        texts = _about_plans(advice, plan[at], kind[at])
+        texts += [text for name, table in gains.items() for text in _about_gain(name, table[[at]])]
+        told.append((caveat + lead, texts))
+    findings = [paragraph(*each) for each in told]
     findings += [] if results.recommending else [advice.basis]
 
     pairs = pd.DataFrame({"place": np.arange(len(plan)).repeat(samples), "plan": advice.plan})
@@ -129,17 +130,7 @@ def odds(results: StudyResults) -> Section | None:
         **{name.replace(" ", "_"): values for name, values in advice.figures.items()},
     )
 
-    def draw(parts: list[Part]) -> list[Panel]:
-        return [
-            Panel(
-                "",
-                name,
-                "samples at or below (%)",
-                [estimates.cumulative(title or "best plan", table[at]) for title, (at,) in parts],
-            )
-            for name, table in gains.items()
-        ]
-
+    draw = partial(estimates.cumulative_panels, gains, "best plan")
     caption = "What the best plan gains, where it is chosen with each sample's figures known."
     return Section(
         "The odds",
@@ -154,5 +145,5 @@ def odds(results: StudyResults) -> Section | None:
             _odds_chart(places, advice),
             sliced(places, places.varied, "gain_distribution", caption, draw),
         ],
-        headlines[0],
+        opening(*told[0]),
     )

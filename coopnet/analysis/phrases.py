@@ -67,8 +67,13 @@ def sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
+def opening(lead: str, texts: Sequence[str]) -> str:
+    """The first sentence of their paragraph."""
+    return sentence(lead + texts[0])
+
+
 def paragraph(lead: str, texts: Sequence[str]) -> str:
-    return " ".join(map(sentence, [lead + texts[0], *texts[1:]]))
+    return " ".join([opening(lead, texts), *map(sentence, texts[1:])])
 
 
 def joined(items: Sequence[str], most: int = MOST_NAMED) -> str:

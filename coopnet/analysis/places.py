@@ -10,15 +10,12 @@ import pandas as pd
 
 from coopnet.analysis.phrases import in_words, where
 from coopnet.inputs.study_schema import SAMPLE
+from coopnet.model.spacing import evenly
 
 # A slice's title, and its rows.
 Part = tuple[str, np.ndarray]
 # A sentence is given for at most so many slices.
 MOST_TOLD = 3
-
-
-def evenly(count: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, min(most, count)).round().astype(int))
 
 
 class Places:

@@ -9,7 +9,14 @@ from coopnet.analysis.charts import about_thinning, sliced
 from coopnet.analysis.indices import FEWEST_SAMPLES, sobol_indices
 from coopnet.analysis.odds import counted, likeliest
 from coopnet.analysis.parts import Chart, Panel, Section, Series
-from coopnet.analysis.phrases import axis_label, axis_name, joined, paragraph, percent, sentence
+from coopnet.analysis.phrases import (
+    axis_label,
+    axis_name,
+    joined,
+    opening,
+    paragraph,
+    percent,
+)
 from coopnet.analysis.places import Part, Places
 from coopnet.analysis.study_results import StudyResults
 from coopnet.analysis.turning import ranges
@@ -36,7 +43,7 @@ class _Study:
         kept = every.thinned(every.varied, _MOST_PLACES, _MOST_PLACES)
         chosen = every.rows_by(every.varied, kept)[:, 0]
         self.places = Places(every.points.iloc[chosen].reset_index(drop=True))
-        self.rows = np.arange(results.study.points).reshape(-1, results.study.samples)[chosen]
+        self.rows = results.points_by_place[chosen]
         self.is_thinned = bool(about_thinning(every, kept))
         self._inputs, study = pd.DataFrame(results.inputs), results.study
         # A factor on members that differ is stored as the mean of their values.
@@ -79,7 +86,7 @@ def _index_table(study: _Study, figures: dict[str, np.ndarray], profit: np.ndarr
 
 
 def _about_indices(figure: str, table: pd.DataFrame) -> list[str]:
-    found = estimates.Estimate(*table[["total", "total_low", "total_high"]].to_numpy().T)
+    found = estimates.Estimate.of(table, "total")
     names = [axis_name(name) for name in table["input"]]
     findings = [
         f"the {figure} depends most on {names[0]}, which has a part in {found.as_percent(0)} of "
@@ -103,7 +110,7 @@ def _about_ranges(table: pd.DataFrame, usual: str, turns: bool) -> list[str]:
     if (others := clear.nlargest(_MOST_TOLD, "samples")).empty:
         unclear = "the advice turns in some samples, but they are too few to show a clear range"
         return [unclear if turns else "the advice is the same in every sample"]
-    found = estimates.Estimate(*others[["share", "share_low", "share_high"]].to_numpy().T)
+    found = estimates.Estimate.of(others, "share")
     return [
         f"where {row.where}, the advice in {found.as_percent(at)} of the {row.samples:,} samples "
         f"there is: {row.plan}"
@@ -124,7 +131,7 @@ def _range_table(study: _Study, advice: Advice) -> pd.DataFrame:
 
 def _index_chart(study: _Study, table: pd.DataFrame) -> Chart:
     def bars(label: str, rows: pd.DataFrame, index: str) -> Series:
-        value, *ends = 100 * rows[[index, f"{index}_low", f"{index}_high"]].to_numpy().T
+        value, *ends = 100 * np.array(estimates.Estimate.of(rows, index))
         names = np.array(list(map(axis_name, rows["input"])), dtype=object)
         return Series(label, names, value, "bars", interval=np.array(ends))
 
@@ -216,4 +223,4 @@ def sensitivity(results: StudyResults) -> Section | None:
         name: places.points.iloc[table["at"]].reset_index(drop=True).join(table.drop(columns="at"))
         for name, table in tables.items()
     }
-    return Section(title, question, findings, placed, charts, sentence(told[0][0] + told[0][1][0]))
+    return Section(title, question, findings, placed, charts, opening(*told[0]))

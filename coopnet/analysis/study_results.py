@@ -133,6 +133,11 @@ class StudyResults(Places):
             self.points[::step].drop(columns=SAMPLE, errors="ignore").reset_index(drop=True)
         )
 
+    @property
+    def points_by_place(self) -> np.ndarray:
+        """[place, sample]. Without samples, each place has one point."""
+        return np.arange(self.study.points).reshape(len(self.across_samples.points), -1)
+
     @cached_property
     def inputs(self) -> dict[str, np.ndarray]:
         """The uncertain inputs' values at each point."""

@@ -10,6 +10,7 @@ from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.results import Result
 from coopnet.model.settings import Settings
+from coopnet.solvers.effort import USUAL_PLANS
 
 _LEVELS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 0.999)
 # The factors on the price, the levels to each side, and the most estimated seconds for them all.
@@ -17,14 +18,14 @@ _LEVELS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.97, 0.98, 0.99, 0.99
 _GRIDS = (([0.4, 0.6, 0.8, 1, 1.2, 1.4, 1.6], 2, 10.0), ([0.6, 1, 1.4], 1, 30.0))
 # The estimated seconds for one member, where orders are simulated.
 _SIMULATED = 1.0
-# An answer usually takes the solves of so many plans. A log of so many orders doubles its work.
-_PLANS, _MANY_ORDERS = 3, 400_000
+# A log of so many orders doubles that.
+_MANY_ORDERS = 400_000
 
 
 def _work(network: Network, method: str, settings: Settings) -> float:
     if (log := settings.orders) or network.is_variable or network.is_deep:
         return _SIMULATED * network.size * (1 + len(log or ()) / _MANY_ORDERS)
-    return _PLANS * solve_work(network, method, settings)
+    return USUAL_PLANS * solve_work(network, method, settings)
 
 
 def nearby_offers(

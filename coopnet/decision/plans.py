@@ -11,6 +11,7 @@ import numpy as np
 from coopnet.model.member import Member, producer_names
 from coopnet.model.network import Network
 from coopnet.model.offers import counts_named, with_offers
+from coopnet.model.spacing import evenly
 
 # Past this many plans, only a chain of them is listed: each takes fewer offers than the last.
 _MOST_PLANS, _CHAIN = 300, 64
@@ -38,7 +39,7 @@ def _chain(whole: Plan, order: np.ndarray) -> list[Plan]:
     """Offers are dropped group by group, in this `order`."""
     offers = np.array(whole.taken)[order]
     plans = []
-    for dropped in np.unique(np.linspace(0, offers.sum() - 1, _CHAIN).round().astype(int)):
+    for dropped in evenly(offers.sum(), _CHAIN):
         left = np.clip(offers.cumsum() - dropped, 0, offers)[order.argsort()]
         plans.append(Plan(whole.inside, tuple(left.tolist())))
     return plans

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from coopnet.inputs.schema import KnownKeys, Number, OneOf, Whole, validated
+from coopnet.inputs.schema import KnownKeys, Number, OneOf, Whole, keys_beside, validated
 from coopnet.inputs.study_file import load_study
 from coopnet.inputs.study_schema import Study, as_list
 from coopnet.inputs.yaml_tree import Place, YamlTree
@@ -46,12 +46,9 @@ class Config(KnownKeys):
     dask: DaskConfig = DaskConfig()
 
 
-# A key that is not among theirs is kept, even with no value, so that it is reported.
-_SECTIONS: dict[Place, type[KnownKeys]] = {
-    (): Config,
-    ("dask",): DaskConfig,
-    ("dask", "jobqueue"): Jobqueue,
-}
+def _may_unset(place: Place) -> bool:
+    """A misspelt key is kept, even with no value, so that it is reported. Any option will do."""
+    return "options" in place[:-1] or place[-1] in keys_beside(Config, place)
 
 
 def _merge(base: dict[str, Any], over: Mapping[str, Any], place: Place = ()) -> None:
@@ -63,7 +60,7 @@ def _merge(base: dict[str, Any], over: Mapping[str, Any], place: Place = ()) -> 
             if not isinstance(base.get(key), dict):
                 base[key] = {}
             _merge(base[key], value, (*place, key))
-        elif value in _NOTHING and (place not in _SECTIONS or key in _SECTIONS[place].model_fields):
+        elif value in _NOTHING and _may_unset((*place, key)):
             base.pop(key, None)
         else:
             base[key] = value

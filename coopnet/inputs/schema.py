@@ -67,7 +67,7 @@ def _sections_in(annotation: Any) -> list[type[KnownKeys]]:
     return [found for part in get_args(annotation) for found in _sections_in(part)]
 
 
-def _keys_beside(schema: type[KnownKeys], place: tuple[Any, ...]) -> list[str]:
+def keys_beside(schema: type[KnownKeys], place: tuple[Any, ...]) -> list[str]:
     for step in place[:-1]:
         if step in schema.model_fields:
             schema = next(iter(_sections_in(schema.model_fields[step].annotation)), schema)
@@ -82,9 +82,7 @@ def validated(schema: type[Schema], tree: YamlTree) -> Schema | None:
         for fault in error.errors():
             place, kind = fault["loc"], fault["type"]
             if kind == "extra_forbidden":
-                text = (
-                    f"this key is not known. {suggestion(place[-1], _keys_beside(schema, place))}"
-                )
+                text = f"this key is not known. {suggestion(place[-1], keys_beside(schema, place))}"
             elif kind == "missing":
                 text = "this key is missing. Add it."
             elif kind == "value_error":

@@ -18,6 +18,8 @@ from coopnet.solvers.state_space import count_cohorts, count_states
 _LP_STATE_WEIGHT = 100
 # Where stock limits are left open, they usually settle near this.
 USUAL_LIMIT = 20
+# The solves that the best plan usually takes.
+USUAL_PLANS = 3
 # Counts of states can pass the range of a float.
 _ASTRONOMICAL = 10**30
 # Less memory than this is not worth asking the system about.

@@ -9,15 +9,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from coopnet.model.lots import in_lots
-from coopnet.solvers.effort import USUAL_LIMIT, exact_effort, lp_effort
+from coopnet.solvers.effort import USUAL_LIMIT, USUAL_PLANS, exact_effort, lp_effort
 from coopnet.solvers.methods import METHODS
 from coopnet.study.family import Family
 
 # A family's offers are split so that a chunk takes about this long at most.
 _CHUNK_SECONDS = 10.0
 _CHUNK_OFFERS = 50_000
-# The solves that the best plan usually takes.
-_PLANS = 3
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ def family_cost(method: str, spec: str, max_states: int) -> Cost:
         return _tuning_cost(len(fields["groups"]), method == "independent", log["orders"])
     cost = _solving_cost(method, spec, fields, max_states)
     if fields["settings"].get("recommend"):
-        cost = replace(cost, first=_PLANS * cost.first)
+        cost = replace(cost, first=USUAL_PLANS * cost.first)
     if not checked:
         return cost
     check = _tuning_cost(len(fields["groups"]), method == "independent", 0)

@@ -10,6 +10,7 @@ from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
 from coopnet.model.settings import Nominal, Settings
+from coopnet.model.spacing import evenly
 from coopnet.model.thresholds import ThresholdPolicy
 
 _PROBES = 7
@@ -45,7 +46,7 @@ def offers_in(chunks: list[Chunk]) -> int:
 def probes(chunks: list[Chunk]) -> list[Chunk]:
     """A few single offers, from the first to the last. If all of them fail, so will the rest."""
     ends = np.cumsum([len(chunk.service_levels) for chunk in chunks])
-    picked = np.unique(np.linspace(0, ends[-1] - 1, _PROBES).round().astype(int))
+    picked = evenly(ends[-1], _PROBES)
     found = []
     for offer, at in zip(picked, np.searchsorted(ends, picked, side="right"), strict=True):
         first = offer - ends[at] + len(chunks[at].service_levels)
