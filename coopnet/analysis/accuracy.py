@@ -12,7 +12,7 @@ from coopnet.analysis.phrases import axis_label, sentence
 from coopnet.analysis.places import Part
 from coopnet.analysis.study_results import StudyResults
 
-COMPARISONS = {
+_COMPARISONS = {
     "sqa_same_policy": "SQA against its own policy's true profit",
     "sqa_optimum": "SQA's optimum against the exact optimum",
     "index_optimum": "index policy against the exact optimum",
@@ -78,7 +78,7 @@ def error_vs_n(results: StudyResults) -> Section | None:
     def draw(parts: list[Part]) -> list[Panel]:
         panels = []
         for comparison, error in errors.items():
-            panels.append(Panel(COMPARISONS[comparison], axis_label("count"), "profit error (%)"))
+            panels.append(Panel(_COMPARISONS[comparison], axis_label("count"), "profit error (%)"))
             for title, rows in parts:
                 (known, fit), label = fitted(error, rows), title or "error"
                 panels[-1].series.append(Series(label, size[known], error[known], "points"))
@@ -106,7 +106,7 @@ def error_vs_n(results: StudyResults) -> Section | None:
         if not np.isnan(error).all():
             worst = int(np.nanargmax(error))
             text = (
-                f"{COMPARISONS[comparison]}: the mean error is {np.nanmean(error):.2f}%, "
+                f"{_COMPARISONS[comparison]}: the mean error is {np.nanmean(error):.2f}%, "
                 f"and the largest {error[worst]:.2f}%{results.at(worst)}"
             )
             findings.append(sentence(text))

@@ -11,7 +11,7 @@ from coopnet.inputs.study_schema import SAMPLE
 
 MOST_SLICES = 6
 # What a page holds of one chart, so that it stays quick to open and small enough to mail.
-MOST_VIEWS, _MOST_POINTS = 400, 150_000
+_MOST_VIEWS, _MOST_POINTS = 400, 150_000
 
 
 def controls_of(
@@ -42,7 +42,7 @@ def sliced(
 ) -> Chart:
     """`draw` makes the panels of some slices. Past `most`, a page gets controls for the `axes`."""
     chart = Chart(name, caption, draw(places.slices(axes, most)))
-    kept, count = places.thinned(axes, MOST_VIEWS, _MOST_POINTS), places.count(axes)
+    kept, count = places.thinned(axes, _MOST_VIEWS, _MOST_POINTS), places.count(axes)
     note = about_thinning(places, kept)
     if count > most or note:
         panels = [draw([part]) for part in places.parts(axes, places.rows_by(axes, kept))]
@@ -111,11 +111,11 @@ def surface(
     caption: str,
     axes: tuple[str, str],
     z: np.ndarray,
-    infeasible: np.ndarray,
     label: str = "",
     categories: tuple[str, ...] = (),
+    infeasible: np.ndarray | None = None,
 ) -> Chart:
-    only_infeasible = infeasible[np.isnan(z)].all()
+    only_infeasible = infeasible is not None and infeasible[np.isnan(z)].all()
     missing = INFEASIBLE_LABEL if only_infeasible else "no figure (see the table's status)"
     columns = [places.points[axis].to_numpy() for axis in axes]
 

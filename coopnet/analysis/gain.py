@@ -98,8 +98,8 @@ def profit_gain(results: StudyResults) -> Section | None:
                 caption,
                 plane,
                 gain,
-                results.infeasible(),
                 _GAIN_LABEL,
+                infeasible=results.infeasible(),
             )
         )
     table = pd.concat(tables.values(), ignore_index=True)

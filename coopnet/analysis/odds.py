@@ -94,7 +94,7 @@ def _odds_chart(places: Places, advice: Advice) -> Chart:
 
 
 def odds(results: StudyResults) -> Section | None:
-    if not (results.study.uncertain and (advice := results.advice)):
+    if not (advice := results.advice):
         return None
     places, samples = results.across_samples, results.study.samples
     plan, kind = (each.reshape(-1, samples) for each in (advice.plan, advice.kind))

@@ -15,7 +15,9 @@ from coopnet.model.spacing import evenly
 # A slice's title, and its rows.
 Part = tuple[str, np.ndarray]
 # A sentence is given for at most so many slices.
-MOST_TOLD = 3
+_MOST_TOLD = 3
+# With so many prices, curves run along the price however long another axis is.
+_FEWEST_PRICES = 4
 
 
 class Places:
@@ -41,7 +43,7 @@ class Places:
     @cached_property
     def main_axis(self) -> str | None:
         """The axis along which curves run: the numeric one with most values, or else any."""
-        if len(self.axis_values.get("external_price", ())) > MOST_TOLD:
+        if len(self.axis_values.get("external_price", ())) >= _FEWEST_PRICES:
             return "external_price"
         return next(iter([*self.numeric, *self.varied]), None)
 
@@ -88,8 +90,8 @@ class Places:
         if "service_level" in others:
             levels = self.points["service_level"].to_numpy()[rows[:, 0]]
             tenths = np.isclose(levels, levels.round(1))
-            rows = (rows[tenths] if tenths.sum() >= MOST_TOLD else rows)[::-1]
-        return [(self.lead(line[0], others), line) for line in rows[evenly(len(rows), MOST_TOLD)]]
+            rows = (rows[tenths] if tenths.sum() >= _MOST_TOLD else rows)[::-1]
+        return [(self.lead(line[0], others), line) for line in rows[evenly(len(rows), _MOST_TOLD)]]
 
     def place(self, point: int) -> dict[str, Any]:
         return {axis: column[point] for axis, column in self._columns.items()}

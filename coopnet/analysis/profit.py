@@ -55,6 +55,19 @@ def _agreement(exact: np.ndarray, lp: np.ndarray) -> str:
     )
 
 
+def _along_the_price(results: StudyResults, facts: dict[str, np.ndarray]) -> list[str]:
+    """Where each fact holds. That someone accepts at no price is told too."""
+    axis, findings = "external_price", []
+    for lead, rows in results.lines(axis, np.any([*facts.values()], axis=0)):
+        parts = [
+            f"{fact} {stretch(axis, results.axis_values[axis], holds[rows])}"
+            for fact, holds in facts.items()
+            if holds[rows].any() or "accepts" in fact
+        ]
+        findings.append(sentence(lead + "; ".join(parts)))
+    return findings
+
+
 def fill_rate(results: StudyResults) -> Section | None:
     if "external_price" not in results.varied:
         return None
@@ -62,41 +75,21 @@ def fill_rate(results: StudyResults) -> Section | None:
     service_level = results.values(results.study.methods[0], "service_level")
     table = results.table_of(**{f"{method}_fill_rate": fill for method, fill in fills.items()})
     lines = {results.label(method): fill for method, fill in fills.items()}
-    # What holds of each point, to be told along the price.
-    facts, several = dict[str, np.ndarray](), len(results.network_methods) > 1
+    facts: dict[str, np.ndarray] = {}
     for method in results.network_methods:
         true, label = results.values(method, "true_fill_rate"), results.label(method)
-        accepts = table[f"{method}_accepts"] = facts[f"the {label} accepts"] = results.accepts(
-            method
-        )
+        accepts = results.accepts(method)
+        table[f"{method}_accepts"] = facts[f"the {label} accepts"] = accepts
         lines[label] = fills[method] * accepts
         if (above := accepts & (fills[method] > service_level + _NOTICED_SURPLUS)).any():
-            facts[
-                f"by {method} it serves more than it promises"
-                if several
-                else "it serves more than it promises"
-            ] = above
+            which = f"by {method} " * (len(results.network_methods) > 1)
+            facts[f"{which}it serves more than it promises"] = above
         if not np.isnan(true).all():
             table["sqa_true_fill_rate"] = lines["SQA's policy, if accepted (true value)"] = true
             facts["its policy truly misses the promise"] = accepts & (true < service_level)
     if results.has("independent"):
         facts["a member accepts alone"] = results.values("independent", "accepting_members") > 0
-    prices, told = (
-        results.axis_values["external_price"],
-        np.any([*facts.values()] or [service_level < 0], axis=0),
-    )
-    findings = [
-        sentence(
-            lead
-            + "; ".join(
-                f"{fact} {stretch('external_price', prices, holds[rows])}"
-                for fact, holds in facts.items()
-                if holds[rows].any() or "accepts" in fact
-            )
-        )
-        for lead, rows in results.lines("external_price", told)
-        if facts
-    ]
+    findings = _along_the_price(results, facts) if facts else []
     chart = curves(
         results,
         "fill_rate",

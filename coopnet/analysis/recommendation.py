@@ -56,10 +56,10 @@ def _charts(results: StudyResults, advice: Advice, gain: np.ndarray) -> list[Cha
         return [curves(results, "plan_gain", caption, GAIN, {"gain": gain})]
     others = [axis for axis in results.numeric if axis != first]
     plane = first, "service_level" if "service_level" in others else others[0]
-    kinds, never = np.where(advice.kind == NO_ANSWER, np.nan, advice.kind), advice.kind < 0
+    kinds = np.where(advice.kind == NO_ANSWER, np.nan, advice.kind)
     return [
-        surface(results, "plan_region", "The best plan.", plane, kinds, never, categories=KINDS),
-        surface(results, "plan_gain", caption, plane, gain, never, GAIN),
+        surface(results, "plan_region", "The best plan.", plane, kinds, categories=KINDS),
+        surface(results, "plan_gain", caption, plane, gain, GAIN),
     ]
 
 

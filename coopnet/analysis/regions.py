@@ -56,9 +56,9 @@ def _from_prices(lowest: pd.Series) -> str:
     return ", and ".join([*parts, alone])
 
 
-def _boundaries(results: StudyResults) -> tuple[pd.DataFrame, Chart, list[str]] | None:
-    if not (prices := _break_even_prices(results)):
-        return None
+def _boundaries(
+    results: StudyResults, prices: dict[str, np.ndarray]
+) -> tuple[pd.DataFrame, Chart, list[str]]:
     keys = [axis for axis in results.study.axes if axis != "external_price"]
     by_point = pd.DataFrame({**prices, "infeasible": results.infeasible()})
     by_level = by_point.groupby([results.points[axis] for axis in keys], sort=False).min()
@@ -74,7 +74,9 @@ def _boundaries(results: StudyResults) -> tuple[pd.DataFrame, Chart, list[str]] 
     infeasible, heights = lowest["infeasible"].to_numpy(), (levels.min(), levels.max())
 
     def panel(title: str, rows: np.ndarray) -> Panel:
-        drawn = Panel(title, *map(axis_label, _AXES), x_range=span, y_range=heights)  # type: ignore[arg-type, misc]
+        drawn = Panel(
+            title, axis_label(_AXES[0]), axis_label(_AXES[1]), x_range=span, y_range=heights
+        )
         for who, price in shown.items():
             met = rows[~np.isnan(price[rows])]
             x, y = price[met], levels[met]
@@ -122,8 +124,8 @@ def accept_region(results: StudyResults) -> Section | None:
     if "service_level" not in results.varied or not (methods or results.has("independent")):
         return None
     table, tables, charts, findings = results.table_of(), {}, [], list[str]()
-    if boundaries := _boundaries(results):
-        tables["accept_boundary"], chart, findings = boundaries
+    if prices := _break_even_prices(results):
+        tables["accept_boundary"], chart, findings = _boundaries(results, prices)
         charts.append(chart)
     facts = {}
     for method in methods:
@@ -132,7 +134,7 @@ def accept_region(results: StudyResults) -> Section | None:
     if results.has("independent"):
         accepting = table["accepting_alone"] = results.values("independent", "accepting_members")
         facts["a member accepts alone"] = accepting > 0
-    if not boundaries or (methods and results.label(methods[0]) not in _break_even_prices(results)):
+    if not prices or (methods and results.label(methods[0]) not in prices):
         findings = _by_cells(results, facts)
     if methods and results.has("independent"):
         wins = results.cooperates(methods[0])
@@ -149,8 +151,8 @@ def accept_region(results: StudyResults) -> Section | None:
                     caption,
                     _AXES,
                     outcome,
-                    results.infeasible(),
                     categories=_OUTCOMES,
+                    infeasible=results.infeasible(),
                 )
             )
     question = "As the paper compares: which offers pay with thresholds alone, or all together?"

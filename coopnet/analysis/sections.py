@@ -13,12 +13,12 @@ from coopnet.inputs.study_schema import ANALYSES, OF_SAMPLES
 def sections(results: StudyResults) -> dict[str, Section]:
     """An analysis returns None where the study's axes and methods do not allow it."""
     asked, sampled, found = results.study.report, bool(results.study.uncertain), {}
-    usual = OF_SAMPLES if sampled else ANALYSES.keys() - OF_SAMPLES.keys()
-    names = [name for name in ANALYSES if name in usual] if asked is None else asked
+    usual = OF_SAMPLES if sampled else ANALYSES
+    names = list(usual) if asked is None else asked
     # The advice leads every page that has any, even where the study lists its analyses.
     leading = ["odds" if sampled else "recommendation"] * bool(names)
     for name in dict.fromkeys([*leading, *names]):
-        if name in OF_SAMPLES and not sampled:  # and its module is slow to load
+        if name in OF_SAMPLES and not sampled:  # its module is slow to load
             section = None
         else:
             section = getattr(import_module(f"coopnet.analysis.{ANALYSES[name]}"), name)(results)

@@ -190,9 +190,7 @@ def _turning_chart(study: _Study, advice: Advice) -> Chart:
     return sliced(study.places, study.places.varied, "advice_by_input", caption, draw, 1)
 
 
-def sensitivity(results: StudyResults) -> Section | None:
-    if not results.study.uncertain:
-        return None
+def sensitivity(results: StudyResults) -> Section:
     title, question = "What matters", "Which inputs move the gain, and where does the advice turn?"
     if results.study.samples < FEWEST_SAMPLES:
         finding = f"To tell what matters takes {FEWEST_SAMPLES} samples or more. Raise `samples`."

@@ -34,13 +34,10 @@ def _in_words(inputs: pd.DataFrame, box: dict[int, list[float]], means: set[str]
         above, below = (
             math.isfinite(end) and _edge(axis, inputs[axis], end) for end in (low, high)
         )
-        side = (
-            f"from {above} to {below}"
-            if above and below
-            else f"above {above}"
-            if above
-            else f"below {below}"
-        )
+        if above and below:
+            side = f"from {above} to {below}"
+        else:
+            side = f"above {above}" if above else f"below {below}"
         parts.append(f"{'the mean ' * (axis in means)}{axis_name(axis)} is {side}")
     return joined(parts) or "anywhere"
 

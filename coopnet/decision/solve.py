@@ -97,15 +97,16 @@ def solve(
         raise InputError("confidence and seasonal go with a log. Add one, or leave them out.")
     offers = offers if offers is None or isinstance(offers, str) else list(offers)
 
-    def answer(rows: Sequence[Member], level: float, wanted: Wanted) -> results.Result:
+    def answer(network: Network, level: float, wanted: Wanted) -> results.Result:
         if orders is None:
-            lumped = checked_network(rows, level, max_stock)
-            return solve_on_rates(lumped, level, method, settings, wanted)
+            return solve_on_rates(network, level, method, settings, wanted)
         from coopnet.decision.from_orders import solve_on_log
 
-        return solve_on_log(rows, level, max_stock, wanted, settings)
+        return solve_on_log(network.members, level, max_stock, wanted, settings)
 
-    result = answer(network.members, service_level, Wanted(offers, terms, simple_rule))
-    plainly = partial(answer, wanted=Wanted(offers, terms=False))
+    def plainly(rows: Sequence[Member], level: float) -> results.Result:
+        return answer(checked_network(rows, level, max_stock), level, Wanted(offers, terms=False))
+
+    result = answer(network, service_level, Wanted(offers, terms, simple_rule))
     nearby = cache(partial(nearby_offers, result, network, method, settings, plainly))
     return results.attach(result, members=network.members, nearby=nearby)

@@ -8,6 +8,7 @@ import warnings as python_warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from coopnet.inputs.faults import quoted
@@ -40,15 +41,14 @@ class Sheet:
     rows: list[tuple[int, Row]]
     usual_mark: str | None
 
-    @property
+    @cached_property
     def width(self) -> int:
         return max(at for at, heading in enumerate(self.header) if heading) + 1
 
     def records(self) -> Iterator[tuple[int, Row, list[str]]]:
         """Each row that is no comment: its number, its cells, and a text for every heading."""
-        width = self.width
         for number, row in self.rows:
-            texts = [text_of(cell) for cell in row] + [""] * (width - len(row))
+            texts = [text_of(cell) for cell in row] + [""] * (self.width - len(row))
             if not texts[0].startswith("#") or any(re.fullmatch(r"[\d.,]+", t) for t in texts):
                 yield number, row, texts
 

@@ -37,9 +37,10 @@ from coopnet.solvers.methods import METHODS
 if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
 
+# The analyses that only a study of samples can have.
+OF_SAMPLES = {name: name for name in ("odds", "sensitivity", "commitment")}
 # Each analysis is the function of its name in this module of `coopnet.analysis`. Pages show them
 # in this order.
-OF_SAMPLES = {name: name for name in ("odds", "sensitivity", "commitment")}
 ANALYSES = {
     **OF_SAMPLES,
     "recommendation": "recommendation",

@@ -120,8 +120,9 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
         axis: (pa.array(values, _axis_type(axis)), grid.positions([axis]))
         for axis, values in grid.values.items()
     }
-    family = grid.positions(grid.family_axes)
-    axes |= {axis: (pa.array(values), family) for axis, values in grid.sampled().items()}
+    if study.uncertain:
+        family = grid.positions(grid.family_axes)
+        axes |= {axis: (pa.array(values), family) for axis, values in grid.sampled().items()}
     failed = starved = 0
     with (
         replacing(output) as draft,

@@ -44,9 +44,9 @@ def _tuning_cost(groups: int, alone: bool, orders: int) -> Cost:
 
 def _commitment_cost(spec: str, max_states: int, log: dict[str, Any] | None) -> Cost:
     """Of trying a rule. To choose it is not counted, since all the samples share that."""
-    network = Family.parse(spec, max_states).network
     if log:
         return Cost(0.005 + log["orders"] / 2e6, gigabytes=0.2 + log["orders"] / 4e6)
+    network = Family.parse(spec, max_states).network
     simulated = network.is_variable or network.is_deep
     return Cost(0.3 if simulated else min(0.0002 * 4.0 ** min(network.size, 9), 0.3), gigabytes=0.3)
 

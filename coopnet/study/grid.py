@@ -64,7 +64,7 @@ class Grid:
     def sampled(self) -> dict[str, np.ndarray]:
         """Each uncertain input's value in each family: for a factor, the mean of its members'."""
         found = {axis: list[np.ndarray]() for axis in self._draws}
-        for chosen in self._places() if found else ():
+        for chosen in self._places():
             rows = self._members(chosen, {})
             for axis, drawn in self._draws.items():
                 stated = [rows[name][split_axis(axis)[1]] for name in self._scaled.get(axis, ())]
