@@ -2,7 +2,9 @@
 
 import codecs
 import re
+from contextlib import nullcontext
 from pathlib import Path
+from typing import BinaryIO
 
 from coopnet.model.errors import InputError
 
@@ -16,9 +18,9 @@ _MARKS = (
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 
 
-def read_bytes(path: Path, most: int) -> bytes:
+def read_bytes(path: Path, most: int, stream: BinaryIO | None = None) -> bytes:
     try:
-        with path.open("rb") as file:
+        with nullcontext(stream) if stream else path.open("rb") as file:
             content = file.read(most + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
@@ -38,6 +40,10 @@ def _marked_encoding(content: bytes) -> str:
 
 def _likely_code_page(content: bytes) -> str:
     """Accents come singly among Latin letters. Long runs of high bytes are another script."""
+    as_utf8 = content[:1_000_000].decode(errors="replace")
+    # Text in a code page seldom forms a valid character of UTF-8, let alone mostly such.
+    if len(re.findall(r"[^\0-\x7f]", as_utf8)) > 3 * as_utf8.count("\ufffd") > 0:
+        return "utf-8"
     runs = re.findall(rb"[\x80-\xff]{3,}", content)
     if not runs:
         return "cp1253" if re.search(rb"[,;\t]\xeb_?e?[,;\t]", content) else "cp1252"
@@ -60,10 +66,8 @@ def decode(path: Path, content: bytes, encoding: str | None, warnings: list[str]
             raise InputError(f"{path}: this is not {chosen} text. Save it as UTF-8.") from None
         chosen = _likely_code_page(content)
         text = content.decode(chosen, errors="replace")
-        warnings.append(
-            f"{path} is not UTF-8, so it was read as {chosen}. If names look wrong, "
-            "save it as UTF-8."
-        )
+        how = "its stray bytes were replaced" if chosen == "utf-8" else f"it was read as {chosen}"
+        warnings.append(f"{path} is not UTF-8, so {how}. If names look wrong, save it as UTF-8.")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as CSV (UTF-8) or xlsx.")
     text = text.lstrip("\ufeff").rstrip("\x1a")

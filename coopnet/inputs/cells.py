@@ -1,0 +1,90 @@
+"""Cells, and the grids of them that files hold."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import zip_longest
+from typing import Any
+
+Row = list[Any]
+
+_WORD = re.compile(r"[^\W\d_]{4}")
+_SHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]{3,7}[!?])")
+
+
+class Percent(float):
+    """A workbook's number that is shown as a percentage: 0.2 for 20%."""
+
+    def __str__(self) -> str:
+        return f"{(Decimal(float.__repr__(self)) * 100).normalize():f}%"
+
+
+class Unreadable(str):
+    """In place of a workbook's cell that holds no value: why, and the mend."""
+
+
+UNCALCULATED = Unreadable(
+    "its formula has not been calculated. Open the workbook in a spreadsheet program, "
+    "recalculate it, and save it."
+)
+FAILED = Unreadable("its formula gives an error, such as #DIV/0! or #N/A. Mend the formula.")
+
+
+def text_of(cell: object) -> str:
+    if type(cell) is float and cell.is_integer() and abs(cell) < 1e15:
+        return str(int(cell))
+    return "" if cell is None else str(cell).strip()
+
+
+def fault_of(cell: object) -> str | None:
+    if isinstance(cell, Unreadable):
+        return cell
+    return FAILED if isinstance(cell, str) and _SHEET_ERROR.fullmatch(cell) else None
+
+
+def is_figure(cell: object) -> bool:
+    """Whether it is meant as a number or a date, however it is written."""
+    if not isinstance(cell, str) or isinstance(cell, Unreadable):
+        return cell is not None
+    return any(map(str.isdigit, cell)) and not _WORD.search(cell)
+
+
+def column_letters(at: int) -> str:
+    before, last = divmod(at, 26)
+    return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
+
+
+@dataclass
+class Grid:
+    """One reading of a file: a worksheet, or its text split at one delimiter.
+
+    Rows and columns count from 0. `doubts` gains sentences as the rows are read.
+    """
+
+    rows: Callable[[], Iterator[Row]]
+    usual_mark: str | None
+    sheet: str = ""
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
+    doubts: list[str] = field(default_factory=list)
+    is_turned: bool = False
+
+    def turned(self, rows: list[Row]) -> "Grid":
+        """These rows of it, with rows and columns exchanged."""
+        return Grid(
+            lambda: map(list, zip_longest(*rows, fillvalue="")),
+            self.usual_mark,
+            self.sheet,
+            self.hidden_columns,
+            self.hidden_rows,
+            self.doubts,
+            is_turned=True,
+        )
+
+    def place(self, row: int) -> str:
+        return f"column {column_letters(row)}" if self.is_turned else f"row {row + 1}"
+
+    def cell_name(self, row: int, column: int) -> str:
+        row, column = (column, row) if self.is_turned else (row, column)
+        return f"{column_letters(column)}{row + 1}"

@@ -1,0 +1,42 @@
+"""The ways to write a currency."""
+
+import unicodedata
+
+_DOLLARS = "usd cad aud nzd sgd hkd twd mxn brl clp cop ars"
+_CROWNS = "sek nok dkk isk"
+_OTHERS = (
+    "eur gbp chf jpy cny inr krw pln czk huf ron bgn rsd uah rub try ils aed sar qar egp zar ngn "
+    "kes mad thb myr idr php vnd pkr bdt pen"
+)
+_CODES = frozenset(f"{_DOLLARS} {_CROWNS} {_OTHERS}".split())
+ALSO_WORDS = ("TRY", "PEN", "MAD", "RUB", "RON", "COP")
+# Signs and words that several currencies share.
+_SHARED = {"$": _DOLLARS, "kr": _CROWNS, "¥": "jpy cny"}
+_SPELLINGS = {
+    "eur": "€ euro euros",
+    "gbp": "£",
+    "$": "dollar dollars",
+    "kr": "kr kronor kroner",
+    "inr": "₹ rs",
+    "chf": "fr sfr",
+    "cny": "rmb yuan 元",
+    "jpy": "yen 円",
+    "krw": "₩",
+    "try": "₺ tl",
+    "pln": "zł",
+    "czk": "kč",
+    "rub": "₽",
+}
+_NAME_OF = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
+
+
+def currency_of(word: str) -> str | None:
+    """For a word in lower case: its code, or its sign if that is all that it tells."""
+    is_sign = len(word) == 1 and unicodedata.category(word) == "Sc"
+    name = _NAME_OF.get(word) or (word if is_sign or word in _CODES else None)
+    return name and name.upper()
+
+
+def different_currencies(names: set[str]) -> set[str]:
+    """Without any sign that one of the codes accounts for."""
+    return {n for n in names if not names & set(_SHARED.get(n.lower(), "").upper().split())}
