@@ -11,5 +11,5 @@ DAYS_IN = {
 }
 
 
-def a_unit(per: str) -> str:
-    return "an hour" if per == "hour" else f"a {per}"
+def a_unit(per: str | None) -> str:
+    return "per unit of time" if per is None else "an hour" if per == "hour" else f"a {per}"

@@ -1,0 +1,236 @@
+"""The figures of a table of members or cases, put into units that agree."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from coopnet.inputs.agreement import MONEY, RATES, TIMED, Periods, Statement, check_agreement
+from coopnet.inputs.faults import quoted
+from coopnet.inputs.headings import Meaning, squeezed
+from coopnet.inputs.numbers import (
+    SHARES,
+    checked,
+    hundredth,
+    may_be_thousands,
+    parse_figure,
+    split_unit,
+)
+from coopnet.inputs.table import Record, Table
+from coopnet.inputs.totals import Entry, find_totals
+from coopnet.inputs.units import Link, Unit, parse_unit, periods_named
+from coopnet.model.errors import listed
+from coopnet.model.member import WHOLE_RANGES
+from coopnet.model.periods import a_unit
+
+_UNIT_COLUMNS = ("per", "period", "timeunit", "unitoftime", "unit", "units", "uom", "currency")
+_VALUE_COLUMNS = ("unitvalue", "value", "stockvalue", "inventoryvalue", "itemvalue", "valueperunit")
+_OF_WHAT = (
+    "is a percentage, but of what? Add a column unit_value, or name a column in the heading, as "
+    "in 'holding_cost (% of own_price per year)'. Or give an amount, as a plain number."
+)
+
+
+class Column(NamedTuple):
+    at: int
+    field: str
+    heading: str
+    unit: Unit
+
+
+def column_at(table: Table, at: int, meaning: Meaning) -> Column:
+    """With what a row of units, or a heading over several columns, adds to its own."""
+    above = parse_unit(table.above[at])
+    if not above.says_all:
+        above = Unit(period=above.period, periods=above.periods, links=above.links)
+    unit = meaning.unit.over(parse_unit(table.units[at])).over(above)
+    return Column(at, meaning.field, table.headings[at], unit)
+
+
+def without_totals(
+    table: Table,
+    records: list[Record],
+    columns: Sequence[Column],
+    name_at: int | None,
+    named_only: bool = False,
+) -> list[Record]:
+    """`named_only` is for rows that may well be the sum or the mean of others, such as cases."""
+    mark = table.mark_in((record.cells for record in records), [c.at for c in columns])
+
+    def figures(record: Record, fields: Sequence[str]) -> list[float | None]:
+        found: list[float | None] = []
+        for cell in (record.cells[column.at] for column in columns if column.field in fields):
+            try:
+                number = parse_figure(cell, mark)[0]
+            except ValueError:
+                number = None
+            found.append(number if isinstance(number, int | float) else None)
+        return found
+
+    entries = [
+        Entry(
+            None if name_at is None else record.texts[name_at],
+            figures(record, (*RATES, *MONEY) if named_only else RATES),
+            figures(record, () if named_only else MONEY),
+            next(filter(None, figures(record, ["count"])), 1),
+        )
+        for record in records
+    ]
+    totals = dict(find_totals(entries, named_only))
+    for at, is_sure in totals.items():
+        place, name = records[at].place, entries[at].name or ""
+        if is_sure:
+            table.leave_out("totals or averages of other rows", place, name)
+        else:
+            table.warn(
+                f"the rates in {place} ({quoted(name)}) are the sums of other rows. If it is their "
+                "total, remove it."
+            )
+    return [record for at, record in enumerate(records) if not totals.get(at)]
+
+
+class Figures:
+    """`used` holds the places of the other columns that gave a unit, or a value for a percentage.
+
+    `field_of` reads headings. With `by_calendar`, the period must be one that a log can have.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        records: Sequence[Record],
+        columns: Sequence[Column],
+        field_of: Callable[[str], str | None],
+        per: str | None,
+        by_calendar: bool = False,
+    ) -> None:
+        self._table, self._field_of = table, field_of
+        self._unit_columns = [
+            at
+            for at, heading in enumerate(table.headings)
+            if squeezed(heading) in _UNIT_COLUMNS
+            and all(parse_unit(r.texts[at]).is_stated for r in records if r.texts[at])
+        ]
+        self.used = set(self._unit_columns)
+        self.mark = table.mark_in((record.cells for record in records), [c.at for c in columns])
+        statements = dict.fromkeys(
+            Statement(column.field, column.heading, unit)
+            for column in columns
+            for record in records
+            if record.texts[column.at]
+            for unit in self._units(column, record)
+        )
+        check_agreement(table, list(statements))
+        timed = dict.fromkeys(
+            Statement(column.field, column.heading, self._unit(column, record))
+            for column in columns
+            for record in records
+            if record.texts[column.at] and column.field in TIMED
+        )
+        self._periods = Periods(table, list(timed), per, by_calendar)
+        self.per = self._periods.per
+        self._converted: dict[Column, list[str]] = defaultdict(list)
+        self._bases: dict[Column, dict[str, None]] = defaultdict(dict)
+        self._doubtful: list[str] = []
+
+    def _units(self, column: Column, record: Record) -> list[Unit]:
+        """What the cell says, then its column, then its row."""
+        units = [split_unit(record.cells[column.at])[1], column.unit]
+        for of_row in (parse_unit(record.texts[at]) for at in self._unit_columns):
+            units.append(of_row if column.field in MONEY else replace(of_row, money=None))
+        whole = units[0]
+        for unit in units[1:]:
+            whole = whole.over(unit)
+        # A cell cannot overrule the currency or the measure of its heading in silence.
+        return [whole, *(unit.over(whole) for unit in units[1:])]
+
+    def _unit(self, column: Column, record: Record) -> Unit:
+        unit = self._units(column, record)[0]
+        if unit.percent:  # a row's period is that of its rates
+            stated = split_unit(record.cells[column.at])[1].period or column.unit.period
+            return replace(unit, period=stated or "year")
+        return unit
+
+    def _base(self, column: Column, unit: Unit, record: Record) -> float:
+        """What a holding cost is a percentage of."""
+        wanted, headings = unit.of or _VALUE_COLUMNS[0], self._table.headings
+        for matches in (
+            lambda heading: squeezed(heading) == squeezed(wanted),
+            lambda heading: {squeezed(heading), squeezed(wanted)} <= {*_VALUE_COLUMNS},
+            lambda heading: self._field_of(heading) == (self._field_of(wanted) or ""),
+        ):
+            if (
+                at := next((i for i, h in enumerate(headings) if matches(h)), column.at)
+            ) != column.at:
+                self.used.add(at)
+                cell, name = record.cells[at], quoted(headings[at])
+                break
+        else:
+            cell, name = wanted, wanted
+            if not any(map(str.isdigit, wanted)):
+                raise ValueError(f"{quoted(record.texts[column.at])} {_OF_WHAT}")
+        self._bases[column][f"as a percentage of {name} for {a_unit(unit.period)}"] = None
+        try:
+            return checked("own_price", parse_figure(cell, self.mark)[0], cell)
+        except ValueError as error:
+            raise ValueError(f"it is a percentage of {name}, where {error}") from None
+
+    def _converted_from(self, column: Column, record: Record, number: float, own: Unit) -> float:
+        unit = self._unit(column, record)
+        if unit.percent:
+            if number < 1 and not own.percent and unit.period == "year":
+                raise ValueError(
+                    f"{quoted(record.texts[column.at])} could be {number:g}% or {100 * number:g}%. "
+                    "Write it with its sign."
+                )
+            number *= self._base(column, unit, record) / 100
+        length, links = self._periods.length_of(unit)
+        if length == 1 and not unit.percent:
+            return number
+        self._bases[column] |= dict.fromkeys(map(_said, links))
+        # Division leaves noise in the last digit, which would set equal members apart.
+        number = float(f"{number / length:.14g}")
+        self._converted[column].append(f"{record.texts[column.at]} is {number:.6g}")
+        return number
+
+    def value(self, column: Column, record: Record) -> float:
+        """Raises ValueError with the cell and the mend."""
+        cell = record.cells[column.at]
+        number, own = parse_figure(cell, self.mark, column.field in WHOLE_RANGES)
+        if may_be_thousands(cell, self.mark):
+            self._doubtful.append(record.texts[column.at])
+        if isinstance(number, int | float) and not isinstance(number, bool) and number > 0:
+            if column.field in TIMED:
+                number = self._converted_from(column, record, number, own)
+            elif column.field in SHARES and (own.percent or (column.unit.percent and number > 1)):
+                number = hundredth(number)
+        return checked(column.field, number, cell)
+
+    @property
+    def converted(self) -> set[str]:
+        return {column.field for column in self._converted}
+
+    def report(self) -> None:
+        for column, changes in self._converted.items():
+            basis = f" ({', '.join(self._bases[column])})" if self._bases[column] else ""
+            self._table.warn(
+                f"{quoted(column.heading)} was converted to {column.field} for {a_unit(self.per)}"
+                f"{basis}: {listed(list(dict.fromkeys(changes)))}."
+            )
+        if self._doubtful:
+            first = self._doubtful[0]
+            self._table.warn(
+                f"a point was read as the decimal mark. If {quoted(first)} means "
+                f"{first.replace('.', '')}, write it so."
+            )
+        for remark in self._table.remarks:
+            if periods_named(remark) - {self.per} and not self._converted:
+                self._table.warn(
+                    f"the note {quoted(remark)} names a period, and nothing was converted. If "
+                    "columns differ in period, say so in the headings, as in '(per year)'."
+                )
+
+
+def _said(link: Link) -> str:
+    number, short, long = link
+    return f"at {number:g} {short}{'s' * (number != 1)} {a_unit(long)}"
