@@ -6,6 +6,7 @@ from typing import Any
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.numbers import POINT_BY_DEFAULT, parse_number
 from coopnet.inputs.schema import chosen
+from coopnet.inputs.separators import refuse_if_two_readings
 from coopnet.model.errors import suggestion
 from coopnet.model.member import MEMBER_FIELDS
 from coopnet.model.settings import OWN_SERVICES
@@ -47,6 +48,8 @@ def _decimals(span: dict[str, Any]) -> tuple[Decimal, ...]:
 def parse_axis(field: str, given: Any) -> list[Value] | dict[str, Value]:
     """A list of distinct values (numbers in rising order), or a range that is not yet expanded."""
     if not isinstance(given, dict):
+        if field not in CHOICES:
+            refuse_if_two_readings(field, given)
         values, faults = [], []
         for value in given if isinstance(given, list) else [given]:
             try:

@@ -23,6 +23,17 @@ MAX_VALUES = 200_000
 Place = tuple[str | int, ...]
 
 
+class Quoted(str):
+    """Text that was in quotes."""
+
+
+class Items(list[Any]):
+    """`is_close` says of each item whether only a comma, with no space, parts it from the last."""
+
+    def __init__(self) -> None:
+        self.is_close: list[bool] = []
+
+
 class YamlTree:
     def __init__(self, path: Path, optional: bool = False) -> None:
         self.faults, self.warnings = Faults(path), list[str]()
@@ -85,9 +96,14 @@ class YamlTree:
         elif isinstance(event, yaml.ScalarEvent):
             nothing = ("",) if place[-1:] == ("name",) else ("", "~", "null")
             value = None if not event.style and event.value in nothing else event.value
+            value = Quoted(value) if event.style and place[:1] == ("grid",) else value
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = []
+            value, after_comma = Items(), None
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+                is_plain = isinstance(item, yaml.ScalarEvent) and not item.style
+                start, end = item.start_mark, item.end_mark
+                value.is_close.append(is_plain and (start.line, start.column) == after_comma)
+                after_comma = (end.line, end.column + 1) if is_plain else None
                 value.append(self._build(item, (*place, len(value))))
         else:
             value = self._mapping(place)
