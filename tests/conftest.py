@@ -21,9 +21,13 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    """Call the command line in this process, in a scratch directory; returns out and err."""
+def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys, scratch):
+    """Call the command line in this process, in a scratch directory; returns out and err."""
 
     def call(*words, status=0):
         try:
@@ -38,9 +42,8 @@ def cli(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def report(tmp_path, monkeypatch):
+def report(tmp_path, scratch):
     """Solve and report a study in this process; returns its summary and its tables."""
-    monkeypatch.chdir(tmp_path)
 
     def build(text):
         write_study_files(solve_study(text)[0], tmp_path / "out")

@@ -68,6 +68,11 @@ def test_a_guessed_code_page_is_said_and_can_be_overruled(tmp_path):
         coopnet.read_members(tmp_path / "members.csv")
 
 
+def test_a_stray_byte_spoils_no_other_name(tmp_path):
+    content = TABLE.replace("north", "Zürich Süd-Öst").encode().replace(b"south", b"s\xfcd")
+    assert read(tmp_path, content)[0].name == "Zürich Süd-Öst"
+
+
 def test_xlsx(tmp_path):
     book = Workbook()
     book.active.append(["Read me first"])
@@ -81,7 +86,8 @@ def test_xlsx(tmp_path):
     ):
         sheet.append(row)
     book.save(path := tmp_path / "members.xlsx")
-    assert coopnet.read_members(path) == CLEAN
+    with pytest.warns(UserWarning, match="the sheet 'plants' was read"):
+        assert coopnet.read_members(path) == CLEAN
     path.write_bytes(path.read_bytes()[:400])
     with pytest.raises(coopnet.InputError, match="not a readable xlsx"):
         coopnet.read_members(path)
@@ -114,7 +120,7 @@ def test_the_rest_of_the_file_settles_the_decimal_mark(tmp_path, row, price):
         (f"{HEADER},count\na,5,3,4,100,50,5,2.5", "whole number"),
         (f"{HEADER},mu\na,5,3,4,100,50,5,6", "both give production_rate"),
         (TABLE.replace(",holding_cost", ""), "'holding_cost' is missing"),
-        (TABLE + "Total,10.5,7,8,200,100,10", "row 4, name: 'Total' looks like a summary"),
+        (TABLE + "Total,11,7,8,200,100,10", "row 4, name: 'Total' looks like a summary"),
         (HEADER, "there are no members"),
         ("", "no header row"),
         (b"\x89PNG\0\0\1\2" + b"x" * 99, "not a text file"),

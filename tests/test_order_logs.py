@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import coopnet
-from coopnet.inputs import long_table
+from coopnet.inputs import order_log
 from tests.log_support import PLANTS, as_log, lumpy
 
 ORDERS = lumpy(weeks=8).assign(time=lambda frame: frame["time"].dt.floor("min"))
@@ -141,7 +141,7 @@ def test_an_export_says_which_option_it_needs(option, message):
     ("row", "message"),
     [
         ("2024-02-30 09:00,east,own,1", "row 4, time: .* is not a date"),
-        ("Total,,,7", "row 4, time: 'Total' is not a date"),
+        ("Soon,east,own,2", "row 4, time: 'Soon' is not a date"),
         ("March 2024,east,own,1", "row 4, time: .* is not a date"),
         ("2024-01-05 25:00,east,own,1", "row 4, time: .* is not a date"),
         ("2042-01-05,east,own,1", "row 4, time: no order lies between 2024-01-20 and 2042"),
@@ -178,7 +178,7 @@ def test_what_is_assumed_or_left_out_is_said(text, note):
 
 
 def test_the_size_limit(monkeypatch):
-    monkeypatch.setattr(long_table, "MAX_ROWS", 10)
+    monkeypatch.setattr(order_log, "MAX_ROWS", 10)
     with pytest.raises(coopnet.InputError, match="more than 10 rows"):
         as_log(ORDERS)
 

@@ -6,6 +6,7 @@ from coopnet.analysis.charts import curves
 from coopnet.analysis.parts import Section
 from coopnet.analysis.phrases import sentence, stretch
 from coopnet.analysis.study_results import StudyResults
+from coopnet.model.periods import a_unit
 
 _NOTICED_SURPLUS = 1e-6
 
@@ -36,7 +37,7 @@ def profit(results: StudyResults) -> Section:
         results,
         "profit",
         "Total profit of all members.",
-        "profit per unit of time",
+        f"profit {a_unit(results.study.per)}",
         lines,
         infeasible=results.infeasible(),
     )

@@ -11,9 +11,10 @@ from typing import Any
 import coopnet
 from coopnet.cli import text
 from coopnet.cli.progress import Status, showing
-from coopnet.inputs.member_table import load_members
+from coopnet.inputs.member_table import MEMBER_TABLE, load_members
+from coopnet.inputs.source import Source, split_sheet
 from coopnet.model.errors import InputError
-from coopnet.model.member import Member
+from coopnet.model.member import Member, Members
 from coopnet.model.offers import rows_taking
 from coopnet.model.results import Record, Result, attached
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
@@ -36,12 +37,9 @@ def _check_outputs(arguments: Namespace, endings: Mapping[str, tuple[str, ...]])
         flag = "--" + option.replace("_", "-")
         if path and path.suffix.lower() not in allowed:
             raise InputError(f"{flag} {path}: the name must end in {' or '.join(allowed)}.")
-        inputs = (getattr(arguments, name, None) for name in ("members", "orders"))
-        if (
-            path
-            and path.exists()
-            and (path.is_dir() or any(map(path.samefile, filter(None, inputs))))
-        ):
+        given = filter(None, (getattr(arguments, name, None) for name in ("members", "orders")))
+        inputs = filter(Path.exists, (split_sheet(each)[0] for each in given))
+        if path and path.exists() and (path.is_dir() or any(map(path.samefile, inputs))):
             raise InputError(f"{flag} {path} would overwrite your input. Choose another name.")
 
 
@@ -49,24 +47,32 @@ def _show(arguments: Namespace, answer: Record, readable: str) -> None:
     print(json.dumps(answer.to_dict(), indent=2, allow_nan=False) if arguments.json else readable)
 
 
-def _read_inputs(arguments: Namespace) -> tuple[list[Member], Any, list[str]]:
-    """The members, the log if one is named, and warnings."""
-    for option in ("per", "product", "column", "label", "date_order"):
-        if getattr(arguments, option) and not arguments.orders:
+def _read_inputs(arguments: Namespace) -> tuple[Members, Any, list[str]]:
+    """The members, the log if one is named, and warnings. --sheet is for the first file."""
+    orders, per, is_fit = (
+        getattr(arguments, "orders", None),
+        arguments.per,
+        arguments.command == "fit",
+    )
+    for option in ("product", "column", "label", "date_order"):
+        if getattr(arguments, option, None) and not orders:
             raise InputError(f"--{option.replace('_', '-')} goes with a log. Add --orders LOG.")
-    if arguments.orders and not arguments.per:
-        raise InputError("--orders needs the member table's unit of time. Add, say, --per week.")
-    members, noted = list[Member](), list[str]()
+    members, noted = Members(), list[str]()
     if arguments.members:
-        members, noted = load_members(arguments.members, arguments.encoding, bool(arguments.orders))
-    log = arguments.orders and coopnet.read_orders(
-        arguments.orders,
-        per=arguments.per,
+        sheet = None if is_fit else arguments.sheet
+        source = Source(arguments.members, MEMBER_TABLE.most_bytes, sheet, arguments.encoding)
+        members, noted = load_members(source, per, with_log=bool(orders)).members, source.warnings
+    if orders and not (per := per or members.per):
+        raise InputError("A log needs the member table's unit of time. Add, say, --per week.")
+    log = orders and coopnet.read_orders(
+        orders,
+        per=per,
         product=arguments.product,
         columns=dict(arguments.column or ()),
         labels=dict(arguments.label or ()),
         date_order=arguments.date_order,
         encoding=arguments.encoding,
+        sheet=arguments.sheet if is_fit else None,
     )
     return members, log, noted
 
@@ -156,7 +162,7 @@ def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> No
 
 
 def share_command(arguments: Namespace) -> None:
-    members, noted = load_members(arguments.members, arguments.encoding)
+    members, _, noted = _read_inputs(arguments)
     _check_outputs(arguments, {"brief": (".html", ".htm")})
     with _options(arguments, "own_service", "max_stock", "baseline") as options:
         shares = coopnet.share(members, **options)
@@ -175,11 +181,13 @@ def evaluate_command(arguments: Namespace) -> None:
         flag = next(iter(given)).replace("_", "-")
         raise InputError(f"--{flag} goes with --base-stock. A policy table holds its own rules.")
     rule = {name: value[0] if len(value) == 1 else value for name, value in given.items()}
-    policy = (
-        coopnet.read_policy(arguments.policy, members, arguments.offers)
-        if arguments.policy
-        else ThresholdPolicy(**rule)
-    )
+    policy: Any = ThresholdPolicy(**rule) if rule else None
+    if arguments.policy:
+        from coopnet.inputs.policy_table import POLICY_TABLE, load_policy, policy_cells
+
+        source = Source(arguments.policy, POLICY_TABLE.most_bytes, encoding=arguments.encoding)
+        policy = load_policy(*policy_cells(source), members, arguments.offers)
+        noted += source.warnings
     with _options(arguments, "method", "precision", "seed", "max_states", "offers") as options:
         evaluation = coopnet.evaluate(members, policy, orders=log, **options)
     evaluation.warnings[:0] = noted

@@ -2,6 +2,7 @@
 
 import unicodedata
 
+from coopnet.model.periods import a_unit
 from coopnet.model.results import Evaluation, Fit, Result, Shares
 from coopnet.report import log_wording, plan_wording, share_wording, wording
 from coopnet.report.wording import Block, Table
@@ -25,7 +26,7 @@ def _table(table: Table) -> str:
     return "\n".join(lines)
 
 
-def _joined(parts: list[Block], warnings: list[str]) -> str:
+def joined(parts: list[Block], warnings: list[str]) -> str:
     parts = [*parts, [f"warning: {sentence}" for sentence in warnings]]
     blocks = [_table(part) if isinstance(part, Table) else "\n".join(part) for part in parts]
     text = "\n\n".join(filter(None, blocks))
@@ -44,7 +45,7 @@ def of_result(result: Result) -> str:
         [f"Add {', or '.join(hints)}."] * bool(hints),
         [result.assumes],
     ]
-    return _joined(parts, result.warnings)
+    return joined(parts, result.warnings)
 
 
 def of_fit(fit: Fit) -> str:
@@ -53,7 +54,7 @@ def of_fit(fit: Fit) -> str:
         log_wording.fit_table(fit),
         [fit.assumes],
     ]
-    return _joined(parts, fit.warnings)
+    return joined(parts, fit.warnings)
 
 
 def of_shares(shares: Shares) -> str:
@@ -62,7 +63,7 @@ def of_shares(shares: Shares) -> str:
         share_wording.share_table(shares),
         share_wording.stability(shares),
     ]
-    return _joined(parts, shares.warnings)
+    return joined(parts, shares.warnings)
 
 
 def of_evaluation(found: Evaluation) -> str:
@@ -87,6 +88,7 @@ def of_evaluation(found: Evaluation) -> str:
     ]
     headings = ["member", "profit", "own fill", "share of orders", "mean stock"]
     table = Table("For one member of each row", headings, rows)
+    profit += f" {a_unit(found.per)}" if found.per else ""
     lead = [f"{how}: profit {profit}, external fill rate {fill}."]
     lead += [wording.moved(found.moved_share)] if found.moved_share else []
-    return _joined([lead, table], found.warnings)
+    return joined([lead, table], found.warnings)

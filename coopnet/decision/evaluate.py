@@ -6,7 +6,7 @@ import numpy as np
 
 from coopnet.model.errors import InputError, check_choice, listed
 from coopnet.model.machine import allowed_threads
-from coopnet.model.member import Member, check_number, named, producer_names
+from coopnet.model.member import Member, check_number, named, period_of, producer_names
 from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE
 from coopnet.model.offers import rows_taking
 from coopnet.model.orders import OrderLog
@@ -22,6 +22,9 @@ from coopnet.model.settings import (
 )
 from coopnet.model.thresholds import ThresholdPolicy
 from coopnet.solvers.policies.measure import measure
+
+# A fill rate that is short by less than this prints as the service level.
+_SLIGHT_MISS = 1e-4
 
 
 def evaluate(
@@ -59,7 +62,7 @@ def evaluate(
     settings = Settings(
         precision=precision, seed=seed, max_states=max_states, threads=threads, progress=progress
     )
-    rows = named(members)
+    rows, per = named(members), period_of(members, orders)
     if offers is None and isinstance(policy, Recommendation):
         rows = tuple(row for row in rows if producer_names(row)[0] in policy.members) or rows
         offers = [name for row in rows for name in producer_names(row) if name in policy.offers]
@@ -86,7 +89,12 @@ def evaluate(
         warnings.append(f"The policy allows more than the max_stock of {listed(over)}.")
     if service_level is not None and found.surpluses(service_level, "free")[0] < -UNNOTICED_MISS:
         verdict = "misses" if found.surpluses(service_level, "free", -1)[0] < 0 else "may miss"
-        warnings.append(f"The policy {verdict} the service level of {service_level:g}.")
+        short = service_level - found.fill_rate
+        by = np.format_float_positional(short, precision=2, fractional=False, trim="-")
+        slight = " Rounding in a policy's table can do that." * (short < _SLIGHT_MISS)
+        warnings.append(
+            f"The policy {verdict} the service level of {service_level:g} by {by}.{slight}"
+        )
     by_group = [
         network.member_profits(found.measures),
         network.own_fill_rates(found.measures),
@@ -108,6 +116,7 @@ def evaluate(
         ],
         warnings=warnings,
         moved_share=found.moved_share,
+        per=per,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from coopnet.inputs.log_cautions import LOST_DEMAND, about_log
 from coopnet.inputs.logged_members import matched
-from coopnet.model.member import Member, named
+from coopnet.model.member import Member, named, period_of
 from coopnet.model.orders import OrderLog
 from coopnet.model.results import Fit, FittedMember, LogFacts, attach
 from coopnet.solvers.demand_estimates import estimates
@@ -28,6 +28,7 @@ def fit(orders: OrderLog, members: Iterable[Member] | None = None) -> Fit:
     >>> round(east.own_rate), round(east.demand_variability)
     (110, 44)
     """
+    period_of(members, orders)
     rows, log, warnings = matched(named(members) if members is not None else None, orders)
     log.refuse_if_too_short()
     found = []

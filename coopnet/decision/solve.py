@@ -1,6 +1,7 @@
 """Should these members take the offer, alone or as a network?"""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 
 from coopnet.decision.from_rates import Wanted, solve_on_rates
@@ -8,7 +9,7 @@ from coopnet.decision.nearby import nearby_offers
 from coopnet.model import results
 from coopnet.model.errors import InputError
 from coopnet.model.machine import allowed_threads
-from coopnet.model.member import Member, check_number, named
+from coopnet.model.member import Member, check_number, named, period_of
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
 from coopnet.model.settings import (
@@ -73,7 +74,7 @@ def solve(
     >>> result.recommendation.action, result.recommendation.offers
     ('network', ['north'])
     """
-    network = checked_network(members, service_level, max_stock)
+    network, per = checked_network(members, service_level, max_stock), period_of(members, orders)
     service_level = float(service_level)
     settings = Settings(
         own_service=own_service,
@@ -109,4 +110,5 @@ def solve(
 
     result = answer(network, service_level, Wanted(offers, terms, simple_rule))
     nearby = cache(partial(nearby_offers, result, network, method, settings, plainly))
-    return results.attach(result, members=network.members, nearby=nearby)
+    kept = results.attachments(result) | {"members": network.members, "nearby": nearby}
+    return results.attach(replace(result, per=per), **kept)

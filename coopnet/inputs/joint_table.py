@@ -16,11 +16,14 @@ from coopnet.inputs.policy_cells import (
     row_at,
 )
 from coopnet.model.errors import InputError
-from coopnet.model.member import Member, producer_names
+from coopnet.model.member import Member, name_key, producer_names
 from coopnet.model.network import Network
 from coopnet.model.policies import ACTIONS, TAKE_ORDER, JointPolicy
 from coopnet.model.settings import TINY
 from coopnet.solvers.state_space import StateSpace, count_states
+
+# The decimals that a spreadsheet may have kept.
+_ROUNDED_TO = range(2, 10)
 
 
 def joint_policy(table: pd.DataFrame, members: tuple[Member, ...], faults: Faults) -> JointPolicy:
@@ -96,16 +99,30 @@ class _JointRows:
         faults.raise_any()
 
 
+def _unrounded(chances: np.ndarray) -> np.ndarray:
+    """Of [producer, row], the rows that added up to 1 before a spreadsheet rounded them."""
+    sums, takers = chances.sum(axis=0), (chances > 0).sum(axis=0)
+    digits = next((d for d in _ROUNDED_TO if np.array_equal(chances, chances.round(d))), None)
+    if digits is None:
+        return chances
+    is_near = np.abs(sums - 1) <= takers * 0.5 * 10.0**-digits + ROUNDING
+    # A sum just below 1 may be meant. It is not, if the order is split equally.
+    is_split = (takers > 1) & np.isclose(takers * chances.max(axis=0), sums, rtol=0, atol=1e-12)
+    return chances / np.where(is_near & ((sums > 1) | is_split), sums, 1)
+
+
 def _joint_numbers(
     table: pd.DataFrame, producers: list[str], faults: Faults
 ) -> tuple[np.ndarray, np.ndarray]:
     """Stocks, [producer, row], and actions, [action, producer, row]."""
     names = [f"{kind}:{producer}" for kind in ("stock", *ACTIONS) for producer in producers]
+    keys = set(map(name_key, names))
     for name in table.columns:
-        if str(name).startswith("stock:") and name not in names:
-            faults.add("row 1", f"{quoted(name)} names no member. Is this the right member table?")
+        if name.startswith("stock:") and name_key(name) not in keys:
+            faults.add("header", f"{quoted(name)} names no member. Is this the right member table?")
     numbers = numbers_in(table, names, faults).reshape(4, len(producers), -1)
     stocks, actions = numbers[0].astype(int), numbers[1:]
+    actions[TAKE_ORDER] = _unrounded(actions[TAKE_ORDER])
     for at in np.flatnonzero(actions[TAKE_ORDER].sum(axis=0) > 1 + ROUNDING)[:5]:
         faults.add(row_at(table, at), "take_order adds up to more than 1. Lower it.")
     check_actions(table, faults, stocks, stocks.max(axis=1, keepdims=True), actions)

@@ -1,178 +1,141 @@
-"""The one reader of member tables."""
+"""Member tables."""
 
 import os
-import re
-import warnings as python_warnings
-from difflib import get_close_matches
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from coopnet.inputs.faults import Faults, quoted
-from coopnet.inputs.numbers import parse_number
-from coopnet.inputs.sheet import REMARKS, Sheet, read_sheet, squeezed
-from coopnet.model.errors import InputError
+from coopnet.inputs.faults import quoted
+from coopnet.inputs.figures import Figures, without_totals
+from coopnet.inputs.member_columns import ENDS, MemberColumns, field_of
+from coopnet.inputs.source import Source
+from coopnet.inputs.table import Record, Table, read_table
+from coopnet.inputs.table_search import Kind
+from coopnet.inputs.totals import names_a_summary
+from coopnet.model.errors import check_choice
 from coopnet.model.member import (
-    COLUMNS,
     DEFAULTS,
     LOGGED_FIELDS,
     RATES_AND_PRICES,
-    WHOLE_RANGES,
     Member,
+    Members,
     tidy_name,
 )
+from coopnet.model.periods import DAYS_IN
 
 if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
 
-# A heading that is close to any later field only gets a warning: release 1.0 read such tables.
-_MUST_BE_SPELLED = ("name", *RATES_AND_PRICES, "count", "max_stock")
-_SUMMARIES = ("total", "totals", "grandtotal", "sum", "average", "mean", "summe", "gesamt")
-
-_END = re.compile("(low|high)$")
+MEMBER_TABLE = Kind(field_of)
 # By member.field: the low end, the value and the high end.
 Intervals = dict[str, tuple[float, float, float]]
 
-_FIELD_OF = {
-    squeezed(heading): name
-    for name, column in COLUMNS.items()
-    for heading in (name, *column.metadata["headings"])
-}
+
+@dataclass
+class MemberTable:
+    """`converted` holds the fields whose figures are not the file's."""
+
+    members: Members
+    intervals: Intervals
+    converted: set[str]
 
 
-def field_of(heading: str) -> str | None:
-    return _FIELD_OF.get(squeezed(heading))
+def row_names(table: Table, records: Sequence[Record], at: int | None, what: str) -> Iterator[str]:
+    """Those in this column, or else 'member 1' and so on, for `what` each row is."""
+    first_use: dict[str, str] = {}
+    for number, record in enumerate(records, start=1):
+        name = f"{what} {number}" if at is None else tidy_name(record.texts[at])
+        place = f"{record.place}, {'name' if what == 'member' else what}"
+        if not name:
+            table.faults.add(place, f"the cell is empty. Give the {what} a name.")
+        elif what == "member" and names_a_summary(name):
+            table.faults.add(
+                place,
+                f"{quoted(name)} looks like a summary, but the other rows do not add up to it. "
+                "Remove it, or rename it.",
+            )
+        elif first_use.setdefault(name, record.place) != record.place:
+            mend = "Rename one" + ", or use count" * (what == "member")
+            table.faults.add(place, f"{quoted(name)} is also in {first_use[name]}. {mend}.")
+        yield name
+    if not records and not table.faults.found:
+        table.faults.add(table.header_place, f"there are no {what}s. Add a row for each.")
 
 
-def _columns(
-    sheet: Sheet, needed: list[str], faults: Faults, warnings: list[str]
-) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    place = f"row {sheet.header_row}"
-    for at, heading in enumerate(sheet.header):
-        if (field := field_of(heading)) in columns:
-            first = sheet.header[columns[field]]
-            faults.add(place, f"{quoted(first)} and {quoted(heading)} both give {field}. Keep one.")
-        elif field:
-            columns[field] = at
-    absent = {field.replace("_", ""): field for field in COLUMNS if field not in columns}
-    for heading in sheet.header:
-        plain = squeezed(heading)
-        if not plain or plain in REMARKS or field_of(_END.sub("", plain)):
-            continue
-        close = get_close_matches(plain, absent, n=1, cutoff=0.75)
-        meant = absent[close[0]] if close and plain not in ("country", "county") else None
-        if meant in _MUST_BE_SPELLED:
-            del absent[close[0]]
-            faults.add(place, f"the column {quoted(heading)} is not known. Did you mean {meant!r}?")
-        else:
-            hint = f" Did you mean {meant!r}?" if meant else ""
-            warnings.append(f"{faults.path}: the column {quoted(heading)} is not used.{hint}")
-    for field in absent.values():
-        if field in needed:
-            mend = ", or give a log of orders" if field in LOGGED_FIELDS else ""
-            faults.add(place, f"the column {field!r} is missing. Add it{mend}.")
-    return columns
-
-
-def _add_intervals(
-    sheet: Sheet,
-    found: list[dict[str, Any]],
-    mark: str | None,
-    faults: Faults,
-    intervals: Intervals,
-) -> None:
-    ends: dict[str, dict[str, int]] = {}
-    for at, heading in enumerate(sheet.header):
-        if (end := _END.search(plain := squeezed(heading))) and (
-            field := field_of(plain[: end.start()])
-        ) not in (None, "name", *WHOLE_RANGES):
-            ends.setdefault(str(field), {})[end[0]] = at
-    for (number, row, texts), fields in zip(sheet.records(), found, strict=True):
-        for field, columns in ends.items():
-            cells = [row[at] if texts[at] else "" for _, at in sorted(columns.items())]
-            try:
-                if any(cell != "" for cell in cells):
-                    high, low = (parse_number(field, cell, mark) for cell in [*cells, ""][:2])
-                    value = (DEFAULTS | fields)[field]
-                    intervals[f"{fields['name']}.{field}"] = low, value, high
-            except ValueError as error:
-                faults.add(f"row {number}, {field}_low and {field}_high", str(error))
+def _intervals(
+    table: Table, record: Record, columns: MemberColumns, figures: Figures, row: dict[str, Any]
+) -> Intervals:
+    found = {}
+    for field in dict.fromkeys(field for field, _ in columns.ends):
+        ends = [column for end in ENDS if (column := columns.ends.get((field, end)))]
+        try:
+            if any(record.texts[column.at] for column in ends):
+                if len(ends) < len(ENDS):
+                    raise ValueError("one of them is missing. Add it.")
+                low, high = (figures.value(column, record) for column in ends)
+                found[f"{row['name']}.{field}"] = low, (DEFAULTS | row).get(field, low), high
+        except ValueError as error:
+            table.faults.add(f"{record.place}, {field}_low and {field}_high", str(error))
+    return found
 
 
 def load_members(
-    path: Path,
-    encoding: str | None = None,
-    with_log: bool = False,
-    intervals: Intervals | None = None,
-) -> tuple[list[Member], list[str]]:
-    """The members, and warnings about how the file was read. `with_log`, missing rates are 0.
-
-    The table's intervals are added to `intervals`, if that is given.
-    """
-    warnings: list[str] = []
+    source: Source, per: str | None = None, with_log: bool = False, with_intervals: bool = False
+) -> MemberTable:
+    """`with_log`, missing rates are 0. How the file was read is added to the source's warnings."""
     unstated = dict.fromkeys(LOGGED_FIELDS if with_log else (), 0.0)
     needed = [field for field in RATES_AND_PRICES if field not in unstated]
-    if not (sheet := read_sheet(path, field_of, encoding, warnings)):
-        raise InputError(
-            f"{path}: no header row was found. The table needs the columns "
-            f"{', '.join(('name', *needed))}."
-        )
-    faults = Faults(path)
-    columns = _columns(sheet, needed, faults, warnings)
-    name_at = columns.pop("name", None)
-    mark = sheet.mark_in(columns.values())
-
-    found: list[dict[str, Any]] = []
-    first_use: dict[str, int] = {}
-    for number, row, texts in sheet.records():
-        if fault := sheet.stray_number(texts):
-            faults.add(f"row {number}", fault)
-            continue
-        name = f"member {len(found) + 1}" if name_at is None else texts[name_at]
-        name = tidy_name(name)
-        if not name:
-            faults.add(f"row {number}, name", "the cell is empty. Give the member a name.")
-        elif squeezed(name) in _SUMMARIES:
-            faults.add(
-                f"row {number}, name",
-                f"{quoted(name)} looks like a summary of the other rows. Remove it, or rename it.",
-            )
-        elif first_use.setdefault(name, number) != number:
-            faults.add(
-                f"row {number}, name",
-                f"{quoted(name)} is also in row {first_use[name]}. Rename one, or use count.",
-            )
-        found.append({"name": name, **unstated})
-        for field, at in columns.items():
-            if texts[at] or field in needed:
-                try:
-                    found[-1][field] = parse_number(field, row[at] if texts[at] else "", mark)
-                except ValueError as error:
-                    faults.add(f"row {number}, {field}", str(error))
-    if not sheet.rows or not (found or faults.found):
-        faults.add(f"row {sheet.header_row + 1}", "there are no members. Add a row for each.")
-    if intervals is not None and not faults.found:
-        _add_intervals(sheet, found, mark, faults, intervals)
-    faults.raise_any()
-    return [Member(**fields) for fields in found], warnings
+    wanted = f"The table needs the columns {', '.join(('name', *needed))}."
+    table = read_table(source, MEMBER_TABLE, wanted)
+    columns = MemberColumns(table, records := table.records())
+    given, name_at = list(columns.figures.values()), columns.name_at
+    records = without_totals(table, records, given, name_at)
+    figures = Figures(table, records, given, field_of, per, by_calendar=with_log)
+    rows, intervals = list[dict[str, Any]](), Intervals()
+    for name, record in zip(row_names(table, records, name_at, "member"), records, strict=True):
+        rows.append({"name": name, **unstated})
+        for column in given:
+            try:
+                if record.texts[column.at] or column.field in needed:
+                    rows[-1][column.field] = figures.value(column, record)
+            except ValueError as error:
+                table.faults.add(f"{record.place}, {column.field}", str(error))
+        if with_intervals:
+            intervals |= _intervals(table, record, columns, figures, rows[-1])
+    columns.report(records, needed, figures.used)
+    figures.report()
+    table.finish()
+    members = Members((Member(**row) for row in rows), figures.per)
+    return MemberTable(members, intervals, figures.converted)
 
 
 def read_members(
-    path: str | os.PathLike[str], *, encoding: str | None = None, orders: "OrderLog | None" = None
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    per: str | None = None,
+    orders: "OrderLog | None" = None,
 ) -> list[Member]:
-    """The members in a CSV, TSV or xlsx table. All its faults are raised in one `InputError`.
+    """The members in a CSV, TSV, xlsx, xls or ods table. Its faults are raised in one `InputError`.
 
-    With a log of `orders`, their rates and demand variability are fitted to it.
+    Rates and holding costs are converted to one period: `per`, or else the one that the headings
+    give the rates. What was guessed, converted or left out is said in warnings. With a log of
+    `orders`, the members' rates and demand variability are fitted to it.
 
     >>> [member.name for member in coopnet.read_members("members.csv")]
     ['north', 'south']
     """
-    members, warnings = load_members(Path(path), encoding, with_log=orders is not None)
+    if per is not None:
+        check_choice("per", per, DAYS_IN)
+    source = Source(path, MEMBER_TABLE.most_bytes, sheet, encoding)
+    per = per or getattr(orders, "per", None)
+    members = load_members(source, per, with_log=orders is not None).members
     if orders is not None:
         from coopnet.inputs.logged_members import fitted, matched
 
-        members, log, noted = matched(members, orders)
-        members, warnings = fitted(members, log), warnings + noted
-    for sentence in warnings:
-        python_warnings.warn(sentence, stacklevel=2)
+        rows, log, noted = matched(members, orders)
+        members = Members(fitted(rows, log), log.per)
+        source.warnings += noted
+    source.warn_in_python()
     return members

@@ -1,10 +1,11 @@
 """Which column of an order log is which."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
-from coopnet.inputs.faults import Faults, quoted
-from coopnet.inputs.sheet import squeezed
+from coopnet.inputs.faults import quoted
+from coopnet.inputs.headings import is_beside_the_point, squeezed
+from coopnet.inputs.table import Table
+from coopnet.inputs.units import SINGLES, parse_unit
 from coopnet.model.errors import InputError, suggestion
 
 IGNORE = "ignore"
@@ -24,14 +25,14 @@ _HOW = "--column 'HEADING={}' (columns, in a study)"
 class OrderColumns:
     """`given` maps the file's headings to fields. It wins over a field's name or a guess."""
 
-    def __init__(self, path: Path, given: Mapping[str, str], warnings: list[str]) -> None:
+    def __init__(self, given: Mapping[str, str]) -> None:
         for heading, field in given.items():
             if field not in (known := (*_OTHER_HEADINGS, IGNORE)):
                 raise InputError(
                     f"The column {quoted(heading)} cannot be read as {quoted(field)}. Put the "
                     f"file's heading first. {suggestion(field, known)}"
                 )
-        self.path, self.warnings, self.headings = path, warnings, list(given)
+        self.headings = list(given)
         self.given = {squeezed(heading) or heading: field for heading, field in given.items()}
 
     def _ranked(self, heading: str) -> tuple[int, str | None]:
@@ -42,8 +43,8 @@ class OrderColumns:
     def field_of(self, heading: str) -> str | None:
         return self._ranked(heading)[1]
 
-    def choose(self, header: list[str], row: int) -> dict[str, int]:
-        faults, place = Faults(self.path), f"row {row}" if row else "headings"
+    def choose(self, table: Table) -> dict[str, int]:
+        header, faults, place = table.headings, table.faults, table.header_place
         listed = ", ".join(quoted(heading) for heading in header[:30] if heading)
         for heading in self.headings:
             if not any((squeezed(h) or h) == (squeezed(heading) or heading) for h in header):
@@ -72,22 +73,30 @@ class OrderColumns:
         unused = [
             quoted(h)
             for h, (_, f) in zip(header, ranked, strict=True)
-            if h and f != IGNORE and header.index(h) not in places.values()
+            if not is_beside_the_point(h) and f != IGNORE and header.index(h) not in places.values()
         ]
-        self._say(guessed, unused[:30], places)
+        _say(table, guessed, unused[:30], places)
         return places
 
-    def _say(self, guessed: list[str], unused: list[str], places: dict[str, int]) -> None:
-        told = [f"Read {', '.join(guessed)}."] * bool(guessed)
-        if unused:
-            told.append(f"Not used: {', '.join(unused)}.")
-            for field, so in (
-                ("quantity", "each row counts as one unit"),
-                ("product", "all rows count as one product"),
-            ):
-                if field not in places:
-                    told.append(
-                        f"No column gives the {field}, so {so}; {_HOW.format(field)} names one."
-                    )
-        if told:
-            self.warnings.append(f"{self.path}: {' '.join(told)}")
+
+def _say(table: Table, guessed: list[str], unused: list[str], places: dict[str, int]) -> None:
+    told = [f"Read {', '.join(guessed)}."] * bool(guessed)
+    if unused:
+        told.append(f"Not used: {', '.join(unused)}.")
+        for field, so in (
+            ("quantity", "each row counts as one unit"),
+            ("product", "all rows count as one product"),
+        ):
+            if field not in places:
+                told.append(
+                    f"No column gives the {field}, so {so}; {_HOW.format(field)} names one."
+                )
+    if (at := places.get("quantity")) is not None:
+        unit = parse_unit(f"{table.headings[at]} {table.units[at]}")
+        if unit.money or unit.measure not in (None, *SINGLES):
+            told.append(
+                f"Quantities are in {unit.money or unit.measure}, and are not converted: the "
+                "member table must count in the same."
+            )
+    if told:
+        table.warn(" ".join(told))

@@ -11,15 +11,18 @@ import pyarrow.compute as pc
 
 from coopnet.inputs.dates import AmbiguousDates, Stamps, parse_stamps
 from coopnet.inputs.faults import Faults, quoted
-from coopnet.inputs.long_table import LongTable, distinct, read_long_table
+from coopnet.inputs.long_table import LongTable, as_text, distinct, read_columns
 from coopnet.inputs.numbers import parse_number
 from coopnet.inputs.order_columns import IGNORE, OrderColumns
+from coopnet.inputs.source import Source
+from coopnet.inputs.table import read_table
+from coopnet.inputs.table_search import Kind
 from coopnet.model.errors import InputError, check_choice, suggestion
 from coopnet.model.member import name_key, tidy_name
 from coopnet.model.orders import KINDS, OrderLog
 from coopnet.model.periods import DATE_ORDERS, DAYS_IN
 
-MAX_MEMBERS = 100
+MAX_BYTES, MAX_ROWS, MAX_MEMBERS = 300_000_000, 3_000_000, 100
 _MOST_FAULTS, _MOST_LISTED = 5, 20
 _NEGATIVE = re.compile(r"[-−–]\s*(.+)|(.+?)\s*-|\((.+)\)")
 # Empty stretches, in days: a year is a mistyped date; three weeks is worth a word where the usual
@@ -37,8 +40,9 @@ def read_orders(
     labels: Mapping[str, str] | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> OrderLog:
-    """The orders in a CSV, xlsx or Parquet file, for members whose rates are `per` week, say.
+    """The orders in a CSV, workbook or Parquet file, for members whose rates are `per` week, say.
 
     `columns` maps the file's headings to fields, and `labels` maps its kinds and members to ours,
     or to "ignore". What was guessed or left out is in the warnings of any answer that uses the log.
@@ -47,21 +51,48 @@ def read_orders(
     >>> len(log)
     898
     """
-    path, notes = Path(path), list[str]()
+    source = Source(path, MAX_BYTES, sheet, encoding)
+    return load_orders(source, per, product, columns or {}, labels or {}, date_order)
+
+
+def log_kind(headings: OrderColumns) -> Kind:
+    return Kind(headings.field_of, most_rows=MAX_ROWS, most_bytes=MAX_BYTES)
+
+
+def _cells(source: Source, columns: Mapping[str, str]) -> tuple[Path, LongTable]:
+    headings = OrderColumns(columns)
+    table = read_table(
+        source,
+        log_kind(headings),
+        "A log needs the columns time, member and kind. If they have other headings, name each, as "
+        "in --column 'Datum=time'.",
+    )
+    cells = read_columns(source, table, headings.choose(table))
+    table.finish()
+    source.close()
+    if not len(cells.rows):
+        raise InputError(
+            f"{source.path}: there are no orders below the header. Add a row for each."
+        )
+    cells.columns = {field: as_text(column) for field, column in cells.columns.items()}
+    return table.faults.path, cells
+
+
+def load_orders(
+    source: Source,
+    per: str,
+    product: str | None,
+    columns: Mapping[str, str],
+    labels: Mapping[str, str],
+    date_order: str | None,
+) -> OrderLog:
     check_choice("per", per, DAYS_IN)
     if date_order is not None:
         check_choice("date_order", date_order, DATE_ORDERS)
-    headings = OrderColumns(path, columns or {}, notes)
-    if not (table := read_long_table(path, headings.field_of, headings.choose, encoding, notes)):
-        raise InputError(
-            f"{path}: no header row was found. A log needs the columns time, member and kind. If "
-            "they have other headings, name each, as in --column 'Datum=time'."
-        )
-    if not len(table.rows):
-        raise InputError(f"{path}: there are no orders below the header. Add a row for each.")
-    rows = _Rows(path, table, date_order, notes)
+    rows = _Rows(*_cells(source, columns), date_order, source.warnings)
+    rows.drop_total()
     rows.keep_product(product)
-    return rows.log(per, {name_key(theirs): ours for theirs, ours in (labels or {}).items()})
+    return rows.log(per, {name_key(theirs): ours for theirs, ours in labels.items()})
 
 
 def _count(number: int, thing: str) -> str:
@@ -137,6 +168,15 @@ class _Rows:
         if ignored.any():
             self.notes.append(f"{self.path}: {_count(ignored.sum(), 'row')} ignored, as asked.")
             self._keep(~ignored)
+
+    def drop_total(self) -> None:
+        """Whatever it is called, a last row with no date and the sum of the quantities."""
+        last = len(self.table.rows) - 1
+        if last > 1 and np.isnan(self.stamps.day[last]) and "quantity" in self.table.columns:
+            quantity, self.faults = self._quantities(), Faults(self.path)
+            if quantity[last] == quantity[:last].sum():
+                self.notes.append(f"{self.path}: left out as a total: row {self.table.rows[last]}.")
+                self._keep(np.arange(last + 1) < last)
 
     def _kinds(self, labels: dict[str, str]) -> np.ndarray:
         texts, text_of_row = self._labelled("kind", labels)

@@ -1,49 +1,74 @@
 """Reading and checking the cells that both forms of policy table have."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from coopnet.inputs.faults import Faults, quoted
+from coopnet.inputs.long_table import LongTable, as_text, distinct
+from coopnet.inputs.numbers import hundredth, parse_figure
+from coopnet.inputs.units import Unit
 from coopnet.model.errors import suggestion
 from coopnet.model.files import spreadsheet_safe
-from coopnet.model.member import WHOLE_RANGES
+from coopnet.model.member import WHOLE_RANGES, name_key
 from coopnet.model.policies import ORIGIN, TAKE_ORDER
 
 # A probability may pass 1 by this much.
 ROUNDING = 1e-6
 
 
+def _number(text: str, is_stock: bool, mark: str | None) -> float:
+    """Only a stock can reach a thousand, so in any other number a mark is the decimal one."""
+    try:
+        number, unit = parse_figure(text, mark if is_stock else "," if "," in text else ".")
+    except ValueError:
+        return np.nan
+    if not isinstance(number, float) or unit not in (Unit(), Unit(percent=True)):
+        return np.nan
+    return hundredth(number) if unit.percent else number
+
+
+def column_of(name: str, table: LongTable, faults: Faults) -> np.ndarray:
+    """Taken out of the table, to free its text."""
+    cells, is_stock = table.columns.pop(name), name.startswith("stock")
+    if name in ("member", ORIGIN):
+        return as_text(cells).to_numpy(zero_copy_only=False)
+    if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+        column = cells.to_numpy(zero_copy_only=False).astype(float)
+    else:
+        texts, text_of_row = distinct(as_text(cells))
+        column = np.array([_number(text, is_stock, table.mark) for text in texts])[text_of_row]
+    good, wanted = (column >= 0) & (column <= 1 + ROUNDING), "a probability from 0 to 1"
+    if name == "priority":
+        good, wanted = np.isfinite(column), "a number"
+    elif is_stock:
+        good = (column >= 0) & (column <= WHOLE_RANGES["max_stock"][1]) & (column % 1 == 0)
+        wanted = "a whole number of 0 or more, in plain digits"
+    for at in np.flatnonzero(~good)[:5]:
+        cell = quoted(cells[int(at)].as_py())
+        faults.add(f"row {table.rows[at]}, {name}", f"{cell} must be {wanted}.")
+    return column
+
+
 def numbers_in(table: pd.DataFrame, names: list[str], faults: Faults) -> np.ndarray:
-    for name in names:
-        if name not in table:
-            faults.add("row 1", f"the column {name!r} is missing. Is this the right member table?")
-    if table.empty:
-        faults.add("row 2", "the table is empty. Export the policy again.")
+    own = {name_key(name): name for name in table} | {name: name for name in table}
+    found = [own.get(name) or own.get(name_key(name)) for name in names]
+    for name in (name for name, column in zip(names, found, strict=True) if not column):
+        faults.add("header", f"the column {name!r} is missing. Is this the right member table?")
     faults.raise_any()
-    columns = []
-    for name in names:
-        cells = table[name]
-        text = cells if cells.dtype.kind in "if" else cells.astype(str).str.replace(",", ".")
-        column = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float)
-        good, wanted = (column >= 0) & (column <= 1 + ROUNDING), "a probability from 0 to 1"
-        if name == "priority":
-            good, wanted = np.isfinite(column), "a number"
-        elif name.startswith("stock"):
-            good = (column >= 0) & (column <= WHOLE_RANGES["max_stock"][1]) & (column % 1 == 0)
-            wanted = "a whole number of 0 or more"
-        for at in np.flatnonzero(~good)[:5]:
-            faults.add(
-                f"{row_at(table, at)}, {name}", f"{quoted(cells.iloc[at])} must be {wanted}."
-            )
-        columns.append(column)
-    faults.raise_any()
-    return np.array(columns)
+    return np.array([table[column] for column in found])
 
 
 def row_at(table: pd.DataFrame, at: int) -> str:
-    return f"row {table.index[at] + 2}"
+    return f"row {table.index[at]}"
+
+
+def _as_a_spreadsheet_has_it(name: str) -> str:
+    """It drops the apostrophe that guarded a name, and the zeros before a number."""
+    return re.sub(r"^0+(?=\d+$)", "", name_key(name))
 
 
 def check_actions(
@@ -62,7 +87,11 @@ def places_in(
     table: pd.DataFrame, column: str, names: Sequence[str], what: str, faults: Faults
 ) -> np.ndarray:
     """For each row, the place among `names` of the one in this column."""
-    place_of = {form: at for at, n in enumerate(names) for form in (n, spreadsheet_safe(n))}
+    loosely = {_as_a_spreadsheet_has_it(name): at for at, name in enumerate(names)}
+    place_of = {
+        text: loosely.get(_as_a_spreadsheet_has_it(text)) for text in table[column].unique()
+    }
+    place_of |= {form: at for at, n in enumerate(names) for form in (n, spreadsheet_safe(n))}
     places = table[column].map(place_of).to_numpy(dtype=float)
     for at in np.flatnonzero(np.isnan(places))[:5]:
         name = str(table[column].iloc[at])

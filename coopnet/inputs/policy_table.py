@@ -1,24 +1,26 @@
 """Reading back a policy table, in either of the two forms that `write_policy` gives."""
 
-import io
 import os
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from coopnet.inputs.faults import Faults
+from coopnet.inputs.headings import squeezed
 from coopnet.inputs.joint_table import joint_policy
+from coopnet.inputs.long_table import read_columns
 from coopnet.inputs.policy_cells import (
     by_origin,
     check_actions,
     check_alike,
+    column_of,
     numbers_in,
     places_in,
 )
-from coopnet.inputs.text import decode, read_bytes
-from coopnet.model.errors import InputError
+from coopnet.inputs.source import Source
+from coopnet.inputs.table import read_table
+from coopnet.inputs.table_search import Kind
 from coopnet.model.member import Member, named
 from coopnet.model.network import Network
 from coopnet.model.offers import rows_taking
@@ -32,13 +34,27 @@ from coopnet.model.policies import (
     Policy,
 )
 
-MAX_BYTES = 500_000_000
+_FIELDS = {squeezed(name): name for name in ("member", "stock", ORIGIN, *ACTIONS, "priority")}
+
+
+def _field_of(heading: str) -> str | None:
+    """Such as take_order or stock:north, however a spreadsheet has spaced or cased it."""
+    field, colon, name = heading.partition(":")
+    known = _FIELDS.get(squeezed(field))
+    return f"{known}:{name.strip()}" if known and colon else known
+
+
+POLICY_TABLE = Kind(_field_of, fewest=3, most_rows=100_000_000, most_bytes=500_000_000)
 
 
 def read_policy(
-    path: str | os.PathLike[str], members: Iterable[Member], offers: Iterable[str] | None = None
+    path: str | os.PathLike[str],
+    members: Iterable[Member],
+    offers: Iterable[str] | None = None,
+    *,
+    sheet: str | None = None,
 ) -> Policy:
-    """The policy in a CSV or Parquet table, for `evaluate` with the same members and `offers`.
+    """The policy in a table, for `evaluate` with the same members and `offers`.
 
     >>> members = coopnet.read_members("members.csv")
     >>> result = coopnet.solve(members, 0.8, max_stock=20)
@@ -46,32 +62,33 @@ def read_policy(
     >>> round(coopnet.evaluate(members, coopnet.read_policy("policy.csv", members)).profit, 2)
     667.2
     """
-    table, faults = _read(Path(path)), Faults(Path(path))
+    source = Source(path, POLICY_TABLE.most_bytes, sheet)
+    policy = load_policy(*policy_cells(source), members, offers)
+    source.warn_in_python()
+    return policy
+
+
+def load_policy(
+    table: pd.DataFrame, faults: Faults, members: Iterable[Member], offers: Iterable[str] | None
+) -> Policy:
     read = _local_policy if "member" in table else joint_policy
     return read(table, rows_taking(named(members), offers), faults)
 
 
-def _read(path: Path) -> pd.DataFrame:
-    content = read_bytes(path, MAX_BYTES)
-    try:
-        if content.startswith(b"PAR1"):
-            return pd.read_parquet(io.BytesIO(content))
-        text = decode(path, content, None, [])
-        first = text.partition("\n")[0]
-        separator = max(",;\t", key=lambda mark: sum(first.count(mark + a) for a in ACTIONS))
-        table = pd.read_csv(
-            io.StringIO(text),
-            sep=separator,
-            dtype={"member": str, ORIGIN: str},
-            keep_default_na=False,
-            index_col=False,
-            low_memory=False,
-        )
-    except InputError:
-        raise
-    except (ValueError, OSError) as error:
-        raise InputError(f"{path}: this is not a readable policy table ({error}).") from None
-    return table[(table != "").any(axis=1)]
+def policy_cells(source: Source) -> tuple[pd.DataFrame, Faults]:
+    """Names, and checked numbers. The index holds the rows' numbers."""
+    table = read_table(source, POLICY_TABLE, "`coopnet solve --policy FILE` writes a policy table.")
+    places: dict[str, int] = {}
+    for at, field in enumerate(map(_field_of, table.headings)):
+        if field and places.setdefault(field, at) != at:
+            table.faults.add(table.header_place, f"two columns give {field!r}. Keep one.")
+    cells = read_columns(source, table, places)
+    source.close()
+    if not len(cells.rows):
+        table.faults.add(table.header_place, "the table is empty. Export the policy again.")
+    columns = {name: column_of(name, cells, table.faults) for name in places}
+    table.finish()
+    return pd.DataFrame(columns, index=cells.rows, copy=False), table.faults
 
 
 def _local_tables(table: pd.DataFrame, members: tuple[Member, ...], faults: Faults) -> np.ndarray:

@@ -87,6 +87,8 @@ def validated(schema: type[Schema], tree: YamlTree) -> Schema | None:
                 text = "this key is missing. Add it."
             elif kind == "value_error":
                 text = str(fault["ctx"]["error"])
+            elif fault["input"] is None:
+                text = "the value is empty. Give one, or remove the key."
             elif kind in ("model_type", "dict_type"):
                 text = f"{quoted(fault['input'])} must be a set of `key: value` entries."
             elif kind == "list_type":

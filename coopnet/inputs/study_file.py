@@ -5,16 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from coopnet.inputs.axes import axis_values, check_axis, parse_axis, parse_value, split_axis
-from coopnet.inputs.case_table import load_cases
+from coopnet.inputs.case_table import CASE_TABLE, load_cases
 from coopnet.inputs.faults import quoted
-from coopnet.inputs.member_table import Intervals, load_members
+from coopnet.inputs.member_table import MEMBER_TABLE, MemberTable, load_members
 from coopnet.inputs.schema import validated
+from coopnet.inputs.source import Source
 from coopnet.inputs.study_orders import check_log_keys, with_log
 from coopnet.inputs.study_samples import parse_uncertain, with_samples
 from coopnet.inputs.study_schema import Study, Thresholds
 from coopnet.inputs.yaml_tree import Place, YamlTree
 from coopnet.model.errors import InputError
-from coopnet.model.member import KIND_FIELDS, LOGGED_FIELDS
+from coopnet.model.member import KIND_FIELDS, LOGGED_FIELDS, Members
+from coopnet.model.periods import DAYS_IN, a_unit
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.methods import METHODS
 
@@ -26,10 +28,10 @@ MAX_MEMBER_ROWS = 12_000_000
 def load_study(path: Path) -> tuple[Study, list[str]]:
     """The study, with its member table read in and its values parsed; and warnings."""
     tree = YamlTree(path)
-    intervals: Intervals = {}
-    names = _resolve_members(tree, path, intervals)
-    _parse_grid_and_cases(tree, names)
-    parse_uncertain(tree, names, intervals)
+    table = _member_table(tree)
+    names = _resolve_members(tree)
+    _parse_grid_and_cases(tree, names, table.members.per or _stated_period(tree))
+    parse_uncertain(tree, names, table.intervals)
     if tree.root.get("orders"):
         tree.root.setdefault("methods", ["independent", "replay"])
     study = validated(Study, tree)
@@ -40,6 +42,7 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
         _check_settings(study, tree)
         _check_methods(study, tree)
         _warn_of_replaced_limits(study, tree)
+        _warn_of_converted_axes(study, tree, table)
         check_log_keys(study, tree)
         if study.orders and not tree.faults.found:
             study = with_log(study, tree, path.parent)
@@ -48,18 +51,31 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
     return study, tree.warnings
 
 
-def _resolve_members(tree: YamlTree, path: Path, intervals: Intervals) -> list[str] | None:
-    """Their names. Any intervals in their table are added, if the study has uncertain inputs."""
-    given, logged = tree.root.get("members"), bool(tree.root.get("orders"))
-    if isinstance(given, str):
+def _stated_period(tree: YamlTree) -> str | None:
+    return next((per for per in DAYS_IN if per == tree.root.get("per")), None)
+
+
+def _member_table(tree: YamlTree) -> MemberTable:
+    """If `members` names a table, its rows take that place, and its period fills in `per`."""
+    root, table = tree.root, MemberTable(Members(), {}, set())
+    if isinstance(given := root.get("members"), str):
         try:
-            wanted = intervals if tree.root.get("uncertain") else None
-            members, warnings = load_members(path.parent / given, None, logged, wanted)
+            source = Source(tree.faults.path.parent / given, MEMBER_TABLE.most_bytes)
+            wanted = (bool(root.get(key)) for key in ("orders", "uncertain"))
+            table = load_members(source, _stated_period(tree), *wanted)
         except InputError as error:
             tree.unusable("members", f"the member table {quoted(given)}", error)
-            return None
-        tree.warnings += warnings
-        given = [asdict(member) for member in members]
+            return table
+        tree.warnings += source.warnings
+        root["members"] = [asdict(member) for member in table.members]
+        if table.members.per in DAYS_IN and not root.get("per"):
+            root["per"] = table.members.per
+    return table
+
+
+def _resolve_members(tree: YamlTree) -> list[str] | None:
+    """Their names, if they could be read."""
+    given, logged = tree.root.get("members"), bool(tree.root.get("orders"))
     if not isinstance(given, list) or not all(isinstance(row, dict) for row in given):
         return None
     unstated = dict.fromkeys(LOGGED_FIELDS if logged else (), 0)
@@ -75,7 +91,7 @@ def _resolve_members(tree: YamlTree, path: Path, intervals: Intervals) -> list[s
     return list(first_use)
 
 
-def _parse_grid_and_cases(tree: YamlTree, names: list[str] | None) -> None:
+def _parse_grid_and_cases(tree: YamlTree, names: list[str] | None, per: str | None) -> None:
     def parsed(given: dict[str, Any], place: Place, parse: Any) -> dict[str, Any]:
         found = {}
         for axis, values in given.items():
@@ -93,7 +109,9 @@ def _parse_grid_and_cases(tree: YamlTree, names: list[str] | None) -> None:
         root["grid"] = parsed(root["grid"], ("grid",), parse_axis)
     if isinstance(table := root.get("cases"), str):
         try:
-            root["cases"] = load_cases(tree.faults.path.parent / table, names, tree.warnings)
+            source = Source(tree.faults.path.parent / table, CASE_TABLE.most_bytes)
+            root["cases"] = load_cases(source, names, per)
+            tree.warnings += source.warnings
         except InputError as error:
             tree.unusable("cases", f"the table {quoted(root.pop('cases'))}", error)
     elif isinstance(root.get("cases"), dict):
@@ -169,6 +187,15 @@ def _warn_of_replaced_limits(study: Study, tree: YamlTree) -> None:
                 f"{row.max_stock} that {quoted(row.name)} has, with up to {max(values):g}. To keep "
                 f"it, add `{row.name}.max_stock: {row.max_stock}` to the grid."
             )
+
+
+def _warn_of_converted_axes(study: Study, tree: YamlTree, table: MemberTable) -> None:
+    amounts = study.varied - {axis for axis, spread in study.uncertain.items() if spread.is_factor}
+    if fields := sorted(table.converted & {split_axis(axis)[1] for axis in amounts}):
+        tree.warnings.append(
+            f"{tree.faults.path}: the study's own values of {', '.join(fields)} are taken to be "
+            f"for {a_unit(table.members.per)}, to which the member table's were converted."
+        )
 
 
 def _size(study: Study, varied: set[str]) -> int | None:

@@ -16,7 +16,7 @@ _FROM_THE_LOG = (*LOGGED_FIELDS, "demand_variability", "count")
 
 def check_log_keys(study: Study, tree: YamlTree) -> None:
     if not study.orders:
-        for key in ("per", "confidence", "seasonal"):
+        for key in ("confidence", "seasonal"):
             if key in tree.root:
                 tree.fault((key,), "this applies only to a log. Add `orders`, or remove it.")
         if "replay" in study.methods:

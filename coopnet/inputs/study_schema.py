@@ -76,8 +76,8 @@ def _safe_name(name: str) -> str:
     fits = len(name.encode()) <= 150 and name.isprintable() and name == name.strip(" .")
     if not name or not fits or re.search(r"[/\\{}<>]", name) or name == "index.html":
         raise ValueError(
-            f"{quoted(name)} cannot name a directory. Leave out / \\ {{ }} < >, and any dot or "
-            "space at either end; `title` takes any text."
+            f"{quoted(name)} cannot name a directory. Leave out / \\ {{ }} < >, invisible "
+            "characters, and any dot or space at either end; `title` takes any text."
         )
     return name
 
@@ -192,7 +192,7 @@ class Study(KnownKeys):
         Annotated[Orders, BeforeValidator(_as_orders, json_schema_input_type=str | Orders)] | None
     ) = Field(None, description="A log of orders: its path relative to this file, or its options.")
     per: Annotated[str, OneOf(DAYS_IN)] | None = Field(
-        None, description="With a log: the members' unit of time."
+        None, description="The period of the members' rates and holding costs. A log needs one."
     )
     confidence: Number = Field(
         DEFAULT_CONFIDENCE, description="With a log: that the promise holds on unseen weeks."

@@ -138,6 +138,25 @@ LOGGED_FIELDS = ("own_rate", "external_rate")
 KIND_FIELDS = tuple(name for name in MEMBER_FIELDS if name != "count")
 
 
+class Members(list[Member]):
+    """As read from a table. Their rates and holding costs are `per` week, say, if that is known."""
+
+    def __init__(self, members: Iterable[Member] = (), per: str | None = None) -> None:
+        super().__init__(members)
+        self.per = per
+
+
+def period_of(members: object, log: object = None) -> str | None:
+    """That of the members' figures, and of any log of orders that goes with them."""
+    own, logged = (getattr(each, "per", None) for each in (members, log))
+    if own and logged and own != logged:
+        raise InputError(
+            f"The members' figures are per {own}, and the log's per {logged}. Give read_members "
+            f"and read_orders the same period, as in per={logged!r}."
+        )
+    return logged or own
+
+
 def named(members: Iterable[Member]) -> tuple[Member, ...]:
     """The members, each with a name of its own."""
     rows = list(members) if isinstance(members, Iterable) else []

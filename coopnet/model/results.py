@@ -207,6 +207,7 @@ class Result(Record):
     assumes: str = ""
     log: LogFacts | None = None
     outlook: Outlook | None = None
+    per: str | None = None
     recommendation: Recommendation = field(kw_only=True)
 
 
@@ -245,6 +246,7 @@ class Evaluation(Record):
     members: list[EvaluatedMember]
     warnings: list[str]
     moved_share: float = 0.0
+    per: str | None = None
 
 
 @dataclass(frozen=True)
@@ -312,3 +314,4 @@ class Shares(Record):
     baseline: str
     offers: list[str]
     error: float | None
+    per: str | None = None

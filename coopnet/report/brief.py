@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coopnet.model.errors import InputError
+from coopnet.model.periods import a_unit
 from coopnet.model.results import OF_COMPARISON, Fit, Result, Shares, attached
 from coopnet.report import log_pictures, log_wording, plan_wording, share_wording, style, wording
 from coopnet.report.brief_offers import offers_near
@@ -90,7 +91,7 @@ def _result_pictures(result: Result) -> list[style.Picture]:
         log_pictures.replay(attached(result, "log"), who, history, result.service_level)
         for who, history in histories.items()
     ]
-    title = f"gain over working alone, {wording.period(result)}"
+    title = f"gain over working alone, {a_unit(result.per)}"
     compared = [_bars(title, list(gains), {"gain": list(gains.values())})] if len(gains) > 1 else []
     served = _bars("own customers served (%)", names, own, 100 * result.service_level)
     return [*replays, *compared, served]

@@ -7,6 +7,7 @@ import numpy as np
 from coopnet.analysis.advice import GAIN, GAIN_ERROR, MEMBER_LABELS, PROFIT
 from coopnet.analysis.parts import Explorer
 from coopnet.analysis.phrases import axis_label, value_text
+from coopnet.model.periods import a_unit
 from coopnet.model.results import Result, attached
 from coopnet.report import plan_wording, wording
 from coopnet.report.page_data import explorer_data
@@ -46,7 +47,7 @@ def offers_near(result: Result) -> dict[str, Any] | None:
     explorer = Explorer(
         {label: prices, axis_label("service_level"): promises},
         [factors.index(1), levels.index(result.service_level)],
-        _BASIS.format(period=wording.period(result)) + _IN_LOTS * in_lots,
+        _BASIS.format(period=a_unit(result.per)) + _IN_LOTS * in_lots,
         plans,
         np.arange(len(plans)),
         figures,

@@ -18,6 +18,7 @@ def write_fitted_table(fit: Fit, path: Path) -> None:
         found = {name: f"{v:.6g}" for name, v in asdict(member).items() if isinstance(v, float)}
         kept = {name: value for name, value in plant.items() if name not in unused}
         rows.append({"name": "", **kept, **found} | {"name": spreadsheet_safe(member.name)})
+        rows[-1]["per"] = fit.log.per
     with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
         writer.writeheader()

@@ -3,6 +3,7 @@
 from coopnet.model.comparison import percent_over
 from coopnet.model.errors import listed
 from coopnet.model.member import producer_names_of
+from coopnet.model.periods import a_unit
 from coopnet.model.results import NetworkResult, Recommendation, Result, SimpleRule, Terms, attached
 from coopnet.report import log_wording, wording
 from coopnet.report.wording import Block, money, signed_percent
@@ -50,7 +51,7 @@ def _gain(advice: Recommendation) -> str:
 
 
 def lead(result: Result) -> list[str]:
-    advice, period = result.recommendation, wording.period(result)
+    advice, period = result.recommendation, a_unit(result.per)
     gain, most = advice.gain or 0.0, advice.gain_bound
     is_open = most is not None and most - gain > max(_CLOSE * gain, 0.005)
     bound = [f"No plan gains more than {money(most)}."] * is_open

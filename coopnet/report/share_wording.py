@@ -1,6 +1,7 @@
 """Shares in words and a table."""
 
 from coopnet.model.errors import listed
+from coopnet.model.periods import a_unit
 from coopnet.model.results import Shares
 from coopnet.report.wording import Table, money
 
@@ -9,7 +10,7 @@ def partition(shares: Shares) -> list[str]:
     alone = sum(member.profit_alone for member in shares.members)
     about = "" if shares.status == "optimal" else "about "
     lines = [
-        f"At best the members earn {about}{money(shares.total)} per unit of time, "
+        f"At best the members earn {about}{money(shares.total)} {a_unit(shares.per)}, "
         f"against {money(alone)} alone{' at their best' * (shares.baseline == 'best')}."
     ]
     lines += [f"One network: {', '.join(block)}." for block in shares.partition if len(block) > 1]

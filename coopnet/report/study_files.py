@@ -19,6 +19,7 @@ from coopnet.inputs.axes import axis_length, axis_values
 from coopnet.inputs.study_schema import Study
 from coopnet.model.files import replacing, write_text
 from coopnet.model.member import DEFAULTS
+from coopnet.model.periods import a_unit
 from coopnet.report import figures, page_data, style, tables
 from coopnet.report.pages import picture, write_page
 from coopnet.study.layout import MANIFEST, PAGE, SUMMARY, report_files
@@ -93,7 +94,9 @@ def _set_up(study: Study) -> dict[str, str]:
             facts[key] = tables.cell_text(getattr(study, key))
     if study.orders:
         product = f", product {study.orders.product}" if study.orders.product else ""
-        facts["orders"] = f"{study.orders.file}{product}; rates are per {study.per}"
+        facts["orders"] = f"{study.orders.file}{product}"
+    if study.per:
+        facts["period"] = f"rates, holding costs and profits are for {a_unit(study.per)}"
     if study.policy is not None:
         given = study.policy
         facts["policy"] = (

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from coopnet.model.periods import a_unit
 from coopnet.model.results import IndependentResult, NetworkResult, Result, SimpleRule, Terms
 
 _ROUTINGS = {
@@ -54,10 +53,6 @@ def _level(value: int | None) -> str:
 
 def who(name: str, count: int) -> str:
     return name if count == 1 else f"{name} (each of {count:,})"
-
-
-def period(result: Result) -> str:
-    return a_unit(result.log.per) if result.log else "per unit of time"
 
 
 def moved(share: float) -> str:

@@ -11,7 +11,7 @@ from coopnet.decision.solve import checked_network
 from coopnet.model.answers import APPROXIMATE, OPTIMAL
 from coopnet.model.errors import CoopnetError, check_choice
 from coopnet.model.machine import allowed_threads
-from coopnet.model.member import Member, named, producer_names
+from coopnet.model.member import Member, named, period_of, producer_names
 from coopnet.model.results import GroupValue, MemberShare, Objection, Shares, optional
 from coopnet.model.settings import BASELINES, Progress, Settings, silent
 from coopnet.sharing import game
@@ -127,4 +127,5 @@ def share(
         baseline=baseline,
         offers=[name for name, taken in zip(names, takes, strict=True) if taken],
         error=error if np.isfinite(error) else None,
+        per=period_of(members),
     )
