@@ -44,10 +44,16 @@ def _numeric(parser: Parser, field: str, symbol: str, text: str, **more: object)
 def _forms(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument("--encoding", help="the files' encoding, if it is guessed wrongly")
+    parser.add_argument("--sheet", help="of the first file; any file can be given as FILE#SHEET")
+    parser.add_argument(
+        "--per", choices=DAYS_IN, help="the period of rates and holding costs (default: as headed)"
+    )
 
 
 def _question(parser: Parser, needs_level: bool) -> None:
-    parser.add_argument("members", type=Path, help="a member table: CSV, TSV or xlsx")
+    parser.add_argument(
+        "members", type=Path, help="a member table: CSV, a workbook, or - for standard input"
+    )
     _numeric(
         parser,
         "service_level",
@@ -83,13 +89,11 @@ def _pair(text: str) -> tuple[str, str]:
     return theirs.strip(), ours.strip()
 
 
-def _log(parser: Parser, optional: bool) -> None:
+def _log(parser: Parser, argument: str | None) -> None:
     group = parser.add_argument_group("a log of orders")
-    text = "a log with time, member, kind and quantity: CSV, xlsx or Parquet"
-    group.add_argument("--orders" if optional else "orders", type=Path, metavar="LOG", help=text)
-    group.add_argument(
-        "--per", choices=DAYS_IN, required=not optional, help="the member table's unit of time"
-    )
+    if argument:
+        text = "a log with time, member, kind and quantity: CSV, a workbook or Parquet"
+        group.add_argument(argument, type=Path, metavar="LOG", help=text)
     group.add_argument("--product", metavar="NAME", help="if the log has several")
     for flag, text in (
         ("--column", "what a heading means, such as 'Datum=time'; may be repeated"),
@@ -171,7 +175,7 @@ def _solve(parser: Parser) -> None:
     parser.add_argument(
         "--seasonal", action="store_true", help="with a log: expect its busy weeks to come again"
     )
-    _log(parser, optional=True)
+    _log(parser, "--orders")
 
 
 def _evaluate(parser: Parser) -> None:
@@ -202,15 +206,26 @@ def _evaluate(parser: Parser) -> None:
         help="default: exact where the chain is small",
     )
     _effort(parser)
-    _log(parser, optional=True)
+    _log(parser, "--orders")
 
 
 def _fit(parser: Parser) -> None:
-    _log(parser, optional=False)
+    _log(parser, "orders")
     parser.add_argument("--members", type=Path, metavar="FILE", help="capacities, prices and costs")
     parser.add_argument("--out", type=Path, metavar="FILE", help="write the member table (.csv)")
     parser.add_argument("--brief", type=Path, metavar="FILE", help="write an HTML brief with plots")
     _forms(parser)
+
+
+def _check(parser: Parser) -> None:
+    parser.add_argument(
+        "file", type=Path, help="a table of members, orders, cases or a policy; or a study"
+    )
+    parser.add_argument(
+        "--members", type=Path, metavar="FILE", help="the member table that it must fit"
+    )
+    _forms(parser)
+    _log(parser, None)
 
 
 def _share(parser: Parser) -> None:
@@ -253,7 +268,7 @@ def _run(parser: Parser) -> None:
     _studies(parser)
     parser.add_argument("--cores", "-c", metavar="N", help="default: all")
     parser.add_argument("--profile", help="slurm, or the directory of a Snakemake profile")
-    parser.epilog = "Any other option goes to Snakemake, such as --dry-run. Name the studies first."
+    parser.epilog = "Any other option goes to Snakemake. Name the studies first."
 
 
 def _prune(parser: Parser) -> None:
@@ -266,20 +281,51 @@ _COMMANDS = {
     "share": (_share, "questions", "who should work with whom, and what does each get?"),
     "evaluate": (_evaluate, "questions", "what does a given policy earn?"),
     "fit": (_fit, "questions", "what demand does a log of orders show?"),
+    "check": (_check, "check", "how is this file read?"),
     "init": (_init, "studies", "write an example study to start from"),
     "run": (_run, "launch", "run studies and build their reports"),
     "prune": (_prune, "studies", "drop stored points that no study uses"),
+}
+# They use the files that `init` writes.
+_EXAMPLES = {
+    "solve": (
+        "foundries.csv --service-level 97% --brief plan.html",
+        "from-orders/plants.csv --orders from-orders/orders-2024.csv --per week "
+        "--service-level 97%",
+    ),
+    "share": ("foundries.csv --service-level 97%",),
+    "evaluate": ("members.csv --base-stock 8 --rationing-level 0 1 --routing highest_stock",),
+    "fit": (
+        "from-orders/orders-2024.csv --members from-orders/plants.csv --per week --out fit.csv",
+    ),
+    "check": ("foundries.csv", "study.yaml"),
+    "init": ("my-studies",),
+    "run": ("study.yaml", "study.yaml --cores 2 --dry-run"),
+    "prune": ("study.yaml --dry-run",),
 }
 
 
 def build_parser() -> Parser:
     parser = Parser(
-        prog="coopnet", description="Cooperative production networks.", allow_abbrev=False
+        prog="coopnet",
+        description="Should producers take outside business, alone or as a network?",
+        epilog="`coopnet init DIR` writes example files, and `coopnet COMMAND --help` shows how to "
+        "use them.",
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"coopnet {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, (add_options, _, text) in _COMMANDS.items():
-        add_options(commands.add_parser(name, help=text, description=text, allow_abbrev=False))
+        shown = "\n".join(f"  coopnet {name} {example}" for example in _EXAMPLES[name])
+        add_options(
+            commands.add_parser(
+                name,
+                help=text,
+                description=f"{text[0].upper()}{text[1:]}\n\nfor example:\n{shown}",
+                formatter_class=argparse.RawDescriptionHelpFormatter,
+                allow_abbrev=False,
+            )
+        )
     return parser
 
 
