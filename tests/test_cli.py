@@ -29,7 +29,7 @@ def test_service_levels_as_typed(cli, level):
         (["solve", "m.csv", "--service-level", "0.8", "--method", "sqa"], "identical members"),
         (["solve", "m.csv", "--service-level", "0.8", "--policy", "m.csv"], "overwrite your input"),
         (["evaluate", "m.csv", "--base-stock", "1", "2", "3"], "3 values for 2 rows"),
-        (["evaluate", "m.csv", "--policy", "m.csv"], "is missing"),
+        (["evaluate", "m.csv", "--policy", "m.csv"], "writes a policy table"),
     ],
 )
 def test_bad_input_exits_with_2(cli, words, message):

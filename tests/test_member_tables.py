@@ -120,7 +120,7 @@ def test_the_rest_of_the_file_settles_the_decimal_mark(tmp_path, row, price):
         (f"{HEADER},count\na,5,3,4,100,50,5,2.5", "whole number"),
         (f"{HEADER},mu\na,5,3,4,100,50,5,6", "both give production_rate"),
         (TABLE.replace(",holding_cost", ""), "'holding_cost' is missing"),
-        (TABLE + "Total,11,7,8,200,100,10", "row 4, name: 'Total' looks like a summary"),
+        (TABLE + "Total,11,7,8,100,50,5", "row 4, name: 'Total' looks like a summary"),
         (HEADER, "there are no members"),
         ("", "no header row"),
         (b"\x89PNG\0\0\1\2" + b"x" * 99, "not a text file"),

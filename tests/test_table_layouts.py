@@ -39,6 +39,20 @@ SAME = {
     "total of rates alone": (PLAIN + "Netz,14,7.5,5,,,", "totals"),
     "total with no name": (PLAIN + ",14,7.5,5,380,250,25", "row 4"),
     "total with mean prices": (PLAIN + "All plants,14,7.5,5,380,250,25", "totals"),
+    "total by any name, with means": (PLAIN + "Netz,14,7.5,5,380,250,25", "totals"),
+    "rounded total": (PLAIN + "Netz,14,8,5,760,500,50", "totals"),
+    "across, with notes and units": (
+        "\n".join(
+            f"{row},{note},{unit}"
+            for row, note, unit in zip(
+                ACROSS.splitlines(),
+                ("Notes", "by design", "roughly", "asked for", "list", "bid", "rent"),
+                ("Unit", *["pcs/week"] * 3, "€", "€", "€/week"),
+                strict=True,
+            )
+        ),
+        "notes: column D",
+    ),
     "total on top": (f"{HEADER}\nBoth,14,7.5,5,760,500,50\n{BODY}", "row 2 ('Both')"),
     "subtotals": (
         PLAIN.replace("Elm", "North total,8,5,3,,,\nElm") + "South total,6,2.5,2,,,\nΣ,14,7.5,5,,,",
@@ -82,6 +96,14 @@ def test_a_member_as_large_as_two_others_stays():
     assert "If it is their total, remove it" in said
 
 
+def test_but_not_one_as_large_as_three_that_differ():
+    assert len(read(PLAIN + "Oak,3,1,1,390,250,25\nNetz,17,8.5,6,383,250,24")[0]) == 3
+
+
+def test_a_total_that_is_out_of_date_gets_a_word():
+    assert "If it is their total" in read(PLAIN + "Total (2 sites),15,7,6,700,400,40")[1]
+
+
 def test_a_total_may_count_the_copies():
     members, _ = read(with_column("count", 2, 3) + "\nNetz,34,17.5,12,,,,5")
     assert members == [replace(ASH, count=2), replace(ELM, count=3)]
@@ -90,7 +112,7 @@ def test_a_total_may_count_the_copies():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (PLAIN + "Network total,15,7.5,5,760,500,50", "do not add up to it"),
+        (PLAIN + "Network total,15,7.5,5,380,250,25", "do not add up to it"),
         (with_column("n", 1, 2, first=True), "If those are row numbers"),
         (with_column("max_stok", 5, 5), "Did you mean 'max_stock'"),
         (EVERYDAY.replace("Site", "Output") + BODY, "both give production_rate"),
@@ -131,10 +153,11 @@ UNITS = ORDERS["quantity"].sum()
         (f"{LOG}#2024-01-05,east,own,900", "left out as comments"),
         (ORDERS[:9].to_csv(index=False) + ORDERS[9:].to_csv(index=False), "repeated headers"),
         (LOG.replace("\n", "\n,,,pcs\n", 1), ""),
+        (LOG.replace("\n", "\n--,--,--,--\n", 1), ""),
         (ORDERS.to_csv(index_label="N°"), ""),
         (ORDERS.set_axis([f"#{at}" for at in range(len(ORDERS))]).to_csv(index_label="id"), ""),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_log_has_such_rows_too(content, told):
     log = as_log(content)

@@ -98,7 +98,7 @@ def test_two_tables_on_a_sheet(rows, corners):
     first, second = (f"Sheet!{corner}" for corner in corners)
     with pytest.raises(coopnet.InputError, match=f"--sheet '{first}' or --sheet '{second}'"):
         read(book_of(rows))
-    assert read(book_of(rows), sheet=first)[0] == PAIR
+    assert read(book_of(rows), sheet=corners[0])[0] == PAIR
     assert read(book_of(rows), sheet=second)[0] == [replace(m, own_price=300) for m in PAIR]
 
 

@@ -171,7 +171,7 @@ def _yaml(arguments: Namespace) -> Reading:
         return Reading("configuration", [f"Points are solved on {where}."], rows, warnings)
     study, warnings = load_study(arguments.file)
     summary = [
-        f"It solves {_counted(study.points, 'point')} by {', '.join(study.methods)}.",
+        f"It has {_counted(study.points, 'point')}, for each of {', '.join(study.methods)}.",
         _period(study.per),
         *(_axis(name, given) for name, given in study.grid.items()),
         *[f"  case: {listed(list(study.cases))}"] * bool(study.cases),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from coopnet.inputs.currencies import different_currencies
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.table import Table
-from coopnet.inputs.units import PIECE, UNIT, Link, Unit
+from coopnet.inputs.units import PIECE, UNIT, Link, Unit, periods_named
 from coopnet.model.errors import listed
 from coopnet.model.member import COLUMNS
 from coopnet.model.periods import DAYS_IN, a_unit
@@ -15,6 +15,7 @@ from coopnet.model.periods import DAYS_IN, a_unit
 RATES = tuple(name for name, column in COLUMNS.items() if column.metadata["per_lot"] < 0)
 TIMED = (*RATES, "holding_cost")
 MONEY = tuple(name for name, column in COLUMNS.items() if column.metadata["per_lot"] > 0)
+_COUNTED = (*RATES, *MONEY, "max_stock")
 # Budgets count 52 weeks to the year. How many days or hours are worked, only the table can say.
 _CERTAIN: tuple[Link, ...] = (
     (52, "week", "year"),
@@ -119,6 +120,8 @@ def _misfit(each: Statement) -> str | None:
         return f"seems to be a time, but {field} is units in a period. Give that, as in 'per week'."
     if field in RATES and unit.money:
         return f"is in money, but {field} is in units. Divide it by the price."
+    if field == "max_stock" and (unit.takes_time or unit.money):
+        return "is not in units of stock, as max_stock must be. Give the units that it stands for."
     if unit.percent and field not in ("holding_cost", "service_level"):
         return f"is a percentage, but {field} is an amount. Give the amount, as a plain number."
     return None
@@ -134,16 +137,18 @@ def check_agreement(table: Table, statements: Sequence[Statement]) -> None:
     for each in statements:
         if fault := _misfit(each):
             table.faults.add(table.header_place, f"{quoted(each.heading)} {fault}")
-        elif each.unit.unclear and not each.unit.period and each.field in (*TIMED, *MONEY):
+        elif each.unit.unclear and not each.unit.period and each.field in _COUNTED:
             table.warn(
                 f"in {quoted(each.heading)}, {quoted(each.unit.unclear)} is not understood. The "
                 "figures are taken as they stand."
             )
+        elif each.field in MONEY and each.field not in TIMED and periods_named(each.heading):
+            table.warn(f"{quoted(each.heading)} names a period, but was read as for one unit.")
     priced = [each for each in statements if each.field in MONEY and not each.unit.percent]
     money = {each.unit.money: each for each in reversed(priced) if each.unit.money}
     if len(names := different_currencies(set(money))) > 1:
         _differ(table, "currencies", {n: money[n] for n in sorted(names)}, "Put all in one.")
-    counted = [each for each in statements if each.field in (*RATES, *MONEY, "max_stock")]
+    counted = [each for each in statements if each.field in _COUNTED]
     goods = {each.unit.measure: each for each in reversed(counted) if each.unit.measure}
     # Beside rates in tonnes or pieces, a cost for a 'unit' is for one of those.
     rates_in_units = any(s.unit.measure == UNIT for s in counted if s.field in RATES)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from coopnet.inputs.agreement import MONEY, RATES, TIMED, Periods, Statement, check_agreement
@@ -83,10 +84,23 @@ def without_totals(
             table.leave_out("totals or averages of other rows", place, name)
         else:
             table.warn(
-                f"the rates in {place} ({quoted(name)}) are the sums of other rows. If it is their "
-                "total, remove it."
+                f"{place} ({quoted(name)}) looks like a sum of other rows, but was read as it is. "
+                "If it is their total, remove it."
             )
     return [record for at, record in enumerate(records) if not totals.get(at)]
+
+
+@lru_cache(maxsize=1024)
+def _statements(column: Column, of_cell: Unit, *of_row: str) -> tuple[Statement, ...]:
+    """The cell's whole unit; then its column's and its row's, which it must not contradict."""
+    shared = [column.unit, *map(parse_unit, of_row)]
+    if column.field not in MONEY:
+        shared[1:] = [replace(unit, money=None) for unit in shared[1:]]
+    whole = reduce(Unit.over, shared, of_cell)
+    if whole.percent:  # a row's period is that of its rates
+        whole = replace(whole, period=of_cell.period or column.unit.period or "year")
+    units = whole, *(unit.over(whole) for unit in shared)
+    return tuple(Statement(column.field, column.heading, unit) for unit in units)
 
 
 class Figures:
@@ -113,43 +127,22 @@ class Figures:
         ]
         self.used = set(self._unit_columns)
         self.mark = table.mark_in((record.cells for record in records), [c.at for c in columns])
-        statements = dict.fromkeys(
-            Statement(column.field, column.heading, unit)
+        said = dict.fromkeys(
+            self._units(column, record)
             for column in columns
             for record in records
             if record.texts[column.at]
-            for unit in self._units(column, record)
         )
-        check_agreement(table, list(statements))
-        timed = dict.fromkeys(
-            Statement(column.field, column.heading, self._unit(column, record))
-            for column in columns
-            for record in records
-            if record.texts[column.at] and column.field in TIMED
-        )
-        self._periods = Periods(table, list(timed), per, by_calendar)
+        check_agreement(table, [each for statements in said for each in statements])
+        self._periods = Periods(table, [whole for whole, *_ in said], per, by_calendar)
         self.per = self._periods.per
         self._converted: dict[Column, list[str]] = defaultdict(list)
         self._bases: dict[Column, dict[str, None]] = defaultdict(dict)
         self._doubtful: list[str] = []
 
-    def _units(self, column: Column, record: Record) -> list[Unit]:
-        """What the cell says, then its column, then its row."""
-        units = [split_unit(record.cells[column.at])[1], column.unit]
-        for of_row in (parse_unit(record.texts[at]) for at in self._unit_columns):
-            units.append(of_row if column.field in MONEY else replace(of_row, money=None))
-        whole = units[0]
-        for unit in units[1:]:
-            whole = whole.over(unit)
-        # A cell cannot overrule the currency or the measure of its heading in silence.
-        return [whole, *(unit.over(whole) for unit in units[1:])]
-
-    def _unit(self, column: Column, record: Record) -> Unit:
-        unit = self._units(column, record)[0]
-        if unit.percent:  # a row's period is that of its rates
-            stated = split_unit(record.cells[column.at])[1].period or column.unit.period
-            return replace(unit, period=stated or "year")
-        return unit
+    def _units(self, column: Column, record: Record) -> tuple[Statement, ...]:
+        of_row = (record.texts[at] for at in self._unit_columns)
+        return _statements(column, split_unit(record.cells[column.at])[1], *of_row)
 
     def _base(self, column: Column, unit: Unit, record: Record) -> float:
         """What a holding cost is a percentage of."""
@@ -176,7 +169,7 @@ class Figures:
             raise ValueError(f"it is a percentage of {name}, where {error}") from None
 
     def _converted_from(self, column: Column, record: Record, number: float, own: Unit) -> float:
-        unit = self._unit(column, record)
+        unit = self._units(column, record)[0].unit
         if unit.percent:
             if number < 1 and not own.percent and unit.period == "year":
                 raise ValueError(

@@ -102,10 +102,10 @@ class _JointRows:
 def _unrounded(chances: np.ndarray) -> np.ndarray:
     """Of [producer, row], the rows that added up to 1 before a spreadsheet rounded them."""
     sums, takers = chances.sum(axis=0), (chances > 0).sum(axis=0)
-    digits = next((d for d in _ROUNDED_TO if np.array_equal(chances, chances.round(d))), None)
-    if digits is None:
-        return chances
-    is_near = np.abs(sums - 1) <= takers * 0.5 * 10.0**-digits + ROUNDING
+    last_place = np.zeros(len(sums))
+    for digits in reversed(_ROUNDED_TO):
+        last_place[(chances == chances.round(digits)).all(axis=0)] = 10.0**-digits
+    is_near = (last_place > 0) & (np.abs(sums - 1) <= takers * last_place / 2 + ROUNDING)
     # A sum just below 1 may be meant. It is not, if the order is split equally.
     is_split = (takers > 1) & np.isclose(takers * chances.max(axis=0), sums, rtol=0, atol=1e-12)
     return chances / np.where(is_near & ((sums > 1) | is_split), sums, 1)

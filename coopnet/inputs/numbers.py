@@ -28,7 +28,9 @@ _WITH_A_POINT = ("$", "USD", "GBP")
 
 def split_unit(cell: object) -> tuple[str, Unit]:
     """'EUR 35/year' is 35 and its unit. Text that is not understood stays with the number."""
-    text = "".join(c for c in text_of(cell)[:200] if unicodedata.category(c) != "Cf")
+    if _PLAIN.fullmatch(text := text_of(cell)):
+        return text, _NO_UNIT
+    text = "".join(c for c in text[:200] if unicodedata.category(c) != "Cf")
     text = " ".join(text.translate(str.maketrans("−．", "-.")).split())
     if _PLAIN.fullmatch(text) or not (match := _WITH_UNIT.fullmatch(text)):
         return text, _NO_UNIT

@@ -33,9 +33,11 @@ class RowKinds:
         self._sample = [texts for texts in sample if any(map(is_figure, texts))]
 
     def is_of_units(self, texts: list[str]) -> bool:
-        """Or of symbols, which say the headings again."""
+        """Or of dashes, or of symbols that say the headings again."""
         cells = [texts[at] * (texts[at] != self._headings[at]) for at in self._known]
         repeats = sum(self._kind.known(texts[at]) is not None for at in self._known)
+        if any(cells) and not any(map(str.isalnum, "".join(cells))):
+            return True
         has_units = any(parse_unit(text).is_stated for text in cells[1:])
         return all(map(_could_be_a_unit, cells)) and (has_units or repeats > len(cells) / 2 + 1)
 
@@ -67,7 +69,8 @@ class RowKinds:
         if kind.is_long and all(texts[at] == self._headings[at] for at in known):
             return "repeated headers"
         is_short = len(set(filled)) == 1 or len(filled) <= len(known) / 2
-        if not filled or (is_short and _FOOTNOTE.match(first)):
+        is_remark = squeezed(first) in (*REMARKS, "source") and not any(map(is_figure, filled))
+        if not filled or is_remark or (is_short and _FOOTNOTE.match(first)):
             return NOTE
         if is_short and not any(map(is_figure, filled)):
             return NOTE if not kind.is_sparse or (after_gap and first.count(" ") > 1) else None

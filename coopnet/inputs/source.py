@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -118,6 +119,9 @@ class Source:
             if found := spelled.get(wanted.strip().casefold()):
                 self.corner = cell
                 return [book.grid(found)]
+        if len(book.visible) == 1 and re.fullmatch(r"[A-Z]+\d+", self.sheet):
+            self.corner = self.sheet
+            return [book.grid(book.visible[0])]
         raise InputError(
             f"{self.path}: no sheet is named {quoted(self.sheet)}. "
             f"{suggestion(self.sheet, book.names)}"

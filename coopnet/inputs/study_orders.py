@@ -53,7 +53,7 @@ def with_log(study: Study, tree: YamlTree, folder: Path) -> Study:
     except InputError as error:
         tree.unusable("orders", f"the log {quoted(given.file)}", error)
         return study
-    notes = [note.replace(str(path), given.file) for note in log.notes]
+    notes = [note.removeprefix(f"{folder}/") for note in log.notes]
     notes += [*warnings, *about_log(log, members), LOST_DEMAND]
     tree.warnings += notes
     found = {"digest": log.digest, "orders": len(log), "names": log.names, "notes": notes}

@@ -50,8 +50,12 @@ class Table:
         body = [self._texts(row) for row in header.head[header.row + 1 : header.end][:HEAD_ROWS]]
         self._kinds = RowKinds(kind, self.headings, self._known, body)
         units = list(takewhile(self._kinds.is_of_units, body[:2]))
-        self.units = [" ".join(texts) for texts in zip(self._texts([]), *units, strict=False)]
         self._first_row, self._sample = header.row + 1 + len(units), body[len(units) :]
+        # Beside headings that run down the side, units are often in the last column.
+        if self._grid.is_turned and any(map(self._kinds.is_of_units, self._sample[-1:])):
+            units.append(body[-1])
+            header.end = header.row + len(body)
+        self.units = [" ".join(texts) for texts in zip(self._texts([]), *units, strict=False)]
         self.remarks = [_joined(list(map(text_of, row))) for row in header.head[: header.row][-5:]]
         self._left_out: dict[str, list[str]] = defaultdict(list)
 

@@ -103,7 +103,8 @@ def _headers(grid: Grid, head: list[Row], kind: Kind, known: Known) -> Iterator[
     for at, row in enumerate(head):
         row = row if kind.is_long else row[:_MAX_COLUMNS]
         words = sum(isinstance(cell, str) and cell[:1].isalpha() for cell in row)
-        if at >= HEADER_WITHIN and words < max(kind.fewest, 2):
+        # Looking up every name and note of a long table would be slow.
+        if at >= HEADER_WITHIN and words < _PLAINLY_A_HEADER - 1:
             continue
         headings = _headings(row, head[at - 1] if 0 < at <= HEADER_WITHIN else [], known)
         header = Header(grid, head, at, headings, [known(h) if h else None for h in headings])

@@ -1,7 +1,7 @@
 """Rows that add up the others, whatever they are called."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from math import isclose
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ _ALL = re.compile(r"\b(all|overall|combined|together|network|group)\b", re.IGNOR
 # A total may be shown rounded, or be added up from figures that are shown so.
 _ROUNDING = 0.005
 _SHORT_TABLE = 100
+# If so many rates of so many different rows all add up, that is not by chance.
+_NO_CHANCE = 3
 
 Figures = list[float | None]
 
@@ -31,29 +33,40 @@ def names_a_summary(text: str) -> bool:
     return any(m.end() == end for words in (_SUM, _MEAN) for m in words.finditer(text))
 
 
-def _sums(group: Sequence[Entry], weight: Callable[[Entry], float]) -> list[float]:
-    rows = ([weight(entry) * (x or 0) for x in entry.amounts + entry.levels] for entry in group)
-    return [sum(column) for column in zip(*rows, strict=True)]
-
-
 def _agree(given: Figures, wanted: Sequence[float]) -> list[bool]:
     """For each figure that is given."""
-    pairs = zip(given, wanted, strict=False)
+    pairs = zip(given, wanted, strict=True)
     return [isclose(x, y, rel_tol=_ROUNDING) for x, y in pairs if x is not None]
 
 
-def _verdict(entry: Entry, sums: Sequence[float], rows: float) -> str | None:
-    amounts, means = _agree(entry.amounts, sums), [total / rows for total in sums]
-    name = entry.name or ""
+def _sums(rows: Sequence[Figures], weights: Sequence[float]) -> list[float]:
+    columns = zip(*rows, strict=True)
+    return [sum(w * (x or 0) for w, x in zip(weights, xs, strict=True)) for xs in columns]
+
+
+def _is_total(entry: Entry, group: Sequence[Entry], weights: Sequence[float]) -> bool | None:
+    """None if it may be."""
+    name, rows = entry.name or "", sum(weights)
+    amounts, levels = [each.amounts for each in group], [each.levels for each in group]
+    evenly = [weight / rows for weight in weights]
+    has_means = all(_agree(entry.levels, _sums(levels, evenly)))
     if _MEAN.search(name):
-        return "sure" if all(_agree(entry.amounts + entry.levels, means)) else None
-    if not any(entry.amounts) or not all(amounts):
-        return None
-    is_named = entry.name == "" or _SUM.search(name) or _ALL.search(name)
-    # A member as large as two others together would still have prices like theirs.
-    if is_named or (rows > 1 and all(_agree(entry.levels, sums[len(entry.amounts) :]))):
-        return "sure"
-    return "may be" if rows > 1 else None
+        return has_means and all(_agree(entry.amounts, _sums(amounts, evenly)))
+    adds_up = _agree(entry.amounts, _sums(amounts, weights))
+    has_sums = _agree(entry.levels, _sums(levels, weights))
+    if not any(entry.amounts):
+        return False
+    if not all(adds_up):
+        if rows > 1 and any(adds_up) and len(has_sums) > 1 and all(has_sums):
+            return True
+        is_largest = all((entry.amounts[0] or 0) > (each[0] or 0) for each in amounts)
+        return None if _SUM.search(name) and is_largest and rows > 1 else False
+    if entry.name == "" or _SUM.search(name) or _ALL.search(name):
+        return True
+    # A real member may be just as large as two others, or as several that are alike.
+    is_chance = len(adds_up) < _NO_CHANCE or len(set(map(tuple, amounts))) < _NO_CHANCE
+    is_averaged = has_means and len(set(map(tuple, levels))) > 1
+    return rows > 1 and (all(has_sums) or is_averaged or not is_chance or None)
 
 
 def find_totals(entries: Sequence[Entry], named_only: bool) -> Iterator[tuple[int, bool]]:
@@ -67,17 +80,15 @@ def find_totals(entries: Sequence[Entry], named_only: bool) -> Iterator[tuple[in
             kept.append(entry)
             continue
         below = [e for e in entries[1:] if not names_a_summary(e.name or "")] if at == 0 else []
-        groups = [kept, kept[group_start:], below]
         verdicts = {
-            _verdict(entry, _sums(group, weight), sum(map(weight, group)))
-            for group in groups
-            if group
-            for weight in (lambda _: 1, lambda each: each.copies)
+            _is_total(entry, group, weights)
+            for group in filter(None, (kept, kept[group_start:], below))
+            for weights in ([1.0] * len(group), [each.copies for each in group])
         }
-        if "sure" in verdicts:
+        if True in verdicts:
             group_start = len(kept)
             yield at, True
             continue
-        if "may be" in verdicts and is_edge:
+        if None in verdicts and is_edge:
             yield at, False
         kept.append(entry)
