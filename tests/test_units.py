@@ -110,6 +110,7 @@ def test_units_that_agree_change_nothing(content, per):
         (table("h", production_rate="mu (hours/unit)"), "seems to be a time"),
         (table("h", own_rate="Demand (€/week)"), "is in money"),
         (table("h", own_rate="own_rate (% of capacity)"), "is a percentage"),
+        (table("h", more="max_stock (weeks)", values=(2, 2)), "not in units of stock"),
         (table("h", ("0.02k", "30")), "not a number"),
     ],
 )
@@ -123,6 +124,7 @@ def test_what_is_not_certain_is_refused_with_the_mend(content, message):
     [
         (table("h (per year)", rate=""), "taken to be for a year too"),
         (table("h"), "no period is given for 'h'"),
+        (table("h (per week)", own_price="p (per year)"), "was read as for one unit"),
         (table("h (per Dekade)"), "'dekade' is not understood"),
         (f"{PLAIN}\n* Holding costs are per year", "names a period, and nothing was converted"),
     ],
@@ -150,6 +152,13 @@ def test_answers_name_the_period(cli):
         assert "unit of time" not in printed
         assert " a week" in "".join(printed.splitlines()[:2])
         assert json.loads(cli(command[0], *options, *command[1:], "--json").out)["per"] == "week"
+
+
+def test_so_do_a_studys_findings(report):
+    saved(CONVERTED["brackets"])
+    text = "name: s\nmembers: table.csv\nmax_stock: 9\ngrid: {service_level: [0.8, 0.9]}\n"
+    summary, _ = report(f"{text}report: [recommendation, profit_gain]")
+    assert [" a week" in " ".join(each["findings"]) for each in summary["sections"]] == [True] * 2
 
 
 def test_a_log_takes_its_period_from_the_table(cli):

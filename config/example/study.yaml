@@ -5,7 +5,8 @@ name: two-plants            # results go to data/results/two-plants.parquet and 
 title: Two plants and one offer
 question: At which prices and service levels should north and south pool their outside orders?
 
-members: members.csv        # a CSV, TSV or xlsx table beside this file, or a list of members
+members: members.csv        # a table or a workbook beside this file, or a list of members
+per: week                   # the period of its rates and holding costs
 service_level: 80%          # the promised fill rate, where the grid does not set it
 own_service: free           # free, always or protected: may own customers be refused?
 max_stock: 20               # leave this out, and the limit is raised until it no longer matters

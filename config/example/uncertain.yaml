@@ -6,6 +6,7 @@ title: Two plants whose figures are only roughly known
 question: Does the advice to north and south hold, and what do they risk by acting on it?
 
 members: members.csv        # its figures are the nominal ones
+per: week
 service_level: 80%
 max_stock: 20               # without it the answers barely change, and take longer
 

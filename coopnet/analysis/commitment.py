@@ -58,7 +58,7 @@ def _rules(results: StudyResults, points: np.ndarray) -> tuple[list[str | None],
     return plans, table.reset_index(drop=True)
 
 
-def _findings(row: pd.Series) -> list[str]:
+def _findings(row: pd.Series, a_period: str) -> list[str]:
     if pd.isna(row["plan"]):
         return [_NO_RULE]
     rule, promises = f"the rule for the nominal figures ({row['plan']})", row["plan"] != "reject"
@@ -77,7 +77,7 @@ def _findings(row: pd.Series) -> list[str]:
         most = f", and at most {rough(row['regret_95%_if_kept'])} less in 19 samples of 20"
         mean = estimates.Estimate.of(row, "mean_regret_if_kept").as_amount(0)
         findings.append(
-            f"{kept}it earns {mean} less on average than the "
+            f"{kept}it earns {mean}{a_period} less on average than the "
             f"best plan for the true figures{most * bool(tails)}"
         )
     if promises and (below := row["below_rejecting_share"]):
@@ -111,7 +111,7 @@ def commitment(results: StudyResults) -> Section | None:
         below_rejecting_share=share(below).value,
     )
     lines = places.lines(None, (table["plan"] != "reject").to_numpy())
-    told = [(lead, _findings(table.iloc[at])) for lead, (at,) in lines]
+    told = [(lead, _findings(table.iloc[at], results.a_period)) for lead, (at,) in lines]
     findings = [paragraph(*each) for each in told]
     if broken.any():
         findings.append("No profit here counts a penalty for a broken promise.")

@@ -48,7 +48,7 @@ def _largest(results: StudyResults, method: str, table: pd.DataFrame) -> str:
     )
     return (
         f"The largest gain of the {results.label(method)} is {best['gain_percent']:.1f}%"
-        f"{results.at(point)}: {best['network_profit']:,.2f} against "
+        f"{results.at(point)}: {best['network_profit']:,.2f}{results.a_period} against "
         f"{best['independent_profit']:,.2f} alone"
         f"{pooling * bool(best['policy_gain_percent'] >= _NOTICED_PERCENT)}."
     )

@@ -55,7 +55,7 @@ def _about_plans(advice: Advice, plan: np.ndarray, kind: np.ndarray) -> list[str
     return findings
 
 
-def _about_gain(name: str, table: np.ndarray) -> list[str]:
+def _about_gain(name: str, table: np.ndarray, a_period: str) -> list[str]:
     """`table` holds one place."""
     if not (count := np.isfinite(table).sum()):
         return []
@@ -63,7 +63,7 @@ def _about_gain(name: str, table: np.ndarray) -> list[str]:
     spread = f", and from {low} to {high} in nine samples of ten" * bool(
         count >= estimates.FOR_TAILS
     )
-    return [f"{_EARNS[name]} {estimates.mean(table).as_amount(0)} on average{spread}"]
+    return [f"{_EARNS[name]} {estimates.mean(table).as_amount(0)}{a_period} on average{spread}"]
 
 
 def _odds_chart(places: Places, advice: Advice) -> Chart:
@@ -103,7 +103,11 @@ def odds(results: StudyResults) -> Section | None:
     told, caveat = [], "by an approximate method, " * ("approximate" in advice.basis)
     for lead, (at,) in places.lines(None, kind.min(axis=1) <= POOL_SOME):
         texts = _about_plans(advice, plan[at], kind[at])
-        texts += [text for name, table in gains.items() for text in _about_gain(name, table[[at]])]
+        texts += [
+            text
+            for name, table in gains.items()
+            for text in _about_gain(name, table[[at]], results.a_period)
+        ]
         told.append((caveat + lead, texts))
     findings = [paragraph(*each) for each in told]
     findings += [] if results.recommending else [advice.basis]

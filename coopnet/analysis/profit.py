@@ -22,7 +22,7 @@ def profit(results: StudyResults) -> Section:
             else "none"
         )
         gaps = ", where it has a policy for the offer" * (0 < len(known) < len(values))
-        findings.append(f"Profit, {results.label(method)}: {span}{gaps}.")
+        findings.append(f"Profit{results.a_period}, {results.label(method)}: {span}{gaps}.")
     if results.has("exact", "lp"):
         findings.insert(0, _agreement(profits["exact"], profits["lp"]))
     columns = {f"{method}_profit": values for method, values in profits.items()}

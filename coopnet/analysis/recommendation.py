@@ -45,8 +45,9 @@ def _findings(results: StudyResults, advice: Advice, table: pd.DataFrame) -> lis
     percent = f" ({best['gain_percent']:.2g}%)" * bool(0 < best["gain_percent"] < 99)
     return [
         *findings,
-        f"Pooling gains most{results.at(point)}: {best['gain']:,.2f}{error}{percent} over the "
-        f"members alone at their best, if they {advice.plans[advice.plan[point]]}.",
+        f"Pooling gains most{results.at(point)}: {best['gain']:,.2f}{error}{results.a_period}"
+        f"{percent} over the members alone at their best, if they "
+        f"{advice.plans[advice.plan[point]]}.",
     ]
 
 

@@ -13,6 +13,7 @@ from coopnet.analysis.places import Places
 from coopnet.inputs.study_schema import SAMPLE, Study
 from coopnet.model.answers import TOTALS
 from coopnet.model.comparison import pays
+from coopnet.model.periods import a_unit
 from coopnet.study.results_file import read_results, stored_study
 
 # Where several are present, charts of "the network" show the first of these.
@@ -34,6 +35,8 @@ _METHOD_LABELS = {
 class StudyResults(Places):
     def __init__(self, study: Study, table: pa.Table) -> None:
         self.study, self.table, self._frames = study, table, dict[str, pd.DataFrame]()
+        # For a finding, to follow an amount of money.
+        self.a_period = f" {a_unit(study.per)}" if study.per else ""
         super().__init__(self.rows(study.methods[0])[study.axes])
 
     @classmethod

@@ -11,7 +11,7 @@ from coopnet.inputs.axes import split_axis
 from coopnet.model.comparison import pays
 
 
-def _finding(costs: np.ndarray, rows: pd.DataFrame, paying: np.ndarray) -> str:
+def _finding(costs: np.ndarray, rows: pd.DataFrame, paying: np.ndarray, a_period: str) -> str:
     """For one curve, in rising order of cost."""
     gains, moved = rows["pooling_gain"].to_numpy(), rows["moved_share"].to_numpy()
     lowest = f"at a transfer cost of {costs[0]:g}"
@@ -19,7 +19,7 @@ def _finding(costs: np.ndarray, rows: pd.DataFrame, paying: np.ndarray) -> str:
         return f"the network has no policy for the offer {lowest}"
     if not paying[0]:
         return f"pooling already adds nothing {lowest}"
-    text = f"pooling adds {gains[0]:,.2f} {lowest}, and moves {moved[0]:.0%} of orders"
+    text = f"pooling adds {gains[0]:,.2f}{a_period} {lowest}, and moves {moved[0]:.0%} of orders"
     if (halved := np.flatnonzero(gains <= gains[0] / 2)).size:
         text += f"; half of that gain is gone by a cost of {costs[halved[0]]:g}"
     if paying.all():
@@ -41,7 +41,7 @@ def transfers(results: StudyResults) -> Section | None:
     paying = ~pays(alone, together, results.study.tolerance) & ~np.isnan(together)
     costs, label = results.points[axis].to_numpy(), results.label(method)
     findings = [
-        sentence(lead + _finding(costs[rows], table.iloc[rows], paying[rows]))
+        sentence(lead + _finding(costs[rows], table.iloc[rows], paying[rows], results.a_period))
         for lead, rows in results.lines(axis, paying)
     ]
     shown = (
