@@ -7,7 +7,7 @@ in their docstrings use the files that ``coopnet init`` writes.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 if TYPE_CHECKING:
     from coopnet.decision.evaluate import evaluate
