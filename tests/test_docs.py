@@ -20,7 +20,7 @@ from tests.log_support import PLANTS, as_log, lumpy
 from tests.support import NORTH, ROOT, SOUTH, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(console|pycon|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(console|pycon|yaml|csv \S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def name_of(page):
@@ -30,13 +30,18 @@ def name_of(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=name_of
 )
-def test_examples(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_examples(page, tmp_path, cli):
     for kind, text in BLOCK.findall(page.read_text("utf-8")):
-        if kind == "console":
+        if kind.startswith("csv"):
+            (tmp_path / kind.split()[1]).write_text(text, encoding="utf-8")
+        elif kind == "console":
             for step in re.split(r"^\$ coopnet ", text, flags=re.MULTILINE)[1:]:
                 line, _, shown = step.partition("\n")
-                printed = command(*shlex.split(line))
+                words, status = shlex.split(line), 2 * shown.startswith("error:")
+                # Snakemake needs a process of its own.
+                printed = (
+                    command(*words) if words[0] == "run" else "".join(cli(*words, status=status))
+                )
                 wanted = ".*".join(re.escape(part.strip()) for part in shown.split("..."))
                 assert re.search(wanted, printed, re.DOTALL), printed
         elif kind == "pycon":
@@ -45,11 +50,10 @@ def test_examples(page, tmp_path, monkeypatch):
         elif text.startswith("dask:"):
             assert Config.model_validate(yaml.safe_load(text)).dask != Config().dask
         else:
-            (tmp_path / "members.csv").write_bytes(
-                (ROOT / "config/example/members.csv").read_bytes()
-            )
-            (tmp_path / "example.yaml").write_text(text)
-            assert load_study(tmp_path / "example.yaml")[0].points > 1
+            (apart := tmp_path / "apart").mkdir(exist_ok=True)
+            shutil.copy(ROOT / "config/example/members.csv", apart)
+            (apart / "example.yaml").write_text(text)
+            assert load_study(apart / "example.yaml")[0].points > 1
 
 
 @pytest.mark.parametrize("name", [name for name in coopnet.__all__ if "Error" not in name])
