@@ -102,6 +102,18 @@ def test_two_tables_on_a_sheet(rows, corners):
     assert read(book_of(rows), sheet=second)[0] == [replace(m, own_price=300) for m in PAIR]
 
 
+def test_a_table_in_coopnets_headings_wins_over_a_guess():
+    headings = ["Site", "Capacity", "Demand", "Outside demand", "Price", "Offer price", "Holding"]
+    raw = [headings, *CHEAP[1:]]
+    members, said = read(book_of([*raw, [], *ROWS]))
+    assert members == PAIR
+    assert "the table at A5 was read, and not that at A1" in said
+    sheet = (book := book_of(raw)).create_sheet("For coopnet")
+    for row in ROWS:
+        sheet.append(row)
+    assert read(book)[0] == PAIR
+
+
 def test_what_stands_around_a_table():
     book = book_of([["Plants"], [], *ROWS])
     book.active["K4"], book.active.column_dimensions["B"].hidden = 17, True

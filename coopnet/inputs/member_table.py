@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.figures import Figures, without_totals
-from coopnet.inputs.member_columns import ENDS, MemberColumns, field_of
+from coopnet.inputs.headings import squeezed
+from coopnet.inputs.member_columns import ENDS, NAMES, MemberColumns, field_of
 from coopnet.inputs.source import Source
 from coopnet.inputs.table import Record, Table, read_table
 from coopnet.inputs.table_search import Kind
@@ -26,7 +27,7 @@ from coopnet.model.periods import DAYS_IN
 if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
 
-MEMBER_TABLE = Kind(field_of)
+MEMBER_TABLE = Kind(field_of, is_exact=lambda heading: squeezed(heading) in NAMES)
 # By member.field: the low end, the value and the high end.
 Intervals = dict[str, tuple[float, float, float]]
 

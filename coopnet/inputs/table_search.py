@@ -18,6 +18,7 @@ HEAD_ROWS = 1000
 _MAX_COLUMNS = 200
 # With this many known headings a row starts a table of its own, however full another's is.
 _PLAINLY_A_HEADER = 5
+_HOW_TO_CHOOSE = "--sheet chooses (in a study, FILE#SHEET)"
 
 # The field that a heading stands for, if any.
 Known = Callable[[str], str | None]
@@ -28,6 +29,7 @@ class Kind:
     """A kind of table. Its header has at least `fewest` headings that are `known`.
 
     A long one runs down the page for up to `most_rows`. In a sparse one most cells may be empty.
+    A known heading that `is_exact` is not a guess.
     """
 
     known: Known
@@ -35,6 +37,7 @@ class Kind:
     most_rows: int = MAX_ROWS
     most_bytes: int = 10_000_000
     is_sparse: bool = False
+    is_exact: Callable[[str], bool] = bool
 
     @property
     def is_long(self) -> bool:
@@ -57,6 +60,9 @@ class Header:
     def score(self) -> int:
         return len(set(self.fields[self.columns]) - {None})
 
+    def exact_score(self, kind: Kind) -> int:
+        return sum(kind.is_exact(self.headings[at]) for at in self.known_columns)
+
     @property
     def known_columns(self) -> list[int]:
         return [at for at in range(len(self.fields))[self.columns] if self.fields[at]]
@@ -78,15 +84,12 @@ def _headings(row: Row, above: Row, known: Known) -> list[str]:
     uppers = [text_of(cell) for cell in above] + [""] * len(row)
     found = []
     for upper, own in zip(uppers, map(text_of, row), strict=False):
-        both = f"{upper} {own}".strip()
-        if not own:
-            found.append(upper if upper and known(upper) else "")
-        else:
-            joined = known(both) if upper else None
-            is_split = joined not in (None, known(upper)) and not str(joined).endswith(
-                str(known(own))
-            )
-            found.append(both if is_split else own)
+        if not upper or not own:
+            found.append(own or (upper if upper and known(upper) else ""))
+            continue
+        joined = known(both := f"{upper} {own}")
+        is_split = joined and joined != known(upper) and not joined.endswith(str(known(own)))
+        found.append(both if is_split else own)
     return found
 
 
@@ -187,10 +190,18 @@ def _described(table: Header) -> str:
     return f"at {table.corner}{below}"
 
 
-def _one_of(tables: list[Header], source: Source) -> Header:
+def _one_of(tables: list[Header], source: Source, kind: Kind) -> Header:
     chosen = [t for t in tables if source.corner.strip().upper() in ("", t.corner)]
     if len(chosen) == 1:
         return chosen[0]
+    # Raw figures often stand beside the table that was made from them for coopnet.
+    if len(exact := [t for t in chosen if t.exact_score(kind) >= _PLAINLY_A_HEADER]) == 1:
+        others = listed([_described(table) for table in chosen if table is not exact[0]])
+        source.warnings.append(
+            f"{source.path}: the table {_described(exact[0])} was read, and not that {others}. "
+            f"{_HOW_TO_CHOOSE}."
+        )
+        return exact[0]
     found = f"{len(tables)} tables start" if len(tables) > 1 else "the table starts"
     sheet = tables[0].grid.sheet
     if source.corner and not source.is_workbook:
@@ -203,13 +214,18 @@ def _one_of(tables: list[Header], source: Source) -> Header:
 
 
 def find_header(source: Source, kind: Kind) -> Header | None:
-    """Of several sheets, the first with the most known headings is read."""
+    """Of several sheets with a full table, the first with the most exact headings is read."""
+
+    def rank(tables: list[Header]) -> tuple[int, int, int]:
+        score, exact = score_of(tables), max(table.exact_score(kind) for table in tables)
+        return min(score, _PLAINLY_A_HEADER), exact, score
+
     if not (found := tables_by_grid(source, kind)):
         return None
-    header = _one_of(tables := max(found, key=score_of), source)
+    header = _one_of(tables := max(found, key=rank), source, kind)
     if len(source.sheets) > 1 and source.sheet is None:
         others = [quoted(each[0].grid.sheet) for each in found if each is not tables]
-        also = f", and not {listed(others)}. --sheet chooses (in a study, FILE#SHEET)"
+        also = f", and not {listed(others)}. {_HOW_TO_CHOOSE}"
         source.warnings.append(
             f"{source.path}: the sheet {quoted(header.grid.sheet)} was read{also * bool(others)}."
         )
