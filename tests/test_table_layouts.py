@@ -68,6 +68,7 @@ SAME = {
         heading: (with_column(heading, 3, 4), f"{heading!r} is not used.")
         for heading in ("Discount", "Account", "Min stock", "Safety stock", "Part count", "m²")
     },
+    **{h: (with_column(h, 3, 2), "Did you mean 'count'?") for h in ("Number", "No. ", "N° ")},
     "remarks first": (with_column("Notes", "old", "#new", first=True), ""),
     "title": ("Annual review\n" + PLAIN, ""),
     "country": (with_column("Country", "DE", "FR"), "'Country' is not used."),

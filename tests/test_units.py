@@ -51,6 +51,7 @@ CONVERTED = {
     "sign in the heading": table("h (% p.a.)", (20, 25), more="unit_value", values=(5200, 6240)),
     "carrying rate": table("Carrying rate", (20, 25), more="Value (€)", values=(5200, 6240)),
     "of a named column": table("h (% of own price a week)", (5, 100 / 12)),
+    "a small share": table("h (% a week)", (0.4, 0.5), more="Value", values=(5000, 6000)),
     "of any column": table("h (% of Book per year)", (20, 25), more="Book", values=(5200, 6240)),
     "of an amount": table("h", ("20% of 5200", "25% of 6240 a year")),
 }
@@ -97,6 +98,10 @@ def test_units_that_agree_change_nothing(content, per):
         (table("h", ("20%", "25%")), "row 2, holding_cost: '20%' is a percentage, but of what"),
         (table("h (%)", (20, 25), more="unit_cost", values=(9, 9)), "of what"),
         (table("h (% of own_price)", (0.2, 0.25)), r"could be 0\.2% or 20%"),
+        (table("h (% of own_price a month)", (0.02, 0.025)), r"could be 0\.02% or 2%"),
+        (table("h (%)", (20, 25), more="Unit value (k€)", values=(5.2, 6.24)), "may not be"),
+        (table("h (%)", more="Value", values=("$9", "$9"), own_price="p (€)"), "currencies differ"),
+        (table("h (%)", more="Value (€/pallet)", values=(9, 9)), "measures of goods differ"),
         (table("h (% of own_price)", (20, 25), rate=""), "rates have no period"),
         (table("h", own_price="p (€)", external_price="p_e (USD)"), "currencies differ"),
         (table("h", ("$20", "£30")), "currencies differ"),

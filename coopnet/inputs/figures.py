@@ -1,14 +1,16 @@
 """The figures of a table of members or cases, put into units that agree."""
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
+from itertools import chain, starmap
 from typing import NamedTuple
 
 from coopnet.inputs.agreement import MONEY, RATES, TIMED, Periods, Statement, check_agreement
 from coopnet.inputs.faults import quoted
-from coopnet.inputs.headings import Meaning, squeezed
+from coopnet.inputs.headings import Meaning, squeezed, unit_in
 from coopnet.inputs.numbers import (
     SHARES,
     checked,
@@ -22,10 +24,11 @@ from coopnet.inputs.totals import Entry, find_totals
 from coopnet.inputs.units import Link, Unit, parse_unit, periods_named
 from coopnet.model.errors import listed
 from coopnet.model.member import WHOLE_RANGES
-from coopnet.model.periods import a_unit
+from coopnet.model.periods import DAYS_IN, a_unit
 
 _UNIT_COLUMNS = ("per", "period", "timeunit", "unitoftime", "unit", "units", "uom", "currency")
 _VALUE_COLUMNS = ("unitvalue", "value", "stockvalue", "inventoryvalue", "itemvalue", "valueperunit")
+_IN_A_YEAR: dict[str | None, float] = {period: 365 / days for period, days in DAYS_IN.items()}
 _OF_WHAT = (
     "is a percentage, but of what? Add a column unit_value, or name a column in the heading, as "
     "in 'holding_cost (% of own_price per year)'. Or give an amount, as a plain number."
@@ -126,14 +129,11 @@ class Figures:
             and all(parse_unit(r.texts[at]).is_stated for r in records if r.texts[at])
         ]
         self.used = set(self._unit_columns)
-        self.mark = table.mark_in((record.cells for record in records), [c.at for c in columns])
-        said = dict.fromkeys(
-            self._units(column, record)
-            for column in columns
-            for record in records
-            if record.texts[column.at]
-        )
-        check_agreement(table, [each for statements in said for each in statements])
+        said = self._said(columns, records)
+        shares = {whole.unit.of for whole, *_ in said if whole.unit.percent}
+        bases = [*self._value_columns(shares, {column.at for column in columns})]
+        self.mark = table.mark_in((r.cells for r in records), [c.at for c in (*columns, *bases)])
+        check_agreement(table, list(chain(*said, *self._said(bases, records))))
         self._periods = Periods(table, [whole for whole, *_ in said], per, by_calendar)
         self.per = self._periods.per
         self._converted: dict[Column, list[str]] = defaultdict(list)
@@ -144,24 +144,40 @@ class Figures:
         of_row = (record.texts[at] for at in self._unit_columns)
         return _statements(column, split_unit(record.cells[column.at])[1], *of_row)
 
-    def _base(self, column: Column, unit: Unit, record: Record) -> float:
-        """What a holding cost is a percentage of."""
-        wanted, headings = unit.of or _VALUE_COLUMNS[0], self._table.headings
+    def _said(
+        self, columns: Sequence[Column], records: Sequence[Record]
+    ) -> list[tuple[Statement, ...]]:
+        cells = ((c, record) for c in columns for record in records if record.texts[c.at])
+        return list(dict.fromkeys(starmap(self._units, cells)))
+
+    def _value_columns(self, wanted: set[str | None], known: set[int]) -> Iterator[Column]:
+        """The columns that percentages are of. Like prices, they are money for one unit."""
+        places = {self._base_column(name or _VALUE_COLUMNS[0]) for name in wanted}
+        for at in sorted(at for at in places if at is not None and at not in known):
+            unit = unit_in(self._table.headings[at])
+            yield column_at(self._table, at, Meaning("own_price", unit, is_guess=False))
+
+    def _base_column(self, wanted: str) -> int | None:
+        """By its heading, as another word for a unit's value, or as the same field."""
         for matches in (
             lambda heading: squeezed(heading) == squeezed(wanted),
             lambda heading: {squeezed(heading), squeezed(wanted)} <= {*_VALUE_COLUMNS},
             lambda heading: self._field_of(heading) == (self._field_of(wanted) or ""),
         ):
-            if (
-                at := next((i for i, h in enumerate(headings) if matches(h)), column.at)
-            ) != column.at:
-                self.used.add(at)
-                cell, name = record.cells[at], quoted(headings[at])
-                break
-        else:
-            cell, name = wanted, wanted
-            if not any(map(str.isdigit, wanted)):
-                raise ValueError(f"{quoted(record.texts[column.at])} {_OF_WHAT}")
+            for at, heading in enumerate(self._table.headings):
+                if matches(heading) and self._field_of(heading) != "holding_cost":
+                    return at
+        return None
+
+    def _base(self, column: Column, unit: Unit, record: Record) -> float:
+        """What a holding cost is a percentage of."""
+        cell: object
+        cell = name = wanted = unit.of or _VALUE_COLUMNS[0]
+        if (at := self._base_column(wanted)) is not None:
+            self.used.add(at)
+            cell, name = record.cells[at], quoted(self._table.headings[at])
+        elif not any(map(str.isdigit, wanted)):
+            raise ValueError(f"{quoted(record.texts[column.at])} {_OF_WHAT}")
         self._bases[column][f"as a percentage of {name} for {a_unit(unit.period)}"] = None
         try:
             return checked("own_price", parse_figure(cell, self.mark)[0], cell)
@@ -171,7 +187,8 @@ class Figures:
     def _converted_from(self, column: Column, record: Record, number: float, own: Unit) -> float:
         unit = self._units(column, record)[0].unit
         if unit.percent:
-            if number < 1 and not own.percent and unit.period == "year":
+            # Nobody holds stock for under 1% a year, so that may be a share of 1.
+            if not own.percent and number * _IN_A_YEAR.get(unit.period, math.inf) < 1:
                 raise ValueError(
                     f"{quoted(record.texts[column.at])} could be {number:g}% or {100 * number:g}%. "
                     "Write it with its sign."
@@ -180,7 +197,7 @@ class Figures:
         length, links = self._periods.length_of(unit)
         if length == 1 and not unit.percent:
             return number
-        self._bases[column] |= dict.fromkeys(map(_said, links))
+        self._bases[column] |= dict.fromkeys(map(_in_words, links))
         # Division leaves noise in the last digit, which would set equal members apart.
         number = float(f"{number / length:.14g}")
         self._converted[column].append(f"{record.texts[column.at]} is {number:.6g}")
@@ -224,6 +241,6 @@ class Figures:
                 )
 
 
-def _said(link: Link) -> str:
+def _in_words(link: Link) -> str:
     number, short, long = link
     return f"at {number:g} {short}{'s' * (number != 1)} {a_unit(long)}"

@@ -9,20 +9,8 @@ from coopnet.inputs.units import Unit, parse_unit, tidied, words_of
 
 # The headings of columns that hold no data.
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
-_ROW_NUMBERS = (
-    "",
-    "n",
-    "no",
-    "nr",
-    "num",
-    "number",
-    "row",
-    "line",
-    "pos",
-    "index",
-    "id",
-    "unnamed0",
-)
+_ROW_NUMBERS = ("", "n", "no", "nr", "num", "number", "row", "line", "pos", "index", "id")
+_PANDAS_INDEX = "unnamed0"
 _BRACKETS = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\[.*?\]")
 _TYPICAL = ("average", "avg", "mean", "expected")
 _MOST_WORDS = 16
@@ -42,7 +30,14 @@ def squeezed(heading: str) -> str:
 
 def is_beside_the_point(heading: str) -> bool:
     """Whether the column holds remarks or row numbers."""
-    return squeezed(heading) in (*REMARKS, *_ROW_NUMBERS)
+    return squeezed(heading) in (*REMARKS, *_ROW_NUMBERS, _PANDAS_INDEX)
+
+
+def unit_in(heading: str) -> Unit:
+    """That in its brackets, or of a sign outside them."""
+    heading = unicodedata.normalize("NFKC", heading[:200])
+    signs = (c for c in _BRACKETS.sub("", heading) if c == "%" or unicodedata.category(c) == "Sc")
+    return parse_unit(" ".join(["".join(signs), *_BRACKETS.findall(heading)]))
 
 
 def meaning_of(
@@ -56,8 +51,7 @@ def meaning_of(
         # N° is not the symbol N, nor is €/h the symbol h.
         if len(plain) == 1 and re.search(r"[°#./]", bare):
             return None
-        signs = "".join(c for c in bare if c == "%" or unicodedata.category(c) == "Sc")
-        return Meaning(names[plain], parse_unit(f"{signs} {bracketed}"), is_guess=False)
+        return Meaning(names[plain], unit_in(heading), is_guess=False)
     words = words_of(tidied(bare))[:_MOST_WORDS]
     spans = [(start, stop) for stop in range(len(words) + 1) for start in range(min(stop, 4))]
     for start, stop in sorted(spans, key=lambda span: span[0] - span[1]):

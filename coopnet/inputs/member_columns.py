@@ -1,8 +1,9 @@
 """Which column of a member table is which."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher, get_close_matches
+from itertools import product
 
 from coopnet.inputs.cells import is_figure
 from coopnet.inputs.faults import quoted
@@ -44,7 +45,7 @@ GUESSES |= {f"{word}name": "name" for word in ("plant", "producer", *_EVERYDAY["
 _MAY_MEAN = {
     "max_stock": ("storage capacity", "stock limit", "max inventory", "warehouse capacity"),
     "unit_cost": ("cost", "variable cost", "production cost", "cost per unit"),
-    "count": ("number of plants", "number of members", "copies"),
+    "count": ("number of plants", "number of members", "copies", "number", "num", "no", "nr", "n"),
 }
 _HINTS = {squeezed(heading): name for name, each in _MAY_MEAN.items() for heading in each}
 ENDS = ("low", "high")
@@ -69,12 +70,13 @@ def field_of(heading: str) -> str | None:
     return (found := member_meaning(heading)) and found.field
 
 
+def _runs_from_one(records: Sequence[Record], at: int) -> bool:
+    return all(r.texts[at].rstrip(".") == str(number) for number, r in enumerate(records, start=1))
+
+
 def check_row_numbers(table: Table, records: Sequence[Record], at: int, name_at: int) -> None:
     """N is the paper's symbol for count, and also heads row numbers."""
-    numbers = [record.texts[at] for record in records]
-    if squeezed(table.headings[at]) != "n" or len(numbers) < 2:
-        return
-    if numbers == [str(number + 1) for number in range(len(numbers))]:
+    if squeezed(table.headings[at]) == "n" and len(records) > 1 and _runs_from_one(records, at):
         doubt = f"{quoted(table.headings[at])} runs 1, 2 and on. If those are row numbers, call it "
         if at < name_at:
             table.faults.add(table.header_place, f"{doubt}'row'; if they are counts, 'count'.")
@@ -94,14 +96,16 @@ class MemberColumns:
         for field in COLUMNS:
             self._choose(field)
         self.name_at = self._name_column()
-        self.ends = {
-            (field, end): column._replace(at=at, heading=heading)
-            for at, heading in enumerate(table.headings)
-            for end in ENDS
-            if (plain := squeezed(heading)).endswith(end)
-            and (field := NAMES.get(plain.removesuffix(end), "name")) not in ("name", *WHOLE_RANGES)
-            for column in [self.figures.get(field) or Column(at, field, heading, Unit())]
-        }
+        self.ends = dict(self._ends())
+
+    def _ends(self) -> Iterator[tuple[tuple[str, str], Column]]:
+        """An interval's ends are in the unit of their figure."""
+        for (at, heading), end in product(enumerate(self._table.headings), ENDS):
+            plain = squeezed(heading)
+            field = NAMES.get(plain.removesuffix(end)) if plain.endswith(end) else None
+            if field and field not in ("name", *WHOLE_RANGES):
+                unit = self.figures[field].unit if field in self.figures else Unit()
+                yield (field, end), Column(at, field, heading, unit)
 
     def _choose(self, field: str) -> None:
         """A field's own name wins over a guess."""
@@ -127,11 +131,8 @@ class MemberColumns:
             return named.at
         for at in range(min((column.at for column in self.figures.values()), default=0)):
             has_words = any(c.isalpha() for record in self._records for c in record.texts[at])
-            if (
-                has_words
-                and squeezed(self._table.headings[at]) not in REMARKS
-                and self._could_name(at)
-            ):
+            is_remark = squeezed(self._table.headings[at]) in REMARKS
+            if has_words and not is_remark and self._could_name(at):
                 return at
         return None
 
@@ -164,7 +165,8 @@ class MemberColumns:
         absent = {squeezed(field): field for field in COLUMNS if field not in fields.values()}
         used = {*fields, *also_used, *(column.at for column in self.ends.values())}
         for at, heading in enumerate(table.headings):
-            if at not in used and not is_beside_the_point(heading):
+            may_count = squeezed(heading) in _HINTS and not _runs_from_one(members, at)
+            if at not in used and (may_count or not is_beside_the_point(heading)):
                 meant = self._meant(at, absent, needed)
                 hint = f" Did you mean {meant!r}?" if meant else ""
                 table.warn(f"the column {quoted(heading)} is not used.{hint}")
