@@ -31,8 +31,9 @@ class TestEachFormat:
         assert members.per == "week"
         assert "the sheet 'merged' was read, and not 'percent'" in said
 
-    def test_a_percent_format(self, ending):
-        assert self.read(ending, "percent")[0] == PAIR
+    @pytest.mark.parametrize("sheet", ["percent", "labelled"])
+    def test_formats_that_show_a_unit(self, ending, sheet):
+        assert self.read(ending, sheet)[0] == PAIR
 
     def test_formulas_that_give_no_text(self, ending):
         assert self.read(ending, "blank") == ([ASH, replace(ELM, max_stock=4)], "")
@@ -62,12 +63,44 @@ def test_formulas_that_were_never_calculated():
     assert read(with_cached(saved(book), 250))[0] == PAIR
 
 
-def test_a_percent_format_is_never_an_amount():
-    (book := book_of(ROWS)).active["G2"].number_format = "0.0%"
-    with pytest.raises(coopnet.InputError, match="'2000%' is a percentage, but of what"):
-        read(book)
-    book.active["G2"].number_format = '0"%"'
-    assert read(book)[0] == PAIR
+def formatted(rows=ROWS, **formats):
+    book = book_of(rows)
+    for columns, number_format in formats.items():
+        for cell in (cell for column in columns for cell in book.active[column][1:]):
+            cell.number_format = number_format
+    return book
+
+
+@pytest.mark.parametrize(
+    ("formats", "message"),
+    [
+        ({"G": "0.0%"}, "'2000%' is a percentage, but of what"),
+        ({"G": '0"%"'}, "'20' is a percentage, but of what"),
+        ({"E": "#,##0 [$€-407]", "F": "$0.00"}, "currencies differ"),
+        ({"E": r"0\ \k\€"}, "may not be"),
+        ({"B": '0 "a day"', "CD": '0"/week";-0"; see notes"'}, "time worked"),
+    ],
+)
+def test_a_format_may_show_a_unit_that_does_not_fit(formats, message):
+    with pytest.raises(coopnet.InputError, match=message):
+        read(formatted(**formats))
+
+
+@pytest.mark.parametrize(
+    "formats",
+    [
+        {"BCDEFG": '_-* #,##0.00\\ "€"_-;[Red]\\-#,##0.00\\ "€"_-;_-* "-"??_-;_-@_-'},
+        {"BCDEFG": "[Blue]#,##0.0_);(0.0)"},
+        {"E": '0.0,"k€"', "F": "0 €"},
+    ],
+)
+def test_formats_that_change_nothing(formats):
+    assert read(formatted(**formats)) == (PAIR, "")
+
+
+def test_a_heading_overrules_a_currency_format():
+    headings = [*ROWS[0][:4], "p (k€)", "p_e (k€)", "h (k€)"]
+    assert read(formatted([headings, *ROWS[1:]], EFG="$0")) == (PAIR, "")
 
 
 def test_sheets_are_chosen_by_name(cli, tmp_path):
@@ -136,6 +169,7 @@ def test_a_log_with_a_filter_and_merged_cells():
     column = list(orders).index("member") + 1
     sheet.merge_cells(start_row=2, end_row=9, start_column=column, end_column=column)
     sheet.row_dimensions[12].hidden = True
+    sheet.cell(15, list(orders).index("quantity") + 1).number_format = '0 "pcs"'
     log = coopnet.read_orders(saved(book), per="week")
     assert log.digest == as_log(orders).digest
     assert "hidden or filtered out, and were read" in log.notes[0]

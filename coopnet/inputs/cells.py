@@ -20,6 +20,12 @@ class Percent(float):
         return f"{(Decimal(float.__repr__(self)) * 100).normalize():f}%"
 
 
+class Labelled(float):
+    """A workbook's number whose format shows a `label` beside it, such as € or 'per year'."""
+
+    label = ""
+
+
 class Unreadable(str):
     """In place of a workbook's cell that holds no value: why, and the mend."""
 
@@ -32,7 +38,7 @@ FAILED = Unreadable("its formula gives an error, such as #DIV/0! or #N/A. Mend t
 
 
 def text_of(cell: object) -> str:
-    if type(cell) is float and cell.is_integer() and abs(cell) < 1e15:
+    if isinstance(cell, float) and type(cell) is not Percent and cell % 1 == 0 and abs(cell) < 1e15:
         return str(int(cell))
     return "" if cell is None else str(cell).strip()
 

@@ -9,6 +9,7 @@ from itertools import chain, starmap
 from typing import NamedTuple
 
 from coopnet.inputs.agreement import MONEY, RATES, TIMED, Periods, Statement, check_agreement
+from coopnet.inputs.cells import Labelled
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.headings import Meaning, squeezed, unit_in
 from coopnet.inputs.numbers import (
@@ -142,7 +143,13 @@ class Figures:
 
     def _units(self, column: Column, record: Record) -> tuple[Statement, ...]:
         of_row = (record.texts[at] for at in self._unit_columns)
-        return _statements(column, split_unit(record.cells[column.at])[1], *of_row)
+        if not isinstance(cell := record.cells[column.at], Labelled):
+            return _statements(column, split_unit(cell)[1], *of_row)
+        unit = parse_unit(cell.label)
+        # A currency format is often laid over a whole block, whatever its headings say.
+        if column.field not in MONEY or column.unit.money:
+            unit = replace(unit, money=None)
+        return _statements(column, unit, *of_row)
 
     def _said(
         self, columns: Sequence[Column], records: Sequence[Record]

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from coopnet.inputs.cells import Labelled
 from coopnet.inputs.numbers import POINT_BY_DEFAULT
 from coopnet.inputs.source import Source
 from coopnet.inputs.table import Table
@@ -42,7 +43,7 @@ def as_text(cells: pa.Array) -> pa.Array:
 
 def _exact_text(cell: object) -> str:
     """A workbook's 1.125 must not be taken for a thousand, whatever its cells of text show."""
-    if type(cell) is not float:
+    if type(cell) not in (float, Labelled):
         return str(cell)
     text = f"{cell:.15g}"
     return f"{text}0" if text[-4:-3] == "." else text

@@ -12,7 +12,7 @@ from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from coopnet.inputs.cells import Grid, Percent, Row, column_letters
+from coopnet.inputs.cells import Grid, Labelled, Percent, Row, Unreadable, column_letters
 from coopnet.inputs.numbers import POINT_BY_DEFAULT
 from coopnet.inputs.workbook_marks import PERCENT, Marks, marks_reader
 from coopnet.model.errors import InputError
@@ -34,6 +34,18 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         ) from None
 
 
+def _as_shown(value: object, mark: str) -> object:
+    if isinstance(mark, Unreadable):
+        return mark
+    if not isinstance(value, int | float) or isinstance(value, bool):
+        return value
+    if mark == PERCENT:
+        return Percent(value)
+    number = Labelled(value)
+    number.label = mark
+    return number
+
+
 def _rows(sheet: Any, marks: Marks) -> Iterator[Row]:
     values: Iterator[Row] = sheet.iter_rows() if sheet.start else iter(())
     margin = [""] * (sheet.start[1] if sheet.start else 0)
@@ -49,10 +61,7 @@ def _rows(sheet: Any, marks: Marks) -> Iterator[Row]:
             row += [""] * (width - len(row))
             for column, mark in marks.cells.get(at, {}).items():
                 row += [""] * (column + 1 - len(row))
-                if mark != PERCENT:
-                    row[column] = mark
-                elif isinstance(row[column], int | float):
-                    row[column] = Percent(row[column])
+                row[column] = _as_shown(row[column], mark)
             merged += [(*span, row[span[1]]) for span in starting.get(at, ()) if span[1] < width]
             for _, left, end, value in merged:
                 row[left:end] = [value] * (end - left)

@@ -1,4 +1,4 @@
-"""What a worksheet's values do not show: hidden rows, percent formats and formulas that failed.
+"""What a worksheet's values do not show: hidden rows, number formats and formulas that failed.
 
 python-calamine reads the values, but reports none of these. openpyxl does, for xlsx alone and only
 with the whole workbook in memory.
@@ -16,16 +16,19 @@ from zipfile import ZipFile
 
 from coopnet.inputs.cells import FAILED, UNCALCULATED
 
-PERCENT = "%"
+PERCENT = "times 100"
 _TRUE = ("1", "true")
 _BUILT_IN_PERCENTS = ("9", "10")
 # A run of blank rows or columns may reach to the edge of the sheet.
 _LONGEST_RUN = 20_000
+# A larger sheet is a log, whose labels are not used.
+_LABELLED_BYTES = 10_000_000
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^-\]]*).*?\]|\[.*?\]|[_*].|([$€£¥₹])')
 
 
 @dataclass
 class Marks:
-    """Places count from 0. `cells` is by row and column: `PERCENT`, or an `Unreadable`."""
+    """Places count from 0. `cells` is by row and column: `PERCENT`, a label or an `Unreadable`."""
 
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
@@ -38,9 +41,17 @@ class Marks:
         self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)
 
 
-def _shows_percent(number_format: str) -> bool:
-    """A sign in quotes, or escaped, is only a label: it does not multiply by 100."""
-    return PERCENT in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
+def _mark_of(number_format: str) -> str:
+    """`PERCENT`, or the format's label. A % in quotes is a label: it does not multiply by 100."""
+    for_positives = re.split(r';(?=(?:[^"]*"[^"]*")*[^"]*$)', number_format[:255])[0]
+    digits = _LITERAL.sub(" ", for_positives)
+    if "%" in digits:
+        return PERCENT
+    # A comma after the digits divides by 1,000, so a label such as k is not the value's.
+    if re.search(r"[0#],(?![0#])", digits):
+        return ""
+    label = "".join(map("".join, _LITERAL.findall(for_positives)))
+    return label if label.strip(" -.:,/") else ""
 
 
 def _ended(xml: bytes) -> Iterator[tuple[str, Element]]:
@@ -59,16 +70,17 @@ def _column_of(reference: str) -> int:
     return number - 1
 
 
-def _percent_styles(xml: bytes) -> set[str]:
+def _xlsx_styles(xml: bytes) -> dict[str, str]:
+    """The mark of each style that has one."""
     styles = ElementTree.fromstring(xml)
-    shows = dict.fromkeys(_BUILT_IN_PERCENTS, True)
+    marks = dict.fromkeys(_BUILT_IN_PERCENTS, PERCENT)
     for each in styles.iterfind("{*}numFmts/*"):
-        shows[each.get("numFmtId", "")] = _shows_percent(each.get("formatCode", ""))
-    formats = (each.get("numFmtId", "") for each in styles.iterfind("{*}cellXfs/*"))
-    return {str(style) for style, number_format in enumerate(formats) if shows.get(number_format)}
+        marks[each.get("numFmtId", "")] = _mark_of(each.get("formatCode", ""))
+    used = (marks.get(each.get("numFmtId", "")) for each in styles.iterfind("{*}cellXfs/*"))
+    return {str(style): mark for style, mark in enumerate(used) if mark}
 
 
-def _xlsx_cell(cell: Element, percent_styles: set[str], is_stale: bool) -> str | None:
+def _xlsx_cell(cell: Element, styles: dict[str, str], is_stale: bool) -> str | None:
     kind = cell.get("t", "n")
     if kind == "e":
         return FAILED
@@ -77,13 +89,15 @@ def _xlsx_cell(cell: Element, percent_styles: set[str], is_stale: bool) -> str |
     # Scripts leave a formula's value out, or write 0 and ask for a calculation on loading.
     if "f" in parts and ((not value and kind == "n") or (is_stale and value in ("0", "0.0"))):
         return UNCALCULATED
-    return PERCENT if value and kind == "n" and cell.get("s") in percent_styles else None
+    return styles.get(cell.get("s", "")) if value and kind == "n" else None
 
 
-def _xlsx_sheet(xml: bytes, percent_styles: set[str], is_stale: bool) -> Marks:
+def _xlsx_sheet(xml: bytes, styles: dict[str, str], is_stale: bool) -> Marks:
+    if len(xml) > _LABELLED_BYTES:
+        styles = {style: mark for style, mark in styles.items() if mark == PERCENT}
     marks, row = Marks(), -1
     signs = [b'hidden="1', b'hidden="true', b"<f>", b"<f ", b":f>", b't="e"']
-    signs += [f' s="{style}"'.encode() for style in percent_styles]
+    signs += [f' s="{style}"'.encode() for style in styles]
     # A long log seldom has any, and is then spared a second pass.
     if not any(sign in xml for sign in signs) and not re.search(rb' r="[A-Z]{2}', xml):
         return marks
@@ -100,7 +114,7 @@ def _xlsx_sheet(xml: bytes, percent_styles: set[str], is_stale: bool) -> Marks:
                 column = _column_of(name) if (name := cell.get("r")) else column + 1
                 if len(cell):
                     marks.reach(row, column)
-                if mark := _xlsx_cell(cell, percent_styles, is_stale):
+                if mark := _xlsx_cell(cell, styles, is_stale):
                     marks.cells[row][column] = mark
             element.clear()
     return marks
@@ -112,9 +126,17 @@ def _xlsx(archive: ZipFile) -> Callable[[str], Marks]:
     parts = {link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:] for link in links}
     part_of = {s.get("name"): parts[_attributes(s)["id"]] for s in book.iterfind("{*}sheets/*")}
     has_styles = "xl/styles.xml" in archive.namelist()
-    styles = _percent_styles(archive.read("xl/styles.xml")) if has_styles else set()
+    styles = _xlsx_styles(archive.read("xl/styles.xml")) if has_styles else {}
     is_stale = any(each.get("fullCalcOnLoad") in _TRUE for each in book.iterfind("{*}calcPr"))
     return lambda name: _xlsx_sheet(archive.read(part_of[name]), styles, is_stale)
+
+
+def _ods_label(shown: str, value: float) -> str:
+    """What is shown beside the number, unless that has lost its thousands."""
+    if not (number := re.search(r"\d(?:[\d.,'’\s/]*\d)?(?:E[+-]?\d+)?", shown)):
+        return ""
+    is_divided = len(re.sub(r"\D", "", number[0])) < len(f"{abs(value):.0f}")
+    return "" if is_divided else shown.replace(number[0], " ", 1).strip()
 
 
 def _ods_row(cells: Element, rows: range, marks: Marks) -> None:
@@ -130,7 +152,10 @@ def _ods_row(cells: Element, rows: range, marks: Marks) -> None:
         if kind := cell.get("value-type"):
             marks.reach(rows[-1], columns[-1])
         without_value = UNCALCULATED if cell.get("formula") and not len(element) else None
-        if mark := {"percentage": PERCENT, "error": FAILED, None: without_value}.get(kind):
+        mark = {"percentage": PERCENT, "error": FAILED, None: without_value}.get(kind)
+        if kind in ("float", "currency") and rows[0] < _LONGEST_RUN:
+            mark = _ods_label(element.findtext("{*}p", ""), float(cell.get("value", 0)))
+        if mark:
             for row in rows[:_LONGEST_RUN]:
                 marks.cells[row] |= dict.fromkeys(columns[:_LONGEST_RUN], mark)
 
@@ -159,7 +184,7 @@ def _xls(content: bytes) -> Callable[[str], Marks]:
 
     book = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=io.StringIO())
     formats = (book.format_map.get(style.format_key) for style in book.xf_list)
-    percents = {at for at, f in enumerate(formats) if f and _shows_percent(f.format_str or "")}
+    styles = [_mark_of(each.format_str or "") if each else "" for each in formats]
 
     def marks_of(name: str) -> Marks:
         sheet, marks = book.sheet_by_name(name), Marks()
@@ -169,8 +194,8 @@ def _xls(content: bytes) -> Callable[[str], Marks]:
             for column, cell in enumerate(cells):
                 if cell.ctype == xlrd.XL_CELL_ERROR:
                     marks.cells[row][column] = FAILED
-                elif cell.ctype == xlrd.XL_CELL_NUMBER and cell.xf_index in percents:
-                    marks.cells[row][column] = PERCENT
+                elif cell.ctype == xlrd.XL_CELL_NUMBER and styles[cell.xf_index]:
+                    marks.cells[row][column] = styles[cell.xf_index]
         return marks
 
     return marks_of
