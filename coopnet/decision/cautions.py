@@ -30,11 +30,11 @@ def about_members(members: Sequence[Member]) -> list[str]:
     return found
 
 
-def about_own_customers(fill_rates: dict[str, float | None], service_level: float) -> list[str]:
+def about_own_customers(fill_rates: dict[str, float], service_level: float) -> list[str]:
     below = [
         f"{name} ({fill:.1%})"
         for name, fill in fill_rates.items()
-        if fill is not None and fill < service_level - UNNOTICED_MISS
+        if fill < service_level - UNNOTICED_MISS
     ]
     if not below:
         return []

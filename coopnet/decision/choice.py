@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL, Answers
+from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL, Answers, one_offer
 from coopnet.model.errors import InputError, check_choice
 from coopnet.model.lots import in_lots
 from coopnet.model.network import Network
@@ -65,7 +65,7 @@ def _by(method: str, network: Network, service_level: float, settings: Settings)
     if refusal := METHODS[method].refusal(method, settings.own_service):
         raise InputError(refusal)
     solver = METHODS[method].open(network, settings)
-    answers = solver.solve(np.zeros(1), np.array([float(service_level)]))
+    answers = solver.solve(*one_offer(service_level))
     return MethodAnswer(method, answers, proved=answers.status[0] in (OPTIMAL, INFEASIBLE))
 
 
@@ -74,7 +74,7 @@ def _deep_limits(network: Network, service_level: float, settings: Settings) -> 
     pooled_stock, _ = Pooled(network, settings.own_service).levels(service_level)
     own = [best_rejecting(group)[BASE_STOCK] for group in network.groups]
     limits = np.fmin(np.maximum(own, pooled_stock / network.size), network.column("max_stock"))
-    return tuple(int(m) * network.can_trade(g) for m, g in zip(limits, network.groups, strict=True))
+    return tuple(map(int, network.trades * limits))
 
 
 def _auto(network: Network, service_level: float, settings: Settings) -> MethodAnswer:

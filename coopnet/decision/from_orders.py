@@ -16,7 +16,7 @@ from coopnet.decision.recommendation import amended, plan_rule, recommendation
 from coopnet.inputs.log_cautions import LOST_DEMAND, about_capacity, about_log, about_promise
 from coopnet.inputs.logged_members import matched
 from coopnet.model import results
-from coopnet.model.answers import Answers
+from coopnet.model.answers import Answers, one_offer
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.offers import rows_taking
@@ -45,7 +45,7 @@ def solve_on_log(
     rows, log, warnings = matched(members, settings.orders)
     log.refuse_if_too_short()
     network, settings = Network.in_order(rows, log.names, max_stock), replace(settings, orders=log)
-    offer = np.zeros(1), np.array([service_level])
+    offer = one_offer(service_level)
     only, whole, offered = fixed_plan(network, wanted.offers)
     solved: dict[Network, tuple[Replay, Answers]] = {}
 

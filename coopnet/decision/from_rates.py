@@ -16,7 +16,7 @@ from coopnet.decision.plans import fixed_plan, network_of
 from coopnet.decision.recommendation import amended, as_simulated, plan_rule, recommendation
 from coopnet.decision.terms import offer_terms, terms_are_cheap
 from coopnet.model import results
-from coopnet.model.answers import Answers
+from coopnet.model.answers import Answers, one_offer
 from coopnet.model.network import Network
 from coopnet.model.policies import about_chosen_routing
 from coopnet.model.results import SimpleRule, Terms
@@ -50,7 +50,7 @@ class _Question:
         self, service_level: float, method: str, settings: Settings, wanted: Wanted
     ) -> None:
         self.service_level, self.method, self.settings = service_level, method, settings
-        self.offer, self.wanted = (np.zeros(1), np.array([service_level])), wanted
+        self.wanted = wanted
         self.solved: dict[Network, MethodAnswer] = {}
         self.unsearched: list[str] = []
         self._started = time.monotonic()
@@ -79,7 +79,7 @@ class _Question:
             from coopnet.solvers.replay.check import check_network
 
             checked = METHODS[solved.method].checked_under(settings)
-            check_network(answers, np.zeros(1), np.array([service_level]), checked)
+            check_network(answers, *one_offer(service_level), checked)
             return records.tuned_rule(answers, prefix="true_"), []
         if not self.wanted.simple_rule or solved.profit == -np.inf:
             return None, []
@@ -122,7 +122,7 @@ def solve_on_rates(
     network: Network, service_level: float, method: str, settings: Settings, wanted: Wanted
 ) -> results.Result:
     question = _Question(service_level, method, settings, wanted)
-    offer = question.offer
+    offer = one_offer(service_level)
     only, whole, offered = fixed_plan(network, wanted.offers)
     answers, at_best = question.solve(whole), lone_optima(network, settings, *offer)
     work = solve_work(network, method, settings)

@@ -22,7 +22,7 @@ LoneRule = Callable[[int], SimpleRule | None]
 
 
 def recommendation(
-    found: BestPlans, pooled: tuple[str, Answers] | None, offered: list[str] | None = None
+    found: BestPlans, pooled: tuple[str, Answers] | None, offered: list[str] | None
 ) -> results.Recommendation:
     """`pooled` is the method and answer of the plan's network; `offered`, any fixed offers."""
     network, alone = found.alone.network, found.alone.total[0]

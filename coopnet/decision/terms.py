@@ -10,7 +10,15 @@ import numpy as np
 from coopnet.decision.break_even import highest_transfer_cost, network_break_even, reject_profit
 from coopnet.decision.choice import MethodAnswer
 from coopnet.decision.lone_optimum import lone_optima
-from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers, Solver
+from coopnet.model.answers import (
+    APPROXIMATE,
+    INFEASIBLE,
+    NO_POLICY_FOUND,
+    OPTIMAL,
+    Answers,
+    Solver,
+    one_offer,
+)
 from coopnet.model.comparison import pays
 from coopnet.model.errors import TooLargeError
 from coopnet.model.lots import in_lots
@@ -124,7 +132,7 @@ class _Terms:
             return not pays(profit, self.rejecting, self.settings.tolerance)
 
         def ruled_out(step: int) -> bool:
-            offer = np.zeros(1), np.array([step / _STEPS])
+            offer = one_offer(step / _STEPS)
             return bool(pooled.bounds(*offer)[0] < self.rejecting)
 
         low, high, stride = 0, _STEPS + 1, 1

@@ -68,6 +68,11 @@ def _check_names(names: Iterable[str], known: set[str]) -> None:
         raise KeyError(f"An answer holds no {set(names) - known}. It can hold {sorted(known)}.")
 
 
+def one_offer(service_level: float) -> tuple[np.ndarray, np.ndarray]:
+    """The premiums and service levels of the members' own prices at this level."""
+    return np.zeros(1), np.array([float(service_level)])
+
+
 @dataclass
 class Answers:
     """`totals` have a value for each offer, and `by_group` a row. NaN means "none"."""

@@ -171,9 +171,11 @@ class Network:
         """What an error in this profit is a share of."""
         return max(abs(profit), _SMALLEST_PROFIT * self.money_scale)
 
-    def can_trade(self, group: Member) -> bool:
-        """Whether the group can both make and sell. If not, its stock stays at 0."""
-        return group.production_rate > 0 and group.own_rate + self.external_rate > 0
+    @cached_property
+    def trades(self) -> np.ndarray:
+        """Whether each group can both make and sell. If not, its stock stays at 0."""
+        rates = self.parameters
+        return (rates["production_rate"] > 0) & (rates["own_rate"] + self.external_rate > 0)
 
     @cached_property
     def earnings(self) -> np.ndarray:

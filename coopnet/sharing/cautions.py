@@ -4,6 +4,7 @@ import numpy as np
 
 from coopnet.decision.cautions import about_lots
 from coopnet.decision.choice import MethodAnswer
+from coopnet.model.answers import one_offer
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.independent import Independent
@@ -16,7 +17,7 @@ def about_variability(
     from coopnet.solvers.replay.check import check_alone, check_network
 
     found = ["With variability the values are approximate, and so are the shares."]
-    offer = np.zeros(1), np.array([service_level])
+    offer = one_offer(service_level)
     for block in blocks:
         answers, lone = block.answers, Independent(block.answers.network, settings).solve(*offer)
         check_network(answers, *offer, settings)

@@ -14,7 +14,7 @@ from coopnet.decision.choice import MethodAnswer, solve_network
 from coopnet.decision.lone_optimum import Alone
 from coopnet.decision.plan_search import best_plans, solve_work
 from coopnet.decision.plans import network_of, whole_plan
-from coopnet.model.answers import Answers
+from coopnet.model.answers import Answers, one_offer
 from coopnet.model.errors import TooLargeError
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
@@ -57,7 +57,7 @@ def refuse_if_too_many(network: Network) -> None:
 def _valued(
     group: Network, service_level: float, settings: Settings, alone: Alone | None, work: float
 ) -> Valued:
-    solved, offer = dict[Network, MethodAnswer](), (np.zeros(1), np.array([service_level]))
+    solved, offer = dict[Network, MethodAnswer](), one_offer(service_level)
 
     def solve(network: Network, *_: np.ndarray) -> Answers:
         solved[network] = solve_network(network, service_level, "auto", settings)

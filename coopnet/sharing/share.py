@@ -8,7 +8,7 @@ import numpy as np
 from coopnet.decision import cautions
 from coopnet.decision.lone_optimum import Alone, lone_optima
 from coopnet.decision.solve import checked_network
-from coopnet.model.answers import APPROXIMATE, OPTIMAL
+from coopnet.model.answers import APPROXIMATE, OPTIMAL, one_offer
 from coopnet.model.errors import CoopnetError, check_choice
 from coopnet.model.machine import allowed_threads
 from coopnet.model.member import Member, named, period_of, producer_names
@@ -53,7 +53,7 @@ def share(
     producers = named(replace(m, name=name) for m in network.members for name in producer_names(m))
     names = [str(producer.name) for producer in producers]
     kinds = np.repeat([part[0] for part in network.parts], [m.count for m in network.members])
-    offer, at_best = (np.zeros(1), np.array([service_level])), baseline == "best"
+    offer, at_best = one_offer(service_level), baseline == "best"
     lone = (
         lone_optima(network, settings, *offer)
         if at_best

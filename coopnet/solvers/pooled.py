@@ -6,7 +6,7 @@ for an own customer not served. Its optimum is therefore an upper bound, and is 
 
 import numpy as np
 
-from coopnet.model.answers import INFEASIBLE, OPTIMAL
+from coopnet.model.answers import INFEASIBLE, OPTIMAL, one_offer
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
@@ -58,11 +58,11 @@ class Pooled:
         return max(float(lower - higher) / _NUDGE, 0.0) if np.isfinite(higher + lower) else 0.0
 
     def fill_rate(self, service_level: float) -> float:
-        return self._solver.solve(np.zeros(1), np.array([service_level])).total("fill_rate")[0]
+        return self._solver.solve(*one_offer(service_level)).total("fill_rate")[0]
 
     def levels(self, service_level: float) -> tuple[int, int]:
         """Its base stock and own rationing level, which are 0 if it has no policy."""
-        build = self._solver.solve(np.zeros(1), np.array([service_level])).policies.get(0)
+        build = self._solver.solve(*one_offer(service_level)).policies.get(0)
         if not (policy := build and build()):
             return 0, 0
         top = int((policy.produce[:, 0] == 0).argmax())

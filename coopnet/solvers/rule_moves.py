@@ -15,7 +15,7 @@ def allowed(thresholds: np.ndarray, network: Network, own_service: str) -> np.nd
     """The nearest rule that the stock limits and `own_service` allow. Unused levels are 0."""
     thresholds = np.clip(thresholds, 0, MOST_STOCK).astype(np.int64)
     thresholds[0] = np.fmin(thresholds[0], network.column("max_stock"))
-    thresholds[0] *= [network.can_trade(group) for group in network.groups]
+    thresholds[0] *= network.trades
     thresholds[1:] = np.minimum(thresholds[1:], thresholds[0])
     thresholds[2] *= (own_service != "always") & (network.parameters["own_rate"] > 0)
     return thresholds

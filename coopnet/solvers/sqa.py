@@ -54,8 +54,8 @@ class Sqa:
         self._checked: dict[tuple[float, float], Performance] = {}
 
     def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
-        (group,) = self.network.groups
-        net_premiums = premiums - group.transfer_cost * self.network.moved_if_blind(np.ones(1))
+        (group,), (transfer_cost,) = self.network.groups, self.network.parameters["transfer_cost"]
+        net_premiums = premiums - transfer_cost * self.network.moved_if_blind(np.ones(1))
         found = search.best_thresholds(
             group, group.external_rate, net_premiums, service_levels, group.count, group.max_stock
         )

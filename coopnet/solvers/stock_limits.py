@@ -45,8 +45,8 @@ def raised(limit: int) -> int:
 def first_limits(network: Network, effort: Callable[[Limits], Effort]) -> Limits:
     def with_open_at(limit: int) -> Limits:
         return tuple(
-            network.can_trade(group) * (limit if group.max_stock is None else group.max_stock)
-            for group in network.groups
+            trades * (limit if group.max_stock is None else group.max_stock)
+            for trades, group in zip(network.trades.tolist(), network.groups, strict=True)
         )
 
     limit, highest = _LOWEST_FIRST, _HIGHEST_FIRST_ALONE if network.size == 1 else _HIGHEST_FIRST
@@ -137,9 +137,7 @@ class _Climb:
     def __init__(self, network: Network, settings: Settings, offers: int) -> None:
         self.network, self.settings = network, settings
         self.answers = Answers.blank(network, offers)
-        self._open = np.array(
-            [g.max_stock is None and network.can_trade(g) for g in network.groups]
-        )
+        self._open = np.isnan(network.column("max_stock")) & network.trades
         self._last_rise = np.full(offers, np.nan)
 
     def was_wasted(self, offers: np.ndarray, step: Answers, late: bool) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
+from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers, one_offer
 from coopnet.model.errors import TooLargeError
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
@@ -45,7 +45,7 @@ class Index:
             return Answers.blank(network, 1)
         pooled, tuner = Pooled(network, own_service), IndexTuner(network, settings, service_level)
         bound, subsidy = relax(network, own_service, service_level)
-        bound = np.fmin(bound, pooled.bounds(np.zeros(1), np.array([service_level]))[0])
+        bound = np.fmin(bound, pooled.bounds(*one_offer(service_level))[0])
         if bound == -np.inf:
             return Answers.blank(network, 1)
         trial = None

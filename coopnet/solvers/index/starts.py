@@ -17,7 +17,7 @@ _RISE = 1e-3
 
 def _base_stocks(network: Network, pooled_stock: int) -> np.ndarray:
     p = network.parameters
-    trades = np.array([network.can_trade(group) for group in network.groups])
+    trades = network.trades
     alone = np.array([best_rejecting(group)[BASE_STOCK] for group in network.groups])
     safety = _SAFETY * np.minimum(alone, pooled_stock)
     shares = p["production_rate"] * (p["holding_cost"][trades].min() / p["holding_cost"]) ** _CHEAP
@@ -52,7 +52,7 @@ def first_policies(pooled: Pooled, service_level: float, own_service: str) -> li
     tables[PRIORITY::2] -= stock_out_worth(network, tables.shape[2], marginal)
     tables[PRIORITY] -= p["transfer_cost"][:, None] * network.has_transfer_cost
 
-    trades = np.array([network.can_trade(group) for group in network.groups])
+    trades = network.trades
     even = np.fmin(np.ceil(base @ p["count"] / (trades @ p["count"])), network.column("max_stock"))
     plain = LocalPolicy.from_thresholds(network, even * trades * [[1], [0], [0]], routing)
     return [LocalPolicy(network, *tables), plain][: 1 + (not marginal)]

@@ -13,7 +13,7 @@ _MOST_CELLS = 2_000_000
 class StockRange:
     def __init__(self, network: Network, highest: int) -> None:
         self.highest = min(highest, max(_FIRST_LIMIT, _MOST_CELLS // len(network.groups)))
-        trades = np.array([network.can_trade(group) for group in network.groups])
+        trades = network.trades
         self.allowed = np.where(trades, np.nan_to_num(network.column("max_stock"), nan=np.inf), 0)
         self.limits = np.minimum(self.allowed, _FIRST_LIMIT).astype(int)
         self._parameters = network.parameters.copy()

@@ -109,10 +109,8 @@ class _Search:
         self.money_scale = network.with_premium(premium).money_scale
         self.multiplier, self.penalty = 0.0, self.money_scale
         self.finished = True
-        trades = np.array([network.can_trade(group) for group in network.groups])
-        outsiders, own = network.external_rate > 0, network.parameters["own_rate"] > 0
-        # A level that could change nothing stays at 0.
-        self.matters = trades * np.array([trades, trades * outsiders, own * outsiders])
+        # With no outsiders, rationing could change nothing, and stays at 0.
+        self.matters = np.array([[True], *[[network.external_rate > 0]] * 2])
 
     def figures(self, thresholds: np.ndarray) -> tuple[float, float]:
         """The profit, and the log of the lost share over what the promise allows."""
