@@ -26,7 +26,7 @@ def _lowest_promised(results: StudyResults) -> np.ndarray:
     study, points = results.study, results.points
     rules = points.get("own_service", pd.Series(study.own_service, points.index))
     for name, case in study.cases.items():
-        if "own_service" in (case := case or {}):
+        if "own_service" in case:
             rules = rules.mask(points["case"] == name, case["own_service"])
     pools, takes, own = (
         results.by_member(_METHOD, n) for n in ("pools", "offer_taken", "own_fill_rate")
@@ -75,7 +75,7 @@ def _findings(row: pd.Series, a_period: str) -> list[str]:
     if not np.isnan(row["mean_regret_if_kept"]):
         kept = "where it keeps the promise, " * bool(row["broken_share"])
         most = f", and at most {rough(row['regret_95%_if_kept'])} less in 19 samples of 20"
-        mean = estimates.Estimate.of(row, "mean_regret_if_kept").as_amount(0)
+        mean = estimates.Estimate.of(row, "mean_regret_if_kept").as_amount()
         findings.append(
             f"{kept}it earns {mean}{a_period} less on average than the "
             f"best plan for the true figures{most * bool(tails)}"

@@ -41,9 +41,9 @@ class Estimate(NamedTuple):
         value, low, high = (each[at] for each in self)
         return f"{percent(value)} ({np.floor(100 * low):.0f} to {np.ceil(100 * high):.0f}%)"
 
-    def as_amount(self, at: int) -> str:
-        error = self.high[at] - self.value[at]
-        return rough(self.value[at]) + f" ± {rough(float(f'{error:.2g}'))}" * bool(error > 0)
+    def as_amount(self) -> str:
+        error = self.high[0] - self.value[0]
+        return rough(self.value[0]) + f" ± {rough(float(f'{error:.2g}'))}" * bool(error > 0)
 
 
 def share(count: np.ndarray, total: np.ndarray | int) -> Estimate:

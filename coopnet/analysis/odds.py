@@ -63,7 +63,7 @@ def _about_gain(name: str, table: np.ndarray, a_period: str) -> list[str]:
     spread = f", and from {low} to {high} in nine samples of ten" * bool(
         count >= estimates.FOR_TAILS
     )
-    return [f"{_EARNS[name]} {estimates.mean(table).as_amount(0)}{a_period} on average{spread}"]
+    return [f"{_EARNS[name]} {estimates.mean(table).as_amount()}{a_period} on average{spread}"]
 
 
 def _odds_chart(places: Places, advice: Advice) -> Chart:

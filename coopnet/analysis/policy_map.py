@@ -40,7 +40,7 @@ def _decisions(states: pd.DataFrame, names: list[str]) -> list[tuple[str, str, p
     return [*_decisions(parts[0], names)[:-1], *orders]
 
 
-def map_panels(states: pd.DataFrame, names: list[str], title: str = "") -> list[Panel]:
+def _map_panels(states: pd.DataFrame, names: list[str], title: str) -> list[Panel]:
     """`states` has the columns of a stored policy."""
     edge = states.loc[states["visited"], ["stock_1", "stock_2"]].to_numpy().max() + 1
     states = states[(states["stock_1"] <= edge) & (states["stock_2"] <= edge)]
@@ -113,7 +113,7 @@ def policy_map(results: StudyResults) -> Section | None:
 
     def draw(parts: list[Part]) -> list[Panel]:
         drawn = [(title, policies[at]) for title, (at,) in parts if at in policies]
-        panels = [panel for title, states in drawn for panel in map_panels(states, names, title)]
+        panels = [panel for title, states in drawn for panel in _map_panels(states, names, title)]
         return panels or [Panel("no policy meets the offer", "", "")]
 
     caption = "The optimal action in each state. A dot marks a randomised one."

@@ -17,7 +17,7 @@ from coopnet.inputs.source import Source
 from coopnet.inputs.study_file import load_study
 from coopnet.inputs.table_search import score_of, tables_by_grid
 from coopnet.inputs.yaml_tree import YamlTree
-from coopnet.model.errors import InputError, listed
+from coopnet.model.errors import InputError, counted, listed
 from coopnet.model.member import (
     COLUMNS,
     DEFAULTS,
@@ -40,10 +40,6 @@ class Reading(NamedTuple):
     rows: Rows
     warnings: list[str]
     per: str | None = None
-
-
-def _counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
 def _member_rows(members: Sequence[Any], without: Sequence[str] = ()) -> Rows:
@@ -73,7 +69,7 @@ def _given_members(arguments: Namespace, warnings: list[str]) -> Members | None:
 def _members(source: Source, arguments: Namespace, fields: set[str]) -> Reading:
     from_log = () if fields & {*LOGGED_FIELDS} else LOGGED_FIELDS
     members = load_members(source, arguments.per, with_log=bool(from_log)).members
-    summary = [f"It has {_counted(sum(m.count for m in members), 'member')}.", _period(members.per)]
+    summary = [f"It has {counted(sum(m.count for m in members), 'member')}.", _period(members.per)]
     summary += ["It gives no demand, so it needs a log of orders."] * bool(from_log)
     odd = [sentence for member in members for sentence in oddities(member)]
     rows = _member_rows(members, from_log)
@@ -95,8 +91,8 @@ def _orders(source: Source, arguments: Namespace, _: set[str]) -> Reading:
         for at, name in enumerate(log.names)
     ]
     summary = [
-        f"It has {_counted(len(log), 'order')} of {log.quantity.sum():,.0f} units, in "
-        f"{_counted(log.days, 'day')} from {log.first_day}.",
+        f"It has {counted(len(log), 'order')} of {log.quantity.sum():,.0f} units, in "
+        f"{counted(log.days, 'day')} from {log.first_day}.",
         f"Rates are units {a_unit(per)}.",
     ]
     return Reading("order log", summary, rows, [*log.notes, *noted], per)
@@ -109,7 +105,7 @@ def _cases(source: Source, arguments: Namespace, _: set[str]) -> Reading:
     cases = load_cases(source, names or None, per)
     rows = [{NAME: name, **case} for name, case in cases.items()]
     summary = [
-        f"It has {_counted(len(rows), 'case')}. Where a cell is empty, the study's value stands."
+        f"It has {counted(len(rows), 'case')}. Where a cell is empty, the study's value stands."
     ]
     return Reading("case table", summary, rows, source.warnings, per)
 
@@ -126,7 +122,7 @@ def _policy(source: Source, arguments: Namespace, _: set[str]) -> Reading:
         load_policy(table, faults, members, None)
         fits = f"It fits the members of {arguments.members}."
     rows = [{"name": name, "highest stock": int(top)} for name, top in tops.items()]
-    summary = [f"It has {_counted(len(table), 'row')}, by {form}.", fits]
+    summary = [f"It has {counted(len(table), 'row')}, by {form}.", fits]
     return Reading("policy table", summary, rows, source.warnings)
 
 
@@ -171,7 +167,7 @@ def _yaml(arguments: Namespace) -> Reading:
         return Reading("configuration", [f"Points are solved on {where}."], rows, warnings)
     study, warnings = load_study(arguments.file)
     summary = [
-        f"It has {_counted(study.points, 'point')}, for each of {', '.join(study.methods)}.",
+        f"It has {counted(study.points, 'point')}, for each of {', '.join(study.methods)}.",
         _period(study.per),
         *(_axis(name, given) for name, given in study.grid.items()),
         *[f"  case: {listed(list(study.cases))}"] * bool(study.cases),

@@ -235,7 +235,7 @@ def _share(parser: Parser) -> None:
         "--baseline",
         choices=BASELINES,
         default="best",
-        help="value each group at its best plan (default), or as the paper and release 1.0 do",
+        help="value each group at its best plan (default), or as the paper does",
     )
 
 

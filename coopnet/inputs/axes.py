@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Any
 
 from coopnet.inputs.faults import quoted
-from coopnet.inputs.numbers import POINT_BY_DEFAULT, parse_number
+from coopnet.inputs.numbers import parse_number
 from coopnet.inputs.schema import chosen
 from coopnet.inputs.separators import refuse_if_two_readings
 from coopnet.model.errors import suggestion
@@ -15,7 +15,7 @@ from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
 Value = float | str
 CHOICES = {"own_service": OWN_SERVICES, "routing": ROUTINGS}
 PLAIN_AXES = (*MEMBER_FIELDS, "service_level", *CHOICES, *LEVEL_FIELDS)
-_RANGE_KEYS = ("from", "to", "step")
+RANGE_KEYS = ("from", "to", "step")
 
 
 def split_axis(axis: str) -> tuple[str | None, str]:
@@ -35,14 +35,14 @@ def check_axis(axis: str, names: list[str] | None) -> str:
     return field
 
 
-def parse_value(field: str, value: Any, mark: str | None = POINT_BY_DEFAULT) -> Value:
+def parse_value(field: str, value: Any) -> Value:
     if field in CHOICES:
         return chosen(value, CHOICES[field])
-    return parse_number(field, "" if value is None else value, mark)
+    return parse_number(field, "" if value is None else value)
 
 
 def _decimals(span: dict[str, Any]) -> tuple[Decimal, ...]:
-    return tuple(Decimal(repr(span[key])) for key in _RANGE_KEYS)
+    return tuple(Decimal(repr(span[key])) for key in RANGE_KEYS)
 
 
 def parse_axis(field: str, given: Any) -> list[Value] | dict[str, Value]:
@@ -59,12 +59,12 @@ def parse_axis(field: str, given: Any) -> list[Value] | dict[str, Value]:
         if faults or not values:
             raise ValueError(" ".join(faults[:5]) or "the list is empty. Give at least one value.")
         return list(dict.fromkeys(values)) if field in CHOICES else sorted(set(values))
-    if field in CHOICES or set(given) != set(_RANGE_KEYS):
+    if field in CHOICES or set(given) != set(RANGE_KEYS):
         raise ValueError(
             f"{quoted(', '.join(given))} is not a range of numbers. "
             "Write {from: 10, to: 100, step: 10}, or a list."
         )
-    span = {key: parse_value(field, given[key]) for key in _RANGE_KEYS}
+    span = {key: parse_value(field, given[key]) for key in RANGE_KEYS}
     start, stop, step = _decimals(span)
     if step == 0 or stop < start:
         raise ValueError(

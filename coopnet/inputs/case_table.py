@@ -1,6 +1,6 @@
 """A study's cases as a table: a row for each case, and a column for each value that it sets."""
 
-from coopnet.inputs.axes import CHOICES, PLAIN_AXES, Value, check_axis, parse_value, split_axis
+from coopnet.inputs.axes import CHOICES, PLAIN_AXES, Value, check_axis, parse_value
 from coopnet.inputs.cells import is_figure
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.figures import Column, Figures, column_at, without_totals
@@ -96,7 +96,7 @@ def load_cases(
         for axis, column in columns.items():
             try:
                 if (text := record.texts[column.at]) and column.field in CHOICES:
-                    cases[name][axis] = parse_value(split_axis(axis)[1], text)
+                    cases[name][axis] = parse_value(column.field, text)
                 elif text:
                     cases[name][axis] = figures.value(column, record)
             except ValueError as error:

@@ -11,6 +11,7 @@ from dateutil import parser
 
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.long_table import distinct
+from coopnet.model.periods import DATE_ORDERS
 
 _SPACE = r"[\s\p{Zs}]"
 _STAMP = (
@@ -78,7 +79,7 @@ def _day(text: str, order: str) -> float:
 def _order_of(texts: list[str], text_of_cell: np.ndarray) -> str:
     """The one order of day, month and year under which every date exists."""
     open_ones = [at for at, text in enumerate(texts) if _EITHER_WAY.fullmatch(text)]
-    days = {o: np.array([_day(texts[at], o) for at in open_ones]) for o in ("dmy", "mdy", "ymd")}
+    days = {o: np.array([_day(texts[at], o) for at in open_ones]) for o in DATE_ORDERS}
     real = ~np.isnan(list(days.values())).all(axis=0)
     if not real.any():
         return "dmy"

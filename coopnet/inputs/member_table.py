@@ -81,7 +81,7 @@ def _intervals(
 
 
 def load_members(
-    source: Source, per: str | None = None, with_log: bool = False, with_intervals: bool = False
+    source: Source, per: str | None, with_log: bool, with_intervals: bool = False
 ) -> MemberTable:
     """`with_log`, missing rates are 0. How the file was read is added to the source's warnings."""
     unstated = dict.fromkeys(LOGGED_FIELDS if with_log else (), 0.0)

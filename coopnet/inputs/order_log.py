@@ -17,7 +17,7 @@ from coopnet.inputs.order_columns import IGNORE, OrderColumns
 from coopnet.inputs.source import Source
 from coopnet.inputs.table import read_table
 from coopnet.inputs.table_search import Kind
-from coopnet.model.errors import InputError, check_choice, suggestion
+from coopnet.model.errors import InputError, check_choice, counted, suggestion
 from coopnet.model.member import name_key, tidy_name
 from coopnet.model.orders import KINDS, OrderLog
 from coopnet.model.periods import DATE_ORDERS, DAYS_IN
@@ -95,10 +95,6 @@ def load_orders(
     return rows.log(per, {name_key(theirs): ours for theirs, ours in labels.items()})
 
 
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
-
-
 class _Rows:
     def __init__(self, path: Path, table: LongTable, order: str | None, notes: list[str]) -> None:
         self.path, self.table, self.notes, self.faults = path, table, notes, Faults(path)
@@ -124,7 +120,7 @@ class _Rows:
     def _fault(self, cells: np.ndarray, field: str, text: str) -> None:
         """For the first of the `cells` that are at fault."""
         first, more = int(cells.argmax()), int(cells.sum()) - 1
-        others = f" ({_count(more, 'more row')} likewise.)" if more else ""
+        others = f" ({counted(more, 'more row')} likewise.)" if more else ""
         self.faults.add(f"row {self.table.rows[first]}, {field}", text + others)
 
     def keep_product(self, product: str | None) -> None:
@@ -166,7 +162,7 @@ class _Rows:
         if unmet := sorted(labels.keys() - seen):
             self.notes.append(f"{self.path}: no row has the label {', '.join(map(quoted, unmet))}.")
         if ignored.any():
-            self.notes.append(f"{self.path}: {_count(ignored.sum(), 'row')} ignored, as asked.")
+            self.notes.append(f"{self.path}: {counted(ignored.sum(), 'row')} ignored, as asked.")
             self._keep(~ignored)
 
     def drop_total(self) -> None:
@@ -226,13 +222,13 @@ class _Rows:
         if (returns := quantity < 0).any():
             units = -quantity[returns].sum()
             self.notes.append(
-                f"{self.path}: {_count(returns.sum(), 'return')} of {_count(int(units), 'unit')} "
+                f"{self.path}: {counted(returns.sum(), 'return')} of {counted(int(units), 'unit')} "
                 f"({units / max(quantity[~returns].sum(), 1):.1%} of those ordered) left out. They "
                 "neither lower demand nor add to stock."
             )
         if (quantity == 0).any():
             self.notes.append(
-                f"{self.path}: {_count((quantity == 0).sum(), 'row')} of 0 units left out."
+                f"{self.path}: {counted((quantity == 0).sum(), 'row')} of 0 units left out."
             )
         self._keep(quantity > 0)
 

@@ -135,11 +135,11 @@ def _check_size(study: Study, tree: YamlTree) -> None:
 
 def _check_settings(study: Study, tree: YamlTree) -> None:
     for name, case in study.cases.items():
-        for axis in (case or {}).keys() & study.grid.keys():
+        for axis in case.keys() & study.grid.keys():
             tree.fault(("cases", name, axis), "this is an axis of the grid too. Keep one of them.")
 
     def everywhere(axis: str) -> bool:
-        in_cases = [axis in (case or {}) for case in study.cases.values()]
+        in_cases = [axis in case for case in study.cases.values()]
         return axis in (*study.grid, *study.uncertain) or (bool(in_cases) and all(in_cases))
 
     if study.service_level is None and not everywhere("service_level"):
@@ -176,8 +176,7 @@ def _check_settings(study: Study, tree: YamlTree) -> None:
 
 def _warn_of_replaced_limits(study: Study, tree: YamlTree) -> None:
     """The key `max_stock` leaves a member's lower limit alone. An axis of that name does not."""
-    cases = [case or {} for case in study.cases.values()]
-    values = [case["max_stock"] for case in cases if "max_stock" in case]
+    values = [case["max_stock"] for case in study.cases.values() if "max_stock" in case]
     values += axis_values(study.grid["max_stock"]) if "max_stock" in study.grid else []
     for row in study.rows if values else ():
         kept = f"{row.name}.max_stock" in study.grid
@@ -205,7 +204,7 @@ def _size(study: Study, varied: set[str]) -> int | None:
 
 
 def _check_methods(study: Study, tree: YamlTree) -> None:
-    cases = [case or {} for case in study.cases.values()] or [{}]
+    cases = [*study.cases.values()] or [{}]
     rules = {case.get("own_service", study.own_service) for case in cases}
     if "own_service" in study.grid:
         rules = set(axis_values(study.grid["own_service"]))

@@ -64,7 +64,7 @@ def members_set_by(study: Study, axis: str, axes: set[str]) -> list[Any]:
 
 def _clash(study: Study, axis: str, spread: Spread) -> str | None:
     """What would be passed over in silence, at some point of the study."""
-    cases, field = [case or {} for case in study.cases.values()] or [{}], split_axis(axis)[1]
+    cases, field = [*study.cases.values()] or [{}], split_axis(axis)[1]
     if axis in study.grid:
         return "this is an axis of the grid too. Keep one of them."
     if not (rows := members_set_by(study, axis, {*study.uncertain})):

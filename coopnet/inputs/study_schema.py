@@ -16,7 +16,7 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
-from coopnet.inputs.axes import axis_length, split_axis
+from coopnet.inputs.axes import RANGE_KEYS, axis_length, split_axis
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole
 from coopnet.inputs.spreads import UNCERTAIN_SCHEMA, Spread
@@ -62,8 +62,8 @@ SAMPLE, DEFAULT_SAMPLES = "sample", 256
 MEASURES = ("max", "min", "mean", "smallest_step")
 _RANGE_SCHEMA = {
     "type": "object",
-    "properties": dict.fromkeys(("from", "to", "step"), NUMBER_SCHEMA),
-    "required": ["from", "to", "step"],
+    "properties": dict.fromkeys(RANGE_KEYS, NUMBER_SCHEMA),
+    "required": list(RANGE_KEYS),
     "additionalProperties": False,
 }
 _AXIS_SCHEMA = {"anyOf": [NUMBER_SCHEMA, {"type": "array", "items": NUMBER_SCHEMA}, _RANGE_SCHEMA]}
@@ -207,7 +207,7 @@ class Study(KnownKeys):
     grid: dict[str, Annotated[Any, WithJsonSchema(_AXIS_SCHEMA)]] = Field(
         default_factory=dict, description="Axes; every combination of their values is solved."
     )
-    cases: Annotated[dict[str, dict[str, Any] | None], WithJsonSchema(_CASES_SCHEMA)] = Field(
+    cases: Annotated[dict[str, dict[str, Any]], WithJsonSchema(_CASES_SCHEMA)] = Field(
         default_factory=dict,
         description="Named sets of values that vary together, or the path of a table of them.",
     )
@@ -247,7 +247,7 @@ class Study(KnownKeys):
     @property
     def varied(self) -> set[str]:
         """What the grid, the samples or any case sets."""
-        in_cases = (axis for case in self.cases.values() for axis in case or {})
+        in_cases = (axis for case in self.cases.values() for axis in case)
         return {*self.grid, *self.uncertain, *in_cases}
 
     @property

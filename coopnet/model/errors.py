@@ -23,6 +23,10 @@ def listed(items: Sequence[str]) -> str:
     return ", ".join(items[:MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * int(number != 1)}"
+
+
 def suggestion(given: object, known: Iterable[str]) -> str:
     """The mend for a mistyped name: the nearest known one, or else all of them."""
     names = list(known)

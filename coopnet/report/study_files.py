@@ -112,7 +112,7 @@ def _set_up(study: Study) -> dict[str, str]:
     if study.uncertain:
         facts["samples"] = f"{study.samples:,}, of a Sobol' sequence with seed {study.seed}"
     for name, case in list(study.cases.items())[:_PREVIEW_ROWS]:
-        facts[f"case {name}"] = _pairs(case or {}) or "as above"
+        facts[f"case {name}"] = _pairs(case) or "as above"
     if len(study.cases) > _PREVIEW_ROWS:
         facts["other cases"] = f"{len(study.cases) - _PREVIEW_ROWS:,}"
     return facts

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from coopnet.model.answers import BY_GROUP, TOTALS, WORDS
 from coopnet.model.errors import CoopnetError
+from coopnet.model.policies import ACTIONS
 
 FORMAT_VERSION = 2
 VERSION_KEY = b"coopnet.format_version"
@@ -17,11 +18,7 @@ _LEADING = ("profit", "fill_rate")
 POLICY_STATE = pa.struct(
     [
         *((f"stock_{producer}", pa.int32()) for producer in (1, 2)),
-        *(
-            (f"{act}_{producer}", pa.float64())
-            for act in ("produce", "serve_own", "take_order")
-            for producer in (1, 2)
-        ),
+        *((f"{act}_{producer}", pa.float64()) for act in ACTIONS for producer in (1, 2)),
         ("visited", pa.bool_()),
         # 1 or 2, where the policy heeds it.
         ("origin", pa.int32()),
