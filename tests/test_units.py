@@ -47,6 +47,8 @@ CONVERTED = {
     + BODY.replace(",20\n", ",1040\n").replace(",30\n", ",1560\n"),
     "column of periods": f"{HEADER},per\nAsh,8,5,3,400,250,20,week\n"
     "Elm,78,32.5,26,360,250,390,quarter",
+    "a share beside a row's period": f"{HEADER},per,value\n"
+    "Ash,32,20,12,400,250,20%,per 4 weeks,5200\nElm,6,2.5,2,360,250,25%,week,6240",
     "of a value": table("h", ("20%", "25%"), more="Unit value", values=(5200, 6240)),
     "sign in the heading": table("h (% p.a.)", (20, 25), more="unit_value", values=(5200, 6240)),
     "carrying rate": table("Carrying rate", (20, 25), more="Value (€)", values=(5200, 6240)),
@@ -159,11 +161,12 @@ def test_answers_name_the_period(cli):
         assert json.loads(cli(command[0], *options, *command[1:], "--json").out)["per"] == "week"
 
 
-def test_so_do_a_studys_findings(report):
-    saved(CONVERTED["brackets"])
+@pytest.mark.parametrize("per", ["week", "shift"])
+def test_so_do_a_studys_findings(report, per):
+    saved(table(f"h (per {per})", rate=f"(per {per})"))
     text = "name: s\nmembers: table.csv\nmax_stock: 9\ngrid: {service_level: [0.8, 0.9]}\n"
     summary, _ = report(f"{text}report: [recommendation, profit_gain]")
-    assert [" a week" in " ".join(each["findings"]) for each in summary["sections"]] == [True] * 2
+    assert [f" a {per}" in " ".join(each["findings"]) for each in summary["sections"]] == [True] * 2
 
 
 def test_a_log_takes_its_period_from_the_table(cli):

@@ -132,7 +132,7 @@ def commitment(results: StudyResults) -> Section | None:
 
     drawn = {
         "fill rate above the promise (points)": 100 * margin.reshape(shape),
-        "regret, where the promise is kept": if_kept,
+        f"regret{results.a_period}, where the promise is kept": if_kept,
     }
 
     def draw(parts: list[Part]) -> list[Panel]:

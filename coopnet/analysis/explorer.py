@@ -56,10 +56,12 @@ def explorer(results: StudyResults) -> Explorer | None:
         figures = {
             "samples in which it is best (%)": 100 * (plan == plans.T).mean(axis=0)
         } | figures
+    period = f" Profits are those earned{results.a_period}." * bool(study.per)
     return Explorer(
         controls_of(places, axes, kept),
         [_start(results, axis, places.axis_values[axis][kept[axis]]) for axis in axes],
-        f"{advice.basis}{_OVER_SAMPLES * bool(study.uncertain)} {about_thinning(places, kept)}",
+        f"{advice.basis}{period}{_OVER_SAMPLES * bool(study.uncertain)} "
+        f"{about_thinning(places, kept)}",
         advice.plans,
         plan,
         figures,

@@ -53,14 +53,15 @@ def _findings(results: StudyResults, advice: Advice, table: pd.DataFrame) -> lis
 
 def _charts(results: StudyResults, advice: Advice, gain: np.ndarray) -> list[Chart]:
     caption = "What the best plan earns over the members alone at their best."
+    label = GAIN + results.a_period
     if len(results.numeric) < 2 or not (first := results.main_axis):
-        return [curves(results, "plan_gain", caption, GAIN, {"gain": gain})]
+        return [curves(results, "plan_gain", caption, label, {"gain": gain})]
     others = [axis for axis in results.numeric if axis != first]
     plane = first, "service_level" if "service_level" in others else others[0]
     kinds = np.where(advice.kind == NO_ANSWER, np.nan, advice.kind)
     return [
         surface(results, "plan_region", "The best plan.", plane, kinds, categories=KINDS),
-        surface(results, "plan_gain", caption, plane, gain, GAIN),
+        surface(results, "plan_gain", caption, plane, gain, label),
     ]
 
 

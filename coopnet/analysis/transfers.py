@@ -48,7 +48,7 @@ def transfers(results: StudyResults) -> Section | None:
         (
             "pooling_gain",
             f"What the {label} earns over lone members.",
-            "gain from pooling",
+            f"gain from pooling{results.a_period}",
             together - alone,
         ),
         ("moved_share", "Orders served by another member.", "share of external orders", moved),

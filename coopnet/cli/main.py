@@ -11,7 +11,7 @@ from pathlib import Path
 from coopnet import __version__
 from coopnet.cli.exits import guarded, start_lightly
 from coopnet.inputs.numbers import parse_number
-from coopnet.model.periods import DATE_ORDERS, DAYS_IN
+from coopnet.model.periods import DATE_ORDERS, PERIODS
 from coopnet.model.settings import (
     BASELINES,
     DEFAULT_CONFIDENCE,
@@ -46,7 +46,10 @@ def _forms(parser: Parser) -> None:
     parser.add_argument("--encoding", help="the files' encoding, if it is guessed wrongly")
     parser.add_argument("--sheet", help="of the first file; any file can be given as FILE#SHEET")
     parser.add_argument(
-        "--per", choices=DAYS_IN, help="the period of rates and holding costs (default: as headed)"
+        "--per",
+        choices=PERIODS,
+        metavar="PERIOD",
+        help="the period of rates and holding costs, such as week (default: as headed)",
     )
 
 

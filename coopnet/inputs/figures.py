@@ -101,8 +101,8 @@ def _statements(column: Column, of_cell: Unit, *of_row: str) -> tuple[Statement,
     if column.field not in MONEY:
         shared[1:] = [replace(unit, money=None) for unit in shared[1:]]
     whole = reduce(Unit.over, shared, of_cell)
-    if whole.percent:  # a row's period is that of its rates
-        whole = replace(whole, period=of_cell.period or column.unit.period or "year")
+    if whole.percent and not (of_cell.period or column.unit.period):  # a row's is for its rates
+        whole = replace(whole, period="year", periods=1)
     units = whole, *(unit.over(whole) for unit in shared)
     return tuple(Statement(column.field, column.heading, unit) for unit in units)
 

@@ -22,7 +22,7 @@ from coopnet.model.member import (
     Members,
     tidy_name,
 )
-from coopnet.model.periods import DAYS_IN
+from coopnet.model.periods import PERIODS
 
 if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
@@ -128,7 +128,7 @@ def read_members(
     ['north', 'south']
     """
     if per is not None:
-        check_choice("per", per, DAYS_IN)
+        check_choice("per", per, PERIODS)
     source = Source(path, MEMBER_TABLE.most_bytes, sheet, encoding)
     per = per or getattr(orders, "per", None)
     members = load_members(source, per, with_log=orders is not None).members

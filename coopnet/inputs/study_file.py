@@ -15,8 +15,8 @@ from coopnet.inputs.study_samples import parse_uncertain, with_samples
 from coopnet.inputs.study_schema import Study, Thresholds
 from coopnet.inputs.yaml_tree import Place, YamlTree
 from coopnet.model.errors import InputError
-from coopnet.model.member import KIND_FIELDS, LOGGED_FIELDS, Members
-from coopnet.model.periods import DAYS_IN, a_unit
+from coopnet.model.member import KIND_FIELDS, LOGGED_FIELDS, Member, Members, oddities
+from coopnet.model.periods import PERIODS, a_unit
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.methods import METHODS
 
@@ -48,11 +48,12 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
             study = with_log(study, tree, path.parent)
     tree.faults.raise_any()
     assert study
-    return study, tree.warnings
+    odd = [text for row in study.rows for text in oddities(Member(**row.model_dump()))]
+    return study, tree.warnings + [f"{path}: {text}" for text in odd[:3]]
 
 
 def _stated_period(tree: YamlTree) -> str | None:
-    return next((per for per in DAYS_IN if per == tree.root.get("per")), None)
+    return next((per for per in PERIODS if per == tree.root.get("per")), None)
 
 
 def _member_table(tree: YamlTree) -> MemberTable:
@@ -68,7 +69,7 @@ def _member_table(tree: YamlTree) -> MemberTable:
             return table
         tree.warnings += source.warnings
         root["members"] = [asdict(member) for member in table.members]
-        if table.members.per in DAYS_IN and not root.get("per"):
+        if table.members.per and not root.get("per"):
             root["per"] = table.members.per
     return table
 

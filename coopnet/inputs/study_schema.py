@@ -21,7 +21,7 @@ from coopnet.inputs.faults import quoted
 from coopnet.inputs.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole
 from coopnet.inputs.spreads import UNCERTAIN_SCHEMA, Spread
 from coopnet.model.member import COLUMNS, DEFAULTS, VARIABILITIES, WHOLE_RANGES
-from coopnet.model.periods import DATE_ORDERS, DAYS_IN
+from coopnet.model.periods import DATE_ORDERS, PERIODS
 from coopnet.model.settings import (
     COARSEST,
     DEFAULT_CONFIDENCE,
@@ -191,7 +191,7 @@ class Study(KnownKeys):
     orders: (
         Annotated[Orders, BeforeValidator(_as_orders, json_schema_input_type=str | Orders)] | None
     ) = Field(None, description="A log of orders: its path relative to this file, or its options.")
-    per: Annotated[str, OneOf(DAYS_IN)] | None = Field(
+    per: Annotated[str, OneOf(PERIODS)] | None = Field(
         None, description="The period of the members' rates and holding costs. A log needs one."
     )
     confidence: Number = Field(

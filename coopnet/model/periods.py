@@ -9,6 +9,8 @@ DAYS_IN = {
     "quarter": 365.25 / 4,
     "year": 365.25,
 }
+# A table may also be for these, but a log may not.
+PERIODS = (*DAYS_IN, "minute", "shift", "fortnight")
 
 
 def a_unit(per: str | None) -> str:

@@ -110,8 +110,8 @@ def _share_pictures(shares: Shares) -> list[style.Picture]:
         "nucleolus": [m.nucleolus_payment or 0 for m in members],
     }
     return [
-        _bars("gain over working alone", names, gains),
-        _bars("side payment received", names, payments),
+        _bars(f"gain over working alone, {a_unit(shares.per)}", names, gains),
+        _bars(f"side payment received, {a_unit(shares.per)}", names, payments),
     ]
 
 

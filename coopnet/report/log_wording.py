@@ -69,7 +69,8 @@ def unseen_tables(result: Result) -> list[Table]:
     title = (
         f"Over {span} not yet seen (95% ranges{'; alone, for the least safe promise' * several})"
     )
-    return [Table(title, ["", "profit", "fill rate", "promise kept", "quarters that miss"], rows)]
+    profit = f"profit {a_unit(result.per)}"
+    return [Table(title, ["", profit, "fill rate", "promise kept", "quarters that miss"], rows)]
 
 
 def basis(result: Result) -> list[str]:

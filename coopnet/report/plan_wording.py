@@ -60,8 +60,8 @@ def lead(result: Result) -> list[str]:
         found = "No network was found that earns more than the members alone at their best."
         if advice.network:
             found = (
-                f"The best network found earns {money(gain)} {_gain(advice)}, but that may be out "
-                f"by {money(advice.gain_error)}."
+                f"The best network found earns {money(gain)} {period} {_gain(advice)}, but that "
+                f"may be out by {money(advice.gain_error)}."
             )
         return [f"Not decided{why}. {found}", *bound]
     earns = f"That earns {money(advice.profit)} {period}"

@@ -7,7 +7,6 @@ from pathlib import Path
 from coopnet.inputs.config_file import Config, load_studies, study_paths
 from coopnet.inputs.study_schema import Study
 from coopnet.model.files import DRAFT_SUFFIX, write_text
-from coopnet.model.member import Member, oddities
 from coopnet.study import layout
 from coopnet.study.plan_files import BATCHES, Tally, read_batches
 from coopnet.study.results_file import fingerprint, is_current
@@ -22,9 +21,6 @@ class Run:
         studies, self.warnings = load_studies(study_paths(config))
         self.studies = {study.name: study for study in studies.values()}
         self.files = {study.name: path for path, study in studies.items()}
-        for path, study in studies.items():
-            odd = [text for row in study.rows for text in oddities(Member(**row.model_dump()))]
-            self.warnings += [f"{path}: {text}" for text in odd[:3]]
 
     def results(self, name: str) -> Path:
         return self.place(layout.results_path(name))
