@@ -45,6 +45,23 @@ def test_faults_are_those_that_solving_would_meet(cli):
     assert "no header row" in cli("check", saved("a,b\n1,2"), status=2).err
 
 
+def test_so_are_the_doubts_about_a_log_or_a_study(cli):
+    cli("init", ".")
+    words = ("check", "from-orders/orders-2024.csv", "--members", "from-orders/plants.csv")
+    assert "Add, say, --per week" in cli(*words, status=2).err
+    assert "Demand is above capacity" in cli(*words, "--per", "week").out
+    saved(PLAIN.replace("250", "450"))
+    saved("name: s\nmembers: table.csv\nservice_level: 0.8", "s.yaml")
+    assert "Ash: external_price (450) is not below own_price" in cli("check", "s.yaml").out
+
+
+def test_cases_are_checked_in_their_members_period(cli):
+    saved(PLAIN.replace("_rate", "_rate (per day; 5 days a week)"))
+    saved("case,own_rate (per week; 5 days a week)\nbusy,35", "cases.csv")
+    found = json.loads(cli("check", "cases.csv", "--members", "table.csv", "--json").out)
+    assert (found["per"], found["rows"]) == ("day", [{"case": "busy", "own_rate": 7}])
+
+
 def test_each_command_shows_an_example_that_names_real_files(cli):
     cli("init", ".")
     for name in build_parser()._subparsers._group_actions[0].choices:

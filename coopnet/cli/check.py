@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from coopnet.cli import text
+from coopnet.cli.questions import PERIOD_NEEDED
 from coopnet.inputs.axes import axis_length, axis_values
 from coopnet.inputs.case_table import CASE_TABLE, NAME, load_cases
 from coopnet.inputs.config_file import Config, load_config, load_studies, study_paths
@@ -15,7 +16,7 @@ from coopnet.inputs.order_log import load_orders, log_kind
 from coopnet.inputs.policy_table import POLICY_TABLE, load_policy, policy_cells
 from coopnet.inputs.source import Source
 from coopnet.inputs.study_file import load_study
-from coopnet.inputs.table_search import score_of, tables_by_grid
+from coopnet.inputs.table_search import Kind, score_of, tables_by_grid
 from coopnet.inputs.yaml_tree import YamlTree
 from coopnet.model.errors import InputError, counted, listed
 from coopnet.model.member import (
@@ -57,17 +58,29 @@ def _period(per: str | None) -> str:
     return "No period is named, so rates and holding costs are taken to share one."
 
 
-def _given_members(arguments: Namespace, warnings: list[str]) -> Members | None:
+def _fields(source: Source, kind: Kind) -> set[str]:
+    """Those of the table that knows most headings."""
+    found = tables_by_grid(source, kind) if len(source.content) <= kind.most_bytes else []
+    return set(filter(None, max(found, key=score_of)[0].fields)) if found else set()
+
+
+def _gives_demand(source: Source) -> bool:
+    return bool(_fields(source, MEMBER_TABLE) & {*LOGGED_FIELDS})
+
+
+def _given_members(
+    arguments: Namespace, warnings: list[str], with_log: bool = False
+) -> Members | None:
     if not arguments.members:
         return None
     source = Source(arguments.members, MEMBER_TABLE.most_bytes, encoding=arguments.encoding)
-    members = load_members(source, arguments.per, with_log=True).members
+    members = load_members(source, arguments.per, with_log or not _gives_demand(source)).members
     warnings += source.warnings
     return members
 
 
-def _members(source: Source, arguments: Namespace, fields: set[str]) -> Reading:
-    from_log = () if fields & {*LOGGED_FIELDS} else LOGGED_FIELDS
+def _members(source: Source, arguments: Namespace) -> Reading:
+    from_log = () if _gives_demand(source) else LOGGED_FIELDS
     members = load_members(source, arguments.per, with_log=bool(from_log)).members
     summary = [f"It has {counted(sum(m.count for m in members), 'member')}.", _period(members.per)]
     summary += ["It gives no demand, so it needs a log of orders."] * bool(from_log)
@@ -76,14 +89,17 @@ def _members(source: Source, arguments: Namespace, fields: set[str]) -> Reading:
     return Reading("member table", summary, rows, source.warnings + odd, members.per)
 
 
-def _orders(source: Source, arguments: Namespace, _: set[str]) -> Reading:
+def _orders(source: Source, arguments: Namespace) -> Reading:
+    from coopnet.inputs.log_cautions import about_log  # these are slow to load
     from coopnet.inputs.logged_members import matched
 
-    members = _given_members(arguments, source.warnings)
-    per = arguments.per or (members and members.per) or "week"
+    members = _given_members(arguments, source.warnings, with_log=True)
+    if not (per := arguments.per or (members.per if members else "week")):
+        raise InputError(PERIOD_NEEDED)
     columns, labels = dict(arguments.column or ()), dict(arguments.label or ())
     log = load_orders(source, per, arguments.product, columns, labels, arguments.date_order)
-    log, noted = matched(members, log)[1:]
+    fitting, log, noted = matched(members, log)
+    log.refuse_if_too_short()
     rates = log.demand.sum(axis=0) / log.span
     rows = [
         {"name": name, "orders": int((log.member == at).sum())}
@@ -95,10 +111,10 @@ def _orders(source: Source, arguments: Namespace, _: set[str]) -> Reading:
         f"{counted(log.days, 'day')} from {log.first_day}.",
         f"Rates are units {a_unit(per)}.",
     ]
-    return Reading("order log", summary, rows, [*log.notes, *noted], per)
+    return Reading("order log", summary, rows, [*log.notes, *noted, *about_log(log, fitting)], per)
 
 
-def _cases(source: Source, arguments: Namespace, _: set[str]) -> Reading:
+def _cases(source: Source, arguments: Namespace) -> Reading:
     members = _given_members(arguments, source.warnings)
     names = members and [str(member.name) for member in members]
     per = arguments.per or (members.per if members else None)
@@ -110,7 +126,7 @@ def _cases(source: Source, arguments: Namespace, _: set[str]) -> Reading:
     return Reading("case table", summary, rows, source.warnings, per)
 
 
-def _policy(source: Source, arguments: Namespace, _: set[str]) -> Reading:
+def _policy(source: Source, arguments: Namespace) -> Reading:
     table, faults = policy_cells(source)
     if "member" in table and "stock" in table:
         form, tops = "member and stock", table.groupby("member", sort=False)["stock"].max()
@@ -135,10 +151,7 @@ def _table(arguments: Namespace) -> Reading:
         _policy: POLICY_TABLE,
         _cases: CASE_TABLE,
     }
-    fields = {}
-    for read, kind in kinds.items():
-        if len(source.content) <= kind.most_bytes and (found := tables_by_grid(source, kind)):
-            fields[read] = set(filter(None, max(found, key=score_of)[0].fields))
+    fields = {read: found for read, kind in kinds.items() if (found := _fields(source, kind))}
     if not fields:
         raise InputError(
             f"{source.path}: no header row was found, of a member table, an order log, a case "
@@ -147,8 +160,7 @@ def _table(arguments: Namespace) -> Reading:
     # A table of cases knows every heading of a member table, and more.
     if len(fields.get(_members, set()) & {*RATES_AND_PRICES}) > 2 and "name" in fields[_members]:
         fields.pop(_cases, None)
-    read = max(fields, key=lambda each: len(fields[each]))
-    return read(source, arguments, fields[read])
+    return max(fields, key=lambda read: len(fields[read]))(source, arguments)
 
 
 def _axis(name: str, given: Any) -> str:
