@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import coopnet
+from coopnet.cli import text
+from coopnet.decision.cautions import OF_COMPARISON
 from coopnet.solvers.replay import resampling
 from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy, rule_of
 
@@ -116,7 +118,7 @@ def test_with_no_promise_no_rule_on_a_grid_earns_much_more():
 
 def test_threads_and_the_order_of_members_change_nothing():
     other = coopnet.solve(PLANTS[::-1], LEVEL, orders=LOG, own_service="always", threads=1)
-    assert other.simple_rule.members[::-1] == plan(threads=3).simple_rule.members
+    assert other.simple_rule.members[::-1] == plan(threads=3.0, seed=0.0).simple_rule.members
 
 
 def test_a_log_too_large_to_run_each_draw(monkeypatch):
@@ -133,7 +135,9 @@ def test_a_promise_beyond_capacity_is_not_kept_on_opening_stock():
     result = coopnet.solve(small, LEVEL, orders=LOG, own_service="always")
     assert (result.decision, result.network.status) == ("stay_independent", "no_policy_found")
     assert [member.decision for member in result.independent.members] == ["reject", "reject"]
-    assert any("No threshold rule" in warning for warning in result.warnings)
+    (warning,) = (each for each in result.warnings if "No threshold rule" in each)
+    assert warning.startswith(OF_COMPARISON)
+    assert "--simple-rule" not in text.of_result(result)
 
 
 def test_stock_limits_and_uneven_production_apply_to_both_sides():
@@ -170,7 +174,7 @@ def test_from_the_command_line_to_a_policy_and_a_brief(cli, tmp_path):
     ("words", "message"),
     [
         (["--orders", "log.csv"], "--per week"),
-        (["--per", "week"], "goes with a log"),
+        (["--product", "A"], "goes with a log"),
         ([], "'own_rate' is missing. Add it, or give a log"),
         (["--orders", "log.csv", "--per", "week", "--method", "exact"], "solved by replay"),
         (["--orders", "log.csv", "--per", "week", "--confidence", "100%"], "from 0.5 to 0.99"),

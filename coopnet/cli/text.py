@@ -3,7 +3,7 @@
 import unicodedata
 
 from coopnet.model.periods import a_unit
-from coopnet.model.results import Evaluation, Fit, Result, Shares
+from coopnet.model.results import Evaluation, Fit, Result, Shares, attached
 from coopnet.report import log_wording, plan_wording, share_wording, wording
 from coopnet.report.wording import Block, Table
 
@@ -37,7 +37,8 @@ def joined(parts: list[Block], warnings: list[str]) -> str:
 def of_result(result: Result) -> str:
     has_terms = (result.recommendation if result.recommendation.network else result).terms
     hints = [] if result.log or has_terms else ["--terms for the break-even price and level"]
-    hints += [] if result.recommendation.simple_rule else ["--simple-rule for thresholds to run"]
+    has_rule = result.recommendation.simple_rule or attached(result, "sought_rule")
+    hints += [] if has_rule else ["--simple-rule for thresholds to run"]
     parts = [
         plan_wording.lead(result),
         *plan_wording.of_plan(result),

@@ -73,7 +73,7 @@ def evaluate(
     elif method in ("auto", "replay"):
         from coopnet.decision.from_orders import replay_on_log
 
-        found = replay_on_log(rows, table, orders, int(seed), offers)
+        found = replay_on_log(rows, table, orders, settings.seed, offers)
     else:
         raise InputError(f"A log is replayed, so the method {method} does not apply. Leave it out.")
     network = found.network

@@ -75,7 +75,8 @@ def solve_on_log(
         others.append("The gain's range includes 0, so the decision could go either way.")
     elif gains and any(gains) and (gains[0] >= 0) != (verdict["decision"] == "cooperate"):
         others.append("In weeks not yet seen, the gain is likely to have the other sign.")
-    if found.best[0] > 0:
+    if found.best[0] and network.size > 1:
+        its = its if advice.network else []
         others = its + cautions.of_the_comparison(others, its)
     warnings = [*log.notes, *warnings, *cautions.about_members(rows), *about_log(log, rows)]
     warnings += about_promise(log, service_level)

@@ -111,4 +111,5 @@ def solve(
     result = answer(network, service_level, Wanted(offers, terms, simple_rule))
     nearby = cache(partial(nearby_offers, result, network, method, settings, plainly))
     kept = results.attachments(result) | {"members": network.members, "nearby": nearby}
+    kept["sought_rule"] = simple_rule or orders is not None
     return results.attach(replace(result, per=per), **kept)

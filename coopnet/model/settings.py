@@ -83,6 +83,8 @@ class Settings:
         check_choice("routing", self.routing, ROUTINGS)
         for name in ("tolerance", "precision", "confidence", "seed", "max_states", "threads"):
             check_number(name, getattr(self, name))
+        for name in ("seed", "max_states", "threads"):  # 2.0 passes for a whole number
+            object.__setattr__(self, name, int(getattr(self, name)))
         if self.time_limit is not None:
             check_number("time_limit", self.time_limit)
         for name in ("tolerance", "precision"):

@@ -112,7 +112,7 @@ def solve_groups(
         return _valued(group, service_level, budget, lone, _WORK_PER_SIZE / of_size[sum(makeup)])
 
     solved = {}
-    pool = ThreadPoolExecutor(int(settings.threads))
+    pool = ThreadPoolExecutor(settings.threads)
     try:
         running = {pool.submit(solve, makeup): makeup for makeup in wanted}
         for done in as_completed(running):

@@ -251,7 +251,7 @@ def best_thresholds(
         raise TooLargeError(
             f"The best base stock of {member.name or 'a member'} is not settled after "
             f"{MAX_POLICIES:,} policies. Check that holding_cost ({member.holding_cost:g}) is in "
-            "the same units as the premiums and rates, or lower the service level."
+            "the same units as the prices and rates, or lower the service level."
         )
     found[:, PROFIT] -= parameters["fixed_cost"]
     return found

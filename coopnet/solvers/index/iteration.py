@@ -83,7 +83,7 @@ class Iteration:
     def _sample(self, tables: np.ndarray) -> _Sampled:
         self.settings.progress(f"index: candidate policy {len(self.trials) + 1}")
         policy = _with_room(self.network, tables)
-        with ThreadPoolExecutor(int(self.settings.threads)) as pool:
+        with ThreadPoolExecutor(self.settings.threads) as pool:
             runs = SplitRuns(
                 policy, seeds_of(self.settings, _FIRST_STREAM + len(self.trials)), pool.map
             )

@@ -53,7 +53,7 @@ def _longest_spell(policy: Policy) -> float:
 
 
 def seeds_of(settings: Settings, stream: int, runs: int = RUNS) -> np.ndarray:
-    return np.random.SeedSequence([int(settings.seed), stream]).generate_state(runs, np.uint64)
+    return np.random.SeedSequence([settings.seed, stream]).generate_state(runs, np.uint64)
 
 
 def _with_unseen(found: Performance, units: float) -> Performance:
@@ -78,7 +78,7 @@ def simulate(
     count = RUNS if network.size <= _LARGE else _RUNS_IF_LARGE
     seeds, budget, notes = seeds_of(settings, stream, count), max_events // count, []
     lot, event_rate = lot_size(network.groups), network.event_rate
-    with ThreadPoolExecutor(min(int(settings.threads), count)) as pool:
+    with ThreadPoolExecutor(min(settings.threads, count)) as pool:
         runs: GeneratedRuns | LocalRuns | SplitRuns | JointRuns
         if not isinstance(policy, LocalPolicy):
             Tabulated(policy).refuse_if_trapped()

@@ -41,7 +41,7 @@ class GeneratedTrial:
         steps = _STEPS + _STEPS_PER_MEMBER * network.size
         span = steps * (lot := lot_size(network.groups)) / network.event_rate
         span = min(span, _MOST_EVENTS / generated_event_rate(network)) * _LONGER**measuring
-        luck = np.random.default_rng([int(settings.seed), measuring])
+        luck = np.random.default_rng([settings.seed, measuring])
         self.timeline = generated(network, span, _BATCHES + 1, luck)
         self.events_per_rule = float(len(self.timeline.time) + 1)
         # A run that loses no order shows only that the next three might not all be served.

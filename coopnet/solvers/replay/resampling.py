@@ -95,7 +95,7 @@ class Resamples:
     @classmethod
     def drawn(cls, log: OrderLog, real: Timeline, settings: Settings, fresh: bool) -> "Resamples":
         """The `fresh` draws are for judging a rule that was tuned on the others, and are more."""
-        luck, length = np.random.default_rng([int(settings.seed), fresh]), log.periods_in("year")
+        luck, length = np.random.default_rng([settings.seed, fresh]), log.periods_in("year")
         passes = _EVENTS_PER_RULE / max(len(real.time), log.periods)
         each_is_run = (affordable := int(passes * log.periods / length)) >= _FEWEST_RUN
         count = (min(_DRAWS, affordable) if each_is_run else _DRAWS) * (
@@ -146,7 +146,7 @@ class LogTrial:
     ) -> None:
         self.routing = routing
         self.network, self.resamples, self.settings = network, resamples, settings
-        real, copies, threads = resamples.real, resamples.copies, int(settings.threads)
+        real, copies, threads = resamples.real, resamples.copies, settings.threads
         self._map: Callable = ThreadPoolExecutor(min(threads, _CHAINS)).map if threads > 1 else map
         passes = (
             resamples.draws.size if resamples.each_is_run else copies.periods * (copies is not real)
