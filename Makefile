@@ -9,9 +9,9 @@ unexport PYTHONDONTWRITEBYTECODE
 run: $(VENV)/.core
 	"$(BIN)/coopnet" run
 
-# Three processes, since some tests mostly wait.
+# Three processes, since some tests mostly wait. Idle BLAS threads would take their time.
 test: $(VENV)/.test
-	"$(BIN)/python" -m pytest --numprocesses 3 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest --numprocesses 3 --dist worksteal
 
 lint: $(VENV)/.lint
 	"$(BIN)/ruff" check .

@@ -1,3 +1,4 @@
+import gc
 import json
 
 import pandas as pd
@@ -18,6 +19,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# The libraries hold a million objects, which the collector would scan again and again.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """The workflow's steps, without Snakemake or workers, in the working directory."""
 
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 from coopnet.inputs.config_file import Config
@@ -21,6 +22,12 @@ class ThisProcess:
         for task in tasks:
             receive(solve_task(task, 1))
         return [], []
+
+
+def solve_in(directory, text):
+    """For a test whose run through Snakemake is another one. Returns the points tried."""
+    with chdir(directory):
+        return solve_study(text)[1]
 
 
 def solve_study(text):

@@ -82,7 +82,7 @@ def test_many_first_runs_at_once_from_a_read_only_install(tmp_path):
     for package in site.rglob("__init__.py"):
         (package.parent / "__pycache__").touch()
     environment = {**os.environ, "PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    words = [*COOPNET, "solve", "m.csv", "--service-level", "0.8", "--max-stock", "5", "--json"]
+    words = [*COOPNET, "evaluate", "m.csv", "--base-stock", "5", "--json"]
     runs = [
         subprocess.Popen(words, cwd=tmp_path, env=environment, stdout=subprocess.PIPE)
         for _ in range(2)

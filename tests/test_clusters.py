@@ -20,6 +20,7 @@ from coopnet.study.job_queue import cluster_options
 from coopnet.study.plan import write_plan
 from coopnet.study.plan_files import Request
 from tests import private_slurm
+from tests.in_process import solve_in
 from tests.support import STUDY, counts, run_study, sabotaged, stored_rows, wait_for
 
 GRID = STUDY + "  south.own_rate: [3.5, 4]\n"
@@ -33,7 +34,7 @@ WORKER = "cores: 1, memory: 1GB"
 
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
-    run_study(directory := tmp_path_factory.mktemp("local"), GRID)
+    solve_in(directory := tmp_path_factory.mktemp("local"), GRID)
     return stored_rows(directory)
 
 

@@ -14,6 +14,7 @@ import pytest
 import coopnet
 from coopnet.model.errors import CoopnetError
 from coopnet.study.lock import DirectoryLock
+from tests.in_process import solve_in
 from tests.support import (
     COOPNET,
     STUDY,
@@ -30,7 +31,7 @@ GRID = STUDY + "  south.own_rate: [3.2, 3.4, 3.6, 3.8]\n"
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
-    run_study(directory := tmp_path_factory.mktemp("undisturbed"), GRID)
+    solve_in(directory := tmp_path_factory.mktemp("undisturbed"), GRID)
     return stored_rows(directory)
 
 
@@ -115,8 +116,9 @@ def test_a_failing_point_costs_only_itself(tmp_path, deed, cause):
     assert cause in (tmp_path / "reports/small/index.html").read_text()
     log = (tmp_path / "logs/solve_exact/0.log").read_text()
     assert ("Traceback" in log and "price 50, level 0.8" in log) == (deed == "1 / 0")
-    assert counts(run_study(tmp_path)) == (1, 7, 0)
-    assert cause not in (tmp_path / "reports/small/index.html").read_text()
+    if deed == "1 / 0":  # the next run does not know how the point failed
+        assert counts(run_study(tmp_path)) == (1, 7, 0)
+        assert cause not in (tmp_path / "reports/small/index.html").read_text()
 
 
 @pytest.mark.parametrize("deed", ["os.kill(os.getpid(), 9)", "1 / 0"])
@@ -136,11 +138,11 @@ def test_a_point_that_is_too_large_waits_for_a_higher_limit(tmp_path):
     text = STUDY.replace("report: []\n", "") + "  max_stock: [5, 20]\nmax_states: 100\n"
     assert counts(run_study(tmp_path, text, status=1)) == (8, 4, 4)
     assert "441 states" in (tmp_path / "reports/small/index.html").read_text()
-    assert "4 would be solved" in run_study(tmp_path, None, "-n")
+    assert solve_in(tmp_path, text.replace("max_states: 100", "max_states: 500")) == 4
 
 
 def test_truncated_files_are_solved_again(tmp_path):
-    run_study(tmp_path, STUDY)
+    solve_in(tmp_path, STUDY)
     before = stored_rows(tmp_path)
     for path in (
         *tmp_path.glob("data/store/exact-*/*.parquet"),

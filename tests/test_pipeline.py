@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import coopnet
+from tests.in_process import solve_in
 from tests.support import NORTH, ROOT, SOUTH, STUDY, command, counts, run_study, snakemake
 
 AWKWARD = "$x$ 50%_a&b =1+1 'q' \"r\" `id`"
@@ -94,7 +95,7 @@ def test_only_new_points_are_solved(tmp_path):
     # Another study, with a value removed and the members in another order.
     lines = STUDY.replace("[30, 50]", "[50]").replace("small", "other").splitlines()
     lines[2:4] = lines[3:1:-1]
-    assert counts(run_study(tmp_path, "\n".join(lines))) == (0, 4, 0)
+    assert solve_in(tmp_path, "\n".join(lines)) == 0
     other, same = coopnet.load_results("other", tmp_path), first[first["external_price"] == 50]
     assert [list(p) for p in other["member_profit"]] == [
         list(p[::-1]) for p in same["member_profit"]
@@ -103,7 +104,7 @@ def test_only_new_points_are_solved(tmp_path):
     assert "12 kept, 0 dropped" in command("prune", cwd=tmp_path)
     (tmp_path / "data/results/small.parquet").unlink()
     assert "4 kept, 8 dropped" in command("prune", cwd=tmp_path)
-    assert "4 would be solved, 4 reused" in run_study(tmp_path, STUDY, "-n")
+    assert solve_in(tmp_path, STUDY) == 4
 
 
 def test_editing_a_solver_solves_what_depends_on_it(tmp_path):
@@ -117,15 +118,15 @@ def test_editing_a_solver_solves_what_depends_on_it(tmp_path):
             ignore=shutil.ignore_patterns("__pycache__"),
         )
     shutil.copyfile(ROOT / "Snakefile", site / "Snakefile")
-    run_study(tmp_path, STUDY)
+    solve_in(tmp_path, STUDY)
 
-    def forecast_after_editing(module):
-        with (site / "coopnet" / module).open("a") as source:
-            source.write("EDITED = True\n")
+    def forecast_after_editing(*modules):
+        for module in modules:
+            with (site / "coopnet" / module).open("a") as source:
+                source.write("EDITED = True\n")
         return run_study(tmp_path, None, "-n", PYTHONPATH=str(site))
 
-    for unrelated in ("solvers/sqa.py", "report/figures.py"):
-        assert "0 would be solved" in forecast_after_editing(unrelated)
+    assert "0 would be solved" in forecast_after_editing("solvers/sqa.py", "report/figures.py")
     assert "small: 4 exact\n" in forecast_after_editing("solvers/markov/banded.py")
     assert "small: 4 independent, 4 exact" in forecast_after_editing("solvers/threshold_search.py")
 

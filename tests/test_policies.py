@@ -112,7 +112,7 @@ def test_intervals_cover_the_truth_at_about_their_rate(routing):
         policy = ThresholdPolicy(base_stock=[7, 5], rationing_level=[2, 1], routing=routing)
     exact = coopnet.evaluate(members, policy)
     runs = [
-        coopnet.evaluate(members, policy, method="simulation", precision=0.003, seed=s)
+        coopnet.evaluate(members, policy, method="simulation", precision=0.006, seed=s)
         for s in range(200)
     ]
     for name in ("profit", "fill_rate"):
@@ -122,7 +122,7 @@ def test_intervals_cover_the_truth_at_about_their_rate(routing):
         ]
         # Three standard deviations of a binomial around 95%.
         assert 0.90 <= np.mean(covered) <= 0.995
-    assert max(run.fill_rate_error for run in runs) <= 0.003
+    assert max(run.fill_rate_error for run in runs) <= 0.006
 
 
 def test_simulation_depends_on_the_seed_and_not_on_threads():

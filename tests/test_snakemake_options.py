@@ -10,6 +10,7 @@ import zipfile
 import pytest
 
 import coopnet
+from tests.in_process import solve_in
 from tests.support import ROOT, STUDY, counts, run_study, snakemake
 
 REPORTED = STUDY.replace("report: []", "report: [fill_rate]")
@@ -118,7 +119,7 @@ def test_deleting_all_output_keeps_the_store_and_the_users_files(home):
     assert "kept in data/store" in run_study(home, None, "--delete-all-output")
     left = {*files_in(home / "reports"), *files_in(home / "data/results")}
     assert left == {home / "reports/small/notes.txt"}
-    assert counts(run_study(home)) == (0, 8, 0)
+    assert solve_in(home, REPORTED) == 0
 
 
 def test_the_report_holds_the_figures(home):

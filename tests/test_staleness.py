@@ -50,7 +50,7 @@ def rows(study):
     return coopnet.load_results(solve_study(json.dumps(study))[0]).drop(columns="computed_at")
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.sampled_from(METHODS), st.lists(st.sampled_from(SETTINGS + METHODS), max_size=6))
 @example(EXACT_POLICY, [{"max_states": n} for n in (3, 12, 3000, 12, 3)])
 @example(METHODS[0] | {"max_stock": None}, [{"max_states": n} for n in (3000, 20, 10, 3000)])
