@@ -34,7 +34,7 @@ def behaviour(results: StudyResults) -> Section | None:
             Panel(
                 "",
                 axis_label("count"),
-                label + results.a_period * (name == "profit_per_member"),
+                label + results.in_label * (name == "profit_per_member"),
                 [Series(title or "SQA", size[rows], columns[name][rows]) for title, rows in parts],
                 infeasible_x=stretches(size[first], infeasible[first] & (len(parts) == 1)),
             )

@@ -134,7 +134,7 @@ def odds(results: StudyResults) -> Section | None:
         **{name.replace(" ", "_"): values for name, values in advice.figures.items()},
     )
 
-    labelled = {name + results.a_period: table for name, table in gains.items()}
+    labelled = {name + results.in_label: table for name, table in gains.items()}
     draw = partial(estimates.cumulative_panels, labelled, "best plan")
     caption = "What the best plan gains, where it is chosen with each sample's figures known."
     return Section(

@@ -53,7 +53,7 @@ def _findings(results: StudyResults, advice: Advice, table: pd.DataFrame) -> lis
 
 def _charts(results: StudyResults, advice: Advice, gain: np.ndarray) -> list[Chart]:
     caption = "What the best plan earns over the members alone at their best."
-    label = GAIN + results.a_period
+    label = GAIN + results.in_label
     if len(results.numeric) < 2 or not (first := results.main_axis):
         return [curves(results, "plan_gain", caption, label, {"gain": gain})]
     others = [axis for axis in results.numeric if axis != first]

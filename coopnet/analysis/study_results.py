@@ -35,8 +35,9 @@ _METHOD_LABELS = {
 class StudyResults(Places):
     def __init__(self, study: Study, table: pa.Table) -> None:
         self.study, self.table, self._frames = study, table, dict[str, pd.DataFrame]()
-        # For a finding, to follow an amount of money.
+        # To follow an amount of money in a finding, or its name on an axis.
         self.a_period = f" {a_unit(study.per)}" if study.per else ""
+        self.in_label = f",{self.a_period}" if study.per else ""
         super().__init__(self.rows(study.methods[0])[study.axes])
 
     @classmethod

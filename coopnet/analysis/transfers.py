@@ -48,7 +48,7 @@ def transfers(results: StudyResults) -> Section | None:
         (
             "pooling_gain",
             f"What the {label} earns over lone members.",
-            f"gain from pooling{results.a_period}",
+            f"gain from pooling{results.in_label}",
             together - alone,
         ),
         ("moved_share", "Orders served by another member.", "share of external orders", moved),
