@@ -48,8 +48,11 @@ def test_faults_are_those_that_solving_would_meet(cli):
 def test_so_are_the_doubts_about_a_log_or_a_study(cli):
     cli("init", ".")
     words = ("check", "from-orders/orders-2024.csv", "--members", "from-orders/plants.csv")
-    assert "Add, say, --per week" in cli(*words, status=2).err
-    assert "Demand is above capacity" in cli(*words, "--per", "week").out
+    assert "a week is assumed" in cli(*words).out
+    printed = cli(*words, "--per", "week").out
+    assert ("Demand is above capacity" in printed, "assumed" in printed) == (True, False)
+    short = "time,member,kind,quantity\n2024-01-01,east,own,3\n2024-01-02,east,own,4"
+    assert "too few to learn from" in cli("check", saved(short)).out
     saved(PLAIN.replace("250", "450"))
     saved("name: s\nmembers: table.csv\nservice_level: 0.8", "s.yaml")
     assert "Ash: external_price (450) is not below own_price" in cli("check", "s.yaml").out

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from coopnet.cli import text
-from coopnet.cli.questions import PERIOD_NEEDED
 from coopnet.inputs.axes import axis_length, axis_values
 from coopnet.inputs.case_table import CASE_TABLE, NAME, load_cases
 from coopnet.inputs.config_file import Config, load_config, load_studies, study_paths
@@ -94,12 +93,17 @@ def _orders(source: Source, arguments: Namespace) -> Reading:
     from coopnet.inputs.logged_members import matched
 
     members = _given_members(arguments, source.warnings, with_log=True)
-    if not (per := arguments.per or (members.per if members else "week")):
-        raise InputError(PERIOD_NEEDED)
+    per = arguments.per or (members and members.per) or "week"
     columns, labels = dict(arguments.column or ()), dict(arguments.label or ())
     log = load_orders(source, per, arguments.product, columns, labels, arguments.date_order)
     fitting, log, noted = matched(members, log)
-    log.refuse_if_too_short()
+    if members and not members.per:
+        noted.insert(0, "The members name no period, so a week is assumed. Planning needs --per.")
+    try:
+        log.refuse_if_too_short()
+        noted += about_log(log, fitting)
+    except InputError as refusal:  # `evaluate` takes it all the same
+        noted.append(str(refusal))
     rates = log.demand.sum(axis=0) / log.span
     rows = [
         {"name": name, "orders": int((log.member == at).sum())}
@@ -111,7 +115,7 @@ def _orders(source: Source, arguments: Namespace) -> Reading:
         f"{counted(log.days, 'day')} from {log.first_day}.",
         f"Rates are units {a_unit(per)}.",
     ]
-    return Reading("order log", summary, rows, [*log.notes, *noted, *about_log(log, fitting)], per)
+    return Reading("order log", summary, rows, [*log.notes, *noted], per)
 
 
 def _cases(source: Source, arguments: Namespace) -> Reading:

@@ -30,9 +30,6 @@ def _options(arguments: Namespace, *names: str) -> Iterator[dict[str, Any]]:
         yield {**chosen, "progress": latest.append}
 
 
-PERIOD_NEEDED = "A log needs the member table's unit of time. Add, say, --per week."
-
-
 def _check_outputs(arguments: Namespace, endings: Mapping[str, tuple[str, ...]]) -> None:
     """Before the work, so that none is wasted and no input is overwritten."""
     for option, allowed in endings.items():
@@ -66,7 +63,7 @@ def _read_inputs(arguments: Namespace) -> tuple[Members, Any, list[str]]:
         source = Source(arguments.members, MEMBER_TABLE.most_bytes, sheet, arguments.encoding)
         members, noted = load_members(source, per, with_log=bool(orders)).members, source.warnings
     if orders and not (per := per or members.per):
-        raise InputError(PERIOD_NEEDED)
+        raise InputError("A log needs the member table's unit of time. Add, say, --per week.")
     log = orders and coopnet.read_orders(
         orders,
         per=per,
