@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from itertools import chain, starmap
 from typing import NamedTuple
 
@@ -123,6 +123,7 @@ class Figures:
         by_calendar: bool = False,
     ) -> None:
         self._table, self._field_of = table, field_of
+        self._base_column = cache(self._find_base_column)  # every row asks
         self._unit_columns = [
             at
             for at, heading in enumerate(table.headings)
@@ -164,7 +165,7 @@ class Figures:
             unit = unit_in(self._table.headings[at])
             yield column_at(self._table, at, Meaning("own_price", unit, is_guess=False))
 
-    def _base_column(self, wanted: str) -> int | None:
+    def _find_base_column(self, wanted: str) -> int | None:
         """By its heading, as another word for a unit's value, or as the same field."""
         for matches in (
             lambda heading: squeezed(heading) == squeezed(wanted),
