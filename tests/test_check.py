@@ -9,7 +9,7 @@ import pytest
 import coopnet
 from coopnet.cli.main import build_parser
 from coopnet.inputs.study_file import load_study
-from tests.table_support import PAIR, PLAIN, saved
+from tests.table_support import PAIR, PLAIN, ROWS, book_of, saved
 
 pytestmark = pytest.mark.usefixtures("scratch")
 
@@ -56,6 +56,14 @@ def test_so_are_the_doubts_about_a_log_or_a_study(cli):
     saved(PLAIN.replace("250", "450"))
     saved("name: s\nmembers: table.csv\nservice_level: 0.8", "s.yaml")
     assert "Ash: external_price (450) is not below own_price" in cli("check", "s.yaml").out
+
+
+def test_it_judges_the_sheet_that_is_read(cli):
+    raw = ["Site", "Capacity", "Demand", "Outside demand", "Price", "Offer price", "Holding"]
+    sheet = (book := book_of([raw, *ROWS[1:]])).create_sheet("For a log")
+    for row in ROWS:
+        sheet.append([*row[:2], *row[4:]])
+    assert "needs a log of orders" in cli("check", saved(book)).out
 
 
 def test_cases_are_checked_in_their_members_period(cli):

@@ -15,7 +15,7 @@ from coopnet.inputs.order_log import load_orders, log_kind
 from coopnet.inputs.policy_table import POLICY_TABLE, load_policy, policy_cells
 from coopnet.inputs.source import Source
 from coopnet.inputs.study_file import load_study
-from coopnet.inputs.table_search import Kind, score_of, tables_by_grid
+from coopnet.inputs.table_search import Kind, best_sheet, tables_by_grid
 from coopnet.inputs.yaml_tree import YamlTree
 from coopnet.model.errors import InputError, counted, listed
 from coopnet.model.member import (
@@ -58,13 +58,13 @@ def _period(per: str | None) -> str:
 
 
 def _fields(source: Source, kind: Kind) -> set[str]:
-    """Those of the table that knows most headings."""
+    """Those of the table that would be read."""
     found = tables_by_grid(source, kind) if len(source.content) <= kind.most_bytes else []
-    return set(filter(None, max(found, key=score_of)[0].fields)) if found else set()
+    return set(filter(None, best_sheet(found, kind)[0].fields)) if found else set()
 
 
-def _gives_demand(source: Source) -> bool:
-    return bool(_fields(source, MEMBER_TABLE) & {*LOGGED_FIELDS})
+def _needs_a_log(fields: set[str]) -> bool:
+    return fields.isdisjoint(LOGGED_FIELDS)
 
 
 def _given_members(
@@ -73,13 +73,14 @@ def _given_members(
     if not arguments.members:
         return None
     source = Source(arguments.members, MEMBER_TABLE.most_bytes, encoding=arguments.encoding)
-    members = load_members(source, arguments.per, with_log or not _gives_demand(source)).members
+    with_log = with_log or _needs_a_log(_fields(source, MEMBER_TABLE))
+    members = load_members(source, arguments.per, with_log).members
     warnings += source.warnings
     return members
 
 
-def _members(source: Source, arguments: Namespace) -> Reading:
-    from_log = () if _gives_demand(source) else LOGGED_FIELDS
+def _members(source: Source, arguments: Namespace, fields: set[str]) -> Reading:
+    from_log = LOGGED_FIELDS if _needs_a_log(fields) else ()
     members = load_members(source, arguments.per, with_log=bool(from_log)).members
     summary = [f"It has {counted(sum(m.count for m in members), 'member')}.", _period(members.per)]
     summary += ["It gives no demand, so it needs a log of orders."] * bool(from_log)
@@ -88,7 +89,7 @@ def _members(source: Source, arguments: Namespace) -> Reading:
     return Reading("member table", summary, rows, source.warnings + odd, members.per)
 
 
-def _orders(source: Source, arguments: Namespace) -> Reading:
+def _orders(source: Source, arguments: Namespace, _: set[str]) -> Reading:
     from coopnet.inputs.log_cautions import about_log  # these are slow to load
     from coopnet.inputs.logged_members import matched
 
@@ -118,7 +119,7 @@ def _orders(source: Source, arguments: Namespace) -> Reading:
     return Reading("order log", summary, rows, [*log.notes, *noted], per)
 
 
-def _cases(source: Source, arguments: Namespace) -> Reading:
+def _cases(source: Source, arguments: Namespace, _: set[str]) -> Reading:
     members = _given_members(arguments, source.warnings)
     names = members and [str(member.name) for member in members]
     per = arguments.per or (members.per if members else None)
@@ -130,7 +131,7 @@ def _cases(source: Source, arguments: Namespace) -> Reading:
     return Reading("case table", summary, rows, source.warnings, per)
 
 
-def _policy(source: Source, arguments: Namespace) -> Reading:
+def _policy(source: Source, arguments: Namespace, _: set[str]) -> Reading:
     table, faults = policy_cells(source)
     if "member" in table and "stock" in table:
         form, tops = "member and stock", table.groupby("member", sort=False)["stock"].max()
@@ -164,7 +165,8 @@ def _table(arguments: Namespace) -> Reading:
     # A table of cases knows every heading of a member table, and more.
     if len(fields.get(_members, set()) & {*RATES_AND_PRICES}) > 2 and "name" in fields[_members]:
         fields.pop(_cases, None)
-    return max(fields, key=lambda read: len(fields[read]))(source, arguments)
+    read = max(fields, key=lambda each: len(fields[each]))
+    return read(source, arguments, fields[read])
 
 
 def _axis(name: str, given: Any) -> str:

@@ -172,10 +172,10 @@ def _tables_in(grid: Grid, kind: Kind, known: Known) -> list[Header]:
         # A list of the headings with their meanings is no table.
         if any(map(header.has_figures_in, columns[header.row + 1 :]))
     ]
-    return max(tables, across, key=score_of)
+    return max(tables, across, key=_score_of)
 
 
-def score_of(tables: list[Header]) -> int:
+def _score_of(tables: list[Header]) -> int:
     return max((table.score for table in tables), default=0)
 
 
@@ -213,16 +213,20 @@ def _one_of(tables: list[Header], source: Source, kind: Kind) -> Header:
     )
 
 
-def find_header(source: Source, kind: Kind) -> Header | None:
-    """Of several sheets with a full table, the first with the most exact headings is read."""
+def best_sheet(found: list[list[Header]], kind: Kind) -> list[Header]:
+    """Of several with a full table, the first with the most exact headings."""
 
     def rank(tables: list[Header]) -> tuple[int, int, int]:
-        score, exact = score_of(tables), max(table.exact_score(kind) for table in tables)
+        score, exact = _score_of(tables), max(table.exact_score(kind) for table in tables)
         return min(score, _PLAINLY_A_HEADER), exact, score
 
+    return max(found, key=rank)
+
+
+def find_header(source: Source, kind: Kind) -> Header | None:
     if not (found := tables_by_grid(source, kind)):
         return None
-    header = _one_of(tables := max(found, key=rank), source, kind)
+    header = _one_of(tables := best_sheet(found, kind), source, kind)
     if len(source.sheets) > 1 and source.sheet is None:
         others = [quoted(each[0].grid.sheet) for each in found if each is not tables]
         also = f", and not {listed(others)}. {_HOW_TO_CHOOSE}"
