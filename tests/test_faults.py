@@ -116,9 +116,8 @@ def test_a_failing_point_costs_only_itself(tmp_path, deed, cause):
     assert cause in (tmp_path / "reports/small/index.html").read_text()
     log = (tmp_path / "logs/solve_exact/0.log").read_text()
     assert ("Traceback" in log and "price 50, level 0.8" in log) == (deed == "1 / 0")
-    if deed == "1 / 0":  # the next run does not know how the point failed
-        assert counts(run_study(tmp_path)) == (1, 7, 0)
-        assert cause not in (tmp_path / "reports/small/index.html").read_text()
+    assert counts(run_study(tmp_path)) == (1, 7, 0)
+    assert cause not in (tmp_path / "reports/small/index.html").read_text()
 
 
 @pytest.mark.parametrize("deed", ["os.kill(os.getpid(), 9)", "1 / 0"])
@@ -138,6 +137,7 @@ def test_a_point_that_is_too_large_waits_for_a_higher_limit(tmp_path):
     text = STUDY.replace("report: []\n", "") + "  max_stock: [5, 20]\nmax_states: 100\n"
     assert counts(run_study(tmp_path, text, status=1)) == (8, 4, 4)
     assert "441 states" in (tmp_path / "reports/small/index.html").read_text()
+    assert "4 would be solved" in run_study(tmp_path, None, "-n")
     assert solve_in(tmp_path, text.replace("max_states: 100", "max_states: 500")) == 4
 
 
