@@ -41,6 +41,18 @@ def test_samples_in_format_2_open_whole(tmp_path):
     assert "highest_stock" in (tmp_path / "committed_rule.csv").read_text()
 
 
+def test_plans_and_policies_in_format_2_open_whole(tmp_path):
+    path = ROOT / "tests/data/results-format-2-policies.parquet"
+    rows = coopnet.load_results(path)
+    assert set(pq.read_schema(path).names) <= set(rows.columns)
+    exact = rows.query("method == 'exact'")
+    assert exact["recommended_action"].tolist() == ["alone", "network"]
+    assert exact["policy"].map(len).tolist() == [50, 50]
+    write_study_files(path, tmp_path)
+    assert (tmp_path / "policy_map.csv").exists()
+    assert (tmp_path / "recommendation.csv").exists()
+
+
 def test_a_newer_format_is_refused(tmp_path):
     table = pq.read_table(FORMAT_1).replace_schema_metadata({"coopnet.format_version": "99"})
     pq.write_table(table, path := tmp_path / "newer.parquet")
@@ -69,7 +81,8 @@ def test_a_table_of_format_1_pays_a_transfer_cost_blindly():
     assert "without regard to their origin" in found.warnings[0]
 
 
-def test_a_program_for_release_1_0_runs(tmp_path):
-    program = [sys.executable, ROOT / "tests/data/program_for_1_0.py"]
+@pytest.mark.parametrize("release", ["1_0", "1_1"])
+def test_a_program_for_a_release_runs(release, tmp_path):
+    program = [sys.executable, ROOT / f"tests/data/program_for_{release}.py"]
     done = subprocess.run(program, cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout.endswith("done\n"), done.stderr
