@@ -13,10 +13,10 @@ from scipy.sparse import linalg as sparse_linalg
 from scipy.stats.sampling import DiscreteAliasUrn
 
 from benchmarks.support import DIFFERENT, Rows, member, random_member, timed
+from coopnet.base.compiled import kernel
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers import threshold_search as search
-from coopnet.solvers.compiled import kernel
 from coopnet.solvers.exact import frontier, sweeps
 from coopnet.solvers.exact.pricing import Pricing
 from coopnet.solvers.index.one_member import relaxed

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "1.1.0"
 
 if TYPE_CHECKING:
+    from coopnet.base.errors import CoopnetError, InputError, TooLargeError
     from coopnet.decision.evaluate import evaluate
     from coopnet.decision.fit import fit
     from coopnet.decision.policy_export import write_policy
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from coopnet.inputs.member_table import read_members
     from coopnet.inputs.order_log import read_orders
     from coopnet.inputs.policy_table import read_policy
-    from coopnet.model.errors import CoopnetError, InputError, TooLargeError
     from coopnet.model.member import Member
     from coopnet.model.thresholds import ThresholdPolicy
     from coopnet.report.brief import write_brief
@@ -44,11 +44,11 @@ __all__ = [
 
 # Loaded on first use, so that `coopnet --help` and Snakemake do not wait for Numba.
 _HOMES = {
-    "CoopnetError": "model.errors",
-    "InputError": "model.errors",
+    "CoopnetError": "base.errors",
+    "InputError": "base.errors",
     "Member": "model.member",
     "ThresholdPolicy": "model.thresholds",
-    "TooLargeError": "model.errors",
+    "TooLargeError": "base.errors",
     "evaluate": "decision.evaluate",
     "fit": "decision.fit",
     "load_results": "study.results_file",

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from distributed import LocalCluster
 
+from coopnet.base.errors import CoopnetError, InputError
 from coopnet.cli.workflow import Pipeline
 from coopnet.inputs.config_file import Config, DaskConfig, Jobqueue, load_config
 from coopnet.inputs.study_file import load_study
-from coopnet.model.errors import CoopnetError, InputError
 from coopnet.study import layout
 from coopnet.study.cluster import open_cluster
 from coopnet.study.job_queue import cluster_options

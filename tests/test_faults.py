@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import coopnet
-from coopnet.model.errors import CoopnetError
+from coopnet.base.errors import CoopnetError
 from coopnet.study.lock import DirectoryLock
 from tests.in_process import solve_in
 from tests.support import (

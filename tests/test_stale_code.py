@@ -27,7 +27,7 @@ def edit(path, old, new):
 
 SHARED = """
 import numpy as np
-from coopnet.solvers.compiled import kernel
+from coopnet.base.compiled import kernel
 LEVEL, COUNT = range(2)
 STEP, DEEP, TABLE = 3, 5, np.array([7])
 @kernel
@@ -38,7 +38,7 @@ def deep(): return DEEP
 KERNELS = """
 from coopnet import shared
 from coopnet.shared import COUNT, LEVEL, TABLE, deep, helper
-from coopnet.solvers.compiled import kernel
+from coopnet.base.compiled import kernel
 @kernel
 def by_name(): return LEVEL
 @kernel
@@ -59,8 +59,8 @@ ALL = by_name, by_module, by_array, by_call, by_callee, by_later, untouched
 
 
 def test_a_kernel_is_compiled_again_when_anything_that_it_froze_changes(tmp_path):
-    (package := tmp_path / "coopnet").joinpath("solvers").mkdir(parents=True)
-    shutil.copy(ROOT / "coopnet/solvers/compiled.py", package / "solvers")
+    (package := tmp_path / "coopnet").joinpath("base").mkdir(parents=True)
+    shutil.copy(ROOT / "coopnet/base/compiled.py", package / "base")
     for name, text in (("__init__", ""), ("shared", SHARED), ("kernels", KERNELS)):
         (package / f"{name}.py").write_text(text)
     program = (

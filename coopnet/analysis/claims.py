@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from coopnet.base.errors import suggestion
 from coopnet.inputs.study_schema import Bounds, Claim, Filter, Reading
-from coopnet.model.errors import suggestion
 
 HOLDS, READ, FAILS = "holds", "holds under a stated reading", "does not hold"
 # The source gives too little to check the claim; or this run does.

@@ -14,7 +14,7 @@ from scipy import stats
 from coopnet.analysis.parts import Panel, Series
 from coopnet.analysis.phrases import percent, rough
 from coopnet.analysis.places import Part
-from coopnet.model.spacing import evenly
+from coopnet.base.spacing import evenly
 
 TAIL = 0.025
 # Fewer samples cannot say what happens in one of twenty.

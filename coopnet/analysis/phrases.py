@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from coopnet.base.errors import MOST_NAMED, listed
 from coopnet.inputs.axes import split_axis
-from coopnet.model.errors import MOST_NAMED, listed
 from coopnet.model.results import figure
 
 _FIELD_LABELS = {

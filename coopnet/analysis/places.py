@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from coopnet.analysis.phrases import in_words, where
+from coopnet.base.spacing import evenly
 from coopnet.inputs.study_schema import SAMPLE
-from coopnet.model.spacing import evenly
 
 # A slice's title, and its rows.
 Part = tuple[str, np.ndarray]

@@ -6,7 +6,7 @@ from coopnet.analysis.charts import curves
 from coopnet.analysis.parts import Section
 from coopnet.analysis.phrases import sentence, stretch
 from coopnet.analysis.study_results import StudyResults
-from coopnet.model.periods import a_unit
+from coopnet.base.periods import a_unit
 
 _NOTICED_SURPLUS = 1e-6
 

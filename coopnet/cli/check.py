@@ -5,6 +5,8 @@ from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from coopnet.base.errors import InputError, counted, listed
+from coopnet.base.periods import a_unit
 from coopnet.cli import text
 from coopnet.inputs.axes import axis_length, axis_values
 from coopnet.inputs.case_table import CASE_TABLE, NAME, load_cases
@@ -17,7 +19,6 @@ from coopnet.inputs.source import Source
 from coopnet.inputs.study_file import load_study
 from coopnet.inputs.table_search import Kind, best_sheet, tables_by_grid
 from coopnet.inputs.yaml_tree import YamlTree
-from coopnet.model.errors import InputError, counted, listed
 from coopnet.model.member import (
     COLUMNS,
     DEFAULTS,
@@ -27,7 +28,6 @@ from coopnet.model.member import (
     oddities,
 )
 from coopnet.model.orders import KINDS
-from coopnet.model.periods import a_unit
 from coopnet.report.wording import Table
 
 _MOST_ROWS_SHOWN, _MOST_VALUES_SHOWN = 30, 8

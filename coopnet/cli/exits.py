@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 
-from coopnet.model.errors import CoopnetError, InputError
+from coopnet.base.errors import CoopnetError, InputError
 
 
 def warn(sentences: Iterable[str]) -> None:

@@ -12,9 +12,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from coopnet.base.errors import InputError
 from coopnet.cli import job_server
 from coopnet.cli.progress import showing
-from coopnet.model.errors import InputError
 from coopnet.study.layout import bundle
 
 # What Snakemake adds about a failed job, whose own words are in the closing message.

@@ -9,9 +9,9 @@ from importlib import import_module
 from pathlib import Path
 
 from coopnet import __version__
+from coopnet.base.periods import DATE_ORDERS, PERIODS
 from coopnet.cli.exits import guarded, start_lightly
 from coopnet.inputs.numbers import parse_number
-from coopnet.model.periods import DATE_ORDERS, PERIODS
 from coopnet.model.settings import (
     BASELINES,
     DEFAULT_CONFIDENCE,

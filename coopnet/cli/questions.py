@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import coopnet
+from coopnet.base.errors import InputError
 from coopnet.cli import text
 from coopnet.cli.progress import Status, showing
 from coopnet.inputs.member_table import MEMBER_TABLE, load_members
 from coopnet.inputs.source import Source, split_sheet
-from coopnet.model.errors import InputError
 from coopnet.model.member import Member, Members
 from coopnet.model.offers import rows_taking
 from coopnet.model.results import Record, Result, attached
@@ -138,7 +138,7 @@ def solve_command(arguments: Namespace) -> None:
 def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> None:
     from pulp import LpMinimize
 
-    from coopnet.model.files import replacing
+    from coopnet.base.files import replacing
     from coopnet.model.network import Network
     from coopnet.model.settings import Settings
     from coopnet.solvers.lp import stated_programme

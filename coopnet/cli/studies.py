@@ -4,9 +4,9 @@ import shlex
 from argparse import Namespace
 from contextlib import chdir, closing
 
+from coopnet.base.errors import InputError
+from coopnet.base.files import write_text
 from coopnet.cli.exits import warn
-from coopnet.model.errors import InputError
-from coopnet.model.files import write_text
 from coopnet.study.layout import WORK, bundle
 
 

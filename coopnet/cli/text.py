@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from coopnet.model.periods import a_unit
+from coopnet.base.periods import a_unit
 from coopnet.model.results import Evaluation, Fit, Result, Shares, attached
 from coopnet.report import log_wording, plan_wording, share_wording, wording
 from coopnet.report.wording import Block, Table

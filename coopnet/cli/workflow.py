@@ -18,11 +18,11 @@ from typing import Any
 
 from snakemake.io import ancient
 
+from coopnet.base.errors import CoopnetError
 from coopnet.cli import job_server
 from coopnet.cli.exits import report_error, warn
 from coopnet.cli.outcome import Outcome
 from coopnet.inputs.config_file import DEFAULT_CONFIG, Config, load_config
-from coopnet.model.errors import CoopnetError
 from coopnet.study import layout
 from coopnet.study.lock import DirectoryLock, owner_tag
 from coopnet.study.plan_files import PlannedBatch, read_batches

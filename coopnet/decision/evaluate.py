@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from coopnet.model.errors import InputError, check_choice, listed
-from coopnet.model.machine import allowed_threads
+from coopnet.base.errors import InputError, check_choice, listed
+from coopnet.base.machine import allowed_threads
 from coopnet.model.member import Member, check_number, named, period_of, producer_names
 from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE
 from coopnet.model.offers import rows_taking

@@ -4,8 +4,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from coopnet.base.errors import CoopnetError
 from coopnet.decision.plan_search import solve_work
-from coopnet.model.errors import CoopnetError
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.results import Result

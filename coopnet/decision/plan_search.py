@@ -12,6 +12,7 @@ from functools import cache
 
 import numpy as np
 
+from coopnet.base.errors import TooLargeError
 from coopnet.decision.lone_optimum import Alone
 from coopnet.decision.plans import (
     Plan,
@@ -22,7 +23,6 @@ from coopnet.decision.plans import (
     whole_plan,
 )
 from coopnet.model.answers import ACTIONS, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
-from coopnet.model.errors import TooLargeError
 from coopnet.model.lots import in_lots
 from coopnet.model.network import Network
 from coopnet.model.settings import UNNOTICED_MISS, Settings

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopnet.base.spacing import evenly
 from coopnet.model.member import Member, producer_names
 from coopnet.model.network import Network
 from coopnet.model.offers import counts_named, with_offers
-from coopnet.model.spacing import evenly
 
 # Past this many plans, only a chain of them is listed: each takes fewer offers than the last.
 _MOST_PLANS, _CHAIN = 300, 64

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from coopnet.model.errors import InputError, TooLargeError
-from coopnet.model.files import replacing, spreadsheet_safe
+from coopnet.base.errors import InputError, TooLargeError
+from coopnet.base.files import replacing, spreadsheet_safe
 from coopnet.model.member import producer_names
 from coopnet.model.policies import (
     ACTIONS,

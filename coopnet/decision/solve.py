@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
+from coopnet.base.errors import InputError
+from coopnet.base.machine import allowed_threads
 from coopnet.decision.from_rates import Wanted, solve_on_rates
 from coopnet.decision.nearby import nearby_offers
 from coopnet.model import results
-from coopnet.model.errors import InputError
-from coopnet.model.machine import allowed_threads
 from coopnet.model.member import Member, check_number, named, period_of
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from coopnet.base.errors import TooLargeError
 from coopnet.decision.break_even import highest_transfer_cost, network_break_even, reject_profit
 from coopnet.decision.choice import MethodAnswer
 from coopnet.decision.lone_optimum import lone_optima
@@ -20,7 +21,6 @@ from coopnet.model.answers import (
     one_offer,
 )
 from coopnet.model.comparison import pays
-from coopnet.model.errors import TooLargeError
 from coopnet.model.lots import in_lots
 from coopnet.model.network import Network
 from coopnet.model.results import Terms, optional

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from coopnet.base.errors import listed
+from coopnet.base.periods import DAYS_IN, a_unit
 from coopnet.inputs.currencies import different_currencies
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.table import Table
 from coopnet.inputs.units import PIECE, UNIT, Link, Unit, periods_named
-from coopnet.model.errors import listed
 from coopnet.model.member import COLUMNS
-from coopnet.model.periods import DAYS_IN, a_unit
 
 RATES = tuple(name for name, column in COLUMNS.items() if column.metadata["per_lot"] < 0)
 TIMED = (*RATES, "holding_cost")

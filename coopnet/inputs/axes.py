@@ -3,11 +3,11 @@
 from decimal import Decimal
 from typing import Any
 
+from coopnet.base.errors import suggestion
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.numbers import parse_number
 from coopnet.inputs.schema import chosen
 from coopnet.inputs.separators import refuse_if_two_readings
-from coopnet.model.errors import suggestion
 from coopnet.model.member import MEMBER_FIELDS
 from coopnet.model.settings import OWN_SERVICES
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS

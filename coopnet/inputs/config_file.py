@@ -8,11 +8,11 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from coopnet.base.errors import InputError
 from coopnet.inputs.schema import KnownKeys, Number, OneOf, Whole, keys_beside, validated
 from coopnet.inputs.study_file import load_study
 from coopnet.inputs.study_schema import Study, as_list
 from coopnet.inputs.yaml_tree import Place, YamlTree
-from coopnet.model.errors import InputError
 
 DEFAULT_CONFIG = Path("config/config.yaml")
 CLUSTERS = ("slurm", "pbs", "sge", "lsf", "htcondor", "oar", "moab")

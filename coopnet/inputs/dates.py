@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser
 
+from coopnet.base.periods import DATE_ORDERS
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.long_table import distinct
-from coopnet.model.periods import DATE_ORDERS
 
 _SPACE = r"[\s\p{Zs}]"
 _STAMP = (

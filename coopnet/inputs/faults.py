@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from coopnet.model.errors import InputError
+from coopnet.base.errors import InputError
 
 _MOST_SHOWN = 50
 

@@ -8,6 +8,8 @@ from functools import cache, lru_cache, reduce
 from itertools import chain, starmap
 from typing import NamedTuple
 
+from coopnet.base.errors import listed
+from coopnet.base.periods import DAYS_IN, a_unit
 from coopnet.inputs.agreement import MONEY, RATES, TIMED, Periods, Statement, check_agreement
 from coopnet.inputs.cells import Labelled
 from coopnet.inputs.faults import quoted
@@ -23,9 +25,7 @@ from coopnet.inputs.numbers import (
 from coopnet.inputs.table import Record, Table
 from coopnet.inputs.totals import Entry, find_totals
 from coopnet.inputs.units import Link, Unit, parse_unit, periods_named
-from coopnet.model.errors import listed
 from coopnet.model.member import WHOLE_RANGES
-from coopnet.model.periods import DAYS_IN, a_unit
 
 _UNIT_COLUMNS = ("per", "period", "timeunit", "unitoftime", "unit", "units", "uom", "currency")
 _VALUE_COLUMNS = ("unitvalue", "value", "stockvalue", "inventoryvalue", "itemvalue", "valueperunit")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from coopnet.base.errors import InputError
 from coopnet.inputs.faults import Faults, quoted
 from coopnet.inputs.policy_cells import (
     ROUNDING,
@@ -15,7 +16,6 @@ from coopnet.inputs.policy_cells import (
     numbers_in,
     row_at,
 )
-from coopnet.model.errors import InputError
 from coopnet.model.member import Member, name_key, producer_names
 from coopnet.model.network import Network
 from coopnet.model.policies import ACTIONS, TAKE_ORDER, JointPolicy

@@ -5,10 +5,10 @@ from datetime import timedelta
 
 import numpy as np
 
-from coopnet.model.errors import listed
+from coopnet.base.errors import listed
+from coopnet.base.periods import a_unit
 from coopnet.model.member import Member
 from coopnet.model.orders import EXTERNAL, OrderLog
-from coopnet.model.periods import a_unit
 from coopnet.model.results import figure
 from coopnet.solvers import demand_patterns as patterns
 from coopnet.solvers.demand_estimates import LONG_RUN

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from coopnet.base.errors import InputError, listed, suggestion
 from coopnet.inputs.faults import quoted
-from coopnet.model.errors import InputError, listed, suggestion
 from coopnet.model.member import LOGGED_FIELDS, Member, name_key
 from coopnet.model.orders import OrderLog
 from coopnet.model.results import figure

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from coopnet.base.errors import check_choice
+from coopnet.base.periods import PERIODS
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.figures import Figures, without_totals
 from coopnet.inputs.headings import squeezed
@@ -13,7 +15,6 @@ from coopnet.inputs.source import Source
 from coopnet.inputs.table import Record, Table, read_table
 from coopnet.inputs.table_search import Kind
 from coopnet.inputs.totals import names_a_summary
-from coopnet.model.errors import check_choice
 from coopnet.model.member import (
     DEFAULTS,
     LOGGED_FIELDS,
@@ -22,7 +23,6 @@ from coopnet.model.member import (
     Members,
     tidy_name,
 )
-from coopnet.model.periods import PERIODS
 
 if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
+from coopnet.base.errors import InputError, suggestion
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.headings import is_beside_the_point, squeezed
 from coopnet.inputs.table import Table
 from coopnet.inputs.units import SINGLES, parse_unit
-from coopnet.model.errors import InputError, suggestion
 
 IGNORE = "ignore"
 # A `date` serves as the time, or joins a column that holds only the time of day.

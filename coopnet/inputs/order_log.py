@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
+from coopnet.base.errors import InputError, check_choice, counted, suggestion
+from coopnet.base.periods import DATE_ORDERS, DAYS_IN
 from coopnet.inputs.dates import AmbiguousDates, Stamps, parse_stamps
 from coopnet.inputs.faults import Faults, quoted
 from coopnet.inputs.long_table import LongTable, as_text, distinct, read_columns
@@ -17,10 +19,8 @@ from coopnet.inputs.order_columns import IGNORE, OrderColumns
 from coopnet.inputs.source import Source
 from coopnet.inputs.table import read_table
 from coopnet.inputs.table_search import Kind
-from coopnet.model.errors import InputError, check_choice, counted, suggestion
 from coopnet.model.member import name_key, tidy_name
 from coopnet.model.orders import KINDS, OrderLog
-from coopnet.model.periods import DATE_ORDERS, DAYS_IN
 
 MAX_BYTES, MAX_ROWS, MAX_MEMBERS = 300_000_000, 3_000_000, 100
 _MOST_FAULTS, _MOST_LISTED = 5, 20

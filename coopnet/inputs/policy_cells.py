@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from coopnet.base.errors import suggestion
+from coopnet.base.files import spreadsheet_safe
 from coopnet.inputs.faults import Faults, quoted
 from coopnet.inputs.long_table import LongTable, as_text, distinct
 from coopnet.inputs.numbers import hundredth, parse_figure
 from coopnet.inputs.units import Unit
-from coopnet.model.errors import suggestion
-from coopnet.model.files import spreadsheet_safe
 from coopnet.model.member import WHOLE_RANGES, name_key
 from coopnet.model.policies import ORIGIN, TAKE_ORDER
 

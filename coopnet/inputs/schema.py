@@ -12,10 +12,10 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from coopnet.base.errors import suggestion
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.numbers import parse_number
 from coopnet.inputs.yaml_tree import YamlTree
-from coopnet.model.errors import suggestion
 
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 

@@ -12,11 +12,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from coopnet.base.errors import InputError, suggestion
 from coopnet.inputs.cells import Grid, Row, Unreadable
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.numbers import POINT_BY_DEFAULT
 from coopnet.inputs.text import decode, read_bytes
-from coopnet.model.errors import InputError, suggestion
 
 STANDARD_INPUT = "-"
 _DELIMITERS = ",;\t|"

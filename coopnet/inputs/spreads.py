@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from coopnet.base.errors import suggestion
 from coopnet.inputs.axes import CHOICES
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.numbers import parse_number
 from coopnet.inputs.schema import NUMBER_SCHEMA, KnownKeys
-from coopnet.model.errors import suggestion
 from coopnet.model.member import WHOLE_RANGES
 
 FITTED = "fitted"

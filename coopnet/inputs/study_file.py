@@ -4,6 +4,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from coopnet.base.errors import InputError
+from coopnet.base.periods import PERIODS, a_unit
 from coopnet.inputs.axes import axis_values, check_axis, parse_axis, parse_value, split_axis
 from coopnet.inputs.case_table import CASE_TABLE, load_cases
 from coopnet.inputs.faults import quoted
@@ -14,9 +16,7 @@ from coopnet.inputs.study_orders import check_log_keys, with_log
 from coopnet.inputs.study_samples import parse_uncertain, with_samples
 from coopnet.inputs.study_schema import Study, Thresholds
 from coopnet.inputs.yaml_tree import Place, YamlTree
-from coopnet.model.errors import InputError
 from coopnet.model.member import KIND_FIELDS, LOGGED_FIELDS, Member, Members, oddities
-from coopnet.model.periods import PERIODS, a_unit
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.methods import METHODS
 

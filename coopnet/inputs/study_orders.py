@@ -3,11 +3,11 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from coopnet.base.errors import InputError
 from coopnet.inputs.axes import split_axis
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.study_schema import MemberRow, Orders, Study
 from coopnet.inputs.yaml_tree import YamlTree
-from coopnet.model.errors import InputError
 from coopnet.model.member import LOGGED_FIELDS, Member
 from coopnet.solvers.methods import METHODS
 

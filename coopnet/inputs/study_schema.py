@@ -16,12 +16,12 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
+from coopnet.base.periods import DATE_ORDERS, PERIODS
 from coopnet.inputs.axes import RANGE_KEYS, axis_length, split_axis
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole
 from coopnet.inputs.spreads import UNCERTAIN_SCHEMA, Spread
 from coopnet.model.member import COLUMNS, DEFAULTS, VARIABILITIES, WHOLE_RANGES
-from coopnet.model.periods import DATE_ORDERS, PERIODS
 from coopnet.model.settings import (
     COARSEST,
     DEFAULT_CONFIDENCE,

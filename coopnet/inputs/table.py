@@ -8,13 +8,13 @@ from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
+from coopnet.base.errors import InputError, listed
 from coopnet.inputs.cells import Row, Unreadable, fault_of, is_figure, text_of
 from coopnet.inputs.faults import Faults, quoted
 from coopnet.inputs.numbers import decimal_mark
 from coopnet.inputs.row_kinds import ASIDE, COMMENT_SIGNS, NOTE, RowKinds
 from coopnet.inputs.source import Source
 from coopnet.inputs.table_search import HEAD_ROWS, Header, Kind, find_header
-from coopnet.model.errors import InputError, listed
 
 # A row above the header with this many figures is more than a title and a date.
 _MANY_FIGURES = 3

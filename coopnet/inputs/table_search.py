@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import groupby, islice
 
+from coopnet.base.errors import InputError, listed
 from coopnet.inputs.cells import Grid, Row, is_figure, text_of
 from coopnet.inputs.faults import quoted
 from coopnet.inputs.source import Source
-from coopnet.model.errors import InputError, listed
 
 MAX_ROWS = 20_000
 # A title and notes may stand above the header, within this many rows.

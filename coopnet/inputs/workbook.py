@@ -12,10 +12,10 @@ from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from coopnet.base.errors import InputError
 from coopnet.inputs.cells import Grid, Labelled, Percent, Row, Unreadable, column_letters
 from coopnet.inputs.numbers import POINT_BY_DEFAULT
 from coopnet.inputs.workbook_marks import PERCENT, Marks, marks_reader
-from coopnet.model.errors import InputError
 
 # Every cell of a sheet's rectangle is held in memory, at 32 bytes.
 _MAX_CELLS = 100_000_000

@@ -10,9 +10,9 @@ from typing import Any
 
 import yaml
 
+from coopnet.base.errors import InputError
 from coopnet.inputs.faults import Faults, quoted
 from coopnet.inputs.text import decode, read_bytes
-from coopnet.model.errors import InputError
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 12

@@ -8,7 +8,7 @@ from dataclasses import MISSING, dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
 
-from coopnet.model.errors import InputError
+from coopnet.base.errors import InputError
 
 MOST_STOCK = 10_000_000
 WHOLE_RANGES = {

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from coopnet.model.errors import InputError, suggestion
+from coopnet.base.errors import InputError, suggestion
 from coopnet.model.member import Member, name_key, producer_names
 
 

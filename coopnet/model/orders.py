@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopnet.model.errors import InputError
-from coopnet.model.periods import DAYS_IN
+from coopnet.base.errors import InputError
+from coopnet.base.periods import DAYS_IN
 
 OWN, EXTERNAL = range(2)
 KINDS = ("own", "external")

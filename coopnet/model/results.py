@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from coopnet.model.errors import InputError
+from coopnet.base.errors import InputError
 
 if TYPE_CHECKING:
     from coopnet.model.policies import Policy

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from coopnet.model.errors import InputError, check_choice
+from coopnet.base.errors import InputError, check_choice
 from coopnet.model.member import Member, check_number
 from coopnet.model.thresholds import ROUTINGS, ThresholdPolicy
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from coopnet.model.errors import InputError, check_choice
+from coopnet.base.errors import InputError, check_choice
 from coopnet.model.member import check_number
 
 BLIND_ROUTINGS = ("random", "highest_stock")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from coopnet.model.errors import InputError
-from coopnet.model.periods import a_unit
+from coopnet.base.errors import InputError
+from coopnet.base.periods import a_unit
 from coopnet.model.results import OF_COMPARISON, Fit, Result, Shares, attached
 from coopnet.report import log_pictures, log_wording, plan_wording, share_wording, style, wording
 from coopnet.report.brief_offers import offers_near

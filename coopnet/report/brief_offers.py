@@ -7,7 +7,7 @@ import numpy as np
 from coopnet.analysis.advice import GAIN, GAIN_ERROR, MEMBER_LABELS, PROFIT
 from coopnet.analysis.parts import Explorer
 from coopnet.analysis.phrases import axis_label, value_text
-from coopnet.model.periods import a_unit
+from coopnet.base.periods import a_unit
 from coopnet.model.results import Result, attached
 from coopnet.report import plan_wording, wording
 from coopnet.report.page_data import explorer_data

@@ -4,7 +4,7 @@ import csv
 from dataclasses import asdict
 from pathlib import Path
 
-from coopnet.model.files import replacing, spreadsheet_safe
+from coopnet.base.files import replacing, spreadsheet_safe
 from coopnet.model.member import DEFAULTS
 from coopnet.model.results import Fit, attached
 

@@ -1,6 +1,6 @@
 """Words and tables about a log of orders."""
 
-from coopnet.model.periods import a_unit
+from coopnet.base.periods import a_unit
 from coopnet.model.results import Fit, LogFacts, Result, Unseen, figure
 from coopnet.report.wording import Table, money, rate
 

@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic_core import to_json
 
 from coopnet.analysis.parts import INFEASIBLE_LABEL, Chart, Explorer, Views
-from coopnet.model.spacing import evenly
+from coopnet.base.spacing import evenly
 from coopnet.report.figures import colour_range
 from coopnet.report.style import COLOURS, NEUTRAL
 from coopnet.report.tables import rounded

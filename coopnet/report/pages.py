@@ -10,7 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from coopnet import __version__
-from coopnet.model.files import write_text
+from coopnet.base.files import write_text
 from coopnet.study.layout import CLAIMS, PAGE, SUMMARY
 
 _MOST_LEADING = 3

@@ -1,9 +1,9 @@
 """The recommendation in words, and the order in which a result is told."""
 
+from coopnet.base.errors import listed
+from coopnet.base.periods import a_unit
 from coopnet.model.comparison import percent_over
-from coopnet.model.errors import listed
 from coopnet.model.member import producer_names_of
-from coopnet.model.periods import a_unit
 from coopnet.model.results import NetworkResult, Recommendation, Result, SimpleRule, Terms, attached
 from coopnet.report import log_wording, wording
 from coopnet.report.wording import Block, money, signed_percent

@@ -1,7 +1,7 @@
 """Shares in words and a table."""
 
-from coopnet.model.errors import listed
-from coopnet.model.periods import a_unit
+from coopnet.base.errors import listed
+from coopnet.base.periods import a_unit
 from coopnet.model.results import Shares
 from coopnet.report.wording import Table, money
 

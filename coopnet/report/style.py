@@ -15,8 +15,8 @@ import matplotlib
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
-from coopnet.model.errors import CoopnetError
-from coopnet.model.files import replacing
+from coopnet.base.errors import CoopnetError
+from coopnet.base.files import replacing
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 MARKERS = "os^Dv<>"

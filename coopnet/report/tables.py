@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from coopnet.model.files import replacing, spreadsheet_safe, write_text
+from coopnet.base.files import replacing, spreadsheet_safe, write_text
 
 # A longer table is no use in print, and slow to write.
 MOST_LATEX_ROWS = 25_000

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pulp
 
-from coopnet.model.errors import CoopnetError
+from coopnet.base.errors import CoopnetError
 
 # Relative to the largest gain from cooperating.
 _TOLERANCE = 1e-8

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from coopnet.base.errors import CoopnetError, check_choice
+from coopnet.base.machine import allowed_threads
 from coopnet.decision import cautions
 from coopnet.decision.lone_optimum import Alone, lone_optima
 from coopnet.decision.solve import checked_network
 from coopnet.model.answers import APPROXIMATE, OPTIMAL, one_offer
-from coopnet.model.errors import CoopnetError, check_choice
-from coopnet.model.machine import allowed_threads
 from coopnet.model.member import Member, named, period_of, producer_names
 from coopnet.model.results import GroupValue, MemberShare, Objection, Shares, optional
 from coopnet.model.settings import BASELINES, Progress, Settings, silent

@@ -9,7 +9,7 @@ from decimal import Decimal
 
 import psutil
 
-from coopnet.model.errors import TooLargeError
+from coopnet.base.errors import TooLargeError
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.state_space import count_cohorts, count_states

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pulp
 
+from coopnet.base.errors import CoopnetError, check_choice
 from coopnet.model.answers import NO_POLICY_FOUND, OPTIMAL, Answers
-from coopnet.model.errors import CoopnetError, check_choice
 from coopnet.model.network import AT_LIMIT, Network
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers.decision_process import decision_process

@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from coopnet.model.errors import CoopnetError
+from coopnet.base.errors import CoopnetError
 
 
 def mix(

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
+from coopnet.base.errors import InputError
 from coopnet.model.answers import APPROXIMATE, Answers
-from coopnet.model.errors import InputError
 from coopnet.model.network import MEAN_STOCK, MEASURES, MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, about_blind_routing

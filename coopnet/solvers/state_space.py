@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopnet.base.compiled import kernel
 from coopnet.model.network import Network
-from coopnet.solvers.compiled import kernel
 
 # The columns of a cohort table. UP and DOWN are steps in the index, and 0 where there is no move.
 LEVEL, COUNT, UP, DOWN = range(4)

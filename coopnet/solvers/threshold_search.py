@@ -16,11 +16,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopnet.model.errors import TooLargeError
+from coopnet.base.compiled import kernel
+from coopnet.base.errors import TooLargeError
 from coopnet.model.lots import level_in_units, lot_size, member_in_lots
 from coopnet.model.member import Member
 from coopnet.model.parameters import parameters_of
-from coopnet.solvers.compiled import kernel
 
 # The smallest S whose profit is within this share of the best is returned.
 PROFIT_TOLERANCE = 1e-9

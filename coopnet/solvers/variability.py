@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from coopnet.base.errors import InputError
 from coopnet.model.answers import APPROXIMATE, OPTIMAL, Answers, Solver
-from coopnet.model.errors import InputError
 from coopnet.model.lots import in_lots, level_in_lots, level_in_units
 from coopnet.model.network import Network
 from coopnet.model.policies import PRODUCE, SERVE_OWN, LocalPolicy, Policy

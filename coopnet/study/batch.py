@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from coopnet.base.errors import CoopnetError
 from coopnet.inputs.config_file import DaskConfig
-from coopnet.model.errors import CoopnetError
 from coopnet.study.columns import FAILED, POINT_SCHEMA
 from coopnet.study.family import Chunk, offers_in, probes
 from coopnet.study.plan import read_chunks

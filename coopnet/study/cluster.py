@@ -10,8 +10,8 @@ from typing import Any
 
 from distributed import Client, KilledWorker
 
+from coopnet.base.errors import CoopnetError
 from coopnet.inputs.config_file import DaskConfig
-from coopnet.model.errors import CoopnetError
 from coopnet.study.job_queue import JobQueue
 from coopnet.study.schedulers import Receive, Task, solve_there
 

@@ -12,8 +12,8 @@ from functools import cache
 from importlib.util import cache_from_source, resolve_name
 from pathlib import Path
 
-from coopnet.model.errors import CoopnetError
-from coopnet.model.files import write_text
+from coopnet.base.errors import CoopnetError
+from coopnet.base.files import write_text
 from coopnet.solvers.methods import LOG_MODULE, LOTS_MODULE, METHODS
 
 _ROOT = Path(__file__).resolve().parents[2]
@@ -21,8 +21,8 @@ _THIS_FILE = Path(__file__).read_bytes()
 # These decide no number: the table of methods, wording, and the handling of files.
 _NEUTRAL = {
     "coopnet.solvers.methods",
-    "coopnet.model.errors",
-    "coopnet.model.files",
+    "coopnet.base.errors",
+    "coopnet.base.files",
     "coopnet.model.results",
     "coopnet.study.code_hash",
 }

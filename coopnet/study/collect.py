@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from coopnet.base.files import replacing
 from coopnet.inputs.axes import CHOICES, split_axis
 from coopnet.inputs.study_schema import SAMPLE, Study
 from coopnet.model.answers import BY_GROUP
-from coopnet.model.files import replacing
 from coopnet.model.member import WHOLE_RANGES
 from coopnet.study.code_hash import method_hash
 from coopnet.study.columns import (

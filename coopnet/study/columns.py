@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from coopnet.base.errors import CoopnetError
 from coopnet.model.answers import BY_GROUP, TOTALS, WORDS
-from coopnet.model.errors import CoopnetError
 from coopnet.model.policies import ACTIONS
 
 FORMAT_VERSION = 2

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from coopnet.base.files import replacing
 from coopnet.inputs.study_schema import Thresholds
-from coopnet.model.files import replacing
 from coopnet.model.grouping import group_identical
 from coopnet.model.member import DEFAULTS, VARIABILITIES
 from coopnet.solvers.methods import LOG_INPUTS, METHODS

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from coopnet.base.spacing import evenly
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
 from coopnet.model.settings import Nominal, Settings
-from coopnet.model.spacing import evenly
 from coopnet.model.thresholds import ThresholdPolicy
 
 _PROBES = 7

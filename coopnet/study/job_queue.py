@@ -8,8 +8,8 @@ from typing import Any, Self
 import dask.config
 import psutil
 
+from coopnet.base.errors import CoopnetError, suggestion
 from coopnet.inputs.config_file import Jobqueue
-from coopnet.model.errors import CoopnetError, suggestion
 
 _CLASSES = {"htcondor": "HTCondorCluster", "moab": "MoabCluster"}
 # The configuration leaves every value as text. These stay so, though they may look like numbers.

@@ -13,8 +13,8 @@ from pathlib import Path
 import psutil
 from filelock import FileLock, Timeout
 
-from coopnet.model.errors import CoopnetError
-from coopnet.model.files import write_text
+from coopnet.base.errors import CoopnetError
+from coopnet.base.files import write_text
 
 _SNAKEMAKE_LOCKS = Path(".snakemake/locks")
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from coopnet.model.files import replacing
+from coopnet.base.files import replacing
 from coopnet.model.orders import OrderLog
 
 _COLUMNS = ("time", "member", "kind", "quantity")

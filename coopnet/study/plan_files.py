@@ -4,10 +4,10 @@ import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from coopnet.base.errors import CoopnetError
+from coopnet.base.files import write_text
 from coopnet.inputs.config_file import Config
 from coopnet.inputs.study_schema import Study
-from coopnet.model.errors import CoopnetError
-from coopnet.model.files import write_text
 
 _REQUEST = "request.json"
 BATCHES = "batches.json"

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from coopnet.base.errors import InputError
 from coopnet.inputs.study_schema import Study
-from coopnet.model.errors import InputError
 from coopnet.study.code_hash import method_hash, modules_hash
 from coopnet.study.columns import check_version
 from coopnet.study.layout import results_path

@@ -4,9 +4,9 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 
+from coopnet.base.files import DRAFT_SUFFIX, write_text
 from coopnet.inputs.config_file import Config, load_studies, study_paths
 from coopnet.inputs.study_schema import Study
-from coopnet.model.files import DRAFT_SUFFIX, write_text
 from coopnet.study import layout
 from coopnet.study.plan_files import BATCHES, Tally, read_batches
 from coopnet.study.results_file import fingerprint, is_current

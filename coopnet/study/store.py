@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from coopnet.model.errors import CoopnetError
-from coopnet.model.files import replacing
+from coopnet.base.errors import CoopnetError
+from coopnet.base.files import replacing
 from coopnet.study.columns import KEY, POINT_SCHEMA, check_version
 from coopnet.study.layout import STORE
 

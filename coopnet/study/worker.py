@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
+from coopnet.base.errors import CoopnetError
 from coopnet.model.answers import Answers
-from coopnet.model.errors import CoopnetError
 from coopnet.model.network import Network
 from coopnet.model.settings import Sizes
 from coopnet.solvers.methods import METHODS

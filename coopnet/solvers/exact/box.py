@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from coopnet.solvers.compiled import kernel
+from coopnet.base.compiled import kernel
 from coopnet.solvers.state_space import StateSpace
 
 # States in a block: a few arrays of this length fit the first-level cache.

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coopnet.base.compiled import kernel
 from coopnet.model.settings import FILL_SLACK, TINY
-from coopnet.solvers.compiled import kernel
 from coopnet.solvers.exact.pricing import Pricing
 from coopnet.solvers.stock_limits import PROFIT_FLOOR
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coopnet.model.errors import TooLargeError
+from coopnet.base.errors import TooLargeError
 from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, Network
 from coopnet.model.policies import JointPolicy
 from coopnet.model.settings import Settings

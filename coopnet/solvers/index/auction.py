@@ -5,8 +5,8 @@
 
 import numpy as np
 
+from coopnet.base.compiled import kernel
 from coopnet.model.policies import PRODUCE, SERVE_OWN, TAKE_ORDER
-from coopnet.solvers.compiled import kernel
 from coopnet.solvers.index.one_member import KEEP, TRICKLE, Rival, distribution, respond
 
 # Undamped, the members all react at once and overshoot. In the later half of the rounds the

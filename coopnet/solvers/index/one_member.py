@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from coopnet.base.compiled import kernel
 from coopnet.model.policies import PRODUCE, SERVE_OWN, TAKE_ORDER
-from coopnet.solvers.compiled import kernel
 
 # A member's last action, after those of any policy: keeping an order that came to it.
 KEEP = TAKE_ORDER + 1

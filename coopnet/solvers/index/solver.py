@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from coopnet.base.errors import TooLargeError
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers, one_offer
-from coopnet.model.errors import TooLargeError
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.index.exploration import Exploration

@@ -6,7 +6,7 @@ too small to pin. A few steps of inverse iteration then remove the shift's effec
 
 import numpy as np
 
-from coopnet.solvers.compiled import kernel
+from coopnet.base.compiled import kernel
 
 # Relative to the total event rate, which is 1.
 SHIFT = 1e-12

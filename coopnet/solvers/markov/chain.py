@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from coopnet.model.errors import CoopnetError
+from coopnet.base.compiled import kernel
+from coopnet.base.errors import CoopnetError
 from coopnet.model.settings import TINY
-from coopnet.solvers.compiled import kernel
 from coopnet.solvers.markov import banded, krylov
 
 # Up to this bandwidth a factorisation beats Krylov steps.

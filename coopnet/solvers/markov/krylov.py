@@ -8,7 +8,7 @@ thousand states, the Python steps of SciPy's solver would cost more than that pa
 
 import numpy as np
 
-from coopnet.solvers.compiled import kernel
+from coopnet.base.compiled import kernel
 
 # Sparse rows of moves down (side 0) and up (1): where each state's start, [side, state + 1], and
 # their targets and rates, [side, move].

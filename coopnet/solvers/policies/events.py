@@ -9,7 +9,7 @@ Probabilities are scaled to 2**32, and `counter[0]` is the state of the random n
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from coopnet.solvers.compiled import inlined, kernel
+from coopnet.base.compiled import inlined, kernel
 
 CERTAIN = 2**32
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)

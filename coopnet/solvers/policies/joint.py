@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coopnet.model.errors import InputError
+from coopnet.base.errors import InputError
 from coopnet.model.network import (
     AVAILABLE,
     MEAN_STOCK,

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from coopnet.model.errors import TooLargeError
+from coopnet.base.errors import TooLargeError
 from coopnet.model.performance import Performance
 from coopnet.model.policies import JointPolicy, Policy, about_blind_routing
 from coopnet.model.settings import Settings

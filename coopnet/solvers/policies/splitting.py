@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopnet.base.compiled import inlined, kernel
 from coopnet.model.network import Network
-from coopnet.solvers.compiled import inlined, kernel
 from coopnet.solvers.policies.events import GOLDEN, HALF, LOW, draw, scramble
 
 # A run splits at most this many times over.

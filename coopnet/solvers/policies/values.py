@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopnet.base.compiled import inlined, kernel
 from coopnet.model.network import (
     AVAILABLE,
     MEAN_STOCK,
@@ -27,7 +28,6 @@ from coopnet.model.policies import (
     LocalPolicy,
 )
 from coopnet.model.settings import TINY
-from coopnet.solvers.compiled import inlined, kernel
 from coopnet.solvers.policies.splitting import Sample, cell_count
 
 # Cubic splines: four of them are above 0 at any stock, and six at three stocks in a row.

@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
+from coopnet.base.errors import InputError
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.comparison import pays
-from coopnet.model.errors import InputError
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, Network
 from coopnet.model.orders import EXTERNAL, History
 from coopnet.model.settings import Settings

@@ -5,6 +5,7 @@ Stock is continuous: it rises at the steady rate up to the base stock, and is so
 
 import numpy as np
 
+from coopnet.base.compiled import inlined, kernel
 from coopnet.model.network import (
     AVAILABLE,
     MEAN_STOCK,
@@ -15,7 +16,6 @@ from coopnet.model.network import (
 )
 from coopnet.model.orders import EXTERNAL, OWN
 from coopnet.model.thresholds import ROUTINGS
-from coopnet.solvers.compiled import inlined, kernel
 
 # The columns of the producers' table: three levels, the steady rate and its inverse; the stock,
 # and when it was last brought up to date; two for routing; and a tally for each measure.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from coopnet.model.errors import CoopnetError
+from coopnet.base.errors import CoopnetError
 
 DRAFT_SUFFIX = ".draft"
 
