@@ -13,6 +13,7 @@ import coopnet
 from benchmarks import peers
 from benchmarks.support import DIFFERENT, LEVEL, Rows, apart, member, timed
 from coopnet import Member
+from coopnet.evaluation.markov.state_space import StateSpace
 from coopnet.model.answers import Answers
 from coopnet.model.network import Network
 from coopnet.model.parameters import PARAMETERS
@@ -20,7 +21,6 @@ from coopnet.model.settings import Settings
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.exact.box import Box
 from coopnet.solvers.exact.solver import Exact
-from coopnet.solvers.state_space import StateSpace
 
 _PEER_SECONDS = 90
 _PEERS = (

@@ -14,6 +14,8 @@ from scipy.stats.sampling import DiscreteAliasUrn
 
 from benchmarks.support import DIFFERENT, Rows, member, random_member, timed
 from coopnet.base.compiled import kernel
+from coopnet.evaluation.markov import banded, chain
+from coopnet.evaluation.simulation import events
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers import threshold_search as search
@@ -22,8 +24,6 @@ from coopnet.solvers.exact.pricing import Pricing
 from coopnet.solvers.index.one_member import relaxed
 from coopnet.solvers.index.relaxation import relax
 from coopnet.solvers.index.stock_range import StockRange
-from coopnet.solvers.markov import banded, chain
-from coopnet.solvers.policies import events
 from coopnet.solvers.replay.check import GeneratedTrial
 from coopnet.solvers.replay.tuning import ThresholdTuner
 

@@ -10,9 +10,9 @@ import numpy as np
 import coopnet
 from benchmarks.support import Rows, member, random_member, timed
 from coopnet import Member, ThresholdPolicy
+from coopnet.evaluation.simulation.replications import LocalRuns
 from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
-from coopnet.solvers.policies.replications import LocalRuns
 
 _BASE, _RATIONING = 8, 2
 

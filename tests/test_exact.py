@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import coopnet
+from coopnet.evaluation.markov import chain
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.exact import frontier
 from coopnet.solvers.exact.solver import Exact
-from coopnet.solvers.markov import chain
 from tests.support import (
     EAST,
     FIGURE_6,

@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coopnet
+from coopnet.evaluation.joint import evaluate_exactly
+from coopnet.evaluation.simulation.simulate import simulate
 from coopnet.model.network import OWN_FILL, Network
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import Settings
 from coopnet.solvers.index import tuning
 from coopnet.solvers.index.solver import Index
-from coopnet.solvers.policies.joint import evaluate_exactly
-from coopnet.solvers.policies.simulation import simulate
 from tests.support import (
     EAST,
     NORTH,

@@ -9,6 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coopnet
+from coopnet.evaluation.joint import evaluate_exactly
+from coopnet.evaluation.markov import chain
+from coopnet.evaluation.markov.state_space import StateSpace
+from coopnet.evaluation.simulation.replications import (
+    GeneratedRuns,
+    JointRuns,
+    LocalRuns,
+    SplitRuns,
+)
 from coopnet.model.member import named
 from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
@@ -20,10 +29,6 @@ from coopnet.solvers.exact import sweeps
 from coopnet.solvers.exact.box import Box
 from coopnet.solvers.index.one_member import relaxed
 from coopnet.solvers.index.stock_range import StockRange
-from coopnet.solvers.markov import chain
-from coopnet.solvers.policies.joint import evaluate_exactly
-from coopnet.solvers.policies.replications import GeneratedRuns, JointRuns, LocalRuns, SplitRuns
-from coopnet.solvers.state_space import StateSpace
 from tests.statement_support import best_drift, figures_of, stated_figures
 from tests.support import ROOT, any_member, costly_member, member
 

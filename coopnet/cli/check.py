@@ -90,7 +90,7 @@ def _members(source: Source, arguments: Namespace, fields: set[str]) -> Reading:
 
 
 def _orders(source: Source, arguments: Namespace, _: set[str]) -> Reading:
-    from coopnet.inputs.log_cautions import about_log  # these are slow to load
+    from coopnet.demand.log_warnings import about_log  # these are slow to load
     from coopnet.inputs.logged_members import matched
 
     members = _given_members(arguments, source.warnings, with_log=True)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from coopnet.base.errors import MOST_NAMED, listed
+from coopnet.demand.lots import lot_size
 from coopnet.model.answers import INFEASIBLE, Answers
-from coopnet.model.lots import lot_size
 from coopnet.model.member import Member, oddities
 from coopnet.model.network import Network
 from coopnet.model.results import OF_COMPARISON, IndependentResult, NetworkResult

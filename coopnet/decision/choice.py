@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from coopnet.base.errors import InputError, check_choice
+from coopnet.demand.lots import in_lots
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL, Answers, one_offer
-from coopnet.model.lots import in_lots
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.effort import exact_effort

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.decision.nominal_rule import NominalRule, choose_rule
+from coopnet.evaluation.measure import measure
 from coopnet.model.answers import EVALUATED, MEMBER_FIGURES, NO_POLICY_FOUND, Answers
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import Settings, silent
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
-from coopnet.solvers.policies.measure import measure
 from coopnet.solvers.variability import in_units, policy_in_lots
 
 # Each sample's error averages out over the samples, so a simulation can be short.

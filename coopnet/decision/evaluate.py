@@ -6,6 +6,7 @@ import numpy as np
 
 from coopnet.base.errors import InputError, check_choice, listed
 from coopnet.base.machine import allowed_threads
+from coopnet.evaluation.measure import measure
 from coopnet.model.member import Member, check_number, named, period_of, producer_names
 from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE
 from coopnet.model.offers import rows_taking
@@ -21,7 +22,6 @@ from coopnet.model.settings import (
     silent,
 )
 from coopnet.model.thresholds import ThresholdPolicy
-from coopnet.solvers.policies.measure import measure
 
 # A fill rate that is short by less than this prints as the service level.
 _SLIGHT_MISS = 1e-4

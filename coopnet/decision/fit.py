@@ -5,13 +5,13 @@ from dataclasses import asdict
 
 import numpy as np
 
-from coopnet.inputs.log_cautions import LOST_DEMAND, about_log
+from coopnet.demand.estimates import estimates
+from coopnet.demand.log_warnings import LOST_DEMAND, about_log
+from coopnet.demand.patterns import trend_line
 from coopnet.inputs.logged_members import matched
 from coopnet.model.member import Member, named, period_of
 from coopnet.model.orders import OrderLog
 from coopnet.model.results import Fit, FittedMember, LogFacts, attach
-from coopnet.solvers.demand_estimates import estimates
-from coopnet.solvers.demand_patterns import trend_line
 
 
 def log_facts(log: OrderLog) -> LogFacts:

@@ -13,7 +13,10 @@ from coopnet.decision.lone_optimum import Alone
 from coopnet.decision.plan_search import best_plans, solve_work
 from coopnet.decision.plans import fixed_plan, network_of
 from coopnet.decision.recommendation import amended, plan_rule, recommendation
-from coopnet.inputs.log_cautions import LOST_DEMAND, about_capacity, about_log, about_promise
+from coopnet.demand.log_warnings import LOST_DEMAND, about_capacity, about_log, about_promise
+from coopnet.demand.timeline import logged
+from coopnet.evaluation.replay.any_policy import start
+from coopnet.evaluation.replay.runs import about_stock_used, measures_of, replayed
 from coopnet.inputs.logged_members import matched
 from coopnet.model import results
 from coopnet.model.answers import Answers, one_offer
@@ -24,10 +27,7 @@ from coopnet.model.orders import OrderLog
 from coopnet.model.performance import Performance
 from coopnet.model.policies import Policy, about_blind_routing
 from coopnet.model.settings import Settings
-from coopnet.solvers.replay.any_policy import start
-from coopnet.solvers.replay.runs import about_stock_used, measures_of, replayed
 from coopnet.solvers.replay.solver import Replay, ReplayAlone, gain_range
-from coopnet.solvers.replay.timeline import logged
 
 _NO_TERMS = (
     "Terms are not found from a log, since each needs many solves. A study on the log, with a grid "

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from coopnet.demand.lots import in_lots
 from coopnet.model.answers import INFEASIBLE, MEMBER_FIGURES, OPTIMAL, Answers
 from coopnet.model.comparison import pays
-from coopnet.model.lots import in_lots
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings

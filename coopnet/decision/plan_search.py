@@ -22,8 +22,8 @@ from coopnet.decision.plans import (
     origins,
     whole_plan,
 )
+from coopnet.demand.lots import in_lots
 from coopnet.model.answers import ACTIONS, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
-from coopnet.model.lots import in_lots
 from coopnet.model.network import Network
 from coopnet.model.settings import UNNOTICED_MISS, Settings
 from coopnet.solvers.effort import exact_effort, lp_effort

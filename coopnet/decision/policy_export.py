@@ -9,6 +9,7 @@ import numpy as np
 
 from coopnet.base.errors import InputError, TooLargeError
 from coopnet.base.files import replacing, spreadsheet_safe
+from coopnet.evaluation.markov.state_space import Cohorts, StateSpace
 from coopnet.model.member import producer_names
 from coopnet.model.policies import (
     ACTIONS,
@@ -21,7 +22,6 @@ from coopnet.model.policies import (
     LocalPolicy,
 )
 from coopnet.model.results import Recommendation, Result, policy_of
-from coopnet.solvers.state_space import Cohorts, StateSpace
 
 # Up to this many rows a table lists every state, even those that identical members share.
 _FULL_ROWS = 200_000

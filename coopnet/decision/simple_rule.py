@@ -11,15 +11,15 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.decision.records import rule_result
+from coopnet.evaluation.joint import Tabulated, evaluate_exactly
+from coopnet.evaluation.markov.state_space import count_states
+from coopnet.evaluation.measure import is_small
 from coopnet.model.performance import Performance
 from coopnet.model.policies import TAKE_ORDER, LocalPolicy, Policy
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import FILL_SLACK, TINY, Settings
 from coopnet.model.thresholds import BLIND_ROUTINGS
-from coopnet.solvers.policies.joint import Tabulated, evaluate_exactly
-from coopnet.solvers.policies.measure import is_small
 from coopnet.solvers.rule_moves import STEPS, allowed
-from coopnet.solvers.state_space import count_states
 
 MAX_STATES = 300_000
 # The search ends after this many rules, or this many states in all.

@@ -11,6 +11,8 @@ from coopnet.base.errors import TooLargeError
 from coopnet.decision.break_even import highest_transfer_cost, network_break_even, reject_profit
 from coopnet.decision.choice import MethodAnswer
 from coopnet.decision.lone_optimum import lone_optima
+from coopnet.demand.lots import in_lots
+from coopnet.evaluation.markov.state_space import count_states
 from coopnet.model.answers import (
     APPROXIMATE,
     INFEASIBLE,
@@ -21,14 +23,12 @@ from coopnet.model.answers import (
     one_offer,
 )
 from coopnet.model.comparison import pays
-from coopnet.model.lots import in_lots
 from coopnet.model.network import Network
 from coopnet.model.results import Terms, optional
 from coopnet.model.settings import COARSEST, FILL_SLACK, Settings
 from coopnet.solvers.effort import USUAL_LIMIT
 from coopnet.solvers.methods import METHODS
 from coopnet.solvers.pooled import Pooled
-from coopnet.solvers.state_space import count_states
 
 # The highest service level is found to one part in this many, rounded down.
 _STEPS = 1000

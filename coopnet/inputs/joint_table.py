@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from coopnet.base.errors import InputError
+from coopnet.evaluation.markov.state_space import StateSpace, count_states
 from coopnet.inputs.faults import Faults, quoted
 from coopnet.inputs.policy_cells import (
     ROUNDING,
@@ -20,7 +21,6 @@ from coopnet.model.member import Member, name_key, producer_names
 from coopnet.model.network import Network
 from coopnet.model.policies import ACTIONS, TAKE_ORDER, JointPolicy
 from coopnet.model.settings import TINY
-from coopnet.solvers.state_space import StateSpace, count_states
 
 # The decimals that a spreadsheet may have kept.
 _ROUNDED_TO = range(2, 10)

@@ -70,7 +70,7 @@ def matched(
 
 def fitted(members: Sequence[Member], log: OrderLog) -> list[Member]:
     """Matched members, with the log's variability too."""
-    from coopnet.solvers.demand_estimates import estimates  # SciPy is slow to load
+    from coopnet.demand.estimates import estimates  # SciPy is slow to load
 
     if log.periods < 2:
         return list(members)

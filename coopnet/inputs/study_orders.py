@@ -40,7 +40,7 @@ def check_log_keys(study: Study, tree: YamlTree) -> None:
 
 def with_log(study: Study, tree: YamlTree, folder: Path) -> Study:
     """The study with its log read in, and the log's rates for its members."""
-    from coopnet.inputs.log_cautions import LOST_DEMAND, about_log  # these are slow to load
+    from coopnet.demand.log_warnings import LOST_DEMAND, about_log  # these are slow to load
     from coopnet.inputs.logged_members import matched
     from coopnet.inputs.order_log import read_orders
 

@@ -10,9 +10,9 @@ from decimal import Decimal
 import psutil
 
 from coopnet.base.errors import TooLargeError
+from coopnet.evaluation.markov.state_space import count_cohorts, count_states
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
-from coopnet.solvers.state_space import count_cohorts, count_states
 
 # HiGHS needs hours beyond this, so the plain LP may use a hundredth of `max_states`.
 _LP_STATE_WEIGHT = 100

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from coopnet.evaluation.measure import measure
 from coopnet.model.answers import EVALUATED, INFEASIBLE, NO_POLICY_FOUND, Answers
 from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 from coopnet.solvers.methods import METHODS
-from coopnet.solvers.policies.measure import measure
 from coopnet.solvers.sqa import require_identical, sqa_answers
 from coopnet.solvers.threshold_search import threshold_measures
 

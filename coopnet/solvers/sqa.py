@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from coopnet.base.errors import InputError
+from coopnet.evaluation.measure import measure
 from coopnet.model.answers import APPROXIMATE, Answers
 from coopnet.model.network import MEAN_STOCK, MEASURES, MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, about_blind_routing
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers import threshold_search as search
-from coopnet.solvers.policies.measure import measure
 
 # Some ten seconds: a check should not take far longer than the question.
 _CHECK_EVENTS = 400_000_000

@@ -18,7 +18,7 @@ import numpy as np
 
 from coopnet.base.compiled import kernel
 from coopnet.base.errors import TooLargeError
-from coopnet.model.lots import level_in_units, lot_size, member_in_lots
+from coopnet.demand.lots import level_in_units, lot_size, member_in_lots
 from coopnet.model.member import Member
 from coopnet.model.parameters import parameters_of
 

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from coopnet.base.errors import InputError
+from coopnet.demand.lots import in_lots, level_in_lots, level_in_units
 from coopnet.model.answers import APPROXIMATE, OPTIMAL, Answers, Solver
-from coopnet.model.lots import in_lots, level_in_lots, level_in_units
 from coopnet.model.network import Network
 from coopnet.model.policies import PRODUCE, SERVE_OWN, LocalPolicy, Policy
 from coopnet.model.settings import Settings

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from coopnet.decision.break_even import lone_break_even, network_break_even, reject_profit
+from coopnet.demand.lots import in_lots
 from coopnet.model.answers import BY_GROUP, TOTALS, WORDS, Answers, Solver
-from coopnet.model.lots import in_lots
 from coopnet.model.settings import FILL_SLACK, Sizes
 from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.methods import METHODS

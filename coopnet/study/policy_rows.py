@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.decision.policy_export import joint_columns
+from coopnet.evaluation.joint import Tabulated
+from coopnet.evaluation.markov.state_space import StateSpace
 from coopnet.model.member import named
 from coopnet.model.network import Network
 from coopnet.model.policies import ORIGIN, JointPolicy
-from coopnet.solvers.policies.joint import Tabulated
-from coopnet.solvers.state_space import StateSpace
 from coopnet.study.columns import POLICY_STATE
 
 

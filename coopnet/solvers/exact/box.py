@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from coopnet.base.compiled import kernel
-from coopnet.solvers.state_space import StateSpace
+from coopnet.evaluation.markov.state_space import StateSpace
 
 # States in a block: a few arrays of this length fit the first-level cache.
 _BLOCK = 1500

@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coopnet.base.errors import TooLargeError
+from coopnet.evaluation.markov.chain import DIRECT_BANDWIDTH, Chain
+from coopnet.evaluation.markov.state_space import StateSpace, count_cohorts, count_states
 from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, Network
 from coopnet.model.policies import JointPolicy
 from coopnet.model.settings import Settings
 from coopnet.solvers.exact import sweeps
 from coopnet.solvers.exact.box import Box
-from coopnet.solvers.markov.chain import DIRECT_BANDWIDTH, Chain
-from coopnet.solvers.state_space import StateSpace, count_cohorts, count_states
 
 _MONEY = ("own_reward", "external_reward", "transfer_cost", "holding_cost")
 # Policy iteration takes some five steps. This many only ends one that cycles through ties.

@@ -11,9 +11,9 @@ orders have an origin, bit `_KEEP_SHIFT` - c says that cohort c instead keeps th
 import numpy as np
 
 from coopnet.base.compiled import inlined, kernel
+from coopnet.evaluation.markov.krylov import Moves
+from coopnet.evaluation.markov.state_space import COUNT, DOWN, LEVEL, UP
 from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MEASURES, MOVED_SHARE, ORDER_SHARE, OWN_FILL
-from coopnet.solvers.markov.krylov import Moves
-from coopnet.solvers.state_space import COUNT, DOWN, LEVEL, UP
 
 _TAKER_SHIFT = 56
 _KEEP_SHIFT = _TAKER_SHIFT - 1

@@ -6,12 +6,12 @@ profit, and then each promise's multiplier. Tables are [objective, group, stock]
 
 import numpy as np
 
+from coopnet.evaluation.simulation.splitting import Sample
+from coopnet.evaluation.simulation.values import FEWEST_BEYOND, Values, flows_of
 from coopnet.model.network import MEASURES, MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import TINY
 from coopnet.solvers.index.one_member import TRICKLE
-from coopnet.solvers.policies.splitting import Sample
-from coopnet.solvers.policies.values import FEWEST_BEYOND, Values, flows_of
 
 # Enough draws to compare two policies on.
 _FEWER_DRAWS = 30_000

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopnet.evaluation.simulation.replications import SplitRuns
+from coopnet.evaluation.simulation.simulate import RUNS, seeds_of
 from coopnet.model.network import Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import PRODUCE, SERVE_OWN, TAKE_ORDER, LocalPolicy
 from coopnet.model.settings import DEFAULT_PRECISION, Settings
 from coopnet.solvers.index.advantages import Advantages, objectives
 from coopnet.solvers.index.steps import Aim, Step
-from coopnet.solvers.policies.replications import SplitRuns
-from coopnet.solvers.policies.simulation import RUNS, seeds_of
 from coopnet.solvers.pooled import Pooled
 
 # Steps of each run for one policy: a tenth of a second in all.

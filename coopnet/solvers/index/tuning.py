@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from coopnet.evaluation.joint import evaluate_exactly
+from coopnet.evaluation.measure import is_small
+from coopnet.evaluation.simulation.simulate import SHORT_WARM_UP, simulate
 from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import COARSEST, DEFAULT_PRECISION, FINEST, TINY, Settings
 from coopnet.solvers.index.candidates import blend
 from coopnet.solvers.index.iteration import MARGIN, Evaluated
-from coopnet.solvers.policies.joint import evaluate_exactly
-from coopnet.solvers.policies.measure import is_small
-from coopnet.solvers.policies.simulation import SHORT_WARM_UP, simulate
 
 # Of random numbers. Each last check takes a later one.
 _TUNING_STREAM = 1

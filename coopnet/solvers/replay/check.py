@@ -9,15 +9,15 @@ from functools import cache, partial
 
 import numpy as np
 
+from coopnet.demand.lots import lot_size
+from coopnet.demand.timeline import generated, generated_event_rate
+from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
 from coopnet.model.answers import INFEASIBLE, Answers
 from coopnet.model.comparison import pays
-from coopnet.model.lots import lot_size
 from coopnet.model.network import Network
 from coopnet.model.performance import Performance
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS
-from coopnet.solvers.replay.runs import ThresholdRun, measures_of
-from coopnet.solvers.replay.timeline import generated, generated_event_rate
 from coopnet.solvers.replay.tuning import ThresholdTuner, Tuned, add_rule, routings
 from coopnet.solvers.stock_limits import out_of_reach
 

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopnet.model.network import Network
-from coopnet.model.orders import OWN, OrderLog
-from coopnet.model.settings import FILL_SLACK, TINY, Settings
-from coopnet.solvers.replay.resampling import LogTrial, Resamples
-from coopnet.solvers.replay.runs import (
+from coopnet.evaluation.replay.runs import (
     ThresholdRun,
     about_stock_used,
     measures_of,
     promised_fill_rates,
     replayed,
 )
+from coopnet.model.network import Network
+from coopnet.model.orders import OWN, OrderLog
+from coopnet.model.settings import FILL_SLACK, TINY, Settings
+from coopnet.solvers.replay.resampling import LogTrial, Resamples
 from coopnet.solvers.replay.tuning import CUT_SHORT, ThresholdTuner, Tuned
 from coopnet.solvers.rule_moves import allowed
 

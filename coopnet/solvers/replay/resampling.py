@@ -15,12 +15,12 @@ from functools import cached_property
 
 import numpy as np
 
+from coopnet.demand.patterns import season, showing, trend
+from coopnet.demand.timeline import BATCH, Timeline
+from coopnet.evaluation.replay.runs import ThresholdRun, measures_of, promised_fill_rates
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
 from coopnet.model.settings import Settings
-from coopnet.solvers.demand_patterns import season, showing, trend
-from coopnet.solvers.replay.runs import ThresholdRun, measures_of, promised_fill_rates
-from coopnet.solvers.replay.timeline import BATCH, Timeline
 
 # A block is four weeks, but a short log is still cut into this many.
 _BLOCK_DAYS, _FEWEST_BLOCKS = 28, 6

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from coopnet.base.errors import InputError
+from coopnet.demand.timeline import logged
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.comparison import pays
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, Network
@@ -18,7 +19,6 @@ from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.replay.plans import Plan, Planner
 from coopnet.solvers.replay.resampling import Resamples
-from coopnet.solvers.replay.timeline import logged
 from coopnet.solvers.replay.tuning import Tuned, add_rule, routings
 
 _RANGE = (0.025, 0.975)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopnet.base.compiled import inlined, kernel
+from coopnet.evaluation.simulation.splitting import Sample, cell_count
 from coopnet.model.network import (
     AVAILABLE,
     MEAN_STOCK,
@@ -28,7 +29,6 @@ from coopnet.model.policies import (
     LocalPolicy,
 )
 from coopnet.model.settings import TINY
-from coopnet.solvers.policies.splitting import Sample, cell_count
 
 # Cubic splines: four of them are above 0 at any stock, and six at three stocks in a row.
 _ORDER, _REACH = 4, 6

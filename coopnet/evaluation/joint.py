@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from coopnet.base.errors import InputError
+from coopnet.evaluation.markov.chain import Chain
+from coopnet.evaluation.markov.state_space import Cohorts, StateSpace
 from coopnet.model.network import (
     AVAILABLE,
     MEAN_STOCK,
@@ -16,8 +18,6 @@ from coopnet.model.network import (
 )
 from coopnet.model.performance import Performance
 from coopnet.model.policies import KEEP_ORDER, JointPolicy, LocalPolicy, Policy
-from coopnet.solvers.markov.chain import Chain
-from coopnet.solvers.state_space import Cohorts, StateSpace
 
 # A search evaluates many policies on the same states, so the latest are kept if they are few.
 _MOST_STATES_KEPT = 200_000

@@ -5,11 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
+from coopnet.demand.timeline import Timeline
+from coopnet.evaluation.replay.threshold_kernel import run_thresholds
 from coopnet.model.network import AVAILABLE, MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.orders import EXTERNAL, OWN
 from coopnet.model.thresholds import ROUTINGS
-from coopnet.solvers.replay.threshold_kernel import run_thresholds
-from coopnet.solvers.replay.timeline import Timeline
 
 # The share of sales that may come from opening stock before a replay is called unsustainable.
 _USED_UP = 0.005

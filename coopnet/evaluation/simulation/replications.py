@@ -6,6 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from coopnet.demand.timeline import generated, generated_event_rate
+from coopnet.evaluation.joint import Tabulated
+from coopnet.evaluation.replay.any_policy import start
+from coopnet.evaluation.replay.runs import measures_of
+from coopnet.evaluation.simulation import events
+from coopnet.evaluation.simulation.own_fills import member_flows, own_fill_worth
+from coopnet.evaluation.simulation.splitting import DEEPEST, Sample, cell_count, run_split, started
+from coopnet.evaluation.simulation.values import Values, flows_of, log_masses, stretches
 from coopnet.model.network import (
     OWN_FILL,
     Network,
@@ -19,14 +27,6 @@ from coopnet.model.policies import (
     LocalPolicy,
     Policy,
 )
-from coopnet.solvers.policies import events
-from coopnet.solvers.policies.joint import Tabulated
-from coopnet.solvers.policies.own_fills import member_flows, own_fill_worth
-from coopnet.solvers.policies.splitting import DEEPEST, Sample, cell_count, run_split, started
-from coopnet.solvers.policies.values import Values, flows_of, log_masses, stretches
-from coopnet.solvers.replay.any_policy import start
-from coopnet.solvers.replay.runs import measures_of
-from coopnet.solvers.replay.timeline import generated, generated_event_rate
 
 # Enough events to pay for generating them, in little memory.
 _GENERATED_AT_ONCE = 200_000

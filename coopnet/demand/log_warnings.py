@@ -7,11 +7,11 @@ import numpy as np
 
 from coopnet.base.errors import listed
 from coopnet.base.periods import a_unit
+from coopnet.demand import patterns
+from coopnet.demand.estimates import LONG_RUN
 from coopnet.model.member import Member
 from coopnet.model.orders import EXTERNAL, OrderLog
 from coopnet.model.results import figure
-from coopnet.solvers import demand_patterns as patterns
-from coopnet.solvers.demand_estimates import LONG_RUN
 
 LOST_DEMAND = (
     "This takes the log for all of demand. A log of sales hides the orders that were lost for lack "

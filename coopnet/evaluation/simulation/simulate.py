@@ -10,12 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopnet.model.lots import lot_size
+from coopnet.demand.lots import lot_size
+from coopnet.evaluation.joint import Tabulated
+from coopnet.evaluation.simulation.replications import (
+    GeneratedRuns,
+    JointRuns,
+    LocalRuns,
+    SplitRuns,
+)
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.settings import TINY, Settings
-from coopnet.solvers.policies.joint import Tabulated
-from coopnet.solvers.policies.replications import GeneratedRuns, JointRuns, LocalRuns, SplitRuns
 
 MAX_EVENTS = 4_000_000_000
 SHORT_WARM_UP = "The simulation's warm-up was cut short, so its figures may be biased."

@@ -4,11 +4,11 @@ import copy
 
 import numpy as np
 
+from coopnet.demand.timeline import Timeline
+from coopnet.evaluation.joint import Tabulated
+from coopnet.evaluation.replay.runs import ThresholdRun
+from coopnet.evaluation.replay.table_kernel import run_table
 from coopnet.model.policies import KEEP_PRIORITY, LocalPolicy, Policy
-from coopnet.solvers.policies.joint import Tabulated
-from coopnet.solvers.replay.runs import ThresholdRun
-from coopnet.solvers.replay.table_kernel import run_table
-from coopnet.solvers.replay.timeline import Timeline
 
 
 class TableRun:

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from coopnet.base.errors import TooLargeError
+from coopnet.evaluation.joint import evaluate_exactly
+from coopnet.evaluation.markov.state_space import count_states
+from coopnet.evaluation.simulation.simulate import MAX_EVENTS, simulate
 from coopnet.model.performance import Performance
 from coopnet.model.policies import JointPolicy, Policy, about_blind_routing
 from coopnet.model.settings import Settings
-from coopnet.solvers.policies.joint import evaluate_exactly
-from coopnet.solvers.policies.simulation import MAX_EVENTS, simulate
-from coopnet.solvers.state_space import count_states
 
 # Up to this many states an exact evaluation is about as quick as a simulation.
 SMALL_CHAIN = 200_000

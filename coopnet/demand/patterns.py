@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import stdtr
 
+from coopnet.demand.estimates import LONG_RUN, clusters
 from coopnet.model.orders import OrderLog
-from coopnet.solvers.demand_estimates import LONG_RUN, clusters
 
 # A pattern counts if it would arise by chance this rarely, and moves demand by this share.
 _BY_CHANCE, _SIZEABLE = 0.01, 0.2

@@ -7,6 +7,7 @@ row for its stock. In a joint table it is its cohort in the network's state.
 import numpy as np
 
 from coopnet.base.compiled import kernel
+from coopnet.evaluation.replay.threshold_kernel import ROUNDING
 from coopnet.model.network import (
     AVAILABLE,
     MEAN_STOCK,
@@ -24,7 +25,6 @@ from coopnet.model.policies import (
     SERVE_OWN,
     TAKE_ORDER,
 )
-from coopnet.solvers.replay.threshold_kernel import ROUNDING
 
 _GROUP, _LEVEL, _UP, _DOWN = range(4)
 # In place of the producer that takes an external unit.

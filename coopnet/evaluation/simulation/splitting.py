@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coopnet.base.compiled import inlined, kernel
+from coopnet.evaluation.simulation.events import GOLDEN, HALF, LOW, draw, scramble
 from coopnet.model.network import Network
-from coopnet.solvers.policies.events import GOLDEN, HALF, LOW, draw, scramble
 
 # A run splits at most this many times over.
 DEEPEST = 16

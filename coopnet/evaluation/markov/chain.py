@@ -6,8 +6,8 @@ import numpy as np
 
 from coopnet.base.compiled import kernel
 from coopnet.base.errors import CoopnetError
+from coopnet.evaluation.markov import banded, krylov
 from coopnet.model.settings import TINY
-from coopnet.solvers.markov import banded, krylov
 
 # Up to this bandwidth a factorisation beats Krylov steps.
 DIRECT_BANDWIDTH = 48

@@ -1,0 +1,1 @@
+"""Simulating a policy on orders that come at random."""

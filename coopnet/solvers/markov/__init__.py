@@ -1,1 +1,0 @@
-"""Linear algebra on the Markov chain of one policy."""

@@ -1,1 +1,0 @@
-"""What a given policy earns, exactly or by simulation."""
