@@ -18,9 +18,9 @@ from coopnet.model.answers import Answers
 from coopnet.model.network import Network
 from coopnet.model.parameters import PARAMETERS
 from coopnet.model.settings import Settings
-from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.exact.box import Box
 from coopnet.solvers.exact.solver import Exact
+from coopnet.solvers.limits.effort import exact_effort
 
 _PEER_SECONDS = 90
 _PEERS = (

@@ -18,14 +18,14 @@ from coopnet.evaluation.markov import banded, chain
 from coopnet.evaluation.simulation import events
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
-from coopnet.solvers import threshold_search as search
+from coopnet.solvers.birth_death import threshold_search as search
 from coopnet.solvers.exact import frontier, sweeps
 from coopnet.solvers.exact.pricing import Pricing
 from coopnet.solvers.index.one_member import relaxed
 from coopnet.solvers.index.relaxation import relax
 from coopnet.solvers.index.stock_range import StockRange
-from coopnet.solvers.replay.check import GeneratedTrial
-from coopnet.solvers.replay.tuning import ThresholdTuner
+from coopnet.solvers.tuning.generated import GeneratedTrial
+from coopnet.solvers.tuning.search import ThresholdTuner
 
 _BREAK_EVEN = """
 import sys, dataclasses, numpy as np

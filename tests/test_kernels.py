@@ -23,7 +23,7 @@ from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.results import policy_of
 from coopnet.model.thresholds import ROUTINGS
-from coopnet.solvers import threshold_search as search
+from coopnet.solvers.birth_death import threshold_search as search
 from coopnet.solvers.decision_process import decision_process
 from coopnet.solvers.exact import sweeps
 from coopnet.solvers.exact.box import Box

@@ -126,9 +126,13 @@ def test_editing_a_solver_solves_what_depends_on_it(tmp_path):
                 source.write("EDITED = True\n")
         return run_study(tmp_path, None, "-n", PYTHONPATH=str(site))
 
-    assert "0 would be solved" in forecast_after_editing("solvers/sqa.py", "report/figures.py")
+    assert "0 would be solved" in forecast_after_editing(
+        "solvers/birth_death/sqa.py", "report/figures.py"
+    )
     assert "small: 4 exact\n" in forecast_after_editing("evaluation/markov/banded.py")
-    assert "small: 4 independent, 4 exact" in forecast_after_editing("solvers/threshold_search.py")
+    assert "small: 4 independent, 4 exact" in forecast_after_editing(
+        "solvers/birth_death/threshold_search.py"
+    )
 
 
 def test_plain_snakemake_runs_the_configured_studies(tmp_path):

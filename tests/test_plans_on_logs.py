@@ -11,7 +11,7 @@ import pytest
 import coopnet
 from coopnet.cli import text
 from coopnet.decision.cautions import OF_COMPARISON
-from coopnet.solvers.replay import resampling
+from coopnet.solvers.tuning import resampling
 from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy, rule_of
 
 LOG, LEVEL = as_log(lumpy()), 0.98

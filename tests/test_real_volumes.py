@@ -9,8 +9,8 @@ import pytest
 
 import coopnet
 from coopnet.model.network import Network
+from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index import solver
-from coopnet.solvers.pooled import Pooled
 from tests.support import EAST, NORTH, SOUTH, member
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import coopnet
-from coopnet.solvers import threshold_search as search
+from coopnet.solvers.birth_death import threshold_search as search
 from tests.support import REFERENCE, members_of
 
 

@@ -12,7 +12,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import coopnet
-from coopnet.solvers import effort
+from coopnet.solvers.limits import effort
 from tests.in_process import solve_study
 from tests.support import STUDY
 

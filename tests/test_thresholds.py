@@ -8,7 +8,7 @@ from hypothesis import given
 from scipy.optimize import brentq
 
 import coopnet
-from coopnet.solvers import threshold_search as search
+from coopnet.solvers.birth_death import threshold_search as search
 from tests.support import any_level, costly_member, member
 
 

@@ -12,7 +12,7 @@ import coopnet
 from benchmarks import logs
 from coopnet.demand.timeline import BATCH, generated
 from coopnet.model.network import Network
-from coopnet.solvers.replay import check
+from coopnet.solvers.tuning import generated as check
 from tests.log_support import as_log, rule_of
 from tests.support import EAST, FIGURE_6, HEADER, NORTH, SOUTH, member
 

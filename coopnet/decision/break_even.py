@@ -12,7 +12,7 @@ from coopnet.model.answers import OPTIMAL, Answers, Solver
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.settings import DEFAULT_TOLERANCE, FILL_SLACK
-from coopnet.solvers import threshold_search as search
+from coopnet.solvers.birth_death import threshold_search as search
 
 # Prices and service levels in; profits and rates of external sales out.
 Accepting = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]

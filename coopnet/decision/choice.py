@@ -10,11 +10,11 @@ from coopnet.demand.lots import in_lots
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, OPTIMAL, Answers, one_offer
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
-from coopnet.solvers.effort import exact_effort
+from coopnet.solvers.birth_death.threshold_search import BASE_STOCK, best_rejecting
+from coopnet.solvers.bounds.pooled import Pooled
+from coopnet.solvers.limits.effort import exact_effort
+from coopnet.solvers.limits.stock_limits import Limits, first_limits, out_of_reach
 from coopnet.solvers.methods import METHODS, NETWORK_METHODS
-from coopnet.solvers.pooled import Pooled
-from coopnet.solvers.stock_limits import Limits, first_limits, out_of_reach
-from coopnet.solvers.threshold_search import BASE_STOCK, best_rejecting
 from coopnet.solvers.variability import in_units, settings_in_lots
 
 # The work that `auto` gives the exact method, in estimated seconds. Where stocks are deep it is

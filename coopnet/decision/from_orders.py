@@ -27,7 +27,7 @@ from coopnet.model.orders import OrderLog
 from coopnet.model.performance import Performance
 from coopnet.model.policies import Policy, about_blind_routing
 from coopnet.model.settings import Settings
-from coopnet.solvers.replay.solver import Replay, ReplayAlone, gain_range
+from coopnet.solvers.tuning.replay import Replay, ReplayAlone, gain_range
 
 _NO_TERMS = (
     "Terms are not found from a log, since each needs many solves. A study on the log, with a grid "

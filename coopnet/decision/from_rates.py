@@ -21,7 +21,7 @@ from coopnet.model.network import Network
 from coopnet.model.policies import about_chosen_routing
 from coopnet.model.results import SimpleRule, Terms
 from coopnet.model.settings import Settings
-from coopnet.solvers.independent import Independent
+from coopnet.solvers.birth_death.independent import Independent
 from coopnet.solvers.methods import METHODS
 
 # For each of the terms' many solves, so that all of them take about as long as `auto` may.
@@ -76,7 +76,7 @@ class _Question:
         """The rule, and warnings about it. With variability, this checks the answer too."""
         answers, settings = solved.answers, self.settings
         if answers.network.is_variable:
-            from coopnet.solvers.replay.check import check_network
+            from coopnet.solvers.tuning.generated import check_network
 
             checked = METHODS[solved.method].checked_under(settings)
             check_network(answers, *one_offer(service_level), checked)
@@ -130,7 +130,7 @@ def solve_on_rates(
 
     lone = Independent(network, settings).solve(*offer)
     if network.is_variable:
-        from coopnet.solvers.replay.check import check_alone
+        from coopnet.solvers.tuning.generated import check_alone
 
         check_alone(lone, *offer, settings)
     alone, solved = records.independent_result(lone), question.solved[whole]

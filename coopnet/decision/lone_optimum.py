@@ -13,9 +13,9 @@ from coopnet.model.comparison import pays
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
+from coopnet.solvers.birth_death.threshold_search import IN_STOCK, PROFIT, STOCK, best_rejecting
+from coopnet.solvers.bounds.pooled import FINE_TOLERANCE
 from coopnet.solvers.exact.solver import Exact
-from coopnet.solvers.pooled import FINE_TOLERANCE
-from coopnet.solvers.threshold_search import IN_STOCK, PROFIT, STOCK, best_rejecting
 
 
 @dataclass(frozen=True)

@@ -26,8 +26,8 @@ from coopnet.demand.lots import in_lots
 from coopnet.model.answers import ACTIONS, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
 from coopnet.model.network import Network
 from coopnet.model.settings import UNNOTICED_MISS, Settings
-from coopnet.solvers.effort import exact_effort, lp_effort
-from coopnet.solvers.fluid import fluid_bounds
+from coopnet.solvers.bounds.fluid import fluid_bounds
+from coopnet.solvers.limits.effort import exact_effort, lp_effort
 
 # In estimated seconds: the work of a search, though two plans are always afforded, and that of
 # an approximate solve.

@@ -19,7 +19,7 @@ from coopnet.model.policies import TAKE_ORDER, LocalPolicy, Policy
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import FILL_SLACK, TINY, Settings
 from coopnet.model.thresholds import BLIND_ROUTINGS
-from coopnet.solvers.rule_moves import STEPS, allowed
+from coopnet.solvers.tuning.rule_moves import STEPS, allowed
 
 MAX_STATES = 300_000
 # The search ends after this many rules, or this many states in all.

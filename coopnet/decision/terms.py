@@ -26,9 +26,9 @@ from coopnet.model.comparison import pays
 from coopnet.model.network import Network
 from coopnet.model.results import Terms, optional
 from coopnet.model.settings import COARSEST, FILL_SLACK, Settings
-from coopnet.solvers.effort import USUAL_LIMIT
+from coopnet.solvers.bounds.pooled import Pooled
+from coopnet.solvers.limits.effort import USUAL_LIMIT
 from coopnet.solvers.methods import METHODS
-from coopnet.solvers.pooled import Pooled
 
 # The highest service level is found to one part in this many, rounded down.
 _STEPS = 1000

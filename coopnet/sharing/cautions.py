@@ -7,14 +7,14 @@ from coopnet.decision.choice import MethodAnswer
 from coopnet.model.answers import one_offer
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
-from coopnet.solvers.independent import Independent
+from coopnet.solvers.birth_death.independent import Independent
 
 
 def about_variability(
     network: Network, blocks: list[MethodAnswer], service_level: float, settings: Settings
 ) -> list[str]:
     """A simulation checks each network of the best partition against its members alone."""
-    from coopnet.solvers.replay.check import check_alone, check_network
+    from coopnet.solvers.tuning.generated import check_alone, check_network
 
     found = ["With variability the values are approximate, and so are the shares."]
     offer = one_offer(service_level)

@@ -18,7 +18,7 @@ from coopnet.sharing import game
 from coopnet.sharing.cautions import about_error, about_variability
 from coopnet.sharing.coalitions import Coalitions
 from coopnet.sharing.groups import refuse_if_too_many, solve_groups
-from coopnet.solvers.independent import Independent
+from coopnet.solvers.birth_death.independent import Independent
 
 
 def share(

@@ -1,1 +1,1 @@
-"""The mathematics. Nothing here knows of files, pandas, Dask or Snakemake."""
+"""Finding the best policy. Nothing here knows of files, pandas, Dask or Snakemake."""

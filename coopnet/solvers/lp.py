@@ -16,9 +16,9 @@ from coopnet.model.answers import NO_POLICY_FOUND, OPTIMAL, Answers
 from coopnet.model.network import AT_LIMIT, Network
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers.decision_process import decision_process
-from coopnet.solvers.effort import lp_effort
+from coopnet.solvers.limits.effort import lp_effort
+from coopnet.solvers.limits.stock_limits import Limits, solve_within_limits
 from coopnet.solvers.programme import Programme
-from coopnet.solvers.stock_limits import Limits, solve_within_limits
 
 # HiGHS's options, in the order in which they are tried. Its own tolerances are looser than ours.
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}

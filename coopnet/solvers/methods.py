@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from coopnet.model.answers import Solver
     from coopnet.model.network import Network
 
-LOG_MODULE, LOTS_MODULE = "coopnet.solvers.replay.solver", "coopnet.solvers.variability"
+LOG_MODULE, LOTS_MODULE = "coopnet.solvers.tuning.replay", "coopnet.solvers.variability"
 # With a log, every answer depends on these.
 LOG_INPUTS = ("max_stock", "own_service", "seed", "confidence", "seasonal")
 
@@ -79,7 +79,11 @@ _THRESHOLD_RULES = ("free", "always")
 
 METHODS = {
     "independent": Method(
-        "coopnet.solvers.independent", "Independent", (), shares_work=True, on_log="ReplayAlone"
+        "coopnet.solvers.birth_death.independent",
+        "Independent",
+        (),
+        shares_work=True,
+        on_log="ReplayAlone",
     ),
     "exact": Method(
         "coopnet.solvers.exact.solver",
@@ -92,7 +96,7 @@ METHODS = {
         "coopnet.solvers.lp", "Lp", (*_NETWORK, "tolerance", "lp_solver"), optimises_network=True
     ),
     "sqa": Method(
-        "coopnet.solvers.sqa",
+        "coopnet.solvers.birth_death.sqa",
         "Sqa",
         ("max_stock", "check_sqa"),
         own_services=_THRESHOLD_RULES,
@@ -107,12 +111,17 @@ METHODS = {
     "commitment": Method(
         "coopnet.decision.commitment", "Commitment", (*_NETWORK, *_SIMULATED, "nominal")
     ),
-    "evaluation": Method("coopnet.solvers.evaluation", "ExactEvaluation", ("max_stock", "policy")),
+    "evaluation": Method(
+        "coopnet.solvers.given_policy", "ExactEvaluation", ("max_stock", "policy")
+    ),
     "simulation": Method(
-        "coopnet.solvers.evaluation", "Simulation", ("max_stock", "policy", *_SIMULATED)
+        "coopnet.solvers.given_policy", "Simulation", ("max_stock", "policy", *_SIMULATED)
     ),
     "sqa_evaluation": Method(
-        "coopnet.solvers.evaluation", "SqaEvaluation", ("max_stock", "policy"), identical_only=True
+        "coopnet.solvers.given_policy",
+        "SqaEvaluation",
+        ("max_stock", "policy"),
+        identical_only=True,
     ),
 }
 NETWORK_METHODS = tuple(name for name, method in METHODS.items() if method.optimises_network)

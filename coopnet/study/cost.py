@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from coopnet.demand.lots import in_lots
-from coopnet.solvers.effort import USUAL_LIMIT, USUAL_PLANS, exact_effort, lp_effort
+from coopnet.solvers.limits.effort import USUAL_LIMIT, USUAL_PLANS, exact_effort, lp_effort
 from coopnet.solvers.methods import METHODS
 from coopnet.study.family import Family
 

@@ -12,7 +12,7 @@ from coopnet.decision.break_even import lone_break_even, network_break_even, rej
 from coopnet.demand.lots import in_lots
 from coopnet.model.answers import BY_GROUP, TOTALS, WORDS, Answers, Solver
 from coopnet.model.settings import FILL_SLACK, Sizes
-from coopnet.solvers.effort import exact_effort
+from coopnet.solvers.limits.effort import exact_effort
 from coopnet.solvers.methods import METHODS
 from coopnet.study.columns import KEY, POINT_SCHEMA
 from coopnet.study.family import Chunk, Family
@@ -27,7 +27,7 @@ def answer(family: Family, chunk: Chunk) -> Answers:
     solver = method.open(network, settings)
     answers = solver.solve(chunk.premiums, chunk.service_levels)
     if settings.check_variability:
-        from coopnet.solvers.replay.check import check_alone, check_network
+        from coopnet.solvers.tuning.generated import check_alone, check_network
 
         check = check_network if method.optimises_network else check_alone
         check(answers, chunk.premiums, chunk.service_levels, method.checked_under(settings))

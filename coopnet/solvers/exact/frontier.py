@@ -13,7 +13,7 @@ import numpy as np
 from coopnet.base.compiled import kernel
 from coopnet.model.settings import FILL_SLACK, TINY
 from coopnet.solvers.exact.pricing import Pricing
-from coopnet.solvers.stock_limits import PROFIT_FLOOR
+from coopnet.solvers.limits.stock_limits import PROFIT_FLOOR
 
 # One offer needs some ten rounds, and a plane some thirty.
 MAX_ROUNDS = 300

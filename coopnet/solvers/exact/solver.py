@@ -13,10 +13,10 @@ from coopnet.evaluation.markov.state_space import count_states
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
 from coopnet.model.network import AT_LIMIT, Network
 from coopnet.model.settings import TINY, Settings
-from coopnet.solvers.effort import exact_effort
 from coopnet.solvers.exact.frontier import Frontier, allowed_gap
 from coopnet.solvers.exact.pricing import Pricing
-from coopnet.solvers.stock_limits import Limits, solve_within_limits
+from coopnet.solvers.limits.effort import exact_effort
+from coopnet.solvers.limits.stock_limits import Limits, solve_within_limits
 
 # A rehearsal is at this share of the limits, if that leaves at most such a share of many states.
 _REHEARSAL_LIMIT, _CHEAP, _FEWEST_TO_REHEARSE = 0.6, 0.15, 3000

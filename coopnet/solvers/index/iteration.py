@@ -15,9 +15,9 @@ from coopnet.model.network import Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import PRODUCE, SERVE_OWN, TAKE_ORDER, LocalPolicy
 from coopnet.model.settings import DEFAULT_PRECISION, Settings
+from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index.advantages import Advantages, objectives
 from coopnet.solvers.index.steps import Aim, Step
-from coopnet.solvers.pooled import Pooled
 
 # Steps of each run for one policy: a tenth of a second in all.
 _STEPS = 250_000

@@ -12,11 +12,11 @@ from coopnet.model.answers import one_offer
 from coopnet.model.network import Network
 from coopnet.model.policies import TAKE_ORDER
 from coopnet.model.settings import FILL_SLACK
+from coopnet.solvers.birth_death.threshold_search import FILL, threshold_measures
+from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index.one_member import KEEP, relaxed
 from coopnet.solvers.index.stock_range import StockRange
-from coopnet.solvers.pooled import Pooled
-from coopnet.solvers.stock_limits import out_of_reach
-from coopnet.solvers.threshold_search import FILL, threshold_measures
+from coopnet.solvers.limits.stock_limits import out_of_reach
 
 # Past this stock the bound is given up, as a member's solve would take seconds.
 _HIGHEST_STOCK = 50_000

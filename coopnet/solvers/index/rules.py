@@ -8,11 +8,11 @@ from coopnet.model.network import Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import Settings
+from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index.iteration import Iteration
 from coopnet.solvers.index.steps import rule_step
 from coopnet.solvers.index.tuning import IndexTuner
-from coopnet.solvers.pooled import Pooled
-from coopnet.solvers.rule_moves import allowed
+from coopnet.solvers.tuning.rule_moves import allowed
 
 
 def sampled_rule(

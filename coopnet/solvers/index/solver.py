@@ -8,13 +8,13 @@ from coopnet.base.errors import TooLargeError
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers, one_offer
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
+from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index.exploration import Exploration
 from coopnet.solvers.index.iteration import Iteration
 from coopnet.solvers.index.relaxation import proved_infeasible, relax
 from coopnet.solvers.index.starts import first_policies
 from coopnet.solvers.index.steps import index_step
 from coopnet.solvers.index.tuning import IndexTuner
-from coopnet.solvers.pooled import Pooled
 
 MAX_MEMBERS = 2000
 # Policy iteration that ends this many precisions short of the bound has met an unusual network,

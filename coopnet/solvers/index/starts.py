@@ -4,9 +4,9 @@ import numpy as np
 
 from coopnet.model.network import Network
 from coopnet.model.policies import PRIORITY, LocalPolicy
+from coopnet.solvers.birth_death.threshold_search import BASE_STOCK, best_rejecting
+from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index.advantages import stock_out_worth
-from coopnet.solvers.pooled import Pooled
-from coopnet.solvers.threshold_search import BASE_STOCK, best_rejecting
 
 # Members keep this share of the stock that their own customers would need alone,
 # of which this share serves the pool too. The rest goes to the large, and by this power the cheap.

@@ -12,7 +12,7 @@ import numpy as np
 from coopnet.model.policies import PRIORITY, PRODUCE, SERVE_OWN, TAKE_ORDER, LocalPolicy
 from coopnet.solvers.index.advantages import Advantages
 from coopnet.solvers.mixing import mix
-from coopnet.solvers.rule_moves import allowed
+from coopnet.solvers.tuning.rule_moves import allowed
 
 # Priorities are quantiles of the draws, with this much more spread evenly over all the stocks.
 _EVEN_WEIGHT = 0.1

@@ -18,8 +18,8 @@ from coopnet.model.network import Network
 from coopnet.model.performance import Performance
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS
-from coopnet.solvers.replay.tuning import ThresholdTuner, Tuned, add_rule, routings
-from coopnet.solvers.stock_limits import out_of_reach
+from coopnet.solvers.limits.stock_limits import out_of_reach
+from coopnet.solvers.tuning.search import ThresholdTuner, Tuned, add_rule, routings
 
 MOST_MEMBERS = 100
 # Tuning runs for this many steps of the chain in lots, and more for each member, within a limit

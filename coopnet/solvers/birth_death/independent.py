@@ -6,7 +6,7 @@ from coopnet.model.answers import APPROXIMATE, OPTIMAL, Answers
 from coopnet.model.comparison import pays
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
-from coopnet.solvers import threshold_search as search
+from coopnet.solvers.birth_death import threshold_search as search
 
 
 class Independent:

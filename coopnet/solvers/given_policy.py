@@ -10,9 +10,9 @@ from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
+from coopnet.solvers.birth_death.sqa import require_identical, sqa_answers
+from coopnet.solvers.birth_death.threshold_search import threshold_measures
 from coopnet.solvers.methods import METHODS
-from coopnet.solvers.sqa import require_identical, sqa_answers
-from coopnet.solvers.threshold_search import threshold_measures
 
 
 class ExactEvaluation:
@@ -40,7 +40,7 @@ class ExactEvaluation:
         finder = METHODS[str(given)].open(network, replace(self.settings, store_policy=True))
         found = finder.solve(premiums, service_levels)
         if network.is_variable:
-            from coopnet.solvers.replay.check import check_network
+            from coopnet.solvers.tuning.generated import check_network
 
             check_network(
                 found, premiums, service_levels, METHODS[str(given)].checked_under(self.settings)

@@ -14,9 +14,9 @@ from coopnet.evaluation.replay.runs import (
 from coopnet.model.network import Network
 from coopnet.model.orders import OWN, OrderLog
 from coopnet.model.settings import FILL_SLACK, TINY, Settings
-from coopnet.solvers.replay.resampling import LogTrial, Resamples
-from coopnet.solvers.replay.tuning import CUT_SHORT, ThresholdTuner, Tuned
-from coopnet.solvers.rule_moves import allowed
+from coopnet.solvers.tuning.resampling import LogTrial, Resamples
+from coopnet.solvers.tuning.rule_moves import allowed
+from coopnet.solvers.tuning.search import CUT_SHORT, ThresholdTuner, Tuned
 
 # Of the base stocks. The first are fine, since tuning is seldom out by more than a tenth.
 _FACTORS = (1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.45, 1.7, 2, 3, 5)

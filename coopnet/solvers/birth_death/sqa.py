@@ -16,7 +16,7 @@ from coopnet.model.network import MEAN_STOCK, MEASURES, MOVED_SHARE, ORDER_SHARE
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, about_blind_routing
 from coopnet.model.settings import FILL_SLACK, Settings
-from coopnet.solvers import threshold_search as search
+from coopnet.solvers.birth_death import threshold_search as search
 
 # Some ten seconds: a check should not take far longer than the question.
 _CHECK_EVENTS = 400_000_000

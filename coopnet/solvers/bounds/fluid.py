@@ -3,7 +3,7 @@
 import numpy as np
 
 from coopnet.model.network import Network
-from coopnet.solvers.stock_limits import out_of_reach
+from coopnet.solvers.limits.stock_limits import out_of_reach
 
 
 def fluid_bounds(

@@ -18,7 +18,7 @@ from coopnet.model.network import MEAN_STOCK, Network
 from coopnet.model.policies import LocalPolicy, about_chosen_routing
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
-from coopnet.solvers.rule_moves import STEPS, allowed
+from coopnet.solvers.tuning.rule_moves import STEPS, allowed
 
 CUT_SHORT = "The search for thresholds stopped at its limit of work, so better ones may exist."
 # Strides, as shares of a member's base stock. The last is repeated until the promise is kept.

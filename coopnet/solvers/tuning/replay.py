@@ -17,9 +17,9 @@ from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, Network
 from coopnet.model.orders import EXTERNAL, History
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS
-from coopnet.solvers.replay.plans import Plan, Planner
-from coopnet.solvers.replay.resampling import Resamples
-from coopnet.solvers.replay.tuning import Tuned, add_rule, routings
+from coopnet.solvers.tuning.log_rules import Plan, Planner
+from coopnet.solvers.tuning.resampling import Resamples
+from coopnet.solvers.tuning.search import Tuned, add_rule, routings
 
 _RANGE = (0.025, 0.975)
 

@@ -15,7 +15,7 @@ import numpy as np
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
-from coopnet.solvers.effort import Effort
+from coopnet.solvers.limits.effort import Effort
 
 Limits = tuple[int, ...]
 SolveAt = Callable[[Limits, np.ndarray, np.ndarray, float], Answers]

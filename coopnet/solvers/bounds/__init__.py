@@ -1,0 +1,1 @@
+"""Quick upper bounds on what a network can earn."""

@@ -1,0 +1,1 @@
+"""Tuning threshold rules by trying them."""
