@@ -2,7 +2,7 @@
 
 from coopnet.cli.workflow import Pipeline
 from coopnet.solvers.methods import METHODS
-from coopnet.study.code_hash import report_hash
+from coopnet.study.store.code_hash import report_hash
 
 # Reads config/config.yaml and checks every study. It changes nothing.
 pipeline = Pipeline(workflow, config)

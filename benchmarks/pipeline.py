@@ -17,8 +17,8 @@ from benchmarks.support import DIFFERENT, Rows, timed
 from coopnet.model.member import RATES_AND_PRICES
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
-from coopnet.study.family import Chunk, Family
-from coopnet.study.point_rows import answer
+from coopnet.study.points.family import Chunk, Family
+from coopnet.study.points.point_rows import answer
 
 # One that every pair can meet.
 _EASY_LEVEL = 0.5

@@ -13,16 +13,16 @@ if TYPE_CHECKING:
     from coopnet.base.errors import CoopnetError, InputError, TooLargeError
     from coopnet.decision.evaluate import evaluate
     from coopnet.decision.fit import fit
-    from coopnet.decision.policy_export import write_policy
     from coopnet.decision.solve import solve
-    from coopnet.inputs.member_table import read_members
-    from coopnet.inputs.order_log import read_orders
-    from coopnet.inputs.policy_table import read_policy
+    from coopnet.io.members.member_table import read_members
+    from coopnet.io.orders.order_log import read_orders
+    from coopnet.io.policies.policy_export import write_policy
+    from coopnet.io.policies.policy_table import read_policy
     from coopnet.model.member import Member
     from coopnet.model.thresholds import ThresholdPolicy
     from coopnet.report.brief import write_brief
     from coopnet.sharing.share import share
-    from coopnet.study.results_file import load_results
+    from coopnet.study.store.results_file import load_results
 
 __all__ = [
     "CoopnetError",
@@ -51,14 +51,14 @@ _HOMES = {
     "TooLargeError": "base.errors",
     "evaluate": "decision.evaluate",
     "fit": "decision.fit",
-    "load_results": "study.results_file",
-    "read_members": "inputs.member_table",
-    "read_orders": "inputs.order_log",
-    "read_policy": "inputs.policy_table",
+    "load_results": "study.store.results_file",
+    "read_members": "io.members.member_table",
+    "read_orders": "io.orders.order_log",
+    "read_policy": "io.policies.policy_table",
     "share": "sharing.share",
     "solve": "decision.solve",
     "write_brief": "report.brief",
-    "write_policy": "decision.policy_export",
+    "write_policy": "io.policies.policy_export",
 }
 
 

@@ -4,15 +4,15 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from coopnet.inputs.config_file import Config
-from coopnet.inputs.study_file import load_study
 from coopnet.study import layout
-from coopnet.study.batch import open_batch
-from coopnet.study.collect import collect
-from coopnet.study.plan import write_plan
-from coopnet.study.plan_files import Request, read_batches
-from coopnet.study.results_file import is_current
-from coopnet.study.worker import solve_task
+from coopnet.study.run.batch import open_batch
+from coopnet.study.run.collect import collect
+from coopnet.study.run.plan import write_plan
+from coopnet.study.run.plan_files import Request, read_batches
+from coopnet.study.run.worker import solve_task
+from coopnet.study.spec.config_file import Config
+from coopnet.study.spec.study_file import load_study
+from coopnet.study.store.results_file import is_current
 
 
 class ThisProcess:

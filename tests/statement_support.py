@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from coopnet.decision.policy_export import joint_columns, local_columns
+from coopnet.io.policies.policy_export import joint_columns, local_columns
 from coopnet.model.member import producer_names
 from coopnet.model.network import MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.policies import LocalPolicy

@@ -95,7 +95,7 @@ def snakemake(directory, *words, status=0, snakefile=ROOT / "Snakefile"):
 _SABOTAGE = """
 import os, sys, time
 if any(word.startswith(("coopnet.cli.job", "--multiprocessing-fork")) for word in sys.orig_argv):
-    from coopnet.study import worker
+    from coopnet.study.run import worker
     honest = worker.answer
     def answer(family, chunk):
         rate = max(group.own_rate for group in family.network.groups)

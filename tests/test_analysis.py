@@ -14,9 +14,9 @@ import coopnet
 from coopnet.analysis import claims
 from coopnet.analysis.fits import best_fit
 from coopnet.analysis.phrases import stretch
-from coopnet.inputs import study_schema
 from coopnet.report.pages import write_index
 from coopnet.study import layout
+from coopnet.study.spec import study_schema
 from tests.support import NORTH, ROOT, SOUTH, STUDY, member
 
 IDENTICAL = """\

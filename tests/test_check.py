@@ -8,7 +8,7 @@ import pytest
 
 import coopnet
 from coopnet.cli.main import build_parser
-from coopnet.inputs.study_file import load_study
+from coopnet.study.spec.study_file import load_study
 from tests.table_support import PAIR, PLAIN, ROWS, book_of, saved
 
 pytestmark = pytest.mark.usefixtures("scratch")

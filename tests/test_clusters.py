@@ -12,13 +12,13 @@ from distributed import LocalCluster
 
 from coopnet.base.errors import CoopnetError, InputError
 from coopnet.cli.workflow import Pipeline
-from coopnet.inputs.config_file import Config, DaskConfig, Jobqueue, load_config
-from coopnet.inputs.study_file import load_study
 from coopnet.study import layout
-from coopnet.study.cluster import open_cluster
-from coopnet.study.job_queue import cluster_options
-from coopnet.study.plan import write_plan
-from coopnet.study.plan_files import Request
+from coopnet.study.run.cluster import open_cluster
+from coopnet.study.run.job_queue import cluster_options
+from coopnet.study.run.plan import write_plan
+from coopnet.study.run.plan_files import Request
+from coopnet.study.spec.config_file import Config, DaskConfig, Jobqueue, load_config
+from coopnet.study.spec.study_file import load_study
 from tests import private_slurm
 from tests.in_process import solve_in
 from tests.support import STUDY, counts, run_study, sabotaged, stored_rows, wait_for

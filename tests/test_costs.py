@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import coopnet
 from coopnet import ThresholdPolicy
-from coopnet.decision import policy_export
 from coopnet.decision.choice import solve_network
 from coopnet.decision.terms import offer_terms
+from coopnet.io.policies import policy_export
 from coopnet.model.answers import Answers
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings

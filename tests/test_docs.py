@@ -12,10 +12,10 @@ import yaml
 
 import coopnet
 from coopnet.cli.main import build_parser
-from coopnet.inputs.config_file import Config
-from coopnet.inputs.study_file import load_study
-from coopnet.inputs.study_schema import ANALYSES, Study, json_schema
-from coopnet.study.columns import ANSWER_FIELDS
+from coopnet.study.spec.config_file import Config
+from coopnet.study.spec.study_file import load_study
+from coopnet.study.spec.study_schema import ANALYSES, Study, json_schema
+from coopnet.study.store.columns import ANSWER_FIELDS
 from tests.log_support import PLANTS, as_log, lumpy
 from tests.support import NORTH, ROOT, SOUTH, command
 

@@ -13,7 +13,7 @@ import pytest
 
 import coopnet
 from coopnet.base.errors import CoopnetError
-from coopnet.study.lock import DirectoryLock
+from coopnet.study.run.lock import DirectoryLock
 from tests.in_process import solve_in
 from tests.support import (
     COOPNET,

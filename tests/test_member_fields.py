@@ -9,12 +9,12 @@ from dataclasses import asdict, fields, replace
 import pytest
 
 import coopnet
-from coopnet.inputs.study_file import load_study
-from coopnet.inputs.study_schema import json_schema
 from coopnet.model.network import Network
-from coopnet.study.expand import describe, expand
-from coopnet.study.family import Family
-from coopnet.study.grid import Grid
+from coopnet.study.points.family import Family
+from coopnet.study.spec.grid import Grid
+from coopnet.study.spec.study_file import load_study
+from coopnet.study.spec.study_schema import json_schema
+from coopnet.study.store.expand import describe, expand
 from tests.support import HEADER, NORTH
 
 FIELDS = [field.name for field in fields(coopnet.Member) if field.name != "name"]

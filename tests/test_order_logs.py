@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import coopnet
-from coopnet.inputs import order_log
+from coopnet.io.orders import order_log
 from tests.log_support import PLANTS, as_log, lumpy
 
 ORDERS = lumpy(weeks=8).assign(time=lambda frame: frame["time"].dt.floor("min"))

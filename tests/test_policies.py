@@ -8,7 +8,7 @@ import pytest
 
 import coopnet
 from coopnet import ThresholdPolicy
-from coopnet.decision import policy_export
+from coopnet.io.policies import policy_export
 from tests.support import EAST, FIGURE_6, NORTH, SOUTH, member
 
 NETWORKS = {

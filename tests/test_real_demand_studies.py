@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import coopnet
-from coopnet.inputs.study_file import load_study
+from coopnet.study.spec.study_file import load_study
 from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy
 from tests.support import counts, run_study
 from tests.test_study_files import keys

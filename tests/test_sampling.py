@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import coopnet
-from coopnet.inputs.study_file import load_study
 from coopnet.model.policies import LocalPolicy
 from coopnet.solvers.variability import policy_in_lots
-from coopnet.study.grid import Grid
-from coopnet.study.sampling import draws
+from coopnet.study.spec.grid import Grid
+from coopnet.study.spec.sampling import draws
+from coopnet.study.spec.study_file import load_study
 from tests.in_process import solve_study
 from tests.support import NORTH, ROOT, SOUTH, STUDY
 

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from coopnet.study import code_hash
+from coopnet.study.store import code_hash
 from tests.support import ROOT
 
 

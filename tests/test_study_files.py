@@ -3,10 +3,10 @@
 import pytest
 
 import coopnet
-from coopnet.inputs.config_file import load_studies
-from coopnet.inputs.study_file import load_study
-from coopnet.study.expand import describe, expand
-from coopnet.study.grid import Grid
+from coopnet.study.spec.config_file import load_studies
+from coopnet.study.spec.grid import Grid
+from coopnet.study.spec.study_file import load_study
+from coopnet.study.store.expand import describe, expand
 from tests.support import ROOT, STUDY, TABLE
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import coopnet
-from coopnet.inputs.study_file import load_study
+from coopnet.study.spec.study_file import load_study
 from tests.log_support import as_log, lumpy
 from tests.support import HEADER, member
 from tests.table_support import ASH, BODY, ELM, PAIR, PLAIN, ROWS, read, saved

@@ -13,7 +13,7 @@ from coopnet.analysis import estimates
 from coopnet.analysis.indices import sobol_indices
 from coopnet.analysis.turning import ranges
 from coopnet.report.study_files import write_study_files
-from coopnet.study import worker
+from coopnet.study.run import worker
 from tests.in_process import solve_study
 from tests.support import STUDY
 

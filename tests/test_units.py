@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import coopnet
-from coopnet.inputs.study_file import load_study
+from coopnet.study.spec.study_file import load_study
 from tests.log_support import lumpy
 from tests.support import HEADER
 from tests.table_support import BODY, PAIR, PLAIN, read, saved

@@ -10,7 +10,7 @@ import pytest
 from openpyxl import load_workbook
 
 import coopnet
-from coopnet.inputs.study_file import load_study
+from coopnet.study.spec.study_file import load_study
 from tests.log_support import as_log, lumpy
 from tests.support import ROOT
 from tests.table_support import ASH, ELM, PAIR, ROWS, book_of, read, saved

@@ -7,7 +7,7 @@ import numpy as np
 from coopnet.analysis.parts import INFEASIBLE_LABEL, Cells, Chart, Panel, Series, Views
 from coopnet.analysis.phrases import axis_label, runs, value_text
 from coopnet.analysis.places import Part, Places
-from coopnet.inputs.study_schema import SAMPLE
+from coopnet.study.spec.study_schema import SAMPLE
 
 MOST_SLICES = 6
 # What a page holds of one chart, so that it stays quick to open and small enough to mail.

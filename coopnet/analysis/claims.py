@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coopnet.base.errors import suggestion
-from coopnet.inputs.study_schema import Bounds, Claim, Filter, Reading
+from coopnet.study.spec.study_schema import Bounds, Claim, Filter, Reading
 
 HOLDS, READ, FAILS = "holds", "holds under a stated reading", "does not hold"
 # The source gives too little to check the claim; or this run does.

@@ -13,7 +13,7 @@ from coopnet.analysis.accuracy import (
 from coopnet.analysis.parts import Cells, Chart, Panel, Section
 from coopnet.analysis.phrases import axis_label, sentence
 from coopnet.analysis.study_results import StudyResults
-from coopnet.study.grid import Grid
+from coopnet.study.spec.grid import Grid
 
 _LOAD = "load (λ + λₑ) / μ"
 _LOSS, _SHORTFALL = "sqa_loss", "fill_rate_shortfall"

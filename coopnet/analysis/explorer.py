@@ -8,7 +8,7 @@ from coopnet.analysis.advice import GAIN_ERROR
 from coopnet.analysis.charts import about_thinning, controls_of
 from coopnet.analysis.parts import Explorer
 from coopnet.analysis.study_results import StudyResults
-from coopnet.inputs.axes import split_axis
+from coopnet.study.spec.axes import split_axis
 
 _OFFER_FIELDS = ("external_price", "service_level")
 # What a page holds, so that it stays quick to open and small enough to mail.

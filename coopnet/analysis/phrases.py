@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from coopnet.base.errors import MOST_NAMED, listed
-from coopnet.inputs.axes import split_axis
 from coopnet.model.results import figure
+from coopnet.study.spec.axes import split_axis
 
 _FIELD_LABELS = {
     "production_rate": ("production rate", "μ"),

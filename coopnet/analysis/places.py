@@ -10,7 +10,7 @@ import pandas as pd
 
 from coopnet.analysis.phrases import in_words, where
 from coopnet.base.spacing import evenly
-from coopnet.inputs.study_schema import SAMPLE
+from coopnet.study.spec.study_schema import SAMPLE
 
 # A slice's title, and its rows.
 Part = tuple[str, np.ndarray]

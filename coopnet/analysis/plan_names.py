@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from coopnet.analysis.phrases import joined
-from coopnet.inputs.axes import split_axis
-from coopnet.inputs.study_schema import Study
+from coopnet.study.spec.axes import split_axis
+from coopnet.study.spec.study_schema import Study
 
 KINDS = ("pool every offer", "pool some offers", "work alone", "reject", "not decided")
 POOL_ALL, POOL_SOME, ALONE, REJECT, UNDECIDED, NO_ANSWER = range(len(KINDS) + 1)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from coopnet.analysis.parts import Section
 from coopnet.analysis.study_results import StudyResults
-from coopnet.inputs.study_schema import ANALYSES, OF_SAMPLES
+from coopnet.study.spec.study_schema import ANALYSES, OF_SAMPLES
 
 
 def sections(results: StudyResults) -> dict[str, Section]:

@@ -11,10 +11,10 @@ import pyarrow as pa
 from coopnet.analysis.advice import Advice, advice_of
 from coopnet.analysis.places import Places
 from coopnet.base.periods import a_unit
-from coopnet.inputs.study_schema import SAMPLE, Study
 from coopnet.model.answers import TOTALS
 from coopnet.model.comparison import pays
-from coopnet.study.results_file import read_results, stored_study
+from coopnet.study.spec.study_schema import SAMPLE, Study
+from coopnet.study.store.results_file import read_results, stored_study
 
 # Where several are present, charts of "the network" show the first of these.
 _MOST_TRUSTED = ("exact", "lp", "index", "sqa")

@@ -7,8 +7,8 @@ from coopnet.analysis.charts import curves
 from coopnet.analysis.parts import Section
 from coopnet.analysis.phrases import sentence
 from coopnet.analysis.study_results import StudyResults
-from coopnet.inputs.axes import split_axis
 from coopnet.model.comparison import pays
+from coopnet.study.spec.axes import split_axis
 
 
 def _finding(costs: np.ndarray, rows: pd.DataFrame, paying: np.ndarray, a_period: str) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 MOST_NAMED = 5
+_LONGEST_QUOTE = 60
 
 
 class CoopnetError(Exception):
@@ -16,6 +17,14 @@ class InputError(CoopnetError, ValueError):
 
 class TooLargeError(InputError):
     """The question is past a size limit. The message names the alternatives."""
+
+
+def quoted(value: object) -> str:
+    """A user's value for a message: in quotes, and cut short if it is long."""
+    text = str(value)
+    if len(text) > _LONGEST_QUOTE:
+        text = text[: _LONGEST_QUOTE - 3] + "..."
+    return repr(text)
 
 
 def listed(items: Sequence[str]) -> str:

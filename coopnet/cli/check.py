@@ -8,17 +8,10 @@ from typing import Any, NamedTuple
 from coopnet.base.errors import InputError, counted, listed
 from coopnet.base.periods import a_unit
 from coopnet.cli import text
-from coopnet.inputs.axes import axis_length, axis_values
-from coopnet.inputs.case_table import CASE_TABLE, NAME, load_cases
-from coopnet.inputs.config_file import Config, load_config, load_studies, study_paths
-from coopnet.inputs.member_table import MEMBER_TABLE, load_members
-from coopnet.inputs.order_columns import OrderColumns
-from coopnet.inputs.order_log import load_orders, log_kind
-from coopnet.inputs.policy_table import POLICY_TABLE, load_policy, policy_cells
-from coopnet.inputs.source import Source
-from coopnet.inputs.study_file import load_study
-from coopnet.inputs.table_search import Kind, best_sheet, tables_by_grid
-from coopnet.inputs.yaml_tree import YamlTree
+from coopnet.io.members.member_table import MEMBER_TABLE, load_members
+from coopnet.io.orders.order_columns import OrderColumns
+from coopnet.io.orders.order_log import load_orders, log_kind
+from coopnet.io.policies.policy_table import POLICY_TABLE, load_policy, policy_cells
 from coopnet.model.member import (
     COLUMNS,
     DEFAULTS,
@@ -29,6 +22,13 @@ from coopnet.model.member import (
 )
 from coopnet.model.orders import KINDS
 from coopnet.report.wording import Table
+from coopnet.study.spec.axes import axis_length, axis_values
+from coopnet.study.spec.case_table import CASE_TABLE, NAME, load_cases
+from coopnet.study.spec.config_file import Config, load_config, load_studies, study_paths
+from coopnet.study.spec.study_file import load_study
+from coopnet.study.spec.yaml_tree import YamlTree
+from coopnet.tables.files.source import Source
+from coopnet.tables.table_search import Kind, best_sheet, tables_by_grid
 
 _MOST_ROWS_SHOWN, _MOST_VALUES_SHOWN = 30, 8
 Rows = list[dict[str, Any]]
@@ -91,7 +91,7 @@ def _members(source: Source, arguments: Namespace, fields: set[str]) -> Reading:
 
 def _orders(source: Source, arguments: Namespace, _: set[str]) -> Reading:
     from coopnet.demand.log_warnings import about_log  # these are slow to load
-    from coopnet.inputs.logged_members import matched
+    from coopnet.demand.logged_members import matched
 
     members = _given_members(arguments, source.warnings, with_log=True)
     per = arguments.per or (members and members.per) or "week"

@@ -17,9 +17,9 @@ from coopnet.cli.exits import guarded, start_lightly
 
 
 def expand(plan: str, settings: str, *files: str) -> None:
-    from coopnet.inputs.config_file import Config, load_studies
-    from coopnet.study.plan import write_plan
-    from coopnet.study.plan_files import Request
+    from coopnet.study.run.plan import write_plan
+    from coopnet.study.run.plan_files import Request
+    from coopnet.study.spec.config_file import Config, load_studies
 
     given = json.loads(settings)
     studies = list(load_studies(list(map(Path, files)))[0].values())
@@ -58,8 +58,8 @@ def _stop_with_the_run(owner: str) -> None:
 
 
 def solve(plan: str, store: str, threads: str, output: str) -> None:
-    from coopnet.study.batch import solve_batch
-    from coopnet.study.plan_files import Request
+    from coopnet.study.run.batch import solve_batch
+    from coopnet.study.run.plan_files import Request
 
     request = Request.read(Path(plan))
     _stop_with_the_run(request.owner)
@@ -67,14 +67,14 @@ def solve(plan: str, store: str, threads: str, output: str) -> None:
 
 
 def gather(output: str, *batches: str) -> None:
-    from coopnet.study.batch import gather
+    from coopnet.study.run.batch import gather
 
     gather(list(map(Path, batches)), Path(output))
 
 
 def collect(plan: str, store: str, results: str, *unsettled: str) -> None:
-    from coopnet.study.collect import collect
-    from coopnet.study.plan_files import Request
+    from coopnet.study.run.collect import collect
+    from coopnet.study.run.plan_files import Request
 
     study = Request.read(Path(plan)).study(Path(results).stem)
     collect(study, Path(plan), Path(store), list(map(Path, unsettled)), Path(results))

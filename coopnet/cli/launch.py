@@ -45,7 +45,7 @@ def _parse(arguments: Namespace) -> tuple[Any, Any]:
     from snakemake.cli import parse_args
     from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
-    from coopnet.inputs.yaml_tree import YamlTree
+    from coopnet.study.spec.yaml_tree import YamlTree
 
     words = ["--snakefile", str(bundle() / "Snakefile")]
     words += ["--directory", str(arguments.directory.resolve())]

@@ -15,9 +15,9 @@ from coopnet.cli import job_logs
 from coopnet.cli.exits import guarded, warn
 from coopnet.cli.progress import Status
 from coopnet.study import layout
-from coopnet.study.plan_files import Tally
-from coopnet.study.results_file import FAILED_KEY, read_metadata
-from coopnet.study.run import Run
+from coopnet.study.run.plan_files import Tally
+from coopnet.study.run.run import Run
+from coopnet.study.store.results_file import FAILED_KEY, read_metadata
 
 # The estimated cost of a study's results and report, in the seconds in which batches are estimated.
 _REPORT_SECONDS = 1.5

@@ -39,10 +39,10 @@ def _imports(*modules: str) -> list[Callable[[], object]]:
 
 
 STEPS = (
-    *_imports("coopnet.study.plan", "pyarrow.acero", "pandas", "coopnet.study.batch"),
-    *_imports("coopnet.study.worker", "dask.multiprocessing", "dask.callbacks"),
+    *_imports("coopnet.study.run.plan", "pyarrow.acero", "pandas", "coopnet.study.run.batch"),
+    *_imports("coopnet.study.run.worker", "dask.multiprocessing", "dask.callbacks"),
     _start_numba,
-    *_imports("coopnet.study.collect", "coopnet.report.study_files"),
+    *_imports("coopnet.study.run.collect", "coopnet.report.study_files"),
     _start_matplotlib,
     _compile_pages,
 )

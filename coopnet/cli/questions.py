@@ -12,13 +12,13 @@ import coopnet
 from coopnet.base.errors import InputError
 from coopnet.cli import text
 from coopnet.cli.progress import Status, showing
-from coopnet.inputs.member_table import MEMBER_TABLE, load_members
-from coopnet.inputs.source import Source, split_sheet
+from coopnet.io.members.fitted_table import write_fitted_table
+from coopnet.io.members.member_table import MEMBER_TABLE, load_members
 from coopnet.model.member import Member, Members
 from coopnet.model.offers import rows_taking
 from coopnet.model.results import Record, Result, attached
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
-from coopnet.report.fitted_table import write_fitted_table
+from coopnet.tables.files.source import Source, split_sheet
 
 
 @contextmanager
@@ -183,7 +183,7 @@ def evaluate_command(arguments: Namespace) -> None:
     rule = {name: value[0] if len(value) == 1 else value for name, value in given.items()}
     policy: Any = ThresholdPolicy(**rule) if rule else None
     if arguments.policy:
-        from coopnet.inputs.policy_table import POLICY_TABLE, load_policy, policy_cells
+        from coopnet.io.policies.policy_table import POLICY_TABLE, load_policy, policy_cells
 
         source = Source(arguments.policy, POLICY_TABLE.most_bytes, encoding=arguments.encoding)
         policy = load_policy(*policy_cells(source), members, arguments.offers)

@@ -11,7 +11,7 @@ from coopnet.study.layout import WORK, bundle
 
 
 def init_command(arguments: Namespace) -> None:
-    from coopnet.inputs.study_schema import json_schema
+    from coopnet.study.spec.study_schema import json_schema
 
     source, target = bundle(), arguments.directory
     example = source / "config" / "example"
@@ -34,9 +34,14 @@ def init_command(arguments: Namespace) -> None:
 
 
 def prune_command(arguments: Namespace) -> None:
-    from coopnet.inputs.config_file import DEFAULT_CONFIG, load_config, load_studies, study_paths
-    from coopnet.study.lock import DirectoryLock
-    from coopnet.study.prune import prune
+    from coopnet.study.run.lock import DirectoryLock
+    from coopnet.study.spec.config_file import (
+        DEFAULT_CONFIG,
+        load_config,
+        load_studies,
+        study_paths,
+    )
+    from coopnet.study.store.prune import prune
 
     paths = [path.absolute() for path in arguments.studies]
     with chdir(arguments.directory):

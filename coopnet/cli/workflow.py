@@ -22,11 +22,11 @@ from coopnet.base.errors import CoopnetError
 from coopnet.cli import job_server
 from coopnet.cli.exits import report_error, warn
 from coopnet.cli.outcome import Outcome
-from coopnet.inputs.config_file import DEFAULT_CONFIG, Config, load_config
 from coopnet.study import layout
-from coopnet.study.lock import DirectoryLock, owner_tag
-from coopnet.study.plan_files import PlannedBatch, read_batches
-from coopnet.study.run import Run
+from coopnet.study.run.lock import DirectoryLock, owner_tag
+from coopnet.study.run.plan_files import PlannedBatch, read_batches
+from coopnet.study.run.run import Run
+from coopnet.study.spec.config_file import DEFAULT_CONFIG, Config, load_config
 
 _RETRIES = 2
 _MOST_DRAWING_THREADS = 4

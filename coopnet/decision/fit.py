@@ -7,8 +7,8 @@ import numpy as np
 
 from coopnet.demand.estimates import estimates
 from coopnet.demand.log_warnings import LOST_DEMAND, about_log
+from coopnet.demand.logged_members import matched
 from coopnet.demand.patterns import trend_line
-from coopnet.inputs.logged_members import matched
 from coopnet.model.member import Member, named, period_of
 from coopnet.model.orders import OrderLog
 from coopnet.model.results import Fit, FittedMember, LogFacts, attach

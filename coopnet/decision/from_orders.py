@@ -14,10 +14,10 @@ from coopnet.decision.plan_search import best_plans, solve_work
 from coopnet.decision.plans import fixed_plan, network_of
 from coopnet.decision.recommendation import amended, plan_rule, recommendation
 from coopnet.demand.log_warnings import LOST_DEMAND, about_capacity, about_log, about_promise
+from coopnet.demand.logged_members import matched
 from coopnet.demand.timeline import logged
 from coopnet.evaluation.replay.any_policy import start
 from coopnet.evaluation.replay.runs import about_stock_used, measures_of, replayed
-from coopnet.inputs.logged_members import matched
 from coopnet.model import results
 from coopnet.model.answers import Answers, one_offer
 from coopnet.model.member import Member

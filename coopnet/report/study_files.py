@@ -17,12 +17,12 @@ from coopnet.analysis.sections import cautions, flagged_rows, sections
 from coopnet.analysis.study_results import StudyResults
 from coopnet.base.files import replacing, write_text
 from coopnet.base.periods import a_unit
-from coopnet.inputs.axes import axis_length, axis_values
-from coopnet.inputs.study_schema import Study
 from coopnet.model.member import DEFAULTS
 from coopnet.report import figures, page_data, style, tables
 from coopnet.report.pages import picture, write_page
 from coopnet.study.layout import MANIFEST, PAGE, SUMMARY, report_files
+from coopnet.study.spec.axes import axis_length, axis_values
+from coopnet.study.spec.study_schema import Study
 
 _PREVIEW_ROWS = 30
 

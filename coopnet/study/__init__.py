@@ -1,1 +1,1 @@
-"""Grids of points: expansion, the store, and running on Dask."""
+"""Grids of points: what to solve, what is solved, and running the rest on Dask."""

@@ -1,0 +1,1 @@
+"""Members, logs and policies, from and to tables."""

@@ -1,0 +1,1 @@
+"""Answering a study's points."""

@@ -1,0 +1,1 @@
+"""Planning batches, solving them on Dask, and collecting the results."""

@@ -1,0 +1,1 @@
+"""What to solve: study files, their grids and their samples."""

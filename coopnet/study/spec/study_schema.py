@@ -1,0 +1,281 @@
+"""The keys of a study file. The published JSON Schema is made from these classes."""
+
+import json
+import math
+import re
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    create_model,
+)
+from pydantic.json_schema import SkipJsonSchema
+
+from coopnet.base.errors import quoted
+from coopnet.base.periods import DATE_ORDERS, PERIODS
+from coopnet.model.member import COLUMNS, DEFAULTS, VARIABILITIES, WHOLE_RANGES
+from coopnet.model.settings import (
+    COARSEST,
+    DEFAULT_CONFIDENCE,
+    DEFAULT_MAX_STATES,
+    DEFAULT_PRECISION,
+    DEFAULT_TOLERANCE,
+    FINEST,
+    OWN_SERVICES,
+)
+from coopnet.model.thresholds import ROUTINGS
+from coopnet.solvers.methods import METHODS
+from coopnet.study.spec.axes import RANGE_KEYS, axis_length, split_axis
+from coopnet.study.spec.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole
+from coopnet.study.spec.spreads import UNCERTAIN_SCHEMA, Spread
+
+if TYPE_CHECKING:
+    from coopnet.model.orders import OrderLog
+
+# The analyses that only a study of samples can have.
+OF_SAMPLES = {name: name for name in ("odds", "sensitivity", "commitment")}
+# Each analysis is the function of its name in this module of `coopnet.analysis`. Pages show them
+# in this order.
+ANALYSES = {
+    **OF_SAMPLES,
+    "recommendation": "recommendation",
+    "error_vs_n": "accuracy",
+    "error_map": "error_map",
+    "measure_errors": "accuracy",
+    "policy_map": "policy_map",
+    "profit_gain": "gain",
+    "gain_by_price_ratio": "gain",
+    "transfers": "transfers",
+    "accept_region": "regions",
+    "rules": "rules",
+    "behaviour": "behaviour",
+    "profit": "profit",
+    "fill_rate": "profit",
+}
+# The axis that numbers the samples. It comes last.
+SAMPLE, DEFAULT_SAMPLES = "sample", 256
+MEASURES = ("max", "min", "mean", "smallest_step")
+_RANGE_SCHEMA = {
+    "type": "object",
+    "properties": dict.fromkeys(RANGE_KEYS, NUMBER_SCHEMA),
+    "required": list(RANGE_KEYS),
+    "additionalProperties": False,
+}
+_AXIS_SCHEMA = {"anyOf": [NUMBER_SCHEMA, {"type": "array", "items": NUMBER_SCHEMA}, _RANGE_SCHEMA]}
+_CASE_SCHEMA = {"type": ["object", "null"], "additionalProperties": NUMBER_SCHEMA}
+_CASES_SCHEMA = {"type": ["object", "string"], "additionalProperties": _CASE_SCHEMA}
+
+
+def _safe_name(name: str) -> str:
+    """The name becomes a file and a directory, and Snakemake would expand {x} and <x> in it."""
+    fits = len(name.encode()) <= 150 and name.isprintable() and name == name.strip(" .")
+    if not name or not fits or re.search(r"[/\\{}<>]", name) or name == "index.html":
+        raise ValueError(
+            f"{quoted(name)} cannot name a directory. Leave out / \\ {{ }} < >, invisible "
+            "characters, and any dot or space at either end; `title` takes any text."
+        )
+    return name
+
+
+def _small(value: float) -> float:
+    if not FINEST <= value <= COARSEST:
+        raise ValueError(f"{value:g} must be from 1e-12 to 0.1.")
+    return value
+
+
+def as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _text_or(other: str) -> Discriminator:
+    return Discriminator(lambda value: "<text>" if isinstance(value, str) else other)
+
+
+Small = Annotated[Number, AfterValidator(_small)]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+
+
+def _member_key(name: str) -> tuple[Any, Any]:
+    kind: Any = str if name == "name" else Whole if name in WHOLE_RANGES else Number
+    default = DEFAULTS.get(name, ...)
+    return (kind | None if default is None else kind), default
+
+
+_MEMBER_KEYS: dict[str, Any] = {name: _member_key(name) for name in COLUMNS}
+if TYPE_CHECKING:
+    MemberRow = Any
+else:
+    MemberRow = create_model("MemberRow", __base__=KnownKeys, **_MEMBER_KEYS)
+
+
+class LogFound(KnownKeys):
+    digest: str
+    orders: int
+    names: list[str]
+    notes: list[str]
+
+
+class Orders(KnownKeys):
+    file: str
+    product: str | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    labels: dict[str, str] = Field(default_factory=dict)
+    date_order: Annotated[str, OneOf(DATE_ORDERS)] | None = None
+    encoding: str | None = None
+    # The reader fills this in, so that an edited log makes another study.
+    found: SkipJsonSchema[LogFound | None] = None
+
+
+def _as_orders(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str) else value
+
+
+class Thresholds(KnownKeys):
+    base_stock: Whole | None = None
+    rationing_level: Whole = 0
+    own_rationing_level: Whole = 0
+
+
+class Bounds(KnownKeys):
+    at_least: Finite = -1e300
+    at_most: Finite = 1e300
+
+
+Filter = dict[
+    str,
+    Annotated[
+        Annotated[str, Tag("<text>")] | Annotated[Bounds, Tag("<bounds>")], _text_or("<bounds>")
+    ],
+]
+
+
+class Reading(KnownKeys):
+    """One way to measure a claim from one of the study's tables."""
+
+    reading: str
+    table: str
+    take: Annotated[str, OneOf(MEASURES)]
+    of: str
+    where: Filter = Field(default_factory=dict)
+    minus: Filter | None = None
+    expect: Bounds
+
+
+class Claim(KnownKeys):
+    source: str
+    says: str
+    value: str = ""
+    # Why no verdict can be given. The readings are then only evidence.
+    cannot_be_checked: str | None = None
+    readings: list[Reading] = Field(min_length=1)
+
+
+class Study(KnownKeys):
+    """A coopnet study: members, an offer, a grid to vary them over, and methods."""
+
+    name: Annotated[str, AfterValidator(_safe_name)] = Field(description="Names the output files.")
+    title: str | None = Field(None, description="The heading of the study's page.")
+    question: str | None = Field(None, description="What the study asks.")
+    source: str | None = Field(None, description="The publication that the study reproduces.")
+    featured: bool = Field(False, description="Show it among the main results of the index page.")
+    members: Annotated[
+        Annotated[str, Tag("<text>")]
+        | Annotated[list[MemberRow], Tag("<rows>"), Field(min_length=1)],
+        _text_or("<rows>"),
+    ] = Field(description="The members, or a member table's path relative to this file.")
+    orders: (
+        Annotated[Orders, BeforeValidator(_as_orders, json_schema_input_type=str | Orders)] | None
+    ) = Field(None, description="A log of orders: its path relative to this file, or its options.")
+    per: Annotated[str, OneOf(PERIODS)] | None = Field(
+        None, description="The period of the members' rates and holding costs. A log needs one."
+    )
+    confidence: Number = Field(
+        DEFAULT_CONFIDENCE, description="With a log: that the promise holds on unseen weeks."
+    )
+    seasonal: bool = Field(False, description="With a log: expect its busy weeks to come again.")
+    service_level: Number | None = Field(None, description="The promised fill rate: 0.8 or 80%.")
+    own_service: Annotated[str, OneOf(OWN_SERVICES)] = "free"
+    max_stock: Whole | None = Field(None, description="A limit on each stock in the network.")
+    methods: Annotated[list[Annotated[str, OneOf(METHODS)]], BeforeValidator(as_list)] = Field(
+        ["independent", "exact"], min_length=1
+    )
+    grid: dict[str, Annotated[Any, WithJsonSchema(_AXIS_SCHEMA)]] = Field(
+        default_factory=dict, description="Axes; every combination of their values is solved."
+    )
+    cases: Annotated[dict[str, dict[str, Any]], WithJsonSchema(_CASES_SCHEMA)] = Field(
+        default_factory=dict,
+        description="Named sets of values that vary together, or the path of a table of them.",
+    )
+    uncertain: Annotated[dict[str, Spread], WithJsonSchema(UNCERTAIN_SCHEMA)] = Field(
+        default_factory=dict, description="Inputs to sample, each with its distribution."
+    )
+    samples: Whole = Field(DEFAULT_SAMPLES, description="How many are drawn. Each is solved.")
+    policy: (
+        Annotated[
+            Annotated[str, OneOf(("exact", "sqa", "index")), Tag("<text>")]
+            | Annotated[Thresholds, Tag("<levels>")],
+            _text_or("<levels>"),
+        ]
+        | None
+    ) = Field(None, description="What evaluation and simulation measure.")
+    routing: Annotated[str, OneOf(ROUTINGS)] = "random"
+    recommend: bool = Field(True, description="Find the best plan at each point. Not with sqa.")
+    check_sqa: bool = Field(False, description="Evaluate each SQA policy on the real network.")
+    check_variability: bool = Field(True, description="Simulate each answer that has variability.")
+    store_policy: bool = Field(False, description="Keep exact policies of two members, for maps.")
+    tolerance: Small = DEFAULT_TOLERANCE
+    max_states: Whole = DEFAULT_MAX_STATES
+    lp_solver: str = "HiGHS"
+    seed: Whole = 0
+    precision: Small = DEFAULT_PRECISION
+    report: Annotated[list[Annotated[str, OneOf(ANALYSES)]], BeforeValidator(as_list)] | None = (
+        Field(None, description="The analyses to show; by default all that apply.")
+    )
+    claims: list[Claim] = Field(default_factory=list)
+    _log: Any = None
+
+    @property
+    def log(self) -> "OrderLog | None":
+        """The orders themselves, which only a study fresh from its file has."""
+        return self._log
+
+    @property
+    def varied(self) -> set[str]:
+        """What the grid, the samples or any case sets."""
+        in_cases = (axis for case in self.cases.values() for axis in case)
+        return {*self.grid, *self.uncertain, *in_cases}
+
+    @property
+    def is_variable(self) -> bool:
+        """Whether any point may have a variability that is not the paper's."""
+        varied = any(split_axis(axis)[1] in VARIABILITIES for axis in self.varied)
+        stated = any(getattr(row, name) != 1 for row in self.rows for name in VARIABILITIES)
+        return not self.orders and (varied or stated)
+
+    @property
+    def rows(self) -> list[MemberRow]:
+        """The members, once the reader has put them in place of a table's path."""
+        assert not isinstance(self.members, str)
+        return self.members
+
+    @property
+    def network_methods(self) -> list[str]:
+        return [method for method in self.methods if METHODS[method].optimises_network]
+
+    @property
+    def axes(self) -> list[str]:
+        return [*["case"] * bool(self.cases), *self.grid, *[SAMPLE] * bool(self.uncertain)]
+
+    @property
+    def points(self) -> int:
+        places = math.prod(map(axis_length, self.grid.values())) * max(len(self.cases), 1)
+        return places * (self.samples if self.uncertain else 1)
+
+
+def json_schema() -> str:
+    return json.dumps(Study.model_json_schema(), indent=1) + "\n"

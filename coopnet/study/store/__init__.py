@@ -1,0 +1,1 @@
+"""What is solved: points under their keys, and results files."""

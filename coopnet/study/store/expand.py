@@ -1,0 +1,209 @@
+"""From a grid to one method's points, each under the key by which it is stored.
+
+A family is described by its spec: canonical JSON of all that its answers depend on and nothing
+else, so that equal questions meet in the store whatever their names and order.
+"""
+
+import hashlib
+import itertools
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from coopnet.base.files import replacing
+from coopnet.model.grouping import group_identical
+from coopnet.model.member import DEFAULTS, VARIABILITIES
+from coopnet.solvers.methods import LOG_INPUTS, METHODS
+from coopnet.study.spec.grid import Fields, Grid
+from coopnet.study.spec.study_schema import Thresholds
+from coopnet.study.store.code_hash import method_hash
+from coopnet.study.store.columns import KEY
+
+
+@dataclass
+class Points:
+    """One method's points in the grid's order. `family` indexes the arrays below it."""
+
+    premium: np.ndarray
+    service_level: np.ndarray
+    family: np.ndarray
+    hashes: np.ndarray
+    # For each family: the group of each member row, its size, and its own price if all share one.
+    groups: np.ndarray
+    sizes: np.ndarray
+    own_prices: np.ndarray
+
+    def keys(self) -> pa.Table:
+        halves = self.hashes[self.family]
+        return pa.table([halves[:, 0], halves[:, 1], self.premium, self.service_level], names=KEY)
+
+
+class _Facts(NamedTuple):
+    """Of one family. Its offer holds where no axis sets one."""
+
+    premium: float
+    service_level: float
+    size: int
+    own_price: float
+
+
+class Families(NamedTuple):
+    """Arrays by family. To describe them is the slow part, which a plan therefore keeps."""
+
+    hashes: np.ndarray
+    groups: np.ndarray
+    facts: np.ndarray
+
+    def save(self, path: Path) -> None:
+        with replacing(path) as draft, draft.open("wb") as file:
+            np.savez(file, *self)
+
+    @classmethod
+    def load(cls, path: Path) -> "Families":
+        with np.load(path) as saved:
+            return cls(*saved.values())
+
+
+def describe(grid: Grid, method: str) -> tuple[Families, pa.Array]:
+    """The families and their specs."""
+    describer, specs = _Describer(grid, method), []
+    groups = np.empty((grid.family_count, len(grid.study.rows)), dtype=np.int32)
+    facts = np.empty((grid.family_count, len(_Facts._fields)))
+    nominals = grid.families(nominal=True) if METHODS[method].commits else itertools.repeat(None)
+    for at, (family, nominal) in enumerate(zip(grid.families(), nominals, strict=False)):
+        spec, groups[at], facts[at] = describer.describe(*family, nominal)
+        specs.append(spec)
+    hashes = b"".join(hashlib.blake2b(spec.encode(), digest_size=16).digest() for spec in specs)
+    families = Families(np.frombuffer(hashes, dtype="<i8").reshape(-1, 2), groups, facts)
+    return families, pa.array(specs, pa.large_string())
+
+
+def expand(grid: Grid, families: Families) -> Points:
+    family = grid.positions(grid.family_axes)
+    premiums, service_levels, sizes, own_prices = families.facts.T
+
+    def offered(axis: str, otherwise: np.ndarray) -> np.ndarray:
+        if axis in grid.offer_axes:
+            return np.array(grid.values[axis], dtype=float)[grid.positions([axis])]
+        return otherwise[family]
+
+    return Points(
+        premium=offered("external_price", premiums),
+        service_level=offered("service_level", service_levels),
+        family=family,
+        hashes=families.hashes,
+        groups=families.groups,
+        sizes=sizes.astype(np.int64),
+        own_prices=own_prices,
+    )
+
+
+class _Describer:
+    def __init__(self, grid: Grid, method: str) -> None:
+        self.study, self.method = (study := grid.study), method
+        self.code = method_hash(method, study.policy)
+        self.log = study.orders.found if study.orders else None
+        self.heeds_limits = "max_stock" in (LOG_INPUTS if study.orders else METHODS[method].inputs)
+        self.has_price_axis = "external_price" in grid.offer_axes
+        self.has_level_axis = "service_level" in grid.offer_axes
+        self.may_be_variable = study.is_variable
+
+    def describe(
+        self, rows: list[Fields], settings: Fields, nominal: tuple[list[Fields], Fields] | None
+    ) -> tuple[str, list[int], _Facts]:
+        """The family's spec, the group of each row, and its facts."""
+        premium = self._take_out_price(rows)
+        if nominal:
+            group_of, settings["nominal"] = self._nominal(*nominal)
+            groups = _one_by_one(rows, group_of, settings["max_stock"])
+        else:
+            groups, group_of = self._grouped(rows, settings["max_stock"])
+        spec = {
+            "method": self.method,
+            "code": self.code,
+            "groups": [_without_defaults(group) for group in groups],
+            "settings": self._inputs(rows, settings),
+        }
+        own_prices = {row["own_price"] for row in rows}
+        facts = _Facts(
+            premium,
+            settings["service_level"] or 0.0,
+            sum(group["count"] for group in groups),
+            own_prices.pop() if len(own_prices) == 1 else np.nan,
+        )
+        return json.dumps(spec), group_of, facts
+
+    def _take_out_price(self, rows: list[Fields]) -> float:
+        """A price that all share is set to 0 and returned, to become the offer's premium."""
+        price = rows[0]["external_price"]
+        if not self.has_price_axis and any(row["external_price"] != price for row in rows):
+            return 0.0
+        for row in rows:
+            row["external_price"] = 0.0
+        return price
+
+    def _grouped(self, rows: list[Fields], max_stock: int | None) -> tuple[list[Fields], list[int]]:
+        if not self.heeds_limits:
+            rows, max_stock = [row | {"max_stock": None} for row in rows], None
+        if not self.log:
+            return group_identical(rows, max_stock)
+        # Members with orders of their own are never identical. They take the log's order.
+        places = [self.log.names.index(row.name) for row in self.study.rows]
+        return _one_by_one(rows, places, max_stock), places
+
+    def _nominal(self, rows: list[Fields], settings: Fields) -> tuple[list[int], Fields]:
+        """The place of each row, and a `Nominal`. Rows stay apart: the rule may tell them apart."""
+        if self.has_price_axis:
+            self._take_out_price(rows)
+        kinds = self._grouped(rows, settings["max_stock"])[1]
+        places = np.argsort(kinds, kind="stable").argsort().tolist()
+        members = _one_by_one(rows, places, settings["max_stock"])
+        return places, {
+            "members": list(map(_without_defaults, members)),
+            "premium": None if self.has_price_axis else 0.0,
+            "service_level": None if self.has_level_axis else settings["service_level"],
+        }
+
+    def _inputs(self, rows: list[Fields], settings: Fields) -> Fields:
+        """The settings that the answers depend on. The stock limit is in the groups."""
+        study, names, inputs = self.study, self._input_names(rows), Fields()
+        if self.log:
+            inputs["orders"] = self.log.model_dump(include={"digest", "orders"})
+        # A break-even price takes a tenth of a sample's time, and only one analysis uses it.
+        if study.uncertain and "accept_region" not in (study.report or ()):
+            inputs["break_even"] = False
+        for name in names:
+            if name == "policy" and not isinstance(study.policy, str):
+                inputs[name] = {key: settings[key] for key in (*Thresholds.model_fields, "routing")}
+            elif name != "max_stock":
+                inputs[name] = settings[name] if name in settings else getattr(study, name)
+        return inputs
+
+    def _input_names(self, rows: list[Fields]) -> tuple[str, ...]:
+        study, method = self.study, METHODS[self.method]
+        plans = ("recommend",) * (study.recommend and method.recommends)
+        if self.log:
+            return LOG_INPUTS + plans + ("nominal",) * method.commits
+        names = method.inputs + plans
+        if "policy" in names and isinstance(study.policy, str):
+            names += ("routing", *METHODS[study.policy].inputs)
+        elif "check_sqa" in names and study.check_sqa:
+            names += ("routing", "seed", "precision")
+        if self.may_be_variable and any(row[name] != 1 for row in rows for name in VARIABILITIES):
+            if "policy" in names:
+                names += ("seed", "precision")
+            elif study.check_variability and not method.commits:
+                names += ("check_variability", "seed")
+        return names
+
+
+def _one_by_one(rows: list[Fields], places: list[int], max_stock: int | None) -> list[Fields]:
+    return [group_identical([rows[at]], max_stock)[0][0] for at in np.argsort(places)]
+
+
+def _without_defaults(fields: Fields) -> Fields:
+    return {name: value for name, value in fields.items() if value != DEFAULTS.get(name, ...)}

@@ -1,0 +1,87 @@
+"""A study's results file: its metadata, and reading it."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from coopnet.base.errors import InputError
+from coopnet.study.layout import results_path
+from coopnet.study.spec.study_schema import Study
+from coopnet.study.store.code_hash import method_hash, modules_hash
+from coopnet.study.store.columns import check_version
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STUDY_KEY = b"coopnet.study"
+FINGERPRINT_KEY = b"coopnet.fingerprint"
+FAILED_KEY = b"coopnet.failed_rows"
+STARVED_KEY = b"coopnet.rows_that_lacked_memory"
+# Taken on loading, since a run's jobs keep the code that it began with.
+_COLLECTING_CODE = modules_hash(["coopnet.study.run.collect"])
+
+
+def fingerprint(study: Study) -> str:
+    """Changes with the study, or with any code that would change its results."""
+    code = [method_hash(method, study.policy) for method in study.methods]
+    code.append(_COLLECTING_CODE)
+    return hashlib.sha256(json.dumps([study.model_dump_json(), code]).encode()).hexdigest()
+
+
+def read_metadata(path: Path) -> dict[bytes, bytes] | None:
+    """None if the file is missing or damaged."""
+    try:
+        with pq.ParquetFile(path) as file:
+            check_version(path, file.schema_arrow)
+            return file.metadata.metadata
+    except (pa.ArrowInvalid, OSError):
+        return None
+
+
+def is_current(study: Study, path: Path) -> bool:
+    """Whether the file holds all that a fresh run of the study would give."""
+    metadata = read_metadata(path) or {}
+    whole = metadata.get(FAILED_KEY) == metadata.get(STARVED_KEY) == b"0"
+    return whole and metadata.get(FINGERPRINT_KEY) == fingerprint(study).encode()
+
+
+def stored_study(metadata: dict[bytes, bytes]) -> Study:
+    return Study.model_validate_json(metadata[STUDY_KEY])
+
+
+def read_results(path: Path) -> tuple[pa.Table, dict[bytes, bytes]]:
+    if not path.is_file():
+        raise InputError(f"{path}: there are no such results. Check the name, or run the study.")
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            check_version(path, file.schema_arrow)
+            return file.read(), file.metadata.metadata
+    except (pa.ArrowInvalid, OSError) as error:
+        raise InputError(
+            f"{path} cannot be read ({error}). Delete it and run the study again; its solved "
+            "points are still in the store."
+        ) from None
+
+
+def load_results(
+    study: str | os.PathLike[str], directory: str | os.PathLike[str] = "."
+) -> "pd.DataFrame":
+    """The results of the study with this name, run in `directory`; or those in a Parquet file.
+
+    `attrs["study"]` holds the study that made them.
+
+    >>> rows = coopnet.load_results("two-plants")  # after `coopnet run study.yaml`
+    >>> sorted(set(rows["method"]))
+    ['exact', 'independent']
+    """
+    given = os.fspath(study)
+    path = Path(directory) / (given if given.endswith(".parquet") else results_path(given))
+    table, metadata = read_results(path)
+    frame = table.to_pandas()
+    frame.attrs["study"] = json.loads(metadata.get(STUDY_KEY, "null"))
+    return frame

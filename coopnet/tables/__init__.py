@@ -1,0 +1,1 @@
+"""Reading any spreadsheet. It knows nothing of production."""

@@ -1,0 +1,99 @@
+"""The worksheets of an xlsx, xls or ods file, with their cells as a reader sees them."""
+
+import io
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import chain, repeat
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from coopnet.base.errors import InputError
+from coopnet.tables.cells import Grid, Labelled, Percent, Row, Unreadable, column_letters
+from coopnet.tables.files.workbook_marks import PERCENT, Marks, marks_reader
+from coopnet.tables.values.numbers import POINT_BY_DEFAULT
+
+# Every cell of a sheet's rectangle is held in memory, at 32 bytes.
+_MAX_CELLS = 100_000_000
+
+
+@contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError, KeyboardInterrupt):
+        raise
+    except BaseException:  # the readers fail in many ways, and a panic in Rust is no Exception
+        raise InputError(
+            f"{path}: this is not a readable xlsx, xls or ods file. It may be damaged, or have a "
+            "password. Save it again as xlsx or CSV."
+        ) from None
+
+
+def _as_shown(value: object, mark: str) -> object:
+    if isinstance(mark, Unreadable):
+        return mark
+    if not isinstance(value, int | float) or isinstance(value, bool):
+        return value
+    if mark == PERCENT:
+        return Percent(value)
+    number = Labelled(value)
+    number.label = mark
+    return number
+
+
+def _rows(sheet: Any, marks: Marks) -> Iterator[Row]:
+    values: Iterator[Row] = sheet.iter_rows() if sheet.start else iter(())
+    margin = [""] * (sheet.start[1] if sheet.start else 0)
+    height = max(sheet.end[0] + 1 if sheet.end else 0, max(marks.cells, default=-1) + 1)
+    width = max(len(margin) + sheet.width, marks.width)
+    starting = defaultdict(list)
+    for (top, left), (bottom, right) in marks.merged:
+        starting[top].append((bottom, left, min(right + 1, width)))
+    merged: list[tuple[int, int, int, Any]] = []
+    for at, cells in zip(range(height), chain(values, repeat(Row())), strict=False):
+        row = margin + cells
+        if merged or at in starting or at in marks.cells:
+            row += [""] * (width - len(row))
+            for column, mark in marks.cells.get(at, {}).items():
+                row += [""] * (column + 1 - len(row))
+                row[column] = _as_shown(row[column], mark)
+            merged += [(*span, row[span[1]]) for span in starting.get(at, ()) if span[1] < width]
+            for _, left, end, value in merged:
+                row[left:end] = [value] * (end - left)
+            merged = [span for span in merged if span[0] > at]
+        yield row
+
+
+class Workbook:
+    def __init__(self, path: Path, content: bytes, most_unpacked: int) -> None:
+        self._path = path
+        with _refusing_damage(path):
+            archive = ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+            if archive and sum(part.file_size for part in archive.filelist) > most_unpacked:
+                raise InputError(
+                    f"{path}: unpacked, it is over the limit of {most_unpacked / 1e6:g} MB. Save "
+                    "the one sheet in a file of its own."
+                )
+            self._marks_of = marks_reader(content, archive)
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        self.names = [sheet.name for sheet in sheets]
+        self.visible = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
+
+    def grid(self, name: str) -> Grid:
+        with _refusing_damage(self._path):
+            marks = self._marks_of(name)
+            if marks.height * marks.width > _MAX_CELLS:
+                raise InputError(
+                    f"{self._path}: the sheet {name!r} reaches to the cell "
+                    f"{column_letters(marks.width - 1)}{marks.height}. Clear the stray cells."
+                )
+            sheet = self._book.get_sheet_by_name(name)
+            marks.merged += sheet.merged_cell_ranges or []
+        rows = partial(_rows, sheet, marks)
+        return Grid(rows, POINT_BY_DEFAULT, name, marks.hidden_rows, marks.hidden_columns)
