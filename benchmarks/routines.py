@@ -30,7 +30,7 @@ from coopnet.solvers.tuning.search import ThresholdTuner
 _BREAK_EVEN = """
 import sys, dataclasses, numpy as np
 from benchmarks.support import DIFFERENT
-from coopnet.decision.break_even import Network, network_break_even, reject_profit
+from coopnet.questions.break_even import Network, network_break_even, reject_profit
 from coopnet.solvers.exact.solver import Exact, Settings
 pair = Network.lumped([dataclasses.replace(m, external_price=0) for m in DIFFERENT[:2]], 20)
 solver, levels, target = Exact(pair, Settings()), np.linspace(0.5, 0.99, 50), reject_profit(pair)

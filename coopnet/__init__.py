@@ -11,17 +11,17 @@ __version__ = "1.1.0"
 
 if TYPE_CHECKING:
     from coopnet.base.errors import CoopnetError, InputError, TooLargeError
-    from coopnet.decision.evaluate import evaluate
-    from coopnet.decision.fit import fit
-    from coopnet.decision.solve import solve
     from coopnet.io.members.member_table import read_members
     from coopnet.io.orders.order_log import read_orders
     from coopnet.io.policies.policy_export import write_policy
     from coopnet.io.policies.policy_table import read_policy
     from coopnet.model.member import Member
     from coopnet.model.thresholds import ThresholdPolicy
+    from coopnet.questions.evaluate import evaluate
+    from coopnet.questions.fit import fit
+    from coopnet.questions.sharing.share import share
+    from coopnet.questions.solve import solve
     from coopnet.report.brief import write_brief
-    from coopnet.sharing.share import share
     from coopnet.study.store.results_file import load_results
 
 __all__ = [
@@ -49,14 +49,14 @@ _HOMES = {
     "Member": "model.member",
     "ThresholdPolicy": "model.thresholds",
     "TooLargeError": "base.errors",
-    "evaluate": "decision.evaluate",
-    "fit": "decision.fit",
+    "evaluate": "questions.evaluate",
+    "fit": "questions.fit",
     "load_results": "study.store.results_file",
     "read_members": "io.members.member_table",
     "read_orders": "io.orders.order_log",
     "read_policy": "io.policies.policy_table",
-    "share": "sharing.share",
-    "solve": "decision.solve",
+    "share": "questions.sharing.share",
+    "solve": "questions.solve",
     "write_brief": "report.brief",
     "write_policy": "io.policies.policy_export",
 }

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 import coopnet
 from coopnet import ThresholdPolicy
-from coopnet.decision.choice import solve_network
-from coopnet.decision.terms import offer_terms
 from coopnet.io.policies import policy_export
 from coopnet.model.answers import Answers
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
+from coopnet.questions.choice import solve_network
+from coopnet.questions.terms import offer_terms
 from tests.log_support import PLANTS, as_log, lumpy, rule_of
 from tests.support import EAST, FIGURE_6, HEADER, NORTH, SOUTH, any_level, costly_member, member
 

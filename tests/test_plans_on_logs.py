@@ -10,7 +10,7 @@ import pytest
 
 import coopnet
 from coopnet.cli import text
-from coopnet.decision.cautions import OF_COMPARISON
+from coopnet.questions.cautions import OF_COMPARISON
 from coopnet.solvers.tuning import resampling
 from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy, rule_of
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import coopnet
-from coopnet.sharing import game, groups
+from coopnet.questions.sharing import game, groups
 from tests.support import EAST, NORTH, SOUTH, member
 
 # From the examples and tests of the R package CoopGame. The first is the Talmud game of Aumann

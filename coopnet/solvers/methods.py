@@ -109,7 +109,7 @@ METHODS = {
     ),
     "replay": Method(LOG_MODULE, "Replay", (), optimises_network=True, on_log="Replay"),
     "commitment": Method(
-        "coopnet.decision.commitment", "Commitment", (*_NETWORK, *_SIMULATED, "nominal")
+        "coopnet.questions.commitment", "Commitment", (*_NETWORK, *_SIMULATED, "nominal")
     ),
     "evaluation": Method(
         "coopnet.solvers.given_policy", "ExactEvaluation", ("max_stock", "policy")

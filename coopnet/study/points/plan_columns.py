@@ -6,10 +6,10 @@ from importlib import import_module
 
 import numpy as np
 
-from coopnet.decision.lone_optimum import Alone, lone_optima
-from coopnet.decision.plan_search import best_plans, solve_work
 from coopnet.model.answers import MEMBER_FIGURES, Answers, Solver
 from coopnet.model.network import Network
+from coopnet.questions.plans.lone_optimum import Alone, lone_optima
+from coopnet.questions.plans.plan_search import best_plans, solve_work
 from coopnet.solvers.methods import LOG_MODULE, METHODS
 from coopnet.study.points.family import Chunk, Family
 

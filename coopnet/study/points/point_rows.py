@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from coopnet.decision.break_even import lone_break_even, network_break_even, reject_profit
 from coopnet.demand.lots import in_lots
 from coopnet.model.answers import BY_GROUP, TOTALS, WORDS, Answers, Solver
 from coopnet.model.settings import FILL_SLACK, Sizes
+from coopnet.questions.break_even import lone_break_even, network_break_even, reject_profit
 from coopnet.solvers.limits.effort import exact_effort
 from coopnet.solvers.methods import METHODS
 from coopnet.study.points.family import Chunk, Family

@@ -6,13 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from coopnet.decision import cautions, records
-from coopnet.decision.fit import log_facts
-from coopnet.decision.from_rates import Wanted
-from coopnet.decision.lone_optimum import Alone
-from coopnet.decision.plan_search import best_plans, solve_work
-from coopnet.decision.plans import fixed_plan, network_of
-from coopnet.decision.recommendation import amended, plan_rule, recommendation
 from coopnet.demand.log_warnings import LOST_DEMAND, about_capacity, about_log, about_promise
 from coopnet.demand.logged_members import matched
 from coopnet.demand.timeline import logged
@@ -27,6 +20,13 @@ from coopnet.model.orders import OrderLog
 from coopnet.model.performance import Performance
 from coopnet.model.policies import Policy, about_blind_routing
 from coopnet.model.settings import Settings
+from coopnet.questions import cautions, records
+from coopnet.questions.fit import log_facts
+from coopnet.questions.from_rates import Wanted
+from coopnet.questions.plans.lone_optimum import Alone
+from coopnet.questions.plans.plan_search import best_plans, solve_work
+from coopnet.questions.plans.plans import fixed_plan, network_of
+from coopnet.questions.recommendation import amended, plan_rule, recommendation
 from coopnet.solvers.tuning.replay import Replay, ReplayAlone, gain_range
 
 _NO_TERMS = (

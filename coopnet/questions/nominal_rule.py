@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopnet.decision.solve import solve
 from coopnet.model.member import Member, producer_names
 from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.results import Recommendation, attached
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS, ThresholdPolicy
+from coopnet.questions.solve import solve
 
 
 class Role(NamedTuple):

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopnet.decision.nominal_rule import NominalRule, choose_rule
 from coopnet.evaluation.measure import measure
 from coopnet.model.answers import EVALUATED, MEMBER_FIGURES, NO_POLICY_FOUND, Answers
 from coopnet.model.member import Member
@@ -13,6 +12,7 @@ from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import Settings, silent
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
+from coopnet.questions.nominal_rule import NominalRule, choose_rule
 from coopnet.solvers.variability import in_units, policy_in_lots
 
 # Each sample's error averages out over the samples, so a simulation can be short.
@@ -57,7 +57,7 @@ class Commitment:
         if not (log := self.settings.orders):
             found = measure(policy, self.settings, max_events=_MOST_EVENTS)
         else:
-            from coopnet.decision.from_orders import replay_on_log  # slow to load
+            from coopnet.questions.from_orders import replay_on_log  # slow to load
 
             members = policy.network.members
             names = [str(member.name) for member in members]

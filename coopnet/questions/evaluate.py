@@ -71,7 +71,7 @@ def evaluate(
     if orders is None:
         found = measure(table, settings, method)
     elif method in ("auto", "replay"):
-        from coopnet.decision.from_orders import replay_on_log
+        from coopnet.questions.from_orders import replay_on_log
 
         found = replay_on_log(rows, table, orders, settings.seed, offers)
     else:

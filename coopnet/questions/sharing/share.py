@@ -7,17 +7,17 @@ import numpy as np
 
 from coopnet.base.errors import CoopnetError, check_choice
 from coopnet.base.machine import allowed_threads
-from coopnet.decision import cautions
-from coopnet.decision.lone_optimum import Alone, lone_optima
-from coopnet.decision.solve import checked_network
 from coopnet.model.answers import APPROXIMATE, OPTIMAL, one_offer
 from coopnet.model.member import Member, named, period_of, producer_names
 from coopnet.model.results import GroupValue, MemberShare, Objection, Shares, optional
 from coopnet.model.settings import BASELINES, Progress, Settings, silent
-from coopnet.sharing import game
-from coopnet.sharing.cautions import about_error, about_variability
-from coopnet.sharing.coalitions import Coalitions
-from coopnet.sharing.groups import refuse_if_too_many, solve_groups
+from coopnet.questions import cautions
+from coopnet.questions.plans.lone_optimum import Alone, lone_optima
+from coopnet.questions.sharing import game
+from coopnet.questions.sharing.cautions import about_error, about_variability
+from coopnet.questions.sharing.coalitions import Coalitions
+from coopnet.questions.sharing.groups import refuse_if_too_many, solve_groups
+from coopnet.questions.solve import checked_network
 from coopnet.solvers.birth_death.independent import Independent
 
 

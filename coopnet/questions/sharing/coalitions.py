@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from coopnet.decision.lone_optimum import Alone
 from coopnet.model.settings import DEFAULT_TOLERANCE
-from coopnet.sharing import game
-from coopnet.sharing.groups import Makeup, Valued
+from coopnet.questions.plans.lone_optimum import Alone
+from coopnet.questions.sharing import game
+from coopnet.questions.sharing.groups import Makeup, Valued
 
 # A tie between partitions, as a share of the solves' error: only rounding counts as one.
 _TIE = 1e-5

@@ -13,8 +13,12 @@ from functools import cache
 import numpy as np
 
 from coopnet.base.errors import TooLargeError
-from coopnet.decision.lone_optimum import Alone
-from coopnet.decision.plans import (
+from coopnet.demand.lots import in_lots
+from coopnet.model.answers import ACTIONS, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
+from coopnet.model.network import Network
+from coopnet.model.settings import UNNOTICED_MISS, Settings
+from coopnet.questions.plans.lone_optimum import Alone
+from coopnet.questions.plans.plans import (
     Plan,
     listed_plans,
     network_of,
@@ -22,10 +26,6 @@ from coopnet.decision.plans import (
     origins,
     whole_plan,
 )
-from coopnet.demand.lots import in_lots
-from coopnet.model.answers import ACTIONS, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
-from coopnet.model.network import Network
-from coopnet.model.settings import UNNOTICED_MISS, Settings
 from coopnet.solvers.bounds.fluid import fluid_bounds
 from coopnet.solvers.limits.effort import exact_effort, lp_effort
 

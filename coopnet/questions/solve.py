@@ -6,8 +6,6 @@ from functools import cache, partial
 
 from coopnet.base.errors import InputError
 from coopnet.base.machine import allowed_threads
-from coopnet.decision.from_rates import Wanted, solve_on_rates
-from coopnet.decision.nearby import nearby_offers
 from coopnet.model import results
 from coopnet.model.member import Member, check_number, named, period_of
 from coopnet.model.network import Network
@@ -21,6 +19,8 @@ from coopnet.model.settings import (
     Settings,
     silent,
 )
+from coopnet.questions.from_rates import Wanted, solve_on_rates
+from coopnet.questions.nearby import nearby_offers
 
 
 def checked_network(
@@ -101,7 +101,7 @@ def solve(
     def answer(network: Network, level: float, wanted: Wanted) -> results.Result:
         if orders is None:
             return solve_on_rates(network, level, method, settings, wanted)
-        from coopnet.decision.from_orders import solve_on_log
+        from coopnet.questions.from_orders import solve_on_log
 
         return solve_on_log(network.members, level, max_stock, wanted, settings)
 

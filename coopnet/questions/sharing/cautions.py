@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from coopnet.decision.cautions import about_lots
-from coopnet.decision.choice import MethodAnswer
 from coopnet.model.answers import one_offer
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
+from coopnet.questions.cautions import about_lots
+from coopnet.questions.choice import MethodAnswer
 from coopnet.solvers.birth_death.independent import Independent
 
 

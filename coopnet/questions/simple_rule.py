@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopnet.decision.records import rule_result
 from coopnet.evaluation.joint import Tabulated, evaluate_exactly
 from coopnet.evaluation.markov.state_space import count_states
 from coopnet.evaluation.measure import is_small
@@ -19,6 +18,7 @@ from coopnet.model.policies import TAKE_ORDER, LocalPolicy, Policy
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import FILL_SLACK, TINY, Settings
 from coopnet.model.thresholds import BLIND_ROUTINGS
+from coopnet.questions.records import rule_result
 from coopnet.solvers.tuning.rule_moves import STEPS, allowed
 
 MAX_STATES = 300_000

@@ -8,9 +8,6 @@ from typing import Any
 import numpy as np
 
 from coopnet.base.errors import TooLargeError
-from coopnet.decision.break_even import highest_transfer_cost, network_break_even, reject_profit
-from coopnet.decision.choice import MethodAnswer
-from coopnet.decision.lone_optimum import lone_optima
 from coopnet.demand.lots import in_lots
 from coopnet.evaluation.markov.state_space import count_states
 from coopnet.model.answers import (
@@ -26,6 +23,9 @@ from coopnet.model.comparison import pays
 from coopnet.model.network import Network
 from coopnet.model.results import Terms, optional
 from coopnet.model.settings import COARSEST, FILL_SLACK, Settings
+from coopnet.questions.break_even import highest_transfer_cost, network_break_even, reject_profit
+from coopnet.questions.choice import MethodAnswer
+from coopnet.questions.plans.lone_optimum import lone_optima
 from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.limits.effort import USUAL_LIMIT
 from coopnet.solvers.methods import METHODS

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopnet.decision import cautions, records
-from coopnet.decision.choice import AUTO_WORK, MethodAnswer, solve_network
-from coopnet.decision.lone_optimum import by_itself, lone_optima
-from coopnet.decision.plan_search import best_plans, solve_work
-from coopnet.decision.plans import fixed_plan, network_of
-from coopnet.decision.recommendation import amended, as_simulated, plan_rule, recommendation
-from coopnet.decision.terms import offer_terms, terms_are_cheap
 from coopnet.model import results
 from coopnet.model.answers import Answers, one_offer
 from coopnet.model.network import Network
 from coopnet.model.policies import about_chosen_routing
 from coopnet.model.results import SimpleRule, Terms
 from coopnet.model.settings import Settings
+from coopnet.questions import cautions, records
+from coopnet.questions.choice import AUTO_WORK, MethodAnswer, solve_network
+from coopnet.questions.plans.lone_optimum import by_itself, lone_optima
+from coopnet.questions.plans.plan_search import best_plans, solve_work
+from coopnet.questions.plans.plans import fixed_plan, network_of
+from coopnet.questions.recommendation import amended, as_simulated, plan_rule, recommendation
+from coopnet.questions.terms import offer_terms, terms_are_cheap
 from coopnet.solvers.birth_death.independent import Independent
 from coopnet.solvers.methods import METHODS
 
@@ -83,7 +83,7 @@ class _Question:
             return records.tuned_rule(answers, prefix="true_"), []
         if not self.wanted.simple_rule or solved.profit == -np.inf:
             return None, []
-        from coopnet.decision.simple_rule import MAX_STATES, find_simple_rule
+        from coopnet.questions.simple_rule import MAX_STATES, find_simple_rule
 
         build = answers.policies.get(0)
         if build and (rule := find_simple_rule(build(), solved.profit, service_level, settings)):

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from coopnet.base.errors import CoopnetError
-from coopnet.decision.plan_search import solve_work
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.results import Result
 from coopnet.model.settings import Settings
+from coopnet.questions.plans.plan_search import solve_work
 from coopnet.solvers.limits.effort import USUAL_PLANS
 
 _LEVELS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 0.999)

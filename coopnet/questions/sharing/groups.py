@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from coopnet.base.errors import TooLargeError
-from coopnet.decision.choice import MethodAnswer, solve_network
-from coopnet.decision.lone_optimum import Alone
-from coopnet.decision.plan_search import best_plans, solve_work
-from coopnet.decision.plans import network_of, whole_plan
 from coopnet.model.answers import Answers, one_offer
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
+from coopnet.questions.choice import MethodAnswer, solve_network
+from coopnet.questions.plans.lone_optimum import Alone
+from coopnet.questions.plans.plan_search import best_plans, solve_work
+from coopnet.questions.plans.plans import network_of, whole_plan
 
 MAX_MEMBERS = 12
 MAX_GROUPS = 255

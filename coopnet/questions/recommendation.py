@@ -7,15 +7,15 @@ from functools import cache
 
 import numpy as np
 
-from coopnet.decision import records
-from coopnet.decision.plan_search import BestPlans
-from coopnet.decision.plans import by_row, names_of
 from coopnet.model import results
 from coopnet.model.answers import ACTIONS, Answers
 from coopnet.model.comparison import percent_over
 from coopnet.model.member import producer_names
 from coopnet.model.network import Network
 from coopnet.model.results import SimpleRule, optional
+from coopnet.questions import records
+from coopnet.questions.plans.plan_search import BestPlans
+from coopnet.questions.plans.plans import by_row, names_of
 
 # The rule of a member of this group that works alone, or None if none is found.
 LoneRule = Callable[[int], SimpleRule | None]

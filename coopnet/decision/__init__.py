@@ -1,1 +1,0 @@
-"""One question, from members and an offer to an answer."""

@@ -1,0 +1,1 @@
+"""Plans, which say who pools and whose offers are taken, and the search among them."""
