@@ -1,6 +1,6 @@
 # Study files → batches of points → Parquet → tables, figures and pages.
 
-from coopnet.cli.workflow import Pipeline
+from coopnet.cli.workflow.pipeline import Pipeline
 from coopnet.solvers.methods import METHODS
 from coopnet.study.store.code_hash import report_hash
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from coopnet.questions.fit import fit
     from coopnet.questions.sharing.share import share
     from coopnet.questions.solve import solve
-    from coopnet.report.brief import write_brief
+    from coopnet.report.pages.brief import write_brief
     from coopnet.study.store.results_file import load_results
 
 __all__ = [
@@ -57,7 +57,7 @@ _HOMES = {
     "read_policy": "io.policies.policy_table",
     "share": "questions.sharing.share",
     "solve": "questions.solve",
-    "write_brief": "report.brief",
+    "write_brief": "report.pages.brief",
     "write_policy": "io.policies.policy_export",
 }
 

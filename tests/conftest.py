@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from coopnet.cli.main import main
-from coopnet.report.study_files import write_study_files
+from coopnet.report.pages.study_files import write_study_files
 from coopnet.study import layout
 from tests.in_process import solve_study
 

@@ -94,7 +94,8 @@ def snakemake(directory, *words, status=0, snakefile=ROOT / "Snakefile"):
 # Whatever will solve points imports this at its start.
 _SABOTAGE = """
 import os, sys, time
-if any(word.startswith(("coopnet.cli.job", "--multiprocessing-fork")) for word in sys.orig_argv):
+solving = ("coopnet.cli.workflow.job", "--multiprocessing-fork")
+if any(word.startswith(solving) for word in sys.orig_argv):
     from coopnet.study.run import worker
     honest = worker.answer
     def answer(family, chunk):

@@ -12,9 +12,9 @@ import pytest
 
 import coopnet
 from coopnet.analysis import claims
-from coopnet.analysis.fits import best_fit
+from coopnet.analysis.paper.fits import best_fit
 from coopnet.analysis.phrases import stretch
-from coopnet.report.pages import write_index
+from coopnet.report.pages.rendering import write_index
 from coopnet.study import layout
 from coopnet.study.spec import study_schema
 from tests.support import NORTH, ROOT, SOUTH, STUDY, member

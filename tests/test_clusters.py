@@ -11,7 +11,7 @@ import pytest
 from distributed import LocalCluster
 
 from coopnet.base.errors import CoopnetError, InputError
-from coopnet.cli.workflow import Pipeline
+from coopnet.cli.workflow.pipeline import Pipeline
 from coopnet.study import layout
 from coopnet.study.run.cluster import open_cluster
 from coopnet.study.run.job_queue import cluster_options

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import coopnet
-from coopnet.report.study_files import write_study_files
+from coopnet.report.pages.study_files import write_study_files
 from tests.support import NORTH, ROOT, SOUTH
 
 FORMAT_1 = ROOT / "tests/data/results-format-1.parquet"

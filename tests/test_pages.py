@@ -12,10 +12,11 @@ import pandas as pd
 import pytest
 
 import coopnet
-from coopnet.analysis import charts, explorer
-from coopnet.report import page_data
-from coopnet.report.pages import write_index
-from coopnet.report.study_files import write_study_files
+from coopnet.analysis import charts
+from coopnet.analysis.decision import explorer
+from coopnet.report.pages import page_data
+from coopnet.report.pages.rendering import write_index
+from coopnet.report.pages.study_files import write_study_files
 from tests.in_process import solve_study
 from tests.support import NORTH, SOUTH, STUDY
 

@@ -127,7 +127,7 @@ def test_editing_a_solver_solves_what_depends_on_it(tmp_path):
         return run_study(tmp_path, None, "-n", PYTHONPATH=str(site))
 
     assert "0 would be solved" in forecast_after_editing(
-        "solvers/birth_death/sqa.py", "report/figures.py"
+        "solvers/birth_death/sqa.py", "report/charts/figures.py"
     )
     assert "small: 4 exact\n" in forecast_after_editing("evaluation/markov/banded.py")
     assert "small: 4 independent, 4 exact" in forecast_after_editing(

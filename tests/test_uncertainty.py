@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 import coopnet
-from coopnet.analysis import estimates
-from coopnet.analysis.indices import sobol_indices
-from coopnet.analysis.turning import ranges
-from coopnet.report.study_files import write_study_files
+from coopnet.analysis.uncertainty import estimates
+from coopnet.analysis.uncertainty.indices import sobol_indices
+from coopnet.analysis.uncertainty.turning import ranges
+from coopnet.report.pages.study_files import write_study_files
 from coopnet.study.run import worker
 from tests.in_process import solve_study
 from tests.support import STUDY

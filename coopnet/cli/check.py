@@ -21,7 +21,7 @@ from coopnet.model.member import (
     oddities,
 )
 from coopnet.model.orders import KINDS
-from coopnet.report.wording import Table
+from coopnet.report.text.wording import Table
 from coopnet.study.spec.axes import axis_length, axis_values
 from coopnet.study.spec.case_table import CASE_TABLE, NAME, load_cases
 from coopnet.study.spec.config_file import Config, load_config, load_studies, study_paths

@@ -286,7 +286,7 @@ _COMMANDS = {
     "fit": (_fit, "questions", "what demand does a log of orders show?"),
     "check": (_check, "check", "how is this file read?"),
     "init": (_init, "studies", "write an example study to start from"),
-    "run": (_run, "launch", "run studies and build their reports"),
+    "run": (_run, "workflow.launch", "run studies and build their reports"),
     "prune": (_prune, "studies", "drop stored points that no study uses"),
 }
 # They use the files that `init` writes.

@@ -4,8 +4,8 @@ import unicodedata
 
 from coopnet.base.periods import a_unit
 from coopnet.model.results import Evaluation, Fit, Result, Shares, attached
-from coopnet.report import log_wording, plan_wording, share_wording, wording
-from coopnet.report.wording import Block, Table
+from coopnet.report.text import log_wording, plan_wording, share_wording, wording
+from coopnet.report.text.wording import Block, Table
 
 
 def _width(text: str) -> int:

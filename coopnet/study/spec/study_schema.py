@@ -38,24 +38,24 @@ if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
 
 # The analyses that only a study of samples can have.
-OF_SAMPLES = {name: name for name in ("odds", "sensitivity", "commitment")}
+OF_SAMPLES = {name: f"uncertainty.{name}" for name in ("odds", "sensitivity", "commitment")}
 # Each analysis is the function of its name in this module of `coopnet.analysis`. Pages show them
 # in this order.
 ANALYSES = {
     **OF_SAMPLES,
-    "recommendation": "recommendation",
-    "error_vs_n": "accuracy",
-    "error_map": "error_map",
-    "measure_errors": "accuracy",
-    "policy_map": "policy_map",
-    "profit_gain": "gain",
-    "gain_by_price_ratio": "gain",
-    "transfers": "transfers",
-    "accept_region": "regions",
-    "rules": "rules",
-    "behaviour": "behaviour",
-    "profit": "profit",
-    "fill_rate": "profit",
+    "recommendation": "decision.recommendation",
+    "error_vs_n": "paper.accuracy",
+    "error_map": "paper.error_map",
+    "measure_errors": "paper.accuracy",
+    "policy_map": "paper.policy_map",
+    "profit_gain": "paper.gain",
+    "gain_by_price_ratio": "paper.gain",
+    "transfers": "decision.transfers",
+    "accept_region": "paper.regions",
+    "rules": "decision.rules",
+    "behaviour": "paper.behaviour",
+    "profit": "paper.profit",
+    "fill_rate": "paper.profit",
 }
 # The axis that numbers the samples. It comes last.
 SAMPLE, DEFAULT_SAMPLES = "sample", 256

@@ -120,7 +120,7 @@ def method_hash(method: str, policy: object = None) -> str:
 def report_hash() -> str:
     from coopnet.study.spec.study_schema import ANALYSES  # slow to load, and no worker needs it
 
-    templates = sorted((_ROOT / "coopnet" / "report" / "templates").glob("*.*"))
-    roots = ["report.study_files", *(f"analysis.{m}" for m in ANALYSES.values())]
+    templates = sorted((_ROOT / "coopnet" / "report" / "pages" / "templates").glob("*.*"))
+    roots = ["report.pages.study_files", *(f"analysis.{m}" for m in ANALYSES.values())]
     code = modules_hash([f"coopnet.{root}" for root in roots], leaving=())
     return _digest(b"".join([code.encode(), *(path.read_bytes() for path in templates)]))

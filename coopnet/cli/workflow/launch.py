@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from coopnet.base.errors import InputError
-from coopnet.cli import job_server
 from coopnet.cli.progress import showing
+from coopnet.cli.workflow import job_server
 from coopnet.study.layout import bundle
 
 # What Snakemake adds about a failed job, whose own words are in the closing message.
@@ -104,7 +104,7 @@ def run_command(arguments: Namespace) -> None:
     from snakemake.exceptions import CliException, WorkflowError
     from snakemake_interface_common.exceptions import InvalidPluginException
 
-    from coopnet.cli.workflow import launch
+    from coopnet.cli.workflow.pipeline import launch
 
     gc.freeze()
     gc.enable()

@@ -3,7 +3,7 @@
 from coopnet.base.errors import listed
 from coopnet.base.periods import a_unit
 from coopnet.model.results import Shares
-from coopnet.report.wording import Table, money
+from coopnet.report.text.wording import Table, money
 
 
 def partition(shares: Shares) -> list[str]:

@@ -9,8 +9,8 @@ from coopnet.analysis.parts import Explorer
 from coopnet.analysis.phrases import axis_label, value_text
 from coopnet.base.periods import a_unit
 from coopnet.model.results import Result, attached
-from coopnet.report import plan_wording, wording
-from coopnet.report.page_data import explorer_data
+from coopnet.report.pages.page_data import explorer_data
+from coopnet.report.text import plan_wording, wording
 
 _BASIS = "Each of these offers was solved as the one above was. Profits are those earned {period}."
 _IN_LOTS = (

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis import estimates
 from coopnet.analysis.advice import PROFIT
 from coopnet.analysis.charts import sliced
 from coopnet.analysis.parts import Panel, Section, Series
@@ -11,6 +10,7 @@ from coopnet.analysis.phrases import opening, paragraph, percent, rough
 from coopnet.analysis.places import Part
 from coopnet.analysis.plan_names import ALONE, POOL_SOME, REJECT, plan_words
 from coopnet.analysis.study_results import StudyResults
+from coopnet.analysis.uncertainty import estimates
 from coopnet.model.comparison import pays
 from coopnet.model.settings import UNNOTICED_MISS
 from coopnet.model.thresholds import LEVEL_FIELDS

@@ -3,11 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis import estimates
 from coopnet.analysis.advice import PROFIT, Advice
 from coopnet.analysis.charts import about_thinning, sliced
-from coopnet.analysis.indices import FEWEST_SAMPLES, sobol_indices
-from coopnet.analysis.odds import counted, likeliest
 from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import (
     axis_label,
@@ -19,7 +16,10 @@ from coopnet.analysis.phrases import (
 )
 from coopnet.analysis.places import Part, Places
 from coopnet.analysis.study_results import StudyResults
-from coopnet.analysis.turning import ranges
+from coopnet.analysis.uncertainty import estimates
+from coopnet.analysis.uncertainty.indices import FEWEST_SAMPLES, sobol_indices
+from coopnet.analysis.uncertainty.odds import counted, likeliest
+from coopnet.analysis.uncertainty.turning import ranges
 
 _MOST_PLACES, _MOST_BARS, _MOST_PANELS, _MOST_TOLD = 120, 12, 6, 3
 # An input with less of the variance than this hardly matters.

@@ -19,7 +19,7 @@ _MOST_LEADING = 3
 @cache
 def templates() -> Environment:
     return Environment(
-        loader=PackageLoader("coopnet.report"),
+        loader=PackageLoader("coopnet.report.pages"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -11,15 +11,17 @@ from typing import Any
 import pandas as pd
 
 from coopnet.analysis import claims
-from coopnet.analysis.explorer import explorer
+from coopnet.analysis.decision.explorer import explorer
 from coopnet.analysis.parts import Chart, Section
 from coopnet.analysis.sections import cautions, flagged_rows, sections
 from coopnet.analysis.study_results import StudyResults
 from coopnet.base.files import replacing, write_text
 from coopnet.base.periods import a_unit
 from coopnet.model.member import DEFAULTS
-from coopnet.report import figures, page_data, style, tables
-from coopnet.report.pages import picture, write_page
+from coopnet.report import tables
+from coopnet.report.charts import figures, style
+from coopnet.report.pages import page_data
+from coopnet.report.pages.rendering import picture, write_page
 from coopnet.study.layout import MANIFEST, PAGE, SUMMARY, report_files
 from coopnet.study.spec.axes import axis_length, axis_values
 from coopnet.study.spec.study_schema import Study

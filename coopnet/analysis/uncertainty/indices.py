@@ -12,7 +12,7 @@ import numpy as np
 from scipy import stats
 from scipy.interpolate import RBFInterpolator
 
-from coopnet.analysis.estimates import TAIL, Estimate
+from coopnet.analysis.uncertainty.estimates import TAIL, Estimate
 
 FEWEST_SAMPLES = 32
 # The surface costs the cube of its samples, and each input that it follows needs so many.

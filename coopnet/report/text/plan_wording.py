@@ -5,8 +5,8 @@ from coopnet.base.periods import a_unit
 from coopnet.model.comparison import percent_over
 from coopnet.model.member import producer_names_of
 from coopnet.model.results import NetworkResult, Recommendation, Result, SimpleRule, Terms, attached
-from coopnet.report import log_wording, wording
-from coopnet.report.wording import Block, money, signed_percent
+from coopnet.report.text import log_wording, wording
+from coopnet.report.text.wording import Block, money, signed_percent
 
 # A bound this close to the gain, as a share of it, is not worth a sentence.
 _CLOSE = 1e-3

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from coopnet.analysis.parts import INFEASIBLE_LABEL, Cells, Chart, Panel, Series
-from coopnet.report.style import COLOURS, DASHES, HATCH, MARKERS, NEUTRAL, fitted, legend
+from coopnet.report.charts.style import COLOURS, DASHES, HATCH, MARKERS, NEUTRAL, fitted, legend
 
 _MOST_MARKERS, _MOST_NUMBERED_CELLS, _MOST_TICKS = 25, 48, 6
 # A cell this far from the middle of the colour scale takes white text.

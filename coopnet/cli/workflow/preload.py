@@ -16,7 +16,7 @@ def _start_numba() -> None:
 def _start_matplotlib() -> None:
     from matplotlib.figure import Figure
 
-    from coopnet.report import style
+    from coopnet.report.charts import style
 
     with style.styled():
         figure = Figure(figsize=(1, 1))
@@ -26,8 +26,8 @@ def _start_matplotlib() -> None:
 
 
 def _compile_pages() -> None:
-    from coopnet.report.page_data import plotting_library
-    from coopnet.report.pages import templates
+    from coopnet.report.pages.page_data import plotting_library
+    from coopnet.report.pages.rendering import templates
 
     for name in templates().list_templates():
         templates().get_template(name)
@@ -42,7 +42,7 @@ STEPS = (
     *_imports("coopnet.study.run.plan", "pyarrow.acero", "pandas", "coopnet.study.run.batch"),
     *_imports("coopnet.study.run.worker", "dask.multiprocessing", "dask.callbacks"),
     _start_numba,
-    *_imports("coopnet.study.run.collect", "coopnet.report.study_files"),
+    *_imports("coopnet.study.run.collect", "coopnet.report.pages.study_files"),
     _start_matplotlib,
     _compile_pages,
 )

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from coopnet.base.errors import InputError
 from coopnet.base.periods import a_unit
 from coopnet.model.results import OF_COMPARISON, Fit, Result, Shares, attached
-from coopnet.report import log_pictures, log_wording, plan_wording, share_wording, style, wording
-from coopnet.report.brief_offers import offers_near
-from coopnet.report.pages import write_page
+from coopnet.report.charts import log_pictures, style
+from coopnet.report.pages.brief_offers import offers_near
+from coopnet.report.pages.rendering import write_page
+from coopnet.report.text import log_wording, plan_wording, share_wording, wording
 
 _MOST_BARS = 12
 _OWN_CUSTOMERS = {

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.accuracy import (
+from coopnet.analysis.paper.accuracy import (
     MEASURES,
     error_percent,
     errors_in_measures,

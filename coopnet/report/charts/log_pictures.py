@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from coopnet.model.member import Member
 from coopnet.model.orders import EXTERNAL, OWN, History, OrderLog
-from coopnet.report import style
+from coopnet.report.charts import style
 
 _WIDTH, _MOST_MEMBERS = 8.6, 12
 _GREY = "#555555"

@@ -11,9 +11,9 @@ from typing import Any
 from snakemake.common import NOTHING_TO_BE_DONE_MSG
 from snakemake.logging import logger
 
-from coopnet.cli import job_logs
 from coopnet.cli.exits import guarded, warn
 from coopnet.cli.progress import Status
+from coopnet.cli.workflow import job_logs
 from coopnet.study import layout
 from coopnet.study.run.plan_files import Tally
 from coopnet.study.run.run import Run

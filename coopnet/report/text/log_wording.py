@@ -2,7 +2,7 @@
 
 from coopnet.base.periods import a_unit
 from coopnet.model.results import Fit, LogFacts, Result, Unseen, figure
-from coopnet.report.wording import Table, money, rate
+from coopnet.report.text.wording import Table, money, rate
 
 
 def extent(log: LogFacts) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coopnet.analysis.charts import sliced
-from coopnet.analysis.fits import Curve, best_fit
+from coopnet.analysis.paper.fits import Curve, best_fit
 from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import axis_label, sentence
 from coopnet.analysis.places import Part

@@ -14,8 +14,8 @@ from pydantic_core import to_json
 
 from coopnet.analysis.parts import INFEASIBLE_LABEL, Chart, Explorer, Views
 from coopnet.base.spacing import evenly
-from coopnet.report.figures import colour_range
-from coopnet.report.style import COLOURS, NEUTRAL
+from coopnet.report.charts.figures import colour_range
+from coopnet.report.charts.style import COLOURS, NEUTRAL
 from coopnet.report.tables import rounded
 
 # Of one table, so that a page stays quick to open and small enough to mail.

@@ -19,9 +19,9 @@ from typing import Any
 from snakemake.io import ancient
 
 from coopnet.base.errors import CoopnetError
-from coopnet.cli import job_server
 from coopnet.cli.exits import report_error, warn
-from coopnet.cli.outcome import Outcome
+from coopnet.cli.workflow import job_server
+from coopnet.cli.workflow.outcome import Outcome
 from coopnet.study import layout
 from coopnet.study.run.lock import DirectoryLock, owner_tag
 from coopnet.study.run.plan_files import PlannedBatch, read_batches

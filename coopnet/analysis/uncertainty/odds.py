@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis import estimates
 from coopnet.analysis.advice import GAIN, OVER_REJECTING, PROFIT, Advice
 from coopnet.analysis.charts import curves, sliced
 from coopnet.analysis.parts import Chart, Panel, Section, Series
@@ -13,6 +12,7 @@ from coopnet.analysis.phrases import opening, paragraph, percent, rough
 from coopnet.analysis.places import Part, Places
 from coopnet.analysis.plan_names import POOL_SOME
 from coopnet.analysis.study_results import StudyResults
+from coopnet.analysis.uncertainty import estimates
 
 _QUANTILES = {"5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95}
 _MOST_DRAWN, _MOST_TOLD = 6, 3

@@ -1,4 +1,4 @@
-"""The commands that the workflow's rules run: python -m coopnet.cli.jobs STEP ARGUMENT..."""
+"""The commands that the workflow's rules run. Its arguments are a step and what that takes."""
 
 import json
 import os
@@ -81,7 +81,7 @@ def collect(plan: str, store: str, results: str, *unsettled: str) -> None:
 
 
 def aggregate(results: str, threads: str, summary: str, figures: str) -> None:
-    from coopnet.report.study_files import write_study_files
+    from coopnet.report.pages.study_files import write_study_files
     from coopnet.study.layout import report_files
 
     write_study_files(Path(results), folder := Path(summary).parent, int(threads))
@@ -92,7 +92,7 @@ def aggregate(results: str, threads: str, summary: str, figures: str) -> None:
 
 
 def index(page: str) -> None:
-    from coopnet.report.pages import write_index
+    from coopnet.report.pages.rendering import write_index
 
     write_index(Path(page).parent)
 

@@ -15,7 +15,7 @@ def main(address: str, *words: str) -> int:
     try:
         server.connect(address)
     except OSError:
-        os.execv(sys.executable, [sys.executable, "-m", "coopnet.cli.jobs", *words])
+        os.execv(sys.executable, [sys.executable, "-m", "coopnet.cli.workflow.jobs", *words])
     socket.send_fds(server, [b"."], [1, 2])
     server.sendall(marshal.dumps((os.getcwd(), dict(os.environ), words)))  # noqa: PTH109
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -20,14 +20,14 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from coopnet.cli import jobs, preload
+from coopnet.cli.workflow import jobs, preload
 
 
 def job_command(served: bool) -> list[str]:
     """The words that go before a job's step and arguments."""
     if served and (address := start()):
         return [sys.executable, "-I", "-S", str(Path(__file__).with_name("job_client.py")), address]
-    return [sys.executable, "-m", "coopnet.cli.jobs"]
+    return [sys.executable, "-m", "coopnet.cli.workflow.jobs"]
 
 
 @cache
@@ -57,7 +57,7 @@ def start() -> str | None:
 def _run_job(client: socket.socket) -> None:
     import resource
 
-    from coopnet.cli.job_logs import usage_line
+    from coopnet.cli.workflow.job_logs import usage_line
 
     for ours, theirs in enumerate(socket.recv_fds(client, 1, 2)[1], start=1):
         os.dup2(theirs, ours)

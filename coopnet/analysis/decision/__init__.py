@@ -1,0 +1,1 @@
+"""What to do at each point of a grid."""

@@ -1,0 +1,1 @@
+"""The paper's comparisons: gains, regions, and the errors of approximations."""

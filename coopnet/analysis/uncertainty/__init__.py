@@ -1,0 +1,1 @@
+"""What samples of uncertain inputs say of the advice."""
