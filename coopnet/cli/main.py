@@ -11,6 +11,7 @@ from pathlib import Path
 from coopnet import __version__
 from coopnet.base.periods import DATE_ORDERS, PERIODS
 from coopnet.cli.exits import guarded, start_lightly
+from coopnet.io.field_numbers import parse_number
 from coopnet.model.settings import (
     BASELINES,
     DEFAULT_CONFIDENCE,
@@ -21,7 +22,6 @@ from coopnet.model.settings import (
 )
 from coopnet.model.thresholds import ROUTINGS
 from coopnet.solvers.methods import NETWORK_METHODS
-from coopnet.tables.values.numbers import parse_number
 
 Parser = argparse.ArgumentParser
 

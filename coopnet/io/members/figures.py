@@ -10,20 +10,14 @@ from typing import NamedTuple
 
 from coopnet.base.errors import listed, quoted
 from coopnet.base.periods import DAYS_IN, a_unit
+from coopnet.io.field_numbers import SHARES, checked
 from coopnet.io.members.agreement import MONEY, RATES, TIMED, Periods, Statement, check_agreement
 from coopnet.model.member import WHOLE_RANGES
 from coopnet.tables.cells import Labelled
 from coopnet.tables.table import Record, Table
 from coopnet.tables.totals import Entry, find_totals
 from coopnet.tables.values.headings import Meaning, squeezed, unit_in
-from coopnet.tables.values.numbers import (
-    SHARES,
-    checked,
-    hundredth,
-    may_be_thousands,
-    parse_figure,
-    split_unit,
-)
+from coopnet.tables.values.numbers import hundredth, may_be_thousands, parse_figure, split_unit
 from coopnet.tables.values.units import Link, Unit, parse_unit, periods_named
 
 _UNIT_COLUMNS = ("per", "period", "timeunit", "unitoftime", "unit", "units", "uom", "currency")

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from coopnet.base.errors import InputError, check_choice, counted, quoted, suggestion
 from coopnet.base.periods import DATE_ORDERS, DAYS_IN
+from coopnet.io.field_numbers import parse_number
 from coopnet.io.orders.order_columns import IGNORE, OrderColumns
 from coopnet.model.member import name_key, tidy_name
 from coopnet.model.orders import KINDS, OrderLog
@@ -20,7 +21,6 @@ from coopnet.tables.long_table import LongTable, as_text, distinct, read_columns
 from coopnet.tables.table import read_table
 from coopnet.tables.table_search import Kind
 from coopnet.tables.values.dates import AmbiguousDates, Stamps, parse_stamps
-from coopnet.tables.values.numbers import parse_number
 
 MAX_BYTES, MAX_ROWS, MAX_MEMBERS = 300_000_000, 3_000_000, 100
 _MOST_FAULTS, _MOST_LISTED = 5, 20

@@ -4,12 +4,12 @@ from decimal import Decimal
 from typing import Any
 
 from coopnet.base.errors import quoted, suggestion
+from coopnet.io.field_numbers import parse_number
 from coopnet.model.member import MEMBER_FIELDS
 from coopnet.model.settings import OWN_SERVICES
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
 from coopnet.study.spec.schema import chosen
 from coopnet.study.spec.separators import refuse_if_two_readings
-from coopnet.tables.values.numbers import parse_number
 
 Value = float | str
 CHOICES = {"own_service": OWN_SERVICES, "routing": ROUTINGS}

@@ -13,8 +13,8 @@ from pydantic import (
 )
 
 from coopnet.base.errors import quoted, suggestion
+from coopnet.io.field_numbers import parse_number
 from coopnet.study.spec.yaml_tree import YamlTree
-from coopnet.tables.values.numbers import parse_number
 
 NUMBER_SCHEMA = {"type": ["number", "string"]}
 

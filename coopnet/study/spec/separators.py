@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+from coopnet.io.field_numbers import parse_number
 from coopnet.model.member import WHOLE_RANGES
 from coopnet.study.spec.yaml_tree import Items, Quoted
-from coopnet.tables.values.numbers import parse_number
 
 _LEADING_ZERO = re.compile(r"0\d+")
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from coopnet.base.errors import quoted, suggestion
+from coopnet.io.field_numbers import parse_number
 from coopnet.model.member import WHOLE_RANGES
 from coopnet.study.spec.axes import CHOICES
 from coopnet.study.spec.schema import NUMBER_SCHEMA, KnownKeys
-from coopnet.tables.values.numbers import parse_number
 
 FITTED = "fitted"
 _BELLS = ("normal", "lognormal")

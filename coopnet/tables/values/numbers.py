@@ -6,13 +6,11 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from coopnet.base.errors import quoted
-from coopnet.model.member import WHOLE_RANGES, number_fault
 from coopnet.tables.cells import Percent, text_of
-from coopnet.tables.values.units import SINGLES, Unit, parse_unit
+from coopnet.tables.values.units import Unit, parse_unit
 
 # With no evidence in the file, 1.200 is taken as 1.2, but 1,200 stays ambiguous.
 POINT_BY_DEFAULT = "default"
-SHARES = ("service_level", "precision", "confidence")
 _NO_UNIT = Unit()
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 # One mark before exactly three digits could be a decimal mark or could set off thousands.
@@ -107,21 +105,3 @@ def parse_figure(cell: object, mark: str | None, is_whole: bool = False) -> tupl
 
 def hundredth(number: float) -> float:
     return float(Decimal(repr(number)) / 100)
-
-
-def checked(field: str, number: object, cell: object) -> float:
-    if fault := number_fault(field, number):
-        raise ValueError(f"{quoted(text_of(cell))} {fault}")
-    assert isinstance(number, int | float)
-    return int(number) if field in WHOLE_RANGES else float(number) + 0.0
-
-
-def parse_number(field: str, value: object, mark: str | None = POINT_BY_DEFAULT) -> float:
-    """The checked value of `field`. Raises ValueError with the value and the mend."""
-    number, unit = parse_figure(value, mark, field in WHOLE_RANGES)
-    is_plain = not (unit.period or unit.of) and unit.measure in (None, *SINGLES)
-    if not is_plain or (unit.percent and field not in SHARES):
-        number = text_of(value)
-    elif unit.percent and isinstance(number, float):
-        number = hundredth(number)
-    return checked(field, number, value)
