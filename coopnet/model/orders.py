@@ -48,6 +48,16 @@ class OrderLog:
     def __len__(self) -> int:
         return len(self.time)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, OrderLog) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> tuple[object, ...]:
+        return self.names, self.first_day, self.digest
+
     def __repr__(self) -> str:
         return f"<{len(self):,} orders in {self.days:,} days from {self.first_day}>"
 

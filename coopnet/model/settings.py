@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
 
 OWN_SERVICES = ("free", "always", "protected")
+# The kinds of demand.
+RATES, VARIABILITY, LOG = "rates", "variability", "log"
 # What a group is worth, for shares.
 BASELINES = ("best", "paper")
 DEFAULT_TOLERANCE = 1e-7
