@@ -1,8 +1,8 @@
 # Study files → batches of points → Parquet → tables, figures and pages.
 
 from coopnet.cli.workflow.pipeline import Pipeline
-from coopnet.solvers.methods import METHODS
-from coopnet.study.store.code_hash import report_hash
+from coopnet.study.spec.methods import STUDY_METHODS
+from coopnet.study.store.code_hash import folders_hash
 
 # Reads config/config.yaml and checks every study. It changes nothing.
 pipeline = Pipeline(workflow, config)

@@ -15,6 +15,7 @@ from benchmarks.support import DIFFERENT, LEVEL, Rows, apart, member, timed
 from coopnet import Member
 from coopnet.evaluation.markov.state_space import StateSpace
 from coopnet.model.answers import Answers
+from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.model.parameters import PARAMETERS
 from coopnet.model.settings import Settings
@@ -34,7 +35,7 @@ _PEERS = (
 
 def solve(members: list[Member], limit: int, level: float = LEVEL, threads: int = 1) -> Answers:
     solver = Exact(Network.lumped(members, limit), Settings(threads=threads))
-    answers = solver.solve(np.zeros(1), np.array([level]))
+    answers = solver.solve(Contracts.one(level))
     assert answers.status[0] == "optimal"
     assert abs(answers.total("fill_rate")[0] - level) < 1e-9, "the service level must bind"
     return answers
@@ -63,7 +64,7 @@ def plane() -> Rows:
         a.ravel() for a in np.meshgrid(np.linspace(1, 100, 100), np.linspace(0.5, 0.995, 100))
     ]
     one, _ = timed(partial(solve, DIFFERENT[:2], 20), 21)
-    whole, answers = timed(lambda: Exact(unpriced, Settings()).solve(*offers), 5)
+    whole, answers = timed(lambda: Exact(unpriced, Settings()).solve(Contracts(*offers)), 5)
     assert set(answers.status) == {"optimal"}
     yield "one solve (s)", "100 × 100 plane (s)", "in single solves"
     yield f"{one:.4f}", f"{whole:.3f}", f"{whole / one:.0f}"

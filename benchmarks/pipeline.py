@@ -14,11 +14,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.support import DIFFERENT, Rows, timed
+from coopnet.model.contract import Contract, Contracts
 from coopnet.model.member import RATES_AND_PRICES
-from coopnet.model.network import Network
-from coopnet.model.settings import Settings
-from coopnet.study.points.family import Chunk, Family
-from coopnet.study.points.point_rows import answer
+from coopnet.model.problem import Problem, Rates
+from coopnet.model.settings import Options
+from coopnet.study.points.answering import answer
+from coopnet.study.points.family import Family
 
 # One that every pair can meet.
 _EASY_LEVEL = 0.5
@@ -87,15 +88,15 @@ def scale() -> Rows:
 
 def _bare_loop(method: str, rates: list[list[float]], max_stock: int) -> None:
     """The study's own figures for each pair, with nothing planned, stored or reported."""
-    offer = np.array([DIFFERENT[0].external_price], dtype=float), np.array([_EASY_LEVEL])
-    chunk, settings = Chunk("", (0, 0), 0, *offer, 0.0), Settings()
+    contract = Contracts.one(_EASY_LEVEL, DIFFERENT[0].external_price)
+    options = Options(method=method)
     limit = {"max_stock": max_stock} if method == "exact" else {}
     for pair in itertools.product(*rates):
         members = [
             replace(member, own_rate=rate, external_price=0, **limit)
             for member, rate in zip(DIFFERENT, pair, strict=False)
         ]
-        answer(Family(method, "", Network.by_row(members), settings), chunk)
+        answer(Family("", Problem(tuple(members), Rates(), Contract(0)), options), contract)
 
 
 def _pipeline(method: str, rates: list[list[float]], max_stock: int, cores: int) -> float:

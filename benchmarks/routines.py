@@ -25,20 +25,22 @@ from coopnet.solvers.index.one_member import relaxed
 from coopnet.solvers.index.relaxation import relax
 from coopnet.solvers.index.stock_range import StockRange
 from coopnet.solvers.tuning.generated import GeneratedTrial
-from coopnet.solvers.tuning.search import ThresholdTuner
+from coopnet.solvers.tuning.search import tune
 
 _BREAK_EVEN = """
 import sys, dataclasses, numpy as np
 from benchmarks.support import DIFFERENT
-from coopnet.questions.break_even import Network, network_break_even, reject_profit
+from coopnet.questions.break_even import Contracts, Network, network_break_even
+from coopnet.solvers.birth_death.independent import reject_profit
 from coopnet.solvers.exact.solver import Exact, Settings
 pair = Network.lumped([dataclasses.replace(m, external_price=0) for m in DIFFERENT[:2]], 20)
 solver, levels, target = Exact(pair, Settings()), np.linspace(0.5, 0.99, 50), reject_profit(pair)
 if sys.argv[1] == "ours":
-    network_break_even(solver, pair, levels, 1e-7)
+    network_break_even(solver, pair, target, levels, 1e-7)
 else:
     from scipy.optimize import newton
-    newton(lambda p: solver.solve(p, levels).total("profit") - target, np.ones(50), tol=1e-4)
+    short = lambda prices: solver.solve(Contracts(prices, levels)).total("profit") - target
+    newton(short, np.ones(50), tol=1e-4)
 """
 
 Work = Callable[[], object]
@@ -189,7 +191,7 @@ def _tuning() -> Iterator[Contest]:
     pair = [member(500, own, 150, 100, 70, 1) for own in (250, 300)]
     network = Network.lumped([replace(one, demand_variability=40) for one in pair])
     trial = GeneratedTrial(network, Settings(own_service="always"), False, "highest_stock")
-    tuned = ThresholdTuner(trial).best(0.0, 0.99)
+    tuned = tune(trial, 0.0, 0.99)
 
     def loss(levels: np.ndarray) -> float:
         measures, assured = trial.assess(np.append(levels, [0, 0]).reshape(3, 2))
@@ -209,7 +211,7 @@ def _tuning() -> Iterator[Contest]:
 
     yield (
         "tuning two members' thresholds",
-        lambda: ThresholdTuner(trial).best(0.0, 0.99),
+        lambda: tune(trial, 0.0, 0.99),
         {"differential_evolution": evolve},
     )
 

@@ -15,7 +15,7 @@ import coopnet
 from benchmarks.pipeline import run_study
 from benchmarks.support import Rows, timed
 from coopnet.model.network import Network
-from coopnet.questions.break_even import reject_profit
+from coopnet.solvers.birth_death.independent import reject_profit
 
 _EXAMPLE = Path(__file__).parents[1] / "config/example"
 _MILLION = """\

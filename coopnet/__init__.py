@@ -7,10 +7,11 @@ in their docstrings use the files that ``coopnet init`` writes.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+from coopnet.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from coopnet.base.errors import CoopnetError, InputError, TooLargeError
+    from coopnet.brief import write_brief
     from coopnet.io.members.member_table import read_members
     from coopnet.io.orders.order_log import read_orders
     from coopnet.io.policies.policy_export import write_policy
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from coopnet.questions.fit import fit
     from coopnet.questions.sharing.share import share
     from coopnet.questions.solve import solve
-    from coopnet.report.pages.brief import write_brief
     from coopnet.study.store.results_file import load_results
 
 __all__ = [
@@ -57,7 +57,7 @@ _HOMES = {
     "read_policy": "io.policies.policy_table",
     "share": "questions.sharing.share",
     "solve": "questions.solve",
-    "write_brief": "report.pages.brief",
+    "write_brief": "brief",
     "write_policy": "io.policies.policy_export",
 }
 

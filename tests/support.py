@@ -98,11 +98,11 @@ solving = ("coopnet.cli.workflow.job", "--multiprocessing-fork")
 if any(word.startswith(solving) for word in sys.orig_argv):
     from coopnet.study.run import worker
     honest = worker.answer
-    def answer(family, chunk):
+    def answer(family, contracts):
         rate = max(group.own_rate for group in family.network.groups)
         if family.method == "exact" and {rate} in (None, rate):
             {deed}
-        return honest(family, chunk)
+        return honest(family, contracts)
     worker.answer = answer
 """
 

@@ -12,9 +12,13 @@ import coopnet
 from coopnet import ThresholdPolicy
 from coopnet.io.policies import policy_export
 from coopnet.model.answers import Answers
+from coopnet.model.contract import Contract
+from coopnet.model.member import named
 from coopnet.model.network import Network
-from coopnet.model.settings import Settings
-from coopnet.questions.choice import solve_network
+from coopnet.model.problem import Problem, VariableRates
+from coopnet.model.settings import Options
+from coopnet.questions.plans.best_plans import Pooling
+from coopnet.questions.recommend import recommend
 from coopnet.questions.terms import offer_terms
 from tests.log_support import PLANTS, as_log, lumpy, rule_of
 from tests.support import EAST, FIGURE_6, HEADER, NORTH, SOUTH, any_level, costly_member, member
@@ -253,10 +257,11 @@ def test_costs_are_counted_in_lots_too():
 
 def test_members_own_lots_do_not_pass_for_a_gain_from_the_promise():
     plants = [member(200, 100, 60, 12, 7, 0.6, demand_variability=d) for d in (20, 60)]
-    network = Network.lumped(plants)
-    solved = solve_network(network, 0.5, "exact", Settings())
-    assert solved.answers.total("fill_rate")[0] > 0.9
-    assert 0 < offer_terms(solved, 0.5, Settings()).highest_transfer_cost < 7
+    problem = Problem(named(plants), VariableRates(), Contract(0.5))
+    advice = recommend(problem, Options(method="exact", check_variability=False))
+    assert advice.whole.total("fill_rate")[0] > 0.9
+    whole = Pooling(advice.compared_plan, [0], advice.whole)
+    assert 0 < offer_terms(advice, whole).highest_transfer_cost < 7
 
 
 def test_the_command_line_shows_moves_and_the_highest_cost(cli, tmp_path):

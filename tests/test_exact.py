@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import coopnet
 from coopnet.evaluation.markov import chain
+from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.exact import frontier
@@ -182,7 +183,7 @@ def test_a_plane_shares_one_frontier():
     prices, levels = (
         a.ravel() for a in np.meshgrid(np.linspace(0, 120, 30), np.linspace(0, 1, 30))
     )
-    plane = Exact(unpriced, Settings()).solve(prices, levels).total("profit")
+    plane = Exact(unpriced, Settings()).solve(Contracts(prices, levels)).total("profit")
     for at in range(0, 900, 53):
         members = [replace(m, external_price=prices[at]) for m in (NORTH, SOUTH)]
         expected = profit(members, levels[at], method="lp", max_stock=10)
@@ -276,7 +277,7 @@ def test_a_rehearsal_under_lower_limits_changes_no_answer(own_service):
         Exact(network, Settings(own_service=own_service, store_policy=keep))
         for keep in (False, True)
     ]
-    rehearsed, plain = (solver.solve(*offers) for solver in solvers)
+    rehearsed, plain = (solver.solve(Contracts(*offers)) for solver in solvers)
     assert [len(solver._frontiers) for solver in solvers] == [2, 1]
     assert rehearsed.status.tolist() == plain.status.tolist()
     for name in ("profit", "upper_bound"):

@@ -104,7 +104,7 @@ def test_a_worker_killed_once_costs_nothing(tmp_path, undisturbed):
     [("os.kill(os.getpid(), 9)", "worker process died"), ("1 / 0", "ZeroDivisionError")],
 )
 def test_a_failing_point_costs_only_itself(tmp_path, deed, cause):
-    one_point = f"((chunk.premiums == 50) & (chunk.service_levels == 0.8)).any() and {deed}"
+    one_point = f"(50, 0.8) in contracts and {deed}"
     assert counts(run_study(tmp_path, STUDY, status=1, **sabotaged(tmp_path, one_point, 4))) == (
         7,
         0,

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,6 +9,7 @@ from hypothesis import strategies as st
 import coopnet
 from coopnet.evaluation.joint import evaluate_exactly
 from coopnet.evaluation.simulation.simulate import simulate
+from coopnet.model.contract import Contracts
 from coopnet.model.network import OWN_FILL, Network
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import Settings
@@ -99,7 +99,7 @@ def test_auto_turns_to_sqa_for_a_crowd():
 def test_many_members_each_keep_their_own_floor_at_little_cost():
     shops = coopnet.read_members(ROOT / "data/members/marketplace.csv")[:35]
     settings = Settings(own_service="protected", precision=0.003)
-    found = Index(Network.lumped(shops), settings).solve(np.zeros(1), np.array([0.95]))
+    found = Index(Network.lumped(shops), settings).solve(Contracts.one(0.95))
     assert found.of_groups("own_fill_rate").min() >= 0.95
     assert found.total("profit")[0] >= 0.98 * found.total("upper_bound")[0]
 

@@ -162,5 +162,8 @@ def test_the_relaxation_solves_a_member_whose_partner_holds_no_stock(one, other,
 
 def test_no_solver_reads_a_price_or_a_cost_but_from_the_record():
     raw = re.compile(r"""[."](own_price|external_price|unit_cost|lost_sale_cost)\b""")
-    files = (ROOT / "coopnet/solvers").rglob("*.py")
+    folders = [ROOT / "coopnet" / name for name in ("solvers", "evaluation")]
+    # The scope only lists the names of the fields.
+    files = [path for folder in folders for path in folder.rglob("*.py") if path.stem != "scope"]
+    assert len(files) > 50
     assert not [path.name for path in files if raw.search(path.read_text("utf-8"))]

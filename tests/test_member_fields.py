@@ -64,7 +64,7 @@ def test_it_is_in_the_key_and_reaches_the_solver(tmp_path, field, as_axis):
     before, after = (expand(grid, describe(grid, "exact")[0]) for grid in grids)
     assert before.keys() != after.keys()
     spec = describe(grids[1], "exact")[1][0].as_py()
-    solved = Family.parse(spec, 1).network.with_premium(after.premium[0])
+    solved = Family.parse(spec).network.with_premium(after.premium[0])
     wanted = Network.lumped([NORTH, changed(field)])
     assert list(solved.groups) == [replace(group, name=None) for group in wanted.groups]
 

@@ -168,7 +168,7 @@ def test_fixed_offers_that_do_not_pay_are_not_recommended():
 def test_a_search_that_is_cut_short_says_what_may_be_left(monkeypatch):
     members = [NORTH, SOUTH, EAST, member(4, 3.5, 5, 120, 50, 6, name="west")]
     best = coopnet.solve(members, 0.95, max_stock=4).recommendation
-    monkeypatch.setattr("coopnet.questions.from_rates.solve_work", lambda *_: 1e9)
+    monkeypatch.setattr("coopnet.questions.engines.rates.RatesEngine.work_of_a_solve", 1e9)
     short = coopnet.solve(members, 0.95, max_stock=4).recommendation
     assert short.gain <= best.gain + 1e-6 < short.gain_bound
 

@@ -10,8 +10,8 @@ import pytest
 
 import coopnet
 from coopnet.cli import text
-from coopnet.questions.cautions import OF_COMPARISON
-from coopnet.solvers.tuning import resampling
+from coopnet.demand import resampling
+from coopnet.model.results import OF_COMPARISON
 from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy, rule_of
 
 LOG, LEVEL = as_log(lumpy()), 0.98

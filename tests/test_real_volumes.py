@@ -4,7 +4,6 @@ import itertools
 import time
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import coopnet
@@ -64,7 +63,7 @@ def test_the_threads_change_no_figure():
 def test_one_pooled_stock_is_a_bound(rule, level):
     members = [replace(NORTH, lost_sale_cost=20), replace(SOUTH, unit_cost=60), EAST]
     best = coopnet.solve(members, level, own_service=rule, max_stock=9).network.profit
-    (bound,) = Pooled(Network.lumped(members), rule).bounds(np.zeros(1), np.array([level]))
+    bound = Pooled(Network.lumped(members), rule).bound(level)
     assert best <= bound < 1.6 * best
 
 

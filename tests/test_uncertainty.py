@@ -110,10 +110,10 @@ def test_the_three_analyses_agree_with_the_results(report):
 
 
 def test_samples_that_failed_count_as_having_no_answer(tmp_path, monkeypatch):
-    def answer(family, chunk):
+    def answer(family, contracts):
         if family.network.groups[0].own_rate > 3:
             raise coopnet.CoopnetError("It failed.")
-        return honest(family, chunk)
+        return honest(family, contracts)
 
     honest = worker.answer
     monkeypatch.setattr(worker, "answer", answer)

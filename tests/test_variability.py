@@ -173,7 +173,8 @@ def test_only_capacity_proves_that_a_level_cannot_be_met():
 def test_shares_are_labelled_and_checked():
     shares = coopnet.share(LUMPY, LEVEL, own_service="always")
     assert {shares.status, *(group.status for group in shares.groups)} == {"approximate"}
-    assert shares.total == pytest.approx(solved().network.profit)
+    assert shares.total == pytest.approx(solved().recommendation.profit)
+    assert shares.total == pytest.approx(sum(m.profit_in_network for m in shares.members))
     gain = solved().network.true_profit - solved().independent.true_profit
-    assert f"it gains {gain:,.2f}" in shares.warnings[1]
+    assert f"it gains {gain:,.2f}" in " ".join(shares.warnings)
     assert not any("too large" in warning for warning in shares.warnings)

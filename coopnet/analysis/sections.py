@@ -1,56 +1,112 @@
 """The analyses by name, and the rows that need the reader's attention."""
 
-from importlib import import_module
+from collections.abc import Callable
+from pkgutil import resolve_name
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from coopnet.analysis.parts import Section
 from coopnet.analysis.study_results import StudyResults
 from coopnet.study.spec.study_schema import ANALYSES, OF_SAMPLES
 
+# Each analysis is the function of its name in this module. Some are slow to load.
+_MODULES = {
+    "odds": "uncertainty.odds",
+    "sensitivity": "uncertainty.sensitivity",
+    "commitment": "uncertainty.commitment",
+    "recommendation": "decision.recommendation",
+    "transfers": "decision.transfers",
+    "rules": "decision.rules",
+    "error_vs_n": "paper.accuracy",
+    "error_map": "paper.error_map",
+    "measure_errors": "paper.accuracy",
+    "policy_map": "paper.policy_map",
+    "profit_gain": "paper.gain",
+    "gain_by_price_ratio": "paper.gain",
+    "accept_region": "paper.regions",
+    "behaviour": "paper.behaviour",
+    "profit": "paper.profit",
+    "fill_rate": "paper.profit",
+}
+# Warnings that start with the same so many characters, apart from their figures, are of one kind.
+_SAME_START = 50
+_MOST_KINDS = 8
+
+
+def _analysis(name: str) -> Callable[[StudyResults], Section | None]:
+    """It returns None where the study's axes and methods do not allow it."""
+    return resolve_name(f"coopnet.analysis.{_MODULES[name]}:{name}")
+
 
 def sections(results: StudyResults) -> dict[str, Section]:
-    """An analysis returns None where the study's axes and methods do not allow it."""
-    asked, sampled, found = results.study.report, bool(results.study.uncertain), {}
-    usual = OF_SAMPLES if sampled else ANALYSES
-    names = list(usual) if asked is None else asked
-    # The advice leads every page that has any, even where the study lists its analyses.
-    leading = ["odds" if sampled else "recommendation"] * bool(names)
-    for name in dict.fromkeys([*leading, *names]):
-        if name in OF_SAMPLES and not sampled:  # its module is slow to load
-            section = None
-        else:
-            section = getattr(import_module(f"coopnet.analysis.{ANALYSES[name]}"), name)(results)
+    """The sections of a study's page, by the names of their analyses."""
+    asked = results.study.report
+    is_sampled = bool(results.study.uncertain)
+    usual = OF_SAMPLES if is_sampled else ANALYSES
+    names = list(usual if asked is None else asked)
+    if names:  # the advice leads every page that has any, even where the study lists its analyses
+        names.insert(0, "odds" if is_sampled else "recommendation")
+    by_name = {}
+    for name in dict.fromkeys(names):
+        can_apply = is_sampled or name not in OF_SAMPLES
+        section = _analysis(name)(results) if can_apply else None
         if section:
-            found[name] = section
+            by_name[name] = section
         elif name in (asked or ()):
             finding = f"The analysis {name} needs axes or methods that this study does not have."
-            found[name] = Section(name.replace("_", " ").capitalize(), "", [finding], {}, [])
-    return found
+            by_name[name] = Section(name.replace("_", " ").capitalize(), "", [finding], {}, [])
+    return by_name
 
 
 def flagged_rows(results: StudyResults) -> pd.DataFrame:
     """Rows with a message, failures first."""
-    columns = [*results.study.axes, "method", "status", "message"]
-    table = results.table.select(columns)
+    table = results.table.select([*results.study.axes, "method", "status", "message"])
     rows = table.filter(table["message"].is_valid()).to_pandas()
+    rows["message"] = rows["message"].str.replace("\n", " ")
     return rows.sort_values("status", key=lambda status: status != "failed", kind="stable")
 
 
-def cautions(results: StudyResults) -> list[str]:
-    """What holds for the whole study."""
+def study_warnings(results: StudyResults) -> list[str]:
+    """What holds for the whole study, and then the commonest kinds of warning about its advice."""
+    general = _about_the_study(results)
+    if not results.recommending:
+        return general
+    messages = results.column(results.recommending, "message")
+    is_answer = pa.array(~results.failed(results.recommending))
+    lines = pc.list_flatten(pc.split_pattern(messages.filter(is_answer), "\n"))
+    lines = lines.filter(pc.invert(pc.is_in(lines, pa.array(general, pa.string()))))
+    without_figures = pc.replace_substring_regex(lines, r"[0-9][0-9.,]*", "")
+    kinds = pc.utf8_slice_codeunits(without_figures, 0, _SAME_START)
+    by_kind = pa.table({"kind": kinds, "line": lines}).group_by("kind", use_threads=False)
+    counted = by_kind.aggregate([("line", "first"), ("line", "count"), ("line", "count_distinct")])
+    commonest = counted.sort_by([("line_count", "descending")]).slice(0, _MOST_KINDS)
+    return general + [_with_extent(kind, results.study.points) for kind in commonest.to_pylist()]
+
+
+def _with_extent(kind: dict, points: int) -> str:
+    """One warning of a kind, and at how many points that kind stands."""
+    count = min(kind["line_count"], points)
+    where = "At every point" if count == points else f"At {count:,} of {points:,} points"
+    example = ", for example" if kind["line_count_distinct"] > 1 else ""
+    return f"{where}{example}: {kind['line_first']}"
+
+
+def _about_the_study(results: StudyResults) -> list[str]:
     study = results.study
     if study.orders and study.orders.found:
         return study.orders.found.notes
     if not study.is_variable:
         return []
-    profit, true = (results.table[name].to_numpy() for name in ("profit", "true_profit"))
-    gaps = abs(true / np.where(profit > 0, profit, np.nan) - 1)
-    checked = (
-        "No simulation has checked them."
-        if np.isnan(gaps).all()
-        else f"In simulation, tuned thresholds earn within {np.nanmax(gaps):.1%} of these profits."
-    )
-    found = "Where a variability is not 1, the figures are approximate."
-    return [f"{found} {checked}" if study.network_methods or results.has("independent") else found]
+    warning = "Where a variability is not 1, the figures are approximate."
+    if not (study.network_methods or results.has("independent")):
+        return [warning]
+    profit = results.table["profit"].to_numpy()
+    true_profit = results.table["true_profit"].to_numpy()
+    gaps = abs(true_profit / np.where(profit > 0, profit, np.nan) - 1)
+    if np.isnan(gaps).all():
+        return [f"{warning} No simulation has checked them."]
+    worst = np.nanmax(gaps)
+    return [f"{warning} In simulation, tuned thresholds earn within {worst:.1%} of these profits."]

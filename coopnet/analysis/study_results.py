@@ -17,7 +17,7 @@ from coopnet.study.spec.study_schema import SAMPLE, Study
 from coopnet.study.store.results_file import read_results, stored_study
 
 # Where several are present, charts of "the network" show the first of these.
-_MOST_TRUSTED = ("exact", "lp", "index", "sqa")
+_MOST_TRUSTED = ("exact", "lp", "auto", "index", "sqa")
 _METHOD_LABELS = {
     "independent": "alone",
     "exact": "network (exact)",
@@ -25,6 +25,7 @@ _METHOD_LABELS = {
     "sqa": "network (SQA, approximate)",
     "index": "network (index, approximate)",
     "replay": "network (replay)",
+    "auto": "network (auto)",
     "commitment": "the rule for the nominal figures",
     "evaluation": "policy (exact)",
     "simulation": "policy (simulated)",
@@ -65,6 +66,9 @@ class StudyResults(Places):
         if column in TOTALS and column not in self.table.column_names:  # an earlier format
             return np.full(self.study.points, np.nan)
         return self._slice(method)[column].to_numpy().astype(float, copy=False)
+
+    def column(self, method: str, name: str) -> pa.ChunkedArray:
+        return self._slice(method)[name]
 
     def words(self, method: str, column: str) -> np.ndarray:
         """With None where there is no word."""
@@ -111,6 +115,8 @@ class StudyResults(Places):
 
     def label(self, method: str) -> str:
         label = _METHOD_LABELS.get(method, method)
+        if method == "auto" and "approximate" in self.rows(method)["status"].unique():
+            return "network (auto, approximate in places)"
         if self.study.is_variable:
             return label.replace("(exact)", "(approximate)").replace("(LP)", "(LP, approximate)")
         return label

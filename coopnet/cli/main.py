@@ -121,14 +121,31 @@ def _effort(parser: Parser) -> None:
         f"of simulated figures (default: {DEFAULT_PRECISION:g})",
         default=DEFAULT_PRECISION,
     )
-    _numeric(parser, "seed", "N", "of simulations (default: 0)", default=0)
+    _seed(parser)
+
+
+def _seed(parser: Parser) -> None:
+    _numeric(parser, "seed", "N", "of simulations and drawn years (default: 0)", default=0)
+
+
+def _planning_on_a_log(parser: Parser) -> None:
+    _numeric(
+        parser,
+        "confidence",
+        "SHARE",
+        f"with a log: that the promise holds on unseen weeks (default: {DEFAULT_CONFIDENCE:g})",
+    )
+    parser.add_argument(
+        "--seasonal", action="store_true", help="with a log: expect its busy weeks to come again"
+    )
+    _log(parser, "--orders")
 
 
 def _solve(parser: Parser) -> None:
     _question(parser, needs_level=True)
     parser.add_argument(
         "--method",
-        choices=("auto", *NETWORK_METHODS),
+        choices=NETWORK_METHODS,
         default="auto",
         help="default: exact where it fits, or else the best approximation",
     )
@@ -167,18 +184,9 @@ def _solve(parser: Parser) -> None:
         f"relative gap (default: {DEFAULT_TOLERANCE:g})",
         default=DEFAULT_TOLERANCE,
     )
-    _numeric(parser, "time_limit", "SECONDS", "stop exact or lp then, and say what gap was reached")
+    _numeric(parser, "time_limit", "SECONDS", "stop exact, lp or the tuning then, and say so")
     _effort(parser)
-    _numeric(
-        parser,
-        "confidence",
-        "SHARE",
-        f"with a log: that the promise holds on unseen weeks (default: {DEFAULT_CONFIDENCE:g})",
-    )
-    parser.add_argument(
-        "--seasonal", action="store_true", help="with a log: expect its busy weeks to come again"
-    )
-    _log(parser, "--orders")
+    _planning_on_a_log(parser)
 
 
 def _evaluate(parser: Parser) -> None:
@@ -240,6 +248,8 @@ def _share(parser: Parser) -> None:
         default="best",
         help="value each group at its best plan (default), or as the paper does",
     )
+    _seed(parser)
+    _planning_on_a_log(parser)
 
 
 def _init(parser: Parser) -> None:

@@ -16,7 +16,7 @@ from coopnet.io.members.fitted_table import write_fitted_table
 from coopnet.io.members.member_table import MEMBER_TABLE, load_members
 from coopnet.model.member import Member, Members
 from coopnet.model.offers import rows_taking
-from coopnet.model.results import Record, Result, attached
+from coopnet.model.results import Record, Result
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 from coopnet.tables.files.source import Source, split_sheet
 
@@ -115,7 +115,7 @@ def solve_command(arguments: Namespace) -> None:
     result.warnings[:0] = noted
     advice, tables = result.recommendation, []
     for path, answer in ((arguments.policy, result), (arguments.recommended_policy, advice)):
-        if path and attached(answer, "build_policy"):
+        if path and answer.build_policy:
             tables.append((answer, path))
         elif path:
             lacking = "policy" if answer.network else "network: each member runs the simple rule"
@@ -162,10 +162,12 @@ def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> No
 
 
 def share_command(arguments: Namespace) -> None:
-    members, _, noted = _read_inputs(arguments)
+    members, log, noted = _read_inputs(arguments)
     _check_outputs(arguments, {"brief": (".html", ".htm")})
-    with _options(arguments, "own_service", "max_stock", "baseline") as options:
-        shares = coopnet.share(members, **options)
+    with _options(
+        arguments, "own_service", "max_stock", "baseline", "confidence", "seasonal", "seed"
+    ) as options:
+        shares = coopnet.share(members, orders=log, **options)
     shares.warnings[:0] = noted
     _show(arguments, shares, text.of_shares(shares))
     if arguments.brief:

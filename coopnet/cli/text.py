@@ -3,7 +3,7 @@
 import unicodedata
 
 from coopnet.base.periods import a_unit
-from coopnet.model.results import Evaluation, Fit, Result, Shares, attached
+from coopnet.model.results import Evaluation, Fit, Result, Shares
 from coopnet.report.text import log_wording, plan_wording, share_wording, wording
 from coopnet.report.text.wording import Block, Table
 
@@ -35,15 +35,17 @@ def joined(parts: list[Block], warnings: list[str]) -> str:
 
 
 def of_result(result: Result) -> str:
-    has_terms = (result.recommendation if result.recommendation.network else result).terms
-    hints = [] if result.log or has_terms else ["--terms for the break-even price and level"]
-    has_rule = result.recommendation.simple_rule or attached(result, "sought_rule")
-    hints += [] if has_rule else ["--simple-rule for thresholds to run"]
+    advice = result.recommendation
+    hints = []
+    if not (advice.terms if advice.network else result.terms):
+        hints.append("--terms for the break-even price and level")
+    if not (advice.simple_rule or result.sought_rule):
+        hints.append("--simple-rule for thresholds to run")
     parts = [
         plan_wording.lead(result),
         *plan_wording.of_plan(result),
         *plan_wording.of_comparison(result),
-        [f"Add {', or '.join(hints)}."] * bool(hints),
+        [f"Add {', or '.join(hints)}."] if hints else [],
         [result.assumes],
     ]
     return joined(parts, result.warnings)

@@ -5,11 +5,11 @@ from datetime import timedelta
 
 import numpy as np
 
-from coopnet.base.errors import listed
 from coopnet.base.periods import a_unit
 from coopnet.demand import patterns
 from coopnet.demand.estimates import LONG_RUN
 from coopnet.model.member import Member
+from coopnet.model.notes import MEMBERS, NAME, MemberNote, Note, worded
 from coopnet.model.orders import EXTERNAL, OrderLog
 from coopnet.model.results import figure
 
@@ -23,6 +23,11 @@ _FEW, _FEW_SHARE, _ENOUGH_ORDERS = 3, 0.01, 50
 _HALF_A_YEAR, _NEARLY_A_YEAR = 182, 336
 # Below this load, a wrong unit of time is likelier than so much idle capacity.
 _IDLE = 0.2
+
+
+def _about_members(sentence: str, phrases: dict[int, str]) -> list[Note]:
+    """A note with a phrase for each of these members of the log, if there are any."""
+    return [MemberNote(sentence, tuple(phrases.items()))] if phrases else []
 
 
 def _trend(log: OrderLog, units: np.ndarray) -> str:
@@ -40,12 +45,22 @@ def _season(log: OrderLog, units: np.ndarray) -> str:
     )
 
 
-def _pattern(
-    log: OrderLog, pattern: patterns.Pattern, words: Callable[[OrderLog, np.ndarray], str]
-) -> str:
-    found = patterns.showing(log, pattern).items()
-    whose = ((f"{name}'s demand" if name else "demand", units) for name, units in found)
-    return listed([f"{subject} {words(log, units)}" for subject, units in whose])
+def _about_pattern(
+    log: OrderLog,
+    pattern: patterns.Pattern,
+    describe: Callable[[OrderLog, np.ndarray], str],
+    sentence: str,
+) -> list[Note]:
+    """The sentence, saying whose demand shows the pattern and how."""
+    showing = patterns.showing(log, pattern)
+    if None in showing:
+        return [sentence.replace(MEMBERS, f"demand {describe(log, showing[None])}")]
+    phrases = {
+        at: f"{NAME}'s demand {describe(log, showing[name])}"
+        for at, name in enumerate(log.names)
+        if name in showing
+    }
+    return _about_members(sentence, phrases)
 
 
 def _dominant_orders(sizes: np.ndarray) -> int:
@@ -54,69 +69,71 @@ def _dominant_orders(sizes: np.ndarray) -> int:
     return int(np.searchsorted(squares, squares[-1] / 2)) + 1
 
 
-def _few_orders(log: OrderLog) -> list[str]:
-    found = []
-    for at, name in enumerate(log.names):
-        if len(sizes := log.quantity[log.member == at]) >= _ENOUGH_ORDERS and (
-            few := _dominant_orders(sizes)
-        ) <= max(_FEW, _FEW_SHARE * len(sizes)):
-            found.append(f"{few:,} of {name}'s {len(sizes):,} (up to {sizes.max():,.0f} units)")
-    if not found:
-        return []
-    return [
-        f"A few orders make half of the variance: {listed(found)}. A larger one may come, so the "
+def _few_orders(log: OrderLog) -> list[Note]:
+    phrases = {}
+    for at in range(len(log.names)):
+        sizes = log.quantity[log.member == at]
+        if len(sizes) < _ENOUGH_ORDERS:
+            continue
+        few = _dominant_orders(sizes)
+        if few <= max(_FEW, _FEW_SHARE * len(sizes)):
+            phrases[at] = f"{few:,} of {NAME}'s {len(sizes):,} (up to {sizes.max():,.0f} units)"
+    return _about_members(
+        f"A few orders make half of the variance: {MEMBERS}. A larger one may come, so the "
         "intervals and the confidence are optimistic. If such orders are made to order, or were "
-        "cancelled, take them out of the log."
-    ]
+        "cancelled, take them out of the log.",
+        phrases,
+    )
 
 
-def _too_short(log: OrderLog) -> list[str]:
-    found = []
+def _too_short(log: OrderLog) -> list[Note]:
+    notes: list[Note] = []
     if log.days < _NEARLY_A_YEAR:
-        doubt = ", and the figures are rough" * (log.days < _HALF_A_YEAR)
-        found.append(
+        doubt = ", and the figures are rough" if log.days < _HALF_A_YEAR else ""
+        notes.append(
             f"The log is short: {log.periods} {log.period_name}s cannot show a season{doubt}."
         )
-    orders = zip(log.names, np.bincount(log.member, minlength=len(log.names)), strict=True)
-    if few := [f"{name} ({count})" for name, count in orders if 0 < count < _ENOUGH_ORDERS]:
-        found.append(f"The log is too short to judge members with so few orders: {listed(few)}.")
-    return found
+    counts = np.bincount(log.member, minlength=len(log.names))
+    few = {at: f"{NAME} ({n})" for at, n in enumerate(counts) if 0 < n < _ENOUGH_ORDERS}
+    sentence = f"The log is too short to judge members with so few orders: {MEMBERS}."
+    return notes + _about_members(sentence, few)
 
 
 def about_capacity(log: OrderLog, members: Sequence[Member]) -> list[str]:
     """Signs of a wrong unit of time."""
-    found = []
+    warnings = []
     capacity = sum(member.production_rate for member in members)
     load = log.quantity.sum() / log.span / capacity if capacity else np.inf
     if capacity and not _IDLE <= load < 1:
-        found.append(
+        warnings.append(
             f"The log's demand is {load:.0%} of capacity. Check that production_rate and "
             f"holding_cost are for {a_unit(log.per)}."
         )
     weekdays = np.unique((log.first_day.weekday() + log.time.astype(int)) % 7)
     if log.per in ("hour", "day") and log.days >= 14 and len(weekdays) < 7:
-        found.append(
+        warnings.append(
             f"Orders come on {len(weekdays)} days of the week, but a rate per {log.per} is taken "
             "to hold round the clock on all seven. If production stops, give the table per week."
         )
-    return found
+    return warnings
 
 
-def _above_capacity(log: OrderLog, members: Sequence[Member]) -> list[str]:
-    found = []
+def _above_capacity(log: OrderLog, members: Sequence[Member]) -> list[Note]:
+    phrases = {}
     for member in members:
-        units = log.demand[:, :, log.names.index(str(member.name))].sum(axis=1)
-        excess = units - member.production_rate * log.span / log.periods
-        if over := int((excess > 0).sum()):
+        at = log.names.index(str(member.name))
+        ordered = log.demand[:, :, at].sum(axis=1)
+        excess = ordered - member.production_rate * log.span / log.periods
+        periods_over = int((excess > 0).sum())
+        if periods_over:
             behind = np.append(0, excess.cumsum())
-            most = (behind - np.minimum.accumulate(behind)).max()
-            found.append(f"{member.name} in {over} (at worst {most:,.0f} units behind)")
-    if not found:
-        return []
-    return [
-        f"Demand is above capacity in some of the {log.periods} {log.period_name}s: "
-        f"{listed(found)}. Only stock made earlier can cover those."
-    ]
+            worst = (behind - np.minimum.accumulate(behind)).max()
+            phrases[at] = f"{NAME} in {periods_over} (at worst {worst:,.0f} units behind)"
+    return _about_members(
+        f"Demand is above capacity in some of the {log.periods} {log.period_name}s: {MEMBERS}. "
+        "Only stock made earlier can cover those.",
+        phrases,
+    )
 
 
 def about_promise(log: OrderLog, service_level: float) -> list[str]:
@@ -131,17 +148,27 @@ def about_promise(log: OrderLog, service_level: float) -> list[str]:
     ]
 
 
+def log_notes(log: OrderLog, members: Sequence[Member]) -> list[Note]:
+    """All that would mislead. A note's groups are places among the log's names."""
+    trend = (
+        f"There is a trend: {MEMBERS}. The figures are for the log's average, not for what a "
+        "continued trend would bring."
+    )
+    season = (
+        f"There is a season, or a long busy spell: {MEMBERS}. A promise kept over the year can be "
+        "missed then."
+    )
+    return [
+        *about_capacity(log, members),
+        *_about_pattern(log, patterns.trend, _trend, trend),
+        *_about_pattern(log, patterns.season, _season, season),
+        *_above_capacity(log, members),
+        *_few_orders(log),
+        *_too_short(log),
+    ]
+
+
 def about_log(log: OrderLog, members: Sequence[Member]) -> list[str]:
-    """`members` may be empty, where capacities are not known."""
-    found = about_capacity(log, members)
-    if trend := _pattern(log, patterns.trend, _trend):
-        found.append(
-            f"There is a trend: {trend}. The figures are for the log's average, not for what a "
-            "continued trend would bring."
-        )
-    if season := _pattern(log, patterns.season, _season):
-        found.append(
-            f"There is a season, or a long busy spell: {season}. A promise kept over the year can "
-            "be missed then."
-        )
-    return found + _above_capacity(log, members) + _few_orders(log) + _too_short(log)
+    """The `log_notes` as sentences. `members` may be empty, where capacities are not known."""
+    names = [str(member.name) for member in members] or log.names
+    return worded(log_notes(log, members), names, [log.names.index(name) for name in names])

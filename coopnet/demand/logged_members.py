@@ -14,6 +14,59 @@ from coopnet.model.results import figure
 _DISAGREES = 1.25
 
 
+def _names_by_key(members: Sequence[Member]) -> dict[str, str]:
+    """Each member's name, under the form in which a log's names are compared with it."""
+    names: dict[str, str] = {}
+    for member in members:
+        name = str(member.name)
+        if member.count > 1:
+            raise InputError(
+                f"The member {name!r} has a count of {member.count}, but in a log each "
+                "producer has its own orders. Give each a row, under its name in the log."
+            )
+        first = names.setdefault(name_key(name), name)
+        if first != name:
+            raise InputError(f"A log cannot tell {first!r} from {name!r}. Rename one.")
+    return names
+
+
+def _renamed(log: OrderLog, members: Sequence[Member]) -> OrderLog:
+    """The log with all the members' names, sorted, in place of its own."""
+    names = _names_by_key(members)
+    strangers = [name for name in log.names if name_key(name) not in names]
+    if strangers:
+        raise InputError(
+            f"The log has orders for {listed([quoted(name) for name in strangers])}, which the "
+            f"member table lacks. {suggestion(strangers[0], list(names.values())[:20])} Add a "
+            f"row, or give --label {quoted(strangers[0] + '=NAME')} or =ignore (labels, in a "
+            "study)."
+        )
+    keys = sorted(names)
+    places = np.array([keys.index(name_key(name)) for name in log.names])
+    return replace(log, names=tuple(names[key] for key in keys), member=places[log.member])
+
+
+def _about_rates(given: Sequence[Member], logged: Sequence[Member], per: str) -> list[str]:
+    """Warnings for members that have no orders, or whose own rates are far from the log's."""
+    warnings = []
+    absent = [quoted(m.name) for m in logged if not (m.own_rate or m.external_rate)]
+    if absent:
+        warnings.append(f"The log has no orders for {listed(absent)}, whose demand is taken as 0.")
+    differing = []
+    for in_table, in_log in zip(given, logged, strict=True):
+        for field in LOGGED_FIELDS:
+            stated = getattr(in_table, field)
+            rate = getattr(in_log, field)
+            if stated and not stated / _DISAGREES <= rate <= stated * _DISAGREES:
+                differing.append(f"{in_log.name}'s {field} ({figure(rate)}, not {figure(stated)})")
+    if differing:
+        warnings.append(
+            f"The log's rates are used, and differ from the table's: {listed(differing)}. Check "
+            f"that the table's unit of time is the {per}."
+        )
+    return warnings
+
+
 def matched(
     members: Sequence[Member] | None, log: object
 ) -> tuple[list[Member], OrderLog, list[str]]:
@@ -22,49 +75,13 @@ def matched(
         raise InputError("orders must be a log from coopnet.read_orders(path, per='week').")
     if members is None:
         return [], log, []
-    by_key: dict[str, str] = {}
+    log = _renamed(log, members)
+    rates = log.demand.sum(axis=0) / log.span
+    logged = []
     for member in members:
-        if member.count > 1:
-            raise InputError(
-                f"The member {member.name!r} has a count of {member.count}, but in a log each "
-                "producer has its own orders. Give each a row, under its name in the log."
-            )
-        if (
-            first := by_key.setdefault(name_key(str(member.name)), str(member.name))
-        ) != member.name:
-            raise InputError(f"A log cannot tell {first!r} from {member.name!r}. Rename one.")
-    if strangers := [name for name in log.names if name_key(name) not in by_key]:
-        raise InputError(
-            f"The log has orders for {listed([quoted(name) for name in strangers])}, which the "
-            f"member table lacks. {suggestion(strangers[0], list(by_key.values())[:20])} Add a "
-            f"row, or give --label {quoted(strangers[0] + '=NAME')} or =ignore (labels, in a "
-            "study)."
-        )
-    keys = sorted(by_key)
-    places = np.array([keys.index(name_key(name)) for name in log.names])
-    log = replace(log, names=tuple(by_key[key] for key in keys), member=places[log.member])
-    rates = dict(zip(log.names, (log.demand.sum(axis=0) / log.span).T.tolist(), strict=True))
-
-    warnings, differing = [], []
-    if absent := [quoted(name) for name, found in rates.items() if not any(found)]:
-        warnings.append(f"The log has no orders for {listed(absent)}, whose demand is taken as 0.")
-    for member in members:
-        for field, found in zip(LOGGED_FIELDS, rates[str(member.name)], strict=True):
-            if (
-                given := getattr(member, field)
-            ) and not given / _DISAGREES <= found <= given * _DISAGREES:
-                differing.append(f"{member.name}'s {field} ({figure(found)}, not {figure(given)})")
-    if differing:
-        warnings.append(
-            f"The log's rates are used, and differ from the table's: {listed(differing)}. Check "
-            f"that the table's unit of time is the {log.per}."
-        )
-    found_members = [
-        replace(member, own_rate=own, external_rate=external, demand_variability=1)
-        for member in members
-        for own, external in [rates[str(member.name)]]
-    ]
-    return found_members, log, warnings
+        own, external = rates[:, log.names.index(str(member.name))].tolist()
+        logged.append(replace(member, own_rate=own, external_rate=external, demand_variability=1))
+    return logged, log, _about_rates(members, logged, log.per)
 
 
 def fitted(members: Sequence[Member], log: OrderLog) -> list[Member]:
@@ -73,5 +90,8 @@ def fitted(members: Sequence[Member], log: OrderLog) -> list[Member]:
 
     if log.periods < 2:
         return list(members)
-    found = {name: estimates(log, at)["demand_variability"] for at, name in enumerate(log.names)}
-    return [replace(m, demand_variability=found[str(m.name)].value) for m in members]
+    with_variability = []
+    for member in members:
+        estimate = estimates(log, log.names.index(str(member.name)))["demand_variability"]
+        with_variability.append(replace(member, demand_variability=estimate.value))
+    return with_variability

@@ -1,5 +1,6 @@
 """What happens to a network from outside: orders, and finished batches of uneven production."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -37,9 +38,11 @@ class Timeline:
     def merged(
         cls, streams: list[Stream], span: float, periods: int, steady: np.ndarray
     ) -> "Timeline":
+        """The events of all the streams in the order of time, cut into equal periods."""
         time, producer, kind, quantity = map(np.concatenate, zip(*streams, strict=True))
-        order, length = np.argsort(time, kind="stable"), span / periods
+        order = np.argsort(time, kind="stable")
         time = time[order]
+        length = span / periods
         period = (time / length).astype(int).clip(max=periods - 1)
         return cls(
             length,
@@ -64,20 +67,27 @@ class Timeline:
         events = (self.starts, self.time, self.producer, self.kind, self.quantity)
         return events, self.period_length, np.ascontiguousarray(stretches), self.steady
 
-    def alone(self, producer: int, accepts: bool) -> "Timeline":
-        """One producer's events, with or without its external orders."""
-        its = self._only((self.producer == producer) & (accepts | (self.kind != EXTERNAL)))
-        return replace(its, producer=0 * its.producer, steady=self.steady[[producer]])
+    def of(self, producers: Sequence[int], takes: Sequence[bool]) -> "Timeline":
+        """The events of these producers, numbered from 0 in this order.
 
-    def taking(self, offers: np.ndarray) -> "Timeline":
-        """Without the external orders of the producers for whom `offers` is false."""
-        return self._only(offers[self.producer] | (self.kind != EXTERNAL))
-
-    def _only(self, wanted: np.ndarray) -> "Timeline":
-        kept = np.flatnonzero(wanted)
-        events = (self.time[kept], self.producer[kept], self.kind[kept], self.quantity[kept])
+        Each has its external orders only if it `takes` them.
+        """
+        everyone = len(self.steady)
+        if list(producers) == list(range(everyone)) and all(takes):
+            return self
+        numbers = np.full(everyone, -1)
+        numbers[list(producers)] = range(len(producers))
+        number = numbers[self.producer]
+        is_taken = np.array(takes)[number] | (self.kind != EXTERNAL)
+        kept = np.flatnonzero((number >= 0) & is_taken)
         return Timeline(
-            self.period_length, np.searchsorted(kept, self.starts), *events, self.steady
+            self.period_length,
+            np.searchsorted(kept, self.starts),
+            self.time[kept],
+            number[kept].astype(np.uint32),
+            self.kind[kept],
+            self.quantity[kept],
+            self.steady[list(producers)],
         )
 
     def renumbered(self, places: np.ndarray) -> "Timeline":
@@ -89,11 +99,14 @@ class Timeline:
         """A copy of all the periods for each row of `quantities`, with those in place of ours."""
         copies, events = quantities.shape
         starts = (self.starts[:-1] + events * np.arange(copies)[:, None]).ravel()
-        same: dict = {
-            name: np.tile(getattr(self, name), copies) for name in ("time", "producer", "kind")
-        }
-        starts = np.append(starts, copies * events)
-        return replace(self, starts=starts, quantity=quantities.ravel(), **same)
+        return replace(
+            self,
+            starts=np.append(starts, copies * events),
+            time=np.tile(self.time, copies),
+            producer=np.tile(self.producer, copies),
+            kind=np.tile(self.kind, copies),
+            quantity=quantities.ravel(),
+        )
 
     @cached_property
     def demand(self) -> np.ndarray:
@@ -109,8 +122,9 @@ def _by_producer(network: Network, field: str) -> np.ndarray:
     return by_group[network.group_of]
 
 
-def _poisson(rate: float, span: float, luck: np.random.Generator) -> np.ndarray:
-    gaps = luck.standard_exponential(luck.poisson(rate * span) + 1).cumsum()
+def _poisson(rate: float, span: float, rng: np.random.Generator) -> np.ndarray:
+    """The times of events that come at random, in order."""
+    gaps = rng.standard_exponential(rng.poisson(rate * span) + 1).cumsum()
     return gaps[:-1] * (span / gaps[-1])
 
 
@@ -124,7 +138,7 @@ def mean_order_size(variability: np.ndarray) -> np.ndarray:
 
 
 def orders_with(
-    rate: float, variability: float, span: float, luck: np.random.Generator
+    rate: float, variability: float, span: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times and sizes of orders whose units in a period have this variance over their mean.
 
@@ -133,12 +147,15 @@ def orders_with(
     """
     if variability >= 1 or not rate:
         size = float(mean_order_size(np.array(variability)))
-        time = _poisson(rate / size, span, luck)
-        return time, luck.geometric(1 / size, len(time))
-    spread, expected = max(variability, _STEADY), rate * span
-    gaps = luck.gamma(1 / spread, spread / rate, int(expected + 8 * expected**0.5) + 10)
-    time = gaps.cumsum() - luck.random() * gaps[0]
-    return time[time < span], np.ones((time < span).sum(), dtype=int)
+        time = _poisson(rate / size, span, rng)
+        return time, rng.geometric(1 / size, len(time))
+    spread = max(variability, _STEADY)
+    expected = rate * span
+    surely_enough = int(expected + 8 * expected**0.5) + 10
+    gaps = rng.gamma(1 / spread, spread / rate, surely_enough)
+    time = gaps.cumsum() - rng.random() * gaps[0]
+    time = time[time < span]
+    return time, np.ones(len(time), dtype=int)
 
 
 def _batches(network: Network, variability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -156,15 +173,19 @@ def _with_production(
     streams: list[Stream],
     network: Network,
     variability: np.ndarray,
-    shape: tuple[float, int],
-    luck: np.random.Generator,
+    span: float,
+    periods: int,
+    rng: np.random.Generator,
 ) -> Timeline:
-    make, (size, share) = _by_producer(network, "production_rate"), _batches(network, variability)
-    made = [
-        _stream(_poisson(make[at] * share[at] / size[at], shape[0], luck), at, BATCH, size[at])
-        for at in np.flatnonzero(share).tolist()
-    ]
-    return Timeline.merged([*streams, *made], *shape, make * (1 - share))
+    """A timeline of these orders, and of production with each producer's `variability`."""
+    production_rates = _by_producer(network, "production_rate")
+    size, share = _batches(network, variability)
+    batches = []
+    for at in np.flatnonzero(share).tolist():
+        time = _poisson(production_rates[at] * share[at] / size[at], span, rng)
+        batches.append(_stream(time, at, BATCH, size[at]))
+    steady = production_rates * (1 - share)
+    return Timeline.merged([*streams, *batches], span, periods, steady)
 
 
 def generated_event_rate(network: Network) -> float:
@@ -172,18 +193,19 @@ def generated_event_rate(network: Network) -> float:
     size, share = _batches(network, _by_producer(network, "production_variability"))
     demand = _by_producer(network, "own_rate") + _by_producer(network, "external_rate")
     orders = demand / mean_order_size(_by_producer(network, "demand_variability"))
-    return float((orders + _by_producer(network, "production_rate") * share / size).sum()) or 1.0
+    batches = _by_producer(network, "production_rate") * share / size
+    return float((orders + batches).sum()) or 1.0
 
 
-def generated(network: Network, span: float, periods: int, luck: np.random.Generator) -> Timeline:
+def generated(network: Network, span: float, periods: int, rng: np.random.Generator) -> Timeline:
     """Orders and production with the members' rates and variabilities."""
     streams = []
     for at, group in enumerate(network.groups[place] for place in network.group_of):
         for kind, rate in ((OWN, group.own_rate), (EXTERNAL, group.external_rate)):
-            time, size = orders_with(rate, group.demand_variability, span, luck)
+            time, size = orders_with(rate, group.demand_variability, span, rng)
             streams.append(_stream(time, at, kind, size))
     variability = _by_producer(network, "production_variability")
-    return _with_production(streams, network, variability, (span, periods), luck)
+    return _with_production(streams, network, variability, span, periods, rng)
 
 
 def logged(network: Network, log: OrderLog, seed: int) -> Timeline:
@@ -193,5 +215,6 @@ def logged(network: Network, log: OrderLog, seed: int) -> Timeline:
     """
     stream = (log.time * (log.span / log.days), log.member, log.kind, log.quantity)
     variability = _by_producer(network, "production_variability")
-    uneven, luck = variability * (variability > 1), np.random.default_rng(seed)
-    return _with_production([stream], network, uneven, (log.span, log.periods), luck)
+    uneven = np.where(variability > 1, variability, 0.0)
+    rng = np.random.default_rng(seed)
+    return _with_production([stream], network, uneven, log.span, log.periods, rng)

@@ -1,12 +1,16 @@
-"""What a method found for one network at several offers, column by column."""
+"""What a method found for one network under a family of contracts, column by column."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from coopnet.model.contract import Contracts
 from coopnet.model.network import AVAILABLE, MEAN_STOCK, Network
+from coopnet.model.notes import Note
+from coopnet.model.orders import History
 from coopnet.model.performance import Performance
 from coopnet.model.policies import Policy
 from coopnet.model.results import UNSEEN_FIGURES
@@ -59,8 +63,14 @@ BY_GROUP = (
     "lone_optimal_profit",
     *(f"recommended_{name}" for name in MEMBER_FIGURES),
 )
-# These two are not kept. They tell `solve_within_limits` which stock limits to raise.
-_ALL_TOTALS, _ALL_BY_GROUP = {*TOTALS, "shortfall"}, {*BY_GROUP, "at_limit"}
+# An answer can hold these too, but a study does not keep them. `shortfall` and `at_limit` say which
+# stock limits to raise. `timed_out` is 1 where the time limit ended the tuning of a rule.
+_ALL_TOTALS = {*TOTALS, "shortfall", "timed_out"}
+_ALL_BY_GROUP = {*BY_GROUP, "at_limit", "true_profit"}
+
+# Which contracts of a family: one, several or a range.
+Places = int | list[int] | np.ndarray | slice
+_EVERY = slice(None)
 
 
 def _check_names(names: Iterable[str], known: set[str]) -> None:
@@ -68,43 +78,57 @@ def _check_names(names: Iterable[str], known: set[str]) -> None:
         raise KeyError(f"An answer holds no {set(names) - known}. It can hold {sorted(known)}.")
 
 
-def one_offer(service_level: float) -> tuple[np.ndarray, np.ndarray]:
-    """The premiums and service levels of the members' own prices at this level."""
-    return np.zeros(1), np.array([float(service_level)])
+def _nothing(*shape: int) -> np.ndarray:
+    """A column of NaN. It refuses writes, which would be lost."""
+    column = np.full(shape, np.nan)
+    column.flags.writeable = False
+    return column
+
+
+def _words(count: int, word: str | None) -> np.ndarray:
+    column = np.empty(count, dtype=object)
+    column[:] = word
+    return column
 
 
 @dataclass
 class Answers:
-    """`totals` have a value for each offer, and `by_group` a row. NaN means "none"."""
+    """`totals` are [contract], and `by_group` [contract, group]. NaN means "none".
+
+    The other mappings are by the contract's place, and have entries only where they apply.
+    """
 
     network: Network
     status: np.ndarray
     totals: dict[str, np.ndarray] = field(default_factory=dict)
     by_group: dict[str, np.ndarray] = field(default_factory=dict)
-    notes: dict[int, list[str]] = field(default_factory=dict)
+    notes: dict[int, list[Note]] = field(default_factory=dict)
     # Building a policy's table can cost as much as the solve, so it waits until it is wanted.
     policies: dict[int, Callable[[], Policy]] = field(default_factory=dict)
-    # On a log: the profit in each draw of unseen weeks.
+    # On a log: the profit in each drawn year, [part, year], where a part has a promise of its own.
     unseen_profits: dict[int, np.ndarray] = field(default_factory=dict)
+    histories: dict[int, History] = field(default_factory=dict)
+    # The name of the method that gave each answer. It is None until one is named.
+    methods: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
         _check_names(self.totals, _ALL_TOTALS)
         _check_names(self.by_group, _ALL_BY_GROUP)
+        self.methods = _words(len(self.status), None)
 
     @classmethod
-    def blank(cls, network: Network, offers: int, status: str = INFEASIBLE) -> "Answers":
-        statuses = np.empty(offers, dtype=object)
-        statuses[:] = status
-        return cls(network, statuses)
+    def blank(cls, network: Network, count: int, status: str = INFEASIBLE) -> "Answers":
+        return cls(network, _words(count, status))
 
     @classmethod
     def measured(
         cls, network: Network, measures: np.ndarray, premiums: np.ndarray, status: str
     ) -> "Answers":
-        """From one `measures` array for each offer; those that hold NaN are infeasible."""
+        """From one `measures` array for each contract. Those that hold NaN are infeasible."""
         profits = network.member_profits(measures, premiums)
         total = profits @ network.parameters["count"]
-        statuses = np.array([status, INFEASIBLE], dtype=object)[np.isnan(total).astype(int)]
+        statuses = _words(len(total), status)
+        statuses[np.isnan(total)] = INFEASIBLE
         totals = {
             "profit": total,
             "fill_rate": network.fill_rate(measures),
@@ -119,56 +143,87 @@ class Answers:
 
     @classmethod
     def performed(cls, performance: Performance, status: str) -> "Answers":
-        """The answer to one offer, from the evaluation of a policy."""
-        network, measures = performance.network, performance.measures
-        answers = cls.measured(network, measures[None], np.zeros(1), status)
-        answers.total("profit_error")[:] = performance.profit_error
-        answers.total("fill_rate_error")[:] = performance.fill_rate_error
-        answers.of_groups("above_rationing_level")[:] = measures[AVAILABLE]
+        """The answer to one contract, from the evaluation of a policy."""
+        measures = performance.measures
+        answers = cls.measured(performance.network, measures[None], np.zeros(1), status)
+        answers.set_total("profit_error", performance.profit_error)
+        answers.set_total("fill_rate_error", performance.fill_rate_error)
+        answers.set_groups("above_rationing_level", measures[AVAILABLE])
         answers.notes[0] = list(performance.notes)
         return answers
 
+    def __len__(self) -> int:
+        return len(self.status)
+
     def total(self, name: str) -> np.ndarray:
-        """The column [offer], to read or to fill in. It is NaN until it is filled."""
-        if name not in self.totals:
-            _check_names([name], _ALL_TOTALS)
-            self.totals[name] = np.full(len(self.status), np.nan)
-        return self.totals[name]
+        """A figure for each contract. Reading one that is not held changes nothing."""
+        if name in self.totals:
+            return self.totals[name]
+        _check_names([name], _ALL_TOTALS)
+        return _nothing(len(self))
 
     def of_groups(self, name: str) -> np.ndarray:
-        """As `total`, for a table [offer, group]."""
+        """As `total`, for a table [contract, group]."""
+        if name in self.by_group:
+            return self.by_group[name]
+        _check_names([name], _ALL_BY_GROUP)
+        return _nothing(len(self), len(self.network.groups))
+
+    def set_total(self, name: str, values: ArrayLike, at: Places = _EVERY) -> None:
+        if name not in self.totals:
+            self.totals[name] = self.total(name).copy()
+        self.totals[name][at] = values
+
+    def set_groups(self, name: str, values: ArrayLike, at: Places = _EVERY) -> None:
         if name not in self.by_group:
-            _check_names([name], _ALL_BY_GROUP)
-            self.by_group[name] = np.full((len(self.status), len(self.network.groups)), np.nan)
-        return self.by_group[name]
+            self.by_group[name] = self.of_groups(name).copy()
+        self.by_group[name][at] = values
 
     def member_figures(self) -> np.ndarray:
-        """[figure, offer, group], for the `MEMBER_FIGURES`."""
+        """[figure, contract, group], for the `MEMBER_FIGURES`."""
         return np.array([self.of_groups(name) for name in MEMBER_FIGURES])
 
-    def note(self, offer: int, sentence: str) -> None:
-        if sentence not in (notes := self.notes.setdefault(int(offer), [])):
-            notes.append(sentence)
+    def note(self, at: int | np.integer, note: Note) -> None:
+        notes = self.notes.setdefault(int(at), [])
+        if note not in notes:
+            notes.append(note)
 
-    def put(self, offers: np.ndarray | list[int], part: "Answers") -> None:
-        """Take the answers to `offers` from `part`, in place of any that they had."""
-        self.status[offers] = part.status
+    def part(self, places: np.ndarray | list[int]) -> "Answers":
+        """A copy of the answers to these contracts."""
+        totals = {name: column[places] for name, column in self.totals.items()}
+        by_group = {name: table[places] for name, table in self.by_group.items()}
+        part = Answers(self.network, self.status[places], totals, by_group)
+        part.methods = self.methods[places]
+        for ours, theirs in zip(self._mappings(), part._mappings(), strict=True):
+            if ours:
+                theirs.update({new: ours[old] for new, old in enumerate(places) if old in ours})
+        part.notes = {at: list(notes) for at, notes in part.notes.items()}
+        return part
+
+    def copy(self) -> "Answers":
+        return self.part(np.arange(len(self)))
+
+    def put(self, places: np.ndarray | list[int], part: "Answers") -> None:
+        """Take the answers to these contracts from `part`, in place of any that they had."""
+        self.status[places] = part.status
+        self.methods[places] = part.methods
         for name in self.totals.keys() | part.totals.keys():
-            self.total(name)[offers] = part.total(name)
+            self.set_total(name, part.total(name), places)
         for name in self.by_group.keys() | part.by_group.keys():
-            self.of_groups(name)[offers] = part.of_groups(name)
-        if self.notes or self.policies:
-            for offer in offers:
-                self.notes.pop(offer, None)
-                self.policies.pop(offer, None)
-        self.notes.update({int(offers[at]): notes for at, notes in part.notes.items()})
-        self.unseen_profits.update({int(offers[at]): p for at, p in part.unseen_profits.items()})
-        self.policies.update({int(offers[at]): made for at, made in part.policies.items()})
+            self.set_groups(name, part.of_groups(name), places)
+        for ours, theirs in zip(self._mappings(), part._mappings(), strict=True):
+            if ours:
+                for at in places:
+                    ours.pop(at, None)
+            ours.update({int(places[at]): value for at, value in theirs.items()})
+
+    def _mappings(self) -> tuple[dict, ...]:
+        return self.notes, self.policies, self.unseen_profits, self.histories
 
 
 class Solver(Protocol):
     """A method, opened on one network. It may keep work from one call for the next."""
 
-    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
-        """Answer each offer: a premium on every member's external price, and a service level."""
+    def solve(self, contracts: Contracts) -> Answers:
+        """Answer each contract as if it had been asked alone."""
         ...

@@ -56,7 +56,7 @@ class OrderLog:
 
     @property
     def _identity(self) -> tuple[object, ...]:
-        return self.names, self.first_day, self.digest
+        return self.names, self.digest
 
     def __repr__(self) -> str:
         return f"<{len(self):,} orders in {self.days:,} days from {self.first_day}>"
@@ -108,7 +108,8 @@ class OrderLog:
     @cached_property
     def digest(self) -> str:
         """Changes with the orders, and not with the form of their file."""
-        digest = hashlib.blake2b(repr((len(self.names), self.days, self.per)).encode())
+        extent = len(self.names), self.first_day, self.days, self.per
+        digest = hashlib.blake2b(repr(extent).encode())
         for column in (self.time, self.member, self.kind, self.quantity):
             digest.update(column.astype("<f8").tobytes())
         return digest.hexdigest()[:32]

@@ -1,13 +1,20 @@
-"""The answers that users get. Their attributes are the keys of the JSON."""
+"""The answers that users get. Their fields are the keys of the JSON, except the unlisted ones."""
 
 import math
-from dataclasses import asdict, dataclass, field, fields
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import TYPE_CHECKING, Any
 
 from coopnet.base.errors import InputError
 
 if TYPE_CHECKING:
+    import numpy as np
+
+    from coopnet.model.member import Member
+    from coopnet.model.orders import History, OrderLog
     from coopnet.model.policies import Policy
+    from coopnet.model.problem import Problem
+    from coopnet.model.settings import Options
 
 # Starts a warning about the network that takes every offer, where another plan is recommended.
 OF_COMPARISON = "For the paper's comparison: "
@@ -26,31 +33,29 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
 
 
+def unlisted(default: Any = None) -> Any:
+    """A field that serves a record's files and briefs. It is not in the JSON, nor compared."""
+    return field(default=default, kw_only=True, repr=False, compare=False)
+
+
+def _as_json(value: Any) -> Any:
+    if is_dataclass(value):
+        return {f.name: _as_json(getattr(value, f.name)) for f in fields(value) if f.compare}
+    if isinstance(value, list):
+        return [_as_json(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _as_json(item) for key, item in value.items()}
+    return value
+
+
 @dataclass(frozen=True)
 class Record:
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return _as_json(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy leaves what is attached behind: a policy holds the solver's working state."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
-
-
-AnyRecord = TypeVar("AnyRecord", bound=Record)
-
-
-def attach(record: AnyRecord, **more: Any) -> AnyRecord:
-    """Keep more with an answer than its JSON shows, for its policy table and its brief."""
-    object.__setattr__(record, "_attached", attachments(record) | more)
-    return record
-
-
-def attachments(record: Record) -> dict[str, Any]:
-    return getattr(record, "_attached", {})
-
-
-def attached(record: Record, name: str) -> Any:
-    return attachments(record).get(name)
+        """A copy holds no policy, since that would hold the solver's working state."""
+        return {name: value for name, value in vars(self).items() if name != "build_policy"}
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,8 @@ class Unseen:
 
 
 UNSEEN_FIGURES = tuple(each.name for each in fields(Unseen))
+# The quantiles at the ends of such a range.
+UNSEEN_RANGE = (0.025, 0.975)
 
 
 @dataclass(frozen=True)
@@ -173,6 +180,20 @@ class Recommendation(Record):
     network: NetworkResult | None
     simple_rule: SimpleRule | None
     terms: Terms | None
+    build_policy: "Callable[[], Policy] | None" = unlisted()
+
+
+@dataclass(frozen=True)
+class NearbyOffer:
+    """The advice at a `factor` on every external price, or None if there is no answer.
+
+    `member_figures` is [figure, row]: profit, own fill rate and mean stock, and the profit alone.
+    """
+
+    factor: float
+    service_level: float
+    recommendation: Recommendation | None
+    member_figures: "np.ndarray | None"
 
 
 @dataclass(frozen=True)
@@ -209,6 +230,13 @@ class Result(Record):
     outlook: Outlook | None = None
     per: str | None = None
     recommendation: Recommendation = field(kw_only=True)
+    # What was asked, and how. A result that was pickled by an earlier release has neither.
+    problem: "Problem | None" = unlisted()
+    options: "Options | None" = unlisted()
+    sought_rule: bool = unlisted(False)
+    build_policy: "Callable[[], Policy] | None" = unlisted()
+    # On a log: the replays to plot, by their titles.
+    histories: "dict[str, History] | None" = unlisted()
 
 
 def policy_of(result: Result | Recommendation) -> "Policy":
@@ -216,12 +244,12 @@ def policy_of(result: Result | Recommendation) -> "Policy":
         raise InputError("This plan has no network. Each member runs its line of the simple rule.")
     if result.network.profit is None:
         raise InputError("There is no policy: none was found that meets the service level.")
-    if not (build := attached(result, "build_policy")):
+    if not result.build_policy:
         raise InputError(
             "This result holds no policy. The method lp and copies of a result keep none; "
             "solve again with exact, sqa or index. With variability, see its warnings."
         )
-    return build()
+    return result.build_policy()
 
 
 @dataclass(frozen=True)
@@ -270,6 +298,10 @@ class Fit(Record):
     members: list[FittedMember]
     assumes: str
     warnings: list[str]
+    # For its table and its brief: the log, any members given, and each member's trend line.
+    orders: "OrderLog | None" = unlisted()
+    plants: "tuple[Member, ...]" = unlisted(())
+    trends: "np.ndarray | None" = unlisted()
 
 
 @dataclass(frozen=True)
@@ -315,3 +347,4 @@ class Shares(Record):
     offers: list[str]
     error: float | None
     per: str | None = None
+    log: LogFacts | None = None

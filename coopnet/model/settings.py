@@ -1,15 +1,13 @@
-"""How a question is to be solved."""
+"""How a question is to be solved, and the choices and defaults that go with that."""
 
+import math
+import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, fields
 
 from coopnet.base.errors import InputError, check_choice
-from coopnet.model.member import Member, check_number
-from coopnet.model.thresholds import ROUTINGS, ThresholdPolicy
-
-if TYPE_CHECKING:
-    from coopnet.model.orders import OrderLog
+from coopnet.model.member import check_number
+from coopnet.model.thresholds import ROUTINGS
 
 OWN_SERVICES = ("free", "always", "protected")
 # The kinds of demand.
@@ -45,53 +43,49 @@ class Sizes:
     lacked_memory: bool = False
 
 
-@dataclass(frozen=True)
-class Nominal:
-    """The figures for which a rule is chosen. Where a term is None, it is each offer's own."""
-
-    members: tuple[Member, ...]
-    premium: float | None
-    service_level: float | None
-
-
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    own_service: str = "free"
+class Options:
+    """The method, and how hard it is to work. Nothing here is part of the question."""
+
+    method: str = "auto"
     tolerance: float = DEFAULT_TOLERANCE
+    precision: float = DEFAULT_PRECISION
+    seed: int = 0
+    lp_solver: str = "HiGHS"
     max_states: int = DEFAULT_MAX_STATES
     time_limit: float | None = None
-    # In estimated seconds, which are the same on any machine, however busy.
+    # For one solve, and for the search among plans. They are in estimated seconds, which are the
+    # same on any machine, however busy.
     work_limit: float | None = None
+    search_work: float = 20.0
+    # Whether that search may leave members out of the network.
+    members_may_leave: bool = True
     threads: int = 1
-    lp_solver: str = "HiGHS"
-    seed: int = 0
-    precision: float = DEFAULT_PRECISION
-    confidence: float = DEFAULT_CONFIDENCE
-    seasonal: bool = False
+    # For SQA's policy: how it routes orders, and whether it is tried on the real network.
     routing: str = "random"
     check_sqa: bool = False
+    # Whether an answer that was found in lots is simulated with the members' own variability.
+    check_variability: bool = True
     store_policy: bool = False
-    policy: ThresholdPolicy | str | None = None
-    check_variability: bool = False
-    recommend: bool = False
-    break_even: bool = True
-    nominal: Nominal | None = None
-    orders: "OrderLog | None" = None
     progress: Progress = silent
     sizes: Sizes = field(default_factory=Sizes, compare=False)
 
     def __post_init__(self) -> None:
-        check_choice("own_service", self.own_service, OWN_SERVICES)
         check_choice("routing", self.routing, ROUTINGS)
-        for name in ("tolerance", "precision", "confidence", "seed", "max_states", "threads"):
+        for name in ("tolerance", "precision"):
+            value = getattr(self, name)
+            check_number(name, value)
+            if not FINEST <= value <= COARSEST:
+                raise InputError(f"{name} {value!r} must be from 1e-12 to 0.1.")
+        for name in ("seed", "max_states", "threads"):
             check_number(name, getattr(self, name))
-        for name in ("seed", "max_states", "threads"):  # 2.0 passes for a whole number
-            object.__setattr__(self, name, int(getattr(self, name)))
+            object.__setattr__(self, name, int(getattr(self, name)))  # 2.0 is a whole number
         if self.time_limit is not None:
             check_number("time_limit", self.time_limit)
-        for name in ("tolerance", "precision"):
-            if not FINEST <= getattr(self, name) <= COARSEST:
-                raise InputError(f"{name} {getattr(self, name)!r} must be from 1e-12 to 0.1.")
+
+    def deadline(self) -> float:
+        """When work that starts now must end, by `time.monotonic`."""
+        return math.inf if self.time_limit is None else time.monotonic() + self.time_limit
 
     def admits(self, states: int) -> bool:
         """Whether `max_states` allows so many. Solvers ask only here, so that `sizes` is whole."""
@@ -100,3 +94,18 @@ class Settings:
             return False
         self.sizes.most_states = max(self.sizes.most_states, states)
         return True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Options):
+    """What a solver works under: the options, and what the contract lets a policy do."""
+
+    own_service: str = "free"
+
+    @classmethod
+    def of(cls, options: Options, own_service: str) -> "Settings":
+        chosen = {name: getattr(options, name) for name in _OPTION_NAMES}
+        return cls(**chosen, own_service=own_service)
+
+
+_OPTION_NAMES = [option.name for option in fields(Options)]

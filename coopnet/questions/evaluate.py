@@ -1,28 +1,42 @@
 """What does a given policy earn?"""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from coopnet.base.errors import InputError, check_choice, listed
 from coopnet.base.machine import allowed_threads
-from coopnet.evaluation.measure import measure
-from coopnet.model.member import Member, check_number, named, period_of, producer_names
+from coopnet.model.contract import Contract
+from coopnet.model.member import Member, Members, named, period_of, producer_names
 from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE
 from coopnet.model.offers import rows_taking
 from coopnet.model.orders import OrderLog
+from coopnet.model.performance import Performance
 from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
 from coopnet.model.results import EvaluatedMember, Evaluation, Recommendation, Result, policy_of
 from coopnet.model.settings import (
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
+    LOG,
     UNNOTICED_MISS,
+    Options,
     Progress,
-    Settings,
     silent,
 )
 from coopnet.model.thresholds import ThresholdPolicy
+from coopnet.questions.engines.kinds import engine_for
+from coopnet.questions.stating import offer_names, state_problem
+from coopnet.solvers.methods import ANY_DEMAND
+from coopnet.solvers.scope import Scope
 
+# The ways to evaluate a policy.
+_SCOPES = {
+    "auto": ANY_DEMAND,
+    "exact": Scope(),
+    "simulation": Scope(),
+    "replay": Scope(demands=(LOG,)),
+}
 # A fill rate that is short by less than this prints as the service level.
 _SLIGHT_MISS = 1e-4
 
@@ -54,73 +68,52 @@ def evaluate(
     >>> found.method, round(found.fill_rate, 2)
     ('exact', 0.59)
     """
-    if orders is None:
-        check_choice("method", method, ("auto", "exact", "simulation"))
-    if service_level is not None:
-        check_number("service_level", service_level)
-    threads = allowed_threads() if threads is None else threads
-    settings = Settings(
-        precision=precision, seed=seed, max_states=max_states, threads=threads, progress=progress
-    )
-    rows, per = named(members), period_of(members, orders)
+    check_choice("method", method, _SCOPES)
+    rows = named(members)
     if offers is None and isinstance(policy, Recommendation):
-        rows = tuple(row for row in rows if producer_names(row)[0] in policy.members) or rows
-        offers = [name for row in rows for name in producer_names(row) if name in policy.offers]
-    offers = offers if offers is None or isinstance(offers, str) else list(offers)
-    table = _as_table(rows_taking(rows, offers), policy, any_figures=orders is not None)
-    if orders is None:
-        found = measure(table, settings, method)
-    elif method in ("auto", "replay"):
-        from coopnet.questions.from_orders import replay_on_log
+        rows, offers = _network_of(policy, rows)
+    contract = Contract(0 if service_level is None else service_level, offers=offer_names(offers))
+    given = Members(rows, period_of(members))
+    problem, per, warnings = state_problem(given, contract, orders=orders)
+    _SCOPES[method].check(method, problem)
+    options = Options(
+        precision=precision,
+        seed=seed,
+        max_states=max_states,
+        threads=allowed_threads() if threads is None else threads,
+        progress=progress,
+    )
+    table = _as_table(rows_taking(rows, contract.offers), policy, any_figures=orders is not None)
+    performance = engine_for(problem, options).judge(table, method)
 
-        found = replay_on_log(rows, table, orders, settings.seed, offers)
-    else:
-        raise InputError(f"A log is replayed, so the method {method} does not apply. Leave it out.")
-    network = found.network
-
-    warnings = list(found.notes)
-    limits = table.network.per_row(np.array(table.limits))
-    over = [
-        str(member.name)
-        for member, limit in zip(network.members, limits, strict=True)
-        if member.max_stock is not None and limit > member.max_stock
-    ]
-    if over:
-        warnings.append(f"The policy allows more than the max_stock of {listed(over)}.")
-    if service_level is not None and found.surpluses(service_level, "free")[0] < -UNNOTICED_MISS:
-        verdict = "misses" if found.surpluses(service_level, "free", -1)[0] < 0 else "may miss"
-        short = service_level - found.fill_rate
-        by = np.format_float_positional(short, precision=2, fractional=False, trim="-")
-        slight = " Rounding in a policy's table can do that." * (short < _SLIGHT_MISS)
-        warnings.append(
-            f"The policy {verdict} the service level of {service_level:g} by {by}.{slight}"
-        )
-    by_group = [
-        network.member_profits(found.measures),
-        network.own_fill_rates(found.measures),
-        found.measures[MEAN_STOCK],
-        found.measures[ORDER_SHARE] / network.parameters["count"],
-        found.measures[AVAILABLE],
-    ]
-    figures = network.per_row(np.array(by_group)).T.tolist()
+    warnings += performance.notes
+    warnings += _about_limits(table, rows)
+    warnings += _about_the_promise(performance, contract.service_level)
     return Evaluation(
-        method=found.method if orders is None else "replay",
-        profit=found.profit,
-        profit_error=found.profit_error,
-        fill_rate=found.fill_rate,
-        fill_rate_error=found.fill_rate_error,
-        events=found.events,
-        members=[
-            EvaluatedMember(str(member.name), member.count, *row)
-            for member, row in zip(network.members, figures, strict=True)
-        ],
+        method=performance.method if orders is None else "replay",
+        profit=performance.profit,
+        profit_error=performance.profit_error,
+        fill_rate=performance.fill_rate,
+        fill_rate_error=performance.fill_rate_error,
+        events=performance.events,
+        members=_members(performance),
         warnings=warnings,
-        moved_share=found.moved_share,
+        moved_share=performance.moved_share,
         per=per,
     )
 
 
+def _network_of(
+    plan: Recommendation, rows: tuple[Member, ...]
+) -> tuple[tuple[Member, ...], list[str]]:
+    """The rows that pool in a recommended plan, and the offers that their network takes."""
+    inside = tuple(row for row in rows if producer_names(row)[0] in plan.members) or rows
+    offers = [name for row in inside for name in producer_names(row) if name in plan.offers]
+    return inside, offers
+
+
 def _as_table(members: tuple[Member, ...], policy: object, any_figures: bool) -> Policy:
+    """The policy as a table for these members. With `any_figures`, only their names must agree."""
     if isinstance(policy, ThresholdPolicy):
         return LocalPolicy.from_rule(members, policy)
     table = policy_of(policy) if isinstance(policy, Result | Recommendation) else policy
@@ -129,11 +122,53 @@ def _as_table(members: tuple[Member, ...], policy: object, any_figures: bool) ->
             "policy must be a coopnet.ThresholdPolicy, a result of coopnet.solve, or a table from "
             "coopnet.read_policy(path, members)."
         )
-    made_for = table.network.members
-    same_names = [(m.name, m.count) for m in made_for] == [(m.name, m.count) for m in members]
-    if not (same_names if any_figures else made_for == members):
+
+    def compared(rows: Sequence[Member]) -> list[object]:
+        if any_figures:
+            return [(row.name, row.count) for row in rows]
+        return [replace(row, max_stock=None) for row in rows]  # a table has its own limits
+
+    if compared(table.network.members) != compared(members):
         raise InputError(
             "The policy was made for other members. To try it on these, save it with "
             "coopnet.write_policy and load it with coopnet.read_policy(path, members, offers)."
         )
     return table
+
+
+def _about_limits(table: Policy, members: Sequence[Member]) -> list[str]:
+    limits = table.network.per_row(np.array(table.limits))
+    over = [
+        str(member.name)
+        for member, limit in zip(members, limits, strict=True)
+        if member.max_stock is not None and limit > member.max_stock
+    ]
+    return [f"The policy allows more than the max_stock of {listed(over)}."] if over else []
+
+
+def _about_the_promise(performance: Performance, service_level: float) -> list[str]:
+    short = service_level - performance.fill_rate
+    if not service_level or short + performance.fill_rate_error <= UNNOTICED_MISS:
+        return []
+    verdict = "misses" if short > performance.fill_rate_error else "may miss"
+    by = np.format_float_positional(short, precision=2, fractional=False, trim="-")
+    warning = f"The policy {verdict} the service level of {service_level:g} by {by}."
+    if short < _SLIGHT_MISS:
+        warning += " Rounding in a policy's table can do that."
+    return [warning]
+
+
+def _members(performance: Performance) -> list[EvaluatedMember]:
+    network, measures = performance.network, performance.measures
+    by_group = [
+        network.member_profits(measures),
+        network.own_fill_rates(measures),
+        measures[MEAN_STOCK],
+        measures[ORDER_SHARE] / network.parameters["count"],
+        measures[AVAILABLE],
+    ]
+    by_row = network.per_row(np.array(by_group)).T.tolist()
+    return [
+        EvaluatedMember(str(member.name), member.count, *figures)
+        for member, figures in zip(network.members, by_row, strict=True)
+    ]

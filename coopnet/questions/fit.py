@@ -1,7 +1,6 @@
 """What demand does a log show?"""
 
 from collections.abc import Iterable
-from dataclasses import asdict
 
 import numpy as np
 
@@ -11,11 +10,18 @@ from coopnet.demand.logged_members import matched
 from coopnet.demand.patterns import trend_line
 from coopnet.model.member import Member, named, period_of
 from coopnet.model.orders import OrderLog
-from coopnet.model.results import Fit, FittedMember, LogFacts, attach
+from coopnet.model.results import Fit, FittedMember
+from coopnet.questions.records import log_facts
 
 
-def log_facts(log: OrderLog) -> LogFacts:
-    return LogFacts(str(log.first_day), log.days, len(log), log.per)
+def _fitted_member(log: OrderLog, name: str) -> FittedMember:
+    at = log.names.index(name)
+    figures = {}
+    for field, estimate in estimates(log, at).items():
+        figures[field] = float(estimate.value)
+        figures[f"{field}_low"] = float(estimate.low)
+        figures[f"{field}_high"] = float(estimate.high)
+    return FittedMember(name, int(np.sum(log.member == at)), **figures)
 
 
 def fit(orders: OrderLog, members: Iterable[Member] | None = None) -> Fit:
@@ -28,16 +34,17 @@ def fit(orders: OrderLog, members: Iterable[Member] | None = None) -> Fit:
     >>> round(east.own_rate), round(east.demand_variability)
     (110, 44)
     """
-    period_of(members, orders)
+    period_of(members, orders)  # which refuses two periods
     rows, log, warnings = matched(named(members) if members is not None else None, orders)
     log.refuse_if_too_short()
-    found = []
-    for name in [str(row.name) for row in rows] or log.names:
-        at, figures = log.names.index(name), dict[str, float]()
-        for field, estimate in estimates(log, at).items():
-            value, low, high = map(float, asdict(estimate).values())
-            figures |= {field: value, f"{field}_low": low, f"{field}_high": high}
-        found.append(FittedMember(name, int(np.sum(log.member == at)), **figures))
-    result = Fit(log_facts(log), found, LOST_DEMAND, [*log.notes, *warnings, *about_log(log, rows)])
-    trends = [trend_line(units) for units in log.demand.sum(axis=1).T]
-    return attach(result, log=log, members=rows, trends=np.array(trends))
+    names = [str(row.name) for row in rows] or log.names
+    by_member = log.demand.sum(axis=1).T
+    return Fit(
+        log=log_facts(log),
+        members=[_fitted_member(log, name) for name in names],
+        assumes=LOST_DEMAND,
+        warnings=[*log.notes, *warnings, *about_log(log, rows)],
+        orders=log,
+        plants=tuple(rows),
+        trends=np.array([trend_line(units) for units in by_member]),
+    )

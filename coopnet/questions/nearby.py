@@ -1,15 +1,18 @@
-"""The answers to the offers around one that was asked about, for its brief."""
+"""The advice on the offers around one that was asked about, for its brief."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from coopnet.base.errors import CoopnetError
-from coopnet.model.member import Member
-from coopnet.model.network import Network
-from coopnet.model.results import Result
-from coopnet.model.settings import Settings
-from coopnet.questions.plans.plan_search import solve_work
+from coopnet.model.problem import Problem
+from coopnet.model.results import NearbyOffer
+from coopnet.model.settings import Options
+from coopnet.questions.engines.engine import Engine
+from coopnet.questions.engines.kinds import engine_for
+from coopnet.questions.recommend import recommend
+from coopnet.questions.recommendation import Wanted, recommendation_of
 from coopnet.solvers.limits.effort import USUAL_PLANS
 
 _LEVELS = (0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 0.999)
@@ -22,34 +25,44 @@ _SIMULATED = 1.0
 _MANY_ORDERS = 400_000
 
 
-def _work(network: Network, method: str, settings: Settings) -> float:
-    if (log := settings.orders) or network.is_variable or network.is_deep:
-        return _SIMULATED * network.size * (1 + len(log or ()) / _MANY_ORDERS)
-    return USUAL_PLANS * solve_work(network, method, settings)
+def _work_of_an_offer(engine: Engine) -> float:
+    network = engine.network
+    if engine.tunes_network_rules or network.is_deep:
+        orders = len(engine.problem.log or ())
+        return _SIMULATED * network.size * (1 + orders / _MANY_ORDERS)
+    return USUAL_PLANS * engine.work_of_a_solve
 
 
-def nearby_offers(
-    asked: Result,
-    network: Network,
-    method: str,
-    settings: Settings,
-    answer: Callable[[Sequence[Member], float], Result],
-) -> dict[tuple[float, float], Result | None]:
-    """By the factor on every external price, and the level. Empty if it would take too long."""
-    level, work = asked.service_level, _work(network, method, settings)
-    fitting = ((f, reach) for f, reach, most in _GRIDS if len(f) * (2 * reach + 1) * work <= most)
-    factors, reach = next(fitting, ([], 0))
-    if not network.column("external_price").any():
-        factors = [1] * bool(factors)
-    lower, higher = _LEVELS[: bisect_left(_LEVELS, level)], _LEVELS[bisect_right(_LEVELS, level) :]
-    found: dict[tuple[float, float], Result | None] = {}
-    for factor in factors:
-        rows = [replace(m, external_price=factor * m.external_price) for m in network.members]
-        for other in (*lower[-reach:], level, *higher[:reach]):
-            try:
-                found[factor, other] = (
-                    asked if (factor, other) == (1, level) else answer(rows, other)
-                )
-            except CoopnetError:  # the other offers may still have an answer
-                found[factor, other] = None
-    return found
+def _grid(engine: Engine) -> list[tuple[float, float]]:
+    """The factors on every external price, each with each level. Empty if all take too long."""
+    level = engine.problem.contract.service_level
+    lower = _LEVELS[: bisect_left(_LEVELS, level)]
+    higher = _LEVELS[bisect_right(_LEVELS, level) :]
+    has_price = engine.network.column("external_price").any()
+    work = _work_of_an_offer(engine)
+    for factors, reach, most_work in _GRIDS:
+        if len(factors) * (2 * reach + 1) * work <= most_work:
+            levels = (*lower[-reach:], level, *higher[:reach])
+            return [(f, other) for f in (factors if has_price else [1]) for other in levels]
+    return []
+
+
+def nearby_offers(problem: Problem, options: Options) -> list[NearbyOffer]:
+    """The advice at each offer of a small grid that holds the problem's own."""
+    first_engine = engine_for(problem, options)
+    offers = []
+    for factor, service_level in _grid(first_engine):
+        members = [replace(m, external_price=factor * m.external_price) for m in problem.members]
+        contract = replace(problem.contract, service_level=service_level)
+        other = replace(problem, members=tuple(members), contract=contract)
+        try:
+            advice = recommend(other, options, like=first_engine)
+        except CoopnetError:  # the other offers may still have an answer
+            offers.append(NearbyOffer(factor, service_level, None, None))
+            continue
+        best = advice.best
+        by_group = np.vstack([best.member_figures()[:, 0], best.alone.profits])
+        # Its policy would keep the solver's working state, and is of no use here.
+        plan = replace(recommendation_of(advice, Wanted()), build_policy=None)
+        offers.append(NearbyOffer(factor, service_level, plan, other.network.per_row(by_group)))
+    return offers

@@ -1,19 +1,21 @@
-"""The rule that `solve` recommends, in a form that members with other figures can run."""
+"""The rule that is recommended for one problem, in a form that other members can run."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from coopnet.model.member import Member, producer_names
 from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
-from coopnet.model.results import Recommendation, attached
-from coopnet.model.settings import Settings
+from coopnet.model.problem import Problem
+from coopnet.model.results import Recommendation
+from coopnet.model.settings import Options
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS, ThresholdPolicy
-from coopnet.questions.solve import solve
+from coopnet.questions.recommend import recommend
+from coopnet.questions.recommendation import Wanted, recommendation_of
 
 
 class Role(NamedTuple):
@@ -37,16 +39,14 @@ class NominalRule:
     def parts(self, rows: Sequence[Member]) -> Iterator[tuple[list[Role], LocalPolicy]]:
         """The network, and one member in each lone role. A policy has a row for each role."""
         pooled = [role for role in self.roles if role.pools]
-        for roles in filter(None, [pooled, *([role] for role in self.roles if not role.pools)]):
-            members = [
-                replace(
-                    rows[role.row],
-                    count=self.roles[role] if role.pools else 1,
-                    external_rate=rows[role.row].external_rate * role.takes,
-                )
-                for role in roles
-            ]
+        lone = [[role] for role in self.roles if not role.pools]
+        for roles in [pooled, *lone] if pooled else lone:
+            members = [self._member(rows[role.row], role) for role in roles]
             yield roles, self._policy(members, [role.line for role in roles])
+
+    def _member(self, row: Member, role: Role) -> Member:
+        count = self.roles[role] if role.pools else 1
+        return replace(row, count=count, external_rate=row.external_rate if role.takes else 0)
 
     def _policy(self, members: list[Member], lines: list[int]) -> LocalPolicy:
         if self.table:
@@ -57,31 +57,35 @@ class NominalRule:
         return LocalPolicy.from_rule(members, ThresholdPolicy(**levels, routing=self.routing))
 
 
-def _roles(rows: Sequence[Member], advice: Recommendation) -> Counter[Role]:
+def _roles(rows: Sequence[Member], plan: Recommendation) -> Counter[Role]:
     """A rule has a line for each row of the network, and then one for each row that stays out."""
-    pooled = [member.count for member in advice.network.members] if advice.network else []
-    line_of = dict(zip(advice.members, np.repeat(range(len(pooled)), pooled).tolist(), strict=True))
-    roles, lone_line, taken = Counter[Role](), len(pooled), set(advice.offers)
-    for at, row in enumerate(rows):
-        names = producer_names(row)
-        roles.update(Role(at, n in line_of, n in taken, line_of.get(n, lone_line)) for n in names)
-        lone_line += names[-1] not in line_of
+    counts = [member.count for member in plan.network.members] if plan.network else []
+    lines = np.repeat(range(len(counts)), counts).tolist()
+    pooled_line = dict(zip(plan.members, lines, strict=True))
+    taken = set(plan.offers)
+    roles = Counter[Role]()
+    lone_line = len(counts)
+    for row, member in enumerate(rows):
+        names = producer_names(member)
+        for name in names:
+            line = pooled_line.get(name, lone_line)
+            roles[Role(row, name in pooled_line, name in taken, line)] += 1
+        if names[-1] not in pooled_line:
+            lone_line += 1
     return roles
 
 
-def choose_rule(
-    rows: Sequence[Member], service_level: float, settings: Settings
-) -> NominalRule | None:
-    names = ["own_service", "seed", "precision", "threads"]
-    names += ["orders", "confidence", "seasonal"] if settings.orders else []
-    options: dict[str, Any] = {name: getattr(settings, name) for name in names}
-    advice = solve(rows, service_level, simple_rule=True, **options).recommendation
-    roles = _roles(rows, advice)
-    if rule := advice.simple_rule:
+def choose_rule(problem: Problem, options: Options) -> NominalRule | None:
+    """The simple rule of the recommended plan, or None if there is nothing to run."""
+    advice = recommend(problem, replace(options, store_policy=True))
+    plan = recommendation_of(advice, Wanted(simple_rule=True))
+    roles = _roles(problem.members, plan)
+    rule = plan.simple_rule
+    if rule:
         thresholds = np.array([[getattr(m, field) for m in rule.members] for field in LEVEL_FIELDS])
         return NominalRule(roles, thresholds, rule.routing or ROUTINGS[0])
     # A network too large for a simple rule runs the index method's table.
-    table = (build := attached(advice, "build_policy")) and build()
+    table = plan.build_policy() if plan.build_policy else None
     if isinstance(table, LocalPolicy) and all(role.pools for role in roles):
         return NominalRule(roles, table=table)
     return None

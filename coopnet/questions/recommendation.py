@@ -1,101 +1,135 @@
-"""The best plan for one offer, as users get it: with its rule, its policy and its terms."""
+"""The advice on one contract, as users get it: with its rule, its policy and its terms."""
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from coopnet.model import results
-from coopnet.model.answers import ACTIONS, Answers
-from coopnet.model.comparison import percent_over
+from coopnet.model.answers import ACTIONS
 from coopnet.model.member import producer_names
-from coopnet.model.network import Network
-from coopnet.model.results import SimpleRule, optional
+from coopnet.model.results import Recommendation, SimpleRule, Terms, optional
 from coopnet.questions import records
-from coopnet.questions.plans.plan_search import BestPlans
-from coopnet.questions.plans.plans import by_row, names_of
+from coopnet.questions.plans.best_plans import Pooling
+from coopnet.questions.plans.plans import by_row, names_of, offers_by_row
+from coopnet.questions.recommend import Advice
+from coopnet.questions.terms import offer_terms, terms_are_cheap
 
-# The rule of a member of this group that works alone, or None if none is found.
-LoneRule = Callable[[int], SimpleRule | None]
-
-
-def recommendation(
-    found: BestPlans, pooled: tuple[str, Answers] | None, offered: list[str] | None
-) -> results.Recommendation:
-    """`pooled` is the method and answer of the plan's network; `offered`, any fixed offers."""
-    network, alone = found.alone.network, found.alone.total[0]
-    inside = by_row(network, found.inside()[0])
-    members, plan = names_of(network, inside), found.plans[found.best[0]]
-    offers = set(offered or names_of(network, by_row(network, plan.taken))) if pooled else set()
-    for member, count, (group,) in zip(network.members, inside, network.parts, strict=True):
-        offers.update(producer_names(member)[count:] * int(found.alone.accepts[0, group]))
-    action, gain = ACTIONS[found.actions[0]], found.profit[0] - alone
-    error, most = found.error[0], found.bound[0] - alone
-    advice = results.Recommendation(
-        action=action,
-        offers=[name for m in network.members for name in producer_names(m) if name in offers],
-        members=members,
-        profit=optional(found.profit[0]),
-        gain=optional(gain),
-        gain_error=optional(np.fmax(error, most - gain) if action == "undecided" else error),
-        gain_bound=optional(most),
-        network=records.network_result(*pooled) if pooled else None,
-        simple_rule=None,
-        terms=None,
-    )
-    build = pooled[1].policies.get(0) if pooled else None
-    figures = network.per_row(np.r_[found.member_figures()[:, 0], found.alone.profits])
-    return results.attach(advice, build_policy=build and cache(build), member_figures=figures)
+# Each rule for a member alone takes a tenth of a second, or with variability a second.
+_MOST_LONE_RULES = 100
 
 
-def amended(advice: results.Recommendation, **changes: object) -> results.Recommendation:
-    changed = replace(advice, **changes)  # type: ignore[arg-type]
-    return results.attach(changed, **results.attachments(advice))
+class Wanted(NamedTuple):
+    """The extras, as in the arguments of `solve`."""
+
+    simple_rule: bool = False
+    terms: bool | None = False
 
 
-def as_simulated(
-    advice: results.Recommendation, independent: results.IndependentResult
-) -> results.Recommendation:
-    """With variability: the gain of the rule in simulation, over the members alone there."""
-    network, profit, gain = advice.network, advice.profit, advice.gain
-    if not network or network.profit is None or profit is None or gain is None:
-        return advice
-    if network.true_profit is None or independent.true_profit is None:
-        return amended(advice, gain_error=None)
-    more = network.true_profit - network.profit
-    gain += more - (independent.true_profit - independent.profit)
-    error = math.hypot(network.profit_error or 0.0, independent.profit_error or 0.0)
-    action = "network" if gain > error else "undecided"
-    return amended(advice, action=action, profit=profit + more, gain=gain, gain_error=error)
+class Extras(NamedTuple):
+    """Of one network. The warnings are about its rule."""
+
+    rule: SimpleRule | None
+    terms: Terms | None
+    warnings: list[str]
 
 
-def plan_rule(
-    network: Network, advice: results.Recommendation, pooled: SimpleRule | None, lone: LoneRule
-) -> SimpleRule | None:
+def extras_of(advice: Advice, pooling: Pooling | None, wanted: Wanted) -> Extras:
+    """The simple rule and the terms of a plan's network, where they are wanted or come free."""
+    if pooling is None or advice.unheeded:
+        return Extras(None, None, [])
+    engine = advice.engine
+    rule, warnings = None, list[str]()
+    if wanted.simple_rule or engine.tunes_network_rules:
+        rule, warnings = engine.network_rule(pooling.answers, advice.contracts.service_levels[0])
+    wants_terms = terms_are_cheap(pooling.answers) if wanted.terms is None else wanted.terms
+    terms = offer_terms(advice, pooling) if wants_terms else None
+    return Extras(rule, terms, warnings)
+
+
+def _offers_taken(advice: Advice) -> list[str]:
+    """The names of the members whose offers are taken, by the network or alone."""
+    network = advice.engine.network
+    pooling = advice.best.only_pooling
+    fixed = advice.engine.problem.contract.offers
+    if pooling is None:
+        pooled = [0] * len(network.members)
+    elif fixed is None:
+        pooled = by_row(network, pooling.plan.taken)
+    else:
+        pooled = offers_by_row(network, fixed)
+    inside = by_row(network, advice.best.inside()[0])
+    names = []
+    for row, member in enumerate(network.members):
+        producers = producer_names(member)
+        names += producers[: pooled[row]]
+        if advice.best.alone.accepts[0, network.parts[row][0]]:
+            names += producers[inside[row] :]
+    return names
+
+
+def _everyones_rule(advice: Advice, pooled: SimpleRule | None) -> SimpleRule | None:
     """The rule of the plan's network, and those of the members outside it, as one."""
-    rules = [(1, pooled)] if advice.network else []
-    rows, inside = list(pooled.members if pooled else ()), set(advice.members)
-    for member, (group,) in zip(network.members, network.parts, strict=True):
-        if outside := [name for name in producer_names(member) if name not in inside]:
-            rules.append((len(outside), rule := lone(group)))
-            name = str(member.name) if len(outside) == member.count else f"{member.name} (alone)"
-            rows += [replace(rule.members[0], name=name)] if rule else []
-    found = [(count, rule) for count, rule in rules if rule]
-    if len(found) < len(rules) or advice.profit is None:
+    engine, best = advice.engine, advice.best
+    network = engine.network
+    if np.isnan(best.profit[0]) or (best.poolings and not pooled):
         return None
-    if pooled and len(found) == 1:
+
+    @cache
+    def lone_rule(group: int) -> SimpleRule | None:
+        return engine.lone_rule(group, bool(best.alone.accepts[0, group]), advice.contracts)
+
+    # Each rule, and how many run it.
+    parts = [(pooled, 1)] if pooled else []
+    levels = list(pooled.members) if pooled else []
+    rows = zip(network.members, network.parts, by_row(network, best.inside()[0]), strict=True)
+    for member, (group,), inside in rows:
+        if inside == member.count:
+            continue
+        rule = lone_rule(group)
+        if not rule:
+            return None
+        parts.append((rule, member.count - inside))
+        name = f"{member.name} (alone)" if inside else str(member.name)
+        levels.append(replace(rule.members[0], name=name))
+    if pooled and len(parts) == 1:
         return pooled
-    profit = sum(count * rule.profit for count, rule in found)
-    change = optional(percent_over(profit, advice.profit))
+
+    profit = sum(count * rule.profit for rule, count in parts)
     return SimpleRule(
         routing=pooled.routing if pooled else None,
         profit=profit,
-        fill_rate=min(rule.fill_rate for _, rule in found),
-        cost=advice.profit - profit,
-        cost_percent=None if change is None else 0.0 - change,
-        members=rows,
+        fill_rate=min(rule.fill_rate for rule, _ in parts),
+        cost=float(best.profit[0]) - profit,
+        cost_percent=records.cost_percent(profit, best.profit[0]),
+        members=levels,
         moved_share=pooled.moved_share if pooled else 0.0,
         profit_error=pooled.profit_error if pooled else None,
+    )
+
+
+def recommendation_of(
+    advice: Advice, wanted: Wanted, extras: Extras | None = None
+) -> Recommendation:
+    """The record of the advice on one contract. `extras` are its network's, if already known."""
+    engine, best = advice.engine, advice.best
+    network = engine.network
+    pooling = best.only_pooling
+    rule, terms, _ = extras or extras_of(advice, pooling, wanted)
+    can_afford_rules = len(network.groups) <= _MOST_LONE_RULES
+    if engine.tunes_every_rule or (wanted.simple_rule and can_afford_rules):
+        rule = _everyones_rule(advice, rule)
+    build_policy = pooling.answers.policies.get(0) if pooling else None
+    return Recommendation(
+        action=ACTIONS[best.actions[0]],
+        offers=_offers_taken(advice),
+        members=names_of(network, by_row(network, best.inside()[0])),
+        profit=optional(best.profit[0]),
+        gain=optional(best.gain[0]),
+        gain_error=optional(best.gain_error[0]),
+        gain_bound=optional(best.gain_bound[0]),
+        network=records.network_result(pooling.answers) if pooling else None,
+        simple_rule=rule,
+        terms=terms,
+        build_policy=cache(build_policy) if build_policy else None,
     )

@@ -1,6 +1,6 @@
-"""A solver's answer to one offer, as the records that users get."""
+"""A solver's answer to one contract, as the records that users get."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,17 @@ from coopnet.model import results
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.comparison import pays, percent_over, split_gain
 from coopnet.model.network import Network
-from coopnet.model.results import optional, optional_whole
+from coopnet.model.orders import OrderLog
+from coopnet.model.performance import Performance
+from coopnet.model.results import UNSEEN_RANGE, optional, optional_whole
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
 
 
-def _rows(answers: Answers, name: str) -> np.ndarray:
-    return answers.network.per_row(answers.of_groups(name)[0])
+def _rows(answers: Answers, *names: str) -> list[dict[str, float]]:
+    """These figures for each row of members, by name."""
+    by_group = np.array([answers.of_groups(name)[0] for name in names])
+    by_row = answers.network.per_row(by_group).T.tolist()
+    return [dict(zip(names, figures, strict=True)) for figures in by_row]
 
 
 def _totals(answers: Answers, *names: str) -> dict[str, Any]:
@@ -26,116 +31,146 @@ def _unseen(answers: Answers) -> results.Unseen | None:
     return None if figures["profit_low"] is None else results.Unseen(**figures)
 
 
+def log_facts(log: OrderLog) -> results.LogFacts:
+    return results.LogFacts(str(log.first_day), log.days, len(log), log.per)
+
+
+def gain_range(together: np.ndarray, alone: np.ndarray) -> tuple[float, float]:
+    """The range of the gain over the drawn years, from two tables of profits [part, year]."""
+    low, high = np.quantile(together.sum(axis=0) - alone.sum(axis=0), UNSEEN_RANGE)
+    return float(low), float(high)
+
+
 def independent_result(answers: Answers) -> results.IndependentResult:
-    names = ("profit", "base_stock", "rationing_level", "fill_rate", "own_fill_rate", "mean_stock")
-    table = np.array([_rows(answers, name) for name in (*names, "own_rationing_level")]).T.tolist()
+    rows = _rows(answers, "profit", "fill_rate", "own_fill_rate", "mean_stock", *LEVEL_FIELDS)
     members = [
         results.LoneMember(
-            str(member.name),
-            member.count,
-            "reject" if np.isnan(rationing) else "accept",
-            profit,
-            int(base),
-            optional_whole(rationing),
-            fill,
-            own_fill,
-            stock,
-            optional_whole(own_rationing) or 0,
+            name=str(member.name),
+            count=member.count,
+            decision="reject" if np.isnan(row["rationing_level"]) else "accept",
+            profit=row["profit"],
+            base_stock=int(row["base_stock"]),
+            rationing_level=optional_whole(row["rationing_level"]),
+            fill_rate=row["fill_rate"],
+            own_fill_rate=row["own_fill_rate"],
+            mean_stock=row["mean_stock"],
+            own_rationing_level=optional_whole(row["own_rationing_level"]) or 0,
         )
-        for member, (profit, base, rationing, fill, own_fill, stock, own_rationing) in zip(
-            answers.network.members, table, strict=True
-        )
+        for member, row in zip(answers.network.members, rows, strict=True)
     ]
     totals = _totals(answers, "profit", "true_profit", "profit_error")
     return results.IndependentResult(members=members, unseen=_unseen(answers), **totals)
 
 
-def network_result(method: str, answers: Answers) -> results.NetworkResult:
-    figures = {name: _rows(answers, name) for name in ("profit", "own_fill_rate", "mean_stock")}
-    thresholds = {
-        name: _rows(answers, name) for name in ("max_stock", "base_stock", "rationing_level")
-    }
+def network_result(answers: Answers) -> results.NetworkResult:
+    rows = _rows(answers, "profit", "own_fill_rate", "mean_stock", "max_stock", *LEVEL_FIELDS)
     members = [
         results.NetworkMember(
             name=str(member.name),
             count=member.count,
-            profit=optional(figures["profit"][row]),
-            own_fill_rate=optional(figures["own_fill_rate"][row]),
-            mean_stock=optional(figures["mean_stock"][row]),
-            **{name: optional_whole(values[row]) for name, values in thresholds.items()},
+            profit=optional(row["profit"]),
+            own_fill_rate=optional(row["own_fill_rate"]),
+            mean_stock=optional(row["mean_stock"]),
+            max_stock=optional_whole(row["max_stock"]),
+            base_stock=optional_whole(row["base_stock"]),
+            rationing_level=optional_whole(row["rationing_level"]),
         )
-        for row, member in enumerate(answers.network.members)
+        for member, row in zip(answers.network.members, rows, strict=True)
     ]
-    totals = _totals(
-        answers,
-        *("profit", "upper_bound", "fill_rate", "moved_share"),
-        *("profit_error", "fill_rate_error", "true_profit", "true_fill_rate"),
-    )
     return results.NetworkResult(
-        method=method, status=answers.status[0], members=members, unseen=_unseen(answers), **totals
+        method=answers.methods[0],
+        status=answers.status[0],
+        members=members,
+        unseen=_unseen(answers),
+        **_totals(answers, "profit", "upper_bound", "fill_rate", "moved_share"),
+        **_totals(answers, "profit_error", "fill_rate_error", "true_profit", "true_fill_rate"),
     )
 
 
-def verdict(together: results.NetworkResult, alone: float, tolerance: float) -> dict[str, Any]:
-    """A result's `decision`, by eq. 22, and its `gain_percent`."""
-    profit = np.nan if together.profit is None else together.profit
-    bound, decision = together.upper_bound, "stay_independent"
-    if pays(profit, alone, tolerance):
-        decision = "cooperate"
-    elif together.status == APPROXIMATE and bound is not None and bound > alone:
-        decision = "undecided"
-    elif together.status == NO_POLICY_FOUND and together.method != "replay":
-        decision = decision if bound is not None and bound < alone else "undecided"
-    return {
-        "decision": decision,
-        "gain_percent": optional(percent_over(profit, alone)),
-    }
+def decision(whole: Answers, alone: Answers, tolerance: float) -> str:
+    """Whether to cooperate, by eq. 22."""
+    profit_alone = alone.total("profit")[0]
+    bound = whole.total("upper_bound")[0]
+    if alone.total("timed_out")[0] == 1:
+        return "undecided"
+    if pays(whole.total("profit")[0], profit_alone, tolerance):
+        return "cooperate"
+    is_open = whole.total("timed_out")[0] == 1
+    if whole.status[0] == APPROXIMATE:
+        is_open |= bound > profit_alone
+    elif whole.status[0] == NO_POLICY_FOUND and whole.methods[0] != "replay":
+        is_open |= not bound < profit_alone
+    return "undecided" if is_open else "stay_independent"
 
 
 def gain_split(alone: float, lone_optimal: float, together: float) -> results.GainSplit | None:
-    parts: dict[str, Any] = {
-        name: optional(part) for name, part in split_gain(alone, lone_optimal, together).items()
-    }
-    return None if np.isnan(lone_optimal) else results.GainSplit(**parts)
+    if np.isnan(lone_optimal) or np.isnan(together):
+        return None
+    parts = split_gain(alone, lone_optimal, together)
+    figures: dict[str, Any] = {name: optional(part) for name, part in parts.items()}
+    return results.GainSplit(**figures)
 
 
-def rule_result(
-    network: Network, thresholds: np.ndarray, routing: str, earned: Sequence[float], best: float
-) -> results.SimpleRule:
-    """`earned` is the rule's profit, fill rate and moved share; `best`, the profit beside it."""
-    profit, fill_rate, moved_share = map(float, earned)
+def cost_percent(profit: float, best: float) -> float | None:
+    """What a rule earns less than the `best`, in percent of that."""
     change = optional(percent_over(profit, best))
+    return None if change is None else 0.0 - change  # never -0.0
+
+
+def _rule(
+    network: Network, thresholds: np.ndarray, routing: str, best: float, **earned: float
+) -> results.SimpleRule:
+    """`earned` is the rule's `profit`, `fill_rate` and `moved_share`."""
+    profit = float(earned["profit"])
+    levels = network.per_row(thresholds).T.astype(int).tolist()
     return results.SimpleRule(
         routing=routing,
         profit=profit,
-        fill_rate=fill_rate,
-        moved_share=moved_share,
-        cost=best - profit,
-        cost_percent=None if change is None else 0.0 - change,
+        fill_rate=float(earned["fill_rate"]),
+        moved_share=float(earned["moved_share"]),
+        cost=float(best) - profit,
+        cost_percent=cost_percent(profit, best),
         members=[
-            results.RuleMember(str(member.name), *map(int, row))
-            for member, row in zip(network.members, network.per_row(thresholds).T, strict=True)
+            results.RuleMember(str(member.name), *row)
+            for member, row in zip(network.members, levels, strict=True)
         ],
     )
 
 
+def measured_rule(
+    thresholds: np.ndarray, routing: str, performance: Performance, best: float
+) -> results.SimpleRule:
+    """A rule that stands in for a policy which earns the `best` profit."""
+    rule = _rule(
+        performance.network,
+        thresholds,
+        routing,
+        best,
+        profit=performance.profit,
+        fill_rate=performance.fill_rate,
+        moved_share=performance.moved_share,
+    )
+    return replace(rule, profit_error=performance.profit_error)
+
+
 def lone_rule(answers: Answers, group: int) -> results.SimpleRule:
     """The thresholds that were tuned on a log for a member alone."""
-    profit, fill_rate, *levels = (
-        answers.of_groups(name)[0, group] for name in ("profit", "fill_rate", *LEVEL_FIELDS)
-    )
-    rejects = np.isnan(levels[1])
-    thresholds = np.array([[levels[0]], [levels[0 if rejects else 1]], [levels[2]]])
+    base, rationing, own_rationing = (answers.of_groups(name)[0, group] for name in LEVEL_FIELDS)
+    profit = answers.of_groups("profit")[0, group]
+    fill_rate = answers.of_groups("fill_rate")[0, group]
+    if np.isnan(rationing):  # it takes no orders, and so turns none away
+        rationing, fill_rate = base, 1.0
     network = Network.by_row([answers.network.groups[group]])
-    return rule_result(network, thresholds, "", (profit, 1.0 if rejects else fill_rate, 0), profit)
+    thresholds = np.array([[base], [rationing], [own_rationing]])
+    return _rule(network, thresholds, "", profit, profit=profit, fill_rate=fill_rate, moved_share=0)
 
 
 def tuned_rule(answers: Answers, prefix: str = "") -> results.SimpleRule | None:
     """The rule that was tuned for an answer. Its figures are the totals with this `prefix`."""
-    earned = [answers.total(prefix + name)[0] for name in ("profit", "fill_rate", "moved_share")]
-    if np.isnan(earned[0]):
+    names = ("profit", "fill_rate", "moved_share")
+    earned = {name: answers.total(prefix + name)[0] for name in names}
+    if np.isnan(earned["profit"]):
         return None
     thresholds = np.array([answers.of_groups(name)[0] for name in LEVEL_FIELDS])
     routing = ROUTINGS[int(answers.total("rule_routing")[0])]
-    best = float(answers.total("profit")[0])
-    return rule_result(answers.network, thresholds, routing, earned, best)
+    return _rule(answers.network, thresholds, routing, answers.total("profit")[0], **earned)

@@ -1,35 +1,39 @@
 """Should these members take the offer, alone or as a network?"""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
-from coopnet.base.errors import InputError
+import numpy as np
+
+from coopnet.base.errors import check_choice
 from coopnet.base.machine import allowed_threads
-from coopnet.model import results
-from coopnet.model.member import Member, check_number, named, period_of
-from coopnet.model.network import Network
-from coopnet.model.orders import OrderLog
+from coopnet.model.comparison import percent_over
+from coopnet.model.contract import Contract
+from coopnet.model.member import Member
+from coopnet.model.notes import Note, worded_for
+from coopnet.model.orders import History, OrderLog
+from coopnet.model.problem import LoggedOrders
+from coopnet.model.results import Outlook, Result, optional
 from coopnet.model.settings import (
-    DEFAULT_CONFIDENCE,
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
     DEFAULT_TOLERANCE,
+    Options,
     Progress,
-    Settings,
     silent,
 )
-from coopnet.questions.from_rates import Wanted, solve_on_rates
-from coopnet.questions.nearby import nearby_offers
-
-
-def checked_network(
-    members: Iterable[Member], service_level: float, max_stock: int | None
-) -> Network:
-    check_number("service_level", service_level)
-    if max_stock is not None:
-        check_number("max_stock", max_stock)
-    return Network.lumped(named(members), None if max_stock is None else int(max_stock))
+from coopnet.questions import records
+from coopnet.questions.advice_warnings import (
+    advice_warnings,
+    of_the_comparison,
+    recommends_the_compared,
+)
+from coopnet.questions.plans.best_plans import Pooling
+from coopnet.questions.recommend import Advice, recommend
+from coopnet.questions.recommendation import Wanted, extras_of, recommendation_of
+from coopnet.questions.stating import Stated, offer_names, state_problem
+from coopnet.solvers.methods import NETWORK_METHODS
 
 
 def solve(
@@ -53,7 +57,7 @@ def solve(
     precision: float = DEFAULT_PRECISION,
     threads: int | None = None,
     progress: Progress = silent,
-) -> results.Result:
+) -> Result:
     """Recommend the best plan: to reject the offers, to take them alone, or to pool some or all.
 
     Beside it stands the paper's comparison (eq. 22), for the network that takes every offer. With
@@ -74,10 +78,18 @@ def solve(
     >>> result.recommendation.action, result.recommendation.offers
     ('network', ['north'])
     """
-    network, per = checked_network(members, service_level, max_stock), period_of(members, orders)
-    service_level = float(service_level)
-    settings = Settings(
-        own_service=own_service,
+    contract = Contract(service_level, own_service, offer_names(offers))
+    stated = state_problem(
+        members,
+        contract,
+        max_stock=max_stock,
+        orders=orders,
+        confidence=confidence,
+        seasonal=seasonal,
+    )
+    check_choice("method", method, NETWORK_METHODS)
+    options = Options(
+        method=method,
         tolerance=tolerance,
         time_limit=time_limit,
         max_states=max_states,
@@ -86,30 +98,74 @@ def solve(
         precision=precision,
         threads=allowed_threads() if threads is None else threads,
         progress=progress,
-        orders=orders,
-        confidence=DEFAULT_CONFIDENCE if confidence is None else confidence,
-        seasonal=bool(seasonal),
-        check_sqa=True,
         store_policy=True,
     )
-    if orders is not None and method not in ("auto", "replay"):
-        raise InputError(f"A log is solved by replay, not by {method}. Leave the method out.")
-    if orders is None and (confidence is not None or seasonal):
-        raise InputError("confidence and seasonal go with a log. Add one, or leave them out.")
-    offers = offers if offers is None or isinstance(offers, str) else list(offers)
+    advice = recommend(stated.problem, options)
+    return _result(advice, stated, options, Wanted(simple_rule, terms))
 
-    def answer(network: Network, level: float, wanted: Wanted) -> results.Result:
-        if orders is None:
-            return solve_on_rates(network, level, method, settings, wanted)
-        from coopnet.questions.from_orders import solve_on_log
 
-        return solve_on_log(network.members, level, max_stock, wanted, settings)
+def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) -> Result:
+    """The advice with the extras that are wanted, and the paper's comparison beside it."""
+    problem, whole, alone = stated.problem, advice.whole, advice.thresholds_alone
+    of_whole = extras_of(advice, Pooling(advice.compared_plan, np.array([0]), whole), wanted)
+    pooling = advice.best.only_pooling
+    if pooling and pooling.plan == advice.compared_plan:
+        of_plan = of_whole
+    else:
+        of_plan = extras_of(advice, pooling, wanted)
 
-    def plainly(rows: Sequence[Member], level: float) -> results.Result:
-        return answer(checked_network(rows, level, max_stock), level, Wanted(offers, terms=False))
+    (notes,) = advice_warnings(advice)
+    about_rule: list[Note] = list(of_whole.warnings)
+    if not recommends_the_compared(advice)[0]:
+        about_rule = [*of_plan.warnings, *of_the_comparison(about_rule, list(of_plan.warnings))]
 
-    result = answer(network, service_level, Wanted(offers, terms, simple_rule))
-    nearby = cache(partial(nearby_offers, result, network, method, settings, plainly))
-    kept = results.attachments(result) | {"members": network.members, "nearby": nearby}
-    kept["sought_rule"] = simple_rule or orders is not None
-    return results.attach(replace(result, per=per), **kept)
+    profit = whole.total("profit")[0]
+    profit_alone = np.nan if advice.unheeded else alone.total("profit")[0]
+    # On a log the members alone run thresholds too, so no part of the gain is a better policy's.
+    lone_optimal = np.nan if problem.log else advice.unchecked_alone.total[0]
+    decision = records.decision(whole, alone, options.tolerance)
+    build_policy = whole.policies.get(0)
+    return Result(
+        decision="undecided" if advice.unheeded else decision,
+        gain_percent=optional(percent_over(profit, profit_alone)),
+        service_level=problem.contract.service_level,
+        own_service=problem.contract.own_service,
+        independent=records.independent_result(alone),
+        network=records.network_result(whole),
+        gain_split=records.gain_split(profit_alone, lone_optimal, profit),
+        terms=of_whole.terms,
+        simple_rule=of_whole.rule,
+        warnings=stated.warnings + worded_for(problem.network, notes + about_rule),
+        assumes=advice.engine.assumption,
+        log=records.log_facts(problem.log) if problem.log else None,
+        outlook=_outlook(advice),
+        per=stated.per,
+        recommendation=recommendation_of(advice, wanted, of_plan),
+        problem=problem,
+        options=replace(options, progress=silent),
+        sought_rule=wanted.simple_rule or advice.engine.tunes_every_rule,
+        build_policy=cache(build_policy) if build_policy else None,
+        histories=_histories(advice),
+    )
+
+
+def _outlook(advice: Advice) -> Outlook | None:
+    demand = advice.engine.problem.demand
+    if not isinstance(demand, LoggedOrders):
+        return None
+    log = demand.log
+    days = round(log.periods_in("year") * log.days / log.periods)
+    if not advice.whole.unseen_profits:
+        return Outlook(demand.confidence, days, demand.seasonal, None, None)
+    profits = advice.whole.unseen_profits[0], advice.thresholds_alone.unseen_profits[0]
+    return Outlook(demand.confidence, days, demand.seasonal, *records.gain_range(*profits))
+
+
+def _histories(advice: Advice) -> dict[str, History]:
+    """The replays of the recommended network, or else the compared one, and of members alone."""
+    pooling = advice.best.only_pooling
+    replays = {
+        "As a network": pooling.answers if pooling else advice.whole,
+        "Alone": advice.thresholds_alone,
+    }
+    return {title: answers.histories[0] for title, answers in replays.items() if answers.histories}

@@ -1,8 +1,8 @@
 """The terms on which the network should take the offer rather than reject it, and pool it."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,26 +10,22 @@ import numpy as np
 from coopnet.base.errors import TooLargeError
 from coopnet.demand.lots import in_lots
 from coopnet.evaluation.markov.state_space import count_states
-from coopnet.model.answers import (
-    APPROXIMATE,
-    INFEASIBLE,
-    NO_POLICY_FOUND,
-    OPTIMAL,
-    Answers,
-    Solver,
-    one_offer,
-)
+from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers, Solver
 from coopnet.model.comparison import pays
+from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.model.results import Terms, optional
 from coopnet.model.settings import COARSEST, FILL_SLACK, Settings
-from coopnet.questions.break_even import highest_transfer_cost, network_break_even, reject_profit
-from coopnet.questions.choice import MethodAnswer
-from coopnet.questions.plans.lone_optimum import lone_optima
+from coopnet.questions.break_even import highest_transfer_cost, network_break_even
+from coopnet.questions.engines.engine import Engine
+from coopnet.questions.plans.best_plans import Pooling
+from coopnet.questions.recommend import Advice
 from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.limits.effort import USUAL_LIMIT
-from coopnet.solvers.methods import METHODS
 
+# Under `auto`, the estimated seconds for each of the many solves. All together then take about as
+# long as one may.
+_WORK = 6.0
 # The highest service level is found to one part in this many, rounded down.
 _STEPS = 1000
 _POINT = 0.01
@@ -44,15 +40,37 @@ _MOST_DEEP_STATES, _ROUGHER = 10_000, 12
 _DEEP_LIMIT = 100
 
 
-def _states(solved: MethodAnswer) -> int:
-    network = solved.answers.network
-    limits = solved.answers.of_groups("max_stock")[0] / in_lots(network).lot
+def _states(answers: Answers) -> int:
+    """Of the chain at the limits that one answer settled on."""
+    network = answers.network
+    limits = answers.of_groups("max_stock")[0] / in_lots(network).lot
     usual = _DEEP_LIMIT if network.is_deep else USUAL_LIMIT
     return count_states(network, np.nan_to_num(limits, nan=usual).astype(int).tolist())
 
 
-def terms_are_cheap(solved: MethodAnswer) -> bool:
-    return _states(solved) <= _CHEAP if solved.method == "exact" else solved.method == "sqa"
+def terms_are_cheap(answers: Answers) -> bool:
+    if answers.methods[0] == "exact":
+        return _states(answers) <= _CHEAP
+    return answers.methods[0] == "sqa"
+
+
+def _settings_for_terms(settings: Settings, answers: Answers) -> Settings:
+    """The method that gave the answer, unless so many solves call for a quicker one."""
+    method = answers.methods[0]
+    precision = settings.precision
+    is_budgeted = settings.method == "auto" and settings.time_limit is None
+    is_too_slow = method == "exact" and is_budgeted and _states(answers) > _MOST_DEEP_STATES
+    if answers.network.is_deep and (method == "index" or is_too_slow):
+        method = "index"
+        precision = min(_ROUGHER * precision, COARSEST)
+    return replace(
+        settings,
+        method=method,
+        precision=precision,
+        work_limit=_WORK if is_budgeted else None,
+        check_sqa=False,
+        store_policy=False,
+    )
 
 
 class _CutShortError(Exception):
@@ -60,136 +78,169 @@ class _CutShortError(Exception):
 
 
 class _Watched:
-    """A solver that notes the status of each answer, and stops at any that is `unusable`."""
+    """A solver whose every answer is shown to `watch`."""
 
-    def __init__(self, solver: Solver, statuses: set[str], unusable: set[str]) -> None:
-        self.solver, self.statuses, self.unusable = solver, statuses, unusable
+    def __init__(self, solver: Solver, watch: Callable[[Answers], None]) -> None:
+        self.solver = solver
+        self.watch = watch
 
-    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
-        answers = self.solver.solve(premiums, service_levels)
-        self.statuses.update(answers.status)
-        if self.unusable.intersection(answers.status):
-            raise _CutShortError
+    def solve(self, contracts: Contracts) -> Answers:
+        answers = self.solver.solve(contracts)
+        self.watch(answers)
         return answers
 
 
-def _with_all(network: Network, **fields: Any) -> Network:
-    return Network.lumped([replace(group, **fields) for group in network.groups])
+class _TermsSearch:
+    """Finds the terms of the network that gave `answers` at the problem's service level."""
 
-
-class _Terms:
-    def __init__(self, solved: MethodAnswer, service_level: float, settings: Settings) -> None:
-        self.solved, self.network, name = solved, solved.answers.network, solved.method
-        self.settings = replace(settings, check_sqa=False, store_policy=False)
-        auto = settings.work_limit is not None
-        if self.network.is_deep and (
-            name == "index" or (auto and _states(solved) > _MOST_DEEP_STATES)
-        ):
-            name, rougher = "index", min(_ROUGHER * settings.precision, COARSEST)
-            self.settings = replace(self.settings, precision=rougher)
-        self.method, self.precision = METHODS[name], settings.precision
-        self.simulated = "precision" in self.method.inputs
-        self.service_level, self.promised = service_level, np.array([service_level])
-        timed = settings.time_limit is not None and not self.network.is_variable
+    def __init__(self, engine: Engine, answers: Answers) -> None:
+        self.engine = engine
+        self.answers = answers
+        self.network = answers.network
+        self.service_level = engine.problem.contract.service_level
+        self.settings = _settings_for_terms(engine.settings, answers)
+        self.by_index = self.settings.method == "index"
+        # These methods search among policies, and prove nothing of the best.
+        self.is_heuristic = self.settings.method in ("index", "replay")
         self.statuses: set[str] = set()
-        self.unusable = set() if self.simulated else {NO_POLICY_FOUND, *[APPROXIMATE] * timed}
-        self.rejecting = reject_profit(self.network)
+        self.rejecting = engine.reject_profit(self.network)
 
-        self.unpriced = _with_all(self.network, external_price=0)
-        self.at_any_price = self._opened(self.unpriced)
-        # With one price for all, a single frontier answers every question about the offer.
-        prices = {group.external_price for group in self.network.groups}
-        self.premium: float
-        self.solver, self.premium = (
-            (self.at_any_price, prices.pop())
-            if len(prices) == 1
-            else (self._opened(self.network), 0)
-        )
+        self.unpriced = self._with_all(external_price=0)
+        self.at_any_price = self._open(self.unpriced)
+        # With one price for all, a single solver answers every question about the offer.
+        price, *other_prices = {group.external_price for group in self.network.groups}
+        self.at_own_prices = self._open(self.network) if other_prices else self.at_any_price
+        self.premium = 0.0 if other_prices else price
 
-    def _opened(self, network: Network, tolerance: float = 0.0) -> Solver:
-        looser = replace(self.settings, tolerance=max(tolerance, self.settings.tolerance))
-        return _Watched(self.method.open(network, looser), self.statuses, self.unusable)
+    def _with_all(self, **fields: Any) -> Network:
+        """The network with these fields for every member."""
+        members = [replace(group, **fields) for group in self.network.groups]
+        return self.engine.problem.demand.network(members)
+
+    def _open(self, network: Network, tolerance: float = 0.0) -> Solver:
+        settings = replace(self.settings, tolerance=max(tolerance, self.settings.tolerance))
+        return _Watched(self.engine.open(network, settings), self._watch)
+
+    def _watch(self, answers: Answers) -> None:
+        self.statuses.update(answers.status)
+        if self._was_cut_short(answers):
+            raise _CutShortError
+
+    def _was_cut_short(self, answers: Answers) -> bool:
+        if self.is_heuristic:
+            return bool((answers.total("timed_out") == 1).any())
+        # In lots every answer is called approximate, whatever the time.
+        is_timed = self.settings.time_limit is not None and not self.network.is_variable
+        statuses = set(answers.status)
+        return NO_POLICY_FOUND in statuses or (is_timed and APPROXIMATE in statuses)
 
     def _profit_at(self, service_level: float) -> float:
-        """An approximation is not run again where the policy that it found will do."""
-        answers = self.solved.answers
-        kept = answers.total("fill_rate")[0] - answers.total("fill_rate_error")[0]
+        if self.by_index and self.service_level <= service_level <= self._level_kept():
+            return self.answers.total("profit")[0]  # the policy that was found will do
+        contract = Contracts.one(service_level, self.premium)
+        return self.at_own_prices.solve(contract).total("profit")[0]
+
+    def _level_kept(self) -> float:
+        """The highest service level that the answer's own policy is known to meet."""
         if self.settings.own_service == "protected":
-            kept = self.service_level
-        if self.simulated and self.service_level <= service_level <= max(kept, self.service_level):
-            return answers.total("profit")[0]
-        offer = np.array([self.premium]), np.array([service_level])
-        return self.solver.solve(*offer).total("profit")[0]
+            return self.service_level
+        surely_filled = (
+            self.answers.total("fill_rate")[0] - self.answers.total("fill_rate_error")[0]
+        )
+        return np.fmax(surely_filled, self.service_level)
 
-    def highest_service_level(self) -> float:
-        def too_high(step: int) -> bool:
-            try:
-                profit = self._profit_at(step / _STEPS)
-            except _CutShortError:
-                if self.settings.time_limit is not None:
-                    raise
-                return True  # at the edge of capacity, and the figure is marked approximate
-            return not pays(profit, self.rejecting, self.settings.tolerance)
+    def _is_too_high(self, step: int) -> bool:
+        """Whether rejecting beats a promise of so many steps."""
+        try:
+            profit = self._profit_at(step / _STEPS)
+        except _CutShortError:
+            if self.settings.time_limit is not None:
+                raise
+            return True  # at the edge of capacity, and the figure is marked approximate
+        return not pays(profit, self.rejecting, self.settings.tolerance)
 
-        def ruled_out(step: int) -> bool:
-            offer = one_offer(step / _STEPS)
-            return bool(pooled.bounds(*offer)[0] < self.rejecting)
-
-        low, high, stride = 0, _STEPS + 1, 1
-        if self.simulated and self.network.is_deep:
+    def _steps_to_search(self) -> tuple[int, int]:
+        """A range that holds the first step that is too high."""
+        if self.by_index and self.network.is_deep:
             # The pooled bound is close there, so the answer is seldom far below what it allows.
             pooled = Pooled(self.network, self.settings.own_service)
-            high = bisect_left(range(high), True, key=ruled_out)
-            while high >= stride and too_high(high - stride):
-                high, stride = high - stride, 3 * stride
-            low = max(high - stride + 1, 0)
-        highest = bisect_left(range(_STEPS + 1), True, low, high, key=too_high) - 1
+            high = bisect_left(
+                range(_STEPS + 1),
+                True,
+                key=lambda step: pooled.bound(step / _STEPS) < self.rejecting,
+            )
+            stride = 1
+            while high >= stride and self._is_too_high(high - stride):
+                high -= stride
+                stride *= 3
+            return max(high - stride + 1, 0), high
+        if self.is_heuristic:
+            # Its solves are dear and uneven, so the answer at hand settles one side.
+            asked = bisect_left(range(_STEPS + 1), self.service_level, key=lambda s: s / _STEPS)
+            if pays(self.answers.total("profit")[0], self.rejecting, self.settings.tolerance):
+                return asked, _STEPS + 1
+            return 0, asked
+        return 0, _STEPS + 1
+
+    def highest_service_level(self) -> float:
+        low, high = self._steps_to_search()
+        highest = bisect_left(range(_STEPS + 1), True, low, high, key=self._is_too_high) - 1
         return highest / _STEPS if highest >= 0 else np.nan
 
     def cost_of_one_more_point(self) -> float:
-        if (higher := self.service_level + _POINT) >= 1 + FILL_SLACK:
+        higher = self.service_level + _POINT
+        if higher >= 1 + FILL_SLACK:
             return np.nan
         return np.maximum(self._profit_at(self.service_level) - self._profit_at(higher), 0.0)
 
     def lowest_external_price(self) -> float:
-        tolerance = _OF_PRECISION * self.precision if self.simulated else self.settings.tolerance
-        return network_break_even(self.at_any_price, self.unpriced, self.promised, tolerance)[0]
+        tolerance = self.settings.tolerance
+        if self.is_heuristic:
+            tolerance = _OF_PRECISION * self.engine.settings.precision
+        levels = np.array([self.service_level])
+        solver, network = self.at_any_price, self.unpriced
+        return network_break_even(solver, network, self.rejecting, levels, tolerance)[0]
 
     def transfer_costs(self, alone: float) -> tuple[float, float]:
-        network, offer = self.network, (np.zeros(1), self.promised)
-
-        def at_cost(cost: float, tolerance: float = 0.0) -> Answers:
-            return self._opened(_with_all(network, transfer_cost=cost), tolerance).solve(*offer)
-
+        """The highest transfer cost, and the gain without transfers."""
+        network = self.network
         if network.size == 1 or not network.external_rate:
             return np.nan, np.nan
-        if network.is_variable or np.isnan(alone):
-            # In the network's own lots, or their difference would pass for a gain at any cost.
-            alone = lone_optima(in_lots(network), self.settings, *offer).total[0]
-        free = self.solved.answers
-        if network.has_transfer_cost or free.status[0] in self.unusable:
+        contract = Contracts.one(self.service_level)
+
+        def at_cost(cost: float, tolerance: float = 0.0) -> Answers:
+            return self._open(self._with_all(transfer_cost=cost), tolerance).solve(contract)
+
+        free = self.answers
+        if network.has_transfer_cost or self._was_cut_short(free):
             free = at_cost(0.0)
+        alone = self.engine.comparable_alone(network, contract, alone)
         return highest_transfer_cost(free, at_cost, alone)
 
 
-def offer_terms(
-    solved: MethodAnswer, service_level: float, settings: Settings, alone: float = np.nan
-) -> Terms:
-    """`alone` is the lone optimal profit, if that is already known."""
-    terms = _Terms(solved, service_level, settings)
-    found: dict[str, Any] = {}
+def offer_terms(advice: Advice, pooling: Pooling) -> Terms:
+    """The terms of one plan's network, by the same engine as the advice."""
+    search = _TermsSearch(advice.engine, pooling.answers)
+    alone = advice.unchecked_alone.profits[0] @ pooling.plan.inside
+    finders = {
+        "highest_service_level": search.highest_service_level,
+        "cost_of_one_more_point": search.cost_of_one_more_point,
+        "lowest_external_price": search.lowest_external_price,
+    }
+    terms: dict[str, Any] = {}
     undecided = []
-    for names, find in (
-        (["highest_service_level"], terms.highest_service_level),
-        (["cost_of_one_more_point"], terms.cost_of_one_more_point),
-        (["lowest_external_price"], terms.lowest_external_price),
-        (["highest_transfer_cost", "gain_without_transfers"], partial(terms.transfer_costs, alone)),
-    ):
+    for name, find in finders.items():
         try:
-            found |= zip(names, map(optional, np.atleast_1d(find())), strict=True)
+            terms[name] = optional(find())
         except (_CutShortError, TooLargeError):  # the other terms may still stand
-            found |= dict.fromkeys(names)
-            undecided += names
-    proved = terms.statuses <= {OPTIMAL, INFEASIBLE} and not (undecided or terms.simulated)
-    status = OPTIMAL if proved else APPROXIMATE
-    return Terms(status=status, reject_profit=terms.rejecting, undecided=undecided, **found)
+            terms[name] = None
+            undecided.append(name)
+    try:
+        highest_cost, gain_left = search.transfer_costs(alone)
+        terms["highest_transfer_cost"] = optional(highest_cost)
+        terms["gain_without_transfers"] = optional(gain_left)
+    except (_CutShortError, TooLargeError):
+        undecided += ["highest_transfer_cost", "gain_without_transfers"]
+    is_proved = search.statuses <= {OPTIMAL, INFEASIBLE} and not (undecided or search.is_heuristic)
+    status = OPTIMAL if is_proved else APPROXIMATE
+    return Terms(status=status, reject_profit=search.rejecting, undecided=undecided, **terms)

@@ -13,6 +13,7 @@ import pulp
 
 from coopnet.base.errors import CoopnetError, check_choice
 from coopnet.model.answers import NO_POLICY_FOUND, OPTIMAL, Answers
+from coopnet.model.contract import Contracts
 from coopnet.model.network import AT_LIMIT, Network
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers.decision_process import decision_process
@@ -34,69 +35,74 @@ _SHORTEST_SECONDS = 0.001
 
 class Lp:
     def __init__(self, network: Network, settings: Settings) -> None:
-        self.network, self.settings = network, settings
+        self.network = network
+        self.settings = settings
         if settings.lp_solver != "HiGHS":
             check_choice("lp_solver", settings.lp_solver, pulp.listSolvers(onlyAvailable=True))
 
-    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
+    def solve(self, contracts: Contracts) -> Answers:
         effort = partial(lp_effort, self.network, self.settings)
-        return solve_within_limits(
-            self.network, self.settings, premiums, service_levels, self._solve_at, effort
-        )
+        return solve_within_limits(self.network, self.settings, contracts, self._solve_at, effort)
 
-    def _solved(self, problem: Any, deadline: float, stubborn: bool) -> bool:
-        """PuLP says "Optimal" after a time limit too; only `sol_status` tells them apart."""
+    def _run(self, problem: Any, deadline: float, must_succeed: bool) -> bool:
+        """Solve a PuLP problem, and say whether that reached the optimum.
+
+        If it `must_succeed`, other options are tried in turn, and an error is raised if all fail.
+        """
         name = self.settings.lp_solver
-        solver, attempts = (
-            (pulp.HiGHS, _ATTEMPTS) if name == "HiGHS" else (partial(pulp.getSolver, name), [{}])
-        )
-        for options in attempts if stubborn else attempts[:1]:
+        solver = pulp.HiGHS if name == "HiGHS" else partial(pulp.getSolver, name)
+        attempts = _ATTEMPTS if name == "HiGHS" else [{}]
+        for options in attempts if must_succeed else attempts[:1]:
             left = max(deadline - time.monotonic(), _SHORTEST_SECONDS)
             problem.solve(solver(msg=False, timeLimit=left if left < math.inf else None, **options))
+            # PuLP says "Optimal" after a time limit too; only `sol_status` tells them apart.
             if problem.sol_status == pulp.LpSolutionOptimal:
                 return True
             if time.monotonic() > deadline:
                 raise TimeoutError
-        if stubborn:
+        if must_succeed:
             raise CoopnetError(f"{name} did not converge. Try the method exact.")
         return False
 
-    def _solve_at(
-        self, limits: Limits, premiums: np.ndarray, service_levels: np.ndarray, deadline: float
-    ) -> Answers:
-        answers = Answers.blank(self.network, len(premiums))
-        for premium in np.unique(premiums):
+    def _solve_at(self, limits: Limits, contracts: Contracts, deadline: float) -> Answers:
+        answers = Answers.blank(self.network, len(contracts))
+        for premium in np.unique(contracts.premiums):
             priced = self.network.with_premium(premium)
             programme = Programme(decision_process(priced, limits, self.settings.own_service))
-            for offer in np.flatnonzero(premiums == premium).tolist():
+            for at in np.flatnonzero(contracts.premiums == premium).tolist():
+                service_level = contracts.service_levels[at]
                 try:
-                    answers.put([offer], self._answer(programme, service_levels[offer], deadline))
+                    answers.put([at], self._answer(programme, service_level, deadline))
                 except TimeoutError:
-                    answers.status[offer] = NO_POLICY_FOUND
-                    answers.note(offer, "The method lp stopped at its time limit, with no answer.")
+                    answers.status[at] = NO_POLICY_FOUND
+                    answers.note(at, "The method lp stopped at its time limit, with no answer.")
         return answers
 
     def _answer(self, programme: Programme, service_level: float, deadline: float) -> Answers:
         self.settings.progress(f"lp: {programme.scale:,} states")
         money_unit = programme.network.money_scale / programme.scale
         problem = programme.for_profit(service_level, money_unit)
-        if not self._solved(problem, deadline, stubborn=False):
+        if not self._run(problem, deadline, must_succeed=False):
             # HiGHS may call an infeasible LP "Unknown", so ask a question that has an answer.
-            self._solved(question := programme.for_highest_level(), deadline, stubborn=True)
+            question = programme.for_highest_level()
+            self._run(question, deadline, must_succeed=True)
             highest = question.objective.value() / programme.scale
             if service_level > highest + FILL_SLACK:
                 unmet = Answers.blank(self.network, 1)
-                unmet.total("shortfall")[:] = service_level - highest
+                unmet.set_total("shortfall", service_level - highest)
                 return unmet
             problem = programme.for_profit(min(service_level, highest), money_unit)
-            self._solved(problem, deadline, stubborn=True)
+            self._run(problem, deadline, must_succeed=True)
+
         measures, profits = programme.solution()
         answer = Answers.measured(self.network, measures[None], np.zeros(1), OPTIMAL)
         # The profit is the statement's own, so that a change made there shows.
-        answer.of_groups("profit")[:] = profits
-        answer.total("profit")[:] = profit = profits @ self.network.parameters["count"]
-        answer.total("upper_bound")[:], answer.total("shortfall")[:] = profit, 0.0
-        answer.of_groups("at_limit")[:] = measures[AT_LIMIT]
+        profit = profits @ self.network.parameters["count"]
+        answer.set_groups("profit", profits)
+        answer.set_total("profit", profit)
+        answer.set_total("upper_bound", profit)
+        answer.set_total("shortfall", 0.0)
+        answer.set_groups("at_limit", measures[AT_LIMIT])
         return answer
 
 

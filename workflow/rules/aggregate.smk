@@ -22,7 +22,7 @@ rule aggregate:
     threads: pipeline.drawing_threads
     params:
         job=pipeline.job,
-        code=report_hash(),
+        code=folders_hash("coopnet/analysis", "coopnet/report"),
     shell:
         "{params.job:q} aggregate {input.results:q} {threads} {output.summary:q}"
         " {output.figures:q} > {log:q} 2>&1"

@@ -1,4 +1,4 @@
-for method in METHODS:
+for method in STUDY_METHODS:
 
     # A batch's points go to the store as they finish. Its output holds those that did not.
     rule:

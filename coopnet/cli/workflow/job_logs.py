@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from coopnet.solvers.methods import METHODS
 from coopnet.study.layout import LOGS
+from coopnet.study.spec.methods import STUDY_METHODS
 
-_FOLDERS = (*(f"solve_{method}" for method in METHODS), "gather", "collect", "aggregate")
+_FOLDERS = (*(f"solve_{method}" for method in STUDY_METHODS), "gather", "collect", "aggregate")
 _USAGE = re.compile(r"^Used ([\d.]+) s of processor time and ([\d.]+) MB", re.MULTILINE)
 # An error is the last thing that a job prints, and may take several lines.
 _FOR_THE_USER = re.compile(r"^warning: .*|^error: (?s:.*)", re.MULTILINE)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,21 +27,19 @@ class Plan(NamedTuple):
 
 
 def whole_plan(network: Network) -> Plan:
-    counts = tuple(group.count for group in network.groups)
-    return Plan(counts, tuple(g.count * (g.external_rate > 0) for g in network.groups))
-
-
-def only_the_total_matters(network: Network, on_log: bool) -> bool:
-    return not (on_log or network.has_transfer_cost or network.is_variable)
+    """All pool, and take every offer."""
+    inside = tuple(group.count for group in network.groups)
+    taken = tuple(group.count if group.external_rate else 0 for group in network.groups)
+    return Plan(inside, taken)
 
 
 def _chain(whole: Plan, order: np.ndarray) -> list[Plan]:
-    """Offers are dropped group by group, in this `order`."""
+    """Plans that drop ever more offers, group by group in this `order`."""
     offers = np.array(whole.taken)[order]
     plans = []
     for dropped in evenly(offers.sum(), _CHAIN):
-        left = np.clip(offers.cumsum() - dropped, 0, offers)[order.argsort()]
-        plans.append(Plan(whole.inside, tuple(left.tolist())))
+        left = np.clip(offers.cumsum() - dropped, 0, offers)
+        plans.append(Plan(whole.inside, tuple(left[order.argsort()].tolist())))
     return plans
 
 
@@ -52,84 +50,118 @@ def _ways(count: int, offers: int, may_leave: bool) -> list[tuple[int, int]]:
 
 
 def listed_plans(network: Network, by_total: bool, may_leave: bool) -> tuple[list[Plan], bool]:
-    """The plans that differ, from the whole down, and whether those are all there are."""
-    whole, rates = whole_plan(network), network.parameters["external_rate"]
+    """The plans that differ, from the whole down, and whether those are all there are.
+
+    With `by_total`, plans that take the same total rate of orders count as one.
+    """
+    whole = whole_plan(network)
+    rates = network.parameters["external_rate"]
     if math.prod(offers + 1 for offers in whole.taken) > _MOST_PLANS:
         return _chain(whole, rates.argsort(kind="stable")), False
-    groups, few = list(zip(*whole, strict=True)), network.size <= _MOST_PLANS
-    ways = [_ways(*group, may_leave and few) for group in groups]
-    if may_leave and not (few and math.prod(map(len, ways)) <= _MOST_PLANS):
+    if may_leave and network.size > _MOST_PLANS:
         return listed_plans(network, by_total, may_leave=False)[0], False
+    ways = [_ways(count, offers, may_leave) for count, offers in zip(*whole, strict=True)]
+    if math.prod(map(len, ways)) > _MOST_PLANS:
+        return listed_plans(network, by_total, may_leave=False)[0], False
+
     distinct: dict[object, Plan] = {}
     for choice in itertools.product(*ways):
-        plan = Plan(*map(tuple, zip(*choice, strict=True)))
-        if sum(plan.inside) > 1 and any(plan.taken):
-            total = f"{rates @ plan.taken:.{_DIGITS}g}"
-            distinct.setdefault((plan.inside, total) if by_total else plan, plan)
+        inside, taken = zip(*choice, strict=True)
+        if sum(inside) > 1 and any(taken):
+            total_rate = f"{rates @ taken:.{_DIGITS}g}"
+            key = (inside, total_rate if by_total else taken)
+            distinct.setdefault(key, Plan(inside, taken))
     return list(distinct.values()), True
 
 
 def by_row(network: Network, counts: Sequence[int]) -> list[int]:
     """So many of each group's members, as so many of each row's, taking the first."""
-    left, found = list(counts), []
+    left = list(counts)
+    in_rows = []
     for member, (group,) in zip(network.members, network.parts, strict=True):
-        found.append(min(member.count, left[group]))
-        left[group] -= found[-1]
-    return found
+        in_rows.append(min(member.count, left[group]))
+        left[group] -= in_rows[-1]
+    return in_rows
 
 
 def names_of(network: Network, counts: Sequence[int]) -> list[str]:
-    return [
-        n
-        for m, count in zip(network.members, counts, strict=True)
-        for n in producer_names(m)[:count]
-    ]
+    """The names of the first so many members of each row."""
+    names = []
+    for member, count in zip(network.members, counts, strict=True):
+        names += producer_names(member)[:count]
+    return names
 
 
-def fixed_plan(
-    network: Network, offers: Iterable[str] | None
-) -> tuple[Plan | None, Network, list[str] | None]:
-    """The plan in which all pool and take these members' `offers`; its network; their names."""
+def offers_by_row(network: Network, names: Sequence[str]) -> list[int]:
+    """For each row, how many of these members are in it and have an offer."""
+    counts = zip(network.members, counts_named(network.members, names), strict=True)
+    return [count if member.external_rate else 0 for member, count in counts]
+
+
+def first_plan(network: Network, offers: Sequence[str] | None) -> tuple[Plan, Network]:
+    """The plan in which all pool and take these members' offers, or all; and its network."""
+    whole = whole_plan(network)
     if offers is None:
-        return None, network, None
-    rows = counts_named(network.members, offers)
-    rows = [count * (m.external_rate > 0) for m, count in zip(network.members, rows, strict=True)]
-    taken = np.bincount([part[0] for part in network.parts], rows, len(network.groups))
-    plan = whole_plan(network)._replace(taken=tuple(taken.astype(int).tolist()))
-    return plan, network_of(network, plan, rows), names_of(network, rows)
+        return whole, network
+    in_rows = offers_by_row(network, offers)
+    groups = [group for (group,) in network.parts]
+    taken = np.bincount(groups, in_rows, len(network.groups)).astype(int)
+    plan = Plan(whole.inside, tuple(taken.tolist()))
+    return plan, network_of(network, plan, in_rows)
+
+
+class _Row(NamedTuple):
+    """A row of members, of which some are `inside` a network, and have their offers `taken`."""
+
+    member: Member
+    inside: int
+    taken: int
+    group: int
 
 
 def network_of(network: Network, plan: Plan, taken: Sequence[int] | None = None) -> Network:
     """The plan's network. `taken` says of which rows the offers are, if not the first."""
     if plan == whole_plan(network):
         return network
-    kept = [at for at, inside in enumerate(plan.inside) if inside]
-    inside, taken = by_row(network, plan.inside), taken or by_row(network, plan.taken)
-    rows = [
-        row for row in zip(network.members, inside, taken, network.parts, strict=True) if row[1]
-    ]
-    members = tuple(with_offers(*row[:3]) for row in rows)
-    if network.has_transfer_cost and any(0 < plan.taken[at] < plan.inside[at] for at in kept):
-        return _parted(network, rows)
-    groups = tuple(with_offers(network.groups[at], plan.inside[at], plan.taken[at]) for at in kept)
-    return Network(members, groups, tuple((kept.index(row[3][0]),) for row in rows))
+    columns = (
+        network.members,
+        by_row(network, plan.inside),
+        taken or by_row(network, plan.taken),
+        [group for (group,) in network.parts],
+    )
+    rows = [row for row in map(_Row, *columns) if row.inside]
+    kept = [group for group, inside in enumerate(plan.inside) if inside]
+    splits_a_group = any(0 < plan.taken[group] < plan.inside[group] for group in kept)
+    if network.has_transfer_cost and splits_a_group:
+        return _with_rows_split(rows)
+    members = [with_offers(row.member, row.inside, row.taken) for row in rows]
+    groups = [with_offers(network.groups[at], plan.inside[at], plan.taken[at]) for at in kept]
+    parts = [(kept.index(row.group),) for row in rows]
+    return Network(tuple(members), tuple(groups), tuple(parts))
 
 
-def origins(network: Network, plan: Plan, pooled: Network) -> list[tuple[int, int]]:
-    """For each row of the plan's own network: the group that it comes from, and its count."""
-    counts = [member.count for member in pooled.members]
-    rows = np.searchsorted(np.cumsum(by_row(network, plan.inside)), np.cumsum(counts))
-    return [(network.parts[row][0], count) for row, count in zip(rows, counts, strict=True)]
-
-
-def _parted(network: Network, rows: list[tuple[Member, int, int, tuple[int, ...]]]) -> Network:
+def _with_rows_split(rows: list[_Row]) -> Network:
     """With a transfer cost it matters to whom the orders come, so rows are split in two."""
     members = []
-    for member, inside, taken, (group,) in rows:
-        limited = replace(member, max_stock=network.groups[group].max_stock)
-        for first, last, rate in ((0, taken, member.external_rate), (taken, inside, 0.0)):
-            if last > first:
-                span = f" #{first + 1}" + f" to #{last}" * (last > first + 1)
-                name = f"{member.name}{span * (last - first < member.count)}"
-                members.append(replace(limited, name=name, count=last - first, external_rate=rate))
+    for member, inside, taken, _ in rows:
+        if taken:
+            members.append(_some_of(member, 0, taken))
+        if inside > taken:
+            members.append(replace(_some_of(member, taken, inside), external_rate=0.0))
     return Network.lumped(members)
+
+
+def _some_of(member: Member, start: int, stop: int) -> Member:
+    """A row for this range of a row's members."""
+    count = stop - start
+    if count == member.count:
+        return member
+    numbers = f"#{stop}" if count == 1 else f"#{start + 1} to #{stop}"
+    return replace(member, name=f"{member.name} {numbers}", count=count)
+
+
+def origins(network: Network, plan: Plan, pooled: Network) -> list[int]:
+    """For each row of the plan's own network, the group of `network` that it comes from."""
+    ends = np.cumsum([member.count for member in pooled.members])
+    rows = np.searchsorted(np.cumsum(by_row(network, plan.inside)), ends)
+    return [network.parts[row][0] for row in rows]

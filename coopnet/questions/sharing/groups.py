@@ -11,13 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from coopnet.base.errors import TooLargeError
-from coopnet.model.answers import Answers, one_offer
+from coopnet.model.answers import INFEASIBLE, OPTIMAL
+from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
-from coopnet.model.settings import Settings
-from coopnet.questions.choice import MethodAnswer, solve_network
-from coopnet.questions.plans.lone_optimum import Alone
-from coopnet.questions.plans.plan_search import best_plans, solve_work
-from coopnet.questions.plans.plans import network_of, whole_plan
+from coopnet.model.problem import Problem
+from coopnet.model.settings import Options
+from coopnet.questions.engines.engine import Engine
+from coopnet.questions.engines.kinds import engine_for
+from coopnet.questions.plans.best_plans import UNDECIDED, Pooling
+from coopnet.questions.plans.plans import whole_plan
+from coopnet.questions.recommend import recommend
+from coopnet.solvers.alone import Alone
 
 MAX_MEMBERS = 12
 MAX_GROUPS = 255
@@ -32,20 +36,20 @@ Makeup = tuple[int, ...]
 
 
 class Valued(NamedTuple):
-    """A group as one network: its best solve, the offers that that takes, and its profit."""
+    """A group as one network. Its `gain` over its members alone is -inf if it has none.
 
-    solved: MethodAnswer
-    taken: Makeup
-    profit: float
+    The gain may be less by its `error`, and is at most `gain_bound`.
+    """
+
+    pooling: Pooling
+    gain: float
     error: float
-    bound: float
+    gain_bound: float
 
 
 def refuse_if_too_many(network: Network) -> None:
-    if (
-        network.size > MAX_MEMBERS
-        or math.prod(g.count + 1 for g in network.groups) > MAX_GROUPS + 1
-    ):
+    distinct_groups = math.prod(group.count + 1 for group in network.groups) - 1
+    if network.size > MAX_MEMBERS or distinct_groups > MAX_GROUPS:
         raise TooLargeError(
             f"Sharing among {network.size:,} members of {len(network.groups):,} kinds needs "
             f"too many solves. The limits are {MAX_MEMBERS} members and {MAX_GROUPS} distinct "
@@ -54,71 +58,81 @@ def refuse_if_too_many(network: Network) -> None:
         )
 
 
-def _valued(
-    group: Network, service_level: float, settings: Settings, alone: Alone | None, work: float
-) -> Valued:
-    solved, offer = dict[Network, MethodAnswer](), one_offer(service_level)
-
-    def solve(network: Network, *_: np.ndarray) -> Answers:
-        solved[network] = solve_network(network, service_level, "auto", settings)
-        return solved[network].answers
-
-    whole, plan = solve(group), whole_plan(group)
-    profit, bound = solved[group].profit, whole.total("upper_bound")[0]
-    if alone:
-        each = solve_work(group, "auto", settings)
-        found = best_plans(whole, alone, offer, settings, solve, each, all_pool=True, budget=work)
-        plan, bound = found.plans[max(found.best[0], 0)], found.bound[0]
-        profit = found.profit[0] if found.best[0] >= 0 else -np.inf
-    best = solved[network_of(group, plan)]
-    error = np.nan_to_num(best.answers.total("profit_error")[0]) * (profit > -np.inf)
-    if group.is_variable or (best.proved and not alone):
-        bound = profit
-    return Valued(best, plan.taken, profit, error, np.nan_to_num(bound, nan=np.inf, neginf=-np.inf))
+def _at_its_best(problem: Problem, options: Options, like: Engine, alone: Alone) -> Valued:
+    """The group under the plan that is recommended to it."""
+    advice = recommend(problem, options, like=like, alone=alone)
+    best = advice.best
+    pooling = best.only_pooling
+    if pooling:
+        gain = best.gain[0]
+        # A replay's profit is what it is: its error is about other years.
+        error = 0.0 if problem.log else np.nan_to_num(best.error[0])
+    else:
+        pooling = Pooling(advice.compared_plan, np.array([0]), advice.unchecked_whole)
+        gain, error = -np.inf, 0.0
+    if like.bounds_are_proofs:
+        gain_bound = np.nan_to_num(best.gain_bound[0], nan=np.inf)
+    elif best.actions[0] == UNDECIDED:
+        gain_bound = max(gain, 0.0) + error
+    else:
+        gain_bound = gain
+    return Valued(pooling, gain, error, gain_bound)
 
 
-def solve_groups(
-    network: Network, service_level: float, settings: Settings, alone: Alone | None
+def _with_every_offer(problem: Problem, options: Options, like: Engine, alone: Alone) -> Valued:
+    """The group as the network of the paper's comparison."""
+    engine = engine_for(problem, options, like)
+    answers = engine.solve(problem.network, Contracts.one(problem.contract.service_level))
+    pooling = Pooling(whole_plan(problem.network), np.array([0]), answers)
+    gain = np.nan_to_num(answers.total("profit")[0], nan=-np.inf) - alone.total[0]
+    error = np.nan_to_num(answers.total("profit_error")[0])
+    if not engine.bounds_are_proofs or answers.status[0] in (OPTIMAL, INFEASIBLE):
+        return Valued(pooling, gain, error, gain)
+    bound = np.nan_to_num(answers.total("upper_bound")[0], nan=np.inf)
+    return Valued(pooling, gain, error, bound - alone.total[0])
+
+
+def value_groups(
+    engine: Engine, options: Options, alone: Alone, at_best: bool
 ) -> dict[Makeup, Valued]:
-    """Every distinct group of two or more, largest first so that the threads finish together.
-
-    Given what its members earn `alone`, each chooses its offers. Otherwise it takes them all.
-    """
-    makeups = itertools.product(*(range(group.count + 1) for group in network.groups))
+    """Value every distinct group of two or more: `at_best`, or else with all its offers."""
+    kinds = engine.network.groups
+    makeups = itertools.product(*(range(kind.count + 1) for kind in kinds))
+    # The largest go first, so that the threads finish together.
     wanted = sorted((makeup for makeup in makeups if sum(makeup) > 1), key=sum, reverse=True)
     of_size = Counter(map(sum, wanted))
-
+    value = _at_its_best if at_best else _with_every_offer
     stopping = threading.Event()
 
     def stop_if_asked(_: str) -> None:
         if stopping.is_set():
             raise CancelledError
 
-    def solve(makeup: Makeup) -> Valued:
-        pairs = zip(network.groups, makeup, strict=True)
-        group = Network.by_row([replace(kind, count=count) for kind, count in pairs if count])
-        states = min(
-            settings.max_states, max(_STATES_PER_SIZE // of_size[sum(makeup)], _FEWEST_STATES)
-        )
+    def value_group(makeup: Makeup) -> Valued:
+        present = np.flatnonzero(makeup)
+        members = tuple(replace(kinds[kind], count=makeup[kind]) for kind in present)
+        problem = replace(engine.problem, members=members)
+        rivals = of_size[sum(makeup)]
         budget = replace(
-            settings,
-            max_states=states,
-            work_limit=None if group.is_deep else math.inf,
-            threads=1,
+            options,
+            max_states=min(options.max_states, max(_STATES_PER_SIZE // rivals, _FEWEST_STATES)),
+            work_limit=None if problem.network.is_deep else math.inf,
+            search_work=_WORK_PER_SIZE / rivals,
+            # A member that does better outside is left out by the best partition.
+            members_may_leave=False,
+            threads=max(options.threads // len(wanted), 1),
             progress=stop_if_asked,
         )
-        kinds = np.flatnonzero(makeup)
-        lone = alone and Alone(group, alone.figures[..., kinds], alone.accepts[:, kinds])
-        return _valued(group, service_level, budget, lone, _WORK_PER_SIZE / of_size[sum(makeup)])
+        return value(problem, budget, engine, alone.among(present, problem.network))
 
-    solved = {}
-    pool = ThreadPoolExecutor(settings.threads)
+    valued = {}
+    pool = ThreadPoolExecutor(options.threads)
     try:
-        running = {pool.submit(solve, makeup): makeup for makeup in wanted}
+        running = {pool.submit(value_group, makeup): makeup for makeup in wanted}
         for done in as_completed(running):
-            solved[running[done]] = done.result()
-            settings.progress(f"share: {len(solved)} of {len(wanted)} groups solved")
+            valued[running[done]] = done.result()
+            options.progress(f"share: {len(valued)} of {len(wanted)} groups solved")
     finally:
         stopping.set()  # after Ctrl-C, running solves end at their next step
         pool.shutdown(cancel_futures=True)
-    return solved
+    return valued

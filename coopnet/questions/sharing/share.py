@@ -7,18 +7,25 @@ import numpy as np
 
 from coopnet.base.errors import CoopnetError, check_choice
 from coopnet.base.machine import allowed_threads
-from coopnet.model.answers import APPROXIMATE, OPTIMAL, one_offer
-from coopnet.model.member import Member, named, period_of, producer_names
+from coopnet.model.answers import APPROXIMATE, OPTIMAL
+from coopnet.model.contract import Contract, Contracts
+from coopnet.model.member import Member, named, producer_names
+from coopnet.model.network import Network
+from coopnet.model.orders import OrderLog
 from coopnet.model.results import GroupValue, MemberShare, Objection, Shares, optional
-from coopnet.model.settings import BASELINES, Progress, Settings, silent
-from coopnet.questions import cautions
-from coopnet.questions.plans.lone_optimum import Alone, lone_optima
+from coopnet.model.settings import BASELINES, Options, Progress, silent
+from coopnet.questions.engines.engine import Engine
+from coopnet.questions.engines.kinds import engine_for
+from coopnet.questions.records import log_facts
 from coopnet.questions.sharing import game
-from coopnet.questions.sharing.cautions import about_error, about_variability
 from coopnet.questions.sharing.coalitions import Coalitions
-from coopnet.questions.sharing.groups import refuse_if_too_many, solve_groups
-from coopnet.questions.solve import checked_network
-from coopnet.solvers.birth_death.independent import Independent
+from coopnet.questions.sharing.groups import refuse_if_too_many, value_groups
+from coopnet.questions.sharing.share_warnings import share_warnings
+from coopnet.questions.stating import Stated, state_problem
+from coopnet.solvers.alone import Alone
+from coopnet.solvers.methods import METHODS
+
+_RULES = {"shapley": game.shapley, "nucleolus": game.nucleolus}
 
 
 def share(
@@ -28,14 +35,19 @@ def share(
     own_service: str = "free",
     max_stock: int | None = None,
     baseline: str = "best",
+    orders: OrderLog | None = None,
+    confidence: float | None = None,
+    seasonal: bool = False,
+    seed: int = 0,
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Shares:
     """The best partition into networks, and the Shapley and nucleolus shares of its profit.
 
-    Each lone member and each group is valued at its best plan. With the `baseline` "paper", a lone
-    member runs its best (S, R) and a network takes every offer. There is no split if the values are
-    not known as closely as the gain. A row with a `count` becomes "name #1", "name #2"...
+    Each lone member and each group is valued at the plan that `solve` recommends to it, on a log of
+    `orders` too. With the `baseline` "paper", a lone member runs its best (S, R) and a network
+    takes every offer. There is no split if the values are not known as closely as the gain. A row
+    with a `count` becomes "name #1", "name #2"...
 
     >>> members = coopnet.read_members("members.csv")
     >>> shares = coopnet.share(members, 0.5, max_stock=20)
@@ -44,88 +56,119 @@ def share(
     >>> round(sum(shares.shapley.values()) - shares.total, 6) == 0
     True
     """
-    network = checked_network(members, service_level, max_stock)
-    refuse_if_too_many(network)
-    check_choice("baseline", baseline, BASELINES)
-    service_level = float(service_level)
-    threads = allowed_threads() if threads is None else threads
-    settings = Settings(own_service=own_service, threads=threads, progress=progress)
-    producers = named(replace(m, name=name) for m in network.members for name in producer_names(m))
-    names = [str(producer.name) for producer in producers]
-    kinds = np.repeat([part[0] for part in network.parts], [m.count for m in network.members])
-    offer, at_best = one_offer(service_level), baseline == "best"
-    lone = (
-        lone_optima(network, settings, *offer)
-        if at_best
-        else Alone.of(Independent(network, settings).solve(*offer))
+    stated = state_problem(
+        members,
+        Contract(service_level, own_service),
+        max_stock=max_stock,
+        orders=orders,
+        confidence=confidence,
+        seasonal=seasonal,
     )
-    if np.isnan(alone := lone.profits[0, kinds]).any():
-        raise CoopnetError("A member's best profit alone did not converge. Try the baseline paper.")
+    problem = stated.problem
+    refuse_if_too_many(problem.network)
+    check_choice("baseline", baseline, BASELINES)
+    threads = allowed_threads() if threads is None else threads
+    options = Options(seed=seed, threads=threads, progress=progress)
+    METHODS[options.method].scope.check(options.method, problem)
+    names, kinds = _players(problem.network)
 
-    solved = solve_groups(network, service_level, settings, lone if at_best else None)
-    found = Coalitions(kinds, lone, solved)
-    values, error, noise = found.values, found.error, found.noise
-    earned, own_fill_rates, takes = found.in_best_partition()
-    # A share is an average of differences between values, so it is out by no more than one is.
-    undecided = bool(error) and error >= values[-1] - alone.sum()
+    engine = engine_for(problem, options)
+    contract = Contracts.one(service_level)
+    at_best = baseline == "best"
+    if at_best:
+        alone = engine.best_alone(contract)
+    else:
+        alone = Alone.of(engine.thresholds_alone(contract))
+    if np.isnan(alone.profits).any():
+        raise CoopnetError("A member's best profit alone did not converge. Try the baseline paper.")
+    valued = value_groups(engine, options, alone, at_best)
+    if at_best and any(group.gain > -np.inf for group in valued.values()):
+        alone = engine.checked_alone(alone, contract)  # as the gains were
+
+    coalitions = Coalitions(kinds, alone, valued)
+    warnings = share_warnings(engine, contract, coalitions, names, alone)
+    return _shares(stated, engine, coalitions, names, baseline, warnings)
+
+
+def _players(network: Network) -> tuple[list[str], np.ndarray]:
+    """The name and the group of each single producer."""
+    rows = [replace(row, name=name) for row in network.members for name in producer_names(row)]
+    names = [str(producer.name) for producer in named(rows)]
+    groups = [part[0] for part in network.parts]
+    return names, np.repeat(groups, [row.count for row in network.members])
+
+
+def _shares(
+    stated: Stated,
+    engine: Engine,
+    coalitions: Coalitions,
+    names: list[str],
+    baseline: str,
+    warnings: list[str],
+) -> Shares:
+    problem = stated.problem
+    values, error, alone = coalitions.values, coalitions.error, coalitions.profits_alone
+    outcome = coalitions.outcome()
 
     def names_in(coalition: int) -> list[str]:
-        return [names[player] for player in np.flatnonzero(found.inside[coalition])]
+        return [names[player] for player in np.flatnonzero(coalitions.inside[coalition])]
 
-    splits = {"shapley": game.shapley(values), "nucleolus": game.nucleolus(values)}
-    would_leave: dict[str, Objection | None] = {}
-    for rule, shares in splits.items():
-        np.maximum(shares, alone, out=shares)  # both rules ensure this, up to rounding
-        coalition, gain = game.unhappiest(values, shares)
-        leaves = gain > noise and not undecided
-        would_leave[rule] = Objection(names_in(coalition), gain) if leaves else None
+    # A share is an average of differences between values, so it is out by no more than one is.
+    is_undecided = error > 0 and error >= values[-1] - alone.sum()
+    splits: dict[str, dict[str, float]] = {rule: {} for rule in _RULES}
+    would_leave: dict[str, Objection | None] = dict.fromkeys(_RULES)
+    core_is_empty = None
+    if not is_undecided:
+        core_is_empty = bool(game.least_core_excess(values) > coalitions.noise)
+        for rule, split in _RULES.items():
+            shares = np.maximum(split(values), alone)  # both rules ensure this, up to rounding
+            splits[rule] = dict(zip(names, shares.tolist(), strict=True))
+            coalition, gain = game.unhappiest(values, shares)
+            if gain > coalitions.noise:
+                would_leave[rule] = Objection(names_in(coalition), gain)
 
-    warnings = cautions.about_members(network.members)
-    warnings += cautions.about_own_customers(
-        dict(zip(names, own_fill_rates, strict=True)), service_level
-    )
-    if network.is_variable:
-        together = [each.solved for block in found.blocks if (each := found.networks[block])]
-        warnings += about_variability(network, together, service_level, settings)
-    warnings += about_error(error)
-    table = [alone, earned]
-    for shares in splits.values():
-        table += [np.where(undecided, np.nan, figures) for figures in (shares, shares - earned)]
-    rough = APPROXIMATE if error or network.is_variable else OPTIMAL
-    by_itself = (
-        "exact" if at_best else "independent",
-        APPROXIMATE if network.is_variable else OPTIMAL,
-    )
-    named_splits = {
-        rule: {} if undecided else dict(zip(names, shares.tolist(), strict=True))
-        for rule, shares in splits.items()
-    }
+    members = []
+    for name, profit_alone, profit in zip(names, alone, outcome.profits, strict=True):
+        shapley = splits["shapley"].get(name, np.nan)
+        nucleolus = splits["nucleolus"].get(name, np.nan)
+        member = MemberShare(
+            name=name,
+            profit_alone=float(profit_alone),
+            profit_in_network=float(profit),
+            shapley=optional(shapley),
+            shapley_payment=optional(shapley - profit),
+            nucleolus=optional(nucleolus),
+            nucleolus_payment=optional(nucleolus - profit),
+        )
+        members.append(member)
+
+    best_status = OPTIMAL if engine.bounds_are_proofs else APPROXIMATE
+    lone_method = "exact" if baseline == "best" else "independent"
+    groups = []
+    for coalition in sorted(range(1, len(values)), key=int.bit_count):
+        method, status = "replay" if problem.log else lone_method, best_status
+        network = coalitions.networks[coalition]
+        if network:
+            method, status = network.pooling.answers.methods[0], network.pooling.answers.status[0]
+        groups.append(GroupValue(names_in(coalition), float(values[coalition]), method, status))
+
+    status = APPROXIMATE if error else best_status
     return Shares(
-        status="undecided" if undecided else rough,
-        service_level=service_level,
-        own_service=own_service,
+        status="undecided" if is_undecided else status,
+        service_level=problem.contract.service_level,
+        own_service=problem.contract.own_service,
         total=float(values[-1]),
-        partition=[names_in(block) for block in found.blocks],
-        shapley=named_splits["shapley"],
-        nucleolus=named_splits["nucleolus"],
-        core_is_empty=None if undecided else bool(game.least_core_excess(values) > noise),
+        partition=[names_in(block) for block in coalitions.blocks],
+        shapley=splits["shapley"],
+        nucleolus=splits["nucleolus"],
+        core_is_empty=core_is_empty,
         would_leave=would_leave,
-        members=[
-            MemberShare(name, *row[:2], *map(optional, row[2:]))
-            for name, row in zip(names, np.array(table).T.tolist(), strict=True)
-        ],
-        groups=[
-            GroupValue(
-                names_in(coalition),
-                float(values[coalition]),
-                *((each.solved.method, each.solved.answers.status[0]) if each else by_itself),
-            )
-            for coalition, each in sorted(enumerate(found.networks), key=lambda c: c[0].bit_count())
-            if coalition
-        ],
-        warnings=warnings,
+        members=members,
+        groups=groups,
+        warnings=stated.warnings + warnings,
         baseline=baseline,
-        offers=[name for name, taken in zip(names, takes, strict=True) if taken],
-        error=error if np.isfinite(error) else None,
-        per=period_of(members),
+        offers=[names[player] for player in np.flatnonzero(outcome.offer_is_taken)],
+        error=error if np.isfinite(error) and not problem.log else None,
+        per=stated.per,
+        log=log_facts(problem.log) if problem.log else None,
     )

@@ -1,15 +1,12 @@
 """A one-page brief for a manager: a single HTML file, with its pictures inside."""
 
-import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from coopnet.base.errors import InputError
 from coopnet.base.periods import a_unit
-from coopnet.model.results import OF_COMPARISON, Fit, Result, Shares, attached
+from coopnet.model.results import OF_COMPARISON, Fit, NearbyOffer, Result, Shares
 from coopnet.report.charts import log_pictures, style
 from coopnet.report.pages.brief_offers import offers_near
 from coopnet.report.pages.rendering import write_page
@@ -87,11 +84,12 @@ def _result_pictures(result: Result) -> list[style.Picture]:
         pooled = {member.name: member.own_fill_rate or 0 for member in network.members}
         own["network"] = [100 * pooled.get(member.name, np.nan) for member in lone]
     names = [member.name for member in result.independent.members]
-    histories = attached(result, "histories") or {}
-    replays = [
-        log_pictures.replay(attached(result, "log"), who, history, result.service_level)
-        for who, history in histories.items()
-    ]
+    replays = []
+    if result.problem and result.problem.log:
+        for who, history in (result.histories or {}).items():
+            replays.append(
+                log_pictures.replay(result.problem.log, who, history, result.service_level)
+            )
     title = f"gain over working alone, {a_unit(result.per)}"
     compared = [_bars(title, list(gains), {"gain": list(gains.values())})] if len(gains) > 1 else []
     served = _bars("own customers served (%)", names, own, 100 * result.service_level)
@@ -123,62 +121,49 @@ def _offer(answer: Result | Shares) -> str:
     )
 
 
-def _of_result(result: Result) -> dict[str, Any]:
-    aside = [each for each in result.warnings if each.startswith(OF_COMPARISON)]
-    return {
-        "title": "Should we take the offer, and together?",
-        "premise": f"{_offer(result)} {result.assumes}",
-        "lead": plan_wording.lead(result),
-        "pictures": _result_pictures(result),
-        "blocks": plan_wording.of_plan(result),
-        "warnings": [each for each in result.warnings if each not in aside],
-        "offers": offers_near(result),
-        "comparison": [*plan_wording.of_comparison(result), aside],
-    }
+def write_result(result: Result, nearby: list[NearbyOffer], path: Path) -> None:
+    aside = [warning for warning in result.warnings if warning.startswith(OF_COMPARISON)]
+    write_page(
+        "brief.html",
+        path,
+        title="Should we take the offer, and together?",
+        premise=f"{_offer(result)} {result.assumes}",
+        lead=plan_wording.lead(result),
+        pictures=_result_pictures(result),
+        blocks=plan_wording.of_plan(result),
+        warnings=[warning for warning in result.warnings if warning not in aside],
+        offers=offers_near(result, nearby) if nearby else None,
+        comparison=[*plan_wording.of_comparison(result), aside],
+    )
 
 
-def _of_shares(shares: Shares) -> dict[str, Any]:
-    return {
-        "title": "How should we share the profit?",
-        "premise": _offer(shares),
-        "lead": share_wording.partition(shares),
-        "pictures": _share_pictures(shares),
-        "blocks": [share_wording.share_table(shares), share_wording.stability(shares)],
-    }
+def write_shares(shares: Shares, path: Path) -> None:
+    write_page(
+        "brief.html",
+        path,
+        title="How should we share the profit?",
+        premise=_offer(shares),
+        lead=share_wording.partition(shares),
+        pictures=_share_pictures(shares),
+        blocks=[share_wording.share_table(shares), share_wording.stability(shares)],
+        warnings=shares.warnings,
+        offers=None,
+    )
 
 
-def _of_fit(fit: Fit) -> dict[str, Any]:
-    log, members = attached(fit, "log"), attached(fit, "members")
-    return {
-        "title": "What demand does the log show?",
-        "premise": fit.assumes,
-        "lead": log_wording.fit_lead(fit),
-        "pictures": [
-            log_pictures.demand(log, members, attached(fit, "trends")),
-            log_pictures.largest_orders(log),
-        ]
-        if log
-        else [],
-        "blocks": [log_wording.fit_table(fit)],
-    }
-
-
-def write_brief(answer: Result | Shares | Fit, path: str | os.PathLike[str]) -> None:
-    """Save a brief of a result of `solve`, `share` or `fit`.
-
-    For `solve`, this also solves the offers nearby, if that takes no more than about half a minute.
-
-    >>> members = coopnet.read_members("members.csv")
-    >>> coopnet.write_brief(coopnet.solve(members, 0.8, max_stock=20), "brief.html")
-    """
-    if isinstance(answer, Result):
-        content = _of_result(answer)
-    elif isinstance(answer, Shares):
-        content = _of_shares(answer)
-    elif isinstance(answer, Fit):
-        content = _of_fit(answer)
-    else:
-        raise InputError(
-            "write_brief takes a result of coopnet.solve, coopnet.share or coopnet.fit."
-        )
-    write_page("brief.html", Path(path), **{"warnings": answer.warnings, "offers": None} | content)
+def write_fit(fit: Fit, path: Path) -> None:
+    pictures = []
+    if fit.orders and fit.trends is not None:
+        pictures.append(log_pictures.demand(fit.orders, fit.plants, fit.trends))
+        pictures.append(log_pictures.largest_orders(fit.orders))
+    write_page(
+        "brief.html",
+        path,
+        title="What demand does the log show?",
+        premise=fit.assumes,
+        lead=log_wording.fit_lead(fit),
+        pictures=pictures,
+        blocks=[log_wording.fit_table(fit)],
+        warnings=fit.warnings,
+        offers=None,
+    )

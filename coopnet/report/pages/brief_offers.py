@@ -1,5 +1,6 @@
 """A brief's explorer of the offers near the one that was asked about."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -8,56 +9,62 @@ from coopnet.analysis.advice import GAIN, GAIN_ERROR, MEMBER_LABELS, PROFIT
 from coopnet.analysis.parts import Explorer
 from coopnet.analysis.phrases import axis_label, value_text
 from coopnet.base.periods import a_unit
-from coopnet.model.results import Result, attached
+from coopnet.model.results import NearbyOffer, Result, optional
 from coopnet.report.pages.page_data import explorer_data
 from coopnet.report.text import plan_wording, wording
 
 _BASIS = "Each of these offers was solved as the one above was. Profits are those earned {period}."
-_IN_LOTS = (
-    " With variability the members' figures are approximate, and may not add up to the profit."
-)
 
 
-def _prices(result: Result, factors: list[float]) -> tuple[str, list[str]]:
-    if len(prices := {member.external_price for member in attached(result, "members")}) > 1:
+def _price_control(result: Result, factors: list[float]) -> tuple[str, list[str]]:
+    """Its label and its values: the prices if the members share one, and otherwise factors."""
+    assert result.problem
+    price, *other_prices = {member.external_price for member in result.problem.members}
+    if other_prices:
         return "external prices, of those offered", [f"{factor:.0%}" for factor in factors]
-    (price,), axis = prices, "external_price"
+    axis = "external_price"
     return axis_label(axis), [value_text(axis, factor * price) for factor in factors]
 
 
-def offers_near(result: Result) -> dict[str, Any] | None:
+def _plan_words(result: Result, offer: NearbyOffer) -> str:
+    if not offer.recommendation:
+        return "No answer"
+    return plan_wording.headline(offer.recommendation, result).removesuffix(".")
+
+
+def offers_near(result: Result, offers: list[NearbyOffer]) -> dict[str, Any]:
     """The explorer's data, and the same as a table for a reader who has no scripts."""
-    if not (solve := attached(result, "nearby")) or not (found := solve()):
-        return None
-    factors, levels = (list(dict.fromkeys(terms)) for terms in zip(*found, strict=True))
-    label, prices = _prices(result, factors)
+    factors = list(dict.fromkeys(offer.factor for offer in offers))
+    levels = list(dict.fromkeys(offer.service_level for offer in offers))
+    price_label, prices = _price_control(result, factors)
     promises = [value_text("service_level", level) for level in levels]
     names = [member.name for member in result.independent.members]
-    plans, totals = [], np.full((len(found), 3), np.nan)
-    by_member = np.full((len(found), len(MEMBER_LABELS), len(names)), np.nan)
-    for at, answer in enumerate(found.values()):
-        plans.append(plan_wording.headline(answer).removesuffix(".") if answer else "No answer")
-        if answer:
-            advice = answer.recommendation
-            totals[at] = np.array([advice.profit, advice.gain, advice.gain_error], dtype=float)
-            by_member[at] = attached(advice, "member_figures")
-    figures = {PROFIT: totals[:, 0], GAIN: totals[:, 1]}
-    figures |= {GAIN_ERROR: totals[:, 2]} if (totals[:, 2] > 0).any() else {}
-    in_lots = any(member.is_variable for member in attached(result, "members")) and not result.log
+    plans = [_plan_words(result, offer) for offer in offers]
+
+    profits, gains, errors = totals = np.full((3, len(offers)), np.nan)
+    by_member = np.full((len(MEMBER_LABELS), len(offers), len(names)), np.nan)
+    for at, offer in enumerate(offers):
+        plan = offer.recommendation
+        if plan:
+            totals[:, at] = np.array([plan.profit, plan.gain, plan.gain_error], dtype=float)
+            by_member[:, at] = offer.member_figures
+    figures = {PROFIT: profits, GAIN: gains}
+    if (errors > 0).any():
+        figures[GAIN_ERROR] = errors
     explorer = Explorer(
-        {label: prices, axis_label("service_level"): promises},
+        {price_label: prices, axis_label("service_level"): promises},
         [factors.index(1), levels.index(result.service_level)],
-        _BASIS.format(period=a_unit(result.per)) + _IN_LOTS * in_lots,
+        _BASIS.format(period=a_unit(result.per)),
         plans,
         np.arange(len(plans)),
         figures,
         names,
-        dict(zip(MEMBER_LABELS, by_member.swapaxes(0, 1), strict=True)),
+        dict(zip(MEMBER_LABELS, by_member, strict=True)),
     )
-    offers = [(price, promise) for price in prices for promise in promises]
-    rows = [
-        [*offer, plan, *(wording.money(None if np.isnan(each) else each) for each in row[:2])]
-        for offer, plan, row in zip(offers, plans, totals, strict=True)
-    ]
+
+    rows = []
+    for at, (price, promise) in enumerate(itertools.product(prices, promises)):
+        money = [wording.money(optional(amounts[at])) for amounts in (profits, gains)]
+        rows.append([price, promise, plans[at], *money])
     table = wording.Table("", [*explorer.controls, "plan", PROFIT, GAIN], rows)
     return {"data": explorer_data(explorer), "table": table}

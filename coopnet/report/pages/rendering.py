@@ -9,8 +9,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from coopnet import __version__
 from coopnet.base.files import write_text
+from coopnet.base.version import __version__
 from coopnet.study.layout import CLAIMS, PAGE, SUMMARY
 
 _MOST_LEADING = 3

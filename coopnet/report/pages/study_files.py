@@ -13,7 +13,7 @@ import pandas as pd
 from coopnet.analysis import claims
 from coopnet.analysis.decision.explorer import explorer
 from coopnet.analysis.parts import Chart, Section
-from coopnet.analysis.sections import cautions, flagged_rows, sections
+from coopnet.analysis.sections import flagged_rows, sections, study_warnings
 from coopnet.analysis.study_results import StudyResults
 from coopnet.base.files import replacing, write_text
 from coopnet.base.periods import a_unit
@@ -164,7 +164,7 @@ def write_study_files(results_file: Path, directory: Path, processes: int = 1) -
         **_main_result(study, found),
         "points": study.points,
         "failed": failed,
-        "cautions": cautions(results),
+        "cautions": study_warnings(results),
         "set_up": _set_up(study),
         "members": folder.table("members", members),
         "flagged": folder.table("messages", flagged) if len(flagged) else None,

@@ -4,7 +4,7 @@ from coopnet.base.errors import listed
 from coopnet.base.periods import a_unit
 from coopnet.model.comparison import percent_over
 from coopnet.model.member import producer_names_of
-from coopnet.model.results import NetworkResult, Recommendation, Result, SimpleRule, Terms, attached
+from coopnet.model.results import NetworkResult, Recommendation, Result, SimpleRule, Terms
 from coopnet.report.text import log_wording, wording
 from coopnet.report.text.wording import Block, money, signed_percent
 
@@ -17,28 +17,30 @@ def _everyone(result: Result) -> list[str]:
 
 
 def _offers_of(names: list[str]) -> str:
-    return f"the offer{'s' * (len(names) > 1)} made to {listed(names)}"
+    return f"the {'offers' if len(names) > 1 else 'offer'} made to {listed(names)}"
 
 
-def headline(result: Result) -> str:
-    advice, everyone = result.recommendation, _everyone(result)
+def headline(advice: Recommendation, result: Result) -> str:
+    """What to do, for advice to the members of this result."""
+    everyone = _everyone(result)
     if advice.action == "undecided":
         return "Not decided."
     if advice.action == "reject":
-        return f"Reject the offer{'s' * (len(everyone) > 1)}."
+        return "Reject the offers." if len(everyone) > 1 else "Reject the offer."
     if len(everyone) == 1:
         return "Take the offer."
     inside = set(advice.members)
-    pooled, apart = ([n for n in advice.offers if (n in inside) == side] for side in (True, False))
+    pooled = [name for name in advice.offers if name in inside]
+    apart = [name for name in advice.offers if name not in inside]
     if advice.action == "alone":
-        taken = (
-            "Each takes its own offer" if apart == everyone else f"Take only {_offers_of(apart)}"
-        )
-        return f"Work alone. {taken}."
+        if apart == everyone:
+            return "Work alone. Each takes its own offer."
+        return f"Work alone. Take only {_offers_of(apart)}."
     text = "Pool, and take every offer."
     if pooled != everyone:
         text = f"Pool, and take only {_offers_of(pooled)}."
-    if outside := [name for name in everyone if name not in inside]:
+    outside = [name for name in everyone if name not in inside]
+    if outside:
         text += f" Leave {listed(outside)} out of the network"
         text += f", to take {_offers_of(apart)} alone." if apart else "."
     return text
@@ -50,30 +52,45 @@ def _gain(advice: Recommendation) -> str:
     return f"more than the members alone at their best{percent}"
 
 
-def lead(result: Result) -> list[str]:
-    advice, period = result.recommendation, a_unit(result.per)
-    gain, most = advice.gain or 0.0, advice.gain_bound
-    is_open = most is not None and most - gain > max(_CLOSE * gain, 0.005)
-    bound = [f"No plan gains more than {money(most)}."] * is_open
-    if advice.action == "undecided":
-        why = ", for lack of time" * bool(attached(result, "timed"))
+def _bound(advice: Recommendation) -> list[str]:
+    gain = advice.gain or 0.0
+    most = advice.gain_bound
+    if most is None or most - gain <= max(_CLOSE * gain, 0.005):
+        return []
+    return [f"No plan gains more than {money(most)}."]
+
+
+def _undecided(result: Result) -> str:
+    advice = result.recommendation
+    is_timed = result.options is not None and result.options.time_limit is not None
+    verdict = "Not decided, for lack of time." if is_timed else "Not decided."
+    if advice.gain is None:
+        return f"{verdict} What the members earn alone at their best is not known."
+    if not advice.network:
         found = "No network was found that earns more than the members alone at their best."
-        if advice.network:
-            found = (
-                f"The best network found earns {money(gain)} {period} {_gain(advice)}, but that "
-                f"may be out by {money(advice.gain_error)}."
-            )
-        return [f"Not decided{why}. {found}", *bound]
-    earns = f"That earns {money(advice.profit)} {period}"
-    if advice.action != "network":
-        several = len(_everyone(result)) > 1
-        rest = (
-            "No network earns more." if most is not None else "No network was found to earn more."
-        )
-        return [headline(result), f"{earns}.{f' {rest}' * several}"]
-    about = "about " * (most is None and not advice.gain_error)
-    gained = f"{earns}: {about}{money(gain, advice.gain_error)} {_gain(advice)}."
-    return [headline(result), gained, *bound]
+        return f"{verdict} {found}"
+    return (
+        f"{verdict} The best network found earns {money(advice.gain)} {a_unit(result.per)} "
+        f"{_gain(advice)}, but that may be out by {money(advice.gain_error)}."
+    )
+
+
+def lead(result: Result) -> list[str]:
+    """The first lines: what to do, and what that earns."""
+    advice = result.recommendation
+    if advice.action == "undecided":
+        return [_undecided(result), *_bound(advice)]
+    earns = f"That earns {money(advice.profit)} {a_unit(result.per)}"
+    is_bounded = advice.gain_bound is not None
+    if advice.action == "network":
+        gain = money(advice.gain, advice.gain_error)
+        if not (is_bounded or advice.gain_error):
+            gain = f"about {gain}"
+        return [headline(advice, result), f"{earns}: {gain} {_gain(advice)}.", *_bound(advice)]
+    if len(_everyone(result)) == 1:
+        return [headline(advice, result), f"{earns}."]
+    rest = "No network earns more." if is_bounded else "No network was found to earn more."
+    return [headline(advice, result), f"{earns}. {rest}"]
 
 
 def _of_network(
@@ -101,7 +118,8 @@ def of_plan(result: Result) -> list[Block]:
 
 def _compared(result: Result) -> str:
     network, alone = result.network, result.independent
-    who = "these offers" if attached(result, "fixed") else "every offer"
+    has_fixed_offers = result.problem is not None and result.problem.contract.offers is not None
+    who = "these offers" if has_fixed_offers else "every offer"
     lead = f"The paper's comparison is between a network that takes {who} and thresholds alone."
     if network.profit is None:
         level = f"a service level of {100 * result.service_level:g}%"

@@ -3,6 +3,7 @@
 from coopnet.base.errors import listed
 from coopnet.base.periods import a_unit
 from coopnet.model.results import Shares
+from coopnet.report.text.log_wording import extent
 from coopnet.report.text.wording import Table, money
 
 
@@ -20,6 +21,8 @@ def partition(shares: Shares) -> list[str]:
     if shares.status == "approximate" and shares.error:
         gain, error = money(shares.total - alone), money(shares.error)
         lines.append(f"Of the gain of {gain}, no share is out by over {error}.")
+    if shares.log:
+        lines.append(f"These are replays of {extent(shares.log)}.")
     return lines
 
 

@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
-from coopnet.base.errors import InputError
 from coopnet.evaluation.measure import measure
 from coopnet.model.answers import APPROXIMATE, Answers
+from coopnet.model.contract import Contracts
 from coopnet.model.network import MEAN_STOCK, MEASURES, MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, about_blind_routing
@@ -21,87 +21,86 @@ from coopnet.solvers.birth_death import threshold_search as search
 # Some ten seconds: a check should not take far longer than the question.
 _CHECK_EVENTS = 400_000_000
 
+# A base stock and a rationing level.
+_Levels = tuple[float, float]
 
-def sqa_answers(network: Network, found: np.ndarray, premiums: np.ndarray) -> Answers:
-    """From rows of `threshold_search` for the network's one group."""
-    measures = np.zeros((len(found), MEASURES, 1))
+
+def sqa_answers(network: Network, rows: np.ndarray, premiums: np.ndarray) -> Answers:
+    """The answers in `rows` of `threshold_search`, for the network's one group."""
+    measures = np.zeros((len(rows), MEASURES, 1))
     columns = [search.IN_STOCK, search.FILL, search.STOCK]
-    measures[:, [OWN_FILL, ORDER_SHARE, MEAN_STOCK]] = found[:, columns, None]
+    measures[:, [OWN_FILL, ORDER_SHARE, MEAN_STOCK]] = rows[:, columns, None]
     measures[:, MOVED_SHARE] = network.moved_if_blind(measures[:, ORDER_SHARE])
     answers = Answers.measured(network, measures, premiums, APPROXIMATE)
-    if notes := about_blind_routing(network):
-        met = np.flatnonzero(answers.status == APPROXIMATE).tolist()
-        answers.notes = {offer: [*notes] for offer in met}
-    answers.of_groups("base_stock")[:] = found[:, [search.BASE_STOCK]]
-    answers.of_groups("rationing_level")[:] = found[:, [search.RATIONING_LEVEL]]
-    answers.of_groups("above_rationing_level")[:] = found[:, [search.ABOVE]]
+    for warning in about_blind_routing(network):
+        for at in np.flatnonzero(answers.status == APPROXIMATE):
+            answers.note(at, warning)
+    answers.set_groups("base_stock", rows[:, [search.BASE_STOCK]])
+    answers.set_groups("rationing_level", rows[:, [search.RATIONING_LEVEL]])
+    answers.set_groups("above_rationing_level", rows[:, [search.ABOVE]])
     return answers
 
 
-def require_identical(network: Network) -> None:
-    if len(network.groups) > 1:
-        first, second = (group.name for group in network.groups[:2])
-        raise InputError(
-            f"The method sqa needs identical members, but {first!r} and {second!r} differ. "
-            "Use exact or index."
-        )
+def _about_a_miss(true: Performance, claimed: float, service_level: float) -> list[str]:
+    if true.fill_rate - true.fill_rate_error >= service_level - FILL_SLACK:
+        return []
+    verdict = "misses" if true.fill_rate + true.fill_rate_error < service_level else "may miss"
+    error = f" ± {true.fill_rate_error:.4f}" if true.events else ""
+    return [
+        f"The SQA policy {verdict} the service level of {service_level:g}: its true fill rate is "
+        f"{true.fill_rate:.4f}{error}, where SQA says {claimed:.4f}. The methods exact and index "
+        "keep it."
+    ]
 
 
 class Sqa:
     def __init__(self, network: Network, settings: Settings) -> None:
-        require_identical(network)
-        self.network, self.settings = network, settings
-        self._checked: dict[tuple[float, float], Performance] = {}
+        self.network = network
+        self.settings = settings
+        self._measured: dict[_Levels, Performance] = {}
 
-    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
-        (group,), (transfer_cost,) = self.network.groups, self.network.parameters["transfer_cost"]
-        net_premiums = premiums - transfer_cost * self.network.moved_if_blind(np.ones(1))
-        found = search.best_thresholds(
-            group, group.external_rate, net_premiums, service_levels, group.count, group.max_stock
+    def solve(self, contracts: Contracts) -> Answers:
+        network, settings = self.network, self.settings
+        (group,) = network.groups
+        moving_cost = network.parameters["transfer_cost"][0] * network.moved_if_blind(np.ones(1))
+        rows = search.best_thresholds(
+            group,
+            group.external_rate,
+            contracts.premiums - moving_cost,
+            contracts.service_levels,
+            group.count,
+            group.max_stock,
         )
-        answers = sqa_answers(self.network, found, premiums)
+        answers = sqa_answers(network, rows, contracts.premiums)
         if group.max_stock is not None:
-            answers.of_groups("max_stock")[:] = group.max_stock
-        if self.settings.store_policy or self.settings.check_sqa:
-            for offer in np.flatnonzero(answers.status == APPROXIMATE).tolist():
-                pair = (found[offer, search.BASE_STOCK], found[offer, search.RATIONING_LEVEL])
-                answers.policies[offer] = partial(self._policy, *pair)
-                if self.settings.check_sqa:
-                    self._check(answers, offer, pair, premiums[offer], service_levels[offer])
+            answers.set_groups("max_stock", group.max_stock)
+        if not (settings.store_policy or settings.check_sqa):
+            return answers
+        for at in np.flatnonzero(answers.status == APPROXIMATE).tolist():
+            levels = rows[at, search.BASE_STOCK], rows[at, search.RATIONING_LEVEL]
+            answers.policies[at] = partial(self._policy, levels)
+            if settings.check_sqa:
+                self._check(answers, at, levels, contracts)
         return answers
 
-    def _policy(self, base: float, rationing: float) -> LocalPolicy:
-        thresholds = np.array([[base], [rationing], [0]])
+    def _policy(self, levels: _Levels) -> LocalPolicy:
+        thresholds = np.array([*levels, 0])[:, None]
         return LocalPolicy.from_thresholds(self.network, thresholds, self.settings.routing)
 
-    def _check(
-        self,
-        answers: Answers,
-        offer: int,
-        pair: tuple[float, float],
-        premium: float,
-        service_level: float,
-    ) -> None:
-        if pair not in self._checked:
-            self._checked[pair] = measure(self._policy(*pair), self.settings, "auto", _CHECK_EVENTS)
-        true = replace(self._checked[pair], network=self.network.with_premium(premium))
+    def _check(self, answers: Answers, at: int, levels: _Levels, contracts: Contracts) -> None:
+        """Add what the policy does on the real network to one answer."""
+        if levels not in self._measured:
+            policy = self._policy(levels)
+            self._measured[levels] = measure(policy, self.settings, "auto", _CHECK_EVENTS)
+        premium = contracts.premiums[at]
+        true = replace(self._measured[levels], network=self.network.with_premium(premium))
         # The interval was made without the premium, whose part varies with the fill rate.
-        extra = premium * self.network.external_rate * true.fill_rate_error
-        answers.total("true_profit")[offer] = true.profit
-        answers.total("true_fill_rate")[offer] = true.fill_rate
-        answers.total("true_moved_share")[offer] = true.moved_share
-        answers.total("profit_error")[offer] = true.profit_error + extra
-        answers.total("fill_rate_error")[offer] = true.fill_rate_error
-        for note in true.notes:
-            answers.note(offer, note)
-        if true.fill_rate - true.fill_rate_error < service_level - FILL_SLACK:
-            verdict = (
-                "misses" if true.fill_rate + true.fill_rate_error < service_level else "may miss"
-            )
-            error = f" ± {true.fill_rate_error:.4f}" if true.events else ""
-            answers.note(
-                offer,
-                f"The SQA policy {verdict} the service level of {service_level:g}: its true "
-                f"fill rate is {true.fill_rate:.4f}{error}, where SQA says "
-                f"{answers.total('fill_rate')[offer]:.4f}. The methods exact and index keep it.",
-            )
+        premium_error = premium * self.network.external_rate * true.fill_rate_error
+        answers.set_total("true_profit", true.profit, at)
+        answers.set_total("true_fill_rate", true.fill_rate, at)
+        answers.set_total("true_moved_share", true.moved_share, at)
+        answers.set_total("profit_error", true.profit_error + premium_error, at)
+        answers.set_total("fill_rate_error", true.fill_rate_error, at)
+        claimed = answers.total("fill_rate")[at]
+        for warning in (*true.notes, *_about_a_miss(true, claimed, contracts.service_levels[at])):
+            answers.note(at, warning)

@@ -2,24 +2,30 @@
 
 import numpy as np
 
+from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.solvers.limits.stock_limits import out_of_reach
 
 
-def fluid_bounds(
-    network: Network, own_service: str, premiums: np.ndarray, service_levels: np.ndarray
-) -> np.ndarray:
-    """For each offer; -inf where capacity is too low.
+def fluid_bounds(network: Network, own_service: str, contracts: Contracts) -> np.ndarray:
+    """The bound for each contract; -inf where capacity is too low.
 
     Any price for a unit of capacity gives a bound, and the best is 0 or one of the rewards.
     """
     p = network.parameters
     own_sales = p["count"] * np.minimum(p["own_rate"], p["production_rate"])
-    external = (p["external_reward"].max() + premiums)[:, None]
-    rewards = np.unique(np.append(p["own_reward"], 0.0))
-    prices = np.hstack([np.tile(rewards, (len(external), 1)), external]).clip(0)
-    own = np.interp(prices, rewards, np.maximum(p["own_reward"] - rewards[:, None], 0) @ own_sales)
-    margins = np.maximum(external - prices, service_levels[:, None] * (external - prices))
-    bounds = prices * (p["count"] @ p["production_rate"]) + own + network.external_rate * margins
-    hopeless = out_of_reach(network, own_service, service_levels)
+    external_rewards = (p["external_reward"].max() + contracts.premiums)[:, None]
+    own_rewards = np.unique(np.append(p["own_reward"], 0.0))
+    # [contract, price]: the prices of capacity that are tried.
+    prices = np.hstack([np.tile(own_rewards, (len(contracts), 1)), external_rewards]).clip(0)
+
+    capacity_worth = prices * (p["count"] @ p["production_rate"])
+    own_surpluses = np.maximum(p["own_reward"] - own_rewards[:, None], 0) @ own_sales
+    own_surplus = np.interp(prices, own_rewards, own_surpluses)
+    # At a loss, only the promised share of external orders is served.
+    margins = external_rewards - prices
+    margins = np.maximum(margins, contracts.service_levels[:, None] * margins)
+    bounds = capacity_worth + own_surplus + network.external_rate * margins
+
+    hopeless = out_of_reach(network, own_service, contracts.service_levels)
     return np.where(hopeless, -np.inf, bounds.min(axis=1) - network.fixed_cost)

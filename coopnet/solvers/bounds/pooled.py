@@ -6,7 +6,8 @@ for an own customer not served. Its optimum is therefore an upper bound, and is 
 
 import numpy as np
 
-from coopnet.model.answers import INFEASIBLE, OPTIMAL, one_offer
+from coopnet.model.answers import INFEASIBLE, OPTIMAL
+from coopnet.model.contract import Contracts
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
@@ -22,48 +23,60 @@ _NUDGE = 1e-4
 
 class Pooled:
     def __init__(self, network: Network, own_service: str) -> None:
-        self.network, p = network, network.parameters
-        makers = p[p["production_rate"] > 0] if p["production_rate"].any() else p
-        own = makers["count"] * makers["own_rate"]
-        own_reward = makers["own_reward"][own > 0].min() if own.any() else 0.0
+        self.network = network
+        makers = network.parameters
+        if makers["production_rate"].any():
+            makers = makers[makers["production_rate"] > 0]
+        own_rates = makers["count"] * makers["own_rate"]
+        own_reward = makers["own_reward"][own_rates > 0].min() if own_rates.any() else 0.0
         external_reward = makers["external_reward"].max()
         # A member's prices cannot be negative, but its rewards can.
         shift = max(0.0, -own_reward, -external_reward)
         producer = Member(
             production_rate=makers["count"] @ makers["production_rate"],
-            own_rate=own.sum(),
+            own_rate=own_rates.sum(),
             external_rate=network.external_rate,
             own_price=own_reward + shift,
             external_price=external_reward + shift,
             holding_cost=makers["holding_cost"].min(),
             unit_cost=shift,
         )
-        self._more = own @ (makers["own_reward"] - own_reward) - network.fixed_cost
+        # What own customers pay above the lowest reward is counted as if all were served.
+        self._constant = own_rates @ (makers["own_reward"] - own_reward) - network.fixed_cost
         # Under `always`, a member that runs out loses own customers while others still sell.
-        rule = "protected" if own_service == "protected" else "free"
         settings = Settings(
-            own_service=rule, tolerance=FINE_TOLERANCE, max_states=_HIGHEST_STOCK, store_policy=True
+            own_service="protected" if own_service == "protected" else "free",
+            tolerance=FINE_TOLERANCE,
+            max_states=_HIGHEST_STOCK,
+            store_policy=True,
         )
         self._solver = Exact(Network.lumped([producer]), settings)
 
-    def bounds(self, premiums: np.ndarray, service_levels: np.ndarray) -> np.ndarray:
-        """For each offer: -inf where the level cannot be met, and NaN where unknown."""
-        answers = self._solver.solve(premiums, service_levels)
+    def _bounds(self, service_levels: np.ndarray) -> np.ndarray:
+        answers = self._solver.solve(Contracts(np.zeros(len(service_levels)), service_levels))
         bounds = np.where(answers.status == OPTIMAL, answers.total("upper_bound"), np.nan)
-        return np.where(answers.status == INFEASIBLE, -np.inf, bounds + self._more)
+        return np.where(answers.status == INFEASIBLE, -np.inf, bounds + self._constant)
+
+    def bound(self, service_level: float) -> float:
+        """The most that the network can earn: -inf if it cannot meet the level, NaN if unknown."""
+        return float(self._bounds(np.array([float(service_level)]))[0])
 
     def multiplier(self, service_level: float) -> float:
         """What a whole unit more of the service level would cost, at the margin."""
-        lower, higher = self.bounds(np.zeros(2), service_level - np.array([_NUDGE, 0]))
-        return max(float(lower - higher) / _NUDGE, 0.0) if np.isfinite(higher + lower) else 0.0
+        at_lower, at_level = self._bounds(service_level - np.array([_NUDGE, 0]))
+        if not np.isfinite(at_lower + at_level):
+            return 0.0
+        return max(float(at_lower - at_level) / _NUDGE, 0.0)
 
     def fill_rate(self, service_level: float) -> float:
-        return self._solver.solve(*one_offer(service_level)).total("fill_rate")[0]
+        return self._solver.solve(Contracts.one(service_level)).total("fill_rate")[0]
 
     def levels(self, service_level: float) -> tuple[int, int]:
         """Its base stock and own rationing level, which are 0 if it has no policy."""
-        build = self._solver.solve(*one_offer(service_level)).policies.get(0)
-        if not (policy := build and build()):
+        build_policy = self._solver.solve(Contracts.one(service_level)).policies.get(0)
+        if not build_policy:
             return 0, 0
-        top = int((policy.produce[:, 0] == 0).argmax())
-        return top, int((policy.serve_own[1:top, 0] == 0).sum())
+        policy = build_policy()
+        base_stock = int((policy.produce[:, 0] == 0).argmax())
+        own_rationing_level = int((policy.serve_own[1:base_stock, 0] == 0).sum())
+        return base_stock, own_rationing_level

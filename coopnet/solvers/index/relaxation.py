@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopnet.model.answers import one_offer
 from coopnet.model.network import Network
 from coopnet.model.policies import TAKE_ORDER
 from coopnet.model.settings import FILL_SLACK
@@ -58,7 +57,7 @@ def upper_bound(network: Network, own_service: str, service_level: float) -> flo
     """The lower of this bound and the pooled one. It is -inf if the level cannot be met."""
     if proved_infeasible(network, own_service, service_level):
         return -np.inf
-    (pooled,) = Pooled(network, own_service).bounds(*one_offer(service_level))
+    pooled = Pooled(network, own_service).bound(service_level)
     return float(np.fmin(pooled, relax(network, own_service, service_level)[0]))
 
 

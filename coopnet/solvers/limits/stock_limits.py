@@ -1,24 +1,26 @@
 """Choosing the stock limits for `exact` and `lp` where the user gave none.
 
 Limits start low. Those that the optimal policy reaches are raised by about a third, until none
-is reached or the profit stops moving. Each offer climbs by its own answers, so its limits do not
-depend on the offers that are solved with it.
+is reached or the profit stops moving. Each contract climbs by its own answers, so its limits do not
+depend on the contracts that are solved with it.
 """
 
 import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, OPTIMAL, Answers
+from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.limits.effort import Effort
 
 Limits = tuple[int, ...]
-SolveAt = Callable[[Limits, np.ndarray, np.ndarray, float], Answers]
+SolveAt = Callable[[Limits, Contracts, float], Answers]
 
 # The profit has stopped moving when a step adds at most this many tolerances.
 _SETTLED = 10
@@ -43,13 +45,14 @@ def raised(limit: int) -> int:
 
 
 def first_limits(network: Network, effort: Callable[[Limits], Effort]) -> Limits:
-    def with_open_at(limit: int) -> Limits:
-        return tuple(
-            trades * (limit if group.max_stock is None else group.max_stock)
-            for trades, group in zip(network.trades.tolist(), network.groups, strict=True)
-        )
+    """The limits to start from: as given, or else as high as keeps the chain small."""
 
-    limit, highest = _LOWEST_FIRST, _HIGHEST_FIRST_ALONE if network.size == 1 else _HIGHEST_FIRST
+    def with_open_at(limit: int) -> Limits:
+        limits = [limit if group.max_stock is None else group.max_stock for group in network.groups]
+        return tuple(np.where(network.trades, limits, 0).tolist())
+
+    highest = _HIGHEST_FIRST_ALONE if network.size == 1 else _HIGHEST_FIRST
+    limit = _LOWEST_FIRST
     while limit < highest and effort(with_open_at(raised(limit))).states <= _FIRST_STATES:
         limit = raised(limit)
     return with_open_at(limit)
@@ -57,20 +60,24 @@ def first_limits(network: Network, effort: Callable[[Limits], Effort]) -> Limits
 
 def out_of_reach(network: Network, own_service: str, service_levels: np.ndarray) -> np.ndarray:
     """Which service levels no stock limit can meet, because capacity is too low."""
-    make, own, count = (network.parameters[n] for n in ("production_rate", "own_rate", "count"))
-    demand, beyond = network.external_rate, np.zeros(len(service_levels), dtype=bool)
+    production_rates = network.parameters["production_rate"]
+    own_rates = network.parameters["own_rate"]
+    count = network.parameters["count"]
+    demand = network.external_rate
+    beyond_a_member: Any = np.zeros(len(service_levels), dtype=bool)
     if own_service == "protected":
-        demand += own @ count
-        beyond[:] = _exceeds(service_levels[:, None], own, make).any(axis=1)
-    elif own_service == "always" and demand and make.any():
-        demand += own[make > 0].min()
-    return beyond | _exceeds(service_levels, demand, make @ count)
+        demand += own_rates @ count
+        beyond_a_member = _exceeds(service_levels[:, None], own_rates, production_rates).any(axis=1)
+    elif own_service == "always" and demand and production_rates.any():
+        # Whenever anyone has stock for outsiders, its own customers draw on that too.
+        demand += own_rates[production_rates > 0].min()
+    return beyond_a_member | _exceeds(service_levels, demand, production_rates @ count)
 
 
 def _exceeds(
     service_level: np.ndarray, demand: np.ndarray | float, capacity: np.ndarray
 ) -> np.ndarray:
-    """With finite stock, neither all demand is served nor all capacity used."""
+    """Whether the level asks too much. Finite stock neither serves all nor uses all capacity."""
     needed = service_level * demand
     return (needed > 0) & (needed >= np.minimum(demand, capacity * (1 - _ROUNDING)))
 
@@ -78,118 +85,147 @@ def _exceeds(
 def solve_within_limits(
     network: Network,
     settings: Settings,
-    premiums: np.ndarray,
-    service_levels: np.ndarray,
+    contracts: Contracts,
     solve_at: SolveAt,
     effort: Callable[[Limits], Effort],
 ) -> Answers:
-    """`solve_at` must report the `shortfall` of infeasible offers, and the time `at_limit`."""
-    clock, climb = _Clock(settings), _Climb(network, settings, len(service_levels))
-    within_reach = np.flatnonzero(~out_of_reach(network, settings.own_service, service_levels))
-    if not len(within_reach):
+    """Answer each contract at the stock limits at which it settles.
+
+    `solve_at` must report the `shortfall` of infeasible contracts, and the time `at_limit`.
+    """
+    clock = _Clock(settings)
+    climb = _Climb(network, settings, len(contracts))
+    hopeless = out_of_reach(network, settings.own_service, contracts.service_levels)
+    if hopeless.all():
         return climb.answers
     first = first_limits(network, effort)
     effort(first).refuse_if_too_large()
-    waiting = {first: within_reach}
+    # The places of the contracts that wait for each set of limits.
+    waiting = {first: np.flatnonzero(~hopeless)}
     while waiting:
         limits = min(waiting, key=sum)
-        offers, needs, is_raised = waiting.pop(limits), effort(limits), limits != first
-        if is_raised and (reason := needs.obstacle() or clock.obstacle(needs)):
-            climb.stop(offers, f"{needs}, {reason}")
+        places = waiting.pop(limits)
+        needs = effort(limits)
+        is_raised = limits != first
+        if is_raised:
+            places = climb.able_to_take(places, needs, clock)
+        if not len(places):
             continue
         with clock.timing(needs):
-            step = solve_at(limits, premiums[offers], service_levels[offers], clock.deadline)
-        if is_raised and climb.was_wasted(offers, step, time.monotonic() > clock.deadline):
-            climb.stop(offers, f"{needs}, and was not finished")
+            step = solve_at(limits, contracts[places], clock.deadline)
+        climb.work_left[places] -= needs.seconds
+        if is_raised and climb.was_wasted(places, step, time.monotonic() > clock.deadline):
+            climb.stop(places, f"{needs}, and was not finished")
             continue
-        for higher, climbing in climb.record(offers, limits, step).items():
+        for higher, climbing in climb.record(places, limits, step).items():
             waiting[higher] = np.union1d(waiting.get(higher, climbing), climbing)
     return climb.answers
 
 
 class _Clock:
-    """Whether the next step fits the work limit, and at the last step's pace the time limit."""
+    """Whether the next step fits the time limit, at the last step's pace."""
 
     def __init__(self, settings: Settings) -> None:
-        seconds, work = settings.time_limit, settings.work_limit
-        self.deadline = time.monotonic() + (math.inf if seconds is None else seconds)
-        self._pace, self._work_left = 1.0, math.inf if work is None else work
+        self.deadline = settings.deadline()
+        self._pace = 1.0
 
     def obstacle(self, needs: Effort) -> str | None:
-        if needs.seconds > self._work_left:
-            return "more than the method auto allows"
-        late = time.monotonic() + self._pace * needs.seconds > self.deadline
-        return "more than the time allows" if late else None
+        is_late = time.monotonic() + self._pace * needs.seconds > self.deadline
+        return "more than the time allows" if is_late else None
 
     @contextmanager
     def timing(self, needs: Effort) -> Iterator[None]:
         started = time.monotonic()
         yield
-        self._work_left -= needs.seconds
         if needs.seconds > _TIMED_SECONDS:
             pace = (time.monotonic() - started) / needs.seconds
             self._pace = min(_PACE_MARGIN * pace, _SLOWEST_PACE)
 
 
 class _Climb:
-    """The latest answer to each offer. A step holds the answers to some offers at one limit."""
+    """The latest answer to each contract. A step holds the answers to some at one set of limits."""
 
-    def __init__(self, network: Network, settings: Settings, offers: int) -> None:
-        self.network, self.settings = network, settings
-        self.answers = Answers.blank(network, offers)
+    def __init__(self, network: Network, settings: Settings, count: int) -> None:
+        self.network = network
+        self.settings = settings
+        self.answers = Answers.blank(network, count)
+        # Each contract has the whole of the work limit, as it would have alone.
+        work_limit = math.inf if settings.work_limit is None else settings.work_limit
+        self.work_left = np.full(count, work_limit)
         self._open = np.isnan(network.column("max_stock")) & network.trades
-        self._last_rise = np.full(offers, np.nan)
+        self._last_rise = np.full(count, np.nan)
 
-    def was_wasted(self, offers: np.ndarray, step: Answers, late: bool) -> bool:
+    def able_to_take(self, places: np.ndarray, needs: Effort, clock: _Clock) -> np.ndarray:
+        """Those of these contracts that can afford the next step. The others stop."""
+        obstacle = needs.obstacle() or clock.obstacle(needs)
+        if obstacle:
+            self.stop(places, f"{needs}, {obstacle}")
+            return places[:0]
+        affords = needs.seconds <= self.work_left[places]
+        if not affords.all():
+            self.stop(places[~affords], f"{needs}, more than the method auto allows")
+        return places[affords]
+
+    def was_wasted(self, places: np.ndarray, step: Answers, is_late: bool) -> bool:
         """Whether the step was cut short before it improved on any answer that there was."""
         cut_short = (step.status == APPROXIMATE) | (step.status == NO_POLICY_FOUND)
-        before = np.nan_to_num(self.answers.total("profit")[offers], nan=-np.inf)
-        had_any = late or np.isfinite(before).any()
-        return bool(had_any and cut_short.all() and not (step.total("profit") >= before).any())
+        before = np.nan_to_num(self.answers.total("profit")[places], nan=-np.inf)
+        had_any = is_late or np.isfinite(before).any()
+        improved = (step.total("profit") >= before).any()
+        return bool(had_any and cut_short.all() and not improved)
 
-    def record(self, offers: np.ndarray, limits: Limits, step: Answers) -> dict[Limits, np.ndarray]:
-        """Keep the step's answers. Returns the next limits, each with the offers that need it."""
-        step.of_groups("max_stock")[:] = limits
-        grows = self._worth_raising(offers, step) if self._open.any() else np.zeros((0, 0), bool)
-        self.answers.put(offers, step)
+    def record(self, places: np.ndarray, limits: Limits, step: Answers) -> dict[Limits, np.ndarray]:
+        """Keep the step's answers. Returns the next limits, each with the places that need it."""
+        step.set_groups("max_stock", limits)
         following = {}
-        for pattern in np.unique(grows[grows.any(axis=1)], axis=0) if grows.any() else ():
-            higher = tuple(raised(m) if up else m for m, up in zip(limits, pattern, strict=True))
-            following[higher] = offers[(grows == pattern).all(axis=1)]
-        return following
+        if self._open.any():
+            grows = self._worth_raising(places, step)
+            for pattern in {tuple(row) for row in grows[grows.any(axis=1)].tolist()}:
+                pairs = zip(limits, pattern, strict=True)
+                higher = tuple(raised(limit) if rises else limit for limit, rises in pairs)
+                following[higher] = places[(grows == pattern).all(axis=1)]
+        self.answers.put(places, step)
+        return dict(sorted(following.items()))
 
-    def _worth_raising(self, offers: np.ndarray, step: Answers) -> np.ndarray:
-        """[offer, group]: an open limit that is reached while profit rises, or that may help."""
-        profit, floor = step.total("profit"), PROFIT_FLOOR * self.network.money_scale
-        rise = (profit - self.answers.total("profit")[offers]) / np.maximum(abs(profit), floor)
-        self._last_rise[offers] = rise
+    def _worth_raising(self, places: np.ndarray, step: Answers) -> np.ndarray:
+        """[contract, group]: an open limit that is reached while profit rises, or that may help."""
+        before = self.answers
+        profit = step.total("profit")
+        scale = np.maximum(abs(profit), PROFIT_FLOOR * self.network.money_scale)
+        rise = (profit - before.total("profit")[places]) / scale
+        self._last_rise[places] = rise
         grows = step.of_groups("at_limit") > _NEVER
         grows[rise <= _SETTLED * self.settings.tolerance] = False
 
-        missed = step.total("shortfall")
-        stuck = self.answers.total("shortfall")[offers] - missed < _HOPELESS * missed
+        shortfall = step.total("shortfall")
+        is_stuck = before.total("shortfall")[places] - shortfall < _HOPELESS * shortfall
         # Otherwise enough stock meets any level that capacity allows, however slowly it nears it.
         may_be_final = self.settings.own_service == "always" or not self._open.all()
         unmet = step.status == INFEASIBLE
-        grows[unmet] = ~(stuck & may_be_final)[unmet, None]
+        grows[unmet] = ~(is_stuck & may_be_final)[unmet, None]
+
         # Where the method itself fell short of an answer, one more step may settle it.
-        grows[
-            (step.status == NO_POLICY_FOUND) & (self.answers.status[offers] != NO_POLICY_FOUND)
-        ] = True
+        first_failure = (step.status == NO_POLICY_FOUND) & (
+            before.status[places] != NO_POLICY_FOUND
+        )
+        grows[first_failure] = True
         return grows & self._open
 
-    def stop(self, offers: np.ndarray, next_step: str) -> None:
-        """Leave these offers as they are, and say that their limits did not settle."""
+    def stop(self, places: np.ndarray, next_step: str) -> None:
+        """Leave these contracts as they are, and say that their limits did not settle."""
         answers = self.answers
-        for offer in offers:
-            limit = f"{answers.of_groups('max_stock')[offer].max() * self.network.lot:.0f}"
-            stayed = f"The stock limit stayed at {limit}, because the next step has {next_step}."
-            if answers.status[offer] in (OPTIMAL, APPROXIMATE):
-                answers.status[offer], rise = APPROXIMATE, self._last_rise[offer]
-                last = "" if np.isnan(rise) else f" The last step added {rise:.4%}."
-                answers.note(offer, f"{stayed} More stock may earn more.{last}")
+        for at in places:
+            limit = answers.of_groups("max_stock")[at].max() * self.network.lot
+            stayed = (
+                f"The stock limit stayed at {limit:.0f}, because the next step has {next_step}."
+            )
+            if answers.status[at] in (OPTIMAL, APPROXIMATE):
+                answers.status[at] = APPROXIMATE
+                rise = self._last_rise[at]
+                last_step = "" if np.isnan(rise) else f" The last step added {rise:.4%}."
+                answers.note(at, f"{stayed} More stock may earn more.{last_step}")
             else:
-                answers.status[offer] = NO_POLICY_FOUND
-                answers.note(offer, f"{stayed} More stock may meet the service level.")
-            # That bound held only within the limit.
-            answers.total("upper_bound")[offer] = np.nan
+                answers.status[at] = NO_POLICY_FOUND
+                answers.note(at, f"{stayed} More stock may meet the service level.")
+        # That bound held only within the limit.
+        answers.set_total("upper_bound", np.nan, places)

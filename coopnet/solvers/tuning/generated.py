@@ -6,6 +6,7 @@ they earn there is the answer's true profit, and they are its policy.
 
 from dataclasses import replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,14 @@ from coopnet.demand.timeline import generated, generated_event_rate
 from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
 from coopnet.model.answers import INFEASIBLE, Answers
 from coopnet.model.comparison import pays
+from coopnet.model.contract import Contracts
+from coopnet.model.member import Member
 from coopnet.model.network import Network
+from coopnet.model.notes import MEMBERS, MemberNote
 from coopnet.model.performance import Performance
 from coopnet.model.settings import Settings
-from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.limits.stock_limits import out_of_reach
-from coopnet.solvers.tuning.search import ThresholdTuner, Tuned, add_rule, routings
+from coopnet.solvers.tuning.search import Assessment, Tuned, add_rule, routings, tune
 
 MOST_MEMBERS = 100
 # Tuning runs for this many steps of the chain in lots, and more for each member, within a limit
@@ -36,120 +39,184 @@ _FAR = 0.05
 
 
 class GeneratedTrial:
+    """Orders generated with the members' variability: to tune on, or longer ones to measure on."""
+
     def __init__(self, network: Network, settings: Settings, measuring: bool, routing: str) -> None:
-        self.network, self.settings, self.routing = network, settings, routing
+        self.network = network
+        self.settings = settings
+        self.routing = routing
+        self.known: dict[bytes, Assessment] = {}
+        lot = lot_size(network.groups)
         steps = _STEPS + _STEPS_PER_MEMBER * network.size
-        span = steps * (lot := lot_size(network.groups)) / network.event_rate
-        span = min(span, _MOST_EVENTS / generated_event_rate(network)) * _LONGER**measuring
-        luck = np.random.default_rng([settings.seed, measuring])
-        self.timeline = generated(network, span, _BATCHES + 1, luck)
+        span = min(steps * lot / network.event_rate, _MOST_EVENTS / generated_event_rate(network))
+        if measuring:
+            span *= _LONGER
+        rng = np.random.default_rng([settings.seed, measuring])
+        self.timeline = generated(network, span, _BATCHES + 1, rng)
         self.events_per_rule = float(len(self.timeline.time) + 1)
         # A run that loses no order shows only that the next three might not all be served.
-        lots = network.external_rate * span / lot
-        self.least_error = min(3 / lots, 1.0) if lots else 0.0
+        lots_ordered = network.external_rate * span / lot
+        self.least_error = min(3 / lots_ordered, 1.0) if lots_ordered else 0.0
 
     def performance(self, thresholds: np.ndarray, premium: float = 0.0) -> Performance:
-        network, timeline = self.network.with_premium(premium), self.timeline
+        network = self.network.with_premium(premium)
+        timeline = self.timeline
         run = ThresholdRun(network, thresholds, self.routing, full=False)
-        tallies = run.run(timeline, np.arange(timeline.periods)[:, None])[1:]
-        each = measures_of(network, tallies, timeline.demand[1:], timeline.period_length)
-        found = Performance.of_runs(network, each, len(timeline.time))
-        return replace(found, fill_rate_error=max(found.fill_rate_error, self.least_error))
+        tallies = run.run(timeline, np.arange(timeline.periods)[:, None])
+        by_batch = measures_of(network, tallies[1:], timeline.demand[1:], timeline.period_length)
+        performance = Performance.of_runs(network, by_batch, len(timeline.time))
+        error = max(performance.fill_rate_error, self.least_error)
+        return replace(performance, fill_rate_error=error)
 
-    def assess(self, thresholds: np.ndarray) -> tuple[np.ndarray, float]:
-        found = self.performance(thresholds)
-        assured = found.surpluses(0.0, self.settings.own_service, _MARGIN).min()
-        return found.measures, max(float(assured), 0.0)
-
-
-class Check:
-    def __init__(self, network: Network, settings: Settings) -> None:
-        trial = partial(GeneratedTrial, network, settings)
-        self.tuners = [ThresholdTuner(trial(False, r), _SEARCH_EVENTS) for r in routings(network)]
-        self.measuring = cache(partial(trial, True))
-
-    def best(self, premium: float, service_level: float) -> tuple[Tuned, Performance]:
-        rules = (tuner.best(premium, service_level) for tuner in self.tuners)
-        tuned = max(rules, key=lambda rule: rule.rank)
-        return tuned, self.measuring(tuned.routing).performance(tuned.thresholds, premium)
+    def assess(self, thresholds: np.ndarray) -> Assessment:
+        performance = self.performance(thresholds)
+        assured = performance.surpluses(0.0, self.settings.own_service, _MARGIN).min()
+        return Assessment(performance.measures, max(float(assured), 0.0))
 
 
-def _compare(answers: Answers, offer: int, true: float, error: float) -> None:
-    answers.total("true_profit")[offer], answers.total("profit_error")[offer] = true, error
-    profit = answers.total("profit")[offer]
-    if abs(true - profit) > error + _FAR * abs(profit):
-        answers.note(
-            offer,
-            f"The approximate profit of {profit:,.2f} is far from the {true:,.2f} that thresholds "
-            "earn in simulation. Go by the simulation.",
-        )
+class Simulated(NamedTuple):
+    tuned: Tuned
+    performance: Performance
 
 
-def check_network(
-    answers: Answers, premiums: np.ndarray, service_levels: np.ndarray, settings: Settings
-) -> None:
-    """Adds the true figures to the `answers`, and puts the tuned rules in place of theirs."""
-    network, offers = answers.network, np.flatnonzero(~np.isnan(answers.total("profit"))).tolist()
-    check = cache(partial(Check, network, settings))
-    hopeless = out_of_reach(network, settings.own_service, service_levels)
-    for offer in np.flatnonzero((answers.status == INFEASIBLE) & ~hopeless).tolist():
-        answers.note(offer, "It is the approximation that cannot meet the level. A rule might.")
-    for offer in offers:
+# By network, own_service, premium and service level.
+Simulations = dict[tuple[Network, str, float, float], Simulated]
+
+
+class Checker:
+    """Adds the true figures to answers. Checkers that share `simulations` repeat none of them."""
+
+    def __init__(self, settings: Settings, simulations: Simulations | None = None) -> None:
+        self.settings = settings
+        self.simulations = {} if simulations is None else simulations
+
+    def _simulate(
+        self, network: Network, own_service: str, contracts: Contracts
+    ) -> list[Simulated]:
+        """The best rule for each contract. The orders take much memory, and so are not kept."""
+        settings = replace(self.settings, own_service=own_service)
+        trial = cache(partial(GeneratedTrial, network, settings))
+        keys = [(network, own_service, premium, level) for premium, level in contracts]
+        for key, (premium, level) in zip(keys, contracts, strict=True):
+            if key in self.simulations:
+                continue
+            rules = [
+                tune(trial(False, routing), premium, level, settings.deadline(), _SEARCH_EVENTS)
+                for routing in routings(network)
+            ]
+            best = max(rules, key=lambda rule: rule.rank)
+            performance = trial(True, best.routing).performance(best.thresholds, premium)
+            self.simulations[key] = Simulated(best, performance)
+        return [self.simulations[key] for key in keys]
+
+    def network(self, in_lots: Answers, contracts: Contracts) -> Answers:
+        """A network's answers with their true figures, and the tuned rules as their policies."""
+        answers = in_lots.copy()
+        network = answers.network
+        # An (S, R) policy refuses no own customer.
+        own_service = "always" if (answers.methods == "sqa").any() else self.settings.own_service
+        hopeless = out_of_reach(network, own_service, contracts.service_levels)
+        for at in np.flatnonzero((answers.status == INFEASIBLE) & ~hopeless).tolist():
+            answers.note(at, "It is the approximation that cannot meet the level. A rule might.")
+        places = np.flatnonzero(~np.isnan(answers.total("profit"))).tolist()
         if network.size > MOST_MEMBERS:
-            answers.note(offer, f"Past {MOST_MEMBERS} members, no simulation checks the answer.")
-            continue
-        tuned, true = check().best(premiums[offer], service_level := service_levels[offer])
+            for at in places:
+                answers.note(at, f"Past {MOST_MEMBERS} members, no simulation checks the answer.")
+            return answers
+        simulations = self._simulate(network, own_service, contracts[places])
+        for at, simulated in zip(places, simulations, strict=True):
+            self._add_to_network(answers, at, simulated, contracts.service_levels[at])
+        return answers
+
+    def _add_to_network(
+        self, answers: Answers, at: int, simulated: Simulated, service_level: float
+    ) -> None:
+        tuned, true = simulated
+        _note_lack_of_time(answers, at, tuned)
         if not tuned.keeps:
-            answers.policies.pop(offer, None)
+            answers.policies.pop(at, None)
             answers.note(
-                offer,
+                at,
                 "In a simulation with this variability, no threshold rule was found that keeps "
                 f"the promise: the best can be trusted to fill {tuned.assured:.1%}. Do not count "
                 "on this answer.",
             )
-            continue
-        _compare(answers, offer, true.profit, true.profit_error)
-        answers.total("true_fill_rate")[offer] = true.fill_rate
-        answers.total("fill_rate_error")[offer] = true.fill_rate_error
-        answers.total("true_moved_share")[offer] = true.moved_share
-        add_rule(answers, offer, tuned)
-        if true.surpluses(service_level, settings.own_service, errors=0).min() < 0:
+            return
+        _add_true_profit(answers, at, true.profit, true.profit_error)
+        answers.set_groups("true_profit", true.network.member_profits(true.measures), at)
+        answers.set_total("true_fill_rate", true.fill_rate, at)
+        answers.set_total("fill_rate_error", true.fill_rate_error, at)
+        answers.set_total("true_moved_share", true.moved_share, at)
+        add_rule(answers, at, tuned)
+        if true.surpluses(service_level, self.settings.own_service, errors=0).min() < 0:
             answers.note(
-                offer, f"In simulation the rule may miss the service level of {service_level:g}."
+                at, f"In simulation the rule may miss the service level of {service_level:g}."
             )
 
+    def alone(self, in_lots: Answers, contracts: Contracts) -> Answers:
+        """The members' answers alone, with tuned thresholds and what those truly earn."""
+        answers = in_lots.copy()
+        groups = answers.network.groups
+        if len(groups) > MOST_MEMBERS:
+            return answers
+        profits, errors = np.empty((2, len(contracts), len(groups)))
+        for group, member in enumerate(groups):
+            for at, true in enumerate(self._check_member(answers, group, member, contracts)):
+                profits[at, group] = true.profit
+                errors[at, group] = true.profit_error
+        answers.set_groups("true_profit", profits)
+        count = answers.network.parameters["count"]
+        for at in range(len(contracts)):
+            error = float(np.linalg.norm(errors[at] * count))
+            _add_true_profit(answers, at, profits[at] @ count, error)
+        return answers
 
-def check_alone(
-    answers: Answers, premiums: np.ndarray, service_levels: np.ndarray, settings: Settings
-) -> None:
-    """Adds what the members earn alone under tuned thresholds, and reports those thresholds."""
-    network, settings = answers.network, replace(settings, own_service="always")
-    if len(network.groups) > MOST_MEMBERS:
-        return
-    profits, errors = np.zeros((2, len(service_levels)))
-    for at, group in enumerate(network.groups):
-        member = replace(group, count=1, max_stock=None)
-        accepting = Check(Network.by_row([member]), settings)
-        rejecting = Check(Network.by_row([replace(member, external_rate=0)]), settings).best(0, 0)
-        base, rationing = (answers.of_groups(name)[:, at] for name in LEVEL_FIELDS[:2])
-        for offer, (premium, service_level) in enumerate(
-            zip(premiums, service_levels, strict=True)
-        ):
-            taken = accepting.best(premium, service_level)
-            should = taken[0].keeps and pays(taken[1].profit, rejecting[1].profit)
-            best, advised = (
-                taken if accepts else rejecting for accepts in (should, rationing[offer] >= 0)
+    def _check_member(
+        self, answers: Answers, group: int, member: Member, contracts: Contracts
+    ) -> list[Performance]:
+        """Put tuned thresholds in one group's answers. Returns how its better choices perform."""
+        taking = replace(member, count=1, max_stock=None)
+        refusing = replace(taking, external_rate=0)
+        # An (S, R) policy refuses no own customer.
+        accepted = self._simulate(Network.by_row([taking]), "always", contracts)
+        (rejected,) = self._simulate(Network.by_row([refusing]), "always", Contracts.one(0))
+        performances = []
+        for at, accepting in enumerate(accepted):
+            should_accept = accepting.tuned.keeps and pays(
+                accepting.performance.profit, rejected.performance.profit
             )
-            profits[offer] += group.count * best[1].profit
-            errors[offer] = np.hypot(errors[offer], group.count * best[1].profit_error)
-            base[offer] = advised[0].thresholds[0, 0]
-            rationing[offer] = advised[0].thresholds[1, 0] if advised is taken else np.nan
-            noise = np.hypot(best[1].profit_error, advised[1].profit_error)
-            if not advised[0].keeps or best[1].profit - advised[1].profit > noise:
-                answers.note(
-                    offer,
-                    f"Alone, {group.name or 'a member'} should {'accept' if should else 'reject'} "
-                    "the offer after all, by a simulation with its variability.",
+            best = (accepting if should_accept else rejected).performance
+            performances.append(best)
+
+            accepts = not np.isnan(answers.of_groups("rationing_level")[at, group])
+            advised = accepting if accepts else rejected
+            _note_lack_of_time(answers, at, advised.tuned)
+            base_stock, rationing_level, _ = advised.tuned.thresholds[:, 0]
+            answers.of_groups("base_stock")[at, group] = base_stock
+            answers.of_groups("rationing_level")[at, group] = rationing_level if accepts else np.nan
+            noise = np.hypot(best.profit_error, advised.performance.profit_error)
+            if not advised.tuned.keeps or best.profit - advised.performance.profit > noise:
+                sentence = (
+                    f"Alone, {MEMBERS} should {'accept' if should_accept else 'reject'} the offer "
+                    "after all, by a simulation with its variability."
                 )
-    for offer in range(len(service_levels)):
-        _compare(answers, offer, profits[offer], errors[offer])
+                answers.note(at, MemberNote.about(group, sentence))
+        return performances
+
+
+def _note_lack_of_time(answers: Answers, at: int, tuned: Tuned) -> None:
+    if tuned.timed_out:
+        answers.set_total("timed_out", 1, at)
+        answers.note(at, *tuned.warnings)
+
+
+def _add_true_profit(answers: Answers, at: int, true: float, error: float) -> None:
+    answers.set_total("true_profit", true, at)
+    answers.set_total("profit_error", error, at)
+    profit = answers.total("profit")[at]
+    if abs(true - profit) > error + _FAR * abs(profit):
+        answers.note(
+            at,
+            f"The approximate profit of {profit:,.2f} is far from the {true:,.2f} that thresholds "
+            "earn in simulation. Go by the simulation.",
+        )

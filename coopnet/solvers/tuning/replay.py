@@ -1,198 +1,227 @@
 """The methods that plan on a log of orders: `replay` for the network, and the members alone.
 
-Both tune thresholds on the same draws, under the same rules, and report the replay. Their
-network has a group for each of the log's members, in the log's order.
+Both tune thresholds on the same drawn years, under the same rules, and report the replay.
 """
 
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from coopnet.base.errors import InputError
-from coopnet.demand.timeline import logged
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.comparison import pays
-from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, Network
-from coopnet.model.orders import EXTERNAL, History
-from coopnet.model.settings import Settings
+from coopnet.model.contract import Contracts
+from coopnet.model.network import MEAN_STOCK, Network
+from coopnet.model.notes import MEMBERS, MemberNote
+from coopnet.model.orders import History
+from coopnet.model.results import UNSEEN_RANGE
+from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.model.thresholds import LEVEL_FIELDS
-from coopnet.solvers.tuning.log_rules import Plan, Planner
-from coopnet.solvers.tuning.resampling import Resamples
+from coopnet.solvers.tuning.log_rules import Forecast, LogRules, Replayed
+from coopnet.solvers.tuning.log_trials import LogTrials
 from coopnet.solvers.tuning.search import Tuned, add_rule, routings
 
-_RANGE = (0.025, 0.975)
+
+class _Judged(NamedTuple):
+    """A tuned rule of `network`, on the log and in the fresh years."""
+
+    network: Network
+    tuned: Tuned
+    on_log: Replayed
+    forecast: Forecast
 
 
-def _draws(network: Network, settings: Settings) -> tuple[Resamples, Resamples]:
-    """For tuning, and for judging what was tuned."""
-    if (log := settings.orders) is None:
-        raise InputError("The method replay needs a log of orders. Give one with --orders.")
-    real = logged(network, log, settings.seed)
-    return Resamples.drawn(log, real, settings, False), Resamples.drawn(log, real, settings, True)
+def _judged(rules: LogRules, tuned: Tuned, premium: float, service_level: float) -> _Judged:
+    on_log = rules.replay(tuned.thresholds)
+    forecast = rules.forecast(tuned.thresholds, on_log, premium, service_level)
+    return _Judged(rules.network, tuned, on_log, forecast)
 
 
-def _add_outlook(answers: Answers, offer: int, plans: list[Plan], promising: list[Plan]) -> None:
-    """Profits add up. Of several promises, the figures of the least safe are given."""
-    profits = answers.unseen_profits[offer] = np.sum([plan.profits for plan in plans], axis=0)
-    figures = dict(zip(("profit_low", "profit_high"), np.quantile(profits, _RANGE), strict=True))
+def _add_outlook(
+    answers: Answers, at: int, parts: list[_Judged], promising: list[Forecast]
+) -> None:
+    """Add what the parts of one answer may do in unseen weeks, and what they did on the log.
+
+    Profits add up. Of several promises, the figures of the least safe are given.
+    """
+    answers.unseen_profits[at] = np.array([part.forecast.profits for part in parts])
+    low, high = np.quantile(answers.unseen_profits[at].sum(axis=0), UNSEEN_RANGE)
+    answers.set_total("profit_low", low, at)
+    answers.set_total("profit_high", high, at)
     if promising:
-        worst = min(promising, key=lambda plan: plan.chance_kept)
-        low, high = np.quantile(worst.fill_rates, _RANGE)
-        figures |= {"fill_rate_low": low, "fill_rate_high": high, "chance_kept": worst.chance_kept}
+        least_safe = min(promising, key=lambda forecast: forecast.chance_kept)
+        low, high = np.quantile(least_safe.fill_rates, UNSEEN_RANGE)
+        answers.set_total("fill_rate_low", low, at)
+        answers.set_total("fill_rate_high", high, at)
+        answers.set_total("chance_kept", least_safe.chance_kept, at)
         for name in ("quarters_missed", "quarters_missed_in_log"):
-            figures[name] = max(getattr(plan, name) for plan in promising)
-    for name, value in figures.items():
-        answers.total(name)[offer] = value
-    for sentence in dict.fromkeys(note for plan in plans for note in plan.notes):
-        answers.note(offer, sentence)
+            answers.set_total(name, max(getattr(forecast, name) for forecast in promising), at)
+    histories = [part.on_log.history for part in parts]
+    answers.histories[at] = History(
+        stock=np.hstack([history.stock for history in histories]),
+        ordered=np.sum([history.ordered for history in histories], axis=0),
+        served=np.sum([history.served for history in histories], axis=0),
+    )
+    for part in parts:
+        for warning in part.on_log.warnings:
+            answers.note(at, warning)
 
 
-def _history(plans: list[Plan], period_length: float) -> History:
-    tallies = np.concatenate([plan.tallies for plan in plans], axis=-1)
-    ordered = sum(plan.demand[:, EXTERNAL].sum(axis=-1) for plan in plans)
-    stock, served = tallies[:, MEAN_STOCK] / period_length, tallies[:, ORDER_SHARE].sum(axis=-1)
-    return History(stock, np.asarray(ordered), served)
+def _note_an_early_end(answers: Answers, at: int, searches: list[Tuned]) -> None:
+    for tuned in searches:
+        for warning in tuned.warnings:
+            answers.note(at, warning)
+        if tuned.timed_out:
+            answers.set_total("timed_out", 1, at)
 
 
-def gain_range(together: Answers, alone: Answers) -> tuple[float, float]:
-    low, high = np.quantile(together.unseen_profits[0] - alone.unseen_profits[0], _RANGE)
-    return float(low), float(high)
+def _about_seasons(forecast: Forecast, confidence: float, whose: str) -> list[str]:
+    if forecast.chance_kept >= confidence - FILL_SLACK:
+        return []
+    return [
+        f"If the log's season or trend comes again, the promise {whose} holds with a chance of "
+        f"only {forecast.chance_kept:.0%}. --seasonal (seasonal, in a study) plans for that."
+    ]
 
 
 class Replay:
-    """`plan` is that of the last offer, if it has one."""
-
-    def __init__(self, network: Network, settings: Settings) -> None:
-        self.network, self.settings = network, settings
-        self.draws = draws = _draws(network, settings)
-        if not (offers := network.parameters["external_rate"] > 0).all():
-            tuning, fresh = (each.changed(lambda events: events.taking(offers)) for each in draws)
-            draws = tuning, fresh
-        self.planners = {
-            routing: Planner(network, *draws, settings, "of the network", routing)
-            for routing in routings(network)
+    def __init__(self, network: Network, settings: Settings, trials: LogTrials) -> None:
+        self.network = network
+        self.settings = settings
+        self.confidence = trials.demand.confidence
+        self.rules = {
+            routing: LogRules(network, settings, trials, routing) for routing in routings(network)
         }
-        self.plan: Plan | None = None
 
-    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
-        answers = Answers.blank(self.network, len(service_levels), NO_POLICY_FOUND)
-        for offer, (premium, service_level) in enumerate(
-            zip(premiums, service_levels, strict=True)
-        ):
-            rules = (planner.best(premium, service_level) for planner in self.planners.values())
-            tuned = max(rules, key=lambda rule: rule.rank)
-            planner = self.planners[tuned.routing]
-            self.plan = plan = planner.plan(tuned, premium, service_level) if tuned.keeps else None
-            if not plan:
-                answers.note(offer, self._nearest(tuned))
-                continue
-            part = Answers.measured(
-                self.network, plan.measures[None], premiums[[offer]], APPROXIMATE
-            )
-            _add_outlook(part, 0, [plan], [plan])
-            add_rule(part, 0, tuned)
-            answers.put([offer], part)
+    def solve(self, contracts: Contracts) -> Answers:
+        deadline = self.settings.deadline()
+        answers = Answers.blank(self.network, len(contracts))
+        for at, (premium, service_level) in enumerate(contracts):
+            answers.put([at], self._answer(premium, service_level, deadline))
+        answers.methods[:] = "replay"
         return answers
 
-    def history(self) -> History:
-        assert self.plan
-        return _history([self.plan], self.draws[0].real.period_length)
+    def _answer(self, premium: float, service_level: float, deadline: float) -> Answers:
+        searches = [rules.best(premium, service_level, deadline) for rules in self.rules.values()]
+        tuned = max(searches, key=lambda rule: rule.rank)
+        if tuned.keeps:
+            judged = _judged(self.rules[tuned.routing], tuned, premium, service_level)
+            measures = judged.on_log.measures[None]
+            answer = Answers.measured(self.network, measures, np.array([premium]), APPROXIMATE)
+            _add_outlook(answer, 0, [judged], [judged.forecast])
+            for warning in _about_seasons(judged.forecast, self.confidence, "of the network"):
+                answer.note(0, warning)
+            add_rule(answer, 0, tuned)
+        else:
+            answer = Answers.blank(self.network, 1, NO_POLICY_FOUND)
+            if not tuned.timed_out:
+                answer.note(0, self._about_the_nearest(tuned))
+        _note_an_early_end(answer, 0, [tuned, *(each for each in searches if each.timed_out)])
+        return answer
 
-    def _nearest(self, tuned: Tuned) -> str:
+    def _about_the_nearest(self, tuned: Tuned) -> str:
         return (
             "No threshold rule was found that keeps the promise on the log, and on unseen weeks "
-            f"with a confidence of {100 * self.settings.confidence:g}%. The highest level that one "
-            f"keeps, whatever its stock costs, is {np.floor(1000 * tuned.assured) / 10:g}%. "
+            f"with a confidence of {100 * self.confidence:g}%. The highest level that one keeps, "
+            f"whatever its stock costs, is {np.floor(1000 * tuned.assured) / 10:g}%. "
             "Promise less, lower the confidence, or add capacity."
         )
 
 
 class ReplayAlone:
-    """Each member takes the better of accepting and rejecting. `plans` are the last offer's."""
+    """Each member takes the better of accepting and rejecting."""
 
-    def __init__(
-        self, network: Network, settings: Settings, draws: tuple[Resamples, Resamples] | None = None
-    ) -> None:
-        self.network, self.settings = network, settings
-        self.draws = draws or _draws(network, settings)
-        self.planner = cache(self._planner)
-        self.rejecting = cache(self._rejecting)
-        self.plans: list[Plan] = []
+    def __init__(self, network: Network, settings: Settings, trials: LogTrials) -> None:
+        self.network = network
+        self.settings = settings
+        self.trials = trials
+        self._rules = cache(self._open_rules)
+        self._rejecting: dict[int, _Judged] = {}
 
-    def _planner(self, at: int, accepts: bool) -> Planner:
-        """A member that rejects has promised nothing, to its own customers either."""
-        member, settings = self.network.groups[at], self.settings
-        tuning, fresh = (
-            each.changed(lambda events: events.alone(at, accepts)) for each in self.draws
-        )
-        if not accepts:
-            member, settings = (
-                replace(member, external_rate=0),
-                replace(settings, own_service="always"),
-            )
-        return Planner(
-            Network.by_row([member]),
-            tuning,
-            fresh,
-            settings,
-            f"of {member.name or 'a member'} alone",
-            "highest_stock",
-        )
-
-    def _rejecting(self, at: int) -> tuple[Tuned, Plan]:
-        planner = self.planner(at, False)
-        return (tuned := planner.best(0, 0)), planner.plan(tuned, 0, 0)
+    def _open_rules(self, group: int, accepts: bool) -> LogRules:
+        member, settings = self.network.groups[group], self.settings
+        if not accepts:  # it has then promised nothing, to its own customers either
+            member = replace(member, external_rate=0)
+            settings = replace(settings, own_service="always")
+        return LogRules(Network.by_row([member]), settings, self.trials, "highest_stock")
 
     def reject_profit(self) -> float:
-        """Only the replays are needed here, not the figures for unseen weeks."""
+        """What the members earn on the log if each rejects its offer."""
+        deadline = self.settings.deadline()
         total = 0.0
-        for at in range(self.network.size):
-            planner = self.planner(at, False)
-            measures = planner.replay(planner.best(0, 0).thresholds)[0]
-            total += float(planner.network.member_profits(measures)[0])
+        for group in range(self.network.size):
+            rules = self._rules(group, False)
+            on_log = rules.replay(rules.best(0, 0, deadline).thresholds)
+            total += float(rules.network.member_profits(on_log.measures)[0])
         return total
 
-    def history(self) -> History:
-        return _history(self.plans, self.draws[0].real.period_length)
-
-    def _choice(self, at: int, premium: float, service_level: float) -> tuple[bool, Plan]:
-        without, rejecting = self.rejecting(at)
-        if not self.network.groups[at].external_rate:
-            return True, rejecting
-        tuned = self.planner(at, True).best(premium, service_level)
-        if tuned.keeps and pays(tuned.profit, without.profit):
-            return True, self.planner(at, True).plan(tuned, premium, service_level)
-        return False, rejecting
-
-    def solve(self, premiums: np.ndarray, service_levels: np.ndarray) -> Answers:
-        network, offered = self.network, self.network.parameters["external_rate"]
-        answers = Answers.blank(network, len(service_levels), APPROXIMATE)
-        for offer, (premium, service_level) in enumerate(
-            zip(premiums, service_levels, strict=True)
-        ):
-            choices = [self._choice(at, premium, service_level) for at in range(network.size)]
-            accepts, self.plans = np.array([c[0] for c in choices]), [c[1] for c in choices]
-            promising = [
-                plan for taken, plan in zip(accepts * offered, self.plans, strict=True) if taken
-            ]
-            _add_outlook(answers, offer, self.plans, promising)
-            thresholds = np.hstack([plan.thresholds for plan in self.plans])
-            for name, row in zip(LEVEL_FIELDS, thresholds, strict=True):
-                answers.of_groups(name)[offer] = row
-            for at, (taken, plan) in enumerate(choices):
-                alone = self.planner(at, bool(taken and offered[at])).network
-                figures = {
-                    "profit": alone.member_profits(plan.measures, premium)[0],
-                    "fill_rate": alone.fill_rate(plan.measures) * taken,
-                    "own_fill_rate": alone.own_fill_rates(plan.measures)[0],
-                    "mean_stock": plan.measures[MEAN_STOCK, 0],
-                }
-                for name, value in figures.items():
-                    answers.of_groups(name)[offer, at] = value
-            answers.of_groups("rationing_level")[offer, ~accepts] = np.nan
-            answers.total("accepting_members")[offer] = accepts.sum()
-        answers.total("profit")[:] = answers.of_groups("profit").sum(axis=1)
+    def solve(self, contracts: Contracts) -> Answers:
+        deadline = self.settings.deadline()
+        answers = Answers.blank(self.network, len(contracts), APPROXIMATE)
+        for at, (premium, service_level) in enumerate(contracts):
+            self._answer(answers, at, premium, service_level, deadline)
+        offered = self.network.parameters["external_rate"]
         weights = offered if offered.any() else None
-        answers.total("fill_rate")[:] = np.average(answers.of_groups("fill_rate"), 1, weights)
+        answers.set_total("profit", answers.of_groups("profit").sum(axis=1))
+        answers.set_total("fill_rate", np.average(answers.of_groups("fill_rate"), 1, weights))
         return answers
+
+    def _choice(
+        self, group: int, premium: float, service_level: float, deadline: float
+    ) -> tuple[_Judged, list[Tuned]]:
+        """The better of one member's two rules, and the searches that found them."""
+        if group not in self._rejecting:
+            rules = self._rules(group, False)
+            self._rejecting[group] = _judged(rules, rules.best(0, 0, deadline), 0, 0)
+        rejecting = self._rejecting[group]
+        if not self.network.groups[group].external_rate:
+            return rejecting, [rejecting.tuned]
+        rules = self._rules(group, True)
+        accepting = rules.best(premium, service_level, deadline)
+        searches = [rejecting.tuned, accepting]
+        if accepting.keeps and pays(accepting.profit, rejecting.tuned.profit):
+            return _judged(rules, accepting, premium, service_level), searches
+        return rejecting, searches
+
+    def _answer(
+        self, answers: Answers, at: int, premium: float, service_level: float, deadline: float
+    ) -> None:
+        chosen = []
+        for group in range(self.network.size):
+            judged, searches = self._choice(group, premium, service_level, deadline)
+            chosen.append(judged)
+            _note_an_early_end(answers, at, searches)
+            confidence = self.trials.demand.confidence
+            for warning in _about_seasons(judged.forecast, confidence, f"of {MEMBERS} alone"):
+                answers.note(at, MemberNote.about(group, warning))
+
+        promises = np.array([part.network.external_rate > 0 for part in chosen])
+        # A member with no offer turns nobody away.
+        accepts = promises | (self.network.parameters["external_rate"] == 0)
+        promising = [part.forecast for part in chosen if part.network.external_rate]
+        _add_outlook(answers, at, chosen, promising)
+
+        thresholds = np.hstack([part.tuned.thresholds for part in chosen]).astype(float)
+        thresholds[LEVEL_FIELDS.index("rationing_level"), ~accepts] = np.nan
+        for name, levels in zip(LEVEL_FIELDS, thresholds, strict=True):
+            answers.set_groups(name, levels, at)
+        profits, fill_rates, own_fill_rates, stocks = np.transpose(
+            [_member_figures(part, premium) for part in chosen]
+        )
+        answers.set_groups("profit", profits, at)
+        answers.set_groups("fill_rate", np.where(accepts, fill_rates, 0.0), at)
+        answers.set_groups("own_fill_rate", own_fill_rates, at)
+        answers.set_groups("mean_stock", stocks, at)
+        answers.set_total("accepting_members", accepts.sum(), at)
+
+
+def _member_figures(alone: _Judged, premium: float) -> list[float]:
+    """A lone member's profit, fill rate, own fill rate and mean stock, on the log."""
+    network, measures = alone.network, alone.on_log.measures
+    return [
+        network.member_profits(measures, premium)[0],
+        float(network.fill_rate(measures)),
+        network.own_fill_rates(measures)[0],
+        measures[MEAN_STOCK, 0],
+    ]

@@ -6,9 +6,10 @@ about evenly as stock rises. The search is local, so a better rule may exist.
 
 import itertools
 import math
+import time
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
 from coopnet.solvers.tuning.rule_moves import STEPS, allowed
 
-CUT_SHORT = "The search for thresholds stopped at its limit of work, so better ones may exist."
 # Strides, as shares of a member's base stock. The last is repeated until the promise is kept.
 _STRIDES, _LAST_TRIES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64), 6
 # Added to the lost share, so that its log is finite.
@@ -36,17 +36,25 @@ _PATIENCE = 3
 _MOST_EVENTS, _MEMBERS_PER_EVENT = 3e9, 8
 
 
+class Assessment(NamedTuple):
+    """A rule's measures, and the highest service level that it can be trusted to meet."""
+
+    measures: np.ndarray
+    assured: float
+
+
 class Trial(Protocol):
-    """Orders on which a network's rules are tried."""
+    """Orders on which a network's rules are tried. `known` has the assessments made so far."""
 
     network: Network
     settings: Settings
     routing: str
-    events_per_rule: float
+    known: dict[bytes, Assessment]
 
-    def assess(self, thresholds: np.ndarray) -> tuple[np.ndarray, float]:
-        """A rule's measures, and the highest service level that it can be trusted to meet."""
-        ...
+    @property
+    def events_per_rule(self) -> float: ...
+
+    def assess(self, thresholds: np.ndarray) -> Assessment: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,143 +66,194 @@ class Tuned:
     profit: float
     assured: float
     keeps: bool
+    # Whether the search came to its own end, and if not whether that was for lack of time.
     finished: bool
+    timed_out: bool
 
     @property
     def rank(self) -> tuple[bool, float]:
+        """Rules that keep the promise go by profit, and the others by how near they come."""
         return self.keeps, self.profit if self.keeps else self.assured
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.finished:
+            return []
+        limit = "the time limit" if self.timed_out else "its limit of work"
+        return [f"The search for thresholds stopped at {limit}, so better ones may exist."]
 
 
 def routings(network: Network) -> list[str]:
     """Those worth tuning. A small transfer cost can be worth paying, to keep the stocks level."""
-    return ["highest_stock"] + ["origin_first"] * network.has_transfer_cost
+    return ["highest_stock", "origin_first"] if network.has_transfer_cost else ["highest_stock"]
 
 
-def add_rule(answers: Answers, offer: int, tuned: Tuned) -> None:
+def add_rule(answers: Answers, at: int, tuned: Tuned) -> None:
     """Make a tuned rule the policy of a network's answer."""
     network = answers.network
-    for name, row in zip(LEVEL_FIELDS, tuned.thresholds, strict=True):
-        answers.of_groups(name)[offer] = row
-    answers.total("rule_routing")[offer] = ROUTINGS.index(tuned.routing)
-    rule = partial(LocalPolicy.from_thresholds, network, tuned.thresholds, tuned.routing)
-    answers.policies[offer] = rule
-    for sentence in about_chosen_routing(network, tuned.routing):
-        answers.note(offer, sentence)
+    for name, levels in zip(LEVEL_FIELDS, tuned.thresholds, strict=True):
+        answers.set_groups(name, levels, at)
+    answers.set_total("rule_routing", ROUTINGS.index(tuned.routing), at)
+    answers.policies[at] = partial(
+        LocalPolicy.from_thresholds, network, tuned.thresholds, tuned.routing
+    )
+    for warning in about_chosen_routing(network, tuned.routing):
+        answers.note(at, warning)
 
 
-class ThresholdTuner:
-    """What a rule does depends on no price or promise, so one trial of it serves every offer."""
+def assessed(trial: Trial, thresholds: np.ndarray) -> Assessment:
+    """Try a rule, unless that has been done: what it does depends on no price or promise."""
+    key = thresholds.tobytes()
+    if key not in trial.known:
+        trial.settings.progress(f"threshold rules: {len(trial.known):,} tried")
+        trial.known[key] = trial.assess(thresholds)
+    return trial.known[key]
 
-    def __init__(self, trial: Trial, most_events: float = _MOST_EVENTS) -> None:
-        self.trial = trial
-        cost = trial.events_per_rule * (1 + trial.network.size / _MEMBERS_PER_EVENT)
-        self.most_rules = most_events / cost
-        self._known: dict[bytes, tuple[np.ndarray, float]] = {}
 
-    def assess(self, thresholds: np.ndarray) -> tuple[np.ndarray, float]:
-        if (key := thresholds.tobytes()) not in self._known:
-            self.trial.settings.progress(f"threshold rules: {len(self._known):,} tried")
-            self._known[key] = self.trial.assess(thresholds)
-        return self._known[key]
+def tune(
+    trial: Trial,
+    premium: float,
+    service_level: float,
+    deadline: float = math.inf,
+    most_events: float = _MOST_EVENTS,
+) -> Tuned:
+    """The best rule that is found within `most_events`, and by the `deadline`."""
+    events_per_rule = trial.events_per_rule * (1 + trial.network.size / _MEMBERS_PER_EVENT)
+    return _Search(trial, premium, service_level, most_events / events_per_rule, deadline).run()
 
-    def best(self, premium: float, service_level: float) -> Tuned:
-        return _Search(self, premium, service_level).run()
+
+class _Tried(NamedTuple):
+    thresholds: np.ndarray
+    profit: float
+    assured: float
 
 
 class _Search:
-    def __init__(self, tuner: ThresholdTuner, premium: float, service_level: float) -> None:
-        self.tuner, self.premium, self.service_level = tuner, premium, service_level
-        self.network = network = tuner.trial.network
-        self.tried: dict[bytes, tuple[float, float, np.ndarray]] = {}
-        self.money_scale = network.with_premium(premium).money_scale
-        self.multiplier, self.penalty = 0.0, self.money_scale
+    def __init__(
+        self, trial: Trial, premium: float, service_level: float, most_rules: float, deadline: float
+    ) -> None:
+        self.trial = trial
+        self.network = trial.network
+        self.premium = premium
+        self.service_level = service_level
+        self.most_rules = most_rules
+        self.deadline = deadline
+        self.tried: dict[bytes, _Tried] = {}
+        self.money_scale = self.network.with_premium(premium).money_scale
+        self.multiplier = 0.0
+        self.penalty = self.money_scale
         self.finished = True
-        # With no outsiders, rationing could change nothing, and stays at 0.
-        self.matters = np.array([[True], *[[network.external_rate > 0]] * 2])
-
-    def figures(self, thresholds: np.ndarray) -> tuple[float, float]:
-        """The profit, and the log of the lost share over what the promise allows."""
-        measures, assured = self.tuner.assess(thresholds)
-        profit = (
-            self.network.member_profits(measures, self.premium) @ self.network.parameters["count"]
-        )
-        self.tried[thresholds.tobytes()] = assured, profit, thresholds
-        return profit, math.log((1 - assured + _NO_LOSS) / (1 - self.service_level + _NO_LOSS))
-
-    def merit(self, thresholds: np.ndarray) -> float:
-        profit, excess = self.figures(thresholds)
-        return profit - max(self.multiplier + self.penalty * excess, 0) ** 2 / (2 * self.penalty)
-
-    def allowed(self, thresholds: np.ndarray) -> np.ndarray:
-        return allowed(
-            thresholds * self.matters, self.network, self.tuner.trial.settings.own_service
-        )
-
-    def first(self) -> np.ndarray:
-        """Base stocks in proportion to capacity, doubled for as long as that helps."""
-        make = self.network.parameters["production_rate"]
-        shape = np.outer([1, 0, 0], make / (make.max() or 1))
-        thresholds, worse = self.allowed(0 * shape), 0
-        best = self.merit(thresholds)
-        for power in range(MOST_STOCK.bit_length()):
-            if (merit := self.merit(rule := self.allowed(np.ceil(shape * 2**power)))) > best:
-                best, thresholds, worse = merit, rule, 0
-            elif (worse := worse + 1) >= _PATIENCE and self.figures(rule)[1] <= 0:
-                break
-        return thresholds
-
-    def climb(self, thresholds: np.ndarray, stride: float, most_rules: float) -> np.ndarray:
-        """Repeat each move for as long as it helps, until none does."""
-        groups, least = thresholds.shape[1], _WORTH_A_STEP * self.money_scale
-        # Together the members try every step, and singly those that change one level.
-        steps = np.array([*STEPS, *-STEPS])
-        moves = [(np.ones(groups, dtype=int), step) for step in steps]
-        moves += itertools.product(np.eye(groups, dtype=int), steps[abs(steps).sum(axis=1) == 1])
-        best, failed = self.merit(thresholds), 0
-        for who, step in itertools.cycle(moves):
-            self.finished = failed >= len(moves)
-            if self.finished or len(self.tried) > most_rules:
-                break
-            failed += 1
-            while True:
-                # Powers of two, so that searches for different offers meet the same rules.
-                units = 2 ** np.floor(np.log2(np.maximum(thresholds[0] * stride, 1)))
-                moved = self.allowed(thresholds + np.outer(step, who * units))
-                if (merit := self.merit(moved)) <= best + least:
-                    break
-                thresholds, best, failed = moved, merit, 0
-        return thresholds
-
-    def descend(self, thresholds: np.ndarray) -> Tuned:
-        """Climb at each stride in turn. Returns the best of all the rules tried so far."""
-        network, spent = self.network, len(self.tried)
-        held = self.tuner.assess(thresholds)[0][MEAN_STOCK] + 1
-        self.penalty = (held * network.parameters["holding_cost"]) @ network.parameters["count"]
-        for turn, stride in enumerate((*_STRIDES, *_STRIDES[-1:] * _LAST_TRIES), start=1):
-            most_rules = spent + self.tuner.most_rules * turn / len(_STRIDES)
-            thresholds = self.climb(thresholds, stride, most_rules)
-            excess, last = self.figures(thresholds)[1], turn >= len(_STRIDES)
-            if last and excess <= 0:
-                break
-            self.multiplier = max(self.multiplier + self.penalty * excess, 0)
-            if last or excess > 2 * stride:
-                self.penalty *= _FINAL_RISE if last else _GENTLE_RISE
-        enough = self.service_level - FILL_SLACK
-        assured, profit, thresholds = max(
-            self.tried.values(), key=lambda rule: (min(rule[0], enough), rule[1])
-        )
-        return Tuned(
-            thresholds,
-            self.tuner.trial.routing,
-            float(profit),
-            float(assured),
-            assured >= enough,
-            self.finished,
-        )
+        self.timed_out = False
 
     def run(self) -> Tuned:
-        """Where the promise binds, a second descent starts out knowing its multiplier."""
-        tuned = self.descend(self.first())
-        if tuned.keeps and self.multiplier and len(self.tried) < self.tuner.most_rules / 2:
-            return self.descend(tuned.thresholds)
+        tuned = self._descend(self._first_rule())
+        has_work_left = len(self.tried) < self.most_rules / 2 and not self.timed_out
+        if tuned.keeps and self.multiplier and has_work_left:
+            # The promise binds, and a second descent starts out knowing its multiplier.
+            return self._descend(tuned.thresholds)
         return tuned
+
+    def _try(self, thresholds: np.ndarray) -> _Tried:
+        key = thresholds.tobytes()
+        if key not in self.tried:
+            measures, assured = assessed(self.trial, thresholds)
+            profits = self.network.member_profits(measures, self.premium)
+            profit = profits @ self.network.parameters["count"]
+            self.tried[key] = _Tried(thresholds, profit, assured)
+        return self.tried[key]
+
+    def _excess(self, thresholds: np.ndarray) -> float:
+        """The log of the share that is lost, over the share that the promise allows."""
+        lost = 1 - self._try(thresholds).assured + _NO_LOSS
+        return math.log(lost / (1 - self.service_level + _NO_LOSS))
+
+    def _merit(self, thresholds: np.ndarray) -> float:
+        pressure = max(self.multiplier + self.penalty * self._excess(thresholds), 0)
+        return self._try(thresholds).profit - pressure**2 / (2 * self.penalty)
+
+    def _allowed(self, thresholds: np.ndarray) -> np.ndarray:
+        rule = allowed(thresholds, self.network, self.trial.settings.own_service)
+        if not self.network.external_rate:
+            rule[1:] = 0  # with no outsiders, rationing could change nothing
+        return rule
+
+    def _first_rule(self) -> np.ndarray:
+        """Base stocks in proportion to capacity, doubled for as long as that helps."""
+        production_rates = self.network.parameters["production_rate"]
+        shape = np.outer([1, 0, 0], production_rates / (production_rates.max() or 1))
+        best = self._allowed(np.zeros_like(shape))
+        doublings_in_vain = 0
+        for power in range(MOST_STOCK.bit_length()):
+            rule = self._allowed(np.ceil(shape * 2**power))
+            if self._merit(rule) > self._merit(best):
+                best = rule
+                doublings_in_vain = 0
+                continue
+            doublings_in_vain += 1
+            if doublings_in_vain >= _PATIENCE and self._excess(rule) <= 0:
+                break
+        return best
+
+    def _moves(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Who moves, and which way: all together take any step, and each alone a single level's."""
+        groups = len(self.network.groups)
+        steps = np.array([*STEPS, *-STEPS])
+        single_steps = steps[abs(steps).sum(axis=1) == 1]
+        moves = [(np.ones(groups, dtype=int), step) for step in steps]
+        return moves + list(itertools.product(np.eye(groups, dtype=int), single_steps))
+
+    def _climb(self, thresholds: np.ndarray, stride: float, most_rules: float) -> np.ndarray:
+        """Repeat each move for as long as it helps, until none does."""
+        least_gain = _WORTH_A_STEP * self.money_scale
+        moves = self._moves()
+        best = self._merit(thresholds)
+        moves_in_vain = 0
+        for who, step in itertools.cycle(moves):
+            self.finished = moves_in_vain >= len(moves)
+            self.timed_out = not self.finished and time.monotonic() > self.deadline
+            if self.finished or self.timed_out or len(self.tried) > most_rules:
+                break
+            moves_in_vain += 1
+            while True:
+                # Powers of two, so that searches for different contracts meet the same rules.
+                units = 2 ** np.floor(np.log2(np.maximum(thresholds[0] * stride, 1)))
+                moved = self._allowed(thresholds + np.outer(step, who * units))
+                merit = self._merit(moved)
+                if merit <= best + least_gain:
+                    break
+                thresholds = moved
+                best = merit
+                moves_in_vain = 0
+        return thresholds
+
+    def _descend(self, thresholds: np.ndarray) -> Tuned:
+        """Climb at each stride in turn. Returns the best of all the rules tried so far."""
+        parameters = self.network.parameters
+        tried_before = len(self.tried)
+        stocks = assessed(self.trial, thresholds).measures[MEAN_STOCK] + 1
+        self.penalty = (stocks * parameters["holding_cost"]) @ parameters["count"]
+        strides = _STRIDES + _STRIDES[-1:] * _LAST_TRIES
+        for turn, stride in enumerate(strides, start=1):
+            most_rules = tried_before + self.most_rules * turn / len(_STRIDES)
+            thresholds = self._climb(thresholds, stride, most_rules)
+            excess = self._excess(thresholds)
+            is_finest = turn >= len(_STRIDES)
+            if is_finest and excess <= 0:
+                break
+            self.multiplier = max(self.multiplier + self.penalty * excess, 0)
+            if is_finest:
+                self.penalty *= _FINAL_RISE
+            elif excess > 2 * stride:
+                self.penalty *= _GENTLE_RISE
+
+        enough = self.service_level - FILL_SLACK
+        best = max(self.tried.values(), key=lambda rule: (min(rule.assured, enough), rule.profit))
+        return Tuned(
+            thresholds=best.thresholds,
+            routing=self.trial.routing,
+            profit=float(best.profit),
+            assured=float(best.assured),
+            keeps=best.assured >= enough,
+            finished=self.finished,
+            timed_out=self.timed_out,
+        )

@@ -1,76 +1,69 @@
-"""Offers to one family of members: the smallest unit of work."""
+"""One problem under any price and promise, and how a study wants it answered."""
 
 import json
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from coopnet.base.spacing import evenly
+from coopnet.model.contract import Contract
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
-from coopnet.model.settings import Nominal, Settings
+from coopnet.model.problem import Demand, LoggedOrders, Problem, demand_from_rates
+from coopnet.model.settings import Options, Settings
 from coopnet.model.thresholds import ThresholdPolicy
-
-_PROBES = 7
-
-
-@dataclass(frozen=True)
-class Chunk:
-    spec: str
-    family: tuple[int, int]
-    max_states: int
-    premiums: np.ndarray
-    service_levels: np.ndarray
-    seconds: float
-    # It travels with the chunk, since a worker may share no disk with the run.
-    log: OrderLog | None = None
-
-    def part(self, offers: np.ndarray | slice) -> "Chunk":
-        service_levels = self.service_levels[offers]
-        seconds = self.seconds * len(service_levels) / len(self.service_levels)
-        return replace(
-            self, premiums=self.premiums[offers], service_levels=service_levels, seconds=seconds
-        )
-
-    def halves(self) -> list["Chunk"]:
-        middle = len(self.service_levels) // 2
-        return [self.part(slice(middle)), self.part(slice(middle, None))]
-
-
-def offers_in(chunks: list[Chunk]) -> int:
-    return sum(len(chunk.service_levels) for chunk in chunks)
-
-
-def probes(chunks: list[Chunk]) -> list[Chunk]:
-    """A few single offers, from the first to the last. If all of them fail, so will the rest."""
-    ends = np.cumsum([len(chunk.service_levels) for chunk in chunks])
-    picked = evenly(ends[-1], _PROBES)
-    found = []
-    for offer, at in zip(picked, np.searchsorted(ends, picked, side="right"), strict=True):
-        first = offer - ends[at] + len(chunks[at].service_levels)
-        found.append(chunks[at].part(slice(first, first + 1)))
-    return found
 
 
 @dataclass(frozen=True)
 class Family:
-    method: str
+    """Its problem has a member for each group, and stands for every service level.
+
+    `code` is the fingerprint of the method's source. `policy` is for the methods that measure one,
+    and `nominal` describes the figures for which `commitment` chooses its rule.
+    """
+
     code: str
-    network: Network
-    settings: Settings
+    problem: Problem
+    options: Options
+    recommend: bool = False
+    break_even: bool = True
+    policy: ThresholdPolicy | str | None = None
+    nominal: dict[str, Any] | None = None
 
     @classmethod
-    def parse(cls, spec: str, max_states: int, **running: Any) -> "Family":
-        fields = json.loads(spec)
-        members = [Member(**group) for group in fields["groups"]]
-        given = fields["settings"]
-        given.pop("orders", None)
-        if isinstance(given.get("policy"), dict):
-            given["policy"] = ThresholdPolicy(**given["policy"])
-        if nominal := given.get("nominal"):
-            stated = tuple(Member(**row) for row in nominal.pop("members"))
-            given["nominal"] = Nominal(stated, **nominal)
-        settings = Settings(**given, max_states=max_states, **running)
-        return cls(fields["method"], fields["code"], Network.by_row(members), settings)
+    def parse(cls, spec: str, log: OrderLog | None = None, **running: Any) -> "Family":
+        """From the text under which its points are stored. `running` has further options."""
+        described = json.loads(spec)
+        inputs = described["settings"]
+        members = [Member(**group) for group in described["groups"]]
+        demand: Demand = demand_from_rates(members)
+        logged = [inputs.pop(key, None) for key in ("orders", "confidence", "seasonal")]
+        if log:
+            demand = LoggedOrders(log, *logged[1:])
+            members = [replace(m, name=name) for m, name in zip(members, log.names, strict=True)]
+        contract = Contract(0, inputs.pop("own_service", "free"))
+        policy = inputs.pop("policy", None)
+        recommend = inputs.pop("recommend", False)
+        break_even = inputs.pop("break_even", True)
+        nominal = inputs.pop("nominal", None)
+        inputs.setdefault("check_variability", False)
+        return cls(
+            code=described["code"],
+            problem=Problem(tuple(members), demand, contract),
+            options=Options(method=described["method"], **inputs, **running),
+            recommend=recommend,
+            break_even=break_even,
+            policy=ThresholdPolicy(**policy) if isinstance(policy, dict) else policy,
+            nominal=nominal,
+        )
+
+    @property
+    def method(self) -> str:
+        return self.options.method
+
+    @property
+    def network(self) -> Network:
+        return self.problem.network
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.of(self.options, self.problem.contract.own_service)

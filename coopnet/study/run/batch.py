@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from coopnet.base.errors import CoopnetError
-from coopnet.study.points.family import Chunk, offers_in, probes
+from coopnet.study.run.chunks import Chunk, points_in, probes
 from coopnet.study.run.plan import read_chunks
 from coopnet.study.run.plan_files import Tally, read_batches
 from coopnet.study.run.progress import occasional
@@ -141,7 +141,7 @@ class Batch:
                 continue
             if len(task) > 1:
                 suspects += [task[: len(task) // 2], task[len(task) // 2 :]]
-            elif offers_in(task) > 1:
+            elif points_in(task) > 1:
                 suspects += [[half] for half in task[0].halves()]
             else:
                 self.waiting += task  # it lived through its probe
@@ -155,7 +155,7 @@ def open_batch(plan: Path, root: Path, output: Path) -> Batch:
     store = MethodStore(planned.method, planned.code, root, since=planned.since)
     chunks = read_chunks(plan / output.name, store)
     seconds = planned.seconds - sum(chunk.seconds for chunk in chunks)
-    return Batch(store, chunks, Tally(planned.points - offers_in(chunks), seconds=seconds), output)
+    return Batch(store, chunks, Tally(planned.points - points_in(chunks), seconds=seconds), output)
 
 
 def solve_batch(plan: Path, root: Path, config: DaskConfig, threads: int, output: Path) -> None:

@@ -26,6 +26,7 @@ from coopnet.study.store.columns import (
     VERSION_KEY,
 )
 from coopnet.study.store.expand import Families, Points, expand
+from coopnet.study.store.messages import worded_messages
 from coopnet.study.store.method_store import MethodStore
 from coopnet.study.store.results_file import (
     FAILED_KEY,
@@ -99,12 +100,15 @@ def _policies_by_row(policies: pa.Array, groups: np.ndarray) -> pa.Array:
     return pa.array(rows, policies.type)
 
 
-def _columns(answers: pa.Table, points: Points, rows: slice) -> dict[str, pa.Array]:
+def _columns(
+    answers: pa.Table, points: Points, rows: slice, names: list[str]
+) -> dict[str, pa.Array]:
     family, premium = points.family[rows], points.premium[rows]
     columns = {name: answers[name].combine_chunks() for name in answers.column_names}
     for name in BY_GROUP:
         columns[f"member_{name}"] = _by_row(columns[f"member_{name}"], points.groups[family])
     columns["policy"] = _policies_by_row(columns["policy"], points.groups[family])
+    columns["message"] = worded_messages(columns["message"], names, points.groups[family])
     ratio = points.own_prices[family] / np.where(premium > 0, premium, np.nan)
     columns["price_ratio"] = pa.array(ratio, from_pandas=True)
     return {
@@ -123,6 +127,7 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
     if study.uncertain:
         family = grid.positions(grid.family_axes)
         axes |= {axis: (pa.array(values), family) for axis, values in grid.sampled().items()}
+    names = [row.name for row in study.rows]
     failed = starved = 0
     with (
         replacing(output) as draft,
@@ -135,7 +140,7 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
             answers, source = _answers(points.keys(), found, study.max_states)
             for first in range(0, len(source), _ROW_GROUP):
                 rows = slice(first, first + _ROW_GROUP)
-                columns = _columns(answers.take(source[rows]), points, rows)
+                columns = _columns(answers.take(source[rows]), points, rows, names)
                 columns |= {axis: values.take(at[rows]) for axis, (values, at) in axes.items()}
                 columns["method"] = pa.repeat(method, len(source[rows]))
                 failed += pc.sum(pc.equal(columns["status"], FAILED)).as_py()

@@ -14,7 +14,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from coopnet.study.points.family import Chunk
+from coopnet.model.contract import Contracts
+from coopnet.study.run.chunks import Chunk
 from coopnet.study.run.cost import family_cost
 from coopnet.study.run.logs import load_log, save_log
 from coopnet.study.run.plan_files import PlannedBatch, Request, families_path, write_batches
@@ -196,7 +197,9 @@ def read_chunks(path: Path, store: MethodStore) -> list[Chunk]:
     )
     for high, low, limit, spec, seconds, count in zip(*columns, offers.tolist(), strict=True):
         span, first = slice(first, first + count), first + count
-        chunk = Chunk(spec, (high, low), limit, premiums[span], service_levels[span], seconds)
+        chunk = Chunk(
+            spec, (high, low), limit, Contracts(premiums[span], service_levels[span]), seconds
+        )
         if '"orders"' in spec:
             digest = json.loads(spec)["settings"]["orders"]["digest"]
             chunk = replace(chunk, log=load_log(digest, path.parent))

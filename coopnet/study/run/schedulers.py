@@ -13,7 +13,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any, Protocol
 
-from coopnet.study.points.family import Chunk
+from coopnet.study.run.chunks import Chunk
 from coopnet.study.spec.config_file import DaskConfig
 
 Task = list[Chunk]

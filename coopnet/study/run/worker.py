@@ -10,17 +10,19 @@ from coopnet.base.errors import CoopnetError
 from coopnet.model.answers import Answers
 from coopnet.model.network import Network
 from coopnet.model.settings import Sizes
-from coopnet.solvers.methods import METHODS
-from coopnet.study.points.family import Chunk, Family, probes
-from coopnet.study.points.point_rows import Rows, answer
+from coopnet.study.points.answering import answer
+from coopnet.study.points.family import Family
+from coopnet.study.run.chunks import Chunk, probes
 from coopnet.study.run.progress import occasional
+from coopnet.study.spec.methods import STUDY_METHODS
 from coopnet.study.store.code_hash import method_hash
 from coopnet.study.store.columns import FAILED
+from coopnet.study.store.point_rows import Rows, Solved
 
 # A task hands back what it has after this long, so that a killed run loses little.
 _HAND_BACK_SECONDS = 8.0
 # A long-lived worker keeps the code that it loaded, whatever happens to the files.
-_LOADED = {name: method_hash(name) for name in METHODS}
+_LOADED = {name: method_hash(name) for name in STUDY_METHODS}
 
 
 @dataclass
@@ -34,11 +36,11 @@ class TaskReport:
 
 
 def _add_failure(rows: Rows, chunk: Chunk, cause: str) -> None:
-    network = Network.by_row([])
-    answers = Answers.blank(network, len(chunk.service_levels), FAILED)
-    for offer in range(len(chunk.service_levels)):
-        answers.note(offer, cause)
-    rows.add(chunk, answers, Sizes(passed_max_states=True))  # a cause may name that setting
+    answers = Answers.blank(Network.by_row([]), len(chunk.contracts), FAILED)
+    for at in range(len(answers)):
+        answers.note(at, cause)
+    sizes = Sizes(passed_max_states=True)  # a cause may name that setting
+    rows.add(Solved(chunk.family, chunk.contracts, answers, chunk.max_states, sizes))
 
 
 def failure(chunks: list[Chunk], cause: str) -> TaskReport:
@@ -59,21 +61,28 @@ def _origin(error: Exception) -> str:
 
 class _Task:
     def __init__(self, threads: int) -> None:
-        self.threads, self.progress, self.checked = threads, occasional(30.0), set[str]()
+        self.threads = threads
+        self.progress = occasional(30.0)
+        self.checked_codes: set[str] = set()
 
     def attempt(self, chunk: Chunk, rows: Rows) -> Exception | None:
+        """Add the chunk's answers to `rows`, or else return what went wrong."""
         try:
             family = Family.parse(
                 chunk.spec,
-                chunk.max_states,
+                chunk.log,
+                max_states=chunk.max_states,
                 threads=self.threads,
                 progress=self.progress,
-                orders=chunk.log,
             )
             self._check_code(family)
-            inputs = METHODS[family.method].inputs
-            keep_policies = family.settings.store_policy and "store_policy" in inputs
-            rows.add(chunk, answer(family, chunk), family.settings.sizes, keep_policies)
+            answers = answer(family, chunk.contracts)
+            options = family.options
+            rows.add(
+                Solved(chunk.family, chunk.contracts, answers, chunk.max_states, options.sizes),
+                keep_policies=options.store_policy and family.policy is None,
+                keep_methods=family.method == "auto",
+            )
         except _OtherCode:
             raise
         except Exception as error:
@@ -81,43 +90,52 @@ class _Task:
         return None
 
     def is_common(self, error: Exception, chunk: Chunk) -> bool:
-        """Whether offers from all over the chunk fail in the same way, each by itself."""
-        if len(chunk.service_levels) == 1:
+        """Whether points from all over the chunk fail in the same way, each by itself."""
+        if len(chunk.contracts) == 1:
             return True
-        others = (self.attempt(probe, Rows()) for probe in probes([chunk]))
-        return all(
-            other and (_origin(other), str(other)) == (_origin(error), str(error))
-            for other in others
-        )
+        for probe in probes([chunk]):
+            other = self.attempt(probe, Rows())
+            if not other or (_origin(other), str(other)) != (_origin(error), str(error)):
+                return False
+        return True
 
     def _check_code(self, family: Family) -> None:
-        if family.code in self.checked:
+        if family.code in self.checked_codes:
             return
-        method, policy = family.method, family.settings.policy
-        used = (method, policy) if isinstance(policy, str) else (method,)
-        if family.code != method_hash(method, policy) or any(
-            _LOADED[m] != method_hash(m) for m in used
-        ):
+        used = [family.method, family.policy] if isinstance(family.policy, str) else [family.method]
+        is_as_loaded = all(_LOADED[method] == method_hash(method) for method in used)
+        if not is_as_loaded or family.code != method_hash(family.method, family.policy):
             raise _OtherCode(
                 "A worker runs other coopnet code than the run that sent it points. "
                 "Install the same version on both, restart any workers, and run again."
             )
-        self.checked.add(family.code)
+        self.checked_codes.add(family.code)
+
+
+def _failure_report(chunk: Chunk, error: Exception) -> str:
+    premium, service_level = next(iter(chunk.contracts))
+    point = f"price {premium:g}, level {service_level:g}, {chunk.spec}"
+    return f"Failed at {point}\n{''.join(traceback.format_exception(error))}"
 
 
 def solve_task(chunks: list[Chunk], threads: int) -> TaskReport:
-    rows, waiting, started = Rows(), chunks[::-1], time.monotonic()
-    task, tracebacks = _Task(threads), dict[str, str]()
-    while waiting and time.monotonic() - started < _HAND_BACK_SECONDS:
-        if not (error := task.attempt(chunk := waiting.pop(), rows)):
+    """Solve chunks until it is time to hand back. One that fails is halved, down to the cause."""
+    task = _Task(threads)
+    rows = Rows()
+    tracebacks: dict[str, str] = {}
+    waiting = chunks[::-1]
+    hand_back_at = time.monotonic() + _HAND_BACK_SECONDS
+    while waiting and time.monotonic() < hand_back_at:
+        chunk = waiting.pop()
+        error = task.attempt(chunk, rows)
+        if not error:
             continue
         if not task.is_common(error, chunk):
             waiting += chunk.halves()
             continue
-        known = isinstance(error, CoopnetError)
-        _add_failure(rows, chunk, str(error) if known else f"{type(error).__name__}: {error}")
-        if (origin := _origin(error)) not in tracebacks:
-            point = f"price {chunk.premiums[0]:g}, level {chunk.service_levels[0]:g}, {chunk.spec}"
-            tracebacks[origin] = f"Failed at {point}\n{''.join(traceback.format_exception(error))}"
+        is_ours = isinstance(error, CoopnetError)
+        _add_failure(rows, chunk, str(error) if is_ours else f"{type(error).__name__}: {error}")
+        if _origin(error) not in tracebacks:
+            tracebacks[_origin(error)] = _failure_report(chunk, error)
     seconds = sum(chunk.seconds for chunk in chunks) - sum(chunk.seconds for chunk in waiting)
     return TaskReport(rows.table(), seconds, waiting, tracebacks)

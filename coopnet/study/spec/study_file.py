@@ -8,10 +8,12 @@ from coopnet.base.errors import InputError, quoted
 from coopnet.base.periods import PERIODS, a_unit
 from coopnet.io.members.member_table import MEMBER_TABLE, MemberTable, load_members
 from coopnet.model.member import KIND_FIELDS, LOGGED_FIELDS, Member, Members, oddities
+from coopnet.model.settings import LOG, RATES
 from coopnet.model.thresholds import LEVEL_FIELDS
-from coopnet.solvers.methods import METHODS
+from coopnet.solvers.scope import Needs
 from coopnet.study.spec.axes import axis_values, check_axis, parse_axis, parse_value, split_axis
 from coopnet.study.spec.case_table import CASE_TABLE, load_cases
+from coopnet.study.spec.methods import EVALUATING, STUDY_METHODS
 from coopnet.study.spec.schema import validated
 from coopnet.study.spec.study_orders import check_log_keys, with_log
 from coopnet.study.spec.study_samples import parse_uncertain, with_samples
@@ -144,7 +146,7 @@ def _check_settings(study: Study, tree: YamlTree) -> None:
 
     if study.service_level is None and not everywhere("service_level"):
         tree.fault(("service_level",), "this key is missing. Add it, for example as 0.8.")
-    evaluating = [name for name in study.methods if "policy" in METHODS[name].inputs]
+    evaluating = [name for name in study.methods if name in EVALUATING]
     varied = study.varied
     if varied & {*LEVEL_FIELDS} and (not evaluating or isinstance(study.policy, str)):
         tree.fault(
@@ -203,22 +205,33 @@ def _size(study: Study, varied: set[str]) -> int | None:
     return sum(row.count for row in study.rows)
 
 
+def _needs(study: Study) -> list[Needs]:
+    """What the study's points ask of a method, as far as that shows before any is solved."""
+    demand = LOG if study.orders else RATES
+    needs = []
+    for case in study.cases.values() or [{}]:
+        own_services = [case.get("own_service", study.own_service)]
+        if "own_service" in study.grid:
+            own_services = axis_values(study.grid["own_service"])
+        differing = _differing_field(study, case) if _must_be_identical(study) else None
+        needs += [Needs(demand, own_service, differing, ()) for own_service in own_services]
+    return list(dict.fromkeys(needs))
+
+
+def _methods_used(study: Study) -> list[str]:
+    return [*study.methods, study.policy] if isinstance(study.policy, str) else study.methods
+
+
+def _must_be_identical(study: Study) -> bool:
+    return any(STUDY_METHODS[name].scope.identical_only for name in _methods_used(study))
+
+
 def _check_methods(study: Study, tree: YamlTree) -> None:
-    cases = [*study.cases.values()] or [{}]
-    rules = {case.get("own_service", study.own_service) for case in cases}
-    if "own_service" in study.grid:
-        rules = set(axis_values(study.grid["own_service"]))
-    for name in (*study.methods, *([study.policy] if isinstance(study.policy, str) else [])):
-        for rule in rules:
-            if refusal := METHODS[name].refusal(name, rule):
+    for needs in _needs(study):
+        for name in _methods_used(study):
+            refusal = STUDY_METHODS[name].scope.refusal(name, needs)
+            if refusal:
                 tree.fault(("methods",), refusal)
-        for case in cases if METHODS[name].identical_only else ():
-            if field := _differing_field(study, case):
-                tree.fault(
-                    ("methods",),
-                    f"{name} needs identical members, but these differ in {field}. "
-                    "Use exact or index.",
-                )
     if "lp" in study.methods and study.lp_solver != "HiGHS":
         import pulp
 

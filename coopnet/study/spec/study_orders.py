@@ -5,7 +5,6 @@ from pathlib import Path
 
 from coopnet.base.errors import InputError, quoted
 from coopnet.model.member import LOGGED_FIELDS, Member
-from coopnet.solvers.methods import METHODS
 from coopnet.study.spec.axes import split_axis
 from coopnet.study.spec.study_schema import MemberRow, Orders, Study
 from coopnet.study.spec.yaml_tree import YamlTree
@@ -18,17 +17,9 @@ def check_log_keys(study: Study, tree: YamlTree) -> None:
         for key in ("confidence", "seasonal"):
             if key in tree.root:
                 tree.fault((key,), "this applies only to a log. Add `orders`, or remove it.")
-        if "replay" in study.methods:
-            tree.fault(("methods",), "replay needs a log. Add `orders`, or use exact.")
         return
     if not study.per:
         tree.fault(("orders",), "a log needs the members' unit of time. Add, say, `per: week`.")
-    if others := [n for n in study.methods if not (METHODS[n].on_log or METHODS[n].commits)]:
-        tree.fault(
-            ("methods",),
-            f"{others[0]} cannot use a log. Write [independent, replay], or make a member table "
-            "with `coopnet fit` and remove `orders`.",
-        )
     for axis in sorted(study.varied):
         if split_axis(axis)[1] in _FROM_THE_LOG:
             key = next((k for k in ("grid", "uncertain") if axis in getattr(study, k)), "cases")

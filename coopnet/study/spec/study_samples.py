@@ -3,8 +3,8 @@
 from typing import Any
 
 from coopnet.io.members.member_table import Intervals
-from coopnet.solvers.methods import METHODS
 from coopnet.study.spec.axes import axis_values, check_axis, split_axis
+from coopnet.study.spec.methods import STUDY_METHODS
 from coopnet.study.spec.spreads import FITTED, Spread, parse_spread
 from coopnet.study.spec.study_schema import Study
 from coopnet.study.spec.yaml_tree import YamlTree
@@ -122,7 +122,7 @@ def with_samples(study: Study, tree: YamlTree) -> Study:
         if fault := _clash(study, axis, spread):
             tree.fault(("uncertain", axis), fault)
     spreads = {a: _with_nominal(study, a, spread, tree) for a, spread in study.uncertain.items()}
-    advises = study.recommend and any(METHODS[name].recommends for name in study.methods)
+    advises = study.recommend and any(STUDY_METHODS[name].recommends for name in study.methods)
     commits = advises and (study.report is None or "commitment" in study.report)
     methods = list(dict.fromkeys(study.methods + ["commitment"] * commits))
     return study.model_copy(update={"uncertain": spreads, "methods": methods})

@@ -29,8 +29,8 @@ from coopnet.model.settings import (
     OWN_SERVICES,
 )
 from coopnet.model.thresholds import ROUTINGS
-from coopnet.solvers.methods import METHODS
 from coopnet.study.spec.axes import RANGE_KEYS, axis_length, split_axis
+from coopnet.study.spec.methods import STUDY_METHODS
 from coopnet.study.spec.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole
 from coopnet.study.spec.spreads import UNCERTAIN_SCHEMA, Spread
 
@@ -38,25 +38,24 @@ if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
 
 # The analyses that only a study of samples can have.
-OF_SAMPLES = {name: f"uncertainty.{name}" for name in ("odds", "sensitivity", "commitment")}
-# Each analysis is the function of its name in this module of `coopnet.analysis`. Pages show them
-# in this order.
-ANALYSES = {
-    **OF_SAMPLES,
-    "recommendation": "decision.recommendation",
-    "error_vs_n": "paper.accuracy",
-    "error_map": "paper.error_map",
-    "measure_errors": "paper.accuracy",
-    "policy_map": "paper.policy_map",
-    "profit_gain": "paper.gain",
-    "gain_by_price_ratio": "paper.gain",
-    "transfers": "decision.transfers",
-    "accept_region": "paper.regions",
-    "rules": "decision.rules",
-    "behaviour": "paper.behaviour",
-    "profit": "paper.profit",
-    "fill_rate": "paper.profit",
-}
+OF_SAMPLES = ("odds", "sensitivity", "commitment")
+# Pages show them in this order.
+ANALYSES = (
+    *OF_SAMPLES,
+    "recommendation",
+    "error_vs_n",
+    "error_map",
+    "measure_errors",
+    "policy_map",
+    "profit_gain",
+    "gain_by_price_ratio",
+    "transfers",
+    "accept_region",
+    "rules",
+    "behaviour",
+    "profit",
+    "fill_rate",
+)
 # The axis that numbers the samples. It comes last.
 SAMPLE, DEFAULT_SAMPLES = "sample", 256
 MEASURES = ("max", "min", "mean", "smallest_step")
@@ -201,8 +200,8 @@ class Study(KnownKeys):
     service_level: Number | None = Field(None, description="The promised fill rate: 0.8 or 80%.")
     own_service: Annotated[str, OneOf(OWN_SERVICES)] = "free"
     max_stock: Whole | None = Field(None, description="A limit on each stock in the network.")
-    methods: Annotated[list[Annotated[str, OneOf(METHODS)]], BeforeValidator(as_list)] = Field(
-        ["independent", "exact"], min_length=1
+    methods: Annotated[list[Annotated[str, OneOf(STUDY_METHODS)]], BeforeValidator(as_list)] = (
+        Field(["independent", "exact"], min_length=1)
     )
     grid: dict[str, Annotated[Any, WithJsonSchema(_AXIS_SCHEMA)]] = Field(
         default_factory=dict, description="Axes; every combination of their values is solved."
@@ -265,11 +264,15 @@ class Study(KnownKeys):
 
     @property
     def network_methods(self) -> list[str]:
-        return [method for method in self.methods if METHODS[method].optimises_network]
+        return [method for method in self.methods if STUDY_METHODS[method].optimises_network]
 
     @property
     def axes(self) -> list[str]:
-        return [*["case"] * bool(self.cases), *self.grid, *[SAMPLE] * bool(self.uncertain)]
+        axes = ["case"] if self.cases else []
+        axes += self.grid
+        if self.uncertain:
+            axes.append(SAMPLE)
+        return axes
 
     @property
     def points(self) -> int:

@@ -8,11 +8,11 @@ from coopnet.base.errors import CoopnetError
 from coopnet.model.answers import BY_GROUP, TOTALS, WORDS
 from coopnet.model.policies import ACTIONS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 VERSION_KEY = b"coopnet.format_version"
 FAILED = "failed"
 
-# A family is the members and settings; its offers differ in price and service level only.
+# A family is the members and settings; its contracts differ in price and service level only.
 KEY = ("family_high", "family_low", "premium", "service_level")
 _LEADING = ("profit", "fill_rate")
 POLICY_STATE = pa.struct(
@@ -33,6 +33,7 @@ ANSWER_FIELDS = [
         for name in TOTALS
         if name not in _LEADING
     ),
+    pa.field("chosen_method", pa.string()),
     pa.field("message", pa.string()),
     *(pa.field(f"member_{name}", pa.list_(pa.float64())) for name in BY_GROUP),
     pa.field("policy", pa.list_(POLICY_STATE)),

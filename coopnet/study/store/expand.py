@@ -1,7 +1,8 @@
 """From a grid to one method's points, each under the key by which it is stored.
 
-A family is described by its spec: canonical JSON of all that its answers depend on and nothing
-else, so that equal questions meet in the store whatever their names and order.
+A family is described by its spec: canonical JSON of its `Problem` and of the options that its
+answers depend on. Equal questions therefore meet in the store, whatever their names and order.
+`Family.parse` reads a spec back. It is made from plain mappings, as a study may have a million.
 """
 
 import hashlib
@@ -17,8 +18,8 @@ import pyarrow as pa
 from coopnet.base.files import replacing
 from coopnet.model.grouping import group_identical
 from coopnet.model.member import DEFAULTS, VARIABILITIES
-from coopnet.solvers.methods import LOG_INPUTS, METHODS
 from coopnet.study.spec.grid import Fields, Grid
+from coopnet.study.spec.methods import LOG_INPUTS, STUDY_METHODS
 from coopnet.study.spec.study_schema import Thresholds
 from coopnet.study.store.code_hash import method_hash
 from coopnet.study.store.columns import KEY
@@ -70,12 +71,13 @@ class Families(NamedTuple):
 
 def describe(grid: Grid, method: str) -> tuple[Families, pa.Array]:
     """The families and their specs."""
-    describer, specs = _Describer(grid, method), []
+    describer = _Describer(grid, method)
+    specs = []
     groups = np.empty((grid.family_count, len(grid.study.rows)), dtype=np.int32)
     facts = np.empty((grid.family_count, len(_Facts._fields)))
-    nominals = grid.families(nominal=True) if METHODS[method].commits else itertools.repeat(None)
-    for at, (family, nominal) in enumerate(zip(grid.families(), nominals, strict=False)):
-        spec, groups[at], facts[at] = describer.describe(*family, nominal)
+    nominals = grid.families(nominal=True) if method == "commitment" else itertools.repeat(None)
+    for at, ((rows, settings), nominal) in enumerate(zip(grid.families(), nominals, strict=False)):
+        spec, groups[at], facts[at] = describer.describe(rows, settings, nominal)
         specs.append(spec)
     hashes = b"".join(hashlib.blake2b(spec.encode(), digest_size=16).digest() for spec in specs)
     families = Families(np.frombuffer(hashes, dtype="<i8").reshape(-1, 2), groups, facts)
@@ -104,10 +106,12 @@ def expand(grid: Grid, families: Families) -> Points:
 
 class _Describer:
     def __init__(self, grid: Grid, method: str) -> None:
-        self.study, self.method = (study := grid.study), method
+        study = grid.study
+        self.study = study
+        self.method = method
         self.code = method_hash(method, study.policy)
         self.log = study.orders.found if study.orders else None
-        self.heeds_limits = "max_stock" in (LOG_INPUTS if study.orders else METHODS[method].inputs)
+        self.heeds_limits = bool(self.log) or "max_stock" in STUDY_METHODS[method].inputs
         self.has_price_axis = "external_price" in grid.offer_axes
         self.has_level_axis = "service_level" in grid.offer_axes
         self.may_be_variable = study.is_variable
@@ -170,34 +174,37 @@ class _Describer:
 
     def _inputs(self, rows: list[Fields], settings: Fields) -> Fields:
         """The settings that the answers depend on. The stock limit is in the groups."""
-        study, names, inputs = self.study, self._input_names(rows), Fields()
+        study = self.study
+        inputs: Fields = {}
         if self.log:
             inputs["orders"] = self.log.model_dump(include={"digest", "orders"})
         # A break-even price takes a tenth of a sample's time, and only one analysis uses it.
         if study.uncertain and "accept_region" not in (study.report or ()):
             inputs["break_even"] = False
-        for name in names:
+        for name in self._input_names(rows):
             if name == "policy" and not isinstance(study.policy, str):
                 inputs[name] = {key: settings[key] for key in (*Thresholds.model_fields, "routing")}
             elif name != "max_stock":
                 inputs[name] = settings[name] if name in settings else getattr(study, name)
         return inputs
 
-    def _input_names(self, rows: list[Fields]) -> tuple[str, ...]:
-        study, method = self.study, METHODS[self.method]
-        plans = ("recommend",) * (study.recommend and method.recommends)
-        if self.log:
-            return LOG_INPUTS + plans + ("nominal",) * method.commits
-        names = method.inputs + plans
+    def _input_names(self, rows: list[Fields]) -> list[str]:
+        study = self.study
+        method = STUDY_METHODS[self.method]
+        names = list(LOG_INPUTS if self.log else method.inputs)
+        if study.recommend and method.recommends:
+            names.append("recommend")
+        if self.method == "commitment":
+            names.append("nominal")
         if "policy" in names and isinstance(study.policy, str):
-            names += ("routing", *METHODS[study.policy].inputs)
+            names += ["routing", *STUDY_METHODS[study.policy].inputs]
         elif "check_sqa" in names and study.check_sqa:
-            names += ("routing", "seed", "precision")
+            names += ["routing", "seed", "precision"]
         if self.may_be_variable and any(row[name] != 1 for row in rows for name in VARIABILITIES):
             if "policy" in names:
-                names += ("seed", "precision")
-            elif study.check_variability and not method.commits:
-                names += ("check_variability", "seed")
+                names += ["seed", "precision"]
+            elif study.check_variability and self.method != "commitment":
+                names += ["check_variability", "seed"]
         return names
 
 

@@ -1,0 +1,32 @@
+"""Writing a brief: the offers nearby are solved here, since the report itself solves nothing."""
+
+import os
+from pathlib import Path
+
+from coopnet.base.errors import InputError
+from coopnet.model.results import Fit, Result, Shares
+from coopnet.report.pages import brief
+
+
+def write_brief(answer: Result | Shares | Fit, path: str | os.PathLike[str]) -> None:
+    """Save a brief of a result of `solve`, `share` or `fit`.
+
+    For `solve`, this also solves the offers nearby, if that takes no more than about half a minute.
+
+    >>> members = coopnet.read_members("members.csv")
+    >>> coopnet.write_brief(coopnet.solve(members, 0.8, max_stock=20), "brief.html")
+    """
+    if isinstance(answer, Result):
+        from coopnet.questions.nearby import nearby_offers  # a fit's brief needs no solver
+
+        problem, options = answer.problem, answer.options
+        nearby = nearby_offers(problem, options) if problem and options else []
+        brief.write_result(answer, nearby, Path(path))
+    elif isinstance(answer, Shares):
+        brief.write_shares(answer, Path(path))
+    elif isinstance(answer, Fit):
+        brief.write_fit(answer, Path(path))
+    else:
+        raise InputError(
+            "write_brief takes a result of coopnet.solve, coopnet.share or coopnet.fit."
+        )

@@ -1,0 +1,1 @@
+"""How rules are found, judged and bounded, for each kind of demand."""

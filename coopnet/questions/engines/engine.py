@@ -1,0 +1,144 @@
+"""What every question needs from a kind of demand."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from coopnet.model.answers import Answers, Solver
+from coopnet.model.contract import Contracts
+from coopnet.model.network import Network
+from coopnet.model.notes import Note
+from coopnet.model.performance import Performance
+from coopnet.model.policies import Policy
+from coopnet.model.problem import Problem
+from coopnet.model.results import SimpleRule
+from coopnet.model.settings import Options, Settings
+from coopnet.questions.plans.best_plans import BestPlans
+from coopnet.solvers.alone import Alone
+
+
+class Worth(NamedTuple):
+    """By contract: a network's profit, its error, and what it cannot exceed (NaN if unknown)."""
+
+    profit: np.ndarray
+    error: np.ndarray
+    bound: np.ndarray
+
+
+class Engine(ABC):
+    """Finds, judges and bounds rules for one problem.
+
+    `like` is an engine for the same demand, on more members or other prices. What it has learnt
+    of the demand is used again.
+    """
+
+    # Whether `bound` is of any use to a search, and whether it is a proof.
+    can_bound: ClassVar[bool] = False
+    bounds_are_proofs: ClassVar[bool] = False
+    # Whether every network's answer comes with a threshold rule, and whether everyone's does.
+    tunes_network_rules: ClassVar[bool] = False
+    tunes_every_rule: ClassVar[bool] = False
+
+    def __init__(self, problem: Problem, options: Options, like: Any = None) -> None:
+        self.problem = problem
+        self.network = problem.network
+        self.settings = Settings.of(options, problem.contract.own_service)
+
+    # Finding rules
+
+    @abstractmethod
+    def open(self, network: Network, settings: Settings) -> Solver:
+        """A solver of the settings' method, for a network of some of the members."""
+
+    @abstractmethod
+    def solve(
+        self, network: Network, contracts: Contracts, time_limit: float | None = None
+    ) -> Answers:
+        """The best policies for a network of some of the members, within any time that is left."""
+
+    @abstractmethod
+    def best_alone(self, contracts: Contracts) -> Alone:
+        """What pooling has to beat."""
+
+    @abstractmethod
+    def thresholds_alone(self, contracts: Contracts) -> Answers:
+        """Each member's best thresholds alone, with which the paper compares a network."""
+
+    @abstractmethod
+    def reject_profit(self, network: Network) -> float:
+        """What a network's members earn if each rejects its offer."""
+
+    @abstractmethod
+    def network_rule(
+        self, answers: Answers, service_level: float
+    ) -> tuple[SimpleRule | None, list[str]]:
+        """The thresholds to run in place of one checked answer's policy, and warnings."""
+
+    @abstractmethod
+    def lone_rule(self, group: int, accepts: bool, contract: Contracts) -> SimpleRule | None:
+        """The thresholds to run for a member of this group that works alone."""
+
+    # Judging them
+
+    @abstractmethod
+    def judge(self, policy: Policy, method: str = "auto", **limits: int) -> Performance:
+        """What a policy for the problem's members achieves."""
+
+    def checked(self, answers: Answers, contracts: Contracts) -> Answers:
+        """A network's answers, with their true figures if those differ from the solver's."""
+        return answers
+
+    def checked_plans(self, best: BestPlans, contracts: Contracts) -> BestPlans:
+        """The best plans, going by their true figures."""
+        return best
+
+    def checked_alone(self, alone: Alone, contracts: Contracts) -> Alone:
+        """The members alone, going by their true figures."""
+        return alone
+
+    def comparable_alone(self, network: Network, contract: Contracts, alone: float) -> float:
+        """The profit `alone` of a network's members, on the footing of its solver's profits."""
+        return alone
+
+    # Searching among plans
+
+    @property
+    def only_the_total_matters(self) -> bool:
+        """Whether plans that take the same total rate of orders earn the same."""
+        return False
+
+    @property
+    def members_may_leave(self) -> bool:
+        """Whether plans that leave members out of the network are worth trying."""
+        return False
+
+    @property
+    @abstractmethod
+    def work_of_a_solve(self) -> float:
+        """About what one plan takes, in estimated seconds."""
+
+    @abstractmethod
+    def worth(
+        self, answers: Answers, contracts: Contracts, alone: Alone, places: np.ndarray
+    ) -> Worth:
+        """What a network's answers are worth to a plan. They are for these `places` in `alone`."""
+
+    def bound(self, network: Network, own_service: str, service_level: float) -> float:
+        """The most that a network can earn, or NaN if that is not known."""
+        return np.nan
+
+    # What to tell the user
+
+    @property
+    @abstractmethod
+    def assumption(self) -> str:
+        """A sentence on what is assumed of demand."""
+
+    def about_demand(self, service_level: float) -> list[Note]:
+        """Warnings that hold whatever the plan."""
+        return []
+
+    @abstractmethod
+    def about_comparison(self, whole: Answers, alone: Answers, at: int) -> list[str]:
+        """Doubts about one inexact comparison of a network with thresholds alone."""

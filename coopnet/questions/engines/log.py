@@ -1,0 +1,140 @@
+"""A log of orders: every rule is tuned and judged by replay, on the same drawn years."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coopnet.demand.log_warnings import LOST_DEMAND, about_capacity, about_promise, log_notes
+from coopnet.demand.timeline import logged
+from coopnet.evaluation.replay.any_policy import start
+from coopnet.evaluation.replay.runs import about_stock_used, measures_of, replayed
+from coopnet.model.answers import Answers, Solver
+from coopnet.model.comparison import pays
+from coopnet.model.contract import Contracts
+from coopnet.model.network import Network
+from coopnet.model.notes import Note
+from coopnet.model.offers import rows_taking
+from coopnet.model.performance import Performance
+from coopnet.model.policies import Policy, about_blind_routing
+from coopnet.model.problem import LoggedOrders, Problem
+from coopnet.model.results import SimpleRule
+from coopnet.model.settings import Options, Settings
+from coopnet.questions import records
+from coopnet.questions.engines.engine import Engine, Worth
+from coopnet.solvers.alone import Alone
+from coopnet.solvers.tuning.log_trials import LogTrials
+from coopnet.solvers.tuning.replay import Replay, ReplayAlone
+
+
+class LogEngine(Engine):
+    tunes_network_rules = True
+    tunes_every_rule = True
+
+    def __init__(self, problem: Problem, options: Options, like: Any = None) -> None:
+        if options.time_limit is not None:  # half is for the network, and half for its members
+            options = replace(options, time_limit=options.time_limit / 2)
+        super().__init__(problem, options)
+        assert isinstance(problem.demand, LoggedOrders)
+        self.demand = problem.demand
+        self._trials: LogTrials | None = like.trials if like else None
+        self._thresholds_alone: dict[Contracts, Answers] = {}
+
+    @property
+    def trials(self) -> LogTrials:
+        """The years are drawn on first use, since to judge a given policy takes none."""
+        if self._trials is None:
+            self._trials = LogTrials(self.network, self.demand, self.settings.seed)
+        return self._trials
+
+    def open(self, network: Network, settings: Settings) -> Solver:
+        return Replay(network, settings, self.trials)
+
+    def solve(
+        self, network: Network, contracts: Contracts, time_limit: float | None = None
+    ) -> Answers:
+        settings = self.settings
+        if time_limit is not None:
+            settings = replace(settings, time_limit=time_limit)
+        return self.open(network, settings).solve(contracts)
+
+    def best_alone(self, contracts: Contracts) -> Alone:
+        return Alone.of(self.thresholds_alone(contracts))
+
+    def thresholds_alone(self, contracts: Contracts) -> Answers:
+        if contracts not in self._thresholds_alone:
+            solver = ReplayAlone(self.network, self.settings, self.trials)
+            self._thresholds_alone[contracts] = solver.solve(contracts)
+        return self._thresholds_alone[contracts]
+
+    def reject_profit(self, network: Network) -> float:
+        return ReplayAlone(network, self.settings, self.trials).reject_profit()
+
+    def network_rule(
+        self, answers: Answers, service_level: float
+    ) -> tuple[SimpleRule | None, list[str]]:
+        return records.tuned_rule(answers), []
+
+    def lone_rule(self, group: int, accepts: bool, contract: Contracts) -> SimpleRule | None:
+        return records.lone_rule(self.thresholds_alone(contract), group)
+
+    def judge(self, policy: Policy, method: str = "auto", **limits: int) -> Performance:
+        """The policy was made for members of the same names, whose figures may have been others."""
+        log, seed, members = self.demand.log, self.settings.seed, self.problem.members
+        network = self.demand.network(rows_taking(members, self.problem.contract.offers))
+        takes = [group.external_rate > 0 for group in network.groups]
+        timeline = logged(network, log, seed).of(range(network.size), takes)
+        # The policy's producers come group by group, and the log's by name.
+        made_for = policy.network
+        rows = zip(made_for.members, made_for.parts, strict=True)
+        group_of = {member.name: part[0] for member, part in rows}
+        places = np.argsort([group_of[name] for name in log.names], kind="stable").argsort()
+        tallies, stock_used = replayed(start(policy, full=True), timeline.renumbered(places), seed)
+
+        totals = tallies.sum(axis=0)[:, places]
+        measures = measures_of(network, totals, timeline.demand.sum(axis=0), log.span)
+        warnings = about_capacity(log, members) + about_stock_used(stock_used, tallies)
+        if not policy.heeds_origin:
+            warnings += about_blind_routing(network)
+        no_errors = np.zeros(network.size)
+        return Performance(network, measures, no_errors, events=len(log), notes=tuple(warnings))
+
+    @property
+    def work_of_a_solve(self) -> float:
+        # No budget buys more than the fewest plans, so every question tries the same ones.
+        return math.inf
+
+    def worth(
+        self, answers: Answers, contracts: Contracts, alone: Alone, places: np.ndarray
+    ) -> Worth:
+        """The error is how far the gain's range over the drawn years reaches towards 0."""
+        profit = answers.total("profit")
+        gains = profit - alone.total[places]
+        error = np.zeros(len(profit))
+        for at, together in answers.unseen_profits.items():
+            low, high = records.gain_range(together, alone.unseen_profits[places[at]])
+            error[at] = max(gains[at] - low if gains[at] > 0 else high - gains[at], 0)
+        bound = np.where(answers.total("timed_out") == 1, np.nan, np.fmax(profit, -np.inf))
+        return Worth(profit, error, bound)
+
+    @property
+    def assumption(self) -> str:
+        return LOST_DEMAND
+
+    @cached_property
+    def _log_notes(self) -> list[Note]:
+        return log_notes(self.demand.log, self.problem.members)
+
+    def about_demand(self, service_level: float) -> list[Note]:
+        return [*self._log_notes, *about_promise(self.demand.log, service_level)]
+
+    def about_comparison(self, whole: Answers, alone: Answers, at: int) -> list[str]:
+        low, high = records.gain_range(whole.unseen_profits[at], alone.unseen_profits[at])
+        profits = whole.total("profit")[at], alone.total("profit")[at]
+        if low < 0 < high:
+            return ["The gain's range includes 0, so the decision could go either way."]
+        if (low or high) and (low >= 0) != pays(*profits, self.settings.tolerance):
+            return ["In weeks not yet seen, the gain is likely to have the other sign."]
+        return []

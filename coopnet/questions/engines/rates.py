@@ -1,0 +1,215 @@
+"""Demand that comes at random, one unit at a time: the Markov methods answer for it directly."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coopnet.demand.lots import in_lots
+from coopnet.evaluation.measure import measure
+from coopnet.model.answers import APPROXIMATE, INFEASIBLE, Answers, Solver
+from coopnet.model.contract import Contracts
+from coopnet.model.network import Network
+from coopnet.model.performance import Performance
+from coopnet.model.policies import Policy, about_chosen_routing
+from coopnet.model.problem import Problem
+from coopnet.model.results import SimpleRule
+from coopnet.model.settings import Options, Settings
+from coopnet.questions import records
+from coopnet.questions.engines.engine import Engine, Worth
+from coopnet.solvers.alone import Alone, by_itself, lone_optima
+from coopnet.solvers.birth_death.independent import Independent, reject_profit
+from coopnet.solvers.limits.effort import exact_effort, lp_effort
+from coopnet.solvers.methods import METHODS
+
+# The estimated seconds of an approximate solve.
+_APPROXIMATION = 10.0
+# Work is estimated at this limit where stock has none.
+_LIKELY_LIMIT = 14
+# Profits within this share of each other are too close to tell apart.
+_TIE = 1e-7
+
+
+class RatesEngine(Engine):
+    can_bound = True
+    bounds_are_proofs = True
+
+    def __init__(self, problem: Problem, options: Options, like: Any = None) -> None:
+        super().__init__(problem, options)
+        self._solvers: dict[Network, Solver] = {}
+
+    def open(self, network: Network, settings: Settings) -> Solver:
+        return METHODS[settings.method].open(network, settings)
+
+    def solver_of(self, network: Network) -> Solver:
+        """The solver that answered for this network, with the work that it has kept."""
+        if network not in self._solvers:
+            self._solvers[network] = self.open(network, self._settings_for(network))
+        return self._solvers[network]
+
+    def _settings_for(self, network: Network) -> Settings:
+        # A plan can make identical members differ.
+        if METHODS[self.settings.method].scope.identical_only and len(network.groups) > 1:
+            return replace(self.settings, method="auto")
+        return self.settings
+
+    def solve(
+        self, network: Network, contracts: Contracts, time_limit: float | None = None
+    ) -> Answers:
+        settings = self._settings_for(network)
+        if time_limit is None:
+            solver = self.solver_of(network)
+        else:
+            settings = replace(settings, time_limit=time_limit)
+            solver = self.open(network, settings)
+        deadline = settings.deadline()
+        answers = solver.solve(contracts)
+        if settings.method != "auto":
+            answers.methods[:] = settings.method
+
+        is_exact = (answers.methods == "exact") | (answers.methods == "lp")
+        if self.bounds_are_proofs:
+            for at in np.flatnonzero(is_exact & (answers.status == APPROXIMATE)).tolist():
+                self._add_bound(answers, at, contracts)
+        if time.monotonic() > deadline:
+            for at in np.flatnonzero(~is_exact).tolist():
+                method = answers.methods[at]
+                answers.note(
+                    at, f"The method {method} cannot stop early, and passed the time limit."
+                )
+        return answers
+
+    def _add_bound(self, answers: Answers, at: int, contracts: Contracts) -> None:
+        """Say how much an exact method may have missed, where a limit stopped it."""
+        network = answers.network.with_premium(contracts.premiums[at])
+        bound = self.bound(network, self.settings.own_service, contracts.service_levels[at])
+        bound = np.fmin(answers.total("upper_bound")[at], bound)
+        answers.set_total("upper_bound", bound, at)
+        most = bound - answers.total("profit")[at]
+        if np.isfinite(most):
+            answers.note(at, f"No policy within the limits given earns over {most:,.2f} more.")
+
+    def best_alone(self, contracts: Contracts) -> Alone:
+        return lone_optima(self.network, self.settings, contracts)
+
+    def thresholds_alone(self, contracts: Contracts) -> Answers:
+        return Independent(self.network, self.settings).solve(contracts)
+
+    def reject_profit(self, network: Network) -> float:
+        return reject_profit(network)
+
+    def network_rule(
+        self, answers: Answers, service_level: float
+    ) -> tuple[SimpleRule | None, list[str]]:
+        from coopnet.solvers.tuning.simple_rule import MAX_STATES, find_simple_rule  # slow to load
+
+        profit = answers.total("profit")[0]
+        if np.isnan(profit):
+            return None, []
+        build_policy = answers.policies.get(0)
+        rule = build_policy and find_simple_rule(build_policy(), service_level, self.settings)
+        if not rule:
+            return None, [
+                "No simple threshold rule was found that meets the service level. The search needs "
+                f"a policy from exact, sqa or index, and at most {MAX_STATES:,} states."
+            ]
+        record = records.measured_rule(rule.thresholds, rule.routing, rule.performance, profit)
+        return record, about_chosen_routing(answers.network, rule.routing)
+
+    def lone_rule(self, group: int, accepts: bool, contract: Contracts) -> SimpleRule | None:
+        member = self.network.groups[group]
+        if not accepts:  # it has then promised nothing, to its own customers either
+            member = replace(member, external_rate=0)
+            contract = Contracts.one(0)
+        network = by_itself(member)
+        settings = replace(self.settings, method="exact", time_limit=None)
+        answers = self.open(network, settings).solve(contract)
+        if network.is_variable:
+            answers = self.checked(answers, contract)
+        rule, _ = self.network_rule(answers, contract.service_levels[0])
+        if rule and not accepts:
+            (levels,) = rule.members
+            return replace(rule, members=[replace(levels, rationing_level=levels.base_stock)])
+        return rule
+
+    def judge(self, policy: Policy, method: str = "auto", **limits: int) -> Performance:
+        return measure(policy, self.settings, method, **limits)
+
+    @property
+    def only_the_total_matters(self) -> bool:
+        return not self.network.has_transfer_cost
+
+    @property
+    def members_may_leave(self) -> bool:
+        # Without a floor for its own customers, a member costs the network nothing.
+        return self.settings.members_may_leave and self.settings.own_service == "protected"
+
+    @property
+    def work_of_a_solve(self) -> float:
+        method = self.settings.method
+        network = in_lots(self.network)
+        if method not in ("auto", "exact", "lp") or network.is_deep:
+            return _APPROXIMATION
+        limits = np.nan_to_num(network.column("max_stock"), nan=_LIKELY_LIMIT).astype(int)
+        estimate = lp_effort if method == "lp" else exact_effort
+        effort = estimate(network, self.settings, tuple(limits.tolist()))
+        return min(effort.seconds, _APPROXIMATION)
+
+    def worth(
+        self, answers: Answers, contracts: Contracts, alone: Alone, places: np.ndarray
+    ) -> Worth:
+        error = answers.total("profit_error")
+        bound = np.where(answers.status == INFEASIBLE, -np.inf, answers.total("upper_bound"))
+        # SQA proves nothing. To mend a promise that it misses costs at most the orders missed.
+        by_sqa = answers.methods == "sqa"
+        missed = np.maximum(contracts.service_levels - answers.total("true_fill_rate"), 0)
+        mending = missed * answers.network.external_rate * self.network.price_scale
+        return Worth(
+            profit=np.where(by_sqa, answers.total("true_profit"), answers.total("profit")),
+            error=np.where(by_sqa, error + mending, error),
+            bound=np.where(by_sqa, np.nan, bound),
+        )
+
+    def bound(self, network: Network, own_service: str, service_level: float) -> float:
+        from coopnet.solvers.index.relaxation import upper_bound  # slow to load
+
+        return upper_bound(in_lots(network), own_service, service_level)
+
+    @property
+    def assumption(self) -> str:
+        return (
+            "This assumes that orders come at random, one unit at a time. Real orders are lumpier "
+            "and need more stock: use --orders with a log, or give demand_variability."
+        )
+
+    def about_comparison(self, whole: Answers, alone: Answers, at: int) -> list[str]:
+        warnings = []
+        if whole.methods[at] == "sqa":
+            warnings.append("SQA is an approximation, and it tries only (S, R) policies.")
+        together, true_together, error_together = _profits(whole, at)
+        apart, true_apart, error_apart = _profits(alone, at)
+        error = np.hypot(error_together, error_apart)
+        is_simulated = not np.isnan(alone.total("true_profit")[at])
+        is_ruled_out = whole.total("upper_bound")[at] < true_apart
+        if abs(true_together - true_apart) < error + _TIE * abs(true_apart):
+            warnings.append(
+                "The gain is within the simulation's error, so the decision could go either way."
+            )
+        elif (true_together >= true_apart) != (together >= apart):
+            warnings.append(
+                f"The policy's true profit, {true_together:,.2f} against {true_apart:,.2f} alone, "
+                "would reverse the decision."
+            )
+        elif true_together < true_apart and not (is_simulated or is_ruled_out):
+            warnings.append(
+                "A better policy than this approximation found might make cooperating pay."
+            )
+        return warnings
+
+
+def _profits(answers: Answers, at: int) -> tuple[float, float, float]:
+    """One answer's profit; its true profit, which is the same unless it was checked; the error."""
+    profit = answers.total("profit")[at]
+    true_profit = np.nan_to_num(answers.total("true_profit")[at], nan=profit)
+    return profit, true_profit, np.nan_to_num(answers.total("profit_error")[at])

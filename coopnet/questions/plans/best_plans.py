@@ -1,0 +1,91 @@
+"""The best plan for each contract of a family, and what it means for each member."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from coopnet.model.answers import ACTIONS, Answers
+from coopnet.questions.plans.plans import Plan, origins
+from coopnet.solvers.alone import Alone
+
+REJECT, ALONE, NETWORK, UNDECIDED = range(len(ACTIONS))
+
+
+class Pooling(NamedTuple):
+    """A plan with a network, the `places` of contracts for which it is best, and its answers."""
+
+    plan: Plan
+    places: np.ndarray
+    answers: Answers
+
+    def member_figures(self) -> np.ndarray:
+        """[figure, contract, row of its network]. A simulated profit replaces one in lots."""
+        figures = self.answers.member_figures()
+        simulated = self.answers.of_groups("true_profit")
+        figures[0] = np.where(np.isnan(simulated), figures[0], simulated)
+        return self.answers.network.per_row(figures)
+
+
+@dataclass(frozen=True)
+class BestPlans:
+    """Arrays by contract. Those in none of the `poolings` have no network that beats `alone`.
+
+    `actions` are places in `ACTIONS`. `profit` is everyone's, with an `error` if it is simulated.
+    No plan earns more than `bound`, which is NaN where that is not known.
+    """
+
+    alone: Alone
+    poolings: list[Pooling]
+    actions: np.ndarray
+    profit: np.ndarray
+    error: np.ndarray
+    bound: np.ndarray
+
+    @property
+    def gain(self) -> np.ndarray:
+        return self.profit - self.alone.total
+
+    @property
+    def gain_bound(self) -> np.ndarray:
+        return self.bound - self.alone.total
+
+    @property
+    def gain_error(self) -> np.ndarray:
+        """Where the advice is undecided, it reaches at least to the bound."""
+        to_the_bound = np.fmax(self.error, self.bound - self.profit)
+        return np.where(self.actions == UNDECIDED, to_the_bound, self.error)
+
+    @property
+    def only_pooling(self) -> Pooling | None:
+        """The network of the best plan, for a family of one contract."""
+        return self.poolings[0] if self.poolings else None
+
+    def inside(self) -> np.ndarray:
+        """[contract, group]: how many pool."""
+        inside = np.zeros(self.alone.accepts.shape, dtype=int)
+        for pooling in self.poolings:
+            inside[pooling.places] = pooling.plan.inside
+        return inside
+
+    def outside(self) -> np.ndarray:
+        """[contract, group]: how many work alone."""
+        return self.alone.network.parameters["count"].astype(int) - self.inside()
+
+    def taken(self) -> np.ndarray:
+        """[contract, group]: how many offers are taken, by the network or alone."""
+        taken = self.outside() * self.alone.accepts
+        for pooling in self.poolings:
+            taken[pooling.places] += pooling.plan.taken
+        return taken
+
+    def member_figures(self) -> np.ndarray:
+        """[figure, contract, group]: the mean over the group's members, in the network or alone."""
+        network = self.alone.network
+        sums = self.alone.figures * self.outside()
+        for pooling in self.poolings:
+            pooled = pooling.answers.network
+            figures = pooling.member_figures()
+            for row, group in enumerate(origins(network, pooling.plan, pooled)):
+                sums[:, pooling.places, group] += pooled.members[row].count * figures[..., row]
+        return sums / network.parameters["count"]

@@ -1,0 +1,93 @@
+"""The one recommendation. `solve`, studies, shares, terms and briefs all start from it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from coopnet.model.answers import Answers
+from coopnet.model.contract import Contracts
+from coopnet.model.problem import Problem
+from coopnet.model.settings import Options
+from coopnet.questions.engines.engine import Engine
+from coopnet.questions.engines.kinds import engine_for
+from coopnet.questions.plans.best_plans import BestPlans
+from coopnet.questions.plans.plans import Plan, first_plan
+from coopnet.questions.plans.search import PlanSearch
+from coopnet.solvers.alone import Alone
+from coopnet.solvers.methods import METHODS
+from coopnet.solvers.scope import Needs, beyond_the_kernels
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The best plan for each contract, and the paper's comparison beside it.
+
+    That is between thresholds alone and the `compared_plan`, in which all pool and take every
+    offer, or the offers that the contract fixes. Its figures are worked out on first use.
+    """
+
+    engine: Engine
+    contracts: Contracts
+    best: BestPlans
+    compared_plan: Plan
+    # As the solvers gave them, before any check by simulation.
+    unchecked_whole: Answers
+    unchecked_alone: Alone
+    ran_out_of_time: bool
+    # What the model holds that only `lp` heeds. Nothing can then be compared.
+    unheeded: list[str]
+
+    @cached_property
+    def whole(self) -> Answers:
+        """The compared plan's answers."""
+        return self.engine.checked(self.unchecked_whole, self.contracts)
+
+    @cached_property
+    def thresholds_alone(self) -> Answers:
+        return self.engine.thresholds_alone(self.contracts)
+
+
+def recommend(
+    problem: Problem,
+    options: Options,
+    contracts: Contracts | None = None,
+    *,
+    like: Engine | None = None,
+    alone: Alone | None = None,
+) -> Advice:
+    """Say whether to reject the offers, take them alone, or pool some or all.
+
+    A family of `contracts` takes the place of the problem's own price and promise, and shares the
+    work. Two arguments only spare work that is done: `like`, the engine of a problem with the same
+    demand, and `alone`, the members at their best.
+    """
+    METHODS[options.method].scope.check(options.method, problem)
+    if contracts is None:
+        contracts = Contracts.one(problem.contract.service_level)
+    deadline = options.deadline()
+    # SQA's own figures are too hopeful to advise on.
+    engine = engine_for(problem, replace(options, check_sqa=True), like)
+
+    offers = problem.contract.offers
+    compared_plan, network = first_plan(problem.network, offers)
+    whole = engine.solve(network, contracts)
+    if alone is None:
+        alone = engine.best_alone(contracts)
+    unheeded = beyond_the_kernels(Needs.of(problem).fields)
+    if unheeded:
+        alone = alone.with_profits(np.nan)
+
+    only_that_plan = offers is not None or bool(unheeded)
+    search = PlanSearch(engine, alone, contracts, compared_plan, only_that_plan)
+    best = engine.checked_plans(search.run(whole, deadline), contracts)
+    return Advice(
+        engine=engine,
+        contracts=contracts,
+        best=best,
+        compared_plan=compared_plan,
+        unchecked_whole=whole,
+        unchecked_alone=alone,
+        ran_out_of_time=search.ran_out_of_time,
+        unheeded=unheeded,
+    )

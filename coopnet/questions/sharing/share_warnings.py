@@ -1,0 +1,77 @@
+"""How far shares can be trusted."""
+
+import numpy as np
+
+from coopnet.model.answers import Answers
+from coopnet.model.contract import Contracts
+from coopnet.model.notes import worded, worded_for
+from coopnet.model.settings import VARIABILITY
+from coopnet.questions.advice_warnings import about_members, about_own_customers
+from coopnet.questions.engines.engine import Engine
+from coopnet.questions.records import gain_range
+from coopnet.questions.sharing.coalitions import Coalitions
+from coopnet.solvers.alone import Alone
+
+
+def _about_error(engine: Engine, error: float) -> list[str]:
+    most = f"up to {error:,.2f}" if np.isfinite(error) else "an unknown amount"
+    if engine.problem.demand.kind == VARIABILITY:
+        doubt = f" A group's value may be out by {most}." if error else ""
+        return [f"With variability the values are approximate, and so are the shares.{doubt}"]
+    if not error:
+        return []
+    return [
+        "Some groups were too large to solve to proven optimality, so the shares are approximate. "
+        f"A group's value is what a real policy earns, and may be out by {most}. A low --max-stock "
+        "makes the groups small enough to solve exactly."
+    ]
+
+
+def _about_simulation(network: Answers, alone: Answers, kinds: np.ndarray) -> list[str]:
+    """What a network of these kinds of member gains over thresholds alone, in lots and truly."""
+    true = network.total("true_profit")[0] - alone.of_groups("true_profit")[0, kinds].sum()
+    if np.isnan(true):
+        return []
+    in_lots = network.total("profit")[0] - alone.of_groups("profit")[0, kinds].sum()
+    error = np.hypot(network.total("profit_error")[0], alone.total("profit_error")[0])
+    return [
+        f"By the approximation, a network of {len(kinds)} gains {in_lots:,.2f} over thresholds "
+        f"alone. In a simulation with this variability it gains {true:,.2f} ± {error:,.2f}."
+    ]
+
+
+def _about_unseen_weeks(network: Answers, alone: Alone, kinds: np.ndarray) -> list[str]:
+    if not network.unseen_profits:
+        return []
+    low, high = gain_range(network.unseen_profits[0], alone.unseen_profits[0][kinds])
+    doubt = ", so pooling may not pay at all" if low <= 0 else ""
+    return [
+        f"The shares are of what the log shows. In weeks not yet seen, the network of {len(kinds)} "
+        f"may gain {low:+,.2f} to {high:+,.2f} (a 95% range){doubt}."
+    ]
+
+
+def share_warnings(
+    engine: Engine, contract: Contracts, coalitions: Coalitions, names: list[str], alone: Alone
+) -> list[str]:
+    """Warnings about the question, about each network of the best partition, and about errors."""
+    service_level = engine.problem.contract.service_level
+    notes = about_members(engine.network) + engine.about_demand(service_level)
+    warnings = worded_for(engine.network, notes)
+    own_fill_rates = coalitions.outcome().own_fill_rates.tolist()
+    warnings += worded(about_own_customers(own_fill_rates, service_level), names, range(len(names)))
+
+    if engine.tunes_network_rules:
+        thresholds = engine.thresholds_alone(contract)
+        warnings += worded_for(engine.network, thresholds.notes.get(0, []))
+        for block in coalitions.blocks:
+            valued = coalitions.networks[block]
+            if not valued:
+                continue
+            kinds = coalitions.kinds[coalitions.inside[block]]
+            answers = engine.checked(valued.pooling.answers, contract)
+            warnings += _about_simulation(answers, thresholds, kinds)
+            warnings += _about_unseen_weeks(answers, alone, kinds)
+            warnings += worded_for(answers.network, answers.notes.get(0, []))
+    warnings += _about_error(engine, coalitions.error)
+    return list(dict.fromkeys(warnings))

@@ -1,0 +1,156 @@
+"""A threshold rule that truly meets the service level, to set beside the optimal policy.
+
+It starts from the thresholds that the given policy follows most of the time, and improves by
+single steps, each evaluated exactly. Where stocks are too deep for that, the steps are those of
+policy iteration, and the figures are simulated. A better rule may exist.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from coopnet.evaluation.joint import Tabulated, evaluate_exactly
+from coopnet.evaluation.markov.state_space import count_states
+from coopnet.evaluation.measure import is_small
+from coopnet.model.network import Network
+from coopnet.model.performance import Performance
+from coopnet.model.policies import TAKE_ORDER, LocalPolicy, Policy
+from coopnet.model.settings import FILL_SLACK, TINY, Settings
+from coopnet.solvers.tuning.rule_moves import STEPS, allowed
+
+MAX_STATES = 300_000
+# The search ends after this many rules, or this many states in all.
+_MAX_RULES, _MAX_WORK = 1500, 10_000_000
+# The cost of missing the level, in money scales for a whole unit of fill rate.
+_PENALTIES = (1.0, 5.0, 1000.0)
+# What a policy does at a stock held for less of the time says nothing of its thresholds.
+_SELDOM = 1e-4
+# A step must add this share of the money scale.
+_WORTH_A_STEP = 1e-5
+# With deep stocks, what is seldom done and what adds little are this much smaller.
+_IF_DEEP = 1e-5
+# And single steps would be too many, in a chain with more states than this.
+_MOST_DEEP_STATES = 5000
+
+
+class Rule(NamedTuple):
+    """`thresholds` is [3, group]."""
+
+    thresholds: np.ndarray
+    routing: str
+    performance: Performance
+
+
+def _usual_chances(policy: Policy) -> np.ndarray:
+    """[3, group, stock]: how often a member produces, takes an order and serves its own."""
+    if isinstance(policy, LocalPolicy):
+        return np.array([policy.produce, policy.tables[TAKE_ORDER::2].max(0), policy.serve_own])
+    table = Tabulated(policy)
+    cohorts = table.cohorts
+    seldom = _SELDOM * _IF_DEEP if policy.network.is_deep else _SELDOM
+
+    def mean_by_stock(chance: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        weighted, weights = np.zeros((2, len(policy.limits), max(policy.limits) + 1))
+        np.add.at(weighted, (cohorts.group, cohorts.level), weight * chance)
+        np.add.at(weights, (cohorts.group, cohorts.level), weight)
+        return np.where(weights > seldom, weighted / np.maximum(weights, TINY), 0.0)
+
+    time = table.stationary()[:, None] * cohorts.members
+    # An order that anyone takes is put down to the member with the most stock.
+    is_highest = cohorts.level == cohorts.level.max(axis=1, keepdims=True)
+    taken = table.take_order.sum(axis=1, keepdims=True)
+    return np.array(
+        [
+            mean_by_stock(table.produce, time),
+            mean_by_stock(taken, time * is_highest),
+            mean_by_stock(table.serve_own, time),
+        ]
+    )
+
+
+def _usual_thresholds(policy: Policy) -> np.ndarray:
+    """By group, the levels at which the policy is more likely than not to change its action."""
+    produces, takes, serves = _usual_chances(policy) > 0.5
+    base = (~produces).argmax(axis=1)
+    rationing = np.where(takes.any(axis=1), takes.argmax(axis=1) - 1, base)
+    own_rationing = np.where(serves.any(axis=1), serves.argmax(axis=1) - 1, 0)
+    return np.array([base, rationing.clip(0, base), own_rationing.clip(0, base)])
+
+
+class _Search:
+    def __init__(self, network: Network, service_level: float, settings: Settings) -> None:
+        self.network = network
+        self.service_level = service_level
+        self.settings = settings
+        # Each rule tried, with how far it misses the promises in all.
+        self.tried: dict[tuple[str, bytes], tuple[Rule, float]] = {}
+        self.states_solved = 0
+
+    def merit(self, thresholds: np.ndarray, routing: str, penalty: float) -> float:
+        """The rule's profit less a penalty for its miss; -inf if it cannot be afforded."""
+        key = routing, thresholds.tobytes()
+        if key not in self.tried:
+            policy = LocalPolicy.from_thresholds(self.network, thresholds, routing)
+            is_spent = len(self.tried) > _MAX_RULES or self.states_solved > _MAX_WORK
+            if is_spent or not is_small(policy, MAX_STATES):
+                return -np.inf
+            self.settings.progress(f"simple rule: {len(self.tried)} tried")
+            self.states_solved += count_states(self.network, policy.limits)
+            performance = evaluate_exactly(policy)
+            surpluses = performance.surpluses(self.service_level, self.settings.own_service)
+            miss = float(np.maximum(-surpluses, 0).sum())
+            self.tried[key] = Rule(thresholds, routing, performance), miss
+        rule, miss = self.tried[key]
+        return rule.performance.profit - penalty * self.network.money_scale * miss
+
+    def climb(self, thresholds: np.ndarray, routing: str, penalty: float) -> np.ndarray:
+        """Take single steps, of all groups or of one, for as long as any helps."""
+        network = self.network
+        least_gain = _WORTH_A_STEP * network.money_scale
+        if network.is_deep:
+            least_gain *= _IF_DEEP
+        groups = len(network.groups)
+        movers = (np.ones(groups, dtype=int), *np.eye(groups, dtype=int))
+        best = self.merit(thresholds, routing, penalty)
+        improved = best > -np.inf
+        while improved:
+            improved = False
+            for who, step in itertools.product(movers, (*STEPS, *-STEPS)):
+                moved = thresholds + np.outer(step, who)
+                moved = allowed(moved, network, self.settings.own_service)
+                merit = self.merit(moved, routing, penalty)
+                if merit > best + least_gain:
+                    thresholds = moved
+                    best = merit
+                    improved = True
+        return thresholds
+
+    def safe_rules(self, thresholds: np.ndarray, routings: tuple[str, ...]) -> list[Rule]:
+        """Climb from these thresholds. Returns every rule on the way that keeps the promise."""
+        for routing, penalty in itertools.product(routings, _PENALTIES):
+            thresholds = self.climb(thresholds, routing, penalty)
+        return [rule for rule, miss in self.tried.values() if miss <= FILL_SLACK]
+
+
+def find_simple_rule(policy: Policy, service_level: float, settings: Settings) -> Rule | None:
+    """The best rule that was found to keep the promise. None too if the chains are too large."""
+    network = policy.network
+    usual = allowed(_usual_thresholds(policy), network, settings.own_service)
+    is_large = count_states(network, usual[0].tolist()) > _MOST_DEEP_STATES
+    must_sample = network.is_deep and is_large and network.external_rate > 0
+    searches: list[tuple[str, ...]] = [("highest_stock", "random")]
+    if network.has_transfer_cost:
+        searches.append(("origin_first",))  # apart, so that neither uses up the other's work
+    safe = []
+    for routings in searches:
+        if must_sample:
+            from coopnet.solvers.index.rules import sampled_rule  # slow to load
+
+            sampled = sampled_rule(network, usual, routings[0], service_level, settings)
+            if sampled:
+                thresholds, performance = sampled
+                safe.append(Rule(thresholds, routings[0], performance))
+        else:
+            safe += _Search(network, service_level, settings).safe_rules(usual, routings)
+    return max(safe, key=lambda rule: rule.performance.profit, default=None)

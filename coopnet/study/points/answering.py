@@ -1,0 +1,44 @@
+"""Which code answers for each of a study's methods.
+
+Modules are named, not imported, so that a method's stored points depend only on the code it uses.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from coopnet.solvers.methods import IN_LOTS, METHODS
+from coopnet.study.spec.methods import EVALUATING, STUDY_METHODS
+
+if TYPE_CHECKING:
+    from coopnet.model.answers import Answers
+    from coopnet.model.contract import Contracts
+    from coopnet.study.points.family import Family
+
+
+def _module_of(method: str) -> str:
+    if method == "commitment":
+        return "coopnet.study.points.committed"
+    if method in EVALUATING:
+        return "coopnet.study.points.given_policy"
+    if STUDY_METHODS[method].recommends:
+        return "coopnet.study.points.advised"
+    return "coopnet.study.points.unadvised"
+
+
+def answer(family: "Family", contracts: "Contracts") -> "Answers":
+    """A family's answers to these contracts, with all the columns that a study keeps."""
+    STUDY_METHODS[family.method].scope.check(family.method, family.problem)
+    return import_module(_module_of(family.method)).answer(family, contracts)
+
+
+def modules_used(method: str, policy: object = None) -> list[str]:
+    """The modules that are loaded by name for a method. `policy` may name another that it uses."""
+    solving = method
+    if method == "commitment":
+        solving = "auto"
+    elif method in EVALUATING and isinstance(policy, str):
+        solving = policy
+    solvers = [IN_LOTS]
+    if solving in METHODS:
+        solvers += filter(None, (METHODS[solving].on_rates, METHODS[solving].on_log))
+    return [__name__, _module_of(method), *(solver.partition(":")[0] for solver in solvers)]
