@@ -12,7 +12,7 @@ class CoopnetError(Exception):
 
 
 class InputError(CoopnetError, ValueError):
-    """The input is wrong or ambiguous. The message says where, and how to mend it."""
+    """The input is wrong or ambiguous. The message says where, and how to fix it."""
 
 
 class TooLargeError(InputError):
@@ -28,21 +28,30 @@ def quoted(value: object) -> str:
 
 
 def listed(items: Sequence[str]) -> str:
-    more = len(items) - MOST_NAMED
-    return ", ".join(items[:MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+    """The first few items with commas between them, and a count of the rest."""
+    text = ", ".join(items[:MOST_NAMED])
+    if len(items) > MOST_NAMED:
+        text += f" and {len(items) - MOST_NAMED} more"
+    return text
 
 
 def counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * int(number != 1)}"
+    """A number with its noun, such as '1 row' or '1,200 rows'."""
+    plural = "" if number == 1 else "s"
+    return f"{number:,} {thing}{plural}"
 
 
 def suggestion(given: object, known: Iterable[str]) -> str:
-    """The mend for a mistyped name: the nearest known one, or else all of them."""
+    """A sentence that offers the known name nearest to a mistyped one, or else all of them."""
     names = list(known)
     close = get_close_matches(str(given).lower(), names, n=1, cutoff=0.7)
-    return f"Did you mean {close[0]!r}?" if close else f"Use one of: {', '.join(names)}."
+    if close:
+        return f"Did you mean {close[0]!r}?"
+    return f"Use one of: {', '.join(names)}."
 
 
 def check_choice(what: str, given: object, known: Iterable[str]) -> None:
-    if given not in (names := list(known)):
+    """Raise an `InputError` about the setting `what`, unless `given` is one of `known`."""
+    names = list(known)
+    if given not in names:
         raise InputError(f"{what} {given!r} is not known. {suggestion(given, names)}")

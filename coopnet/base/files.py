@@ -38,5 +38,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def spreadsheet_safe(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the text as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "'")) else text
+    """The text, with an apostrophe in front if a spreadsheet would run it as a formula."""
+    if text.lstrip().startswith(("=", "+", "-", "@", "'")):
+        return f"'{text}"
+    return text

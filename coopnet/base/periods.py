@@ -14,4 +14,7 @@ PERIODS = (*DAYS_IN, "minute", "shift", "fortnight")
 
 
 def a_unit(per: str | None) -> str:
-    return "per unit of time" if per is None else "an hour" if per == "hour" else f"a {per}"
+    """The words that follow a rate, such as 'a week' or 'an hour'."""
+    if per is None:
+        return "per unit of time"
+    return "an hour" if per == "hour" else f"a {per}"

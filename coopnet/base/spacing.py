@@ -4,5 +4,6 @@ import numpy as np
 
 
 def evenly(count: int, most: int) -> np.ndarray:
-    """The places of up to `most` of `count` things, from the first to the last."""
-    return np.unique(np.linspace(0, count - 1, min(most, count)).round().astype(int))
+    """Up to `most` evenly spaced indices into `count` things, from the first to the last."""
+    positions = np.linspace(0, count - 1, min(most, count))
+    return np.unique(positions.round().astype(int))

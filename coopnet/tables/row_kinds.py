@@ -20,7 +20,7 @@ _FOOTNOTE = re.compile(r"[*†‡¹²³]|\(?\d\) |(sources?|notes?|n\.?b\.?|quel
 def _could_be_a_unit(text: str) -> bool:
     """1/h could, and so could €/1000 kg, but not 9/h."""
     is_number = re.fullmatch(r"[\d\W]+", split_unit(text)[0]) and not re.match(r"1 ?/\D", text)
-    return not is_figure(text) or (parse_unit(text).says_all and not is_number)
+    return not is_figure(text) or (parse_unit(text).is_understood and not is_number)
 
 
 class RowKinds:

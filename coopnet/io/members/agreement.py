@@ -17,11 +17,11 @@ MONEY = tuple(name for name, column in COLUMNS.items() if column.metadata["per_l
 _COUNTED = (*RATES, *MONEY, "max_stock")
 # Budgets count 52 weeks to the year. How many days or hours are worked, only the table can say.
 _CERTAIN: tuple[Link, ...] = (
-    (52, "week", "year"),
-    (12, "month", "year"),
-    (4, "quarter", "year"),
-    (2, "week", "fortnight"),
-    (60, "minute", "hour"),
+    Link(52, "week", "year"),
+    Link(12, "month", "year"),
+    Link(4, "quarter", "year"),
+    Link(2, "week", "fortnight"),
+    Link(60, "minute", "hour"),
 )
 _USUAL_WEEK = {"minute": "40 hours", "hour": "40 hours", "shift": "10 shifts", "day": "5 days"}
 
@@ -115,11 +115,11 @@ class Periods:
 
 def _misfit(each: Statement) -> str | None:
     field, _, unit = each
-    if field in RATES and unit.takes_time:
+    if field in RATES and unit.is_duration:
         return f"seems to be a time, but {field} is units in a period. Give that, as in 'per week'."
     if field in RATES and unit.money:
         return f"is in money, but {field} is in units. Divide it by the price."
-    if field == "max_stock" and (unit.takes_time or unit.money):
+    if field == "max_stock" and (unit.is_duration or unit.money):
         return "is not in units of stock, as max_stock must be. Give the units that it stands for."
     if unit.percent and field not in ("holding_cost", "service_level"):
         return f"is a percentage, but {field} is an amount. Give the amount, as a plain number."

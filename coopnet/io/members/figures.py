@@ -39,9 +39,9 @@ class Column(NamedTuple):
 def column_at(table: Table, at: int, meaning: Meaning) -> Column:
     """With what a row of units, or a heading over several columns, adds to its own."""
     above = parse_unit(table.above[at])
-    if not above.says_all:
+    if not above.is_understood:
         above = Unit(period=above.period, periods=above.periods, links=above.links)
-    unit = meaning.unit.over(parse_unit(table.units[at])).over(above)
+    unit = meaning.unit.filled_from(parse_unit(table.units[at])).filled_from(above)
     return Column(at, meaning.field, table.headings[at], unit)
 
 
@@ -93,10 +93,10 @@ def _statements(column: Column, of_cell: Unit, *of_row: str) -> tuple[Statement,
     shared = [column.unit, *map(parse_unit, of_row)]
     if column.field not in MONEY:
         shared[1:] = [replace(unit, money=None) for unit in shared[1:]]
-    whole = reduce(Unit.over, shared, of_cell)
+    whole = reduce(Unit.filled_from, shared, of_cell)
     if whole.percent and not (of_cell.period or column.unit.period):  # a row's is for its rates
         whole = replace(whole, period="year", periods=1)
-    units = whole, *(unit.over(whole) for unit in shared)
+    units = whole, *(unit.filled_from(whole) for unit in shared)
     return tuple(Statement(column.field, column.heading, unit) for unit in units)
 
 

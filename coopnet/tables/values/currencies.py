@@ -9,6 +9,7 @@ _OTHERS = (
     "kes mad thb myr idr php vnd pkr bdt pen"
 )
 _CODES = frozenset(f"{_DOLLARS} {_CROWNS} {_OTHERS}".split())
+# Codes that are also ordinary words.
 ALSO_WORDS = ("TRY", "PEN", "MAD", "RUB", "RON", "COP")
 # Signs and words that several currencies share.
 _SHARED = {"$": _DOLLARS, "kr": _CROWNS, "¥": "jpy cny"}
@@ -31,12 +32,23 @@ _NAME_OF = {word: name for name, words in _SPELLINGS.items() for word in words.s
 
 
 def currency_of(word: str) -> str | None:
-    """For a word in lower case: its code, or its sign if that is all that it tells."""
+    """The currency that a word in lower case names, if any.
+
+    It is a code such as EUR, or a sign such as $ if several currencies share that.
+    """
+    if word in _NAME_OF:
+        return _NAME_OF[word].upper()
     is_sign = len(word) == 1 and unicodedata.category(word) == "Sc"
-    name = _NAME_OF.get(word) or (word if is_sign or word in _CODES else None)
-    return name and name.upper()
+    if is_sign or word in _CODES:
+        return word.upper()
+    return None
 
 
 def different_currencies(names: set[str]) -> set[str]:
-    """Without any sign that one of the codes accounts for."""
-    return {n for n in names if not names & set(_SHARED.get(n.lower(), "").upper().split())}
+    """The names, without any sign that one of the codes accounts for, as USD does for $."""
+    different = set()
+    for name in names:
+        codes = _SHARED.get(name.lower(), "").upper().split()
+        if names.isdisjoint(codes):
+            different.add(name)
+    return different

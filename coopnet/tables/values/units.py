@@ -5,16 +5,30 @@ import unicodedata
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 from coopnet.tables.values.currencies import ALSO_WORDS, currency_of
 
-UNIT, PIECE = SINGLES = "unit", "piece"
-# So many of the first period make one of the second.
-Link = tuple[float, str, str]
+UNIT = "unit"
+PIECE = "piece"
+SINGLES = (UNIT, PIECE)
+
+
+class Link(NamedTuple):
+    """How two periods compare: `number` of the `short` one make one of the `long` one."""
+
+    number: float
+    short: str
+    long: str
 
 
 def _meanings(**spellings: str) -> dict[str, str]:
-    return {word: meant for meant, words in spellings.items() for word in (meant, *words.split())}
+    """Map each keyword, and each of the words that it is given, to that keyword."""
+    meanings = {}
+    for meaning, words in spellings.items():
+        for word in (meaning, *words.split()):
+            meanings[word] = meaning
+    return meanings
 
 
 _PERIODS = _meanings(
@@ -64,6 +78,7 @@ _FILLERS = ("in", "and", "und", "the", "as", "x", "s", "us")
 _ANY_PERIOD = ("time", "period", "zeiteinheit")
 _WORKING = ("working", "work", "business", "production", "operating")
 _TOKEN = re.compile(r"m[23]\b|[^\W\d_]+|\d+(?:[.,]\d+)*|[^\w\s()\[\].,;:'’·*×-]")
+# Patterns, and the plain words that replace them.
 _SHORTHANDS = (
     (r"\bp\.? ?a\b\.?", " per year "),
     (r"\bp\.([wd])\b\.?", r" per \1 "),
@@ -75,68 +90,88 @@ _SHORTHANDS = (
     (r"\bm ?(?=[€$£]|eur\b|usd\b)|(?<=[€$£]) ?m\b", " million "),
     (r"\b[a-z]{1,2}\$", "$"),
 )
-_EQUIVALENCE = re.compile(
+# Groups: a number and two periods, as in '5 days a week'.
+_LINK = re.compile(
     r"(\d+(?:[.,]\d+)?)[ -]*(?:working |work |business )?([^\W\d_]+)"
     r"(?: ?/ ?| (?:per|a|an|in a|to the) | )(?:working )?([^\W\d_]+)"
 )
+# After a %. Groups: the words before 'of', and what it is a share of.
 _SHARE_OF = re.compile(r"(?<=%)([^%]*?)\bof (?:the |its )?(.+?)(?= per |/|,(?!\d)|[;)\]]| an? |$)")
-_CALENDAR: tuple[Link, ...] = ((24, "hour", "day"), (7, "day", "week"), (365, "day", "year"))
+_CALENDAR = (Link(24, "hour", "day"), Link(7, "day", "week"), Link(365, "day", "year"))
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A figure for `periods` of a `period`, in `money`, for a `measure` of goods.
+    """What a heading or a cell says of a figure's unit. Whatever it leaves unsaid is empty."""
 
-    A `percent` may say what it is `of`. `takes_time` is for a time, as in hours/unit. `unclear` is
-    a word that may matter but was not understood, and `says_all` that every word was.
-    """
-
+    # The figure is for so many `periods` of this `period`, as in 'per 4 weeks'.
     period: str | None = None
     periods: float = 1
+    # A currency and a measure of goods, each with any scale in front: 'EUR', '1,000 kg'.
     money: str | None = None
     measure: str | None = None
+    # A percentage may say what it is `of`.
     percent: bool = False
     of: str | None = None
-    takes_time: bool = False
+    # The figure is a length of time, as in hours/unit.
+    is_duration: bool = False
     links: tuple[Link, ...] = ()
+    # Words that may matter but were not understood.
     unclear: str | None = None
-    says_all: bool = True
+    # Every word was understood.
+    is_understood: bool = True
 
     @property
     def is_stated(self) -> bool:
         return bool(self.period or self.money or self.measure or self.percent)
 
-    def over(self, other: "Unit") -> "Unit":
-        """With what it leaves unsaid taken from `other`."""
-        found = {f.name: getattr(self, f.name) or getattr(other, f.name) for f in fields(self)}
-        periods = self.periods if self.period else other.periods
-        return replace(Unit(**found), periods=periods, links=self.links + other.links)
+    def filled_from(self, other: "Unit") -> "Unit":
+        """This unit, with whatever it leaves unsaid taken from `other`."""
+        values = {}
+        for field in fields(self):
+            values[field.name] = getattr(self, field.name) or getattr(other, field.name)
+        values["periods"] = self.periods if self.period else other.periods
+        values["links"] = self.links + other.links
+        return Unit(**values)
 
 
 def words_of(text: str) -> list[str]:
+    """The words, numbers and signs in a tidied text."""
     return _TOKEN.findall(text)
 
 
 def tidied(text: str) -> str:
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", unicodedata.normalize("NFKC", text[:200]))
+    """The text in lower case, with camelCase and snake_case split and shorthands written out."""
+    text = unicodedata.normalize("NFKC", text[:200])
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", text)
     text = " ".join(text.casefold().split())
-    for pattern, meant in _SHORTHANDS:
-        text = re.sub(pattern, meant, text)
+    for pattern, replacement in _SHORTHANDS:
+        text = re.sub(pattern, replacement, text)
     return text
 
 
 def _take_links(text: str) -> tuple[str, tuple[Link, ...]]:
-    """Such as '5 days a week', or '40-hour week'."""
-    links = _CALENDAR * ("calendar" in text or "24/7" in text)
-    for match in _EQUIVALENCE.finditer(text):
-        short, long = (_PERIODS.get(word) or _SHORT.get(word) for word in match.groups()[1:])
-        if short and long and short != long and (number := float(match[1].replace(",", "."))):
-            links = ((number, short, long), *links)
-            text = text.replace(match[0], long if match[0].count(" ") == 1 else "")
+    """The text without phrases such as '5 days a week', and the links that they state.
+
+    Links that are spelled out come before the calendar's, and so win over them.
+    """
+    links: tuple[Link, ...] = ()
+    if "calendar" in text or "24/7" in text:
+        links = _CALENDAR
+    for match in _LINK.finditer(text):
+        number = float(match[1].replace(",", "."))
+        short = _PERIODS.get(match[2]) or _SHORT.get(match[2])
+        long = _PERIODS.get(match[3]) or _SHORT.get(match[3])
+        if number and short and long and short != long:
+            links = (Link(number, short, long), *links)
+            # '40-hour week' still names a period, and '40 hours a week' does not.
+            names_period = match[0].count(" ") == 1
+            text = text.replace(match[0], long if names_period else "")
     return text.replace("calendar", "").replace("24/7", ""), links
 
 
 def _scale_of(word: str) -> float | None:
+    """The factor that a word such as 'thousand' or '100' stands for, if any."""
     if word in _SCALES or not word[0].isdigit():
         return _SCALES.get(word)
     digits = re.sub(r"[.,](?=000)", "", word)
@@ -144,73 +179,126 @@ def _scale_of(word: str) -> float | None:
     return float(digits) if re.fullmatch(r"10*|[1-9]\d?", digits) else None
 
 
-def _scaled(name: str, scale: float) -> str:
-    return name if scale == 1 else f"{scale:,.10g} {name}"
+def is_scaled(name: str | None) -> bool:
+    """Whether a unit's money or measure has a scale, as '1,000 EUR' has."""
+    return name is not None and " " in name
 
 
-def _with_part(unit: Unit, words: list[str], is_divisor: bool) -> Unit:
-    """`words` are those before the first 'per', or between one and the next."""
-    scale, period, money, measure, strange = 1.0, None, None, None, []
+def _is_filler(word: str, is_divisor: bool) -> bool:
+    if word in (*_FILLERS, *_WORKING, *_ARTICLES, "of"):
+        return True
+    return is_divisor and word in _ANY_PERIOD
+
+
+def _read_words(words: list[str], is_divisor: bool) -> tuple[Unit, float, list[str]]:
+    """The unit that the words name, its scale, and the words that are not known."""
+    period = money = measure = None
+    percent = False
+    scale = 1.0
+    unknown = []
     for at, word in enumerate(words):
-        named = _PERIODS.get(word) or _ADJECTIVES.get(word)
-        if named or (is_divisor and word in _SHORT and at == len(words) - 1):
-            period = period or named or _SHORT[word]
+        named_period = _PERIODS.get(word) or _ADJECTIVES.get(word)
+        if not named_period and is_divisor and at == len(words) - 1:
+            named_period = _SHORT.get(word)
+        currency = currency_of(word)
+        factor = _scale_of(word)
+        if named_period:
+            period = period or named_period
         elif word in _MEASURES:
             measure = _MEASURES[word]
         elif word in _PERCENT:
-            unit = replace(unit, percent=True)
-        elif currency := currency_of(word):
+            percent = True
+        elif currency:
             money = currency
-        elif size := _scale_of(word):
-            scale *= size
-        elif word not in (*_FILLERS, *_WORKING, *_ARTICLES, "of", *_ANY_PERIOD * is_divisor):
-            strange.append(word)
-    has_number = any(word.isdigit() for word in words) and 1 < scale < 1000
+        elif factor:
+            scale *= factor
+        elif not _is_filler(word, is_divisor):
+            unknown.append(word)
     # With no 'per' before it, a number is a footnote's or a remark's, as in '5 days'.
+    has_number = any(word.isdigit() for word in words) and 1 < scale < 1000
     if has_number and not is_divisor:
-        strange, scale = [*strange, *words], 1
-    if strange:
+        unknown += words
+        scale = 1
+    return Unit(period=period, money=money, measure=measure, percent=percent), scale, unknown
+
+
+def _with_scale(unit: Unit, scale: float) -> Unit:
+    """The unit with the scale put on its money, or else its measure, or else its period."""
+    if scale == 1:
+        return unit
+    prefix = f"{scale:,.10g}"
+    if unit.money:
+        return replace(unit, money=f"{prefix} {unit.money}")
+    if unit.measure:
+        return replace(unit, measure=f"{prefix} {unit.measure}")
+    if unit.period:
+        return replace(unit, periods=scale)
+    if scale < 1:  # cents or pence
+        return replace(unit, money=f"{prefix} money")
+    return replace(unit, measure=f"{prefix} {UNIT}")
+
+
+def _with_part(unit: Unit, words: list[str], is_divisor: bool) -> Unit:
+    """The unit with what one part of its text adds. A part `is_divisor` if it follows a 'per'."""
+    part, scale, unknown = _read_words(words, is_divisor)
+    if unknown:
+        unit = replace(unit, is_understood=False)
         # In 'per week, last year' the period stands. In 'last year' there is none.
-        stands = is_divisor and words.index(strange[0]) > 0
-        unclear = " ".join(words) if not stands and (is_divisor or period) else None
-        unit = replace(unit, says_all=False, unclear=unclear or unit.unclear)
-        period = period if stands else None
-        money = None if money in ALSO_WORDS else money
-    if scale != 1 and not (money or measure or period):
-        money, measure = ("money", None) if scale < 1 else (None, UNIT)
-    found = Unit(
-        period=period,
-        periods=1 if money or measure else scale,
-        money=money and _scaled(money, scale),
-        measure=measure and _scaled(measure, 1 if money else scale),
-    )
-    return replace(unit.over(found), says_all=unit.says_all)
+        period_stands = is_divisor and words[0] != unknown[0]
+        if not period_stands:
+            if is_divisor or part.period:
+                unit = replace(unit, unclear=" ".join(words))
+            part = replace(part, period=None)
+        if part.money in ALSO_WORDS:
+            part = replace(part, money=None)
+    combined = unit.filled_from(_with_scale(part, scale))
+    return replace(combined, is_understood=unit.is_understood)
+
+
+def _split_at_per(words: list[str]) -> list[list[str]]:
+    """The words before the first 'per', and those after each. 'A week' counts as 'per week'."""
+    parts: list[list[str]] = [[]]
+    for word, following in pairwise([*words, ""]):
+        means_per = word in _PER or (word in _ARTICLES and following in _PERIODS)
+        if means_per and following:
+            parts.append([])
+        else:
+            parts[-1].append(word)
+    return parts
+
+
+def _is_duration(numerator: list[str], has_divisor: bool) -> bool:
+    """'hours/unit' and 'days' are lengths of time. 'unit-week' and 'week' name a period."""
+    if len(numerator) != 1:
+        return False
+    word = numerator[0]
+    is_time = word in _PERIODS or word in ("h", "min")
+    return is_time and (has_divisor or word.endswith("s"))
 
 
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit:
-    text, links = _take_links(re.sub(r"\b(percent(age)?|pct)\b", "%", tidied(text)))
+    """The unit that a text such as 'EUR per tonne and year' states. Any text is accepted."""
+    text = re.sub(r"\b(percent(age)?|pct)\b", "%", tidied(text))
+    text, links = _take_links(text)
     unit = Unit(links=links)
     if share := _SHARE_OF.search(text):
-        unit, text = replace(unit, of=share[2].strip()), text.replace(share[0], share[1])
-    parts: list[list[str]] = [[]]
-    for word, following in zip(words := words_of(text), [*words[1:], ""], strict=False):
-        if (word in _PER or (word in _ARTICLES and following in _PERIODS)) and following:
-            parts.append([])
-        else:
-            parts[-1].append(word)
-    for part in parts[1:]:
-        unit = _with_part(unit, part, is_divisor=True)
-    times = [word for word in parts[0] if word in _PERIODS or word in ("h", "min")]
-    # 'hours/unit' and 'days' are times. 'unit-week' and 'week' name a period.
-    is_time = len(times) == len(parts[0]) == 1 and (len(parts) > 1 or times[0].endswith("s"))
-    return replace(_with_part(unit, parts[0], is_divisor=False), takes_time=is_time)
+        unit = replace(unit, of=share[2].strip())
+        text = text.replace(share[0], share[1])
+    numerator, *divisors = _split_at_per(words_of(text))
+    for divisor in divisors:
+        unit = _with_part(unit, divisor, is_divisor=True)
+    unit = _with_part(unit, numerator, is_divisor=False)
+    return replace(unit, is_duration=_is_duration(numerator, bool(divisors)))
 
 
 def periods_named(sentence: str) -> set[str]:
-    """Those that it gives as 'per week' or 'weekly costs', but not as 'weekly report'."""
+    """The periods that a sentence gives as in 'per week' or 'weekly costs', not 'weekly report'."""
     words = words_of(tidied(sentence))
-    found = {_PERIODS.get(word) for before, word in pairwise(words) if before in _PER}
+    periods = set()
+    for before, word in pairwise(words):
+        if before in _PER and word in _PERIODS:
+            periods.add(_PERIODS[word])
     if re.search("cost|rate|figure|demand|capacit", sentence, re.IGNORECASE):
-        found |= set(map(_ADJECTIVES.get, words))
-    return set(filter(None, found))
+        periods.update(_ADJECTIVES[word] for word in words if word in _ADJECTIVES)
+    return periods
