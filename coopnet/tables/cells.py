@@ -27,7 +27,7 @@ class Labelled(float):
 
 
 class Unreadable(str):
-    """In place of a workbook's cell that holds no value: why, and the mend."""
+    """Stands in for a cell that holds no value. Its text says why, and how to fix that."""
 
 
 UNCALCULATED = Unreadable(
@@ -38,34 +38,41 @@ FAILED = Unreadable("its formula gives an error, such as #DIV/0! or #N/A. Mend t
 
 
 def text_of(cell: object) -> str:
+    """The cell as trimmed text. A workbook holds 3 as 3.0, which is written as '3'."""
     if isinstance(cell, float) and type(cell) is not Percent and cell % 1 == 0 and abs(cell) < 1e15:
         return str(int(cell))
     return "" if cell is None else str(cell).strip()
 
 
 def fault_of(cell: object) -> str | None:
+    """Why the cell cannot be read, or None if it can."""
     if isinstance(cell, Unreadable):
         return cell
-    return FAILED if isinstance(cell, str) and _SHEET_ERROR.fullmatch(cell) else None
+    if isinstance(cell, str) and _SHEET_ERROR.fullmatch(cell):
+        return FAILED
+    return None
 
 
 def is_figure(cell: object) -> bool:
-    """Whether it is meant as a number or a date, however it is written."""
+    """Whether the cell is meant as a number or a date, however it is written."""
     if not isinstance(cell, str) or isinstance(cell, Unreadable):
         return cell is not None
     return any(map(str.isdigit, cell)) and not _WORD.search(cell)
 
 
 def column_letters(at: int) -> str:
+    """A spreadsheet's name for a column: A for 0, and AA for 26."""
     before, last = divmod(at, 26)
-    return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
+    prefix = column_letters(before - 1) if before else ""
+    return prefix + chr(ord("A") + last)
 
 
 @dataclass
 class Grid:
     """One reading of a file: a worksheet, or its text split at one delimiter.
 
-    Rows and columns count from 0. `doubts` gains sentences as the rows are read.
+    Rows and columns count from 0. `usual_mark` is the decimal mark to assume if the numbers show
+    none. `warnings` grows as the rows are read.
     """
 
     rows: Callable[[], Iterator[Row]]
@@ -73,24 +80,27 @@ class Grid:
     sheet: str = ""
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
-    doubts: list[str] = field(default_factory=list)
-    is_turned: bool = False
+    warnings: list[str] = field(default_factory=list)
+    is_transposed: bool = False
 
-    def turned(self, rows: list[Row]) -> "Grid":
-        """These rows of it, with rows and columns exchanged."""
+    def transposed(self, rows: list[Row]) -> "Grid":
+        """A grid of these rows, with rows and columns exchanged."""
         return Grid(
-            lambda: map(list, zip_longest(*rows, fillvalue="")),
-            self.usual_mark,
-            self.sheet,
-            self.hidden_columns,
-            self.hidden_rows,
-            self.doubts,
-            is_turned=True,
+            rows=lambda: map(list, zip_longest(*rows, fillvalue="")),
+            usual_mark=self.usual_mark,
+            sheet=self.sheet,
+            hidden_rows=self.hidden_columns,
+            hidden_columns=self.hidden_rows,
+            warnings=self.warnings,
+            is_transposed=True,
         )
 
     def place(self, row: int) -> str:
-        return f"column {column_letters(row)}" if self.is_turned else f"row {row + 1}"
+        """Where a row of the grid is in the file, for a message."""
+        return f"column {column_letters(row)}" if self.is_transposed else f"row {row + 1}"
 
     def cell_name(self, row: int, column: int) -> str:
-        row, column = (column, row) if self.is_turned else (row, column)
+        """The file's name for a cell of the grid, such as B3."""
+        if self.is_transposed:
+            row, column = column, row
         return f"{column_letters(column)}{row + 1}"

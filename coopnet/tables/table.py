@@ -52,7 +52,7 @@ class Table:
         units = list(takewhile(self._kinds.is_of_units, body[:2]))
         self._first_row, self._sample = header.row + 1 + len(units), body[len(units) :]
         # Beside headings that run down the side, units are often in the last column.
-        if self._grid.is_turned and any(map(self._kinds.is_of_units, self._sample[-1:])):
+        if self._grid.is_transposed and any(map(self._kinds.is_of_units, self._sample[-1:])):
             units.append(body[-1])
             header.end = header.row + len(body)
         self.units = [" ".join(texts) for texts in zip(self._texts([]), *units, strict=False)]
@@ -143,7 +143,7 @@ class Table:
             for number, row in self.rows()
         ]
 
-    def mark_in(self, rows: Iterable[Row] | None, columns: Iterable[int]) -> str | None:
+    def decimal_mark(self, columns: Iterable[int], rows: Iterable[Row] | None = None) -> str | None:
         """The decimal mark of these columns, in these rows or else in the first ones."""
         body = self._header.head[self._first_row : self._header.end]
         rows = [row[self._header.columns] for row in body] if rows is None else list(rows)
@@ -154,7 +154,7 @@ class Table:
         """Once the rows are read: say what was passed over, and raise any faults."""
         self.faults.raise_any()
         grid, header = self._grid, self._header
-        if grid.is_turned:
+        if grid.is_transposed:
             self.warn("the headings run down the side, so each column was read as a row.")
         for what, places in self._left_out.items():
             self.warn(f"left out as {what}: {listed(places)}.")
@@ -172,7 +172,7 @@ class Table:
         rows = sum(at >= self._first_row for at in grid.hidden_rows) * self._kind.is_long
         if rows:
             self.warn(f"{rows:,} rows are hidden or filtered out, and were read all the same.")
-        for doubt in grid.doubts[:3]:
+        for doubt in grid.warnings[:3]:
             self.warn(doubt)
 
 

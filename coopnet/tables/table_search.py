@@ -163,7 +163,7 @@ def _tables_in(grid: Grid, kind: Kind, known: Known) -> list[Header]:
     tables = _tables(list(_headers(grid, head, kind, known)), kind)
     if kind.is_long:
         return tables
-    turned = grid.turned(head[:_MAX_COLUMNS])
+    turned = grid.transposed(head[:_MAX_COLUMNS])
     columns = list(islice(turned.rows(), MAX_ROWS + HEADER_WITHIN))
     across = [
         header

@@ -102,7 +102,9 @@ class Source:
         for delimiter in _DELIMITERS:
             rows = partial(_delimited, self.content, delimiter, self.path, doubts := list[str]())
             # Files with semicolons come from places where 1.200 is twelve hundred.
-            grids.append(Grid(rows, None if delimiter == ";" else POINT_BY_DEFAULT, doubts=doubts))
+            grids.append(
+                Grid(rows, None if delimiter == ";" else POINT_BY_DEFAULT, warnings=doubts)
+            )
         return grids
 
     def _worksheets(self) -> list[Grid]:
