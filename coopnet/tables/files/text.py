@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from coopnet.base.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -19,6 +19,7 @@ _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", 
 
 
 def read_bytes(path: Path, most: int, stream: BinaryIO | None = None) -> bytes:
+    """The content of the file, or of `stream` if one is given. More than `most` is refused."""
     try:
         with nullcontext(stream) if stream else path.open("rb") as file:
             content = file.read(most + 1)
@@ -29,24 +30,30 @@ def read_bytes(path: Path, most: int, stream: BinaryIO | None = None) -> bytes:
     return content
 
 
-def _marked_encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
+def _unicode_encoding(content: bytes) -> str:
+    """The encoding that a byte order mark or many zero bytes show, or else UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     if content.count(0) > len(content) / 4:
-        return "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+        is_little_endian = content[1::2].count(0) > content[::2].count(0)
+        return "utf-16-le" if is_little_endian else "utf-16-be"
     return "utf-8"
 
 
 def _likely_code_page(content: bytes) -> str:
-    """Accents come singly among Latin letters. Long runs of high bytes are another script."""
+    """Guess the encoding of text that is not valid UTF-8."""
     as_utf8 = content[:1_000_000].decode(errors="replace")
+    non_ascii = len(re.findall(r"[^\0-\x7f]", as_utf8))
+    invalid = as_utf8.count("\ufffd")
     # Text in a code page seldom forms a valid character of UTF-8, let alone mostly such.
-    if len(re.findall(r"[^\0-\x7f]", as_utf8)) > 3 * as_utf8.count("\ufffd") > 0:
+    if invalid and non_ascii > 3 * invalid:
         return "utf-8"
-    runs = re.findall(rb"[\x80-\xff]{3,}", content)
-    if not runs:
-        return "cp1253" if re.search(rb"[,;\t]\xeb_?e?[,;\t]", content) else "cp1252"
+    # Accents come singly among Latin letters. Long runs of high bytes are another script.
+    if not re.search(rb"[\x80-\xff]{3,}", content):
+        # A cell that is only the byte EB is more likely the Greek symbol λ than the letter ë.
+        has_lambda = re.search(rb"[,;\t]\xeb_?e?[,;\t]", content)
+        return "cp1253" if has_lambda else "cp1252"
     from charset_normalizer import from_bytes
 
     words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff ]*", content))
@@ -56,7 +63,7 @@ def _likely_code_page(content: bytes) -> str:
 
 def decode(path: Path, content: bytes, encoding: str | None, warnings: list[str]) -> str:
     """The text, with plain line ends. A guessed code page is noted in `warnings`."""
-    chosen = encoding or _marked_encoding(content)
+    chosen = encoding or _unicode_encoding(content)
     try:
         text = content.decode(chosen)
     except LookupError:

@@ -7,22 +7,32 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import chain, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from coopnet.base.errors import InputError
 from coopnet.tables.cells import Grid, Labelled, Percent, Row, Unreadable, column_letters
-from coopnet.tables.files.workbook_marks import PERCENT, Marks, marks_reader
+from coopnet.tables.files.workbook_marks import PERCENT, Marks, MergedRange, marks_reader
 from coopnet.tables.values.numbers import POINT_BY_DEFAULT
 
 # Every cell of a sheet's rectangle is held in memory, at 32 bytes.
 _MAX_CELLS = 100_000_000
 
 
+class _Fill(NamedTuple):
+    """A merged range's value, for the columns from `start` to before `stop`, down to `last_row`."""
+
+    last_row: int
+    start: int
+    stop: int
+    value: Any
+
+
 @contextmanager
 def _refusing_damage(path: Path) -> Iterator[None]:
+    """Turn any failure to read the workbook into an `InputError`."""
     try:
         yield
     except (InputError, MemoryError, KeyboardInterrupt):
@@ -35,6 +45,7 @@ def _refusing_damage(path: Path) -> Iterator[None]:
 
 
 def _as_shown(value: object, mark: str) -> object:
+    """The cell's value, in the type that carries its mark."""
     if isinstance(mark, Unreadable):
         return mark
     if not isinstance(value, int | float) or isinstance(value, bool):
@@ -47,29 +58,39 @@ def _as_shown(value: object, mark: str) -> object:
 
 
 def _rows(sheet: Any, marks: Marks) -> Iterator[Row]:
+    """The sheet's rows from A1, with marks applied and a merged value in each of its cells."""
     values: Iterator[Row] = sheet.iter_rows() if sheet.start else iter(())
-    margin = [""] * (sheet.start[1] if sheet.start else 0)
-    height = max(sheet.end[0] + 1 if sheet.end else 0, max(marks.cells, default=-1) + 1)
+    # python-calamine leaves out the empty columns on the left.
+    margin = [""] * sheet.start[1] if sheet.start else []
+    last_row_with_values = sheet.end[0] if sheet.end else -1
+    last_row_with_marks = max(marks.cells, default=-1)
+    height = max(last_row_with_values, last_row_with_marks) + 1
     width = max(len(margin) + sheet.width, marks.width)
-    starting = defaultdict(list)
-    for (top, left), (bottom, right) in marks.merged:
-        starting[top].append((bottom, left, min(right + 1, width)))
-    merged: list[tuple[int, int, int, Any]] = []
+    merged_from_row: dict[int, list[MergedRange]] = defaultdict(list)
+    for merged in marks.merged:
+        merged_from_row[merged.top].append(merged)
+
+    fills: list[_Fill] = []
     for at, cells in zip(range(height), chain(values, repeat(Row())), strict=False):
         row = margin + cells
-        if merged or at in starting or at in marks.cells:
+        if fills or at in merged_from_row or at in marks.cells:
             row += [""] * (width - len(row))
             for column, mark in marks.cells.get(at, {}).items():
                 row += [""] * (column + 1 - len(row))
                 row[column] = _as_shown(row[column], mark)
-            merged += [(*span, row[span[1]]) for span in starting.get(at, ()) if span[1] < width]
-            for _, left, end, value in merged:
-                row[left:end] = [value] * (end - left)
-            merged = [span for span in merged if span[0] > at]
+            for merged in merged_from_row.get(at, ()):
+                if merged.left < width:
+                    stop = min(merged.right + 1, width)
+                    fills.append(_Fill(merged.bottom, merged.left, stop, row[merged.left]))
+            for fill in fills:
+                row[fill.start : fill.stop] = [fill.value] * (fill.stop - fill.start)
+            fills = [fill for fill in fills if fill.last_row > at]
         yield row
 
 
 class Workbook:
+    """An open workbook. `names` lists its worksheets, and `visible` those that are not hidden."""
+
     def __init__(self, path: Path, content: bytes, most_unpacked: int) -> None:
         self._path = path
         with _refusing_damage(path):
@@ -94,6 +115,7 @@ class Workbook:
                     f"{column_letters(marks.width - 1)}{marks.height}. Clear the stray cells."
                 )
             sheet = self._book.get_sheet_by_name(name)
-            marks.merged += sheet.merged_cell_ranges or []
+            for (top, left), (bottom, right) in sheet.merged_cell_ranges or []:
+                marks.merged.append(MergedRange(top, left, bottom, right))
         rows = partial(_rows, sheet, marks)
         return Grid(rows, POINT_BY_DEFAULT, name, marks.hidden_rows, marks.hidden_columns)
