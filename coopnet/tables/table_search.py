@@ -1,9 +1,9 @@
 """Where in a file the table is: on which sheet, below which header, and which way round."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
-from itertools import groupby, islice
+from itertools import groupby, islice, permutations
 
 from coopnet.base.errors import InputError, listed, quoted
 from coopnet.tables.cells import Grid, Row, is_figure, text_of
@@ -25,10 +25,11 @@ Known = Callable[[str], str | None]
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of table. Its header has at least `fewest` headings that are `known`.
+    """A kind of table: how to recognise its header, and how large it may be.
 
-    A long one runs down the page for up to `most_rows`. In a sparse one most cells may be empty.
-    A known heading that `is_exact` is not a guess.
+    Its header has at least `fewest` headings that are `known`. A known heading that `is_exact` is
+    not a guess. In a table that `is_sparse`, most cells may be empty. One that `is_long` may have
+    millions of rows, and always runs down the page.
     """
 
     known: Known
@@ -45,7 +46,10 @@ class Kind:
 
 @dataclass
 class Header:
-    """`head` is the grid's first rows. The table lies within `columns`, and above the row `end`."""
+    """A row of headings, with the field that each stands for.
+
+    `head` holds the grid's first rows. The table lies within `columns`, and above the row `end`.
+    """
 
     grid: Grid
     head: list[Row]
@@ -57,9 +61,11 @@ class Header:
 
     @property
     def score(self) -> int:
+        """The number of different fields that it names."""
         return len(set(self.fields[self.columns]) - {None})
 
     def exact_score(self, kind: Kind) -> int:
+        """The number of its known headings that are not guesses."""
         return sum(kind.is_exact(self.headings[at]) for at in self.known_columns)
 
     @property
@@ -68,168 +74,232 @@ class Header:
 
     @property
     def corner(self) -> str:
+        """The cell of its first known heading, such as A8."""
         return self.grid.cell_name(self.row, self.known_columns[0])
 
-    def has_figures_in(self, row: Row) -> bool:
-        return any(is_figure(row[at]) for at in self.known_columns if at < len(row))
+    def has_figures(self, end: int | None = None) -> bool:
+        """Whether a figure stands under any known heading, above the row `end`."""
+        columns = self.known_columns
+        for row in self.head[self.row + 1 : end]:
+            if any(is_figure(row[at]) for at in columns if at < len(row)):
+                return True
+        return False
 
     def is_beside(self, other: "Header") -> bool:
-        mine, theirs = self.known_columns, other.known_columns
+        mine = self.known_columns
+        theirs = other.known_columns
         return mine[-1] < theirs[0] or theirs[-1] < mine[0]
 
 
+def _heading(upper: str, own: str, known: Known) -> str:
+    """A column's heading, which may be split over two rows or stand in the upper one alone."""
+    if not upper:
+        return own
+    if not own:
+        return upper if known(upper) else ""
+    joined = f"{upper} {own}"
+    joined_field = known(joined)
+    if not joined_field or joined_field == known(upper):
+        return own
+    own_field = known(own)
+    if own_field and joined_field.endswith(own_field):
+        return own
+    return joined
+
+
 def _headings(row: Row, above: Row, known: Known) -> list[str]:
-    """A heading may be split over two rows, or stand in the upper one alone."""
     uppers = [text_of(cell) for cell in above] + [""] * len(row)
-    found = []
-    for upper, own in zip(uppers, map(text_of, row), strict=False):
-        if not upper or not own:
-            found.append(own or (upper if upper and known(upper) else ""))
-            continue
-        joined = known(both := f"{upper} {own}")
-        is_split = joined and joined != known(upper) and not joined.endswith(str(known(own)))
-        found.append(both if is_split else own)
-    return found
+    return [_heading(uppers[at], text_of(cell), known) for at, cell in enumerate(row)]
+
+
+def _rivals(header: Header, score: int) -> bool:
+    """Whether the header is full enough to start a table beside one with this score."""
+    return header.score >= min(score, _PLAINLY_A_HEADER)
 
 
 def _side_by_side(header: Header) -> list[Header]:
-    """The tables that share this row, with an empty column between them."""
-    runs = groupby(range(len(header.headings)), key=lambda at: bool(header.headings[at]))
-    spans = [slice(run[0], run[-1] + 1) for full, places in runs if full and (run := [*places])]
-    parts = [replace(header, columns=span) for span in spans]
-    tables = [part for part in parts if part.score >= min(header.score, _PLAINLY_A_HEADER)]
+    """The headers of the tables that share this row, with an empty column between them."""
+    parts = []
+    start = 0
+    for is_filled, run in groupby(header.headings, key=bool):
+        stop = start + len(list(run))
+        if is_filled:
+            parts.append(replace(header, columns=slice(start, stop)))
+        start = stop
+    tables = [part for part in parts if _rivals(part, header.score)]
     return tables if len(tables) > 1 else [header]
 
 
-def _headers(grid: Grid, head: list[Row], kind: Kind, known: Known) -> Iterator[Header]:
-    for at, row in enumerate(head):
-        row = row if kind.is_long else row[:_MAX_COLUMNS]
+def _possible_headers(grid: Grid, head: list[Row], kind: Kind, known: Known) -> list[Header]:
+    """The rows of `head` that have enough known headings."""
+    headers = []
+    for at, whole_row in enumerate(head):
+        row = whole_row if kind.is_long else whole_row[:_MAX_COLUMNS]
         words = sum(isinstance(cell, str) and cell[:1].isalpha() for cell in row)
         # Looking up every name and note of a long table would be slow.
         if at >= HEADER_WITHIN and words < _PLAINLY_A_HEADER - 1:
             continue
-        headings = _headings(row, head[at - 1] if 0 < at <= HEADER_WITHIN else [], known)
-        header = Header(grid, head, at, headings, [known(h) if h else None for h in headings])
+        above = head[at - 1] if 0 < at <= HEADER_WITHIN else []
+        headings = _headings(row, above, known)
+        fields = [known(heading) if heading else None for heading in headings]
+        header = Header(grid, head, at, headings, fields)
         if header.score >= kind.fewest and any(known(text_of(cell)) for cell in row):
-            yield from _side_by_side(header)
+            headers += _side_by_side(header)
+    return headers
 
 
-def _best(headers: list[Header]) -> Header | None:
-    near_the_top = (header for header in headers if header.row < HEADER_WITHIN)
-    return max(near_the_top, key=lambda header: header.score, default=None)
+def _last_above(header: Header, tables: list[Header]) -> Header | None:
+    """The last of the tables that shares columns with this header."""
+    for table in reversed(tables):
+        if not table.is_beside(header):
+            return table
+    return None
 
 
 def _tables(headers: list[Header], kind: Kind) -> list[Header]:
-    """The headers that have figures of their own, or else the best."""
-    if not (best := _best(headers)):
+    """The headers that start a table: the best near the top, and its rivals that have figures."""
+    near_the_top = [header for header in headers if header.row < HEADER_WITHIN]
+    if not near_the_top:
         return []
-    rivals = [h for h in headers if h.score >= min(best.score, _PLAINLY_A_HEADER)]
-    if kind.is_long:  # its header may come again on every page
-        rivals = [h for h in rivals if h is best or h.row == best.row or h.fields != best.fields]
+    best = max(near_the_top, key=lambda header: header.score)
     tables: list[Header] = []
-    for header in rivals:
-        last = next((table for table in reversed(tables) if not table.is_beside(header)), None)
-        if last and not any(map(last.has_figures_in, last.head[last.row + 1 : header.row])):
+    for header in headers:
+        # A long table's header may come again on every page.
+        is_repeat = kind.is_long and header.row != best.row and header.fields == best.fields
+        if is_repeat or not _rivals(header, best.score):
+            continue
+        above = _last_above(header, tables)
+        if above and not above.has_figures(end=header.row):
             # One header in two rows, such as words over symbols.
-            if header.score > last.score:
-                tables[tables.index(last)] = header
-        elif header is best or any(map(header.has_figures_in, header.head[header.row + 1 :])):
+            if header.score > above.score:
+                tables[tables.index(above)] = header
+        elif header is best or header.has_figures():
             tables.append(header)
-    for table in tables:
-        for other in (other for other in tables if other is not table):
-            if table.is_beside(other):
-                _cut_off(table, other)
-            elif other.row > table.row:
-                table.end = min(table.end or other.row, other.row)
+    for table, other in permutations(tables, 2):
+        _keep_clear(table, other)
     return tables
 
 
-def _cut_off(table: Header, neighbour: Header) -> None:
+def _keep_clear(table: Header, other: Header) -> None:
+    """Narrow or shorten the table, so that it stops where the other starts."""
+    if not table.is_beside(other):
+        if other.row > table.row:
+            table.end = min(table.end or other.row, other.row)
+        return
     start, stop = table.columns.start, table.columns.stop
-    if (first := neighbour.known_columns[0]) > table.known_columns[-1]:
-        stop = min(stop or first, first)
+    other_start = other.known_columns[0]
+    if other_start > table.known_columns[-1]:
+        stop = min(stop or other_start, other_start)
     else:
-        start = max(start, neighbour.known_columns[-1] + 1)
+        start = max(start, other.known_columns[-1] + 1)
     table.columns = slice(start, stop)
 
 
-def _tables_in(grid: Grid, kind: Kind, known: Known) -> list[Header]:
-    head: list[Row] = []
+def _first_rows(grid: Grid, count: int) -> list[Row]:
+    rows: list[Row] = []
     try:
-        head += islice(grid.rows(), HEAD_ROWS if kind.is_long else MAX_ROWS + HEADER_WITHIN)
+        rows += islice(grid.rows(), count)
     except InputError:  # perhaps the wrong delimiter; with the right one it is met again later
-        if not head:
+        if not rows:
             raise
-    tables = _tables(list(_headers(grid, head, kind, known)), kind)
+    return rows
+
+
+def _tables_in(grid: Grid, kind: Kind, known: Known) -> list[Header]:
+    """The grid's tables: those that run down the page, unless one that runs across is fuller."""
+    rows_to_search = HEAD_ROWS if kind.is_long else MAX_ROWS + HEADER_WITHIN
+    head = _first_rows(grid, rows_to_search)
+    down = _tables(_possible_headers(grid, head, kind, known), kind)
     if kind.is_long:
-        return tables
-    turned = grid.transposed(head[:_MAX_COLUMNS])
-    columns = list(islice(turned.rows(), MAX_ROWS + HEADER_WITHIN))
-    across = [
-        header
-        for header in _tables(list(_headers(turned, columns, kind, known)), kind)
-        # A list of the headings with their meanings is no table.
-        if any(map(header.has_figures_in, columns[header.row + 1 :]))
-    ]
-    return max(tables, across, key=_score_of)
+        return down
+    transposed = grid.transposed(head[:_MAX_COLUMNS])
+    transposed_head = _first_rows(transposed, rows_to_search)
+    across = _tables(_possible_headers(transposed, transposed_head, kind, known), kind)
+    # A list of the headings with their meanings is no table.
+    across = [header for header in across if header.has_figures()]
+    return max(down, across, key=_best_score)
 
 
-def _score_of(tables: list[Header]) -> int:
+def _best_score(tables: list[Header]) -> int:
     return max((table.score for table in tables), default=0)
 
 
 def tables_by_grid(source: Source, kind: Kind) -> list[list[Header]]:
+    """The tables of this kind, in a list for each grid that has any."""
     known = cache(kind.known)
-    return [found for grid in source.grids() if (found := _tables_in(grid, kind, known))]
+    by_grid = [_tables_in(grid, kind, known) for grid in source.grids()]
+    return [tables for tables in by_grid if tables]
 
 
 def _described(table: Header) -> str:
-    title = [text for row in table.head[: table.row][-1:] for text in map(text_of, row) if text]
-    below = f" (below {quoted(title[0])})" if len(set(title)) == 1 else ""
-    return f"at {table.corner}{below}"
+    """Where the table is, for a message: its corner, and any title just above it."""
+    above = table.head[table.row - 1] if table.row else []
+    titles = {text_of(cell) for cell in above} - {""}
+    if len(titles) == 1:
+        return f"at {table.corner} (below {quoted(titles.pop())})"
+    return f"at {table.corner}"
 
 
-def _one_of(tables: list[Header], source: Source, kind: Kind) -> Header:
-    chosen = [t for t in tables if source.corner.strip().upper() in ("", t.corner)]
-    if len(chosen) == 1:
-        return chosen[0]
-    # Raw figures often stand beside the table that was made from them for coopnet.
-    if len(exact := [t for t in chosen if t.exact_score(kind) >= _PLAINLY_A_HEADER]) == 1:
-        others = listed([_described(table) for table in chosen if table is not exact[0]])
-        source.warnings.append(
-            f"{source.path}: the table {_described(exact[0])} was read, and not that {others}. "
-            f"{_HOW_TO_CHOOSE}."
-        )
-        return exact[0]
-    found = f"{len(tables)} tables start" if len(tables) > 1 else "the table starts"
-    sheet = tables[0].grid.sheet
+def _choice_needed(tables: list[Header], source: Source) -> InputError:
+    """The error that lists a grid's tables, and says how to choose one."""
+    lead = f"{len(tables)} tables start" if len(tables) > 1 else "the table starts"
     if source.corner and not source.is_workbook:
-        found = f"a text file has no sheets, and {found}"
-    choices = [repr(f"{sheet}!{table.corner}" if sheet else table.corner) for table in tables[:5]]
-    raise InputError(
-        f"{source.path}: {found} {' and '.join(map(_described, tables[:5]))}. Say which to read, "
-        f"with --sheet {' or --sheet '.join(choices)} (in a study, FILE#{choices[0][1:-1]})."
+        lead = f"a text file has no sheets, and {lead}"
+    sheet = tables[0].grid.sheet
+    prefix = f"{sheet}!" if sheet else ""
+    places = [_described(table) for table in tables[:5]]
+    choices = [repr(prefix + table.corner) for table in tables[:5]]
+    unquoted_choice = choices[0][1:-1]
+    return InputError(
+        f"{source.path}: {lead} {' and '.join(places)}. Say which to read, "
+        f"with --sheet {' or --sheet '.join(choices)} (in a study, FILE#{unquoted_choice})."
     )
 
 
+def _choose_table(tables: list[Header], source: Source, kind: Kind) -> Header:
+    """The only table, the one at the corner that was asked for, or the only one that is exact."""
+    corner = source.corner.strip().upper()
+    candidates = [table for table in tables if not corner or table.corner == corner]
+    if len(candidates) == 1:
+        return candidates[0]
+    # Raw figures often stand beside the table that was made from them to be read.
+    exact = [table for table in candidates if table.exact_score(kind) >= _PLAINLY_A_HEADER]
+    if len(exact) != 1:
+        raise _choice_needed(tables, source)
+    chosen = exact[0]
+    others = listed([_described(table) for table in candidates if table is not chosen])
+    source.warnings.append(
+        f"{source.path}: the table {_described(chosen)} was read, and not that {others}. "
+        f"{_HOW_TO_CHOOSE}."
+    )
+    return chosen
+
+
 def best_sheet(found: list[list[Header]], kind: Kind) -> list[Header]:
-    """Of several with a full table, the first with the most exact headings."""
+    """The tables of the best grid, from those that `tables_by_grid` found.
+
+    Of several grids with a full table, that is the first with the most exact headings.
+    """
 
     def rank(tables: list[Header]) -> tuple[int, int, int]:
-        score, exact = _score_of(tables), max(table.exact_score(kind) for table in tables)
-        return min(score, _PLAINLY_A_HEADER), exact, score
+        score = _best_score(tables)
+        exact_score = max(table.exact_score(kind) for table in tables)
+        return min(score, _PLAINLY_A_HEADER), exact_score, score
 
     return max(found, key=rank)
 
 
 def find_header(source: Source, kind: Kind) -> Header | None:
-    if not (found := tables_by_grid(source, kind)):
+    """The header of the table to read, if there is one. A choice among sheets gets a warning."""
+    by_grid = tables_by_grid(source, kind)
+    if not by_grid:
         return None
-    header = _one_of(tables := best_sheet(found, kind), source, kind)
+    best = best_sheet(by_grid, kind)
+    header = _choose_table(best, source, kind)
     if len(source.sheets) > 1 and source.sheet is None:
-        others = [quoted(each[0].grid.sheet) for each in found if each is not tables]
-        also = f", and not {listed(others)}. {_HOW_TO_CHOOSE}"
-        source.warnings.append(
-            f"{source.path}: the sheet {quoted(header.grid.sheet)} was read{also * bool(others)}."
-        )
+        sentence = f"the sheet {quoted(header.grid.sheet)} was read"
+        others = [quoted(tables[0].grid.sheet) for tables in by_grid if tables is not best]
+        if others:
+            sentence += f", and not {listed(others)}. {_HOW_TO_CHOOSE}"
+        source.warnings.append(f"{source.path}: {sentence}.")
     return header

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from enum import Enum, auto
 from math import isclose
 from typing import NamedTuple
 
@@ -12,14 +13,17 @@ _ALL = re.compile(r"\b(all|overall|combined|together|network|group)\b", re.IGNOR
 # A total may be shown rounded, or be added up from figures that are shown so.
 _ROUNDING = 0.005
 _SHORT_TABLE = 100
-# If so many rates of so many different rows all add up, that is not by chance.
+# If so many amounts of so many different rows all add up, that is not by chance.
 _NO_CHANCE = 3
 
 Figures = list[float | None]
 
 
 class Entry(NamedTuple):
-    """A row's name, its figures that add up over rows, and those that do not, such as prices."""
+    """A row's name, its `amounts`, which add up over rows, and its `levels`, which do not.
+
+    The name is None if the table has no names. The row stands for so many identical `copies`.
+    """
 
     name: str | None
     amounts: Figures
@@ -27,68 +31,104 @@ class Entry(NamedTuple):
     copies: float = 1
 
 
+class _Verdict(Enum):
+    """Whether a row is a total."""
+
+    NO = auto()
+    MAYBE = auto()
+    YES = auto()
+
+
 def names_a_summary(text: str) -> bool:
-    """Whether it ends like 'Network total'. A firm's name may well start so."""
+    """Whether the text ends in a word for a sum or a mean. A firm's name may well start so."""
     end = len(text.rstrip(" :.)"))
-    return any(m.end() == end for words in (_SUM, _MEAN) for m in words.finditer(text))
+    matches = [*_SUM.finditer(text), *_MEAN.finditer(text)]
+    return any(match.end() == end for match in matches)
 
 
-def _agree(given: Figures, wanted: Sequence[float]) -> list[bool]:
-    """For each figure that is given."""
-    pairs = zip(given, wanted, strict=True)
-    return [isclose(x, y, rel_tol=_ROUNDING) for x, y in pairs if x is not None]
+def _match_sums(given: Figures, rows: Sequence[Figures], weights: Sequence[float]) -> list[bool]:
+    """For each figure that is given, whether it is the weighted sum of its column of `rows`."""
+    matches = []
+    for figure, column in zip(given, zip(*rows, strict=True), strict=True):
+        if figure is not None:
+            terms = zip(weights, column, strict=True)
+            total = sum(weight * (value or 0) for weight, value in terms)
+            matches.append(isclose(figure, total, rel_tol=_ROUNDING))
+    return matches
 
 
-def _sums(rows: Sequence[Figures], weights: Sequence[float]) -> list[float]:
-    columns = zip(*rows, strict=True)
-    return [sum(w * (x or 0) for w, x in zip(weights, xs, strict=True)) for xs in columns]
+def _count_distinct(rows: Sequence[Figures]) -> int:
+    return len({tuple(row) for row in rows})
 
 
-def _is_total(entry: Entry, group: Sequence[Entry], weights: Sequence[float]) -> bool | None:
-    """None if it may be."""
-    name, rows = entry.name or "", sum(weights)
-    amounts, levels = [each.amounts for each in group], [each.levels for each in group]
-    evenly = [weight / rows for weight in weights]
-    has_means = all(_agree(entry.levels, _sums(levels, evenly)))
+def _judge(entry: Entry, group: Sequence[Entry], weights: Sequence[float]) -> _Verdict:
+    """Whether the entry is the total or the mean of the group's rows, with these weights."""
+    name = entry.name or ""
+    amounts = [row.amounts for row in group]
+    levels = [row.levels for row in group]
+    row_count = sum(weights)
+    shares = [weight / row_count for weight in weights]
+    levels_are_means = all(_match_sums(entry.levels, levels, shares))
     if _MEAN.search(name):
-        return has_means and all(_agree(entry.amounts, _sums(amounts, evenly)))
-    adds_up = _agree(entry.amounts, _sums(amounts, weights))
-    has_sums = _agree(entry.levels, _sums(levels, weights))
+        amounts_are_means = all(_match_sums(entry.amounts, amounts, shares))
+        return _Verdict.YES if levels_are_means and amounts_are_means else _Verdict.NO
     if not any(entry.amounts):
-        return False
-    if not all(adds_up):
-        if rows > 1 and any(adds_up) and len(has_sums) > 1 and all(has_sums):
-            return True
-        is_largest = all((entry.amounts[0] or 0) > (each[0] or 0) for each in amounts)
-        return None if _SUM.search(name) and is_largest and rows > 1 else False
-    if entry.name == "" or _SUM.search(name) or _ALL.search(name):
-        return True
-    # A real member may be just as large as two others, or as several that are alike.
-    is_chance = len(adds_up) < _NO_CHANCE or len(set(map(tuple, amounts))) < _NO_CHANCE
-    is_averaged = has_means and len(set(map(tuple, levels))) > 1
-    return rows > 1 and (all(has_sums) or is_averaged or not is_chance or None)
+        return _Verdict.NO
+
+    amounts_add_up = _match_sums(entry.amounts, amounts, weights)
+    levels_add_up = _match_sums(entry.levels, levels, weights)
+    is_labelled = entry.name == "" or _SUM.search(name) or _ALL.search(name)
+    if all(amounts_add_up) and is_labelled:
+        return _Verdict.YES
+    if row_count <= 1:
+        return _Verdict.NO
+
+    if all(amounts_add_up):
+        # A row of data may be just as large as two others, or as several that are alike.
+        may_be_chance = min(len(amounts_add_up), _count_distinct(amounts)) < _NO_CHANCE
+        is_averaged = levels_are_means and _count_distinct(levels) > 1
+        is_sure = all(levels_add_up) or is_averaged or not may_be_chance
+        return _Verdict.YES if is_sure else _Verdict.MAYBE
+    # Only a sum dragged along the whole row adds up levels. Its amounts may have been rounded.
+    if any(amounts_add_up) and len(levels_add_up) > 1 and all(levels_add_up):
+        return _Verdict.YES
+    # A row that is called a total, and is the largest, may be a total that is out of date.
+    is_largest = all((entry.amounts[0] or 0) > (row[0] or 0) for row in amounts)
+    return _Verdict.MAYBE if _SUM.search(name) and is_largest else _Verdict.NO
+
+
+def _verdicts(entry: Entry, groups: Sequence[Sequence[Entry]]) -> set[_Verdict]:
+    """Judge the entry against each group, with each row counted once and counted by its copies."""
+    verdicts = set()
+    for group in groups:
+        if group:
+            verdicts.add(_judge(entry, group, [1.0] * len(group)))
+            verdicts.add(_judge(entry, group, [row.copies for row in group]))
+    return verdicts
 
 
 def find_totals(entries: Sequence[Entry], named_only: bool) -> Iterator[tuple[int, bool]]:
-    """The place of each row that adds up those above or below it, and whether that is sure."""
-    kept: list[Entry] = []
-    group_start = 0
+    """Yield the index of each row that adds up those above or below it, and whether that is sure.
+
+    With `named_only`, only a row that has a word for a sum in its name can be a total.
+    """
+    data: list[Entry] = []
+    since_last_total: list[Entry] = []
     for at, entry in enumerate(entries):
-        is_edge, is_named = at in (0, len(entries) - 1), _SUM.search(entry.name or "")
+        is_edge = at in (0, len(entries) - 1)
         # Each row in the middle of a long table would need sums of its own.
-        if not is_named and (named_only or (not is_edge and len(entries) > _SHORT_TABLE)):
-            kept.append(entry)
-            continue
-        below = [e for e in entries[1:] if not names_a_summary(e.name or "")] if at == 0 else []
-        verdicts = {
-            _is_total(entry, group, weights)
-            for group in filter(None, (kept, kept[group_start:], below))
-            for weights in ([1.0] * len(group), [each.copies for each in group])
-        }
-        if True in verdicts:
-            group_start = len(kept)
-            yield at, True
-            continue
-        if None in verdicts and is_edge:
-            yield at, False
-        kept.append(entry)
+        needs_name = named_only or (not is_edge and len(entries) > _SHORT_TABLE)
+        if not needs_name or _SUM.search(entry.name or ""):
+            if at == 0:
+                groups = [[row for row in entries[1:] if not names_a_summary(row.name or "")]]
+            else:
+                groups = [data, since_last_total]
+            verdicts = _verdicts(entry, groups)
+            if _Verdict.YES in verdicts:
+                since_last_total = []
+                yield at, True
+                continue
+            if _Verdict.MAYBE in verdicts and is_edge:
+                yield at, False
+        data.append(entry)
+        since_last_total.append(entry)
