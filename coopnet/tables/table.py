@@ -1,18 +1,19 @@
 """The one reader of tables: their headings, and those of their rows that are data."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, takewhile
 from operator import itemgetter
 from pathlib import Path
+from statistics import mode
 from typing import NamedTuple
 
 from coopnet.base.errors import InputError, listed, quoted
 from coopnet.tables.cells import Row, Unreadable, fault_of, is_figure, text_of
 from coopnet.tables.faults import Faults
 from coopnet.tables.files.source import Source
-from coopnet.tables.row_kinds import ASIDE, COMMENT_SIGNS, NOTE, RowKinds
+from coopnet.tables.row_kinds import ASIDE, COMMENT_SIGNS, NOTE, RowKinds, first_text
 from coopnet.tables.table_search import HEAD_ROWS, Header, Kind, find_header
 from coopnet.tables.values.numbers import decimal_mark
 
@@ -29,108 +30,145 @@ class Record(NamedTuple):
 
 
 def _joined(texts: list[str]) -> str:
+    """A row as one sentence. A merged cell's text, which each of its cells holds, comes once."""
     return " ".join(dict.fromkeys(filter(None, texts)))
 
 
 class Table:
-    """`units` holds what any row of units says of each column, and `above` the cell over it.
+    """A table that was found in a file. Read its `rows` or `records`, then call `finish`.
 
-    `remarks` are its titles and footnotes.
+    For each of its `headings`, `units` holds what any row of units says, and `above` the text over
+    the heading. `remarks` are its titles and footnotes.
     """
 
     def __init__(self, source: Source, kind: Kind, header: Header) -> None:
-        self._source, self._kind, self._header, self._grid = source, kind, header, header.grid
-        sheet = f"#{self._grid.sheet}" * (len(source.sheets) > 1)
+        self._source = source
+        self._kind = kind
+        self._header = header
+        self._grid = header.grid
+        self._left_out: dict[str, list[str]] = defaultdict(list)
+        sheet = f"#{self._grid.sheet}" if len(source.sheets) > 1 else ""
         self.faults = Faults(Path(f"{source.path}{sheet}"))
         self.header_place = self._grid.place(header.row)
-        headings, start = header.headings[header.columns], header.columns.start
-        self.headings = headings[: max(at for at, text in enumerate(headings) if text) + 1]
-        self._known = [at - start for at in header.known_columns]
-        self.above = self._texts(header.head[header.row - 1] if header.row else [])
+
+        self.headings = header.headings[header.columns]
+        while not self.headings[-1]:
+            self.headings.pop()
+        self._known = [at - header.columns.start for at in header.known_columns]
+        rows_above = header.head[: header.row]
+        self.above = self._texts(rows_above[-1] if rows_above else [])
+        self.remarks = [_joined([text_of(cell) for cell in row]) for row in rows_above[-5:]]
+
         body = [self._texts(row) for row in header.head[header.row + 1 : header.end][:HEAD_ROWS]]
         self._kinds = RowKinds(kind, self.headings, self._known, body)
-        units = list(takewhile(self._kinds.is_of_units, body[:2]))
-        self._first_row, self._sample = header.row + 1 + len(units), body[len(units) :]
+        unit_rows = list(takewhile(self._kinds.is_of_units, body[:2]))
+        self._first_row = header.row + 1 + len(unit_rows)
+        self._sample = body[len(unit_rows) :]
         # Beside headings that run down the side, units are often in the last column.
-        if self._grid.is_transposed and any(map(self._kinds.is_of_units, self._sample[-1:])):
-            units.append(body[-1])
+        if self._grid.is_transposed and self._sample and self._kinds.is_of_units(body[-1]):
+            unit_rows.append(body[-1])
             header.end = header.row + len(body)
-        self.units = [" ".join(texts) for texts in zip(self._texts([]), *units, strict=False)]
-        self.remarks = [_joined(list(map(text_of, row))) for row in header.head[: header.row][-5:]]
-        self._left_out: dict[str, list[str]] = defaultdict(list)
+        blank_row = self._texts([])
+        self.units = [" ".join(texts) for texts in zip(blank_row, *unit_rows, strict=False)]
 
     def warn(self, sentence: str) -> None:
         self._source.warnings.append(f"{self.faults.path}: {sentence}")
 
     def leave_out(self, what: str, place: str, text: str) -> None:
+        """Note that a row was left out as `what`. `finish` gives one warning for each `what`."""
         self._left_out[what].append(f"{place} ({quoted(text)})" if text else place)
 
     def _texts(self, row: Row) -> list[str]:
+        """The texts of a grid's row that lie in the table, at least one for each heading."""
         texts = [text_of(cell) for cell in row[self._header.columns]]
         return texts + [""] * (len(self.headings) - len(texts))
 
     def _check(self, number: int, row: Row, texts: list[str]) -> bool:
-        place, faults = self._grid.place(number), len(self.faults.found)
+        """Add the faults of a row of data, and return whether it has none."""
+        place = self._grid.place(number)
+        faults_before = len(self.faults.found)
         if number in self._grid.hidden_rows and not self._kind.is_long:
             self.faults.add(
                 place,
-                f"{quoted(next(filter(None, texts)))} is hidden or filtered out. Show it if it "
+                f"{quoted(first_text(texts))} is hidden or filtered out. Show it if it "
                 "counts, and otherwise delete it.",
             )
         for at in self._known:
-            if at < len(row) and (fault := fault_of(row[at])):
+            fault = fault_of(row[at]) if at < len(row) else None
+            if fault:
                 self.faults.add(f"{place}, {self.headings[at]}", fault)
-        extra = next((t for t in texts[len(self.headings) :] if re.match(r"[\d.]", t)), None)
+        strays = [text for text in texts[len(self.headings) :] if re.match(r"[\d.]", text)]
         # In a workbook no delimiter can have shifted a row, and people do sums beside a table.
-        if extra and self._source.is_workbook:
-            self.leave_out("figures under no heading", place, extra)
-        elif extra:
+        if strays and self._source.is_workbook:
+            self.leave_out("figures under no heading", place, strays[0])
+        elif strays:
             self.faults.add(
                 place,
-                f"{quoted(extra)} stands under no heading. If a comma has split a cell in two, put "
-                "the cell in quotes or write a decimal point; otherwise give the column a heading.",
+                f"{quoted(strays[0])} stands under no heading. If a comma has split a cell in two, "
+                "put the cell in quotes or write a decimal point; otherwise give the column a "
+                "heading.",
             )
-        return len(self.faults.found) == faults
+        return len(self.faults.found) == faults_before
+
+    def _is_sound_data(self, number: int, row: Row, texts: list[str], after_gap: bool) -> bool:
+        """Whether a row that is not empty is data without faults. If not, record why."""
+        what = self._kinds.if_not_data(row, texts, after_gap)
+        if what is None:
+            return self._check(number, row, texts)
+        if what != ASIDE:
+            self.leave_out(what, self._grid.place(number), first_text(texts))
+        if what in (ASIDE, NOTE):
+            self.remarks.append(_joined(texts))
+        return False
 
     def rows(self) -> Iterator[tuple[int, Row]]:
-        """Each row of data, with its place in the grid. They can be read once."""
-        header, width, known = self._header, len(self.headings), self._known
-        pick = itemgetter(*known, known[0])
-        sample = list(filter(any, self._sample))
-        gaps = Counter(pick(texts).count("") for texts in sample).most_common(1)
-        usual_gaps, heading = gaps[0][0] if gaps else 0, self.headings[known[0]]
-        signs = () if all(texts[0][:1] == "#" for texts in sample) else COMMENT_SIGNS
-        is_cut, is_long, last = header.columns != slice(0, None), self._kind.is_long, header.row
-        found, most, may_fail = 0, self._kind.most_rows, self._source.is_workbook
-        for number, whole in islice(enumerate(self._grid.rows()), self._first_row, header.end):
-            row = whole[header.columns] if is_cut else whole
-            # Millions of rows may pass here, so one that is like the rest is not looked at closely.
-            if not (
-                is_long
-                and (len(row) == width or (len(row) > width and not any(row[width:])))
-                and (cells := pick(row)).count("") <= usual_gaps
-                and cells[0] not in ("", heading)
-                and not (type(row[0]) is str and row[0].startswith(signs))
-                and not (may_fail and Unreadable in map(type, cells))
-            ):
-                if not any(texts := self._texts(whole)):
+        """Yield each row of data, after its index in the grid. They can be read once."""
+        header = self._header
+        width = len(self.headings)
+        is_long = self._kind.is_long
+        most_rows = self._kind.most_rows
+        is_workbook = self._source.is_workbook
+        is_cut = header.columns != slice(0, None)
+        first_heading = self.headings[self._known[0]]
+        # With a single index, itemgetter would return a cell and not a tuple.
+        known_cells = itemgetter(*self._known, self._known[0])
+        sample = [texts for texts in self._sample if any(texts)]
+        blank_counts = [known_cells(texts).count("") for texts in sample]
+        usual_blanks = mode(blank_counts) if sample else 0
+        all_start_with_hash = all(texts[0].startswith("#") for texts in sample)
+        comment_signs = () if all_start_with_hash else COMMENT_SIGNS
+
+        count = 0
+        previous = header.row
+        for number, whole_row in islice(enumerate(self._grid.rows()), self._first_row, header.end):
+            row = whole_row[header.columns] if is_cut else whole_row
+            # Millions of rows may pass here. One that is like the rest is not looked at closely,
+            # and the test for that is inline to save a call.
+            is_ordinary = False
+            if is_long and (len(row) == width or (len(row) > width and not any(row[width:]))):
+                cells = known_cells(row)
+                is_ordinary = (
+                    cells.count("") <= usual_blanks
+                    and cells[0] not in ("", first_heading)
+                    and not (type(row[0]) is str and row[0].startswith(comment_signs))
+                    and not (is_workbook and Unreadable in map(type, cells))
+                )
+            if not is_ordinary:
+                texts = self._texts(whole_row)
+                if not any(texts):
                     continue
-                after_gap = number > max(last + 1, self._first_row)
-                if (what := self._kinds.if_not_data(row, texts, after_gap)) is not None:
-                    if what != ASIDE:
-                        self.leave_out(what, self._grid.place(number), next(filter(None, texts)))
-                    if what in (ASIDE, NOTE):
-                        self.remarks.append(_joined(texts))
-                    continue
-                if not self._check(number, row, texts):
+                after_gap = number > max(previous + 1, self._first_row)
+                if not self._is_sound_data(number, row, texts, after_gap):
                     continue
                 row = row + [""] * (width - len(row))
-            if (found := found + 1) > most:
-                self.limit_rows(found)
-            last = number
+            count += 1
+            if count > most_rows:
+                self.limit_rows(count)
+            previous = number
             yield number, row
 
     def limit_rows(self, rows: int) -> None:
+        """Refuse the table if so many rows are more than its kind may have."""
         if rows > self._kind.most_rows:
             raise InputError(
                 f"{self.faults.path}: the table has more than {self._kind.most_rows:,} rows, the "
@@ -138,46 +176,61 @@ class Table:
             )
 
     def records(self) -> list[Record]:
+        """All the rows of data, for a table that is not long."""
         return [
             Record(self._grid.place(number), row, [text_of(cell) for cell in row])
             for number, row in self.rows()
         ]
 
-    def decimal_mark(self, columns: Iterable[int], rows: Iterable[Row] | None = None) -> str | None:
+    def decimal_mark(self, columns: Iterable[int], rows: Sequence[Row] | None = None) -> str | None:
         """The decimal mark of these columns, in these rows or else in the first ones."""
-        body = self._header.head[self._first_row : self._header.end]
-        rows = [row[self._header.columns] for row in body] if rows is None else list(rows)
-        cells = (row[at] for at in columns for row in rows if at < len(row))
-        return decimal_mark((cell for cell in cells if type(cell) is str), self._grid.usual_mark)
+        if rows is None:
+            body = self._header.head[self._first_row : self._header.end]
+            rows = [row[self._header.columns] for row in body]
+        texts: list[str] = []
+        for at in columns:
+            texts += [row[at] for row in rows if at < len(row) and type(row[at]) is str]
+        return decimal_mark(texts, self._grid.usual_mark)
+
+    def _warn_of_figures_above(self) -> None:
+        places = []
+        for at, row in enumerate(self._header.head[: self._header.row]):
+            # A title that is merged across the table has the same text in every cell.
+            is_varied = len(set(map(str, row))) > 2
+            if is_varied and sum(map(is_figure, row)) >= _MANY_FIGURES:
+                places.append(self._grid.place(at))
+        if places:
+            self.warn(f"the figures above the header were not read: {listed(places)}.")
+
+    def _warn_of_hidden_cells(self) -> None:
+        start = self._header.columns.start
+        columns = [at for at in self._known if start + at in self._grid.hidden_columns]
+        if columns:
+            headings = [quoted(self.headings[at]) for at in columns]
+            self.warn(f"hidden, but read all the same: {listed(headings)}.")
+        # In a short table, a hidden row is a fault.
+        if self._kind.is_long:
+            rows = sum(at >= self._first_row for at in self._grid.hidden_rows)
+            if rows:
+                self.warn(f"{rows:,} rows are hidden or filtered out, and were read all the same.")
 
     def finish(self) -> None:
-        """Once the rows are read: say what was passed over, and raise any faults."""
+        """Once the rows are read, raise any faults, or else warn of what was passed over."""
         self.faults.raise_any()
-        grid, header = self._grid, self._header
-        if grid.is_transposed:
+        if self._grid.is_transposed:
             self.warn("the headings run down the side, so each column was read as a row.")
         for what, places in self._left_out.items():
             self.warn(f"left out as {what}: {listed(places)}.")
-        if not self._source.corner and (
-            above := [
-                grid.place(at)
-                for at, row in enumerate(header.head[: header.row])
-                if sum(map(is_figure, row)) >= _MANY_FIGURES and len(set(map(str, row))) > 2
-            ]
-        ):
-            self.warn(f"the figures above the header were not read: {listed(above)}.")
-        start = header.columns.start
-        if hidden := [self.headings[at] for at in self._known if at + start in grid.hidden_columns]:
-            self.warn(f"hidden, but read all the same: {listed(list(map(quoted, hidden)))}.")
-        rows = sum(at >= self._first_row for at in grid.hidden_rows) * self._kind.is_long
-        if rows:
-            self.warn(f"{rows:,} rows are hidden or filtered out, and were read all the same.")
-        for doubt in grid.warnings[:3]:
-            self.warn(doubt)
+        if not self._source.corner:
+            self._warn_of_figures_above()
+        self._warn_of_hidden_cells()
+        for warning in self._grid.warnings[:3]:
+            self.warn(warning)
 
 
 def read_table(source: Source, kind: Kind, wanted: str) -> Table:
-    """`wanted` says what such a table has, in case the file holds none."""
-    if not (header := find_header(source, kind)):
+    """Find the table of this kind in the file. If there is none, `wanted` says what it needs."""
+    header = find_header(source, kind)
+    if header is None:
         raise InputError(f"{source.path}: no header row was found. {wanted}")
     return Table(source, kind, header)

@@ -53,7 +53,7 @@ def without_totals(
     named_only: bool = False,
 ) -> list[Record]:
     """`named_only` is for rows that may well be the sum or the mean of others, such as cases."""
-    mark = table.decimal_mark([c.at for c in columns], (r.cells for r in records))
+    mark = table.decimal_mark([c.at for c in columns], [r.cells for r in records])
 
     def figures(record: Record, fields: Sequence[str]) -> list[float | None]:
         found: list[float | None] = []
@@ -128,7 +128,7 @@ class Figures:
         shares = {whole.unit.of for whole, *_ in said if whole.unit.percent}
         bases = [*self._value_columns(shares, {column.at for column in columns})]
         self.mark = table.decimal_mark(
-            [c.at for c in (*columns, *bases)], (r.cells for r in records)
+            [c.at for c in (*columns, *bases)], [r.cells for r in records]
         )
         check_agreement(table, list(chain(*said, *self._said(bases, records))))
         self._periods = Periods(table, [whole for whole, *_ in said], per, by_calendar)
