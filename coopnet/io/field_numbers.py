@@ -22,11 +22,11 @@ def checked(field: str, number: object, cell: object) -> float:
 
 
 def parse_number(field: str, value: object, mark: str | None = POINT_BY_DEFAULT) -> float:
-    """The checked value of `field`. Raises ValueError with the value and the mend."""
+    """The checked value of `field`. Raises ValueError that quotes the value and says what to do."""
     number, unit = parse_figure(value, mark, field in WHOLE_RANGES)
     is_plain = not (unit.period or unit.of) and unit.measure in (None, *SINGLES)
     if not is_plain or (unit.percent and field not in SHARES):
-        number = text_of(value)
+        number = text_of(value)  # as text, it is refused below
     elif unit.percent and isinstance(number, float):
         number = hundredth(number)
     return checked(field, number, value)

@@ -9,11 +9,13 @@ from coopnet.base.periods import DAYS_IN, a_unit
 from coopnet.model.member import COLUMNS
 from coopnet.tables.table import Table
 from coopnet.tables.values.currencies import different_currencies
-from coopnet.tables.values.units import PIECE, UNIT, Link, Unit, periods_named
+from coopnet.tables.values.units import PIECE, UNIT, Link, Unit, is_scaled, periods_named
 
+# Fields in units for a period, fields that depend on the period, and fields in money for a unit.
 RATES = tuple(name for name, column in COLUMNS.items() if column.metadata["per_lot"] < 0)
 TIMED = (*RATES, "holding_cost")
 MONEY = tuple(name for name, column in COLUMNS.items() if column.metadata["per_lot"] > 0)
+# Fields that depend on the measure of goods.
 _COUNTED = (*RATES, *MONEY, "max_stock")
 # Budgets count 52 weeks to the year. How many days or hours are worked, only the table can say.
 _CERTAIN: tuple[Link, ...] = (
@@ -34,87 +36,129 @@ class Statement(NamedTuple):
     unit: Unit
 
 
-def _lengths(period: str, links: Iterable[Link]) -> dict[str, tuple[float, list[Link]]]:
-    """Each period that is linked to this one: its length in this one, and the links used."""
-    found: dict[str, tuple[float, list[Link]]] = {period: (1.0, [])}
-    links = list(links)
-    while link := next((x for x in links if (x[1] in found) != (x[2] in found)), None):
-        number, short, long = link
-        old, new, factor = (short, long, number) if short in found else (long, short, 1 / number)
-        found[new] = found[old][0] * factor, [*found[old][1], link]
-    return found
+class Length(NamedTuple):
+    """A period's length in another period, and the links that this rests on."""
+
+    value: float
+    links: list[Link]
+
+
+def _lengths(period: str, links: Sequence[Link]) -> dict[str, Length]:
+    """The length in `period` of each period that is linked to it. Earlier links win."""
+    lengths = {period: Length(1.0, [])}
+    while True:
+        leading_on = [link for link in links if (link.short in lengths) != (link.long in lengths)]
+        if not leading_on:
+            return lengths
+        link = leading_on[0]
+        if link.short in lengths:
+            known = lengths[link.short]
+            lengths[link.long] = Length(known.value * link.number, [*known.links, link])
+        else:
+            known = lengths[link.long]
+            lengths[link.short] = Length(known.value * (1 / link.number), [*known.links, link])
 
 
 def _headings(statements: Iterable[Statement]) -> str:
-    return listed(list(dict.fromkeys(quoted(each.heading) for each in statements)))
+    headings = dict.fromkeys(quoted(statement.heading) for statement in statements)
+    return listed(list(headings))
+
+
+def _add_fault(table: Table, fault: str) -> None:
+    table.faults.add(table.header_place, fault)
+
+
+def _is_working_time(period: str, stated_links: Sequence[Link]) -> bool:
+    """Whether the period counts only time worked, as a shift does, or one of '5 days a week'."""
+    if period not in DAYS_IN:
+        return True
+    return bool(stated_links) and DAYS_IN[period] < DAYS_IN["week"]
 
 
 class Periods:
-    """`per` is the period that every figure is put in. `asked` is the user's choice of it."""
+    """Chooses `per`, the period that all of a table's figures are converted to.
+
+    `asked` is the user's choice of it. With `by_calendar`, it must be one that a log can have.
+    """
 
     def __init__(
         self, table: Table, statements: Sequence[Statement], asked: str | None, by_calendar: bool
     ) -> None:
-        self._table, self._asked = table, asked
-        self._timed = [each for each in statements if each.field in TIMED]
-        stated = [link for each in statements for link in each.unit.links]
-        self._of_rates = Counter(s.unit.period for s in self._timed if s.field in RATES)
-        of_holding = [s.unit.period for s in self._timed if not s.unit.percent]
-        named = [period for period, _ in self._of_rates.most_common() if period] or of_holding
-        self.per = asked or next(filter(None, named), None)
+        self._table = table
+        self._asked = asked
+        self._timed = [s for s in statements if s.field in TIMED]
+        self._rate_periods = Counter(s.unit.period for s in self._timed if s.field in RATES)
+        stated_links = [link for statement in statements for link in statement.unit.links]
+        self.per = asked or self._period_of_table()
         # A log runs on through nights and weekends, and a working day does not.
-        is_worked = self.per not in DAYS_IN or bool(stated and DAYS_IN[str(self.per)] < 7)
-        if by_calendar and self.per and not asked and is_worked:
+        if by_calendar and self.per and not asked and _is_working_time(self.per, stated_links):
             self.per = "week"
-        self._lengths = _lengths(self.per, [*stated, *_CERTAIN]) if self.per else {}
+        self._lengths = _lengths(self.per, [*stated_links, *_CERTAIN]) if self.per else {}
         self._unlabelled = self._period_of_unlabelled()
         self._check_links()
 
-    def _fault(self, text: str) -> None:
-        self._table.faults.add(self._table.header_place, text)
+    def _period_of_table(self) -> str | None:
+        """The period of most rates, or else that of a holding cost in money."""
+        for period, _ in self._rate_periods.most_common():
+            if period:
+                return period
+        for statement in self._timed:
+            if statement.unit.period and not statement.unit.percent:
+                return statement.unit.period
+        return None
 
     def _period_of_unlabelled(self) -> str | None:
-        bare = [each for each in self._timed if not each.unit.period]
-        options = {*self._of_rates, self._asked} - {None} or {self.per}
-        if bare and len(options) > 1:
-            self._fault(
-                f"no period is given for {_headings(bare)}, which could be "
-                f"{' or '.join(sorted(map(a_unit, options)))}. Add it, as in '(per week)'."
+        """The period of figures that name none. It is a fault if it could be one of several."""
+        unlabelled = [s for s in self._timed if not s.unit.period]
+        options = {*self._rate_periods, self._asked} - {None}
+        if not options:
+            options = {self.per}
+        if unlabelled and len(options) > 1:
+            _add_fault(
+                self._table,
+                f"no period is given for {_headings(unlabelled)}, which could be "
+                f"{' or '.join(sorted(map(a_unit, options)))}. Add it, as in '(per week)'.",
             )
-        elif bare and self.per and not self._asked:
+        elif unlabelled and self.per and not self._asked:
             self._table.warn(
-                f"no period is given for {_headings(bare)}, so those figures are taken to be for "
-                f"{a_unit(*options)} too. If they are not, add it, as in '(per week)'."
+                f"no period is given for {_headings(unlabelled)}, so those figures are taken to be "
+                f"for {a_unit(*options)} too. If they are not, add it, as in '(per week)'."
             )
         return options.pop()
 
     def _check_links(self) -> None:
-        for each in self._timed:
-            if (period := each.unit.period or self._unlabelled) in (None, *self._lengths):
+        """Add a fault for each column whose period cannot be converted to `per`."""
+        for statement in self._timed:
+            period = statement.unit.period or self._unlabelled
+            if period is None or period in self._lengths:
                 continue
+            heading = quoted(statement.heading)
             if not self.per:
-                self._fault(
-                    f"{quoted(each.heading)} is for {a_unit(period)}, but the rates have no "
-                    "period. Add it to their headings, as in 'own_rate (per week)', or give --per "
-                    "(per, in a study)."
+                _add_fault(
+                    self._table,
+                    f"{heading} is for {a_unit(period)}, but the rates have no period. Add it to "
+                    "their headings, as in 'own_rate (per week)', or give --per (per, in a study).",
                 )
                 continue
-            usual = next(_USUAL_WEEK[p] for p in (period, self.per) if p in _USUAL_WEEK)
-            self._fault(
-                f"{quoted(each.heading)} is for {a_unit(period)}, and other figures are for "
-                f"{a_unit(self.per)}. How those compare depends on the time worked. Say so in a "
-                f"heading's brackets, as in '{usual} a week', "
-                "or write 'per calendar day' for all days."
+            usual = _USUAL_WEEK.get(period) or _USUAL_WEEK[self.per]
+            _add_fault(
+                self._table,
+                f"{heading} is for {a_unit(period)}, and other figures are for {a_unit(self.per)}. "
+                "How those compare depends on the time worked. Say so in a heading's brackets, as "
+                f"in '{usual} a week', or write 'per calendar day' for all days.",
             )
 
-    def length_of(self, unit: Unit) -> tuple[float, list[Link]]:
-        """Of the period that a figure is for, in `per`; and the links that this rests on."""
-        length, links = self._lengths.get(unit.period or self._unlabelled or "", (1.0, []))
-        return length * unit.periods, links
+    def length_of(self, unit: Unit) -> Length:
+        """The length, in `per`, of the time that a figure in this unit is for."""
+        period = unit.period or self._unlabelled
+        if period is None or period not in self._lengths:
+            return Length(unit.periods, [])
+        length = self._lengths[period]
+        return Length(length.value * unit.periods, length.links)
 
 
-def _misfit(each: Statement) -> str | None:
-    field, _, unit = each
+def _unit_fault(field: str, unit: Unit) -> str | None:
+    """Why the field cannot be in this unit, or None if it can."""
     if field in RATES and unit.is_duration:
         return f"seems to be a time, but {field} is units in a period. Give that, as in 'per week'."
     if field in RATES and unit.money:
@@ -126,41 +170,74 @@ def _misfit(each: Statement) -> str | None:
     return None
 
 
-def _differ(table: Table, what: str, by_name: dict[str, Statement], mend: str) -> None:
-    each = [f"{name} ({quoted(statement.heading)})" for name, statement in by_name.items()]
-    table.faults.add(table.header_place, f"the {what} differ: {listed(each)}. {mend}")
+def _check_unit(table: Table, statement: Statement) -> None:
+    field, heading, unit = statement
+    fault = _unit_fault(field, unit)
+    if fault:
+        _add_fault(table, f"{quoted(heading)} {fault}")
+    elif unit.unclear and not unit.period and field in _COUNTED:
+        table.warn(
+            f"in {quoted(heading)}, {quoted(unit.unclear)} is not understood. The figures are "
+            "taken as they stand."
+        )
+    elif field in MONEY and field not in TIMED and periods_named(heading):
+        table.warn(f"{quoted(heading)} names a period, but was read as for one unit.")
+
+
+def _with_headings(names: Iterable[str], statement_of: dict[str, Statement]) -> str:
+    return listed([f"{name} ({quoted(statement_of[name].heading)})" for name in names])
+
+
+def _check_currencies(table: Table, priced: Sequence[Statement]) -> set[str]:
+    """Add a fault if the currencies differ. Return all that are named."""
+    first_use = {s.unit.money: s for s in reversed(priced) if s.unit.money}
+    different = different_currencies(set(first_use))
+    if len(different) > 1:
+        names = _with_headings(sorted(different), first_use)
+        _add_fault(table, f"the currencies differ: {names}. Put all in one.")
+    return set(first_use)
+
+
+def _check_measures(table: Table, counted: Sequence[Statement]) -> set[str]:
+    """Add a fault if the measures of goods differ. Return those that are named."""
+    first_use = {s.unit.measure: s for s in reversed(counted) if s.unit.measure}
+    # Beside rates in tonnes or pieces, a cost for a 'unit' is for one of those.
+    rates_in_units = any(s.unit.measure == UNIT for s in counted if s.field in RATES)
+    has_scale = any(map(is_scaled, first_use))
+    if PIECE in first_use or not (rates_in_units or has_scale):
+        first_use.pop(UNIT, None)
+    if len(first_use) > 1:
+        names = _with_headings(first_use, first_use)
+        _add_fault(
+            table,
+            f"the measures of goods differ: {names}. Put all in the one that stock is counted in.",
+        )
+    return set(first_use)
+
+
+def _check_scale(table: Table, names: set[str], unnamed: Sequence[Statement]) -> None:
+    """Add a fault if the one currency or measure has a scale, and some columns name none."""
+    if not unnamed or len(names) != 1:
+        return
+    (name,) = names
+    if is_scaled(name):
+        _add_fault(
+            table,
+            f"some figures are in {name}, and {_headings(unnamed)} may not be. Give all in single "
+            "units, or name the same scale in every heading.",
+        )
 
 
 def check_agreement(table: Table, statements: Sequence[Statement]) -> None:
-    """Money and goods are never converted: the first needs a rate, and the second a stock unit."""
-    for each in statements:
-        if fault := _misfit(each):
-            table.faults.add(table.header_place, f"{quoted(each.heading)} {fault}")
-        elif each.unit.unclear and not each.unit.period and each.field in _COUNTED:
-            table.warn(
-                f"in {quoted(each.heading)}, {quoted(each.unit.unclear)} is not understood. The "
-                "figures are taken as they stand."
-            )
-        elif each.field in MONEY and each.field not in TIMED and periods_named(each.heading):
-            table.warn(f"{quoted(each.heading)} names a period, but was read as for one unit.")
-    priced = [each for each in statements if each.field in MONEY and not each.unit.percent]
-    money = {each.unit.money: each for each in reversed(priced) if each.unit.money}
-    if len(names := different_currencies(set(money))) > 1:
-        _differ(table, "currencies", {n: money[n] for n in sorted(names)}, "Put all in one.")
-    counted = [each for each in statements if each.field in _COUNTED]
-    goods = {each.unit.measure: each for each in reversed(counted) if each.unit.measure}
-    # Beside rates in tonnes or pieces, a cost for a 'unit' is for one of those.
-    rates_in_units = any(s.unit.measure == UNIT for s in counted if s.field in RATES)
-    is_scaled = any(" " in name for name in goods)
-    if UNIT in goods and (PIECE in goods or not (rates_in_units or is_scaled)):
-        del goods[UNIT]
-    if len(goods) > 1:
-        _differ(table, "measures of goods", goods, "Put all in the one that stock is counted in.")
-    for names, among, kind in ((set(money), priced, "money"), (set(goods), counted, "measure")):
-        bare = [each for each in among if not getattr(each.unit, kind)]
-        if bare and len(names) == 1 and " " in (name := names.pop()):
-            table.faults.add(
-                table.header_place,
-                f"some figures are in {name}, and {_headings(bare)} may not be. Give all in single "
-                "units, or name the same scale in every heading.",
-            )
+    """Add a fault for each unit that does not suit its field, or clashes with another column's.
+
+    Money and goods are never converted: the first needs a rate, and the second a stock unit.
+    """
+    for statement in statements:
+        _check_unit(table, statement)
+    priced = [s for s in statements if s.field in MONEY and not s.unit.percent]
+    counted = [s for s in statements if s.field in _COUNTED]
+    currencies = _check_currencies(table, priced)
+    measures = _check_measures(table, counted)
+    _check_scale(table, currencies, [s for s in priced if not s.unit.money])
+    _check_scale(table, measures, [s for s in counted if not s.unit.measure])
