@@ -2,10 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache, reduce
-from itertools import chain, starmap
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from coopnet.base.errors import listed, quoted
@@ -30,19 +29,42 @@ _OF_WHAT = (
 
 
 class Column(NamedTuple):
+    """A column that gives a field: its index in the table, its heading and its unit."""
+
     at: int
     field: str
     heading: str
     unit: Unit
 
 
+class _CellUnits(NamedTuple):
+    """A cell's `whole` unit, and those that are `shared` by its column and its row.
+
+    The cell must not contradict the shared ones.
+    """
+
+    whole: Statement
+    shared: tuple[Statement, ...]
+
+
 def column_at(table: Table, at: int, meaning: Meaning) -> Column:
-    """With what a row of units, or a heading over several columns, adds to its own."""
+    """The column at this index.
+
+    Its unit is its heading's, filled in from a row of units or a heading over several columns.
+    """
     above = parse_unit(table.above[at])
     if not above.is_understood:
         above = Unit(period=above.period, periods=above.periods, links=above.links)
     unit = meaning.unit.filled_from(parse_unit(table.units[at])).filled_from(above)
     return Column(at, meaning.field, table.headings[at], unit)
+
+
+def _number_or_none(cell: object, mark: str | None) -> float | None:
+    try:
+        number, _ = parse_figure(cell, mark)
+    except ValueError:
+        return None
+    return number if isinstance(number, int | float) else None
 
 
 def without_totals(
@@ -52,56 +74,78 @@ def without_totals(
     name_at: int | None,
     named_only: bool = False,
 ) -> list[Record]:
-    """`named_only` is for rows that may well be the sum or the mean of others, such as cases."""
-    mark = table.decimal_mark([c.at for c in columns], [r.cells for r in records])
+    """The records, without those that are totals or averages of the others.
 
-    def figures(record: Record, fields: Sequence[str]) -> list[float | None]:
-        found: list[float | None] = []
-        for cell in (record.cells[column.at] for column in columns if column.field in fields):
-            try:
-                number = parse_figure(cell, mark)[0]
-            except ValueError:
-                number = None
-            found.append(number if isinstance(number, int | float) else None)
-        return found
+    With `named_only`, a total must be called one. That is for rows that may well be the sum or the
+    mean of others, such as cases.
+    """
+    mark = table.decimal_mark([column.at for column in columns], [r.cells for r in records])
+    amount_fields = (*RATES, *MONEY) if named_only else RATES
+    level_fields = () if named_only else MONEY
 
-    entries = [
-        Entry(
-            None if name_at is None else record.texts[name_at],
-            figures(record, (*RATES, *MONEY) if named_only else RATES),
-            figures(record, () if named_only else MONEY),
-            next(filter(None, figures(record, ["count"])), 1),
+    def numbers(record: Record, fields: Sequence[str]) -> list[float | None]:
+        cells = [record.cells[column.at] for column in columns if column.field in fields]
+        return [_number_or_none(cell, mark) for cell in cells]
+
+    entries = []
+    for record in records:
+        counts = [count for count in numbers(record, ["count"]) if count]
+        entry = Entry(
+            name=None if name_at is None else record.texts[name_at],
+            amounts=numbers(record, amount_fields),
+            levels=numbers(record, level_fields),
+            copies=counts[0] if counts else 1,
         )
-        for record in records
-    ]
-    totals = dict(find_totals(entries, named_only))
-    for at, is_sure in totals.items():
-        place, name = records[at].place, entries[at].name or ""
+        entries.append(entry)
+
+    totals = set()
+    for at, is_sure in find_totals(entries, named_only):
+        place = records[at].place
+        name = entries[at].name or ""
         if is_sure:
+            totals.add(at)
             table.leave_out("totals or averages of other rows", place, name)
         else:
             table.warn(
                 f"{place} ({quoted(name)}) looks like a sum of other rows, but was read as it is. "
                 "If it is their total, remove it."
             )
-    return [record for at, record in enumerate(records) if not totals.get(at)]
+    return [record for at, record in enumerate(records) if at not in totals]
 
 
 @lru_cache(maxsize=1024)
-def _statements(column: Column, of_cell: Unit, *of_row: str) -> tuple[Statement, ...]:
-    """The cell's whole unit; then its column's and its row's, which it must not contradict."""
-    shared = [column.unit, *map(parse_unit, of_row)]
+def _combine_units(column: Column, cell_unit: Unit, row_texts: tuple[str, ...]) -> _CellUnits:
+    """Combine a cell's own unit with its column's, and with those that its row gives."""
+    row_units = [parse_unit(text) for text in row_texts]
     if column.field not in MONEY:
-        shared[1:] = [replace(unit, money=None) for unit in shared[1:]]
-    whole = reduce(Unit.filled_from, shared, of_cell)
-    if whole.percent and not (of_cell.period or column.unit.period):  # a row's is for its rates
+        row_units = [replace(unit, money=None) for unit in row_units]
+    shared_units = [column.unit, *row_units]
+    whole = cell_unit
+    for unit in shared_units:
+        whole = whole.filled_from(unit)
+    # A percentage is for a year unless it says otherwise. A row's period is for its rates.
+    if whole.percent and not (cell_unit.period or column.unit.period):
         whole = replace(whole, period="year", periods=1)
-    units = whole, *(unit.filled_from(whole) for unit in shared)
-    return tuple(Statement(column.field, column.heading, unit) for unit in units)
+    shared = [Statement(column.field, column.heading, u.filled_from(whole)) for u in shared_units]
+    return _CellUnits(Statement(column.field, column.heading, whole), tuple(shared))
+
+
+def _unit_columns(table: Table, records: Sequence[Record]) -> list[int]:
+    """The indices of the columns that give each row a unit, such as one headed 'per'."""
+    columns = []
+    for at, heading in enumerate(table.headings):
+        if squeezed(heading) in _UNIT_COLUMNS:
+            texts = [record.texts[at] for record in records if record.texts[at]]
+            if all(parse_unit(text).is_stated for text in texts):
+                columns.append(at)
+    return columns
 
 
 class Figures:
-    """`used` holds the places of the other columns that gave a unit, or a value for a percentage.
+    """Reads the numbers in a table's columns, and converts them to one period, `per`.
+
+    Call `value` for each cell, and then `report`. `used` holds the indices of the other columns
+    that gave a unit, or the base of a percentage.
 
     `field_of` reads headings. With `by_calendar`, the period must be one that a log can have.
     """
@@ -115,129 +159,165 @@ class Figures:
         per: str | None,
         by_calendar: bool = False,
     ) -> None:
-        self._table, self._field_of = table, field_of
+        self._table = table
+        self._field_of = field_of
         self._base_column = cache(self._find_base_column)  # every row asks
-        self._unit_columns = [
-            at
-            for at, heading in enumerate(table.headings)
-            if squeezed(heading) in _UNIT_COLUMNS
-            and all(parse_unit(r.texts[at]).is_stated for r in records if r.texts[at])
-        ]
+        self._unit_columns = _unit_columns(table, records)
         self.used = set(self._unit_columns)
-        said = self._said(columns, records)
-        shares = {whole.unit.of for whole, *_ in said if whole.unit.percent}
-        bases = [*self._value_columns(shares, {column.at for column in columns})]
-        self.mark = table.decimal_mark(
-            [c.at for c in (*columns, *bases)], [r.cells for r in records]
-        )
-        check_agreement(table, list(chain(*said, *self._said(bases, records))))
-        self._periods = Periods(table, [whole for whole, *_ in said], per, by_calendar)
+
+        units = self._distinct_units(columns, records)
+        base_columns = self._base_columns(units, columns)
+        number_columns = [column.at for column in (*columns, *base_columns)]
+        self.mark = table.decimal_mark(number_columns, [record.cells for record in records])
+        statements: list[Statement] = []
+        for cell_units in units + self._distinct_units(base_columns, records):
+            statements += [cell_units.whole, *cell_units.shared]
+        check_agreement(table, statements)
+        self._periods = Periods(table, [cell_units.whole for cell_units in units], per, by_calendar)
         self.per = self._periods.per
-        self._converted: dict[Column, list[str]] = defaultdict(list)
-        self._bases: dict[Column, dict[str, None]] = defaultdict(dict)
-        self._doubtful: list[str] = []
 
-    def _units(self, column: Column, record: Record) -> tuple[Statement, ...]:
-        of_row = (record.texts[at] for at in self._unit_columns)
-        if not isinstance(cell := record.cells[column.at], Labelled):
-            return _statements(column, split_unit(cell)[1], *of_row)
-        unit = parse_unit(cell.label)
-        # A currency format is often laid over a whole block, whatever its headings say.
-        if column.field not in MONEY or column.unit.money:
-            unit = replace(unit, money=None)
-        return _statements(column, unit, *of_row)
+        # For `report`: what each column's cells became, and on what grounds.
+        self._conversions: dict[Column, list[str]] = defaultdict(list)
+        self._grounds: dict[Column, list[str]] = defaultdict(list)
+        self._maybe_thousands: list[str] = []
 
-    def _said(
+    def _units(self, column: Column, record: Record) -> _CellUnits:
+        cell = record.cells[column.at]
+        if isinstance(cell, Labelled):
+            unit = parse_unit(cell.label)
+            # A currency format is often laid over a whole block, whatever its headings say.
+            if column.field not in MONEY or column.unit.money:
+                unit = replace(unit, money=None)
+        else:
+            _, unit = split_unit(cell)
+        row_texts = tuple(record.texts[at] for at in self._unit_columns)
+        return _combine_units(column, unit, row_texts)
+
+    def _distinct_units(
         self, columns: Sequence[Column], records: Sequence[Record]
-    ) -> list[tuple[Statement, ...]]:
-        cells = ((c, record) for c in columns for record in records if record.texts[c.at])
-        return list(dict.fromkeys(starmap(self._units, cells)))
+    ) -> list[_CellUnits]:
+        units = []
+        for column in columns:
+            units += [self._units(column, record) for record in records if record.texts[column.at]]
+        return list(dict.fromkeys(units))
 
-    def _value_columns(self, wanted: set[str | None], known: set[int]) -> Iterator[Column]:
-        """The columns that percentages are of. Like prices, they are money for one unit."""
-        places = {self._base_column(name or _VALUE_COLUMNS[0]) for name in wanted}
-        for at in sorted(at for at in places if at is not None and at not in known):
-            unit = unit_in(self._table.headings[at])
-            yield column_at(self._table, at, Meaning("own_price", unit, is_guess=False))
+    def _base_columns(self, units: list[_CellUnits], known: Sequence[Column]) -> list[Column]:
+        """The columns that percentages are of, besides the `known` ones."""
+        places = set()
+        for cell_units in units:
+            unit = cell_units.whole.unit
+            if unit.percent:
+                places.add(self._base_column(unit.of or _VALUE_COLUMNS[0]))
+        places -= {column.at for column in known}
+        columns = []
+        for at, heading in enumerate(self._table.headings):
+            if at in places:
+                # They are checked as prices are, being money for one unit too.
+                meaning = Meaning("own_price", unit_in(heading), is_guess=False)
+                columns.append(column_at(self._table, at, meaning))
+        return columns
 
     def _find_base_column(self, wanted: str) -> int | None:
-        """By its heading, as another word for a unit's value, or as the same field."""
-        for matches in (
-            lambda heading: squeezed(heading) == squeezed(wanted),
-            lambda heading: {squeezed(heading), squeezed(wanted)} <= {*_VALUE_COLUMNS},
-            lambda heading: self._field_of(heading) == (self._field_of(wanted) or ""),
-        ):
-            for at, heading in enumerate(self._table.headings):
-                if matches(heading) and self._field_of(heading) != "holding_cost":
+        """The index of the column that a percentage 'of `wanted`' refers to, if there is one.
+
+        It has that heading, or else another word for a unit's value, or else the same field.
+        """
+        candidates = {
+            at: heading
+            for at, heading in enumerate(self._table.headings)
+            if self._field_of(heading) != "holding_cost"
+        }
+        for at, heading in candidates.items():
+            if squeezed(heading) == squeezed(wanted):
+                return at
+        if squeezed(wanted) in _VALUE_COLUMNS:
+            for at, heading in candidates.items():
+                if squeezed(heading) in _VALUE_COLUMNS:
+                    return at
+        wanted_field = self._field_of(wanted)
+        if wanted_field:
+            for at, heading in candidates.items():
+                if self._field_of(heading) == wanted_field:
                     return at
         return None
 
     def _base(self, column: Column, unit: Unit, record: Record) -> float:
-        """What a holding cost is a percentage of."""
-        cell: object
-        cell = name = wanted = unit.of or _VALUE_COLUMNS[0]
-        if (at := self._base_column(wanted)) is not None:
+        """The amount that a holding cost is a percentage of."""
+        wanted = unit.of or _VALUE_COLUMNS[0]
+        at = self._base_column(wanted)
+        if at is not None:
             self.used.add(at)
-            cell, name = record.cells[at], quoted(self._table.headings[at])
-        elif not any(map(str.isdigit, wanted)):
+            cell = record.cells[at]
+            name = quoted(self._table.headings[at])
+        elif any(map(str.isdigit, wanted)):  # an amount, as in '20% of 150'
+            cell = name = wanted
+        else:
             raise ValueError(f"{quoted(record.texts[column.at])} {_OF_WHAT}")
-        self._bases[column][f"as a percentage of {name} for {a_unit(unit.period)}"] = None
+        self._grounds[column].append(f"as a percentage of {name} for {a_unit(unit.period)}")
         try:
-            return checked("own_price", parse_figure(cell, self.mark)[0], cell)
+            number, _ = parse_figure(cell, self.mark)
+            return checked("own_price", number, cell)
         except ValueError as error:
             raise ValueError(f"it is a percentage of {name}, where {error}") from None
 
-    def _converted_from(self, column: Column, record: Record, number: float, own: Unit) -> float:
-        unit = self._units(column, record)[0].unit
+    def _convert(self, column: Column, record: Record, number: float, cell_unit: Unit) -> float:
+        """A rate or a holding cost, as an amount for the period `per`."""
+        text = record.texts[column.at]
+        unit = self._units(column, record).whole.unit
         if unit.percent:
             # Nobody holds stock for under 1% a year, so that may be a share of 1.
-            if not own.percent and number * _IN_A_YEAR.get(unit.period, math.inf) < 1:
+            percent_a_year = number * _IN_A_YEAR.get(unit.period, math.inf)
+            if not cell_unit.percent and percent_a_year < 1:
                 raise ValueError(
-                    f"{quoted(record.texts[column.at])} could be {number:g}% or {100 * number:g}%. "
+                    f"{quoted(text)} could be {number:g}% or {100 * number:g}%. "
                     "Write it with its sign."
                 )
             number *= self._base(column, unit, record) / 100
-        length, links = self._periods.length_of(unit)
-        if length == 1 and not unit.percent:
+        length = self._periods.length_of(unit)
+        if length.value == 1 and not unit.percent:
             return number
-        self._bases[column] |= dict.fromkeys(map(_in_words, links))
         # Division leaves noise in the last digit, which would set equal members apart.
-        number = float(f"{number / length:.14g}")
-        self._converted[column].append(f"{record.texts[column.at]} is {number:.6g}")
+        number = float(f"{number / length.value:.14g}")
+        self._grounds[column] += [_in_words(link) for link in length.links]
+        self._conversions[column].append(f"{text} is {number:.6g}")
         return number
 
     def value(self, column: Column, record: Record) -> float:
-        """Raises ValueError with the cell and the mend."""
+        """The cell's checked and converted number. Raises ValueError that says how to fix it."""
         cell = record.cells[column.at]
-        number, own = parse_figure(cell, self.mark, column.field in WHOLE_RANGES)
+        number, cell_unit = parse_figure(cell, self.mark, column.field in WHOLE_RANGES)
         if may_be_thousands(cell, self.mark):
-            self._doubtful.append(record.texts[column.at])
+            self._maybe_thousands.append(record.texts[column.at])
         if isinstance(number, int | float) and not isinstance(number, bool) and number > 0:
+            is_percent = cell_unit.percent or (column.unit.percent and number > 1)
             if column.field in TIMED:
-                number = self._converted_from(column, record, number, own)
-            elif column.field in SHARES and (own.percent or (column.unit.percent and number > 1)):
+                number = self._convert(column, record, number, cell_unit)
+            elif column.field in SHARES and is_percent:
                 number = hundredth(number)
         return checked(column.field, number, cell)
 
     @property
     def converted(self) -> set[str]:
-        return {column.field for column in self._converted}
+        """The fields whose figures were converted."""
+        return {column.field for column in self._conversions}
 
     def report(self) -> None:
-        for column, changes in self._converted.items():
-            basis = f" ({', '.join(self._bases[column])})" if self._bases[column] else ""
+        """Warn of what was converted, and of what may have been misread."""
+        for column, conversions in self._conversions.items():
+            grounds = ", ".join(dict.fromkeys(self._grounds[column]))
+            basis = f" ({grounds})" if grounds else ""
             self._table.warn(
                 f"{quoted(column.heading)} was converted to {column.field} for {a_unit(self.per)}"
-                f"{basis}: {listed(list(dict.fromkeys(changes)))}."
+                f"{basis}: {listed(list(dict.fromkeys(conversions)))}."
             )
-        if self._doubtful:
-            first = self._doubtful[0]
+        if self._maybe_thousands:
+            first = self._maybe_thousands[0]
             self._table.warn(
                 f"a point was read as the decimal mark. If {quoted(first)} means "
                 f"{first.replace('.', '')}, write it so."
             )
         for remark in self._table.remarks:
-            if periods_named(remark) - {self.per} and not self._converted:
+            if periods_named(remark) - {self.per} and not self._conversions:
                 self._table.warn(
                     f"the note {quoted(remark)} names a period, and nothing was converted. If "
                     "columns differ in period, say so in the headings, as in '(per year)'."
@@ -245,5 +325,6 @@ class Figures:
 
 
 def _in_words(link: Link) -> str:
-    number, short, long = link
-    return f"at {number:g} {short}{'s' * (number != 1)} {a_unit(long)}"
+    """Such as 'at 52 weeks a year'."""
+    plural = "" if link.number == 1 else "s"
+    return f"at {link.number:g} {link.short}{plural} {a_unit(link.long)}"
