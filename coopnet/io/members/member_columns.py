@@ -1,9 +1,8 @@
 """Which column of a member table is which."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher, get_close_matches
-from itertools import product
 
 from coopnet.base.errors import quoted
 from coopnet.io.members.figures import Column, column_at
@@ -19,18 +18,20 @@ from coopnet.tables.values.headings import (
 )
 from coopnet.tables.values.units import Unit
 
-NAMES = {
-    squeezed(heading): name
-    for name, column in COLUMNS.items()
-    for heading in (name, *column.metadata["headings"])
-}
+
+def _by_heading(headings_of: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """From each field's headings, the field of each squeezed heading."""
+    return {squeezed(h): field for field, headings in headings_of.items() for h in headings}
+
+
+NAMES = _by_heading({name: (name, *c.metadata["headings"]) for name, c in COLUMNS.items()})
 _OWN = ("own", "regular", "direct", "internal", "customer", "own customer", "")
 _EXTERNAL = ("external", "outside", "ext", "offered", "offer", "contract", "extra")
 _DEMAND = ("demand", "demand rate", "orders", "order rate", "volume", "sales", "arrival rate")
 _PRICE = ("price", "unit price", "selling price", "sales price", "sale price")
 _AS_PERCENT = ("holding rate", "carrying rate", "holding cost rate", "carrying cost rate")
 # Only what every table must have is guessed. A guess at more would change old tables' answers.
-_EVERYDAY = {
+_EVERYDAY: dict[str, Sequence[str]] = {
     "name": ("site", "factory", "company", "firm", "supplier", "location", "facility", "mill"),
     "production_rate": (
         *("capacity", "production capacity", "max capacity", "production", "output"),
@@ -45,7 +46,7 @@ _EVERYDAY = {
         *("carrying cost", "inventory carrying cost", "stock holding cost", *_AS_PERCENT),
     ),
 }
-GUESSES = {squeezed(heading): name for name, each in _EVERYDAY.items() for heading in each}
+GUESSES = _by_heading(_EVERYDAY)
 GUESSES |= {f"{word}name": "name" for word in ("plant", "producer", *_EVERYDAY["name"])}
 # These get a hint, and are not used.
 _MAY_MEAN = {
@@ -53,133 +54,190 @@ _MAY_MEAN = {
     "unit_cost": ("cost", "variable cost", "production cost", "cost per unit"),
     "count": ("number of plants", "number of members", "copies", "number", "num", "no", "nr", "n"),
 }
-_HINTS = {squeezed(heading): name for name, each in _MAY_MEAN.items() for heading in each}
+_HINTS = _by_heading(_MAY_MEAN)
 ENDS = ("low", "high")
-# A slip of one letter in a short word, and any likeness that is worth a hint for a missing column.
-_SLIP, _LIKE = 0.8, 0.75
+# How alike two headings are after a typo of one letter in a short word.
+_TYPO_LIKENESS = 0.8
+# The least likeness that is worth a hint.
+_HINT_LIKENESS = 0.75
 
 
 def member_meaning(heading: str) -> Meaning | None:
-    found = meaning_of(heading, NAMES, GUESSES)
-    if not found or not found.is_guess:
-        return found
-    if found.field not in RATES_AND_PRICES and (found.field == "count" or found.unit.period):
+    """The member's field that a heading stands for, with its unit. An unlikely guess gives None."""
+    meaning = meaning_of(heading, NAMES, GUESSES)
+    if not meaning or not meaning.is_guess:
+        return meaning
+    field, unit, _ = meaning
+    if field == "count" or (unit.period and field not in RATES_AND_PRICES):
         return None
-    if found.field == "name" and found.unit.is_stated:
+    if field == "name" and unit.is_stated:
         return None
-    is_share = squeezed(heading).startswith(tuple(map(squeezed, _AS_PERCENT)))
-    is_share &= not found.unit.money
-    return found._replace(unit=replace(found.unit, percent=True)) if is_share else found
+    is_percent = any(squeezed(heading).startswith(squeezed(words)) for words in _AS_PERCENT)
+    if is_percent and not unit.money:
+        return meaning._replace(unit=replace(unit, percent=True))
+    return meaning
 
 
 def field_of(heading: str) -> str | None:
-    return (found := member_meaning(heading)) and found.field
+    meaning = member_meaning(heading)
+    return meaning.field if meaning else None
 
 
 def _runs_from_one(records: Sequence[Record], at: int) -> bool:
-    return all(r.texts[at].rstrip(".") == str(number) for number, r in enumerate(records, start=1))
+    """Whether the column holds 1, 2, 3 and so on."""
+    texts = [record.texts[at].rstrip(".") for record in records]
+    return texts == [str(number) for number in range(1, len(records) + 1)]
 
 
 def check_row_numbers(table: Table, records: Sequence[Record], at: int, name_at: int) -> None:
-    """N is the paper's symbol for count, and also heads row numbers."""
-    if squeezed(table.headings[at]) == "n" and len(records) > 1 and _runs_from_one(records, at):
-        doubt = f"{quoted(table.headings[at])} runs 1, 2 and on. If those are row numbers, call it "
-        if at < name_at:
-            table.faults.add(table.header_place, f"{doubt}'row'; if they are counts, 'count'.")
-        else:
-            table.warn(f"{doubt}'row'. It was read as count, a number of identical members.")
+    """Object to a column N that runs 1, 2, 3: a fault before the names, a warning after them.
+
+    N is the paper's symbol for count, but it also heads row numbers.
+    """
+    heading = table.headings[at]
+    if squeezed(heading) != "n" or len(records) <= 1 or not _runs_from_one(records, at):
+        return
+    doubt = f"{quoted(heading)} runs 1, 2 and on. If those are row numbers, call it 'row'"
+    if at < name_at:
+        table.faults.add(table.header_place, f"{doubt}; if they are counts, 'count'.")
+    else:
+        table.warn(f"{doubt}. It was read as count, a number of identical members.")
+
+
+def _is_typo(given: str, wanted: str) -> bool:
+    """Whether one squeezed heading is likely to be the other, mistyped."""
+    if given[0] != wanted[0] or abs(len(given) - len(wanted)) > 1:
+        return False
+    return SequenceMatcher(None, given, wanted).ratio() >= _TYPO_LIKENESS
 
 
 class MemberColumns:
-    """`figures` is by field, and `ends` by field and end of its interval."""
+    """The columns of a member table.
+
+    `figures` holds a column by its field, and `name_at` is the index of the names, if any. `ends`
+    holds the columns of a field's interval, by field and then by 'low' or 'high'.
+    """
 
     def __init__(self, table: Table, records: Sequence[Record]) -> None:
-        self._table, self._records = table, records
-        self._meanings = {
-            at: found for at, h in enumerate(table.headings) if (found := member_meaning(h))
-        }
+        self._table = table
+        self._records = records
+        self._meanings: dict[int, Meaning] = {}
+        for at, heading in enumerate(table.headings):
+            meaning = member_meaning(heading)
+            if meaning:
+                self._meanings[at] = meaning
         self.figures: dict[str, Column] = {}
         for field in COLUMNS:
-            self._choose(field)
-        self.name_at = self._name_column()
-        self.ends = dict(self._ends())
+            column = self._column_for(field)
+            if column:
+                self.figures[field] = column
+        names = self.figures.pop("name", None)
+        self.name_at = names.at if names else self._unheaded_names()
+        self.ends = self._interval_ends()
 
-    def _ends(self) -> Iterator[tuple[tuple[str, str], Column]]:
-        """An interval's ends are in the unit of their figure."""
-        for (at, heading), end in product(enumerate(self._table.headings), ENDS):
-            plain = squeezed(heading)
-            field = NAMES.get(plain.removesuffix(end)) if plain.endswith(end) else None
-            if field and field not in ("name", *WHOLE_RANGES):
-                unit = self.figures[field].unit if field in self.figures else Unit()
-                yield (field, end), Column(at, field, heading, unit)
-
-    def _choose(self, field: str) -> None:
-        """A field's own name wins over a guess."""
-        table, found = self._table, {at: m for at, m in self._meanings.items() if m.field == field}
-        places = [at for at in found if not found[at].is_guess] or list(found)
-        if field == "name" and places and found[places[0]].is_guess:
-            places = [at for at in places if self._could_name(at)][:1]
+    def _column_for(self, field: str) -> Column | None:
+        """The column that gives the field. One of the field's own names wins over a guess."""
+        table = self._table
+        places = [at for at, meaning in self._meanings.items() if meaning.field == field]
+        exact = [at for at in places if not self._meanings[at].is_guess]
+        if exact:
+            places = exact
+        elif field == "name":
+            places = [at for at in places if self._could_hold_names(at)][:1]
+        if not places:
+            return None
         if len(places) > 1:
             first, second = (quoted(table.headings[at]) for at in places[:2])
             table.faults.add(
                 table.header_place, f"{first} and {second} both give {field}. Keep one."
             )
-        if places:
-            self.figures[field] = column_at(table, places[0], found[places[0]])
+        return column_at(table, places[0], self._meanings[places[0]])
 
-    def _could_name(self, at: int) -> bool:
+    def _could_hold_names(self, at: int) -> bool:
+        """Whether the column's texts all differ, and at most one row, a total, lacks one."""
         names = [record.texts[at] for record in self._records if record.texts[at]]
-        return len(set(names)) == len(names) >= max(len(self._records) - 1, 1)
+        all_differ = len(set(names)) == len(names)
+        return all_differ and len(names) >= max(len(self._records) - 1, 1)
 
-    def _name_column(self) -> int | None:
-        """With no heading for them, names are the words that stand before the figures."""
-        if named := self.figures.pop("name", None):
-            return named.at
-        for at in range(min((column.at for column in self.figures.values()), default=0)):
-            has_words = any(c.isalpha() for record in self._records for c in record.texts[at])
+    def _unheaded_names(self) -> int | None:
+        """The first column of words before the figures, for a table with no heading for names."""
+        first_figure = min((column.at for column in self.figures.values()), default=0)
+        for at in range(first_figure):
+            has_words = any(char.isalpha() for record in self._records for char in record.texts[at])
             is_remark = squeezed(self._table.headings[at]) in REMARKS
-            if has_words and not is_remark and self._could_name(at):
+            if has_words and not is_remark and self._could_hold_names(at):
                 return at
         return None
 
-    def _meant(self, at: int, absent: dict[str, str], needed: Sequence[str]) -> str | None:
-        """The field that an unknown heading may stand for. A likely slip is a fault."""
+    def _interval_ends(self) -> dict[str, dict[str, Column]]:
+        """Columns such as own_rate_low. They are in the unit of their field's own column."""
+        ends: dict[str, dict[str, Column]] = {}
+        for at, heading in enumerate(self._table.headings):
+            key = squeezed(heading)
+            for end in ENDS:
+                field = NAMES.get(key.removesuffix(end)) if key.endswith(end) else None
+                if field and field not in ("name", *WHOLE_RANGES):
+                    unit = self.figures[field].unit if field in self.figures else Unit()
+                    ends.setdefault(field, {})[end] = Column(at, field, heading, unit)
+        return ends
+
+    def _warn_of_guesses(self, field_at: dict[int, str]) -> None:
+        guesses = []
+        for at, field in sorted(field_at.items()):
+            if at not in self._meanings or self._meanings[at].is_guess:
+                heading = self._table.headings[at]
+                column = quoted(heading) if heading else "the first words"
+                guesses.append(f"{column} as {field}")
+        if guesses:
+            self._table.warn(f"read {', '.join(guesses)}.")
+
+    def _hint_for(self, at: int, absent: dict[str, str], needed: Sequence[str]) -> str | None:
+        """The field that an unknown heading may stand for, of the `absent` ones by squeezed name.
+
+        A likely typo is also added as a fault, and its field is taken out of `absent`.
+        """
         heading = self._table.headings[at]
-        if not (close := get_close_matches(plain := squeezed(heading), absent, 1, _LIKE)):
-            return hint if (hint := _HINTS.get(plain)) in absent.values() else None
-        meant, is_slip = absent[close[0]], SequenceMatcher(None, plain, close[0]).ratio() >= _SLIP
-        is_slip &= plain[0] == meant[0] and abs(len(plain) - len(close[0])) <= 1
+        key = squeezed(heading)
+        close = get_close_matches(key, absent, n=1, cutoff=_HINT_LIKENESS)
+        if not close:
+            hint = _HINTS.get(key)
+            return hint if hint in absent.values() else None
+        field = absent[close[0]]
+        is_typo = _is_typo(key, close[0])
         has_figures = all(is_figure(r.cells[at]) for r in self._records if r.texts[at])
-        # A slip in any later field only gets a hint, since release 1.0 read such tables.
-        if meant in needed or (is_slip and has_figures and meant in WHOLE_RANGES):
+        # A typo in any later field only gets a hint, since release 1.0 read such tables.
+        if field in needed or (is_typo and has_figures and field in WHOLE_RANGES):
             del absent[close[0]]
-            fault = f"the column {quoted(heading)} is not known. Did you mean {meant!r}?"
+            fault = f"the column {quoted(heading)} is not known. Did you mean {field!r}?"
             self._table.faults.add(self._table.header_place, fault)
-        return meant if has_figures and (is_slip or meant not in WHOLE_RANGES) else None
+        if has_figures and (is_typo or field not in WHOLE_RANGES):
+            return field
+        return None
 
     def report(self, members: Sequence[Record], needed: Sequence[str], also_used: set[int]) -> None:
         """Say what was guessed and what is not used. A needed column that is missing is a fault."""
-        table, fields = self._table, {c.at: c.field for c in self.figures.values()}
-        fields |= {} if self.name_at is None else {self.name_at: "name"}
-        guessed = [
-            f"{quoted(table.headings[at]) if table.headings[at] else 'the first words'} as {field}"
-            for at, field in sorted(fields.items())
-            if at not in self._meanings or self._meanings[at].is_guess
-        ]
-        if guessed:
-            table.warn(f"read {', '.join(guessed)}.")
-        absent = {squeezed(field): field for field in COLUMNS if field not in fields.values()}
-        used = {*fields, *also_used, *(column.at for column in self.ends.values())}
+        table = self._table
+        field_at = {column.at: column.field for column in self.figures.values()}
+        if self.name_at is not None:
+            field_at[self.name_at] = "name"
+        self._warn_of_guesses(field_at)
+
+        absent = {squeezed(field): field for field in COLUMNS if field not in field_at.values()}
+        used = {*field_at, *also_used}
+        for ends in self.ends.values():
+            used.update(column.at for column in ends.values())
         for at, heading in enumerate(table.headings):
-            may_count = squeezed(heading) in _HINTS and not _runs_from_one(members, at)
-            if at not in used and (may_count or not is_beside_the_point(heading)):
-                meant = self._meant(at, absent, needed)
-                hint = f" Did you mean {meant!r}?" if meant else ""
-                table.warn(f"the column {quoted(heading)} is not used.{hint}")
+            # 'No.' heads row numbers, unless its figures say otherwise.
+            may_matter = squeezed(heading) in _HINTS and not _runs_from_one(members, at)
+            if at not in used and (may_matter or not is_beside_the_point(heading)):
+                hint = self._hint_for(at, absent, needed)
+                question = f" Did you mean {hint!r}?" if hint else ""
+                table.warn(f"the column {quoted(heading)} is not used.{question}")
+
         for field in absent.values():
             if field in needed:
-                mend = ", or give a log of orders" if field in LOGGED_FIELDS else ""
-                fault = f"the column {field!r} is missing. Add it{mend}."
+                alternative = ", or give a log of orders" if field in LOGGED_FIELDS else ""
+                fault = f"the column {field!r} is missing. Add it{alternative}."
                 table.faults.add(table.header_place, fault)
-        if count := self.figures.get("count"):
-            check_row_numbers(table, members, count.at, self.name_at or 0)
+        if "count" in self.figures:
+            check_row_numbers(table, members, self.figures["count"].at, self.name_at or 0)

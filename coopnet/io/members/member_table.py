@@ -1,4 +1,4 @@
-"""Member tables."""
+"""Reading the members from a table."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -33,7 +33,7 @@ Intervals = dict[str, tuple[float, float, float]]
 
 @dataclass
 class MemberTable:
-    """`converted` holds the fields whose figures are not the file's."""
+    """What a member table gives. `converted` holds the fields whose figures were converted."""
 
     members: Members
     intervals: Intervals
@@ -41,67 +41,98 @@ class MemberTable:
 
 
 def row_names(table: Table, records: Sequence[Record], at: int | None, what: str) -> Iterator[str]:
-    """Those in this column, or else 'member 1' and so on, for `what` each row is."""
+    """Yield each row's name from the column `at`, and add a fault if it is empty or not unique.
+
+    `what` is 'member' or 'case'. With no such column, the names are 'member 1' and so on.
+    """
+    is_member = what == "member"
+    field = "name" if is_member else what
     first_use: dict[str, str] = {}
     for number, record in enumerate(records, start=1):
         name = f"{what} {number}" if at is None else tidy_name(record.texts[at])
-        place = f"{record.place}, {'name' if what == 'member' else what}"
+        place = f"{record.place}, {field}"
         if not name:
             table.faults.add(place, f"the cell is empty. Give the {what} a name.")
-        elif what == "member" and names_a_summary(name):
+        elif is_member and names_a_summary(name):
             table.faults.add(
                 place,
                 f"{quoted(name)} looks like a summary, but the other rows do not add up to it. "
                 "Remove it, or rename it.",
             )
-        elif first_use.setdefault(name, record.place) != record.place:
-            mend = "Rename one" + ", or use count" * (what == "member")
-            table.faults.add(place, f"{quoted(name)} is also in {first_use[name]}. {mend}.")
+        elif name in first_use:
+            advice = "Rename one, or use count" if is_member else "Rename one"
+            table.faults.add(place, f"{quoted(name)} is also in {first_use[name]}. {advice}.")
+        else:
+            first_use[name] = record.place
         yield name
     if not records and not table.faults.found:
         table.faults.add(table.header_place, f"there are no {what}s. Add a row for each.")
 
 
+def _values(
+    table: Table, record: Record, columns: MemberColumns, figures: Figures, needed: Sequence[str]
+) -> dict[str, float]:
+    """A row's figures by field. An empty cell is left out, unless its field is `needed`."""
+    values = {}
+    for field, column in columns.figures.items():
+        if record.texts[column.at] or field in needed:
+            try:
+                values[field] = figures.value(column, record)
+            except ValueError as error:
+                table.faults.add(f"{record.place}, {field}", str(error))
+    return values
+
+
 def _intervals(
     table: Table, record: Record, columns: MemberColumns, figures: Figures, row: dict[str, Any]
 ) -> Intervals:
-    found = {}
-    for field in dict.fromkeys(field for field, _ in columns.ends):
-        ends = [column for end in ENDS if (column := columns.ends.get((field, end)))]
+    """The intervals that a record gives, around the values in `row`."""
+    intervals = {}
+    for field, ends in columns.ends.items():
+        if not any(record.texts[column.at] for column in ends.values()):
+            continue
+        place = f"{record.place}, {field}_low and {field}_high"
+        if len(ends) < len(ENDS):
+            table.faults.add(place, "one of them is missing. Add it.")
+            continue
         try:
-            if any(record.texts[column.at] for column in ends):
-                if len(ends) < len(ENDS):
-                    raise ValueError("one of them is missing. Add it.")
-                low, high = (figures.value(column, record) for column in ends)
-                found[f"{row['name']}.{field}"] = low, (DEFAULTS | row).get(field, low), high
+            low = figures.value(ends["low"], record)
+            high = figures.value(ends["high"], record)
         except ValueError as error:
-            table.faults.add(f"{record.place}, {field}_low and {field}_high", str(error))
-    return found
+            table.faults.add(place, str(error))
+            continue
+        value = (DEFAULTS | row).get(field, low)
+        intervals[f"{row['name']}.{field}"] = (low, value, high)
+    return intervals
 
 
 def load_members(
     source: Source, per: str | None, with_log: bool, with_intervals: bool = False
 ) -> MemberTable:
-    """`with_log`, missing rates are 0. How the file was read is added to the source's warnings."""
-    unstated = dict.fromkeys(LOGGED_FIELDS if with_log else (), 0.0)
-    needed = [field for field in RATES_AND_PRICES if field not in unstated]
+    """Read the member table in `source`, and add how it was read to the source's warnings.
+
+    `with_log`, the rates of demand may be missing, and are then 0.
+    """
+    from_log = dict.fromkeys(LOGGED_FIELDS, 0.0) if with_log else {}
+    needed = [field for field in RATES_AND_PRICES if field not in from_log]
     wanted = f"The table needs the columns {', '.join(('name', *needed))}."
     table = read_table(source, MEMBER_TABLE, wanted)
-    columns = MemberColumns(table, records := table.records())
-    given, name_at = list(columns.figures.values()), columns.name_at
-    records = without_totals(table, records, given, name_at)
-    figures = Figures(table, records, given, field_of, per, by_calendar=with_log)
-    rows, intervals = list[dict[str, Any]](), Intervals()
-    for name, record in zip(row_names(table, records, name_at, "member"), records, strict=True):
-        rows.append({"name": name, **unstated})
-        for column in given:
-            try:
-                if record.texts[column.at] or column.field in needed:
-                    rows[-1][column.field] = figures.value(column, record)
-            except ValueError as error:
-                table.faults.add(f"{record.place}, {column.field}", str(error))
+    records = table.records()
+    columns = MemberColumns(table, records)
+    figure_columns = list(columns.figures.values())
+    records = without_totals(table, records, figure_columns, columns.name_at)
+    figures = Figures(table, records, figure_columns, field_of, per, by_calendar=with_log)
+
+    rows = []
+    intervals: Intervals = {}
+    names = row_names(table, records, columns.name_at, "member")
+    for name, record in zip(names, records, strict=True):
+        values = _values(table, record, columns, figures, needed)
+        row: dict[str, Any] = {"name": name, **from_log, **values}
+        rows.append(row)
         if with_intervals:
-            intervals |= _intervals(table, record, columns, figures, rows[-1])
+            intervals |= _intervals(table, record, columns, figures, row)
+
     columns.report(records, needed, figures.used)
     figures.report()
     table.finish()
@@ -134,8 +165,8 @@ def read_members(
     if orders is not None:
         from coopnet.demand.logged_members import fitted, matched
 
-        rows, log, noted = matched(members, orders)
+        rows, log, warnings = matched(members, orders)
         members = Members(fitted(rows, log), log.per)
-        source.warnings += noted
+        source.warnings += warnings
     source.warn_in_python()
     return members
