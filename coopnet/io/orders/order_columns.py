@@ -1,6 +1,7 @@
 """Which column of an order log is which."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from coopnet.base.errors import InputError, quoted, suggestion
 from coopnet.tables.table import Table
@@ -18,84 +19,132 @@ _OTHER_HEADINGS = {
     "product": ("article", "item", "sku", "stock code", "part", "material", "product code"),
 }
 _GUESSES = {squeezed(h): field for field, others in _OTHER_HEADINGS.items() for h in others}
-_HOW = "--column 'HEADING={}' (columns, in a study)"
+# How a heading came by its field. The lowest rank wins.
+_GIVEN, _NAMED, _GUESSED = range(3)
+_IF_MISSING = {
+    "quantity": "each row counts as one unit",
+    "product": "all rows count as one product",
+}
+_MOST_LISTED = 30
+
+
+class _Match(NamedTuple):
+    rank: int
+    field: str | None
+
+
+def _key(heading: str) -> str:
+    """The heading as it is compared. One that has only signs, such as #, stays as it is."""
+    return squeezed(heading) or heading
+
+
+def _option_for(field: str) -> str:
+    return f"--column 'HEADING={field}' (columns, in a study)"
 
 
 class OrderColumns:
-    """`given` maps the file's headings to fields. It wins over a field's name or a guess."""
+    """Matches a log's headings to its fields.
+
+    `given` is the user's map from headings to fields. It wins over a field's name or a guess.
+    """
 
     def __init__(self, given: Mapping[str, str]) -> None:
+        known = (*_OTHER_HEADINGS, IGNORE)
         for heading, field in given.items():
-            if field not in (known := (*_OTHER_HEADINGS, IGNORE)):
+            if field not in known:
                 raise InputError(
                     f"The column {quoted(heading)} cannot be read as {quoted(field)}. Put the "
                     f"file's heading first. {suggestion(field, known)}"
                 )
-        self.headings = list(given)
-        self.given = {squeezed(heading) or heading: field for heading, field in given.items()}
+        self._given_headings = list(given)
+        self._given = {_key(heading): field for heading, field in given.items()}
 
-    def _ranked(self, heading: str) -> tuple[int, str | None]:
-        if (plain := squeezed(heading) or heading) in self.given:
-            return 0, self.given[plain]
-        return (1, plain) if plain in _OTHER_HEADINGS else (2, _GUESSES.get(plain))
+    def _match(self, heading: str) -> _Match:
+        key = _key(heading)
+        if key in self._given:
+            return _Match(_GIVEN, self._given[key])
+        if key in _OTHER_HEADINGS:
+            return _Match(_NAMED, key)
+        return _Match(_GUESSED, _GUESSES.get(key))
 
     def field_of(self, heading: str) -> str | None:
-        return self._ranked(heading)[1]
+        return self._match(heading).field
 
     def choose(self, table: Table) -> dict[str, int]:
-        header, faults, place = table.headings, table.faults, table.header_place
-        listed = ", ".join(quoted(heading) for heading in header[:30] if heading)
-        for heading in self.headings:
-            if not any((squeezed(h) or h) == (squeezed(heading) or heading) for h in header):
-                faults.add(place, f"there is no column {quoted(heading)}. It has {listed}.")
-        ranked = [self._ranked(heading) for heading in header]
-        places, guessed = {}, []
-        for field in _OTHER_HEADINGS:
-            if rank := min((r + 1 for r, found in ranked if found == field), default=0):
-                first, *more = (at for at, pair in enumerate(ranked) if pair == (rank - 1, field))
-                places[field] = first
-                guessed += [f"{quoted(header[first])} as {field}"] * (rank == 3)
-                if more:
-                    both = f"{quoted(header[first])} and {quoted(header[more[0]])}"
-                    faults.add(
-                        place,
-                        f"{both} could both be the {field}. Choose with {_HOW.format(field)}.",
-                    )
+        """The index of each field's column. Raises the table's faults if that is not clear."""
+        headings = ", ".join(quoted(text) for text in table.headings[:_MOST_LISTED] if text)
+        keys = {_key(heading) for heading in table.headings}
+        for heading in self._given_headings:
+            if _key(heading) not in keys:
+                fault = f"there is no column {quoted(heading)}. It has {headings}."
+                table.faults.add(table.header_place, fault)
+        matches = [self._match(heading) for heading in table.headings]
+        places = _best_columns(table, matches)
         for field in ("time", "member", "kind"):
-            if field not in places and not (field == "time" and "date" in places):
-                faults.add(
-                    place,
-                    f"no column gives the {field}. Add one, or name one of {listed} with "
-                    f"{_HOW.format(field)}.",
+            is_given = field in places or (field == "time" and "date" in places)
+            if not is_given:
+                table.faults.add(
+                    table.header_place,
+                    f"no column gives the {field}. Add one, or name one of {headings} with "
+                    f"{_option_for(field)}.",
                 )
-        faults.raise_any()
-        unused = [
-            quoted(h)
-            for h, (_, f) in zip(header, ranked, strict=True)
-            if not is_beside_the_point(h) and f != IGNORE and header.index(h) not in places.values()
-        ]
-        _say(table, guessed, unused[:30], places)
+        table.faults.raise_any()
+        _report(table, matches, places)
         return places
 
 
-def _say(table: Table, guessed: list[str], unused: list[str], places: dict[str, int]) -> None:
-    told = [f"Read {', '.join(guessed)}."] * bool(guessed)
+def _best_columns(table: Table, matches: list[_Match]) -> dict[str, int]:
+    """For each field that has a column, the index of the best. A tie is a fault."""
+    places = {}
+    for field in _OTHER_HEADINGS:
+        ranks = {at: match.rank for at, match in enumerate(matches) if match.field == field}
+        if not ranks:
+            continue
+        best_rank = min(ranks.values())
+        best = [at for at, rank in ranks.items() if rank == best_rank]
+        places[field] = best[0]
+        if len(best) > 1:
+            first, second = (quoted(table.headings[at]) for at in best[:2])
+            table.faults.add(
+                table.header_place,
+                f"{first} and {second} could both be the {field}. Choose with "
+                f"{_option_for(field)}.",
+            )
+    return places
+
+
+def _report(table: Table, matches: list[_Match], places: dict[str, int]) -> None:
+    """Give one warning of what was guessed, what is not used, and a unit that is not converted."""
+    sentences = []
+    guesses = [
+        f"{quoted(table.headings[at])} as {field}"
+        for field, at in places.items()
+        if matches[at].rank == _GUESSED
+    ]
+    if guesses:
+        sentences.append(f"Read {', '.join(guesses)}.")
+
+    unused = []
+    for at, heading in enumerate(table.headings):
+        is_ignored = matches[at].field == IGNORE or is_beside_the_point(heading)
+        if at not in places.values() and not is_ignored:
+            unused.append(quoted(heading))
     if unused:
-        told.append(f"Not used: {', '.join(unused)}.")
-        for field, so in (
-            ("quantity", "each row counts as one unit"),
-            ("product", "all rows count as one product"),
-        ):
+        sentences.append(f"Not used: {', '.join(unused[:_MOST_LISTED])}.")
+        for field, consequence in _IF_MISSING.items():
             if field not in places:
-                told.append(
-                    f"No column gives the {field}, so {so}; {_HOW.format(field)} names one."
+                sentences.append(
+                    f"No column gives the {field}, so {consequence}; {_option_for(field)} names "
+                    "one."
                 )
-    if (at := places.get("quantity")) is not None:
+
+    if "quantity" in places:
+        at = places["quantity"]
         unit = parse_unit(f"{table.headings[at]} {table.units[at]}")
         if unit.money or unit.measure not in (None, *SINGLES):
-            told.append(
+            sentences.append(
                 f"Quantities are in {unit.money or unit.measure}, and are not converted: the "
                 "member table must count in the same."
             )
-    if told:
-        table.warn(" ".join(told))
+    if sentences:
+        table.warn(" ".join(sentences))

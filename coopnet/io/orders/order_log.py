@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from coopnet.base.errors import InputError, check_choice, counted, quoted, suggestion
@@ -22,12 +23,18 @@ from coopnet.tables.table import read_table
 from coopnet.tables.table_search import Kind
 from coopnet.tables.values.dates import AmbiguousDates, Stamps, parse_stamps
 
-MAX_BYTES, MAX_ROWS, MAX_MEMBERS = 300_000_000, 3_000_000, 100
-_MOST_FAULTS, _MOST_LISTED = 5, 20
+MAX_BYTES = 300_000_000
+MAX_ROWS = 3_000_000
+MAX_MEMBERS = 100
+_MOST_FAULTS = 5
+_MOST_LISTED = 20
+# -5, 5- or (5). The one group that matches holds the digits.
 _NEGATIVE = re.compile(r"[-−–]\s*(.+)|(.+?)\s*-|\((.+)\)")
-# Empty stretches, in days: a year is a mistyped date; three weeks is worth a word where the usual
-# pace would have filled it with this many orders.
-_STRAY_GAP, _ODD_GAP, _ODD_ORDERS = 366, 21, 20
+# More days than this without an order mean a mistyped date.
+_STRAY_GAP = 366
+# More days than this get a warning, if the usual pace would have brought so many orders in them.
+_ODD_GAP = 21
+_ODD_ORDERS = 20
 _NOON = 0.5
 
 
@@ -56,10 +63,12 @@ def read_orders(
 
 
 def log_kind(headings: OrderColumns) -> Kind:
+    """The kind of table that a log with these headings is."""
     return Kind(headings.field_of, most_rows=MAX_ROWS, most_bytes=MAX_BYTES)
 
 
-def _cells(source: Source, columns: Mapping[str, str]) -> tuple[Path, LongTable]:
+def _read_cells(source: Source, columns: Mapping[str, str]) -> tuple[Path, LongTable]:
+    """The name of the file for messages, and the log's columns as text, by field."""
     headings = OrderColumns(columns)
     table = read_table(
         source,
@@ -86,44 +95,87 @@ def load_orders(
     labels: Mapping[str, str],
     date_order: str | None,
 ) -> OrderLog:
+    """Read the log in `source`. The other arguments are those of `read_orders`."""
     check_choice("per", per, DAYS_IN)
     if date_order is not None:
         check_choice("date_order", date_order, DATE_ORDERS)
-    rows = _Rows(*_cells(source, columns), date_order, source.warnings)
+    labels_by_key = {name_key(theirs): ours for theirs, ours in labels.items()}
+    rows = _Rows(source, columns, date_order)
     rows.drop_total()
     rows.keep_product(product)
-    return rows.log(per, {name_key(theirs): ours for theirs, ours in labels.items()})
+    rows.drop_ignored(labels_by_key)
+    return rows.to_log(per, labels_by_key)
+
+
+def _take_times(cells: dict[str, pa.Array]) -> pa.Array:
+    """Each row's date and time as one text. Any column of dates is taken out of `cells`."""
+    if "date" not in cells:
+        return cells["time"]
+    dates = cells.pop("date")
+    if "time" not in cells:
+        return dates
+    times = cells["time"]
+    lacks_date = pc.match_substring_regex(times, r"^(\d\d?:\d\d|$)")
+    joined = pc.binary_join_element_wise(dates, times, " ")
+    return pc.utf8_trim_whitespace(pc.if_else(lacks_date, joined, times))
+
+
+def _parse_quantity(text: str, mark: str | None) -> float:
+    """A number of units, which is negative for a return."""
+    if negative := _NEGATIVE.fullmatch(text):
+        digits = next(filter(None, negative.groups()))
+        return -parse_number("quantity", digits, mark)
+    return parse_number("quantity", text, mark)
 
 
 class _Rows:
-    def __init__(self, path: Path, table: LongTable, order: str | None, notes: list[str]) -> None:
-        self.path, self.table, self.notes, self.faults = path, table, notes, Faults(path)
-        cells = table.columns
-        if "date" in cells:
-            day = cells.pop("date")
-            if "time" not in cells:
-                cells["time"] = day
-            else:
-                clock = pc.match_substring_regex(cells["time"], r"^(\d\d?:\d\d|$)")
-                joined = pc.binary_join_element_wise(day, cells["time"], " ")
-                cells["time"] = pc.utf8_trim_whitespace(pc.if_else(clock, joined, cells["time"]))
+    """A log's rows on their way to an `OrderLog`. Each step drops or checks some of them."""
+
+    def __init__(self, source: Source, columns: Mapping[str, str], date_order: str | None) -> None:
+        self.path, self.table = _read_cells(source, columns)
+        self.warnings = source.warnings
+        self.faults = Faults(self.path)
+        self.table.columns["time"] = _take_times(self.table.columns)
         # Every product's dates help to tell the day from the month.
         try:
-            self.stamps = parse_stamps(cells["time"], order)
+            self.stamps = parse_stamps(self.table.columns["time"], date_order)
         except AmbiguousDates as error:
-            raise InputError(f"{path}, row {table.rows[error.cell]}, time: {error}") from None
+            row = self.table.rows[error.cell]
+            raise InputError(f"{self.path}, row {row}, time: {error}") from None
 
     def _keep(self, kept: np.ndarray) -> None:
         self.table = self.table.only(kept)
         self.stamps = Stamps(self.stamps.day[kept], self.stamps.part[kept])
 
-    def _fault(self, cells: np.ndarray, field: str, text: str) -> None:
-        """For the first of the `cells` that are at fault."""
-        first, more = int(cells.argmax()), int(cells.sum()) - 1
-        others = f" ({counted(more, 'more row')} likewise.)" if more else ""
-        self.faults.add(f"row {self.table.rows[first]}, {field}", text + others)
+    def _warn(self, sentence: str) -> None:
+        self.warnings.append(f"{self.path}: {sentence}")
+
+    def _fault(self, is_wrong: np.ndarray, field: str, text: str) -> None:
+        """Add a fault for the first row that `is_wrong`, with a count of the others."""
+        first = int(is_wrong.argmax())
+        more = int(is_wrong.sum()) - 1
+        if more:
+            text += f" ({counted(more, 'more row')} likewise.)"
+        self.faults.add(f"row {self.table.rows[first]}, {field}", text)
+
+    def _refuse_if_empty(self) -> None:
+        if not len(self.table.rows):
+            raise InputError(f"{self.path}: no order is left. Check the quantities and the labels.")
+
+    def drop_total(self) -> None:
+        """Drop a last row that has no date and the sum of the quantities, whatever it is called."""
+        last = len(self.table.rows) - 1
+        if last <= 1 or not np.isnan(self.stamps.day[last]) or "quantity" not in self.table.columns:
+            return
+        quantity = self._quantities()
+        # Wrong quantities are reported later, and only for the rows that are kept.
+        self.faults = Faults(self.path)
+        if quantity[last] == quantity[:last].sum():
+            self._warn(f"left out as a total: row {self.table.rows[last]}.")
+            self._keep(np.arange(last + 1) < last)
 
     def keep_product(self, product: str | None) -> None:
+        """Keep the rows of this product. If none is asked for, the log must have only one."""
         if "product" not in self.table.columns:
             if product is not None:
                 raise InputError(
@@ -132,160 +184,173 @@ class _Rows:
                 )
             return
         texts, text_of_row = distinct(self.table.columns["product"])
-        uses = np.bincount(text_of_row)
-        by_use = [texts[at] for at in np.argsort(-uses, kind="stable")[:_MOST_LISTED]]
+        by_use = np.argsort(-np.bincount(text_of_row), kind="stable")
+        commonest = [texts[at] for at in by_use[:_MOST_LISTED]]
         keys = np.array([name_key(text) for text in texts])
-        if product is None and len(set(keys)) > 1:
-            raise InputError(
-                f"{self.path}: the log has {len(set(keys)):,} products, and a plan is for one. "
-                "Pick it with --product (product, in a study). The commonest: "
-                f"{', '.join(map(quoted, by_use))}."
-            )
-        if product is not None:
-            if not (chosen := keys == name_key(str(product))).any():
+        if product is None:
+            if len(set(keys)) > 1:
                 raise InputError(
-                    f"{self.path}: no row is for the product {quoted(product)}. "
-                    f"{suggestion(product, by_use)}"
+                    f"{self.path}: the log has {len(set(keys)):,} products, and a plan is for one. "
+                    "Pick it with --product (product, in a study). The commonest: "
+                    f"{', '.join(map(quoted, commonest))}."
                 )
-            self._keep(chosen[text_of_row])
+            return
+        is_chosen = keys == name_key(str(product))
+        if not is_chosen.any():
+            raise InputError(
+                f"{self.path}: no row is for the product {quoted(product)}. "
+                f"{suggestion(product, commonest)}"
+            )
+        self._keep(is_chosen[text_of_row])
+
+    def drop_ignored(self, labels: dict[str, str]) -> None:
+        """Drop the rows whose member or kind is labelled 'ignore'."""
+        ignored = np.zeros(len(self.table.rows), dtype=bool)
+        unused_labels = set(labels)
+        for field in ("member", "kind"):
+            texts, text_of_row = distinct(self.table.columns[field])
+            keys = [name_key(text) for text in texts]
+            unused_labels.difference_update(keys)
+            ignored |= np.array([labels.get(key) == IGNORE for key in keys])[text_of_row]
+        if unused_labels:
+            self._warn(f"no row has the label {', '.join(map(quoted, sorted(unused_labels)))}.")
+        if ignored.any():
+            self._warn(f"{counted(ignored.sum(), 'row')} ignored, as asked.")
+            self._keep(~ignored)
+
+    def _check_dates(self) -> None:
+        is_unread = np.isnan(self.stamps.day)
+        if is_unread.any():
+            text = quoted(self.table.columns["time"][int(is_unread.argmax())].as_py())
+            self._fault(is_unread, "time", f"{text} is not a date. Write it as 2024-03-31 14:05.")
 
     def _labelled(self, field: str, labels: dict[str, str]) -> tuple[list[str], np.ndarray]:
+        """As `distinct` gives for the column, with the user's labels in place of the file's."""
         texts, text_of_row = distinct(self.table.columns[field])
         return [labels.get(name_key(text), tidy_name(text)) for text in texts], text_of_row
 
-    def _drop_ignored(self, labels: dict[str, str]) -> None:
-        ignored, seen = np.zeros(len(self.table.rows), dtype=bool), set[str]()
-        for field in ("member", "kind"):
-            texts, text_of_row = distinct(self.table.columns[field])
-            seen |= set(map(name_key, texts))
-            ignored |= np.array([labels.get(name_key(t)) == IGNORE for t in texts])[text_of_row]
-        if unmet := sorted(labels.keys() - seen):
-            self.notes.append(f"{self.path}: no row has the label {', '.join(map(quoted, unmet))}.")
-        if ignored.any():
-            self.notes.append(f"{self.path}: {counted(ignored.sum(), 'row')} ignored, as asked.")
-            self._keep(~ignored)
-
-    def drop_total(self) -> None:
-        """Whatever it is called, a last row with no date and the sum of the quantities."""
-        last = len(self.table.rows) - 1
-        if last > 1 and np.isnan(self.stamps.day[last]) and "quantity" in self.table.columns:
-            quantity, self.faults = self._quantities(), Faults(self.path)
-            if quantity[last] == quantity[:last].sum():
-                self.notes.append(f"{self.path}: left out as a total: row {self.table.rows[last]}.")
-                self._keep(np.arange(last + 1) < last)
-
     def _kinds(self, labels: dict[str, str]) -> np.ndarray:
+        """Each row's index into `KINDS`."""
         texts, text_of_row = self._labelled("kind", labels)
-        codes = np.array([KINDS.index(k) if (k := name_key(t)) in KINDS else -1 for t in texts])
-        for at in np.flatnonzero(codes < 0)[:_MOST_LISTED]:
+        keys = [name_key(text) for text in texts]
+        kind_of_text = np.array([KINDS.index(key) if key in KINDS else -1 for key in keys])
+        for at in np.flatnonzero(kind_of_text < 0)[:_MOST_LISTED]:
             self._fault(
                 text_of_row == at,
                 "kind",
                 f"{quoted(texts[at])} is neither own nor external. Say which it is, with --label "
                 f"{quoted(texts[at] + '=own')}, =external or ={IGNORE} (labels, in a study).",
             )
-        return codes[text_of_row]
+        return kind_of_text[text_of_row]
 
     def _members(self, labels: dict[str, str]) -> tuple[tuple[str, ...], np.ndarray]:
+        """The members' names, and each row's index into them."""
         texts, text_of_row = self._labelled("member", labels)
-        keys, place_of_text = np.unique([name_key(text) for text in texts], return_inverse=True)
+        keys, member_of_text = np.unique([name_key(text) for text in texts], return_inverse=True)
+        member = member_of_text[text_of_row]
         if keys[0] == "":
-            empty = place_of_text[text_of_row] == 0
-            self._fault(empty, "member", "the cell is empty. Name the member that got the order.")
+            fault = "the cell is empty. Name the member that got the order."
+            self._fault(member == 0, "member", fault)
         if len(keys) > MAX_MEMBERS:
             raise InputError(
                 f"{self.path}: the log names {len(keys):,} members, past the limit of "
                 f"{MAX_MEMBERS}. Check that the member column holds producers, not customers."
             )
+        # Of a name's spellings the first in sorted order is used, whatever the order of the rows.
         spelling = {name_key(text): text for text in sorted(texts, reverse=True)}
-        return tuple(spelling[key] for key in keys), place_of_text[text_of_row]
+        return tuple(spelling[key] for key in keys), member
 
     def _quantities(self) -> np.ndarray:
         if "quantity" not in self.table.columns:
             return np.ones(len(self.table.rows))
         texts, text_of_row = distinct(self.table.columns["quantity"])
-        numbers, faults = np.zeros(len(texts)), 0
+        quantity_of_text = np.zeros(len(texts))
+        fault_count = 0
         for at, text in enumerate(texts):
-            negative = _NEGATIVE.fullmatch(text)
             try:
-                size = negative[negative.lastindex or 0] if negative else text
-                numbers[at] = parse_number("quantity", size, self.table.mark) * (
-                    -1 if negative else 1
-                )
+                quantity_of_text[at] = _parse_quantity(text, self.table.mark)
             except ValueError as error:
                 self._fault(text_of_row == at, "quantity", str(error))
-                if (faults := faults + 1) == _MOST_FAULTS:
+                fault_count += 1
+                if fault_count == _MOST_FAULTS:
                     break
-        return numbers[text_of_row]
+        return quantity_of_text[text_of_row]
 
-    def _drop_returns(self, quantity: np.ndarray) -> None:
-        if (returns := quantity < 0).any():
-            units = -quantity[returns].sum()
-            self.notes.append(
-                f"{self.path}: {counted(returns.sum(), 'return')} of {counted(int(units), 'unit')} "
-                f"({units / max(quantity[~returns].sum(), 1):.1%} of those ordered) left out. They "
-                "neither lower demand nor add to stock."
+    def _warn_of_returns_and_zeros(self, quantity: np.ndarray) -> None:
+        is_return = quantity < 0
+        if is_return.any():
+            units = -quantity[is_return].sum()
+            share = units / max(quantity[~is_return].sum(), 1)
+            self._warn(
+                f"{counted(is_return.sum(), 'return')} of {counted(int(units), 'unit')} "
+                f"({share:.1%} of those ordered) left out. They neither lower demand nor add to "
+                "stock."
             )
-        if (quantity == 0).any():
-            self.notes.append(
-                f"{self.path}: {counted((quantity == 0).sum(), 'row')} of 0 units left out."
-            )
-        self._keep(quantity > 0)
+        zeros = (quantity == 0).sum()
+        if zeros:
+            self._warn(f"{counted(zeros, 'row')} of 0 units left out.")
 
     def _check_gaps(self) -> None:
+        """Add a fault or a warning if the longest stretch without an order is too long."""
         day = self.stamps.day
         days = np.unique(day)
         if len(days) < 2:
             return
-        gap = int(np.diff(days)[at := np.diff(days).argmax()])
-        before, after = (date.fromordinal(int(d)) for d in days[at : at + 2])
+        at = np.diff(days).argmax()
+        gap = int(days[at + 1] - days[at])
+        before = date.fromordinal(int(days[at]))
+        after = date.fromordinal(int(days[at + 1]))
+        no_order = f"no order lies between {before} and {after}."
+        other_days = np.ptp(days) - gap + 1
         if gap > _STRAY_GAP:
-            stray = min(day <= days[at], day > days[at], key=np.sum)
-            self._fault(
-                stray,
-                "time",
-                f"no order lies between {before} and {after}. Correct the date, or remove the row.",
-            )
-        elif gap > _ODD_GAP and gap * len(day) > _ODD_ORDERS * (np.ptp(days) - gap + 1):
-            self.notes.append(
-                f"{self.path}: no order lies between {before} and {after}. If rows are missing "
-                "there, the rates are too low."
-            )
+            smaller_side = min(day <= days[at], day > days[at], key=np.sum)
+            self._fault(smaller_side, "time", f"{no_order} Correct the date, or remove the row.")
+        elif gap > _ODD_GAP and gap * len(day) > _ODD_ORDERS * other_days:
+            self._warn(f"{no_order} If rows are missing there, the rates are too low.")
 
-    def log(self, per: str, labels: dict[str, str]) -> OrderLog:
-        self._drop_ignored(labels)
-        if len(self.table.rows):
-            if (unread := np.isnan(self.stamps.day)).any():
-                text = quoted(self.table.columns["time"][int(unread.argmax())].as_py())
-                self._fault(unread, "time", f"{text} is not a date. Write it as 2024-03-31 14:05.")
-            kind, (names, member), quantity = (
-                self._kinds(labels),
-                self._members(labels),
-                self._quantities(),
-            )
-            self.faults.raise_any()
-            self._drop_returns(quantity)
-        if not len(self.table.rows):
-            raise InputError(f"{self.path}: no order is left. Check the quantities and the labels.")
+    def _times(self) -> np.ndarray:
+        """Each row's time, in days from the start of the first day."""
+        day = self.stamps.day - self.stamps.day.min()
+        if self.stamps.part.any():
+            return day + self.stamps.part
+        self._warn(
+            "the dates have no time, so a day's orders all come at noon. That asks for a little "
+            "more stock than if they were spread."
+        )
+        return day + _NOON
+
+    def to_log(self, per: str, labels: dict[str, str]) -> OrderLog:
+        """The log of the rows that are left. Their faults are raised in one `InputError`."""
+        self._refuse_if_empty()
+        self._check_dates()
+        kind = self._kinds(labels)
+        names, member = self._members(labels)
+        quantity = self._quantities()
+        self.faults.raise_any()
+
+        self._warn_of_returns_and_zeros(quantity)
+        is_order = quantity > 0
+        self._keep(is_order)
+        self._refuse_if_empty()
         self._check_gaps()
         self.faults.raise_any()
-        day, part = self.stamps.day, self.stamps.part
-        if not part.any():
-            part = part + _NOON
-            self.notes.append(
-                f"{self.path}: the dates have no time, so a day's orders all come at noon. That "
-                "asks for a little more stock than if they were spread."
-            )
-        columns = [day - day.min() + part, *(c[quantity > 0] for c in (member, kind, quantity))]
-        time, member, kind, quantity = _in_order(*columns)
-        first_day, days = date.fromordinal(int(day.min())), int(np.ptp(day)) + 1
+
+        time, member, kind, quantity = _sorted_by_time(
+            self._times(), member[is_order], kind[is_order], quantity[is_order]
+        )
+        first_day = date.fromordinal(int(self.stamps.day.min()))
+        days = int(np.ptp(self.stamps.day)) + 1
         return OrderLog(
-            names, first_day, days, per, time, member, kind, quantity, tuple(self.notes)
+            names, first_day, days, per, time, member, kind, quantity, tuple(self.warnings)
         )
 
 
-def _in_order(time: np.ndarray, *others: np.ndarray) -> list[np.ndarray]:
-    """By time. Orders at one time are shuffled, in a way that the order of rows cannot change."""
+def _sorted_by_time(time: np.ndarray, *others: np.ndarray) -> list[np.ndarray]:
+    """The columns, sorted by time. Orders at one time are shuffled.
+
+    They are sorted by every column first, so that the order of the file's rows has no effect.
+    """
     order = np.lexsort((*others, time))
-    order = order[np.lexsort((np.random.default_rng(0).random(len(time)), time[order]))]
+    tie_breaks = np.random.default_rng(0).random(len(time))
+    order = order[np.lexsort((tie_breaks, time[order]))]
     return [column[order] for column in (time, *others)]
