@@ -11,9 +11,9 @@ from coopnet.io.policies.policy_cells import (
     by_origin,
     check_actions,
     check_alike,
-    column_of,
     numbers_in,
     places_in,
+    take_column,
 )
 from coopnet.model.member import Member, named
 from coopnet.model.network import Network
@@ -38,7 +38,7 @@ _FIELDS = {squeezed(name): name for name in ("member", "stock", ORIGIN, *ACTIONS
 
 
 def _field_of(heading: str) -> str | None:
-    """Such as take_order or stock:north, however a spreadsheet has spaced or cased it."""
+    """The heading's field, such as take_order or stock:north, whatever its case and spacing."""
     field, colon, name = heading.partition(":")
     known = _FIELDS.get(squeezed(field))
     return f"{known}:{name.strip()}" if known and colon else known
@@ -71,52 +71,69 @@ def read_policy(
 def load_policy(
     table: pd.DataFrame, faults: Faults, members: Iterable[Member], offers: Iterable[str] | None
 ) -> Policy:
-    read = _local_policy if "member" in table else joint_policy
-    return read(table, rows_taking(named(members), offers), faults)
+    """The policy in a table from `policy_cells`, checked against these members."""
+    rows = rows_taking(named(members), offers)
+    if "member" in table:
+        return _local_policy(table, rows, faults)
+    return joint_policy(table, rows, faults)
 
 
 def policy_cells(source: Source) -> tuple[pd.DataFrame, Faults]:
-    """Names, and checked numbers. The index holds the rows' numbers."""
+    """A policy table's names and checked numbers, and where to add further faults.
+
+    The frame's index holds the rows' numbers in the file.
+    """
     table = read_table(source, POLICY_TABLE, "`coopnet solve --policy FILE` writes a policy table.")
     places: dict[str, int] = {}
-    for at, field in enumerate(map(_field_of, table.headings)):
-        if field and places.setdefault(field, at) != at:
+    for at, heading in enumerate(table.headings):
+        field = _field_of(heading)
+        if field in places:
             table.faults.add(table.header_place, f"two columns give {field!r}. Keep one.")
+        elif field:
+            places[field] = at
     cells = read_columns(source, table, places)
     source.close()
     if not len(cells.rows):
         table.faults.add(table.header_place, "the table is empty. Export the policy again.")
-    columns = {name: column_of(name, cells, table.faults) for name in places}
+    columns = {name: take_column(name, cells, table.faults) for name in places}
     table.finish()
     return pd.DataFrame(columns, index=cells.rows, copy=False), table.faults
 
 
 def _local_tables(table: pd.DataFrame, members: tuple[Member, ...], faults: Faults) -> np.ndarray:
-    """[table, row of members, stock], for one origin."""
-    stock, *rules = numbers_in(table, ["stock", *ACTIONS, "priority"], faults)
-    stock, names = stock.astype(int), [str(member.name) for member in members]
-    rows = places_in(table, "member", names, "member", faults)
-    for row, name in enumerate(names):
-        listed = np.sort(stock[rows == row])
-        if not len(listed) or (listed != np.arange(len(listed))).any():
+    """One origin's three actions and its priorities, as [table, member, stock]."""
+    numbers = numbers_in(table, ["stock", *ACTIONS, "priority"], faults)
+    stock = numbers[0].astype(int)
+    rules = numbers[1:]
+    names = [str(member.name) for member in members]
+    member_of_row = places_in(table, "member", names, "member", faults)
+    for at, name in enumerate(names):
+        levels = np.sort(stock[member_of_row == at])
+        if not len(levels) or (levels != np.arange(len(levels))).any():
             faults.add(f"member {name!r}", "give one row for each stock from 0 to its highest.")
     faults.raise_any()
-    rows = rows.astype(int)
-    check_actions(table, faults, stock, np.bincount(rows)[rows] - 1, np.array(rules[:3]))
-    tables = np.zeros((4, len(members), stock.max() + 1))
-    tables[:, rows, stock] = rules
+
+    member_of_row = member_of_row.astype(int)
+    highest_stock = np.bincount(member_of_row) - 1
+    check_actions(table, faults, stock, highest_stock[member_of_row], rules[: len(ACTIONS)])
+    tables = np.zeros((len(rules), len(members), stock.max() + 1))
+    tables[:, member_of_row, stock] = rules
     return tables
 
 
 def _local_policy(table: pd.DataFrame, members: tuple[Member, ...], faults: Faults) -> LocalPolicy:
+    """The policy in a table that has a row for each member and stock."""
     origins = (OTHER, SELF)
     parts = [_local_tables(rows, members, faults) for rows in by_origin(table, origins, faults)]
-    check_alike([list(part) for part in parts], origins, faults)
+    check_alike(parts, origins, faults)
+    # A second origin adds only its own take_order and priority.
     tables = np.concatenate([parts[0], *(part[TAKE_ORDER:] for part in parts[1:])])
+
+    # Identical members form one group, unless the table gives them different rules.
     network = Network.lumped(members)
+    group_of_member = [part[0] for part in network.parts]
     by_group = np.zeros((len(tables), len(network.groups), tables.shape[2]))
-    groups = [part[0] for part in network.parts]
-    by_group[:, groups] = tables
-    if np.array_equal(by_group[:, groups], tables):
+    by_group[:, group_of_member] = tables
+    if np.array_equal(by_group[:, group_of_member], tables):
         return LocalPolicy(network, *by_group)
     return LocalPolicy(Network.by_row(members), *tables)
