@@ -80,7 +80,7 @@ class RowKinds:
         uncommented = [other for other in column if not other.startswith(COMMENT_SIGNS)]
         if not uncommented or squeezed(heading) in REMARKS:
             return True
-        holds_names = self._kind.known(heading) in ("name", "case")
+        holds_names = self._kind.known(heading) in self._kind.name_fields
         holds_words = holds_names or not all(other[0].isdigit() for other in uncommented)
         return holds_words and bool(_NUMBERED.match(text))
 

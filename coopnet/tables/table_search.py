@@ -29,7 +29,8 @@ class Kind:
 
     Its header has at least `fewest` headings that are `known`. A known heading that `is_exact` is
     not a guess. In a table that `is_sparse`, most cells may be empty. One that `is_long` may have
-    millions of rows, and always runs down the page.
+    millions of rows, and always runs down the page. The columns of its `name_fields` hold names,
+    which may start like a comment.
     """
 
     known: Known
@@ -38,6 +39,7 @@ class Kind:
     most_bytes: int = 10_000_000
     is_sparse: bool = False
     is_exact: Callable[[str], bool] = bool
+    name_fields: tuple[str, ...] = ("name", "case")
 
     @property
     def is_long(self) -> bool:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 _SUMS = r"(sub|grand)? ?totals?|totaa?le?|totaux|sum|suma|somme|(zwischen)?summe|(ins)?gesamt|Σ"
 _SUM = re.compile(rf"(\b|_)({_SUMS})\b|合计|合計|总计|итого|всего", re.IGNORECASE)
 _MEAN = re.compile(r"\b(averages?|avg|mean|mittelwert|durchschnitt|moyenne|Ø)\b", re.IGNORECASE)
-_ALL = re.compile(r"\b(all|overall|combined|together|network|group)\b", re.IGNORECASE)
 # A total may be shown rounded, or be added up from figures that are shown so.
 _ROUNDING = 0.005
 _SHORT_TABLE = 100
@@ -23,12 +22,14 @@ class Entry(NamedTuple):
     """A row's name, its `amounts`, which add up over rows, and its `levels`, which do not.
 
     The name is None if the table has no names. The row stands for so many identical `copies`.
+    It `is_collective` if its name is a word for all the rows together.
     """
 
     name: str | None
     amounts: Figures
     levels: Figures
     copies: float = 1
+    is_collective: bool = False
 
 
 class _Verdict(Enum):
@@ -77,7 +78,7 @@ def _judge(entry: Entry, group: Sequence[Entry], weights: Sequence[float]) -> _V
 
     amounts_add_up = _match_sums(entry.amounts, amounts, weights)
     levels_add_up = _match_sums(entry.levels, levels, weights)
-    is_labelled = entry.name == "" or _SUM.search(name) or _ALL.search(name)
+    is_labelled = entry.name == "" or _SUM.search(name) or entry.is_collective
     if all(amounts_add_up) and is_labelled:
         return _Verdict.YES
     if row_count <= 1:

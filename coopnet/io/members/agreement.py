@@ -1,5 +1,6 @@
 """Whether a table's units agree, and what turns one period into another."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -9,7 +10,15 @@ from coopnet.base.periods import DAYS_IN, a_unit
 from coopnet.model.member import COLUMNS
 from coopnet.tables.table import Table
 from coopnet.tables.values.currencies import different_currencies
-from coopnet.tables.values.units import PIECE, UNIT, Link, Unit, is_scaled, periods_named
+from coopnet.tables.values.units import (
+    PIECE,
+    UNIT,
+    Link,
+    Unit,
+    is_scaled,
+    periods_after_per,
+    periods_as_adjectives,
+)
 
 # Fields in units for a period, fields that depend on the period, and fields in money for a unit.
 RATES = tuple(name for name, column in COLUMNS.items() if column.metadata["per_lot"] < 0)
@@ -25,6 +34,7 @@ _CERTAIN: tuple[Link, ...] = (
     Link(2, "week", "fortnight"),
     Link(60, "minute", "hour"),
 )
+_ABOUT_FIGURES = re.compile("cost|rate|figure|demand|capacit", re.IGNORECASE)
 _USUAL_WEEK = {"minute": "40 hours", "hour": "40 hours", "shift": "10 shifts", "day": "5 days"}
 
 
@@ -41,6 +51,14 @@ class Length(NamedTuple):
 
     value: float
     links: list[Link]
+
+
+def periods_named(sentence: str) -> set[str]:
+    """The periods that a sentence gives as in 'per week' or 'weekly costs', not 'weekly report'."""
+    periods = periods_after_per(sentence)
+    if _ABOUT_FIGURES.search(sentence):
+        periods |= periods_as_adjectives(sentence)
+    return periods
 
 
 def _lengths(period: str, links: Sequence[Link]) -> dict[str, Length]:

@@ -1,6 +1,7 @@
 """The figures of a table of members or cases, put into units that agree."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,17 +11,26 @@ from typing import NamedTuple
 from coopnet.base.errors import listed, quoted
 from coopnet.base.periods import DAYS_IN, a_unit
 from coopnet.io.field_numbers import SHARES, checked
-from coopnet.io.members.agreement import MONEY, RATES, TIMED, Periods, Statement, check_agreement
+from coopnet.io.members.agreement import (
+    MONEY,
+    RATES,
+    TIMED,
+    Periods,
+    Statement,
+    check_agreement,
+    periods_named,
+)
 from coopnet.model.member import WHOLE_RANGES
 from coopnet.tables.cells import Labelled
 from coopnet.tables.table import Record, Table
 from coopnet.tables.totals import Entry, find_totals
 from coopnet.tables.values.headings import Meaning, squeezed, unit_in
 from coopnet.tables.values.numbers import hundredth, may_be_thousands, parse_figure, split_unit
-from coopnet.tables.values.units import Link, Unit, parse_unit, periods_named
+from coopnet.tables.values.units import Link, Unit, parse_unit
 
 _UNIT_COLUMNS = ("per", "period", "timeunit", "unitoftime", "unit", "units", "uom", "currency")
 _VALUE_COLUMNS = ("unitvalue", "value", "stockvalue", "inventoryvalue", "itemvalue", "valueperunit")
+_COLLECTIVE = re.compile(r"\b(all|overall|combined|together|network|group)\b", re.IGNORECASE)
 _IN_A_YEAR: dict[str | None, float] = {period: 365 / days for period, days in DAYS_IN.items()}
 _OF_WHAT = (
     "is a percentage, but of what? Add a column unit_value, or name a column in the heading, as "
@@ -90,11 +100,13 @@ def without_totals(
     entries = []
     for record in records:
         counts = [count for count in numbers(record, ["count"]) if count]
+        name = None if name_at is None else record.texts[name_at]
         entry = Entry(
-            name=None if name_at is None else record.texts[name_at],
+            name=name,
             amounts=numbers(record, amount_fields),
             levels=numbers(record, level_fields),
             copies=counts[0] if counts else 1,
+            is_collective=bool(name and _COLLECTIVE.search(name)),
         )
         entries.append(entry)
 

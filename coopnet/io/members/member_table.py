@@ -26,7 +26,9 @@ from coopnet.tables.values.headings import squeezed
 if TYPE_CHECKING:
     from coopnet.model.orders import OrderLog
 
-MEMBER_TABLE = Kind(field_of, is_exact=lambda heading: squeezed(heading) in NAMES)
+MEMBER_TABLE = Kind(
+    field_of, is_exact=lambda heading: squeezed(heading) in NAMES, name_fields=("name",)
+)
 # By member.field: the low end, the value and the high end.
 Intervals = dict[str, tuple[float, float, float]]
 

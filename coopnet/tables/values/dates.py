@@ -1,4 +1,4 @@
-"""Dates and times as order systems write them. What could be two different days is refused."""
+"""Dates and times as programs export them. What could be two different days is refused."""
 
 import re
 from dataclasses import dataclass

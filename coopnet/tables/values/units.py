@@ -1,4 +1,4 @@
-"""Units as headings and cells write them, such as €/unit/year or '% of unit cost p.a.'."""
+"""Units as headings and cells write them, such as €/unit/year or '% of value p.a.'."""
 
 import re
 import unicodedata
@@ -45,7 +45,7 @@ _PERIODS = _meanings(
 _ADJECTIVES = _meanings(
     hour="hourly", day="daily", week="weekly", month="monthly", quarter="quarterly"
 ) | dict.fromkeys(("yearly", "annual", "annually", "annualised", "annualized"), "year")
-# These mean a period only after 'per'. Alone, h is the holding cost's symbol.
+# These mean a period only after 'per'. Alone, a letter may be a field's symbol.
 _SHORT = _meanings(minute="min", hour="h", day="d", week="w", month="mo mon", year="y a an")
 _PER = ("per", "/", "pro", "par", "por", "je")
 _ARTICLES = ("a", "an", "each", "every")
@@ -107,7 +107,7 @@ class Unit:
     # The figure is for so many `periods` of this `period`, as in 'per 4 weeks'.
     period: str | None = None
     periods: float = 1
-    # A currency and a measure of goods, each with any scale in front: 'EUR', '1,000 kg'.
+    # A currency and a measure, each with any scale in front: 'EUR', '1,000 kg'.
     money: str | None = None
     measure: str | None = None
     # A percentage may say what it is `of`.
@@ -292,13 +292,12 @@ def parse_unit(text: str) -> Unit:
     return replace(unit, is_duration=_is_duration(numerator, bool(divisors)))
 
 
-def periods_named(sentence: str) -> set[str]:
-    """The periods that a sentence gives as in 'per week' or 'weekly costs', not 'weekly report'."""
-    words = words_of(tidied(sentence))
-    periods = set()
-    for before, word in pairwise(words):
-        if before in _PER and word in _PERIODS:
-            periods.add(_PERIODS[word])
-    if re.search("cost|rate|figure|demand|capacit", sentence, re.IGNORECASE):
-        periods.update(_ADJECTIVES[word] for word in words if word in _ADJECTIVES)
-    return periods
+def periods_after_per(sentence: str) -> set[str]:
+    """The periods that a sentence gives as in 'per week'."""
+    pairs = pairwise(words_of(tidied(sentence)))
+    return {_PERIODS[word] for before, word in pairs if before in _PER and word in _PERIODS}
+
+
+def periods_as_adjectives(sentence: str) -> set[str]:
+    """The periods that a sentence gives as in 'weekly'."""
+    return {_ADJECTIVES[word] for word in words_of(tidied(sentence)) if word in _ADJECTIVES}
