@@ -7,7 +7,7 @@ import pytest
 
 import coopnet
 from coopnet.study.spec.study_file import load_study
-from tests.log_support import lumpy
+from tests.log_support import as_log, lumpy
 from tests.support import HEADER
 from tests.table_support import BODY, PAIR, PLAIN, read, saved
 
@@ -180,6 +180,35 @@ def test_a_log_takes_its_period_from_the_table(cli):
     assert (fitted.per, fitted[0].production_rate, fitted[0].holding_cost) == ("week", 200, 0.5)
     with pytest.raises(coopnet.InputError, match="per week, and the log's per month"):
         coopnet.solve(fitted, 0.9, orders=coopnet.read_orders("log.csv", per="month"))
+
+
+@pytest.mark.parametrize("per", ["month", "quarter", "year"])
+def test_a_plant_has_the_same_load_in_any_period(per):
+    plants = "name,Capacity (per week),p,p_e,h (per week)\neast,80,10,6,0.3\nwest,85,11,6,0.3"
+    orders = lumpy(weeks=8)
+
+    def loads(per):
+        members, _ = read(plants, orders=as_log(orders, per=per))
+        assert members.per == per
+        return [(m.own_rate + m.external_rate) / m.production_rate for m in members]
+
+    assert loads(per) == pytest.approx(loads("week"), rel=1e-9)
+
+
+def test_calendar_days_agree_between_a_week_and_a_year():
+    content = table("h (per calendar day)", rate="(per calendar day)")
+    weekly = read(content, per="week")[0][0]
+    yearly = read(content, per="year")[0][0]
+    assert (weekly.production_rate, weekly.holding_cost) == (8 * 7, 20 * 7)
+    assert (yearly.production_rate, yearly.holding_cost) == (8 * 7 * 52, 20 * 7 * 52)
+
+
+@pytest.mark.parametrize("day", ["day", "calendar day"])
+def test_a_stated_count_of_days_in_a_year_is_heeded(day):
+    unit = f"(per {day}, 365 days a year)"
+    members, said = read(table(f"h {unit}", rate=unit), per="year")
+    assert members[0].production_rate == 8 * 365
+    assert "at 365 days a year" in said
 
 
 def test_a_study_and_its_cases_follow_the_members_period(tmp_path):

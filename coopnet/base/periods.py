@@ -1,13 +1,16 @@
 """Units of time, in calendar days, and the ways to write a date."""
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+# A year is 52 whole weeks, as budgets count it. Every conversion follows from this one length, so
+# that a table's rates and a log's agree in any period.
+_DAYS_IN_YEAR = 52 * 7.0
 DAYS_IN = {
     "hour": 1 / 24,
     "day": 1.0,
     "week": 7.0,
-    "month": 365.25 / 12,
-    "quarter": 365.25 / 4,
-    "year": 365.25,
+    "month": _DAYS_IN_YEAR / 12,
+    "quarter": _DAYS_IN_YEAR / 4,
+    "year": _DAYS_IN_YEAR,
 }
 # A table may also be for these, but a log may not.
 PERIODS = (*DAYS_IN, "minute", "shift", "fortnight")

@@ -15,6 +15,7 @@ from coopnet.tables.values.units import (
     UNIT,
     Link,
     Unit,
+    calendar_link,
     is_scaled,
     periods_after_per,
     periods_as_adjectives,
@@ -26,11 +27,11 @@ TIMED = (*RATES, "holding_cost")
 MONEY = tuple(name for name, column in COLUMNS.items() if column.metadata["per_lot"] > 0)
 # Fields that depend on the measure of goods.
 _COUNTED = (*RATES, *MONEY, "max_stock")
-# Budgets count 52 weeks to the year. How many days or hours are worked, only the table can say.
+# How many days or hours are worked, only the table can say. These links need no such word.
 _CERTAIN: tuple[Link, ...] = (
-    Link(52, "week", "year"),
-    Link(12, "month", "year"),
-    Link(4, "quarter", "year"),
+    calendar_link("week", "year"),
+    calendar_link("month", "year"),
+    calendar_link("quarter", "year"),
     Link(2, "week", "fortnight"),
     Link(60, "minute", "hour"),
 )

@@ -31,7 +31,9 @@ from coopnet.tables.values.units import Link, Unit, parse_unit
 _UNIT_COLUMNS = ("per", "period", "timeunit", "unitoftime", "unit", "units", "uom", "currency")
 _VALUE_COLUMNS = ("unitvalue", "value", "stockvalue", "inventoryvalue", "itemvalue", "valueperunit")
 _COLLECTIVE = re.compile(r"\b(all|overall|combined|together|network|group)\b", re.IGNORECASE)
-_IN_A_YEAR: dict[str | None, float] = {period: 365 / days for period, days in DAYS_IN.items()}
+_IN_A_YEAR: dict[str | None, float] = {
+    period: DAYS_IN["year"] / days for period, days in DAYS_IN.items()
+}
 _OF_WHAT = (
     "is a percentage, but of what? Add a column unit_value, or name a column in the heading, as "
     "in 'holding_cost (% of own_price per year)'. Or give an amount, as a plain number."

@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from coopnet.base.periods import DAYS_IN
 from coopnet.tables.values.currencies import ALSO_WORDS, currency_of
 
 UNIT = "unit"
@@ -20,6 +21,11 @@ class Link(NamedTuple):
     number: float
     short: str
     long: str
+
+
+def calendar_link(short: str, long: str) -> Link:
+    """How two periods compare in calendar time."""
+    return Link(DAYS_IN[long] / DAYS_IN[short], short, long)
 
 
 def _meanings(**spellings: str) -> dict[str, str]:
@@ -97,7 +103,11 @@ _LINK = re.compile(
 )
 # After a %. Groups: the words before 'of', and what it is a share of.
 _SHARE_OF = re.compile(r"(?<=%)([^%]*?)\bof (?:the |its )?(.+?)(?= per |/|,(?!\d)|[;)\]]| an? |$)")
-_CALENDAR = (Link(24, "hour", "day"), Link(7, "day", "week"), Link(365, "day", "year"))
+_CALENDAR = (
+    calendar_link("hour", "day"),
+    calendar_link("day", "week"),
+    calendar_link("day", "year"),
+)
 
 
 @dataclass(frozen=True)
