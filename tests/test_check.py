@@ -60,7 +60,8 @@ def test_so_are_the_doubts_about_a_log_or_a_study(cli):
 
 def test_it_judges_the_sheet_that_is_read(cli):
     raw = ["Site", "Capacity", "Demand", "Outside demand", "Price", "Offer price", "Holding"]
-    sheet = (book := book_of([raw, *ROWS[1:]])).create_sheet("For a log")
+    book = book_of([raw, *ROWS[1:]])
+    sheet = book.create_sheet("For a log")
     for row in ROWS:
         sheet.append([*row[:2], *row[4:]])
     assert "needs a log of orders" in cli("check", saved(book)).out

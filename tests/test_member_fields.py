@@ -27,16 +27,16 @@ def changed(field):
 
 def study_of(tmp_path, members, **more):
     study = {"name": "s", "members": [asdict(m) for m in members], "service_level": 0.5, **more}
-    (path := tmp_path / "study.yaml").write_text(json.dumps(study))
+    path = tmp_path / "study.yaml"
+    path.write_text(json.dumps(study))
     return load_study(path)[0]
 
 
 @each_field
 def test_a_table_and_a_study_take_it(tmp_path, field):
     given = {name: value for name, value in asdict(changed(field)).items() if value is not None}
-    (path := tmp_path / "m.csv").write_text(
-        ",".join(given) + "\n" + ",".join(map(str, given.values()))
-    )
+    path = tmp_path / "m.csv"
+    path.write_text(",".join(given) + "\n" + ",".join(map(str, given.values())))
     assert coopnet.read_members(path) == [changed(field)]
     assert study_of(tmp_path, [changed(field)]).rows[0].model_dump() == asdict(changed(field))
     assert field in json.loads(json_schema())["$defs"]["MemberRow"]["properties"]
@@ -76,8 +76,7 @@ def test_sqa_refuses_members_that_differ_in_it(tmp_path, field):
 
 
 def test_a_heading_near_a_newer_field_does_not_stop_a_table_that_1_0_read(tmp_path):
-    (path := tmp_path / "m.csv").write_text(
-        f"{HEADER},production availability\nnorth,5,3,4,100,50,5,0.9"
-    )
+    path = tmp_path / "m.csv"
+    path.write_text(f"{HEADER},production availability\nnorth,5,3,4,100,50,5,0.9")
     with pytest.warns(UserWarning, match="not used. Did you mean 'production_variability'"):
         assert coopnet.read_members(path) == [NORTH]

@@ -85,7 +85,8 @@ def test_xlsx(tmp_path):
         ["south", "5,5", 4, 4, 100, 50, 5],
     ):
         sheet.append(row)
-    book.save(path := tmp_path / "members.xlsx")
+    path = tmp_path / "members.xlsx"
+    book.save(path)
     with pytest.warns(UserWarning, match="the sheet 'plants' was read"):
         assert coopnet.read_members(path) == CLEAN
     path.write_bytes(path.read_bytes()[:400])

@@ -45,7 +45,8 @@ def test_an_exported_policy_earns_what_was_reported(tmp_path, name, ending):
     members, level, rule = NETWORKS[name]
     result = coopnet.solve(members, level, own_service=rule, max_stock=6)
     reported = (result.network.profit, result.network.fill_rate)
-    coopnet.write_policy(result, path := tmp_path / f"policy.{ending}")
+    path = tmp_path / f"policy.{ending}"
+    coopnet.write_policy(result, path)
     table = pd.read_csv(path) if ending == "csv" else pd.read_parquet(path)
     assert dense_evaluation(table, members) == pytest.approx(reported, rel=1e-8)
 
@@ -66,7 +67,8 @@ def test_a_large_table_lists_identical_members_in_sorted_order(tmp_path, monkeyp
     monkeypatch.setattr(policy_export, "_FULL_ROWS", 10)
     members = [replace(NORTH, count=2), EAST, replace(NORTH, name="west")]
     result = coopnet.solve(members, 0.9, max_stock=4)
-    coopnet.write_policy(result, path := tmp_path / "policy.csv")
+    path = tmp_path / "policy.csv"
+    coopnet.write_policy(result, path)
     assert len(pd.read_csv(path)) == 35 * 5
     found = coopnet.evaluate(members, coopnet.read_policy(path, members))
     assert found.profit == pytest.approx(result.network.profit, rel=1e-8)
@@ -83,9 +85,8 @@ def test_a_large_table_lists_identical_members_in_sorted_order(tmp_path, monkeyp
     ],
 )
 def test_a_wrong_policy_table_is_refused(tmp_path, change, message):
-    coopnet.write_policy(
-        coopnet.solve([NORTH, SOUTH], 0.8, max_stock=4), path := tmp_path / "p.csv"
-    )
+    path = tmp_path / "p.csv"
+    coopnet.write_policy(coopnet.solve([NORTH, SOUTH], 0.8, max_stock=4), path)
     change(pd.read_csv(path)).to_csv(path, index=False)
     with pytest.raises(coopnet.InputError, match=message):
         coopnet.read_policy(path, [NORTH, SOUTH])
@@ -98,7 +99,8 @@ def test_a_policy_with_two_fates_is_refused(tmp_path):
         for a in ("stock", "produce", "serve_own", "take_order")
         for n in ("north", "south")
     )
-    (path := tmp_path / "p.csv").write_text("\n".join([header, *rows]))
+    path = tmp_path / "p.csv"
+    path.write_text("\n".join([header, *rows]))
     with pytest.raises(coopnet.InputError, match="no single long-run profit"):
         coopnet.evaluate([NORTH, SOUTH], coopnet.read_policy(path, [NORTH, SOUTH]))
 
@@ -158,7 +160,8 @@ def test_equal_rows_may_follow_different_thresholds():
 
 @pytest.mark.parametrize("method", ["exact", "simulation"])
 def test_a_policy_with_two_traps_has_no_profit(method, tmp_path):
-    (path := tmp_path / "policy.csv").write_text(
+    path = tmp_path / "policy.csv"
+    path.write_text(
         "stock:north,stock:south,produce:north,produce:south,serve_own:north,serve_own:south,"
         "take_order:north,take_order:south\n"
         "0,0,1,1,0,0,0,0\n1,0,0,0,0,0,0,0\n0,1,0,0,0,0,0,0\n1,1,0,0,0,0,0,0\n"

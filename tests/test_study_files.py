@@ -13,14 +13,16 @@ from tests.support import ROOT, STUDY, TABLE
 @pytest.fixture
 def load(tmp_path):
     def from_text(text, encoding="utf-8"):
-        (path := tmp_path / "study.yaml").write_text(text, encoding=encoding)
+        path = tmp_path / "study.yaml"
+        path.write_text(text, encoding=encoding)
         return load_study(path)[0]
 
     return from_text
 
 
 def keys(study, method="exact"):
-    points = expand(grid := Grid(study), describe(grid, method)[0])
+    grid = Grid(study)
+    points = expand(grid, describe(grid, method)[0])
     return {tuple(row.values()) for row in points.keys().to_pylist()}
 
 

@@ -163,7 +163,7 @@ UNITS = ORDERS["quantity"].sum()
 def test_a_log_has_such_rows_too(content, told):
     log = as_log(content)
     assert log.digest == as_log(ORDERS).digest
-    assert [told in note for note in log.notes] == [True] * bool(told)
+    assert [told in note for note in log.notes] == ([True] if told else [])
 
 
 def test_a_quantity_with_a_point_is_not_guessed():

@@ -56,7 +56,8 @@ def with_cached(path, value):
 
 
 def test_formulas_that_were_never_calculated():
-    (book := book_of(ROWS)).active["F2"] = "=200+50"
+    book = book_of(ROWS)
+    book.active["F2"] = "=200+50"
     for content in (lambda: book, lambda: with_cached(saved(book), 0)):
         with pytest.raises(coopnet.InputError, match=r"row 2, external_price: .* recalculate it"):
             read(content())
@@ -141,7 +142,8 @@ def test_a_table_in_coopnets_headings_wins_over_a_guess():
     members, said = read(book_of([*raw, [], *ROWS]))
     assert members == PAIR
     assert "the table at A5 was read, and not that at A1" in said
-    sheet = (book := book_of(raw)).create_sheet("For coopnet")
+    book = book_of(raw)
+    sheet = book.create_sheet("For coopnet")
     for row in ROWS:
         sheet.append(row)
     assert read(book)[0] == PAIR
@@ -165,7 +167,8 @@ def test_a_log_with_a_filter_and_merged_cells():
     orders = lumpy(weeks=8).sort_values("member", kind="stable")
     orders["time"] = orders["time"].dt.floor("min")
     orders.to_excel("log.xlsx", index=False)
-    sheet = (book := load_workbook("log.xlsx")).active
+    book = load_workbook("log.xlsx")
+    sheet = book.active
     column = list(orders).index("member") + 1
     sheet.merge_cells(start_row=2, end_row=9, start_column=column, end_column=column)
     sheet.row_dimensions[12].hidden = True
