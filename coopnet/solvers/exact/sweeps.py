@@ -1,11 +1,23 @@
 """Passes over a lumped state space that choose, build and measure a deterministic policy.
 
-A state's actions are one integer. Bits 2c and 2c + 1 say whether cohort c produces and serves own
-customers. The top bits hold the taker, plus one: the cohort that is sent external orders. Where
-orders have an origin, bit `_KEEP_SHIFT` - c says that cohort c instead keeps those that come to it.
+A cohort is the members of one group that hold the same stock. Its `place` is its position among
+the cohorts of a state. A state's actions are packed into one integer:
 
-`parameters` is [group], and its rates are shares of the event rate, as is the `pooled` rate.
-`values`, `actions`, `rewards` and `mass` are [state].
+* bit 2 × place: the cohort produces;
+* bit 2 × place + 1: it serves own customers;
+* bit `_KEEP_SHIFT` − place: it keeps the external orders that come to it (only `by_origin`);
+* the bits from `_TAKER_SHIFT` up: 1 + the place of the taker, the cohort that is sent all other
+  external orders, or 0 if those are refused.
+
+The kernels share these arguments:
+
+* `parameters` [group], whose rates are shares of the event rate;
+* `pooled`, the rate of all external orders, as such a share too;
+* `always`, whether own customers must be served while there is stock;
+* `by_origin`, whether it matters to which member an order came;
+* `values`, `actions`, `rewards` and `mass`, all [state].
+
+Hot loops index with `np.uint64`, which spares Numba its check for a negative index.
 """
 
 import numpy as np
@@ -20,13 +32,16 @@ _KEEP_SHIFT = _TAKER_SHIFT - 1
 # The bits below the taker hold this many cohorts, without origins and with them.
 MAX_COHORTS = (_TAKER_SHIFT // 2, _TAKER_SHIFT // 3)
 
+# The columns of the list, in `improve`, of the cohorts that could keep an order.
+_PLACE, _GROUP, _RATE, _BID = range(4)
+
 # As `StateSpace.tables`.
 Tables = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @inlined
 def _advance(local: np.ndarray, sizes: np.ndarray) -> None:
-    """Step each group's `local` state [group] on to the network's next state."""
+    """Step the groups' `local` states [group] on to the network's next state, like an odometer."""
     for group in range(len(local) - 1, -1, -1):
         local[group] += 1
         if local[group] < sizes[group]:
@@ -36,7 +51,8 @@ def _advance(local: np.ndarray, sizes: np.ndarray) -> None:
 
 @inlined
 def _keeps(action: int, place: int, by_origin: bool) -> int:
-    return action >> _KEEP_SHIFT - place & 1 if by_origin else 0
+    """Return 1 if the cohort at `place` keeps the orders that come to it, and otherwise 0."""
+    return (action >> (_KEEP_SHIFT - place)) & 1 if by_origin else 0
 
 
 @kernel
@@ -49,72 +65,100 @@ def improve(
     values: np.ndarray,
     actions: np.ndarray,
 ) -> tuple[float, float]:
-    """Choose the best actions for `values`. Returns bounds on their gain and on any policy's.
+    """Fill `actions` with the best for `values`. Return a lower and an upper bound on the gain.
+
+    The lower bound is on the gain of these actions, and the upper on that of any policy.
 
     A unit of stock is never worth more than the best reward that its member can get, so an optimal
     policy never refuses that reward. Imposing this lets every state drain to empty, which leaves
-    each policy one recurrent class. The upper bound does not rely on it.
+    each policy one recurrent class. The upper bound does not rely on it: it adds back whatever was
+    `forgone` by a forced sale.
     """
     sizes, firsts, starts, cohorts = tables
-    own_first, has_orders = np.empty(len(sizes), np.bool_), np.empty(len(sizes), np.bool_)
+
+    # A group's forced sale is to own customers if `own_first`, and otherwise an external order.
+    own_first = np.empty(len(sizes), np.bool_)
+    is_origin = np.empty(len(sizes), np.bool_)
     for group in range(len(sizes)):
         member = parameters[group]
-        has_orders[group] = by_origin and member.external_rate > 0
-        best_order = member.external_reward - member.transfer_cost * (not has_orders[group])
+        is_origin[group] = by_origin and member.external_rate > 0
+        best_order = member.external_reward
+        if not is_origin[group]:
+            best_order -= member.transfer_cost
         own_is_best = always or pooled == 0 or member.own_reward >= best_order
         own_first[group] = member.own_rate > 0 and own_is_best
-    # For each stocked cohort that orders come to: its place, group, their rate, and its bid.
-    origins = np.empty((_KEEP_SHIFT, 4))
+
+    origins = np.empty((_KEEP_SHIFT, _BID + 1))
     local = np.zeros(len(sizes), np.int64)
-    lower, upper = np.inf, -np.inf
+    lower = np.inf
+    upper = -np.inf
     for state in range(len(values)):
         here = values[state]
-        chosen, forgone, best_bid = 0.0, 0.0, -np.inf
-        action, place, taker, must_take, listed = 0, 0, 0, False, 0
+        action = 0
+        residual = 0.0  # the Bellman residual of `action`
+        forgone = 0.0
+        best_bid = -np.inf
+        taker = 0
+        must_take = False
+        origin_count = 0
+
+        # Each cohort chooses whether to produce and to serve own customers, and bids for orders.
+        place = 0
         for group in range(len(sizes)):
             member = parameters[group]
-            own, own_reward = member.own_rate, member.own_reward
+            own_rate = member.own_rate
+            own_reward = member.own_reward
             moved_reward = member.external_reward - member.transfer_cost
             row = np.uint64(firsts[group] + local[group])
             for cohort in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
                 count = cohorts[cohort, COUNT]
                 rise = values[np.uint64(state + cohorts[cohort, UP])] - here
                 if rise > 0:
-                    chosen += count * member.production_rate * rise
-                    action |= 1 << 2 * place
-                if cohorts[cohort, DOWN]:
-                    chosen -= count * cohorts[cohort, LEVEL] * member.holding_cost
+                    residual += count * member.production_rate * rise
+                    action |= 1 << (2 * place)
+                if cohorts[cohort, DOWN]:  # it has stock
+                    residual -= count * cohorts[cohort, LEVEL] * member.holding_cost
                     worth = here - values[np.uint64(state - cohorts[cohort, DOWN])]
                     if own_first[group] or own_reward >= worth:
-                        chosen += count * own * (own_reward - worth)
-                        action |= 2 << 2 * place
+                        residual += count * own_rate * (own_reward - worth)
+                        action |= 2 << (2 * place)
                         if not always and own_reward < worth:
-                            forgone += count * own * (worth - own_reward)
+                            forgone += count * own_rate * (worth - own_reward)
                     if moved_reward - worth > best_bid:
-                        best_bid, taker = moved_reward - worth, place + 1
-                    if has_orders[group]:
-                        origins[listed, 0], origins[listed, 1] = place, group
-                        origins[listed, 2] = count * member.external_rate
-                        origins[listed, 3] = member.external_reward - worth
-                        listed += 1
+                        best_bid = moved_reward - worth
+                        taker = place + 1
+                    if is_origin[group]:
+                        origins[origin_count, _PLACE] = place
+                        origins[origin_count, _GROUP] = group
+                        origins[origin_count, _RATE] = count * member.external_rate
+                        origins[origin_count, _BID] = member.external_reward - worth
+                        origin_count += 1
                     else:
                         must_take |= not own_first[group]
                 place += 1
-        sent, taken = 0.0, pooled > 0 and (best_bid > 0 or must_take)
+
+        # External orders go to the highest bidder, if that pays or is forced.
+        taken = pooled > 0 and (best_bid > 0 or must_take)
+        taken_bid = 0.0
         if taken:
-            sent = best_bid
+            taken_bid = best_bid
             action |= taker << _TAKER_SHIFT
-        chosen += pooled * sent
-        forgone += pooled * max(-sent, 0.0)
-        for at in range(listed):
-            rate, bid = origins[at, 2], origins[at, 3]
+        residual += pooled * taken_bid
+        forgone += pooled * max(-taken_bid, 0.0)
+
+        # An origin keeps its orders instead if, free of the transfer cost, it bids as much.
+        for origin in range(origin_count):
+            rate = origins[origin, _RATE]
+            bid = origins[origin, _BID]
             forgone += rate * max(bid - max(best_bid, 0.0), 0.0)
-            if bid >= sent or not (taken or own_first[int(origins[at, 1])]):
-                chosen += rate * (bid - sent)
-                forgone -= rate * (bid - sent)
-                action |= 1 << _KEEP_SHIFT - int(origins[at, 0])
+            if bid >= taken_bid or not (taken or own_first[int(origins[origin, _GROUP])]):
+                residual += rate * (bid - taken_bid)
+                forgone -= rate * (bid - taken_bid)
+                action |= 1 << (_KEEP_SHIFT - int(origins[origin, _PLACE]))
+
         actions[state] = action
-        lower, upper = min(lower, chosen), max(upper, chosen + forgone)
+        lower = min(lower, residual)
+        upper = max(upper, residual + forgone)
         _advance(local, sizes)
     return lower, upper
 
@@ -123,16 +167,17 @@ def improve(
 def _passed_on(
     tables: Tables, parameters: np.ndarray, pooled: float, local: np.ndarray, action: int
 ) -> float:
-    """The rate of the orders that their origins do not keep."""
+    """Return the rate of the orders that their origins do not keep, in the state `local`."""
     sizes, firsts, starts, cohorts = tables
+    rate = pooled
     place = 0
     for group in range(len(sizes)):
         row = firsts[group] + local[group]
         for cohort in range(starts[row], starts[row + 1]):
             if _keeps(action, place, True):
-                pooled -= cohorts[cohort, COUNT] * parameters[group].external_rate
+                rate -= cohorts[cohort, COUNT] * parameters[group].external_rate
             place += 1
-    return max(pooled, 0.0)
+    return max(rate, 0.0)
 
 
 @kernel
@@ -145,38 +190,48 @@ def build_chain(
     moves: Moves,
     rewards: np.ndarray,
 ) -> None:
-    """Fill in the policy's `moves` and `rewards`."""
+    """Fill in the `moves` and the reward rates of the policy that takes `actions`.
+
+    Row 0 of each array in `moves` is for sales, which go down, and row 1 for production.
+    """
     sizes, firsts, starts, cohorts = tables
     move_starts, targets, rates = moves
     local = np.zeros(len(sizes), np.int64)
-    downs = ups = 0
+    downs = 0
+    ups = 0
     for state in range(len(actions)):
-        action, place, reward = actions[state], 0, 0.0
-        sent = _passed_on(tables, parameters, pooled, local, action) if by_origin else pooled
+        action = actions[state]
+        sent_rate = _passed_on(tables, parameters, pooled, local, action) if by_origin else pooled
+        reward = 0.0
+        place = 0
         for group in range(len(sizes)):
             member = parameters[group]
             row = np.uint64(firsts[group] + local[group])
             for cohort in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
                 count = cohorts[cohort, COUNT]
-                if action >> 2 * place & 1:
+                produces = (action >> (2 * place)) & 1
+                if produces:
                     targets[1, ups] = state + cohorts[cohort, UP]
                     rates[1, ups] = count * member.production_rate
                     ups += 1
-                selling = (action >> 2 * place + 1 & 1) * count * member.own_rate
-                reward += selling * member.own_reward
+
+                serves_own = (action >> (2 * place + 1)) & 1  # 0 or 1, to save a branch
+                sales_rate = serves_own * count * member.own_rate
+                reward += sales_rate * member.own_reward
                 reward -= count * cohorts[cohort, LEVEL] * member.holding_cost
                 if _keeps(action, place, by_origin):
-                    selling += count * member.external_rate
+                    sales_rate += count * member.external_rate
                     reward += count * member.external_rate * member.external_reward
-                place += 1
-                if action >> _TAKER_SHIFT == place:
-                    selling += sent
-                    reward += sent * (member.external_reward - member.transfer_cost)
-                if selling:
+                if (action >> _TAKER_SHIFT) == place + 1:
+                    sales_rate += sent_rate
+                    reward += sent_rate * (member.external_reward - member.transfer_cost)
+                if sales_rate:
                     targets[0, downs] = state - cohorts[cohort, DOWN]
-                    rates[0, downs] = selling
+                    rates[0, downs] = sales_rate
                     downs += 1
-        move_starts[0, state + 1], move_starts[1, state + 1] = downs, ups
+                place += 1
+        move_starts[0, state + 1] = downs
+        move_starts[1, state + 1] = ups
         rewards[state] = reward
         _advance(local, sizes)
 
@@ -190,27 +245,38 @@ def tally(
     actions: np.ndarray,
     mass: np.ndarray,
 ) -> np.ndarray:
-    """The policy's measures, [measure, group]. All that a taker is sent counts as moved."""
+    """Return the measures [measure, group] of a policy whose stationary distribution is `mass`.
+
+    Every order that a taker is sent counts as moved.
+    """
     sizes, firsts, starts, cohorts = tables
     local = np.zeros(len(sizes), np.int64)
     totals = np.zeros((MEASURES, len(sizes)))
     for state in range(len(actions)):
         if mass[state]:
-            action, place, sent = actions[state], 0, mass[state]
+            action = actions[state]
+            sent_share = mass[state]
             if by_origin:
-                sent *= _passed_on(tables, parameters, pooled, local, action) / pooled
+                sent_share *= _passed_on(tables, parameters, pooled, local, action) / pooled
+            place = 0
             for group in range(len(sizes)):
-                member, row = parameters[group], firsts[group] + local[group]
+                member = parameters[group]
+                row = firsts[group] + local[group]
                 for cohort in range(starts[row], starts[row + 1]):
                     weight = mass[state] * cohorts[cohort, COUNT]
-                    totals[OWN_FILL, group] += weight * (action >> 2 * place + 1 & 1)
+                    # These three are multiplied in as 0 or 1, to save branches.
+                    serves_own = (action >> (2 * place + 1)) & 1
+                    is_taker = (action >> _TAKER_SHIFT) == place + 1
+                    at_limit = cohorts[cohort, UP] == 0
+                    totals[OWN_FILL, group] += weight * serves_own
                     if _keeps(action, place, by_origin):
                         totals[ORDER_SHARE, group] += weight * member.external_rate / pooled
-                    place += 1
-                    totals[MOVED_SHARE, group] += sent * (action >> _TAKER_SHIFT == place)
+                    totals[MOVED_SHARE, group] += sent_share * is_taker
                     totals[MEAN_STOCK, group] += weight * cohorts[cohort, LEVEL]
-                    totals[AT_LIMIT, group] += weight * (cohorts[cohort, UP] == 0)
+                    totals[AT_LIMIT, group] += weight * at_limit
+                    place += 1
         _advance(local, sizes)
+
     for group in range(len(sizes)):
         totals[ORDER_SHARE, group] += totals[MOVED_SHARE, group]
         for measure in (OWN_FILL, MEAN_STOCK, AT_LIMIT):
@@ -219,11 +285,20 @@ def tally(
 
 
 def unpack(actions: np.ndarray, width: int, by_origin: bool) -> list[np.ndarray]:
-    """As the three tables of a `JointPolicy`, for states of `width` cohorts."""
-    column, places = actions[:, None], np.arange(width)
-    produce, serve_own = (column >> 2 * places + bit & 1 == 1 for bit in (0, 1))
-    take_order = (column >> _TAKER_SHIFT == places + 1)[:, None]
+    """Return `actions` as the three tables of a `JointPolicy`, for states of `width` cohorts.
+
+    `produce` and `serve_own` are [state, cohort], and `take_order` is [state, origin, cohort].
+    """
+    packed = actions[:, None]
+    places = np.arange(width)
+    produce = ((packed >> (2 * places)) & 1) == 1
+    serve_own = ((packed >> (2 * places + 1)) & 1) == 1
+    is_taker = (packed >> _TAKER_SHIFT) == places + 1
+    take_order = is_taker[:, None]
     if by_origin:
-        keeps = np.pad(column >> _KEEP_SHIFT - places & 1 == 1, ((0, 0), (0, 1)))
-        take_order = np.where(keeps[:, :, None], np.eye(width + 1, width, dtype=bool), take_order)
+        keeps = ((packed >> (_KEEP_SHIFT - places)) & 1) == 1
+        # The last origin stands for members that are in no cohort, and they keep nothing.
+        keeps = np.pad(keeps, ((0, 0), (0, 1)))
+        to_origin = np.eye(width + 1, width, dtype=bool)
+        take_order = np.where(keeps[:, :, None], to_origin, take_order)
     return [produce, serve_own, take_order]
