@@ -17,25 +17,31 @@ from coopnet.solvers.limits.stock_limits import PROFIT_FLOOR
 
 # One offer needs some ten rounds, and a plane some thirty.
 MAX_ROUNDS = 300
-# Subsidies to try, in units of the highest price, before asking for the highest fill rate.
-_REACHES = (0.5, 2.0, 10.0, 100.0)
-# While the bounds are far apart, a policy within this share of their gap narrows them as well as
-# the best. At the end it may use this share of the gap that is allowed.
-_OF_GAP, _OF_ALLOWED = 0.05, 0.3
-# In money scales: rougher policies mislead more than they save.
+# Raises of the subsidy to try, in price scales, before asking for the highest fill rate.
+_SUBSIDY_RAISES = (0.5, 2.0, 10.0, 100.0)
+# While the bounds are far apart, a policy within this share of their gap is as useful as the best.
+_SHARE_OF_GAP = 0.05
+# At the end, a policy may be off by this share of the gap that is allowed.
+_SHARE_OF_ALLOWED = 0.3
+# The roughest accuracy, in money scales: rougher policies mislead more than they save.
 ROUGHEST = 1e-3
 # A subsidy is solved again only for an accuracy that is this many times finer.
 _FINER = 1.5
-# Fill rates this close are one, as far as rounding can tell.
+# Fill rates this close differ only by rounding.
 _SAME_FILL = 1e-14
+
+# The rows of what `_bracket` returns: the bounds on the profit, the subsidy to try next, and the
+# best mix, which has this weight on its right column and the rest on its left.
 _LOWER, _UPPER, _SUBSIDY, _WEIGHT, _LEFT, _RIGHT = range(6)
 
 
 @dataclass
 class Mixes:
-    """For each offer: `weights` on `columns`, and bounds. `lower` is -inf if it has no mix.
+    """The best mix of columns for each offer, and bounds on its profit.
 
-    `shortfall` is how far below the service level the best fill rate is proved to be, or 0.
+    `columns` and `weights` are [offer, part of the mix], and the rest are [offer]. `lower` is -inf
+    where no mix meets the service level. `shortfall` is how far below the service level the best
+    fill rate is proved to be, or 0.
     """
 
     columns: np.ndarray
@@ -46,15 +52,19 @@ class Mixes:
 
 
 def allowed_gap(pricing: Pricing, profit: np.ndarray | float) -> np.ndarray:
+    """Return how far apart the bounds on `profit` may be, within the tolerance."""
     floor = PROFIT_FLOOR * pricing.network.money_scale
     return pricing.settings.tolerance * np.maximum(np.abs(profit), floor)
 
 
 def report_gap(pricing: Pricing, lower: float, upper: float) -> None:
-    gap = (upper - lower) / max(abs(lower), TINY) if lower > -np.inf else np.inf
-    state = f"gap {gap:.1e}" if gap < np.inf else "looking for a policy that meets the level"
+    """Report the relative gap between the bounds as progress."""
+    gap = np.inf
+    if lower > -np.inf:
+        gap = (upper - lower) / max(abs(lower), TINY)
+    status = f"gap {gap:.1e}" if gap < np.inf else "looking for a policy that meets the level"
     pricing.settings.progress(
-        f"exact: {pricing.space.states:,} states, policy {len(pricing.columns)}, {state}"
+        f"exact: {pricing.space.states:,} states, policy {len(pricing.columns)}, {status}"
     )
 
 
@@ -67,133 +77,190 @@ def _bracket(
     premiums: np.ndarray,
     service_levels: np.ndarray,
 ) -> np.ndarray:
-    """For each offer, the best mix of two columns and its bounds: [the rows above, offer].
+    """Return each offer's best mix of two columns and its bounds, [_LOWER to _RIGHT, offer].
 
     `points` is [column, (fill rate, profit)], with the fill rates rising in this `order`. `cuts`
     is [cut, (subsidy, the most that any policy earns with it)].
     """
-    fills, profits = points[:, 0], points[:, 1]
-    hull, size = np.empty(len(order), np.int64), 0
-    for new in order:
-        if size and fills[new] - fills[hull[size - 1]] < _SAME_FILL:
-            if profits[new] <= profits[hull[size - 1]]:
-                continue
-            size -= 1
-        while size > 1:
-            a, b = hull[size - 2], hull[size - 1]
-            rise = (profits[b] - profits[a]) * (fills[new] - fills[a])
-            if rise > (profits[new] - profits[a]) * (fills[b] - fills[a]):
-                break
-            size -= 1
-        hull[size] = new
-        size += 1
-    # The subsidy at which the next corner becomes as good as this one.
-    turning = np.empty(size)
-    for at in range(size - 1):
-        a, b = hull[at], hull[at + 1]
-        turning[at] = (profits[a] - profits[b]) / (pooled * (fills[b] - fills[a]))
+    fills = points[:, 0]
+    profits = points[:, 1]
 
-    found = np.empty((_RIGHT + 1, len(service_levels)))
+    # The upper hull of the points, by Andrew's monotone chain.
+    hull = np.empty(len(order), np.int64)
+    corners = 0
+    for new in order:
+        if corners and fills[new] - fills[hull[corners - 1]] < _SAME_FILL:
+            if profits[new] <= profits[hull[corners - 1]]:
+                continue
+            corners -= 1
+        while corners > 1:
+            left = hull[corners - 2]
+            middle = hull[corners - 1]
+            # The slopes from `left`, each times both runs so that nothing is divided.
+            to_middle = (profits[middle] - profits[left]) * (fills[new] - fills[left])
+            to_new = (profits[new] - profits[left]) * (fills[middle] - fills[left])
+            if to_middle > to_new:
+                break
+            corners -= 1
+        hull[corners] = new
+        corners += 1
+    highest_fill = fills[hull[corners - 1]]
+
+    # The subsidy at which the next corner becomes as good as this one.
+    break_even = np.empty(corners)
+    for corner in range(corners - 1):
+        left = hull[corner]
+        right = hull[corner + 1]
+        more_orders = pooled * (fills[right] - fills[left])
+        break_even[corner] = (profits[left] - profits[right]) / more_orders
+
+    brackets = np.empty((_RIGHT + 1, len(service_levels)))
     for offer in range(len(service_levels)):
-        premium, service_level = premiums[offer], service_levels[offer]
-        if service_level - FILL_SLACK <= fills[hull[size - 1]]:
-            service_level = min(service_level, fills[hull[size - 1]])
-        at = 0
-        while at < size - 1 and (turning[at] <= premium or fills[hull[at]] < service_level):
-            at += 1
-        left = right = hull[at]
-        weight, subsidy = 1.0, premium
-        if at and turning[at - 1] > premium:
-            left, subsidy = hull[at - 1], turning[at - 1]
+        premium = premiums[offer]
+        service_level = service_levels[offer]
+        if service_level - FILL_SLACK <= highest_fill:
+            service_level = min(service_level, highest_fill)
+
+        # Move right while the premium pays for it or the service level demands it.
+        corner = 0
+        while corner < corners - 1 and (
+            break_even[corner] <= premium or fills[hull[corner]] < service_level
+        ):
+            corner += 1
+        left = right = hull[corner]
+        weight = 1.0
+        subsidy = premium
+        if corner and break_even[corner - 1] > premium:
+            # The service level binds, so mix with the corner before to meet it exactly.
+            left = hull[corner - 1]
+            subsidy = break_even[corner - 1]
             weight = (service_level - fills[left]) / (fills[right] - fills[left])
         fill = fills[left] + weight * (fills[right] - fills[left])
-        lower = profits[left] + weight * (profits[right] - profits[left]) + pooled * premium * fill
+        profit = profits[left] + weight * (profits[right] - profits[left])
+        lower = profit + pooled * premium * fill
+
         upper = np.inf
         for cut in range(len(cuts)):
-            if cuts[cut, 0] >= premium:
-                upper = min(upper, cuts[cut, 1] - pooled * (cuts[cut, 0] - premium) * service_level)
-        found[_LOWER, offer] = lower if fills[right] >= service_level else -np.inf
-        found[_UPPER, offer], found[_SUBSIDY, offer], found[_WEIGHT, offer] = upper, subsidy, weight
-        found[_LEFT, offer], found[_RIGHT, offer] = left, right
-    return found
+            cut_subsidy = cuts[cut, 0]
+            if cut_subsidy >= premium:
+                paid_back = pooled * (cut_subsidy - premium) * service_level
+                upper = min(upper, cuts[cut, 1] - paid_back)
+
+        brackets[_LOWER, offer] = lower if fills[right] >= service_level else -np.inf
+        brackets[_UPPER, offer] = upper
+        brackets[_SUBSIDY, offer] = subsidy
+        brackets[_WEIGHT, offer] = weight
+        brackets[_LEFT, offer] = left
+        brackets[_RIGHT, offer] = right
+    return brackets
 
 
 class Frontier:
+    """The master problem of the decomposition. Its columns and cuts serve all later offers too."""
+
     def __init__(self, pricing: Pricing, first_subsidy: float | None = None) -> None:
         self.pricing = pricing
         self.last_subsidy = first_subsidy
         self._cuts: list[tuple[float, float]] = []
         self._accuracy_at: dict[float, float] = {}
-        self._reaches = list(_REACHES)
+        self._raises_left = list(_SUBSIDY_RAISES)
         self._highest_fill: float | None = None
 
     def mixes(self, premiums: np.ndarray, service_levels: np.ndarray) -> Mixes:
+        """Return the best mix for each offer, adding columns until every offer's bounds meet."""
         pricing = self.pricing
         if not pricing.columns:
-            self._price(max(premiums.min(), self.last_subsidy or 0.0), 0.0, np.inf)
-        found = np.empty((_RIGHT + 1, len(service_levels)))
+            first_subsidy = max(premiums.min(), self.last_subsidy or 0.0)
+            self._price(first_subsidy, allowed=0.0, gap=np.inf)
+
+        brackets = np.empty((_RIGHT + 1, len(service_levels)))
         unsettled = np.arange(len(service_levels))
         for rounds_left in range(MAX_ROUNDS, -1, -1):
-            points = np.array([(column.fill_rate, column.profit) for column in pricing.columns])
-            part = found[:, unsettled] = _bracket(
-                points,
-                points[:, 0].argsort(),
-                np.array(self._cuts).reshape(-1, 2),
-                pricing.network.external_rate,
-                premiums[unsettled],
-                service_levels[unsettled],
-            )
-            lower, gaps = part[_LOWER], part[_UPPER] - part[_LOWER]
+            latest = self._brackets(premiums[unsettled], service_levels[unsettled])
+            brackets[:, unsettled] = latest
+            lower = latest[_LOWER]
+            upper = latest[_UPPER]
+            gaps = upper - lower
             worst = gaps.argmax()
-            report_gap(pricing, lower[worst], part[_UPPER, worst])
-            unmet, allowed = lower == -np.inf, allowed_gap(pricing, lower)
-            apart = np.flatnonzero(gaps > allowed)
+            report_gap(pricing, lower[worst], upper[worst])
             if pricing.out_of_time or not rounds_left:
                 break
-            moved = False
+
+            allowed = allowed_gap(pricing, lower)
+            unmet = lower == -np.inf
+            added = False
             if unmet.any():
-                moved = self._reach_higher(premiums.max())
-            wanted = part[_SUBSIDY, apart]
-            for at in apart[np.unique(wanted, return_index=True)[1]] if len(apart) > 1 else apart:
-                if not pricing.out_of_time:
-                    # Among many offers, most subsidies are wanted exactly in the end.
-                    gap = 0.0 if pricing.direct and (len(apart) > 1 or not self._cuts) else gaps[at]
-                    moved |= self._price(part[_SUBSIDY, at], allowed[at], gap)
-            if not moved:
+                added = self._reach_higher(premiums.max())
+            added |= self._narrow_gaps(latest[_SUBSIDY], allowed, gaps)
+            if not added:
                 break
             unsettled = unsettled[unmet | (gaps > allowed)]
 
         shortfall = np.maximum(service_levels - (self._highest_fill or 1.0), 0.0)
         return Mixes(
-            columns=found[_LEFT:].T.astype(int),
-            weights=np.array([1 - found[_WEIGHT], found[_WEIGHT]]).T,
-            lower=found[_LOWER],
-            upper=found[_UPPER],
-            shortfall=shortfall * (found[_LOWER] == -np.inf),
+            columns=brackets[_LEFT:].T.astype(int),
+            weights=np.array([1 - brackets[_WEIGHT], brackets[_WEIGHT]]).T,
+            lower=brackets[_LOWER],
+            upper=brackets[_UPPER],
+            shortfall=np.where(brackets[_LOWER] == -np.inf, shortfall, 0.0),
         )
 
+    def _brackets(self, premiums: np.ndarray, service_levels: np.ndarray) -> np.ndarray:
+        """Return `_bracket` of these offers, for the columns and cuts so far."""
+        points = np.array([(column.fill_rate, column.profit) for column in self.pricing.columns])
+        order = points[:, 0].argsort()
+        cuts = np.array(self._cuts).reshape(-1, 2)
+        pooled = self.pricing.network.external_rate
+        return _bracket(points, order, cuts, pooled, premiums, service_levels)
+
+    def _narrow_gaps(self, subsidies: np.ndarray, allowed: np.ndarray, gaps: np.ndarray) -> bool:
+        """Price the subsidy of each offer whose gap is too wide. Return whether any was new.
+
+        The arrays are [offer].
+        """
+        offers = np.flatnonzero(gaps > allowed)
+        several = len(offers) > 1
+        if several:
+            _, distinct = np.unique(subsidies[offers], return_index=True)
+            offers = offers[distinct]
+        # A direct solve is cheap, and among many offers most subsidies are needed finely anyway.
+        finely = self.pricing.direct and (several or not self._cuts)
+
+        added = False
+        for offer in offers:
+            if self.pricing.out_of_time:
+                break
+            gap = 0.0 if finely else gaps[offer]
+            added |= self._price(subsidies[offer], allowed[offer], gap)
+        return added
+
     def _price(self, subsidy: float, allowed: float, gap: float) -> bool:
-        """Add the best policy at `subsidy`, unless that has been done as accurately before."""
+        """Add the best policy at `subsidy`, as accurately as the `gap` between the bounds needs.
+
+        Returns False, and adds nothing, if that has been done as accurately before.
+        """
         pricing = self.pricing
-        accuracy = max(
-            _OF_ALLOWED * allowed, min(_OF_GAP * gap, ROUGHEST * pricing.network.money_scale)
-        )
+        rough = min(_SHARE_OF_GAP * gap, ROUGHEST * pricing.network.money_scale)
+        accuracy = max(_SHARE_OF_ALLOWED * allowed, rough)
         if self._accuracy_at.get(subsidy, np.inf) <= _FINER * accuracy:
             return False
         self._accuracy_at[subsidy] = accuracy
-        self._cuts.append((subsidy, pricing.add_best(subsidy, accuracy)))
+        bound = pricing.add_best(subsidy, accuracy)
+        self._cuts.append((subsidy, bound))
         self.last_subsidy = subsidy
         return True
 
     def _reach_higher(self, premium: float) -> bool:
-        """Look for a higher fill rate; in the end, for the highest."""
+        """Add a policy with a higher fill rate. Return False if the highest is already known."""
         network = self.pricing.network
         if self._highest_fill is not None:
             return False
-        if self._reaches:
-            tried = max([premium, *self._accuracy_at])
-            self._price(tried + network.price_scale * self._reaches.pop(0), 0.0, np.inf)
+        if self._raises_left:
+            highest_tried = max([premium, *self._accuracy_at])
+            subsidy = highest_tried + network.price_scale * self._raises_left.pop(0)
+            self._price(subsidy, allowed=0.0, gap=np.inf)
         else:
+            # With this as its only reward, what a policy earns is its fill rate.
             per_order = 1 / network.external_rate
             bound = self.pricing.add_best(per_order, FILL_SLACK / 10, with_profit=False)
             self._highest_fill = max(bound, TINY)

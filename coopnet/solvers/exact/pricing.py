@@ -13,6 +13,7 @@ import numpy as np
 
 from coopnet.base.errors import TooLargeError
 from coopnet.evaluation.markov.chain import DIRECT_BANDWIDTH, Chain
+from coopnet.evaluation.markov.krylov import Moves
 from coopnet.evaluation.markov.state_space import StateSpace, count_cohorts, count_states
 from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, Network
 from coopnet.model.policies import JointPolicy
@@ -20,27 +21,31 @@ from coopnet.model.settings import Settings
 from coopnet.solvers.exact import sweeps
 from coopnet.solvers.exact.box import Box
 
-_MONEY = ("own_reward", "external_reward", "transfer_cost", "holding_cost")
+_MONEY_FIELDS = ("own_reward", "external_reward", "transfer_cost", "holding_cost")
 # Policy iteration takes some five steps. This many only ends one that cycles through ties.
 _MAX_IMPROVEMENTS = 100
-# Between evaluations. So many sweeps cost about as much as one evaluation.
+# Sweeps of value iteration between evaluations. They cost about as much as one evaluation.
 _BOX_SWEEPS = 20
 # If the same policy comes back this often, rounding is what keeps the bounds apart.
 _MOST_REPEATS = 4
 # While the policy still changes, an evaluation to this share of the gap is as good as a fine one.
-# After so many steps the roughness itself may be what changes it.
-_ROUGH, _ROUGH_STEPS = 0.02, 15
-# A fine evaluation leaves the rest of the accuracy to the choice of actions.
-_FINE = 0.4
-# Far below any reward.
-_SLIGHT = 1e-18
+_ROUGH_SHARE = 0.02
+# After this many steps the roughness itself may be what changes the policy.
+_ROUGH_STEPS = 15
+# A fine evaluation uses this share of the accuracy, and leaves the rest to the choice of actions.
+_FINE_SHARE = 0.4
+# A slope of the values that is far below any reward.
+_SLIGHT_SLOPE = 1e-18
 # Values are extrapolated by at most this many times the last change of prices.
-_FURTHEST = 1.5
+_MAX_EXTRAPOLATION = 1.5
 
 
 @dataclass(frozen=True)
 class Column:
-    """A policy's measures, and its profit at the table's prices."""
+    """A deterministic policy: its measures [measure, group], and its profit without subsidies.
+
+    `packed_actions` is its compressed actions, or empty if the policy is not to be stored.
+    """
 
     measures: np.ndarray
     profit: float
@@ -49,32 +54,43 @@ class Column:
 
 
 class Pricing:
+    """The pricing problem under given stock limits, and the `columns` that it has produced."""
+
     def __init__(
         self, network: Network, limits: tuple[int, ...], settings: Settings, deadline: float
     ) -> None:
-        self.network, self.settings, self.deadline = network, settings, deadline
-        cohorts = count_cohorts(network, limits)
-        self._by_origin = by_origin = network.has_transfer_cost
-        if (
-            cohorts > sweeps.MAX_COHORTS[by_origin]
-            or cohorts * count_states(network, limits) >= 2**32
-        ):
-            raise TooLargeError("The exact method cannot index so many states. Use index.")
-        self.space = space = StateSpace(network, limits)
-        self.direct = space.bandwidth <= DIRECT_BANDWIDTH
-        self.columns: list[Column] = []
+        self.network = network
+        self.settings = settings
+        self.deadline = deadline
+        self._by_origin = network.has_transfer_cost
         self._always = settings.own_service == "always"
-        self._pooled = network.external_rate / network.event_rate
-        self._box = Box(space, settings.threads) if space.is_box and len(limits) > 1 else None
-        self._recent: list[tuple[np.ndarray, np.ndarray]] = [(np.zeros(0), np.zeros(space.states))]
-        self._mass: np.ndarray | None = None
-        self._moves: tuple[np.ndarray, ...] = ()
 
+        # A state's actions must fit in 64 bits, and the number of any move in 32.
+        cohorts = count_cohorts(network, limits)
+        most_moves = cohorts * count_states(network, limits)
+        if cohorts > sweeps.MAX_COHORTS[self._by_origin] or most_moves >= 2**32:
+            raise TooLargeError("The exact method cannot index so many states. Use index.")
+        self.space = StateSpace(network, limits)
+        self.direct = self.space.bandwidth <= DIRECT_BANDWIDTH
+        self.columns: list[Column] = []
+        self._box = None
+        if self.space.is_box and len(limits) > 1:
+            self._box = Box(self.space, settings.threads)
+
+        # Uniformisation: the kernels' unit of time is one event.
+        self._pooled = network.external_rate / network.event_rate
         self._parameters = network.parameters.copy()
         for rate in ("production_rate", "own_rate", "external_rate", "holding_cost"):
             self._parameters[rate] /= network.event_rate
-        self._parameters["transfer_cost"] *= by_origin
-        self._earnings = network.earnings * network.parameters["count"]
+        if not self._by_origin:
+            self._parameters["transfer_cost"] = 0.0
+        self._group_earnings = network.earnings * network.parameters["count"]
+
+        # Warm starts: the (prices, values) of the last two solves, and the last distribution.
+        self._recent = [(np.zeros(0), np.zeros(self.space.states))]
+        self._mass: np.ndarray | None = None
+        # Working arrays, which every chain reuses.
+        self._moves: Moves | None = None
 
     @property
     def out_of_time(self) -> bool:
@@ -83,20 +99,24 @@ class Pricing:
     def start_from(self, smaller: "Pricing") -> None:
         """Begin with the values found under lower stock limits."""
         prices, values = smaller._recent[-1]
-        self._recent = [(prices, values[self.space.clipped_into(smaller.space)])]
+        nearest_states = self.space.clipped_into(smaller.space)
+        self._recent = [(prices, values[nearest_states])]
 
     def adopt(self, smaller: "Pricing", first: int) -> None:
         """Take the columns, from the `first` on, and the values found under lower stock limits."""
         if len(smaller.columns) > first:
             self.start_from(smaller)
+        raised = np.not_equal(smaller.space.limits, self.space.limits)
         for column in smaller.columns[first:]:
             measures = column.measures.copy()
-            measures[AT_LIMIT] *= np.equal(smaller.space.limits, self.space.limits)
+            measures[AT_LIMIT, raised] = 0.0
             self.columns.append(replace(column, measures=measures))
 
     def release(self) -> None:
         """Free the working arrays, which the next call makes again."""
-        self._moves, self._mass, self._recent = (), None, self._recent[-1:]
+        self._moves = None
+        self._mass = None
+        self._recent = self._recent[-1:]
 
     def add_best(
         self,
@@ -107,93 +127,137 @@ class Pricing:
     ) -> float:
         """Add the column that earns most with these subsidies on each sale, within `accuracy`.
 
-        Returns an upper bound on what any policy earns with them.
+        Returns an upper bound on what any policy earns with them. `subsidy` is on external sales,
+        and `own_subsidies` [group] on own sales. Unless `with_profit`, only the subsidies count.
         """
         parameters = self._parameters.copy()
         if not with_profit:
-            for name in _MONEY:
+            for name in _MONEY_FIELDS:
                 parameters[name] = 0.0
         parameters["own_reward"] += own_subsidies
         parameters["external_reward"] += subsidy
-        prices = np.concatenate([parameters[name] for name in _MONEY])
-        # With no holding cost, values that rise with the stock start it making everywhere. From
-        # any others, production would spread by one level a step.
-        values = (
-            self._first_values(prices) if with_profit else _SLIGHT * np.arange(self.space.states)
-        )
-        goal = accuracy / self.network.event_rate
-        tables, chain, evaluated = self.space.tables, None, np.zeros(0, dtype=np.int64)
-        bound, repeats = np.inf, 0
+        prices = np.concatenate([parameters[name] for name in _MONEY_FIELDS])
+
+        if with_profit:
+            values = self._first_values(prices)
+        else:
+            # With no holding cost, values that rise with the stock start production everywhere.
+            # From any others, it would spread by one level a step.
+            values = _SLIGHT_SLOPE * np.arange(self.space.states)
+
+        event_rate = self.network.event_rate
+        actions, chain, values, bound = self._iterate(parameters, values, accuracy / event_rate)
+        self._recent = [self._recent[-1], (prices, values)]
+        self._add_column(actions, chain)
+        fixed_cost = self.network.fixed_cost if with_profit else 0.0
+        return bound * event_rate - fixed_cost
+
+    def _iterate(
+        self, parameters: np.ndarray, values: np.ndarray, accuracy: float
+    ) -> tuple[np.ndarray, Chain, np.ndarray, float]:
+        """Run policy iteration from `values` [state], until the gain is known to `accuracy`.
+
+        Returns the last actions [state], their chain, the last values, and an upper bound on the
+        gain of any policy. Gains are for one event.
+        """
         problem = (parameters, self._pooled, self._always, self._by_origin)
+        chain = None
+        chain_actions = np.zeros(0, dtype=np.int64)
+        bound = np.inf
+        repeats = 0
         for step in range(_MAX_IMPROVEMENTS):
             if self._box:
                 values = self._box.iterate(*problem, values, _BOX_SWEEPS)
             actions = np.empty(self.space.states, dtype=np.int64)
-            lower, upper = sweeps.improve(tables, *problem, values, actions)
+            lower, upper = sweeps.improve(self.space.tables, *problem, values, actions)
             bound = min(bound, upper)
-            if chain is None or not np.array_equal(actions, evaluated):
-                (chain, rewards), evaluated, repeats = self._chain(parameters, actions), actions, 0
-            elif (repeats := repeats + 1) == _MOST_REPEATS:
+
+            if chain is None or not np.array_equal(actions, chain_actions):
+                chain, rewards = self._chain(parameters, actions)
+                chain_actions = actions
+                repeats = 0
+            else:
+                repeats += 1
+            if repeats == _MOST_REPEATS or bound - lower <= accuracy or self.out_of_time:
                 break
-            if bound - lower <= goal or self.out_of_time:
-                break
-            rough = 0.0 if repeats or step > _ROUGH_STEPS else _ROUGH * (upper - lower)
-            values = chain.relative_values(rewards, values, max(_FINE * goal, rough))
+
+            tolerance = _FINE_SHARE * accuracy
+            if not repeats and step <= _ROUGH_STEPS:
+                tolerance = max(tolerance, _ROUGH_SHARE * (upper - lower))
+            values = chain.relative_values(rewards, values, tolerance)
         assert chain is not None
-        self._recent = [self._recent[-1], (prices, values)]
-        self._add_column(actions, chain)
-        network = self.network
-        return bound * network.event_rate - with_profit * network.fixed_cost
+        return actions, chain, values, bound
 
     def _add_column(self, actions: np.ndarray, chain: Chain) -> None:
-        network, self._mass = self.network, chain.stationary(self._mass)
+        """Measure the policy that takes `actions`, and append it to the columns."""
+        network = self.network
+        self._mass = chain.stationary(self._mass)
         measures = sweeps.tally(
             self.space.tables, self._parameters, self._pooled, self._by_origin, actions, self._mass
         )
         if not self._by_origin:
             measures[MOVED_SHARE] = network.moved_if_blind(measures[ORDER_SHARE])
-        profit = float(np.vdot(measures[: MEAN_STOCK + 1], self._earnings)) - network.fixed_cost
-        packed = zlib.compress(actions.data, 1) if self.settings.store_policy else b""
-        self.columns.append(Column(measures, profit, float(measures[ORDER_SHARE].sum()), packed))
+        earned = float(np.vdot(measures[: MEAN_STOCK + 1], self._group_earnings))
+        profit = earned - network.fixed_cost
+        fill_rate = float(measures[ORDER_SHARE].sum())
+        packed_actions = zlib.compress(actions.data, 1) if self.settings.store_policy else b""
+        self.columns.append(Column(measures, profit, fill_rate, packed_actions))
 
     def _first_values(self, prices: np.ndarray) -> np.ndarray:
-        """Values are piecewise linear in the prices, so follow the line through the last two."""
-        (older, older_values), (newer, newer_values) = self._recent[0], self._recent[-1]
-        if len(older) and (length := (step := newer - older) @ step):
-            along = (prices - newer) @ step / length
-            if abs(along) <= _FURTHEST:
-                return newer_values + along * (newer_values - older_values)
+        """Return values [state] from which to start at `prices`.
+
+        Values are piecewise linear in the prices, so this follows the line through the last two.
+        """
+        older_prices, older_values = self._recent[0]
+        newer_prices, newer_values = self._recent[-1]
+        if len(older_prices) == 0:
+            return newer_values
+        step = newer_prices - older_prices
+        squared_length = step @ step
+        if squared_length:
+            steps_ahead = (prices - newer_prices) @ step / squared_length
+            if abs(steps_ahead) <= _MAX_EXTRAPOLATION:
+                return newer_values + steps_ahead * (newer_values - older_values)
         return newer_values
 
     def _chain(self, parameters: np.ndarray, actions: np.ndarray) -> tuple[Chain, np.ndarray]:
+        """Return the chain and the rewards [state] of `actions`. It overwrites the last chain."""
         space = self.space
-        if not self._moves:
-            cells = (2, space.states * space.width)
+        if self._moves is None:
+            shape = (2, space.states * space.width)
             starts = np.zeros((2, space.states + 1), dtype=np.uint32)
-            self._moves = (starts, np.empty(cells, dtype=np.uint32), np.empty(cells))
-        starts, targets, rates = self._moves
-        moves, rewards = (starts, targets, rates), np.empty(space.states)
+            targets = np.empty(shape, dtype=np.uint32)
+            rates = np.empty(shape)
+            self._moves = (starts, targets, rates)
+        rewards = np.empty(space.states)
         sweeps.build_chain(
-            space.tables, parameters, self._pooled, self._by_origin, actions, moves, rewards
+            space.tables, parameters, self._pooled, self._by_origin, actions, self._moves, rewards
         )
-        return Chain(moves, space.bandwidth), rewards
+        return Chain(self._moves, space.bandwidth), rewards
 
     def mixed_policy(self, weights: dict[int, float]) -> JointPolicy:
-        """The stationary policy whose occupation measure is this mix of the columns'.
+        """Return the stationary policy whose occupation measure is this mix of the columns'.
 
-        In states that it never visits it acts as the heaviest column, which leads back to empty.
+        `weights` is by the index of a column. In states that the mix never visits, the policy acts
+        as the heaviest column, which leads back to empty.
         """
-        space, masses, choices = self.space, [], []
+        masses = []
+        column_tables = []
         for index in sorted(weights, key=weights.__getitem__):
-            actions = np.frombuffer(zlib.decompress(self.columns[index].packed_actions), np.int64)
-            chain = self._chain(self._parameters, actions.copy())[0]
+            unpacked = zlib.decompress(self.columns[index].packed_actions)
+            actions = np.frombuffer(unpacked, np.int64).copy()
+            chain, _ = self._chain(self._parameters, actions)
             masses.append(weights[index] * chain.stationary())
-            choices.append(sweeps.unpack(actions, space.width, self._by_origin))
+            column_tables.append(sweeps.unpack(actions, self.space.width, self._by_origin))
         self.release()
-        masses[-1][sum(masses) == 0] = 1.0
-        shares = np.array(masses) / np.sum(masses, axis=0)
-        tables = (
-            sum((table.T * share).T for table, share in zip(each, shares, strict=True))
-            for each in zip(*choices, strict=True)
-        )
-        return JointPolicy(self.network, space.limits, *map(np.ascontiguousarray, tables))
+
+        never_visited = sum(masses) == 0
+        masses[-1][never_visited] = 1.0
+        shares = np.array(masses) / np.sum(masses, axis=0)  # [column, state]
+
+        mixed_tables = []
+        for tables in zip(*column_tables, strict=True):
+            # Transposing puts the state last, where the shares broadcast.
+            mixed = sum((table.T * share).T for table, share in zip(tables, shares, strict=True))
+            mixed_tables.append(np.ascontiguousarray(mixed))
+        return JointPolicy(self.network, self.space.limits, *mixed_tables)
