@@ -11,105 +11,147 @@ import pulp
 from scipy import sparse
 
 from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MEASURES, MOVED_SHARE, ORDER_SHARE, OWN_FILL
-from coopnet.solvers.decision_process import Action, DecisionProcess
+from coopnet.solvers.decision_process import Action, DecisionProcess, Event
 
 
 class Programme:
-    """Times are scaled to average 1 over the states, which keeps them clear of tolerances."""
+    """The variables and constraints of a decision process, to which an objective can be added.
+
+    The times add up to `scale`, the number of states. Averaging 1 keeps them clear of a solver's
+    tolerances.
+    """
 
     def __init__(self, process: DecisionProcess) -> None:
-        self.process, self.network, self.scale = process, process.network, len(process.stocks)
+        self.process = process
+        self.network = process.network
+        self.scale = len(process.stocks)
         self.problem = pulp.LpProblem("coopnet", pulp.LpMaximize)
-        self._labels = ["_".join(map(str, state)) for state in process.stocks.tolist()]
-        self._times = self._variables("in", np.arange(self.scale))
+        self._labels = ["_".join(map(str, stocks)) for stocks in process.stocks.tolist()]
+        self._times = self._add_variables("in", np.arange(self.scale))
         self.problem += pulp.lpSum(self._times) == self.scale
-        # Each action, its variables, and its event's rate in their states.
+
+        # Each action, its variables, and its event's rate in the states of those variables.
         self._actions: list[tuple[Action, list[Any], np.ndarray]] = []
         inflows = []
         for event in process.events:
-            rates, rivals = np.broadcast_to(event.rate, self.scale), dict[int, list[Any]]()
-            for action in event.actions:
-                states = np.flatnonzero(action.move.sum(axis=1) * rates)
-                variables = self._variables(action.name, states)
-                self._actions.append((action, variables, rates[states]))
-                for state, variable in zip(states.tolist(), variables, strict=True):
-                    rivals.setdefault(state, []).append(variable)
-                change = (action.move - sparse.eye_array(self.scale)).tocsr()[states]
-                inflows.append(change.T * rates[states])
-            for state, variables in rivals.items():
-                unused = self._times[state] - pulp.lpSum(variables)
-                self.problem += unused == 0 if event.compulsory else unused >= 0
-        self._balance(sparse.hstack(inflows, format="csr") / self.network.event_rate)
+            inflows += self._add_event(event)
+        self._add_balance(sparse.hstack(inflows, format="csr") / self.network.event_rate)
 
-    def _variables(self, name: str, states: np.ndarray) -> list[Any]:
-        return [self.problem.add_variable(f"{name}_{self._labels[at]}", 0) for at in states]
+    def _add_variables(self, name: str, states: np.ndarray) -> list[Any]:
+        """Add and return a variable, 0 or more, for each of the `states`."""
+        return [self.problem.add_variable(f"{name}_{self._labels[state]}", 0) for state in states]
 
-    def _balance(self, inflow: sparse.csr_array) -> None:
-        """`inflow` is [state, action variable]. The first balance follows from the others."""
-        variables = [variable for _, of_action, _ in self._actions for variable in of_action]
+    def _add_event(self, event: Event) -> list[sparse.sparray]:
+        """Add the variables of an event's actions, which share the time spent in each state.
+
+        Returns for each action the net flow [state, variable] that its variables bring to a state.
+        """
+        rates = np.broadcast_to(event.rate, self.scale)
+        variables_by_state: dict[int, list[Any]] = {}
+        inflows = []
+        for action in event.actions:
+            possible = action.move.sum(axis=1)
+            states = np.flatnonzero(possible * rates)
+            variables = self._add_variables(action.name, states)
+            self._actions.append((action, variables, rates[states]))
+            for state, variable in zip(states.tolist(), variables, strict=True):
+                variables_by_state.setdefault(state, []).append(variable)
+            change = (action.move - sparse.eye_array(self.scale)).tocsr()[states]
+            inflows.append(change.T * rates[states])
+
+        for state, variables in variables_by_state.items():
+            unused_time = self._times[state] - pulp.lpSum(variables)
+            if event.compulsory:
+                self.problem += unused_time == 0
+            else:
+                self.problem += unused_time >= 0
+        return inflows
+
+    def _add_balance(self, inflow: sparse.csr_array) -> None:
+        """Require that no state has a net `inflow`, which is [state, variable of any action]."""
+        all_variables = []
+        for _, variables, _ in self._actions:
+            all_variables += variables
+        # The balance of state 0 follows from the others.
         for state in range(1, self.scale):
-            row = slice(*inflow.indptr[state : state + 2])
-            used = [variables[at] for at in inflow.indices[row]]
-            self.problem += _weighted(used, inflow.data[row]) == 0
+            row = slice(inflow.indptr[state], inflow.indptr[state + 1])
+            used = [all_variables[index] for index in inflow.indices[row]]
+            self.problem += _weighted_sum(used, inflow.data[row]) == 0
 
     def _demand(self, measure: int, group: int) -> float:
-        """The rate of sales of which a measure is the share."""
-        member = self.network.parameters[group]
-        own = member["count"] * member["own_rate"]
-        return own if measure == OWN_FILL else self.network.external_rate
+        """Return the rate of the demand of which `measure` is the share that is served."""
+        if measure == OWN_FILL:
+            member = self.network.parameters[group]
+            return member["count"] * member["own_rate"]
+        return self.network.external_rate
 
-    def _promised(self) -> list[Any]:
-        """The fill rates that are promised, times the scale."""
-        return [
-            pulp.lpSum(
-                _weighted(variables, rates / self._demand(measure, groups[0]))
-                for action, variables, rates in self._actions
-                if measure in action.counts_as and self.network.group_of[action.producer] in groups
-            )
-            for measure, groups in self.process.promises
-        ]
+    def _promised_fill_rates(self) -> list[Any]:
+        """Return an expression for each fill rate that is promised, times the scale."""
+        fill_rates = []
+        for measure, groups in self.process.promises:
+            demand = self._demand(measure, groups[0])
+            terms = []
+            for action, variables, rates in self._actions:
+                group = self.network.group_of[action.producer]
+                if measure in action.counts_as and group in groups:
+                    terms.append(_weighted_sum(variables, rates / demand))
+            fill_rates.append(pulp.lpSum(terms))
+        return fill_rates
 
     def for_profit(self, service_level: float, money_unit: float = 1.0) -> Any:
+        """Return the problem of the highest profit, in `money_unit`, at this service level."""
         problem = self.problem.copy()
-        profit = _weighted(self._times, self.process.running_rewards.sum(axis=1))
-        profit += pulp.lpSum(_weighted(v, rates * a.reward) for a, v, rates in self._actions)
+        profit = _weighted_sum(self._times, self.process.running_rewards.sum(axis=1))
+        profit += pulp.lpSum(
+            _weighted_sum(variables, rates * action.reward)
+            for action, variables, rates in self._actions
+        )
         problem.setObjective(profit * (1 / (self.scale * money_unit)))
-        for place, served in enumerate(self._promised()):
-            problem += served >= service_level * self.scale, f"fill_rate_{place}"
+        for index, fill_rate in enumerate(self._promised_fill_rates()):
+            problem += fill_rate >= service_level * self.scale, f"fill_rate_{index}"
         return problem
 
     def for_highest_level(self) -> Any:
-        """Its objective is the highest service level that can be met, times the scale."""
+        """Return the problem of the highest service level that can be met, times the scale."""
         problem = self.problem.copy()
         service_level = problem.add_variable("level", 0, self.scale)
         problem.setObjective(pulp.lpSum([service_level]))
-        for place, served in enumerate(self._promised()):
-            problem += served >= service_level, f"fill_rate_{place}"
+        for index, fill_rate in enumerate(self._promised_fill_rates()):
+            problem += fill_rate >= service_level, f"fill_rate_{index}"
         return problem
 
     def solution(self) -> tuple[np.ndarray, np.ndarray]:
-        """The measures, and the profit of a member of each group, in the latest solve.
+        """Return the latest solve's measures [measure, group], and a member's profit [group].
 
         Averaging over a group gives the optimum that treats its members alike.
         """
-        stocks, group_of = self.process.stocks, self.network.group_of
-        count, times = self.network.parameters["count"], _values(self._times) / self.scale
-        measures, profits = np.zeros((MEASURES, len(count))), times @ self.process.running_rewards
+        stocks = self.process.stocks
+        group_of = self.network.group_of
+        count = self.network.parameters["count"]
+        times = _solved_values(self._times) / self.scale
+
+        measures = np.zeros((MEASURES, len(count)))
+        at_limit = stocks == stocks[-1]
         measures[MEAN_STOCK] = np.bincount(group_of, times @ stocks) / count
-        measures[AT_LIMIT] = np.bincount(group_of, times @ (stocks == stocks[-1])) / count
+        measures[AT_LIMIT] = np.bincount(group_of, times @ at_limit) / count
+        producer_profits = times @ self.process.running_rewards
         for action, variables, rates in self._actions:
-            flow, group = rates @ _values(variables) / self.scale, group_of[action.producer]
-            profits[action.producer] += flow * action.reward
-            for measure in action.counts_as if variables else ():
+            if not variables:
+                continue
+            flow = rates @ _solved_values(variables) / self.scale
+            producer_profits[action.producer] += flow * action.reward
+            group = group_of[action.producer]
+            for measure in action.counts_as:
                 measures[measure, group] += flow / self._demand(measure, group)
         if not self.network.has_transfer_cost:
             measures[MOVED_SHARE] = self.network.moved_if_blind(measures[ORDER_SHARE])
-        return measures, np.bincount(group_of, profits) / count
+        return measures, np.bincount(group_of, producer_profits) / count
 
 
-def _weighted(variables: list[Any], weights: np.ndarray) -> Any:
+def _weighted_sum(variables: list[Any], weights: np.ndarray) -> Any:
     return pulp.LpAffineExpression(zip(variables, weights.tolist(), strict=True))
 
 
-def _values(variables: list[Any]) -> np.ndarray:
+def _solved_values(variables: list[Any]) -> np.ndarray:
+    """Return the variables' values, with 0 for any that the solver left unset."""
     return np.array([variable.varValue or 0.0 for variable in variables])
