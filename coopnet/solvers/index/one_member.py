@@ -5,10 +5,12 @@ reward less worth[x], wins if that beats the rival's bid, and is charged the riv
 rival this is the Lagrangian relaxation of the network; with the other members as the rival it
 is the best response on which the index policy is built.
 
-Orders that come to the member itself, at its `external_rate`, carry no transfer cost and have a
-rival of their own. Where origin does not matter, the record's rate and cost are both 0.
+"Home" orders come to the member itself, at its `external_rate`. They carry no transfer cost and
+have a rival of their own. "Away" orders come to the others. Where origin does not matter, the
+record's rate and cost are both 0, so that every order counts as away.
 
-Arrays by stock run to the highest of all the members' limits.
+`pooled` is the rate of all external orders, and `always` says whether own customers must be served
+while there is stock. Arrays by stock run to the highest of all the members' limits.
 """
 
 from typing import Any
@@ -22,20 +24,30 @@ from coopnet.model.policies import PRODUCE, SERVE_OWN, TAKE_ORDER
 KEEP = TAKE_ORDER + 1
 # Stock drains at least at this share of the production rate, so that every chain has one class.
 TRICKLE = 1e-9
-# Policy iteration ends when the residuals agree to rounding, which takes far fewer steps than this.
-_ROUNDING, _MOST_IMPROVEMENTS = 1e-12, 100
+# Policy iteration ends when the residuals agree to this share of their size.
+_ROUNDING = 1e-12
+# That takes far fewer steps than this.
+_MOST_IMPROVEMENTS = 100
 # Enough to place an own subsidy to some 1e-7 of the prices.
 _BISECTIONS = 28
+# The policies that a bisection holds: the latest that misses the floor, the latest that meets it,
+# and the one being tried.
+_MISSES, _MEETS, _TRIED = range(3)
 
-# Its possible bids in rising order [bid], and the running sums [bid + 1] of their chances and of
-# chance times bid, each starting from 0.
+# A rival's possible bids in rising order [bid], and the running sums [bid + 1] of their chances
+# and of chance times bid, each starting from 0.
 Rival = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @kernel
 def distribution(up: np.ndarray, down: np.ndarray, limit: int, mass: np.ndarray) -> None:
-    """Fill `mass` [stock] with the long run of a birth-death chain with these rates [stock]."""
-    mass[0] = peak = 0.0
+    """Fill `mass` [stock] with the stationary distribution of a birth-death chain.
+
+    `up` and `down` are its rates [stock]. The products of their ratios could overflow, so `mass`
+    first holds their logs.
+    """
+    mass[0] = 0.0
+    peak = 0.0
     for stock in range(1, limit + 1):
         mass[stock] = mass[stock - 1] + np.log(up[stock - 1] / down[stock])
         peak = max(peak, mass[stock])
@@ -59,54 +71,79 @@ def respond(
     mass: np.ndarray,
     actions: np.ndarray,
 ) -> float:
-    """Policy iteration from `worth`. Returns the largest Bellman residual, a bound on the gain.
+    """Find the member's best response to its `rivals`, by policy iteration from `worth`.
 
-    `member` is a record of parameters, and `rivals` are for others' orders and for its own. It
-    fills `worth` and `mass` [stock], and `actions` [action, stock].
+    `member` is a record of parameters, and `rivals` are for away orders and for home orders. It
+    fills `worth` and `mass` [stock], and `actions` [action, stock]. It returns the largest Bellman
+    residual, which is an upper bound on the gain.
     """
-    make, own, own_reward = member.production_rate, member.own_rate, member.own_reward + own_subsidy
-    rates = (pooled - member.external_rate, member.external_rate)
-    rewards = (member.external_reward - member.transfer_cost, member.external_reward)
-    order_reward = rewards[1] if rates[1] else rewards[0]
-    bids, chance_below, paid_below = rivals[0]
-    home_bids, home_below, home_paid = rivals[1]
-    up, down, reward = np.empty(limit + 1), np.empty(limit + 1), np.empty(limit + 1)
-    own_first = own > 0 and (always or pooled == 0 or own_reward >= order_reward)
-    # No unit is worth more than its best reward. Holding to that keeps stock draining.
-    ceiling = own_reward if pooled == 0 else order_reward
-    if own > 0:
-        ceiling = max(ceiling, own_reward)
-    scale = (make + own + pooled) * abs(ceiling) + member.holding_cost * limit
+    production_rate = member.production_rate
+    own_rate = member.own_rate
+    own_reward = member.own_reward + own_subsidy
+    home_rate = member.external_rate
+    home_reward = member.external_reward
+    away_rate = pooled - member.external_rate
+    away_reward = member.external_reward - member.transfer_cost
+    away_bids, away_chance_below, away_paid_below = rivals[0]
+    home_bids, home_chance_below, home_paid_below = rivals[1]
+
+    # No unit is worth more than its best reward. Never refusing that keeps the stock draining.
+    order_reward = home_reward if home_rate else away_reward
+    own_first = own_rate > 0 and (always or pooled == 0 or own_reward >= order_reward)
+    best_reward = own_reward if pooled == 0 else order_reward
+    if own_rate > 0:
+        best_reward = max(best_reward, own_reward)
+    scale = (production_rate + own_rate + pooled) * abs(best_reward) + member.holding_cost * limit
+
+    up = np.empty(limit + 1)
+    down = np.empty(limit + 1)
+    reward = np.empty(limit + 1)
     bound = np.inf
     for _ in range(_MOST_IMPROVEMENTS):
-        lowest, highest = np.inf, -np.inf
+        # Improve: choose the best actions for `worth`. Choices multiply as 0 or 1, for speed.
+        lowest = np.inf
+        highest = -np.inf
         for stock in range(limit + 1):
             produces = stock < limit and worth[stock + 1] > 0
-            up[stock], down[stock] = make * produces, 0.0
+            up[stock] = production_rate * produces
+            down[stock] = 0.0
             reward[stock] = -member.holding_cost * stock
-            serves, beaten, beaten_at_home = False, 0, 0
+            serves = False
+            beaten_away = 0
+            beaten_home = 0
             if stock:
-                serves, held = own_first or own_reward >= worth[stock], min(worth[stock], ceiling)
-                beaten = np.searchsorted(bids, rewards[0] - held, side="right")
-                down[stock] = own * serves + rates[0] * chance_below[beaten]
-                reward[stock] += own * serves * own_reward
-                reward[stock] += rates[0] * (rewards[0] * chance_below[beaten] - paid_below[beaten])
-                if rates[1]:
-                    beaten_at_home = np.searchsorted(home_bids, rewards[1] - held, side="right")
-                    chance, paid = home_below[beaten_at_home], home_paid[beaten_at_home]
-                    down[stock] += rates[1] * chance
-                    reward[stock] += rates[1] * (rewards[1] * chance - paid)
-            drift = reward[stock] - down[stock] * worth[stock]
-            drift += up[stock] * worth[stock + 1] if produces else 0.0
-            lowest, highest = min(lowest, drift), max(highest, drift)
-            down[stock] = max(down[stock], TRICKLE * make)
-            actions[PRODUCE, stock], actions[SERVE_OWN, stock] = produces, serves
-            actions[TAKE_ORDER, stock], actions[KEEP, stock] = beaten > 0, beaten_at_home > 0
+                serves = own_first or own_reward >= worth[stock]
+                capped_worth = min(worth[stock], best_reward)
+                beaten_away = np.searchsorted(away_bids, away_reward - capped_worth, side="right")
+                chance = away_chance_below[beaten_away]
+                paid = away_paid_below[beaten_away]
+                down[stock] = own_rate * serves + away_rate * chance
+                reward[stock] += own_rate * serves * own_reward
+                reward[stock] += away_rate * (away_reward * chance - paid)
+                if home_rate:
+                    home_bid = home_reward - capped_worth
+                    beaten_home = np.searchsorted(home_bids, home_bid, side="right")
+                    chance = home_chance_below[beaten_home]
+                    paid = home_paid_below[beaten_home]
+                    down[stock] += home_rate * chance
+                    reward[stock] += home_rate * (home_reward * chance - paid)
+            residual = reward[stock] - down[stock] * worth[stock]
+            residual += up[stock] * worth[stock + 1] if produces else 0.0
+            lowest = min(lowest, residual)
+            highest = max(highest, residual)
+            down[stock] = max(down[stock], TRICKLE * production_rate)
+            actions[PRODUCE, stock] = produces
+            actions[SERVE_OWN, stock] = serves
+            actions[TAKE_ORDER, stock] = beaten_away > 0
+            actions[KEEP, stock] = beaten_home > 0
         bound = highest
         distribution(up, down, limit, mass)
         if highest - lowest <= _ROUNDING * scale:
             break
-        gain, mode = 0.0, 0
+
+        # Evaluate: find the gain of those actions, and from it the worth of each unit.
+        gain = 0.0
+        mode = 0
         for stock in range(limit + 1):
             gain += mass[stock] * reward[stock]
             mode = stock if mass[stock] > mass[mode] else mode
@@ -128,24 +165,34 @@ def relaxed(
     own_floors: np.ndarray,
     worth: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """With no rival: bounds on the gain [group], masses [group, stock], and actions.
+    """Solve each group's problem with no rival, and update `worth` [group, stock].
 
-    The actions are [action, group, stock]; `worth` [group, stock] is updated. A floor on own
-    service is priced too. Any subsidy gives a valid bound, bisection finds a low one, and the
-    policies on either side of the floor are mixed.
+    Returns upper bounds on the gains [group], the distributions [group, stock], and the chance of
+    each action [action, group, stock].
+
+    `own_floors` [group] are floors on own fill rates, priced by a subsidy on own sales. Any subsidy
+    gives a valid bound, bisection finds a low one, and the policies on either side of the floor are
+    mixed.
     """
-    nobody = (np.zeros(1), np.array([0.0, 1.0]), np.zeros(2))
+    nobody = (np.zeros(1), np.array([0.0, 1.0]), np.zeros(2))  # a rival who always bids 0
     groups, width = worth.shape
-    gains, masses = np.full(groups, np.inf), np.zeros((groups, width))
+    gains = np.full(groups, np.inf)
+    masses = np.zeros((groups, width))
     chosen = np.zeros((KEEP + 1, groups, width))
-    # Row 0 holds the latest policy that misses the floor, row 1 the latest that meets it, and
-    # row 2 the one being tried.
-    mass, actions, own_fill = np.zeros((3, width)), np.zeros((3, KEEP + 1, width)), np.zeros(2)
+    mass = np.zeros((_TRIED + 1, width))
+    actions = np.zeros((_TRIED + 1, KEEP + 1, width))
+    own_fill = np.zeros(_MEETS + 1)
     for group in range(groups):
-        member, limit, floor = parameters[group], limits[group], own_floors[group]
+        member = parameters[group]
+        limit = limits[group]
+        floor = own_floors[group]
         price_scale = abs(member.own_reward) + abs(member.external_reward)
         price_scale += member.holding_cost / member.production_rate
-        low, high, subsidy, weight = 0.0, np.inf, 0.0, 1.0
+
+        low = 0.0
+        high = np.inf
+        subsidy = 0.0
+        weight = 1.0  # in the mix, of the policy that meets the floor
         for _ in range(_BISECTIONS):
             gain = respond(
                 member,
@@ -155,30 +202,46 @@ def relaxed(
                 always,
                 (nobody, nobody),
                 worth[group],
-                mass[2],
-                actions[2],
+                mass[_TRIED],
+                actions[_TRIED],
             )
             gains[group] = min(gains[group], gain - subsidy * member.own_rate * floor)
             served = 0.0
             for stock in range(width):
-                served += mass[2, stock] * actions[2, SERVE_OWN, stock]
-            side = int(served >= floor)
+                served += mass[_TRIED, stock] * actions[_TRIED, SERVE_OWN, stock]
+
+            side = _MEETS if served >= floor else _MISSES
             own_fill[side] = served
             for stock in range(width):
-                mass[side, stock] = mass[2, stock]
+                mass[side, stock] = mass[_TRIED, stock]
+                # Past the limit lie an earlier group's actions, which this product clears.
+                in_range = stock <= limit
                 for action in range(len(chosen)):
-                    actions[side, action, stock] = actions[2, action, stock] * (stock <= limit)
-            if side and subsidy == 0:
+                    actions[side, action, stock] = actions[_TRIED, action, stock] * in_range
+
+            if side == _MISSES:
+                low = subsidy
+            elif subsidy == 0:  # the floor does not bind
                 weight = 1.0
                 break
-            low, high = (low, subsidy) if side else (subsidy, high)
-            weight = (floor - own_fill[0]) / (own_fill[1] - own_fill[0]) if high < np.inf else 0.0
-            subsidy = (low + high) / 2 if high < np.inf else 2 * low + price_scale
+            else:
+                high = subsidy
+            if high < np.inf:
+                weight = (floor - own_fill[_MISSES]) / (own_fill[_MEETS] - own_fill[_MISSES])
+                subsidy = (low + high) / 2
+            else:
+                weight = 0.0
+                subsidy = 2 * low + price_scale
+
+        # Mix the two policies' occupation measures.
         for stock in range(width):
-            short, enough = (1 - weight) * mass[0, stock], weight * mass[1, stock]
-            masses[group, stock] = short + enough
-            share = enough / (short + enough) if short + enough else weight
+            missing = (1 - weight) * mass[_MISSES, stock]
+            meeting = weight * mass[_MEETS, stock]
+            mixed = missing + meeting
+            masses[group, stock] = mixed
+            share = meeting / mixed if mixed else weight
             for action in range(len(chosen)):
-                first = actions[0, action, stock]
-                chosen[action, group, stock] = first + share * (actions[1, action, stock] - first)
+                start = actions[_MISSES, action, stock]
+                end = actions[_MEETS, action, stock]
+                chosen[action, group, stock] = start + share * (end - start)
     return gains, masses, chosen
