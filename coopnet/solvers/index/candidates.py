@@ -1,4 +1,8 @@
-"""Index policies for given subsidies, and blends of two of them."""
+"""Index policies for given subsidies, and small changes to such policies.
+
+`tables` are those of a `LocalPolicy`, [table, group, stock]. `tables[TAKE_ORDER::2]` and
+`tables[PRIORITY::2]` cover away orders and, if the policy heeds origin, home orders too.
+"""
 
 import numpy as np
 
@@ -17,118 +21,164 @@ _HEADROOM = 10
 # Enough for best responses to settle. Subsidies on own service take as many again.
 _ROUNDS = 80
 # A probability this close to 0 or 1 is rounded, to keep the tables plain.
-_PLAIN = 0.02
+_ROUND_WITHIN = 0.02
 
 
 class Candidates:
+    """A source of index policies. Each search for best responses starts where the last ended."""
+
     def __init__(self, network: Network, own_service: str) -> None:
-        self.network, self.always = network, own_service == "always"
+        self.network = network
+        self.always = own_service == "always"
         self.stocks = StockRange(network, _HIGHEST_STOCK)
         groups = len(network.groups)
         self.worth = self.stocks.padded(np.zeros((groups, 1)))
         self.mass = self.stocks.padded(np.ones((groups, 1)))
         self.own_subsidies = np.zeros(groups)
 
-    def _widened(self, mass: np.ndarray) -> bool:
-        stocks = self.stocks
-        if not stocks.widen(mass[np.arange(len(mass)), stocks.limits] > _TAIL):
+    def _widen(self, mass: np.ndarray) -> bool:
+        """Raise the stock limits that `mass` [group, stock] reaches. Return whether any rose."""
+        at_limit = mass[np.arange(len(mass)), self.stocks.limits]
+        if not self.stocks.widen(at_limit > _TAIL):
             return False
-        self.worth, self.mass = stocks.padded(self.worth), stocks.padded(self.mass)
+        self.worth = self.stocks.padded(self.worth)
+        self.mass = self.stocks.padded(self.mass)
         return True
 
     def from_relaxation(self, subsidy: float, own_floors: np.ndarray) -> LocalPolicy:
-        """Each member plans as if it could have any order. This suits large networks.
+        """Return the policy of members that each plan as if they could have any order.
 
-        A negative subsidy is a charge that keeps members from making more than the network can
-        sell. It is no reason to refuse an order.
+        This suits large networks. `own_floors` [group] are the own fill rates to plan for.
         """
+        parameters = self.stocks.parameters(subsidy)
+        pooled = self.network.external_rate
         while True:
-            parameters, worth = self.stocks.parameters(subsidy), np.zeros_like(self.worth)
-            pooled = self.network.external_rate
+            worth = np.zeros_like(self.worth)
             _, mass, chosen = relaxed(
                 parameters, self.stocks.limits, pooled, self.always, own_floors, worth
             )
-            if not self._widened(mass):
+            if not self._widen(mass):
                 break
+
         bids = self._bids(worth)
         if subsidy < 0:
-            chosen[TAKE_ORDER:, :, 1:] = np.maximum(chosen[TAKE_ORDER:], bids >= 0)[:, :, 1:]
-        reach = (1 - mass.cumsum(axis=1) >= _TAIL).sum(axis=1) + _HEADROOM
-        return self._tabled(chosen, bids, reach)
+            # A charge keeps members from making more than the network can sell. It is no reason
+            # to refuse an order.
+            takes = np.maximum(chosen[TAKE_ORDER:], bids >= 0)
+            chosen[TAKE_ORDER:, :, 1:] = takes[:, :, 1:]
+        return self._policy(chosen, bids, _highest_stocks(mass) + _HEADROOM)
 
     def from_best_responses(
         self, subsidy: float, own_floors: np.ndarray, holding_factor: float
     ) -> LocalPolicy:
-        """Each member plans against the others' bids, as if h were `holding_factor` times h."""
+        """Return the policy of members that each plan against the others' bids.
+
+        They plan as if holding cost `holding_factor` times what it does.
+        """
+        parameters = self.stocks.parameters(subsidy)
+        parameters["holding_cost"] *= holding_factor
+        pooled = self.network.external_rate
+        rounds = 2 * _ROUNDS if own_floors.any() else _ROUNDS
         while True:
-            parameters = self.stocks.parameters(subsidy)
-            parameters["holding_cost"] *= holding_factor
+            state = (self.worth, self.mass, self.own_subsidies)
             chosen = equilibrium(
-                parameters,
-                self.stocks.limits,
-                self.network.external_rate,
-                self.always,
-                own_floors,
-                (self.worth, self.mass, self.own_subsidies),
-                _ROUNDS * (1 + bool(own_floors.any())),
+                parameters, self.stocks.limits, pooled, self.always, own_floors, state, rounds
             )
-            if not self._widened(self.mass):
+            if not self._widen(self.mass):
                 break
-        chosen = np.where(np.minimum(chosen, 1 - chosen) < _PLAIN, chosen.round(), chosen)
-        bids = self._bids(self.worth)
-        return self._tabled(chosen, bids, (1 - self.mass.cumsum(axis=1) >= _TAIL).sum(axis=1))
+
+        nearly_certain = np.minimum(chosen, 1 - chosen) < _ROUND_WITHIN
+        chosen = np.where(nearly_certain, chosen.round(), chosen)
+        return self._policy(chosen, self._bids(self.worth), _highest_stocks(self.mass))
 
     def _bids(self, worth: np.ndarray) -> np.ndarray:
-        """[2, group, stock]: for another member's order, and for its own."""
+        """Return the bids with no subsidy, [(away order, home order), group, stock]."""
         parameters = self.stocks.parameters(0.0)[:, None]
-        at_home = parameters["external_reward"] - worth
-        return np.array([at_home - parameters["transfer_cost"], at_home])
+        home_bids = parameters["external_reward"] - worth
+        away_bids = home_bids - parameters["transfer_cost"]
+        return np.array([away_bids, home_bids])
 
-    def _tabled(self, chosen: np.ndarray, bids: np.ndarray, reach: np.ndarray) -> LocalPolicy:
-        chosen[PRODUCE, np.arange(bids.shape[2]) >= reach[:, None]] = 0.0
-        tables = np.array([*chosen[:KEEP], bids[0], chosen[KEEP], bids[1]])
-        if not self.network.has_transfer_cost:
-            tables = tables[: PRIORITY + 1]
+    def _policy(self, chosen: np.ndarray, bids: np.ndarray, highest: np.ndarray) -> LocalPolicy:
+        """Return the policy with the `chosen` actions [action, group, stock] and these `bids`.
+
+        Production stops at the `highest` stocks [group], if not before.
+        """
+        levels = np.arange(bids.shape[2])
+        chosen[PRODUCE, levels >= highest[:, None]] = 0.0
+        away_bids, home_bids = bids
+        tables = [chosen[PRODUCE], chosen[SERVE_OWN], chosen[TAKE_ORDER], away_bids]
+        if self.network.has_transfer_cost:
+            tables += [chosen[KEEP], home_bids]
         tops = (chosen[PRODUCE] == 0).argmax(axis=1)
-        return LocalPolicy(self.network, *_extended(tables, tops, tops.max() + 1))
+        return LocalPolicy(self.network, *_extended(np.array(tables), tops, tops.max() + 1))
+
+
+def _highest_stocks(mass: np.ndarray) -> np.ndarray:
+    """Return the stock [group] above which lies only the tail of `mass` [group, stock]."""
+    mass_above = 1 - mass.cumsum(axis=1)
+    return (mass_above >= _TAIL).sum(axis=1)
 
 
 def _extended(tables: np.ndarray, tops: np.ndarray, width: int) -> np.ndarray:
-    """Above its top a member sells all it can, so that a run can start anywhere."""
+    """Return `tables` for `width` stock levels, with new entries above the `tops` [group].
+
+    There a member acts as at its top but sells all that it can, so that a run can start anywhere.
+    """
     levels = np.arange(width)
-    tables = np.take_along_axis(tables, np.minimum(levels, tops[:, None])[None], axis=2)
+    source_levels = np.minimum(levels, tops[:, None])
+    tables = np.take_along_axis(tables, source_levels[None], axis=2)
     above = levels > tops[:, None]
-    tables[SERVE_OWN, above] = tables[TAKE_ORDER::2, above] = 1.0
+    tables[SERVE_OWN, above] = 1.0
+    tables[TAKE_ORDER::2, above] = 1.0
     return tables
 
 
 def with_reserve(policy: LocalPolicy, reserve: float) -> LocalPolicy:
-    """The same policy, but refusing orders at a priority below `reserve`."""
+    """Return the same policy, but refusing orders at a priority below `reserve`.
+
+    A member that has stopped producing still takes them, so that its stock can fall.
+    """
     tables = policy.tables
-    tables[TAKE_ORDER::2] *= (tables[PRIORITY::2] >= reserve) | (policy.produce == 0)
+    still_takes = (tables[PRIORITY::2] >= reserve) | (policy.produce == 0)
+    tables[TAKE_ORDER::2] = np.where(still_takes, tables[TAKE_ORDER::2], 0.0)
     return LocalPolicy(policy.network, *tables)
 
 
 def lifted(policy: LocalPolicy, lifts: np.ndarray) -> LocalPolicy:
-    """Each group does at a stock what it did at one so much lower. `lifts` need not be whole."""
+    """Return the policy with all of each group's levels raised by `lifts` [group].
+
+    A lift may be negative. One that is not whole interpolates between two stocks' entries.
+    """
     width = policy.produce.shape[1] + max(int(np.ceil(lifts.max())), 0)
-    tables = _extended(policy.tables, np.array(policy.limits), width + 1)
-    tables[SERVE_OWN, :, 0], tables[PRIORITY::2, :, 0] = 1.0, tables[PRIORITY::2, :, 1]
-    was = np.clip(np.arange(width) - lifts[:, None], 0, width - 1)[None]
-    below, above = (np.take_along_axis(tables, was.astype(int) + up, axis=2) for up in (0, 1))
-    tables = below + was % 1 * (above - below)
-    tables[PRODUCE, np.arange(width) >= policy.network.column("max_stock")[:, None]] = 0.0
+    levels = np.arange(width)
+    old = _extended(policy.tables, np.array(policy.limits), width + 1)
+    # The new stocks at the bottom copy stock 0, so give it what a member with stock would do.
+    old[SERVE_OWN, :, 0] = 1.0
+    old[PRIORITY::2, :, 0] = old[PRIORITY::2, :, 1]
+
+    old_levels = np.clip(levels - lifts[:, None], 0, width - 1)[None]
+    whole_levels = old_levels.astype(int)
+    below = np.take_along_axis(old, whole_levels, axis=2)
+    above = np.take_along_axis(old, whole_levels + 1, axis=2)
+    tables = below + (old_levels % 1) * (above - below)
+
     # A member that would only sometimes take an order would keep the others from it.
-    tables[TAKE_ORDER::2] = np.where(below != above, tables.round(), tables)[TAKE_ORDER::2]
-    tables[SERVE_OWN, :, 0] = tables[TAKE_ORDER::2, :, 0] = 0.0
+    rounded = np.where(below != above, tables.round(), tables)
+    tables[TAKE_ORDER::2] = rounded[TAKE_ORDER::2]
+    tables[PRODUCE, levels >= policy.network.column("max_stock")[:, None]] = 0.0
+    tables[SERVE_OWN, :, 0] = 0.0
+    tables[TAKE_ORDER::2, :, 0] = 0.0
     return LocalPolicy(policy.network, *tables)
 
 
 def blend(first: LocalPolicy, second: LocalPolicy, weight: float) -> LocalPolicy:
-    """The policy `weight` of the way from the first to the second, cell by cell."""
+    """Return the policy `weight` of the way from the first to the second, entry by entry."""
     width = max(first.produce.shape[1], second.produce.shape[1])
-    start, end = (
-        _extended(policy.tables, np.full(len(policy.produce), policy.produce.shape[1] - 1), width)
-        for policy in (first, second)
-    )
+
+    def widened(policy: LocalPolicy) -> np.ndarray:
+        groups, levels = policy.produce.shape
+        return _extended(policy.tables, np.full(groups, levels - 1), width)
+
+    start = widened(first)
+    end = widened(second)
     return LocalPolicy(first.network, *(start + weight * (end - start)))

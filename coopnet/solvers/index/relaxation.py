@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.policies import TAKE_ORDER
 from coopnet.model.settings import FILL_SLACK
@@ -21,84 +22,114 @@ from coopnet.solvers.limits.stock_limits import out_of_reach
 _HIGHEST_STOCK = 50_000
 # A stock limit is immaterial if the chain spends no more of its time there.
 _NO_MASS = 1e-12
-# In price scales: the bisection ends this close, or gives up on meeting the level this high.
-_CLOSE, _HIGHEST_SUBSIDY = 1e-7, 1e4
-# More than those two need.
+# In price scales: the bisection ends when its ends are this close.
+_CLOSE = 1e-7
+# In price scales: it gives up on meeting the service level at this subsidy.
+_HIGHEST_SUBSIDY = 1e4
+# More steps than either of those needs.
 _MOST_STEPS = 60
 # Added to the bound, in money scales, to cover rounding.
 _ROUNDING = 1e-9
 
 
 def proved_infeasible(network: Network, own_service: str, service_level: float) -> bool:
-    """Whether even members who each had the whole stream to themselves would fall short."""
+    """Return whether members would fall short even if each had the whole stream to itself."""
     if out_of_reach(network, own_service, np.array([service_level]))[0]:
         return True
-    pooled, most = network.external_rate, 0.0
-    for group in network.groups if pooled else ():
-        own = group.own_rate * (own_service == "always")
-        share = min(1.0, group.production_rate / (own + pooled))
-        if group.max_stock is not None:
-            eager = replace(group, own_rate=own, external_rate=pooled)
-            share = threshold_measures(eager, 1, group.max_stock, 0)[FILL]
-        most += group.count * share
+    least_fill = service_level - FILL_SLACK
+
     if own_service == "protected":
         for group in network.groups:
             if group.own_rate and group.max_stock is not None:
                 alone = replace(group, external_rate=0)
-                if (
-                    threshold_measures(alone, 1, group.max_stock, 0)[FILL]
-                    < service_level - FILL_SLACK
-                ):
+                if threshold_measures(alone, 1, group.max_stock, 0)[FILL] < least_fill:
                     return True
-    return bool(pooled) and most < service_level - FILL_SLACK
+
+    if not network.external_rate:
+        return False
+    highest_fill = 0.0
+    for group in network.groups:
+        highest_fill += group.count * _highest_share(group, network.external_rate, own_service)
+    return highest_fill < least_fill
+
+
+def _highest_share(member: Member, pooled: float, own_service: str) -> float:
+    """Return the most that one member could serve, as a share, of orders at the `pooled` rate."""
+    own_rate = member.own_rate if own_service == "always" else 0.0
+    if member.max_stock is None:
+        return min(1.0, member.production_rate / (own_rate + pooled))
+    facing_all = replace(member, own_rate=own_rate, external_rate=pooled)
+    return threshold_measures(facing_all, 1, member.max_stock, 0)[FILL]
 
 
 def upper_bound(network: Network, own_service: str, service_level: float) -> float:
-    """The lower of this bound and the pooled one. It is -inf if the level cannot be met."""
+    """Return the lower of this bound and the pooled one, or -inf if the level cannot be met."""
     if proved_infeasible(network, own_service, service_level):
         return -np.inf
-    pooled = Pooled(network, own_service).bound(service_level)
-    return float(np.fmin(pooled, relax(network, own_service, service_level)[0]))
+    pooled_bound = Pooled(network, own_service).bound(service_level)
+    relaxed_bound, _ = relax(network, own_service, service_level)
+    return float(np.fmin(pooled_bound, relaxed_bound))
 
 
 def relax(network: Network, own_service: str, service_level: float) -> tuple[float, float]:
-    """A profit that no policy keeping the promise exceeds, and the subsidy that gives it.
+    """Return a profit that no policy keeping the promise exceeds, and the subsidy that gives it.
 
-    The bound is NaN if the members' stocks could not be bounded.
+    A positive subsidy prices the service level. A negative one is a charge, which keeps members
+    from taking more orders than there are. The bound is NaN if the stocks could not be bounded.
     """
+    pooled = network.external_rate
+    count = network.parameters["count"]
+    price_scale = network.price_scale
+    always = own_service == "always"
+    own_floors = np.zeros(len(count))
+    if own_service == "protected":
+        own_floors[network.parameters["own_rate"] > 0] = service_level
     stocks = StockRange(network, _HIGHEST_STOCK)
-    pooled, count = network.external_rate, network.parameters["count"]
-    own_floors = service_level * (network.parameters["own_rate"] > 0) * (own_service == "protected")
     worth = stocks.padded(np.zeros((len(count), 1)))
-    best, low, high, subsidy = np.nan, -np.inf, np.inf, 0.0
-    scale, at_home = network.price_scale, network.origin_shares[:, None] * network.has_transfer_cost
+
+    bound = np.nan
+    low = -np.inf
+    high = np.inf
+    subsidy = 0.0
     for _ in range(_MOST_STEPS):
+        # Solve each member's problem, raising the stock limits for as long as they are reached.
+        parameters = stocks.parameters(subsidy)
         while True:
             gains, mass, actions = relaxed(
-                stocks.parameters(subsidy),
-                stocks.limits,
-                pooled,
-                own_service == "always",
-                own_floors,
-                worth,
+                parameters, stocks.limits, pooled, always, own_floors, worth
             )
-            at_limit = mass[np.arange(len(count)), stocks.limits]
-            if not stocks.widen(at_limit > _NO_MASS):
+            reached = mass[np.arange(len(count)), stocks.limits] > _NO_MASS
+            if not stocks.widen(reached):
                 break
             worth = stocks.padded(worth)
+
         # A subsidy is paid back on the promised orders, and a charge on all of them.
-        fill = service_level if subsidy > 0 else 1.0
-        if not stocks.cramped(at_limit > _NO_MASS).any():
-            best = np.fmin(best, gains @ count - subsidy * pooled * fill)
-        takes = actions[TAKE_ORDER] + at_home * (actions[KEEP] - actions[TAKE_ORDER])
-        taken = (mass * takes).sum(axis=1) @ count
-        if not pooled or (subsidy == 0 and service_level <= taken <= 1):
+        target_share = service_level if subsidy > 0 else 1.0
+        if not stocks.cramped(reached).any():
+            bound = np.fmin(bound, gains @ count - subsidy * pooled * target_share)
+
+        share = _share_taken(network, mass, actions)
+        if not pooled or (subsidy == 0 and service_level <= share <= 1):
             break
-        low, high = (low, subsidy) if taken > fill else (subsidy, high)
-        if high - low < _CLOSE * scale or low > _HIGHEST_SUBSIDY * scale:
-            break
-        if np.isfinite(high - low):
-            subsidy = (low + high) / 2
+        if share > target_share:
+            high = subsidy
         else:
-            subsidy = 2 * low + scale if high == np.inf else 2 * high - scale
-    return float(best - network.fixed_cost + _ROUNDING * network.money_scale), subsidy
+            low = subsidy
+        if high - low < _CLOSE * price_scale or low > _HIGHEST_SUBSIDY * price_scale:
+            break
+        if high == np.inf:
+            subsidy = 2 * low + price_scale
+        elif low == -np.inf:
+            subsidy = 2 * high - price_scale
+        else:
+            subsidy = (low + high) / 2
+    return float(bound - network.fixed_cost + _ROUNDING * network.money_scale), subsidy
+
+
+def _share_taken(network: Network, mass: np.ndarray, actions: np.ndarray) -> float:
+    """Return the share of all orders that members take in the relaxation. It can pass 1."""
+    takes = actions[TAKE_ORDER]
+    if network.has_transfer_cost:
+        home_shares = network.origin_shares[:, None]
+        takes = takes + home_shares * (actions[KEEP] - takes)
+    return (mass * takes).sum(axis=1) @ network.parameters["count"]
