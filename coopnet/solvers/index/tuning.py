@@ -2,9 +2,12 @@
 
 Of the policies tried, the best pair on either side of the promise is blended, and then checked.
 Simulations for tuning share one stream of random numbers.
+
+A margin is a number of half-widths of a simulated fill rate's confidence interval.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,29 +20,34 @@ from coopnet.model.settings import COARSEST, DEFAULT_PRECISION, FINEST, TINY, Se
 from coopnet.solvers.index.candidates import blend
 from coopnet.solvers.index.iteration import MARGIN, Evaluated
 
-# Of random numbers. Each last check takes a later one.
+# The stream of random numbers for tuning. Each final check takes a later one.
 _TUNING_STREAM = 1
 
 
 @dataclass(frozen=True)
 class _Scrutiny:
-    """Exact up to `states`; or else simulated to `precision` times the user's, in `events`."""
+    """How closely to evaluate a policy.
+
+    It is evaluated exactly if it has up to `states`. Otherwise it is simulated to `precision`
+    times the user's, within a budget of `events`.
+    """
 
     states: int
     precision: float
     events: int
 
 
-# Candidates only need ranking, in a tenth of a second each. The blend is finer than the user's
-# precision, since its margin for error is paid for in profit.
-ROUGH, FINE = _Scrutiny(20_000, 1.5, 12_000_000), _Scrutiny(150_000, 0.4, 100_000_000)
+# Candidates only need ranking, in a tenth of a second each.
+ROUGH = _Scrutiny(states=20_000, precision=1.5, events=12_000_000)
+# The blend is finer than the user's precision, since its margin for error is paid for in profit.
+FINE = _Scrutiny(states=150_000, precision=0.4, events=100_000_000)
 # With deep stocks the gain is so small a part of the profit that all the events are used.
-_DEEP = _Scrutiny(20_000, 1e-4, 40_000_000)
-# A rough answer takes at least this share of those.
-_FEWEST_DEEP = 0.3
-# Those events are for up to this many members. More need more, as the square root.
+_DEEP = _Scrutiny(states=20_000, precision=1e-4, events=40_000_000)
+# A coarse precision cuts the budget only with deep stocks, and to no less than this share.
+_LEAST_DEEP_BUDGET = 0.3
+# The budgets are for up to this many members. More need more, as the square root.
 _USUAL_SIZE = 50
-# Each failed last check widens the margin by one, so a few always suffice.
+# Each failed final check widens the margin by one, so a few always suffice.
 _CHECKS = 5
 
 # Far-apart policies blend less well than a straight line says, but are trusted at least this much.
@@ -52,114 +60,173 @@ NO_SURPLUS = 1e-5
 _BISECT_EVERY = 3
 
 
+class _Pair(NamedTuple):
+    """A `safe` trial, a `bold` one to move towards, and the `profit` expected of their blend."""
+
+    profit: float
+    safe: Evaluated
+    bold: Evaluated
+
+
 class IndexTuner:
+    """Turns the `trials` that a search has added into one policy that passes a fresh check."""
+
     def __init__(self, network: Network, settings: Settings, service_level: float) -> None:
-        self.network, self.settings, self.service_level = network, settings, service_level
+        self.network = network
+        self.settings = settings
+        self.service_level = service_level
         self.trials: list[Evaluated] = []
-        self._known: dict[tuple[LocalPolicy, _Scrutiny, int], Evaluated] = {}
+        self._cache: dict[tuple[LocalPolicy, _Scrutiny, int], Evaluated] = {}
 
     def evaluate(
         self, policy: LocalPolicy, scrutiny: _Scrutiny, stream: int = _TUNING_STREAM
     ) -> Evaluated:
-        if (key := (policy, scrutiny, stream)) not in self._known:
-            self._known[key] = self._evaluate_anew(policy, scrutiny, stream)
-        return self._known[key]
+        """Return the policy with its performance, which is computed only once."""
+        key = (policy, scrutiny, stream)
+        if key not in self._cache:
+            self._cache[key] = self._evaluate_anew(policy, scrutiny, stream)
+        return self._cache[key]
 
     def _evaluate_anew(self, policy: LocalPolicy, scrutiny: _Scrutiny, stream: int) -> Evaluated:
         if is_small(policy, scrutiny.states):
             return Evaluated(policy, evaluate_exactly(policy))
-        precision = np.clip(self.settings.precision * scrutiny.precision, FINEST, COARSEST)
-        settings = replace(self.settings, precision=precision)
-        by_size = max(self.network.size / _USUAL_SIZE, 1) ** 0.5
-        finer = by_size * DEFAULT_PRECISION / self.settings.precision
-        events = int(scrutiny.events * max(finer, _FEWEST_DEEP if scrutiny is _DEEP else 1))
-        found = simulate(policy, settings, stream, events)
-        if found.fill_rate_error <= self.settings.precision:
-            found = replace(found, notes=tuple(n for n in found.notes if n == SHORT_WARM_UP))
-        return Evaluated(policy, found)
 
-    def surpluses(self, trial: Evaluated, errors: float) -> np.ndarray:
-        surpluses = trial.performance.surpluses(
-            self.service_level, self.settings.own_service, errors
-        )
-        # Among many members' floors, some would fail the last check by chance alone.
-        if errors > 1:
-            extra = np.sqrt(np.log(len(surpluses))) * trial.performance.own_fill_errors
+        precision = np.clip(self.settings.precision * scrutiny.precision, FINEST, COARSEST)
+        size_factor = max(self.network.size / _USUAL_SIZE, 1) ** 0.5
+        budget_factor = size_factor * DEFAULT_PRECISION / self.settings.precision
+        least_factor = _LEAST_DEEP_BUDGET if scrutiny is _DEEP else 1
+        events = int(scrutiny.events * max(budget_factor, least_factor))
+        performance = simulate(policy, replace(self.settings, precision=precision), stream, events)
+
+        # Falling short of a precision finer than the user's own is no cause for a warning.
+        if performance.fill_rate_error <= self.settings.precision:
+            notes = tuple(note for note in performance.notes if note == SHORT_WARM_UP)
+            performance = replace(performance, notes=notes)
+        return Evaluated(policy, performance)
+
+    def surpluses(self, trial: Evaluated, margin: float) -> np.ndarray:
+        """Return how far each fill rate, less the `margin`, is above its promise: [promise].
+
+        The pooled fill rate is first, and any promised own fill rates follow.
+        """
+        performance = trial.performance
+        surpluses = performance.surpluses(self.service_level, self.settings.own_service, margin)
+        # Among many members' floors, some would fail the final check by chance alone.
+        if margin > 1:
+            extra = np.sqrt(np.log(len(surpluses))) * performance.own_fill_errors
             surpluses[1:] -= extra[: len(surpluses) - 1]
         return surpluses
 
-    def best_pair(self) -> tuple[float, Evaluated, Evaluated] | None:
-        """The best profit that a blend promises, a safe trial, and the one to move towards."""
+    def _least_surplus(self, trial: Evaluated, margin: float) -> float:
+        """Return the lowest of the surpluses. It is 0 or more if every promise is kept."""
+        return self.surpluses(trial, margin).min()
+
+    def best_pair(self) -> _Pair | None:
+        """Return the two trials whose blend should earn most, or None if no trial is safe."""
         surpluses = np.array([self.surpluses(trial, MARGIN) for trial in self.trials])
         profits = np.array([trial.performance.profit for trial in self.trials])
         best = None
         for safe in np.flatnonzero(surpluses.min(axis=1) >= 0):
-            drop = np.maximum(surpluses[safe] - surpluses, TINY)
+            drop = np.maximum(surpluses[safe] - surpluses, TINY)  # [trial, promise]
+            # The share of the way to each trial that uses up the first of the surpluses.
             reach = np.minimum(surpluses[safe] / drop, 1.0).min(axis=1)
             trust = np.maximum(1 - (1 - reach) * drop.max(axis=1), _LEAST_TRUST)
-            promised = profits[safe] + trust * reach * (profits - profits[safe])
-            other = promised.argmax()
-            if best is None or promised[other] > best[0]:
-                best = (promised[other], self.trials[safe], self.trials[other])
+            expected = profits[safe] + trust * reach * (profits - profits[safe])
+            bold = expected.argmax()
+            if best is None or expected[bold] > best.profit:
+                best = _Pair(expected[bold], self.trials[safe], self.trials[bold])
         return best
 
-    def _blended(self, safe: Evaluated, bold: Evaluated, errors: float) -> Evaluated | None:
-        """The boldest blend that clears the level by `errors` half-widths on a fine evaluation."""
-        bold = self.evaluate(bold.policy, FINE)
-        if self.surpluses(bold, errors).min() >= 0:
+    def _blended(self, pair: _Pair, margin: float) -> Evaluated | None:
+        """Return the best blend of the `pair` that keeps the promises by the `margin`.
+
+        It is None if, on a fine evaluation, even the safe policy does not.
+        """
+        bold = self.evaluate(pair.bold.policy, FINE)
+        high_surpluses = self.surpluses(bold, margin)
+        if high_surpluses.min() >= 0:
             return bold
-        best = safe = self.evaluate(safe.policy, FINE)
-        at_low, at_high = self.surpluses(safe, errors), self.surpluses(bold, errors)
-        if at_low.min() < 0:
+        safe = self.evaluate(pair.safe.policy, FINE)
+        low_surpluses = self.surpluses(safe, margin)
+        if low_surpluses.min() < 0:
             return None
-        low, high = 0.0, 1.0
-        for step in range(_BLEND_STEPS // (2 if safe.performance.events else 1)):
-            close = max(NO_SURPLUS, best.performance.fill_rate_error / 2)
-            if at_low.min() <= 2 * close:
-                break
-            missed = at_high < 0
-            part = ((at_low - close)[missed] / (at_low - at_high)[missed]).min()
-            weight = low + (high - low) * (part if (step + 1) % _BISECT_EVERY else 0.5)
-            trial = self.evaluate(blend(safe.policy, bold.policy, weight), FINE)
-            if (surpluses := self.surpluses(trial, errors)).min() < 0:
-                high, at_high = weight, surpluses
-            else:
-                low, at_low = weight, surpluses
-                best = max(best, trial, key=lambda each: each.performance.profit)
-        return best
 
-    def checked(self) -> Evaluated | None:
-        """As `tuned`, for the trials of policy iteration, which lie too close to need a blend."""
-        # A poor fit of the values shows in its error.
-        ranked = sorted(
-            self.trials, key=lambda t: t.performance.profit_error - t.performance.profit
-        )
-        for check in range(_CHECKS):
-            # Each failure asks for a wider margin, and the last resort is the safest of all.
-            hopeful = [trial for trial in ranked if self.surpluses(trial, 1.0 + check).min() >= 0]
-            if not hopeful or check == _CHECKS - 1:
-                hopeful = sorted(ranked, key=lambda trial: -self.surpluses(trial, 1.0).min())
-            if not hopeful or self.surpluses(hopeful[0], 0.0).min() < 0:
+        # False position on the bold policy's weight: `low` keeps the promises and `high` does not.
+        low = 0.0
+        high = 1.0
+        best = safe
+        steps = _BLEND_STEPS // 2 if safe.performance.events else _BLEND_STEPS
+        for step in range(1, steps + 1):
+            target = max(NO_SURPLUS, best.performance.fill_rate_error / 2)
+            if low_surpluses.min() <= 2 * target:
                 break
-            ranked = [trial for trial in ranked if trial is not hopeful[0]]
-            fresh = self.evaluate(hopeful[0].policy, _DEEP, _TUNING_STREAM + 1 + check)
-            if self.surpluses(fresh, 1.0).min() >= 0:
-                return fresh
-        return None
+            if step % _BISECT_EVERY == 0:
+                share = 0.5
+            else:
+                missed = high_surpluses < 0
+                spare = low_surpluses[missed] - target
+                drop = low_surpluses[missed] - high_surpluses[missed]
+                share = (spare / drop).min()
+            weight = low + (high - low) * share
+
+            trial = self.evaluate(blend(safe.policy, bold.policy, weight), FINE)
+            surpluses = self.surpluses(trial, margin)
+            if surpluses.min() < 0:
+                high = weight
+                high_surpluses = surpluses
+            else:
+                low = weight
+                low_surpluses = surpluses
+                if trial.performance.profit > best.performance.profit:
+                    best = trial
+        return best
 
     def tuned(self) -> Evaluated | None:
-        """A policy that meets the level, with an evaluation that played no part in tuning it."""
-        errors = MARGIN
+        """Return a blend of two trials that meets the level, or None if none was found.
+
+        Its evaluation played no part in tuning it.
+        """
+        margin = MARGIN
         for check in range(_CHECKS):
-            if not (pair := self.best_pair()):
+            pair = self.best_pair()
+            if not pair:
                 return None
             self.settings.progress("index: fitting the policy to the service level")
-            if not (trial := self._blended(pair[1], pair[2], errors)):
-                self.trials = [each for each in self.trials if each is not pair[1]]
+            blended = self._blended(pair, margin)
+            if not blended:
+                self.trials = [trial for trial in self.trials if trial is not pair.safe]
                 continue
-            if trial.performance.events:
-                trial = self.evaluate(trial.policy, FINE, _TUNING_STREAM + 1 + check)
-            if self.surpluses(trial, 1.0).min() >= 0:
-                return trial
-            errors += 1
+            if blended.performance.events:  # it was simulated
+                blended = self.evaluate(blended.policy, FINE, _TUNING_STREAM + 1 + check)
+            if self._least_surplus(blended, 1.0) >= 0:
+                return blended
+            margin += 1
+        return None
+
+    def checked(self) -> Evaluated | None:
+        """Return the best single trial that meets the level on a fresh evaluation, or None.
+
+        This is for the trials of policy iteration, which lie too close together to need a blend.
+        """
+
+        def assured_profit(trial: Evaluated) -> float:
+            # A poor fit of the values shows in the error.
+            return trial.performance.profit - trial.performance.profit_error
+
+        untried = sorted(self.trials, key=assured_profit, reverse=True)
+        for check in range(_CHECKS):
+            if not untried:
+                break
+            # Each failure asks for a wider margin, and the last resort is the safest of all.
+            safe = [trial for trial in untried if self._least_surplus(trial, 1.0 + check) >= 0]
+            if safe and check < _CHECKS - 1:
+                chosen = safe[0]
+            else:
+                chosen = max(untried, key=lambda trial: self._least_surplus(trial, 1.0))
+            if self._least_surplus(chosen, 0.0) < 0:
+                break
+            untried = [trial for trial in untried if trial is not chosen]
+            fresh = self.evaluate(chosen.policy, _DEEP, _TUNING_STREAM + 1 + check)
+            if self._least_surplus(fresh, 1.0) >= 0:
+                return fresh
         return None
