@@ -1,8 +1,14 @@
 """What each change to a local policy would add, going by its relative values on a sample.
 
 An objective is the profit, or a promised fill rate. `prices` [objective] weigh them: 1 for the
-profit, and then each promise's multiplier. Tables are [objective, group, stock].
+profit, and then each promise's multiplier. An axis "origin" holds away orders and, if the policy
+heeds origin, home orders, as in `one_member`.
+
+The relative values are a function of each member's stock plus one of the total stock. So a unit's
+worth has two parts: the member's and the total's.
 """
+
+import math
 
 import numpy as np
 
@@ -14,155 +20,254 @@ from coopnet.model.settings import TINY
 from coopnet.solvers.index.one_member import TRICKLE
 
 # Enough draws to compare two policies on.
-_FEWER_DRAWS = 30_000
-# A base stock that is this unlikely to be reached, as a log, need be no higher.
+_SUBSAMPLE_DRAWS = 30_000
+# A stock counts as never reached if the log of its relative probability is below this.
 _NEVER = -22.0
 # Stock is taken to fall away from a stock-out by at most this ratio a level.
 _SLOWEST_DECAY = 0.99
-# A sale that is lost for want of stock costs at least this share of its reward.
+# A sale that is lost for want of stock costs at least this many price scales.
 _LEAST_LOSS = 0.3
 
 
 def objectives(network: Network, own_service: str) -> np.ndarray:
-    """[objective, measure, group], in the order of `Performance.surpluses` after the profit."""
-    groups = np.arange(len(network.groups) * (own_service == "protected"))
-    found = np.zeros((2 + len(groups), MEASURES, len(network.groups)))
-    found[0, : len(network.earnings)] = network.earnings * network.parameters["count"]
-    found[1, ORDER_SHARE] = 1.0
-    found[2 + groups, OWN_FILL, groups] = 1.0
-    return found
+    """Return each objective as weights on the measures, [objective, measure, group].
+
+    The profit is first, and the promises follow in the order of `Performance.surpluses`.
+    """
+    groups = len(network.groups)
+    protected = groups if own_service == "protected" else 0
+    weights = np.zeros((2 + protected, MEASURES, groups))
+    weights[0, : len(network.earnings)] = network.earnings * network.parameters["count"]
+    weights[1, ORDER_SHARE] = 1.0
+    for group in range(protected):
+        weights[2 + group, OWN_FILL, group] = 1.0
+    return weights
 
 
 class Advantages:
-    """`own` is what serving an own customer adds, and `draws` [group, stock] what was seen."""
+    """The effects of changing a sampled `policy`, whose fitted relative values are `values`.
 
-    def __init__(self, policy: LocalPolicy, values: Values, aims: np.ndarray) -> None:
-        self.policy, self.values, self.aims = policy, values, aims
-        network, shape, p = policy.network, policy.produce.shape, policy.network.parameters
-        self.levels, self.tops = np.arange(shape[1]), np.array(policy.limits)
-        self.time, down, self.draws, self.log_mass = (
-            table[: policy.produce.size].reshape(shape)
-            for table in (values.flows.time, values.flows.down, values.draws, values.log_mass)
-        )
-        self.mean_stocks = self.time @ self.levels / p["count"]
-        self.worth = np.tensordot(aims, values.worth, ([1, 2], [1, 2]))
-        worth = self.worth[:, : policy.produce.size].reshape(-1, *shape).copy()
-        self._making = worth[:, :, 1:] + self._of_total(1)[:, :, :-1]
+    `levels` [stock] are the stocks in the policy's tables, `draws` [group, stock] how often each
+    was sampled, and `achieved` [objective] what the policy achieves.
+    """
 
-        # Past the stocks seen, each unit is held for one more sale, or wards off a stock-out.
-        near_top = self.levels >= self.tops[:, None] - 2
-        selling = (down * near_top).sum(axis=1) / ((self.time * near_top).sum(axis=1) + TINY)
-        self._fall = p["holding_cost"] / (
-            np.maximum(selling, p["own_rate"]) + TRICKLE * network.event_rate
-        )
-        below = self.draws.cumsum(axis=1)
-        self._highest = (below >= below[:, -1:] - FEWEST_BEYOND).argmax(axis=1)
-        lowest = (below >= FEWEST_BEYOND).argmax(axis=1)
-        guards = stock_out_worth(network, shape[1])
-        worth[0] += np.maximum(guards - np.take_along_axis(guards, lowest[:, None], 1), 0)
-        worth[0] -= np.maximum(self.levels - self._highest[:, None], 0) * self._fall[:, None]
+    def __init__(self, policy: LocalPolicy, values: Values, objective_weights: np.ndarray) -> None:
+        self.policy = policy
+        self.network = policy.network
+        self._values = values
+        self._objective_weights = objective_weights
+        self.levels = np.arange(policy.produce.shape[1])
+        self._tops = np.array(policy.limits)
 
-        own_rewards = aims[:, OWN_FILL] / np.maximum(p["count"] * p["own_rate"], TINY)
-        self.own = (own_rewards[..., None] - worth - self._of_total(0)) * (p["own_rate"] > 0)[
-            :, None
-        ]
-        rewards = aims[:, [ORDER_SHARE, MOVED_SHARE], :, None] / network.external_rate
-        kept = rewards[:, 0] - worth
-        # [objective, (another's order, its own), group, stock], before the total stock's part.
-        self._bids = np.stack([kept + rewards[:, 1], kept][: 1 + policy.heeds_origin], axis=1)
+        # What the sample saw.
+        self.draws = self._by_group(values.draws)
+        self._time = self._by_group(values.flows.time)
+        self._log_mass = self._by_group(values.log_mass)
+        self._mean_stocks = self._time @ self.levels / self.network.parameters["count"]
+        draws_up_to = self.draws.cumsum(axis=1)
+        self._lowest_seen = (draws_up_to >= FEWEST_BEYOND).argmax(axis=1)
+        self._highest_seen = (draws_up_to >= draws_up_to[:, -1:] - FEWEST_BEYOND).argmax(axis=1)
 
-        cells, weights = (part[:: -(-len(part) // _FEWER_DRAWS)] for part in values.sample)
-        self._fewer = Sample(cells.copy(), weights / weights.sum())
-        self.achieved = np.tensordot(aims, values.measures(values.flows), 2)
-        self._luck = self._on_fewer(policy) - self.achieved
+        # The worth of a unit: [objective, cell], and a member's part as [objective, group, stock].
+        self._cell_worth = np.tensordot(objective_weights, values.worth, ([1, 2], [1, 2]))
+        worth = self._by_group(self._cell_worth).copy()
+        self._production_gains = worth[:, :, 1:] + self._worth_in_total(1)[:, :, :-1]
+        self._waiting_cost = self._cost_of_waiting_for_a_sale()
+        self._extrapolate(worth[0])
+        self._own_sale_gains = self._gains_of_an_own_sale(worth)
+        self._bids = self._bids_for_an_order(worth)
 
-    def _of_total(self, more: int) -> np.ndarray:
-        """The mean worth of the total stock's last unit, or of so many `more`, at each stock."""
-        cells, weights = self.values.sample
-        found = [np.empty(self.time.shape) for _ in self.worth]
-        for table, worth in zip(found, self.worth, strict=True):
-            amounts = (weights * worth[cells[:, -1] + more]).repeat(cells.shape[1] - 1)
-            sums = np.bincount(cells[:, :-1].ravel(), amounts, table.size).reshape(table.shape)
-            for group, (total, time) in enumerate(zip(sums, self.time, strict=True)):
-                table[group] = np.interp(
-                    self.levels, self.levels[time > 0], (total / (time + TINY))[time > 0]
-                )
-        return np.array(found)
+        # Other policies are predicted on a subsample, less the error that it shows for this one.
+        self._subsample = _thinned(values.sample)
+        self.achieved = np.tensordot(objective_weights, values.measures(values.flows), 2)
+        self._subsample_error = self._on_subsample(policy) - self.achieved
 
-    def _on_fewer(self, policy: LocalPolicy) -> np.ndarray:
-        return np.tensordot(self.aims, self.values.measures(flows_of(policy, self._fewer)), 2)
+    def _by_group(self, by_cell: np.ndarray) -> np.ndarray:
+        """Return an array [..., cell] as [..., group, stock], without the total stock's cells."""
+        produce = self.policy.produce
+        return by_cell[..., : produce.size].reshape(*by_cell.shape[:-1], *produce.shape)
+
+    def _worth_in_total(self, extra_units: int) -> np.ndarray:
+        """Return the mean worth of the total stock's last unit, [objective, group, stock].
+
+        The mean is over the draws in which a member has that stock, with `extra_units` added to
+        the total. It is interpolated at stocks that were not seen.
+        """
+        cells, weights = self._values.sample
+        member_cells = cells[:, :-1]
+        total_cells = cells[:, -1] + extra_units
+        means = np.empty((len(self._cell_worth), *self._time.shape))
+        for objective, worth in enumerate(self._cell_worth):
+            amounts = (weights * worth[total_cells]).repeat(member_cells.shape[1])
+            sums = np.bincount(member_cells.ravel(), amounts, self._time.size)
+            sums = sums.reshape(self._time.shape)
+            for group, time in enumerate(self._time):
+                seen = time > 0
+                mean = sums[group] / (time + TINY)
+                means[objective, group] = np.interp(self.levels, self.levels[seen], mean[seen])
+        return means
+
+    def _cost_of_waiting_for_a_sale(self) -> np.ndarray:
+        """Return the cost [group] of holding a unit until the next sale, when stock is high."""
+        p = self.network.parameters
+        near_top = self.levels >= self._tops[:, None] - 2
+        sales = (self._by_group(self._values.flows.down) * near_top).sum(axis=1)
+        time = (self._time * near_top).sum(axis=1)
+        sales_rate = np.maximum(sales / (time + TINY), p["own_rate"])
+        return p["holding_cost"] / (sales_rate + TRICKLE * self.network.event_rate)
+
+    def _extrapolate(self, profit_worth: np.ndarray) -> None:
+        """Correct `profit_worth` [group, stock] in place, beyond the stocks that were seen.
+
+        Below them, each unit wards off a stock-out. Above them, each waits for one more sale.
+        """
+        guard_worth = stock_out_worth(self.network, len(self.levels))
+        at_lowest_seen = np.take_along_axis(guard_worth, self._lowest_seen[:, None], 1)
+        profit_worth += np.maximum(guard_worth - at_lowest_seen, 0)
+        units_above = np.maximum(self.levels - self._highest_seen[:, None], 0)
+        profit_worth -= units_above * self._waiting_cost[:, None]
+
+    def _gains_of_an_own_sale(self, worth: np.ndarray) -> np.ndarray:
+        """Return what serving one own customer adds. Like `worth`, [objective, group, stock]."""
+        p = self.network.parameters
+        own_demand = np.maximum(p["count"] * p["own_rate"], TINY)
+        rewards = self._objective_weights[:, OWN_FILL] / own_demand
+        gains = rewards[..., None] - worth - self._worth_in_total(0)
+        gains[:, p["own_rate"] == 0] = 0.0
+        return gains
+
+    def _bids_for_an_order(self, worth: np.ndarray) -> np.ndarray:
+        """Return what taking one order adds, [objective, origin, group, stock].
+
+        The total stock's part is left out, since it is the same whoever takes the order.
+        """
+        pooled = self.network.external_rate
+        per_order = self._objective_weights[:, ORDER_SHARE, :, None] / pooled
+        per_move = self._objective_weights[:, MOVED_SHARE, :, None] / pooled
+        home_bids = per_order - worth
+        bids = [home_bids + per_move]
+        if self.policy.heeds_origin:
+            bids.append(home_bids)
+        return np.stack(bids, axis=1)
+
+    def _on_subsample(self, policy: LocalPolicy) -> np.ndarray:
+        """Return the objectives [objective] of `policy` in the states of the subsample."""
+        measures = self._values.measures(flows_of(policy, self._subsample))
+        return np.tensordot(self._objective_weights, measures, 2)
 
     def predicted(self, tables: np.ndarray) -> np.ndarray:
-        """Each objective under other tables of the same width, to first order."""
-        return self._on_fewer(LocalPolicy(self.policy.network, *tables)) - self._luck
+        """Return the objectives [objective] under other tables of this width, to first order."""
+        return self._on_subsample(LocalPolicy(self.network, *tables)) - self._subsample_error
 
     def base_stocks(self, prices: np.ndarray) -> np.ndarray:
-        """[group]: where making one more unit stops paying. They at most halve."""
-        found = np.zeros(len(self.tops))
-        for group, (top, worth) in enumerate(
-            zip(self.tops, np.tensordot(prices, self._making, 1), strict=True)
-        ):
-            best = (
-                top - np.append(0, (worth[:top] * self.time[group, :top]).cumsum())[::-1].argmax()
-            )
-            if (highest := self._highest[group]) < top:
-                reached = np.flatnonzero(self.log_mass[group, : top + 1] > _NEVER).max()
-                best = min(best, max(highest + 1, reached))
-            elif best == top > 0:
-                # Stock-outs fade exponentially, over about the usual distance from the top.
-                span = top - self.mean_stocks[group] + 1
-                best += np.floor(span * np.log1p(max(worth[top - 1] / self._fall[group], 0) / span))
-            found[group] = best
-        most = np.fmin(self.levels[-1], self.policy.network.column("max_stock"))
-        return np.clip(found, self.tops // 2, most)
+        """Return the stock [group] at which making one more unit stops paying.
+
+        It is at least half of the present base stock.
+        """
+        gains = np.tensordot(prices, self._production_gains, 1)
+        bases = np.zeros(len(self._tops))
+        for group in range(len(bases)):
+            bases[group] = self._base_stock(group, gains[group])
+        highest = np.fmin(self.levels[-1], self.network.column("max_stock"))
+        return np.clip(bases, self._tops // 2, highest)
+
+    def _base_stock(self, group: int, gains: np.ndarray) -> float:
+        """Return one group's best base stock, from the `gains` [stock] of making one more unit."""
+        top = self._tops[group]
+        # What is gained with each base stock up to the present one. Of equals, take the highest.
+        gained = np.append(0, (gains[:top] * self._time[group, :top]).cumsum())
+        best = top - gained[::-1].argmax()
+
+        highest_seen = self._highest_seen[group]
+        if highest_seen < top:
+            highest_reached = np.flatnonzero(self._log_mass[group, : top + 1] > _NEVER).max()
+            return min(best, max(highest_seen + 1, highest_reached))
+        if best == top and top > 0:
+            # Even the last unit pays, so go higher. Stock-outs fade exponentially, over about the
+            # usual distance from the top.
+            span = top - self._mean_stocks[group] + 1
+            sales_worth_waiting = max(gains[top - 1] / self._waiting_cost[group], 0)
+            return best + np.floor(span * np.log1p(sales_worth_waiting / span))
+        return best
 
     def idle_stocks(self, prices: np.ndarray) -> np.ndarray:
-        """[group]: by how much all of a member's levels could fall, since it is seldom that low."""
-        p = self.policy.network.parameters[:, None]
-        mass = np.exp(self.log_mass) * (self.levels <= self.tops[:, None])
-        loss = np.maximum(
-            np.tensordot(prices, self.own, 1), _LEAST_LOSS * self.policy.network.price_scale
-        )
-        # As many sales fall to a level as units rise from it.
-        lost = mass[:, :-1] / mass.sum(axis=1, keepdims=True) * p["production_rate"] * loss[:, 1:]
-        saved = p["holding_cost"] * self.levels[1:] - np.maximum.accumulate(lost, axis=1)
-        saved[self.levels[1:] > self.mean_stocks[:, None]] = -1.0
-        return np.pad(saved, ((0, 0), (1, 0))).argmax(axis=1)
+        """Return the units [group] by which all of a member's levels should fall.
+
+        Stock that is seldom drawn on costs more to hold than the sales that it saves.
+        """
+        p = self.network.parameters[:, None]
+        mass = np.where(self.levels <= self._tops[:, None], np.exp(self._log_mass), 0.0)
+        mass /= mass.sum(axis=1, keepdims=True)
+        sale_gains = np.tensordot(prices, self._own_sale_gains, 1)
+        loss_per_sale = np.maximum(sale_gains, _LEAST_LOSS * self.network.price_scale)
+
+        # [group, cut]. A cut of k loses the sales made at stock k, which are as many as the units
+        # made at k − 1.
+        cuts = self.levels[1:]
+        lost = mass[:, :-1] * p["production_rate"] * loss_per_sale[:, 1:]
+        saved = p["holding_cost"] * cuts - np.maximum.accumulate(lost, axis=1)
+        saved[cuts > self._mean_stocks[:, None]] = -1.0
+        with_no_cut = np.pad(saved, ((0, 0), (1, 0)))
+        return with_no_cut.argmax(axis=1)
 
     def priorities(self, prices: np.ndarray) -> np.ndarray:
-        """[(another's order, its own), group, stock]: the bids, made never to fall with stock."""
-        return np.minimum.accumulate(np.tensordot(prices, self._bids, 1)[..., ::-1], -1)[..., ::-1]
+        """Return the bids [origin, group, stock], lowered so that they never fall with stock."""
+        bids = np.tensordot(prices, self._bids, 1)
+        from_the_top = np.minimum.accumulate(bids[..., ::-1], axis=-1)
+        return from_the_top[..., ::-1]
 
     def refusals(self, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """[objective, rank]: what is lost by refusing the orders whose best bid has at most it.
+        """Return the effects of refusing every order whose best bid is at or below each rank.
 
-        And the share of orders that they are, [rank].
-        `ranks` are as `priorities`: 0 with no stock, and otherwise all different.
+        They are the loss [objective, rank], and the share of orders that are refused [rank].
+        `ranks` [origin, group, stock] order the bids: 0 with no stock, and otherwise all different.
         """
-        network, (cells, weights) = self.policy.network, self._fewer
-        flat = ranks.reshape(len(ranks), -1)
-        best, shares = flat[0, cells[:, :-1]].max(axis=1)[:, None], np.ones(1)
+        cells, weights = self._subsample
+        member_cells = cells[:, :-1]
+        total_cells = cells[:, -1]
+        rank_count = ranks.max() + 1
+        cell_ranks = ranks.reshape(len(ranks), -1)
+
+        # The rank of the best bid, [draw, member to which the order came], or one column for all.
+        best_ranks = cell_ranks[0, member_cells].max(axis=1)[:, None]
+        origin_shares = np.ones(1)
         if self.policy.heeds_origin:
-            best = np.maximum(best, flat[1, cells[:, :-1]])
-            shares = network.origin_shares[network.group_of]
+            best_ranks = np.maximum(best_ranks, cell_ranks[1, member_cells])
+            origin_shares = self.network.origin_shares[self.network.group_of]
 
-        def by_rank(amounts: np.ndarray) -> np.ndarray:
-            return np.bincount(best.ravel(), np.outer(amounts, shares).ravel(), ranks.max() + 1)
+        def sum_by_rank(by_draw: np.ndarray) -> np.ndarray:
+            amounts = np.outer(by_draw, origin_shares)
+            return np.bincount(best_ranks.ravel(), amounts.ravel(), rank_count)
 
-        bids = np.zeros((len(self.aims), ranks.max() + 1))
-        bids[:, flat.ravel()] = self._bids.reshape(len(bids), -1)
-        lost = by_rank(weights) * bids - [by_rank(weights * w[cells[:, -1]]) for w in self.worth]
-        lost[:, 0] = 0.0
-        return network.external_rate * lost.cumsum(axis=1), by_rank(weights).cumsum()
+        order_shares = sum_by_rank(weights)
+        bids = np.zeros((len(self._bids), rank_count))
+        bids[:, cell_ranks.ravel()] = self._bids.reshape(len(bids), -1)
+        worth_in_total = [sum_by_rank(weights * worth[total_cells]) for worth in self._cell_worth]
+        lost = order_shares * bids - worth_in_total
+        lost[:, 0] = 0.0  # nobody has stock, so the order is lost anyway
+        return self.network.external_rate * lost.cumsum(axis=1), order_shares.cumsum()
 
-    def own_service(self) -> np.ndarray:
-        """What is earned by serving own customers at each stock."""
-        rates = self.policy.network.parameters["own_rate"][:, None]
-        return self.own * self.time * rates * (self.levels > 0)
+    def own_service_gains(self) -> np.ndarray:
+        """Return what serving own customers adds in a unit of time, [objective, group, stock]."""
+        own_rates = self.network.parameters["own_rate"][:, None]
+        gains = self._own_sale_gains * self._time * own_rates
+        gains[:, :, 0] = 0.0
+        return gains
+
+
+def _thinned(sample: Sample) -> Sample:
+    """Return evenly spaced draws of the `sample`, few enough to try many policies on."""
+    stride = math.ceil(len(sample.weights) / _SUBSAMPLE_DRAWS)
+    weights = sample.weights[::stride]
+    return Sample(sample.cells[::stride].copy(), weights / weights.sum())
 
 
 def stock_out_worth(network: Network, width: int, elsewhere: float = 0.0) -> np.ndarray:
-    """[group, stock]: about what a unit is worth to own customers, over what it is `elsewhere`."""
+    """Return about what a unit is worth as a guard against an own stock-out, [group, stock].
+
+    That is the own reward, over what the unit is worth `elsewhere`, times the chance of running
+    out from that stock.
+    """
     p = network.parameters[:, None]
     decay = np.minimum(p["own_rate"] / (p["production_rate"] + TINY), _SLOWEST_DECAY)
     return np.maximum(p["own_reward"] - elsewhere, 0) * decay ** np.arange(width)

@@ -18,20 +18,30 @@ from coopnet.solvers.tuning.rule_moves import allowed
 def sampled_rule(
     network: Network, usual: np.ndarray, routing: str, service_level: float, settings: Settings
 ) -> tuple[np.ndarray, Performance] | None:
-    """From the `usual` thresholds of a better policy. None if no rule tried keeps the promise."""
-    base, rationing, _ = usual
-    # Highest stock evens out the stock above the rationing levels, so members fill up together
-    # only if their base stocks are equally far above those.
-    level = (base - rationing)[base > 0].min(initial=base.max())
-    even = np.array([base, base - level, usual[2]])
-    plain = np.array([[base.mean()], [rationing.min()], [0]]).repeat(len(base), axis=1)
-    starts = [
-        LocalPolicy.from_thresholds(network, allowed(start, network, settings.own_service), routing)
-        for start in (usual, even, plain)
-    ]
+    """Return the best rule's thresholds [3, group] and performance, or None if all miss the level.
+
+    The search starts from `usual` [3, group], the thresholds at which a better policy usually acts.
+    """
+    starts = []
+    for thresholds in _first_thresholds(usual):
+        thresholds = allowed(thresholds, network, settings.own_service)
+        starts.append(LocalPolicy.from_thresholds(network, thresholds, routing))
+
     iteration = Iteration(Pooled(network, settings.own_service), settings, service_level)
     tuner = IndexTuner(network, settings, service_level)
     tuner.trials = iteration.improved(starts, partial(rule_step, routing=routing))
-    if not (found := tuner.checked()):
+    best = tuner.checked()
+    if not best:
         return None
-    return found.policy.thresholds, found.performance
+    return best.policy.thresholds, best.performance
+
+
+def _first_thresholds(usual: np.ndarray) -> list[np.ndarray]:
+    """Return three sets of thresholds [3, group] to start from: `usual`, and two evener ones."""
+    base, rationing, own_rationing = usual
+    # Routing to the highest stock evens out the stock above the rationing levels, so members fill
+    # up together only if their base stocks are equally far above those.
+    span = (base - rationing)[base > 0].min(initial=base.max())
+    equal_spans = np.array([base, base - span, own_rationing])
+    all_alike = np.array([[base.mean()], [rationing.min()], [0]]).repeat(len(base), axis=1)
+    return [usual, equal_spans, all_alike]

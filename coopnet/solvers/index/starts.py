@@ -8,51 +8,96 @@ from coopnet.solvers.birth_death.threshold_search import BASE_STOCK, best_reject
 from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index.advantages import stock_out_worth
 
-# Members keep this share of the stock that their own customers would need alone,
-# of which this share serves the pool too. The rest goes to the large, and by this power the cheap.
-_SAFETY, _POOLED, _CHEAP = 0.7, 0.6, 10
+# A member's safety stock is this share of the stock that its own customers would need alone.
+_SAFETY_SHARE = 0.7
+# This share of the safety stocks counts towards the pooled stock too.
+_POOLED_SHARE = 0.6
+# The rest is shared out by production rate, divided by the holding cost to this power.
+_HOLDING_COST_POWER = 10
 # Bids rise by this share of the price scale from empty to full, once a stock-out is remote.
-_RISE = 1e-3
-
-
-def _base_stocks(network: Network, pooled_stock: int) -> np.ndarray:
-    p = network.parameters
-    trades = network.trades
-    alone = np.array([best_rejecting(group)[BASE_STOCK] for group in network.groups])
-    safety = _SAFETY * np.minimum(alone, pooled_stock)
-    shares = p["production_rate"] * (p["holding_cost"][trades].min() / p["holding_cost"]) ** _CHEAP
-    rest = max(pooled_stock - _POOLED * safety @ p["count"], 0) * shares / (shares @ p["count"])
-    return np.fmin(np.ceil(safety + rest), network.column("max_stock")) * trades
-
-
-def _worth_when_short(pooled: Pooled, service_level: float) -> float:
-    """Of a unit when all are short of stock; 0 if that is rare. The cheapest customers go first."""
-    network, p = pooled.network, pooled.network.parameters
-    by_reward = p["own_reward"].argsort()
-    covered = (p["count"] * p["own_rate"])[by_reward].cumsum()
-    short = covered[-1] + service_level * network.external_rate - p["count"] @ p["production_rate"]
-    last_refused = p["own_reward"][by_reward[min(covered.searchsorted(short), len(covered) - 1)]]
-    if short > 0:
-        return float(last_refused)
-    subsidy = pooled.multiplier(service_level) / network.external_rate
-    return float(min(last_refused, p["external_reward"].max() + subsidy)) if subsidy else 0.0
+_BID_RISE = 1e-3
 
 
 def first_policies(pooled: Pooled, service_level: float, own_service: str) -> list[LocalPolicy]:
-    """The pooled stock shared out with care and, where it is seldom short, evenly too."""
-    network, p = pooled.network, pooled.network.parameters
-    pooled_stock, own_level = pooled.levels(service_level)
-    base, marginal = _base_stocks(network, pooled_stock), _worth_when_short(pooled, service_level)
-    own_levels = own_level * (p["own_reward"] <= marginal) * (own_service != "always")
-    thresholds = np.array([base, 0 * base, np.minimum(own_levels, base // 2)])
-    routing = "origin_first" if network.has_transfer_cost else "highest_stock"
-    tables = LocalPolicy.from_thresholds(network, thresholds, routing).tables
-    fullness = np.arange(tables.shape[2]) / np.maximum(base, 1)[:, None]
-    tables[PRIORITY::2] = _RISE * network.price_scale * fullness
-    tables[PRIORITY::2] -= stock_out_worth(network, tables.shape[2], marginal)
-    tables[PRIORITY] -= p["transfer_cost"][:, None] * network.has_transfer_cost
+    """Return one or two policies that share out the pooled stock among the members.
 
-    trades = network.trades
-    even = np.fmin(np.ceil(base @ p["count"] / (trades @ p["count"])), network.column("max_stock"))
-    plain = LocalPolicy.from_thresholds(network, even * trades * [[1], [0], [0]], routing)
-    return [LocalPolicy(network, *tables), plain][: 1 + (not marginal)]
+    The first goes by each member's needs and costs. The second gives all the same, and is left out
+    where stock is often short.
+    """
+    network = pooled.network
+    routing = "origin_first" if network.has_transfer_cost else "highest_stock"
+    pooled_stock, pooled_own_rationing = pooled.levels(service_level)
+    base = _base_stocks(network, pooled_stock)
+    worth_when_short = _worth_when_short(pooled, service_level)
+
+    no_rationing = np.zeros_like(base)
+    own_rationing = no_rationing
+    if own_service != "always":
+        refusable = network.parameters["own_reward"] <= worth_when_short
+        own_rationing = np.where(refusable, np.minimum(pooled_own_rationing, base // 2), 0)
+    thresholds = np.array([base, no_rationing, own_rationing])
+    tables = LocalPolicy.from_thresholds(network, thresholds, routing).tables
+    _set_priorities(tables, network, base, worth_when_short)
+    policies = [LocalPolicy(network, *tables)]
+
+    if not worth_when_short:
+        count = network.parameters["count"]
+        mean_base = np.ceil(base @ count / (network.trades @ count))
+        thresholds = np.array([_within_limits(network, mean_base), no_rationing, no_rationing])
+        policies.append(LocalPolicy.from_thresholds(network, thresholds, routing))
+    return policies
+
+
+def _base_stocks(network: Network, pooled_stock: int) -> np.ndarray:
+    """Return base stocks [group]: a safety stock each, and a share of the rest of the pool."""
+    p = network.parameters
+    alone = np.array([best_rejecting(group)[BASE_STOCK] for group in network.groups])
+    safety = _SAFETY_SHARE * np.minimum(alone, pooled_stock)
+    rest = max(pooled_stock - (_POOLED_SHARE * safety) @ p["count"], 0)
+
+    cheapness = p["holding_cost"][network.trades].min() / p["holding_cost"]
+    weights = p["production_rate"] * cheapness**_HOLDING_COST_POWER
+    extra = rest * weights / (weights @ p["count"])
+    return _within_limits(network, np.ceil(safety + extra))
+
+
+def _within_limits(network: Network, base: np.ndarray) -> np.ndarray:
+    """Return the `base` stocks [group] cut to `max_stock`, and 0 for a group that cannot trade."""
+    return np.where(network.trades, np.fmin(base, network.column("max_stock")), 0.0)
+
+
+def _worth_when_short(pooled: Pooled, service_level: float) -> float:
+    """Return what a unit is worth when all members are short of stock, or 0 if that is rare.
+
+    It is the reward of the marginal customer, when those who pay least are refused first.
+    """
+    network = pooled.network
+    p = network.parameters
+    by_reward = p["own_reward"].argsort()
+    own_demand_up_to = (p["count"] * p["own_rate"])[by_reward].cumsum()
+    demand = own_demand_up_to[-1] + service_level * network.external_rate
+    excess_demand = demand - p["count"] @ p["production_rate"]
+    last_refused = min(own_demand_up_to.searchsorted(excess_demand), len(by_reward) - 1)
+    marginal_own_reward = p["own_reward"][by_reward[last_refused]]
+    if excess_demand > 0:
+        return float(marginal_own_reward)
+
+    subsidy = pooled.multiplier(service_level) / network.external_rate
+    if not subsidy:
+        return 0.0
+    return float(min(marginal_own_reward, p["external_reward"].max() + subsidy))
+
+
+def _set_priorities(
+    tables: np.ndarray, network: Network, base: np.ndarray, worth_when_short: float
+) -> None:
+    """Set the priorities in `tables` [table, group, stock] to a first guess at the bids.
+
+    Orders go to the member that is fullest for its `base` stock, unless it risks a stock-out.
+    """
+    width = tables.shape[2]
+    fullness = np.arange(width) / np.maximum(base, 1)[:, None]
+    tables[PRIORITY::2] = _BID_RISE * network.price_scale * fullness
+    tables[PRIORITY::2] -= stock_out_worth(network, width, worth_when_short)
+    if network.has_transfer_cost:
+        tables[PRIORITY] -= network.parameters["transfer_cost"][:, None]
