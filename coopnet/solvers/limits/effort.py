@@ -26,14 +26,22 @@ _ASTRONOMICAL = 10**30
 _LITTLE_GIGABYTES = 0.5
 
 # The exact method passes over every cohort of every state, about as often as stock has levels.
-_EXACT_SETUP_SECONDS, _SECONDS_PER_COHORT, _FEWEST_PASSES = 0.002, 7e-7, 8
-_BYTES_PER_STATE, _BYTES_PER_COHORT = 200, 50
+_EXACT_SETUP_SECONDS = 0.002
+_SECONDS_PER_COHORT = 7e-7
+_FEWEST_PASSES = 8
+_BYTES_PER_STATE = 200
+_BYTES_PER_COHORT = 50
+
 # For each member, the simplex method's time grows as the square of the states.
-_LP_SETUP_SECONDS, _LP_SECONDS, _LP_BYTES = 0.05, 1e-6, 20_000
+_LP_SETUP_SECONDS = 0.05
+_LP_SECONDS = 1e-6
+_LP_BYTES = 20_000
 
 
 @dataclass(frozen=True)
 class Effort:
+    """The size of a solve. Each state counts `state_weight` times against `max_states`."""
+
     states: int
     seconds: float
     gigabytes: float
@@ -47,11 +55,12 @@ class Effort:
     def __str__(self) -> str:
         if self.states >= 10**12:
             return f"{Decimal(self.states):.1e} states"
-        span, unit = (self.seconds, "s") if self.seconds < 7200 else (self.seconds / 3600, "hours")
-        return f"{self.states:,} states (about {span:,.0f} {unit} and {self.gigabytes:,.1f} GB)"
+        hours = self.seconds / 3600
+        duration = f"{self.seconds:,.0f} s" if hours < 2 else f"{hours:,.0f} hours"
+        return f"{self.states:,} states (about {duration} and {self.gigabytes:,.1f} GB)"
 
     def obstacle(self) -> str | None:
-        """Why a solve of this size may not start, if there is a reason."""
+        """Return why a solve of this size may not start, or None if it may."""
         if not self.settings.admits(self.states * self.state_weight):
             return f"past the limit of {self.max_states:,}"
         if self.gigabytes <= _LITTLE_GIGABYTES:
@@ -63,7 +72,9 @@ class Effort:
         return f"more than the {free:.1f} GB that are free"
 
     def refuse_if_too_large(self) -> None:
-        if reason := self.obstacle():
+        """Raise `TooLargeError` if there is an obstacle."""
+        reason = self.obstacle()
+        if reason:
             raise TooLargeError(
                 f"This network has {self}, {reason}. Use the method index (or sqa, if the members "
                 "are identical), lower max_stock, or raise max_states."
@@ -71,23 +82,32 @@ class Effort:
 
 
 def exact_effort(network: Network, settings: Settings, limits: tuple[int, ...]) -> Effort:
+    """Estimate a solve by the method `exact`, with these stock `limits` for the groups."""
     states = count_states(network, limits)
-    size, cohorts = min(states, _ASTRONOMICAL), count_cohorts(network, limits)
-    depth = max(max(limits), max(group.count for group in network.groups), _FEWEST_PASSES)
-    seconds = _EXACT_SETUP_SECONDS + _SECONDS_PER_COHORT * size * cohorts * min(depth, size**0.5)
+    capped_states = min(states, _ASTRONOMICAL)
+    cohorts = count_cohorts(network, limits)
+    largest_group = max(group.count for group in network.groups)
+    passes = max(max(limits), largest_group, _FEWEST_PASSES)
+    passes_needed = min(passes, capped_states**0.5)
+
+    seconds = _EXACT_SETUP_SECONDS + _SECONDS_PER_COHORT * capped_states * cohorts * passes_needed
     if settings.own_service == "protected":
         seconds *= 1 + len(network.groups)
-    gigabytes = size * (_BYTES_PER_STATE + _BYTES_PER_COHORT * cohorts) / 1e9
+    gigabytes = capped_states * (_BYTES_PER_STATE + _BYTES_PER_COHORT * cohorts) / 1e9
     return Effort(states, seconds, gigabytes, settings)
 
 
 def lp_effort(network: Network, settings: Settings, limits: tuple[int, ...]) -> Effort:
+    """Estimate a solve by the method `lp`, which does not lump identical members."""
     states = 1
     for group, limit in zip(network.groups, limits, strict=True):
         states *= (limit + 1) ** group.count
-    size = min(states, _ASTRONOMICAL)
-    # A member has three actions, or with origins two and one for each origin.
-    members = network.size * ((network.size + 2) / 3 if network.has_transfer_cost else 1)
-    seconds = _LP_SETUP_SECONDS + _LP_SECONDS * size**2 * members
-    gigabytes = size * members * _LP_BYTES / 1e9
+    capped_states = min(states, _ASTRONOMICAL)
+
+    members: float = network.size
+    if network.has_transfer_cost:
+        # In place of three actions, a member has two and one for each origin.
+        members *= (network.size + 2) / 3
+    seconds = _LP_SETUP_SECONDS + _LP_SECONDS * capped_states**2 * members
+    gigabytes = capped_states * members * _LP_BYTES / 1e9
     return Effort(states, seconds, gigabytes, settings, _LP_STATE_WEIGHT)

@@ -8,14 +8,21 @@ import numpy as np
 from coopnet.model.member import MOST_STOCK
 from coopnet.model.network import Network
 
+# [move, threshold]: the directions in which a search moves a group's three levels, or back.
 STEPS = np.array([(1, 0, 0), (0, 1, 0), (1, 1, 0), (0, 0, 1), (0, 1, -1), (1, 1, 1)])
 
 
 def allowed(thresholds: np.ndarray, network: Network, own_service: str) -> np.ndarray:
-    """The nearest rule that the stock limits and `own_service` allow. Unused levels are 0."""
-    thresholds = np.clip(thresholds, 0, MOST_STOCK).astype(np.int64)
-    thresholds[0] = np.fmin(thresholds[0], network.column("max_stock"))
-    thresholds[0] *= network.trades
-    thresholds[1:] = np.minimum(thresholds[1:], thresholds[0])
-    thresholds[2] *= (own_service != "always") & (network.parameters["own_rate"] > 0)
-    return thresholds
+    """Return the nearest `thresholds` that the stock limits and `own_service` allow.
+
+    They are whole numbers, and a level that can have no effect is 0.
+    """
+    base, rationing, own_rationing = np.clip(thresholds, 0, MOST_STOCK).astype(np.int64)
+    base = np.fmin(base, network.column("max_stock")).astype(np.int64)
+    base[~network.trades] = 0
+    rationing = np.minimum(rationing, base)
+    own_rationing = np.minimum(own_rationing, base)
+    own_rationing[network.parameters["own_rate"] == 0] = 0
+    if own_service == "always":
+        own_rationing[:] = 0
+    return np.array([base, rationing, own_rationing])
