@@ -14,13 +14,17 @@ def pays(profit: Amount, otherwise: Amount, tolerance: float = 0.0) -> Amount:
 
 
 def percent_over(value: Amount, base: Amount) -> Amount:
-    """There is no percentage of a loss."""
+    """By how many percent `value` exceeds `base`. NaN unless `base` is above 0."""
     return 100 * (value - base) / np.where(base > 0, base, np.nan)
 
 
 def split_gain(alone: Amount, lone_optimal: Amount, together: Amount) -> dict[str, Amount]:
-    """The gain over the best (S, R) alone, as that of a better policy and that of pooling."""
-    lone_optimal = np.where(np.isnan(together), np.nan, np.maximum(lone_optimal, alone))
+    """Split the gain from cooperating into that of a better policy and that of pooling.
+
+    The arguments are profits: alone under the best (S, R), alone under any policy, and together.
+    """
+    lone_optimal = np.maximum(lone_optimal, alone)
+    lone_optimal = np.where(np.isnan(together), np.nan, lone_optimal)
     return {
         "lone_optimal_profit": lone_optimal,
         "policy_gain": lone_optimal - alone,

@@ -10,28 +10,31 @@ from coopnet.model.grouping import group_identical
 from coopnet.model.member import Member
 from coopnet.model.parameters import parameters_of
 
-# The rows of a `measures` array, which has a column for each group: a member's own fill rate; the
-# share of all external orders that the group serves, and that it serves for another member; and a
-# member's mean stock.
-OWN_FILL, ORDER_SHARE, MOVED_SHARE, MEAN_STOCK = range(4)
-# Its last row is a share of a member's time. For a given policy, that in which it would take an
-# order; for an optimum, that in which its stock is at the limit.
-AVAILABLE = AT_LIMIT = MEAN_STOCK + 1
-MEASURES = MEAN_STOCK + 2
+# The rows of a `measures` array, which has a column for each group.
+OWN_FILL = 0  # a member's own fill rate
+ORDER_SHARE = 1  # the share of all external orders that the group serves
+MOVED_SHARE = 2  # the share of all external orders that it serves for another member
+MEAN_STOCK = 3  # a member's mean stock
+# The last row is a share of a member's time, and has two uses.
+AVAILABLE = 4  # for a given policy: the time in which it would take an order
+AT_LIMIT = 4  # for an optimum: the time in which its stock is at the limit
+MEASURES = 5
 
 # A profit near 0 is judged against this share of the money scale.
 _SMALLEST_PROFIT = 0.01
 # Stocks are deep if a member makes this many units in the time for which holding one costs its
 # reward, and may hold this many. In the paper the first is 100, and at real volumes over 100,000.
-_DEEP_TURNOVER, _DEEP_STOCK = 5000, 16
+_DEEP_TURNOVER = 5000
+_DEEP_STOCK = 16
 # Up to this many members, methods can afford to look at every pair of stocks.
 _FEW = 12
 
 
 @dataclass(frozen=True)
 class Network:
-    """`groups` stand for the user's `members`; `parts[row]` lists the groups of that row.
+    """The user's `members`, and the `groups` of identical producers that stand for them.
 
+    `parts[row]` lists the groups of that row of `members`.
     Stock is counted in lots of `lot` of the user's units.
     """
 
@@ -42,20 +45,22 @@ class Network:
 
     @classmethod
     def lumped(cls, members: Sequence[Member], max_stock: int | None = None) -> "Network":
-        """Equal rows become one group."""
-        groups, group_of = group_identical(map(vars, members), max_stock)
-        example = dict(zip(group_of, members, strict=True))
-        # Checking a member's figures again is slow, so one that is its own group is kept.
-        made = (
-            example[at] if vars(example[at]) == group else Member(**group)
-            for at, group in enumerate(groups)
-        )
-        return cls(tuple(members), tuple(made), tuple((at,) for at in group_of))
+        """A network in which equal rows become one group."""
+        group_fields, group_of_row = group_identical(map(vars, members), max_stock)
+        member_in = dict(zip(group_of_row, members, strict=True))
+        groups = []
+        for index, fields in enumerate(group_fields):
+            member = member_in[index]
+            # Checking a member's figures again is slow, so one that is its own group is kept.
+            groups.append(member if vars(member) == fields else Member(**fields))
+        parts = tuple((index,) for index in group_of_row)
+        return cls(tuple(members), tuple(groups), parts)
 
     @classmethod
     def by_row(cls, members: Sequence[Member]) -> "Network":
         """A group for each row, for policies that may treat equal rows differently."""
-        return cls(tuple(members), tuple(members), tuple((row,) for row in range(len(members))))
+        parts = tuple((row,) for row in range(len(members)))
+        return cls(tuple(members), tuple(members), parts)
 
     @classmethod
     def in_order(
@@ -64,7 +69,8 @@ class Network:
         """A group for each row, in the order of `names`."""
         by_name = {member.name: cls.lumped([member], max_stock).groups[0] for member in members}
         parts = tuple((names.index(str(member.name)),) for member in members)
-        return cls(tuple(members), tuple(by_name[name] for name in names), parts)
+        groups = tuple(by_name[name] for name in names)
+        return cls(tuple(members), groups, parts)
 
     @classmethod
     def apart(cls, members: Sequence[Member]) -> "Network":
@@ -80,21 +86,22 @@ class Network:
         """The same network, with every external price raised by `premium`."""
         if not premium:
             return self
-        members, groups = (
-            tuple(replace(row, external_price=row.external_price + premium) for row in rows)
-            for rows in (self.members, self.groups)
-        )
-        return replace(self, members=members, groups=groups)
+
+        def raised(rows: tuple[Member, ...]) -> tuple[Member, ...]:
+            return tuple(replace(row, external_price=row.external_price + premium) for row in rows)
+
+        return replace(self, members=raised(self.members), groups=raised(self.groups))
 
     @cached_property
     def parameters(self) -> np.ndarray:
-        """The groups' rates and net rewards."""
+        """[group]: a record of each group's rates and net rewards."""
         return parameters_of(self.groups)
 
     def column(self, field: str) -> np.ndarray:
-        """Any other field of the groups, with NaN for None."""
+        """[group]: any field of the groups that is not in `parameters`, with NaN for None."""
         if field not in self._columns:
-            self._columns[field] = np.array([getattr(g, field) for g in self.groups], dtype=float)
+            values = [getattr(group, field) for group in self.groups]
+            self._columns[field] = np.array(values, dtype=float)
         return self._columns[field]
 
     @cached_property
@@ -103,15 +110,17 @@ class Network:
 
     @cached_property
     def size(self) -> int:
+        """The number of single producers."""
         return sum(group.count for group in self.groups)
 
     @cached_property
     def is_variable(self) -> bool:
+        """Whether any demand or production varies more or less than in the paper."""
         return any(group.is_variable for group in self.groups)
 
     @cached_property
     def group_of(self) -> np.ndarray:
-        """The group of each single producer."""
+        """[producer]: the group of each single producer."""
         return np.arange(len(self.groups)).repeat([group.count for group in self.groups])
 
     @cached_property
@@ -127,7 +136,7 @@ class Network:
 
     @cached_property
     def origin_shares(self) -> np.ndarray:
-        """The share of external orders that come to one member of each group."""
+        """[group]: the share of external orders that come to one member of each group."""
         return self.parameters["external_rate"] / (self.external_rate or 1.0)
 
     def moved_if_blind(self, order_shares: np.ndarray) -> np.ndarray:
@@ -136,6 +145,7 @@ class Network:
 
     @cached_property
     def fixed_cost(self) -> float:
+        """The part of all members' costs, for a unit of time, that no policy changes."""
         return float(self.parameters["count"] @ self.parameters["fixed_cost"])
 
     @cached_property
@@ -156,19 +166,21 @@ class Network:
     @cached_property
     def price_scale(self) -> float:
         """The order of size of a reward, for the steps of a search among subsidies."""
-        rewards = (abs(self.parameters[name]).max() for name in ("own_reward", "external_reward"))
-        return float(max(*rewards, self.money_scale / self.event_rate))
+        own = abs(self.parameters["own_reward"]).max()
+        external = abs(self.parameters["external_reward"]).max()
+        return float(max(own, external, self.money_scale / self.event_rate))
 
     @cached_property
     def is_deep(self) -> bool:
         """Whether a few members hold so much stock that it seldom runs out, as at real volumes."""
         p = self.parameters
         turnover = p["production_rate"] * self.price_scale / p["holding_cost"]
-        deep = (turnover >= _DEEP_TURNOVER) & ~(self.column("max_stock") < _DEEP_STOCK)
+        has_low_limit = self.column("max_stock") < _DEEP_STOCK  # false for NaN, which is no limit
+        deep = (turnover >= _DEEP_TURNOVER) & ~has_low_limit
         return bool(deep.any()) and self.size <= _FEW and not self.is_variable
 
     def size_of(self, profit: float) -> float:
-        """What an error in this profit is a share of."""
+        """The amount by which to divide an error in `profit`, to make it relative."""
         return max(abs(profit), _SMALLEST_PROFIT * self.money_scale)
 
     @cached_property
@@ -181,35 +193,57 @@ class Network:
     def earnings(self) -> np.ndarray:
         """[measure, group]: what one member earns for each unit of that measure."""
         p = self.parameters
-        orders_for_each = self.external_rate / p["count"]
+        orders_per_member = self.external_rate / p["count"]
         earnings = np.empty((MEAN_STOCK + 1, len(p)))
         earnings[OWN_FILL] = p["own_rate"] * p["own_reward"]
-        earnings[ORDER_SHARE] = orders_for_each * p["external_reward"]
-        earnings[MOVED_SHARE] = -orders_for_each * p["transfer_cost"]
+        earnings[ORDER_SHARE] = orders_per_member * p["external_reward"]
+        earnings[MOVED_SHARE] = -orders_per_member * p["transfer_cost"]
         earnings[MEAN_STOCK] = -p["holding_cost"]
         return earnings
 
     def member_profits(self, measures: np.ndarray, premium: np.ndarray | float = 0.0) -> np.ndarray:
-        """The profit of one member of each group, with `premium` added to external prices."""
+        """[..., group]: one member's profit, from `measures` [..., measure, group].
+
+        `premium` [...] is added to external prices.
+        """
         earned = np.einsum("...mg,mg->...g", measures[..., : MEAN_STOCK + 1, :], self.earnings)
         orders = measures[..., ORDER_SHARE, :] * (self.external_rate / self.parameters["count"])
         return earned + np.asarray(premium)[..., None] * orders - self.parameters["fixed_cost"]
 
+    def total_profit(self, measures: np.ndarray) -> np.ndarray:
+        """[...]: the profit of all members together."""
+        return self.member_profits(measures) @ self.parameters["count"]
+
     def fill_rate(self, measures: np.ndarray) -> np.ndarray:
-        """The pooled fill rate. It is 1 if there are no external customers to turn away."""
+        """[...]: the pooled fill rate. It is 1 if there are no external customers to turn away."""
         served = measures[..., ORDER_SHARE, :].sum(axis=-1)
-        return np.minimum(served, 1.0) if self.external_rate else served * 0 + 1
+        if not self.external_rate:
+            return _filled_with(1.0, served)
+        return np.minimum(served, 1.0)
 
     def moved_share(self, measures: np.ndarray) -> np.ndarray:
-        """The share of external orders served by another member than the one that they came to."""
-        return measures[..., MOVED_SHARE, :].sum(axis=-1) * (self.external_rate > 0)
+        """[...]: the share of external orders that are served by another than their origin."""
+        moved = measures[..., MOVED_SHARE, :].sum(axis=-1)
+        if not self.external_rate:
+            return _filled_with(0.0, moved)
+        return moved
 
     def own_fill_rates(self, measures: np.ndarray) -> np.ndarray:
+        """[..., group]: a member's own fill rate. It is 1 if it has no own customers."""
         served = np.minimum(measures[..., OWN_FILL, :], 1.0)
-        return np.where(self.parameters["own_rate"] > 0, served, served * 0 + 1)
+        return np.where(self.parameters["own_rate"] > 0, served, _filled_with(1.0, served))
 
     def per_row(self, values: np.ndarray) -> np.ndarray:
-        """Figures by group, in the last axis, as figures by row of the user's table."""
+        """Turn `values` [..., group] into [..., row of the user's table].
+
+        A row that has several groups gets their mean.
+        """
         if len(self.groups) <= len(self.members):
             return values[..., [part[0] for part in self.parts]]
-        return np.stack([values[..., list(part)].mean(axis=-1) for part in self.parts], axis=-1)
+        means = [values[..., list(part)].mean(axis=-1) for part in self.parts]
+        return np.stack(means, axis=-1)
+
+
+def _filled_with(value: float, figures: np.ndarray) -> np.ndarray:
+    """`value` in place of each of the `figures`. NaN, which stands for no answer, stays NaN."""
+    return figures * 0 + value

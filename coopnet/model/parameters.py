@@ -28,19 +28,25 @@ PARAMETERS = np.dtype(
 
 
 def parameters_of(members: Iterable[Member]) -> np.ndarray:
-    """A record for each. Python reads `records["own_rate"]`, and kernels `records[i].own_rate`."""
-    rows = [
-        (
-            m.count,
-            m.production_rate,
-            m.own_rate,
-            m.external_rate,
-            m.own_price - m.unit_cost + m.lost_sale_cost,
-            m.external_price - m.unit_cost,
-            m.transfer_cost,
-            m.holding_cost,
-            m.own_rate * m.lost_sale_cost,
-        )
-        for m in members
-    ]
-    return np.array(rows, dtype=PARAMETERS)
+    """A PARAMETERS record for each member.
+
+    Python reads `records["own_rate"]`, and kernels `records[i].own_rate`.
+    """
+    return np.array([_record(member) for member in members], dtype=PARAMETERS)
+
+
+def _record(member: Member) -> tuple[float, ...]:
+    own_reward = member.own_price - member.unit_cost + member.lost_sale_cost
+    external_reward = member.external_price - member.unit_cost
+    fixed_cost = member.own_rate * member.lost_sale_cost
+    return (
+        member.count,
+        member.production_rate,
+        member.own_rate,
+        member.external_rate,
+        own_reward,
+        external_reward,
+        member.transfer_cost,
+        member.holding_cost,
+        fixed_cost,
+    )

@@ -11,7 +11,11 @@ _CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Performance:
-    """Errors are half-widths of 95% confidence intervals, and 0 for an exact evaluation."""
+    """A policy's long-run `measures` [measure, group], and how well they are known.
+
+    Errors are half-widths of 95% confidence intervals, and 0 for an exact evaluation.
+    `own_fill_errors` is [group], and `events` is the number that were simulated or replayed.
+    """
 
     network: Network
     measures: np.ndarray
@@ -23,18 +27,19 @@ class Performance:
 
     @classmethod
     def of_runs(cls, network: Network, measures: np.ndarray, events: int) -> "Performance":
-        """From the measures of each independent run, with Student's t intervals."""
+        """The mean of independent runs' `measures` [run, measure, group], with t intervals."""
         from scipy.special import stdtrit  # slow to load
 
-        spread = stdtrit(len(measures) - 1, (1 + _CONFIDENCE) / 2) / np.sqrt(len(measures))
-        profits = network.member_profits(measures) @ network.parameters["count"]
+        runs = len(measures)
+        # The half-width of an interval, for each standard deviation among the runs.
+        factor = stdtrit(runs - 1, (1 + _CONFIDENCE) / 2) / np.sqrt(runs)
         return cls(
             network,
             measures.mean(axis=0),
-            spread * network.own_fill_rates(measures).std(axis=0, ddof=1),
-            float(spread * profits.std(ddof=1)),
-            float(spread * network.fill_rate(measures).std(ddof=1)),
-            events,
+            own_fill_errors=factor * network.own_fill_rates(measures).std(axis=0, ddof=1),
+            profit_error=float(factor * network.total_profit(measures).std(ddof=1)),
+            fill_rate_error=float(factor * network.fill_rate(measures).std(ddof=1)),
+            events=events,
         )
 
     @property
@@ -43,7 +48,7 @@ class Performance:
 
     @property
     def profit(self) -> float:
-        return float(self.network.member_profits(self.measures) @ self.network.parameters["count"])
+        return float(self.network.total_profit(self.measures))
 
     @property
     def fill_rate(self) -> float:
@@ -54,7 +59,10 @@ class Performance:
         return float(self.network.moved_share(self.measures))
 
     def surpluses(self, service_level: float, own_service: str, errors: float = 1.0) -> np.ndarray:
-        """How far each promised fill rate, less `errors` half-widths, is above the promise."""
+        """How far each promised fill rate, less `errors` half-widths, is above the promise.
+
+        The pooled fill rate comes first. Under "protected", each group's own fill rate follows.
+        """
         pooled = self.fill_rate - errors * self.fill_rate_error
         if own_service != "protected":
             return np.array([pooled - service_level])

@@ -23,6 +23,9 @@ ACTIONS = ("produce", "serve_own", "take_order")
 ORIGIN, SELF, OTHER = "origin", "self", "other"
 # The first axis of `LocalPolicy.tables`.
 PRODUCE, SERVE_OWN, TAKE_ORDER, PRIORITY, KEEP_ORDER, KEEP_PRIORITY = range(6)
+# The tables for external orders come in pairs: for another member's order, and for one's own.
+ORDER_CHANCES = slice(TAKE_ORDER, None, 2)
+PRIORITIES = slice(PRIORITY, None, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,84 +54,106 @@ class LocalPolicy:
 
     @property
     def tables(self) -> np.ndarray:
-        """[table, group, stock]: the four tables above, or all six."""
-        chances = [self.produce, self.serve_own, self.take_order, self.priority]
-        return np.array(chances + [self.keep_order, self.keep_priority] * self.heeds_origin)
+        """[table, group, stock]: a copy of the four tables, or of all six if it heeds origin."""
+        tables: list[np.ndarray | None]
+        tables = [self.produce, self.serve_own, self.take_order, self.priority]
+        if self.heeds_origin:
+            tables += [self.keep_order, self.keep_priority]
+        return np.array(tables)
 
     @cached_property
     def willing(self) -> np.ndarray:
-        """Where a member would take an order of some origin."""
-        return self.tables[TAKE_ORDER::2].sum(axis=0) > 0
+        """[group, stock]: whether a member would take an order of some origin."""
+        return self.tables[ORDER_CHANCES].sum(axis=0) > 0
 
     def measures(self, time: np.ndarray, taken: np.ndarray, moved: np.ndarray) -> np.ndarray:
-        """From [group, stock]: the mean number of producers there, and their shares of orders."""
-        each = time / self.network.parameters["count"][:, None]
-        found = np.empty((MEASURES, len(time)))
-        found[OWN_FILL] = (each * self.serve_own)[:, 1:].sum(axis=1)
-        found[ORDER_SHARE], found[MOVED_SHARE] = taken.sum(axis=1), moved.sum(axis=1)
-        found[MEAN_STOCK] = each @ np.arange(time.shape[1])
-        found[AVAILABLE] = (each * self.willing)[:, 1:].sum(axis=1)
-        return found
+        """The measures [measure, group], from three arrays [group, stock].
+
+        `time` is the mean number of producers at that stock. `taken` is the share of all external
+        orders that they serve, and `moved` the share that they serve for another member.
+        """
+        probability = time / self.network.parameters["count"][:, None]
+        measures = np.empty((MEASURES, len(time)))
+        measures[OWN_FILL] = (probability * self.serve_own)[:, 1:].sum(axis=1)
+        measures[ORDER_SHARE] = taken.sum(axis=1)
+        measures[MOVED_SHARE] = moved.sum(axis=1)
+        measures[MEAN_STOCK] = probability @ np.arange(time.shape[1])
+        measures[AVAILABLE] = (probability * self.willing)[:, 1:].sum(axis=1)
+        return measures
 
     @classmethod
     def from_thresholds(
         cls, network: Network, thresholds: np.ndarray, routing: str, width: int = 0
     ) -> "LocalPolicy":
-        """`thresholds` has a column for each group: base stock, rationing level, own rationing."""
+        """The tables of a threshold rule, with at least `width` levels of stock.
+
+        `thresholds` is [(base stock, rationing level, own rationing level), group].
+        """
         base, rationing, own_rationing = np.asarray(thresholds, dtype=int)[:, :, None]
         stock = np.arange(max(base.max() + 1, width))
-        priority = (stock - rationing) * float(routing != "random")
-        rules = np.array([stock < base, stock > own_rationing, stock > rationing], dtype=float)
-        keeps = [rules[2], np.full(priority.shape, float(len(stock)))] * (routing == "origin_first")
-        return cls(network, rules[0], rules[1], rules[2], priority, *keeps)
+        produce = (stock < base).astype(float)
+        serve_own = (stock > own_rationing).astype(float)
+        take_order = (stock > rationing).astype(float)
+        spare = (stock - rationing).astype(float)
+        priority = np.zeros_like(spare) if routing == "random" else spare
+        if routing != "origin_first":
+            return cls(network, produce, serve_own, take_order, priority)
+        above_all = np.full(priority.shape, float(len(stock)))
+        return cls(network, produce, serve_own, take_order, priority, take_order, above_all)
 
     @classmethod
     def from_rule(cls, members: Sequence[Member], rule: ThresholdPolicy) -> "LocalPolicy":
-        thresholds = np.array([rule.levels(field, len(members)) for field in LEVEL_FIELDS])
-        network = Network.lumped(members)
-        by_group = np.zeros((len(thresholds), len(network.groups)), dtype=int)
-        by_group[:, [part[0] for part in network.parts]] = thresholds
-        if (network.per_row(by_group) != thresholds).any():
-            network, by_group = Network.by_row(members), thresholds
-        return cls.from_thresholds(network, by_group, rule.routing)
+        """The tables of a user's rule. Equal rows are lumped, unless their levels differ."""
+        by_row = np.array([rule.levels(field, len(members)) for field in LEVEL_FIELDS])
+        lumped = Network.lumped(members)
+        by_group = np.zeros((len(by_row), len(lumped.groups)), dtype=int)
+        by_group[:, [part[0] for part in lumped.parts]] = by_row
+        if (lumped.per_row(by_group) == by_row).all():
+            return cls.from_thresholds(lumped, by_group, rule.routing)
+        return cls.from_thresholds(Network.by_row(members), by_row, rule.routing)
+
+    @property
+    def _base_stocks(self) -> np.ndarray:
+        """[group]: the lowest stock at which a member does not produce."""
+        return (self.produce == 0).argmax(axis=1)
 
     @property
     def thresholds(self) -> np.ndarray:
-        """[3, group]: the levels, if this table is a threshold rule."""
-        base = (self.produce == 0).argmax(axis=1)
+        """The levels, as `from_thresholds` takes them, if this table is a threshold rule."""
+        base = self._base_stocks
         reached = np.arange(self.produce.shape[1]) <= base[:, None]
-        refusing = (np.array([self.take_order, self.serve_own]) == 0) & reached
-        return np.array([base, *refusing.sum(axis=2) - 1])
+        rationing = ((self.take_order == 0) & reached).sum(axis=1) - 1
+        own_rationing = ((self.serve_own == 0) & reached).sum(axis=1) - 1
+        return np.array([base, rationing, own_rationing])
 
     @cached_property
     def as_thresholds(self) -> tuple[np.ndarray, str] | None:
         """The levels and the routing, or None if this table is no threshold rule."""
         thresholds = self.thresholds
-        reached = np.arange(thresholds[0].max() + 1) <= thresholds[0, :, None]
-        width = reached.shape[1]
-
-        def conduct(policy: LocalPolicy) -> np.ndarray:
-            """What it does at the stocks reached. Priorities count only where orders are taken."""
-            tables = policy.tables[:, :, :width][:, reached]
-            tables[PRIORITY::2] *= tables[TAKE_ORDER::2]
-            if policy.heeds_origin:
-                tables[KEEP_PRIORITY] = tables[KEEP_PRIORITY] > tables[PRIORITY].max()
-            return tables
-
-        ours = conduct(self)
+        base = thresholds[0]
+        reached = np.arange(base.max() + 1) <= base[:, None]
+        behaviour = self._behaviour(reached)
         for routing in ROUTINGS:
-            if np.array_equal(
-                ours, conduct(self.from_thresholds(self.network, thresholds, routing))
-            ):
+            rule = self.from_thresholds(self.network, thresholds, routing)
+            if np.array_equal(behaviour, rule._behaviour(reached)):
                 return thresholds, routing
         return None
+
+    def _behaviour(self, reached: np.ndarray) -> np.ndarray:
+        """[table, cell]: the tables where `reached` [group, stock], in a form that compares."""
+        tables = self.tables[:, :, : reached.shape[1]][:, reached]
+        # A priority counts only where orders are taken.
+        tables[PRIORITIES] *= tables[ORDER_CHANCES]
+        if self.heeds_origin:
+            # All priorities that beat every other member's have the same effect.
+            tables[KEEP_PRIORITY] = tables[KEEP_PRIORITY] > tables[PRIORITY].max()
+        return tables
 
     @property
     def limits(self) -> tuple[int, ...]:
         """The highest stock that each group reaches from empty."""
-        stops = (self.produce == 0).argmax(axis=1)
-        makes = self.network.parameters["production_rate"] > 0
-        return tuple(int(stop) for stop in stops * makes)
+        produces = self.network.parameters["production_rate"] > 0
+        return tuple(np.where(produces, self._base_stocks, 0).tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +183,7 @@ Policy = LocalPolicy | JointPolicy
 
 
 def about_blind_routing(network: Network) -> list[str]:
-    """For the figures of a policy that does not heed origin."""
+    """A warning, if transfers cost money, for a policy that does not heed origin."""
     if not network.has_transfer_cost:
         return []
     return [
@@ -168,7 +193,7 @@ def about_blind_routing(network: Network) -> list[str]:
 
 
 def about_chosen_routing(network: Network, routing: str) -> list[str]:
-    """For a rule that was the best of all routings."""
+    """A warning, if transfers cost money and the best `routing` of all does not heed origin."""
     if not network.has_transfer_cost or routing not in BLIND_ROUTINGS:
         return []
     return [

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from coopnet.base.errors import InputError, check_choice
 from coopnet.model.member import check_number
@@ -9,6 +10,12 @@ from coopnet.model.member import check_number
 BLIND_ROUTINGS = ("random", "highest_stock")
 ROUTINGS = (*BLIND_ROUTINGS, "origin_first")
 LEVEL_FIELDS = ("base_stock", "rationing_level", "own_rationing_level")
+
+
+def _level(field: str, given: Any) -> int:
+    """`given` as an int. Raises InputError if it is no valid level."""
+    check_number(field, given)
+    return int(given)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,13 +41,14 @@ class ThresholdPolicy:
         check_choice("routing", self.routing, ROUTINGS)
         for field in LEVEL_FIELDS:
             given = getattr(self, field)
-            several = isinstance(given, Iterable) and not isinstance(given, str)
-            levels = tuple(given) if several else (given,)
-            for level in levels:
-                check_number(field, level)
-            object.__setattr__(self, field, tuple(map(int, levels)) if several else int(given))
+            if isinstance(given, Iterable) and not isinstance(given, str):
+                checked: int | tuple[int, ...] = tuple(_level(field, level) for level in given)
+            else:
+                checked = _level(field, given)
+            object.__setattr__(self, field, checked)  # the class is frozen
 
     def levels(self, field: str, rows: int) -> tuple[int, ...]:
+        """The level named `field`, for each of so many `rows` of the member table."""
         given = getattr(self, field)
         if isinstance(given, int):
             return (given,) * rows
