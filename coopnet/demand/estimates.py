@@ -11,14 +11,19 @@ from scipy.special import chdtri, ndtri, stdtrit
 
 from coopnet.model.orders import KINDS, OrderLog
 
+# In periods.
 LONG_RUN = 4
+_FEWEST_FOR_LONG_RUNS = 3 * LONG_RUN
+# The probability beyond each end of an interval.
 _TAIL = 0.025
-# No order in the log is likely enough if this many were to be expected.
+# The rule of three: if no order was seen, up to this many could have been expected.
 _UNSEEN_ORDERS = 3
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A figure and its 95% interval."""
+
     value: float
     low: float
     high: float
@@ -27,56 +32,73 @@ class Estimate:
 def _variance(units: np.ndarray, run: int) -> tuple[float, float]:
     """The variance that one period adds to a `run` of them, and its degrees of freedom."""
     periods = len(units)
-    sums = sum(np.roll(units, shift) for shift in range(run))
-    freedom = periods - 1 if run == 1 else 1.5 * (periods / run - 1)
-    return float(np.var(sums)) / run * periods / (periods - run), freedom
+    run_totals = sum(np.roll(units, shift) for shift in range(run))
+    variance = float(np.var(run_totals)) / run * periods / (periods - run)
+    if run == 1:
+        return variance, periods - 1
+    # Runs that overlap are worth half as much again as runs that do not.
+    return variance, 1.5 * (periods / run - 1)
 
 
 def clusters(units: np.ndarray, chance: float) -> bool:
-    """Whether busy periods follow each other more than by `chance`: a variance ratio test."""
-    if len(units) < 3 * LONG_RUN:
+    """Whether busy periods follow each other: a variance ratio test at the level `chance`."""
+    periods = len(units)
+    if periods < _FEWEST_FOR_LONG_RUNS:
         return False
-    spread = np.sqrt(2 * (2 * LONG_RUN - 1) * (LONG_RUN - 1) / (3 * LONG_RUN * len(units)))
-    limit = 1 + ndtri(1 - chance) * spread
-    return bool(_variance(units, LONG_RUN)[0] > limit * _variance(units, 1)[0])
+    standard_error = np.sqrt(2 * (2 * LONG_RUN - 1) * (LONG_RUN - 1) / (3 * LONG_RUN * periods))
+    critical_ratio = 1 + ndtri(1 - chance) * standard_error
+    long_variance, _ = _variance(units, LONG_RUN)
+    short_variance, _ = _variance(units, 1)
+    return bool(long_variance > critical_ratio * short_variance)
 
 
 def _rate(log: OrderLog, units: np.ndarray, usual_size: float) -> Estimate:
-    if not (rate := units.sum() / log.span):
+    """The units in a unit of time, from `units` [period] and the `usual_size` of an order."""
+    rate = units.sum() / log.span
+    if not rate:
         return Estimate(0.0, 0.0, _UNSEEN_ORDERS * usual_size / log.span)
-    runs = (1, LONG_RUN) if len(units) >= 3 * LONG_RUN else (1,)
+    runs = (1, LONG_RUN) if len(units) >= _FEWEST_FOR_LONG_RUNS else (1,)
     variance, freedom = max(_variance(units, run) for run in runs)
     # On a log scale, because a rate is more often underestimated by much than overestimated.
     error = stdtrit(freedom, 1 - _TAIL) * np.sqrt(variance / len(units)) / units.mean()
     return Estimate(rate, rate * np.exp(-error), rate * np.exp(error))
 
 
-def _ratio(units: np.ndarray, sizes: np.ndarray, run: int) -> Estimate:
+def _variance_ratio(units: np.ndarray, sizes: np.ndarray, run: int) -> Estimate:
+    """The variance of `units` [period] over their mean, measured on runs of `run` periods."""
     variance, freedom = _variance(units, run)
     # Large orders make the variance less certain than it would be for normal data.
-    freedom = 2 / (2 / freedom + (sizes**4).sum() / (sizes**2).sum() ** 2)
+    from_large_orders = (sizes**4).sum() / (sizes**2).sum() ** 2
+    freedom = 2 / (2 / freedom + from_large_orders)
     ratio = variance / units.mean()
-    low, high = (ratio * freedom / chdtri(freedom, p) for p in (_TAIL, 1 - _TAIL))
+    low = ratio * freedom / chdtri(freedom, _TAIL)
+    high = ratio * freedom / chdtri(freedom, 1 - _TAIL)
     # A log often lacks the rare giant orders, so allow for one of twice its largest.
-    return Estimate(ratio, low, high + (2 * sizes.max()) ** 2 / sizes.sum())
+    high += (2 * sizes.max()) ** 2 / sizes.sum()
+    return Estimate(ratio, low, high)
 
 
 def _variability(units: np.ndarray, sizes: np.ndarray) -> Estimate:
+    """A member's demand variability, from its `units` [period] and its orders' `sizes`."""
     if not len(sizes):
         return Estimate(1.0, 1.0, 1.0)
-    found = _ratio(units, sizes, 1)
-    if clusters(units, 2 * _TAIL):  # this can be chance, so the interval still reaches as low
-        found = replace(_ratio(units, sizes, LONG_RUN), low=found.low)
-    as_in_the_paper = (sizes == 1).all() and found.low <= 1 <= found.high
-    return replace(found, value=1.0) if as_in_the_paper else found
+    estimate = _variance_ratio(units, sizes, 1)
+    if clusters(units, 2 * _TAIL):
+        # The clustering can be chance, so the interval still reaches as low.
+        estimate = replace(_variance_ratio(units, sizes, LONG_RUN), low=estimate.low)
+    could_be_poisson = (sizes == 1).all() and estimate.low <= 1 <= estimate.high
+    if could_be_poisson:
+        return replace(estimate, value=1.0)
+    return estimate
 
 
 def estimates(log: OrderLog, member: int) -> dict[str, Estimate]:
-    """By the name of the member's field. The log must have two periods or more."""
-    by_kind, sizes = log.demand[:, :, member].T, log.quantity[log.member == member]
-    usual_size = float((sizes if len(sizes) else log.quantity).mean())
-    rates = zip(KINDS, by_kind, strict=True)
-    return {
-        **{f"{kind}_rate": _rate(log, units, usual_size) for kind, units in rates},
-        "demand_variability": _variability(by_kind.sum(axis=0), sizes),
-    }
+    """One member's rates and variability, by field name. The log needs two periods or more."""
+    units_by_kind = log.demand[:, :, member].T
+    sizes = log.quantity[log.member == member]
+    usual_size = float(sizes.mean() if len(sizes) else log.quantity.mean())
+    by_field = {}
+    for kind, units in zip(KINDS, units_by_kind, strict=True):
+        by_field[f"{kind}_rate"] = _rate(log, units, usual_size)
+    by_field["demand_variability"] = _variability(units_by_kind.sum(axis=0), sizes)
+    return by_field

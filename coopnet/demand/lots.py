@@ -6,6 +6,7 @@ lots of the right size gives the paper's model both. This is an approximation.
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,43 +18,53 @@ _SMALLEST_LOT = 0.25
 
 
 def lot_size(members: Iterable[Member]) -> float:
-    """The variance of all that is ordered and could be made, over its mean."""
-    mean = variance = 0.0
+    """The units in a lot: the variance of all that is ordered and could be made, over its mean."""
+    mean = 0.0
+    variance = 0.0
     for member in members:
-        demand, make = member.own_rate + member.external_rate, member.production_rate
-        mean += member.count * (demand + make)
+        demand = member.own_rate + member.external_rate
+        production = member.production_rate
+        mean += member.count * (demand + production)
         variance += member.count * (
-            demand * member.demand_variability + make * member.production_variability
+            demand * member.demand_variability + production * member.production_variability
         )
-    return max(variance / mean, _SMALLEST_LOT) if mean else 1.0
+    if not mean:
+        return 1.0
+    return max(variance / mean, _SMALLEST_LOT)
 
 
 def level_in_lots(units: int, lot: float) -> int:
-    """A level above 0 stays above 0."""
-    return min(max(round(units / lot), min(units, 1)), MOST_STOCK)
+    """A level of stock as the nearest whole number of lots. A level above 0 stays above 0."""
+    least = min(units, 1)
+    lots = max(round(units / lot), least)
+    return min(lots, MOST_STOCK)
 
 
 def level_in_units(lots: np.ndarray, lot: float) -> np.ndarray:
-    return np.maximum(np.round(lots * lot), np.minimum(lots, 1))
+    """Levels of stock as the nearest whole numbers of units. A level above 0 stays above 0."""
+    least = np.minimum(lots, 1)
+    return np.maximum(np.round(lots * lot), least)
 
 
 def member_in_lots(member: Member, lot: float) -> Member:
-    figures = {
-        name: getattr(member, name) * lot**power
-        for name, column in COLUMNS.items()
-        if (power := column.metadata["per_lot"])
-    }
-    limit = None if member.max_stock is None else level_in_lots(member.max_stock, lot)
-    return replace(member, **figures, **dict.fromkeys(VARIABILITIES, 1), max_stock=limit)  # type: ignore[arg-type]
+    """The member with its figures counted in lots, and with the paper's variability."""
+    changes: dict[str, Any] = {}
+    for name, column in COLUMNS.items():
+        power = column.metadata["per_lot"]
+        if power:
+            changes[name] = getattr(member, name) * lot**power
+    for name in VARIABILITIES:
+        changes[name] = 1
+    if member.max_stock is not None:
+        changes["max_stock"] = level_in_lots(member.max_stock, lot)
+    return replace(member, **changes)
 
 
 def in_lots(network: Network) -> Network:
-    """With one lot for all members. A network with the paper's variability is its own."""
+    """The network counted in one lot for all members, or itself if it needs no lots."""
     if not network.is_variable:
         return network
     lot = lot_size(network.groups)
-    members, groups = (
-        tuple(member_in_lots(row, lot) for row in rows)
-        for rows in (network.members, network.groups)
-    )
+    members = tuple(member_in_lots(member, lot) for member in network.members)
+    groups = tuple(member_in_lots(group, lot) for group in network.groups)
     return Network(members, groups, network.parts, lot)
