@@ -2,6 +2,8 @@
 
 The shift ε makes the matrix regular without pinning a state, whose probability could be far
 too small to pin. A few steps of inverse iteration then remove the shift's effect.
+
+Inner loops use unsigned indices, which spare the check for negative ones and so let them vectorise.
 """
 
 import numpy as np
@@ -14,40 +16,45 @@ SHIFT = 1e-12
 
 @kernel
 def factorise(starts: np.ndarray, targets: np.ndarray, rates: np.ndarray, half: int) -> np.ndarray:
-    """LU factors with signs dropped. Pivots are sums, so nothing cancels (the GTH method).
+    """The LU factors of εI − Q with their signs dropped, as [state, half + target - state].
 
-    From `krylov.Moves` of at most `half` states. Returns [state, half + target - state].
+    The arguments are `krylov.Moves`, none of which spans more than `half` states. Each pivot is
+    found as a sum of rates, so nothing cancels (the GTH method).
     """
     states = starts.shape[1] - 1
     band = np.zeros((states, 2 * half + 1))
-    leak = np.empty(states)
+    leaks = np.empty(states)  # each row's sum after elimination, which is due to ε alone
     for state in range(states):
         row = band[state]
         for side in range(2):
             for move in range(starts[side, state], starts[side, state + 1]):
                 row[half + np.int64(targets[side, move]) - state] += rates[side, move]
-        lost = SHIFT
+
+        leak = SHIFT
         for earlier in range(max(0, state - half), state):
-            at = half + earlier - state
-            if row[at] != 0:
-                factor = row[at] / band[earlier, half]
-                row[at] = factor
-                lost += factor * leak[earlier]
-                # Unsigned indices spare the check for negative ones, so the loop vectorises.
-                to, source = np.uint64(at + 1), np.uint64(half + 1)
+            column = half + earlier - state
+            if row[column] != 0:
+                factor = row[column] / band[earlier, half]
+                row[column] = factor
+                leak += factor * leaks[earlier]
+                target = np.uint64(column + 1)
+                source = np.uint64(half + 1)
                 for step in range(np.uint64(half)):
-                    band[state, to + step] += factor * band[earlier, source + step]
-        leak[state] = lost
+                    band[state, target + step] += factor * band[earlier, source + step]
+        leaks[state] = leak
+
+        pivot = leak
         for step in range(half):
-            lost += row[half + 1 + step]
-        row[half] = lost
+            pivot += row[half + 1 + step]
+        row[half] = pivot
     return band
 
 
 @kernel
 def solve(band: np.ndarray, values: np.ndarray) -> None:
-    """Replace `values` [state] by (εI − Q)⁻¹ values."""
-    states, half = len(band), band.shape[1] // 2
+    """Replace `values` [state] by (εI − Q)⁻¹ values. `band` is from `factorise`."""
+    states = len(band)
+    half = band.shape[1] // 2
     for state in range(states):
         total = values[state]
         for earlier in range(max(0, state - half), state):
@@ -62,10 +69,12 @@ def solve(band: np.ndarray, values: np.ndarray) -> None:
 
 @kernel
 def solve_transposed(band: np.ndarray, mass: np.ndarray) -> None:
-    """Replace `mass` [state] by mass (εI − Q)⁻¹."""
-    states, half = len(band), band.shape[1] // 2
+    """Replace `mass` [state] by mass (εI − Q)⁻¹. `band` is from `factorise`."""
+    states = len(band)
+    half = band.shape[1] // 2
     for state in range(states):
-        here = mass[state] = mass[state] / band[state, half]
+        here = mass[state] / band[state, half]
+        mass[state] = here
         if here != 0:
             for later in range(state + 1, min(states, state + half + 1)):
                 mass[np.uint64(later)] += band[state, np.uint64(half + later - state)] * here

@@ -15,15 +15,22 @@ DIRECT_BANDWIDTH = 48
 _RESCUE_CELLS = 40_000_000
 # The most probability flow that may be out of balance, with the total event rate as 1.
 _IMBALANCE = 1e-13
-# Then BiCGSTAB restarts from its true residual, from which its own has drifted.
+# After so many steps BiCGSTAB restarts from its true residual, from which its own has drifted.
 _KRYLOV_STEPS = 400
-# Restarts for the values and for the distribution. Two or three are usual.
-_VALUE_ROUNDS, _MASS_ROUNDS = 8, 40
-# After so many rounds for the distribution, Krylov steps have stalled.
-_PATIENCE = 6
-# A round aims at this share of the error that is allowed, since it measures error in another
-# norm. It can cut no more than rounding allows, and after a stall it aims lower.
-_VALUE_AIM, _MASS_AIM, _DEEPEST_VALUE_CUT, _DEEPEST_MASS_CUT = 0.2, 0.1, 1e-10, 1e-13
+# The most restarts for the values and for the distribution. Two or three are usual.
+_VALUE_ROUNDS = 8
+_MASS_ROUNDS = 40
+# Krylov steps are given up after so many rounds that leave the values no better, or after so many
+# rounds in all for the distribution.
+_VALUE_STALLS = 2
+_MASS_PATIENCE = 6
+# A round aims at this share of the error that is allowed, since it measures error in another norm.
+_VALUE_AIM = 0.2
+_MASS_AIM = 0.1
+# Rounding keeps a round from cutting the error by more than this factor.
+_DEEPEST_VALUE_CUT = 1e-10
+_DEEPEST_MASS_CUT = 1e-13
+# After a stall, a round aims lower by this factor.
 _AFTER_STALL = 0.01
 # The share of an even distribution in a warm start, for the states that it did not visit.
 _EVEN_SHARE = 1e-6
@@ -45,7 +52,7 @@ def _drift(moves: krylov.Moves, rewards: np.ndarray, values: np.ndarray) -> np.n
 
 @kernel
 def _spread(drift: np.ndarray) -> float:
-    """Compiled, since on a small chain NumPy's two calls would cost as much as the drift."""
+    """The range of `drift`. On a small chain, two NumPy calls would cost as much as the drift."""
     return drift.max() - drift.min()
 
 
@@ -66,26 +73,27 @@ def _net_inflow(moves: krylov.Moves, mass: np.ndarray) -> np.ndarray:
 
 @kernel
 def _reached(moves: krylov.Moves) -> np.ndarray:
-    """Whether each state can be reached from state 0."""
+    """[state]: whether it can be reached from state 0, by a depth-first search."""
     starts, targets, _ = moves
     reached = np.zeros(starts.shape[1] - 1, np.bool_)
-    waiting = np.zeros(len(reached), np.uint32)
-    reached[0], count = True, 1
+    stack = np.zeros(len(reached), np.uint32)
+    reached[0] = True
+    count = 1
     while count:
         count -= 1
-        state = waiting[count]
+        state = stack[count]
         for side in range(2):
             for move in range(starts[side, state], starts[side, state + 1]):
                 target = targets[side, move]
                 if not reached[target]:
                     reached[target] = True
-                    waiting[count] = target
+                    stack[count] = target
                     count += 1
     return reached
 
 
 class Chain:
-    """`moves` is (starts, targets, rates): sparse rows of moves down ([0]) and up ([1]).
+    """The Markov chain with these `moves`, none of which spans more than `bandwidth` states.
 
     Rates are shares of the total event rate. State 0 must be within reach of every state.
     """
@@ -105,40 +113,62 @@ class Chain:
         return krylov.pivots(*self.moves)
 
     def _switch_to_direct(self) -> bool:
+        """Factorise from now on, if the band fits in memory. Returns whether it does."""
         self.direct = self.states * 2 * self.bandwidth <= _RESCUE_CELLS
         return self.direct
 
     def relative_values(self, rewards: np.ndarray, start: np.ndarray, span: float) -> np.ndarray:
-        """Values whose drift varies by at most `span` over the states, or else the best found."""
-        values, drift = start, _drift(self.moves, rewards, start)
+        """Values whose drift varies by at most `span` over the states, or else the best found.
+
+        They are refined from `start`. All arrays are [state].
+        """
+        values = start
+        drift = _drift(self.moves, rewards, values)
         error = _spread(drift)
         stalls = 0
         for _ in range(_VALUE_ROUNDS):
             if error <= span:
                 break
-            step = drift - drift[0]
-            if self.direct:
-                banded.solve(self._band, step)
-            else:
-                weights = np.full(self.states, 1 / self.states)
-                reduction = (
-                    max(_VALUE_AIM * span / error, _DEEPEST_VALUE_CUT) * _AFTER_STALL**stalls
-                )
-                step = krylov.correction(
-                    self.moves, self._pivots, weights, False, step, reduction, _KRYLOV_STEPS
-                )
-            step -= step[0]
-            step += values
-            trial = _drift(self.moves, rewards, step)
-            trial_error = _spread(trial)
+            reduction = max(_VALUE_AIM * span / error, _DEEPEST_VALUE_CUT) * _AFTER_STALL**stalls
+            trial = self._value_step(drift, reduction)
+            trial += values
+            trial_drift = _drift(self.moves, rewards, trial)
+            trial_error = _spread(trial_drift)
             if trial_error < error:
-                values, drift, error = step, trial, trial_error
-            elif self.direct or ((stalls := stalls + 1) == 2 and not self._switch_to_direct()):
+                values = trial
+                drift = trial_drift
+                error = trial_error
+            elif self.direct:
                 break
+            else:
+                stalls += 1
+                if stalls == _VALUE_STALLS and not self._switch_to_direct():
+                    break
         return values
 
+    def _value_step(self, drift: np.ndarray, reduction: float) -> np.ndarray:
+        """The change of values, 0 in state 0, that evens out `drift`, at least by `reduction`."""
+        step = drift - drift[0]
+        if self.direct:
+            banded.solve(self._band, step)
+        else:
+            even = np.full(self.states, 1 / self.states)
+            step = self._correction(step, even, reduction, transposed=False)
+        step -= step[0]
+        return step
+
+    def _correction(
+        self, residual: np.ndarray, weights: np.ndarray, reduction: float, transposed: bool
+    ) -> np.ndarray:
+        return krylov.correction(
+            self.moves, self._pivots, weights, transposed, residual, reduction, _KRYLOV_STEPS
+        )
+
     def stationary(self, start: np.ndarray | None = None) -> np.ndarray:
-        """The long-run distribution. It is above 0 exactly on the states that are visited."""
+        """The long-run distribution [state], refined from the guess `start` if that helps.
+
+        It is above 0 exactly on the states that are visited.
+        """
         reached = _reached(self.moves)
         floor = reached * TINY
         mass = reached / reached.sum()
@@ -148,6 +178,7 @@ class Chain:
             mass = np.maximum(mass, floor)
             mass /= mass.sum()
             if self.direct and attempt == 0:
+                # Two steps of inverse iteration, before it is worth measuring the error.
                 banded.solve_transposed(self._band, mass)
                 banded.solve_transposed(self._band, mass)
                 continue
@@ -155,13 +186,13 @@ class Chain:
             error = np.abs(inflow).sum()
             if error <= _IMBALANCE:
                 return mass
-            if self.direct or (attempt >= _PATIENCE and self._switch_to_direct()):
+            if not self.direct and attempt >= _MASS_PATIENCE:
+                self._switch_to_direct()
+            if self.direct:
                 banded.solve_transposed(self._band, mass)
             else:
                 reduction = max(_MASS_AIM * _IMBALANCE / error, _DEEPEST_MASS_CUT)
-                mass += krylov.correction(
-                    self.moves, self._pivots, mass, True, inflow, reduction, _KRYLOV_STEPS
-                )
+                mass += self._correction(inflow, mass, reduction, transposed=True)
         raise CoopnetError(
             f"The long-run distribution of a policy with {self.states:,} states did not converge. "
             "Try a lower max_stock, or the method lp."

@@ -10,9 +10,13 @@ import numpy as np
 
 from coopnet.base.compiled import kernel
 
-# Sparse rows of moves down (side 0) and up (1): where each state's start, [side, state + 1], and
-# their targets and rates, [side, move].
+# A chain's moves as sparse rows, those down on side 0 and those up on side 1: `starts`
+# [side, state + 1], where each state's moves start, and their `targets` and `rates` [side, move].
 Moves = tuple[np.ndarray, np.ndarray, np.ndarray]
+_DOWN, _UP = range(2)
+# The two triangles of the preconditioner. NumPy's bools, since Numba compiles a kernel again for
+# each Python constant that it is called with.
+_LOWER, _UPPER = np.False_, np.True_
 # Where the rank-one term puts the eigenvalue 0, relative to the total event rate.
 _DEFLATION = 0.02
 # As a share of the rate of leaving. Q is singular, so a pivot could otherwise be 0.
@@ -23,45 +27,54 @@ _LEAST_PIVOT = 1e-3
 def pivots(starts: np.ndarray, targets: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """[2, state]: one over each ILU pivot, and the diagonal less twice the pivot."""
     states = starts.shape[1] - 1
-    found = np.empty((2, states))
+    diagonal = np.empty((2, states))
     for state in range(states):
-        leaving, returning = 0.0, 0.0
-        for move in range(starts[1, state], starts[1, state + 1]):
-            leaving += rates[1, move]
-        for move in range(starts[0, state], starts[0, state + 1]):
-            leaving += rates[0, move]
-            lower = targets[0, move]
-            for back in range(starts[1, lower], starts[1, lower + 1]):
-                if targets[1, back] == state:
-                    returning += rates[0, move] * rates[1, back] * found[0, lower]
+        leaving = 0.0
+        returning = 0.0  # by a move down and straight back up
+        for move in range(starts[_UP, state], starts[_UP, state + 1]):
+            leaving += rates[_UP, move]
+        for move in range(starts[_DOWN, state], starts[_DOWN, state + 1]):
+            leaving += rates[_DOWN, move]
+            lower = targets[_DOWN, move]
+            for back in range(starts[_UP, lower], starts[_UP, lower + 1]):
+                if targets[_UP, back] == state:
+                    returning += rates[_DOWN, move] * rates[_UP, back] * diagonal[0, lower]
         pivot = max(leaving - returning, _LEAST_PIVOT * leaving) if leaving else 1.0
-        found[0, state], found[1, state] = 1 / pivot, leaving - 2 * pivot
-    return found
+        diagonal[0, state] = 1 / pivot
+        diagonal[1, state] = leaving - 2 * pivot
+    return diagonal
 
 
 @kernel
-def _triangle(moves: Moves, inverse: np.ndarray, side: int, flipped: bool, x: np.ndarray) -> None:
-    """Solve in place with the moves down (side 0) or up (1), or with their transpose."""
-    starts, targets, rates = moves[0][side], moves[1][side], moves[2][side]
+def _solve_triangle(
+    moves: Moves, inverse_pivots: np.ndarray, upper: np.bool_, transposed: bool, x: np.ndarray
+) -> None:
+    """Replace `x` [state] by its solve with the preconditioner's `upper` or lower triangle."""
+    # The moves up lie above the diagonal of Q, and below that of its transpose.
+    side = _UP if upper != transposed else _DOWN
+    starts = moves[0][side]
+    targets = moves[1][side]
+    rates = moves[2][side]
     states = len(x)
-    backward = (side == 1) != flipped
     for step in range(states):
-        state = np.uint64(states - 1 - step if backward else step)
-        first, last = starts[state], starts[state + np.uint64(1)]
+        state = np.uint64(states - 1 - step if upper else step)
+        first = starts[state]
+        end = starts[state + np.uint64(1)]
         here = x[state]
-        if not flipped:
-            for move in range(first, last):
+        if not transposed:
+            for move in range(first, end):
                 here += rates[move] * x[targets[move]]
-            x[state] = here * inverse[state]
+            x[state] = here * inverse_pivots[state]
         elif here != 0:
-            here = x[state] = here * inverse[state]
-            for move in range(first, last):
+            here *= inverse_pivots[state]
+            x[state] = here
+            for move in range(first, end):
                 x[targets[move]] += rates[move] * here
 
 
 @kernel
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    # Four running sums, so that each addition need not wait for the last.
+    """The dot product, in four running sums, so that no addition need wait for the last."""
     first = second = third = fourth = 0.0
     for block in range(len(a) // 4):
         first += a[4 * block] * b[4 * block]
@@ -78,27 +91,30 @@ def _apply(
     moves: Moves,
     diagonal: np.ndarray,
     weights: np.ndarray,
-    flipped: bool,
+    transposed: bool,
     x: np.ndarray,
     out: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """The preconditioned matrix times `x`, into `out`. `diagonal` is from `pivots`."""
-    inverse, rest = diagonal[0], diagonal[1]
-    for at in range(len(x)):
-        work[at] = out[at] = x[at] / inverse[at]
-    _triangle(moves, inverse, 0 if flipped else 1, flipped, work)
-    if flipped:
-        total = _DEFLATION * work.sum()
-        for at in range(len(x)):
-            out[at] += rest[at] * work[at] + total * weights[at]
+    """Put the preconditioned matrix times `x` into `out`. `work` [state] is scratch space."""
+    inverse_pivots = diagonal[0]
+    remainder = diagonal[1]
+    for state in range(len(x)):
+        scaled = x[state] / inverse_pivots[state]
+        work[state] = scaled
+        out[state] = scaled
+    _solve_triangle(moves, inverse_pivots, _UPPER, transposed, work)
+    if transposed:
+        rank_one = _DEFLATION * work.sum()
+        for state in range(len(x)):
+            out[state] += remainder[state] * work[state] + rank_one * weights[state]
     else:
-        total = _DEFLATION * _dot(weights, work)
-        for at in range(len(x)):
-            out[at] += rest[at] * work[at] + total
-    _triangle(moves, inverse, 1 if flipped else 0, flipped, out)
-    for at in range(len(x)):
-        out[at] += work[at]
+        rank_one = _DEFLATION * _dot(weights, work)
+        for state in range(len(x)):
+            out[state] += remainder[state] * work[state] + rank_one
+    _solve_triangle(moves, inverse_pivots, _LOWER, transposed, out)
+    for state in range(len(x)):
+        out[state] += work[state]
 
 
 @kernel
@@ -106,45 +122,56 @@ def correction(
     moves: Moves,
     diagonal: np.ndarray,
     weights: np.ndarray,
-    flipped: bool,
+    transposed: bool,
     residual: np.ndarray,
     reduction: float,
     max_steps: int,
 ) -> np.ndarray:
-    """The step that cuts `residual` (overwritten) by `reduction`. Callers check that it did.
+    """The step that cuts `residual` by the factor `reduction`. Callers check that it did.
 
-    All vectors are [state]. `flipped` solves with the transpose; `weights` make the rank-one term.
+    All vectors are [state], and `residual` is overwritten. `diagonal` is from `pivots`, and
+    `weights` make the rank-one term. The letters are those of van der Vorst's BiCGSTAB.
     """
-    states, inverse = len(residual), diagonal[0]
-    _triangle(moves, inverse, 1 if flipped else 0, flipped, residual)
-    shadow, direction = residual.copy(), residual.copy()
-    x, along, across, work = np.zeros(states), np.empty(states), np.empty(states), np.empty(states)
+    states = len(residual)
+    inverse_pivots = diagonal[0]
+    _solve_triangle(moves, inverse_pivots, _LOWER, transposed, residual)
+    shadow = residual.copy()
+    p = residual.copy()
+    x = np.zeros(states)
+    v = np.empty(states)
+    t = np.empty(states)
+    work = np.empty(states)
     rho = _dot(residual, residual)
     goal = rho * reduction**2
     for _ in range(max_steps):
-        _apply(moves, diagonal, weights, flipped, direction, along, work)
-        alpha = rho / _dot(shadow, along)
+        _apply(moves, diagonal, weights, transposed, p, v, work)
+        alpha = rho / _dot(shadow, v)
         if not np.isfinite(alpha):
             break
-        for at in range(states):
-            x[at] += alpha * direction[at]
-            residual[at] -= alpha * along[at]
+        for state in range(states):
+            x[state] += alpha * p[state]
+            residual[state] -= alpha * v[state]
         if _dot(residual, residual) <= goal:
             break
-        _apply(moves, diagonal, weights, flipped, residual, across, work)
-        omega = _dot(across, residual) / _dot(across, across)
+
+        _apply(moves, diagonal, weights, transposed, residual, t, work)
+        omega = _dot(t, residual) / _dot(t, t)
         if not np.isfinite(omega):
             break
-        for at in range(states):
-            x[at] += omega * residual[at]
-            residual[at] -= omega * across[at]
+        for state in range(states):
+            x[state] += omega * residual[state]
+            residual[state] -= omega * t[state]
         if _dot(residual, residual) <= goal:
             break
-        previous, rho = rho, _dot(shadow, residual)
-        beta = rho / previous * alpha / omega
-        for at in range(states):
-            direction[at] = residual[at] + beta * (direction[at] - omega * along[at])
-    for at in range(states):
-        x[at] /= inverse[at]
-    _triangle(moves, inverse, 0 if flipped else 1, flipped, x)
+
+        previous_rho = rho
+        rho = _dot(shadow, residual)
+        beta = rho / previous_rho * alpha / omega
+        for state in range(states):
+            p[state] = residual[state] + beta * (p[state] - omega * v[state])
+
+    # Undo the preconditioner.
+    for state in range(states):
+        x[state] /= inverse_pivots[state]
+    _solve_triangle(moves, inverse_pivots, _UPPER, transposed, x)
     return x

@@ -22,6 +22,7 @@ LEVEL, COUNT, UP, DOWN = range(4)
 
 
 def count_states(network: Network, limits: Sequence[int]) -> int:
+    """The number of lumped states, with a stock limit for each group."""
     pairs = zip(network.groups, limits, strict=True)
     return math.prod(math.comb(group.count + limit, limit) for group, limit in pairs)
 
@@ -45,13 +46,17 @@ def _rank_terms(count: int, limit: int) -> np.ndarray:
 def _list_cohorts(
     count: int, limit: int, terms: np.ndarray, starts: np.ndarray, cohorts: np.ndarray
 ) -> None:
-    """For one group: fill `cohorts` [cohort, column], and where each local state's `starts`."""
-    at_least = np.zeros(limit + 2, np.int64)
+    """List the cohorts of each of one group's local states, in order of rank.
+
+    Fills `cohorts` [cohort, column], and `starts` [local state + 1] with where each state's start.
+    """
+    at_least = np.zeros(limit + 2, np.int64)  # the number of members at or above each level
     at_least[0] = count
     filled = 0
     for state in range(len(starts) - 1):
         for level in range(limit + 1):
-            here, higher = at_least[level], at_least[level + 1]
+            here = at_least[level]
+            higher = at_least[level + 1]
             if here == 0:
                 break
             if here > higher:
@@ -61,6 +66,8 @@ def _list_cohorts(
                 cohorts[filled, DOWN] = terms[level, here] - terms[level, here - 1]
                 filled += 1
         starts[state + 1] = filled
+
+        # On to the next state, like an odometer in which no digit may exceed the one before it.
         level = limit
         while level > 0 and at_least[level] == at_least[level - 1]:
             level -= 1
@@ -71,6 +78,7 @@ def _list_cohorts(
 
 @lru_cache(maxsize=8)
 def _local_cohorts(count: int, limit: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `starts` and `cohorts` of `_list_cohorts`, for `count` members with this stock limit."""
     states = math.comb(count + limit, limit)
     starts = np.zeros(states + 1, dtype=np.int64)
     if limit == 0:
@@ -81,7 +89,10 @@ def _local_cohorts(count: int, limit: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Cohorts(NamedTuple):
-    """Arrays by state and cohort. Unused cohorts have a count of 0."""
+    """The cohorts of every state, as arrays [state, cohort]. Unused cohorts have 0 `members`.
+
+    `up` and `down` are as the columns UP and DOWN.
+    """
 
     group: np.ndarray
     level: np.ndarray
@@ -92,55 +103,84 @@ class Cohorts(NamedTuple):
     def of_producers(
         self, states: np.ndarray, group_of: np.ndarray, stocks: np.ndarray
     ) -> np.ndarray:
-        """The cohort of each of the `stocks` [state, producer]; past the last, if it has none."""
-        groups, levels, used = self.group[states], self.level[states], self.members[states] > 0
-        found = np.empty(stocks.shape, dtype=np.int64)
+        """[state, producer]: each producer's cohort, where they hold `stocks` [state, producer].
+
+        A producer that never holds stock has no cohort, and gets the index past the last.
+        """
+        groups = self.group[states]
+        levels = self.level[states]
+        used = self.members[states] > 0
+        no_cohort = used.shape[1]
+        cohort_of = np.empty(stocks.shape, dtype=np.int64)
         for producer, group in enumerate(group_of):
-            is_its = (groups == group) & (levels == stocks[:, [producer]]) & used
-            found[:, producer] = np.where(is_its.any(axis=1), is_its.argmax(axis=1), used.shape[1])
-        return found
+            matches = (groups == group) & (levels == stocks[:, [producer]]) & used
+            cohort_of[:, producer] = np.where(
+                matches.any(axis=1), matches.argmax(axis=1), no_cohort
+            )
+        return cohort_of
 
 
 class StateSpace:
+    """The lumped states of a network, with a stock limit for each group.
+
+    Group g has `sizes[g]` local states, and the next of them is `strides[g]` further in the index.
+    A state has at most `width` cohorts, and no move spans more than `bandwidth` states.
+
+    `tables` is for kernels: (sizes, firsts, starts, cohorts). Local state s of group g owns the
+    rows of `cohorts` [cohort, column] from `starts[firsts[g] + s]` up to the next start.
+    """
+
     def __init__(self, network: Network, limits: Sequence[int]) -> None:
         self.limits = tuple(limits)
         self.counts = [group.count for group in network.groups]
         self.states = count_states(network, limits)
         self.width = max(1, count_cohorts(network, limits))
         self.is_box = all(count == 1 for count in self.counts)
-        self._local = [_local_cohorts(*pair) for pair in zip(self.counts, limits, strict=True)]
+        self._local = [
+            _local_cohorts(count, limit) for count, limit in zip(self.counts, limits, strict=True)
+        ]
         self.sizes = np.array([len(starts) - 1 for starts, _ in self._local])
         self.strides = self.states // np.cumprod(self.sizes)
 
-        starts, cohorts, filled = [], [], 0
-        for (local_starts, local_cohorts), stride in zip(self._local, self.strides, strict=True):
-            starts.append(local_starts + filled)
-            cohorts.append(local_cohorts.copy())
-            cohorts[-1][:, [UP, DOWN]] *= stride
-            filled += len(local_cohorts)
         firsts = np.cumsum(self.sizes + 1) - self.sizes - 1
-        # For kernels: local state s of group g owns the cohorts from starts[firsts[g] + s].
-        self.tables = (self.sizes, firsts, np.concatenate(starts), np.concatenate(cohorts))
-        self.bandwidth = int(self.tables[3][:, UP].max(initial=0))
+        starts, cohorts = self._joined_tables()
+        self.tables = (self.sizes, firsts, starts, cohorts)
+        self.bandwidth = int(cohorts[:, UP].max(initial=0))
+
+    def _joined_tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """All groups' starts and cohorts end to end, with steps in the network's index."""
+        all_starts = []
+        all_cohorts = []
+        filled = 0
+        for (starts, local_cohorts), stride in zip(self._local, self.strides, strict=True):
+            cohorts = local_cohorts.copy()  # the original is cached
+            cohorts[:, [UP, DOWN]] *= stride
+            all_starts.append(starts + filled)
+            all_cohorts.append(cohorts)
+            filled += len(cohorts)
+        return np.concatenate(all_starts), np.concatenate(all_cohorts)
 
     def cohorts(self) -> Cohorts:
+        """The cohorts of every state, written out in full."""
         _, firsts, starts, table = self.tables
-        table = table[:, [LEVEL, COUNT, UP, DOWN]]
-        spread = np.zeros((5, self.states, self.width), dtype=np.int32)
+        table = table[:, [LEVEL, COUNT, UP, DOWN]]  # the fields of Cohorts after `group`
+        fields = np.zeros((len(Cohorts._fields), self.states, self.width), dtype=np.int32)
         states = np.arange(self.states)
-        used = np.zeros(self.states, dtype=np.int64)
+        filled = np.zeros(self.states, dtype=np.int64)
         for group, first in enumerate(firsts):
             local = first + states // self.strides[group] % self.sizes[group]
-            start, length = starts[local], starts[local + 1] - starts[local]
+            start = starts[local]
+            length = starts[local + 1] - start
             for cohort in range(length.max()):
-                has = np.flatnonzero(length > cohort)
-                spread[0, has, used[has] + cohort] = group
-                spread[1:, has, used[has] + cohort] = table[start[has] + cohort].T
-            used += length
-        return Cohorts(*spread)
+                having = np.flatnonzero(length > cohort)  # the states with so many cohorts
+                place = filled[having] + cohort
+                fields[0, having, place] = group
+                fields[1:, having, place] = table[start[having] + cohort].T
+            filled += length
+        return Cohorts(*fields)
 
     def index(self, stocks: Sequence[np.ndarray]) -> np.ndarray:
-        """The states in which each group's members, in any order, hold these rows of stocks."""
+        """[row]: the state of each row of `stocks`, which has [row, member] for each group."""
         index = np.zeros(len(stocks[0]), dtype=np.int64)
         for held, limit, stride in zip(stocks, self.limits, self.strides, strict=True):
             terms = _rank_terms(held.shape[1], limit)
@@ -153,10 +193,12 @@ class StateSpace:
         index = np.zeros(1, dtype=np.int64)
         for group, (starts, cohorts) in enumerate(self._local):
             terms = _rank_terms(self.counts[group], smaller.limits[group])
-            owner = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-            rank = np.zeros(len(starts) - 1, dtype=np.int64)
+            local_states = len(starts) - 1
+            state_of_cohort = np.repeat(np.arange(local_states), np.diff(starts))
+            rank = np.zeros(local_states, dtype=np.int64)
             for level in range(1, smaller.limits[group] + 1):
-                held = cohorts[:, COUNT] * (cohorts[:, LEVEL] >= level)
-                rank += terms[level, np.bincount(owner, held, len(rank)).astype(np.int64)]
+                members = np.where(cohorts[:, LEVEL] >= level, cohorts[:, COUNT], 0)
+                at_least = np.bincount(state_of_cohort, members, local_states).astype(np.int64)
+                rank += terms[level, at_least]
             index = (index[:, None] + rank * smaller.strides[group]).ravel()
         return index
