@@ -1,6 +1,5 @@
 """A policy on the states of the whole network, and its exact evaluation."""
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from coopnet.base.errors import InputError
 from coopnet.evaluation.markov.chain import Chain
 from coopnet.evaluation.markov.state_space import Cohorts, StateSpace
+from coopnet.evaluation.routing import route_jointly, route_locally
 from coopnet.model.network import (
     AVAILABLE,
     MEAN_STOCK,
@@ -17,16 +17,29 @@ from coopnet.model.network import (
     OWN_FILL,
 )
 from coopnet.model.performance import Performance
-from coopnet.model.policies import KEEP_ORDER, JointPolicy, LocalPolicy, Policy
+from coopnet.model.policies import LocalPolicy, Policy
+
+# A SciPy CSR array [state, state]. SciPy is loaded too late to name its type.
+Sparse = Any
 
 # A search evaluates many policies on the same states, so the latest are kept if they are few.
 _MOST_STATES_KEPT = 200_000
 _latest: dict[tuple[tuple[int, int], ...], Cohorts] = {}
 
 
+def evaluate_exactly(policy: Policy) -> Performance:
+    """What `policy` achieves in the long run, from its stationary distribution."""
+    table = Tabulated(policy)
+    measures = table.measures(table.stationary())
+    return Performance(policy.network, measures, np.zeros(len(policy.network.groups)))
+
+
 def _cohorts(policy: Policy) -> Cohorts:
-    shape = tuple(zip((group.count for group in policy.network.groups), policy.limits, strict=True))
-    if not (cohorts := _latest.get(shape)):
+    """The cohorts of every state within the policy's limits."""
+    counts = [group.count for group in policy.network.groups]
+    shape = tuple(zip(counts, policy.limits, strict=True))
+    cohorts = _latest.get(shape)
+    if cohorts is None:
         cohorts = StateSpace(policy.network, policy.limits).cohorts()
         _latest.clear()
         if len(cohorts.group) <= _MOST_STATES_KEPT:
@@ -37,132 +50,122 @@ def _cohorts(policy: Policy) -> Cohorts:
 class Tabulated:
     """A policy's probabilities beside the cohorts that they apply to, all [state, cohort].
 
-    `take_order` is for an order of any origin, and `moved` is the part of it from other members.
+    `produce`, `serve_own` and `willing` (to take an order) are for each member of the cohort.
+    `take_order` is the chance that an order of any origin goes to the cohort, and `moved` is the
+    part of that chance in which it came to another member.
     """
 
     def __init__(self, policy: Policy) -> None:
-        self.network = policy.network
-        self.cohorts = cohorts = _cohorts(policy)
-        stocked = cohorts.down > 0
+        cohorts = _cohorts(policy)
+        has_room = cohorts.up > 0
+        has_stock = cohorts.down > 0
         if isinstance(policy, LocalPolicy):
             cell = cohorts.group * np.int64(policy.produce.shape[1]) + cohorts.level
-            produce, serve_own = policy.produce.take(cell), policy.serve_own.take(cell)
-            self.willing = policy.willing.take(cell) & stocked
-            take_order, moved = _route_locally(policy, cohorts, cell)
+            produce = policy.produce.take(cell)
+            serve_own = policy.serve_own.take(cell)
+            willing = policy.willing.take(cell) & has_stock
+            take_order, moved = route_locally(policy, cohorts, cell)
         else:
-            produce, serve_own = policy.produce, policy.serve_own
-            self.willing = policy.take_order.any(axis=1)
-            take_order, moved = _route_jointly(policy, cohorts)
-        self.produce, self.serve_own = produce * (cohorts.up > 0), serve_own * stocked
-        self.take_order, self.moved = take_order * stocked, moved * stocked
+            produce = policy.produce
+            serve_own = policy.serve_own
+            willing = policy.take_order.any(axis=1)
+            take_order, moved = route_jointly(policy, cohorts)
+        self.network = policy.network
+        self.cohorts = cohorts
+        self.willing = willing
+        self.produce = np.where(has_room, produce, 0.0)
+        self.serve_own = np.where(has_stock, serve_own, 0.0)
+        self.take_order = np.where(has_stock, take_order, 0.0)
+        self.moved = np.where(has_stock, moved, 0.0)
 
     def measures(self, mass: np.ndarray) -> np.ndarray:
-        """The measures when the states are occupied in these proportions."""
-        cohorts, count = self.cohorts, self.network.parameters["count"]
-        seen = slice(None) if mass.all() else np.flatnonzero(mass)
-        groups, weight = cohorts.group[seen].ravel(), mass[seen, None]
-        each = weight * cohorts.members[seen]
-        found = np.empty((MEASURES, len(count)))
-        for row, amounts in (
-            (OWN_FILL, each * self.serve_own[seen]),
-            (MEAN_STOCK, each * cohorts.level[seen]),
-            (AVAILABLE, each * self.willing[seen]),
-        ):
-            found[row] = np.bincount(groups, amounts.ravel(), len(count)) / count
-        for row, chances in ((ORDER_SHARE, self.take_order), (MOVED_SHARE, self.moved)):
-            found[row] = np.bincount(groups, (weight * chances[seen]).ravel(), len(count))
-        return found
+        """The measures [measure, group], when `mass` [state] is the share of time in each state."""
+        count = self.network.parameters["count"]
+        visited = slice(None) if mass.all() else np.flatnonzero(mass)  # a slice copies nothing
+        groups = self.cohorts.group[visited].ravel()
+        state_mass = mass[visited, None]
+        member_mass = state_mass * self.cohorts.members[visited]
 
-    def _moves(self) -> list[Any]:
-        """The sparse rates of the moves down and of those up, as shares of the event rate."""
-        from scipy import sparse  # slow to load, and not needed for a plain solve
+        def by_group(amounts: np.ndarray) -> np.ndarray:
+            return np.bincount(groups, amounts.ravel(), len(count))
 
-        network, cohorts = self.network, self.cohorts
-        states = len(cohorts.group)
-        making = (
-            cohorts.members * network.parameters["production_rate"][cohorts.group] * self.produce
-        )
-        selling = cohorts.members * network.parameters["own_rate"][cohorts.group] * self.serve_own
-        selling += network.external_rate * self.take_order
-        sides = []
-        for rates, steps in ((selling, -cohorts.down), (making, cohorts.up)):
-            used = rates > 0
-            starts = np.append(0, used.sum(axis=1).cumsum())
-            targets = (np.arange(states)[:, None] + steps)[used]
-            entries = (rates[used] / network.event_rate, targets, starts)
-            sides.append(sparse.csr_array(entries, shape=(states, states)))
-        return sides
+        measures = np.empty((MEASURES, len(count)))
+        measures[OWN_FILL] = by_group(member_mass * self.serve_own[visited]) / count
+        measures[MEAN_STOCK] = by_group(member_mass * self.cohorts.level[visited]) / count
+        measures[AVAILABLE] = by_group(member_mass * self.willing[visited]) / count
+        measures[ORDER_SHARE] = by_group(state_mass * self.take_order[visited])
+        measures[MOVED_SHARE] = by_group(state_mass * self.moved[visited])
+        return measures
 
     def refuse_if_trapped(self) -> None:
-        _recurrent_states(sum(self._moves()))
+        """Raise InputError if the long run depends on chance events early on."""
+        down, up = self._moves()
+        _recurrent_states(down + up)
 
     def stationary(self) -> np.ndarray:
-        """The long-run distribution of a network that starts empty."""
-        states, sides = len(self.cohorts.group), self._moves()
-        kept = _recurrent_states(sum(sides))
-        if len(kept) < states:
-            sides = [side[kept][:, kept] for side in sides]
-        cells = (2, max(side.nnz for side in sides))
-        targets, rates = np.zeros(cells, dtype=np.uint32), np.zeros(cells)
-        bandwidth = 0
-        for at, side in enumerate(sides):
-            targets[at, : side.nnz], rates[at, : side.nnz] = side.indices, side.data
-            bandwidth = max(bandwidth, int(abs(side.tocoo().row - side.indices).max(initial=0)))
-        starts = np.array([side.indptr for side in sides], dtype=np.uint32)
+        """The long-run distribution [state] of a network that starts empty."""
+        states = len(self.cohorts.group)
+        down, up = self._moves()
+        recurrent = _recurrent_states(down + up)
+        if len(recurrent) < states:
+            down = down[recurrent][:, recurrent]
+            up = up[recurrent][:, recurrent]
         mass = np.zeros(states)
-        mass[kept] = Chain((starts, targets, rates), bandwidth).stationary()
+        mass[recurrent] = _chain_of(down, up).stationary()
         return mass
 
+    def _moves(self) -> tuple[Sparse, Sparse]:
+        """The rates of the moves down and of those up, as shares of the event rate."""
+        cohorts = self.cohorts
+        p = self.network.parameters
+        making = cohorts.members * p["production_rate"][cohorts.group] * self.produce
+        selling = cohorts.members * p["own_rate"][cohorts.group] * self.serve_own
+        selling += self.network.external_rate * self.take_order
+        return self._matrix(selling, -cohorts.down), self._matrix(making, cohorts.up)
 
-def _route_locally(
-    policy: LocalPolicy, cohorts: Cohorts, cell: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """`cell` is each cohort's place in the policy's flattened tables."""
-    take_order, stocked = policy.take_order.take(cell), cohorts.down > 0
-    willing = (take_order > 0) & stocked
-    priority = np.where(willing, policy.priority.take(cell), -np.inf)
-    highest = reduce(np.maximum, priority.T)[:, None]  # quicker than max() along so short an axis
-    leaders = cohorts.members * (willing & (priority == highest))
-    sent = leaders / np.maximum(leaders.sum(axis=1, keepdims=True), 1) * take_order
-    from_one = policy.network.origin_shares[cohorts.group]
-    if not policy.heeds_origin:
-        return sent, sent * (1 - from_one)
-    keep_order, keep_priority = (table.take(cell) for table in policy.tables[KEEP_ORDER:])
-    claims = (keep_order > 0) & stocked & (keep_priority >= highest)
-    claimed = from_one * cohorts.members * claims
-    passed_on = np.maximum(1 - claimed.sum(axis=1, keepdims=True), 0.0)
-    return claimed * keep_order + passed_on * sent, (passed_on - from_one * ~claims) * sent
+    def _matrix(self, rates: np.ndarray, steps: np.ndarray) -> Sparse:
+        """The moves at these `rates` by these `steps` in the index, both [state, cohort]."""
+        from scipy import sparse  # slow to load, and not needed for a plain solve
 
-
-def _route_jointly(policy: JointPolicy, cohorts: Cohorts) -> tuple[np.ndarray, np.ndarray]:
-    from_one, routes = policy.network.origin_shares[cohorts.group], policy.take_order
-    if not policy.heeds_origin:
-        return routes[:, 0], routes[:, 0] * (1 - from_one)
-    network, shares = policy.network, from_one * cohorts.members
-    idle = (network.origin_shares * network.parameters["count"]) @ (np.array(policy.limits) == 0)
-    taken = np.einsum("so,soc->sc", shares, routes[:, :-1]) + idle * routes[:, -1]
-    return taken, taken - shares * routes.diagonal(axis1=1, axis2=2)
+        states = len(rates)
+        used = rates > 0
+        starts = np.append(0, used.sum(axis=1).cumsum())
+        targets = (np.arange(states)[:, None] + steps)[used]
+        shares = rates[used] / self.network.event_rate
+        return sparse.csr_array((shares, targets, starts), shape=(states, states))
 
 
-def _recurrent_states(graph: Any) -> np.ndarray:
+def _chain_of(down: Sparse, up: Sparse) -> Chain:
+    """The chain with these moves, packed as its kernels take them."""
+    shape = (2, max(down.nnz, up.nnz))
+    starts = np.array([down.indptr, up.indptr], dtype=np.uint32)
+    targets = np.zeros(shape, dtype=np.uint32)
+    rates = np.zeros(shape)
+    bandwidth = 0
+    for side, matrix in enumerate((down, up)):
+        targets[side, : matrix.nnz] = matrix.indices
+        rates[side, : matrix.nnz] = matrix.data
+        distances = abs(matrix.tocoo().row - matrix.indices)
+        bandwidth = max(bandwidth, int(distances.max(initial=0)))
+    return Chain((starts, targets, rates), bandwidth)
+
+
+def _recurrent_states(graph: Sparse) -> np.ndarray:
+    """The closed class of states that state 0 leads to. Raises InputError if there are several."""
     from scipy.sparse import csgraph
 
-    classes, labels = csgraph.connected_components(graph, connection="strong")
+    classes, class_of = csgraph.connected_components(graph, connection="strong")
     if classes == 1:
-        return np.arange(len(labels))
+        return np.arange(len(class_of))
     reached = csgraph.breadth_first_order(graph, 0, return_predecessors=False)
     edges = graph.tocoo()
-    left = labels[edges.row][labels[edges.row] != labels[edges.col]]
-    closed = np.setdiff1d(labels[reached], left)
+    from_class = class_of[edges.row]
+    to_class = class_of[edges.col]
+    transient = from_class[from_class != to_class]
+    closed = np.setdiff1d(class_of[reached], transient)
     if len(closed) > 1:
         raise InputError(
             f"Under this policy the network ends up trapped in one of {len(closed)} separate sets "
             "of states, so it has no single long-run profit. Let stock be sold in every state."
         )
-    return np.flatnonzero(labels == closed[0])
-
-
-def evaluate_exactly(policy: Policy) -> Performance:
-    table = Tabulated(policy)
-    errors = np.zeros(len(policy.network.groups))
-    return Performance(policy.network, table.measures(table.stationary()), errors)
+    return np.flatnonzero(class_of == closed[0])

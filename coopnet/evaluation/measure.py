@@ -21,16 +21,25 @@ _GENERATED = (
 
 
 def is_small(policy: Policy, states: int = SMALL_CHAIN) -> bool:
+    """Whether the policy's chain has at most so many `states`."""
     return count_states(policy.network, policy.limits) <= states
 
 
 def measure(
     policy: Policy, settings: Settings, method: str = "auto", max_events: int = MAX_EVENTS
 ) -> Performance:
-    found = _measure(policy, settings, method, max_events)
-    notes = [_GENERATED] * policy.network.is_variable
-    notes += [] if policy.heeds_origin else about_blind_routing(policy.network)
-    return replace(found, notes=(*found.notes, *notes))
+    """What `policy` achieves, with any warnings in its notes.
+
+    `method` is "exact", "simulation", or "auto" for the first where the chain is small. Members
+    whose variability is not the paper's are always simulated.
+    """
+    performance = _measure(policy, settings, method, max_events)
+    notes = list(performance.notes)
+    if policy.network.is_variable:
+        notes.append(_GENERATED)
+    if not policy.heeds_origin:
+        notes += about_blind_routing(policy.network)
+    return replace(performance, notes=tuple(notes))
 
 
 def _measure(policy: Policy, settings: Settings, method: str, max_events: int) -> Performance:

@@ -1,0 +1,61 @@
+"""Who takes an external order under a given policy.
+
+Under a local policy the members bid. The highest priority among those who would take the order
+wins, at random among equals. If the policy heeds origin, the member to which the order came has a
+bid of its own for it, and wins a tie. The winner then takes the order with its chance.
+
+Under a joint policy the table itself says where the order goes.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from coopnet.evaluation.markov.state_space import Cohorts
+from coopnet.model.policies import KEEP_ORDER, JointPolicy, LocalPolicy
+
+
+def route_locally(
+    policy: LocalPolicy, cohorts: Cohorts, cell: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The chance that an order goes to each cohort, and that it moves there from another member.
+
+    Both are [state, cohort], as is `cell`, the cohort's place in the policy's flattened tables.
+    """
+    has_stock = cohorts.down > 0
+    take_order = policy.take_order.take(cell)
+    bids = (take_order > 0) & has_stock
+    priority = np.where(bids, policy.priority.take(cell), -np.inf)
+    highest = reduce(np.maximum, priority.T)[:, None]  # quicker than max() along so short an axis
+    leaders = np.where(bids & (priority == highest), cohorts.members, 0)
+    # Where an order goes if its origin does not claim it.
+    sent = leaders / np.maximum(leaders.sum(axis=1, keepdims=True), 1) * take_order
+    origin_share = policy.network.origin_shares[cohorts.group]  # of one member
+    if not policy.heeds_origin:
+        return sent, sent * (1 - origin_share)
+
+    keep_order, keep_priority = (table.take(cell) for table in policy.tables[KEEP_ORDER:])
+    claims = (keep_order > 0) & has_stock & (keep_priority >= highest)
+    claimed = np.where(claims, origin_share * cohorts.members, 0.0)
+    unclaimed = np.maximum(1 - claimed.sum(axis=1, keepdims=True), 0.0)
+    unclaimed_of_others = unclaimed - np.where(claims, 0.0, origin_share)
+    taken = claimed * keep_order + unclaimed * sent
+    moved = unclaimed_of_others * sent
+    return taken, moved
+
+
+def route_jointly(policy: JointPolicy, cohorts: Cohorts) -> tuple[np.ndarray, np.ndarray]:
+    """As `route_locally`: the policy's routes, averaged over the origins of orders."""
+    network = policy.network
+    routes = policy.take_order
+    origin_share = network.origin_shares[cohorts.group]  # of one member
+    if not policy.heeds_origin:
+        return routes[:, 0], routes[:, 0] * (1 - origin_share)
+
+    cohort_share = origin_share * cohorts.members
+    # The members that never hold stock have no cohort. They are the last origin.
+    stockless = np.array(policy.limits) == 0
+    stockless_share = (network.origin_shares * network.parameters["count"]) @ stockless
+    taken = np.einsum("so,soc->sc", cohort_share, routes[:, :-1]) + stockless_share * routes[:, -1]
+    kept = cohort_share * routes.diagonal(axis1=1, axis2=2)
+    return taken, taken - kept
