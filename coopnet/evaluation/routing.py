@@ -5,14 +5,18 @@ wins, at random among equals. If the policy heeds origin, the member to which th
 bid of its own for it, and wins a tie. The winner then takes the order with its chance.
 
 Under a joint policy the table itself says where the order goes.
+
+The rule is stated here twice: in NumPy, for all lumped states at once, and for kernels, in one
+state at a time. Kernels read `ranks` by cell, which is a group's stock level.
 """
 
 from functools import reduce
 
 import numpy as np
 
+from coopnet.base.compiled import inlined
 from coopnet.evaluation.markov.state_space import Cohorts
-from coopnet.model.policies import KEEP_ORDER, JointPolicy, LocalPolicy
+from coopnet.model.policies import KEEP_ORDER, ORDER_CHANCES, PRIORITIES, JointPolicy, LocalPolicy
 
 
 def route_locally(
@@ -59,3 +63,54 @@ def route_jointly(policy: JointPolicy, cohorts: Cohorts) -> tuple[np.ndarray, np
     taken = np.einsum("so,soc->sc", cohort_share, routes[:, :-1]) + stockless_share * routes[:, -1]
     kept = cohort_share * routes.diagonal(axis1=1, axis2=2)
     return taken, taken - kept
+
+
+def ranks(policy: LocalPolicy) -> tuple[np.ndarray, np.ndarray]:
+    """[cell]: the rank of a member's bid for another member's order, and for its own.
+
+    The highest priority has rank 0, and those who do not bid share the last. A bid for one's own
+    order has the rank of the best that it ties with or beats; no such bid ranks after the last.
+    """
+    tables = policy.tables
+    bids = tables[ORDER_CHANCES] > 0
+    bids[:, :, 0] = False  # no stock
+    keys = np.where(bids, -tables[PRIORITIES], np.inf).reshape(len(bids), -1)
+    sorted_keys, rank_of = np.unique(keys[0], return_inverse=True)
+    keep_rank_of = np.full(len(rank_of), len(sorted_keys))
+    if policy.heeds_origin:
+        claims = bids[1].ravel()
+        keep_rank_of[claims] = sorted_keys.searchsorted(keys[1, claims])
+    return rank_of.astype(np.uint64), keep_rank_of.astype(np.uint64)
+
+
+@inlined
+def best_bid(rank_of: np.ndarray, cells: np.ndarray, producers: int) -> tuple[np.uint64, int, int]:
+    """The best rank in `cells` [producer], the first producer that has it, and how many do."""
+    best_rank = rank_of[np.uint64(cells[0])]
+    first = 0
+    tied = 1
+    for producer in range(1, producers):
+        rank = rank_of[np.uint64(cells[producer])]
+        # Selections and no branches, since who leads cannot be predicted.
+        tied = 1 if rank < best_rank else tied + (rank == best_rank)
+        first = producer if rank < best_rank else first
+        best_rank = min(rank, best_rank)
+    return best_rank, first, tied
+
+
+@inlined
+def tied_bidder(rank_of: np.ndarray, cells: np.ndarray, first: int, place: int) -> int:
+    """The producer at this `place`, from 0, among those whose rank is that of `first`."""
+    rank = rank_of[cells[first]]
+    producer = first
+    for _ in range(place):
+        producer += 1
+        while rank_of[cells[producer]] != rank:
+            producer += 1
+    return producer
+
+
+@inlined
+def origin_wins(keep_rank: np.uint64, best_rank: np.uint64) -> np.bool_:
+    """Whether the member to which an order came has the first say on it."""
+    return keep_rank <= best_rank

@@ -7,45 +7,74 @@ import numpy as np
 from coopnet.demand.timeline import Timeline
 from coopnet.evaluation.joint import Tabulated
 from coopnet.evaluation.replay.runs import ThresholdRun
-from coopnet.evaluation.replay.table_kernel import run_table
-from coopnet.model.policies import KEEP_PRIORITY, LocalPolicy, Policy
+from coopnet.evaluation.replay.table_kernel import Position, Table, run_table
+from coopnet.evaluation.routing import ranks
+from coopnet.model.policies import KEEP_PRIORITY, JointPolicy, LocalPolicy, Policy
+
+
+def _by_cell(tables: np.ndarray) -> np.ndarray:
+    """`tables` [table, ...] as a `Table`'s chances. The missing tables and a last cell are 0."""
+    cells = tables[0].size
+    chances = np.zeros((cells + 1, KEEP_PRIORITY + 1))
+    chances[:cells, : len(tables)] = tables.reshape(len(tables), cells).T
+    return chances
+
+
+def _local_table(policy: LocalPolicy) -> Table:
+    rank_of, keep_rank_of = ranks(policy)
+    return Table(
+        chances=_by_cell(policy.tables),
+        group_of=policy.network.group_of,
+        rank_of=rank_of,
+        keep_rank_of=keep_rank_of,
+        cohorts=np.zeros((0, 0, 4), dtype=np.int32),
+        routes=np.zeros((0, 0, 0)),
+    )
+
+
+def _joint_table(policy: JointPolicy) -> Table:
+    tabulated = Tabulated(policy)
+    cohorts = tabulated.cohorts
+    group = np.where(cohorts.members > 0, cohorts.group, -1)  # unused cohorts match no producer
+    return Table(
+        chances=_by_cell(np.array([tabulated.produce, tabulated.serve_own, tabulated.willing])),
+        group_of=policy.network.group_of,
+        rank_of=np.zeros(0, dtype=np.uint64),
+        keep_rank_of=np.zeros(0, dtype=np.uint64),
+        cohorts=np.stack([group, cohorts.level, cohorts.up, cohorts.down], axis=-1),
+        routes=policy.take_order / np.maximum(cohorts.members, 1)[:, None],
+    )
 
 
 class TableRun:
-    """As `ThresholdRun`, for any policy table."""
+    """A `PolicyRun` of any policy table. Stock starts `full` or empty."""
 
     def __init__(self, policy: Policy, full: bool) -> None:
-        self.group_of = policy.network.group_of
-        self.stock = np.array(policy.limits)[self.group_of] * full
+        group_of = policy.network.group_of
+        self.stock = np.array(policy.limits)[group_of] if full else np.zeros_like(group_of)
         if isinstance(policy, LocalPolicy):
-            chances, here = policy.tables, 0
-            self.cohorts, self.routes = np.zeros((0, 0, 4), dtype=np.int32), np.zeros((0, 0, 0))
+            self.table = _local_table(policy)
+            cell = group_of * policy.produce.shape[1] + self.stock
+            state = 0
         else:
-            table = Tabulated(policy)
-            cohorts = table.cohorts
-            chances = np.array([table.produce, table.serve_own, table.willing])
-            here = (len(table.produce) - 1) * full
-            group = np.where(cohorts.members > 0, cohorts.group, -1)
-            self.cohorts = np.stack([group, cohorts.level, cohorts.up, cohorts.down], axis=-1)
-            self.routes = policy.take_order / np.maximum(cohorts.members, 1)[:, None]
-        self.chances = np.zeros((chances[0].size + 1, KEEP_PRIORITY + 1))
-        self.chances[:-1, : len(chances)] = chances.reshape(len(chances), -1).T
-        cell = self.group_of * policy.produce.shape[1] + self.stock
-        self.state = (self.stock, np.zeros(len(cell)), cell, np.array([here]))
+            self.table = _joint_table(policy)
+            cell = np.zeros_like(group_of)  # the kernel finds them from the state
+            state = len(policy.produce) - 1 if full else 0
+        self.position = Position(self.stock, np.zeros(len(cell)), cell, np.array([state]))
 
     def copy(self) -> "TableRun":
         twin = copy.copy(self)
-        twin.state = copy.deepcopy(self.state)
-        twin.stock = twin.state[0]
+        twin.position = copy.deepcopy(self.position)
+        twin.stock = twin.position.stock
         return twin
 
     def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
-        table = (self.chances, self.cohorts, self.routes, self.group_of, self.state)
-        events, length, stretches, steady = timeline.arguments(stretches)
-        return run_table(events, length, stretches, steady, *table, seed % 2**32)
+        return run_table(*timeline.arguments(stretches), self.table, self.position, seed % 2**32)
 
 
 def start(policy: Policy, full: bool) -> ThresholdRun | TableRun:
+    """A `PolicyRun` of `policy`. A table that is a threshold rule gets the quicker kind."""
     if isinstance(policy, LocalPolicy) and policy.as_thresholds:
-        return ThresholdRun(policy.network, *policy.as_thresholds, full)
+        thresholds, routing = policy.as_thresholds
+        return ThresholdRun(policy.network, thresholds, routing, full)
     return TableRun(policy, full)

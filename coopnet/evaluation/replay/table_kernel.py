@@ -4,10 +4,13 @@ A producer reads its chances in one cell of the table. In a local table the cell
 row for its stock. In a joint table it is its cohort in the network's state.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from coopnet.base.compiled import kernel
+from coopnet.base.compiled import inlined, kernel
 from coopnet.evaluation.replay.threshold_kernel import ROUNDING
+from coopnet.evaluation.routing import best_bid, origin_wins, tied_bidder
 from coopnet.model.network import (
     AVAILABLE,
     MEAN_STOCK,
@@ -17,77 +20,146 @@ from coopnet.model.network import (
     OWN_FILL,
 )
 from coopnet.model.orders import EXTERNAL, OWN
-from coopnet.model.policies import (
-    KEEP_ORDER,
-    KEEP_PRIORITY,
-    PRIORITY,
-    PRODUCE,
-    SERVE_OWN,
-    TAKE_ORDER,
-)
+from coopnet.model.policies import KEEP_ORDER, PRODUCE, SERVE_OWN, TAKE_ORDER
 
+# The columns of `Table.cohorts`.
 _GROUP, _LEVEL, _UP, _DOWN = range(4)
-# In place of the producer that takes an external unit.
-_DECLINED, _NOBODY_WOULD = -1, -2
+# The last cell does nothing. In a joint table it is for producers that never hold stock.
+_NO_CELL = -1
+# In place of the producer that takes an external unit: it was declined by chance, or for certain.
+_DECLINED = -1
+_NOBODY_WOULD = -2
+# In place of the producer that finishes the next unit.
+_NOBODY = -1
 
 
-@kernel
-def _move(
-    who: int,
-    step: int,
-    cohorts: np.ndarray,
-    group_of: np.ndarray,
-    state: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-) -> None:
-    """Change one producer's stock by a unit (or by none), and find the new cells."""
-    level, _, cell, here = state
-    level[who] += step
-    if not len(cohorts):
-        cell[who] += step
-        return
+class Table(NamedTuple):
+    """A policy as the kernel reads it. The arrays for the other kind of policy are empty."""
+
+    chances: np.ndarray  # [cell, table], with the six tables of a local policy
+    group_of: np.ndarray  # [producer]
+    # For a local policy, from `routing.ranks`.
+    rank_of: np.ndarray
+    keep_rank_of: np.ndarray
+    # For a joint policy.
+    cohorts: np.ndarray  # [state, cohort, column]
+    routes: np.ndarray  # [state, origin, cohort]: the chance that one member gets the order
+
+
+class Position(NamedTuple):
+    """Where a replay has got to. The kernel updates it."""
+
+    stock: np.ndarray  # [producer], in whole units
+    begun: np.ndarray  # [producer]: the part of the next unit that it has made
+    cell: np.ndarray  # [producer]
+    state: np.ndarray  # one item: the network's state, under a joint policy
+
+
+@inlined
+def _find_cells(cohorts: np.ndarray, group_of: np.ndarray, position: Position) -> None:
+    """Set each producer's cell of a joint table, from the network's state."""
+    state = position.state[0]
     width = cohorts.shape[1]
-    if step:
-        cohort = cohorts[here[0], cell[who] % width]
-        here[0] += cohort[_UP] if step > 0 else -cohort[_DOWN]
-    for at in range(len(level)):
-        cell[at] = -1  # the last cell does nothing, and is for producers that hold no stock
-        for place in range(width):
-            cohort = cohorts[here[0], place]
-            if cohort[_GROUP] == group_of[at] and cohort[_LEVEL] == level[at]:
-                cell[at] = here[0] * width + place
+    for producer in range(len(group_of)):
+        position.cell[producer] = _NO_CELL
+        for cohort in range(width):
+            same_group = cohorts[state, cohort, _GROUP] == group_of[producer]
+            if same_group and cohorts[state, cohort, _LEVEL] == position.stock[producer]:
+                position.cell[producer] = state * width + cohort
+
+
+@inlined
+def _change_stock(
+    cohorts: np.ndarray, group_of: np.ndarray, position: Position, producer: int, step: int
+) -> None:
+    """Change one producer's stock by a `step` of 1 or -1, and find the new cells."""
+    position.stock[producer] += step
+    if len(cohorts):
+        state = position.state[0]
+        cohort = position.cell[producer] % cohorts.shape[1]
+        if step > 0:
+            position.state[0] += cohorts[state, cohort, _UP]
+        else:
+            position.state[0] -= cohorts[state, cohort, _DOWN]
+        _find_cells(cohorts, group_of, position)
+    else:
+        position.cell[producer] += step
 
 
 @kernel
 def _joint_taker(routes: np.ndarray, cell: np.ndarray, origin: int) -> int:
-    """`routes` is [origin, cohort], for the present state. It gives one member's chance."""
-    width, by_origin = routes.shape[1], len(routes) > 1
-    home = (cell[origin] % width if cell[origin] >= 0 else width) * by_origin
-    luck, total = np.random.random(), 0.0
-    for at in range(len(cell)):
-        if cell[at] >= 0:
-            total += routes[home, cell[at] % width]
-            if luck < total:
-                return origin if by_origin and cell[at] == cell[origin] else at
-    return _DECLINED if total else _NOBODY_WOULD
+    """Draw who takes a unit, by the present state's `routes` [origin, cohort]."""
+    width = routes.shape[1]
+    heeds_origin = len(routes) > 1
+    if not heeds_origin:
+        row = 0
+    elif cell[origin] == _NO_CELL:
+        row = width
+    else:
+        row = cell[origin] % width
+    uniform = np.random.random()
+    cumulative = 0.0
+    for producer in range(len(cell)):
+        if cell[producer] != _NO_CELL:
+            cumulative += routes[row, cell[producer] % width]
+            if uniform < cumulative:
+                stays = heeds_origin and cell[producer] == cell[origin]
+                return origin if stays else producer
+    return _DECLINED if cumulative else _NOBODY_WOULD
 
 
-@kernel
-def _local_taker(chances: np.ndarray, cell: np.ndarray, origin: int) -> int:
-    """Who takes an order, by `chances` [cell, table] and each producer's `cell`."""
-    best, highest, equals = 0, -np.inf, 0
-    for at in range(len(cell)):
-        priority = chances[cell[at], PRIORITY]
-        if chances[cell[at], TAKE_ORDER] > 0 and priority >= highest:
-            equals = equals + 1 if priority == highest else 1
-            highest = priority
-            if equals == 1 or np.random.random() * equals < 1:
-                best = at
-    at_home = chances[cell[origin]]
-    if at_home[KEEP_ORDER] > 0 and at_home[KEEP_PRIORITY] >= highest:
-        return origin if np.random.random() < at_home[KEEP_ORDER] else _DECLINED
-    if not equals:
+@inlined
+def _local_taker(
+    chances: np.ndarray,
+    rank_of: np.ndarray,
+    keep_rank_of: np.ndarray,
+    cell: np.ndarray,
+    origin: int,
+) -> int:
+    """Draw who takes a unit, by the bids in each producer's `cell`."""
+    rank, bidder, tied = best_bid(rank_of, cell, len(cell))
+    chance = chances[cell[bidder], TAKE_ORDER]
+    if chance > 0 and tied > 1:
+        from_last = int(np.random.random() * tied)
+        bidder = tied_bidder(rank_of, cell, bidder, tied - 1 - from_last)
+        chance = chances[cell[bidder], TAKE_ORDER]
+    if origin_wins(keep_rank_of[cell[origin]], rank):
+        bidder = origin
+        chance = chances[cell[origin], KEEP_ORDER]
+    if chance == 0:
         return _NOBODY_WOULD
-    return best if np.random.random() < chances[cell[best], TAKE_ORDER] else _DECLINED
+    return bidder if np.random.random() < chance else _DECLINED
+
+
+@inlined
+def _next_unit(
+    chances: np.ndarray, steady: np.ndarray, position: Position, longest: float
+) -> tuple[float, int]:
+    """The wait until a unit is finished, and its maker; or else the `longest` wait, and _NOBODY."""
+    wait = longest
+    maker = _NOBODY
+    for producer in range(len(steady)):
+        rate = steady[producer] * chances[position.cell[producer], PRODUCE]
+        to_make = 1 - position.begun[producer]
+        if rate and to_make <= rate * wait + ROUNDING:
+            wait = max(to_make, 0.0) / rate
+            maker = producer
+    return wait, maker
+
+
+@inlined
+def _pass_time(
+    chances: np.ndarray, steady: np.ndarray, position: Position, wait: float, tally: np.ndarray
+) -> None:
+    """Produce for a `wait` in which no unit is finished, and add to `tally` [measure, producer]."""
+    for producer in range(len(steady)):
+        cell = position.cell[producer]
+        made = steady[producer] * chances[cell, PRODUCE] * wait
+        mean_stock = position.stock[producer] + position.begun[producer] + made / 2
+        willing = chances[cell, TAKE_ORDER] + chances[cell, KEEP_ORDER] > 0
+        tally[MEAN_STOCK, producer] += mean_stock * wait
+        tally[AVAILABLE, producer] += willing * wait  # spares a branch
+        position.begun[producer] += made
 
 
 @kernel
@@ -96,66 +168,67 @@ def run_table(
     period_length: float,
     stretches: np.ndarray,
     steady: np.ndarray,
-    chances: np.ndarray,
-    cohorts: np.ndarray,
-    routes: np.ndarray,
-    group_of: np.ndarray,
-    state: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    table: Table,
+    position: Position,
     seed: int,
 ) -> np.ndarray:
-    """As `run_thresholds`. `chances` is [cell, table], with the six tables of a local policy.
+    """The tallies of `PolicyRun.run`. The first four arguments are from `Timeline.arguments`.
 
-    A joint table also has `cohorts` [state, cohort, column] and `routes` [state, origin, cohort].
-    `state` holds each producer's whole units, the part of a unit that it has made and its cell,
-    and the network's state. A chance of producing slows steady production in proportion.
+    A chance of producing slows steady production in proportion.
     """
-    starts, time, producer, kind, quantity = events
-    level, begun, cell, here = state
-    count, tallies = len(level), np.zeros((len(stretches), MEASURES, len(level)))
+    starts, times, producers, kinds, quantities = events
+    # The loops over units stay in this function. As pieces that take `table`, even inlined ones,
+    # they made the replay of a local table three times as slow.
+    chances, group_of, rank_of, keep_rank_of, cohorts, routes = table
+    is_joint = len(cohorts) > 0
+    tallies = np.zeros((len(stretches), MEASURES, len(steady)))
     np.random.seed(seed)
-    _move(0, 0, cohorts, group_of, state)
+    if is_joint:
+        _find_cells(cohorts, group_of, position)
     for stretch in range(len(stretches)):
         tally = tallies[stretch]
         for period in stretches[stretch]:
-            now, end = 0.0, starts[period + 1]
-            for event in range(starts[period], end + 1):
-                until, maker = time[event] if event < end else period_length, 0
-                while maker >= 0:
-                    wait, maker = max(until - now, 0.0), -1
-                    for at in range(count):
-                        rate = steady[at] * chances[cell[at], PRODUCE]
-                        if rate and 1 - begun[at] <= rate * wait + ROUNDING:
-                            wait, maker = max(1 - begun[at], 0.0) / rate, at
-                    for at in range(count):
-                        made = steady[at] * chances[cell[at], PRODUCE] * wait
-                        tally[MEAN_STOCK, at] += (level[at] + begun[at] + made / 2) * wait
-                        takes = chances[cell[at], TAKE_ORDER] + chances[cell[at], KEEP_ORDER]
-                        tally[AVAILABLE, at] += (takes > 0) * wait
-                        begun[at] += made
+            now = 0.0
+            end = starts[period + 1]
+            for event in range(starts[period], end + 1):  # the last is the end of the period
+                # Time passes from one finished unit to the next, since each can change the chances.
+                until = times[event] if event < end else period_length
+                while True:
+                    wait, maker = _next_unit(chances, steady, position, max(until - now, 0.0))
+                    _pass_time(chances, steady, position, wait, tally)
                     now += wait
-                    if maker >= 0:
-                        begun[maker] = 0.0
-                        _move(maker, 1, cohorts, group_of, state)
-                for _ in range(int(quantity[event]) if event < end else 0):
-                    who = origin = producer[event] + 0
-                    if kind[event] == EXTERNAL:
-                        who = (
-                            _joint_taker(routes[here[0]], cell, origin)
-                            if len(cohorts)
-                            else _local_taker(chances, cell, origin)
-                        )
-                        if who == _NOBODY_WOULD:
-                            break
-                        if who >= 0:
-                            tally[ORDER_SHARE, who] += 1
-                            tally[MOVED_SHARE, who] += who != origin
-                            _move(who, -1, cohorts, group_of, state)
-                        continue
-                    sells = kind[event] == OWN
-                    chance = chances[cell[who], SERVE_OWN if sells else PRODUCE]
-                    if chance == 0:
+                    if maker == _NOBODY:
                         break
-                    if np.random.random() < chance:
-                        tally[OWN_FILL, who] += sells
-                        _move(who, -1 if sells else 1, cohorts, group_of, state)
+                    position.begun[maker] = 0.0
+                    _change_stock(cohorts, group_of, position, maker, 1)
+                if event == end:
+                    break
+
+                producer = producers[event] + 0  # as a signed integer
+                units = int(quantities[event])
+                if kinds[event] == EXTERNAL:
+                    for _ in range(units):
+                        if is_joint:
+                            taker = _joint_taker(routes[position.state[0]], position.cell, producer)
+                        else:
+                            taker = _local_taker(
+                                chances, rank_of, keep_rank_of, position.cell, producer
+                            )
+                        if taker == _NOBODY_WOULD:
+                            break
+                        if taker != _DECLINED:
+                            tally[ORDER_SHARE, taker] += 1
+                            tally[MOVED_SHARE, taker] += taker != producer
+                            _change_stock(cohorts, group_of, position, taker, -1)
+                else:
+                    sells = kinds[event] == OWN  # or else a batch is finished
+                    action = SERVE_OWN if sells else PRODUCE
+                    step = -1 if sells else 1
+                    for _ in range(units):
+                        chance = chances[position.cell[producer], action]
+                        if chance == 0:
+                            break
+                        if np.random.random() < chance:
+                            tally[OWN_FILL, producer] += sells
+                            _change_stock(cohorts, group_of, position, producer, step)
     return tallies
