@@ -13,7 +13,7 @@ from coopnet.evaluation.replay.runs import measures_of
 from coopnet.evaluation.simulation import events
 from coopnet.evaluation.simulation.own_fills import member_flows, own_fill_worth
 from coopnet.evaluation.simulation.splitting import DEEPEST, Sample, cell_count, run_split, started
-from coopnet.evaluation.simulation.values import Values, flows_of, log_masses, stretches
+from coopnet.evaluation.simulation.values import Values, cell_ranges, flows_of, log_masses
 from coopnet.model.network import (
     OWN_FILL,
     Network,
@@ -157,7 +157,7 @@ class SplitRuns:
         pilot = int(_PILOT * steps)
         cells, weights = self.sample(pilot)
         flows = flows_of(self.policy, Sample(cells, weights))
-        log_mass, totals = log_masses(self.policy, flows), stretches(self.policy)[-1]
+        log_mass, totals = log_masses(self.policy, flows), cell_ranges(self.policy)[-1]
         log_rarity = np.minimum(-_SPLITTING * log_mass, DEEPEST * np.log(2))
         rarity = (_RARITY_UNIT * np.exp(log_rarity)).astype(np.int64)
         below, runs = np.exp(log_mass[totals]).cumsum(), len(self.stacks)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopnet.base.compiled import inlined, kernel
+from coopnet.evaluation.routing import best_bid, origin_wins, ranks
 from coopnet.evaluation.simulation.splitting import Sample, cell_count
 from coopnet.model.network import (
     AVAILABLE,
@@ -19,31 +20,30 @@ from coopnet.model.network import (
     ORDER_SHARE,
     OWN_FILL,
 )
-from coopnet.model.policies import (
-    KEEP_ORDER,
-    KEEP_PRIORITY,
-    PRIORITY,
-    PRODUCE,
-    SERVE_OWN,
-    TAKE_ORDER,
-    LocalPolicy,
-)
+from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import TINY
 
 # Cubic splines: four of them are above 0 at any stock, and six at three stocks in a row.
-_ORDER, _REACH = 4, 6
+_ORDER = 4
+_REACH = 6
 # A knot for each such change in the log of a level's probability, and this many more evenly.
-_LOG_STEP, _EVEN_KNOTS = 1.5, 6
+_LOG_STEP = 1.5
+_EVEN_KNOTS = 6
 # Splines end this many draws short of the sample's ends, and go on in a straight line.
 FEWEST_BEYOND = 25
 # A level is taken to be at most e to this power times as likely as the next.
 _STEEPEST = 3.0
 # Directions in which the equations change less than this are left out of the fit.
 _SINGULAR = 1e-11
+# The columns in which flows are added up.
+_TIME, _UP, _DOWN, _TAKEN, _MOVED = range(5)
 
 
 class Flows(NamedTuple):
-    """By cell: the mean number of producers in it, and their rates of moving up and down."""
+    """By cell: the mean number of producers in it, and their rates of moving up and down.
+
+    `measures` [measure, group] are the plain means over the same states.
+    """
 
     time: np.ndarray
     up: np.ndarray
@@ -51,233 +51,351 @@ class Flows(NamedTuple):
     measures: np.ndarray
 
 
-def _by_cell(policy: LocalPolicy) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """The tables and the rates of making and of own sales, [cell, column]; origins; Λ."""
-    network, tables = policy.network, policy.tables
-    if not policy.heeds_origin:
-        tables = np.concatenate([tables, 0 * tables[TAKE_ORDER:]])
-    tables[SERVE_OWN, :, 0] = tables[TAKE_ORDER::2, :, 0] = 0.0
-    tables[PRIORITY::2] = np.where(tables[TAKE_ORDER::2] > 0, tables[PRIORITY::2], -np.inf)
-    rates = np.array([network.parameters[name] for name in ("production_rate", "own_rate")])
-    tables, rates = (
-        np.ascontiguousarray(each.reshape(len(each), -1).T)
-        for each in (tables, rates[:, :, None] * tables[:TAKE_ORDER])
+class _Dynamics(NamedTuple):
+    """A local policy as the kernels here read it. Arrays are [cell] unless marked."""
+
+    making: np.ndarray  # the rate of production
+    selling: np.ndarray  # the rate of sales to own customers
+    take_order: np.ndarray
+    keep_order: np.ndarray
+    rank_of: np.ndarray
+    keep_rank_of: np.ndarray
+    origin_shares: np.ndarray  # [producer]
+    external_rate: float
+
+
+def _with_stock(table: np.ndarray) -> np.ndarray:
+    """A copy of `table` [group, stock] that is 0 where there is no stock to sell."""
+    table = table.astype(float)
+    table[:, 0] = 0.0
+    return table
+
+
+def _dynamics(policy: LocalPolicy) -> _Dynamics:
+    network = policy.network
+    p = network.parameters[:, None]
+    keep_order = (
+        np.zeros_like(policy.take_order) if policy.keep_order is None else policy.keep_order
     )
-    return tables, rates, network.origin_shares[network.group_of], float(network.external_rate)
+    rank_of, keep_rank_of = ranks(policy)
+    return _Dynamics(
+        making=(p["production_rate"] * policy.produce).ravel(),
+        selling=(p["own_rate"] * _with_stock(policy.serve_own)).ravel(),
+        take_order=_with_stock(policy.take_order).ravel(),
+        keep_order=_with_stock(keep_order).ravel(),
+        rank_of=rank_of,
+        keep_rank_of=keep_rank_of,
+        origin_shares=network.origin_shares[network.group_of],
+        external_rate=float(network.external_rate),
+    )
 
 
 @inlined
-def _route(tables: np.ndarray, origins: np.ndarray, cells: np.ndarray, shares: np.ndarray) -> None:
-    """Fill `shares` [producer, (taken, moved)], of all orders, in the state with these `cells`."""
-    highest, leaders, passed_on = -np.inf, 0, 1.0
-    for producer in range(len(origins)):
-        priority = tables[cells[producer], PRIORITY]
-        leaders = 1 if priority > highest else leaders + (priority == highest)
-        highest = max(highest, priority)
-    for producer in range(len(origins)):
+def _order_shares(
+    dynamics: _Dynamics, cells: np.ndarray, taken: np.ndarray, moved: np.ndarray
+) -> None:
+    """Fill `taken` and `moved` [producer], its expected shares of all orders, in one state."""
+    producers = len(taken)
+    best_rank, _, tied = best_bid(dynamics.rank_of, cells, producers)
+    # Multiplying by a bool spares a branch that could not be predicted.
+    unclaimed = 1.0
+    for producer in range(producers):
+        claims = origin_wins(dynamics.keep_rank_of[cells[producer]], best_rank)
+        unclaimed -= dynamics.origin_shares[producer] * claims
+    for producer in range(producers):
         cell = cells[producer]
-        claims = (tables[cell, KEEP_ORDER] > 0) & (tables[cell, KEEP_PRIORITY] >= highest)
-        passed_on -= origins[producer] * claims
-        shares[producer, 0] = origins[producer] * claims * tables[cell, KEEP_ORDER]
-        shares[producer, 1] = origins[producer] * (not claims)
-    for producer in range(len(origins)):
-        cell = cells[producer]
-        sent = tables[cell, TAKE_ORDER] * (tables[cell, PRIORITY] == highest) / leaders
-        shares[producer, 0] += passed_on * sent
-        shares[producer, 1] = (passed_on - shares[producer, 1]) * sent
+        own_share = dynamics.origin_shares[producer]
+        claimed = own_share * origin_wins(dynamics.keep_rank_of[cell], best_rank)
+        sent = dynamics.take_order[cell] * (dynamics.rank_of[cell] == best_rank) / tied
+        taken[producer] = claimed * dynamics.keep_order[cell] + unclaimed * sent
+        moved[producer] = (unclaimed - (own_share - claimed)) * sent
 
 
 @kernel
-def _sums(
-    tables: np.ndarray,
-    rates: np.ndarray,
-    origins: np.ndarray,
-    pooled: float,
-    cells: np.ndarray,
-    weights: np.ndarray,
-    sums: np.ndarray,
+def _add_flows(
+    dynamics: _Dynamics, cells: np.ndarray, weights: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Add to `sums` [cell, (time, up, down, taken, moved)]. See `_by_cell` and `Sample`."""
-    shares = np.empty((len(origins), 2))
-    for at in range(len(weights)):
-        _route(tables, origins, cells[at], shares)
-        weight, total, ups, downs = weights[at], cells[at, -1], 0.0, 0.0
-        for producer in range(len(origins)):
-            cell = cells[at, producer]
-            up = weight * rates[cell, PRODUCE]
-            down = weight * (rates[cell, SERVE_OWN] + pooled * shares[producer, 0])
-            ups, downs = ups + up, downs + down
-            sums[cell, 0] += weight
-            sums[cell, 1] += up
-            sums[cell, 2] += down
-            sums[cell, 3] += weight * shares[producer, 0]
-            sums[cell, 4] += weight * shares[producer, 1]
-        sums[total, 0] += weight
-        sums[total, 1] += ups
-        sums[total, 2] += downs
+    """Add the flows in a sample's `cells`, by their `weights`, to `sums` [cell, column]."""
+    producers = len(dynamics.origin_shares)
+    taken = np.empty(producers)
+    moved = np.empty(producers)
+    for draw in range(len(weights)):
+        _order_shares(dynamics, cells[draw], taken, moved)
+        weight = weights[draw]
+        total_up = 0.0
+        total_down = 0.0
+        for producer in range(producers):
+            cell = cells[draw, producer]
+            up = weight * dynamics.making[cell]
+            down = weight * (dynamics.selling[cell] + dynamics.external_rate * taken[producer])
+            total_up += up
+            total_down += down
+            sums[cell, _TIME] += weight
+            sums[cell, _UP] += up
+            sums[cell, _DOWN] += down
+            sums[cell, _TAKEN] += weight * taken[producer]
+            sums[cell, _MOVED] += weight * moved[producer]
+        total_cell = cells[draw, producers]
+        sums[total_cell, _TIME] += weight
+        sums[total_cell, _UP] += total_up
+        sums[total_cell, _DOWN] += total_down
 
 
 def flows_of(policy: LocalPolicy, sample: Sample) -> Flows:
-    """What `policy` does in the sample's states, which may be another's with tables as wide."""
-    shape = policy.produce.shape
-    sums = np.zeros((cell_count(policy.network, shape[1]), 5))
-    _sums(*_by_cell(policy), *sample, sums)
-    time, up, down, taken, moved = sums.T
-    by_group = (each[: policy.produce.size].reshape(shape) for each in (time, taken, moved))
-    return Flows(time, up, down, policy.measures(*by_group))
+    """What `policy` does in the sample's states. Another policy, as wide, may have drawn them."""
+    groups, width = policy.produce.shape
+    sums = np.zeros((cell_count(policy.network, width), _MOVED + 1))
+    _add_flows(_dynamics(policy), sample.cells, sample.weights, sums)
+
+    def by_group(column: int) -> np.ndarray:
+        return sums[: groups * width, column].reshape(groups, width)
+
+    measures = policy.measures(by_group(_TIME), by_group(_TAKEN), by_group(_MOVED))
+    return Flows(sums[:, _TIME], sums[:, _UP], sums[:, _DOWN], measures)
 
 
-def stretches(policy: LocalPolicy) -> list[slice]:
-    """The cells that each group can reach, and last those of the total."""
-    width, limits = policy.produce.shape[1], np.array(policy.limits)
-    tops = [*limits, limits[policy.network.group_of].sum()]
-    return [slice(at * width, at * width + top + 1) for at, top in enumerate(tops)]
+def cell_ranges(policy: LocalPolicy) -> list[slice]:
+    """The cells that each group's stock can reach, and last those that the total can."""
+    width = policy.produce.shape[1]
+    limits = np.array(policy.limits)
+    total_limit = limits[policy.network.group_of].sum()
+    return [
+        slice(stock * width, stock * width + limit + 1)
+        for stock, limit in enumerate([*limits, total_limit])
+    ]
 
 
 def log_masses(policy: LocalPolicy, flows: Flows) -> np.ndarray:
     """[cell]: the log of its probability over the commonest level's, even if it was never seen.
 
-    Each stock is a birth-death chain at the rates seen, or else at those of the nearest level seen.
+    Each stock is taken to be a birth-death chain at the rates seen.
     """
-    found = np.zeros(len(flows.time))
-    for cells in stretches(policy):
+    log_mass = np.zeros(len(flows.time))
+    for cells in cell_ranges(policy):
         time = flows.time[cells]
-        levels, seen = np.arange(len(time)), np.flatnonzero(time)
-        logs = []
-        for flow, never in ((flows.up, levels[-1]), (flows.down, 0)):
-            known = seen[(seen != never) | (len(seen) == 1)]
-            logs.append(np.log(np.interp(levels, known, flow[cells][known] / time[known]) + TINY))
-        rises = np.append(0, np.clip(logs[0][:-1] - logs[1][1:], -_STEEPEST, _STEEPEST)).cumsum()
-        found[cells] = rises - rises.max()
-    return found
+        log_up = _log_rates(flows.up[cells], time, blocked=len(time) - 1)
+        log_down = _log_rates(flows.down[cells], time, blocked=0)
+        log_ratios = np.clip(log_up[:-1] - log_down[1:], -_STEEPEST, _STEEPEST)
+        from_empty = np.append(0, log_ratios).cumsum()
+        log_mass[cells] = from_empty - from_empty.max()
+    return log_mass
+
+
+def _log_rates(flow: np.ndarray, time: np.ndarray, blocked: int) -> np.ndarray:
+    """[level]: the log of `flow` over `time`, interpolated for the levels that were not seen.
+
+    At the level `blocked` the move is impossible, which says nothing of its rate elsewhere.
+    """
+    seen = np.flatnonzero(time)
+    if len(seen) > 1:
+        seen = seen[seen != blocked]
+    rates = np.interp(np.arange(len(time)), seen, flow[seen] / time[seen])
+    return np.log(rates + TINY)
+
+
+def _knots(log_mass: np.ndarray, low: int, high: int) -> np.ndarray:
+    """Levels from `low` to `high`, which are closer where the probability changes faster."""
+    knots_per_level = abs(np.diff(log_mass[low : high + 1])) / _LOG_STEP
+    knots_per_level += _EVEN_KNOTS / (high - low)
+    knots_below = np.append(0, knots_per_level.cumsum())
+    evenly = np.linspace(0, knots_below[-1], round(knots_below[-1]) + 1)
+    levels = np.interp(evenly, knots_below, np.arange(low, high + 1))
+    return np.unique(levels.round())
 
 
 def _splines(draws: np.ndarray, log_mass: np.ndarray, levels: int) -> np.ndarray:
-    """[level, spline] for one stock, which was at each level in so many `draws`."""
+    """The basis [level, spline] for one stock, which was at each level in so many `draws`."""
     from scipy.interpolate import BSpline  # slow to load
 
-    below = draws.cumsum()
-    low, high = np.searchsorted(below, [FEWEST_BEYOND, below[-1] - FEWEST_BEYOND])
+    draws_below = draws.cumsum()
+    low, high = np.searchsorted(draws_below, [FEWEST_BEYOND, draws_below[-1] - FEWEST_BEYOND])
     if high <= low:
         return np.zeros((levels, _ORDER))
-    steps = abs(np.diff(log_mass[low : high + 1])) / _LOG_STEP + _EVEN_KNOTS / (high - low)
-    along = np.append(0, steps.cumsum())
-    places = np.linspace(0, along[-1], round(along[-1]) + 1)
-    knots = np.unique(np.interp(places, along, np.arange(low, high + 1)).round())
+    degree = _ORDER - 1
+    knots = np.pad(_knots(log_mass, low, high), degree, "edge")
     inside = np.clip(np.arange(levels), low, high)
-    table = BSpline.design_matrix(inside, np.pad(knots, _ORDER - 1, "edge"), _ORDER - 1).toarray()
+    basis = BSpline.design_matrix(inside, knots, degree).toarray()
     beyond = (np.arange(levels) - inside)[:, None]
-    slopes = np.where(beyond < 0, table[low + 1] - table[low], table[high] - table[high - 1])
-    return table + beyond * slopes
+    slopes = np.where(beyond < 0, basis[low + 1] - basis[low], basis[high] - basis[high - 1])
+    return basis + beyond * slopes
 
 
-def _changes(splines: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray]:
-    """As the `basis` of `_moments`, for one stock whose columns begin at `start`."""
-    rises = np.pad(np.diff(splines, axis=0), ((1, 1), (0, _REACH)))
-    changes = np.stack([rises[1:], -rises[:-1]], axis=1)
-    firsts = changes.any(axis=1).argmax(axis=1)
-    window = firsts[:, None, None] + np.arange(_REACH)
-    return start + firsts, np.take_along_axis(changes, window, axis=2)
+def _spline_changes(bases: list[np.ndarray], starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How the splines change with a move from each cell. Each basis has its columns from `starts`.
+
+    Only _REACH splines in a row can change. Returns the column of the first, [cell], and their
+    changes, [cell, (up, down), spline].
+    """
+    first_columns = []
+    windows = []
+    for basis, start in zip(bases, starts, strict=True):
+        rises = np.pad(np.diff(basis, axis=0), ((1, 1), (0, _REACH)))
+        changes = np.stack([rises[1:], -rises[:-1]], axis=1)
+        firsts = changes.any(axis=1).argmax(axis=1)
+        window = firsts[:, None, None] + np.arange(_REACH)
+        first_columns.append(start + firsts)
+        windows.append(np.take_along_axis(changes, window, axis=2))
+    return np.concatenate(first_columns), np.concatenate(windows)
 
 
-def _local(policy: LocalPolicy) -> np.ndarray:
-    local = np.zeros((MEASURES, *policy.produce.shape))
-    local[[OWN_FILL, AVAILABLE]] = policy.serve_own, policy.willing
-    local[:, :, 0], local[MEAN_STOCK] = 0.0, np.arange(local.shape[2])
-    return (local / policy.network.parameters["count"][:, None]).reshape(MEASURES, -1).T.copy()
+def _cell_measures(policy: LocalPolicy) -> np.ndarray:
+    """[cell, measure]: what one producer there adds to the measures that need no routing."""
+    groups, width = policy.produce.shape
+    measures = np.zeros((MEASURES, groups, width))
+    measures[OWN_FILL] = _with_stock(policy.serve_own)
+    measures[AVAILABLE] = _with_stock(policy.willing)
+    measures[MEAN_STOCK] = np.arange(width)
+    measures /= policy.network.parameters["count"][:, None]
+    return measures.reshape(MEASURES, -1).T.copy()
 
 
 @kernel
-def _moments(
-    tables: np.ndarray,
-    rates: np.ndarray,
-    origins: np.ndarray,
-    pooled: float,
+def _add_moments(
+    dynamics: _Dynamics,
     cells: np.ndarray,
     weights: np.ndarray,
-    basis: tuple[np.ndarray, np.ndarray],
-    local: np.ndarray,
+    first_columns: np.ndarray,
+    changes: np.ndarray,
+    cell_measures: np.ndarray,
     width: int,
     moments: np.ndarray,
 ) -> None:
-    """Add to `moments` [cell, column] each measure [measure × group], then each spline's Qφ.
+    """Add each draw's weighted terms to the rows of `moments` [cell, column] that it is in.
 
-    `basis` is the first column [cell] of the splines that change there, and their changes
-    [cell, (up, down), spline]. `local` is [cell, measure], for those that depend on it alone.
+    The columns are the measures [measure × group], and then Qφ for each spline φ. `first_columns`
+    and `changes` are from `_spline_changes`, and the policy's tables are `width` levels wide.
     """
-    firsts, changes = basis
-    producers, reach, groups = len(origins), changes.shape[2], len(tables) // width
-    shares = np.empty((producers, 2))
+    producers = len(dynamics.origin_shares)
+    groups = len(cell_measures) // width
+    reach = changes.shape[2]
+    taken = np.empty(producers)
+    moved = np.empty(producers)
+    # A draw has few terms that are not 0, so they are listed with their columns.
     columns = np.empty((producers + 1) * reach + producers * MEASURES, np.uint64)
     terms = np.empty(len(columns))
-    for at in range(len(weights)):
-        _route(tables, origins, cells[at], shares)
-        weight, ups, downs, used = weights[at], 0.0, 0.0, 0
-        for producer in range(producers + 1):
-            cell, up, down = cells[at, producer], ups, downs
-            if producer < producers:
-                up, down = (
-                    rates[cell, PRODUCE],
-                    rates[cell, SERVE_OWN] + pooled * shares[producer, 0],
-                )
-                ups, downs = ups + up, downs + down
+    for draw in range(len(weights)):
+        _order_shares(dynamics, cells[draw], taken, moved)
+        weight = weights[draw]
+        total_up = 0.0
+        total_down = 0.0
+        listed = 0
+        for stock in range(producers + 1):  # each producer's, and then the total
+            cell = cells[draw, stock]
+            if stock < producers:
+                up = dynamics.making[cell]
+                down = dynamics.selling[cell] + dynamics.external_rate * taken[stock]
+                total_up += up
+                total_down += down
                 for measure in range(MEASURES):
-                    columns[used + measure] = measure * groups + cell // width
-                    terms[used + measure] = weight * local[cell, measure]
-                terms[used + ORDER_SHARE] = weight * shares[producer, 0]
-                terms[used + MOVED_SHARE] = weight * shares[producer, 1]
-                used += MEASURES
+                    columns[listed + measure] = measure * groups + cell // width
+                    terms[listed + measure] = weight * cell_measures[cell, measure]
+                terms[listed + ORDER_SHARE] = weight * taken[stock]
+                terms[listed + MOVED_SHARE] = weight * moved[stock]
+                listed += MEASURES
+            else:
+                up = total_up
+                down = total_down
             for spline in range(reach):
-                columns[used] = firsts[cell] + spline
-                terms[used] = weight * (
-                    up * changes[cell, 0, spline] + down * changes[cell, 1, spline]
-                )
-                used += 1
-        for producer in range(producers + 1):
-            row = moments[cells[at, producer]]
-            for term in range(used):
+                drift = up * changes[cell, 0, spline] + down * changes[cell, 1, spline]
+                columns[listed] = first_columns[cell] + spline
+                terms[listed] = weight * drift
+                listed += 1
+        for stock in range(producers + 1):
+            row = moments[cells[draw, stock]]
+            for term in range(listed):
                 row[columns[term]] += terms[term]
 
 
+def _moments(policy: LocalPolicy, sample: Sample, bases: list[np.ndarray]) -> np.ndarray:
+    """The `moments` [cell, column] of `_add_moments`, for these splines."""
+    groups, width = policy.produce.shape
+    starts = np.cumsum([MEASURES * groups, *(basis.shape[1] for basis in bases)])
+    first_columns, changes = _spline_changes(bases, starts[:-1])
+    # The last window of splines can reach past the last spline, into spare columns.
+    moments = np.zeros((cell_count(policy.network, width), starts[-1] + _REACH))
+    _add_moments(
+        _dynamics(policy),
+        sample.cells,
+        sample.weights,
+        first_columns,
+        changes,
+        _cell_measures(policy),
+        width,
+        moments,
+    )
+    return moments
+
+
+def _galerkin(
+    bases: list[np.ndarray], ranges: list[slice], time: np.ndarray, moments: np.ndarray
+) -> np.ndarray:
+    """Coefficients [spline, measure × group] of values v, such that no spline covaries with r + Qv.
+
+    Here r is the measure. `bases` and `ranges` are for each stock, and `time` is [cell].
+    """
+    means = moments[ranges[-1]].sum(axis=0)  # every draw is in just one cell of the total
+    covariances = []
+    mean_squares = []
+    for cells, basis in zip(ranges, bases, strict=True):
+        splines = basis[: cells.stop - cells.start].T
+        covariances.append(splines @ moments[cells] - np.outer(splines @ time[cells], means))
+        mean_squares.append(splines**2 @ time[cells])
+    # Splines are scaled to one size, or those of rare stocks would be cut off as singular.
+    scale = 1 / np.sqrt(np.concatenate(mean_squares) + TINY)[:, None]
+    equations = (scale * np.vstack(covariances))[:, :-_REACH]
+    rewards = equations[:, : -len(scale)]
+    drifts = equations[:, -len(scale) :]
+    return scale * np.linalg.lstsq(drifts * scale.T, -rewards, _SINGULAR)[0]
+
+
 class Values:
-    """`worth` [cell, measure, group] is what the last unit of that stock adds to each measure."""
+    """The relative values of each of a policy's measures, fitted on `sample`.
+
+    `worth` [cell, measure, group] is what the last unit of that stock adds to each measure.
+    `draws` [cell] counts the sample's visits, and `log_mass` [cell] is from `log_masses`.
+    """
 
     def __init__(self, policy: LocalPolicy, sample: Sample) -> None:
-        self.sample, self.flows = sample, flows_of(policy, sample)
-        time, (groups, width) = self.flows.time, policy.produce.shape
-        self.draws = np.bincount(sample.cells.ravel(), minlength=len(time))
+        self.sample = sample
+        self.flows = flows_of(policy, sample)
+        self.draws = np.bincount(sample.cells.ravel(), minlength=len(self.flows.time))
         self.log_mass = log_masses(policy, self.flows)
-        parts = stretches(policy)
-        lengths = [*[width] * groups, len(time) - groups * width]
-        splines = [
-            _splines(self.draws[cells], self.log_mass[cells], length)
-            for cells, length in zip(parts, lengths, strict=True)
-        ]
-        known = MEASURES * groups
-        starts = np.cumsum([known, *(table.shape[1] for table in splines)])
-        firsts, changes = map(np.concatenate, zip(*map(_changes, splines, starts), strict=True))
-        moments = np.zeros((len(time), starts[-1] + _REACH))
-        _moments(*_by_cell(policy), *sample, (firsts, changes), _local(policy), width, moments)
+        self.worth = self._fitted_worth(policy)
 
-        means, equations, sizes = moments[parts[-1]].sum(axis=0), [], []
-        for cells, table in zip(parts, splines, strict=True):
-            tests = table[: cells.stop - cells.start].T
-            equations.append(tests @ moments[cells] - np.outer(tests @ time[cells], means))
-            sizes.append(tests**2 @ time[cells])
-        scale = 1 / np.sqrt(np.concatenate(sizes) + TINY)[:, None]
-        rewards, drifts, _ = np.hsplit(scale * np.vstack(equations), starts[[0, -1]])
-        fitted = scale * np.linalg.lstsq(drifts * scale.T, -rewards, _SINGULAR)[0]
-        pairs = zip(splines, np.vsplit(fitted, starts[1:-1] - known), strict=True)
-        worth = [np.diff(table, axis=0, prepend=table[:1]) @ part for table, part in pairs]
-        self.worth = np.vstack(worth).reshape(-1, MEASURES, groups)
+    def _fitted_worth(self, policy: LocalPolicy) -> np.ndarray:
+        groups, width = policy.produce.shape
+        ranges = cell_ranges(policy)
+        level_counts = [width] * groups + [width * policy.network.size]
+        bases = [
+            _splines(self.draws[cells], self.log_mass[cells], levels)
+            for cells, levels in zip(ranges, level_counts, strict=True)
+        ]
+        moments = _moments(policy, self.sample, bases)
+        coefficients = _galerkin(bases, ranges, self.flows.time, moments)
+
+        worth = []
+        start = 0
+        for basis in bases:
+            end = start + basis.shape[1]
+            rises = np.diff(basis, axis=0, prepend=basis[:1])
+            worth.append(rises @ coefficients[start:end])
+            start = end
+        return np.vstack(worth).reshape(-1, MEASURES, groups)
 
     def measures(self, flows: Flows) -> np.ndarray:
-        """Without most of the noise. For another policy's flows, right to first order."""
-        net = np.append(0, flows.up[:-1]) - flows.down
-        return flows.measures + np.tensordot(net, self.worth, 1)
+        """The measures of `flows`, without most of their noise.
+
+        For another policy's flows in this sample, they are right to first order.
+        """
+        net_upward = np.append(0, flows.up[:-1]) - flows.down
+        return flows.measures + np.tensordot(net_upward, self.worth, 1)
 
     def by_run(self, policy: LocalPolicy, runs: int) -> np.ndarray:
-        """The measures in each of the equal runs that make up the sample."""
-        parts = zip(*(np.split(part, runs) for part in self.sample), strict=True)
-        samples = (Sample(cells, weights / weights.sum()) for cells, weights in parts)
-        return np.array([self.measures(flows_of(policy, sample)) for sample in samples])
+        """[run, measure, group]: the measures in each of the equal runs that make up the sample."""
+        cells_by_run = np.split(self.sample.cells, runs)
+        weights_by_run = np.split(self.sample.weights, runs)
+        measures = []
+        for cells, weights in zip(cells_by_run, weights_by_run, strict=True):
+            flows = flows_of(policy, Sample(cells, weights / weights.sum()))
+            measures.append(self.measures(flows))
+        return np.array(measures)
