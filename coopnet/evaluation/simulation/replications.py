@@ -1,8 +1,14 @@
-"""Independent runs of one policy, each of which can be continued."""
+"""Independent runs of one policy, each of which can be continued.
 
+Every class here has a run for each of its `seeds`. `advance(run, steps)` continues one of them,
+and returns the measures [measure, group] of those steps. Different runs may advance in different
+threads. Kernels get `seeds[run:]`, a view whose first item they update.
+"""
+
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,183 +16,228 @@ from coopnet.demand.timeline import generated, generated_event_rate
 from coopnet.evaluation.joint import Tabulated
 from coopnet.evaluation.replay.any_policy import start
 from coopnet.evaluation.replay.runs import measures_of
+from coopnet.evaluation.routing import ranks
 from coopnet.evaluation.simulation import events
-from coopnet.evaluation.simulation.own_fills import member_flows, own_fill_worth
-from coopnet.evaluation.simulation.splitting import DEEPEST, Sample, cell_count, run_split, started
-from coopnet.evaluation.simulation.values import Values, cell_ranges, flows_of, log_masses
-from coopnet.model.network import (
-    OWN_FILL,
-    Network,
+from coopnet.evaluation.simulation.own_fills import own_fill_correction, own_fill_worth
+from coopnet.evaluation.simulation.splitting import (
+    DEEPEST,
+    Sample,
+    cell_count,
+    new_stack,
+    run_split,
 )
+from coopnet.evaluation.simulation.values import Values, cell_ranges, flows_of, log_masses
+from coopnet.model.network import OWN_FILL, Network
 from coopnet.model.policies import (
-    PRIORITY,
+    ORDER_CHANCES,
     PRODUCE,
     SERVE_OWN,
-    TAKE_ORDER,
     JointPolicy,
     LocalPolicy,
     Policy,
 )
 
+# The builtin `map`, or that of a pool of threads.
+Map = Callable[..., Any]
+
 # Enough events to pay for generating them, in little memory.
 _GENERATED_AT_ONCE = 200_000
 # Split runs are read at every so many steps: neighbours say little more. It is odd, since nearly
 # every step changes the parity of the total stock.
-_STRIDE, _DRAWN_AT_ONCE = 41, 2_000_000
+_STRIDE = 41
+# The most steps of a split run whose draws are held in memory together.
+_DRAWN_AT_ONCE = 2_000_000
 # The share of a warm-up that runs unsplit, to find which stocks are rare.
 _PILOT = 0.15
 # A level's rarity is its probability to minus this power, in these units. At 1, every level would
 # be seen equally often, and a slight misjudgement would split without end.
-_SPLITTING, _RARITY_UNIT = 0.6, 256
+_SPLITTING = 0.6
+_RARITY_UNIT = 256
 
 
-def _alias(network: Network, group_of: np.ndarray, by_origin: bool = False) -> np.ndarray:
+def _event_table(network: Network, group_of: np.ndarray, by_origin: bool = False) -> np.ndarray:
+    """The alias table of the events, for producers in the order of `group_of` [producer]."""
     producers = network.parameters[group_of]
-    own = np.column_stack([producers["production_rate"], producers["own_rate"]])
-    rates = np.append(own, producers["external_rate"] if by_origin else network.external_rate)
-    rates[-1] += not rates.any()
+    own_rates = np.column_stack([producers["production_rate"], producers["own_rate"]])
+    order_rates = producers["external_rate"] if by_origin else network.external_rate
+    rates = np.append(own_rates, order_rates)
+    if not rates.any():
+        rates[-1] = 1.0  # something must be drawn, and orders that find no stock change nothing
     return events.alias_table(rates)
 
 
 def _scaled(*chances: np.ndarray) -> np.ndarray:
+    """The `chances` as the kernels' integers, stacked along a last axis."""
     return np.round(np.stack(chances, axis=-1) * events.CERTAIN).astype(np.uint64)
 
 
-def _encoded(policy: LocalPolicy) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
-    """The kernels' first four arguments."""
-    network, tables = policy.network, policy.tables.reshape(-1, policy.produce.size)
-    standings = np.where(tables[TAKE_ORDER::2] > 0, -tables[PRIORITY::2], np.inf)
-    ranked, rank_of = np.unique(standings[0], return_inverse=True)
-    # A member keeps its own order unless a queue before its rank is in use.
-    keep_rank_of = np.where(standings < np.inf, ranked.searchsorted(standings), len(ranked))[1:]
-    return (
-        _alias(network, network.group_of, policy.heeds_origin),
-        _scaled(tables[PRODUCE], tables[SERVE_OWN], *tables[TAKE_ORDER::2]),
-        rank_of.astype(np.uint64),
-        keep_rank_of[0].astype(np.uint64) if policy.heeds_origin else None,
+class _Encoded(NamedTuple):
+    """A local policy, as the first four arguments of `run_local` and `run_split`."""
+
+    alias: np.ndarray
+    chances: np.ndarray
+    rank_of: np.ndarray
+    keep_rank_of: np.ndarray | None
+
+
+def _encoded(policy: LocalPolicy) -> _Encoded:
+    network = policy.network
+    tables = policy.tables.reshape(-1, policy.produce.size)
+    rank_of, keep_rank_of = ranks(policy)
+    return _Encoded(
+        _event_table(network, network.group_of, policy.heeds_origin),
+        _scaled(tables[PRODUCE], tables[SERVE_OWN], *tables[ORDER_CHANCES]),
+        rank_of,
+        keep_rank_of if policy.heeds_origin else None,
     )
 
 
+def _queue_room(policy: LocalPolicy, rank_of: np.ndarray) -> np.ndarray:
+    """[rank]: the most producers that can have it: all those of the groups that ever do."""
+    groups, width = policy.produce.shape
+    group_of_cell = np.arange(groups).repeat(width)
+    pairs = np.unique(rank_of.astype(int) * groups + group_of_cell)
+    rank, group = np.divmod(pairs, groups)
+    return np.bincount(rank, policy.network.parameters["count"][group])
+
+
 class LocalRuns:
+    """Runs of a local policy, for a network of any size. They start empty."""
+
     def __init__(self, policy: LocalPolicy, seeds: np.ndarray) -> None:
-        self.policy, self.seeds, self.encoded = policy, seeds, _encoded(policy)
-        groups, width = policy.produce.shape
-        group_of, rank_of = policy.network.group_of, self.encoded[2].astype(int)
-        pairs = np.unique(rank_of * groups + np.arange(groups).repeat(width))
-        room = np.bincount(pairs // groups, policy.network.parameters["count"][pairs % groups])
-        firsts = room.cumsum() - room
-        # Everyone starts empty, and so in the last queue: those who take no order.
-        last, producers = len(room) - 1, np.arange(len(group_of))
-        queues, lengths = np.zeros(int(room.sum()), np.uint64), np.zeros(len(room), np.uint64)
-        queues[int(firsts[last]) + producers], lengths[last] = producers, len(producers)
-        used, used_words = (
-            np.zeros(last // 64 + 1, np.uint64),
-            np.zeros(last // 4096 + 1, np.uint64),
-        )
-        used[-1], used_words[-1] = 1 << last % 64, 1 << last // 64 % 64
-        empty = (
-            group_of * width,
-            firsts[last] + producers,
-            queues,
-            firsts,
-            lengths,
-            used,
-            used_words,
-        )
+        self.policy = policy
+        self.seeds = seeds
+        self.encoded = _encoded(policy)
+        network = policy.network
+        empty_cells = network.group_of * policy.produce.shape[1]
+        room = _queue_room(policy, self.encoded.rank_of)
+        self.cells = [empty_cells.astype(np.uint64) for _ in seeds]
+        self.queues = [events.starting_queues(room, network.size) for _ in seeds]
         self.own_worth: np.ndarray | None = None
-        self.states = [tuple(part.astype(np.uint64) for part in empty) for _ in seeds]
 
-    def _counted(self, run: int, steps: int) -> np.ndarray:
-        """[(time, taken, moved), group, stock], as `LocalPolicy.measures` takes them."""
-        policy = self.policy
-        *counts, offered = events.run_local(
-            *self.encoded, self.states[run], self.seeds[run:], steps
+    def _shares(self, run: int, steps: int) -> np.ndarray:
+        """Continue a run. Returns [(time, taken, moved), group, stock], for `policy.measures`."""
+        shape = self.policy.produce.shape
+        spent, taken, moved, offered = events.run_local(
+            *self.encoded, self.cells[run], self.queues[run], self.seeds[run:], steps
         )
-        spent, taken, moved = np.reshape(counts, (3, *policy.produce.shape))
-        if not policy.heeds_origin:
-            moved = policy.network.moved_if_blind(taken.T).T
-        return np.array([spent / steps, taken / max(offered, 1), moved / max(offered, 1)])
+        spent = spent.reshape(shape)
+        taken = taken.reshape(shape)
+        if self.policy.heeds_origin:
+            moved = moved.reshape(shape)
+        else:
+            moved = self.policy.network.moved_if_blind(taken.T).T
+        orders = max(offered, 1)
+        return np.array([spent / steps, taken / orders, moved / orders])
 
-    def warm_up(self, steps: int, each: Callable[..., Any]) -> None:
-        """Also fit what takes most of the noise out of each member's own fill rate."""
-        time, taken, _ = np.mean(
-            [*each(partial(self._counted, steps=steps), range(len(self.seeds)))], 0
-        )
+    def warm_up(self, steps: int, map_runs: Map) -> None:
+        """Advance every run, and fit what takes most of the noise out of the own fill rates."""
+        by_run = map_runs(partial(self._shares, steps=steps), range(len(self.seeds)))
+        time, taken, _ = np.mean(list(by_run), axis=0)
         self.own_worth = own_fill_worth(self.policy, time, taken)
 
     def advance(self, run: int, steps: int) -> np.ndarray:
-        """Continue a run, and return the measures of this stretch."""
-        time, taken, moved = self._counted(run, steps)
-        found = self.policy.measures(time, taken, moved)
+        time, taken, moved = self._shares(run, steps)
+        measures = self.policy.measures(time, taken, moved)
         if self.own_worth is not None:
-            up, down = member_flows(self.policy, time, taken)
-            found[OWN_FILL] += ((up[:, :-1] - down[:, 1:]) * self.own_worth).sum(axis=1)
-        return found
+            measures[OWN_FILL] += own_fill_correction(self.policy, time, taken, self.own_worth)
+        return measures
 
 
 class SplitRuns:
-    """For a few members with deep stocks: split where states are rare, and corrected by `values`.
+    """Runs for a few members with deep stocks: split where states are rare, and corrected.
 
     A pilot starts at stocks from empty to full, and so soon sees all of them. The runs then start
-    again, spread over the long-run distribution of the total that it shows.
+    again, spread over the long-run distribution of the total that it shows. Call `warm_up` first.
     """
 
-    def __init__(self, policy: LocalPolicy, seeds: np.ndarray, each: Callable[..., Any]) -> None:
-        self.policy, self.seeds, self.encoded, self.each = policy, seeds, _encoded(policy), each
-        network, width = policy.network, policy.produce.shape[1]
+    def __init__(self, policy: LocalPolicy, seeds: np.ndarray, map_runs: Map) -> None:
+        self.policy = policy
+        self.seeds = seeds
+        self.map_runs = map_runs
+        self.encoded = _encoded(policy)
+        network = policy.network
+        width = policy.produce.shape[1]
+
         full = np.array(policy.limits)[network.group_of]
-        fills = np.linspace(0, 1, len(seeds))
-        stocks = np.outer(fills, full).astype(int)
-        totals = policy.produce.size + stocks.sum(axis=1)
-        self.stacks = [*map(started, np.column_stack([width * network.group_of + stocks, totals]))]
-        self.rarity = np.zeros(cell_count(network, width), dtype=np.int64), 1
+        stocks = np.outer(np.linspace(0, 1, len(seeds)), full).astype(int)
+        producer_cells = width * network.group_of + stocks
+        total_cells = policy.produce.size + stocks.sum(axis=1)
+        self.stacks = [new_stack(cells) for cells in np.column_stack([producer_cells, total_cells])]
+        # Nothing is rare yet, so the pilot does not split.
+        self.rarity_of = np.zeros(cell_count(network, width), dtype=np.int64)
+        self.usual_rarity = 1
         self.values: Values | None = None
 
-    def _draws(self, run: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
-        state, draws = (self.stacks[run], self.seeds[run:]), max(steps // _STRIDE, 1)
-        return run_split(*self.encoded, *self.rarity, *state, draws, _STRIDE)
+    def _draws(self, run: int, steps: int) -> Sample:
+        """Continue a run, and return its draws with their weights as they are."""
+        cells, weights = run_split(
+            *self.encoded,
+            self.rarity_of,
+            self.usual_rarity,
+            self.stacks[run],
+            self.seeds[run:],
+            max(steps // _STRIDE, 1),
+            _STRIDE,
+        )
+        return Sample(cells, weights)
 
     def sample(self, steps: int) -> Sample:
-        """From so many more steps of each run."""
-        parts = self.each(partial(self._draws, steps=steps), range(len(self.seeds)))
-        cells, weights = map(np.concatenate, zip(*parts, strict=True))
+        """The draws from so many more steps of each run, one run after another."""
+        by_run = list(self.map_runs(partial(self._draws, steps=steps), range(len(self.seeds))))
+        cells = np.concatenate([draws.cells for draws in by_run])
+        weights = np.concatenate([draws.weights for draws in by_run])
         return Sample(cells, weights / weights.sum())
 
     def warm_up(self, steps: int) -> Values:
-        """Find which stocks are rare, and fit `values`."""
-        pilot = int(_PILOT * steps)
-        cells, weights = self.sample(pilot)
-        flows = flows_of(self.policy, Sample(cells, weights))
-        log_mass, totals = log_masses(self.policy, flows), cell_ranges(self.policy)[-1]
+        """Find which stocks are rare, and fit and return the `values` that correct the measures."""
+        pilot_steps = int(_PILOT * steps)
+        pilot = self.sample(pilot_steps)
+        log_mass = log_masses(self.policy, flows_of(self.policy, pilot))
+        starts = self._usual_states(pilot, log_mass)
+        self.stacks = [new_stack(cells) for cells in starts]
+
         log_rarity = np.minimum(-_SPLITTING * log_mass, DEEPEST * np.log(2))
-        rarity = (_RARITY_UNIT * np.exp(log_rarity)).astype(np.int64)
-        below, runs = np.exp(log_mass[totals]).cumsum(), len(self.stacks)
-        usual = totals.start + below.searchsorted(below[-1] * (np.arange(runs) + 0.5) / runs)
-        # The latest draws nearest to those totals, since early ones may still be settling.
-        starts = cells[[len(cells) - 1 - abs(cells[::-1, -1] - total).argmin() for total in usual]]
-        self.stacks = [started(start) for start in starts]
-        self.rarity = rarity, int(np.median(rarity[starts].sum(axis=1)))
-        self.values = Values(self.policy, self.sample(steps - pilot))
+        self.rarity_of = (_RARITY_UNIT * np.exp(log_rarity)).astype(np.int64)
+        self.usual_rarity = int(np.median(self.rarity_of[starts].sum(axis=1)))
+        self.values = Values(self.policy, self.sample(steps - pilot_steps))
         return self.values
+
+    def _usual_states(self, pilot: Sample, log_mass: np.ndarray) -> np.ndarray:
+        """The cells of a draw for each run, at evenly spaced quantiles of the total stock."""
+        runs = len(self.seeds)
+        total_range = cell_ranges(self.policy)[-1]
+        cumulative = np.exp(log_mass[total_range]).cumsum()
+        quantiles = cumulative[-1] * (np.arange(runs) + 0.5) / runs
+        totals = total_range.start + cumulative.searchsorted(quantiles)
+        # The latest draws nearest to those totals, since early ones may still be settling.
+        latest_first = pilot.cells[::-1]
+        nearest = [abs(latest_first[:, -1] - total).argmin() for total in totals]
+        return latest_first[nearest]
 
     def advance(self, run: int, steps: int) -> np.ndarray:
         assert self.values
-        parts = -(-steps // _DRAWN_AT_ONCE)
-        sums, weight = np.zeros(self.values.worth.shape[1:]), 0.0
+        parts = math.ceil(steps / _DRAWN_AT_ONCE)
+        sums = np.zeros(self.values.worth.shape[1:])
+        weight = 0.0
         for _ in range(parts):
-            sample = Sample(*self._draws(run, steps // parts))
-            sums += self.values.measures(flows_of(self.policy, sample))
-            weight += sample.weights.sum()
+            draws = self._draws(run, steps // parts)
+            sums += self.values.measures(flows_of(self.policy, draws))
+            weight += draws.weights.sum()
         return sums / weight
 
 
 class JointRuns:
+    """Runs of a joint policy. They start empty."""
+
     def __init__(self, policy: JointPolicy, seeds: np.ndarray) -> None:
-        self.table, self.seeds = (table := Tabulated(policy)), seeds
+        table = Tabulated(policy)
+        self.table = table
+        self.seeds = seeds
         # Producers that hold no stock have no cohort, so they go last, where none reaches them.
         group_of = policy.network.group_of
-        idle = np.array(policy.limits)[group_of] == 0
-        self.alias = _alias(policy.network, group_of[np.argsort(idle, kind="stable")])
+        stockless = np.array(policy.limits)[group_of] == 0
+        self.alias = _event_table(policy.network, group_of[np.argsort(stockless, kind="stable")])
         self.chances = _scaled(table.produce, table.serve_own, table.take_order.cumsum(axis=1))
         self.steps = np.stack([table.cohorts.up, -table.cohorts.down], axis=-1)
         self.producers_through = table.cohorts.members.cumsum(axis=1)
@@ -206,20 +257,28 @@ class JointRuns:
 
 
 class GeneratedRuns:
-    """For members whose variability is not the paper's. A step is one generated event."""
+    """Replays of generated orders, for members whose variability is not the paper's.
+
+    They start empty, and a step is one generated event.
+    """
 
     def __init__(self, policy: Policy, seeds: np.ndarray) -> None:
-        self.network, self.event_rate = policy.network, generated_event_rate(policy.network)
+        self.network = policy.network
+        self.event_rate = generated_event_rate(policy.network)
         empty = start(policy, full=False)
         self.runs = [empty.copy() for _ in seeds]
-        self.lucks = [np.random.default_rng(seed) for seed in seeds]
+        self.rngs = [np.random.default_rng(seed) for seed in seeds]
 
     def advance(self, run: int, steps: int) -> np.ndarray:
-        luck, parts = self.lucks[run], -(-steps // _GENERATED_AT_ONCE)
-        span, tallies, demand = steps / self.event_rate, [], []
+        rng = self.rngs[run]
+        parts = math.ceil(steps / _GENERATED_AT_ONCE)
+        span = steps / self.event_rate
+        only_period = np.zeros((1, 1), dtype=int)
+        tallies = []
+        demand = []
         for _ in range(parts):
-            timeline = generated(self.network, span / parts, 1, luck)
-            seed = int(luck.integers(2**32))
-            tallies.append(self.runs[run].run(timeline, np.zeros((1, 1), dtype=int), seed)[0])
+            timeline = generated(self.network, span / parts, 1, rng)
+            seed = int(rng.integers(2**32))
+            tallies.append(self.runs[run].run(timeline, only_period, seed)[0])
             demand.append(timeline.demand[0])
         return measures_of(self.network, np.sum(tallies, axis=0), np.sum(demand, axis=0), span)

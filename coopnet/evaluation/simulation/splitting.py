@@ -11,14 +11,26 @@ from typing import NamedTuple
 import numpy as np
 
 from coopnet.base.compiled import inlined, kernel
-from coopnet.evaluation.simulation.events import GOLDEN, HALF, LOW, draw, scramble
+from coopnet.evaluation.routing import best_bid, origin_wins, tied_bidder
+from coopnet.evaluation.simulation.events import (
+    GOLDEN,
+    KEEP,
+    MAKE,
+    ONE,
+    TAKE,
+    draw,
+    happens,
+    pick,
+    scramble,
+)
 from coopnet.model.network import Network
 
 # A run splits at most this many times over.
 DEEPEST = 16
 # The columns of a run's stack, after each producer's cell: the total's cell, the rarity, how often
 # the copy has split, and how often it had when it was made.
-_TOTAL, _RARITY, _DEPTH, _BORN = range(-4, 0)
+_EXTRA_COLUMNS = 4
+_TOTAL, _RARITY, _DEPTH, _BORN = range(-_EXTRA_COLUMNS, 0)
 
 
 class Sample(NamedTuple):
@@ -29,29 +41,26 @@ class Sample(NamedTuple):
 
 
 def cell_count(network: Network, width: int) -> int:
+    """The number of cells, the total's included, for tables with `width` levels of stock."""
     return width * (len(network.groups) + network.size)
 
 
-def started(cells: np.ndarray) -> np.ndarray:
-    """The stack [copy, column] of a run that starts in a draw's `cells`."""
-    stack = np.zeros((DEEPEST + 2, len(cells) - 1 - _TOTAL), dtype=np.int64)
+def new_stack(cells: np.ndarray) -> np.ndarray:
+    """The stack [copy, column] of a run that starts in a draw's `cells`.
+
+    It holds the copy that runs, on top of those that wait. The last row starts with their number.
+    """
+    producers = len(cells) - 1
+    stack = np.zeros((DEEPEST + 2, producers + _EXTRA_COLUMNS), dtype=np.int64)
     stack[0, : len(cells)] = cells
     return stack
 
 
 @inlined
-def _best_bidder(rank_of: np.ndarray, here: np.ndarray, producers: int, luck: np.uint64) -> int:
-    best, rank, tied = 0, rank_of[np.uint64(here[0])], 1
-    for producer in range(1, producers):
-        other = rank_of[np.uint64(here[producer])]
-        tied = 1 if other < rank else tied + (other == rank)
-        best, rank = (producer, other) if other < rank else (best, rank)
-    if tied > 1:
-        for _ in range(luck * np.uint64(tied) >> HALF):
-            best += 1
-            while rank_of[here[best]] != rank:
-                best += 1
-    return best
+def _copy_into(target: np.ndarray, source: np.ndarray, count: int) -> None:
+    """Copy the first `count` items. Numba's slice assignment is slow to compile and to run."""
+    for column in range(count):
+        target[column] = source[column]
 
 
 @kernel
@@ -67,55 +76,81 @@ def run_split(
     draws: int,
     stride: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The cells and weights of every `stride`-th step. The first four are as for `run_local`.
+    """Continue the run on `stack`, and return the cells and weights of every `stride`-th step.
 
+    The first four arguments are as for `events.run_local`, and the results as in a `Sample`.
     A state's rarity is the sum of `rarity_of` [cell]. The first split is at twice `usual_rarity`.
-    The last row of `stack` says how many copies are waiting under the one that runs.
     """
-    producers, top = stack.shape[1] + _TOTAL, stack[-1, 0]
-    cells, weights = np.empty((draws, producers + 1), np.int32), np.empty(draws)
-    here, seed, order = stack[top].copy(), counter[0], np.uint64(2 * producers)
-    total, depth, born = here[_TOTAL], here[_DEPTH], here[_BORN]
+    columns = stack.shape[1]
+    producers = columns - _EXTRA_COLUMNS
+    first_order_event = np.uint64(2 * producers)
+    cells = np.empty((draws, producers + 1), np.int32)
+    weights = np.empty(draws)
+
+    seed = counter[0]
+    top = stack[-1, 0]
+    here = stack[top].copy()
+    total = here[_TOTAL]
+    depth = here[_DEPTH]
+    born = here[_BORN]
     rarity = rarity_of[total] + rarity_of[here[:producers]].sum()
-    for at in range(draws):
+    for drawn in range(draws):
         for _ in range(stride):
             seed += GOLDEN
             event = draw(alias, scramble(seed))
             seed += GOLDEN
             bits = scramble(seed)
-            producer, action = event >> np.uint64(1), event & np.uint64(1)
-            if event >= order:
-                producer = np.uint64(_best_bidder(rank_of, here, producers, bits >> HALF))
-                action = np.uint64(2)
+            producer = event >> ONE
+            action = event & ONE
+            if event >= first_order_event:
+                rank, bidder, tied = best_bid(rank_of, here, producers)
+                if tied > 1:
+                    bidder = tied_bidder(rank_of, here, bidder, int(pick(bits, np.uint64(tied))))
+                producer = np.uint64(bidder)
+                action = np.uint64(TAKE)
                 if keep_rank_of is not None:  # compiled away where it is None
-                    origin = event - order
-                    if keep_rank_of[here[origin]] <= rank_of[here[producer]]:
-                        producer, action = origin, np.uint64(3)
+                    origin = event - first_order_event
+                    if origin_wins(keep_rank_of[here[origin]], rank):
+                        producer = origin
+                        action = np.uint64(KEEP)
+
+            # Without a branch: 1 for a unit made, -1 for one sold, and otherwise 0.
             cell = here[producer]
-            step = np.int64(bits & LOW < chances[np.uint64(cell), action]) * (1 - 2 * (action > 0))
+            direction = 1 - 2 * (action > MAKE)
+            step = np.int64(happens(bits, chances[np.uint64(cell), action])) * direction
             here[producer] = cell + step
             rarity += rarity_of[np.uint64(cell + step)] - rarity_of[np.uint64(cell)]
             rarity += rarity_of[np.uint64(total + step)] - rarity_of[np.uint64(total)]
             total += step
+
             while depth and rarity < usual_rarity << depth:
                 depth -= 1
-                if depth < born:
+                if depth < born:  # this copy ends, and the one below it goes on
                     top -= 1
-                    for column in range(len(here)):
-                        here[column] = stack[top, column]
-                    total, rarity = here[_TOTAL], here[_RARITY]
-                    depth, born = here[_DEPTH], here[_BORN]
-            while depth < DEEPEST and rarity >= usual_rarity << depth + 1:
+                    _copy_into(here, stack[top], columns)
+                    total = here[_TOTAL]
+                    rarity = here[_RARITY]
+                    depth = here[_DEPTH]
+                    born = here[_BORN]
+            while depth < DEEPEST and rarity >= usual_rarity << (depth + 1):
+                # Split: this copy waits, and a new one goes on from the same state.
                 depth += 1
-                here[_TOTAL], here[_RARITY], here[_DEPTH], here[_BORN] = total, rarity, depth, born
-                for column in range(len(here)):
-                    stack[top, column] = here[column]
-                top, born = top + 1, depth
-        for column in range(producers):
-            cells[at, column] = here[column]
-        cells[at, producers], weights[at] = total, 1.0 / (1 << depth)
-    here[_TOTAL], here[_DEPTH], here[_BORN] = total, depth, born
-    for column in range(len(here)):
-        stack[top, column] = here[column]
-    counter[0], stack[-1, 0] = seed, top
+                here[_TOTAL] = total
+                here[_RARITY] = rarity
+                here[_DEPTH] = depth
+                here[_BORN] = born
+                _copy_into(stack[top], here, columns)
+                top += 1
+                born = depth
+
+        _copy_into(cells[drawn], here, producers)
+        cells[drawn, producers] = total
+        weights[drawn] = 1.0 / (1 << depth)
+
+    here[_TOTAL] = total
+    here[_DEPTH] = depth
+    here[_BORN] = born
+    _copy_into(stack[top], here, columns)
+    stack[-1, 0] = top
+    counter[0] = seed
     return cells, weights
