@@ -21,18 +21,24 @@ class PolicyRun(Protocol):
     stock: np.ndarray
 
     def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
-        """Tallies, [stretch, measure, producer], for the periods in `stretches[stretch, place]`."""
+        """Run the periods in `stretches` [stretch, place], one after another.
+
+        Returns the tallies of each stretch, [stretch, measure, producer]: the own, external and
+        moved units sold, the integral of stock, and the time for which an order would be taken.
+        """
         ...
 
 
 class ThresholdRun:
-    """`thresholds` is [3, group]. Stock starts full or empty."""
+    """A `PolicyRun` of `thresholds` [3, group]. Stock starts `full` or empty."""
 
     def __init__(self, network: Network, thresholds: np.ndarray, routing: str, full: bool) -> None:
         self.thresholds = np.ascontiguousarray(thresholds[:, network.group_of], dtype=float)
         self.routing = ROUTINGS.index(routing)
-        makes = network.parameters["production_rate"][network.group_of] > 0
-        self.stock = self.thresholds[0] * makes * full
+        self.stock = np.zeros(network.size)
+        if full:
+            produces = network.parameters["production_rate"][network.group_of] > 0
+            self.stock[produces] = self.thresholds[0, produces]
 
     def copy(self) -> "ThresholdRun":
         twin = copy.copy(self)
@@ -40,21 +46,27 @@ class ThresholdRun:
         return twin
 
     def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
-        rule = (self.thresholds, self.routing, self.stock)
-        return run_thresholds(*timeline.arguments(stretches), *rule, seed % 2**32)
+        return run_thresholds(
+            *timeline.arguments(stretches), self.thresholds, self.routing, self.stock, seed % 2**32
+        )
 
 
 def replayed(run: PolicyRun, timeline: Timeline, seed: int = 0) -> tuple[np.ndarray, float]:
-    """The tallies of each period in the second of two passes, and the stock that it used up."""
-    in_order = np.arange(timeline.periods)
-    run.run(timeline, in_order[None], 2 * seed)
-    opening = run.stock.sum()
-    return run.run(timeline, in_order[:, None], 2 * seed + 1), float(opening - run.stock.sum())
+    """Run the timeline twice, the first time as a warm-up.
+
+    Returns the second pass's tallies [period, measure, producer], and the stock that it used up.
+    """
+    periods = np.arange(timeline.periods)
+    run.run(timeline, periods[None], 2 * seed)
+    opening_stock = run.stock.sum()
+    tallies = run.run(timeline, periods[:, None], 2 * seed + 1)
+    return tallies, float(opening_stock - run.stock.sum())
 
 
 def about_stock_used(used: float, tallies: np.ndarray) -> list[str]:
     """A warning if a replay's sales lean on the full stock that it started with."""
-    if used <= max(_USED_UP * tallies[:, [OWN_FILL, ORDER_SHARE]].sum(), 1):
+    sold = tallies[:, [OWN_FILL, ORDER_SHARE]].sum()
+    if used <= max(_USED_UP * sold, 1):
         return []
     return [
         f"The replay ends with {used:,.0f} units less than it began with. Production does not keep "
@@ -62,35 +74,40 @@ def about_stock_used(used: float, tallies: np.ndarray) -> list[str]:
     ]
 
 
-def _served(sold: np.ndarray, wanted: np.ndarray, otherwise: float) -> np.ndarray:
-    return np.divide(sold, wanted, out=np.full(sold.shape, otherwise), where=wanted > 0)
+def _share(sold: np.ndarray, ordered: np.ndarray, if_none: float) -> np.ndarray:
+    """`sold` over `ordered`, or `if_none` where nothing was ordered."""
+    return np.divide(sold, ordered, out=np.full(sold.shape, if_none), where=ordered > 0)
 
 
 def measures_of(
     network: Network, tallies: np.ndarray, demand: np.ndarray, length: float
 ) -> np.ndarray:
-    """Measures, [..., measure, group], from tallies and demand over a time of `length`.
+    """The measures [..., measure, group] over a time of `length`.
 
-    Where nothing was ordered, nothing was refused.
+    `tallies` is [..., measure, producer], and `demand` [..., kind, producer]. Where nothing was
+    ordered, nothing was refused.
     """
     count = network.parameters["count"]
     if len(count) < network.size:
-        firsts = (count.cumsum() - count).astype(int)
-        tallies, demand = (np.add.reduceat(part, firsts, axis=-1) for part in (tallies, demand))
-    pooled = demand[..., EXTERNAL, :].sum(axis=-1, keepdims=True)
-    found = np.empty(tallies.shape)
-    found[..., OWN_FILL, :] = _served(tallies[..., OWN_FILL, :], demand[..., OWN, :], 1.0)
-    even = bool(network.external_rate) / len(count)
-    found[..., ORDER_SHARE, :] = _served(tallies[..., ORDER_SHARE, :], pooled, even)
-    found[..., MOVED_SHARE, :] = _served(tallies[..., MOVED_SHARE, :], pooled, 0.0)
+        first_producers = (count.cumsum() - count).astype(int)
+        tallies = np.add.reduceat(tallies, first_producers, axis=-1)
+        demand = np.add.reduceat(demand, first_producers, axis=-1)
+    own_demand = demand[..., OWN, :]
+    pooled_demand = demand[..., EXTERNAL, :].sum(axis=-1, keepdims=True)
+    even_share = 1 / len(count) if network.external_rate else 0.0
+
+    measures = np.empty(tallies.shape)
+    measures[..., OWN_FILL, :] = _share(tallies[..., OWN_FILL, :], own_demand, 1.0)
+    measures[..., ORDER_SHARE, :] = _share(tallies[..., ORDER_SHARE, :], pooled_demand, even_share)
+    measures[..., MOVED_SHARE, :] = _share(tallies[..., MOVED_SHARE, :], pooled_demand, 0.0)
     for row in (MEAN_STOCK, AVAILABLE):
-        found[..., row, :] = tallies[..., row, :] / (length * count)
-    return found
+        measures[..., row, :] = tallies[..., row, :] / (length * count)
+    return measures
 
 
 def promised_fill_rates(network: Network, measures: np.ndarray, own_service: str) -> np.ndarray:
-    """The lowest of the fill rates that the promise covers."""
-    fill = network.fill_rate(measures)
+    """[...]: the lowest of the fill rates that the promise covers."""
+    pooled = network.fill_rate(measures)
     if own_service == "protected":
-        return np.minimum(fill, network.own_fill_rates(measures).min(axis=-1))
-    return fill
+        return np.minimum(pooled, network.own_fill_rates(measures).min(axis=-1))
+    return pooled
