@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 import pulp
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import coopnet
@@ -81,10 +81,13 @@ def test_units_only_rescale_the_answer(method, time, money, rule):
 
 
 @given(any_member, any_level)
-def test_identical_members_that_accept_alone_do_no_worse_together(one, level):
+def test_identical_members_that_accept_alone_do_no_worse_together(one, share):
+    # No member can promise more than it makes, so the level is a share of that.
+    demand = one.own_rate + one.external_rate
+    level = share * one.production_rate / max(demand, one.production_rate)
     result = coopnet.solve([replace(one, count=2)], level, method="exact")
-    if result.independent.members[0].decision == "accept":
-        assert result.network.profit >= result.independent.profit * (1 - 1e-6) - 1e-6
+    assume(result.independent.members[0].decision == "accept")
+    assert result.network.profit >= result.independent.profit * (1 - 1e-6) - 1e-6
 
 
 CORNERS = {

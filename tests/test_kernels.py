@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import coopnet
@@ -75,10 +75,12 @@ def test_the_exact_policy_earns_what_is_stated(bandwidth, members, count, rule):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(chain, "DIRECT_BANDWIDTH", bandwidth)
         result = coopnet.solve(members, 0.2, method="exact", own_service=rule, max_stock=3)
-    if found := result.network.profit is not None and result.network:
-        stated = stated_figures(policy := policy_of(result))
-        assert (found.profit, found.fill_rate, found.moved_share) == close(stated[:3])
-        assert figures_of(policy.network, evaluate_exactly(policy).measures) == close(stated)
+    network = result.network
+    assume(network.profit is not None)
+    policy = policy_of(result)
+    stated = stated_figures(policy)
+    assert (network.profit, network.fill_rate, network.moved_share) == close(stated[:3])
+    assert figures_of(policy.network, evaluate_exactly(policy).measures) == close(stated)
 
 
 def random_local_policy(members, seed):
@@ -142,12 +144,12 @@ def test_runs_of_a_joint_policy(runs, cost):
 
 @given(costly_member.filter(lambda m: m.own_rate and m.external_rate))
 def test_the_threshold_search(one):
-    found = search.best_thresholds(one, one.external_rate, np.zeros(1), np.array([0.1]), 1, 9)[0]
-    if not np.isnan(found[search.PROFIT]):
-        thresholds = np.array([[found[search.BASE_STOCK]], [found[search.RATIONING_LEVEL]], [0]])
-        rule = LocalPolicy.from_thresholds(Network.by_row(named([one])), thresholds, "random")
-        profit, fill, _, _, stock = stated_figures(rule)
-        assert found[[search.PROFIT, search.FILL, search.STOCK]] == close([profit, fill, stock])
+    best = search.best_thresholds(one, one.external_rate, np.zeros(1), np.array([0.1]), 1, 9)[0]
+    assume(not np.isnan(best[search.PROFIT]))
+    thresholds = np.array([[best[search.BASE_STOCK]], [best[search.RATIONING_LEVEL]], [0]])
+    rule = LocalPolicy.from_thresholds(Network.by_row(named([one])), thresholds, "random")
+    profit, fill, _, _, stock = stated_figures(rule)
+    assert best[[search.PROFIT, search.FILL, search.STOCK]] == close([profit, fill, stock])
 
 
 @given(trading, costly_member, rules)
