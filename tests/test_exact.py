@@ -128,9 +128,10 @@ def test_the_edge_of_feasibility_for_two():
     low, high = 0.5, 1.0
     for _ in range(26):
         middle = (low + high) / 2
-        low, high = (
-            (low, middle) if profit([NORTH, SOUTH], middle, max_stock=4) is None else (middle, high)
-        )
+        if profit([NORTH, SOUTH], middle, max_stock=4) is None:
+            high = middle
+        else:
+            low = middle
     inside = [profit([NORTH, SOUTH], low - 1e-7, max_stock=4, method=m) for m in ("exact", "lp")]
     assert inside[0] == close(inside[1])
     assert profit([NORTH, SOUTH], high + 1e-7, max_stock=4, method="lp") is None
@@ -258,7 +259,8 @@ def test_another_lp_solver():
 @pytest.mark.parametrize("failures", [2, 3, 4])
 def test_the_plain_lp_falls_back_on_other_options(failures, monkeypatch):
     """After a solve for profit, each set of options is tried for the highest level."""
-    solve, calls = pulp.LpProblem.solve, itertools.count()
+    solve = pulp.LpProblem.solve
+    calls = itertools.count()
 
     def failing_at_first(problem, solver):
         solve(problem, solver)

@@ -45,21 +45,25 @@ def close(values):
 @given(trios, st.integers(1, 2), rules, seeds)
 def test_sweeps_take_the_best_actions(members, count, rule, seed):
     network = Network.by_row([replace(members[0], count=count), *members[1:]])
-    luck = np.random.default_rng(seed)
-    limits = (3, *luck.integers(0, 4, len(members) - 1).tolist())
-    process, space = decision_process(network, limits, rule), StateSpace(network, limits)
+    rng = np.random.default_rng(seed)
+    limits = (3, *rng.integers(0, 4, len(members) - 1).tolist())
+    process = decision_process(network, limits, rule)
+    space = StateSpace(network, limits)
     lumped = space.index([process.stocks[:, network.group_of == g] for g in range(len(limits))])
-    values, by_origin = luck.normal(0, 60, space.states), network.has_transfer_cost
+    values = rng.normal(0, 60, space.states)
+    by_origin = network.has_transfer_cost
     best = np.empty(space.states)
     best[lumped] = best_drift(process, values[lumped]) + network.fixed_cost
 
     rates = (network.parameters, network.external_rate)
-    problem, actions = (*rates, rule == "always", by_origin), np.empty(space.states, np.int64)
+    problem = (*rates, rule == "always", by_origin)
+    actions = np.empty(space.states, np.int64)
     lower, upper = sweeps.improve(space.tables, *problem, values, actions)
     assert upper == close(best.max())
     cells = (2, space.states * space.width)
     moves = np.zeros((2, space.states + 1), np.uint32), np.zeros(cells, np.uint32), np.zeros(cells)
-    sweeps.build_chain(space.tables, *rates, by_origin, actions, moves, earned := 0 * values)
+    earned = np.zeros(space.states)
+    sweeps.build_chain(space.tables, *rates, by_origin, actions, moves, earned)
     drift = chain._drift(moves, earned, values)
     assert lower == close(drift.min())
     assert (drift <= best + 1e-7).all()
@@ -85,11 +89,12 @@ def test_the_exact_policy_earns_what_is_stated(bandwidth, members, count, rule):
 
 def random_local_policy(members, seed):
     """A threshold rule, or a table with ties and chances, with or without origins."""
-    network, luck = Network.by_row(members), np.random.default_rng(seed)
+    network = Network.by_row(members)
+    rng = np.random.default_rng(seed)
     if seed % 2:
-        thresholds = luck.integers([[2], [0], [0]], [[5], [2], [1]], (3, len(members)))
+        thresholds = rng.integers([[2], [0], [0]], [[5], [2], [1]], (3, len(members)))
         return LocalPolicy.from_thresholds(network, thresholds, ROUTINGS[seed % 3])
-    tables = luck.choice([0, 0.4, 1, 1], (6 if seed % 4 else 4, len(members), 4))
+    tables = rng.choice([0, 0.4, 1, 1], (6 if seed % 4 else 4, len(members), 4))
     tables[:2] = tables[:2].clip(0.4)
     tables[0, :, -1] = tables[1:, :, 0] = 0
     return LocalPolicy(network, *tables)
@@ -98,8 +103,8 @@ def random_local_policy(members, seed):
 @given(trios, seeds)
 def test_exact_evaluation_of_a_local_policy(members, seed):
     policy = random_local_policy(members, seed)
-    found = figures_of(policy.network, evaluate_exactly(policy).measures)
-    assert found == close(stated_figures(policy))
+    figures = figures_of(policy.network, evaluate_exactly(policy).measures)
+    assert figures == close(stated_figures(policy))
 
 
 def assert_simulates(runs_of, policy):
@@ -155,7 +160,8 @@ def test_the_threshold_search(one):
 @given(trading, costly_member, rules)
 def test_the_relaxation_solves_a_member_whose_partner_holds_no_stock(one, other, rule):
     network = Network.by_row([replace(one, max_stock=6), replace(other, max_stock=0)])
-    stocks, worth = StockRange(network, 6), np.zeros((2, 7))
+    stocks = StockRange(network, 6)
+    worth = np.zeros((2, 7))
     problem = (stocks.limits, network.external_rate, rule == "always", np.zeros(2), worth)
     gain = relaxed(stocks.parameters(0), *problem)[0].sum() - network.fixed_cost
     drift = best_drift(decision_process(network, (6, 0), rule), worth[0].cumsum())
