@@ -1,15 +1,13 @@
 """What a study advises at each point, by the best that its methods can say."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from coopnet.analysis.plan_names import ALONE, NO_ANSWER, POOL_ALL, REJECT, named_plans
+from coopnet.analysis.study_results import StudyResults
 from coopnet.model.answers import ACTIONS, MEMBER_FIGURES
-
-if TYPE_CHECKING:
-    from coopnet.analysis.study_results import StudyResults
 
 PROFIT, GAIN, OVER_REJECTING = "profit", "gain over working alone", "gain over rejecting"
 GAIN_ERROR = "error of the gain (±)"
@@ -39,7 +37,7 @@ class Advice:
 
 
 def _advice(
-    results: "StudyResults",
+    results: StudyResults,
     basis: str,
     kind: np.ndarray,
     shares: tuple[np.ndarray, np.ndarray],
@@ -55,7 +53,7 @@ def _advice(
     return Advice(basis, kind, *named_plans(results.study, kind, *shares), figures, known(labelled))
 
 
-def _recommended(results: "StudyResults", method: str) -> Advice:
+def _recommended(results: StudyResults, method: str) -> Advice:
     action = results.words(method, "recommended_action")
     profit, gain = (results.values(method, f"recommended_{name}") for name in ("profit", "gain"))
     whole = np.isclose(results.values(method, "profit"), profit, rtol=1e-12, atol=0)
@@ -73,7 +71,7 @@ def _recommended(results: "StudyResults", method: str) -> Advice:
     )
 
 
-def _as_in_the_paper(results: "StudyResults") -> Advice:
+def _as_in_the_paper(results: StudyResults) -> Advice:
     """The better of a network that takes every offer and thresholds alone, or else of rejecting."""
     network, has_alone = next(iter(results.network_methods), None), results.has("independent")
     lone, first = "independent" if has_alone else network, network or "independent"
@@ -104,10 +102,18 @@ def _as_in_the_paper(results: "StudyResults") -> Advice:
     return _advice(results, basis, kind, (taken * 1.0, 0.0 * taken), figures, by_member)
 
 
-def advice_of(results: "StudyResults") -> Advice | None:
-    """None if the study only evaluates policies."""
-    if method := results.recommending:
-        return _recommended(results, method)
-    if results.network_methods or results.has("independent"):
-        return _as_in_the_paper(results)
-    return None
+# Several analyses ask for the advice, which is costly on a million rows. The keys are weak, so
+# that an entry is freed with its results.
+_CACHE: WeakKeyDictionary[StudyResults, Advice] = WeakKeyDictionary()
+
+
+def advice_of(results: StudyResults) -> Advice | None:
+    """Return the study's advice, computed once; or None if the study only evaluates policies."""
+    if not (results.network_methods or results.has("independent")):
+        return None
+    if results not in _CACHE:
+        if results.recommending:
+            _CACHE[results] = _recommended(results, results.recommending)
+        else:
+            _CACHE[results] = _as_in_the_paper(results)
+    return _CACHE[results]

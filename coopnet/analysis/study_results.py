@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from coopnet.analysis.advice import Advice, advice_of
 from coopnet.analysis.places import Places
 from coopnet.base.periods import a_unit
 from coopnet.model.answers import TOTALS
@@ -152,7 +151,3 @@ class StudyResults(Places):
     def inputs(self) -> dict[str, np.ndarray]:
         """The uncertain inputs' values at each point."""
         return {axis: self.values(self.study.methods[0], axis) for axis in self.study.uncertain}
-
-    @cached_property
-    def advice(self) -> Advice | None:
-        return advice_of(self)

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from coopnet.analysis.advice import GAIN_ERROR
+from coopnet.analysis.advice import GAIN_ERROR, advice_of
 from coopnet.analysis.charts import about_thinning, controls_of
 from coopnet.analysis.parts import Explorer
 from coopnet.analysis.study_results import StudyResults
@@ -32,7 +32,11 @@ def _start(results: StudyResults, axis: str, values: np.ndarray) -> int:
 def explorer(results: StudyResults) -> Explorer | None:
     places, study = results.across_samples, results.study
     axes = sorted(places.varied, key=lambda axis: split_axis(axis)[1] not in _OFFER_FIELDS)
-    if not axes or split_axis(axes[0])[1] not in _OFFER_FIELDS or not (advice := results.advice):
+    if (
+        not axes
+        or split_axis(axes[0])[1] not in _OFFER_FIELDS
+        or not (advice := advice_of(results))
+    ):
         return None
     figures = dict(advice.figures)
     if (method := results.recommending) and not study.uncertain:

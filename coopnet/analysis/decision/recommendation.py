@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.advice import GAIN, PROFIT, Advice
+from coopnet.analysis.advice import GAIN, PROFIT, Advice, advice_of
 from coopnet.analysis.charts import curves, surface
 from coopnet.analysis.parts import Chart, Section
 from coopnet.analysis.phrases import sentence, stretch
@@ -66,7 +66,7 @@ def _charts(results: StudyResults, advice: Advice, gain: np.ndarray) -> list[Cha
 
 
 def recommendation(results: StudyResults) -> Section | None:
-    if not (method := results.recommending) or not (advice := results.advice):
+    if not (method := results.recommending) or not (advice := advice_of(results)):
         return None
     gain, error, bound = (
         results.values(method, f"recommended_{name}")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.advice import PROFIT
+from coopnet.analysis.advice import PROFIT, advice_of
 from coopnet.analysis.charts import sliced
 from coopnet.analysis.parts import Panel, Section, Series
 from coopnet.analysis.phrases import opening, paragraph, percent, rough
@@ -86,11 +86,13 @@ def _findings(row: pd.Series, a_period: str) -> list[str]:
 
 
 def commitment(results: StudyResults) -> Section | None:
-    if not (results.has(_METHOD) and (method := results.recommending) and results.advice):
+    if not (
+        results.has(_METHOD) and (method := results.recommending) and (advice := advice_of(results))
+    ):
         return None
     places, shape = results.across_samples, (-1, results.study.samples)
     profit, fill = results.values(_METHOD, PROFIT), _lowest_promised(results)
-    margin, best = fill - results.values(_METHOD, "service_level"), results.advice.figures[PROFIT]
+    margin, best = fill - results.values(_METHOD, "service_level"), advice.figures[PROFIT]
     broken, tried = margin < -UNNOTICED_MISS, ~np.isnan(profit).reshape(shape)
     regret, rejecting = best - profit, results.values(method, "reject_profit")
     if_kept = np.where(broken, np.nan, regret).reshape(shape)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.advice import GAIN, OVER_REJECTING, PROFIT, Advice
+from coopnet.analysis.advice import GAIN, OVER_REJECTING, PROFIT, Advice, advice_of
 from coopnet.analysis.charts import curves, sliced
 from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import opening, paragraph, percent, rough
@@ -94,7 +94,7 @@ def _odds_chart(places: Places, advice: Advice) -> Chart:
 
 
 def odds(results: StudyResults) -> Section | None:
-    if not (advice := results.advice):
+    if not (advice := advice_of(results)):
         return None
     places, samples = results.across_samples, results.study.samples
     plan, kind = (each.reshape(-1, samples) for each in (advice.plan, advice.kind))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.advice import PROFIT, Advice
+from coopnet.analysis.advice import PROFIT, Advice, advice_of
 from coopnet.analysis.charts import about_thinning, sliced
 from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import (
@@ -195,7 +195,7 @@ def sensitivity(results: StudyResults) -> Section:
     if results.study.samples < FEWEST_SAMPLES:
         finding = f"To tell what matters takes {FEWEST_SAMPLES} samples or more. Raise `samples`."
         return Section(title, question, [finding], {}, [])
-    study, advice = _Study(results), results.advice
+    study, advice = _Study(results), advice_of(results)
     figures = (
         advice.figures if advice else {PROFIT: results.values(results.study.methods[0], PROFIT)}
     )
