@@ -1,15 +1,25 @@
-"""What a study advises at each point, by the best that its methods can say."""
+"""What a study advises at each point, from the best method that it ran."""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from coopnet.analysis.plan_names import ALONE, NO_ANSWER, POOL_ALL, REJECT, named_plans
+from coopnet.analysis.plan_names import (
+    ALONE,
+    NO_ANSWER,
+    POOL_ALL,
+    POOL_SOME,
+    REJECT,
+    UNDECIDED,
+    named_plans,
+)
 from coopnet.analysis.study_results import StudyResults
-from coopnet.model.answers import ACTIONS, MEMBER_FIGURES
+from coopnet.model.answers import MEMBER_FIGURES
 
-PROFIT, GAIN, OVER_REJECTING = "profit", "gain over working alone", "gain over rejecting"
+PROFIT = "profit"
+GAIN = "gain over working alone"
+OVER_REJECTING = "gain over rejecting"
 GAIN_ERROR = "error of the gain (±)"
 # The `MEMBER_FIGURES` in a plan, and what the member would earn by itself.
 MEMBER_LABELS = ("profit", "own fill rate", "mean stock", "profit alone")
@@ -17,89 +27,28 @@ MEMBER_LABELS = ("profit", "own fill rate", "mean stock", "profit alone")
 
 @dataclass
 class Advice:
-    """Arrays by point. `plan` is a place in `plans`, and `kind` in `KINDS` or else `NO_ANSWER`.
+    """The best plan and its figures. Each array has a row for each point of the study."""
 
-    `basis` says how the plans were chosen. `by_member` has a column for each row of members.
-    """
-
+    # A sentence that says how the plans were chosen.
     basis: str
+    # An index into `KINDS`, or `NO_ANSWER`.
     kind: np.ndarray
+    # The names of the distinct plans, and each point's index into them.
     plans: list[str]
     plan: np.ndarray
     figures: dict[str, np.ndarray]
+    # Each has a column for each row of members.
     by_member: dict[str, np.ndarray]
 
     @property
     def gains(self) -> dict[str, np.ndarray]:
-        """The figures that a decision rests on. A gain that is always 0 says nothing."""
-        gains = {n: v for n, v in self.figures.items() if n != PROFIT and np.nan_to_num(v).any()}
+        """The gains that are not 0 throughout, or the profit if there is no such gain."""
+        gains = {
+            name: values
+            for name, values in self.figures.items()
+            if name != PROFIT and np.nan_to_num(values).any()
+        }
         return gains or {PROFIT: self.figures[PROFIT]}
-
-
-def _advice(
-    results: StudyResults,
-    basis: str,
-    kind: np.ndarray,
-    shares: tuple[np.ndarray, np.ndarray],
-    figures: dict[str, np.ndarray],
-    by_member: list[np.ndarray],
-) -> Advice:
-    def known(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        return {name: each for name, each in found.items() if not np.isnan(each).all()}
-
-    figures = {name: np.where(kind == NO_ANSWER, np.nan, each) for name, each in figures.items()}
-    labelled = dict(zip(MEMBER_LABELS, by_member, strict=False))
-    figures = {PROFIT: figures[PROFIT]} | known(figures)
-    return Advice(basis, kind, *named_plans(results.study, kind, *shares), figures, known(labelled))
-
-
-def _recommended(results: StudyResults, method: str) -> Advice:
-    action = results.words(method, "recommended_action")
-    profit, gain = (results.values(method, f"recommended_{name}") for name in ("profit", "gain"))
-    whole = np.isclose(results.values(method, "profit"), profit, rtol=1e-12, atol=0)
-    rejects, alone, pools, undecided = (action == name for name in ACTIONS)
-    kind = np.select([pools & whole, pools, alone, rejects, undecided], range(NO_ANSWER), NO_ANSWER)
-    over_rejecting = np.where(rejects, 0, profit - results.values(method, "reject_profit"))
-    columns = [*(f"recommended_{name}" for name in MEMBER_FIGURES), "lone_optimal_profit"]
-    return _advice(
-        results,
-        f"The best plan, by the {results.label(method)}. Alone, each member does its best too.",
-        kind,
-        (results.by_member(method, "offer_taken"), results.by_member(method, "pools")),
-        {PROFIT: profit, GAIN: gain, OVER_REJECTING: over_rejecting},
-        [results.by_member(method, name) for name in columns],
-    )
-
-
-def _as_in_the_paper(results: StudyResults) -> Advice:
-    """The better of a network that takes every offer and thresholds alone, or else of rejecting."""
-    network, has_alone = next(iter(results.network_methods), None), results.has("independent")
-    lone, first = "independent" if has_alone else network, network or "independent"
-    taken = ~np.isnan(results.by_member(str(lone), "rationing_level")) & has_alone
-    rejecting = results.values(first, "reject_profit")
-    alone = results.values("independent", "profit") if has_alone else rejecting
-    pools = np.zeros(len(alone), dtype=bool)
-    if network:
-        pools = results.cooperates(network) if has_alone else results.accepts(network)
-    unknown = np.isnan(alone) | results.failed(first)
-    kind = np.select([unknown, pools, taken.any(axis=1)], [NO_ANSWER, POOL_ALL, ALONE], REJECT)
-    profit = np.where(pools, results.values(first, "profit"), alone)
-    figures = {PROFIT: profit, OVER_REJECTING: np.where(kind == REJECT, 0, profit - rejecting)}
-    by_member = [
-        np.where(pools[:, None], results.by_member(first, name), results.by_member(str(lone), name))
-        for name in MEMBER_FIGURES
-    ]
-    basis = "Each member alone, with its best thresholds."
-    if not network:
-        del figures[OVER_REJECTING]
-    elif has_alone:
-        basis = f"As in the paper: the {results.label(network)} with every offer, or each alone."
-        figures = {PROFIT: profit, GAIN: profit - alone} | figures
-        by_member.append(results.by_member("independent", "profit"))
-    else:
-        basis = f"The {results.label(network)} with every offer, or with none."
-        by_member = [np.where(pools[:, None], each, np.nan) for each in by_member]
-    return _advice(results, basis, kind, (taken * 1.0, 0.0 * taken), figures, by_member)
 
 
 # Several analyses ask for the advice, which is costly on a million rows. The keys are weak, so
@@ -117,3 +66,108 @@ def advice_of(results: StudyResults) -> Advice | None:
         else:
             _CACHE[results] = _as_in_the_paper(results)
     return _CACHE[results]
+
+
+def _recommended(results: StudyResults, method: str) -> Advice:
+    """Return the best plans that `method` found."""
+    action = results.words(method, "recommended_action")
+    profit = results.values(method, "recommended_profit")
+    gain = results.values(method, "recommended_gain")
+    rejects = action == "reject"
+    pools = action == "network"
+    # The method's own profit is that of the whole network with every offer.
+    is_whole_network = np.isclose(results.values(method, "profit"), profit, rtol=1e-12, atol=0)
+    kind = np.select(
+        [pools & is_whole_network, pools, action == "alone", rejects, action == "undecided"],
+        [POOL_ALL, POOL_SOME, ALONE, REJECT, UNDECIDED],
+        default=NO_ANSWER,
+    )
+    over_rejecting = np.where(rejects, 0, profit - results.values(method, "reject_profit"))
+
+    by_member = [results.by_member(method, f"recommended_{name}") for name in MEMBER_FIGURES]
+    by_member.append(results.by_member(method, "lone_optimal_profit"))
+    return _build_advice(
+        results,
+        f"The best plan, by the {results.label(method)}. Alone, each member does its best too.",
+        kind,
+        taken=results.by_member(method, "offer_taken"),
+        pools=results.by_member(method, "pools"),
+        figures={PROFIT: profit, GAIN: gain, OVER_REJECTING: over_rejecting},
+        by_member=by_member,
+    )
+
+
+def _as_in_the_paper(results: StudyResults) -> Advice:
+    """Return the better of a network that takes every offer, and the members alone.
+
+    Alone they use thresholds, or reject the offer if the study did not solve them alone.
+    """
+    has_network = bool(results.network_methods)
+    has_alone = results.has("independent")
+    method = results.network_methods[0] if has_network else "independent"
+    rejecting = results.values(method, "reject_profit")
+    network_profit = results.values(method, "profit")
+
+    if has_alone:
+        alone = results.values("independent", "profit")
+        taken_alone = ~np.isnan(results.by_member("independent", "rationing_level"))
+    else:
+        alone = rejecting
+        taken_alone = np.zeros((len(alone), len(results.study.rows)), dtype=bool)
+
+    if has_network and has_alone:
+        basis = f"As in the paper: the {results.label(method)} with every offer, or each alone."
+        pools = results.cooperates(method)
+    elif has_network:
+        basis = f"The {results.label(method)} with every offer, or with none."
+        pools = results.accepts(method)
+    else:
+        basis = "Each member alone, with its best thresholds."
+        pools = np.zeros(len(alone), dtype=bool)
+
+    unknown = np.isnan(alone) | results.failed(method)
+    kind = np.select(
+        [unknown, pools, taken_alone.any(axis=1)], [NO_ANSWER, POOL_ALL, ALONE], default=REJECT
+    )
+    profit = np.where(pools, network_profit, alone)
+    figures = {PROFIT: profit}
+    by_member = []
+    for name in MEMBER_FIGURES:
+        otherwise = results.by_member("independent", name) if has_alone else np.nan
+        by_member.append(np.where(pools[:, None], results.by_member(method, name), otherwise))
+    if has_network and has_alone:
+        figures[GAIN] = profit - alone
+        by_member.append(results.by_member("independent", "profit"))
+    if has_network:
+        figures[OVER_REJECTING] = np.where(kind == REJECT, 0, profit - rejecting)
+
+    # Here all pool or none does, which `kind` already says.
+    nobody = np.zeros(taken_alone.shape)
+    return _build_advice(
+        results, basis, kind, taken_alone.astype(float), nobody, figures, by_member
+    )
+
+
+def _build_advice(
+    results: StudyResults,
+    basis: str,
+    kind: np.ndarray,
+    taken: np.ndarray,
+    pools: np.ndarray,
+    figures: dict[str, np.ndarray],
+    by_member: list[np.ndarray],
+) -> Advice:
+    """Name the plans, and drop the figures that no point has. The profit always stays.
+
+    `taken` and `pools` are as for `named_plans`, and `by_member` follows `MEMBER_LABELS`.
+    """
+    plans, plan = named_plans(results.study, kind, taken, pools)
+    no_answer = kind == NO_ANSWER
+    figures = {name: np.where(no_answer, np.nan, values) for name, values in figures.items()}
+    figures = {PROFIT: figures[PROFIT]} | _without_empty(figures)
+    labelled = dict(zip(MEMBER_LABELS, by_member, strict=False))
+    return Advice(basis, kind, plans, plan, figures, _without_empty(labelled))
+
+
+def _without_empty(figures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name: values for name, values in figures.items() if not np.isnan(values).all()}

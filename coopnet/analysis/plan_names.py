@@ -11,6 +11,7 @@ from coopnet.study.spec.study_schema import Study
 
 KINDS = ("pool every offer", "pool some offers", "work alone", "reject", "not decided")
 POOL_ALL, POOL_SOME, ALONE, REJECT, UNDECIDED, NO_ANSWER = range(len(KINDS) + 1)
+# The kinds of plan whose words name no member.
 _FIXED_WORDS = {
     POOL_ALL: "pool and take every offer",
     REJECT: "reject",
@@ -20,81 +21,132 @@ _FIXED_WORDS = {
 
 
 def distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `np.unique` along the first axis, but far quicker for a million rows."""
+    """Return the distinct rows, and each row's index among them. NaN counts as 0.
+
+    This is `np.unique` along the first axis, but far quicker for a million rows.
+    """
     frame = pd.DataFrame(np.nan_to_num(table))
-    back = frame.groupby(list(frame.columns)).ngroup().to_numpy()
-    return frame.to_numpy()[np.unique(back, return_index=True)[1]], back
+    inverse = frame.groupby(list(frame.columns)).ngroup().to_numpy()
+    _, first_rows = np.unique(inverse, return_index=True)
+    return frame.to_numpy()[first_rows], inverse
 
 
 def named_shares(names: list[str], shares: np.ndarray) -> list[str]:
-    """The members whose share is above 0. Of a row, it says what share."""
-    pairs = zip(names, shares.tolist(), strict=True)
-    return [name + f" ({share:.0%})" * (share < 1) for name, share in pairs if share]
+    """Return the names whose share is above 0. Part of a row of members reads "north (50%)"."""
+    return [
+        f"{name} ({share:.0%})" if share < 1 else name
+        for name, share in zip(names, shares.tolist(), strict=True)
+        if share
+    ]
 
 
-def _offers_to(offers: list[str]) -> str:
-    return f"the offer{'s' * (len(offers) > 1)} to {joined(offers)}"
+def _offers_to(names: list[str]) -> str:
+    noun = "offers" if len(names) > 1 else "offer"
+    return f"the {noun} to {joined(names)}"
 
 
 def plan_words(kind: int, names: list[str], taken: np.ndarray, pools: np.ndarray) -> str:
+    """Describe one plan, as in "pool without east and take only the offer to north"."""
     if kind in _FIXED_WORDS:
         return _FIXED_WORDS[kind]
-    take = "every offer" if (taken == 1).all() else f"only {_offers_to(named_shares(names, taken))}"
+    if (taken == 1).all():
+        offers = "every offer"
+    else:
+        offers = f"only {_offers_to(named_shares(names, taken))}"
     if kind == ALONE:
-        return f"work alone and take {take}" if len(names) > 1 else "take the offer alone"
+        return f"work alone and take {offers}" if len(names) > 1 else "take the offer alone"
     outside = named_shares(names, 1 - pools)
-    return f"pool{f' without {joined(outside)}' * bool(outside)} and take {take}"
+    if outside:
+        return f"pool without {joined(outside)} and take {offers}"
+    return f"pool and take {offers}"
 
 
 def _equal_offers(study: Study) -> list[list[int]]:
-    """Sets of rows whose offers a network could swap at every point, and earn the same."""
+    """Return the sets of rows whose offers a network could swap at any point, and earn the same."""
     fields = {split_axis(axis)[1] for axis in study.varied}
-    moving_costs = "transfer_cost" in fields or any(row.transfer_cost for row in study.rows)
-    if study.orders or study.is_variable or moving_costs or "count" in fields:
-        return [[at] for at in range(len(study.rows))]
+    has_transfer_costs = "transfer_cost" in fields or any(row.transfer_cost for row in study.rows)
+    if study.orders or study.is_variable or has_transfer_costs or "count" in fields:
+        return [[index] for index in range(len(study.rows))]
+
     spread = study.uncertain.get("external_rate")
-    one_rate = "external_rate" in study.grid or (spread and not spread.is_factor)
+    has_common_rate = "external_rate" in study.grid or (spread and not spread.is_factor)
     sets: dict[object, list[int]] = {}
-    for at, row in enumerate(study.rows):
-        is_apart = f"{row.name}.external_rate" in study.varied
-        sets.setdefault(row.name if is_apart else one_rate or row.external_rate, []).append(at)
+    for index, row in enumerate(study.rows):
+        key: object
+        if f"{row.name}.external_rate" in study.varied:
+            key = ("own axis", row.name)
+        elif has_common_rate:
+            key = "common rate"
+        else:
+            key = row.external_rate
+        sets.setdefault(key, []).append(index)
     return list(sets.values())
 
 
-def _either(study: Study, sets: list[list[int]], taken: tuple[int, ...]) -> str:
-    """For a network of all that takes so many of each set's offers."""
-    whole, parts = list[str](), []
+def _merged_plan_words(study: Study, sets: list[list[int]], taken: tuple[int, ...]) -> str:
+    """Describe a network of all members that takes `taken[i]` of the equal offers in `sets[i]`."""
+    fully_taken: list[str] = []
+    parts = []
     for rows, count in zip(sets, taken, strict=True):
-        names = [study.rows[at].name for at in rows]
-        if count == sum(study.rows[at].count for at in rows):
-            whole += names
+        names = [study.rows[index].name for index in rows]
+        if count == sum(study.rows[index].count for index in rows):
+            fully_taken += names
         elif count:
-            parts.append(f"{count if count > 1 else 'one'} of the offers to {joined(names)}")
-    return f"pool and take only {joined([_offers_to(whole)] * bool(whole) + parts)}"
+            how_many = count if count > 1 else "one"
+            parts.append(f"{how_many} of the offers to {joined(names)}")
+    if fully_taken:
+        parts.insert(0, _offers_to(fully_taken))
+    return f"pool and take only {joined(parts)}"
+
+
+def _equivalent_plans(
+    study: Study, sets: list[list[int]], distinct: np.ndarray
+) -> dict[int | tuple[int, ...], list[int]]:
+    """Group the plans that differ only in which of some equal offers they take.
+
+    A row of `distinct` is [kind, *taken, *pools]. A group's key is the number of offers taken from
+    each of `sets`, or the plan's own index if it cannot be merged.
+    """
+    counts = np.array([row.count for row in study.rows])
+    groups: dict[int | tuple[int, ...], list[int]] = {}
+    for index, plan in enumerate(distinct):
+        taken, pools = plan[1:].reshape(2, -1)
+        if plan[0] == POOL_SOME and pools.min() == 1:
+            taken_by_set = tuple(round(taken[rows] @ counts[rows]) for rows in sets)
+            groups.setdefault(taken_by_set, []).append(index)
+        else:
+            groups[index] = [index]
+    return groups
 
 
 def named_plans(
     study: Study, kind: np.ndarray, taken: np.ndarray, pools: np.ndarray
 ) -> tuple[list[str], np.ndarray]:
-    """The plans' names, and each point's place among them. `taken` and `pools` are [point, row].
+    """Return the names of the distinct plans, and each point's index into them.
 
-    Which of some equal offers a network takes is chance, so such plans count as one.
+    `taken` and `pools` are [point, row of members]: the shares of the row whose offer is taken,
+    and that pool. Which of some equal offers a network takes is chance, so such plans count as one.
     """
-    names, told = [row.name for row in study.rows], ~np.isin(kind, list(_FIXED_WORDS))
-    distinct, plan = distinct_rows(np.c_[kind, np.c_[taken, pools] * told[:, None]])
-    sets, counts = _equal_offers(study), np.array([row.count for row in study.rows])
-    alike: dict[object, list[int]] = {}
-    for at, row in enumerate(distinct):
-        offers, inside = row[1:].reshape(2, -1)
-        by_set = tuple(round(offers[rows] @ counts[rows]) for rows in sets)
-        alike.setdefault(by_set if row[0] == POOL_SOME and inside.min() == 1 else at, []).append(at)
-    uses, plans, merged = Counter[str](), list[str](), np.empty(len(distinct), dtype=int)
-    for key, (first, *others) in alike.items():
-        merged[[first, *others]], row = len(plans), distinct[first]
-        if others and isinstance(key, tuple):
-            words = _either(study, sets, key)
+    names = [row.name for row in study.rows]
+    shares_matter = ~np.isin(kind, list(_FIXED_WORDS))
+    shares = np.c_[taken, pools] * shares_matter[:, None]
+    distinct, distinct_of_point = distinct_rows(np.c_[kind, shares])
+    sets = _equal_offers(study)
+
+    plans: list[str] = []
+    plan_of_distinct = np.empty(len(distinct), dtype=int)
+    uses: Counter[str] = Counter()
+    for key, group in _equivalent_plans(study, sets, distinct).items():
+        if len(group) > 1 and isinstance(key, tuple):
+            words = _merged_plan_words(study, sets, key)
         else:
-            words = plan_words(int(row[0]), names, *row[1:].reshape(2, -1))
+            plan = distinct[group[0]]
+            plan_taken, plan_pools = plan[1:].reshape(2, -1)
+            words = plan_words(int(plan[0]), names, plan_taken, plan_pools)
+        # Long lists of names are cut, so different plans can read the same.
         uses[words] += 1
-        plans.append(words + f" (plan {uses[words]})" * (uses[words] > 1))  # long lists are cut
-    return plans, merged[plan]
+        if uses[words] > 1:
+            words = f"{words} (plan {uses[words]})"
+        plan_of_distinct[group] = len(plans)
+        plans.append(words)
+    return plans, plan_of_distinct[distinct_of_point]
