@@ -9,6 +9,7 @@ from coopnet.base.errors import MOST_NAMED, listed
 from coopnet.model.results import figure
 from coopnet.study.spec.axes import split_axis
 
+# Each field's name and symbol.
 _FIELD_LABELS = {
     "production_rate": ("production rate", "μ"),
     "own_rate": ("own demand rate", "λ"),
@@ -24,42 +25,51 @@ _FIELD_LABELS = {
     "rationing_level": ("rationing level", "R"),
     "price_ratio": ("price ratio", "p / pₑ"),
 }
+# What a sentence calls a field, where that is not its name.
 _NOUNS = {"external_price": "price", "count": "network size"}
-# More stretches than this are told as one.
+# More stretches than this are described as one.
 _MOST_STRETCHES = 3
 
 
-def _names(field: str) -> tuple[str, ...]:
+def _labels(field: str) -> tuple[str, ...]:
+    """Return the field's name, followed by its symbol if it has one."""
     return _FIELD_LABELS.get(field, (field.replace("_", " "),))
 
 
 def axis_label(axis: str) -> str:
+    """Label an axis on a chart, as in "north: own demand rate λ"."""
     member, field = split_axis(axis)
-    label = " ".join(_names(field))
+    label = " ".join(_labels(field))
     return f"{member}: {label}" if member else label
 
 
 def axis_name(axis: str) -> str:
-    """As in "north's own demand rate"."""
+    """Name an axis in a sentence, as in "north's own demand rate"."""
     member, field = split_axis(axis)
-    return f"{member}'s {_names(field)[0]}" if member else _names(field)[0]
+    name = _labels(field)[0]
+    return f"{member}'s {name}" if member else name
 
 
 def value_text(axis: str, value: Any) -> str:
     if isinstance(value, str):
         return value
-    return f"{100 * value:.10g}%" if axis == "service_level" else f"{value:,.10g}"
+    if axis == "service_level":
+        return f"{100 * value:.10g}%"
+    return f"{value:,.10g}"
 
 
 def rough(amount: float) -> str:
-    """An estimate, to three digits or whole units."""
-    return "-" * bool(amount < 0) + figure(abs(amount))
+    """Format an estimate to three digits or whole units."""
+    sign = "-" if amount < 0 else ""
+    return sign + figure(abs(amount))
 
 
 def percent(share: float) -> str:
-    """Rounded to neither 0 nor 100%, unless it is that."""
-    if 0 < share < 0.005 or 0.995 <= share < 1:
-        return "under 1%" if share < 0.5 else "over 99%"
+    """Format a share as a whole percentage, without rounding it to 0% or 100%."""
+    if 0 < share < 0.005:
+        return "under 1%"
+    if 0.995 <= share < 1:
+        return "over 99%"
     return f"{share:.0%}"
 
 
@@ -68,86 +78,122 @@ def sentence(text: str) -> str:
 
 
 def opening(lead: str, texts: Sequence[str]) -> str:
-    """The first sentence of their paragraph."""
+    """Return the first sentence of `paragraph(lead, texts)`."""
     return sentence(lead + texts[0])
 
 
 def paragraph(lead: str, texts: Sequence[str]) -> str:
+    """Make a sentence of each text. The first starts with `lead`."""
     return " ".join([opening(lead, texts), *map(sentence, texts[1:])])
 
 
 def joined(items: Sequence[str], most: int = MOST_NAMED) -> str:
-    """As in "a, b and c"; a long list is cut."""
+    """Join items as in "a, b and c". A list of more than `most` is cut."""
     if len(items) > most:
         return listed(items)
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def where(values: Mapping[str, Any], axes: Sequence[str]) -> str:
-    """A point's place for a title, such as "pₑ = 100, γ = 0.8"."""
+    """Describe a point for a title, as in "pₑ = 100, γ = 0.8"."""
     parts = []
     for axis in axes:
+        value = values[axis]
+        text = value if isinstance(value, str) else f"{value:.6g}"
+        if axis == "case":
+            parts.append(text)
+            continue
         member, field = split_axis(axis)
-        value = values[axis] if isinstance(values[axis], str) else f"{values[axis]:.6g}"
         owner = f"{member} " if member else ""
-        parts.append(value if axis == "case" else f"{owner}{_names(field)[-1]} = {value}")
+        symbol = _labels(field)[-1]
+        parts.append(f"{owner}{symbol} = {text}")
     return ", ".join(parts)
 
 
 def _noun(axis: str) -> str:
     member, field = split_axis(axis)
-    noun = _NOUNS.get(field, _names(field)[0])
+    noun = _NOUNS.get(field, _labels(field)[0])
     return f"{member}'s {noun}" if member else noun
 
 
-def _one(axis: str, value: Any) -> str:
-    """As in "a price of 40"."""
-    noun, text = _noun(axis), value_text(axis, value)
+def _named_value(axis: str, value: Any) -> str:
+    """Name one value of an axis, as in "a price of 40" or "case boom"."""
+    noun = _noun(axis)
+    text = value_text(axis, value)
     if isinstance(value, str) or axis == "sample":
         return f"{noun} {text}"
-    article = "" if "." in axis else "an " if noun[0] in "aeio" else "a "
-    return f"{article}{noun} of {text}"
+    if "." in axis:  # a member's own field takes no article
+        return f"{noun} of {text}"
+    article = "an" if noun[0] in "aeio" else "a"
+    return f"{article} {noun} of {text}"
 
 
 def in_words(values: Mapping[str, Any], axes: Sequence[str]) -> str:
-    """As in "in case boom, at a price of 40 and a service level of 90%"."""
-    groups = {"in": list[str](), "with": [], "at": []}
+    """Describe a point, as in "in case boom, at a price of 40 and a service level of 90%"."""
+    by_preposition: dict[str, list[str]] = {"in": [], "with": [], "at": []}
     for axis in axes:
-        kind = "with" if isinstance(values[axis], str) else "at"
-        groups["in" if axis in ("case", "sample") else kind].append(_one(axis, values[axis]))
+        if axis in ("case", "sample"):
+            preposition = "in"
+        elif isinstance(values[axis], str):
+            preposition = "with"
+        else:
+            preposition = "at"
+        by_preposition[preposition].append(_named_value(axis, values[axis]))
     return ", ".join(
-        f"{word} {joined(parts, len(parts))}" for word, parts in groups.items() if parts
+        f"{preposition} {joined(parts, most=len(parts))}"
+        for preposition, parts in by_preposition.items()
+        if parts
     )
 
 
 def runs(inside: np.ndarray) -> np.ndarray:
-    """[run, (first, past the last)]."""
-    return np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
+    """Return a row (start, stop) for each run of True. As in a slice, `stop` is past its end."""
+    changes = np.diff(inside, prepend=False, append=False)
+    return np.flatnonzero(changes).reshape(-1, 2)
 
 
 def stretch(axis: str, values: np.ndarray, inside: np.ndarray) -> str:
-    """Where along an axis something holds, as in "from a price of 40". Only its values count."""
-    noun, found = _noun(axis), runs(inside)
-    texts = [value_text(axis, value) for value in values]
+    """Say at which `values` of an axis `inside` holds, as in "from a price of 40".
+
+    Only the axis's own values are named: nothing is interpolated between them.
+    """
     if values.dtype.kind not in "if" or axis == "sample":
-        word = "in" if axis in ("case", "sample") else "with"
-        if inside.all() or not inside.any():
-            return f"{word} {'every' if inside.any() else 'no'} {noun}"
-        return f"{word} {noun} {joined([texts[at] for at in np.flatnonzero(inside)])}"
-    whole = f"{noun} from {texts[0]} to {texts[-1]}"
-    if inside.all() or not inside.any():
-        if "." in axis:
-            return f"{'throughout' if inside.any() else 'nowhere'}, for {whole}"
-        return f"at {'every' if inside.any() else 'no'} {whole}"
-    if len(found) > _MOST_STRETCHES:
-        return f"on and off from {_one(axis, values[found[0, 0]])} to {texts[found[-1, 1] - 1]}"
+        return _unordered_stretch(axis, values, inside)
+    if inside.any() and not inside.all():
+        return _partial_stretch(axis, values, inside)
+    whole = f"{_noun(axis)} from {value_text(axis, values[0])} to {value_text(axis, values[-1])}"
+    if "." in axis:
+        return f"throughout, for {whole}" if inside.any() else f"nowhere, for {whole}"
+    return f"at every {whole}" if inside.any() else f"at no {whole}"
+
+
+def _unordered_stretch(axis: str, values: np.ndarray, inside: np.ndarray) -> str:
+    preposition = "in" if axis in ("case", "sample") else "with"
+    noun = _noun(axis)
+    if not inside.any():
+        return f"{preposition} no {noun}"
+    if inside.all():
+        return f"{preposition} every {noun}"
+    texts = [value_text(axis, value) for value in values[inside]]
+    return f"{preposition} {noun} {joined(texts)}"
+
+
+def _partial_stretch(axis: str, values: np.ndarray, inside: np.ndarray) -> str:
+    spans = runs(inside).tolist()
+    if len(spans) > _MOST_STRETCHES:
+        first, last = values[inside][[0, -1]]
+        return f"on and off from {_named_value(axis, first)} to {value_text(axis, last)}"
     parts = []
-    for first, end in found.tolist():
-        if first == 0:
-            parts.append(f"{'up to' if end > 1 else 'at'} {_one(axis, values[end - 1])}")
-        elif end - first == 1:
-            parts.append(f"at {_one(axis, values[first])}")
+    for start, stop in spans:
+        first, last = values[start], values[stop - 1]
+        if stop - start == 1:
+            parts.append(f"at {_named_value(axis, first)}")
+        elif start == 0:
+            parts.append(f"up to {_named_value(axis, last)}")
+        elif stop == len(values):
+            parts.append(f"from {_named_value(axis, first)}")
         else:
-            last = f" to {texts[end - 1]}" * (end < len(values))
-            parts.append(f"from {_one(axis, values[first])}{last}")
+            parts.append(f"from {_named_value(axis, first)} to {value_text(axis, last)}")
     return joined(parts)
