@@ -11,25 +11,31 @@ from coopnet.study.spec.study_schema import SAMPLE
 
 MOST_SLICES = 6
 # What a page holds of one chart, so that it stays quick to open and small enough to mail.
-_MOST_VIEWS, _MOST_POINTS = 400, 150_000
+_MOST_VIEWS = 400
+_MOST_POINTS = 150_000
 
 
 def controls_of(
     places: Places, axes: Sequence[str], kept: dict[str, np.ndarray]
 ) -> dict[str, list[str]]:
-    return {
-        axis_label(axis): [value_text(axis, v) for v in places.axis_values[axis][kept[axis]]]
-        for axis in axes
-    }
+    """Return a page's controls: each axis's label, with its `kept` values as text."""
+    controls = {}
+    for axis in axes:
+        values = places.axis_values[axis][kept[axis]]
+        controls[axis_label(axis)] = [value_text(axis, value) for value in values]
+    return controls
 
 
 def about_thinning(places: Places, kept: dict[str, np.ndarray]) -> str:
-    held = [
-        f"{len(chosen):,} of the {places.count([axis]):,} values of {axis_label(axis)}"
-        for axis, chosen in kept.items()
-        if len(chosen) < places.count([axis])
-    ]
-    return f"To keep the page small, this holds {', '.join(held)}." if held else ""
+    """Return a sentence on the axes of which only some values are `kept`; or nothing."""
+    thinned = []
+    for axis, indices in kept.items():
+        length = len(places.axis_values[axis])
+        if len(indices) < length:
+            thinned.append(f"{len(indices):,} of the {length:,} values of {axis_label(axis)}")
+    if not thinned:
+        return ""
+    return f"To keep the page small, this holds {', '.join(thinned)}."
 
 
 def sliced(
@@ -40,24 +46,31 @@ def sliced(
     draw: Callable[[list[Part]], list[Panel]],
     most: int = MOST_SLICES,
 ) -> Chart:
-    """`draw` makes the panels of some slices. Past `most`, a page gets controls for the `axes`."""
+    """Chart the slices of a grid, one for each combination of `axes`.
+
+    `draw` makes the panels of some slices. The picture shows up to `most` slices. With more, the
+    page gets a control for each axis, and shows one slice at a time.
+    """
     chart = Chart(name, caption, draw(places.slices(axes, most)))
-    kept, count = places.thinned(axes, _MOST_VIEWS, _MOST_POINTS), places.count(axes)
-    note = about_thinning(places, kept)
-    if count > most or note:
-        panels = [draw([part]) for part in places.parts(axes, places.rows_by(axes, kept))]
-        chart.views = Views(controls_of(places, axes, kept), panels, note)
+    count = places.count(axes)
+    kept = places.thinned(axes, _MOST_VIEWS, _MOST_POINTS)
+    thinning_note = about_thinning(places, kept)
+    if count > most or thinning_note:
+        parts = places.parts(axes, places.rows_by(axes, kept))
+        panels = [draw([part]) for part in parts]
+        chart.views = Views(controls_of(places, axes, kept), panels, thinning_note)
     if count > most:
         chart.note = f"The picture shows {most} of {count:,} slices, and the table has all."
     return chart
 
 
 def stretches(x: np.ndarray, inside: np.ndarray) -> list[tuple[float, float]]:
-    """The runs of `x` where `inside` holds, each reaching halfway to its neighbours."""
+    """Return the ranges of `x` where `inside` holds, each reaching halfway to its neighbours."""
     if x.dtype.kind not in "if" or not inside.any():
         return []
-    edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
-    return [(edges[a], edges[b]) for a, b in runs(inside)]
+    midpoints = (x[1:] + x[:-1]) / 2
+    edges = np.concatenate([x[:1], midpoints, x[-1:]])
+    return [(edges[start], edges[stop]) for start, stop in runs(inside)]
 
 
 def curves(
@@ -72,35 +85,38 @@ def curves(
     kinds: dict[str, str] | None = None,
     y_range: tuple[float, float] | None = None,
 ) -> Chart:
-    """Several `ys` are the series, with a panel for each slice. One has a series for each slice."""
+    """Chart the `ys`, each with a value for every point, along an axis (by default the main one).
+
+    Several `ys` are the series of a panel for each slice. A single one has one panel, with a series
+    for each slice. `x` is a label and values to plot in place of the axis's own, and `kinds` sets
+    the `Series.kind` of some of the `ys`.
+    """
     along = along or places.main_axis
-    if along is None:
+    if along is None:  # the grid is a single point
         series = [
             Series(label, np.array([label], dtype=object), y, "points") for label, y in ys.items()
         ]
         return Chart(name, caption, [Panel("", "", y_label, series, y_range=y_range)])
+
     x_label, xs = x or (axis_label(along), places.points[along].to_numpy())
-    usual, others = "points" if along == SAMPLE else "line", places.others(along)
-    blocked = np.zeros(len(xs), dtype=bool) if infeasible is None else infeasible
-    if len(ys) == 1 and others and blocked.any():
+    default_kind = "points" if along == SAMPLE else "line"
+    kind_of = dict.fromkeys(ys, default_kind) | (kinds or {})
+    others = places.others(along)
+    is_infeasible = np.zeros(len(xs), dtype=bool) if infeasible is None else infeasible
+    if len(ys) == 1 and others and is_infeasible.any():
         caption += " A curve is absent where the offer cannot be met."
+
+    def slice_panel(title: str, rows: np.ndarray) -> Panel:
+        series = [Series(label, xs[rows], y[rows], kind_of[label]) for label, y in ys.items()]
+        hatched = stretches(xs[rows], is_infeasible[rows])
+        return Panel(title, x_label, y_label, series, infeasible_x=hatched, y_range=y_range)
 
     def draw(parts: list[Part]) -> list[Panel]:
         if len(ys) == 1 and len(parts) > 1:
             (y,) = ys.values()
-            series = [Series(title, xs[rows], y[rows], usual) for title, rows in parts]
+            series = [Series(title, xs[rows], y[rows], default_kind) for title, rows in parts]
             return [Panel("", x_label, y_label, series, y_range=y_range)]
-        return [
-            Panel(
-                title,
-                x_label,
-                y_label,
-                [Series(n, xs[rows], y[rows], (kinds or {}).get(n, usual)) for n, y in ys.items()],
-                infeasible_x=stretches(xs[rows], blocked[rows]),
-                y_range=y_range,
-            )
-            for title, rows in parts
-        ]
+        return [slice_panel(title, rows) for title, rows in parts]
 
     return sliced(places, others, name, caption, draw)
 
@@ -115,16 +131,24 @@ def surface(
     categories: tuple[str, ...] = (),
     infeasible: np.ndarray | None = None,
 ) -> Chart:
-    only_infeasible = infeasible is not None and infeasible[np.isnan(z)].all()
-    missing = INFEASIBLE_LABEL if only_infeasible else "no figure (see the table's status)"
-    columns = [places.points[axis].to_numpy() for axis in axes]
+    """Chart `z` as coloured cells over two axes, with a panel for each slice of the others."""
+    if infeasible is not None and infeasible[np.isnan(z)].all():
+        missing = INFEASIBLE_LABEL
+    else:
+        missing = "no figure (see the table's status)"
+    x_axis, y_axis = axes
+    xs = places.points[x_axis].to_numpy()
+    ys = places.points[y_axis].to_numpy()
 
-    def panel(title: str, rows: np.ndarray) -> Panel:
-        (x, x_at), (y, y_at) = (np.unique(each[rows], return_inverse=True) for each in columns)
+    def slice_panel(title: str, rows: np.ndarray) -> Panel:
+        x, x_index = np.unique(xs[rows], return_inverse=True)
+        y, y_index = np.unique(ys[rows], return_inverse=True)
         grid = np.full((len(y), len(x)), np.nan)
-        grid[y_at, x_at] = z[rows]
+        grid[y_index, x_index] = z[rows]
         cells = Cells(x, y, grid, label, categories, missing)
-        return Panel(title, axis_label(axes[0]), axis_label(axes[1]), cells=cells)
+        return Panel(title, axis_label(x_axis), axis_label(y_axis), cells=cells)
 
-    others = places.others(*axes)
-    return sliced(places, others, name, caption, lambda parts: [panel(*each) for each in parts])
+    def draw(parts: list[Part]) -> list[Panel]:
+        return [slice_panel(title, rows) for title, rows in parts]
+
+    return sliced(places, places.others(*axes), name, caption, draw)

@@ -10,9 +10,10 @@ INFEASIBLE_LABEL = "offer cannot be met"
 
 @dataclass
 class Series:
-    """`kind` is line, points, fit, reference, boundary (a line, shaded under it) or bars.
+    """One curve, or one set of points or bars.
 
-    Bars lie along the page, one for each name in `x`, and may have an `interval` [2, bar].
+    `kind` is line, points, fit, reference, boundary (a line, shaded under it) or bars. Bars are
+    horizontal, one for each name in `x`, and may have an `interval` [low or high, bar].
     """
 
     label: str
@@ -34,11 +35,14 @@ class Cells:
     label: str = ""
     categories: tuple[str, ...] = ()
     missing: str = INFEASIBLE_LABEL
+    # The cells that get a dot, for a randomised action.
     marked: np.ndarray | None = None
 
 
 @dataclass
 class Panel:
+    """One pair of axes, with series or cells."""
+
     title: str
     x_label: str
     y_label: str
@@ -62,7 +66,11 @@ class Views:
 
 @dataclass
 class Chart:
-    """`panels` are those of the picture, and `note` says what it leaves out."""
+    """A figure of one or more panels.
+
+    `panels` are those of the still picture, and `note` says what it leaves out. A page shows the
+    `views` instead, if there are any.
+    """
 
     name: str
     caption: str
@@ -76,7 +84,8 @@ class Chart:
 class Explorer:
     """The advice at each combination of the controls' values, the last fastest.
 
-    `plan` holds places in `plans`, and each of `by_member` is [combination, member].
+    `start` has the index of each control's first value, and `plan` holds indices into `plans`.
+    Each array in `by_member` is [combination, member].
     """
 
     controls: dict[str, list[str]]
@@ -91,7 +100,7 @@ class Explorer:
 
 @dataclass
 class Section:
-    """Its `headline`, or else its first finding, is one sentence that can stand alone."""
+    """The result of one analysis. Its `headline`, or else its first finding, can stand alone."""
 
     title: str
     question: str
