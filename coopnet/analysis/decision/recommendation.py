@@ -11,53 +11,71 @@ from coopnet.analysis.plan_names import KINDS, NO_ANSWER, POOL_SOME, distinct_ro
 from coopnet.analysis.study_results import StudyResults
 from coopnet.model.comparison import percent_over
 
-# A line with more plans than this is told by their kinds.
+# A line with more plans than this is described by their kinds.
 _MOST_PLANS = 4
 
 
-def _names(results: StudyResults, shares: np.ndarray) -> np.ndarray:
-    distinct, back = distinct_rows(shares)
+def _member_lists(results: StudyResults, shares: np.ndarray) -> np.ndarray:
+    """Return for each point the members that have a share, as in "north; south (50%)"."""
     names = [row.name for row in results.study.rows]
-    return np.array(["; ".join(named_shares(names, row)) for row in distinct], dtype=object)[back]
+    distinct, inverse = distinct_rows(shares)
+    texts = ["; ".join(named_shares(names, row)) for row in distinct]
+    return np.array(texts, dtype=object)[inverse]
 
 
-def _along_a_line(results: StudyResults, advice: Advice, rows: np.ndarray) -> str:
-    codes, words = advice.plan[rows], advice.plans
+def _advice_along_line(results: StudyResults, advice: Advice, rows: np.ndarray) -> str:
+    """Say which plan is best where, on one line along the main axis."""
+    codes = advice.plan[rows]
+    words = advice.plans
     if len(np.unique(codes)) > _MOST_PLANS:
-        codes, words = advice.kind[rows], [*KINDS, "no answer"]
-    if not (along := results.main_axis):
+        codes = advice.kind[rows]
+        words = [*KINDS, "no answer"]
+    along = results.main_axis
+    if not along:
         return f"the advice is: {words[codes[0]]}"
     values = results.axis_values[along]
-    parts = (f"{words[at]} {stretch(along, values, codes == at)}" for at in pd.unique(codes))
+    parts = [f"{words[code]} {stretch(along, values, codes == code)}" for code in pd.unique(codes)]
     return f"the advice is: {'; '.join(parts)}"
+
+
+def _largest_gain(results: StudyResults, advice: Advice, table: pd.DataFrame, point: int) -> str:
+    row = table.loc[point]
+    amount = f"{row['gain']:,.2f}"
+    if row["gain_error"] > 0:
+        amount += f" ± {row['gain_error']:,.2f}"
+    amount += results.a_period
+    if 0 < row["gain_percent"] < 99:
+        amount += f" ({row['gain_percent']:.2g}%)"
+    plan = advice.plans[advice.plan[point]]
+    return (
+        f"Pooling gains most{results.at(point)}: {amount} over the members alone at their best, "
+        f"if they {plan}."
+    )
 
 
 def _findings(results: StudyResults, advice: Advice, table: pd.DataFrame) -> list[str]:
     pooling = advice.kind <= POOL_SOME
     findings = [
-        sentence(lead + _along_a_line(results, advice, rows))
+        sentence(lead + _advice_along_line(results, advice, rows))
         for lead, rows in results.lines(results.main_axis, pooling)
     ]
-    if not pooling.any():
-        return [*findings, "Nowhere is pooling known to beat the members alone at their best."]
-    best = table.loc[point := table["gain"][pooling].idxmax()]
-    error = f" ± {best['gain_error']:,.2f}" * bool(best["gain_error"] > 0)
-    percent = f" ({best['gain_percent']:.2g}%)" * bool(0 < best["gain_percent"] < 99)
-    return [
-        *findings,
-        f"Pooling gains most{results.at(point)}: {best['gain']:,.2f}{error}{results.a_period}"
-        f"{percent} over the members alone at their best, if they "
-        f"{advice.plans[advice.plan[point]]}.",
-    ]
+    if pooling.any():
+        best_point = table["gain"][pooling].idxmax()
+        findings.append(_largest_gain(results, advice, table, best_point))
+    else:
+        findings.append("Nowhere is pooling known to beat the members alone at their best.")
+    return findings
 
 
 def _charts(results: StudyResults, advice: Advice, gain: np.ndarray) -> list[Chart]:
     caption = "What the best plan earns over the members alone at their best."
     label = GAIN + results.in_label
-    if len(results.numeric) < 2 or not (first := results.main_axis):
+    x_axis = results.main_axis
+    if len(results.numeric) < 2 or not x_axis:
         return [curves(results, "plan_gain", caption, label, {"gain": gain})]
-    others = [axis for axis in results.numeric if axis != first]
-    plane = first, "service_level" if "service_level" in others else others[0]
+    others = [axis for axis in results.numeric if axis != x_axis]
+    y_axis = "service_level" if "service_level" in others else others[0]
+    plane = (x_axis, y_axis)
     kinds = np.where(advice.kind == NO_ANSWER, np.nan, advice.kind)
     return [
         surface(results, "plan_region", "The best plan.", plane, kinds, categories=KINDS),
@@ -66,23 +84,24 @@ def _charts(results: StudyResults, advice: Advice, gain: np.ndarray) -> list[Cha
 
 
 def recommendation(results: StudyResults) -> Section | None:
-    if not (method := results.recommending) or not (advice := advice_of(results)):
+    """Report the best plan at each point, if a method looked for it."""
+    method = results.recommending
+    if not method:
         return None
-    gain, error, bound = (
-        results.values(method, f"recommended_{name}")
-        for name in ("gain", "gain_error", "gain_bound")
-    )
+    advice = advice_of(results)
+    assert advice is not None
     profit = advice.figures[PROFIT]
+    gain = results.values(method, "recommended_gain")
     table = results.table_of(
         method=method,
         action=results.words(method, "recommended_action"),
-        offers=_names(results, results.by_member(method, "offer_taken")),
-        members=_names(results, results.by_member(method, "pools")),
+        offers=_member_lists(results, results.by_member(method, "offer_taken")),
+        members=_member_lists(results, results.by_member(method, "pools")),
         profit=profit,
         gain=gain,
         gain_percent=percent_over(profit, profit - gain),
-        gain_error=error,
-        gain_bound=bound,
+        gain_error=results.values(method, "recommended_gain_error"),
+        gain_bound=results.values(method, "recommended_gain_bound"),
     )
     return Section(
         "Recommendation",

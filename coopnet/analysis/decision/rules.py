@@ -10,38 +10,51 @@ from coopnet.model.results import UNSEEN_FIGURES
 from coopnet.model.thresholds import LEVEL_FIELDS
 
 
+def _findings(results: StudyResults, along: str | None, quarters_missed: np.ndarray) -> list[str]:
+    has_rule = ~np.isnan(quarters_missed)
+    confidence = f"{100 * results.study.confidence:g}%"
+    keeps = f"keeps the promise on the log, and on unseen weeks with {confidence} confidence"
+    if along:
+        lead, rows = results.lines(along, has_rule)[0]
+        where = stretch(along, results.axis_values[along], has_rule[rows])
+        findings = [sentence(f"{lead}a rule {keeps}, {where}")]
+    elif has_rule[0]:
+        findings = [f"A rule {keeps}."]
+    else:
+        findings = [f"No rule {keeps}."]
+    if has_rule.any():
+        worst = int(np.nanargmax(quarters_missed))
+        findings.append(
+            f"Up to {quarters_missed[worst]:.0%} of quarters still miss it{results.at(worst)}."
+        )
+    return findings
+
+
 def rules(results: StudyResults) -> Section | None:
+    """Report the tuned thresholds at each point, if the study replays a log."""
     if not results.has("replay"):
         return None
-    figures = {
-        n: results.values("replay", n)
-        for n in ("profit", "fill_rate", "moved_share", *UNSEEN_FIGURES)
-    }
+    names = ("profit", "fill_rate", "moved_share", *UNSEEN_FIGURES)
+    figures = {name: results.values("replay", name) for name in names}
     thresholds = {field: results.by_member("replay", field) for field in LEVEL_FIELDS}
-    columns = {
-        f"{row.name}.{field}": found[:, at]
-        for at, row in enumerate(results.study.rows)
-        for field, found in thresholds.items()
-    }
-    missed, confidence = figures["quarters_missed"], f"{100 * results.study.confidence:g}%"
+    member_columns = {}
+    for index, row in enumerate(results.study.rows):
+        for field, levels in thresholds.items():
+            member_columns[f"{row.name}.{field}"] = levels[:, index]
+    routing = results.words("replay", "rule_routing")
+    table = results.table_of(**member_columns, routing=routing, **figures)
+
     along = "service_level" if "service_level" in results.varied else results.main_axis
-    found = ~np.isnan(missed)
-    kept = f"keeps the promise on the log, and on unseen weeks with {confidence} confidence"
-    findings = [
-        sentence(
-            f"{lead}a rule {kept}, {stretch(along, results.axis_values[along], found[rows])}"
-            if along
-            else f"{'a' if found[0] else 'no'} rule {kept}"
-        )
-        for lead, rows in results.lines(along, found)[:1]
-    ]
-    if found.any():
-        worst = int(np.nanargmax(missed))
-        findings.append(f"Up to {missed[worst]:.0%} of quarters still miss it{results.at(worst)}.")
-    stock = {"base stock": thresholds["base_stock"].sum(axis=1)}
-    caption = "The sum of the members' base stocks in the network."
-    span = 0, 1.1 * np.nanmax(stock["base stock"], initial=1)
-    chart = curves(results, "rules", caption, "base stock (units)", stock, along, y_range=span)
-    table = results.table_of(**columns, routing=results.words("replay", "rule_routing"), **figures)
+    total_stock = thresholds["base_stock"].sum(axis=1)
+    chart = curves(
+        results,
+        "rules",
+        "The sum of the members' base stocks in the network.",
+        "base stock (units)",
+        {"base stock": total_stock},
+        along,
+        y_range=(0, 1.1 * np.nanmax(total_stock, initial=1)),
+    )
+    findings = _findings(results, along, figures["quarters_missed"])
     question = "How should the network run, and how safe is its promise?"
     return Section("Rules", question, findings, {"rules": table}, [chart])

@@ -1,7 +1,6 @@
 """What the cost of moving orders between members takes from the gain of pooling."""
 
 import numpy as np
-import pandas as pd
 
 from coopnet.analysis.charts import curves
 from coopnet.analysis.parts import Section
@@ -11,16 +10,18 @@ from coopnet.model.comparison import pays
 from coopnet.study.spec.axes import split_axis
 
 
-def _finding(costs: np.ndarray, rows: pd.DataFrame, paying: np.ndarray, a_period: str) -> str:
-    """For one curve, in rising order of cost."""
-    gains, moved = rows["pooling_gain"].to_numpy(), rows["moved_share"].to_numpy()
-    lowest = f"at a transfer cost of {costs[0]:g}"
+def _finding(
+    costs: np.ndarray, gains: np.ndarray, moved: np.ndarray, paying: np.ndarray, a_period: str
+) -> str:
+    """Say how the gain falls along one curve, whose `costs` rise."""
+    at_lowest = f"at a transfer cost of {costs[0]:g}"
     if np.isnan(gains[0]):
-        return f"the network has no policy for the offer {lowest}"
+        return f"the network has no policy for the offer {at_lowest}"
     if not paying[0]:
-        return f"pooling already adds nothing {lowest}"
-    text = f"pooling adds {gains[0]:,.2f}{a_period} {lowest}, and moves {moved[0]:.0%} of orders"
-    if (halved := np.flatnonzero(gains <= gains[0] / 2)).size:
+        return f"pooling already adds nothing {at_lowest}"
+    text = f"pooling adds {gains[0]:,.2f}{a_period} {at_lowest}, and moves {moved[0]:.0%} of orders"
+    halved = np.flatnonzero(gains <= gains[0] / 2)
+    if halved.size:
         text += f"; half of that gain is gone by a cost of {costs[halved[0]]:g}"
     if paying.all():
         return f"{text}; at {costs[-1]:g} it still adds {gains[-1]:,.2f}"
@@ -28,34 +29,48 @@ def _finding(costs: np.ndarray, rows: pd.DataFrame, paying: np.ndarray, a_period
 
 
 def transfers(results: StudyResults) -> Section | None:
-    axes = [axis for axis in results.varied if split_axis(axis)[1] == "transfer_cost"]
-    if not (axes and results.network_methods and results.has("independent")):
+    """Report the gain from pooling against the transfer cost, if the study varies that."""
+    cost_axes = [axis for axis in results.varied if split_axis(axis)[1] == "transfer_cost"]
+    if not (cost_axes and results.network_methods and results.has("independent")):
         return None
-    method, axis = results.network_methods[0], axes[0]
-    together, moved = (results.values(method, name) for name in ("profit", "moved_share"))
+    axis = cost_axes[0]
+    method = results.network_methods[0]
+    together = results.values(method, "profit")
+    moved = results.values(method, "moved_share")
     # Methods that run thresholds are compared with thresholds alone.
     alone = np.fmax(
         results.values(method, "lone_optimal_profit"), results.values("independent", "profit")
     )
-    table = results.table_of(method=method, pooling_gain=together - alone, moved_share=moved)
+    gain = together - alone
+    table = results.table_of(method=method, pooling_gain=gain, moved_share=moved)
+
     paying = ~pays(alone, together, results.study.tolerance) & ~np.isnan(together)
-    costs, label = results.points[axis].to_numpy(), results.label(method)
-    findings = [
-        sentence(lead + _finding(costs[rows], table.iloc[rows], paying[rows], results.a_period))
-        for lead, rows in results.lines(axis, paying)
-    ]
-    shown = (
-        (
-            "pooling_gain",
-            f"What the {label} earns over lone members.",
-            f"gain from pooling{results.in_label}",
-            together - alone,
-        ),
-        ("moved_share", "Orders served by another member.", "share of external orders", moved),
+    costs = results.points[axis].to_numpy()
+    findings = []
+    for lead, rows in results.lines(axis, paying):
+        text = _finding(costs[rows], gain[rows], moved[rows], paying[rows], results.a_period)
+        findings.append(sentence(lead + text))
+
+    label = results.label(method)
+    infeasible = results.infeasible()
+    gain_chart = curves(
+        results,
+        "pooling_gain",
+        f"What the {label} earns over lone members.",
+        f"gain from pooling{results.in_label}",
+        {label: gain},
+        along=axis,
+        infeasible=infeasible,
     )
-    charts = [
-        curves(results, name, caption, y_label, {label: y}, axis, infeasible=results.infeasible())
-        for name, caption, y_label, y in shown
-    ]
+    moved_chart = curves(
+        results,
+        "moved_share",
+        "Orders served by another member.",
+        "share of external orders",
+        {label: moved},
+        along=axis,
+        infeasible=infeasible,
+    )
     question = "How much of the gain from pooling survives the cost of moving orders?"
+    charts = [gain_chart, moved_chart]
     return Section("Transfer cost", question, findings, {"transfers": table}, charts)
