@@ -15,12 +15,15 @@ _DECISIONS = {
     "serve_own": "who serves own customers",
     "take_order": "who takes the next order",
 }
+# A probability this close to 0 or 1 is a pure action.
 _PURE = 1e-9
 
 
 def _randomised(first: np.ndarray, second: np.ndarray, decision: str) -> np.ndarray:
-    def mixed(chance: np.ndarray) -> np.ndarray:
-        return (chance > _PURE) & (chance < 1 - _PURE)
+    """Return where a decision is randomised, from the two members' probabilities."""
+
+    def mixed(probability: np.ndarray) -> np.ndarray:
+        return (probability > _PURE) & (probability < 1 - _PURE)
 
     if decision != "take_order":
         return mixed(first) | mixed(second)
@@ -28,101 +31,133 @@ def _randomised(first: np.ndarray, second: np.ndarray, decision: str) -> np.ndar
     return mixed(first + second) | (mixed(first) & (abs(first - second) > _PURE))
 
 
-def _decisions(states: pd.DataFrame, names: list[str]) -> list[tuple[str, str, pd.DataFrame]]:
-    """Each map's decision, heading and states. Orders have a map for each origin that is heeded."""
+def _maps(states: pd.DataFrame, names: list[str]) -> list[tuple[str, str, pd.DataFrame]]:
+    """Return each map's decision, heading and states.
+
+    If the policy heeds where an order came from, orders have a map for each origin.
+    """
     if "origin" not in states:
         return [(decision, heading, states) for decision, heading in _DECISIONS.items()]
-    parts = [part.drop(columns="origin") for _, part in states.groupby("origin")]
-    orders = [
-        ("take_order", f"who takes an order to {name}", part)
-        for name, part in zip(names, parts, strict=True)
-    ]
-    return [*_decisions(parts[0], names)[:-1], *orders]
+    by_origin = [part.drop(columns="origin") for _, part in states.groupby("origin")]
+    maps = [(decision, _DECISIONS[decision], by_origin[0]) for decision in ("produce", "serve_own")]
+    for name, part in zip(names, by_origin, strict=True):
+        maps.append(("take_order", f"who takes an order to {name}", part))
+    return maps
+
+
+def _cells(states: pd.DataFrame, decision: str, names: list[str]) -> Cells:
+    """Return who acts on one decision, over the two members' stocks."""
+
+    def on_grid(column: str) -> np.ndarray:
+        return states.pivot(index="stock_2", columns="stock_1", values=column).to_numpy()
+
+    first = on_grid(f"{decision}_1")
+    second = on_grid(f"{decision}_2")
+    visited = on_grid("visited")
+    first_acts = first > _PURE
+    second_acts = second > _PURE
+    categories = (names[0], names[1], "both (for an order: either)", "nobody")
+    codes = np.select(
+        [first_acts & second_acts, first_acts, second_acts], [2.0, 0.0, 1.0], default=3.0
+    )
+    return Cells(
+        x=np.arange(visited.shape[1]),
+        y=np.arange(visited.shape[0]),
+        z=np.where(visited, codes, np.nan),
+        categories=categories,
+        missing="never visited",
+        marked=_randomised(first, second, decision) & visited,
+    )
 
 
 def _map_panels(states: pd.DataFrame, names: list[str], title: str) -> list[Panel]:
-    """`states` has the columns of a stored policy."""
+    """Return the maps of a stored policy, up to one unit past the highest stock that it visits."""
     edge = states.loc[states["visited"], ["stock_1", "stock_2"]].to_numpy().max() + 1
     states = states[(states["stock_1"] <= edge) & (states["stock_2"] <= edge)]
-    categories = (names[0], names[1], "both (for an order: either)", "nobody")
     panels = []
-    for decision, heading, part in _decisions(states, names):
-        first, second, visited = (
-            part.pivot(index="stock_2", columns="stock_1", values=name).to_numpy()
-            for name in (f"{decision}_1", f"{decision}_2", "visited")
-        )
-        x, y = np.arange(visited.shape[1]), np.arange(visited.shape[0])
-        codes = np.array([3.0, 0.0, 1.0, 2.0])[(first > _PURE) + 2 * (second > _PURE)]
-        marked = _randomised(first, second, decision) & visited
-        cells = Cells(
-            x, y, np.where(visited, codes, np.nan), "", categories, "never visited", marked
-        )
+    for decision, heading, part in _maps(states, names):
+        cells = _cells(part, decision, names)
         heading = f"{title}: {heading}" if title else heading
         panels.append(Panel(heading, f"stock of {names[0]}", f"stock of {names[1]}", cells=cells))
     return panels
 
 
 def _thresholds(states: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """For each member and each visited stock of the other: where it stops and where it starts.
+    """Tabulate where each member stops producing and starts taking orders, by the other's stock.
 
-    If the policy heeds origin, the orders are those that came to the other.
+    Only visited states count. If the policy heeds origin, the orders are those that came to the
+    other member.
     """
-    rows, visited = [], states[states["visited"]]
-    for (me, other), name in zip(((1, 2), (2, 1)), names, strict=True):
-        moving = visited[visited["origin"] == other] if "origin" in visited else visited
-        for held, line in moving.groupby(f"stock_{other}"):
-            stock, takes = line[f"stock_{me}"], line[f"take_order_{me}"] > _PURE
+    visited = states[states["visited"]]
+    rows = []
+    for name, member, other in ((names[0], 1, 2), (names[1], 2, 1)):
+        relevant = visited[visited["origin"] == other] if "origin" in visited else visited
+        for other_stock, line in relevant.groupby(f"stock_{other}"):
+            stock = line[f"stock_{member}"]
+            is_idle = line[f"produce_{member}"] <= _PURE
+            takes = line[f"take_order_{member}"] > _PURE
             rows.append(
                 {
                     "member": name,
-                    "other_stock": held,
-                    "stops_producing_at": stock[line[f"produce_{me}"] <= _PURE].min(),
+                    "other_stock": other_stock,
+                    "stops_producing_at": stock[is_idle].min(),
                     "takes_orders_from": stock[takes].min(),
-                    "takes_with_less_stock": int((takes & (stock < held)).sum()),
+                    "takes_with_less_stock": int((takes & (stock < other_stock)).sum()),
                 }
             )
     return pd.DataFrame(rows)
 
 
 def _finding(thresholds: pd.DataFrame, heeds_origin: bool) -> str:
-    stops, less = thresholds["stops_producing_at"], thresholds["takes_with_less_stock"].sum()
-    which = f"in {less} states an order" if less else "no order"
+    stops = thresholds["stops_producing_at"]
+    states_with_less = thresholds["takes_with_less_stock"].sum()
+    which = f"in {states_with_less} states an order" if states_with_less else "no order"
+    verb = "moves" if heeds_origin else "goes"
     return (
         f"production stops at a stock of {stops.min():.0f} to {stops.max():.0f}, depending on the "
-        f"other member's, and {which} {'moves' if heeds_origin else 'goes'} to the member with less"
+        f"other member's, and {which} {verb} to the member with less"
     )
 
 
+def _stacked(results: StudyResults, tables: dict[int, pd.DataFrame]) -> pd.DataFrame:
+    """Join the tables of some points into one, with each point's axes in front."""
+    placed = []
+    for point, table in tables.items():
+        place = pd.DataFrame(results.place(point), index=table.index)
+        placed.append(pd.concat([place, table], axis=1))
+    return pd.concat(placed, ignore_index=True)
+
+
 def policy_map(results: StudyResults) -> Section | None:
+    """Report the optimal policy at each point, if the study stored it."""
     if not results.study.store_policy:
         return None
-    names = [str(row.name) for row in results.study.rows]
-    names = names if len(names) == 2 else [f"{names[0]} #1", f"{names[0]} #2"]
-    policies, findings = dict(results.policies()), list[str]()
+    policies = dict(results.policies())
     if not policies:
         return None
-    maps, thresholds = list[pd.DataFrame](), list[pd.DataFrame]()
-    for point, states in policies.items():
-        turning = _thresholds(states, names)
-        for tables, table in ((maps, states), (thresholds, turning)):
-            place = pd.DataFrame(results.place(point), index=table.index)
-            tables.append(pd.concat([place, table], axis=1))
-        if len(findings) < _MOST_MAPS:
-            lead = results.lead(point, results.varied)
-            findings.append(sentence(lead + _finding(turning, "origin" in states)))
+    names = [str(row.name) for row in results.study.rows]
+    if len(names) != 2:  # one row of two identical members
+        names = [f"{names[0]} #1", f"{names[0]} #2"]
+
+    thresholds = {point: _thresholds(states, names) for point, states in policies.items()}
+    findings = []
+    for point in list(policies)[:_MOST_MAPS]:
+        text = _finding(thresholds[point], heeds_origin="origin" in policies[point])
+        findings.append(sentence(results.lead(point, results.varied) + text))
 
     def draw(parts: list[Part]) -> list[Panel]:
-        drawn = [(title, policies[at]) for title, (at,) in parts if at in policies]
-        panels = [panel for title, states in drawn for panel in _map_panels(states, names, title)]
+        panels = []
+        for title, (point,) in parts:
+            if point in policies:
+                panels += _map_panels(policies[point], names, title)
         return panels or [Panel("no policy meets the offer", "", "")]
 
     caption = "The optimal action in each state. A dot marks a randomised one."
     chart = sliced(results, results.varied, "policy_map", caption, draw, _MOST_MAPS)
-    chart.columns = 2 if any("origin" in table for table in maps) else 3
-    found = {
-        "policy_thresholds": pd.concat(thresholds, ignore_index=True),
-        "policy_map": pd.concat(maps, ignore_index=True),
+    chart.columns = 2 if any("origin" in states for states in policies.values()) else 3
+    tables = {
+        "policy_thresholds": _stacked(results, thresholds),
+        "policy_map": _stacked(results, policies),
     }
-    return Section(
-        "Policy map", "What should each member do in each state?", findings, found, [chart]
-    )
+    question = "What should each member do in each state?"
+    return Section("Policy map", question, findings, tables, [chart])

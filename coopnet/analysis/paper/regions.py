@@ -13,147 +13,193 @@ from coopnet.analysis.phrases import axis_label, joined, rough, sentence, stretc
 from coopnet.analysis.places import Part, Places
 from coopnet.analysis.study_results import StudyResults
 
-_AXES = ("external_price", "service_level")
-_OUTCOMES = (
-    "cooperating wins",
-    "better to accept alone",
-    "better to reject",
-)
+_PRICE = "external_price"
+_LEVEL = "service_level"
+_OUTCOMES = ("cooperating wins", "better to accept alone", "better to reject")
 _MOST_LONE_CURVES = 4
-_NOBODY = "no member can accept alone, at any price"
+
+
+def _is_lone(who: str) -> bool:
+    """Whether a key of `_break_even_prices` is a lone member, and not a network."""
+    return who.endswith("alone")
 
 
 def _break_even_prices(results: StudyResults) -> dict[str, np.ndarray]:
+    """Return the break-even price at each point, by label: lone members first, then networks."""
     prices = {}
     if results.has("independent") and not results.study.orders:
-        alone, rows = results.by_member("independent", "break_even_price"), results.study.rows
-        if np.array_equal(alone, alone[:, :1].repeat(len(rows), axis=1), equal_nan=True):
+        rows = results.study.rows
+        alone = results.by_member("independent", "break_even_price")
+        as_the_first = alone[:, :1].repeat(len(rows), axis=1)
+        if np.array_equal(alone, as_the_first, equal_nan=True):
             prices["alone"] = alone[:, 0]
         else:
-            prices |= {f"{row.name}, alone": alone[:, at] for at, row in enumerate(rows)}
+            for index, row in enumerate(rows):
+                prices[f"{row.name}, alone"] = alone[:, index]
     for method in results.network_methods:
-        if not np.isnan(found := results.values(method, "break_even_price")).all():
-            prices[results.label(method)] = found
+        price = results.values(method, "break_even_price")
+        if not np.isnan(price).all():
+            prices[results.label(method)] = price
     return prices
 
 
-def _from_prices(lowest: pd.Series) -> str:
-    """`lowest` has the break-even price of each network and lone member."""
-    lone = lowest[[who.endswith("alone") for who in lowest.index]]
-    parts = [
-        f"the {who} pays {'at no price' if np.isnan(price) else f'from a price of {rough(price)}'}"
-        for who, price in lowest.drop(lone.index).items()
+def _about_lone_prices(prices: pd.Series) -> str:
+    """Say from what price the members can accept alone. At least one of them can."""
+    cheapest = prices.idxmin().removesuffix(", alone")
+    if cheapest == "alone":
+        who = "each member"
+    elif prices.count() == 1:
+        who = f"only {cheapest}"
+    else:
+        who = cheapest
+    text = f"{who} can accept alone from a price of {rough(prices.min())}"
+    if prices.count() > 1:
+        rest = "all" if prices.notna().all() else "others"
+        text += f", {rest} from {rough(prices.max())}"
+    return text
+
+
+def _about_prices(prices: pd.Series) -> str:
+    """Say from what price each network and lone member accepts, at one place."""
+    lone = prices[[_is_lone(who) for who in prices.index]]
+    parts = []
+    for who, price in prices.drop(lone.index).items():
+        when = "at no price" if np.isnan(price) else f"from a price of {rough(price)}"
+        parts.append(f"the {who} pays {when}")
+    if lone.notna().any():
+        parts.append(_about_lone_prices(lone))
+    elif not parts:
+        return "no member can accept alone, at any price"
+    elif len(lone):
+        parts.append("no member can alone")
+    return ", and ".join(parts)
+
+
+def _boundary_findings(places: Places, lowest: pd.DataFrame) -> list[str]:
+    if all(_is_lone(who) for who in lowest.columns):
+        has_price = lowest.notna().any(axis=1)
+    else:
+        # A slow network may lack a price for a level that it can meet. Such levels are skipped.
+        has_price = lowest.iloc[:, -1].notna()
+    return [
+        sentence(lead + _about_prices(lowest.iloc[place]))
+        for lead, (place,) in places.lines(None, has_price.to_numpy())
     ]
-    if not len(lone) or lone.isna().all():
-        return (
-            ", and ".join(parts + ["no member can alone"] * bool(len(lone))) if parts else _NOBODY
+
+
+def _boundary_chart(
+    results: StudyResults, places: Places, lowest: pd.DataFrame, infeasible: np.ndarray
+) -> Chart:
+    if _PRICE in results.varied:
+        x_range = (results.points[_PRICE].min(), results.points[_PRICE].max())
+    else:
+        x_range = (0.0, 1.05 * np.nanmax(lowest.to_numpy(), initial=1.0))
+    levels = places.points[_LEVEL].to_numpy()
+    y_range = (levels.min(), levels.max())
+    hidden = [who for who in lowest.columns if _is_lone(who)][_MOST_LONE_CURVES:]
+    shown = {who: lowest[who].to_numpy() for who in lowest.columns if who not in hidden}
+
+    def slice_panel(title: str, rows: np.ndarray) -> Panel:
+        panel = Panel(
+            title, axis_label(_PRICE), axis_label(_LEVEL), x_range=x_range, y_range=y_range
         )
-    name, price = lone.idxmin().removesuffix(", alone"), rough(lone.min())
-    who = "each member" if name == "alone" else f"only {name}" if lone.count() == 1 else name
-    alone = f"{who} can accept alone from a price of {price}"
-    if lone.count() > 1:
-        alone += f", {'all' if lone.notna().all() else 'others'} from {rough(lone.max())}"
-    return ", and ".join([*parts, alone])
+        for who, price in shown.items():
+            met = rows[~np.isnan(price[rows])]
+            x, y = price[met], levels[met]
+            # Past the last level that can be met no price helps, so the curve runs on to the edge.
+            x = np.append(x, np.maximum(x[-1:], x_range[1]))
+            y = np.append(y, y[-1:])
+            panel.series.append(Series(who, x, y, "boundary"))
+        if infeasible[rows].any():
+            highest_feasible = levels[rows][~infeasible[rows]].max(initial=y_range[0])
+            panel.infeasible_y = [(highest_feasible, y_range[1])]
+        return panel
+
+    def draw(parts: list[Part]) -> list[Panel]:
+        return [slice_panel(title, rows) for title, rows in parts]
+
+    caption = "Accepting earns at least as much as rejecting below and to the right of each curve."
+    return sliced(places, places.others(_LEVEL), "accept_region", caption, draw)
 
 
 def _boundaries(
     results: StudyResults, prices: dict[str, np.ndarray]
 ) -> tuple[pd.DataFrame, Chart, list[str]]:
-    keys = [axis for axis in results.study.axes if axis != "external_price"]
+    """Return the table, chart and findings of break-even prices, over the grid without prices."""
+    keys = [results.points[axis] for axis in results.study.axes if axis != _PRICE]
     by_point = pd.DataFrame({**prices, "infeasible": results.infeasible()})
-    by_level = by_point.groupby([results.points[axis] for axis in keys], sort=False).min()
-    lowest, places = by_level.reset_index(drop=True), Places(by_level.index.to_frame(index=False))
+    by_place = by_point.groupby(keys, sort=False).min()
+    places = Places(by_place.index.to_frame(index=False))
+    lowest = by_place[list(prices)].reset_index(drop=True)
+
     tables = [places.table_of(who=who, lowest_price=lowest[who]) for who in prices]
+    chart = _boundary_chart(results, places, lowest, by_place["infeasible"].to_numpy())
+    return pd.concat(tables, ignore_index=True), chart, _boundary_findings(places, lowest)
 
-    levels, found = places.points["service_level"].to_numpy(), lowest[list(prices)]
-    span = (0.0, 1.05 * np.nanmax(found.to_numpy(), initial=1.0))
-    if "external_price" in results.varied:
-        span = (results.points["external_price"].min(), results.points["external_price"].max())
-    lone = [who for who in prices if who.endswith("alone")]
-    shown = {who: found[who].to_numpy() for who in prices if who not in lone[_MOST_LONE_CURVES:]}
-    infeasible, heights = lowest["infeasible"].to_numpy(), (levels.min(), levels.max())
 
-    def panel(title: str, rows: np.ndarray) -> Panel:
-        drawn = Panel(
-            title, axis_label(_AXES[0]), axis_label(_AXES[1]), x_range=span, y_range=heights
-        )
-        for who, price in shown.items():
-            met = rows[~np.isnan(price[rows])]
-            x, y = price[met], levels[met]
-            # Past the last level that can be met, no price helps.
-            x, y = np.append(x, np.maximum(x[-1:], span[1])), np.append(y, y[-1:])
-            drawn.series.append(Series(who, x, y, "boundary"))
-        if infeasible[rows].any():
-            drawn.infeasible_y = [
-                (levels[rows][~infeasible[rows]].max(initial=heights[0]), heights[1])
-            ]
-        return drawn
+def _findings_by_cells(results: StudyResults, facts: dict[str, np.ndarray]) -> list[str]:
+    """Say where each fact holds. This is for a network with no break-even price, as on a log."""
+    along = _PRICE if _PRICE in results.varied else _LEVEL
+    values = results.axis_values[along]
+    any_holds = np.any(list(facts.values()), axis=0)
+    findings = []
+    for lead, rows in results.lines(along, any_holds):
+        parts = [f"{fact} {stretch(along, values, holds[rows])}" for fact, holds in facts.items()]
+        findings.append(sentence(lead + joined(parts)))
+    return findings
 
-    def draw(parts: list[Part]) -> list[Panel]:
-        return [panel(*part) for part in parts]
 
-    caption = "Accepting earns at least as much as rejecting below and to the right of each curve."
-    chart = sliced(places, places.others("service_level"), "accept_region", caption, draw)
-    # A slow network may lack a price for a level that it can meet, and is then not told of.
-    told = (
-        found.iloc[:, -1].notna().to_numpy()
-        if len(lone) < len(prices)
-        else found.notna().any(axis=1).to_numpy()
+def _cooperation_chart(
+    results: StudyResults, method: str, wins: np.ndarray, unknown: np.ndarray
+) -> Chart:
+    accepting = results.values("independent", "accepting_members")
+    infeasible = results.infeasible()
+    # An index into `_OUTCOMES`.
+    outcome = np.select([wins, accepting > 0], [0.0, 1.0], default=2.0)
+    outcome[unknown | (infeasible & (accepting == 0))] = np.nan
+    return surface(
+        results,
+        "cooperation_region",
+        f"The paper's choice at each offer, by the {results.label(method)}.",
+        (_PRICE, _LEVEL),
+        outcome,
+        categories=_OUTCOMES,
+        infeasible=infeasible,
     )
-    findings = [
-        sentence(lead + _from_prices(found.iloc[at])) for lead, (at,) in places.lines(None, told)
-    ]
-    return pd.concat(tables, ignore_index=True), chart, findings
-
-
-def _by_cells(results: StudyResults, accepting: dict[str, np.ndarray]) -> list[str]:
-    """For a network that has no break-even price, as on a log."""
-    along = _AXES[0] if _AXES[0] in results.varied else _AXES[1]
-    values, anyone = results.axis_values[along], np.any([*accepting.values()], axis=0)
-    return [
-        sentence(
-            lead
-            + joined([f"{who} {stretch(along, values, at[rows])}" for who, at in accepting.items()])
-        )
-        for lead, rows in results.lines(along, anyone)
-    ]
 
 
 def accept_region(results: StudyResults) -> Section | None:
+    """Report who accepts which offers, if the study varies the service level."""
     methods = results.network_methods
-    if "service_level" not in results.varied or not (methods or results.has("independent")):
+    if _LEVEL not in results.varied or not (methods or results.has("independent")):
         return None
-    table, tables, charts, findings = results.table_of(), {}, [], list[str]()
-    if prices := _break_even_prices(results):
+    tables = {}
+    charts = []
+    findings: list[str] = []
+    prices = _break_even_prices(results)
+    if prices:
         tables["accept_boundary"], chart, findings = _boundaries(results, prices)
         charts.append(chart)
+
+    table = results.table_of()
     facts = {}
     for method in methods:
-        accepts = facts[f"the {results.label(method)} accepts"] = results.accepts(method)
-        table[f"{method}_accepts"] = pd.arrays.BooleanArray(accepts, results.failed(method))
+        accepts = results.accepts(method)
+        table[f"{method}_accepts"] = pd.arrays.BooleanArray(accepts, mask=results.failed(method))
+        facts[f"the {results.label(method)} accepts"] = accepts
     if results.has("independent"):
-        accepting = table["accepting_alone"] = results.values("independent", "accepting_members")
+        accepting = results.values("independent", "accepting_members")
+        table["accepting_alone"] = accepting
         facts["a member accepts alone"] = accepting > 0
     if not prices or (methods and results.label(methods[0]) not in prices):
-        findings = _by_cells(results, facts)
+        findings = _findings_by_cells(results, facts)
+
     if methods and results.has("independent"):
         wins = results.cooperates(methods[0])
         unknown = results.failed(methods[0]) | np.isnan(accepting)
-        table["cooperating_wins"] = pd.arrays.BooleanArray(wins, unknown)
-        outcome = np.where(wins, 0.0, np.where(accepting > 0, 1.0, 2.0))
-        outcome[unknown | (results.infeasible() & (accepting == 0))] = np.nan
-        if "external_price" in results.varied:
-            caption = f"The paper's choice at each offer, by the {results.label(methods[0])}."
-            charts.append(
-                surface(
-                    results,
-                    "cooperation_region",
-                    caption,
-                    _AXES,
-                    outcome,
-                    categories=_OUTCOMES,
-                    infeasible=results.infeasible(),
-                )
-            )
+        table["cooperating_wins"] = pd.arrays.BooleanArray(wins, mask=unknown)
+        if _PRICE in results.varied:
+            charts.append(_cooperation_chart(results, methods[0], wins, unknown))
+    tables["accept_region"] = table
     question = "As the paper compares: which offers pay with thresholds alone, or all together?"
-    return Section("Accept regions", question, findings, {**tables, "accept_region": table}, charts)
+    return Section("Accept regions", question, findings, tables, charts)
