@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coopnet.analysis.charts import sliced
-from coopnet.analysis.paper.fits import Curve, best_fit
+from coopnet.analysis.paper.fits import best_fit
 from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import axis_label, sentence
 from coopnet.analysis.places import Part
@@ -32,23 +32,25 @@ def error_percent(approximate: np.ndarray, true: np.ndarray) -> np.ndarray:
 
 
 def shortfalls(results: StudyResults) -> np.ndarray:
-    """In points: how far the true fill rate of SQA's policy is below the service level."""
+    """Return how many points the true fill rate of SQA's policy is below the service level."""
     if not results.has("sqa"):
         return np.full(results.study.points, np.nan)
-    level, true = (results.values("sqa", name) for name in ("service_level", "true_fill_rate"))
-    return 100 * np.maximum(level - true, 0)
+    promised = results.values("sqa", "service_level")
+    true = results.values("sqa", "true_fill_rate")
+    return 100 * np.maximum(promised - true, 0)
 
 
 def profit_pairs(results: StudyResults) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Return the approximate and true profits, for each of the `_COMPARISONS` in the study."""
     pairs = {}
     if results.has("sqa") and results.study.check_sqa:
         pairs["sqa_same_policy"] = (
             results.values("sqa", "profit"),
             results.values("sqa", "true_profit"),
         )
-    exact = next((method for method in ("exact", "lp") if results.has(method)), None)
+    exact = "exact" if results.has("exact") else "lp"
     for method in ("sqa", "index"):
-        if exact and results.has(method):
+        if results.has(method, exact):
             pairs[f"{method}_optimum"] = (
                 results.values(method, "profit"),
                 results.values(exact, "profit"),
@@ -56,131 +58,162 @@ def profit_pairs(results: StudyResults) -> dict[str, tuple[np.ndarray, np.ndarra
     return pairs
 
 
-def _about_misses(results: StudyResults) -> list[str]:
-    if np.isnan(short := shortfalls(results)).all():
+def _error_findings(results: StudyResults, errors: dict[str, np.ndarray]) -> list[str]:
+    findings = []
+    for comparison, error in errors.items():
+        if np.isnan(error).all():
+            continue
+        worst = int(np.nanargmax(error))
+        text = (
+            f"{_COMPARISONS[comparison]}: the mean error is {np.nanmean(error):.2f}%, "
+            f"and the largest {error[worst]:.2f}%{results.at(worst)}"
+        )
+        findings.append(sentence(text))
+    return findings
+
+
+def _shortfall_findings(results: StudyResults) -> list[str]:
+    shortfall = shortfalls(results)
+    if np.isnan(shortfall).all():
         return []
-    if not (most := np.nanmax(short)):
+    worst = int(np.nanargmax(shortfall))
+    if shortfall[worst] == 0:
         return ["SQA's policy keeps the service level at every point."]
-    place = results.at(int(np.nanargmax(short)))
-    return [f"SQA's policy misses the service level by up to {most:.2g} points{place}."]
+    return [
+        f"SQA's policy misses the service level by up to {shortfall[worst]:.2g} points"
+        f"{results.at(worst)}."
+    ]
 
 
-def error_vs_n(results: StudyResults) -> Section | None:
-    if "count" not in results.varied or not (pairs := profit_pairs(results)):
-        return None
-    size, others = results.values(results.study.methods[0], "network_size"), results.others("count")
-    errors = {comparison: error_percent(*pair) for comparison, pair in pairs.items()}
+def _fit_table(
+    results: StudyResults, size: np.ndarray, errors: dict[str, np.ndarray]
+) -> pd.DataFrame:
+    """Tabulate the best curve of error against N, for each comparison and slice."""
+    others = results.others("count")
+    records = []
+    for comparison, error in errors.items():
+        for _, rows in results.slices(others, _MOST_FITS):
+            known = rows[~np.isnan(error[rows])]
+            curve = best_fit(size[known], error[known])
+            if curve:
+                about = {"comparison": comparison, "points": len(known), "drawn": curve.fits}
+                records.append(results.place(rows[0]) | asdict(curve) | about)
+    columns = [*others, "comparison", "form", "a", "b", "r_squared", "points", "drawn"]
+    return pd.DataFrame(records, columns=columns)
 
-    def fitted(error: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Curve | None]:
-        known = rows[~np.isnan(error[rows])]
-        return known, best_fit(size[known], error[known])
 
+def _error_series(label: str, size: np.ndarray, error: np.ndarray) -> list[Series]:
+    """Return one slice's errors as points, and their curve if it fits."""
+    known = ~np.isnan(error)
+    size, error = size[known], error[known]
+    series = [Series(label, size, error, "points")]
+    curve = best_fit(size, error)
+    if curve and curve.fits:
+        smooth = np.linspace(size.min(), size.max(), 50)
+        series.append(Series("", smooth, curve(smooth), "fit", colour=label))
+    return series
+
+
+def _error_chart(results: StudyResults, size: np.ndarray, errors: dict[str, np.ndarray]) -> Chart:
     def draw(parts: list[Part]) -> list[Panel]:
         panels = []
         for comparison, error in errors.items():
-            panels.append(Panel(_COMPARISONS[comparison], axis_label("count"), "profit error (%)"))
+            panel = Panel(_COMPARISONS[comparison], axis_label("count"), "profit error (%)")
             for title, rows in parts:
-                (known, fit), label = fitted(error, rows), title or "error"
-                panels[-1].series.append(Series(label, size[known], error[known], "points"))
-                if fit and fit.fits:
-                    smooth = np.linspace(size[known].min(), size[known].max(), 50)
-                    panels[-1].series.append(Series("", smooth, fit(smooth), "fit", colour=label))
+                panel.series += _error_series(title or "error", size[rows], error[rows])
+            panels.append(panel)
         return panels
 
-    tables, fits, findings = [], [], []
-    for comparison, error in errors.items():
-        approximate, true = pairs[comparison]
-        tables.append(
-            results.table_of(
-                comparison=comparison,
-                approximate_profit=approximate,
-                true_profit=true,
-                error_percent=error,
-            )
-        )
-        for _, rows in results.slices(others, _MOST_FITS):
-            known, fit = fitted(error, rows)
-            if fit:
-                about = {"comparison": comparison, "points": len(known), "drawn": fit.fits}
-                fits.append(results.place(rows[0]) | asdict(fit) | about)
-        if not np.isnan(error).all():
-            worst = int(np.nanargmax(error))
-            text = (
-                f"{_COMPARISONS[comparison]}: the mean error is {np.nanmean(error):.2f}%, "
-                f"and the largest {error[worst]:.2f}%{results.at(worst)}"
-            )
-            findings.append(sentence(text))
-    findings += _about_misses(results)
-    if results.count(others) > _MOST_FITS:
-        findings.append(f"Curves are fitted to {_MOST_FITS:,} evenly chosen slices.")
-    columns = [*others, "comparison", "form", "a", "b", "r_squared", "points", "drawn"]
-    found = {
-        "error_fits": pd.DataFrame(fits, columns=columns),
-        "error_vs_n": pd.concat(tables, ignore_index=True),
-    }
     caption = "Points are measured. A line is the best of three forms, drawn only where it fits."
-    chart = sliced(results, others, "error_vs_n", caption, draw)
+    return sliced(results, results.others("count"), "error_vs_n", caption, draw)
+
+
+def error_vs_n(results: StudyResults) -> Section | None:
+    """Report the approximations' errors in profit, if the study varies the number of members."""
+    if "count" not in results.varied:
+        return None
+    pairs = profit_pairs(results)
+    if not pairs:
+        return None
+    size = results.values(results.study.methods[0], "network_size")
+    errors = {comparison: error_percent(*pair) for comparison, pair in pairs.items()}
+
+    by_comparison = [
+        results.table_of(
+            comparison=comparison,
+            approximate_profit=approximate,
+            true_profit=true,
+            error_percent=errors[comparison],
+        )
+        for comparison, (approximate, true) in pairs.items()
+    ]
+    tables = {
+        "error_fits": _fit_table(results, size, errors),
+        "error_vs_n": pd.concat(by_comparison, ignore_index=True),
+    }
+    findings = _error_findings(results, errors) + _shortfall_findings(results)
+    if results.count(results.others("count")) > _MOST_FITS:
+        findings.append(f"Curves are fitted to {_MOST_FITS:,} evenly chosen slices.")
+    chart = _error_chart(results, size, errors)
     question = "How far are the approximations from the truth as the network grows?"
-    return Section("Error against N", question, findings, found, [chart])
+    return Section("Error against N", question, findings, tables, [chart])
 
 
 def _five_measures(results: StudyResults, method: str) -> dict[str, np.ndarray]:
-    fill, above = (
-        results.values(method, "fill_rate"),
-        results.by_member(method, "above_rationing_level")[:, 0],
-    )
+    fill_rate = results.values(method, "fill_rate")
+    above = results.by_member(method, "above_rationing_level")[:, 0]
     return {
         "in_stock": results.by_member(method, "own_fill_rate")[:, 0],
         "above_rationing_level": above,
         "mean_stock": results.by_member(method, "mean_stock")[:, 0],
         # λa is this times λe, which cancels in a relative error.
-        "effective_rate": fill / np.where(above > 0, above, np.nan),
-        "fill_rate": fill,
+        "effective_rate": fill_rate / np.where(above > 0, above, np.nan),
+        "fill_rate": fill_rate,
     }
 
 
-def _truth(results: StudyResults) -> str | None:
-    return next((m for m in ("evaluation", "simulation") if results.has(m, "sqa_evaluation")), None)
+def _reference_method(results: StudyResults) -> str | None:
+    """Return the method against which SQA's evaluation of a policy can be checked, if any."""
+    for method in ("evaluation", "simulation"):
+        if results.has(method, "sqa_evaluation"):
+            return method
+    return None
 
 
 def errors_in_measures(results: StudyResults) -> dict[str, np.ndarray]:
-    if not (truth := _truth(results)):
+    """Return SQA's error in each of the `MEASURES`, in percent; or nothing if it is unchecked."""
+    reference = _reference_method(results)
+    if not reference:
         return {}
-    approximate, true = (_five_measures(results, method) for method in ("sqa_evaluation", truth))
+    approximate = _five_measures(results, "sqa_evaluation")
+    true = _five_measures(results, reference)
     return {name: error_percent(approximate[name], true[name]) for name in MEASURES}
 
 
 def measure_errors(results: StudyResults) -> Section | None:
-    if not (errors := errors_in_measures(results)):
+    """Report how well SQA evaluates the study's policy, under each routing rule."""
+    errors = errors_in_measures(results)
+    if not errors:
         return None
-    by_point = results.table_of(
-        **{f"{name}_error_percent": error for name, error in errors.items()}
-    )
-    routing = results.points.get("routing", pd.Series(results.study.routing, results.points.index))
+    stated_routing = pd.Series(results.study.routing, results.points.index)
+    routing = results.points.get("routing", stated_routing)
     means = pd.DataFrame(errors).groupby(routing.rename("routing"), sort=False).mean()
-    findings = [
-        f"With {rule.replace('_', ' ')} routing, SQA's mean errors are "
-        + ", ".join(f"{row[name]:.2f}% in {label}" for name, label in MEASURES.items())
-        + "."
-        for rule, row in means.iterrows()
-    ]
+
     labels = np.array(list(MEASURES.values()), dtype=object)
-    series = [
-        Series(f"{rule.replace('_', ' ')} routing", labels, row.to_numpy(), "points")
-        for rule, row in means.iterrows()
-    ]
-    panel = Panel("", "measure", "mean error (%)", series)
-    chart = Chart(
-        "measure_errors", f"SQA against {_truth(results)} of the same (S, R) policies.", [panel]
-    )
+    findings = []
+    series = []
+    for rule, row in means.iterrows():
+        rule_name = f"{rule.replace('_', ' ')} routing"
+        parts = [f"{row[name]:.2f}% in {label}" for name, label in MEASURES.items()]
+        findings.append(f"With {rule_name}, SQA's mean errors are {', '.join(parts)}.")
+        series.append(Series(rule_name, labels, row.to_numpy(), "points"))
+    caption = f"SQA against {_reference_method(results)} of the same (S, R) policies."
+    chart = Chart("measure_errors", caption, [Panel("", "measure", "mean error (%)", series)])
+
+    columns = {f"{name}_error_percent": error for name, error in errors.items()}
     tables = {
         "mean_errors": means.add_suffix("_error_percent").reset_index(),
-        "measure_errors": by_point,
+        "measure_errors": results.table_of(**columns),
     }
-    return Section(
-        "Errors in five measures",
-        "How well does SQA describe a given policy?",
-        findings,
-        tables,
-        [chart],
-    )
+    question = "How well does SQA describe a given policy?"
+    return Section("Errors in five measures", question, findings, tables, [chart])

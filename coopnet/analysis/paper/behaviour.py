@@ -1,60 +1,74 @@
 """How the best (S, R) and its measures change with the number of members, by SQA."""
 
+import numpy as np
+
 from coopnet.analysis.charts import sliced, stretches
-from coopnet.analysis.parts import Panel, Section, Series
+from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import axis_label, sentence
 from coopnet.analysis.places import Part
 from coopnet.analysis.study_results import StudyResults
 
-_LABELS = {
-    "base_stock": "base stock S",
-    "rationing_level": "rationing level R",
-    "above_rationing_level": "P(I > R)",
-    "fill_rate": "fill rate",
-    "profit_per_member": "profit of one member",
-}
+
+def _finding(size: np.ndarray, columns: dict[str, np.ndarray], accepted: np.ndarray) -> str:
+    """Describe one line along N, from the rows on it at which the offer is `accepted`."""
+    if not len(accepted):
+        return "by SQA the offer is accepted at no N"
+    first, last = accepted[0], accepted[-1]
+    return (
+        f"by SQA the offer is accepted from N = {size[first]:.0f}, with a fill rate of "
+        f"{columns['fill_rate'][first]:.4f}; at N = {size[last]:.0f}, "
+        f"S = {columns['base_stock'][last]:.0f}, R = {columns['rationing_level'][last]:.0f} and "
+        f"P(I > R) = {columns['above_rationing_level'][last]:.4f}"
+    )
+
+
+def _chart(
+    results: StudyResults, size: np.ndarray, columns: dict[str, np.ndarray], infeasible: np.ndarray
+) -> Chart:
+    labels = {
+        "base_stock": "base stock S",
+        "rationing_level": "rationing level R",
+        "above_rationing_level": "P(I > R)",
+        "fill_rate": "fill rate",
+        "profit_per_member": f"profit of one member{results.in_label}",
+    }
+
+    def draw(parts: list[Part]) -> list[Panel]:
+        hatched = []
+        if len(parts) == 1:  # with several curves, hatching would not say whose it is
+            _, rows = parts[0]
+            hatched = stretches(size[rows], infeasible[rows])
+        panels = []
+        for name, label in labels.items():
+            values = columns[name]
+            series = [Series(title or "SQA", size[rows], values[rows]) for title, rows in parts]
+            panels.append(Panel("", axis_label("count"), label, series, infeasible_x=hatched))
+        return panels
+
+    caption = "The best policy by SQA, an approximation."
+    return sliced(results, results.others("count"), "behaviour", caption, draw)
 
 
 def behaviour(results: StudyResults) -> Section | None:
+    """Report SQA's best policy against the number of members, if the study varies that."""
     if "count" not in results.varied or not results.has("sqa"):
         return None
     size = results.values("sqa", "network_size")
-    columns = {name: results.by_member("sqa", name)[:, 0] for name in list(_LABELS)[:3]}
+    # SQA's members are identical, so the first stands for all.
+    columns = {
+        name: results.by_member("sqa", name)[:, 0]
+        for name in ("base_stock", "rationing_level", "above_rationing_level")
+    }
     columns["fill_rate"] = results.values("sqa", "fill_rate")
     columns["profit_per_member"] = results.values("sqa", "profit") / size
     accepts = results.accepts("sqa")
     status = results.rows("sqa")["status"]
     table = results.table_of(status=status, accepts=accepts, **columns)
 
-    infeasible = (status == "infeasible").to_numpy()
-
-    def draw(parts: list[Part]) -> list[Panel]:
-        first = parts[0][1]
-        return [
-            Panel(
-                "",
-                axis_label("count"),
-                label + results.in_label * (name == "profit_per_member"),
-                [Series(title or "SQA", size[rows], columns[name][rows]) for title, rows in parts],
-                infeasible_x=stretches(size[first], infeasible[first] & (len(parts) == 1)),
-            )
-            for name, label in _LABELS.items()
-        ]
-
-    findings = []
-    for lead, rows in results.lines("count", accepts):
-        if not len(taken := rows[accepts[rows]]):
-            findings.append(sentence(f"{lead}by SQA the offer is accepted at no N"))
-            continue
-        first, last = taken[0], taken[-1]
-        text = (
-            f"{lead}by SQA the offer is accepted from N = {size[first]:.0f}, with a fill rate of "
-            f"{columns['fill_rate'][first]:.4f}; at N = {size[last]:.0f}, S = "
-            f"{columns['base_stock'][last]:.0f}, R = {columns['rationing_level'][last]:.0f} and "
-            f"P(I > R) = {columns['above_rationing_level'][last]:.4f}"
-        )
-        findings.append(sentence(text))
-    caption = "The best policy by SQA, an approximation."
-    chart = sliced(results, results.others("count"), "behaviour", caption, draw)
+    findings = [
+        sentence(lead + _finding(size, columns, rows[accepts[rows]]))
+        for lead, rows in results.lines("count", accepts)
+    ]
+    chart = _chart(results, size, columns, infeasible=(status == "infeasible").to_numpy())
     question = "How does the best policy change as the network grows?"
     return Section("Behaviour against N", question, findings, {"behaviour": table}, [chart])

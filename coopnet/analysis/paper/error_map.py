@@ -16,7 +16,8 @@ from coopnet.analysis.study_results import StudyResults
 from coopnet.study.spec.grid import Grid
 
 _LOAD = "load (λ + λₑ) / μ"
-_LOSS, _SHORTFALL = "sqa_loss", "fill_rate_shortfall"
+_LOSS = "sqa_loss"
+_SHORTFALL = "fill_rate_shortfall"
 _TITLES = {
     _LOSS: "profit lost by running SQA's policy",
     "sqa_optimum": "error of SQA's profit against the optimum",
@@ -31,54 +32,82 @@ _MOST_LOADS = 20
 
 
 def _loads(results: StudyResults) -> np.ndarray:
-    """SQA's members are identical, so the first stands for all."""
+    """Return the load at each point. SQA's members are identical, so the first stands for all."""
     grid = Grid(results.study)
-    firsts = pd.DataFrame([rows[0] for rows, _ in grid.families()])
-    loads = (firsts["own_rate"] + firsts["external_rate"]) / firsts["production_rate"]
+    members = pd.DataFrame([rows[0] for rows, _ in grid.families()])
+    loads = (members["own_rate"] + members["external_rate"]) / members["production_rate"]
     loads = loads.where(np.isfinite(loads)).round(2)
-    loads = loads if loads.nunique() <= _MOST_LOADS else loads.round(1)
+    if loads.nunique() > _MOST_LOADS:
+        loads = loads.round(1)
     return loads.to_numpy()[grid.positions(grid.family_axes)]
 
 
 def _finding(subject: str, worst: pd.DataFrame) -> str:
-    """`worst` has a row for each size and a column for each load."""
+    """Say up to what load an error is safe, and where it peaks. `worst` is [size, load]."""
     by_load = worst.max().dropna()
-    safe, (size, load) = by_load[by_load.cummax() <= _SAFE], worst.stack().idxmax()
+    safe = by_load[by_load.cummax() <= _SAFE]
     if len(safe) == len(by_load):
         return f"{subject} is at most {_SAFE:g}% at every load up to {by_load.index[-1]:g}"
-    first = f"{by_load.iloc[0]:.2g}% even at a load of {by_load.index[0]:g}"
     if len(safe):
-        first = f"at most {_SAFE:g}% up to a load of {safe.index[-1]:g}"
+        at_low_loads = f"at most {_SAFE:g}% up to a load of {safe.index[-1]:g}"
+    else:
+        at_low_loads = f"{by_load.iloc[0]:.2g}% even at a load of {by_load.index[0]:g}"
+    size, load = worst.stack().idxmax()
     return (
-        f"{subject} is {first}, and reaches {by_load.max():.3g}% with {size} members at a load "
-        f"of {load:g}"
+        f"{subject} is {at_low_loads}, and reaches {by_load.max():.3g}% with {size} members at a "
+        f"load of {load:g}"
     )
 
 
 def _errors(results: StudyResults) -> dict[str, np.ndarray]:
+    """Return those of SQA's errors that the study measures, in the order of `_TITLES`."""
     pairs = profit_pairs(results)
     errors = {name: error_percent(*pair) for name, pair in pairs.items()}
     if "sqa_optimum" in pairs and "sqa_same_policy" in pairs:
-        true, best = pairs["sqa_same_policy"][1], pairs["sqa_optimum"][1]
-        errors[_LOSS] = error_percent(np.minimum(true, best), best)
-    errors |= {_SHORTFALL: shortfalls(results)} | errors_in_measures(results)
-    return {n: errors[n] for n in _TITLES if n in errors and not np.isnan(errors[n]).all()}
+        _, earned = pairs["sqa_same_policy"]
+        _, optimum = pairs["sqa_optimum"]
+        # A policy that misses the promise can earn more than the optimum, which is no loss.
+        errors[_LOSS] = error_percent(np.minimum(earned, optimum), optimum)
+    errors[_SHORTFALL] = shortfalls(results)
+    errors |= errors_in_measures(results)
+    return {
+        name: errors[name]
+        for name in _TITLES
+        if name in errors and not np.isnan(errors[name]).all()
+    }
+
+
+def _panel(title: str, worst: pd.DataFrame) -> Panel:
+    cells = Cells(
+        x=worst.columns.to_numpy(),
+        y=worst.index.to_numpy(),
+        z=worst.to_numpy(),
+        label="largest (%)",
+        missing="no policy to compare",
+    )
+    return Panel(title, _LOAD, axis_label("count"), cells=cells)
 
 
 def error_map(results: StudyResults) -> Section | None:
-    if "count" not in results.varied or not (errors := _errors(results)):
+    """Report SQA's largest errors, if the study varies the load and the number of members."""
+    if "count" not in results.varied:
+        return None
+    errors = _errors(results)
+    if not errors:
         return None
     sizes = results.values(results.study.methods[0], "network_size").astype(int)
     table = pd.DataFrame({"load": _loads(results), "members": sizes, **errors})
     if table["load"].nunique() < 2:
         return None
-    worst, panels, findings = table.groupby(["load", "members"]).max(), [], []
+
+    worst = table.groupby(["load", "members"]).max()
+    panels = []
+    findings = []
     for name in errors:
-        cells = worst[name].unstack("load")
-        x, y, z = cells.columns.to_numpy(), cells.index.to_numpy(), cells.to_numpy()
-        drawn = Cells(x, y, z, "largest (%)", missing="no policy to compare")
-        panels.append(Panel(_TITLES[name], _LOAD, axis_label("count"), cells=drawn))
-        findings += [_finding(f"the {_TITLES[name]}", cells)] if cells.count().any() else []
+        by_size_and_load = worst[name].unstack("load")
+        panels.append(_panel(_TITLES[name], by_size_and_load))
+        if by_size_and_load.count().any():
+            findings.append(_finding(f"the {_TITLES[name]}", by_size_and_load))
     if not findings:
         return None
     subject = f"for {sizes.min()} to {sizes.max()} members, the largest of SQA's errors"
@@ -87,7 +116,7 @@ def error_map(results: StudyResults) -> Section | None:
     return Section(
         "Where SQA is safe",
         "At which loads and sizes can the single queue approximation be trusted?",
-        list(map(sentence, findings)),
+        [sentence(text) for text in findings],
         {"error_map": worst.reset_index()},
         [Chart("error_map", caption, panels)],
     )

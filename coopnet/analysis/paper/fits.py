@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Each form is a straight line once N and the error are transformed like this.
+# Each form is a straight line once N and the error are transformed. These are the transform of N,
+# that of the error, and the latter's inverse. `np.positive` changes nothing.
 _FORMS = {
     "a * N^b": (np.log, np.log, np.exp),
     "a * exp(b * N)": (np.positive, np.log, np.exp),
@@ -17,6 +18,8 @@ _GOOD_FIT = 0.9
 
 @dataclass(frozen=True)
 class Curve:
+    """One of the `_FORMS` with its parameters. Call it with sizes to get its errors."""
+
     form: str
     a: float
     b: float
@@ -27,24 +30,28 @@ class Curve:
         return self.r_squared >= _GOOD_FIT
 
     def __call__(self, sizes: np.ndarray) -> np.ndarray:
-        along, forward, back = _FORMS[self.form]
-        return back(forward(self.a) + self.b * along(sizes))
+        size_scale, error_scale, unscale = _FORMS[self.form]
+        return unscale(error_scale(self.a) + self.b * size_scale(sizes))
 
 
 def best_fit(sizes: np.ndarray, errors: np.ndarray) -> Curve | None:
-    """Least squares on the transformed line; the form with the highest R² on the errors wins.
+    """Return the curve with the highest R² on the errors, or None if there is none.
 
-    An error is never below 0, so a curve that goes there is left out.
+    Each form is fitted by least squares on its transformed line. An error is never below 0, so a
+    curve that goes there is left out.
     """
     if len(np.unique(sizes)) < FEWEST_POINTS:
         return None
-    fits, spread = [], ((errors - errors.mean()) ** 2).sum()
-    for form, (along, forward, back) in _FORMS.items():
-        if forward is np.log and not (errors > 0).all():
+    total_squares = ((errors - errors.mean()) ** 2).sum()
+    curves = []
+    for form, (size_scale, error_scale, unscale) in _FORMS.items():
+        if error_scale is np.log and not (errors > 0).all():
             continue
-        slope, intercept = np.polyfit(along(sizes), forward(errors), 1)
-        missed = ((errors - back(intercept + slope * along(sizes))) ** 2).sum()
-        quality = 1 - missed / spread if spread else 1.0
-        fits.append(Curve(form, float(back(intercept)), float(slope), float(quality)))
-    possible = (fit for fit in fits if (fit(sizes) >= 0).all())
-    return max(possible, key=lambda fit: fit.r_squared, default=None)
+        slope, intercept = np.polyfit(size_scale(sizes), error_scale(errors), 1)
+        predicted = unscale(intercept + slope * size_scale(sizes))
+        residual_squares = ((errors - predicted) ** 2).sum()
+        r_squared = 1 - residual_squares / total_squares if total_squares else 1.0
+        curve = Curve(form, float(unscale(intercept)), float(slope), float(r_squared))
+        if (curve(sizes) >= 0).all():
+            curves.append(curve)
+    return max(curves, key=lambda curve: curve.r_squared, default=None)
