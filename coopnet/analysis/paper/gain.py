@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from coopnet.analysis.charts import curves, surface
-from coopnet.analysis.parts import Section
+from coopnet.analysis.parts import Chart, Section
 from coopnet.analysis.phrases import axis_label, sentence, stretch
 from coopnet.analysis.study_results import StudyResults
 from coopnet.model.comparison import percent_over, split_gain
@@ -14,23 +14,28 @@ _GAIN_LABEL = "gain over working alone (%)"
 _BEATS = "to pool every offer beats thresholds alone"
 # A gain from a better policy that is smaller than this is not worth a clause.
 _NOTICED_PERCENT = 0.05
+# A second numeric axis with so many values gets a surface.
+_FEWEST_FOR_SURFACE = 4
 
 
-def _gains(results: StudyResults, method: str) -> pd.DataFrame:
-    alone, together = (results.values(name, "profit") for name in ("independent", method))
-    split = split_gain(alone, results.values(method, "lone_optimal_profit"), together)
-    status, pays = results.rows(method)["status"], results.cooperates(method)
-    decided = ~np.isnan(alone) & ~results.failed(method)
+def _gain_table(results: StudyResults, method: str) -> pd.DataFrame:
+    """Tabulate what the method's network gains over thresholds alone, at each point."""
+    alone = results.values("independent", "profit")
+    together = results.values(method, "profit")
     gain = percent_over(together, alone)
-    codes = np.where(decided, pays, -1)
+    split = split_gain(alone, results.values(method, "lone_optimal_profit"), together)
+    cooperates = results.cooperates(method)
+    decided = ~np.isnan(alone) & ~results.failed(method)
+    codes = np.where(decided, cooperates, -1)  # to pandas, -1 is a missing category
+    gain_if_chosen = np.where(cooperates, gain, 0.0)
     return results.table_of(
         method=method,
-        status=status,
+        status=results.rows(method)["status"],
         decision=pd.Categorical.from_codes(codes, ["stay_independent", "cooperate"]),
         independent_profit=alone,
         network_profit=together,
         gain_percent=gain,
-        gain_if_chosen_percent=np.where(decided, np.where(pays, gain, 0.0), np.nan),
+        gain_if_chosen_percent=np.where(decided, gain_if_chosen, np.nan),
         **split,
         moved_share=results.values(method, "moved_share"),
         lowest_own_fill_rate=results.by_member(method, "own_fill_rate").min(axis=1),
@@ -38,35 +43,38 @@ def _gains(results: StudyResults, method: str) -> pd.DataFrame:
     )
 
 
-def _largest(results: StudyResults, method: str, table: pd.DataFrame) -> str:
+def _largest_gain(results: StudyResults, method: str, table: pd.DataFrame) -> str:
     if table["gain_percent"].isna().all():
         return f"The {results.label(method)} has no gain in percent at any point."
-    best = table.loc[point := table["gain_percent"].idxmax()]
-    pooling = (
-        f", but lone members with optimal policies would earn {best['lone_optimal_profit']:,.2f}, "
-        f"so pooling itself adds {best['pooling_gain_percent']:.1f}%"
-    )
-    return (
+    point = table["gain_percent"].idxmax()
+    best = table.loc[point]
+    text = (
         f"The largest gain of the {results.label(method)} is {best['gain_percent']:.1f}%"
         f"{results.at(point)}: {best['network_profit']:,.2f}{results.a_period} against "
         f"{best['independent_profit']:,.2f} alone"
-        f"{pooling * bool(best['policy_gain_percent'] >= _NOTICED_PERCENT)}."
     )
+    if best["policy_gain_percent"] >= _NOTICED_PERCENT:
+        text += (
+            ", but lone members with optimal policies would earn "
+            f"{best['lone_optimal_profit']:,.2f}, so pooling itself adds "
+            f"{best['pooling_gain_percent']:.1f}%"
+        )
+    return f"{text}."
 
 
 def _findings(results: StudyResults, method: str, table: pd.DataFrame) -> list[str]:
-    findings, pays = [_largest(results, method, table)], results.cooperates(method)
+    findings = [_largest_gain(results, method, table)]
+    cooperates = results.cooperates(method)
+    along = results.main_axis
+    if along:
+        for lead, rows in results.lines(along, cooperates):
+            where = stretch(along, results.axis_values[along], cooperates[rows])
+            findings.append(sentence(f"{lead}{_BEATS} {where}"))
+
     own_fill = table["lowest_own_fill_rate"].to_numpy()
-    if along := results.main_axis:
-        values = results.axis_values[along]
-        findings += [
-            sentence(f"{lead}{_BEATS} {stretch(along, values, pays[rows])}")
-            for lead, rows in results.lines(along, pays)
-        ]
-    if (short := (results.values(method, "service_level") - own_fill)[pays]).size and (
-        short.max() > UNNOTICED_MISS
-    ):
-        point = np.flatnonzero(pays)[short.argmax()]
+    shortfall = (results.values(method, "service_level") - own_fill)[cooperates]
+    if shortfall.size and shortfall.max() > UNNOTICED_MISS:
+        point = np.flatnonzero(cooperates)[shortfall.argmax()]
         findings.append(
             "Where pooling pays, own customers can get less than is promised: a fill rate "
             f"of {own_fill[point]:.0%}{results.at(point)}. own_service: protected prevents that."
@@ -74,49 +82,53 @@ def _findings(results: StudyResults, method: str, table: pd.DataFrame) -> list[s
     return findings
 
 
+def _surface_axes(results: StudyResults) -> tuple[str, str] | None:
+    """Return the main axis and the longest other numeric one, if that is long enough."""
+    main = results.main_axis
+    others = [axis for axis in results.numeric if axis != main]
+    if main and others and len(results.axis_values[others[0]]) >= _FEWEST_FOR_SURFACE:
+        return main, others[0]
+    return None
+
+
+def _charts(results: StudyResults, method: str, table: pd.DataFrame) -> list[Chart]:
+    gain = table["gain_percent"].to_numpy()
+    plane = _surface_axes(results)
+    lines = {"whole gain": gain}
+    if not plane and table["pooling_gain"].notna().any():
+        lines["from pooling itself"] = gain - table["policy_gain_percent"].to_numpy()
+    label = results.label(method)
+    caption = f"The gain of the {label}, with the offer accepted, over the members alone."
+    infeasible = results.infeasible()
+    charts = [curves(results, "profit_gain", caption, _GAIN_LABEL, lines, infeasible=infeasible)]
+    if plane:
+        chart = surface(
+            results, "profit_gain_surface", caption, plane, gain, _GAIN_LABEL, infeasible=infeasible
+        )
+        charts.append(chart)
+    return charts
+
+
 def profit_gain(results: StudyResults) -> Section | None:
+    """Report each network method's gain. The findings and charts are of the most trusted."""
     if not (results.has("independent") and results.network_methods):
         return None
-    tables = {method: _gains(results, method) for method in results.network_methods}
-    method, first = next(iter(tables.items()))
-    gain, label = first["gain_percent"].to_numpy(), results.label(method)
-    lines = {"whole gain": gain}
-    second = next((axis for axis in results.numeric if axis != results.main_axis), None)
-    is_plane = second is not None and results.count([second]) > 3
-    if not is_plane and first["pooling_gain"].notna().any():
-        lines["from pooling itself"] = gain - first["policy_gain_percent"].to_numpy()
-    caption = f"The gain of the {label}, with the offer accepted, over the members alone."
-    charts = [
-        curves(results, "profit_gain", caption, _GAIN_LABEL, lines, infeasible=results.infeasible())
-    ]
-    if is_plane and second and results.main_axis:
-        plane = (results.main_axis, second)
-        charts.append(
-            surface(
-                results,
-                "profit_gain_surface",
-                caption,
-                plane,
-                gain,
-                _GAIN_LABEL,
-                infeasible=results.infeasible(),
-            )
-        )
-    table = pd.concat(tables.values(), ignore_index=True)
-    question = (
-        "As the paper compares: what does taking every offer together add to thresholds alone?"
-    )
+    tables = [_gain_table(results, method) for method in results.network_methods]
+    method = results.network_methods[0]
     return Section(
-        "Profit gain", question, _findings(results, method, first), {"profit_gain": table}, charts
+        "Profit gain",
+        "As the paper compares: what does taking every offer together add to thresholds alone?",
+        _findings(results, method, tables[0]),
+        {"profit_gain": pd.concat(tables, ignore_index=True)},
+        _charts(results, method, tables[0]),
     )
 
 
 def gain_by_price_ratio(results: StudyResults) -> Section | None:
-    if not (
-        results.has("independent")
-        and results.network_methods
-        and "external_price" in results.varied
-    ):
+    """Report the gain against the ratio of the two prices, if the study varies the external one."""
+    if "external_price" not in results.varied:
+        return None
+    if not (results.has("independent") and results.network_methods):
         return None
     method = results.network_methods[0]
     ratio = results.values(method, "price_ratio")
@@ -124,15 +136,12 @@ def gain_by_price_ratio(results: StudyResults) -> Section | None:
     known = ~np.isnan(ratio + gain)
     if not known.any():
         return None
-    ends = [
-        (end, gain[known & (ratio == end)].mean())
-        for end in (ratio[known].min(), ratio[known].max())
-    ]
-    finding = (
-        "On average, the gain is "
-        + ", and ".join(f"{g:.1f}% at a ratio of {r:.3g}" for r, g in ends)
-        + "."
-    )
+
+    at_the_ends = []
+    for end in (ratio[known].min(), ratio[known].max()):
+        mean_gain = gain[known & (ratio == end)].mean()
+        at_the_ends.append(f"{mean_gain:.1f}% at a ratio of {end:.3g}")
+    finding = f"On average, the gain is {', and '.join(at_the_ends)}."
     chart = curves(
         results,
         "gain_by_price_ratio",

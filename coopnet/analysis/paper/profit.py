@@ -8,28 +8,54 @@ from coopnet.analysis.phrases import sentence, stretch
 from coopnet.analysis.study_results import StudyResults
 from coopnet.base.periods import a_unit
 
+# A fill rate that exceeds the promise by less than this only meets it.
 _NOTICED_SURPLUS = 1e-6
 
 
+def _profit_range(profits: np.ndarray) -> str:
+    known = profits[~np.isnan(profits)]
+    if not len(known):
+        return "none"
+    low = f"{known.min():,.2f}"
+    high = f"{known.max():,.2f}"
+    text = low if low == high else f"{low} to {high}"
+    if len(known) < len(profits):
+        text += ", where it has a policy for the offer"
+    return text
+
+
+def _agreement(exact: np.ndarray, lp: np.ndarray) -> str:
+    """Say how far apart the profits of the two exact methods are."""
+    both = ~np.isnan(exact + lp)
+    differences = abs(exact - lp)[both] / np.maximum(abs(lp[both]), 1e-300)
+    text = (
+        f"The exact method and the plain LP differ by at most {differences.max(initial=0):.0e} "
+        f"(relative) at the {both.sum():,} points where both give a profit"
+    )
+    only_one = (np.isnan(exact) != np.isnan(lp)).sum()
+    if only_one:
+        text += f"; at {only_one:,} points only one does"
+    return f"{text}."
+
+
 def profit(results: StudyResults) -> Section:
+    """Report each method's profit."""
     profits = {method: results.values(method, "profit") for method in results.study.methods}
     findings = []
-    for method, values in profits.items():
-        known = values[~np.isnan(values)]
-        span = (
-            " to ".join(dict.fromkeys(f"{f(known):,.2f}" for f in (np.min, np.max)))
-            if len(known)
-            else "none"
-        )
-        gaps = ", where it has a policy for the offer" * (0 < len(known) < len(values))
-        findings.append(f"Profit{results.a_period}, {results.label(method)}: {span}{gaps}.")
     if results.has("exact", "lp"):
-        findings.insert(0, _agreement(profits["exact"], profits["lp"]))
-    columns = {f"{method}_profit": values for method, values in profits.items()}
-    lines = {results.label(method): values for method, values in profits.items()}
+        findings.append(_agreement(profits["exact"], profits["lp"]))
+    columns = {}
+    lines = {}
+    for method, values in profits.items():
+        label = results.label(method)
+        findings.append(f"Profit{results.a_period}, {label}: {_profit_range(values)}.")
+        columns[f"{method}_profit"] = values
+        lines[label] = values
     if results.has("index"):
-        bound = columns["index_upper_bound"] = results.values("index", "upper_bound")
-        gap = columns["index_gap_percent"] = 100 * (bound - profits["index"]) / np.abs(bound)
+        bound = results.values("index", "upper_bound")
+        gap = 100 * (bound - profits["index"]) / np.abs(bound)
+        columns["index_upper_bound"] = bound
+        columns["index_gap_percent"] = gap
         lines["upper bound"] = bound
         if not np.isnan(gap).all():
             findings.append(f"The index policy is within {np.nanmax(gap):.2f}% of the upper bound.")
@@ -45,23 +71,15 @@ def profit(results: StudyResults) -> Section:
     return Section("Profit", "What do the members earn?", findings, {"profit": table}, [chart])
 
 
-def _agreement(exact: np.ndarray, lp: np.ndarray) -> str:
-    both = ~np.isnan(exact + lp)
-    worst = (abs(exact - lp)[both] / np.maximum(abs(lp[both]), 1e-300)).max(initial=0)
-    one_sided = (np.isnan(exact) != np.isnan(lp)).sum()
-    return (
-        f"The exact method and the plain LP differ by at most {worst:.0e} (relative) at the "
-        f"{both.sum():,} points where both give a profit"
-        + (f"; at {one_sided:,} points only one does." if one_sided else ".")
-    )
-
-
 def _along_the_price(results: StudyResults, facts: dict[str, np.ndarray]) -> list[str]:
-    """Where each fact holds. That someone accepts at no price is told too."""
-    axis, findings = "external_price", []
-    for lead, rows in results.lines(axis, np.any([*facts.values()], axis=0)):
+    """Say at which prices each fact holds. One that never does is left out, unless of accepting."""
+    axis = "external_price"
+    prices = results.axis_values[axis]
+    any_holds = np.any(list(facts.values()), axis=0)
+    findings = []
+    for lead, rows in results.lines(axis, any_holds):
         parts = [
-            f"{fact} {stretch(axis, results.axis_values[axis], holds[rows])}"
+            f"{fact} {stretch(axis, prices, holds[rows])}"
             for fact, holds in facts.items()
             if holds[rows].any() or "accepts" in fact
         ]
@@ -70,24 +88,32 @@ def _along_the_price(results: StudyResults, facts: dict[str, np.ndarray]) -> lis
 
 
 def fill_rate(results: StudyResults) -> Section | None:
+    """Report each method's external fill rate, if the study varies the external price."""
     if "external_price" not in results.varied:
         return None
     fills = {method: results.values(method, "fill_rate") for method in results.study.methods}
     service_level = results.values(results.study.methods[0], "service_level")
     table = results.table_of(**{f"{method}_fill_rate": fill for method, fill in fills.items()})
     lines = {results.label(method): fill for method, fill in fills.items()}
+    # Clauses for the findings, each with the points at which it holds.
     facts: dict[str, np.ndarray] = {}
     for method in results.network_methods:
-        true, label = results.values(method, "true_fill_rate"), results.label(method)
+        label = results.label(method)
         accepts = results.accepts(method)
-        table[f"{method}_accepts"] = facts[f"the {label} accepts"] = accepts
-        lines[label] = fills[method] * accepts
-        if (above := accepts & (fills[method] > service_level + _NOTICED_SURPLUS)).any():
-            which = f"by {method} " * (len(results.network_methods) > 1)
-            facts[f"{which}it serves more than it promises"] = above
-        if not np.isnan(true).all():
-            table["sqa_true_fill_rate"] = lines["SQA's policy, if accepted (true value)"] = true
-            facts["its policy truly misses the promise"] = accepts & (true < service_level)
+        table[f"{method}_accepts"] = accepts
+        facts[f"the {label} accepts"] = accepts
+        lines[label] = fills[method] * accepts  # 0 where it rejects, and NaN stays NaN
+
+        exceeds = accepts & (fills[method] > service_level + _NOTICED_SURPLUS)
+        if exceeds.any():
+            which = f"by {method} " if len(results.network_methods) > 1 else ""
+            facts[f"{which}it serves more than it promises"] = exceeds
+
+        true_fill = results.values(method, "true_fill_rate")
+        if not np.isnan(true_fill).all():
+            table["sqa_true_fill_rate"] = true_fill
+            lines["SQA's policy, if accepted (true value)"] = true_fill
+            facts["its policy truly misses the promise"] = accepts & (true_fill < service_level)
     if results.has("independent"):
         facts["a member accepts alone"] = results.values("independent", "accepting_members") > 0
     findings = _along_the_price(results, facts) if facts else []
