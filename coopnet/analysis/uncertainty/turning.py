@@ -8,12 +8,17 @@ import pandas as pd
 
 from coopnet.analysis.phrases import axis_name, joined, value_text
 
-# A range has at most so many conditions, and holds this share of the samples and this many.
-_MOST_CONDITIONS, _LEAST_SHARE, _FEWEST = 3, 0.02, 8
+_MOST_CONDITIONS = 3
+# A range holds at least this share of the samples, and at least this many.
+_LEAST_SHARE = 0.02
+_FEWEST_SAMPLES = 8
+
+# The lower and upper bounds of some inputs, by their column's number.
+_Box = dict[int, tuple[float, float]]
 
 
 class Range(NamedTuple):
-    """The plan that is most often best in it, and in how many of its samples."""
+    """A range of the inputs in words. `plan` is most often best there: in `best_in` samples."""
 
     where: str
     plan: int
@@ -21,54 +26,59 @@ class Range(NamedTuple):
     best_in: int
 
 
-def _edge(axis: str, column: pd.Series, value: float) -> str:
-    """To two digits of the input's standard deviation."""
+def _bound_text(axis: str, column: pd.Series, bound: float) -> str:
+    """Format a bound to two digits of the input's standard deviation."""
     digits = 1 - math.floor(math.log10(column.std()))
-    return value_text(axis, round(value, digits))
+    return value_text(axis, round(bound, digits))
 
 
-def _in_words(inputs: pd.DataFrame, box: dict[int, list[float]], means: set[str]) -> str:
+def _in_words(inputs: pd.DataFrame, box: _Box, means: set[str]) -> str:
     parts = []
-    for at, (low, high) in box.items():
-        axis = inputs.columns[at]
-        above, below = (
-            math.isfinite(end) and _edge(axis, inputs[axis], end) for end in (low, high)
-        )
-        if above and below:
-            side = f"from {above} to {below}"
+    for index, (low, high) in box.items():
+        axis = inputs.columns[index]
+        column = inputs[axis]
+        if math.isinf(high):
+            side = f"above {_bound_text(axis, column, low)}"
+        elif math.isinf(low):
+            side = f"below {_bound_text(axis, column, high)}"
         else:
-            side = f"above {above}" if above else f"below {below}"
-        parts.append(f"{'the mean ' * (axis in means)}{axis_name(axis)} is {side}")
+            side = f"from {_bound_text(axis, column, low)} to {_bound_text(axis, column, high)}"
+        name = f"the mean {axis_name(axis)}" if axis in means else axis_name(axis)
+        parts.append(f"{name} is {side}")
     return joined(parts) or "anywhere"
 
 
 def ranges(inputs: pd.DataFrame, plan: np.ndarray, means: set[str]) -> list[Range]:
-    """Ranges that together cover all the samples. There is one if the advice turns in none.
+    """Split the samples into ranges with different best plans; or one, if the advice never turns.
 
     The inputs in `means` are named as a mean over the members.
     """
     from sklearn.tree import DecisionTreeClassifier  # slow to load
 
-    leaf = max(_FEWEST, math.ceil(_LEAST_SHARE * len(plan)))
-    learner = DecisionTreeClassifier(
-        max_depth=_MOST_CONDITIONS, min_samples_leaf=leaf, random_state=0
+    fewest = max(_FEWEST_SAMPLES, math.ceil(_LEAST_SHARE * len(plan)))
+    classifier = DecisionTreeClassifier(
+        max_depth=_MOST_CONDITIONS, min_samples_leaf=fewest, random_state=0
     )
     # On ranks, since the tree keeps only seven digits.
     ranks = inputs.rank(method="dense").to_numpy()
-    tree = learner.fit(ranks, plan).tree_
+    tree = classifier.fit(ranks, plan).tree_
 
-    def within(node: int, rows: np.ndarray, box: dict[int, list[float]]) -> list[Range]:
-        if (at := int(tree.feature[node])) >= 0:
-            below, values = ranks[:, at] <= tree.threshold[node], inputs.iloc[:, at].to_numpy()
-            edge = (values[rows & below].max() + values[rows & ~below].min()) / 2
-            low, high = box.get(at, [-np.inf, np.inf])
-            parts = within(tree.children_left[node], rows & below, box | {at: [low, edge]})
-            parts += within(tree.children_right[node], rows & ~below, box | {at: [edge, high]})
+    def ranges_under(node: int, inside: np.ndarray, box: _Box) -> list[Range]:
+        column = int(tree.feature[node])
+        if column >= 0:  # not a leaf
+            goes_left = ranks[:, column] <= tree.threshold[node]
+            left = inside & goes_left
+            right = inside & ~goes_left
+            values = inputs.iloc[:, column].to_numpy()
+            edge = (values[left].max() + values[right].min()) / 2
+            low, high = box.get(column, (-np.inf, np.inf))
+            parts = ranges_under(tree.children_left[node], left, box | {column: (low, edge)})
+            parts += ranges_under(tree.children_right[node], right, box | {column: (edge, high)})
+            # A split is kept only if the advice differs across it.
             if len({part.plan for part in parts}) > 1:
                 return parts
-        counts = np.bincount(plan[rows])
-        return [
-            Range(_in_words(inputs, box, means), int(counts.argmax()), rows.sum(), counts.max())
-        ]
+        counts = np.bincount(plan[inside])
+        where = _in_words(inputs, box, means)
+        return [Range(where, int(counts.argmax()), inside.sum(), counts.max())]
 
-    return within(0, np.ones(len(plan), dtype=bool), {})
+    return ranges_under(0, np.ones(len(plan), dtype=bool), {})
