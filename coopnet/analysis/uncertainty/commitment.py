@@ -5,7 +5,7 @@ import pandas as pd
 
 from coopnet.analysis.advice import PROFIT, advice_of
 from coopnet.analysis.charts import sliced
-from coopnet.analysis.parts import Panel, Section, Series
+from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import opening, paragraph, percent, rough
 from coopnet.analysis.places import Part
 from coopnet.analysis.plan_names import ALONE, POOL_SOME, REJECT, plan_words
@@ -16,138 +16,188 @@ from coopnet.model.settings import UNNOTICED_MISS
 from coopnet.model.thresholds import LEVEL_FIELDS
 
 _METHOD = "commitment"
-# The bad end of a figure is told for one sample in twenty.
-_BAD = 0.05
+# The bad end of a figure is its value in one sample of twenty.
+_BAD_TAIL = 0.05
 _NO_RULE = "no simple rule was found at the nominal figures, or none of its trials succeeded"
 
 
-def _lowest_promised(results: StudyResults) -> np.ndarray:
-    """The lowest fill rate among those promised. Under `protected`, own customers' count too."""
-    study, points = results.study, results.points
-    rules = points.get("own_service", pd.Series(study.own_service, points.index))
+def _is_protected(results: StudyResults) -> np.ndarray:
+    """Return the points at which own customers get the promise too."""
+    study = results.study
+    points = results.points
+    own_service = points.get("own_service", pd.Series(study.own_service, points.index))
     for name, case in study.cases.items():
         if "own_service" in case:
-            rules = rules.mask(points["case"] == name, case["own_service"])
-    pools, takes, own = (
-        results.by_member(_METHOD, n) for n in ("pools", "offer_taken", "own_fill_rate")
-    )
-    bound = (pools + takes > 0) & (rules == "protected").to_numpy()[:, None]
-    fill, true = (results.values(_METHOD, name) for name in ("fill_rate", "true_fill_rate"))
-    return np.minimum(np.where(np.isnan(true), fill, true), np.where(bound, own, 1).min(axis=1))
+            own_service = own_service.mask(points["case"] == name, case["own_service"])
+    return (own_service == "protected").to_numpy()
 
 
-def _rules(results: StudyResults, points: np.ndarray) -> tuple[list[str | None], pd.DataFrame]:
-    """The plan and the rule at each place, from one of its `points`."""
+def _lowest_promised_fill(results: StudyResults) -> np.ndarray:
+    """Return the lowest fill rate of any customers to whom the service level is promised."""
+    true_fill = results.values(_METHOD, "true_fill_rate")
+    external_fill = np.where(np.isnan(true_fill), results.values(_METHOD, "fill_rate"), true_fill)
+    takes_part = results.by_member(_METHOD, "pools") + results.by_member(_METHOD, "offer_taken") > 0
+    is_promised = takes_part & _is_protected(results)[:, None]
+    own_fill = np.where(is_promised, results.by_member(_METHOD, "own_fill_rate"), 1)
+    return np.minimum(external_fill, own_fill.min(axis=1))
+
+
+def _plans(results: StudyResults, points: np.ndarray) -> list[str | None]:
+    """Return the committed plan in words at these points, with None where there is no rule."""
     names = [row.name for row in results.study.rows]
-    fields = ("offer_taken", "pools", *LEVEL_FIELDS)
-    figures = {name: results.by_member(_METHOD, name)[points] for name in fields}
-    plans = [
-        None
-        if np.isnan(taken).any()
-        else plan_words(
-            POOL_SOME if pools.any() else ALONE if taken.any() else REJECT, names, taken, pools
-        )
-        for taken, pools in zip(figures["offer_taken"], figures["pools"], strict=True)
-    ]
+    all_taken = results.by_member(_METHOD, "offer_taken")[points]
+    all_pools = results.by_member(_METHOD, "pools")[points]
+    plans: list[str | None] = []
+    for taken, pools in zip(all_taken, all_pools, strict=True):
+        if np.isnan(taken).any():
+            plans.append(None)
+        elif pools.any():
+            plans.append(plan_words(POOL_SOME, names, taken, pools))
+        elif taken.any():
+            plans.append(plan_words(ALONE, names, taken, pools))
+        else:
+            plans.append(plan_words(REJECT, names, taken, pools))
+    return plans
+
+
+def _rule_table(results: StudyResults, points: np.ndarray) -> pd.DataFrame:
+    """Tabulate the committed rule by place and member. `points` has one point of each place."""
+    names = np.array([row.name for row in results.study.rows], dtype=object)
+    figures = {
+        field: results.by_member(_METHOD, field)[points].ravel()
+        for field in ("offer_taken", "pools", *LEVEL_FIELDS)
+    }
     places = results.across_samples.points
     table = places.loc[places.index.repeat(len(names))].assign(
-        member=np.tile(np.array(names, dtype=object), len(places)),
-        **{name: values.ravel() for name, values in figures.items()},
+        member=np.tile(names, len(places)),
+        **figures,
         routing=results.words(_METHOD, "rule_routing")[points].repeat(len(names)),
     )
-    return plans, table.reset_index(drop=True)
+    return table.reset_index(drop=True)
 
 
-def _findings(row: pd.Series, a_period: str) -> list[str]:
+def _about_place(row: pd.Series, a_period: str) -> list[str]:
+    """Put one row of the commitment table into sentences."""
     if pd.isna(row["plan"]):
         return [_NO_RULE]
-    rule, promises = f"the rule for the nominal figures ({row['plan']})", row["plan"] != "reject"
-    tails = row["samples"] >= estimates.FOR_TAILS
+    rule = f"the rule for the nominal figures ({row['plan']})"
+    promises = row["plan"] != "reject"
+    has_tails = row["samples"] >= estimates.FOR_TAILS
     if not promises:
-        findings = [f"{rule} makes no promise"]
+        texts = [f"{rule} makes no promise"]
     elif row["broken_share"]:
         share = estimates.Estimate.of(row, "broken_share").as_percent(0)
-        fill = np.floor(1000 * row["fill_rate_5%"]) / 10
-        findings = [f"{rule} breaks the promise in {share} of the samples"]
-        findings += [f"in 19 samples of 20 it fills {fill:g}% or more"] * bool(tails)
+        texts = [f"{rule} breaks the promise in {share} of the samples"]
+        if has_tails:
+            fill_percent = np.floor(1000 * row["fill_rate_5%"]) / 10
+            texts.append(f"in 19 samples of 20 it fills {fill_percent:g}% or more")
     else:
-        findings = [f"{rule} keeps the promise in all {row['samples']:,} samples"]
+        texts = [f"{rule} keeps the promise in all {row['samples']:,} samples"]
+
     if not np.isnan(row["mean_regret_if_kept"]):
-        kept = "where it keeps the promise, " * bool(row["broken_share"])
-        most = f", and at most {rough(row['regret_95%_if_kept'])} less in 19 samples of 20"
         mean = estimates.Estimate.of(row, "mean_regret_if_kept").as_amount()
-        findings.append(
-            f"{kept}it earns {mean}{a_period} less on average than the "
-            f"best plan for the true figures{most * bool(tails)}"
-        )
-    if promises and (below := row["below_rejecting_share"]):
-        findings.append(f"it earns less than rejecting in {percent(below)} of the samples")
-    return findings
+        text = f"it earns {mean}{a_period} less on average than the best plan for the true figures"
+        if row["broken_share"]:
+            text = f"where it keeps the promise, {text}"
+        if has_tails:
+            text += f", and at most {rough(row['regret_95%_if_kept'])} less in 19 samples of 20"
+        texts.append(text)
+
+    below_rejecting = row["below_rejecting_share"]
+    if promises and below_rejecting:
+        texts.append(f"it earns less than rejecting in {percent(below_rejecting)} of the samples")
+    return texts
 
 
-def commitment(results: StudyResults) -> Section | None:
-    if not (
-        results.has(_METHOD) and (method := results.recommending) and (advice := advice_of(results))
-    ):
-        return None
-    places, shape = results.across_samples, (-1, results.study.samples)
-    profit, fill = results.values(_METHOD, PROFIT), _lowest_promised(results)
-    margin, best = fill - results.values(_METHOD, "service_level"), advice.figures[PROFIT]
-    broken, tried = margin < -UNNOTICED_MISS, ~np.isnan(profit).reshape(shape)
-    regret, rejecting = best - profit, results.values(method, "reject_profit")
-    if_kept = np.where(broken, np.nan, regret).reshape(shape)
-    below = ~pays(profit, rejecting, results.study.tolerance) & ~np.isnan(profit + rejecting)
-
-    def share(holds: np.ndarray) -> estimates.Estimate:
-        return estimates.share(holds.reshape(shape).sum(axis=1), tried.sum(axis=1))
-
-    plans, rules = _rules(results, np.arange(len(tried)) * shape[1] + tried.argmax(axis=1))
-    table = places.table_of(
-        plan=plans,
-        samples=tried.sum(axis=1),
-        **share(broken).columns("broken_share"),
-        **{"fill_rate_5%": estimates.quantile(fill.reshape(shape), _BAD).value},
-        **estimates.mean(if_kept).columns("mean_regret_if_kept"),
-        **{"regret_95%_if_kept": estimates.quantile(if_kept, 1 - _BAD).value},
-        **estimates.mean(regret.reshape(shape)).columns("mean_regret"),
-        below_rejecting_share=share(below).value,
-    )
-    lines = places.lines(None, (table["plan"] != "reject").to_numpy())
-    told = [(lead, _findings(table.iloc[at], results.a_period)) for lead, (at,) in lines]
-    findings = [paragraph(*each) for each in told]
+def _caveats(results: StudyResults, broken: np.ndarray) -> list[str]:
+    caveats = []
     if broken.any():
-        findings.append("No profit here counts a penalty for a broken promise.")
+        caveats.append("No profit here counts a penalty for a broken promise.")
     if results.study.is_variable:
-        findings.append(
+        caveats.append(
             "With variability the fill rates are simulated, and the regrets are only rough."
         )
     elif np.nanmax(results.values(_METHOD, "profit_error"), initial=0):
-        findings.append("The rule is simulated here, so these figures are approximate.")
-    by_sample = results.table_of(
-        **results.inputs,
-        profit=profit,
-        best_profit=best,
-        regret=regret,
-        fill_rate=fill,
-        promise_kept=pd.arrays.BooleanArray(~broken, ~tried.ravel()),
-    )
+        caveats.append("The rule is simulated here, so these figures are approximate.")
+    return caveats
 
-    drawn = {
-        "fill rate above the promise (points)": 100 * margin.reshape(shape),
-        f"regret{results.a_period}, where the promise is kept": if_kept,
+
+def _chart(results: StudyResults, margin: np.ndarray, regret_if_kept: np.ndarray) -> Chart:
+    tables = {
+        "fill rate above the promise (points)": 100 * margin,
+        f"regret{results.a_period}, where the promise is kept": regret_if_kept,
     }
 
     def draw(parts: list[Part]) -> list[Panel]:
-        panels = estimates.cumulative_panels(drawn, "the rule", parts)
+        panels = estimates.cumulative_panels(tables, "the rule", parts)
         panels[0].series.append(Series("promised", np.zeros(2), np.array([0.0, 100]), "reference"))
         return panels
 
+    places = results.across_samples
     caption = "Regret is what the best plan for a sample's own figures earns over the rule."
+    return sliced(places, places.varied, "commitment", caption, draw)
+
+
+def commitment(results: StudyResults) -> Section | None:
+    """Report how often the nominal rule breaks the promise, and its regret."""
+    method = results.recommending
+    if not (method and results.has(_METHOD)):
+        return None
+    advice = advice_of(results)
+    assert advice is not None
+    places = results.across_samples
+
+    # From here on, arrays are [place, sample].
+    shape = (-1, results.study.samples)
+    profit = results.values(_METHOD, PROFIT).reshape(shape)
+    best = advice.figures[PROFIT].reshape(shape)
+    rejecting = results.values(method, "reject_profit").reshape(shape)
+    fill = _lowest_promised_fill(results).reshape(shape)
+    margin = fill - results.values(_METHOD, "service_level").reshape(shape)
+    broken = margin < -UNNOTICED_MISS
+    regret = best - profit
+    regret_if_kept = np.where(broken, np.nan, regret)
+    below = ~pays(profit, rejecting, results.study.tolerance) & ~np.isnan(profit + rejecting)
+    tried = ~np.isnan(profit)
+    samples = tried.sum(axis=1)
+    # All the samples of a place run the same rule, so the first that was tried can tell it.
+    rule_points = results.points_by_place[:, 0] + tried.argmax(axis=1)
+
+    table = places.table_of(
+        plan=_plans(results, rule_points),
+        samples=samples,
+        **estimates.share(broken.sum(axis=1), samples).columns("broken_share"),
+        **{"fill_rate_5%": estimates.quantile(fill, _BAD_TAIL).value},
+        **estimates.mean(regret_if_kept).columns("mean_regret_if_kept"),
+        **{"regret_95%_if_kept": estimates.quantile(regret_if_kept, 1 - _BAD_TAIL).value},
+        **estimates.mean(regret).columns("mean_regret"),
+        below_rejecting_share=estimates.share(below.sum(axis=1), samples).value,
+    )
+    by_sample = results.table_of(
+        **results.inputs,
+        profit=profit.ravel(),
+        best_profit=best.ravel(),
+        regret=regret.ravel(),
+        fill_rate=fill.ravel(),
+        promise_kept=pd.arrays.BooleanArray(~broken.ravel(), mask=~tried.ravel()),
+    )
+    tables = {
+        "commitment": table,
+        "committed_rule": _rule_table(results, rule_points),
+        "commitment_by_sample": by_sample,
+    }
+
+    promises = (table["plan"] != "reject").to_numpy()
+    paragraphs = [
+        (lead, _about_place(table.iloc[place], results.a_period))
+        for lead, (place,) in places.lines(None, promises)
+    ]
+    findings = [paragraph(lead, texts) for lead, texts in paragraphs]
     return Section(
         "The risk of committing",
         "If the members run the rule that is best at the nominal figures, what can go wrong?",
-        findings,
-        {"commitment": table, "committed_rule": rules, "commitment_by_sample": by_sample},
-        [sliced(places, places.varied, "commitment", caption, draw)],
-        opening(*told[0]),
+        findings + _caveats(results, broken),
+        tables,
+        [_chart(results, margin, regret_if_kept)],
+        headline=opening(*paragraphs[0]),
     )
