@@ -56,7 +56,10 @@ _SETTINGS = {
 
 
 def _add_slim_font() -> None:
-    """The usual letters of DejaVu Sans. To embed from the whole font takes a third of a figure."""
+    """Register a font with only the usual letters of DejaVu Sans, made once in Matplotlib's cache.
+
+    Embedding letters from the whole font takes a third of the time for a figure.
+    """
     path = Path(matplotlib.get_cachedir(), f"{_SLIM_FONT}-{matplotlib.__version__}.ttf")
     if not path.exists():
         from fontTools import subset
@@ -64,9 +67,10 @@ def _add_slim_font() -> None:
         options = subset.Options(layout_features=[], legacy_kern=True, notdef_outline=True)
         options.drop_tables += ["FFTM", "MATH", "GSUB", "GPOS", "GDEF"]
         whole = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
-        cutter, font = subset.Subsetter(options), subset.load_font(whole, options)
-        cutter.populate(text=_USUAL_LETTERS)
-        cutter.subset(font)
+        font = subset.load_font(whole, options)
+        subsetter = subset.Subsetter(options)
+        subsetter.populate(text=_USUAL_LETTERS)
+        subsetter.subset(font)
         with replacing(path) as draft:
             font.save(draft)
     entry = font_manager.FontEntry(str(path), name=_SLIM_FONT, size="scalable")
@@ -75,6 +79,7 @@ def _add_slim_font() -> None:
 
 @cache
 def _fonts() -> list[str]:
+    """Return the installed fonts to try for each letter, in order."""
     with suppress(CoopnetError):  # the cache cannot be written
         _add_slim_font()
     installed = {font.name for font in font_manager.fontManager.ttflist}
@@ -83,7 +88,7 @@ def _fonts() -> list[str]:
 
 @contextmanager
 def styled() -> Iterator[None]:
-    # From Matplotlib's own defaults, whatever a user's matplotlibrc says.
+    """Apply this look on top of Matplotlib's defaults, whatever a user's matplotlibrc says."""
     settings: Any = {**matplotlib.rcParamsDefault, **_SETTINGS, "font.family": _fonts()}
     del settings["backend"]
     with matplotlib.rc_context(settings), warnings.catch_warnings():
@@ -92,17 +97,21 @@ def styled() -> Iterator[None]:
 
 
 def fitted(text: str, width: int = 44) -> str:
-    return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="…")) or text[:width]
+    """Wrap text to at most three lines of `width` characters."""
+    lines = textwrap.wrap(text, width, max_lines=3, placeholder="…")
+    return "\n".join(lines) or text[:width]
 
 
 def legend(figure: Figure, entries: Iterable[tuple[str, Any]]) -> None:
-    """Below the figure, in as few even rows as its width allows."""
+    """Add a legend below the figure, in as few even rows as its width allows."""
     names, handles = zip(*entries, strict=True)
     labels = [fitted(name, 48) for name in names]
     widest = max(len(line) for label in labels for line in label.split("\n"))
-    across = max(1, min(len(labels), int(figure.get_figwidth() * 13 / (widest + 7))))
-    across = math.ceil(len(labels) / math.ceil(len(labels) / across))
-    shown = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=across)
+    # An inch holds about 13 characters, and an entry's handle and padding take about 7.
+    most_columns = max(1, int(figure.get_figwidth() * 13 / (widest + 7)))
+    rows = math.ceil(len(labels) / most_columns)
+    columns = math.ceil(len(labels) / rows)
+    shown = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=columns)
     # Set afterwards, because Matplotlib would drop a label that starts with an underscore.
     for text, label in zip(shown.get_texts(), labels, strict=True):
         text.set_text(label)
@@ -117,5 +126,6 @@ class Picture(NamedTuple):
 
 
 def embedded(figure: Figure, title: str, wide: bool = False) -> Picture:
-    figure.savefig(image := io.BytesIO(), format="png")
+    image = io.BytesIO()
+    figure.savefig(image, format="png")
     return Picture(title, base64.b64encode(image.getvalue()).decode(), wide)
