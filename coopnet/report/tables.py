@@ -14,61 +14,78 @@ from coopnet.base.files import replacing, spreadsheet_safe, write_text
 
 # A longer table is no use in print, and slow to write.
 MOST_LATEX_ROWS = 25_000
-_LATEX = {
-    **{c: f"\\{c}" for c in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"},
-    **{"γ": r"$\gamma$", "λ": r"$\lambda$", "μ": r"$\mu$", "ₑ": "$_e$", "ₐ": "$_a$", "\n": " "},
-    **{"±": r"$\pm$", "≥": r"$\geq$", "≤": r"$\leq$"},
+_LATEX_ESCAPES = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "\n": " ",
+    "γ": r"$\gamma$",
+    "λ": r"$\lambda$",
+    "μ": r"$\mu$",
+    "ₑ": "$_e$",
+    "ₐ": "$_a$",
+    "±": r"$\pm$",
+    "≥": r"$\geq$",
+    "≤": r"$\leq$",
 }
 
 
 def cell_text(value: object) -> str:
+    """Format a cell. A float gets six digits, or two decimals if that is more."""
     if pd.isna(value):
         return ""
-    if isinstance(value, float):
-        return (
-            f"{value:.2f}"
-            if math.isfinite(value) and abs(value) >= 1e4
-            else f"{round(value, 12) + 0:.6g}"
-        )
-    return str(value)
+    if not isinstance(value, float):
+        return str(value)
+    if math.isfinite(value) and abs(value) >= 1e4:
+        return f"{value:.2f}"
+    return f"{round(value, 12) + 0:.6g}"  # adding 0 turns -0.0 into 0.0
 
 
 def rounded(values: np.ndarray) -> np.ndarray:
-    """To the digits that `cell_text` shows."""
-    size = np.log10(
-        abs(values), out=np.zeros(values.shape), where=np.isfinite(values) & (values != 0)
-    )
-    scale = 10.0 ** np.clip(5 - np.floor(size), 2, 12)
+    """Round to the digits that `cell_text` shows."""
+    has_magnitude = np.isfinite(values) & (values != 0)
+    magnitude = np.log10(abs(values), out=np.zeros(values.shape), where=has_magnitude)
+    decimals = np.clip(5 - np.floor(magnitude), 2, 12)
+    scale = 10.0**decimals
     return np.round(values * scale) / scale + 0.0
 
 
 def text_rows(table: pd.DataFrame) -> list[tuple[str, ...]]:
+    """Return the table's rows, with each cell as text."""
     columns = []
     for _, column in table.items():
-        codes, values = pd.factorize(column)  # a grid's columns repeat a few values
-        texts = [*map(cell_text, values.tolist()), ""]
+        # A grid's columns repeat a few values, so each is formatted once.
+        codes, values = pd.factorize(column)
+        texts = [cell_text(value) for value in values.tolist()]
+        texts.append("")  # for a missing value, whose code is -1
         columns.append([texts[code] for code in codes.tolist()])
     return list(zip(*columns, strict=True))
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """With a byte-order mark if any text needs one, so that Excel reads it as UTF-8."""
-    texts, safe = [*table.columns], {}
+    """Write a CSV file. If any text is not ASCII, a byte-order mark tells Excel it is UTF-8."""
+    texts = list(table.columns)
+    safe_columns = {}
     for name, column in table.items():
         if column.dtype.kind not in "ifb":
             column = column.astype("category")
             texts += map(str, column.cat.categories)
             column = column.cat.rename_categories(lambda text: spreadsheet_safe(str(text)))
-        safe[spreadsheet_safe(str(name))] = pa.array(column, from_pandas=True)
+        safe_columns[spreadsheet_safe(str(name))] = pa.array(column, from_pandas=True)
     with replacing(path) as draft, draft.open("wb") as file:
-        file.write(b"" if all(text.isascii() for text in texts) else codecs.BOM_UTF8)
-        csv.write_csv(pa.table(safe), file)
+        if not all(text.isascii() for text in texts):
+            file.write(codecs.BOM_UTF8)
+        csv.write_csv(pa.table(safe_columns), file)
 
 
 def write_latex(table: pd.DataFrame, path: Path) -> None:
-    escapes = str.maketrans(_LATEX)
+    escapes = str.maketrans(_LATEX_ESCAPES)
 
     def line(cells: Sequence[str]) -> str:
         return " & ".join(cell.translate(escapes) for cell in cells) + r" \\"

@@ -25,31 +25,33 @@ _EXTREMES = 30
 
 
 def _packed(content: bytes) -> str:
-    """In base 64, in which no name can end its element."""
+    """Compress, and encode in base 64, so that no user's text can close the HTML element."""
     return base64.b64encode(gzip.compress(content, 4, mtime=0)).decode()
 
 
-def _listed(values: np.ndarray) -> list[Any]:
-    return (rounded(values) if values.dtype.kind == "f" else values).tolist()
+def _as_list(values: np.ndarray) -> list[Any]:
+    if values.dtype.kind == "f":
+        values = rounded(values)
+    return values.tolist()
 
 
-def _data(value: Any) -> str:
-    return _packed(to_json(value, inf_nan_mode="null", fallback=_listed))
+def _packed_json(value: Any) -> str:
+    return _packed(to_json(value, inf_nan_mode="null", fallback=_as_list))
 
 
 @cache
 def plotting_library() -> str:
-    """Plotly.js, from its Python package, which is not itself loaded."""
+    """Return Plotly.js, packed. It is read from its Python package, without importing that."""
     package = find_spec("plotly")
     assert package and package.origin
-    return _packed(
-        Path(package.origin).with_name("package_data").joinpath("plotly.min.js").read_bytes()
-    )
+    script = Path(package.origin).parent / "package_data" / "plotly.min.js"
+    return _packed(script.read_bytes())
 
 
 def chart_data(chart: Chart) -> str:
+    """Pack all of a chart's views, with the colours to draw them in."""
     views = chart.views or Views({}, [chart.panels])
-    return _data(
+    return _packed_json(
         {
             "controls": list(views.controls.items()),
             "views": views.panels,
@@ -63,32 +65,39 @@ def chart_data(chart: Chart) -> str:
 
 
 def explorer_data(explorer: Explorer) -> str:
-    """Mappings go as pairs, since a script would sort keys that look like numbers."""
-    pairs: Any = {
-        n: list(getattr(explorer, n).items()) for n in ("controls", "figures", "by_member")
+    """Pack an explorer. Mappings go as pairs, as a script sorts keys that look like numbers."""
+    pairs: dict[str, Any] = {
+        "controls": list(explorer.controls.items()),
+        "figures": list(explorer.figures.items()),
+        "by_member": list(explorer.by_member.items()),
     }
-    return _data(replace(explorer, **pairs))
+    return _packed_json(replace(explorer, **pairs))
 
 
 def _held_rows(table: pd.DataFrame) -> pd.DataFrame:
-    if len(table) <= (most := _MOST_CELLS // len(table.columns)):
+    """Return the rows that a page holds: all, or a sample with the first, last and extreme ones."""
+    most = _MOST_CELLS // len(table.columns)
+    if len(table) <= most:
         return table
-    # A stride would keep step with the grid, and show only some of its values.
-    kept = [np.random.default_rng(0).choice(len(table), most, replace=False), evenly(len(table), 2)]
+    # At random, since a stride would keep step with the grid and show only some of its values.
+    rng = np.random.default_rng(0)
+    kept = [rng.choice(len(table), most, replace=False), evenly(len(table), 2)]
     for _, column in table.items():
         if column.dtype.kind in "if":
             values = column.to_numpy(float, na_value=np.nan)
-            kept += [np.argpartition(each, _EXTREMES)[:_EXTREMES] for each in (values, -values)]
+            kept.append(np.argpartition(values, _EXTREMES)[:_EXTREMES])
+            kept.append(np.argpartition(-values, _EXTREMES)[:_EXTREMES])
     return table.iloc[np.unique(np.concatenate(kept))]
 
 
 def table_data(table: pd.DataFrame) -> tuple[str, int]:
-    """And how many of its rows that holds."""
+    """Pack a table's columns. Return them, and the number of rows that they hold."""
+    held = _held_rows(table)
     columns: list[dict[str, Any]] = []
-    for _, column in (held := _held_rows(table)).items():
+    for _, column in held.items():
         if column.dtype.kind in "if":
             columns.append({"values": column.to_numpy(float, na_value=np.nan)})
         else:
             codes, texts = pd.factorize(column)
-            columns.append({"values": codes, "texts": list(map(str, texts))})
-    return _data(columns), len(held)
+            columns.append({"values": codes, "texts": [str(text) for text in texts]})
+    return _packed_json(columns), len(held)

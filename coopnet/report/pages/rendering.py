@@ -13,6 +13,7 @@ from coopnet.base.files import write_text
 from coopnet.base.version import __version__
 from coopnet.study.layout import CLAIMS, PAGE, SUMMARY
 
+# If no study is featured, the index leads with so many.
 _MOST_LEADING = 3
 
 
@@ -32,53 +33,69 @@ def write_page(template: str, path: Path, **values: Any) -> None:
 
 
 def picture(path: Path) -> str:
-    """In base 64, for a page to hold; or nothing, if the file is gone."""
+    """Return an image in base 64, for a page to hold; or nothing, if the file is gone."""
     return base64.b64encode(path.read_bytes()).decode() if path.is_file() else ""
 
 
-def _summary(path: Path) -> dict[str, Any]:
-    """A study that was last run with release 1.0 lacks the keys for the index."""
+def _read_summary(path: Path) -> dict[str, Any]:
+    """Read a study's summary, with defaults for the keys that release 1.0 did not write."""
     summary = json.loads(path.read_text(encoding="utf-8"))
     findings = [text for section in summary["sections"] for text in section["findings"]]
-    first = {"finding": next(iter(findings), ""), "picture": None}
-    return {"source": None, "featured": False, **first, **summary}
+    defaults = {
+        "source": None,
+        "featured": False,
+        "finding": findings[0] if findings else "",
+        "picture": None,
+    }
+    return defaults | summary
 
 
-def _arranged(studies: list[dict[str, Any]], reports: Path) -> dict[str, Any]:
-    """The main results, and the studies under their headings: a user's own come first."""
-    studies = sorted(studies, key=lambda study: study["source"] or "")
-    leading = [study for study in studies if study["featured"]] or studies[:_MOST_LEADING]
-    own = "Other studies" if studies and studies[-1]["source"] else "All studies"
+def _main_picture(study: dict[str, Any], reports: Path) -> str | None:
+    if not study["picture"]:
+        return None
+    return picture(reports / study["name"] / f"{study['picture']['name']}.png")
+
+
+def _by_heading(studies: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+    """Group the studies by their source. A user's own have none."""
+    own_heading = "Other studies" if any(study["source"] for study in studies) else "All studies"
     groups: dict[str, list[dict[str, Any]]] = {}
-    for study in studies if len(leading) < len(studies) else ():
-        heading = f"The studies of {study['source']}" if study["source"] else own
+    for study in studies:
+        heading = f"The studies of {study['source']}" if study["source"] else own_heading
         groups.setdefault(heading, []).append(study)
-    pictures = (
-        each["picture"] and picture(reports / each["name"] / f"{each['picture']['name']}.png")
-        for each in leading
-    )
-    return {"leading": list(zip(leading, pictures, strict=True)), "groups": groups}
+    return groups
+
+
+def _write_claims(claims: list[dict[str, Any]], reports: Path) -> None:
+    """Write the claims as CSV and LaTeX, or remove those files if there are no claims."""
+    csv_path, latex_path = (reports / name for name in CLAIMS)
+    if not claims:
+        csv_path.unlink(missing_ok=True)
+        latex_path.unlink(missing_ok=True)
+        return
+    # Slow to load, and needed only for claims.
+    import pandas as pd
+
+    from coopnet.report import tables
+
+    table = pd.DataFrame([{**claim, "computed": "; ".join(claim["computed"])} for claim in claims])
+    tables.write_csv(table, csv_path)
+    tables.write_latex(table, latex_path)
 
 
 def write_index(reports: Path) -> None:
-    summaries = sorted(reports.glob(f"*/{SUMMARY}"))
-    studies = list(map(_summary, summaries))
+    """Write the page that lists the studies in `reports`, and the tables of their claims."""
+    studies = [_read_summary(path) for path in sorted(reports.glob(f"*/{SUMMARY}"))]
     claims = [{**claim, "study": study["name"]} for study in studies for claim in study["claims"]]
-    as_csv, as_latex = (reports / name for name in CLAIMS)
-    if claims:
-        import pandas as pd
+    _write_claims(claims, reports)
 
-        from coopnet.report import tables
-
-        table = pd.DataFrame(
-            [{**claim, "computed": "; ".join(claim["computed"])} for claim in claims]
-        )
-        tables.write_csv(table, as_csv)
-        tables.write_latex(table, as_latex)
-    else:
-        as_csv.unlink(missing_ok=True)
-        as_latex.unlink(missing_ok=True)
-    tally = Counter(claim["verdict"] for claim in claims)
+    studies.sort(key=lambda study: study["source"] or "")  # a user's own come first
+    leading = [study for study in studies if study["featured"]] or studies[:_MOST_LEADING]
     write_page(
-        "index.html", reports / PAGE, claims=claims, tally=tally, **_arranged(studies, reports)
+        "index.html",
+        reports / PAGE,
+        claims=claims,
+        tally=Counter(claim["verdict"] for claim in claims),
+        leading=[(study, _main_picture(study, reports)) for study in leading],
+        groups=_by_heading(studies) if len(leading) < len(studies) else {},
     )
