@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,116 +13,143 @@ from coopnet.model.member import Member
 from coopnet.model.orders import EXTERNAL, OWN, History, OrderLog
 from coopnet.report.charts import style
 
-_WIDTH, _MOST_MEMBERS = 8.6, 12
+_WIDTH = 8.6
+_MOST_MEMBERS = 12
 _GREY = "#555555"
 
 
-def _edges(log: OrderLog) -> np.ndarray:
+def _period_edges(log: OrderLog) -> np.ndarray:
     seconds = np.linspace(0, log.days * 86_400, log.periods + 1).astype("timedelta64[s]")
     return np.datetime64(log.first_day) + seconds
 
 
-def _middles(log: OrderLog) -> np.ndarray:
-    return (edges := _edges(log))[:-1] + np.diff(edges) / 2
+def _period_middles(log: OrderLog) -> np.ndarray:
+    edges = _period_edges(log)
+    return edges[:-1] + np.diff(edges) / 2
 
 
-def _dated(axes: Axes, log: OrderLog) -> None:
-    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
+def _set_date_axis(axes: Axes, log: OrderLog) -> None:
+    locator = AutoDateLocator(minticks=3, maxticks=8)
+    axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
-    axes.set_xlim(*_edges(log)[[0, -1]])
+    edges = _period_edges(log)
+    axes.set_xlim(edges[0], edges[-1])
     axes.grid(True)
 
 
-def _member_look(at: int) -> dict:
-    colours = len(style.COLOURS)
-    return {"color": style.COLOURS[at % colours], "linestyle": style.DASHES[at // colours]}
+def _member_style(index: int) -> dict[str, Any]:
+    dashes, colour = divmod(index, len(style.COLOURS))
+    return {"color": style.COLOURS[colour], "linestyle": style.DASHES[dashes]}
 
 
 def _first_members(log: OrderLog, title: str) -> tuple[tuple[str, ...], str]:
-    more = f" (the first {_MOST_MEMBERS} members)" if len(log.names) > _MOST_MEMBERS else ""
-    return log.names[:_MOST_MEMBERS], title + more
+    """Return the members to draw, and the title with a note if that is not all of them."""
+    if len(log.names) > _MOST_MEMBERS:
+        title += f" (the first {_MOST_MEMBERS} members)"
+    return log.names[:_MOST_MEMBERS], title
 
 
 def demand(log: OrderLog, members: Sequence[Member], trends: np.ndarray) -> style.Picture:
-    """Shows a trend, a season, and the periods above capacity."""
+    """Draw each member's demand by period, to show a trend, a season, and peaks above capacity."""
     names, title = _first_members(log, f"Units ordered in each {log.period_name}")
-    capacities = {member.name: member.production_rate for member in members}
+    production_rates = {member.name: member.production_rate for member in members}
     columns = min(len(names), 2)
-    rows, middles, width = math.ceil(len(names) / columns), _middles(log), np.diff(_edges(log))
+    rows = math.ceil(len(names) / columns)
+    middles = _period_middles(log)
+    widths = np.diff(_period_edges(log))
     with style.styled():
         figure = Figure(figsize=(_WIDTH, 0.8 + 2.1 * rows), layout="constrained")
-        for at, name in enumerate(names):
-            axes = figure.add_subplot(rows, columns, at + 1)
-            own, external = log.demand[:, OWN, at], log.demand[:, EXTERNAL, at]
-            lines = {
-                "own": axes.bar(middles, own, width, color=style.COLOURS[0]),
-                "external": axes.bar(middles, external, width, own, color=style.COLOURS[1]),
-                "trend": axes.plot(middles, trends[at], "--", color=_GREY)[0],
+        for index, name in enumerate(names):
+            axes = figure.add_subplot(rows, columns, index + 1)
+            own = log.demand[:, OWN, index]
+            external = log.demand[:, EXTERNAL, index]
+            handles = {
+                "own": axes.bar(middles, own, widths, color=style.COLOURS[0]),
+                "external": axes.bar(middles, external, widths, bottom=own, color=style.COLOURS[1]),
+                "trend": axes.plot(middles, trends[index], "--", color=_GREY)[0],
             }
-            if name in capacities:
-                made = capacities[name] * log.span / log.periods
-                lines["capacity"] = axes.axhline(made, color="black", linewidth=1.2)
+            if name in production_rates:
+                capacity = production_rates[name] * log.span / log.periods
+                handles["capacity"] = axes.axhline(capacity, color="black", linewidth=1.2)
             axes.set(title=style.fitted(name), ylim=(0, None))
-            _dated(axes, log)
+            _set_date_axis(axes, log)
         figure.suptitle(title)
-        style.legend(figure, lines.items())
+        style.legend(figure, handles.items())
         return style.embedded(figure, title, wide=True)
 
 
 def largest_orders(log: OrderLog) -> style.Picture:
+    """Draw the share of each member's variance that its largest orders make."""
     names, title = _first_members(log, "How much of the variance the largest orders make")
     with style.styled():
         figure = Figure(figsize=(_WIDTH, 3.0), layout="constrained")
-        axes, lines = figure.add_subplot(), {}
-        for at, name in enumerate(names):
-            if len(squares := np.sort(log.quantity[log.member == at] ** 2)[::-1].cumsum()):
-                ranks = np.unique(np.geomspace(1, len(squares), 200).round().astype(int))
-                shares = 100 * squares[ranks - 1] / squares[-1]
-                lines[name] = axes.plot(ranks, shares, **_member_look(at))[0]
+        axes = figure.add_subplot()
+        handles = {}
+        for index, name in enumerate(names):
+            quantities = log.quantity[log.member == index]
+            if not len(quantities):
+                continue
+            cumulative = np.sort(quantities**2)[::-1].cumsum()
+            ranks = np.unique(np.geomspace(1, len(quantities), 200).round().astype(int))
+            shares = 100 * cumulative[ranks - 1] / cumulative[-1]
+            handles[name] = axes.plot(ranks, shares, **_member_style(index))[0]
         axes.set(xscale="log", ylim=(0, 101), xlabel="number of orders, largest first", ylabel="%")
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.xaxis.set_minor_formatter("")
         axes.grid(True)
         figure.suptitle(title)
-        style.legend(figure, lines.items())
+        style.legend(figure, handles.items())
         return style.embedded(figure, title, wide=True)
 
 
-def _fill_rates(history: History, periods: int) -> np.ndarray:
-    """Over the `periods` that end with each one, where there are that many and they had orders."""
-    served, ordered = (
-        np.convolve(units, np.ones(periods), "valid") for units in (history.served, history.ordered)
-    )
-    found = 100 * served / np.where(ordered > 0, ordered, np.nan)
-    return np.pad(found, (periods - 1, 0), constant_values=np.nan)
+def _rolling_fill_rates(history: History, periods: int) -> np.ndarray:
+    """Return the fill rate in % over the `periods` that end with each one.
+
+    It is NaN where there are not yet that many, or they had no orders.
+    """
+    window = np.ones(periods)
+    served = np.convolve(history.served, window, "valid")
+    ordered = np.convolve(history.ordered, window, "valid")
+    fill_rates = 100 * served / np.where(ordered > 0, ordered, np.nan)
+    return np.pad(fill_rates, (periods - 1, 0), constant_values=np.nan)
+
+
+def _draw_fill_rates(
+    axes: Axes, log: OrderLog, history: History, service_level: float
+) -> list[tuple[str, Any]]:
+    """Draw the fill rate by period and by quarter. Return the entries for the legend."""
+    middles = _period_middles(log)
+    by_period = _rolling_fill_rates(history, 1)
+    by_quarter = _rolling_fill_rates(history, log.periods_in("quarter"))
+    (dots,) = axes.plot(middles, by_period, ".", color="#999999")
+    (line,) = axes.plot(middles, by_quarter, color="black")
+    promise = axes.axhline(100 * service_level, color=style.COLOURS[3], linestyle=":")
+    lowest = min(np.nanmin(by_period), 100 * service_level) - 2
+    axes.set(title="external fill rate (%)", ylim=(lowest, 100 + (100 - lowest) / 20))
+    return [
+        (f"each {log.period_name}", dots),
+        ("the quarter up to then", line),
+        ("promised", promise),
+    ]
 
 
 def replay(log: OrderLog, who: str, history: History, service_level: float) -> style.Picture:
+    """Draw the members' stocks during a replay, and the fill rate if any orders were promised."""
     names, title = _first_members(log, f"{who}: the replay on the log")
-    middles, period, promised = _middles(log), log.period_name, bool(history.ordered.any())
+    middles = _period_middles(log)
+    has_promise = history.ordered.any()
     with style.styled():
         figure = Figure(figsize=(_WIDTH, 3.0), layout="constrained")
-        stock = figure.add_subplot(1, 1 + promised, 1)
-        lines = [
-            (name, stock.plot(middles, history.stock[:, at], **_member_look(at))[0])
-            for at, name in enumerate(names)
-        ]
-        stock.set(title=f"mean stock in each {period} (units)", ylim=(0, None))
-        if promised:
-            fill = figure.add_subplot(1, 2, 2)
-            each, quarters = (_fill_rates(history, n) for n in (1, log.periods_in("quarter")))
-            lines += [
-                (f"each {period}", fill.plot(middles, each, ".", color="#999999")[0]),
-                ("the quarter up to then", fill.plot(middles, quarters, color="black")[0]),
-                (
-                    "promised",
-                    fill.axhline(100 * service_level, color=style.COLOURS[3], linestyle=":"),
-                ),
-            ]
-            lowest = min(np.nanmin(each), 100 * service_level) - 2
-            fill.set(title="external fill rate (%)", ylim=(lowest, 100 + (100 - lowest) / 20))
+        stock_axes = figure.add_subplot(1, 2 if has_promise else 1, 1)
+        entries = []
+        for index, name in enumerate(names):
+            (line,) = stock_axes.plot(middles, history.stock[:, index], **_member_style(index))
+            entries.append((name, line))
+        stock_axes.set(title=f"mean stock in each {log.period_name} (units)", ylim=(0, None))
+        if has_promise:
+            entries += _draw_fill_rates(figure.add_subplot(1, 2, 2), log, history, service_level)
         for axes in figure.axes:
-            _dated(axes, log)
+            _set_date_axis(axes, log)
         figure.suptitle(title)
-        style.legend(figure, lines)
+        style.legend(figure, entries)
         return style.embedded(figure, title, wide=True)

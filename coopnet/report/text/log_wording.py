@@ -17,67 +17,77 @@ def fit_lead(fit: Fit) -> list[str]:
     ]
 
 
+def _with_interval(value: float, low: float, high: float) -> str:
+    return f"{figure(value)} ({figure(low)} to {figure(high)})"
+
+
 def fit_table(fit: Fit) -> Table:
-    fields = ("own_rate", "external_rate", "demand_variability")
-    rows = [
-        [
-            member.name,
-            f"{member.orders:,}",
-            *(
-                "{} ({} to {})".format(
-                    *(figure(getattr(member, field + end)) for end in ("", "_low", "_high"))
-                )
-                for field in fields
-            ),
-        ]
-        for member in fit.members
-    ]
+    """Tabulate each member's fitted rates and variability."""
+    rows = []
+    for member in fit.members:
+        row = [member.name, f"{member.orders:,}"]
+        for field in ("own_rate", "external_rate", "demand_variability"):
+            low = getattr(member, f"{field}_low")
+            high = getattr(member, f"{field}_high")
+            row.append(_with_interval(getattr(member, field), low, high))
+        rows.append(row)
     title = f"Units {a_unit(fit.log.per)}, with 95% intervals"
     return Table(title, ["member", "orders", "own rate", "external rate", "variability"], rows)
 
 
 def _share(value: float | None) -> str:
-    """A share of draws, which can never show that something is certain."""
+    """Format a share of draws. It never reads 0% or 100%, since draws cannot show certainty."""
     if value is None:
         return "-"
-    return ">99%" if value > 0.99 else "<1%" if value < 0.01 else f"{value:.0%}"
+    if value > 0.99:
+        return ">99%"
+    if value < 0.01:
+        return "<1%"
+    return f"{value:.0%}"
 
 
 def _unseen_row(label: str, unseen: Unseen) -> list[str]:
-    promised = unseen.fill_rate_low is not None
-    in_log = unseen.quarters_missed_in_log
-    return [
-        label,
-        f"{money(unseen.profit_low)} to {money(unseen.profit_high)}",
-        f"{rate(unseen.fill_rate_low)} to {rate(unseen.fill_rate_high)}" if promised else "-",
-        _share(unseen.chance_kept),
-        f"{_share(unseen.quarters_missed)} ({in_log:.0%} in the log)" if promised else "-",
-    ]
+    profit = f"{money(unseen.profit_low)} to {money(unseen.profit_high)}"
+    kept = _share(unseen.chance_kept)
+    if unseen.fill_rate_low is None:  # nothing is promised
+        return [label, profit, "-", kept, "-"]
+    fill_rate = f"{rate(unseen.fill_rate_low)} to {rate(unseen.fill_rate_high)}"
+    missed = f"{_share(unseen.quarters_missed)} ({unseen.quarters_missed_in_log:.0%} in the log)"
+    return [label, profit, fill_rate, kept, missed]
 
 
 def unseen_tables(result: Result) -> list[Table]:
-    if not (outlook := result.outlook):
+    """Return the table of what to expect on weeks outside the log, if there is an outlook."""
+    outlook = result.outlook
+    if not outlook:
         return []
     network = result.recommendation.network or result.network
-    both = (("alone", result.independent.unseen), ("network", network.unseen))
-    rows = [_unseen_row(label, unseen) for label, unseen in both if unseen]
+    rows = []
+    if result.independent.unseen:
+        rows.append(_unseen_row("alone", result.independent.unseen))
+    if network.unseen:
+        rows.append(_unseen_row("network", network.unseen))
     if outlook.gain_low is not None and network == result.network:
-        low, high = (money(gain, sign="+") for gain in (outlook.gain_low, outlook.gain_high))
-        rows.append(["gain", f"{low} to {high}", "", "", ""])
+        gain = f"{money(outlook.gain_low, sign='+')} to {money(outlook.gain_high, sign='+')}"
+        rows.append(["gain", gain, "", "", ""])
+
     span = f"{round(outlook.days / 7)} weeks" if outlook.days >= 14 else f"{outlook.days} days"
-    several = sum(member.decision == "accept" for member in result.independent.members) > 1
-    title = (
-        f"Over {span} not yet seen (95% ranges{'; alone, for the least safe promise' * several})"
-    )
+    note = "95% ranges"
+    if sum(member.decision == "accept" for member in result.independent.members) > 1:
+        note += "; alone, for the least safe promise"
     profit = f"profit {a_unit(result.per)}"
-    return [Table(title, ["", profit, "fill rate", "promise kept", "quarters that miss"], rows)]
+    headings = ["", profit, "fill rate", "promise kept", "quarters that miss"]
+    return [Table(f"Over {span} not yet seen ({note})", headings, rows)]
 
 
 def basis(result: Result) -> list[str]:
+    """Say what the figures rest on, if they come from a log."""
     if not (result.log and result.outlook):
         return []
-    return [
+    text = (
         f"These are replays of {extent(result.log)}. The rules are tuned to keep the promise "
         f"there, and on unseen weeks with {100 * result.outlook.confidence:g}% confidence"
-        f"{', even if the seasons come again as they did' if result.outlook.seasonal else ''}."
-    ]
+    )
+    if result.outlook.seasonal:
+        text += ", even if the seasons come again as they did"
+    return [f"{text}."]

@@ -24,26 +24,33 @@ Block = list[str] | Table
 
 
 def money(amount: float | None, error: float | None = None, sign: str = "") -> str:
+    """Format an amount to two decimals, or three digits if it is small. `sign` may be "+"."""
     if amount is None:
         return "-"
-    text = (
-        f"{amount:{sign}.3g}" if 1e-9 < abs(amount) < 0.1 else f"{round(amount, 2) + 0:{sign},.2f}"
-    )
+    if 1e-9 < abs(amount) < 0.1:
+        text = f"{amount:{sign}.3g}"
+    else:
+        text = f"{round(amount, 2) + 0:{sign},.2f}"  # adding 0 turns -0.0 into 0.0
     return f"{text} ± {money(error)}" if error else text
 
 
 def rate(share: float | None) -> str:
-    """Never rounded up to 100%, which no stock achieves."""
+    """Format a fill rate. It is never rounded up to 100%, which no stock achieves."""
     if share is None:
         return "-"
     return ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
 
 
 def signed_percent(percent: float | None) -> str:
-    """At real volumes a gain is hundredths of a percent."""
+    """Format a gain to follow its amount, as in " (+1.5%)"; or nothing, if it is unknown.
+
+    A small gain keeps two digits, since at real volumes it is hundredths of a percent.
+    """
     if percent is None or math.isnan(percent):
         return ""
-    digits = 1 if not 1e-4 < abs(percent) < 0.95 else 1 - math.floor(math.log10(abs(percent)))
+    digits = 1
+    if 1e-4 < abs(percent) < 0.95:
+        digits = 1 - math.floor(math.log10(abs(percent)))
     return f" ({round(percent, digits) + 0:+.{digits}f}%)"
 
 
@@ -60,7 +67,10 @@ def moved(share: float) -> str:
 
 
 def network_figures(network: NetworkResult, simulated: bool) -> list[str]:
-    """`simulated` says that any true figures are a simulation's, and not a check of SQA."""
+    """Say what the network earns and fills, and its true figures if it has any.
+
+    `simulated` says that those are a simulation's, and not a check of SQA.
+    """
     if network.profit is None:
         return []
     error = None if network.true_profit is not None else network.profit_error
@@ -71,11 +81,10 @@ def network_figures(network: NetworkResult, simulated: bool) -> list[str]:
         f"external orders (method {network.method}, {network.status})."
     ]
     if network.true_profit is not None:
-        where = (
-            "In a simulation with this variability its thresholds earn"
-            if simulated
-            else "On the real network that policy earns"
-        )
+        if simulated:
+            where = "In a simulation with this variability its thresholds earn"
+        else:
+            where = "On the real network that policy earns"
         lines.append(
             f"{where} {money(network.true_profit, network.profit_error)}, with a fill rate of "
             f"{rate(network.true_fill_rate)}."
@@ -84,7 +93,9 @@ def network_figures(network: NetworkResult, simulated: bool) -> list[str]:
 
 
 def gain_split(result: Result) -> list[str]:
-    if not (split := result.gain_split):
+    """Say how much of the gain comes from a better policy, and how much from pooling."""
+    split = result.gain_split
+    if not split:
         return []
     return [
         f"From a better policy, each member alone: {money(split.policy_gain, sign='+')}"
@@ -95,98 +106,118 @@ def gain_split(result: Result) -> list[str]:
 
 
 def rule_is_the_policy(result: Result) -> bool:
-    """With a log or with variability, the simple rule is not a simpler form of something else."""
+    """Whether the simple rule is itself the policy found, as with a log or with variability."""
     return bool(result.log or result.independent.true_profit is not None)
 
 
 def alone_table(independent: IndependentResult, title: str) -> Table:
-    rows = [
-        [
-            *(who(m.name, m.count), m.decision, money(m.profit), str(m.base_stock)),
-            *(_level(m.rationing_level), rate(m.fill_rate), rate(m.own_fill_rate)),
-            f"{m.mean_stock:.2f}",
+    """Tabulate each member's decision, thresholds and figures when it works alone."""
+    rations_own = any(member.own_rationing_level for member in independent.members)
+    headings = ["member", "offer", "profit", "base stock", "rationing"]
+    if rations_own:
+        headings.append("own rationing")
+    headings += ["fill", "own fill", "mean stock"]
+    rows = []
+    for member in independent.members:
+        row = [
+            who(member.name, member.count),
+            member.decision,
+            money(member.profit),
+            str(member.base_stock),
+            _level(member.rationing_level),
         ]
-        for m in independent.members
-    ]
-    headings = ["member", "offer", "profit", "base stock", "rationing", "fill", "own fill"]
-    if any(m.own_rationing_level for m in independent.members):
-        headings.insert(5, "own rationing")
-        for row, m in zip(rows, independent.members, strict=True):
-            row.insert(5, str(m.own_rationing_level))
-    return Table(title, [*headings, "mean stock"], rows)
+        if rations_own:
+            row.append(str(member.own_rationing_level))
+        row += [rate(member.fill_rate), rate(member.own_fill_rate), f"{member.mean_stock:.2f}"]
+        rows.append(row)
+    return Table(title, headings, rows)
 
 
 def network_table(network: NetworkResult, with_levels: bool) -> Block:
+    """Tabulate each member's figures in the network, and on request its thresholds or limit."""
     if network.profit is None:
         return []
-    members, shown = network.members, {"stock limit": "max_stock"}
+    # Each further column's heading, and the member's field that it shows.
     if not with_levels:
-        shown = {}
-    elif members[0].base_stock is not None:
-        shown = {"base stock": "base_stock", "rationing": "rationing_level"}
-    rows = [
-        [
-            *(who(m.name, m.count), money(m.profit), rate(m.own_fill_rate)),
-            f"{m.mean_stock:.2f}",
-            *(_level(getattr(m, field)) for field in shown.values()),
+        levels = {}
+    elif network.members[0].base_stock is not None:
+        levels = {"base stock": "base_stock", "rationing": "rationing_level"}
+    else:
+        levels = {"stock limit": "max_stock"}
+    rows = []
+    for member in network.members:
+        row = [
+            who(member.name, member.count),
+            money(member.profit),
+            rate(member.own_fill_rate),
+            f"{member.mean_stock:.2f}",
         ]
-        for m in members
-    ]
-    headings = ["member", "profit", "own fill", "mean stock", *shown]
+        row += [_level(getattr(member, field)) for field in levels.values()]
+        rows.append(row)
+    headings = ["member", "profit", "own fill", "mean stock", *levels]
     return Table("In the network, before side payments", headings, rows)
 
 
 def terms(found: Terms | None, several: bool) -> list[str]:
+    """List the break-even terms. Only a network of `several` members has a transfer cost."""
     if not found:
         return []
 
-    def said(name: str, written: Callable[[float], str] = money, otherwise: str = "none") -> str:
+    def term(name: str, formatter: Callable[[float], str], otherwise: str = "none") -> str:
         if name in found.undecided:
             return "not decided, since a limit on time or size ended the search"
-        return otherwise if (figure := getattr(found, name)) is None else written(figure)
+        value = getattr(found, name)
+        return otherwise if value is None else formatter(value)
 
-    transfer = said("highest_transfer_cost")
-    if left := found.gain_without_transfers:
-        transfer = (
-            f"any, but once no order moves only {money(left)} is left, from the shared promise"
-        )
+    price = term("lowest_external_price", money)
+    level = term("highest_service_level", rate)
+    point = term("cost_of_one_more_point", money, otherwise="it cannot be met")
     approximate = "" if found.status == "optimal" else ", approximately"
-    return [
+    lines = [
         f"Terms for the network, against {money(found.reject_profit)} "
         f"from rejecting the offer{approximate}:",
-        "  Lowest external price worth taking at this service level: "
-        f"{said('lowest_external_price')}.",
-        "  Highest service level worth promising at this price: "
-        f"{said('highest_service_level', rate)}.",
-        "  Cost of one more point of service level: "
-        f"{said('cost_of_one_more_point', otherwise='it cannot be met')}.",
-        *[f"  Highest transfer cost at which pooling beats working alone: {transfer}."] * several,
+        f"  Lowest external price worth taking at this service level: {price}.",
+        f"  Highest service level worth promising at this price: {level}.",
+        f"  Cost of one more point of service level: {point}.",
     ]
+    if several:
+        if found.gain_without_transfers:
+            left = money(found.gain_without_transfers)
+            transfer = f"any, but once no order moves only {left} is left, from the shared promise"
+        else:
+            transfer = term("highest_transfer_cost", money)
+        lines.append(f"  Highest transfer cost at which pooling beats working alone: {transfer}.")
+    return lines
+
+
+def _rule_table(rule: SimpleRule) -> Table:
+    rows = []
+    for member in rule.members:
+        takes_orders = member.rationing_level < member.base_stock
+        rationing = str(member.rationing_level) if takes_orders else "never"
+        rows.append(
+            [member.name, str(member.base_stock), rationing, str(member.own_rationing_level)]
+        )
+    headings = ["member", "produce below", "take orders above", "serve own above"]
+    return Table("The simple rule, by stock", headings, rows)
 
 
 def simple_rule(rule: SimpleRule | None, result: Result) -> list[Block]:
+    """Describe a simple rule: what it earns, how it routes orders, and its thresholds."""
     if not rule:
         return []
-    how = f". Its simplicity costs {money(rule.cost)}"
     if rule_is_the_policy(result):
-        how = " on the log" if result.log else " in simulation"
+        ending = " on the log" if result.log else " in simulation"
     elif rule.cost <= 2 * (rule.profit_error or 0.0):
-        how = ". Its simplicity costs nothing that can be measured"
+        ending = ". Its simplicity costs nothing that can be measured"
+    else:
+        ending = f". Its simplicity costs {money(rule.cost)}"
     lines = [
         f"A simple rule earns {money(rule.profit, rule.profit_error)} and fills "
-        f"{rate(rule.fill_rate)}{how}."
+        f"{rate(rule.fill_rate)}{ending}."
     ]
     if rule.routing and sum(member.count for member in result.independent.members) > 1:
         lines.append(f"It sends each external order to {_ROUTINGS[rule.routing]}.")
-    lines += [moved(rule.moved_share)] if rule.moved_share else []
-    rows = [
-        [
-            m.name,
-            str(m.base_stock),
-            str(m.rationing_level) if m.rationing_level < m.base_stock else "never",
-            str(m.own_rationing_level),
-        ]
-        for m in rule.members
-    ]
-    headings = ["member", "produce below", "take orders above", "serve own above"]
-    return [lines, Table("The simple rule, by stock", headings, rows)]
+    if rule.moved_share:
+        lines.append(moved(rule.moved_share))
+    return [lines, _rule_table(rule)]
