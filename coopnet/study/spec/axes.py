@@ -18,13 +18,18 @@ RANGE_KEYS = ("from", "to", "step")
 
 
 def split_axis(axis: str) -> tuple[str | None, str]:
-    """The member that an axis names, if any, and the field."""
+    """Split `north.own_rate` into its member and field. A plain field's member is None."""
     member, dot, field = axis.rpartition(".")
-    return (member if dot else None), field
+    if not dot:
+        return None, field
+    return member, field
 
 
 def check_axis(axis: str, names: list[str] | None) -> str:
-    """The axis's field. `names` is None if the members could not be read."""
+    """Return the axis's field, or raise ValueError if its field or member is not known.
+
+    `names` are the members' names, or None if the members could not be read.
+    """
     member, field = split_axis(axis)
     fields = PLAIN_AXES if member is None else MEMBER_FIELDS
     if field not in fields:
@@ -35,36 +40,52 @@ def check_axis(axis: str, names: list[str] | None) -> str:
 
 
 def parse_value(field: str, value: Any) -> Value:
+    """Read one value of `field`: a choice or a number. Raises ValueError."""
     if field in CHOICES:
         return chosen(value, CHOICES[field])
     return parse_number(field, "" if value is None else value)
 
 
-def _decimals(span: dict[str, Any]) -> tuple[Decimal, ...]:
-    return tuple(Decimal(repr(span[key])) for key in RANGE_KEYS)
-
-
 def parse_axis(field: str, given: Any) -> list[Value] | dict[str, Value]:
-    """A list of distinct values (numbers in rising order), or a range that is not yet expanded."""
-    if not isinstance(given, dict):
-        if field not in CHOICES:
-            refuse_if_two_readings(field, given)
-        values, faults = [], []
-        for value in given if isinstance(given, list) else [given]:
-            try:
-                values.append(parse_value(field, value))
-            except ValueError as error:
-                faults.append(str(error))
-        if faults or not values:
-            raise ValueError(" ".join(faults[:5]) or "the list is empty. Give at least one value.")
-        return list(dict.fromkeys(values)) if field in CHOICES else sorted(set(values))
+    """Read an axis as a list of values, or as a range that is not yet expanded.
+
+    Raises ValueError with a message for the user.
+    """
+    if isinstance(given, dict):
+        return _parse_range(field, given)
+    return _parse_list(field, given)
+
+
+def _parse_list(field: str, given: Any) -> list[Value]:
+    """Return the distinct values: choices in the order given, and numbers in rising order."""
+    if field not in CHOICES:
+        refuse_if_two_readings(field, given)
+    items = given if isinstance(given, list) else [given]
+    if not items:
+        raise ValueError("the list is empty. Give at least one value.")
+    values = []
+    faults = []
+    for item in items:
+        try:
+            values.append(parse_value(field, item))
+        except ValueError as error:
+            faults.append(str(error))
+    if faults:
+        raise ValueError(" ".join(faults[:5]))
+    if field in CHOICES:
+        return list(dict.fromkeys(values))
+    return sorted(set(values))
+
+
+def _parse_range(field: str, given: dict[str, Any]) -> dict[str, Value]:
+    """Return `from`, `to` and `step` as numbers, if the steps land on the end."""
     if field in CHOICES or set(given) != set(RANGE_KEYS):
         raise ValueError(
             f"{quoted(', '.join(given))} is not a range of numbers. "
             "Write {from: 10, to: 100, step: 10}, or a list."
         )
     span = {key: parse_value(field, given[key]) for key in RANGE_KEYS}
-    start, stop, step = _decimals(span)
+    start, stop, step = _as_decimals(span)
     if step == 0 or stop < start:
         raise ValueError(
             f"from {start} to {stop} by {step} is empty. Count upwards, by more than 0."
@@ -78,17 +99,22 @@ def parse_axis(field: str, given: Any) -> list[Value] | dict[str, Value]:
     return span
 
 
+def _as_decimals(span: dict[str, Any]) -> tuple[Decimal, ...]:
+    return tuple(Decimal(repr(span[key])) for key in RANGE_KEYS)
+
+
 def axis_length(axis: list[Value] | dict[str, Value]) -> int:
+    """Count an axis's values, without expanding a range."""
     if isinstance(axis, list):
         return len(axis)
-    start, stop, step = _decimals(axis)
+    start, stop, step = _as_decimals(axis)
     return int((stop - start) / step) + 1
 
 
 def axis_values(axis: list[Value] | dict[str, Value]) -> list[Any]:
-    """Ranges are stepped in decimal, so that 0.1 to 0.9 has no drift."""
+    """List an axis's values. A range is stepped in decimal, so that 0.1 to 0.9 has no drift."""
     if isinstance(axis, list):
         return axis
-    start, _, step = _decimals(axis)
-    kind = int if isinstance(axis["from"], int) else float
-    return [kind(start + at * step) for at in range(axis_length(axis))]
+    start, _, step = _as_decimals(axis)
+    number_type = int if isinstance(axis["from"], int) else float
+    return [number_type(start + index * step) for index in range(axis_length(axis))]

@@ -13,74 +13,127 @@ from coopnet.tables.table_search import Kind
 from coopnet.tables.values.headings import Meaning, is_beside_the_point, meaning_of, squeezed
 
 NAME = "case"
-_AXIS_OF = {squeezed(axis): axis for axis in PLAIN_AXES} | dict.fromkeys(
-    ("case", "casename", "scenario", "name"), NAME
-)
+_NAME_HEADINGS = ("case", "casename", "scenario", "name")
+_AXIS_OF = {squeezed(axis): axis for axis in PLAIN_AXES} | dict.fromkeys(_NAME_HEADINGS, NAME)
 
 
-def _meaning(heading: str) -> tuple[str | None, Meaning | None]:
-    """The member that a heading names, if any, and the rest. Names and units may hold dots."""
-    dots = [at for at, sign in enumerate(heading[:200]) if sign == "."]
-    for at in (*reversed(dots), -1):
-        rest = heading[at + 1 :]
-        own = meaning_of(rest, _AXIS_OF, {})
-        found = own if own and not own.is_guess else member_meaning(rest) or own
-        if found and found.field != "name":
-            return heading[:at].strip() if at > 0 else None, found
+def _field_meaning(text: str) -> Meaning | None:
+    """Match the text to an axis, and failing a sure match, to a member table's headings."""
+    as_axis = meaning_of(text, _AXIS_OF, {})
+    if as_axis and not as_axis.is_guess:
+        return as_axis
+    return member_meaning(text) or as_axis
+
+
+def _parse_heading(heading: str) -> tuple[str | None, Meaning | None]:
+    """Return the member that a heading names, if any, and the meaning of the rest.
+
+    Names and units may hold dots too, so each dot is tried from the right, and then none.
+    """
+    dots = [index for index, character in enumerate(heading[:200]) if character == "."]
+    for dot in (*reversed(dots), -1):
+        meaning = _field_meaning(heading[dot + 1 :])
+        if meaning and meaning.field != "name":
+            member = heading[:dot].strip() if dot > 0 else None
+            return member, meaning
     return None, None
 
 
 def axis_of(heading: str) -> str | None:
-    member, found = _meaning(heading)
-    return found and (f"{member}.{found.field}" if member else found.field)
+    """Return the axis that a heading names, or None."""
+    member, meaning = _parse_heading(heading)
+    if meaning is None:
+        return None
+    return f"{member}.{meaning.field}" if member else meaning.field
 
 
 CASE_TABLE = Kind(axis_of, fewest=1, is_sparse=True)
 
 
+def _holds_values(records: list[Record], at: int) -> bool:
+    """Whether any cell of a column is a choice or a number."""
+    for choices in CHOICES.values():
+        if any(record.texts[at] in choices for record in records):
+            return True
+    return any(is_figure(record.cells[at]) for record in records)
+
+
 def _columns(table: Table, records: list[Record], names: list[str] | None) -> dict[str, Column]:
-    """By axis. Figures that are passed over would leave cases alike, so they must be known."""
+    """Return the table's columns by axis.
+
+    An unknown column that holds values is a fault, since skipping it would leave cases alike.
+    """
     columns: dict[str, Column] = {}
-    spelled = {name_key(name): name for name in names or ()}
+    name_by_key = {name_key(name): name for name in names or ()}
     for at, heading in enumerate(table.headings):
-        member, found = _meaning(heading)
-        axis = found.field if found else heading
-        if axis in MEMBER_FIELDS:  # a member's name may head several columns
-            member = member or spelled.get(name_key(table.above[at]))
-        axis = f"{spelled.get(name_key(member), member)}.{axis}" if member else axis
-        is_chosen = any(r.texts[at] in choices for r in records for choices in CHOICES.values())
-        if not found and is_beside_the_point(heading):
-            continue
-        if not found and not is_chosen and not any(is_figure(r.cells[at]) for r in records):
-            table.warn(f"the column {quoted(heading)} is not used.")
-            continue
+        member, meaning = _parse_heading(heading)
+        if meaning is None:
+            if is_beside_the_point(heading):
+                continue
+            if not _holds_values(records, at):
+                table.warn(f"the column {quoted(heading)} is not used.")
+                continue
+
+        axis = meaning.field if meaning else heading
+        if not member and axis in MEMBER_FIELDS:
+            # A member's name may head several columns.
+            member = name_by_key.get(name_key(table.above[at]))
+        if member:
+            member = name_by_key.get(name_key(member), member)
+            axis = f"{member}.{axis}"
+
         try:
             if axis != NAME:
                 check_axis(axis, names)
-            assert found
-            if columns.setdefault(axis, column_at(table, at, found)).at != at:
+            assert meaning  # check_axis refuses a heading that has none
+            if axis in columns:
                 raise ValueError(f"{quoted(columns[axis].heading)} gives {axis}. Keep one.")
-            if found.is_guess:
+            columns[axis] = column_at(table, at, meaning)
+            if meaning.is_guess:
                 table.warn(f"read {quoted(heading)} as {axis}.")
         except ValueError as error:
             table.faults.add(f"{table.header_place}, {quoted(heading)}", str(error))
     return columns
 
 
+def _read_case(
+    table: Table, record: Record, columns: dict[str, Column], figures: Figures
+) -> dict[str, Value]:
+    """Return the values that one row sets, by axis. Bad cells go to the table's faults."""
+    case: dict[str, Value] = {}
+    for axis, column in columns.items():
+        text = record.texts[column.at]
+        if not text:
+            continue
+        try:
+            if column.field in CHOICES:
+                case[axis] = parse_value(column.field, text)
+            else:
+                case[axis] = figures.value(column, record)
+        except ValueError as error:
+            table.faults.add(f"{record.place}, {axis}", str(error))
+    return case
+
+
 def load_cases(
     source: Source, names: list[str] | None, per: str | None
 ) -> dict[str, dict[str, Value]]:
-    """An empty cell leaves the value as it is. `names` and `per` are the members', if known."""
+    """Read a case table: for each case's name, the values that it sets, by axis.
+
+    An empty cell sets nothing. `names` and `per` are the members' names and period, if known.
+    """
     table = read_table(
         source,
         CASE_TABLE,
         "Give the table a column `case`, and one for each value to set, such as external_price or "
         "north.own_rate.",
     )
-    columns = _columns(table, records := table.records(), names)
+    records = table.records()
+    columns = _columns(table, records, names)
     name_at = columns.pop(NAME).at if NAME in columns else None
     if "count" in columns and name_at is not None:
         check_row_numbers(table, records, columns["count"].at, name_at)
+
     numeric = [column for column in columns.values() if column.field not in CHOICES]
     records = without_totals(table, records, numeric, name_at, named_only=True)
     figures = Figures(table, records, numeric, field_of, per)
@@ -90,17 +143,11 @@ def load_cases(
             "a heading names a period, but that of the members is not known. Add it to the study, "
             f"as in `per: {figures.per}`.",
         )
-    cases: dict[str, dict[str, Value]] = {}
-    for name, record in zip(row_names(table, records, name_at, "case"), records, strict=True):
-        cases[name] = {}
-        for axis, column in columns.items():
-            try:
-                if (text := record.texts[column.at]) and column.field in CHOICES:
-                    cases[name][axis] = parse_value(column.field, text)
-                elif text:
-                    cases[name][axis] = figures.value(column, record)
-            except ValueError as error:
-                table.faults.add(f"{record.place}, {axis}", str(error))
+
+    case_names = row_names(table, records, name_at, "case")
+    cases = {}
+    for name, record in zip(case_names, records, strict=True):
+        cases[name] = _read_case(table, record, columns, figures)
     figures.report()
     table.finish()
     return cases
