@@ -19,86 +19,134 @@ Fields = dict[str, Any]
 
 
 class Grid:
-    """Points that differ only on the `offer_axes` form a family, which is solved together."""
+    """All combinations of a study's cases, axes and samples. `values` lists each axis's values.
+
+    Points that differ only on the `offer_axes` form a family, which is solved together.
+    """
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.values: dict[str, list[Any]] = {"case": list(study.cases)} if study.cases else {}
-        self.values |= {axis: axis_values(given) for axis, given in study.grid.items()}
-        self.values |= {SAMPLE: list(range(study.samples))} if study.uncertain else {}
+        self.values = _values_by_axis(study)
+
+        offer_fields = ["service_level"]
         # Where one member's price is set apart, the common price is no mere premium on all.
-        one_price = not any(axis.endswith(".external_price") for axis in study.varied)
-        offered = ("service_level", "external_price") if one_price else ("service_level",)
-        self.offer_axes = [axis for axis in self.values if axis in offered]
-        self.family_axes = [axis for axis in self.values if axis not in offered]
+        if not any(axis.endswith(".external_price") for axis in study.varied):
+            offer_fields.append("external_price")
+        self.offer_axes = [axis for axis in self.values if axis in offer_fields]
+        self.family_axes = [axis for axis in self.values if axis not in offer_fields]
         self.family_count = math.prod(len(self.values[axis]) for axis in self.family_axes)
+
         self._rows = {row.name: row.model_dump(exclude={"name"}) for row in study.rows}
-        # The members whose own value each factor multiplies.
-        self._scaled = {
-            axis: [row.name for row in members_set_by(study, axis, {*study.uncertain})]
-            for axis, spread in study.uncertain.items()
-            if spread.is_factor
-        }
+        # For each input that is drawn as a factor, the members whose own value it multiplies.
+        self._scaled_members: dict[str, list[str]] = {}
+        for axis, spread in study.uncertain.items():
+            if spread.is_factor:
+                rows = members_set_by(study, axis, set(study.uncertain))
+                self._scaled_members[axis] = [row.name for row in rows]
 
     def positions(self, axes: list[str]) -> np.ndarray:
-        """For each point, its place among the combinations of `axes`."""
-        shape = [len(values) if axis in axes else 1 for axis, values in self.values.items()]
-        places = np.arange(math.prod(shape)).reshape(shape)
-        return np.broadcast_to(places, [len(values) for values in self.values.values()]).ravel()
+        """Return, for each point of the grid, its index among the combinations of `axes`."""
+        grid_shape = [len(values) for values in self.values.values()]
+        axes_shape = [len(values) if axis in axes else 1 for axis, values in self.values.items()]
+        indices = np.arange(math.prod(axes_shape)).reshape(axes_shape)
+        return np.broadcast_to(indices, grid_shape).ravel()
 
     def families(self, nominal: bool = False) -> Iterator[tuple[list[Fields], Fields]]:
-        """Each family's rows of members, which the caller may change, and its settings.
+        """Yield each family's rows of members, which the caller may change, and its settings.
 
         With `nominal`, every sample has the uncertain inputs' nominal values.
         """
-        settings, uncertain = self._usual_settings(), self.study.uncertain
-        columns = [
-            [spread.nominal] * self.study.samples if nominal else self._draws[axis].tolist()
-            for axis, spread in uncertain.items()
-        ]
-        samples = [dict(zip(uncertain, row, strict=True)) for row in zip(*columns, strict=True)]
-        for chosen in self._places():
-            for drawn in samples or [{}]:
-                yield list(self._members(chosen, drawn).values()), settings | chosen | drawn
+        settings = self._base_settings()
+        samples = self._samples(nominal)
+        for chosen in self._combinations():
+            for drawn in samples:
+                members = self._members(chosen, drawn)
+                yield list(members.values()), settings | chosen | drawn
 
     def sampled(self) -> dict[str, np.ndarray]:
-        """Each uncertain input's value in each family: for a factor, the mean of its members'."""
-        found = {axis: list[np.ndarray]() for axis in self._draws}
-        for chosen in self._places():
-            rows = self._members(chosen, {})
-            for axis, drawn in self._draws.items():
-                stated = [rows[name][split_axis(axis)[1]] for name in self._scaled.get(axis, ())]
-                found[axis].append(drawn * np.mean(stated or 1))
-        return {axis: np.concatenate(parts) for axis, parts in found.items()}
+        """Return each uncertain input's value in each family.
+
+        For a factor, that is the mean of the members' values once it has multiplied them.
+        """
+        parts: dict[str, list[np.ndarray]] = {axis: [] for axis in self._draws}
+        for chosen in self._combinations():
+            members = self._members(chosen, {})
+            for axis, values in self._draws.items():
+                names = self._scaled_members.get(axis)
+                if names:
+                    _, field = split_axis(axis)
+                    values = values * np.mean([members[name][field] for name in names])
+                parts[axis].append(values)
+        return {axis: np.concatenate(arrays) for axis, arrays in parts.items()}
 
     @cached_property
     def _draws(self) -> dict[str, np.ndarray]:
         return draws(self.study)
 
-    def _places(self) -> Iterator[Fields]:
-        """What the grid and the cases set in each family, whatever its sample."""
+    def _samples(self, nominal: bool) -> list[Fields]:
+        """Return the uncertain inputs' values in each sample. With no such input, one is empty."""
+        uncertain = self.study.uncertain
+        if not uncertain:
+            return [{}]
+        if nominal:
+            columns = [[spread.nominal] * self.study.samples for spread in uncertain.values()]
+        else:
+            columns = [self._draws[axis].tolist() for axis in uncertain]
+        return [dict(zip(uncertain, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def _combinations(self) -> Iterator[Fields]:
+        """Yield what the case and the axes set, for each combination of all but the samples."""
         axes = [axis for axis in self.family_axes if axis != SAMPLE]
         for combination in itertools.product(*(self.values[axis] for axis in axes)):
             chosen = dict(zip(axes, combination, strict=True))
-            yield (self.study.cases.get(chosen.pop("case", None)) or {}) | chosen
+            case_name = chosen.pop("case", None)
+            case = self.study.cases.get(case_name) or {}
+            yield case | chosen
 
-    def _usual_settings(self) -> Fields:
-        """The settings that an axis can change, and the stock limit."""
+    def _base_settings(self) -> Fields:
+        """Return the study's own values of the settings that an axis can change, and max_stock."""
         study = self.study
+        settings = {
+            "service_level": study.service_level,
+            "own_service": study.own_service,
+            "routing": study.routing,
+            "max_stock": study.max_stock,
+        }
         thresholds = study.policy if isinstance(study.policy, Thresholds) else Thresholds()
-        keys = ("service_level", "own_service", "routing", "max_stock")
-        return {key: getattr(study, key) for key in keys} | thresholds.model_dump()
+        return settings | thresholds.model_dump()
 
     def _members(self, chosen: Fields, drawn: Fields) -> dict[str, Fields]:
-        """Copies of the rows. A value for one member wins over one for all; factors come last."""
-        chosen = chosen | {axis: value for axis, value in drawn.items() if axis not in self._scaled}
-        for_all = {axis: value for axis, value in chosen.items() if axis in MEMBER_FIELDS}
-        changed = {name: row | for_all for name, row in self._rows.items()}
-        for axis, value in chosen.items():
+        """Return copies of the members' rows, by name, with the chosen and drawn values set.
+
+        A value for one member wins over a value for all. Factors are applied last.
+        """
+        values = dict(chosen)
+        for axis, value in drawn.items():
+            if axis not in self._scaled_members:
+                values[axis] = value
+
+        for_all = {axis: value for axis, value in values.items() if axis in MEMBER_FIELDS}
+        members = {name: row | for_all for name, row in self._rows.items()}
+        for axis, value in values.items():
             member, field = split_axis(axis)
             if member is not None:
-                changed[member][field] = value
-        for axis, names in self._scaled.items() if drawn else ():
-            for name in names:
-                changed[name][split_axis(axis)[1]] *= drawn[axis]
-        return changed
+                members[member][field] = value
+
+        if drawn:
+            for axis, names in self._scaled_members.items():
+                _, field = split_axis(axis)
+                for name in names:
+                    members[name][field] *= drawn[axis]
+        return members
+
+
+def _values_by_axis(study: Study) -> dict[str, list[Any]]:
+    """Return every axis's values: the cases first, then the study's grid, then the samples."""
+    values: dict[str, list[Any]] = {}
+    if study.cases:
+        values["case"] = list(study.cases)
+    for axis, given in study.grid.items():
+        values[axis] = axis_values(given)
+    if study.uncertain:
+        values[SAMPLE] = list(range(study.samples))
+    return values

@@ -20,49 +20,72 @@ _STEP = 2.0**-30
 _Z_95 = 1.959963984540054
 
 
-def _quantiles(spread: Spread, shares: np.ndarray, most: float) -> np.ndarray:
+def _quantiles(spread: Spread, probabilities: np.ndarray, upper_limit: float) -> np.ndarray:
+    """Return the spread's quantiles. A normal or lognormal is cut off at 0 and `upper_limit`."""
     from scipy import stats
 
     low, centre, high = spread.low, spread.centre, spread.high
     match spread.shape:
         case "triangular":
-            return stats.triang.ppf(shares, (centre - low) / (high - low), low, high - low)
+            width = high - low
+            return stats.triang.ppf(probabilities, (centre - low) / width, loc=low, scale=width)
         case "normal":
             sd = high - centre
-            return stats.truncnorm.ppf(shares, -centre / sd, (most - centre) / sd, centre, sd)
+            z_lowest = -centre / sd
+            z_highest = (upper_limit - centre) / sd
+            return stats.truncnorm.ppf(probabilities, z_lowest, z_highest, loc=centre, scale=sd)
         case "lognormal":
-            sigma = math.sqrt(2 * math.log(math.hypot(1, (high - centre) / centre)))
-            bell = stats.lognorm(sigma, scale=centre * math.exp(-(sigma**2) / 2))
-            return bell.ppf(shares * bell.cdf(most))
+            variation = (high - centre) / centre
+            sigma = math.sqrt(2 * math.log(math.hypot(1, variation)))
+            median = centre * math.exp(-(sigma**2) / 2)
+            lognormal = stats.lognorm(sigma, scale=median)
+            return lognormal.ppf(probabilities * lognormal.cdf(upper_limit))
         case "fitted":
             # The estimate is the median, and each side reaches its own end of the interval.
-            steps = stats.norm.ppf(shares) / _Z_95
-            ends = np.where(steps < 0, low, high)
+            reach = stats.norm.ppf(probabilities) / _Z_95
+            ends = np.where(reach < 0, low, high)
             if low > 0:
-                return centre * (ends / centre) ** abs(steps)
-            return np.maximum(centre + (ends - centre) * abs(steps), 0)
-    return low + shares * (high - low)
+                return centre * (ends / centre) ** abs(reach)
+            return np.maximum(centre + (ends - centre) * abs(reach), 0)
+        case _:  # uniform, and within
+            return low + probabilities * (high - low)
+
+
+def _rounded(values: np.ndarray, spread: Spread) -> np.ndarray:
+    """Round to `_DIGITS` digits of the spread, but keep a small value that would become 0."""
+    scale = spread.high - spread.low
+    if spread.centre:
+        scale = min(scale, spread.centre)
+    rounded = values.round(_DIGITS - math.ceil(math.log10(scale)))
+    return np.where((rounded > 0) | (values < SMALLEST), rounded, values)
+
+
+def _sobol_order(study: Study) -> list[str]:
+    """Order the uncertain inputs by their figures, so that renaming a member changes no draw."""
+    figures = {row.name: row.model_dump_json(exclude={"name"}) for row in study.rows}
+
+    def sort_key(axis: str) -> tuple[str, ...]:
+        member, field = split_axis(axis)
+        return field, figures.get(member, ""), str(study.uncertain[axis])
+
+    return sorted(study.uncertain, key=sort_key)
 
 
 def draws(study: Study) -> dict[str, np.ndarray]:
-    """By input, its value in each sample; for `within`, the factor."""
+    """Return each uncertain input's value in each sample. For `within`, that is the factor."""
     if not study.uncertain:
         return {}
     from scipy.stats import qmc  # slow to load
 
-    figures = {row.name: row.model_dump_json(exclude={"name"}) for row in study.rows}
-
-    def regardless_of_names(axis: str) -> tuple[str, ...]:
-        member, field = split_axis(axis)
-        return field, figures.get(member, ""), str(study.uncertain[axis])
-
-    order, found = sorted(study.uncertain, key=regardless_of_names), {}
+    axes = _sobol_order(study)
     with warnings.catch_warnings(action="ignore"):  # that a power of two would be more even
-        cube = qmc.Sobol(len(order), rng=study.seed).random(study.samples) + _STEP / 2
-    for axis, shares in zip(order, cube.T, strict=True):
+        points = qmc.Sobol(len(axes), rng=study.seed).random(study.samples)
+    points = points + _STEP / 2  # so that no probability is 0
+
+    by_axis = {}
+    for axis, probabilities in zip(axes, points.T, strict=True):
         spread = study.uncertain[axis]
-        values = _quantiles(spread, shares, 1.0 if axis == "service_level" else np.inf)
-        scale = min(spread.high - spread.low, spread.centre or np.inf)
-        rounded = values.round(_DIGITS - math.ceil(math.log10(scale)))
-        found[axis] = np.where((rounded > 0) | (values < SMALLEST), rounded, values)
-    return {axis: found[axis] for axis in study.uncertain}
+        upper_limit = 1.0 if axis == "service_level" else np.inf
+        values = _quantiles(spread, probabilities, upper_limit)
+        by_axis[axis] = _rounded(values, spread)
+    return {axis: by_axis[axis] for axis in study.uncertain}
