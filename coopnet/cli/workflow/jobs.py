@@ -4,12 +4,10 @@ import json
 import os
 import shutil
 import signal
-import socket
 import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -41,20 +39,19 @@ def stop_after(waiting: Callable[[], object]) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _stop_with_the_run(owner: str) -> None:
-    """The death of a run on this host stops its jobs."""
-    import psutil
+def _stop_with_the_run(owner_tag: str) -> None:
+    """Interrupt this job when its run dies. A run on another host cannot be watched."""
+    from coopnet.study.run.owner import Owner, is_alive
 
-    host, _, process = owner.partition(" ")
-    if host != socket.gethostname() or not psutil.pid_exists(int(process)):
+    process = Owner.parse(owner_tag).find_process()
+    if process is None:
         return
 
-    def watch(run: psutil.Process) -> None:
-        with suppress(psutil.NoSuchProcess):
-            while run.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(1)
+    def wait_for_its_end() -> None:
+        while is_alive(process):
+            time.sleep(1)
 
-    stop_after(partial(watch, psutil.Process(int(process))))
+    stop_after(wait_for_its_end)
 
 
 def solve(plan: str, store: str, threads: str, output: str) -> None:

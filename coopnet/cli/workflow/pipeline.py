@@ -23,7 +23,8 @@ from coopnet.cli.exits import report_error, warn
 from coopnet.cli.workflow import job_server
 from coopnet.cli.workflow.outcome import Outcome
 from coopnet.study import layout
-from coopnet.study.run.lock import DirectoryLock, owner_tag
+from coopnet.study.run.lock import DirectoryLock
+from coopnet.study.run.owner import owner_tag
 from coopnet.study.run.plan_files import PlannedBatch, read_batches
 from coopnet.study.run.run import Run
 from coopnet.study.spec.config_file import DEFAULT_CONFIG, Config, load_config

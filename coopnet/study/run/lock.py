@@ -5,79 +5,72 @@ the owner: for the message, and for disks that have no locks or do not pass them
 """
 
 import errno
-import os
-import socket
-from contextlib import suppress
 from pathlib import Path
 
-import psutil
 from filelock import FileLock, Timeout
 
 from coopnet.base.errors import CoopnetError
 from coopnet.base.files import write_text
+from coopnet.study.run.owner import Owner, is_alive, owner_tag
 
 _SNAKEMAKE_LOCKS = Path(".snakemake/locks")
+# The errors of a disk that has no locks.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
-# A process's start is known only roughly, and the disk may keep another clock.
-_CLOCK_SLACK_SECONDS = 60
-
-
-def owner_tag() -> str:
-    return f"{socket.gethostname()} {os.getpid()}"
-
-
-def _is_alive(process: str, noted_at: float) -> bool:
-    """A process that began after the note was written has only inherited the number."""
-    with suppress(psutil.NoSuchProcess, ValueError):
-        found = psutil.Process(int(process))
-        began = found.create_time() - _CLOCK_SLACK_SECONDS
-        return began < noted_at and found.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 class DirectoryLock:
-    """`warnings` names a dead run whose lock was cleared."""
+    """Takes the lock on a work directory, or raises CoopnetError if another run may hold it.
+
+    `warnings` names a dead run whose lock was cleared.
+    """
 
     def __init__(self, work: Path) -> None:
-        self._note, self.warnings = work.resolve() / "owner", list[str]()
+        work = work.resolve()
+        self.warnings: list[str] = []
+        self._note = work / "owner"
         self._lock = FileLock(
-            work.resolve() / "lock", blocking=False, thread_local=False, fallback_to_soft=False
+            work / "lock", blocking=False, thread_local=False, fallback_to_soft=False
         )
         try:
             self._lock.acquire()
         except Timeout:
-            raise self._in_use() from None
+            raise self._in_use_error() from None
         except OSError as error:
             if error.errno not in _NO_LOCKS:
-                raise CoopnetError(f"Cannot write in {work.resolve()}: {error.strerror}.") from None
+                raise CoopnetError(f"Cannot write in {work}: {error.strerror}.") from None
         if self._note.exists():
             self._take_over()
         write_text(self._note, owner_tag())
         self.taken_at = self._note.stat().st_mtime  # by the disk's clock
 
-    def _owner(self) -> tuple[str, str]:
-        host, _, process = self._note.read_text().partition(" ") if self._note.exists() else "???"
-        return host, process
+    def _noted_owner(self) -> Owner:
+        if not self._note.exists():
+            return Owner(host="?", pid="?")
+        return Owner.parse(self._note.read_text())
 
-    def _in_use(self) -> CoopnetError:
-        host, process = self._owner()
+    def _in_use_error(self) -> CoopnetError:
+        owner = self._noted_owner()
         return CoopnetError(
-            f"Another run is using {Path.cwd()} (process {process} on {host}). "
+            f"Another run is using {Path.cwd()} (process {owner.pid} on {owner.host}). "
             "Wait for it to end, or use another --directory."
         )
 
     def _take_over(self) -> None:
-        host, process = self._owner()
-        if host != socket.gethostname():
+        """Clear the locks of the run that left its note, unless that run may still be going."""
+        owner = self._noted_owner()
+        if not owner.is_on_this_host:
             raise CoopnetError(
-                f"A run on {host} (process {process}) may still be using {Path.cwd()}. "
+                f"A run on {owner.host} (process {owner.pid}) may still be using {Path.cwd()}. "
                 f"If it has ended, delete {self._note} and {_SNAKEMAKE_LOCKS}, and run again."
             )
-        if not self._lock.is_locked and _is_alive(process, self._note.stat().st_mtime):
-            raise self._in_use()
-        for left in _SNAKEMAKE_LOCKS.glob("*"):
-            left.unlink()
-        self.warnings.append(f"An earlier run (process {process}) died. Its lock is cleared.")
+        if not self._lock.is_locked:  # the disk has no locks, so only the note can tell
+            noted_at = self._note.stat().st_mtime
+            process = owner.find_process()
+            if process and is_alive(process, started_before=noted_at):
+                raise self._in_use_error()
+        for stale_lock in _SNAKEMAKE_LOCKS.glob("*"):
+            stale_lock.unlink()
+        self.warnings.append(f"An earlier run (process {owner.pid}) died. Its lock is cleared.")
 
     def close(self) -> None:
         self._note.unlink(missing_ok=True)
