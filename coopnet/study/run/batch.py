@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 import time
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -18,7 +19,7 @@ from coopnet.study.run.chunks import Chunk, points_in, probes
 from coopnet.study.run.plan import read_chunks
 from coopnet.study.run.plan_files import Tally, read_batches
 from coopnet.study.run.progress import occasional
-from coopnet.study.run.schedulers import Scheduler, Task, open_scheduler
+from coopnet.study.run.schedulers import LocalProcesses, Scheduler, Task
 from coopnet.study.spec.config_file import DaskConfig
 from coopnet.study.store.columns import FAILED, POINT_SCHEMA
 from coopnet.study.store.method_store import MethodStore, write_table
@@ -158,9 +159,17 @@ def open_batch(plan: Path, root: Path, output: Path) -> Batch:
     return Batch(store, chunks, Tally(planned.points - points_in(chunks), seconds=seconds), output)
 
 
+def _open_scheduler(config: DaskConfig, threads: int) -> AbstractContextManager[Scheduler]:
+    if not config.is_remote:
+        return closing(LocalProcesses(threads))
+    from coopnet.study.run.cluster import open_cluster  # slow to load
+
+    return open_cluster(config)
+
+
 def solve_batch(plan: Path, root: Path, config: DaskConfig, threads: int, output: Path) -> None:
     batch = open_batch(plan, root, output)
-    with open_scheduler(config, threads) as scheduler:
+    with _open_scheduler(config, threads) as scheduler:
         batch.solve(scheduler)
 
 

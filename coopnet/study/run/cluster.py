@@ -12,7 +12,7 @@ from distributed import Client, KilledWorker
 
 from coopnet.base.errors import CoopnetError
 from coopnet.study.run.job_queue import JobQueue
-from coopnet.study.run.schedulers import Receive, Task, solve_there
+from coopnet.study.run.schedulers import Receive, Task, solve_in_worker
 from coopnet.study.spec.config_file import DaskConfig
 
 _CHECK_SECONDS = 1.0
@@ -20,44 +20,59 @@ _CONNECT_SECONDS = 20
 
 
 class Distributed:
+    """A `Scheduler` on a Dask cluster. Making one waits for the first worker."""
+
     def __init__(self, client: Any, jobs: JobQueue | None, wait_seconds: float) -> None:
-        self.client, self.jobs, self.wait_seconds = client, jobs, wait_seconds
+        self.client = client
+        self.jobs = jobs
+        self.wait_seconds = wait_seconds
         self.workers = 0
-        self._checked_at = self._staffed_at = time.monotonic()
-        while not self._check():
+        self._checked_at = time.monotonic()
+        self._had_workers_at = self._checked_at
+        while not self._check_workers():
             time.sleep(_CHECK_SECONDS / 4)
 
-    def _check(self) -> bool:
-        """Whether there is a worker. Ended jobs are replaced, and too long a wait is an error."""
-        threads = self.client.nthreads()
+    def _check_workers(self) -> bool:
+        """Replace ended jobs, and return whether there is a worker. Too long a wait is an error."""
+        threads_by_worker = self.client.nthreads()
         if self.jobs:
             self.jobs.replace_ended()
-        self._checked_at = now = time.monotonic()
-        if threads:
-            self.workers, self._staffed_at = max(sum(threads.values()), self.workers, 2), now
-        elif now - self._staffed_at > self.wait_seconds:
-            lack = "lost all its workers, and none came" if self.workers else "got no worker"
-            mend = self.jobs.why_no_worker() if self.jobs else "Start some, and run again."
-            raise CoopnetError(
-                f"The Dask scheduler {lack} in {self.wait_seconds:g} s (dask.wait_seconds). {mend}"
-            )
-        return bool(threads)
+        now = time.monotonic()
+        self._checked_at = now
+        if threads_by_worker:
+            self.workers = max(sum(threads_by_worker.values()), self.workers, 2)
+            self._had_workers_at = now
+            return True
+        if now - self._had_workers_at > self.wait_seconds:
+            raise self._no_worker_error()
+        return False
+
+    def _no_worker_error(self) -> CoopnetError:
+        problem = "lost all its workers, and none came" if self.workers else "got no worker"
+        advice = self.jobs.why_no_worker() if self.jobs else "Start some, and run again."
+        return CoopnetError(
+            f"The Dask scheduler {problem} in {self.wait_seconds:g} s (dask.wait_seconds). {advice}"
+        )
 
     def run(self, tasks: list[Task], receive: Receive) -> tuple[list[Task], list[Task]]:
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        waiting, died = {}, []
+        waiting = {}
         with _blaming_the_cluster():
-            for at, task in enumerate(tasks):
-                future = self.client.submit(partial(solve_there, task, 1), pure=False, priority=-at)
+            for index, task in enumerate(tasks):
+                work = partial(solve_in_worker, task, 1)
+                future = self.client.submit(work, pure=False, priority=-index)
                 future.add_done_callback(ended.put)
                 waiting[future] = task
+
+        died = []
         while waiting:
             try:
                 with _blaming_the_cluster():
                     if time.monotonic() - self._checked_at >= _CHECK_SECONDS:
-                        self._check()
-                    task = waiting.pop(future := ended.get(timeout=_CHECK_SECONDS))
-                    outcome = future.result(timeout=self.wait_seconds)
+                        self._check_workers()
+                    future = ended.get(timeout=_CHECK_SECONDS)
+                    task = waiting.pop(future)
+                    report = future.result(timeout=self.wait_seconds)
             except queue.Empty:
                 continue
             except KilledWorker:
@@ -65,12 +80,13 @@ class Distributed:
                 continue
             if self.jobs:
                 self.jobs.note_result()
-            receive(outcome)
+            receive(report)
         return died, []
 
 
 @contextmanager
 def _blaming_the_cluster() -> Iterator[None]:
+    """Turn any unexpected error into a message that the cluster failed."""
     try:
         yield
     except (CoopnetError, KilledWorker, queue.Empty):
@@ -84,13 +100,15 @@ def _blaming_the_cluster() -> Iterator[None]:
 
 @contextmanager
 def open_cluster(config: DaskConfig) -> Iterator[Distributed]:
+    """Connect to the configured scheduler, or start one whose workers come from a job queue."""
     with ExitStack() as stack:
-        # Closing logs its own troubles, which would follow the job's message.
+        # Closing logs its own troubles, which would follow the job's message. The stack unwinds
+        # in reverse, so logging is turned off before anything closes, and on again last.
         stack.callback(logging.disable, logging.NOTSET)
         jobs = stack.enter_context(JobQueue(config.jobqueue)) if config.jobqueue else None
         try:
-            where = jobs.cluster if jobs else config.scheduler
-            client = Client(where, timeout=min(config.wait_seconds, _CONNECT_SECONDS))
+            scheduler = jobs.cluster if jobs else config.scheduler
+            client = Client(scheduler, timeout=min(config.wait_seconds, _CONNECT_SECONDS))
         except (OSError, ValueError) as error:
             raise CoopnetError(
                 f"The Dask scheduler cannot be reached ({error}). Check dask.scheduler."

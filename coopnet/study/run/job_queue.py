@@ -11,56 +11,97 @@ import psutil
 from coopnet.base.errors import CoopnetError, suggestion
 from coopnet.study.spec.config_file import Jobqueue
 
-_CLASSES = {"htcondor": "HTCondorCluster", "moab": "MoabCluster"}
+# Any other cluster's class in dask-jobqueue is its name in capitals, as in SLURMCluster.
+_CLASS_NAMES = {"htcondor": "HTCondorCluster", "moab": "MoabCluster"}
 # The configuration leaves every value as text. These stay so, though they may look like numbers.
-_TEXTS = {"account", "project", "queue", "walltime", "name", "job_name"}
+_TEXT_OPTIONS = {"account", "project", "queue", "walltime", "name", "job_name"}
 # A job restarts a worker that died, which takes a while. Only after that is the job taken for gone.
 _RESTART_SECONDS = 30.0
 _SQUEUE_SECONDS = 5.0
 # How often each job may end, with no result from any, before the run gives up.
 _FRUITLESS_ROUNDS = 3
-_ALIVE = ("PENDING", "CONFIGURING", "RUNNING", "SUSPENDED", "REQUEUE", "RESIZING")
+_LIVE_STATES = ("PENDING", "CONFIGURING", "RUNNING", "SUSPENDED", "REQUEUE", "RESIZING")
 
 
-def _typed(options: dict[str, Any]) -> dict[str, Any]:
-    def typed(key: str, value: Any) -> Any:
-        if isinstance(value, dict):
-            return _typed(value)
-        if key in _TEXTS or not isinstance(value, str):
-            return value
-        if value.isdecimal():
-            return int(value)
-        return {"true": True, "false": False}.get(value.lower(), value)
+def _typed_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Turn the options' texts into whole numbers and booleans, where they look like those."""
+    return {key: _typed_value(key, value) for key, value in options.items()}
 
-    return {key: typed(key, value) for key, value in options.items()}
+
+def _typed_value(key: str, value: Any) -> Any:
+    if isinstance(value, dict):
+        return _typed_options(value)
+    if key in _TEXT_OPTIONS or not isinstance(value, str):
+        return value
+    if value.isdecimal():
+        return int(value)
+    if value.lower() in ("true", "false"):
+        return value.lower() == "true"
+    return value
+
+
+def _site_options(config_name: str) -> dict[str, Any]:
+    """Return what the site's Dask configuration sets for a cluster, by the names of options."""
+    section = dask.config.get(f"jobqueue.{config_name}", None) or {}
+    return {key.replace("-", "_"): value for key, value in section.items() if value is not None}
+
+
+def _scheduler_options(site: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Return the scheduler's options. Unless a network is named, it listens only locally."""
+    scheduler = {
+        "dashboard_address": "127.0.0.1:0",
+        **site.get("scheduler_options", {}),
+        **given.get("scheduler_options", {}),
+    }
+    cluster = site | given
+    if not any(key in scheduler or key in cluster for key in ("host", "interface")):
+        scheduler["host"] = "127.0.0.1"
+
+    # The scheduler runs here, and takes the workers' interface unless it is given its own.
+    interface = scheduler.get("interface")
+    if not interface and "host" not in scheduler:
+        interface = cluster["interface"]
+    if interface:
+        _check_interface(interface)
+    return scheduler
+
+
+def _check_interface(interface: str) -> None:
+    known = list(psutil.net_if_addrs())
+    if interface not in known:
+        raise CoopnetError(
+            f"dask.jobqueue.options.interface: this machine has no network {interface!r}. "
+            f"{suggestion(interface, known)}"
+        )
 
 
 def cluster_options(queue: Jobqueue) -> dict[str, Any]:
-    """Our defaults, under the site's Dask configuration, under the given options."""
-    options = _typed(queue.options)
-    site = dask.config.get(f"jobqueue.{options.get('config_name', queue.cluster)}", None) or {}
-    site = {key.replace("-", "_"): value for key, value in site.items() if value is not None}
-    listening = {
-        "dashboard_address": "127.0.0.1:0",
-        **site.get("scheduler_options", {}),
-        **options.get("scheduler_options", {}),
-    }
-    chosen = site | options
-    if not ({"host", "interface"} & {*listening, *chosen}):
-        listening["host"] = "127.0.0.1"
-    # The scheduler runs here, and takes the workers' interface unless it is given its own.
-    here = listening.get("interface") or ("host" not in listening and chosen["interface"])
-    if here and here not in (known := list(psutil.net_if_addrs())):
-        raise CoopnetError(
-            f"dask.jobqueue.options.interface: this machine has no network {here!r}. "
-            f"{suggestion(here, known)}"
-        )
-    defaults = {"processes": chosen.get("cores"), "log_directory": "logs/workers"}
+    """Return the arguments for the cluster's class in dask-jobqueue.
+
+    The given options win over the site's Dask configuration, which wins over our defaults.
+    """
+    given = _typed_options(queue.options)
+    site = _site_options(given.get("config_name", queue.cluster))
+    defaults = {"processes": (site | given).get("cores"), "log_directory": "logs/workers"}
     defaults = {key: value for key, value in defaults.items() if key not in site}
-    return defaults | options | {"scheduler_options": listening}
+    return defaults | given | {"scheduler_options": _scheduler_options(site, given)}
+
+
+def _slurm_states() -> dict[str, str]:
+    """Ask Slurm for the state of each of the user's jobs, with its reason, by job id."""
+    command = ["squeue", "--me", "--all", "--states=all", "--noheader", "--format=%i %T, %r"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True, timeout=30)
+    states = {}
+    for line in result.stdout.splitlines():
+        if " " in line:
+            job_id, state = line.split(" ", 1)
+            states[job_id] = state
+    return states
 
 
 class JobQueue:
+    """A dask-jobqueue cluster that is kept at the configured number of jobs."""
+
     def __init__(self, queue: Jobqueue) -> None:
         try:
             import dask_jobqueue
@@ -68,18 +109,19 @@ class JobQueue:
             raise CoopnetError(
                 "dask.jobqueue needs coopnet's extra `jobqueue`. Install it."
             ) from None
-        kind = getattr(
-            dask_jobqueue, _CLASSES.get(queue.cluster, f"{queue.cluster.upper()}Cluster")
-        )
-        self.queue, self.options = queue, cluster_options(queue)
+        class_name = _CLASS_NAMES.get(queue.cluster, f"{queue.cluster.upper()}Cluster")
+        cluster_class = getattr(dask_jobqueue, class_name)
+        self.queue = queue
+        self.options = cluster_options(queue)
         try:
-            self.cluster = kind(**self.options)
+            self.cluster = cluster_class(**self.options)
         except (TypeError, ValueError, RuntimeError) as error:
             raise CoopnetError(f"dask.jobqueue.options will not do: {error}") from None
-        # By job: when one of its workers was last seen, and Slurm's word on it.
+        # By job: when one of its workers was last seen, and its state as Slurm last gave it.
         self._seen_at: dict[str, float] = {}
         self._states: dict[str, str] = {}
-        self._asked_at, self._fruitless = time.monotonic(), 0
+        self._asked_slurm_at = time.monotonic()
+        self._ended_since_result = 0
 
     def __enter__(self) -> Self:
         return self
@@ -89,76 +131,90 @@ class JobQueue:
             self.cluster.close()
 
     def note_result(self) -> None:
-        self._fruitless = 0
+        """Record that a task has finished, which shows that the jobs can do work."""
+        self._ended_since_result = 0
 
     def replace_ended(self) -> None:
-        """The first call submits the jobs. `scale` would only log a refusal, and replace none."""
-        cluster, ended = self.cluster, self._ended()
-        self._fruitless += len(ended)
-        if self._fruitless >= _FRUITLESS_ROUNDS * self.queue.jobs:
+        """Submit a new job for each that has ended. The first call submits them all."""
+        ended = self._ended_jobs()
+        self._ended_since_result += len(ended)
+        if self._ended_since_result >= _FRUITLESS_ROUNDS * self.queue.jobs:
             raise CoopnetError(
-                f"{self._fruitless} jobs in the queue ended with no point solved. Raise "
+                f"{self._ended_since_result} jobs in the queue ended with no point solved. Raise "
                 f"dask.jobqueue.options.walltime or memory, or see why in {self._logs}."
             )
         for name in ended:
             print("warning: A worker's job ended early, and was replaced.", flush=True)
-            cluster.worker_spec.pop(name)
-        if len(cluster.worker_spec) == self.queue.jobs:
-            return
+            self.cluster.worker_spec.pop(name)
+        if len(self.cluster.worker_spec) != self.queue.jobs:
+            self._submit_missing()
+
+    def _submit_missing(self) -> None:
+        """Fill up the queue. Dask's own `scale` would only log a refusal, and replace no job."""
+        cluster = self.cluster
         while len(cluster.worker_spec) < self.queue.jobs:
             name = f"coopnet-{time.monotonic_ns()}"
             cluster.worker_spec[name] = cluster.new_spec
         try:
+            # Removing no workers makes the cluster match its jobs to `worker_spec`.
             cluster.sync(cluster.scale_down, [])
         except (RuntimeError, OSError) as error:
-            words = str(error).rpartition("stderr:")[2].strip()
+            reason = str(error).rpartition("stderr:")[2].strip()
             raise CoopnetError(
-                f"The queue refused a worker's job. Check dask.jobqueue.\n{words}"
+                f"The queue refused a worker's job. Check dask.jobqueue.\n{reason}"
             ) from None
 
     @property
     def _logs(self) -> str:
         return self.options.get("log_directory") or "the jobs' logs"
 
-    def _ended(self) -> list[str]:
-        cluster, now = self.cluster, time.monotonic()
-        connected = [str(worker.name) for worker in [*cluster.scheduler.workers.values()]]
+    def _ended_jobs(self) -> list[str]:
+        """Return the names of the jobs that have no worker, and will not get one."""
+        now = time.monotonic()
+        # A copy, since the scheduler's thread changes the original.
+        workers = list(self.cluster.scheduler.workers.values())
+        connected = [str(worker.name) for worker in workers]
         absent = []
-        for name in cluster.worker_spec:
+        for name in self.cluster.worker_spec:
             if any(worker.startswith(name) for worker in connected):
                 self._seen_at[name] = now
             else:
                 absent.append(name)
-        if absent and self.queue.cluster == "slurm" and now - self._asked_at >= _SQUEUE_SECONDS:
-            self._asked_at = now
-            self._ask_slurm(absent)
-        return [
-            name
-            for name in absent
-            if now - self._seen_at.get(name, now) > _RESTART_SECONDS
-            or not self._states.get(name, _ALIVE[0]).startswith(_ALIVE)
-        ]
 
-    def _ask_slurm(self, names: list[str]) -> None:
-        """It also knows of a job that ends before its worker has connected."""
-        with suppress(OSError, subprocess.SubprocessError):  # a busy controller ends no job
-            words = ["squeue", "--me", "--all", "--states=all", "--noheader", "--format=%i %T, %r"]
-            said = subprocess.run(words, capture_output=True, text=True, check=True, timeout=30)
-            listed = dict(line.split(" ", 1) for line in said.stdout.splitlines() if " " in line)
-            for name in names:
-                state = listed.get(getattr(self.cluster.workers.get(name), "job_id", ""))
-                # A job that was never listed may be on another of the site's clusters.
-                if state or name in self._states:
-                    self._states[name] = state or "gone"
+        is_time_to_ask = now - self._asked_slurm_at >= _SQUEUE_SECONDS
+        if absent and self.queue.cluster == "slurm" and is_time_to_ask:
+            self._asked_slurm_at = now
+            self._update_states(absent)
+        return [name for name in absent if self._has_ended(name, now)]
+
+    def _has_ended(self, name: str, now: float) -> bool:
+        if name in self._seen_at and now - self._seen_at[name] > _RESTART_SECONDS:
+            return True
+        return name in self._states and not self._states[name].startswith(_LIVE_STATES)
+
+    def _update_states(self, names: list[str]) -> None:
+        """Ask Slurm about the jobs. Only it knows of one that ends before its worker connects."""
+        try:
+            states = _slurm_states()
+        except (OSError, subprocess.SubprocessError):
+            return  # a busy controller ends no job
+        for name in names:
+            job = self.cluster.workers.get(name)
+            state = states.get(getattr(job, "job_id", ""))
+            if state:
+                self._states[name] = state
+            elif name in self._states:  # one that was never listed may be on another cluster
+                self._states[name] = "gone"
 
     def why_no_worker(self) -> str:
-        states = [self._states.get(name, "") for name in self.cluster.worker_spec]
-        waiting = "Wait longer, or choose another queue."
-        network = (
+        """Return advice for the user, from what is known of the jobs."""
+        states = [self._states[name] for name in self.cluster.worker_spec if name in self._states]
+        wait_advice = "Wait longer, or choose another queue."
+        network_advice = (
             f"set dask.jobqueue.options.interface to the nodes' network, and see {self._logs}."
         )
         if any(state.startswith("RUNNING") for state in states):
-            return f"Its jobs run, but do not reach it: {network}"
-        if known := [state for state in states if state]:
-            return f"Slurm says of its jobs: {known[0]}. {waiting}"
-        return f"Its jobs may still be queued. {waiting} If they run, {network}"
+            return f"Its jobs run, but do not reach it: {network_advice}"
+        if states:
+            return f"Slurm says of its jobs: {states[0]}. {wait_advice}"
+        return f"Its jobs may still be queued. {wait_advice} If they run, {network_advice}"

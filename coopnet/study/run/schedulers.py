@@ -1,4 +1,4 @@
-"""Running tasks on Dask: in local processes, or on a cluster."""
+"""What a scheduler of tasks must do, and the local one. `cluster` has the remote one."""
 
 import multiprocessing
 import os
@@ -6,17 +6,16 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from contextlib import closing, contextmanager
 from functools import partial
 from importlib import import_module
 from typing import Any, Protocol
 
 from coopnet.study.run.chunks import Chunk
-from coopnet.study.spec.config_file import DaskConfig
 
 Task = list[Chunk]
+# Takes the worker's report on a finished task.
 Receive = Callable[[Any], None]
 
 
@@ -24,27 +23,45 @@ class Scheduler(Protocol):
     workers: int
 
     def run(self, tasks: list[Task], receive: Receive) -> tuple[list[Task], list[Task]]:
-        """Pass on each outcome. Returns the tasks whose worker died, and those never started."""
+        """Run the tasks, and pass each one's report to `receive`.
+
+        Returns the tasks whose worker died, and those that never started.
+        """
         ...
 
 
-def solve_there(task: Task, threads: int) -> Any:
+def solve_in_worker(task: Task, threads: int) -> Any:
     from coopnet.study.run.worker import solve_task  # only workers need to load the solvers
 
     return solve_task(task, threads)
 
 
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+def _follow_parent(parent_pid: int) -> None:
+    """Set up a worker to leave Ctrl-C to its parent, and not to outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     def watch() -> None:
-        while os.getppid() == parent:
+        while os.getppid() == parent_pid:
             time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _start_pool(workers: int) -> ProcessPoolExecutor:
+    if sys.platform == "linux":
+        # Forking is safe here, so the workers can share the solvers that this process loads.
+        import_module("coopnet.study.run.worker")
+        start_method = "fork"
+    else:
+        start_method = "spawn"
+    return ProcessPoolExecutor(
+        workers,
+        mp_context=multiprocessing.get_context(start_method),
+        initializer=_follow_parent,
+        initargs=(os.getpid(),),
+    )
 
 
 class LocalProcesses:
@@ -59,23 +76,19 @@ class LocalProcesses:
         from dask.multiprocessing import get
 
         if not self._pool:
-            # Where forking is safe, workers share the solvers that this process has loaded.
-            if forks := sys.platform == "linux":
-                import_module("coopnet.study.run.worker")
-            context = multiprocessing.get_context("fork" if forks else "spawn")
-            self._pool = ProcessPoolExecutor(self.workers, context, _follow_parent, (os.getpid(),))
+            self._pool = _start_pool(self.workers)
         # Dask starts the last key first, and the costliest task is listed first.
-        waiting = {f"task-{len(tasks) - at:09}": task for at, task in enumerate(tasks)}
+        waiting = {f"task-{len(tasks) - index:09}": task for index, task in enumerate(tasks)}
         threads = max(1, self.workers // len(tasks))
-        graph = {key: (partial(solve_there, task, threads),) for key, task in waiting.items()}
+        graph = {key: (partial(solve_in_worker, task, threads),) for key, task in waiting.items()}
         running: dict[str, Task] = {}
 
         def started(key: str, *_: Any) -> None:
             running[key] = waiting.pop(key)
 
-        def finished(key: str, outcome: Any, *_: Any) -> None:
+        def finished(key: str, report: Any, *_: Any) -> None:
             del running[key]
-            receive(outcome)
+            receive(report)
 
         try:
             with Callback(pretask=started, posttask=finished):
@@ -90,15 +103,3 @@ class LocalProcesses:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
         self._pool = None
-
-
-@contextmanager
-def open_scheduler(config: DaskConfig, threads: int) -> Iterator[Scheduler]:
-    if config.is_remote:
-        from coopnet.study.run.cluster import open_cluster
-
-        with open_cluster(config) as cluster:
-            yield cluster
-    else:
-        with closing(LocalProcesses(threads)) as local:
-            yield local
