@@ -27,12 +27,15 @@ def results_path(study: str) -> Path:
 
 
 def report_files(folder: Path) -> list[str]:
-    """The tables and figures that the last run wrote for a study."""
+    """Return the names of the tables and figures that the last run wrote in a study's folder."""
     manifest = folder / MANIFEST
-    return json.loads(manifest.read_text()) if manifest.exists() else []
+    if not manifest.exists():
+        return []
+    return json.loads(manifest.read_text())
 
 
 def bundle() -> Path:
-    """The workflow and the examples: inside an installed package, or else in its checkout."""
+    """Return the directory of the workflow and examples: in the package, or else its checkout."""
     package = Path(__file__).resolve().parents[1]
-    return package / "bundle" if (package / "bundle").is_dir() else package.parent
+    installed = package / "bundle"
+    return installed if installed.is_dir() else package.parent

@@ -9,21 +9,33 @@ import numpy as np
 from coopnet.base.files import replacing
 from coopnet.model.orders import OrderLog
 
-_COLUMNS = ("time", "member", "kind", "quantity")
-
 
 def save_log(log: OrderLog, plan: Path) -> None:
-    facts = {"names": log.names, "first_day": str(log.first_day), "days": log.days, "per": log.per}
+    """Write the log into the plan's directory, named for its digest."""
     with replacing(plan / f"{log.digest}.npz") as draft, draft.open("wb") as file:
-        np.savez(file, **facts, **{name: getattr(log, name) for name in _COLUMNS})  # type: ignore[arg-type]
+        np.savez(
+            file,
+            names=log.names,
+            first_day=str(log.first_day),
+            days=log.days,
+            per=log.per,
+            time=log.time,
+            member=log.member,
+            kind=log.kind,
+            quantity=log.quantity,
+        )
 
 
 @cache
 def load_log(digest: str, plan: Path) -> OrderLog:
     with np.load(plan / f"{digest}.npz") as saved:
-        names, first_day = (
-            tuple(saved["names"].tolist()),
-            date.fromisoformat(str(saved["first_day"])),
+        return OrderLog(
+            names=tuple(saved["names"].tolist()),
+            first_day=date.fromisoformat(str(saved["first_day"])),
+            days=int(saved["days"]),
+            per=str(saved["per"]),
+            time=saved["time"],
+            member=saved["member"],
+            kind=saved["kind"],
+            quantity=saved["quantity"],
         )
-        columns = (saved[name] for name in _COLUMNS)
-        return OrderLog(names, first_day, int(saved["days"]), str(saved["per"]), *columns)

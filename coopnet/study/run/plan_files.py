@@ -19,6 +19,7 @@ class Request:
 
     config: Config
     studies: list[Study]
+    # The run's process, as `owner.owner_tag` names it.
     owner: str
 
     def write(self, plan: Path) -> None:
@@ -29,8 +30,9 @@ class Request:
     @classmethod
     def read(cls, plan: Path) -> "Request":
         fields = json.loads((plan / _REQUEST).read_text(encoding="utf-8"))
-        studies = list(map(Study.model_validate, fields["studies"]))
-        return cls(Config.model_validate(fields["config"]), studies, fields["owner"])
+        studies = [Study.model_validate(study) for study in fields["studies"]]
+        config = Config.model_validate(fields["config"])
+        return cls(config, studies, fields["owner"])
 
     def study(self, name: str) -> Study:
         for study in self.studies:
@@ -45,6 +47,8 @@ def families_path(plan: Path, study: Study, method: str) -> Path:
 
 @dataclass(frozen=True)
 class PlannedBatch:
+    """One solving job: its method, its size, and the resources to ask for."""
+
     method: str
     code: str
     # Stored points from before this time, in microseconds, are to be solved again.
@@ -57,15 +61,17 @@ class PlannedBatch:
 
 
 def write_batches(batches: dict[str, PlannedBatch], plan: Path) -> None:
-    write_text(plan / BATCHES, json.dumps({name: asdict(b) for name, b in batches.items()}))
+    fields = {name: asdict(batch) for name, batch in batches.items()}
+    write_text(plan / BATCHES, json.dumps(fields))
 
 
 def read_batches(plan: Path) -> dict[str, PlannedBatch]:
-    """Empty until the plan is whole."""
+    """Return the plan's batches by name. There are none until the plan is whole."""
     try:
-        return {n: PlannedBatch(**b) for n, b in json.loads((plan / BATCHES).read_text()).items()}
+        text = (plan / BATCHES).read_text()
     except FileNotFoundError:
         return {}
+    return {name: PlannedBatch(**fields) for name, fields in json.loads(text).items()}
 
 
 @dataclass
@@ -76,7 +82,7 @@ class Tally:
     # Solved too, but not yet in the store.
     unsaved: int = 0
     failed: int = 0
-    # Of the estimated cost.
+    # The estimated cost of the points that are done.
     seconds: float = 0.0
 
     def write(self, output: Path) -> None:
@@ -84,7 +90,9 @@ class Tally:
 
     @classmethod
     def read(cls, output: Path) -> "Tally":
+        """Return the tally beside `output`, or an empty one if the batch has not started."""
         try:
-            return cls(**json.loads(output.with_suffix(".json").read_text()))
+            text = output.with_suffix(".json").read_text()
         except OSError:
             return cls()
+        return cls(**json.loads(text))

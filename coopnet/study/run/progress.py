@@ -7,13 +7,15 @@ from coopnet.model.settings import Progress
 
 
 def occasional(seconds: float) -> Progress:
-    """Print a message to standard error if none has been printed for `seconds`."""
-    started = last = time.monotonic()
+    """Return a function that prints a message to standard error, at most once in `seconds`."""
+    started = time.monotonic()
+    printed_at = started
 
     def show(message: str) -> None:
-        nonlocal last
-        if (now := time.monotonic()) - last >= seconds:
-            last = now
+        nonlocal printed_at
+        now = time.monotonic()
+        if now - printed_at >= seconds:
+            printed_at = now
             print(f"[{now - started:4.0f} s] {message}", file=sys.stderr, flush=True)
 
     return show

@@ -13,10 +13,15 @@ from coopnet.study.store.results_file import fingerprint, is_current
 
 
 class Run:
-    """Making one checks the studies and changes nothing. `place` says where a path lies."""
+    """The configured studies and their files. Making one checks the studies and changes nothing.
+
+    `place` turns a path of `layout` into the real one, which has a prefix when another workflow
+    uses this one as a module.
+    """
 
     def __init__(self, config: Config, place: Callable[[Path], Path]) -> None:
-        self.config, self.place = config, place
+        self.config = config
+        self.place = place
         self.batch_list = place(layout.PLAN / BATCHES)
         studies, self.warnings = load_studies(study_paths(config))
         self.studies = {study.name: study for study in studies.values()}
@@ -32,21 +37,26 @@ class Run:
         return self.place(layout.SOLVED / f"{batch}.parquet")
 
     def is_current(self, name: str) -> bool:
+        """Whether the study's results were made from its present content and code."""
         return is_current(self.studies[name], self.results(name))
 
-    def _touch_note(self, name: str) -> tuple[Path, str]:
-        """It holds for this study and code, and for this very results file."""
-        text = f"{fingerprint(self.studies[name])} {self.results(name).stat().st_mtime_ns}"
-        return self.place(layout.TOUCHED / name), text
+    def _touch_note(self, name: str) -> Path:
+        return self.place(layout.TOUCHED / name)
+
+    def _touch_stamp(self, name: str) -> str:
+        """Return a text that changes with the study, the code, or the results file."""
+        return f"{fingerprint(self.studies[name])} {self.results(name).stat().st_mtime_ns}"
 
     def touch(self, name: str) -> None:
-        write_text(*self._touch_note(name))
+        """Record that --touch has passed the study's results, though they are out of date."""
+        write_text(self._touch_note(name), self._touch_stamp(name))
 
     def is_touched(self, name: str) -> bool:
-        with suppress(OSError):
-            note, text = self._touch_note(name)
-            return note.read_text() == text
-        return False
+        """Whether --touch has passed the study's results, and nothing has changed since."""
+        try:
+            return self._touch_stamp(name) == self._touch_note(name).read_text()
+        except OSError:
+            return False
 
     def lacks_report_files(self, name: str) -> bool:
         folder = self.report(name)
@@ -60,24 +70,30 @@ class Run:
             folder.rmdir()
 
     def remove_drafts(self) -> None:
+        """Delete the half-written results that a killed run left."""
         for draft in self.place(layout.RESULTS).glob(f".*{DRAFT_SUFFIX}"):
             draft.unlink()
 
     def forecast(self, due: list[Study], again: Collection[str]) -> tuple[int, list[str]]:
-        """The points that would be solved, and a line for each study that needs some."""
+        """Return how many points would be solved, and a line for each study that needs some.
+
+        `again` names the methods whose stored points do not count.
+        """
         from coopnet.study.run.plan import find_unsolved
 
         unsolved, by_study = find_unsolved(due, self.place(layout.STORE), again, plan=None)
-        lines = [
-            f"  {name}: " + ", ".join(f"{count:,} {method}" for method, count in counts.items())
-            for name, counts in by_study.items()
-            if counts
-        ]
-        return sum(len(entry.distinct()) for entry in unsolved.values()), lines
+        lines = []
+        for name, counts in by_study.items():
+            if counts:
+                parts = [f"{count:,} {method}" for method, count in counts.items()]
+                lines.append(f"  {name}: {', '.join(parts)}")
+        points = sum(len(entry.distinct()) for entry in unsolved.values())
+        return points, lines
 
     def tallies(self) -> tuple[Tally, Tally]:
-        """What the plan holds, and what its batches have done."""
-        planned, done = Tally(), Tally()
+        """Return the totals over all batches: what is planned, and what is done."""
+        planned = Tally()
+        done = Tally()
         for name, batch in read_batches(self.place(layout.PLAN)).items():
             tally = Tally.read(self.batch_output(name))
             planned.solved += batch.points

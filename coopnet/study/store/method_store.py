@@ -20,11 +20,13 @@ DAMAGED_SUFFIX = ".damaged"
 
 
 def write_table(table: pa.Table, path: Path) -> None:
+    """Write a Parquet file whole or not at all, with checksums."""
     with replacing(path) as draft:
         pq.write_table(table, draft, compression="zstd", write_page_checksum=True)
 
 
 def row_numbers(table: pa.Table, name: str = "row") -> pa.Table:
+    """Return the table with one more column, which numbers its rows from 0."""
     return table.append_column(name, pa.array(np.arange(len(table))))
 
 
@@ -53,13 +55,17 @@ class MethodStore:
             write_table(rows, self.directory / f"{uuid.uuid4().hex}.parquet")
 
     def read(self, path: Path, columns: list[str] | None = None) -> pa.Table:
-        """A damaged file is set aside and reads as empty, so that its points are solved again."""
+        """Read one of the store's files.
+
+        A damaged file reads as empty, so that its points are solved again. With `repair`, it is
+        also set aside.
+        """
         try:
             with pq.ParquetFile(path, page_checksum_verification=True) as file:
                 check_version(path, file.schema_arrow)
                 return file.read(columns, use_threads=False)
         except (pa.ArrowInvalid, OSError) as error:
-            if getattr(error, "errno", None):
+            if getattr(error, "errno", None):  # the system's fault, and not the content's
                 raise CoopnetError(f"Cannot read {path}: {error}") from None
             print(f"warning: {path} is damaged, so its points are solved again.", file=sys.stderr)
             if self.repair:
@@ -67,33 +73,54 @@ class MethodStore:
             return POINT_SCHEMA.empty_table().select(columns or POINT_SCHEMA.names)
 
     def locate(self, keys: pa.Table, max_states: int) -> tuple[list[Path], np.ndarray, np.ndarray]:
-        """The files, and for each key the file (-1 if none) and row of its newest point."""
-        files, parts = self.files(), []
-        limited_by = pc.field("limited_by")
-        holds = (limited_by == max_states) | (
-            limited_by.is_null() & (pc.field("most_states") <= max_states)
-        )
-        holds &= pc.field("computed_at").cast(pa.int64()) >= self.since
-        for number, path in enumerate(files):
+        """Find the newest usable point for each key.
+
+        Returns the store's files, and for each key the index of its file and its row in that file.
+        Both are -1 for a key that has no point.
+        """
+        files = self.files()
+        file_of = np.full(len(keys), -1)
+        row_of = np.full(len(keys), -1)
+        if not files:
+            return files, file_of, row_of
+
+        stored = self._usable_points(files, max_states)
+        numbered_keys = row_numbers(keys, "key_index")
+        matches = stored.join(numbered_keys, list(KEY), join_type="inner", use_threads=False)
+        matches = matches.sort_by([("computed_at", "descending"), ("file", "descending")])
+        # `unique` gives each key's first match, which is now its newest.
+        matched, newest = np.unique(matches["key_index"].to_numpy(), return_index=True)
+        file_of[matched] = matches["file"].to_numpy()[newest]
+        row_of[matched] = matches["row"].to_numpy()[newest]
+        return files, file_of, row_of
+
+    def _usable_points(self, files: list[Path], max_states: int) -> pa.Table:
+        """List the key, time, file and row of each stored point that need not be solved again."""
+        parts = []
+        for index, path in enumerate(files):
             part = self.read(path, [*KEY, "most_states", "limited_by", "computed_at"])
-            part = row_numbers(part, "place")
-            parts.append(part.append_column("file", pa.array(np.full(len(part), number))))
-        found = np.full((2, len(keys)), -1)
-        if parts:
-            stored = pa.concat_tables(parts).filter(holds)
-            matches = stored.drop_columns(["most_states", "limited_by"]).join(
-                row_numbers(keys), list(KEY), join_type="inner", use_threads=False
-            )
-            matches = matches.sort_by([("computed_at", "descending"), ("file", "descending")])
-            rows, newest = np.unique(matches["row"].to_numpy(), return_index=True)
-            found[:, rows] = [matches[name].to_numpy()[newest] for name in ("file", "place")]
-        return files, found[0], found[1]
+            part = row_numbers(part)
+            part = part.append_column("file", pa.array(np.full(len(part), index)))
+            parts.append(part)
+
+        # A point that max_states cut short holds for that limit only, and any other for each
+        # limit that leaves it room.
+        limited_by = pc.field("limited_by")
+        had_this_limit = limited_by == max_states
+        fits_this_limit = limited_by.is_null() & (pc.field("most_states") <= max_states)
+        is_recent = pc.field("computed_at").cast(pa.int64()) >= self.since
+        usable = pa.concat_tables(parts).filter((had_this_limit | fits_this_limit) & is_recent)
+        return usable.drop_columns(["most_states", "limited_by"])
 
     def fetch(self, keys: pa.Table, max_states: int) -> Iterator[tuple[np.ndarray, pa.Table]]:
-        """File by file: which of the keys it holds, and their rows."""
-        files, file_of, place_of = self.locate(keys, max_states)
-        order = np.argsort(file_of, kind="stable")
-        starts = np.searchsorted(file_of[order], np.arange(len(files) + 1))
-        for path, first, last in zip(files, starts, starts[1:], strict=False):
-            if last > first and len(table := self.read(path)):
-                yield order[first:last], table.take(place_of[order[first:last]])
+        """Yield, file by file, the indices of the keys that it holds, and their points."""
+        files, file_of, row_of = self.locate(keys, max_states)
+        keys_by_file = np.argsort(file_of, kind="stable")
+        starts = np.searchsorted(file_of[keys_by_file], np.arange(len(files) + 1))
+        for index, path in enumerate(files):
+            key_indices = keys_by_file[starts[index] : starts[index + 1]]
+            if len(key_indices) == 0:
+                continue
+            table = self.read(path)
+            if len(table):  # a damaged file is empty
+                yield key_indices, table.take(row_of[key_indices])
