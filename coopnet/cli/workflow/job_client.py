@@ -10,17 +10,24 @@ import socket
 import sys
 
 
-def main(address: str, *words: str) -> int:
+def main(address: str, *arguments: str) -> int:
     server = socket.socket(socket.AF_UNIX)
     try:
         server.connect(address)
     except OSError:
-        os.execv(sys.executable, [sys.executable, "-m", "coopnet.cli.workflow.jobs", *words])
+        # There is no server, so this process becomes the job.
+        os.execv(sys.executable, [sys.executable, "-m", "coopnet.cli.workflow.jobs", *arguments])
+
+    # The job gets this process's standard output and error, directory and environment.
     socket.send_fds(server, [b"."], [1, 2])
-    server.sendall(marshal.dumps((os.getcwd(), dict(os.environ), words)))  # noqa: PTH109
+    server.sendall(marshal.dumps((os.getcwd(), dict(os.environ), arguments)))  # noqa: PTH109
+
+    # Closing our side of the connection tells the job to stop.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: server.shutdown(socket.SHUT_WR))
-    if status := server.recv(1):
+
+    status = server.recv(1)
+    if status:
         return status[0]
     print("error: A job's process was killed, perhaps for lack of memory.", file=sys.stderr)
     return 1

@@ -17,32 +17,41 @@ _MEASURES = ("max_rss", "max_vms", "max_uss", "max_pss", "io_in", "io_out", "mea
 
 
 def usage_line(seconds: float, megabytes: float) -> str:
+    """Return the line with which a served job ends its log, and which `review` reads."""
     return f"Used {seconds:.2f} s of processor time and {megabytes:.2f} MB in one process."
 
 
 def find(place: Callable[[Path], Path]) -> Iterator[Path]:
-    yield from (place(LOGS / f"{rule}.log") for rule in ("expand_grids", "index_page"))
+    """Yield the paths of the jobs' logs. The first two may not exist."""
+    yield place(LOGS / "expand_grids.log")
+    yield place(LOGS / "index_page.log")
     for folder in _FOLDERS:
         yield from sorted(place(LOGS / folder).glob("*.log"))
 
 
 def review(logs: Iterable[Path]) -> None:
     """Print each warning and error once, and put served jobs' own usage in their benchmarks."""
-    said: dict[str, None] = {}
+    messages = []
     for log in logs:
         text = log.read_text(encoding="utf-8", errors="replace")
-        if usage := _USAGE.search(text):
-            with suppress(OSError):  # a job that failed has none
-                _correct(log.with_suffix(".benchmark.tsv"), *usage.groups())
+        usage = _USAGE.search(text)
+        if usage:
+            seconds, megabytes = usage.groups()
+            with suppress(OSError):  # a job that failed has no benchmark
+                _correct_benchmark(log.with_suffix(".benchmark.tsv"), seconds, megabytes)
             text = text[: usage.start()]
-        said |= dict.fromkeys(map(str.strip, _FOR_THE_USER.findall(text)))
-    for message in said:
+        messages += [message.strip() for message in _FOR_THE_USER.findall(text)]
+    for message in dict.fromkeys(messages):
         print(message, file=sys.stderr)
 
 
-def _correct(benchmark: Path, seconds: str, megabytes: str) -> None:
-    """Snakemake measured only the small process that waited for the job."""
-    names, *rows = (line.split("\t") for line in benchmark.read_text().splitlines())
-    true = dict.fromkeys(_MEASURES, "NA") | {"max_rss": megabytes, "cpu_time": seconds}
-    rows = [[true.get(name, value) for name, value in zip(names, row, strict=True)] for row in rows]
-    benchmark.write_text("".join("\t".join(line) + "\n" for line in (names, *rows)))
+def _correct_benchmark(benchmark: Path, seconds: str, megabytes: str) -> None:
+    """Write in the job's own usage: Snakemake measured only the client that waited for it."""
+    corrections = dict.fromkeys(_MEASURES, "NA") | {"max_rss": megabytes, "cpu_time": seconds}
+    header, *rows = benchmark.read_text().splitlines()
+    names = header.split("\t")
+    lines = [header]
+    for row in rows:
+        cells = zip(names, row.split("\t"), strict=True)
+        lines.append("\t".join(corrections.get(name, value) for name, value in cells))
+    benchmark.write_text("\n".join(lines) + "\n")

@@ -19,26 +19,35 @@ import traceback
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NoReturn
 
 from coopnet.cli.workflow import jobs, preload
 
 
 def job_command(served: bool) -> list[str]:
-    """The words that go before a job's step and arguments."""
-    if served and (address := start()):
-        return [sys.executable, "-I", "-S", str(Path(__file__).with_name("job_client.py")), address]
-    return [sys.executable, "-m", "coopnet.cli.workflow.jobs"]
+    """Return the command that runs a job, up to its step and arguments.
+
+    With `served`, the job goes through the server, if there can be one.
+    """
+    address = start() if served else None
+    if address is None:
+        return [sys.executable, "-m", "coopnet.cli.workflow.jobs"]
+    client = Path(__file__).with_name("job_client.py")
+    return [sys.executable, "-I", "-S", str(client), address]
 
 
 @cache
 def start() -> str | None:
-    """The socket's path. Only on Linux is it safe to fork with these libraries loaded."""
+    """Start the server, once, and return its socket's path, or None if it cannot be started."""
+    # Only on Linux is it safe to fork with these libraries loaded.
     if sys.platform != "linux":
         return None
     try:
-        atexit.register(shutil.rmtree, home := tempfile.mkdtemp(prefix="coopnet-"), True)
+        directory = tempfile.mkdtemp(prefix="coopnet-")
+        atexit.register(shutil.rmtree, directory, ignore_errors=True)
+        address = str(Path(directory, "jobs"))
         with socket.socket(socket.AF_UNIX) as listener:
-            listener.bind(address := str(Path(home, "jobs")))
+            listener.bind(address)
             listener.listen(socket.SOMAXCONN)
             server = subprocess.Popen(
                 [sys.executable, "-m", __name__, str(listener.fileno())],
@@ -49,61 +58,81 @@ def start() -> str | None:
             )
     except OSError:
         return None
+    # These run in reverse: kill, and then wait.
     atexit.register(server.wait)
     atexit.register(server.kill)
     return address
 
 
 def _run_job(client: socket.socket) -> None:
-    import resource
-
+    """Run the job that `job_client` sends, as if in that process, and send back its status."""
     from coopnet.cli.workflow.job_logs import usage_line
 
-    for ours, theirs in enumerate(socket.recv_fds(client, 1, 2)[1], start=1):
+    _, descriptors, _, _ = socket.recv_fds(client, 1, 2)
+    # The client's standard output and error become ours.
+    for ours, theirs in enumerate(descriptors, start=1):
         os.dup2(theirs, ours)
-    directory, environment, words = marshal.load(client.makefile("rb"))
+    directory, environment, arguments = marshal.load(client.makefile("rb"))
     os.chdir(directory)
     os.environ.update(environment)
+
+    # The client sends nothing more, so this returns when it is interrupted or dies.
     jobs.stop_after(lambda: client.recv(1))
     try:
-        status = jobs.run(*words)
+        status = jobs.run(*arguments)
     except BaseException:
         traceback.print_exc()
         status = 1
-    used = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
-    seconds = sum(each.ru_utime + each.ru_stime for each in used)
+    seconds, megabytes = _usage()
     with suppress(OSError):  # a full disk
-        print(usage_line(seconds, max(each.ru_maxrss for each in used) / 1024), flush=True)
+        print(usage_line(seconds, megabytes), flush=True)
     client.sendall(bytes([status]))
 
 
+def _usage() -> tuple[float, float]:
+    """Return the processor seconds and peak megabytes of this job and its workers."""
+    import resource
+
+    usages = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+    seconds = sum(usage.ru_utime + usage.ru_stime for usage in usages)
+    megabytes = max(usage.ru_maxrss for usage in usages) / 1024
+    return seconds, megabytes
+
+
+def _become_job(listener: socket.socket, client: socket.socket) -> NoReturn:
+    """In a forked child: undo the server's own settings, run the job, and exit."""
+    try:
+        listener.close()
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        gc.enable()
+        _run_job(client)
+    finally:
+        os._exit(0)
+
+
 def _serve(listener: socket.socket) -> None:
-    """Early jobs are served between two steps of loading. Standard input ends with the run."""
+    """Fork for each client until the run ends. While none waits, preload one more library."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that ended jobs leave no zombies
     jobs.use_one_thread()
     gc.disable()
-    unloaded = list(preload.STEPS)
+    steps_left = list(preload.STEPS)
     while True:
-        ready = select.select([listener, sys.stdin], [], [], 0 if unloaded else None)[0]
-        if sys.stdin in ready:
+        timeout = 0 if steps_left else None
+        ready, _, _ = select.select([listener, sys.stdin], [], [], timeout)
+        if sys.stdin in ready:  # the run holds its other end, and has ended
             shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)
             return
-        if not ready:
+        if listener in ready:
+            client, _ = listener.accept()
+            with client:
+                gc.freeze()
+                if os.fork() == 0:
+                    _become_job(listener, client)
+        else:
+            step = steps_left.pop(0)
             with suppress(Exception):  # the job that needs it will say what is wrong
-                unloaded.pop(0)()
-            continue
-        with listener.accept()[0] as client:
-            gc.freeze()
-            if os.fork():
-                continue
-            try:
-                listener.close()
-                signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-                gc.enable()
-                _run_job(client)
-            finally:
-                os._exit(0)
+                step()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""The commands that the workflow's rules run. Its arguments are a step and what that takes."""
+"""The commands that the workflow's rules run: python -m coopnet.cli.workflow.jobs STEP ARGUMENT...
+
+Each step imports what it needs itself, so that a job loads no other step's libraries.
+"""
 
 import json
 import os
@@ -15,25 +18,28 @@ from coopnet.cli.exits import guarded, start_lightly
 
 
 def expand(plan: str, settings: str, *files: str) -> None:
+    """Write the plan for the study files. `settings` is the JSON of `Pipeline.settings`."""
     from coopnet.study.run.plan import write_plan
     from coopnet.study.run.plan_files import Request
     from coopnet.study.spec.config_file import Config, load_studies
 
     given = json.loads(settings)
-    studies = list(load_studies(list(map(Path, files)))[0].values())
-    request = Request(Config.model_validate(given["config"]), studies, given["owner"])
+    studies, _ = load_studies([Path(file) for file in files])
+    config = Config.model_validate(given["config"])
+    request = Request(config, list(studies.values()), given["owner"])
     shutil.rmtree(given["solved"], ignore_errors=True)
     write_plan(request, Path(given["store"]), given["again"], Path(plan), given["cores"])
 
 
-def stop_after(waiting: Callable[[], object]) -> None:
-    """Interrupt the job when `waiting` returns. A thread blocked on a lock can miss one signal."""
-    job = threading.get_ident()
+def stop_after(wait: Callable[[], object]) -> None:
+    """Call `wait` in another thread, and interrupt this one when it returns."""
+    job_thread = threading.get_ident()
 
     def watch() -> None:
-        waiting()
+        wait()
+        # A thread that is blocked on a lock can miss one signal.
         while True:
-            signal.pthread_kill(job, signal.SIGTERM)
+            signal.pthread_kill(job_thread, signal.SIGTERM)
             time.sleep(0.5)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -55,6 +61,7 @@ def _stop_with_the_run(owner_tag: str) -> None:
 
 
 def solve(plan: str, store: str, threads: str, output: str) -> None:
+    """Solve one batch of the plan."""
     from coopnet.study.run.batch import solve_batch
     from coopnet.study.run.plan_files import Request
 
@@ -64,24 +71,29 @@ def solve(plan: str, store: str, threads: str, output: str) -> None:
 
 
 def gather(output: str, *batches: str) -> None:
+    """Join the outputs of one method's batches."""
     from coopnet.study.run.batch import gather
 
-    gather(list(map(Path, batches)), Path(output))
+    gather([Path(batch) for batch in batches], Path(output))
 
 
 def collect(plan: str, store: str, results: str, *unsettled: str) -> None:
+    """Write the results of the study that `results` is named for."""
     from coopnet.study.run.collect import collect
     from coopnet.study.run.plan_files import Request
 
     study = Request.read(Path(plan)).study(Path(results).stem)
-    collect(study, Path(plan), Path(store), list(map(Path, unsettled)), Path(results))
+    unsettled_paths = [Path(file) for file in unsettled]
+    collect(study, Path(plan), Path(store), unsettled_paths, Path(results))
 
 
 def aggregate(results: str, threads: str, summary: str, figures: str) -> None:
+    """Write a study's report, and copy its figures to `figures` for Snakemake's --report."""
     from coopnet.report.pages.study_files import write_study_files
     from coopnet.study.layout import report_files
 
-    write_study_files(Path(results), folder := Path(summary).parent, int(threads))
+    folder = Path(summary).parent
+    write_study_files(Path(results), folder, int(threads))
     Path(figures).mkdir(exist_ok=True)
     for name in report_files(folder):
         if name.endswith(".png"):
@@ -89,31 +101,42 @@ def aggregate(results: str, threads: str, summary: str, figures: str) -> None:
 
 
 def index(page: str) -> None:
+    """Write the page that lists all the reports."""
     from coopnet.report.pages.rendering import write_index
 
     write_index(Path(page).parent)
 
 
+_STEPS: dict[str, Callable[..., None]] = {
+    "expand": expand,
+    "solve": solve,
+    "gather": gather,
+    "collect": collect,
+    "aggregate": aggregate,
+    "index": index,
+}
+
+
 def use_one_thread() -> None:
-    """A job's threads go to Dask's workers, so no library may start more of its own."""
-    for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
-        os.environ[f"{variable}_NUM_THREADS"] = "1"
+    """Keep the numerical libraries to one thread, since a job's threads go to Dask's workers."""
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
 
 
 def _interrupt(*_: object) -> None:
-    """Only once, so that a second signal cannot cut short the saving of points."""
+    """Raise KeyboardInterrupt, and ignore later signals, which would cut short the saving."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt
 
 
 def run(step: str, *arguments: str) -> int:
+    """Run one step in this process, and return its exit status."""
     use_one_thread()
     start_lightly()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
-    steps = {f.__name__: f for f in (expand, solve, gather, collect, aggregate, index)}
-    return guarded(partial(steps[step], *arguments))
+    return guarded(partial(_STEPS[step], *arguments))
 
 
 if __name__ == "__main__":

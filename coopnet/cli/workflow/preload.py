@@ -1,4 +1,4 @@
-"""What the job server does once, to spare each job the same: in the order in which jobs need it."""
+"""The slow start-up work that the job server does once, so that no job has to repeat it."""
 
 import io
 from collections.abc import Callable
@@ -7,13 +7,14 @@ from importlib import import_module
 
 
 def _start_numba() -> None:
-    """The first kernel to be loaded takes half a second, mostly to fill Numba's own tables."""
+    """Fill Numba's own tables, which is most of the half second that the first kernel takes."""
     from numba.core.registry import cpu_target
 
     cpu_target.target_context.refresh()
 
 
 def _start_matplotlib() -> None:
+    """Draw a tiny figure, which loads the fonts and the backends."""
     from matplotlib.figure import Figure
 
     from coopnet.report.charts import style
@@ -34,15 +35,18 @@ def _compile_pages() -> None:
     plotting_library()
 
 
-def _imports(*modules: str) -> list[Callable[[], object]]:
-    return [partial(import_module, module) for module in modules]
-
-
-STEPS = (
-    *_imports("coopnet.study.run.plan", "pyarrow.acero", "pandas", "coopnet.study.run.batch"),
-    *_imports("coopnet.study.run.worker", "dask.multiprocessing", "dask.callbacks"),
+# In the order in which jobs need them: planning, solving, collecting and reporting.
+STEPS: tuple[Callable[[], object], ...] = (
+    partial(import_module, "coopnet.study.run.plan"),
+    partial(import_module, "pyarrow.acero"),
+    partial(import_module, "pandas"),
+    partial(import_module, "coopnet.study.run.batch"),
+    partial(import_module, "coopnet.study.run.worker"),
+    partial(import_module, "dask.multiprocessing"),
+    partial(import_module, "dask.callbacks"),
     _start_numba,
-    *_imports("coopnet.study.run.collect", "coopnet.report.pages.study_files"),
+    partial(import_module, "coopnet.study.run.collect"),
+    partial(import_module, "coopnet.report.pages.study_files"),
     _start_matplotlib,
     _compile_pages,
 )
