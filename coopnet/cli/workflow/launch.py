@@ -8,7 +8,6 @@ import re
 import sys
 from argparse import Namespace
 from contextlib import ExitStack, redirect_stderr
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,105 +20,139 @@ from coopnet.study.layout import bundle
 _NOISE = re.compile(
     r"RuleException:\s*CalledProcessError|Exiting because|WorkflowError:\s*At least one job"
 )
+# With any of these options, Snakemake runs no job.
 _RUN_NO_JOB = {"-n", "--dry-run", "--summary", "--rulegraph", "--report", "--delete-all-output"}
 
 
-def _nested(entry: str) -> str:
-    """Snakemake takes dask.scheduler=X only as dask={scheduler: X}."""
-    key, sign, value = entry.partition("=")
-    if not sign or not re.fullmatch(r"[a-zA-Z_][\w-]*\w(\.[\w-]+)*", key):
+def _nested_config(entry: str) -> str:
+    """Rewrite dask.scheduler=X as dask={scheduler: X}, the only form that Snakemake takes."""
+    key, equals, value = entry.partition("=")
+    if not equals or not re.fullmatch(r"[a-zA-Z_][\w-]*\w(\.[\w-]+)*", key):
         raise InputError(f"--config {entry}: write KEY=VALUE, such as dask.wait_seconds=3600.")
-    first, *inner = key.split(".")
-    if inner and not value.startswith(("{", "[")):
+    top_key, *inner_keys = key.split(".")
+    if inner_keys and not value.startswith(("{", "[")):
         value = json.dumps(value)
-    for name in reversed(inner):
+    for name in reversed(inner_keys):
         value = f"{{{name}: {value}}}"
-    return f"{first}={value}"
+    return f"{top_key}={value}"
 
 
 def _is_target(path: Path) -> bool:
+    """Whether a path on the command line is a file to make, and not a study."""
     return path.suffix in (".parquet", ".html", ".csv", ".tex", ".png", ".pdf")
 
 
-def _parse(arguments: Namespace) -> tuple[Any, Any]:
+def _profile(name: str) -> str:
+    """Return the shipped profile of this name, if there is one and the user has none."""
+    shipped = bundle() / "workflow" / "profiles" / name
+    if shipped.is_dir() and not Path(name).is_dir():
+        return str(shipped)
+    return name
+
+
+def _snakemake_argv(arguments: Namespace) -> list[str]:
+    argv = ["--snakefile", str(bundle() / "Snakefile")]
+    argv += ["--directory", str(arguments.directory.resolve())]
+    if arguments.profile:
+        argv += ["--profile", _profile(arguments.profile)]
+    if arguments.cores:
+        argv += ["--cores", arguments.cores]
+    return argv + arguments.snakemake
+
+
+def _snakemake_options(arguments: Namespace) -> tuple[Any, Any]:
+    """Return Snakemake's parser, and the options that it parsed, with our defaults and targets."""
     from snakemake.cli import parse_args
     from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
     from coopnet.study.spec.yaml_tree import YamlTree
 
-    words = ["--snakefile", str(bundle() / "Snakefile")]
-    words += ["--directory", str(arguments.directory.resolve())]
-    if profile := arguments.profile:
-        shipped = bundle() / "workflow" / "profiles" / profile
-        named = shipped if shipped.is_dir() and not Path(profile).is_dir() else profile
-        words += ["--profile", str(named)]
-    if arguments.cores:
-        words += ["--cores", arguments.cores]
-    said = io.StringIO()
+    argv = _snakemake_argv(arguments)
+    captured = io.StringIO()
     try:
-        with redirect_stderr(said):
-            parser, options = parse_args(words + arguments.snakemake)
+        with redirect_stderr(captured):
+            parser, options = parse_args(argv)
     finally:
-        print(re.sub(r"(?m)^Using .*\n", "", said.getvalue()), end="", file=sys.stderr)
+        # Pass on all that it printed, except which profiles it is using.
+        print(re.sub(r"(?m)^Using .*\n", "", captured.getvalue()), end="", file=sys.stderr)
+
     executor = ExecutorPluginRegistry().get_plugin(options.executor or "local")
     if options.cores is None and options.jobs is None and executor.common_settings.local_exec:
         options.cores = parser.parse_args(["--cores", "all"]).cores
     for path in options.configfile or ():
         YamlTree(Path(path))  # Snakemake would meet its faults with a traceback
-    options.targets = {*options.targets, *(str(p) for p in arguments.studies if _is_target(p))}
-    options.config = options.config and list(map(_nested, options.config))
+    targets = [str(path) for path in arguments.studies if _is_target(path)]
+    options.targets = {*options.targets, *targets}
+    if options.config:
+        options.config = [_nested_config(entry) for entry in options.config]
     return parser, options
 
 
+def _job_failure_message(record: Any) -> str:
+    logs = " and ".join(record.log)
+    cause = (record.rule_msg or "").split("sbatch call")[0]
+    return f"A job of {record.rule_name} failed: see {logs}. {cause}".strip()
+
+
 def _quieten(outcome: Any) -> None:
-    """Snakemake's own log file still gets everything."""
+    """Filter what Snakemake prints down to what the user needs. Its log file still gets all."""
     from snakemake.common import NOTHING_TO_BE_DONE_MSG
     from snakemake.logging import logger
 
-    say_once = cache(lambda text: print(text, file=sys.stderr))
+    handlers = [handler for handler in logger.handlers if handler.name == "DefaultStreamHandler"]
+    if not handlers:
+        return
+    handler: Any = handlers[0]
+    printed_failures: set[str] = set()
 
-    def matters(record: Any) -> bool:
+    def is_shown(record: Any) -> bool:
         handler.stream = sys.stderr  # the bar takes this over, to stay below what is printed
         if not outcome.runs_jobs:
             return not str(record.msg).startswith("Assuming unrestricted")
         if record.levelno < logging.WARNING:
             return record.msg == NOTHING_TO_BE_DONE_MSG
         if getattr(record, "event", None) == "job_error":
-            logs, cause = " and ".join(record.log), (record.rule_msg or "").split("sbatch call")[0]
-            if not outcome.interrupted:
-                say_once(f"A job of {record.rule_name} failed: see {logs}. {cause}".strip())
+            message = _job_failure_message(record)
+            if not outcome.interrupted and message not in printed_failures:
+                print(message, file=sys.stderr)
+                printed_failures.add(message)
             return False
         return not _NOISE.match(str(record.msg))
 
-    handler: Any = next((h for h in logger.handlers if h.name == "DefaultStreamHandler"), None)
-    if handler:
-        handler.addFilter(matters)
+    handler.addFilter(is_shown)
 
 
 def run_command(arguments: Namespace) -> None:
+    """Run the workflow, and exit with its status."""
     if _RUN_NO_JOB.isdisjoint(arguments.snakemake):
         job_server.start()  # it loads its libraries while Snakemake loads its own
+
+    # Collecting garbage would only slow these imports, whose objects all stay.
     gc.disable()
     from snakemake.cli import args_to_api
     from snakemake.exceptions import CliException, WorkflowError
     from snakemake_interface_common.exceptions import InvalidPluginException
 
-    from coopnet.cli.workflow.pipeline import launch
+    from coopnet.cli.workflow.pipeline import launch_settings
 
     gc.freeze()
     gc.enable()
+
     with ExitStack() as stack:
 
         def watch(outcome: Any) -> None:
-            if not (options.verbose or options.printshellcmds or options.dryrun):
-                _quieten(outcome)
-                if options.quiet is None:
-                    stack.enter_context(showing(outcome.status))
+            # The Snakefile calls this, by which time `options` is set.
+            if options.verbose or options.printshellcmds or options.dryrun:
+                return
+            _quieten(outcome)
+            if options.quiet is None:
+                stack.enter_context(showing(outcome.status))
 
-        launch.studies = [str(p.absolute()) for p in arguments.studies if not _is_target(p)]
-        launch.watch = watch
+        studies = [path for path in arguments.studies if not _is_target(path)]
+        launch_settings.studies = [str(path.absolute()) for path in studies]
+        launch_settings.watch = watch
         try:
-            parser, options = _parse(arguments)
+            parser, options = _snakemake_options(arguments)
             succeeded = args_to_api(options, parser)
         except (CliException, InvalidPluginException, WorkflowError) as error:
             raise InputError(str(error)) from None

@@ -25,7 +25,7 @@ from coopnet.cli.workflow.outcome import Outcome
 from coopnet.study import layout
 from coopnet.study.run.lock import DirectoryLock
 from coopnet.study.run.owner import owner_tag
-from coopnet.study.run.plan_files import PlannedBatch, read_batches
+from coopnet.study.run.plan_files import read_batches
 from coopnet.study.run.run import Run
 from coopnet.study.spec.config_file import DEFAULT_CONFIG, Config, load_config
 
@@ -34,67 +34,89 @@ _MOST_DRAWING_THREADS = 4
 
 
 @dataclass
-class Launch:
+class LaunchSettings:
     """What `coopnet run` tells the Snakefile. It leaves Snakemake's --config to the user."""
 
     studies: list[str] = field(default_factory=list)
+    # Called once the studies are read, to show the run's progress.
     watch: Callable[[Outcome], None] = lambda outcome: None
 
 
-launch = Launch()
+launch_settings = LaunchSettings()
 
 
-def _config(workflow: Any, given: dict[str, Any]) -> Config:
-    named = {"studies": launch.studies} if launch.studies else {}
+def _read_config(workflow: Any, given: dict[str, Any]) -> Config:
+    """Return the run's configuration. `given` is the Snakefile's `config`."""
     if workflow.modifier.is_main_snakefile():
         settings = workflow.config_settings
-        return load_config([DEFAULT_CONFIG, *settings.configfiles], {**settings.config, **named})
+        overrides = dict(settings.config)
+        if launch_settings.studies:
+            overrides["studies"] = launch_settings.studies
+        return load_config([DEFAULT_CONFIG, *settings.configfiles], overrides)
+    if not given:
+        return load_config([DEFAULT_CONFIG], {})
     # A module may be handed the whole configuration of the workflow that uses it.
     ours = {key: value for key, value in given.items() if key in Config.model_fields}
-    return load_config([] if given else [DEFAULT_CONFIG], ours)
+    return load_config([], ours)
 
 
-def _unsettled(method: str) -> Path:
+def _unsettled_path(method: str) -> Path:
     return layout.UNSETTLED / f"{method}.parquet"
 
 
-class Pipeline:
-    """On a cluster node, where Snakemake runs one solving job, this holds no studies.
+def _first_batch_path(method: str) -> Path:
+    return layout.SOLVED / f"{method}-0.parquet"
 
-    A parameter's function takes `input` so that Snakemake does not rerun a job when it changes.
+
+class Pipeline:
+    """The functions that give the rules their inputs, parameters and resources.
+
+    On a cluster node, where Snakemake runs one solving job, this holds no studies, and `names` is
+    empty. A parameter's function takes `input` so that Snakemake does not rerun a job when the
+    parameter changes.
     """
 
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
-        self._workflow, modifier = workflow, workflow.modifier.path_modifier
-        self._place = lambda path: Path(modifier.replace_prefix(f"{path}/"))
+        self._workflow = workflow
+        self._path_modifier = workflow.modifier.path_modifier
         self._read_plan = cache(lambda: read_batches(self._place(layout.PLAN)))
         self.store = str(self._place(layout.STORE))
-        self.names, self.retries = list[str](), _RETRIES
+        self.names: list[str] = []
+        self.retries = _RETRIES
         if not workflow.is_main_process:
             return
+
         try:
-            self._run = Run(_config(workflow, config), self._place)
+            self._run = Run(_read_config(workflow, config), self._place)
         except CoopnetError as error:
             sys.exit(report_error(error))
         warn(self._run.warnings)
         self.names = list(self._run.studies)
         # A Dask cluster's workers are replaced within the job, and its faults would only recur.
-        self.retries = 0 if self._run.config.dask.is_remote else _RETRIES
+        if self._run.config.dask.is_remote:
+            self.retries = 0
         self._outcome = Outcome(workflow, self._run)
-        launch.watch(self._outcome)
+        launch_settings.watch(self._outcome)
 
     @property
     def any_study(self) -> str:
-        return "|".join(map(re.escape, self.names)) or "(?!)"
+        """A regular expression for the studies' names. With no study, it matches nothing."""
+        return "|".join(re.escape(name) for name in self.names) or "(?!)"
+
+    def _place(self, path: Path) -> Path:
+        """Add the prefix that paths have when another workflow uses this one as a module."""
+        return Path(self._path_modifier.replace_prefix(f"{path}/"))
 
     def _is_forced(self, path: Path) -> bool:
-        dag, file = self._workflow.dag, str(self._place(path))
+        dag = self._workflow.dag
+        file = str(self._place(path))
         return file in dag.forcefiles or any(rule.is_producer(file) for rule in dag.forcerules)
 
     def _force(self, *paths: Path) -> None:
         self._workflow.dag.forcefiles.update(str(self._place(path)) for path in paths)
 
-    def _lock(self) -> None:
+    def _lock_directory(self) -> None:
+        """Hold the directory until this process ends, or exit if another run has it."""
         try:
             lock = DirectoryLock(self._place(layout.WORK))
         except CoopnetError as error:
@@ -106,82 +128,122 @@ class Pipeline:
 
     @cached_property
     def _due(self) -> set[str]:
-        """The studies to plan and collect. First needed when Snakemake builds its graph."""
-        if self._outcome.runs_jobs and self._workflow.execution_settings.lock:
-            self._lock()
-        run, outcome, due = self._run, self._outcome, set()
-        methods = {method for study in run.studies.values() for method in study.methods}
-        outcome.again = {m for m in methods if self._is_forced(layout.SOLVED / f"{m}-0.parquet")}
-        for name, study in run.studies.items():
-            steps = (layout.PLAN, *map(_unsettled, study.methods), layout.results_path(name))
-            if outcome.again & {*study.methods} or any(map(self._is_forced, steps)):
+        """The studies to plan and collect: those that are forced or out of date.
+
+        It is first needed when Snakemake builds its graph, which is where the run begins. So it
+        also takes the lock, and arranges for the closing message.
+        """
+        outcome = self._outcome
+        if outcome.runs_jobs and self._workflow.execution_settings.lock:
+            self._lock_directory()
+        outcome.again = self._forced_methods()
+        due = set()
+        for name in self.names:
+            if self._is_study_forced(name):
                 due.add(name)
-            elif not run.is_current(name):
-                (outcome.touched if run.is_touched(name) else due).add(name)
+            elif self._run.is_current(name):
+                continue
+            elif self._run.is_touched(name):
+                outcome.touched.add(name)
+            else:
+                due.add(name)
         outcome.due = due
         atexit.register(outcome.close, os.getpid())
         return due
 
+    def _forced_methods(self) -> set[str]:
+        """Return the methods whose solving rule the user has forced."""
+        methods = {method for study in self._run.studies.values() for method in study.methods}
+        return {method for method in methods if self._is_forced(_first_batch_path(method))}
+
+    def _is_study_forced(self, name: str) -> bool:
+        """Whether the user has forced any step that leads to the study's results."""
+        methods = self._run.studies[name].methods
+        if self._outcome.again.intersection(methods):
+            return True
+        unsettled = [_unsettled_path(method) for method in methods]
+        outputs = [layout.PLAN, *unsettled, layout.results_path(name)]
+        return any(self._is_forced(path) for path in outputs)
+
     def study_files(self, wildcards: Any) -> list[str]:
-        """Less those at which Snakemake would stop: from the future, or with {x} or <x> in them."""
+        """Return the inputs of `expand_grids`, and force that job if any wanted study is due."""
         if not self.names:
             return []
         if self._due and self._outcome.planned:
             self._force(layout.PLAN)
-        return [
-            ancient(str(path))
-            for path in map(Path.absolute, self._run.files.values())
-            if path.stat().st_mtime < time.time() and not re.search("[{}<>]", str(path))
-        ]
+        inputs = []
+        for file in self._run.files.values():
+            path = file.absolute()
+            # Snakemake would stop at a file from the future, or one with {x} or <x> in its path.
+            if path.stat().st_mtime < time.time() and not re.search("[{}<>]", str(path)):
+                inputs.append(ancient(str(path)))
+        return inputs
 
     def unsettled(self, wildcards: Any) -> list[str]:
+        """Return the inputs of a study's `collect`, and force whichever of its jobs are due."""
         name = wildcards.study
-        paths = list(map(_unsettled, self._run.studies[name].methods))
-        if name in self._due:
+        paths = [_unsettled_path(method) for method in self._run.studies[name].methods]
+        is_due = name in self._due
+        if is_due:
             self._force(layout.PLAN, *paths, layout.results_path(name))
         if self._run.lacks_report_files(name):
             self._force(layout.REPORTS / name / layout.SUMMARY)
         self._outcome.want(name)
-        return [str(path) if name in self._due else ancient(str(path)) for path in paths]
+        if is_due:
+            return [str(path) for path in paths]
+        return [ancient(str(path)) for path in paths]
 
     def batches(self, checkpoint: Any) -> Callable[[Any], list[str]]:
+        """Return the input function of `gather`, which lists the outputs of a method's batches."""
+
         def outputs(wildcards: Any) -> list[str]:
             method = wildcards.method
-            first = layout.SOLVED / f"{method}-0.parquet"
-            self._run_until(first, _unsettled(method))
+            self._move_until_to_gather(method)
             if self._workflow.dag_settings.print_dag_as:
-                return [str(first)]  # it stands for batches that only a plan could list
+                # It stands for batches that only a plan could list.
+                return [str(_first_batch_path(method))]
             if not any(method in self._run.studies[name].methods for name in self._due):
-                # --report and the like describe the jobs that ran last.
-                ran = self._place(layout.SOLVED).glob(f"{method}-*.parquet")
-                looks = self._workflow.execution_settings is None
-                return [ancient(str(layout.SOLVED / path.name)) for path in ran if looks]
+                return self._earlier_batches(method)
             checkpoint().get()
-            planned = {} if self._workflow.touch else read_batches(self._place(layout.PLAN))
+            if self._workflow.touch:
+                return []
+            planned = read_batches(self._place(layout.PLAN))
             names = [name for name, batch in planned.items() if batch.method == method]
             return [str(layout.SOLVED / f"{name}.parquet") for name in names]
 
         return outputs
 
-    def _run_until(self, batch: Path, gathered: Path) -> None:
-        """--until finds no solving job before the plan is made, so it is moved a step on."""
+    def _earlier_batches(self, method: str) -> list[str]:
+        """Return the batches that ran last, for --report and the like. A run needs none of them."""
+        if self._workflow.execution_settings is not None:
+            return []
+        paths = self._place(layout.SOLVED).glob(f"{method}-*.parquet")
+        return [ancient(str(layout.SOLVED / path.name)) for path in paths]
+
+    def _move_until_to_gather(self, method: str) -> None:
+        """Make --until solve_METHOD stop at `gather`: it finds no solving job before the plan."""
         dag = self._workflow.dag
-        for name in [*dag.untilrules]:
-            if self._workflow.get_rule(name).is_producer(str(self._place(batch))):
+        for name in list(dag.untilrules):
+            batch = str(self._place(_first_batch_path(method)))
+            if self._workflow.get_rule(name).is_producer(batch):
                 dag.untilrules.remove(name)
-                dag.untilfiles.add(str(self._place(gathered)))
+                dag.untilfiles.add(str(self._place(_unsettled_path(method))))
 
     def summaries(self, wildcards: Any) -> list[str]:
         return [str(layout.REPORTS / name / layout.SUMMARY) for name in self.reported(wildcards)]
 
     def reported(self, wildcards: Any) -> list[str]:
-        earlier = self._place(layout.REPORTS).glob(f"*/{layout.SUMMARY}")
-        return sorted({*self.names, *(path.parent.name for path in earlier)})
+        """Return the studies that the index page lists: this run's, and any with a report."""
+        summaries = self._place(layout.REPORTS).glob(f"*/{layout.SUMMARY}")
+        earlier = [path.parent.name for path in summaries]
+        return sorted({*self.names, *earlier})
 
     def job(self, wildcards: Any, input: Any) -> list[str]:
+        """Return the command that every rule's shell line starts with."""
         return job_server.job_command(served=bool(self.names) and self._outcome.runs_jobs)
 
     def settings(self, wildcards: Any, input: Any) -> str:
+        """Return what `jobs.expand` needs besides the studies, as JSON."""
         if not self.names:
             return ""
         fields = {
@@ -195,26 +257,31 @@ class Pipeline:
         return json.dumps(fields)
 
     def files_to_plan(self, wildcards: Any, input: Any) -> list[str]:
-        names = self._outcome.planned if self.names else []
-        return [str(self._run.files[name].absolute()) for name in names]
+        if not self.names:
+            return []
+        return [str(self._run.files[name].absolute()) for name in self._outcome.planned]
 
     def estimate(self, name: str, grows: bool = False) -> Callable[[Any, int], int]:
-        """A figure from the plan for a solving job. One that `grows` doubles on each retry."""
+        """Return a function that gives a solving job the field `name` of its `PlannedBatch`.
+
+        A figure that `grows` doubles on each retry. It is 1 for a batch that is not planned.
+        """
 
         def figure(wildcards: Any, attempt: int) -> int:
-            batch: PlannedBatch | None = self._read_plan().get(
-                "{method}-{batch}".format(**wildcards)
-            )
-            return round(getattr(batch, name, 1)) * (2 ** (attempt - 1) if grows else 1)
+            batch = self._read_plan().get("{method}-{batch}".format(**wildcards))
+            value = round(getattr(batch, name)) if batch else 1
+            if grows:
+                value *= 2 ** (attempt - 1)
+            return value
 
         return figure
 
     def drawing_threads(self, wildcards: Any) -> int:
-        """The cores that the other studies' reports leave free. Snakemake caps them."""
+        """Return the threads for one report: its share of the cores. Snakemake caps them."""
         cores = self._workflow.resource_settings.cores or 1
         return max(1, min(cores // len(self.names), _MOST_DRAWING_THREADS))
 
     def fail_if_points_failed(self) -> None:
-        """After the last job: a failed point makes the run fail, though its report is made."""
+        """Exit with status 1 if a point failed. It is called last, so the report is still made."""
         if self.names and self._outcome.has_failed_points():
             sys.exit(1)
