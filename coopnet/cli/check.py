@@ -3,6 +3,7 @@
 import json
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from coopnet.base.errors import InputError, counted, listed
@@ -20,7 +21,7 @@ from coopnet.model.member import (
     Members,
     oddities,
 )
-from coopnet.model.orders import KINDS
+from coopnet.model.orders import KINDS, OrderLog
 from coopnet.report.text.wording import Table
 from coopnet.study.spec.axes import axis_length, axis_values
 from coopnet.study.spec.case_table import CASE_TABLE, NAME, load_cases
@@ -30,11 +31,14 @@ from coopnet.study.spec.yaml_tree import YamlTree
 from coopnet.tables.files.source import Source
 from coopnet.tables.table_search import Kind, best_sheet, tables_by_grid
 
-_MOST_ROWS_SHOWN, _MOST_VALUES_SHOWN = 30, 8
+_MOST_ROWS_SHOWN = 30
+_MOST_VALUES_SHOWN = 8
 Rows = list[dict[str, Any]]
 
 
 class Reading(NamedTuple):
+    """How a file was read. With --json, these fields are the output."""
+
     kind: str
     summary: list[str]
     rows: Rows
@@ -42,25 +46,55 @@ class Reading(NamedTuple):
     per: str | None = None
 
 
-def _member_rows(members: Sequence[Any], without: Sequence[str] = ()) -> Rows:
-    shown = [
-        name
-        for name in COLUMNS
-        if name not in without and any(getattr(m, name) != DEFAULTS.get(name) for m in members)
-    ]
-    return [{name: getattr(member, name) for name in shown} for member in members]
+def check_command(arguments: Namespace) -> None:
+    is_yaml = arguments.file.suffix.lower() in (".yaml", ".yml")
+    reading = _read_yaml(arguments.file) if is_yaml else _read_table(arguments)
+    if arguments.json:
+        print(json.dumps(reading._asdict(), indent=2))
+        return
+    article = "an" if reading.kind[0] in "aeiou" else "a"
+    first_line, *other_lines = reading.summary
+    lead = [f"This is {article} {reading.kind}. {first_line}", *other_lines]
+    table: Table | list[str] = _table_of(reading.rows) if reading.rows else []
+    print(text.joined([lead, table], reading.warnings))
 
 
-def _period(per: str | None) -> str:
-    if per:
-        return f"Rates and holding costs are for {a_unit(per)}."
-    return "No period is named, so rates and holding costs are taken to share one."
+def _read_table(arguments: Namespace) -> Reading:
+    """Read the file as the kind of table that knows most of its headings."""
+    source = Source(arguments.file, POLICY_TABLE.most_bytes, arguments.sheet, arguments.encoding)
+    order_columns = OrderColumns(dict(arguments.column or ()))
+    member_fields = _known_fields(source, MEMBER_TABLE)
+    order_fields = _known_fields(source, log_kind(order_columns))
+    policy_fields = _known_fields(source, POLICY_TABLE)
+    case_fields = _known_fields(source, CASE_TABLE)
+    # A table of cases knows every heading of a member table, and more.
+    if "name" in member_fields and len(member_fields.intersection(RATES_AND_PRICES)) > 2:
+        case_fields = set()
+
+    most = max(len(member_fields), len(order_fields), len(policy_fields), len(case_fields))
+    if most == 0:
+        raise InputError(
+            f"{source.path}: no header row was found, of a member table, an order log, a case "
+            "table or a policy table. A study's name must end in .yaml."
+        )
+    if len(member_fields) == most:
+        return _read_members(source, arguments, _needs_a_log(member_fields))
+    if len(order_fields) == most:
+        return _read_orders(source, arguments)
+    if len(policy_fields) == most:
+        return _read_policy(source, arguments)
+    return _read_cases(source, arguments)
 
 
-def _fields(source: Source, kind: Kind) -> set[str]:
-    """Those of the table that would be read."""
-    found = tables_by_grid(source, kind) if len(source.content) <= kind.most_bytes else []
-    return set(filter(None, best_sheet(found, kind)[0].fields)) if found else set()
+def _known_fields(source: Source, kind: Kind) -> set[str]:
+    """Return the fields that the file's headings would give, if it were read as this kind."""
+    if len(source.content) > kind.most_bytes:
+        return set()
+    tables = tables_by_grid(source, kind)
+    if not tables:
+        return set()
+    best = best_sheet(tables, kind)[0]
+    return {field for field in best.fields if field}
 
 
 def _needs_a_log(fields: set[str]) -> bool:
@@ -70,60 +104,78 @@ def _needs_a_log(fields: set[str]) -> bool:
 def _given_members(
     arguments: Namespace, warnings: list[str], with_log: bool = False
 ) -> Members | None:
+    """Read the table of --members, if there is one, and add its warnings to `warnings`."""
     if not arguments.members:
         return None
     source = Source(arguments.members, MEMBER_TABLE.most_bytes, encoding=arguments.encoding)
-    with_log = with_log or _needs_a_log(_fields(source, MEMBER_TABLE))
+    with_log = with_log or _needs_a_log(_known_fields(source, MEMBER_TABLE))
     members = load_members(source, arguments.per, with_log).members
     warnings += source.warnings
     return members
 
 
-def _members(source: Source, arguments: Namespace, fields: set[str]) -> Reading:
-    from_log = LOGGED_FIELDS if _needs_a_log(fields) else ()
-    members = load_members(source, arguments.per, with_log=bool(from_log)).members
-    summary = [f"It has {counted(sum(m.count for m in members), 'member')}.", _period(members.per)]
-    summary += ["It gives no demand, so it needs a log of orders."] * bool(from_log)
-    odd = [sentence for member in members for sentence in oddities(member)]
-    rows = _member_rows(members, from_log)
-    return Reading("member table", summary, rows, source.warnings + odd, members.per)
+def _read_members(source: Source, arguments: Namespace, needs_a_log: bool) -> Reading:
+    members = load_members(source, arguments.per, with_log=needs_a_log).members
+    count = sum(member.count for member in members)
+    summary = [f"It has {counted(count, 'member')}.", _period_sentence(members.per)]
+    if needs_a_log:
+        summary.append("It gives no demand, so it needs a log of orders.")
+    warnings = list(source.warnings)
+    for member in members:
+        warnings += oddities(member)
+    rows = _member_rows(members, without=LOGGED_FIELDS if needs_a_log else ())
+    return Reading("member table", summary, rows, warnings, members.per)
 
 
-def _orders(source: Source, arguments: Namespace, _: set[str]) -> Reading:
+def _read_orders(source: Source, arguments: Namespace) -> Reading:
     from coopnet.demand.log_warnings import about_log  # these are slow to load
     from coopnet.demand.logged_members import matched
 
     members = _given_members(arguments, source.warnings, with_log=True)
-    per = arguments.per or (members and members.per) or "week"
-    columns, labels = dict(arguments.column or ()), dict(arguments.label or ())
+    members_per = members.per if members else None
+    per = arguments.per or members_per or "week"
+    columns = dict(arguments.column or ())
+    labels = dict(arguments.label or ())
     log = load_orders(source, per, arguments.product, columns, labels, arguments.date_order)
-    fitting, log, noted = matched(members, log)
+
+    members_with_rates, log, warnings = matched(members, log)
     if members and not members.per:
-        noted.insert(0, "The members name no period, so a week is assumed. Planning needs --per.")
+        no_period = "The members name no period, so a week is assumed. Planning needs --per."
+        warnings.insert(0, no_period)
     try:
         log.refuse_if_too_short()
-        noted += about_log(log, fitting)
+        warnings += about_log(log, members_with_rates)
     except InputError as refusal:  # `evaluate` takes it all the same
-        noted.append(str(refusal))
-    rates = log.demand.sum(axis=0) / log.span
-    rows = [
-        {"name": name, "orders": int((log.member == at).sum())}
-        | {f"{kind}_rate": float(rate) for kind, rate in zip(KINDS, rates[:, at], strict=True)}
-        for at, name in enumerate(log.names)
-    ]
+        warnings.append(str(refusal))
+
     summary = [
         f"It has {counted(len(log), 'order')} of {log.quantity.sum():,.0f} units, in "
         f"{counted(log.days, 'day')} from {log.first_day}.",
         f"Rates are units {a_unit(per)}.",
     ]
-    return Reading("order log", summary, rows, [*log.notes, *noted], per)
+    return Reading("order log", summary, _log_rows(log), [*log.notes, *warnings], per)
 
 
-def _cases(source: Source, arguments: Namespace, _: set[str]) -> Reading:
+def _log_rows(log: OrderLog) -> Rows:
+    """Return a row for each member: its number of orders, and its rate of each kind of demand."""
+    rates = log.demand.sum(axis=0) / log.span
+    rows = []
+    for index, name in enumerate(log.names):
+        row: dict[str, Any] = {"name": name, "orders": int((log.member == index).sum())}
+        for kind, rate in zip(KINDS, rates[:, index], strict=True):
+            row[f"{kind}_rate"] = float(rate)
+        rows.append(row)
+    return rows
+
+
+def _read_cases(source: Source, arguments: Namespace) -> Reading:
     members = _given_members(arguments, source.warnings)
-    names = members and [str(member.name) for member in members]
-    per = arguments.per or (members.per if members else None)
-    cases = load_cases(source, names or None, per)
+    names = None
+    per = arguments.per
+    if members:
+        names = [str(member.name) for member in members]
+        per = per or members.per
+    cases = load_cases(source, names, per)
     rows = [{NAME: name, **case} for name, case in cases.items()]
     summary = [
         f"It has {counted(len(rows), 'case')}. Where a cell is empty, the study's value stands."
@@ -131,86 +183,96 @@ def _cases(source: Source, arguments: Namespace, _: set[str]) -> Reading:
     return Reading("case table", summary, rows, source.warnings, per)
 
 
-def _policy(source: Source, arguments: Namespace, _: set[str]) -> Reading:
+def _read_policy(source: Source, arguments: Namespace) -> Reading:
     table, faults = policy_cells(source)
     if "member" in table and "stock" in table:
-        form, tops = "member and stock", table.groupby("member", sort=False)["stock"].max()
+        form = "member and stock"
+        highest_stocks = table.groupby("member", sort=False)["stock"].max()
     else:
         form = "state of the network"
-        tops = table.filter(regex="^stock:").max().rename(lambda name: name.partition(":")[2])
-    fits = "Add --members FILE to check it against its members."
-    if members := _given_members(arguments, source.warnings):
-        load_policy(table, faults, members, None)
-        fits = f"It fits the members of {arguments.members}."
-    rows = [{"name": name, "highest stock": int(top)} for name, top in tops.items()]
-    summary = [f"It has {counted(len(table), 'row')}, by {form}.", fits]
+        by_column = table.filter(regex="^stock:").max()
+        highest_stocks = by_column.rename(lambda column: column.removeprefix("stock:"))
+    summary = [f"It has {counted(len(table), 'row')}, by {form}."]
+
+    members = _given_members(arguments, source.warnings)
+    if members:
+        load_policy(table, faults, members, None)  # raises if it does not fit them
+        summary.append(f"It fits the members of {arguments.members}.")
+    else:
+        summary.append("Add --members FILE to check it against its members.")
+    rows = [{"name": name, "highest stock": int(stock)} for name, stock in highest_stocks.items()]
     return Reading("policy table", summary, rows, source.warnings)
 
 
-def _table(arguments: Namespace) -> Reading:
-    """The kind of table is the one that knows most of its headings."""
-    source = Source(arguments.file, POLICY_TABLE.most_bytes, arguments.sheet, arguments.encoding)
-    kinds = {
-        _members: MEMBER_TABLE,
-        _orders: log_kind(OrderColumns(dict(arguments.column or ()))),
-        _policy: POLICY_TABLE,
-        _cases: CASE_TABLE,
-    }
-    fields = {read: found for read, kind in kinds.items() if (found := _fields(source, kind))}
-    if not fields:
-        raise InputError(
-            f"{source.path}: no header row was found, of a member table, an order log, a case "
-            "table or a policy table. A study's name must end in .yaml."
-        )
-    # A table of cases knows every heading of a member table, and more.
-    if len(fields.get(_members, set()) & {*RATES_AND_PRICES}) > 2 and "name" in fields[_members]:
-        fields.pop(_cases, None)
-    read = max(fields, key=lambda each: len(fields[each]))
-    return read(source, arguments, fields[read])
+def _read_yaml(path: Path) -> Reading:
+    """Read the file as a configuration if it has only such keys, and else as a study."""
+    keys = YamlTree(path).root.keys()
+    if keys <= Config.model_fields.keys():
+        return _read_config(path)
+    return _read_study(path)
 
 
-def _axis(name: str, given: Any) -> str:
-    values = [_cell(value) for value in axis_values(given)]
-    if len(values) > _MOST_VALUES_SHOWN:
-        values = [f"{axis_length(given):,} values from {values[0]} to {values[-1]}"]
-    return f"  {name}: {', '.join(values)}"
+def _read_config(path: Path) -> Reading:
+    config = load_config([path], {})
+    paths = study_paths(config) if config.studies else []
+    studies, warnings = load_studies(paths)
+    rows = [{"study": study.name, "points": study.points} for study in studies.values()]
+    where = "a Dask cluster" if config.dask.is_remote else "Snakemake's own jobs"
+    return Reading("configuration", [f"Points are solved on {where}."], rows, warnings)
 
 
-def _yaml(arguments: Namespace) -> Reading:
-    if YamlTree(arguments.file).root.keys() <= Config.model_fields.keys():
-        config = load_config([arguments.file], {})
-        studies, warnings = load_studies(study_paths(config) if config.studies else [])
-        rows = [{"study": study.name, "points": study.points} for study in studies.values()]
-        where = "a Dask cluster" if config.dask.is_remote else "Snakemake's own jobs"
-        return Reading("configuration", [f"Points are solved on {where}."], rows, warnings)
-    study, warnings = load_study(arguments.file)
+def _read_study(path: Path) -> Reading:
+    study, warnings = load_study(path)
     summary = [
         f"It has {counted(study.points, 'point')}, for each of {', '.join(study.methods)}.",
-        _period(study.per),
-        *(_axis(name, given) for name, given in study.grid.items()),
-        *[f"  case: {listed(list(study.cases))}"] * bool(study.cases),
-        *(f"  {name}, sampled: {spread}" for name, spread in study.uncertain.items()),
+        _period_sentence(study.per),
     ]
+    for name, axis in study.grid.items():
+        summary.append(f"  {name}: {_axis_text(axis)}")
+    if study.cases:
+        summary.append(f"  case: {listed(list(study.cases))}")
+    for name, spread in study.uncertain.items():
+        summary.append(f"  {name}, sampled: {spread}")
     return Reading("study", summary, _member_rows(study.rows), warnings, study.per)
 
 
-def _cell(value: object) -> str:
-    return "-" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
+def _axis_text(axis: Any) -> str:
+    values = [_cell_text(value) for value in axis_values(axis)]
+    if len(values) > _MOST_VALUES_SHOWN:
+        return f"{axis_length(axis):,} values from {values[0]} to {values[-1]}"
+    return ", ".join(values)
 
 
-def _shown(rows: Sequence[Mapping[str, Any]]) -> Table:
+def _period_sentence(per: str | None) -> str:
+    if per:
+        return f"Rates and holding costs are for {a_unit(per)}."
+    return "No period is named, so rates and holding costs are taken to share one."
+
+
+def _member_rows(members: Sequence[Any], without: Sequence[str] = ()) -> Rows:
+    """Return a row for each member, with only the columns in which one departs from the default."""
+    columns = []
+    for name in COLUMNS:
+        if name in without:
+            continue
+        if any(getattr(member, name) != DEFAULTS.get(name) for member in members):
+            columns.append(name)
+    return [{name: getattr(member, name) for name in columns} for member in members]
+
+
+def _cell_text(value: object) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    return str(value)
+
+
+def _table_of(rows: Sequence[Mapping[str, Any]]) -> Table:
+    """Lay out the first rows, under every heading that any row has."""
     headings = list(dict.fromkeys(name for row in rows for name in row))
-    title = f"The first {_MOST_ROWS_SHOWN}, as read" if rows[_MOST_ROWS_SHOWN:] else "As read"
-    cells = [[_cell(row.get(name)) for name in headings] for row in rows[:_MOST_ROWS_SHOWN]]
+    title = f"The first {_MOST_ROWS_SHOWN}, as read" if len(rows) > _MOST_ROWS_SHOWN else "As read"
+    cells = []
+    for row in rows[:_MOST_ROWS_SHOWN]:
+        cells.append([_cell_text(row.get(name)) for name in headings])
     return Table(title, headings, cells)
-
-
-def check_command(arguments: Namespace) -> None:
-    is_yaml = arguments.file.suffix.lower() in (".yaml", ".yml")
-    found = _yaml(arguments) if is_yaml else _table(arguments)
-    if arguments.json:
-        print(json.dumps(found._asdict(), indent=2))
-        return
-    article = "an" if found.kind[0] in "aeiou" else "a"
-    lead = [f"This is {article} {found.kind}. {found.summary[0]}", *found.summary[1:]]
-    print(text.joined([lead, _shown(found.rows) if found.rows else []], found.warnings))

@@ -15,6 +15,7 @@ def warn(sentences: Iterable[str]) -> None:
 
 
 def report_error(error: Exception) -> int:
+    """Print the error, and return its exit status."""
     print(f"error: {error}", file=sys.stderr)
     return 2 if isinstance(error, InputError) else 1
 
@@ -26,11 +27,12 @@ def start_lightly() -> None:
 
 
 def guarded(work: Callable[[], None]) -> int:
-    """The exit status of `work`: 0 for an answer, 2 for bad input, 1 for a failure."""
+    """Run `work`, and return the exit status: 0 for an answer, 2 for bad input, 1 for a failure."""
     try:
         work()
         sys.stdout.flush()
     except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python's flush at exit must not fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (CoopnetError, OSError) as error:
         return report_error(error)
