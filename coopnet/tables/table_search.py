@@ -39,7 +39,7 @@ class Kind:
     most_bytes: int = 10_000_000
     is_sparse: bool = False
     is_exact: Callable[[str], bool] = bool
-    name_fields: tuple[str, ...] = ("name", "case")
+    name_fields: tuple[str, ...] = ()
 
     @property
     def is_long(self) -> bool:

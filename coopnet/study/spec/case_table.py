@@ -47,7 +47,7 @@ def axis_of(heading: str) -> str | None:
     return f"{member}.{meaning.field}" if member else meaning.field
 
 
-CASE_TABLE = Kind(axis_of, fewest=1, is_sparse=True)
+CASE_TABLE = Kind(axis_of, fewest=1, is_sparse=True, name_fields=("case",))
 
 
 def _holds_values(records: list[Record], at: int) -> bool:
