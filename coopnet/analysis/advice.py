@@ -75,8 +75,10 @@ def _recommended(results: StudyResults, method: str) -> Advice:
     gain = results.values(method, "recommended_gain")
     rejects = action == "reject"
     pools = action == "network"
-    # The method's own profit is that of the whole network with every offer.
-    is_whole_network = np.isclose(results.values(method, "profit"), profit, rtol=1e-12, atol=0)
+    true_profit = results.values(method, "true_profit")
+    # The method's own profit is that of the whole network with every offer, simulated or not.
+    is_whole_network = np.isclose(true_profit, profit, rtol=1e-12, atol=0)
+    is_whole_network |= np.isclose(results.values(method, "profit"), profit, rtol=1e-12, atol=0)
     kind = np.select(
         [pools & is_whole_network, pools, action == "alone", rejects, action == "undecided"],
         [POOL_ALL, POOL_SOME, ALONE, REJECT, UNDECIDED],

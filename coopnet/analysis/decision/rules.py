@@ -32,16 +32,17 @@ def _findings(results: StudyResults, along: str | None, quarters_missed: np.ndar
 
 def rules(results: StudyResults) -> Section | None:
     """Report the tuned thresholds at each point, if the study replays a log."""
-    if not results.has("replay"):
+    if not (results.study.orders and results.network_methods):
         return None
+    method = results.network_methods[0]
     names = ("profit", "fill_rate", "moved_share", *UNSEEN_FIGURES)
-    figures = {name: results.values("replay", name) for name in names}
-    thresholds = {field: results.by_member("replay", field) for field in LEVEL_FIELDS}
+    figures = {name: results.values(method, name) for name in names}
+    thresholds = {field: results.by_member(method, field) for field in LEVEL_FIELDS}
     member_columns = {}
     for index, row in enumerate(results.study.rows):
         for field, levels in thresholds.items():
             member_columns[f"{row.name}.{field}"] = levels[:, index]
-    routing = results.words("replay", "rule_routing")
+    routing = results.words(method, "rule_routing")
     table = results.table_of(**member_columns, routing=routing, **figures)
 
     along = "service_level" if "service_level" in results.varied else results.main_axis

@@ -73,8 +73,8 @@ def _findings(results: StudyResults, method: str, table: pd.DataFrame) -> list[s
 
     own_fill = table["lowest_own_fill_rate"].to_numpy()
     shortfall = (results.values(method, "service_level") - own_fill)[cooperates]
-    if shortfall.size and shortfall.max() > UNNOTICED_MISS:
-        point = np.flatnonzero(cooperates)[shortfall.argmax()]
+    if (shortfall > UNNOTICED_MISS).any():
+        point = np.flatnonzero(cooperates)[np.nanargmax(shortfall)]
         findings.append(
             "Where pooling pays, own customers can get less than is promised: a fill rate "
             f"of {own_fill[point]:.0%}{results.at(point)}. own_service: protected prevents that."

@@ -111,8 +111,9 @@ def fill_rate(results: StudyResults) -> Section | None:
 
         true_fill = results.values(method, "true_fill_rate")
         if not np.isnan(true_fill).all():
-            table["sqa_true_fill_rate"] = true_fill
-            lines["SQA's policy, if accepted (true value)"] = true_fill
+            whose = "SQA's policy" if method == "sqa" else f"{method}'s rule"
+            table[f"{method}_true_fill_rate"] = true_fill
+            lines[f"{whose}, if accepted (true value)"] = true_fill
             facts["its policy truly misses the promise"] = accepts & (true_fill < service_level)
     if results.has("independent"):
         facts["a member accepts alone"] = results.values("independent", "accepting_members") > 0

@@ -38,7 +38,9 @@ def _break_even_prices(results: StudyResults) -> dict[str, np.ndarray]:
                 prices[f"{row.name}, alone"] = alone[:, index]
     for method in results.network_methods:
         price = results.values(method, "break_even_price")
-        if not np.isnan(price).all():
+        # Where `auto` turned to an approximation it has no price, which is not "no price will do".
+        is_partial = method == "auto" and set(results.words(method, "chosen_method")) != {"exact"}
+        if not (np.isnan(price).all() or is_partial):
             prices[results.label(method)] = price
     return prices
 

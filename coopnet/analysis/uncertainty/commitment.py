@@ -138,6 +138,16 @@ def _chart(results: StudyResults, margin: np.ndarray, regret_if_kept: np.ndarray
     return sliced(places, places.varied, "commitment", caption, draw)
 
 
+def _profit_beside_the_best(results: StudyResults, method: str) -> np.ndarray:
+    """Return the rule's profit: simulated where the best plan's is, and otherwise in lots too."""
+    profit = results.values(_METHOD, PROFIT)
+    if not results.study.check_variability:
+        return profit
+    true_profit = results.values(_METHOD, "true_profit")
+    has_network = results.by_member(method, "pools").any(axis=1)
+    return np.where(has_network & ~np.isnan(true_profit), true_profit, profit)
+
+
 def commitment(results: StudyResults) -> Section | None:
     """Report how often the nominal rule breaks the promise, and its regret."""
     method = results.recommending
@@ -149,7 +159,7 @@ def commitment(results: StudyResults) -> Section | None:
 
     # From here on, arrays are [place, sample].
     shape = (-1, results.study.samples)
-    profit = results.values(_METHOD, PROFIT).reshape(shape)
+    profit = _profit_beside_the_best(results, method).reshape(shape)
     best = advice.figures[PROFIT].reshape(shape)
     rejecting = results.values(method, "reject_profit").reshape(shape)
     fill = _lowest_promised_fill(results).reshape(shape)
