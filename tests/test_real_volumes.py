@@ -129,7 +129,23 @@ def test_terms_from_short_runs_are_near_the_exact_ones():
     assert (exact.status, rough.status) == ("optimal", "approximate")
     assert rough.highest_service_level == exact.highest_service_level == 0.999
     assert rough.lowest_external_price == pytest.approx(exact.lowest_external_price, abs=0.01)
-    assert 0.3 < rough.highest_transfer_cost / exact.highest_transfer_cost < 1.2
+    assert rough.highest_transfer_cost == pytest.approx(exact.highest_transfer_cost, rel=0.1)
+
+
+def test_the_highest_transfer_cost_is_where_the_gain_ends():
+    costs = {"unit_cost": 20, "lost_sale_cost": 10, "transfer_cost": 5}
+    members = [
+        member(1246.7, 483.6, 362.3, 100, 68, 0.5, **costs),
+        member(2713.3, 1788.4, 849.5, 108, 68, 0.54, **costs),
+    ]
+    highest = coopnet.solve(members, 0.97, terms=True).terms.highest_transfer_cost
+
+    def gain_at(cost):
+        dearer = [replace(row, transfer_cost=cost) for row in members]
+        return coopnet.solve(dearer, 0.97, method="exact").gain_split.pooling_gain
+
+    assert 40 < highest < 80
+    assert gain_at(0.8 * highest) > 2 > gain_at(highest)
 
 
 def test_luck_never_puts_a_profit_above_its_bound(monkeypatch):

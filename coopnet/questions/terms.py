@@ -59,10 +59,11 @@ def _settings_for_terms(settings: Settings, answers: Answers) -> Settings:
     method = answers.methods[0]
     precision = settings.precision
     is_budgeted = settings.method == "auto" and settings.time_limit is None
-    is_too_slow = method == "exact" and is_budgeted and _states(answers) > _MOST_DEEP_STATES
-    if answers.network.is_deep and (method == "index" or is_too_slow):
-        method = "index"
+    if answers.network.is_deep and (method == "index" or (method == "exact" and is_budgeted)):
         precision = min(_ROUGHER * precision, COARSEST)
+        # Other terms can need more stock than the exact method has work for, so `auto` stays.
+        is_small = method == "exact" and _states(answers) <= _MOST_DEEP_STATES
+        method = "auto" if is_small else "index"
     return replace(
         settings,
         method=method,

@@ -4,7 +4,12 @@ import numpy as np
 
 from coopnet.model.network import Network
 from coopnet.model.policies import PRIORITY, LocalPolicy
-from coopnet.solvers.birth_death.threshold_search import BASE_STOCK, best_rejecting
+from coopnet.solvers.birth_death.threshold_search import (
+    BASE_STOCK,
+    RATIONING_LEVEL,
+    best_rejecting,
+    best_thresholds,
+)
 from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index.advantages import stock_out_worth
 
@@ -19,10 +24,10 @@ _BID_RISE = 1e-3
 
 
 def first_policies(pooled: Pooled, service_level: float, own_service: str) -> list[LocalPolicy]:
-    """Return one or two policies that share out the pooled stock among the members.
+    """Return the policies to start from.
 
-    The first goes by each member's needs and costs. The second gives all the same, and is left out
-    where stock is often short.
+    The first shares out the pooled stock by each member's needs and costs. The second gives all the
+    same, and is left out where stock is often short. With a transfer cost, the last is as alone.
     """
     network = pooled.network
     routing = "origin_first" if network.has_transfer_cost else "highest_stock"
@@ -45,7 +50,28 @@ def first_policies(pooled: Pooled, service_level: float, own_service: str) -> li
         mean_base = np.ceil(base @ count / (network.trades @ count))
         thresholds = np.array([_within_limits(network, mean_base), no_rationing, no_rationing])
         policies.append(LocalPolicy.from_thresholds(network, thresholds, routing))
+    if network.has_transfer_cost:
+        policies.append(_as_alone(network, service_level, worth_when_short))
     return policies
+
+
+def _as_alone(network: Network, service_level: float, worth_when_short: float) -> LocalPolicy:
+    """Return each member's best thresholds for its own offer, with orders served at their origin.
+
+    Where moves are dear the best policy is near that, and holds far more stock than one pool would.
+    """
+    thresholds = np.zeros((3, len(network.groups)))
+    for at, group in enumerate(network.groups):
+        # A member that cannot keep the promise alone starts from its best rule without one.
+        levels = np.array([service_level, 0.0])
+        rules = best_thresholds(group, group.external_rate, np.zeros(2), levels)
+        rule = rules[1] if np.isnan(rules[0, BASE_STOCK]) else rules[0]
+        thresholds[:2, at] = rule[[BASE_STOCK, RATIONING_LEVEL]]
+    thresholds[0] = _within_limits(network, thresholds[0])
+    thresholds[1] = np.minimum(thresholds[1], thresholds[0])
+    tables = LocalPolicy.from_thresholds(network, thresholds, "origin_first").tables
+    _set_priorities(tables, network, thresholds[0], worth_when_short)
+    return LocalPolicy(network, *tables)
 
 
 def _base_stocks(network: Network, pooled_stock: int) -> np.ndarray:
