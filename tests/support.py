@@ -111,7 +111,7 @@ def sabotaged(directory, deed, rate=None):
     """An environment in which `exact` first does the deed, for families with this highest rate."""
     (folder := directory / "sabotage").mkdir(exist_ok=True)
     (folder / "sitecustomize.py").write_text(_SABOTAGE.format(deed=deed, rate=rate))
-    return {"PYTHONPATH": str(folder)}
+    return {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder), os.getenv("PYTHONPATH")]))}
 
 
 def wait_for(condition):

@@ -120,3 +120,17 @@ def test_the_code_hash_sees_code_and_not_prose(hash_of):
     assert hash_of(top=prose) == before
     for old, new in (("1", "1.0"), ('"a"', '"b"'), ("\n  return", "\n    return")):
         assert hash_of(top=prose.replace(old, new)) != before
+
+
+@pytest.mark.parametrize(
+    "module", ["solvers/methods", "solvers/decision_process", "model/results", "study/spec/methods"]
+)
+def test_a_methods_hash_covers_the_tables_that_choose_its_code(module, monkeypatch):
+    before, scan = code_hash.method_hash("exact"), code_hash._scan
+
+    def as_if_edited(path, changed_at):
+        digest, imports = scan(path, changed_at)
+        return digest + "!" * (path == ROOT / f"coopnet/{module}.py"), imports
+
+    monkeypatch.setattr(code_hash, "_scan", as_if_edited)
+    assert code_hash.method_hash("exact") != before
