@@ -1,4 +1,4 @@
-"""This checkout beside release 1.0, on questions that both can answer. It needs the git history.
+"""This checkout beside release 1.1, on questions that both can answer. It needs the git history.
 
 Two processes, each with one of them on its path, take turns, since the machine's pace drifts.
 """
@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,7 +18,7 @@ import numpy as np
 import coopnet
 from benchmarks.support import DIFFERENT, LEVEL, Rows, member, random_member, timed
 
-_RELEASE = "67b1afb"
+_RELEASE = "95e628b"
 _ROOT = Path(__file__).parents[1]
 
 
@@ -37,28 +38,41 @@ def _plane() -> None:
 
     unpriced = Network.lumped([replace(m, external_price=0) for m in DIFFERENT[:2]], 20)
     offers = np.meshgrid(np.linspace(1, 100, 100), np.linspace(0.5, 0.995, 100))
-    Exact(unpriced, Settings()).solve(*(axis.ravel() for axis in offers))
+    terms = [axis.ravel() for axis in offers]
+    with suppress(ImportError):  # the release takes the two arrays
+        from coopnet.model.contract import Contracts
+
+        terms = [Contracts(*terms)]
+    Exact(unpriced, Settings()).solve(*terms)
 
 
 def _cases() -> dict[str, tuple[int, Callable[[], object]]]:
     """The number of turns, and the work."""
-    luck = np.random.default_rng(51)
-    crowd, alike = [random_member(luck, 1.0) for _ in range(50)], member(7, 4, 6, 100, 50, 15)
+    rng = np.random.default_rng(51)
+    crowd, alike = [random_member(rng, 1.0) for _ in range(50)], member(7, 4, 6, 100, 50, 15)
     exact = partial(coopnet.solve, service_level=LEVEL, method="exact", threads=1)
     simulate = partial(coopnet.evaluate, method="simulation", precision=1e-3, threads=1)
     solve = partial(_command, "solve", "--service-level", "0.6")
     rule = coopnet.ThresholdPolicy(base_stock=8, rationing_level=2)
+    example = _ROOT / "config/example/from-orders"
+    log = coopnet.read_orders(example / "orders-2024.csv", per="week")
+    plants = coopnet.read_members(example / "plants.csv", orders=log)
+    always = partial(coopnet.solve, plants, 0.97, own_service="always")
+    deep = [member(1000, 600, 200, 100, 70, 0.4), member(600, 400, 100, 110, 70, 0.44)]
     return {
-        "exact, 2 members": (300, partial(exact, DIFFERENT[:2], max_stock=20)),
-        "exact, 3 members": (200, partial(exact, DIFFERENT[:3], max_stock=10)),
-        "exact, 5 members": (15, partial(exact, DIFFERENT[:5], max_stock=8)),
-        "exact, 14 identical": (21, partial(exact, [replace(alike, count=14)], max_stock=6)),
+        "exact, 2 members": (150, partial(exact, DIFFERENT[:2], max_stock=20)),
+        "exact, 3 members": (100, partial(exact, DIFFERENT[:3], max_stock=10)),
+        "exact, 5 members": (7, partial(exact, DIFFERENT[:5], max_stock=8)),
+        "exact, 14 identical": (9, partial(exact, [replace(alike, count=14)], max_stock=6)),
         "exact, a plane of offers": (60, _plane),
         "lp, 2 members": (40, partial(exact, DIFFERENT[:2], max_stock=14, method="lp")),
         "index, 3 members": (40, partial(exact, DIFFERENT[:3], max_stock=12, method="index")),
-        "index, 50 members": (9, partial(coopnet.solve, crowd, 0.95, method="index", threads=1)),
+        "index, 50 members": (5, partial(coopnet.solve, crowd, 0.95, method="index", threads=1)),
         "simulation, 10 members": (21, partial(simulate, [replace(alike, count=10)], rule)),
-        "share, 5 members": (21, partial(coopnet.share, DIFFERENT[:5], LEVEL, max_stock=7)),
+        "share, 5 members": (7, partial(coopnet.share, DIFFERENT[:5], LEVEL, max_stock=7)),
+        "a log, 2 members": (9, partial(always, orders=log)),
+        "a variability, 2 members": (9, always),
+        "real volumes, with terms": (9, partial(coopnet.solve, deep, 0.99, terms=True)),
         "coopnet --help": (40, partial(_command, "--help")),
         "coopnet solve": (15, partial(solve, "members.csv")),
         "the same, with a highest transfer cost": (15, partial(solve, "twins.csv")),
@@ -93,17 +107,15 @@ def _run_studies(site: Path, files: list[Path], compiled: Path) -> float:
 
 
 def studies() -> Rows:
-    """Release 1.0's files do not set `recommend`, so this version also searches among plans."""
-    yield "studies", "compiled code", "release 1.0 (s)", "this checkout (s)", "ratio"
+    yield "studies", "compiled code", "release 1.1 (s)", "this checkout (s)", "ratio"
     with tempfile.TemporaryDirectory() as scratch:
         _unpack_release(released := Path(scratch))
         theirs = sorted(released.glob("config/studies/*.yaml"))
         ours = [_ROOT / path.relative_to(released) for path in theirs]
         example = [[site / "config/example/study.yaml"] for site in (released, _ROOT)]
         for name, cache, before, now in (
-            ("17, as each ships them", "none", theirs, ours),
-            ("17, as each ships them", "cached", theirs, ours),
-            ("17, release 1.0's files", "cached", theirs, theirs),
+            ("those in config/studies", "none", theirs, ours),
+            ("those in config/studies", "cached", theirs, ours),
             ("the example", "cached", *example),
         ):
             old = _run_studies(released, before, released / "compiled-before")
@@ -112,7 +124,7 @@ def studies() -> Rows:
 
 
 def against_release() -> Rows:
-    yield "case", "release 1.0 (s)", "this checkout (s)", "ratio"
+    yield "case", "release 1.1 (s)", "this checkout (s)", "ratio"
     with tempfile.TemporaryDirectory() as scratch:
         _unpack_release(released := Path(scratch))
         with _timer(released) as before, _timer(_ROOT) as now:
