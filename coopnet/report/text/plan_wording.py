@@ -98,11 +98,13 @@ def _of_network(
 ) -> list[Block]:
     tuned = wording.rule_is_the_policy(result)
     figures = wording.network_figures(network, tuned)
-    figures += [wording.moved(network.moved_share)] if network.moved_share and not tuned else []
+    if network.moved_share and not tuned:
+        figures.append(wording.moved(network.moved_share))
+    is_several = sum(member.count for member in network.members) > 1
     return [
         figures,
         wording.network_table(network, with_levels=not (tuned and rule)),
-        wording.terms(terms, several=sum(member.count for member in network.members) > 1),
+        wording.terms(terms, is_several, result.outlook),
         *wording.simple_rule(rule, result),
     ]
 
@@ -143,6 +145,8 @@ def of_comparison(result: Result) -> list[Block]:
     blocks: list[Block] = [lines, wording.alone_table(alone, "Alone, with thresholds")]
     if not advice.network:
         rule = None if advice.simple_rule else result.simple_rule
-        details = _of_network(result, result.network, result.terms, rule)
-        blocks += details if len(_everyone(result)) > 1 else [wording.terms(result.terms, False)]
+        if len(_everyone(result)) > 1:
+            blocks += _of_network(result, result.network, result.terms, rule)
+        else:
+            blocks.append(wording.terms(result.terms, False, result.outlook))
     return blocks

@@ -4,7 +4,14 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from coopnet.model.results import IndependentResult, NetworkResult, Result, SimpleRule, Terms
+from coopnet.model.results import (
+    IndependentResult,
+    NetworkResult,
+    Outlook,
+    Result,
+    SimpleRule,
+    Terms,
+)
 
 _ROUTINGS = {
     "random": "any member that would take it, whatever its origin",
@@ -158,7 +165,7 @@ def network_table(network: NetworkResult, with_levels: bool) -> Block:
     return Table("In the network, before side payments", headings, rows)
 
 
-def terms(found: Terms | None, several: bool) -> list[str]:
+def terms(found: Terms | None, several: bool, outlook: Outlook | None) -> list[str]:
     """List the break-even terms. Only a network of `several` members has a transfer cost."""
     if not found:
         return []
@@ -171,6 +178,8 @@ def terms(found: Terms | None, several: bool) -> list[str]:
 
     price = term("lowest_external_price", money)
     level = term("highest_service_level", rate)
+    if outlook and found.highest_service_level is not None:
+        level += f", which is kept with {100 * outlook.confidence:g}% confidence, not for certain"
     point = term("cost_of_one_more_point", money, otherwise="it cannot be met")
     approximate = "" if found.status == "optimal" else ", approximately"
     lines = [
