@@ -11,9 +11,9 @@ from coopnet.model.problem import Problem
 from coopnet.model.settings import Options
 from coopnet.questions.engines.engine import Engine
 from coopnet.questions.engines.kinds import engine_for
+from coopnet.questions.plan_search import PlanSearch
 from coopnet.questions.plans.best_plans import BestPlans
 from coopnet.questions.plans.plans import Plan, first_plan
-from coopnet.questions.plans.search import PlanSearch
 from coopnet.solvers.alone import Alone
 from coopnet.solvers.methods import METHODS
 from coopnet.solvers.scope import Needs, beyond_the_kernels

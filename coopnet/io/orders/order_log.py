@@ -16,12 +16,12 @@ from coopnet.io.field_numbers import parse_number
 from coopnet.io.orders.order_columns import IGNORE, OrderColumns
 from coopnet.model.member import name_key, tidy_name
 from coopnet.model.orders import KINDS, OrderLog
+from coopnet.tables.dates import AmbiguousDates, Stamps, parse_stamps
 from coopnet.tables.faults import Faults
 from coopnet.tables.files.source import Source
 from coopnet.tables.long_table import LongTable, as_text, distinct, read_columns
 from coopnet.tables.table import read_table
 from coopnet.tables.table_search import Kind
-from coopnet.tables.values.dates import AmbiguousDates, Stamps, parse_stamps
 
 MAX_BYTES = 300_000_000
 MAX_ROWS = 3_000_000

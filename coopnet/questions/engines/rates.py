@@ -102,7 +102,7 @@ class RatesEngine(Engine):
     def network_rule(
         self, answers: Answers, service_level: float
     ) -> tuple[SimpleRule | None, list[str]]:
-        from coopnet.solvers.tuning.simple_rule import MAX_STATES, find_simple_rule  # slow to load
+        from coopnet.solvers.simple_rule import MAX_STATES, find_simple_rule  # slow to load
 
         profit = answers.total("profit")[0]
         if np.isnan(profit):

@@ -1,1 +1,1 @@
-"""Plans, which say who pools and whose offers are taken, and the search among them."""
+"""Plans, which say who pools and whose offers are taken, and the best of them."""
