@@ -16,37 +16,43 @@ _NO_INTERVAL = (
 )
 
 
-def _fitted(axis: str | None, intervals: Intervals) -> dict[str, Spread]:
-    """An input of its own for each member's interval. With no `axis`, for every field."""
-    found = {
-        name: Spread.of(FITTED, *interval)
-        for name, interval in intervals.items()
-        if axis in (None, name, split_axis(name)[1])
-    }
-    if not (found := {name: each for name, each in found.items() if each.low < each.high}):
+def _fitted_spreads(axis: str | None, intervals: Intervals) -> dict[str, Spread]:
+    """Return a spread for each member's interval for `axis`; with no `axis`, for every field."""
+    spreads = {}
+    for name, interval in intervals.items():
+        if axis in (None, name, split_axis(name)[1]):
+            spread = Spread.of(FITTED, *interval)
+            if spread.low < spread.high:
+                spreads[name] = spread
+    if not spreads:
         raise ValueError(_NO_INTERVAL)
-    for name, each in found.items():
-        if not each.allows(each.centre):
+    for name, spread in spreads.items():
+        if not spread.allows(spread.centre):
             raise ValueError(
-                f"{name} is {each.centre:g} in the member table, outside its interval of "
-                f"{each.low:g} to {each.high:g}. Mend one or the other."
+                f"{name} is {spread.centre:g} in the member table, outside its interval of "
+                f"{spread.low:g} to {spread.high:g}. Mend one or the other."
             )
-    return found
+    return spreads
 
 
 def parse_uncertain(tree: YamlTree, names: list[str] | None, intervals: Intervals) -> None:
-    given, stated, fitted = tree.root.pop("uncertain", None), {}, dict[str, Spread]()
+    """Replace the tree's `uncertain` by a spread for each input. Stated ones win over fitted."""
+    given = tree.root.pop("uncertain", None)
     if not isinstance(given, dict) and given not in (None, FITTED):
         tree.fault(("uncertain",), "give `name: distribution` entries, or the word fitted.")
         return
-    entries: dict[Any, Any] = {None: FITTED} if given == FITTED else given or {}
+    entries: dict[Any, Any] = given or {}
+    if given == FITTED:
+        entries = {None: FITTED}
+    stated: dict[str, Spread] = {}
+    fitted: dict[str, Spread] = {}
     for axis, spread in entries.items():
         try:
             field = "" if axis is None else check_axis(axis, names)
             if spread != FITTED:
                 stated[axis] = parse_spread(field, spread)
             elif names is not None:
-                fitted |= _fitted(axis, intervals)
+                fitted |= _fitted_spreads(axis, intervals)
         except ValueError as error:
             tree.fault(("uncertain", axis) if axis else ("uncertain",), str(error))
     if stated or fitted:
@@ -55,39 +61,54 @@ def parse_uncertain(tree: YamlTree, names: list[str] | None, intervals: Interval
 
 
 def members_set_by(study: Study, axis: str, axes: set[str]) -> list[Any]:
-    """A value for one member, among `axes`, wins over a value for all."""
+    """Return the rows that `axis` sets. A member's own axis in `axes` wins over one for all."""
     member, field = split_axis(axis)
     if member is not None:
         return [row for row in study.rows if row.name == member]
     return [row for row in study.rows if f"{row.name}.{field}" not in axes]
 
 
+def _unscaled_values(study: Study, rows: list[Any], field: str) -> list[Any]:
+    """Return the values that these rows, the cases and the grid give to `field`."""
+    values = [getattr(row, field) for row in rows]
+    for case in study.cases.values():
+        values += [value for axis, value in case.items() if split_axis(axis)[1] == field]
+    for axis, given in study.grid.items():
+        if split_axis(axis)[1] == field:
+            values += axis_values(given)
+    return values
+
+
 def _clash(study: Study, axis: str, spread: Spread) -> str | None:
-    """What would be passed over in silence, at some point of the study."""
-    cases, field = [*study.cases.values()] or [{}], split_axis(axis)[1]
+    """Return a fault if, at some point, this input or another value would be silently ignored."""
+    field = split_axis(axis)[1]
     if axis in study.grid:
         return "this is an axis of the grid too. Keep one of them."
-    if not (rows := members_set_by(study, axis, {*study.uncertain})):
+    rows = members_set_by(study, axis, set(study.uncertain))
+    if not rows:
         return "every member has an entry of its own for this. Remove it."
     if spread.is_factor:
-        given = [getattr(row, field) for row in rows]
-        given += [v for case in cases for key, v in case.items() if split_axis(key)[1] == field]
-        for key, values in study.grid.items():
-            given += axis_values(values) if split_axis(key)[1] == field else []
-        return None if any(given) else "the value is 0, and so is any share of it. Use `between`."
-    for keys in {frozenset({*case, *study.grid}) for case in cases}:
-        if axis in keys:
+        if any(_unscaled_values(study, rows, field)):
+            return None
+        return "the value is 0, and so is any share of it. Use `between`."
+    cases = list(study.cases.values()) or [{}]
+    for set_axes in {frozenset({*case, *study.grid}) for case in cases}:
+        if axis in set_axes:
             return "a case sets this too. Keep one of them, or use `within`."
-        for key in {axis, field} & {axis, *keys}:
-            if not members_set_by(study, key, {*keys, *study.uncertain}):
+        rivals = [axis, field] if field in set_axes else [axis]
+        for rival in rivals:
+            if not members_set_by(study, rival, {*set_axes, *study.uncertain}):
                 return f"the grid or a case sets {field} too. Keep one of them, or use `within`."
     return None
 
 
 def _with_nominal(study: Study, axis: str, spread: Spread, tree: YamlTree) -> Spread:
-    """The stated value, if the samples could have it."""
+    """Return the spread with the stated value as its nominal one, or warn that it cannot be."""
     field = split_axis(axis)[1]
-    owners = [study] if axis == "service_level" else members_set_by(study, axis, {*study.uncertain})
+    if axis == "service_level":
+        owners = [study]
+    else:
+        owners = members_set_by(study, axis, set(study.uncertain))
     stated = {getattr(owner, field) for owner in owners} - {None}
     if spread.is_factor or not stated:
         return spread
@@ -105,7 +126,7 @@ def _with_nominal(study: Study, axis: str, spread: Spread, tree: YamlTree) -> Sp
 
 
 def with_samples(study: Study, tree: YamlTree) -> Study:
-    """The study with its nominal values, and with the method that tries the nominal rule."""
+    """Return the study with its nominal values, and with the method that tries the nominal rule."""
     if not study.uncertain:
         if "samples" in tree.root or "commitment" in study.methods:
             key = "samples" if "samples" in tree.root else "methods"
@@ -119,10 +140,15 @@ def with_samples(study: Study, tree: YamlTree) -> Study:
         )
         return study
     for axis, spread in study.uncertain.items():
-        if fault := _clash(study, axis, spread):
+        fault = _clash(study, axis, spread)
+        if fault:
             tree.fault(("uncertain", axis), fault)
-    spreads = {a: _with_nominal(study, a, spread, tree) for a, spread in study.uncertain.items()}
-    advises = study.recommend and any(STUDY_METHODS[name].recommends for name in study.methods)
-    commits = advises and (study.report is None or "commitment" in study.report)
-    methods = list(dict.fromkeys(study.methods + ["commitment"] * commits))
+    spreads = {
+        axis: _with_nominal(study, axis, spread, tree) for axis, spread in study.uncertain.items()
+    }
+    methods = list(study.methods)
+    recommends = study.recommend and any(STUDY_METHODS[name].recommends for name in methods)
+    reports_commitment = study.report is None or "commitment" in study.report
+    if recommends and reports_commitment and "commitment" not in methods:
+        methods.append("commitment")
     return study.model_copy(update={"uncertain": spreads, "methods": methods})

@@ -57,7 +57,8 @@ ANALYSES = (
     "fill_rate",
 )
 # The axis that numbers the samples. It comes last.
-SAMPLE, DEFAULT_SAMPLES = "sample", 256
+SAMPLE = "sample"
+DEFAULT_SAMPLES = 256
 MEASURES = ("max", "min", "mean", "smallest_step")
 _RANGE_SCHEMA = {
     "type": "object",
@@ -71,9 +72,10 @@ _CASES_SCHEMA = {"type": ["object", "string"], "additionalProperties": _CASE_SCH
 
 
 def _safe_name(name: str) -> str:
-    """The name becomes a file and a directory, and Snakemake would expand {x} and <x> in it."""
-    fits = len(name.encode()) <= 150 and name.isprintable() and name == name.strip(" .")
-    if not name or not fits or re.search(r"[/\\{}<>]", name) or name == "index.html":
+    """Check that a name can be a file's and a directory's. Snakemake would expand {x} and <x>."""
+    is_plain = name.isprintable() and name == name.strip(" .")
+    is_reserved = name == "index.html" or re.search(r"[/\\{}<>]", name)
+    if not name or len(name.encode()) > 150 or not is_plain or is_reserved:
         raise ValueError(
             f"{quoted(name)} cannot name a directory. Leave out / \\ {{ }} < >, invisible "
             "characters, and any dot or space at either end; `title` takes any text."
@@ -92,6 +94,7 @@ def as_list(value: Any) -> Any:
 
 
 def _text_or(other: str) -> Discriminator:
+    """Choose a union's branch by whether the value is text, so that only its faults are shown."""
     return Discriminator(lambda value: "<text>" if isinstance(value, str) else other)
 
 
@@ -100,9 +103,18 @@ Finite = Annotated[float, Field(allow_inf_nan=False)]
 
 
 def _member_key(name: str) -> tuple[Any, Any]:
-    kind: Any = str if name == "name" else Whole if name in WHOLE_RANGES else Number
+    """Return the type and the default of a member's key. A default of `...` makes it required."""
+    kind: Any
+    if name == "name":
+        kind = str
+    elif name in WHOLE_RANGES:
+        kind = Whole
+    else:
+        kind = Number
     default = DEFAULTS.get(name, ...)
-    return (kind | None if default is None else kind), default
+    if default is None:
+        return kind | None, None
+    return kind, default
 
 
 _MEMBER_KEYS: dict[str, Any] = {name: _member_key(name) for name in COLUMNS}
@@ -145,12 +157,10 @@ class Bounds(KnownKeys):
     at_most: Finite = 1e300
 
 
-Filter = dict[
-    str,
-    Annotated[
-        Annotated[str, Tag("<text>")] | Annotated[Bounds, Tag("<bounds>")], _text_or("<bounds>")
-    ],
+_TextOrBounds = Annotated[
+    Annotated[str, Tag("<text>")] | Annotated[Bounds, Tag("<bounds>")], _text_or("<bounds>")
 ]
+Filter = dict[str, _TextOrBounds]
 
 
 class Reading(KnownKeys):
@@ -174,6 +184,20 @@ class Claim(KnownKeys):
     readings: list[Reading] = Field(min_length=1)
 
 
+_PathOrRows = Annotated[
+    Annotated[str, Tag("<text>")] | Annotated[list[MemberRow], Tag("<rows>"), Field(min_length=1)],
+    _text_or("<rows>"),
+]
+_PathOrOrders = Annotated[Orders, BeforeValidator(_as_orders, json_schema_input_type=str | Orders)]
+_MethodOrThresholds = Annotated[
+    Annotated[str, OneOf(("exact", "sqa", "index")), Tag("<text>")]
+    | Annotated[Thresholds, Tag("<levels>")],
+    _text_or("<levels>"),
+]
+_Methods = Annotated[list[Annotated[str, OneOf(STUDY_METHODS)]], BeforeValidator(as_list)]
+_Analyses = Annotated[list[Annotated[str, OneOf(ANALYSES)]], BeforeValidator(as_list)]
+
+
 class Study(KnownKeys):
     """A coopnet study: members, an offer, a grid to vary them over, and methods."""
 
@@ -182,14 +206,12 @@ class Study(KnownKeys):
     question: str | None = Field(None, description="What the study asks.")
     source: str | None = Field(None, description="The publication that the study reproduces.")
     featured: bool = Field(False, description="Show it among the main results of the index page.")
-    members: Annotated[
-        Annotated[str, Tag("<text>")]
-        | Annotated[list[MemberRow], Tag("<rows>"), Field(min_length=1)],
-        _text_or("<rows>"),
-    ] = Field(description="The members, or a member table's path relative to this file.")
-    orders: (
-        Annotated[Orders, BeforeValidator(_as_orders, json_schema_input_type=str | Orders)] | None
-    ) = Field(None, description="A log of orders: its path relative to this file, or its options.")
+    members: _PathOrRows = Field(
+        description="The members, or a member table's path relative to this file."
+    )
+    orders: _PathOrOrders | None = Field(
+        None, description="A log of orders: its path relative to this file, or its options."
+    )
     per: Annotated[str, OneOf(PERIODS)] | None = Field(
         None, description="The period of the members' rates and holding costs. A log needs one."
     )
@@ -200,9 +222,7 @@ class Study(KnownKeys):
     service_level: Number | None = Field(None, description="The promised fill rate: 0.8 or 80%.")
     own_service: Annotated[str, OneOf(OWN_SERVICES)] = "free"
     max_stock: Whole | None = Field(None, description="A limit on each stock in the network.")
-    methods: Annotated[list[Annotated[str, OneOf(STUDY_METHODS)]], BeforeValidator(as_list)] = (
-        Field(["independent", "exact"], min_length=1)
-    )
+    methods: _Methods = Field(["independent", "exact"], min_length=1)
     grid: dict[str, Annotated[Any, WithJsonSchema(_AXIS_SCHEMA)]] = Field(
         default_factory=dict, description="Axes; every combination of their values is solved."
     )
@@ -214,14 +234,9 @@ class Study(KnownKeys):
         default_factory=dict, description="Inputs to sample, each with its distribution."
     )
     samples: Whole = Field(DEFAULT_SAMPLES, description="How many are drawn. Each is solved.")
-    policy: (
-        Annotated[
-            Annotated[str, OneOf(("exact", "sqa", "index")), Tag("<text>")]
-            | Annotated[Thresholds, Tag("<levels>")],
-            _text_or("<levels>"),
-        ]
-        | None
-    ) = Field(None, description="What evaluation and simulation measure.")
+    policy: _MethodOrThresholds | None = Field(
+        None, description="What evaluation and simulation measure."
+    )
     routing: Annotated[str, OneOf(ROUTINGS)] = "random"
     recommend: bool = Field(True, description="Find the best plan at each point. Not with sqa.")
     check_sqa: bool = Field(False, description="Evaluate each SQA policy on the real network.")
@@ -232,8 +247,8 @@ class Study(KnownKeys):
     lp_solver: str = "HiGHS"
     seed: Whole = 0
     precision: Small = DEFAULT_PRECISION
-    report: Annotated[list[Annotated[str, OneOf(ANALYSES)]], BeforeValidator(as_list)] | None = (
-        Field(None, description="The analyses to show; by default all that apply.")
+    report: _Analyses | None = Field(
+        None, description="The analyses to show; by default all that apply."
     )
     claims: list[Claim] = Field(default_factory=list)
     _log: Any = None
@@ -276,8 +291,12 @@ class Study(KnownKeys):
 
     @property
     def points(self) -> int:
-        places = math.prod(map(axis_length, self.grid.values())) * max(len(self.cases), 1)
-        return places * (self.samples if self.uncertain else 1)
+        points = math.prod(axis_length(values) for values in self.grid.values())
+        if self.cases:
+            points *= len(self.cases)
+        if self.uncertain:
+            points *= self.samples
+        return points
 
 
 def json_schema() -> str:
