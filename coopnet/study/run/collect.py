@@ -62,19 +62,21 @@ def _schema(study: Study) -> pa.Schema:
 
 
 def _answers(keys: pa.Table, store: MethodStore, max_states: int) -> tuple[pa.Table, np.ndarray]:
-    """The points that were found, and for each key the row that answers it."""
+    """Return the stored answers, and the row of each key. Row 0 stands for any that is lost."""
     lost = {"status": FAILED, "message": _LOST, "lacked_memory": False}
-    parts, count = [pa.Table.from_pylist([lost], POINT_SCHEMA)], 1
-    source = np.zeros(len(keys), dtype=np.int64)
+    parts = [pa.Table.from_pylist([lost], POINT_SCHEMA)]
+    count = 1
+    row_of = np.zeros(len(keys), dtype=np.int64)
     for rows, part in store.fetch(keys, max_states):
-        source[rows] = count + np.arange(len(rows))
+        row_of[rows] = count + np.arange(len(rows))
         parts.append(part)
         count += len(rows)
-    return pa.concat_tables(parts).drop_columns(list(KEY)).combine_chunks(), source
+    answers = pa.concat_tables(parts).drop_columns(list(KEY))
+    return answers.combine_chunks(), row_of
 
 
 def _by_row(lists: pa.Array, groups: np.ndarray) -> pa.Array:
-    """Lists by group, as lists in the order of the study's members."""
+    """Turn lists with a value for each group into lists with one for each member row."""
     given = pc.fill_null(pc.list_value_length(lists), 0).to_numpy() > 0
     places = (lists.offsets.to_numpy()[:-1, None] + groups)[given]
     offsets = np.append(0, given.cumsum() * groups.shape[1]).astype(np.int32)
@@ -84,51 +86,66 @@ def _by_row(lists: pa.Array, groups: np.ndarray) -> pa.Array:
 
 
 def _swapped(state: dict[str, Any]) -> dict[str, Any]:
-    """With the two members in each other's places."""
-    swap, origin = str.maketrans("12", "21"), state["origin"]
+    """Return a policy's state with members 1 and 2 in each other's places."""
+    swap = str.maketrans("12", "21")
     swapped = {name.translate(swap): value for name, value in state.items()}
-    return swapped | {"origin": origin and 3 - origin}
+    if state["origin"]:
+        swapped["origin"] = 3 - state["origin"]
+    return swapped
 
 
 def _policies_by_row(policies: pa.Array, groups: np.ndarray) -> pa.Array:
+    """Put the two members of each policy in the study's order."""
     if policies.null_count == len(policies):
         return policies
-    rows = [
-        list(map(_swapped, states)) if states and first_group else states
-        for states, first_group in zip(policies.to_pylist(), groups[:, 0], strict=True)
-    ]
+    rows = []
+    for states, first_group in zip(policies.to_pylist(), groups[:, 0], strict=True):
+        if states and first_group != 0:
+            rows.append([_swapped(state) for state in states])
+        else:
+            rows.append(states)
     return pa.array(rows, policies.type)
 
 
-def _columns(
+def _answer_columns(
     answers: pa.Table, points: Points, rows: slice, names: list[str]
 ) -> dict[str, pa.Array]:
-    family, premium = points.family[rows], points.premium[rows]
+    """Return the results of the points in `rows`, by member where the store has them by group."""
+    family = points.family[rows]
+    groups = points.groups[family]
     columns = {name: answers[name].combine_chunks() for name in answers.column_names}
     for name in BY_GROUP:
-        columns[f"member_{name}"] = _by_row(columns[f"member_{name}"], points.groups[family])
-    columns["policy"] = _policies_by_row(columns["policy"], points.groups[family])
-    columns["message"] = worded_messages(columns["message"], names, points.groups[family])
+        columns[f"member_{name}"] = _by_row(columns[f"member_{name}"], groups)
+    columns["policy"] = _policies_by_row(columns["policy"], groups)
+    columns["message"] = worded_messages(columns["message"], names, groups)
+    premium = points.premium[rows]
     ratio = points.own_prices[family] / np.where(premium > 0, premium, np.nan)
     columns["price_ratio"] = pa.array(ratio, from_pandas=True)
-    return {
-        **columns,
-        "service_level": points.service_level[rows],
-        "network_size": points.sizes[family],
-    }
+    columns["service_level"] = points.service_level[rows]
+    columns["network_size"] = points.sizes[family]
+    return columns
+
+
+def _axis_columns(grid: Grid) -> dict[str, tuple[pa.Array, np.ndarray]]:
+    """Return the values of each axis and uncertain input, and each point's position in them."""
+    axes = {}
+    for axis, values in grid.values.items():
+        axes[axis] = pa.array(values, _axis_type(axis)), grid.positions([axis])
+    if grid.study.uncertain:
+        family = grid.positions(grid.family_axes)
+        for axis, samples in grid.sampled().items():
+            axes[axis] = pa.array(samples), family
+    return axes
 
 
 def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], output: Path) -> None:
-    grid, schema = Grid(study), _schema(study)
-    axes = {
-        axis: (pa.array(values, _axis_type(axis)), grid.positions([axis]))
-        for axis, values in grid.values.items()
-    }
-    if study.uncertain:
-        family = grid.positions(grid.family_axes)
-        axes |= {axis: (pa.array(values), family) for axis, values in grid.sampled().items()}
+    """Write the study's results file, from the store and the batches' `unsettled` points."""
+    grid = Grid(study)
+    schema = _schema(study)
+    axes = _axis_columns(grid)
     names = [row.name for row in study.rows]
-    failed = starved = 0
+    failed = 0
+    lacked_memory = 0
     with (
         replacing(output) as draft,
         pq.ParquetWriter(draft, schema, compression="zstd", write_page_checksum=True) as writer,
@@ -136,17 +153,18 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
         for method in study.methods:
             points = expand(grid, Families.load(families_path(plan, study, method)))
             code = method_hash(method, study.policy)
-            found = MethodStore(method, code, store, unsettled=tuple(unsettled))
-            answers, source = _answers(points.keys(), found, study.max_states)
-            for first in range(0, len(source), _ROW_GROUP):
+            method_store = MethodStore(method, code, store, unsettled=tuple(unsettled))
+            answers, row_of = _answers(points.keys(), method_store, study.max_states)
+            for first in range(0, len(row_of), _ROW_GROUP):
                 rows = slice(first, first + _ROW_GROUP)
-                columns = _columns(answers.take(source[rows]), points, rows, names)
-                columns |= {axis: values.take(at[rows]) for axis, (values, at) in axes.items()}
-                columns["method"] = pa.repeat(method, len(source[rows]))
+                columns = _answer_columns(answers.take(row_of[rows]), points, rows, names)
+                for axis, (values, positions) in axes.items():
+                    columns[axis] = values.take(positions[rows])
+                columns["method"] = pa.repeat(method, len(row_of[rows]))
                 failed += pc.sum(pc.equal(columns["status"], FAILED)).as_py()
-                starved += pc.sum(columns["lacked_memory"]).as_py()
+                lacked_memory += pc.sum(columns["lacked_memory"]).as_py()
                 writer.write_table(
                     pa.table([columns[name] for name in schema.names], schema=schema)
                 )
-            del answers, points
-        writer.add_key_value_metadata({FAILED_KEY: str(failed), STARVED_KEY: str(starved)})
+            del answers, points  # to free their memory before the next method's are read
+        writer.add_key_value_metadata({FAILED_KEY: str(failed), STARVED_KEY: str(lacked_memory)})
