@@ -17,22 +17,25 @@ KEY = ("family_high", "family_low", "premium", "service_level")
 _LEADING = ("profit", "fill_rate")
 POLICY_STATE = pa.struct(
     [
-        *((f"stock_{producer}", pa.int32()) for producer in (1, 2)),
-        *((f"{act}_{producer}", pa.float64()) for act in ACTIONS for producer in (1, 2)),
+        ("stock_1", pa.int32()),
+        ("stock_2", pa.int32()),
+        *((f"{action}_{producer}", pa.float64()) for action in ACTIONS for producer in (1, 2)),
         ("visited", pa.bool_()),
         # 1 or 2, where the policy heeds it.
         ("origin", pa.int32()),
     ]
 )
+
+
+def _total_field(name: str) -> pa.Field:
+    return pa.field(name, pa.string() if name in WORDS else pa.float64())
+
+
 ANSWER_FIELDS = [
     pa.field("status", pa.string()),
     *(pa.field(name, pa.float64()) for name in _LEADING),
     pa.field("computed_at", pa.timestamp("us", tz="UTC")),
-    *(
-        pa.field(name, pa.string() if name in WORDS else pa.float64())
-        for name in TOTALS
-        if name not in _LEADING
-    ),
+    *(_total_field(name) for name in TOTALS if name not in _LEADING),
     pa.field("chosen_method", pa.string()),
     pa.field("message", pa.string()),
     *(pa.field(f"member_{name}", pa.list_(pa.float64())) for name in BY_GROUP),
@@ -52,7 +55,9 @@ POINT_SCHEMA = pa.schema(
 
 
 def check_version(path: Path, schema: pa.Schema) -> None:
-    version = (schema.metadata or {}).get(VERSION_KEY, b"")
+    """Refuse a file that coopnet did not write, or that a later version wrote."""
+    metadata = schema.metadata or {}
+    version = metadata.get(VERSION_KEY, b"")
     if not version.isdigit():
         raise pa.ArrowInvalid("it was not written by coopnet")
     if int(version) > FORMAT_VERSION:

@@ -44,7 +44,7 @@ class Points:
 
 
 class _Facts(NamedTuple):
-    """Of one family. Its offer holds where no axis sets one."""
+    """One family's figures. Its premium and service level hold where no axis sets them."""
 
     premium: float
     service_level: float
@@ -53,7 +53,7 @@ class _Facts(NamedTuple):
 
 
 class Families(NamedTuple):
-    """Arrays by family. To describe them is the slow part, which a plan therefore keeps."""
+    """Arrays with a row for each family. A plan saves them, since they are slow to make."""
 
     hashes: np.ndarray
     groups: np.ndarray
@@ -70,32 +70,34 @@ class Families(NamedTuple):
 
 
 def describe(grid: Grid, method: str) -> tuple[Families, pa.Array]:
-    """The families and their specs."""
+    """Return the grid's families for `method`, and the spec of each."""
     describer = _Describer(grid, method)
     specs = []
     groups = np.empty((grid.family_count, len(grid.study.rows)), dtype=np.int32)
     facts = np.empty((grid.family_count, len(_Facts._fields)))
     nominals = grid.families(nominal=True) if method == "commitment" else itertools.repeat(None)
-    for at, ((rows, settings), nominal) in enumerate(zip(grid.families(), nominals, strict=False)):
-        spec, groups[at], facts[at] = describer.describe(rows, settings, nominal)
+    families_and_nominals = zip(grid.families(), nominals, strict=False)
+    for index, ((rows, settings), nominal) in enumerate(families_and_nominals):
+        spec, groups[index], facts[index] = describer.describe(rows, settings, nominal)
         specs.append(spec)
-    hashes = b"".join(hashlib.blake2b(spec.encode(), digest_size=16).digest() for spec in specs)
-    families = Families(np.frombuffer(hashes, dtype="<i8").reshape(-1, 2), groups, facts)
-    return families, pa.array(specs, pa.large_string())
+    digests = b"".join(hashlib.blake2b(spec.encode(), digest_size=16).digest() for spec in specs)
+    hashes = np.frombuffer(digests, dtype="<i8").reshape(-1, 2)
+    return Families(hashes, groups, facts), pa.array(specs, pa.large_string())
 
 
 def expand(grid: Grid, families: Families) -> Points:
+    """Return the grid's points: each family with each of its contracts."""
     family = grid.positions(grid.family_axes)
     premiums, service_levels, sizes, own_prices = families.facts.T
 
-    def offered(axis: str, otherwise: np.ndarray) -> np.ndarray:
+    def by_point(axis: str, by_family: np.ndarray) -> np.ndarray:
         if axis in grid.offer_axes:
             return np.array(grid.values[axis], dtype=float)[grid.positions([axis])]
-        return otherwise[family]
+        return by_family[family]
 
     return Points(
-        premium=offered("external_price", premiums),
-        service_level=offered("service_level", service_levels),
+        premium=by_point("external_price", premiums),
+        service_level=by_point("service_level", service_levels),
         family=family,
         hashes=families.hashes,
         groups=families.groups,
@@ -105,6 +107,8 @@ def expand(grid: Grid, families: Families) -> Points:
 
 
 class _Describer:
+    """Writes the specs of one method's families, working out once what they all share."""
+
     def __init__(self, grid: Grid, method: str) -> None:
         study = grid.study
         self.study = study
@@ -119,7 +123,7 @@ class _Describer:
     def describe(
         self, rows: list[Fields], settings: Fields, nominal: tuple[list[Fields], Fields] | None
     ) -> tuple[str, list[int], _Facts]:
-        """The family's spec, the group of each row, and its facts."""
+        """Return the family's spec, the group of each row, and its facts."""
         premium = self._take_out_price(rows)
         if nominal:
             group_of, settings["nominal"] = self._nominal(*nominal)
@@ -134,15 +138,15 @@ class _Describer:
         }
         own_prices = {row["own_price"] for row in rows}
         facts = _Facts(
-            premium,
-            settings["service_level"] or 0.0,
-            sum(group["count"] for group in groups),
-            own_prices.pop() if len(own_prices) == 1 else np.nan,
+            premium=premium,
+            service_level=settings["service_level"] or 0.0,
+            size=sum(group["count"] for group in groups),
+            own_price=own_prices.pop() if len(own_prices) == 1 else np.nan,
         )
         return json.dumps(spec), group_of, facts
 
     def _take_out_price(self, rows: list[Fields]) -> float:
-        """A price that all share is set to 0 and returned, to become the offer's premium."""
+        """Set a price that all rows share to 0, and return it as the contract's premium."""
         price = rows[0]["external_price"]
         if not self.has_price_axis and any(row["external_price"] != price for row in rows):
             return 0.0
@@ -151,8 +155,10 @@ class _Describer:
         return price
 
     def _grouped(self, rows: list[Fields], max_stock: int | None) -> tuple[list[Fields], list[int]]:
+        """Return the groups of identical members, and the group of each row."""
         if not self.heeds_limits:
-            rows, max_stock = [row | {"max_stock": None} for row in rows], None
+            rows = [row | {"max_stock": None} for row in rows]
+            max_stock = None
         if not self.log:
             return group_identical(rows, max_stock)
         # Members with orders of their own are never identical. They take the log's order.
@@ -160,20 +166,24 @@ class _Describer:
         return _one_by_one(rows, places, max_stock), places
 
     def _nominal(self, rows: list[Fields], settings: Fields) -> tuple[list[int], Fields]:
-        """The place of each row, and a `Nominal`. Rows stay apart: the rule may tell them apart."""
+        """Return the place of each row, and the fields of a `Nominal`.
+
+        Identical rows are not merged, since the rule may treat them differently.
+        """
         if self.has_price_axis:
             self._take_out_price(rows)
-        kinds = self._grouped(rows, settings["max_stock"])[1]
-        places = np.argsort(kinds, kind="stable").argsort().tolist()
+        _, group_of = self._grouped(rows, settings["max_stock"])
+        order = np.argsort(group_of, kind="stable")
+        places = order.argsort().tolist()
         members = _one_by_one(rows, places, settings["max_stock"])
         return places, {
-            "members": list(map(_without_defaults, members)),
+            "members": [_without_defaults(member) for member in members],
             "premium": None if self.has_price_axis else 0.0,
             "service_level": None if self.has_level_axis else settings["service_level"],
         }
 
     def _inputs(self, rows: list[Fields], settings: Fields) -> Fields:
-        """The settings that the answers depend on. The stock limit is in the groups."""
+        """Return the settings that the answers depend on. The stock limit is in the groups."""
         study = self.study
         inputs: Fields = {}
         if self.log:
@@ -209,7 +219,12 @@ class _Describer:
 
 
 def _one_by_one(rows: list[Fields], places: list[int], max_stock: int | None) -> list[Fields]:
-    return [group_identical([rows[at]], max_stock)[0][0] for at in np.argsort(places)]
+    """Make each row a group of its own, and put it at its place."""
+    groups = []
+    for index in np.argsort(places):
+        own_groups, _ = group_identical([rows[index]], max_stock)
+        groups.append(own_groups[0])
+    return groups
 
 
 def _without_defaults(fields: Fields) -> Fields:

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -17,36 +18,71 @@ from coopnet.study.store.results_file import read_metadata, stored_study
 
 
 def prune(named: Iterable[Study], dry_run: bool) -> tuple[int, int]:
-    """Keep what these studies, and any others with results here, use. Returns kept and dropped."""
-    found = filter(None, map(read_metadata, RESULTS.glob("*.parquet")))
-    studies = {study.name: study for study in (*map(stored_study, found), *named)}
-    users: dict[str, list[Study]] = {}
-    for study in studies.values():
-        for method in study.methods:
-            users.setdefault(f"{method}-{method_hash(method, study.policy)}", []).append(study)
+    """Drop the points that neither these studies nor any with results here use.
 
-    kept = dropped = 0
+    Returns the numbers of points kept and dropped.
+    """
+    users = _studies_by_directory(named)
+    kept = 0
+    dropped = 0
     for directory in sorted(STORE.glob("*-*")):
         method, code = directory.name.split("-", 1)
         store = MethodStore(method, code, repair=not dry_run)
-        used = {
-            path: np.zeros(len(store.read(path, [KEY[0]])), dtype=bool) for path in store.files()
-        }
-        for study in users.get(directory.name, []):
-            keys = expand(grid := Grid(study), describe(grid, method)[0]).keys()
-            files, file_of, place_of = store.locate(keys, study.max_states)
-            for number, path in enumerate(files):
-                used[path][place_of[file_of == number]] = True
-        kept += sum(int(rows.sum()) for rows in used.values())
-        dropped += sum(int((~rows).sum()) for rows in used.values())
+        studies = users.get(directory.name, [])
+        used = _used_points(store, method, studies)
+        for is_used in used.values():
+            kept += int(is_used.sum())
+            dropped += int((~is_used).sum())
         if dry_run:
             continue
-        for path in sorted(directory.iterdir()) if directory.name in users else ():
-            if path in used and used[path].all():
-                continue
-            if path in used and len(table := store.read(path)):
-                store.add(table.filter(pa.array(used[path])))
-            path.unlink(missing_ok=True)
-        if directory.name not in users:
+        if studies:
+            _drop_unused(store, directory, used)
+        else:
             shutil.rmtree(directory)
     return kept, dropped
+
+
+def _studies_by_directory(named: Iterable[Study]) -> dict[str, list[Study]]:
+    """Return the studies that use each store directory. A named one replaces a stored one."""
+    studies = {}
+    for path in RESULTS.glob("*.parquet"):
+        metadata = read_metadata(path)
+        if metadata:
+            study = stored_study(metadata)
+            studies[study.name] = study
+    for study in named:
+        studies[study.name] = study
+    users: dict[str, list[Study]] = {}
+    for study in studies.values():
+        for method in study.methods:
+            code = method_hash(method, study.policy)
+            users.setdefault(f"{method}-{code}", []).append(study)
+    return users
+
+
+def _used_points(store: MethodStore, method: str, studies: list[Study]) -> dict[Path, np.ndarray]:
+    """Return, for each file of the store, whether each of its points is used."""
+    used = {}
+    for path in store.files():
+        points = len(store.read(path, [KEY[0]]))
+        used[path] = np.zeros(points, dtype=bool)
+    for study in studies:
+        grid = Grid(study)
+        families = describe(grid, method)[0]
+        keys = expand(grid, families).keys()
+        files, file_of, place_of = store.locate(keys, study.max_states)
+        for number, path in enumerate(files):
+            used[path][place_of[file_of == number]] = True
+    return used
+
+
+def _drop_unused(store: MethodStore, directory: Path, used: dict[Path, np.ndarray]) -> None:
+    """Delete every file that is not wholly used, after storing its used points anew."""
+    for path in sorted(directory.iterdir()):
+        if path in used:
+            if used[path].all():
+                continue
+            table = store.read(path)
+            if len(table):
+                store.add(table.filter(pa.array(used[path])))
+        path.unlink(missing_ok=True)

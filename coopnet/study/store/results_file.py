@@ -27,14 +27,15 @@ _COLLECTING_CODE = modules_hash(["coopnet.study.run.collect"])
 
 
 def fingerprint(study: Study) -> str:
-    """Changes with the study, or with any code that would change its results."""
+    """Return a hash of the study and of all the code that could change its results."""
     code = [method_hash(method, study.policy) for method in study.methods]
     code.append(_COLLECTING_CODE)
-    return hashlib.sha256(json.dumps([study.model_dump_json(), code]).encode()).hexdigest()
+    content = json.dumps([study.model_dump_json(), code])
+    return hashlib.sha256(content.encode()).hexdigest()
 
 
 def read_metadata(path: Path) -> dict[bytes, bytes] | None:
-    """None if the file is missing or damaged."""
+    """Return a results file's metadata, or None if the file is missing or damaged."""
     try:
         with pq.ParquetFile(path) as file:
             check_version(path, file.schema_arrow)
@@ -46,8 +47,8 @@ def read_metadata(path: Path) -> dict[bytes, bytes] | None:
 def is_current(study: Study, path: Path) -> bool:
     """Whether the file holds all that a fresh run of the study would give."""
     metadata = read_metadata(path) or {}
-    whole = metadata.get(FAILED_KEY) == metadata.get(STARVED_KEY) == b"0"
-    return whole and metadata.get(FINGERPRINT_KEY) == fingerprint(study).encode()
+    is_complete = metadata.get(FAILED_KEY) == b"0" and metadata.get(STARVED_KEY) == b"0"
+    return is_complete and metadata.get(FINGERPRINT_KEY) == fingerprint(study).encode()
 
 
 def stored_study(metadata: dict[bytes, bytes]) -> Study:
@@ -55,6 +56,7 @@ def stored_study(metadata: dict[bytes, bytes]) -> Study:
 
 
 def read_results(path: Path) -> tuple[pa.Table, dict[bytes, bytes]]:
+    """Return a results file's table and metadata, or say why it cannot be read."""
     if not path.is_file():
         raise InputError(f"{path}: there are no such results. Check the name, or run the study.")
     try:
@@ -80,8 +82,8 @@ def load_results(
     ['exact', 'independent']
     """
     given = os.fspath(study)
-    path = Path(directory) / (given if given.endswith(".parquet") else results_path(given))
-    table, metadata = read_results(path)
+    path = given if given.endswith(".parquet") else results_path(given)
+    table, metadata = read_results(Path(directory) / path)
     frame = table.to_pandas()
     frame.attrs["study"] = json.loads(metadata.get(STUDY_KEY, "null"))
     return frame
