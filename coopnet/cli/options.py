@@ -1,0 +1,308 @@
+"""The options of each command. Nothing here may be slow to import."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from coopnet.base.periods import DATE_ORDERS, PERIODS
+from coopnet.io.field_numbers import parse_number
+from coopnet.model.settings import (
+    BASELINES,
+    DEFAULT_CONFIDENCE,
+    DEFAULT_MAX_STATES,
+    DEFAULT_PRECISION,
+    DEFAULT_TOLERANCE,
+    OWN_SERVICES,
+)
+from coopnet.model.thresholds import ROUTINGS
+from coopnet.solvers.methods import NETWORK_METHODS
+
+Parser = argparse.ArgumentParser
+
+
+def _number_parser(field: str) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            return parse_number(field, text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
+
+
+def _add_number(parser: Parser, field: str, **options: Any) -> None:
+    """Add an option for a number, which is checked against the range of `field`."""
+    flag = "--" + field.replace("_", "-")
+    parser.add_argument(flag, type=_number_parser(field), **options)
+
+
+def _add_format_options(parser: Parser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument("--encoding", help="the files' encoding, if it is guessed wrongly")
+    parser.add_argument("--sheet", help="of the first file; any file can be given as FILE#SHEET")
+    parser.add_argument(
+        "--per",
+        choices=PERIODS,
+        metavar="PERIOD",
+        help="the period of rates and holding costs, such as week (default: as headed)",
+    )
+
+
+def _add_question_options(parser: Parser, needs_level: bool) -> None:
+    parser.add_argument(
+        "members", type=Path, help="a member table: CSV, a workbook, or - for standard input"
+    )
+    _add_number(
+        parser,
+        "service_level",
+        metavar="LEVEL",
+        help="the promised fill rate: 0.8 or 80%%",
+        required=needs_level,
+    )
+    _add_format_options(parser)
+    _add_number(parser, "threads", metavar="N", help="default: all that are allowed")
+
+
+def _add_network_options(parser: Parser) -> None:
+    parser.add_argument(
+        "--own-service",
+        choices=OWN_SERVICES,
+        default="free",
+        help="may own customers be refused? (default: free)",
+    )
+    _add_number(
+        parser,
+        "max_stock",
+        metavar="M",
+        help="a limit on each stock in the network (default: chosen for you)",
+    )
+    parser.add_argument("--brief", type=Path, metavar="FILE", help="write a one-page HTML brief")
+
+
+def _add_offers_option(parser: Parser, text: str) -> None:
+    parser.add_argument("--offers", nargs="+", metavar="NAME", help=text)
+
+
+def _parse_pair(text: str) -> tuple[str, str]:
+    """Parse YOURS=OURS."""
+    theirs, sign, ours = text.rpartition("=")
+    if not sign or not ours.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} must be YOURS=OURS, such as Direct=own.")
+    return theirs.strip(), ours.strip()
+
+
+def _add_log_options(parser: Parser, argument: str | None) -> None:
+    """Add the options for reading a log, and the `argument` that names the log, if any."""
+    group = parser.add_argument_group("a log of orders")
+    if argument:
+        text = "a log with time, member, kind and quantity: CSV, a workbook or Parquet"
+        group.add_argument(argument, type=Path, metavar="LOG", help=text)
+    group.add_argument("--product", metavar="NAME", help="if the log has several")
+    for flag, text in (
+        ("--column", "what a heading means, such as 'Datum=time'; may be repeated"),
+        ("--label", "what a kind or a member is, such as 'Direct=own' or 'Samples=ignore'"),
+    ):
+        group.add_argument(flag, type=_parse_pair, action="append", metavar="YOURS=OURS", help=text)
+    group.add_argument("--date-order", choices=DATE_ORDERS, help="where 03/04/2024 could be either")
+
+
+def _add_effort_options(parser: Parser) -> None:
+    _add_number(
+        parser,
+        "max_states",
+        metavar="N",
+        help=f"refuse larger chains (default: {DEFAULT_MAX_STATES:,})",
+        default=DEFAULT_MAX_STATES,
+    )
+    _add_number(
+        parser,
+        "precision",
+        metavar="P",
+        help=f"of simulated figures (default: {DEFAULT_PRECISION:g})",
+        default=DEFAULT_PRECISION,
+    )
+    _add_seed_option(parser)
+
+
+def _add_seed_option(parser: Parser) -> None:
+    _add_number(
+        parser, "seed", metavar="N", help="of simulations and drawn years (default: 0)", default=0
+    )
+
+
+def _add_log_planning_options(parser: Parser) -> None:
+    _add_number(
+        parser,
+        "confidence",
+        metavar="SHARE",
+        help="with a log: that the promise holds on unseen weeks "
+        f"(default: {DEFAULT_CONFIDENCE:g})",
+    )
+    parser.add_argument(
+        "--seasonal", action="store_true", help="with a log: expect its busy weeks to come again"
+    )
+    _add_log_options(parser, "--orders")
+
+
+def add_solve_options(parser: Parser) -> None:
+    _add_question_options(parser, needs_level=True)
+    parser.add_argument(
+        "--method",
+        choices=NETWORK_METHODS,
+        default="auto",
+        help="default: exact where it fits, or else the best approximation",
+    )
+    _add_network_options(parser)
+    _add_offers_option(
+        parser, "the network takes these members' offers and no others (default: it chooses)"
+    )
+    parser.add_argument(
+        "--terms",
+        action=argparse.BooleanOptionalAction,
+        help="find the break-even price and service level (default: where that is quick)",
+    )
+    parser.add_argument(
+        "--policy",
+        type=Path,
+        metavar="FILE",
+        help="write the policy of the network that takes every offer (.csv or .parquet)",
+    )
+    parser.add_argument(
+        "--recommended-policy", type=Path, metavar="FILE", help="write that of the recommended one"
+    )
+    parser.add_argument(
+        "--simple-rule", action="store_true", help="find a threshold rule that meets the level"
+    )
+    parser.add_argument(
+        "--write-lp", type=Path, metavar="FILE", help="write the linear programme (.lp or .mps)"
+    )
+    parser.add_argument(
+        "--lp-solver",
+        default="HiGHS",
+        metavar="NAME",
+        help="for --method lp: any solver that PuLP finds",
+    )
+    _add_number(
+        parser,
+        "tolerance",
+        metavar="GAP",
+        help=f"relative gap (default: {DEFAULT_TOLERANCE:g})",
+        default=DEFAULT_TOLERANCE,
+    )
+    _add_number(
+        parser,
+        "time_limit",
+        metavar="SECONDS",
+        help="stop exact, lp or the tuning then, and say so",
+    )
+    _add_effort_options(parser)
+    _add_log_planning_options(parser)
+
+
+def add_evaluate_options(parser: Parser) -> None:
+    _add_question_options(parser, needs_level=False)
+    which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument(
+        "--policy", type=Path, metavar="FILE", help="a table from `coopnet solve --policy`"
+    )
+    which.add_argument(
+        "--base-stock",
+        type=_number_parser("base_stock"),
+        nargs="+",
+        metavar="S",
+        help="one for all members, or one for each row",
+    )
+    _add_number(
+        parser,
+        "rationing_level",
+        metavar="R",
+        help="take external orders above this (default: 0)",
+        nargs="+",
+    )
+    _add_number(
+        parser,
+        "own_rationing_level",
+        metavar="R",
+        help="serve own customers above this (default: 0)",
+        nargs="+",
+    )
+    _add_offers_option(parser, "only these members' external orders come (default: all)")
+    parser.add_argument("--routing", choices=ROUTINGS, help="default: random")
+    parser.add_argument(
+        "--method",
+        choices=("auto", "exact", "simulation", "replay"),
+        default="auto",
+        help="default: exact where the chain is small",
+    )
+    _add_effort_options(parser)
+    _add_log_options(parser, "--orders")
+
+
+def add_fit_options(parser: Parser) -> None:
+    _add_log_options(parser, "orders")
+    parser.add_argument("--members", type=Path, metavar="FILE", help="capacities, prices and costs")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write the member table (.csv)")
+    parser.add_argument("--brief", type=Path, metavar="FILE", help="write an HTML brief with plots")
+    _add_format_options(parser)
+
+
+def add_check_options(parser: Parser) -> None:
+    parser.add_argument(
+        "file", type=Path, help="a table of members, orders, cases or a policy; or a study"
+    )
+    parser.add_argument(
+        "--members", type=Path, metavar="FILE", help="the member table that it must fit"
+    )
+    _add_format_options(parser)
+    _add_log_options(parser, None)
+
+
+def add_share_options(parser: Parser) -> None:
+    _add_question_options(parser, needs_level=True)
+    _add_network_options(parser)
+    parser.add_argument(
+        "--baseline",
+        choices=BASELINES,
+        default="best",
+        help="value each group at its best plan (default), or as the paper does",
+    )
+    _add_seed_option(parser)
+    _add_log_planning_options(parser)
+
+
+def add_init_options(parser: Parser) -> None:
+    parser.add_argument("directory", type=Path)
+    parser.add_argument(
+        "--paper", action="store_true", help="add the paper's studies and all the examples"
+    )
+
+
+def _add_study_options(parser: Parser) -> None:
+    parser.add_argument(
+        "studies",
+        nargs="*",
+        type=Path,
+        metavar="STUDY.yaml",
+        help="default: those in config/config.yaml",
+    )
+    parser.add_argument(
+        "--directory",
+        "-d",
+        type=Path,
+        default=Path(),
+        metavar="DIR",
+        help="where data/ and reports/ are",
+    )
+
+
+def add_run_options(parser: Parser) -> None:
+    _add_study_options(parser)
+    parser.add_argument("--cores", "-c", metavar="N", help="default: all")
+    parser.add_argument("--profile", help="slurm, or the directory of a Snakemake profile")
+    parser.epilog = "Any other option goes to Snakemake. Name the studies first."
+
+
+def add_prune_options(parser: Parser) -> None:
+    _add_study_options(parser)
+    parser.add_argument("--dry-run", "-n", action="store_true", help="only count")
