@@ -3,7 +3,7 @@
 import json
 from argparse import Namespace
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,55 +16,94 @@ from coopnet.io.members.fitted_table import write_fitted_table
 from coopnet.io.members.member_table import MEMBER_TABLE, load_members
 from coopnet.model.member import Member, Members
 from coopnet.model.offers import rows_taking
-from coopnet.model.results import Record, Result
+from coopnet.model.results import Recommendation, Record, Result
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 from coopnet.tables.files.source import Source, split_sheet
 
+_BRIEF_ENDINGS = (".html", ".htm")
+_POLICY_ENDINGS = (".csv", ".parquet")
+# The options that each command hands on to the function of the same name.
+_COMMON_OPTIONS = ("service_level", "threads")
+_PLANNING_OPTIONS = ("own_service", "max_stock", "confidence", "seasonal", "seed")
+_SOLVE_OPTIONS = (
+    *_PLANNING_OPTIONS,
+    "method",
+    "tolerance",
+    "time_limit",
+    "max_states",
+    "lp_solver",
+    "precision",
+    "offers",
+)
+_SHARE_OPTIONS = (*_PLANNING_OPTIONS, "baseline")
+_EVALUATE_OPTIONS = ("method", "precision", "seed", "max_states", "offers")
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
 
 @contextmanager
-def _options(arguments: Namespace, *names: str) -> Iterator[dict[str, Any]]:
-    """The named options, for work whose progress is shown."""
-    chosen = {name: getattr(arguments, name) for name in (*names, "service_level", "threads")}
+def _showing_progress(arguments: Namespace, names: tuple[str, ...]) -> Iterator[dict[str, Any]]:
+    """Show progress during the work. Yields its options: the named ones, and `progress`."""
+    options = {name: getattr(arguments, name) for name in (*names, *_COMMON_OPTIONS)}
     latest = deque(["Solving"], maxlen=1)
     with showing(lambda: Status(latest[0])):
-        yield {**chosen, "progress": latest.append}
+        yield {**options, "progress": latest.append}
 
 
-def _check_outputs(arguments: Namespace, endings: Mapping[str, tuple[str, ...]]) -> None:
-    """Before the work, so that none is wasted and no input is overwritten."""
-    for option, allowed in endings.items():
-        path: Path | None = getattr(arguments, option)
-        flag = "--" + option.replace("_", "-")
-        if path and path.suffix.lower() not in allowed:
-            raise InputError(f"{flag} {path}: the name must end in {' or '.join(allowed)}.")
-        given = filter(None, (getattr(arguments, name, None) for name in ("members", "orders")))
-        inputs = filter(Path.exists, (split_sheet(each)[0] for each in given))
-        if path and path.exists() and (path.is_dir() or any(map(path.samefile, inputs))):
-            raise InputError(f"{flag} {path} would overwrite your input. Choose another name.")
+def _is_an_input(path: Path, arguments: Namespace) -> bool:
+    for option in ("members", "orders"):
+        given = getattr(arguments, option, None)
+        if given:
+            file, _ = split_sheet(given)
+            if file.exists() and path.samefile(file):
+                return True
+    return False
+
+
+def _check_output(arguments: Namespace, option: str, endings: tuple[str, ...]) -> None:
+    """Check an output's name before the work, so that none is wasted and no input overwritten."""
+    path: Path | None = getattr(arguments, option)
+    if not path:
+        return
+    flag = _flag(option)
+    if path.suffix.lower() not in endings:
+        raise InputError(f"{flag} {path}: the name must end in {' or '.join(endings)}.")
+    if path.exists() and (path.is_dir() or _is_an_input(path, arguments)):
+        raise InputError(f"{flag} {path} would overwrite your input. Choose another name.")
 
 
 def _show(arguments: Namespace, answer: Record, readable: str) -> None:
-    print(json.dumps(answer.to_dict(), indent=2, allow_nan=False) if arguments.json else readable)
+    if arguments.json:
+        print(json.dumps(answer.to_dict(), indent=2, allow_nan=False))
+    else:
+        print(readable)
 
 
 def _read_inputs(arguments: Namespace) -> tuple[Members, Any, list[str]]:
-    """The members, the log if one is named, and warnings. --sheet is for the first file."""
-    orders, per, is_fit = (
-        getattr(arguments, "orders", None),
-        arguments.per,
-        arguments.command == "fit",
-    )
+    """Return the members, the log if one is named, and warnings."""
+    orders = getattr(arguments, "orders", None)
     for option in ("product", "column", "label", "date_order"):
         if getattr(arguments, option, None) and not orders:
-            raise InputError(f"--{option.replace('_', '-')} goes with a log. Add --orders LOG.")
-    members, noted = Members(), list[str]()
+            raise InputError(f"{_flag(option)} goes with a log. Add --orders LOG.")
+    # --sheet is for the command's first file.
+    log_is_first = arguments.command == "fit"
+
+    members = Members()
+    warnings: list[str] = []
     if arguments.members:
-        sheet = None if is_fit else arguments.sheet
+        sheet = None if log_is_first else arguments.sheet
         source = Source(arguments.members, MEMBER_TABLE.most_bytes, sheet, arguments.encoding)
-        members, noted = load_members(source, per, with_log=bool(orders)).members, source.warnings
-    if orders and not (per := per or members.per):
+        members = load_members(source, arguments.per, with_log=bool(orders)).members
+        warnings = source.warnings
+    if not orders:
+        return members, None, warnings
+
+    per = arguments.per or members.per
+    if not per:
         raise InputError("A log needs the member table's unit of time. Add, say, --per week.")
-    log = orders and coopnet.read_orders(
+    log = coopnet.read_orders(
         orders,
         per=per,
         product=arguments.product,
@@ -72,16 +111,17 @@ def _read_inputs(arguments: Namespace) -> tuple[Members, Any, list[str]]:
         labels=dict(arguments.label or ()),
         date_order=arguments.date_order,
         encoding=arguments.encoding,
-        sheet=arguments.sheet if is_fit else None,
+        sheet=arguments.sheet if log_is_first else None,
     )
-    return members, log, noted
+    return members, log, warnings
 
 
 def fit_command(arguments: Namespace) -> None:
-    members, log, noted = _read_inputs(arguments)
-    _check_outputs(arguments, {"out": (".csv",), "brief": (".html", ".htm")})
+    members, log, warnings = _read_inputs(arguments)
+    _check_output(arguments, "out", (".csv",))
+    _check_output(arguments, "brief", _BRIEF_ENDINGS)
     fit = coopnet.fit(log, members or None)
-    fit.warnings[:0] = noted
+    fit.warnings[:0] = warnings
     _show(arguments, fit, text.of_fit(fit))
     if arguments.out:
         write_fitted_table(fit, arguments.out)
@@ -90,43 +130,20 @@ def fit_command(arguments: Namespace) -> None:
 
 
 def solve_command(arguments: Namespace) -> None:
-    members, log, noted = _read_inputs(arguments)
-    endings = {
-        **dict.fromkeys(("policy", "recommended_policy"), (".csv", ".parquet")),
-        "brief": (".html", ".htm"),
-        "write_lp": (".lp", ".mps"),
-    }
-    _check_outputs(arguments, endings)
+    members, log, warnings = _read_inputs(arguments)
+    _check_solve_outputs(arguments, members, log)
+    terms = arguments.terms
+    if terms is None and arguments.brief and not log:
+        terms = True
     wants_policy = arguments.policy or arguments.recommended_policy
-    if wants_policy and arguments.method == "lp":
-        raise InputError("--policy needs the method exact, sqa or index: lp keeps no policy.")
-    if arguments.write_lp and (log or any(member.is_variable for member in members)):
-        raise InputError(
-            "--write-lp writes the paper's model, which has no log and no variability."
-        )
-    terms = True if arguments.brief and arguments.terms is None and not log else arguments.terms
     simple_rule = bool(arguments.simple_rule or wants_policy or arguments.brief)
-    with _options(
-        arguments,
-        *("method", "own_service", "max_stock", "tolerance", "time_limit", "max_states"),
-        *("lp_solver", "seed", "precision", "confidence", "seasonal", "offers"),
-    ) as options:
+    with _showing_progress(arguments, _SOLVE_OPTIONS) as options:
         result = coopnet.solve(members, orders=log, terms=terms, simple_rule=simple_rule, **options)
-    result.warnings[:0] = noted
-    advice, tables = result.recommendation, []
-    for path, answer in ((arguments.policy, result), (arguments.recommended_policy, advice)):
-        if path and answer.build_policy:
-            tables.append((answer, path))
-        elif path:
-            lacking = "policy" if answer.network else "network: each member runs the simple rule"
-            result.warnings.append(f"{path} was not written, since there is no {lacking}.")
-    if tables and tables[0][0] is result and advice.network != result.network:
-        result.warnings.append(
-            f"{arguments.policy} is for the network of the paper's comparison, which is not the "
-            "recommended plan. --recommended-policy writes that."
-        )
+    result.warnings[:0] = warnings
+    policies = _policies_to_write(arguments, result)
+
     _show(arguments, result, text.of_result(result))
-    for answer, path in tables:
+    for answer, path in policies:
         coopnet.write_policy(answer, path)
     if arguments.brief:
         with showing(lambda: Status("Solving the offers nearby, for the brief")):
@@ -135,62 +152,91 @@ def solve_command(arguments: Namespace) -> None:
         _write_lp(arguments, members, result)
 
 
-def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> None:
-    from pulp import LpMinimize
+def _check_solve_outputs(arguments: Namespace, members: Members, log: Any) -> None:
+    _check_output(arguments, "policy", _POLICY_ENDINGS)
+    _check_output(arguments, "recommended_policy", _POLICY_ENDINGS)
+    _check_output(arguments, "brief", _BRIEF_ENDINGS)
+    _check_output(arguments, "write_lp", (".lp", ".mps"))
+    if (arguments.policy or arguments.recommended_policy) and arguments.method == "lp":
+        raise InputError("--policy needs the method exact, sqa or index: lp keeps no policy.")
+    if arguments.write_lp and (log or any(member.is_variable for member in members)):
+        raise InputError(
+            "--write-lp writes the paper's model, which has no log and no variability."
+        )
 
-    from coopnet.base.files import replacing
+
+def _policies_to_write(
+    arguments: Namespace, result: Result
+) -> list[tuple[Result | Recommendation, Path]]:
+    """Return each answer whose policy is wanted, with its path. Warns of any that has none."""
+    recommendation = result.recommendation
+    wanted: list[tuple[Result | Recommendation, Path | None]] = [
+        (result, arguments.policy),
+        (recommendation, arguments.recommended_policy),
+    ]
+    policies = []
+    for answer, path in wanted:
+        if path and answer.build_policy:
+            policies.append((answer, path))
+        elif path:
+            lacking = "policy" if answer.network else "network: each member runs the simple rule"
+            result.warnings.append(f"{path} was not written, since there is no {lacking}.")
+    if arguments.policy and result.build_policy and recommendation.network != result.network:
+        result.warnings.append(
+            f"{arguments.policy} is for the network of the paper's comparison, which is not the "
+            "recommended plan. --recommended-policy writes that."
+        )
+    return policies
+
+
+def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> None:
+    from coopnet.io.lp_file import write_lp
     from coopnet.model.network import Network
     from coopnet.model.settings import Settings
-    from coopnet.solvers.lp import stated_programme
 
     network = Network.lumped(rows_taking(members, arguments.offers), arguments.max_stock)
-    limits = [group.max_stock for group in network.groups]
-    for (group,), row in zip(network.parts, result.network.members, strict=True):
-        limits[group] = row.max_stock if limits[group] is None else limits[group]
-    known = tuple(limit for limit in limits if limit is not None)
-    if len(known) < len(limits):
-        raise InputError("--write-lp needs --max-stock here, since the solve chose no limit.")
+    solved_limits = [row.max_stock for row in result.network.members]
     settings = Settings(own_service=arguments.own_service, max_states=arguments.max_states)
-    problem = stated_programme(network, known, settings, arguments.service_level)
-    with replacing(arguments.write_lp) as draft:
-        if arguments.write_lp.suffix.lower() == ".lp":
-            problem.writeLP(str(draft))
-        else:
-            # MPS has no mark for "maximise" that every reader heeds.
-            problem.objective.name = "minus_profit"
-            problem.writeMPS(str(draft), mpsSense=LpMinimize)
+    write_lp(network, solved_limits, settings, arguments.service_level, arguments.write_lp)
 
 
 def share_command(arguments: Namespace) -> None:
-    members, log, noted = _read_inputs(arguments)
-    _check_outputs(arguments, {"brief": (".html", ".htm")})
-    with _options(
-        arguments, "own_service", "max_stock", "baseline", "confidence", "seasonal", "seed"
-    ) as options:
+    members, log, warnings = _read_inputs(arguments)
+    _check_output(arguments, "brief", _BRIEF_ENDINGS)
+    with _showing_progress(arguments, _SHARE_OPTIONS) as options:
         shares = coopnet.share(members, orders=log, **options)
-    shares.warnings[:0] = noted
+    shares.warnings[:0] = warnings
     _show(arguments, shares, text.of_shares(shares))
     if arguments.brief:
         coopnet.write_brief(shares, arguments.brief)
 
 
-def evaluate_command(arguments: Namespace) -> None:
-    members, log, noted = _read_inputs(arguments)
-    given = {
-        name: value for name in (*LEVEL_FIELDS, "routing") if (value := getattr(arguments, name))
-    }
-    if arguments.policy and given:
-        flag = next(iter(given)).replace("_", "-")
-        raise InputError(f"--{flag} goes with --base-stock. A policy table holds its own rules.")
-    rule = {name: value[0] if len(value) == 1 else value for name, value in given.items()}
-    policy: Any = ThresholdPolicy(**rule) if rule else None
-    if arguments.policy:
-        from coopnet.io.policies.policy_table import POLICY_TABLE, load_policy, policy_cells
+def _given_policy(arguments: Namespace, members: Members) -> tuple[Any, list[str]]:
+    """Return the policy to evaluate, from thresholds or from a table, and warnings."""
+    thresholds = {}
+    for name in LEVEL_FIELDS:
+        levels = getattr(arguments, name)
+        if levels:
+            thresholds[name] = levels[0] if len(levels) == 1 else levels
+    if arguments.routing:
+        thresholds["routing"] = arguments.routing
+    if not arguments.policy:
+        return ThresholdPolicy(**thresholds), []
+    if thresholds:
+        flag = _flag(next(iter(thresholds)))
+        raise InputError(f"{flag} goes with --base-stock. A policy table holds its own rules.")
 
-        source = Source(arguments.policy, POLICY_TABLE.most_bytes, encoding=arguments.encoding)
-        policy = load_policy(*policy_cells(source), members, arguments.offers)
-        noted += source.warnings
-    with _options(arguments, "method", "precision", "seed", "max_states", "offers") as options:
+    from coopnet.io.policies.policy_table import POLICY_TABLE, load_policy, policy_cells
+
+    source = Source(arguments.policy, POLICY_TABLE.most_bytes, encoding=arguments.encoding)
+    policy = load_policy(*policy_cells(source), members, arguments.offers)
+    return policy, source.warnings
+
+
+def evaluate_command(arguments: Namespace) -> None:
+    members, log, warnings = _read_inputs(arguments)
+    policy, policy_warnings = _given_policy(arguments, members)
+    with _showing_progress(arguments, _EVALUATE_OPTIONS) as options:
         evaluation = coopnet.evaluate(members, policy, orders=log, **options)
-    evaluation.warnings[:0] = noted
+    evaluation.warnings[:0] = warnings + policy_warnings
     _show(arguments, evaluation, text.of_evaluation(evaluation))

@@ -9,6 +9,7 @@ from coopnet.report.text.wording import Block, Table
 
 
 def _width(text: str) -> int:
+    """Return the columns that `text` takes in a terminal, where some characters take two."""
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 
 
@@ -17,16 +18,16 @@ def _table(table: Table) -> str:
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     lines = [table.title]
     for row in rows:
-        pads = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = [
-            row[0] + pads[0],
-            *(pad + cell for pad, cell in zip(pads[1:], row[1:], strict=True)),
-        ]
+        cells = []
+        for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
+            padding = " " * (width - _width(cell))
+            cells.append(cell + padding if column == 0 else padding + cell)
         lines.append(("  " + "  ".join(cells)).rstrip())
     return "\n".join(lines)
 
 
 def joined(parts: list[Block], warnings: list[str]) -> str:
+    """Join paragraphs, tables and warnings into one text, with blank lines between them."""
     parts = [*parts, [f"warning: {sentence}" for sentence in warnings]]
     blocks = [_table(part) if isinstance(part, Table) else "\n".join(part) for part in parts]
     text = "\n\n".join(filter(None, blocks))
@@ -37,7 +38,8 @@ def joined(parts: list[Block], warnings: list[str]) -> str:
 def of_result(result: Result) -> str:
     advice = result.recommendation
     hints = []
-    if not (advice.terms if advice.network else result.terms):
+    terms = advice.terms if advice.network else result.terms
+    if not terms:
         hints.append("--terms for the break-even price and level")
     if not (advice.simple_rule or result.sought_rule):
         hints.append("--simple-rule for thresholds to run")
@@ -69,16 +71,22 @@ def of_shares(shares: Shares) -> str:
     return joined(parts, shares.warnings)
 
 
-def of_evaluation(found: Evaluation) -> str:
-    how = {
-        "exact": "Exact",
-        "simulation": f"Simulated ({found.events:,} events; 95% intervals)",
-        "replay": f"Replayed ({found.events:,} orders)",
-    }[found.method]
-    profit = wording.money(found.profit, found.profit_error)
-    fill = f"{found.fill_rate:.4f}" + (
-        f" ± {found.fill_rate_error:.4f}" if found.method == "simulation" else ""
-    )
+def of_evaluation(evaluation: Evaluation) -> str:
+    fill_rate = f"{evaluation.fill_rate:.4f}"
+    if evaluation.method == "simulation":
+        how = f"Simulated ({evaluation.events:,} events; 95% intervals)"
+        fill_rate += f" ± {evaluation.fill_rate_error:.4f}"
+    elif evaluation.method == "replay":
+        how = f"Replayed ({evaluation.events:,} orders)"
+    else:
+        how = "Exact"
+    profit = wording.money(evaluation.profit, evaluation.profit_error)
+    if evaluation.per:
+        profit += f" {a_unit(evaluation.per)}"
+    lead = [f"{how}: profit {profit}, external fill rate {fill_rate}."]
+    if evaluation.moved_share:
+        lead.append(wording.moved(evaluation.moved_share))
+
     rows = [
         [
             wording.who(member.name, member.count),
@@ -87,11 +95,8 @@ def of_evaluation(found: Evaluation) -> str:
             wording.rate(member.order_share),
             f"{member.mean_stock:.2f}",
         ]
-        for member in found.members
+        for member in evaluation.members
     ]
     headings = ["member", "profit", "own fill", "share of orders", "mean stock"]
     table = Table("For one member of each row", headings, rows)
-    profit += f" {a_unit(found.per)}" if found.per else ""
-    lead = [f"{how}: profit {profit}, external fill rate {fill}."]
-    lead += [wording.moved(found.moved_share)] if found.moved_share else []
-    return joined([lead, table], found.warnings)
+    return joined([lead, table], evaluation.warnings)
