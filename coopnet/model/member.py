@@ -24,11 +24,12 @@ WHOLE_RANGES = {
     "threads": (1, 4096),
 }
 # Products of a few figures must stay far inside the range of a float.
-SMALLEST, LARGEST = 1e-30, 1e30
+SMALLEST = 1e-30
+LARGEST = 1e30
 
 
 def number_fault(field: str, value: object) -> str | None:
-    """What is wrong with `value` for `field`, with the mend; None if nothing is."""
+    """Return what is wrong with `value` for `field` and how to fix it, or None if nothing is."""
     if isinstance(value, bool) or not isinstance(value, float | int | Real):
         return "is not a number. Give a number, such as 4.5."
     number = float(value)
@@ -36,11 +37,12 @@ def number_fault(field: str, value: object) -> str | None:
         return "is not a finite number. Give a number, such as 4.5."
     if field in WHOLE_RANGES:
         low, high = WHOLE_RANGES[field]
-        whole = number.is_integer() and low <= number <= high
-        return None if whole else f"must be a whole number from {low} to {high:,}."
+        if number.is_integer() and low <= number <= high:
+            return None
+        return f"must be a whole number from {low} to {high:,}."
     if field == "service_level" and not 0 <= number <= 1:
-        mend = f"{number / 100:g} or {number:g}%" if 1 < number <= 100 else "0.8 or 80%"
-        return f"must be between 0 and 1. Write, for example, {mend}."
+        example = f"{number / 100:g} or {number:g}%" if 1 < number <= 100 else "0.8 or 80%"
+        return f"must be between 0 and 1. Write, for example, {example}."
     if field == "confidence" and not 0.5 <= number <= 0.99:
         return "must be from 0.5 to 0.99. Write, for example, 0.9 or 90%."
     if field in VARIABILITIES and number > MOST_STOCK:
@@ -58,12 +60,13 @@ def number_fault(field: str, value: object) -> str | None:
 
 
 def check_number(field: str, value: object, owner: str = "") -> None:
-    if fault := number_fault(field, value):
+    fault = number_fault(field, value)
+    if fault:
         raise InputError(f"{owner}{field} {value!r} {fault}")
 
 
 def _column(*headings: str, default: Any = MISSING, per_lot: int = 0) -> Any:
-    """A member's field. A table may also call it by one of `headings`.
+    """Declare a member's field. A table may also call it by one of `headings`.
 
     Counted in lots of k units, it is multiplied by k to the power `per_lot`.
     """
@@ -128,7 +131,9 @@ class Member:
 
 COLUMNS = {column.name: column for column in fields(Member)}
 MEMBER_FIELDS = tuple(name for name in COLUMNS if name != "name")
-DEFAULTS = {name: c.default for name, c in COLUMNS.items() if c.default is not MISSING}
+DEFAULTS = {
+    name: column.default for name, column in COLUMNS.items() if column.default is not MISSING
+}
 # The paper's six figures, which have no default.
 RATES_AND_PRICES = tuple(name for name in COLUMNS if name not in DEFAULTS)
 VARIABILITIES = ("demand_variability", "production_variability")
@@ -139,7 +144,7 @@ KIND_FIELDS = tuple(name for name in MEMBER_FIELDS if name != "count")
 
 
 class Members(list[Member]):
-    """As read from a table. Their rates and holding costs are `per` week, say, if that is known."""
+    """A table's members. `per` is the period of their rates and holding costs, if it is known."""
 
     def __init__(self, members: Iterable[Member] = (), per: str | None = None) -> None:
         super().__init__(members)
@@ -147,8 +152,9 @@ class Members(list[Member]):
 
 
 def period_of(members: object, log: object = None) -> str | None:
-    """That of the members' figures, and of any log of orders that goes with them."""
-    own, logged = (getattr(each, "per", None) for each in (members, log))
+    """Return the period of the members' figures and of their log, which must agree."""
+    own = getattr(members, "per", None)
+    logged = getattr(log, "per", None)
     if own and logged and own != logged:
         raise InputError(
             f"The members' figures are per {own}, and the log's per {logged}. Give read_members "
@@ -158,7 +164,7 @@ def period_of(members: object, log: object = None) -> str | None:
 
 
 def named(members: Iterable[Member]) -> tuple[Member, ...]:
-    """The members, each with a name of its own."""
+    """Return the members with missing names filled in. Refuses a name that is used twice."""
     rows = list(members) if isinstance(members, Iterable) else []
     if not rows or not all(isinstance(row, Member) for row in rows):
         raise InputError(
@@ -180,36 +186,38 @@ def tidy_name(name: str) -> str:
 
 
 def name_key(name: str) -> str:
-    """Names that agree in this are one. An apostrophe may have guarded one in a spreadsheet."""
+    """Return the form in which names are compared, without a spreadsheet's leading apostrophe."""
     return tidy_name(name).lstrip("'").casefold()
 
 
 def producer_names(member: Member) -> list[str]:
-    """One name for each of the `count` producers that a row stands for."""
+    """Return a name for each of the `count` producers that a row stands for."""
     return producer_names_of(str(member.name), member.count)
 
 
 def producer_names_of(name: str, count: int) -> list[str]:
-    return [name] if count == 1 else [f"{name} #{place}" for place in range(1, count + 1)]
+    if count == 1:
+        return [name]
+    return [f"{name} #{place}" for place in range(1, count + 1)]
 
 
 def oddities(member: Member) -> list[str]:
-    """Sentences on figures that can be solved but are often a slip."""
-    found = []
+    """Return warnings about figures that can be solved but are often a mistake."""
+    warnings = []
     if member.external_price >= member.own_price and member.own_rate and member.external_rate:
-        found.append(
+        warnings.append(
             f"{member.name}: external_price ({member.external_price:g}) is not below own_price "
             f"({member.own_price:g}), so outside orders pay at least as well as its own."
         )
     if member.own_rate >= member.production_rate:
-        found.append(
+        warnings.append(
             f"{member.name}: own_rate ({member.own_rate:g}) is not below production_rate "
             f"({member.production_rate:g}), so it has no spare capacity."
         )
     for rate, price in (("own_rate", "own_price"), ("external_rate", "external_price")):
         if getattr(member, rate) and member.unit_cost > getattr(member, price):
-            found.append(
+            warnings.append(
                 f"{member.name}: unit_cost ({member.unit_cost:g}) is above {price} "
                 f"({getattr(member, price):g}), so each such sale loses money."
             )
-    return found
+    return warnings

@@ -19,7 +19,10 @@ from coopnet.model.network import MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 
 @dataclass(frozen=True)
 class Action:
-    """`move` is [state, state], with a 1 where it leads and an empty row where it is impossible."""
+    """What one producer can do at an event.
+
+    `move` is [state, state], with a 1 where it leads and an empty row where it is impossible.
+    """
 
     name: str
     producer: int
@@ -31,7 +34,10 @@ class Action:
 
 @dataclass(frozen=True)
 class Event:
-    """`rate` is one number, or [state]. A `compulsory` event is acted on wherever it can be."""
+    """Something that happens at `rate`, which is one number or [state], and allows `actions`.
+
+    A `compulsory` event is acted on wherever it can be.
+    """
 
     rate: float | np.ndarray
     actions: list[Action]
@@ -40,8 +46,9 @@ class Event:
 
 @dataclass(frozen=True)
 class DecisionProcess:
-    """`stocks`, and the `running_rewards` for a unit of time, are [state, producer].
+    """A network's states, events, rewards and promises.
 
+    `stocks`, and the `running_rewards` for a unit of time, are [state, producer].
     A promise is a measure and some groups, over which it must add up to the service level.
     """
 
@@ -53,37 +60,53 @@ class DecisionProcess:
 
 
 def step(stocks: np.ndarray, producer: int, units: int) -> sparse.csr_array:
-    """The move that changes one producer's stock by `units`, where that stays within its limits."""
-    sizes, after = stocks[-1] + 1, stocks[:, producer] + units
-    able = np.flatnonzero((after >= 0) & (after < sizes[producer]))
-    targets = able + units * math.prod(sizes[producer + 1 :])
-    return sparse.csr_array((np.ones(len(able)), (able, targets)), shape=(len(stocks),) * 2)
+    """Return the move that changes a producer's stock by `units`, where its limits allow that."""
+    states = len(stocks)
+    sizes = stocks[-1] + 1
+    after = stocks[:, producer] + units
+    sources = np.flatnonzero((after >= 0) & (after < sizes[producer]))
+    stride = math.prod(sizes[producer + 1 :])
+    targets = sources + units * stride
+    return sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(states, states))
 
 
 def decision_process(
     network: Network, limits: tuple[int, ...], own_service: str
 ) -> DecisionProcess:
-    """With a stock limit for each group. Nothing is lumped, and state 0 is empty."""
+    """State the model, with a stock limit for each group. Nothing is lumped; state 0 is empty."""
     producers = network.parameters[network.group_of]
-    stocks = np.array(list(itertools.product(*(range(limits[g] + 1) for g in network.group_of))))
-    events, keeps, moves = [], [], []
-    for i, p in enumerate(producers):
-        up, down = step(stocks, i, 1), step(stocks, i, -1)
-        events.append(Event(p["production_rate"], [Action(f"make{i}", i, up)]))
-        serve = Action(f"own{i}", i, down, p["own_reward"], (OWN_FILL,))
-        events.append(Event(p["own_rate"], [serve], compulsory=own_service == "always"))
-        reward, moved = p["external_reward"], (ORDER_SHARE, MOVED_SHARE)
-        keeps.append(Action(f"order{i}", i, down, reward, (ORDER_SHARE,)))
-        moves.append(Action(f"order{i}", i, down, reward - p["transfer_cost"], moved))
-    if network.has_transfer_cost:
-        for origin, rate in enumerate(producers["external_rate"]):
-            takes = [*moves[:origin], keeps[origin], *moves[origin + 1 :]]
-            events.append(Event(rate, [replace(a, name=f"{a.name}from{origin}") for a in takes]))
-    else:
-        events.append(Event(network.external_rate, keeps))
+    levels = [range(limits[group] + 1) for group in network.group_of]
+    stocks = np.array(list(itertools.product(*levels)))
     running_rewards = -producers["holding_cost"] * stocks - producers["fixed_cost"]
 
-    promises = [(ORDER_SHARE, list(range(len(limits))))] if network.external_rate else []
+    events = []
+    keeps = []  # a producer serves an external order that came to it
+    transfers = []  # or one that came to another
+    for i, producer in enumerate(producers):
+        up = step(stocks, i, 1)
+        down = step(stocks, i, -1)
+        make = Action(f"make{i}", i, up)
+        events.append(Event(producer["production_rate"], [make]))
+        serve = Action(f"own{i}", i, down, producer["own_reward"], (OWN_FILL,))
+        events.append(Event(producer["own_rate"], [serve], compulsory=own_service == "always"))
+        reward = producer["external_reward"]
+        keeps.append(Action(f"order{i}", i, down, reward, (ORDER_SHARE,)))
+        net_reward = reward - producer["transfer_cost"]
+        transfers.append(Action(f"order{i}", i, down, net_reward, (ORDER_SHARE, MOVED_SHARE)))
+
+    # External orders are one stream, unless it matters to whom they came.
+    if network.has_transfer_cost:
+        for origin, rate in enumerate(producers["external_rate"]):
+            actions = list(transfers)
+            actions[origin] = keeps[origin]
+            actions = [replace(action, name=f"{action.name}from{origin}") for action in actions]
+            events.append(Event(rate, actions))
+    else:
+        events.append(Event(network.external_rate, keeps))
+
+    promises = []
+    if network.external_rate:
+        promises.append((ORDER_SHARE, list(range(len(limits)))))
     if own_service == "protected":
         promises += [(OWN_FILL, [g]) for g, group in enumerate(network.groups) if group.own_rate]
     return DecisionProcess(network, stocks, events, running_rewards, promises)
