@@ -31,89 +31,108 @@ _MAX_CELLS = 100_000_000
 _DIGITS = 14
 
 
-def _stacked(parts: dict[str, dict[str, np.ndarray]], places: int) -> dict[str, np.ndarray]:
-    """From the columns for each origin, one table whose rows differ in origin first."""
-    first = next(iter(parts.values()))
-    columns = {name: np.column_stack([p[name] for p in parts.values()]).ravel() for name in first}
-    names = list(columns)
-    columns[ORIGIN] = np.resize(np.array(list(parts), dtype=object), len(columns[names[0]]))
-    return {name: columns[name] for name in (*names[:places], ORIGIN, *names[places:])}
+def _stack_origins(
+    by_origin: dict[str, dict[str, np.ndarray]], position: int
+) -> dict[str, np.ndarray]:
+    """Interleave the rows of each origin's table, and put in an origin column at `position`."""
+    tables = list(by_origin.values())
+    names = list(tables[0])
+    columns = {}
+    for name in names:
+        columns[name] = np.column_stack([table[name] for table in tables]).ravel()
+    origins = np.array(list(by_origin), dtype=object)
+    columns[ORIGIN] = np.resize(origins, len(columns[names[0]]))
+    names.insert(position, ORIGIN)
+    return {name: columns[name] for name in names}
 
 
 def local_columns(policy: LocalPolicy) -> dict[str, np.ndarray]:
-    """A row for each member and stock, and for each origin if the policy heeds it."""
+    """Return a table with a row for each member and stock, and origin if the policy heeds it."""
     network = policy.network
     groups = np.array([part[0] for part in network.parts])
     lengths = np.array(policy.limits)[groups] + 1
-    rows = np.arange(len(groups)).repeat(lengths)
+    member_of_row = np.arange(len(groups)).repeat(lengths)
     stock = np.concatenate([np.arange(length) for length in lengths])
-    place = {"member": np.array([m.name for m in network.members], dtype=object)[rows]}
-    tables, names = policy.tables[:, groups[rows], stock], (*ACTIONS, "priority")
-    columns = {**place, "stock": stock, **dict(zip(names, tables, strict=False))}
+    member_names = np.array([member.name for member in network.members], dtype=object)
+    tables = policy.tables[:, groups[member_of_row], stock]
+    headings = (*ACTIONS, "priority")
+    columns = {"member": member_names[member_of_row], "stock": stock}
+    columns.update(zip(headings, tables, strict=False))
     if not policy.heeds_origin:
         return columns
-    kept = columns | dict(zip(names[TAKE_ORDER:], tables[KEEP_ORDER:], strict=True))
-    return _stacked({SELF: kept, OTHER: columns}, places=2)
+    own_orders = dict(columns)
+    own_orders.update(zip(headings[TAKE_ORDER:], tables[KEEP_ORDER:], strict=True))
+    return _stack_origins({SELF: own_orders, OTHER: columns}, position=2)
 
 
 def _listed_states(
     space: StateSpace, cohorts: Cohorts, group_of: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The states that a table lists, and their stocks, [row, producer]."""
-    shape, groups = [space.limits[group] + 1 for group in group_of], range(len(space.limits))
+    """Return the states that a table lists, and their stocks, [row, producer]."""
+    shape = [space.limits[group] + 1 for group in group_of]
+    groups = range(len(space.limits))
     if math.prod(shape) <= _FULL_ROWS:
         stocks = np.array(list(itertools.product(*map(range, shape))))
         return space.index([stocks[:, group_of == group] for group in groups]), stocks
+    # List each lumped state once.
     stocks = np.zeros((space.states, len(group_of)), dtype=np.int32)
     for group in groups:
         if space.limits[group]:
-            held = cohorts.level.repeat((cohorts.members * (cohorts.group == group)).ravel())
-            stocks[:, group_of == group] = held.reshape(space.states, -1)[:, ::-1]
+            members = np.where(cohorts.group == group, cohorts.members, 0)
+            levels = cohorts.level.repeat(members.ravel())
+            stocks[:, group_of == group] = levels.reshape(space.states, -1)[:, ::-1]
     return np.arange(space.states), stocks
 
 
+def _refuse_if_too_large(states: int, producers: int, heeds_origin: bool) -> None:
+    rows = states * producers if heeds_origin else states
+    columns = (1 + len(ACTIONS)) * producers
+    if rows * columns > _MAX_CELLS:
+        raise TooLargeError(
+            f"This policy's table would have more than {_MAX_CELLS:,} cells. "
+            "The method index gives each member a small table of its own."
+        )
+
+
 def joint_columns(policy: JointPolicy) -> dict[str, np.ndarray]:
-    """A stock and three actions for each single producer, in a row for each state and origin."""
+    """Return a table of each producer's stock and actions, with a row for each state and origin."""
     network = policy.network
     space = StateSpace(network, policy.limits)
     names = [name for member in network.members for name in producer_names(member)]
     counts = [member.count for member in network.members]
     group_of = np.repeat([part[0] for part in network.parts], counts)
-    if 4 * space.states * len(names) ** (1 + policy.heeds_origin) > _MAX_CELLS:
-        raise TooLargeError(
-            f"This policy's table would have more than {_MAX_CELLS:,} cells. "
-            "The method index gives each member a small table of its own."
-        )
+    _refuse_if_too_large(space.states, len(names), policy.heeds_origin)
     cohorts = space.cohorts()
     states, stocks = _listed_states(space, cohorts, group_of)
     cohort_of = cohorts.of_producers(states, group_of, stocks)
 
-    def by_producer(chances: np.ndarray) -> np.ndarray:
-        return np.take_along_axis(np.pad(chances, ((0, 0), (0, 1))), cohort_of, axis=1)
+    def by_producer(by_cohort: np.ndarray) -> np.ndarray:
+        padded = np.pad(by_cohort, ((0, 0), (0, 1)))
+        return np.take_along_axis(padded, cohort_of, axis=1)
 
-    def columns(take_order: np.ndarray) -> dict[str, np.ndarray]:
-        tables = (
-            stocks,
-            by_producer(policy.produce[states]),
-            by_producer(policy.serve_own[states]),
-        )
-        return {
-            f"{kind}:{name}": table[:, producer].round(_DIGITS)
-            for kind, table in zip(("stock", *ACTIONS), (*tables, take_order), strict=True)
-            for producer, name in enumerate(names)
-        }
+    def table(take_order: np.ndarray) -> dict[str, np.ndarray]:
+        produce = by_producer(policy.produce[states])
+        serve_own = by_producer(policy.serve_own[states])
+        arrays = (stocks, produce, serve_own, take_order)
+        columns = {}
+        for kind, values in zip(("stock", *ACTIONS), arrays, strict=True):
+            for producer, name in enumerate(names):
+                columns[f"{kind}:{name}"] = values[:, producer].round(_DIGITS)
+        return columns
 
-    members = np.maximum(cohorts.members[states], 1)
+    cohort_sizes = np.maximum(cohorts.members[states], 1)
     if not policy.heeds_origin:
-        return columns(by_producer(policy.take_order[states, 0] / members))
-    parts = {}
+        return table(by_producer(policy.take_order[states, 0] / cohort_sizes))
+    by_origin = {}
     for origin, name in enumerate(names):
-        take_order = by_producer(policy.take_order[states, cohort_of[:, origin]] / members)
-        alike = cohort_of == cohort_of[:, [origin]]
-        kept = (take_order * alike).sum(axis=1)
-        take_order[alike], take_order[:, origin] = 0.0, kept
-        parts[name] = columns(take_order)
-    return _stacked(parts, places=len(names))
+        take_order = by_producer(policy.take_order[states, cohort_of[:, origin]] / cohort_sizes)
+        # An order that stays in its origin's cohort is served by the origin itself.
+        same_cohort = cohort_of == cohort_of[:, [origin]]
+        kept = np.where(same_cohort, take_order, 0.0).sum(axis=1)
+        take_order[same_cohort] = 0.0
+        take_order[:, origin] = kept
+        by_origin[name] = table(take_order)
+    return _stack_origins(by_origin, position=len(names))
 
 
 def write_policy(result: Result | Recommendation, path: str | os.PathLike[str]) -> None:
@@ -124,7 +143,8 @@ def write_policy(result: Result | Recommendation, path: str | os.PathLike[str]) 
     """
     import pandas as pd
 
-    if (path := Path(path)).suffix.lower() not in (".csv", ".parquet"):
+    path = Path(path)
+    if path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{path}: the name of a policy table must end in .csv or .parquet.")
     policy = policy_of(result)
     columns = local_columns(policy) if isinstance(policy, LocalPolicy) else joint_columns(policy)
@@ -133,6 +153,6 @@ def write_policy(result: Result | Recommendation, path: str | os.PathLike[str]) 
         if path.suffix.lower() == ".parquet":
             table.to_parquet(draft, index=False)
         else:
-            for names in table.columns.intersection(["member", ORIGIN]):
-                table[names] = table[names].map(spreadsheet_safe)
+            for heading in table.columns.intersection(["member", ORIGIN]):
+                table[heading] = table[heading].map(spreadsheet_safe)
             table.to_csv(draft, index=False, float_format="%.15g", encoding="utf-8-sig")
