@@ -34,7 +34,9 @@ _METHOD_LABELS = {
 
 class StudyResults(Places):
     def __init__(self, study: Study, table: pa.Table) -> None:
-        self.study, self.table, self._frames = study, table, dict[str, pd.DataFrame]()
+        self.study = study
+        self.table = table
+        self._frames: dict[str, pd.DataFrame] = {}
         # To follow an amount of money in a finding, or its name on an axis.
         self.a_period = f" {a_unit(study.per)}" if study.per else ""
         self.in_label = f",{self.a_period}" if study.per else ""
@@ -46,22 +48,27 @@ class StudyResults(Places):
         return cls(stored_study(metadata), table)
 
     def _slice(self, method: str) -> pa.Table:
-        """Each method has one row for each point, in the grid's order."""
+        """Return the method's rows: one for each point, in the grid's order."""
         points = self.study.points
-        return self.table.slice(self.study.methods.index(method) * points, points)
+        first = self.study.methods.index(method) * points
+        return self.table.slice(first, points)
 
     def rows(self, method: str) -> pd.DataFrame:
-        """The method's single-valued columns. Row i is the same point for every method."""
+        """Return the method's single-valued columns. Row i is the same point for every method."""
         if method not in self._frames:
             part = self._slice(method)
-            names = [f.name for f in part.schema if not pa.types.is_list(f.type)]
-            wanted = [
-                n for n in names if part[n].null_count < len(part) or n in ("profit", "fill_rate")
-            ]
+            wanted = []
+            for field in part.schema:
+                if pa.types.is_list(field.type):
+                    continue
+                has_values = part[field.name].null_count < len(part)
+                if has_values or field.name in ("profit", "fill_rate"):
+                    wanted.append(field.name)
             self._frames[method] = part.select(wanted).to_pandas()
         return self._frames[method]
 
     def values(self, method: str, column: str) -> np.ndarray:
+        """Return a column of numbers, with NaN where there is none."""
         if column in TOTALS and column not in self.table.column_names:  # an earlier format
             return np.full(self.study.points, np.nan)
         return self._slice(method)[column].to_numpy().astype(float, copy=False)
@@ -70,28 +77,30 @@ class StudyResults(Places):
         return self._slice(method)[name]
 
     def words(self, method: str, column: str) -> np.ndarray:
-        """With None where there is no word."""
+        """Return a column of words, with None where there is none."""
         if column not in self.table.column_names:  # an earlier format
             return np.full(self.study.points, None)
         return self._slice(method)[column].to_numpy()
 
     def by_member(self, method: str, column: str) -> np.ndarray:
-        """A row for each point and a column for each member, with NaN where there is no value."""
-        found = np.full((self.study.points, len(self.study.rows)), np.nan)
+        """Return an array [point, member], with NaN where there is no value."""
+        members = len(self.study.rows)
+        values = np.full((self.study.points, members), np.nan)
         if f"member_{column}" not in self.table.column_names:  # an earlier format
-            return found
+            return values
         lists = self._slice(method)[f"member_{column}"].combine_chunks()
         given = lists.is_valid().to_numpy(zero_copy_only=False)
-        found[given] = lists.flatten().to_numpy(zero_copy_only=False).reshape(-1, found.shape[1])
-        return found
+        values[given] = lists.flatten().to_numpy(zero_copy_only=False).reshape(-1, members)
+        return values
 
     def policies(self) -> Iterator[tuple[int, pd.DataFrame]]:
+        """Yield each point that has a stored policy, with that policy's table."""
         for point, states in enumerate(self._slice("exact")["policy"]):
             if states.is_valid:
                 yield point, pd.DataFrame(states.as_py()).dropna(axis=1)
 
     def infeasible(self) -> np.ndarray:
-        """Where the network cannot meet the offer."""
+        """Where the network cannot meet the contract."""
         if not self.network_methods:
             return np.zeros(self.study.points, dtype=bool)
         return (self.rows(self.network_methods[0])["status"] == "infeasible").to_numpy()
@@ -100,7 +109,7 @@ class StudyResults(Places):
         return (self.rows(method)["status"] == "failed").to_numpy()
 
     def accepts(self, method: str) -> np.ndarray:
-        """Where the network earns at least as much as by rejecting the offer."""
+        """Where the network earns at least as much as by rejecting the contract."""
         return pays(
             self.values(method, "profit"),
             self.values(method, "reject_profit"),
@@ -109,10 +118,12 @@ class StudyResults(Places):
 
     def cooperates(self, method: str) -> np.ndarray:
         """Where the network earns at least as much as the members alone."""
-        together, alone = (self.values(name, "profit") for name in (method, "independent"))
+        together = self.values(method, "profit")
+        alone = self.values("independent", "profit")
         return pays(together, alone, self.study.tolerance)
 
     def label(self, method: str) -> str:
+        """Return the method's name in charts and findings."""
         label = _METHOD_LABELS.get(method, method)
         if method == "auto" and "approximate" in self.rows(method)["status"].unique():
             return "network (auto, approximate in places)"
@@ -132,19 +143,21 @@ class StudyResults(Places):
     @cached_property
     def recommending(self) -> str | None:
         """The most trusted method that found the best plans."""
-        return next((m for m in self.network_methods if "recommended_action" in self.rows(m)), None)
+        for method in self.network_methods:
+            if "recommended_action" in self.rows(method):
+                return method
+        return None
 
     @cached_property
     def across_samples(self) -> Places:
         """The places of the grid, each of which has all the samples."""
         step = self.study.samples if self.study.uncertain else 1
-        return Places(
-            self.points[::step].drop(columns=SAMPLE, errors="ignore").reset_index(drop=True)
-        )
+        first_samples = self.points[::step].drop(columns=SAMPLE, errors="ignore")
+        return Places(first_samples.reset_index(drop=True))
 
     @property
     def points_by_place(self) -> np.ndarray:
-        """[place, sample]. Without samples, each place has one point."""
+        """The points' numbers, [place, sample]. Without samples, each place has one point."""
         return np.arange(self.study.points).reshape(len(self.across_samples.points), -1)
 
     @cached_property

@@ -20,29 +20,29 @@ _OWN_CUSTOMERS = {
 }
 
 
+def _bar_label(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:,.1f}"
+
+
 def _bars(
     title: str, names: list[str], bars: dict[str, list[float]], line: float | None = None
 ) -> style.Picture:
-    """A group of horizontal bars for each name, as an image that a page can embed."""
+    """Draw a group of horizontal bars for each name, with the promised level at `line`."""
     if len(names) > _MOST_BARS:
         title += f" (the first {_MOST_BARS} members)"
         names = names[:_MOST_BARS]
+    height = 1.3 + len(names) * (0.17 * len(bars) + 0.14)
+    thickness = 0.8 / len(bars)
     with style.styled():
-        figure = Figure(
-            figsize=(4.6, 1.3 + len(names) * (0.17 * len(bars) + 0.14)), layout="constrained"
-        )
-        axes, thickness = figure.add_subplot(), 0.8 / len(bars)
-        for at, (label, values) in enumerate(bars.items()):
-            places = np.arange(len(names)) + thickness * (at + 0.5) - 0.4
-            drawn = axes.barh(
-                places, values[: len(names)], thickness, color=style.COLOURS[at], label=label
-            )
-            numbers = [
-                f"{value:,.{0 if abs(value) >= 1000 else 1}f}" for value in values[: len(names)]
-            ]
+        figure = Figure(figsize=(4.6, height), layout="constrained")
+        axes = figure.add_subplot()
+        for index, (label, values) in enumerate(bars.items()):
+            shown = values[: len(names)]
+            places = np.arange(len(names)) + thickness * (index + 0.5) - 0.4
+            drawn = axes.barh(places, shown, thickness, color=style.COLOURS[index], label=label)
             axes.bar_label(
                 drawn,
-                numbers,
+                [_bar_label(value) for value in shown],
                 padding=2,
                 fontsize=7.5,
                 bbox={"facecolor": "white", "linewidth": 0, "pad": 0.2},
@@ -61,45 +61,54 @@ def _bars(
 
 
 def _gains(result: Result) -> dict[str, float]:
-    """Over the members alone at their best: at real volumes, whole profits would all look equal."""
-    advice, whole = result.recommendation, result.network
+    """Return each plan's gain over the members alone at their best.
+
+    At real volumes, whole profits would all look equal.
+    """
+    advice = result.recommendation
     if advice.profit is None or advice.gain is None:
         return {}
-    alone, profits = advice.profit - advice.gain, dict[str, float | None]()
-    profits["recommended plan" if advice.action != "undecided" else "best plan found"] = (
-        advice.profit
-    )
+    alone = advice.profit - advice.gain
+    label = "best plan found" if advice.action == "undecided" else "recommended plan"
+    profits: dict[str, float | None] = {label: advice.profit}
     if not wording.rule_is_the_policy(result):
         profits["its simple rule"] = advice.simple_rule.profit if advice.simple_rule else None
         profits["alone, thresholds"] = result.independent.profit
-    if advice.network != whole and whole.true_profit is None:
-        profits["pool every offer"] = whole.profit
+    if advice.network != result.network and result.network.true_profit is None:
+        profits["pool every offer"] = result.network.profit
     return {name: profit - alone for name, profit in profits.items() if profit is not None}
 
 
-def _result_pictures(result: Result) -> list[style.Picture]:
-    gains, lone = _gains(result), result.independent.members
-    own = {"alone, thresholds": [100 * member.own_fill_rate for member in lone]}
-    if (network := result.recommendation.network or result.network).profit is not None:
+def _own_service_picture(result: Result) -> style.Picture:
+    members = result.independent.members
+    percents = {"alone, thresholds": [100 * member.own_fill_rate for member in members]}
+    network = result.recommendation.network or result.network
+    if network.profit is not None:
         pooled = {member.name: member.own_fill_rate or 0 for member in network.members}
-        own["network"] = [100 * pooled.get(member.name, np.nan) for member in lone]
-    names = [member.name for member in result.independent.members]
-    replays = []
-    if result.problem and result.problem.log:
-        for who, history in (result.histories or {}).items():
-            replays.append(
-                log_pictures.replay(result.problem.log, who, history, result.service_level)
-            )
-    title = f"gain over working alone, {a_unit(result.per)}"
-    compared = [_bars(title, list(gains), {"gain": list(gains.values())})] if len(gains) > 1 else []
-    served = _bars("own customers served (%)", names, own, 100 * result.service_level)
-    return [*replays, *compared, served]
+        percents["network"] = [100 * pooled.get(member.name, np.nan) for member in members]
+    names = [member.name for member in members]
+    return _bars("own customers served (%)", names, percents, line=100 * result.service_level)
+
+
+def _result_pictures(result: Result) -> list[style.Picture]:
+    pictures = []
+    log = result.problem.log if result.problem else None
+    if log and result.histories:
+        for who, history in result.histories.items():
+            pictures.append(log_pictures.replay(log, who, history, result.service_level))
+    gains = _gains(result)
+    if len(gains) > 1:
+        title = f"gain over working alone, {a_unit(result.per)}"
+        pictures.append(_bars(title, list(gains), {"gain": list(gains.values())}))
+    pictures.append(_own_service_picture(result))
+    return pictures
 
 
 def _share_pictures(shares: Shares) -> list[style.Picture]:
-    members, names = shares.members, [member.name for member in shares.members]
     if not shares.shapley:
         return []
+    members = shares.members
+    names = [member.name for member in members]
     gains = {
         "Shapley value": [shares.shapley[m.name] - m.profit_alone for m in members],
         "nucleolus": [shares.nucleolus[m.name] - m.profit_alone for m in members],
@@ -114,7 +123,7 @@ def _share_pictures(shares: Shares) -> list[style.Picture]:
     ]
 
 
-def _offer(answer: Result | Shares) -> str:
+def _contract_text(answer: Result | Shares) -> str:
     return (
         f"The offer requires that {100 * answer.service_level:g}% of outside orders are filled. "
         f"Own customers {_OWN_CUSTOMERS[answer.own_service]}."
@@ -122,18 +131,20 @@ def _offer(answer: Result | Shares) -> str:
 
 
 def write_result(result: Result, nearby: list[NearbyOffer], path: Path) -> None:
-    aside = [warning for warning in result.warnings if warning.startswith(OF_COMPARISON)]
+    comparison_warnings = [
+        warning for warning in result.warnings if warning.startswith(OF_COMPARISON)
+    ]
     write_page(
         "brief.html",
         path,
         title="Should we take the offer, and together?",
-        premise=f"{_offer(result)} {result.assumes}",
+        premise=f"{_contract_text(result)} {result.assumes}",
         lead=plan_wording.lead(result),
         pictures=_result_pictures(result),
         blocks=plan_wording.of_plan(result),
-        warnings=[warning for warning in result.warnings if warning not in aside],
+        warnings=[warning for warning in result.warnings if warning not in comparison_warnings],
         offers=offers_near(result, nearby) if nearby else None,
-        comparison=[*plan_wording.of_comparison(result), aside],
+        comparison=[*plan_wording.of_comparison(result), comparison_warnings],
     )
 
 
@@ -142,7 +153,7 @@ def write_shares(shares: Shares, path: Path) -> None:
         "brief.html",
         path,
         title="How should we share the profit?",
-        premise=_offer(shares),
+        premise=_contract_text(shares),
         lead=share_wording.partition(shares),
         pictures=_share_pictures(shares),
         blocks=[share_wording.share_table(shares), share_wording.stability(shares)],

@@ -27,9 +27,11 @@ from coopnet.study.spec.axes import axis_length, axis_values
 from coopnet.study.spec.study_schema import Study
 
 _PREVIEW_ROWS = 30
+_MOST_LISTED_VALUES = 8
 
 
 def _draw(chart: Chart, paths: list[Path]) -> dict[str, Any]:
+    """Save a chart to each of `paths`. Returns what the page says about it."""
     with style.styled():
         figure = figures.laid_out(chart)
         for path in paths:
@@ -40,56 +42,72 @@ def _draw(chart: Chart, paths: list[Path]) -> dict[str, Any]:
 
 
 class _Folder:
-    def __init__(self, path: Path) -> None:
-        self.path, self.written = path, list[str]()
-        # By name, what the page holds of each.
-        self.held: dict[str, dict[str, str]] = {"tables": {}, "charts": {}, "pictures": {}}
+    """A study's report folder. It remembers what it writes, for the page and the manifest."""
 
-    def _new(self, name: str) -> Path:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.written: list[str] = []
+        # The data that the page embeds, by kind and name.
+        self.embedded: dict[str, dict[str, str]] = {"tables": {}, "charts": {}, "pictures": {}}
+
+    def _new_file(self, name: str) -> Path:
         self.written.append(name)
         return self.path / name
 
-    def table(self, name: str, table: pd.DataFrame) -> dict[str, Any]:
-        tables.write_csv(table, self._new(f"{name}.csv"))
-        if latex := len(table) <= tables.MOST_LATEX_ROWS:
-            tables.write_latex(table, self._new(f"{name}.tex"))
-        self.held["tables"][name], held = page_data.table_data(table)
+    def write_table(self, name: str, table: pd.DataFrame) -> dict[str, Any]:
+        """Write a table's files. Returns what the page shows of it."""
+        tables.write_csv(table, self._new_file(f"{name}.csv"))
+        has_latex = len(table) <= tables.MOST_LATEX_ROWS
+        if has_latex:
+            tables.write_latex(table, self._new_file(f"{name}.tex"))
+        data, held = page_data.table_data(table)
+        self.embedded["tables"][name] = data
         return {
             "name": name,
             "held": held,
-            "latex": latex,
-            **_preview(table.head(_PREVIEW_ROWS)),
+            "latex": has_latex,
+            "headings": [str(heading) for heading in table.columns],
+            "rows": tables.text_rows(table.head(_PREVIEW_ROWS)),
             "length": len(table),
         }
 
-    def charts(self, charts: list[Chart], processes: int) -> dict[str, dict[str, Any]]:
-        paths = [[self._new(f"{chart.name}.{kind}") for kind in ("png", "pdf")] for chart in charts]
+    def write_charts(self, charts: list[Chart], processes: int) -> dict[str, dict[str, Any]]:
+        """Write each chart's files. Returns what the page says about each, by name."""
+        paths = [
+            [self._new_file(f"{chart.name}.png"), self._new_file(f"{chart.name}.pdf")]
+            for chart in charts
+        ]
         stills = [replace(chart, views=None) for chart in charts]
+        processes = min(processes, len(charts))
         # Only a forked process starts soon enough to be of use.
-        if (processes := min(processes, len(charts))) < 2 or sys.platform != "linux":
+        if processes < 2 or sys.platform != "linux":
             drawn = list(map(_draw, stills, paths))
         else:
             with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
                 drawn = list(pool.map(_draw, stills, paths))
         for chart, facts, (png, _) in zip(charts, drawn, paths, strict=True):
             facts["page_note"] = chart.views.note if chart.views else ""
-            self.held["charts"][chart.name] = page_data.chart_data(chart)
-            self.held["pictures"][chart.name] = picture(png)
+            self.embedded["charts"][chart.name] = page_data.chart_data(chart)
+            self.embedded["pictures"][chart.name] = picture(png)
         return {facts["name"]: facts for facts in drawn}
 
     def remove_outdated(self) -> None:
-        """Only files that an earlier run wrote; anything else here is the user's."""
+        """Delete what only an earlier run wrote, and write the manifest. The user's files stay."""
         for name in report_files(self.path):
             if name not in self.written:
                 (self.path / Path(name).name).unlink(missing_ok=True)
         write_text(self.path / MANIFEST, json.dumps(self.written))
 
 
-def _preview(table: pd.DataFrame) -> dict[str, Any]:
-    return {"headings": [str(name) for name in table.columns], "rows": tables.text_rows(table)}
+def _axis_text(axis: Any) -> str:
+    values = [tables.cell_text(value) for value in axis_values(axis)]
+    if len(values) > _MOST_LISTED_VALUES:
+        return f"{axis_length(axis):,} values from {values[0]} to {values[-1]}"
+    return ", ".join(values)
 
 
 def _set_up(study: Study) -> dict[str, str]:
+    """Return the study's settings in words, by label."""
     facts = {"methods": ", ".join(study.methods)}
     for key in ("service_level", "own_service", "max_stock"):
         if key not in study.grid and getattr(study, key) is not None:
@@ -99,15 +117,12 @@ def _set_up(study: Study) -> dict[str, str]:
         facts["orders"] = f"{study.orders.file}{product}"
     if study.per:
         facts["period"] = f"rates, holding costs and profits are for {a_unit(study.per)}"
-    if study.policy is not None:
-        given = study.policy
-        facts["policy"] = (
-            given if isinstance(given, str) else _pairs(given.model_dump(exclude_none=True))
-        )
-    for axis, given_axis in study.grid.items():
-        values = list(map(tables.cell_text, axis_values(given_axis)))
-        many = f"{axis_length(given_axis):,} values from {values[0]} to {values[-1]}"
-        facts[f"axis {axis}"] = many if len(values) > 8 else ", ".join(values)
+    if isinstance(study.policy, str):
+        facts["policy"] = study.policy
+    elif study.policy is not None:
+        facts["policy"] = _pairs(study.policy.model_dump(exclude_none=True))
+    for axis, values in study.grid.items():
+        facts[f"axis {axis}"] = _axis_text(values)
     for axis, spread in study.uncertain.items():
         nominal = "the stated one" if spread.is_factor else f"{spread.nominal:g}"
         facts[f"uncertain {axis}"] = f"{spread}; the nominal value is {nominal}"
@@ -124,61 +139,92 @@ def _pairs(values: dict[str, Any]) -> str:
     return ", ".join(f"{key} {tables.cell_text(value)}" for key, value in values.items())
 
 
-def _main_result(study: Study, found: dict[str, Section]) -> dict[str, Any]:
-    """From the analysis that the study lists first, or else that its page begins with."""
-    order = [found[name] for name in [*(study.report or ()), *found]]
-    main = next((each for each in order if each.question and each.findings), None)
-    chart = main and next(iter(main.charts), None)
-    shown = chart and {"name": chart.name, "caption": chart.caption}
-    return {"finding": main.headline or main.findings[0] if main else "", "picture": shown}
+def _main_result(study: Study, analyses: dict[str, Section]) -> dict[str, Any]:
+    """Return the finding and picture for the index, from the first analysis that has a finding.
+
+    Those that the study lists come first, and then the others in the page's order.
+    """
+    for name in [*(study.report or ()), *analyses]:
+        section = analyses[name]
+        if section.question and section.findings:
+            shown = None
+            if section.charts:
+                chart = section.charts[0]
+                shown = {"name": chart.name, "caption": chart.caption}
+            return {"finding": section.headline or section.findings[0], "picture": shown}
+    return {"finding": "", "picture": None}
+
+
+def _write_sections(
+    folder: _Folder, analyses: dict[str, Section], processes: int
+) -> list[dict[str, Any]]:
+    """Write the analyses' charts and tables. Returns what the page shows of each analysis."""
+    charts = [chart for section in analyses.values() for chart in section.charts]
+    drawn = folder.write_charts(charts, processes)
+    return [
+        {
+            "title": section.title,
+            "question": section.question,
+            "findings": section.findings,
+            "charts": [drawn[chart.name] for chart in section.charts],
+            "tables": [folder.write_table(name, table) for name, table in section.tables.items()],
+        }
+        for section in analyses.values()
+    ]
+
+
+def _member_table(study: Study) -> pd.DataFrame:
+    """Return the members, without the optional columns that all leave at the default."""
+    members = pd.DataFrame([row.model_dump() for row in study.rows])
+    for name, default in DEFAULTS.items():
+        if name != "count" and members[name].isin([default]).all():
+            del members[name]
+    return members
+
+
+def _checked_claims(
+    study: Study, analyses: dict[str, Section], failed: int
+) -> list[dict[str, Any]]:
+    cited_names = {reading.table for claim in study.claims for reading in claim.readings}
+    cited: dict[str, pd.DataFrame] = {}
+    for section in analyses.values():
+        cited |= {name: table for name, table in section.tables.items() if name in cited_names}
+    return [asdict(claims.check(claim, cited, not failed)) for claim in study.claims]
 
 
 def write_study_files(results_file: Path, directory: Path, processes: int = 1) -> None:
-    results, folder = StudyResults.read(results_file), _Folder(directory)
-    study, flagged = results.study, flagged_rows(results)
+    """Analyse a study's results, and write its tables, figures, page and summary."""
+    results = StudyResults.read(results_file)
+    study = results.study
+    folder = _Folder(directory)
+    flagged = flagged_rows(results)
     failed = int((flagged["status"] == "failed").sum())
-    cited = {reading.table for claim in study.claims for reading in claim.readings}
-    kept, parts = dict[str, pd.DataFrame](), []
-    found = sections(results)
-    drawn = folder.charts([chart for each in found.values() for chart in each.charts], processes)
-    for section in found.values():
-        kept |= {name: table for name, table in section.tables.items() if name in cited}
-        parts.append(
-            {
-                "title": section.title,
-                "question": section.question,
-                "findings": section.findings,
-                "charts": [drawn[chart.name] for chart in section.charts],
-                "tables": [folder.table(name, table) for name, table in section.tables.items()],
-            }
-        )
-    members = pd.DataFrame([row.model_dump() for row in study.rows])
-    usual = [n for n, value in DEFAULTS.items() if n != "count" and members[n].isin([value]).all()]
-    members = members.drop(columns=usual)
+    analyses = sections(results)
+    written_sections = _write_sections(folder, analyses, processes)
     summary = {
         "name": study.name,
         "title": study.title or study.name,
         "question": study.question,
         "source": study.source,
         "featured": study.featured,
-        **_main_result(study, found),
+        **_main_result(study, analyses),
         "points": study.points,
         "failed": failed,
         "cautions": study_warnings(results),
         "set_up": _set_up(study),
-        "members": folder.table("members", members),
-        "flagged": folder.table("messages", flagged) if len(flagged) else None,
-        "sections": parts,
-        "claims": [asdict(claims.check(claim, kept, not failed)) for claim in study.claims],
+        "members": folder.write_table("members", _member_table(study)),
+        "flagged": folder.write_table("messages", flagged) if len(flagged) else None,
+        "sections": written_sections,
+        "claims": _checked_claims(study, analyses, failed),
     }
     folder.remove_outdated()
-    offers = explorer(results) if found else None
+    contracts = explorer(results) if analyses else None
     write_page(
         "study.html",
         directory / PAGE,
         study=summary,
-        offers=offers and page_data.explorer_data(offers),
+        offers=page_data.explorer_data(contracts) if contracts else None,
         plotly=page_data.plotting_library,
-        **folder.held,
+        **folder.embedded,
     )
     write_text(directory / SUMMARY, json.dumps(summary))
