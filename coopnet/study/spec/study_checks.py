@@ -52,7 +52,7 @@ def _is_set_at_every_point(study: Study, axis: str) -> bool:
 
 def _check_axes(study: Study, tree: YamlTree) -> None:
     for name, case in study.cases.items():
-        for axis in case.keys() & study.grid.keys():
+        for axis in sorted(case.keys() & study.grid.keys()):
             tree.fault(("cases", name, axis), "this is an axis of the grid too. Keep one of them.")
     if study.service_level is None and not _is_set_at_every_point(study, "service_level"):
         tree.fault(("service_level",), "this key is missing. Add it, for example as 0.8.")
