@@ -53,6 +53,7 @@ def test_the_papers_headlines(report, name, phrase):
 def test_every_analysis_copes_with_odd_grids(report, tmp_path, rest):
     summary, tables = report(IDENTICAL + rest)
     assert len(tables["profit"]) == summary["points"]
+    assert any(section["findings"] for section in summary["sections"])
     for section in summary["sections"]:
         assert not re.search(r"\bnan\b", " ".join(section["findings"]))
         assert all((tmp_path / f"out/{chart['name']}.png").exists() for chart in section["charts"])
@@ -201,6 +202,7 @@ def test_the_optimum_can_be_evaluated_and_simulated(report):
         ).replace("report: []", "report: profit")
     )
     profits = tables["profit"]
+    assert len(profits) == 4
     assert profits["evaluation_profit"].tolist() == pytest.approx(profits["exact_profit"].tolist())
     assert profits["simulation_profit"].tolist() == pytest.approx(
         profits["exact_profit"].tolist(), rel=0.003
@@ -219,6 +221,7 @@ def test_a_policy_map_follows_the_order_of_members(report, tmp_path):
         .set_index(["stock_1", "stock_2"])
         .sort_index()
     )
+    assert len(drawn) > 1
     assert drawn["take_order_1"].tolist() == pytest.approx(
         expected.loc[drawn.index, "take_order:south"].tolist(), abs=1e-4
     )
@@ -259,6 +262,7 @@ def test_a_study_recommends_what_solve_does(report):
     summary, tables = report(text.replace("name: north", "name: =north"))
     assert summary["sections"][0]["title"] == "Recommendation"
     assert set(tables["recommendation"]["offers"].fillna("")) == {"", "'=north", "'=north; south"}
+    assert len(tables["recommendation"]) == 6
     for row in tables["recommendation"].itertuples():
         pair = [replace(each, external_price=row.external_price) for each in (NORTH, SOUTH)]
         advice = coopnet.solve(pair, row.service_level, max_stock=20).recommendation
@@ -273,7 +277,10 @@ def test_each_members_figures_in_the_best_plan(report, more):
     text = STUDY.replace("[30, 50]", "[2, 50, 100]").replace("max_stock: 20", "max_stock: 8")
     report(text + more)
     changes = {"transfer_cost": 3} if "cases" in more else {}
-    for row in coopnet.load_results("small").query("method == 'exact'").itertuples():
+    rows = coopnet.load_results("small").query("method == 'exact'")
+    assert len(rows) == 6
+    compared = set()
+    for row in rows.itertuples():
         pair = [replace(m, external_price=row.external_price, **changes) for m in (NORTH, SOUTH)]
         counts = np.array([1, row.network_size - 1])
         pair[1] = replace(pair[1], count=counts[1])
@@ -289,6 +296,8 @@ def test_each_members_figures_in_the_best_plan(report, more):
             continue
         found = row.member_recommended_own_fill_rate[0], row.member_recommended_mean_stock[0]
         assert found == pytest.approx((north.own_fill_rate, north.mean_stock), rel=2e-3)
+        compared.add(result.recommendation.action)
+    assert compared >= {"reject", "network"}
 
 
 def test_a_study_can_leave_the_recommendation_out(report):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import coopnet
@@ -38,15 +38,16 @@ def says(answer, phrase):
 def test_unit_and_lost_sale_costs_are_changes_of_price(method):
     costly = replace(FIGURE_6, unit_cost=30, lost_sale_cost=12)
     plain = replace(FIGURE_6, own_price=100 - 30 + 12, external_price=100 - 30)
+    with_terms = method in ("exact", "sqa")
     ours, theirs = (
-        coopnet.solve([one], 0.6, method=method, max_stock=6, terms=method in ("exact", "sqa"))
+        coopnet.solve([one], 0.6, method=method, max_stock=6, terms=with_terms)
         for one in (costly, plain)
     )
     for part in ("network", "independent"):
         assert getattr(ours, part).profit == pytest.approx(
             getattr(theirs, part).profit - 2 * 3 * 12
         )
-    if ours.terms:
+    if with_terms:
         assert ours.terms.reject_profit == pytest.approx(theirs.terms.reject_profit - 2 * 3 * 12)
         lowest = [result.terms.lowest_external_price for result in (ours, theirs)]
         assert lowest[0] == pytest.approx(lowest[1] + 30, rel=1e-5)
@@ -74,10 +75,10 @@ def test_profit_falls_with_the_transfer_cost_no_faster_than_orders_move(members,
         for cost in (4, 5)
     )
     assert low.status == high.status
-    if low.status == "optimal":
-        pooled, slack = sum(m.external_rate for m in members), 1e-3
-        fall = low.profit - high.profit
-        assert pooled * high.moved_share - slack <= fall <= pooled * low.moved_share + slack
+    assume(low.status == "optimal")
+    pooled, slack = sum(m.external_rate for m in members), 1e-3
+    fall = low.profit - high.profit
+    assert pooled * high.moved_share - slack <= fall <= pooled * low.moved_share + slack
 
 
 @pytest.mark.parametrize("method", ["exact", "lp", "index"])

@@ -27,15 +27,24 @@ def name_of(page):
     return str(page.relative_to(ROOT))
 
 
+def test_every_kind_of_example_is_found():
+    blocks = [block for page in PAGES for block in BLOCK.findall(page.read_text("utf-8"))]
+    assert {kind.split()[0] for kind, _ in blocks} == {"console", "pycon", "yaml", "csv"}
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=name_of
 )
 def test_examples(page, tmp_path, cli):
-    for kind, text in BLOCK.findall(page.read_text("utf-8")):
+    blocks = BLOCK.findall(page.read_text("utf-8"))
+    assert any(not kind.startswith("csv") for kind, _ in blocks), "No example uses the tables."
+    for kind, text in blocks:
         if kind.startswith("csv"):
             (tmp_path / kind.split()[1]).write_text(text, encoding="utf-8")
         elif kind == "console":
-            for step in re.split(r"^\$ coopnet ", text, flags=re.MULTILINE)[1:]:
+            before, *steps = re.split(r"^\$ coopnet ", text, flags=re.MULTILINE)
+            assert steps and not before, text
+            for step in steps:
                 line, _, shown = step.partition("\n")
                 words, status = shlex.split(line), 2 * shown.startswith("error:")
                 # Snakemake needs a process of its own.
@@ -46,6 +55,7 @@ def test_examples(page, tmp_path, cli):
                 assert re.search(wanted, printed, re.DOTALL), printed
         elif kind == "pycon":
             example = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
+            assert example.examples, text
             assert not doctest.DocTestRunner().run(example).failed
         elif text.startswith("dask:"):
             assert Config.model_validate(yaml.safe_load(text)).dask != Config().dask

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import coopnet
@@ -37,13 +37,14 @@ def test_the_optimum_lies_between_policy_and_bound(members, level, rule):
     )
     if exact.status == "infeasible":
         assert index.status in ("infeasible", "no_policy_found")
-        return
-    assert index.status != "infeasible"
-    assert index.upper_bound >= exact.profit
-    if index.status == "approximate":
-        assert index.profit <= exact.upper_bound + 1e-6
-        assert index.fill_rate >= level
-        assert rule != "protected" or min(m.own_fill_rate for m in index.members) >= level
+    else:
+        assert index.status in ("approximate", "no_policy_found")
+        assert index.upper_bound >= exact.profit
+    # Only an example with a policy counts towards the number.
+    assume(index.status == "approximate")
+    assert index.profit <= exact.upper_bound + 1e-6
+    assert index.fill_rate >= level
+    assert rule != "protected" or min(m.own_fill_rate for m in index.members) >= level
 
 
 @pytest.mark.parametrize(("level", "rule"), [(0.9, "free"), (0.8, "always"), (0.77, "protected")])

@@ -51,6 +51,7 @@ def test_the_figures_are_replays_that_keep_the_promise(own_service):
         assert (lone.decision, lone.profit) == ("accept", pytest.approx(alone.profit))
         assert alone.fill_rate >= LEVEL
     everyone = [*result.independent.members, *network.members]
+    assert (len(everyone), len(rule.members)) == (4, 2)
     if own_service == "protected":
         assert min(member.own_fill_rate for member in everyone) >= LEVEL
     if own_service == "always":
@@ -118,6 +119,7 @@ def test_with_no_promise_no_rule_on_a_grid_earns_much_more():
 
 def test_threads_and_the_order_of_members_change_nothing():
     other = coopnet.solve(PLANTS[::-1], LEVEL, orders=LOG, own_service="always", threads=1)
+    assert len(other.simple_rule.members) == 2
     assert other.simple_rule.members[::-1] == plan(threads=3.0, seed=0.0).simple_rule.members
 
 

@@ -84,7 +84,9 @@ def test_the_intervals_of_a_fit_serve_as_the_uncertainty(cli, load):
     text = "name: a\nmembers: fitted.csv\nservice_level: 0.9\nsamples: 2048\nuncertain: "
     found = draws(load(text + "fitted")[0])
     assert len(found) == 6
-    for member in coopnet.fit(coopnet.read_orders(LOG / "orders-2024.csv", per="week")).members:
+    fitted = coopnet.fit(coopnet.read_orders(LOG / "orders-2024.csv", per="week")).members
+    assert len(fitted) == 2
+    for member in fitted:
         for field in ("own_rate", "external_rate", "demand_variability"):
             stated = [getattr(member, field + end) for end in ("_low", "", "_high")]
             drawn = np.quantile(found[f"{member.name}.{field}"], [0.025, 0.5, 0.975])
@@ -179,7 +181,9 @@ def test_the_nominal_rule_is_tried_at_every_sample():
         north, south = (replace(each, external_price=price) for each in (NORTH, SOUTH))
         advice = coopnet.solve([north, south], 0.8, max_stock=10, simple_rule=True).recommendation
         taken.add(len(advice.offers))
-        for row in (row for row in rows if row["external_price"] == price):
+        samples = [row for row in rows if row["external_price"] == price]
+        assert len(samples) == 4
+        for row in samples:
             pair = [replace(north, own_rate=row["north.own_rate"]), south]
             policy = as_policy(advice.simple_rule)
             found = coopnet.evaluate(pair, policy, offers=advice.offers)
@@ -207,6 +211,7 @@ def test_where_only_the_promise_is_uncertain_the_rule_earns_what_solve_says(more
     options = {"max_stock": 5, "own_service": study["own_service"], "simple_rule": True}
     advice = coopnet.solve([coopnet.Member(**m) for m in members], 0.8, **options).recommendation
     rule = advice.simple_rule
+    assert len(rows) == 2
     for row in rows:
         assert (row["profit"], row["fill_rate"]) == pytest.approx((rule.profit, rule.fill_rate))
 
@@ -239,6 +244,7 @@ def test_on_a_log_the_nominal_rule_is_replayed():
     log = coopnet.read_orders(LOG / "orders-2024.csv", per="week")
     east, west = coopnet.read_members(LOG / "plants.csv", orders=log)
     advice = coopnet.solve([east, west], 0.9, orders=log).recommendation
+    assert len(rows) == 2
     for row in rows:
         pair = [replace(east, production_rate=row["east.production_rate"]), west]
         found = coopnet.evaluate(pair, as_policy(advice.simple_rule), orders=log)

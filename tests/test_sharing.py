@@ -103,6 +103,7 @@ def test_the_papers_shares_against_every_partition_solved_plainly():
     assert shares.total == pytest.approx(max(sum(worth(*b) for b in split) for split in splits))
     assert (shares.status, shares.partition) == ("optimal", [["north", "east"], ["drag"]])
     assert sum(m.profit_in_network for m in shares.members) == pytest.approx(shares.total)
+    assert len(shares.members) == 3
     for rule in ("shapley", "nucleolus"):
         assert sum(getattr(shares, rule).values()) == pytest.approx(shares.total)
         assert sum(getattr(m, f"{rule}_payment") for m in shares.members) == pytest.approx(
@@ -132,6 +133,7 @@ def test_each_group_is_worth_its_best_plan(rule):
     members = [NORTH, replace(SOUTH, count=2, transfer_cost=3), EAST]
     shares = coopnet.share(members, 0.8, max_stock=4, own_service=rule)
     kinds = {m.name: replace(m, count=1) for m in members}
+    assert len(shares.groups) >= 11
     for group in shares.groups[:11]:
         rows = [replace(kinds[name.split()[0]], name=name) for name in group.members]
         best = coopnet.solve(rows, 0.8, max_stock=4, own_service=rule).recommendation

@@ -112,7 +112,7 @@ def test_whole_lots_give_the_papers_figures_in_units(rows, method, monkeypatch):
         50 * paper.network.members[0].mean_stock
     )
     assert any("no simulation checks" in warning for warning in found.warnings)
-    if found.terms:
+    if method != "lp":
         assert 50 * found.terms.lowest_external_price == pytest.approx(
             paper.terms.lowest_external_price, rel=1e-4
         )
