@@ -18,8 +18,13 @@ LOG, LEVEL = as_log(lumpy()), 0.98
 
 
 @cache
-def plan(own_service="always", **options):
+def _plan(own_service, **options):
     return coopnet.solve(PLANTS, LEVEL, orders=LOG, own_service=own_service, **options)
+
+
+def plan(own_service="always", **options):
+    """Solved once, whether or not the default is spelt out."""
+    return _plan(own_service, **options)
 
 
 @pytest.mark.parametrize("own_service", ["free", "always", "protected"])

@@ -3,6 +3,7 @@
 import json
 import tempfile
 from contextlib import chdir
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -50,6 +51,12 @@ def rows(study):
     return coopnet.load_results(solve_study(json.dumps(study))[0]).drop(columns="computed_at")
 
 
+@cache
+def fresh_rows(text):
+    with tempfile.TemporaryDirectory() as empty, chdir(empty):
+        return rows(json.loads(text))
+
+
 @settings(max_examples=15)
 @given(st.sampled_from(METHODS), st.lists(st.sampled_from(SETTINGS + METHODS), max_size=6))
 @example(EXACT_POLICY, [{"max_states": n} for n in (3, 12, 3000, 12, 3)])
@@ -61,8 +68,7 @@ def test_after_any_edits_a_run_equals_a_fresh_one(methods, edits):
             study = study | edit
             with chdir(kept):
                 reused = rows(study)
-            with tempfile.TemporaryDirectory() as empty, chdir(empty):
-                fresh = rows(study)
+            fresh = fresh_rows(json.dumps(study, sort_keys=True))
             pd.testing.assert_frame_equal(reused, fresh, rtol=1e-5, atol=1e-4)
 
 
