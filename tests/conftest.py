@@ -1,5 +1,6 @@
 import gc
 import json
+import os
 
 import pandas as pd
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from coopnet.cli.main import main
 from coopnet.report.pages.study_files import write_study_files
 from coopnet.study import layout
+from tests import compiling
 from tests.in_process import solve_study
 
 settings.register_profile(
@@ -21,6 +23,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 # The libraries hold a million objects, which the collector would scan again and again.
 gc.set_threshold(100_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def each_kernel_compiled_once(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        if "PYTEST_XDIST_WORKER" in os.environ:
+            compiling.take_turns(patch, locks=tmp_path_factory.getbasetemp().parent)
+        yield
 
 
 @pytest.fixture

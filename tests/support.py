@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 from coopnet import Member, load_results
 from coopnet.model.member import RATES_AND_PRICES
+from tests import forked
+from tests.compiling import compile_for
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests/data/reference_cases.json").read_text())
@@ -61,16 +63,21 @@ grid:
 COOPNET = [sys.executable, "-m", "coopnet"]
 
 
-def command(*words, cwd=None, status=0, before=(), **environment):
-    """Run `coopnet` as a user does, and return what it printed."""
-    done = subprocess.run(
-        [*before, *COOPNET, *map(str, words)],
-        cwd=cwd,
-        env={**os.environ, **environment},
-        capture_output=True,
-        text=True,
-        timeout=600,
+def _run_module(*words, cwd, fresh=False, before=(), **environment):
+    """`python -m *words` in a process of its own: a fork, or if `fresh` a new interpreter."""
+    compile_for(STUDY)
+    words, environment = list(map(str, words)), {**os.environ, **environment}
+    if not (fresh or before):
+        return forked.run_module(words, cwd or Path.cwd(), environment, timeout=600)
+    words = [*before, sys.executable, "-m", *words]
+    return subprocess.run(
+        words, cwd=cwd, env=environment, capture_output=True, text=True, timeout=600
     )
+
+
+def command(*words, cwd=None, status=0, **more):
+    """Run `coopnet` as a user does, and return what it printed."""
+    done = _run_module("coopnet", *words, cwd=cwd, **more)
     printed = done.stdout + done.stderr
     assert done.returncode == status, printed
     assert "Traceback" not in printed
@@ -83,10 +90,9 @@ def run_study(directory, text=None, *options, **more):
     return command("run", "study.yaml", *options, cwd=directory, **more)
 
 
-def snakemake(directory, *words, status=0, snakefile=ROOT / "Snakefile"):
+def snakemake(directory, *words, status=0, snakefile=ROOT / "Snakefile", **more):
     """Plain Snakemake; returns the finished process."""
-    words = [sys.executable, "-m", "snakemake", "--snakefile", snakefile, *words]
-    done = subprocess.run(words, cwd=directory, capture_output=True, text=True, timeout=600)
+    done = _run_module("snakemake", "--snakefile", snakefile, *words, cwd=directory, **more)
     assert done.returncode == status, done.stdout + done.stderr
     return done
 
@@ -96,7 +102,9 @@ _SABOTAGE = """
 import os, sys, time
 solving = ("coopnet.cli.workflow.job", "--multiprocessing-fork")
 if any(word.startswith(solving) for word in sys.orig_argv):
-    from coopnet.study.run import worker
+    from coopnet.study.run import batch, job_queue, worker
+    # So that no test waits long for a save, or for word of a lost worker.
+    batch._SAVE_SECONDS = job_queue._SQUEUE_SECONDS = 1.0
     honest = worker.answer
     def answer(family, contracts):
         rate = max(group.own_rate for group in family.network.groups)

@@ -24,7 +24,7 @@ def test_a_study_from_file_to_page(tmp_path):
     text = text.replace("name: small", f"name: '{quoted}'\ntitle: <b>").replace(
         "name: north", "name: '=<i>$\\x$_'"
     )
-    assert counts(run_study(home, text)) == (18, 0, 0)
+    assert counts(run_study(home, text, fresh=True)) == (18, 0, 0)
 
     rows = coopnet.load_results(name, home)
     assert list(rows.columns[:7]) == [
@@ -139,7 +139,7 @@ def test_plain_snakemake_runs_the_configured_studies(tmp_path):
     (tmp_path / "config").mkdir()
     (tmp_path / "config/config.yaml").write_text("studies: [a.yaml]\nbatch_seconds: 1e-2\n")
     (tmp_path / "a.yaml").write_text(STUDY + "  south.own_rate: [2, 4]\n")
-    done = snakemake(tmp_path, "--cores", "all")
+    done = snakemake(tmp_path, "--cores", "all", fresh=True)
     assert counts(done.stdout) == (16, 0, 0)
     assert done.stderr.count("(Rule: solve_exact)") == 2
     assert done.stdout.strip().endswith("reports/small/index.html")
