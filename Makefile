@@ -1,17 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Idle BLAS threads would take the other processes' time.
+PYTEST = OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest --dist worksteal
 # Runs and tests start many processes, which should not each compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint benchmark
+.PHONY: run test test-quick lint benchmark
 
 run: $(VENV)/.core
 	"$(BIN)/coopnet" run
 
-# Three processes, since some tests mostly wait. Idle BLAS threads would take their time.
+# Three processes, since some tests mostly wait.
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest --numprocesses 3 --dist worksteal
+	$(PYTEST) --numprocesses 3
+
+test-quick: $(VENV)/.test
+	$(PYTEST) --numprocesses 2 -m "not slow"
 
 lint: $(VENV)/.lint
 	"$(BIN)/ruff" check .

@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
 from hypothesis import strategies as st
 
 from coopnet import Member, load_results
@@ -35,6 +36,14 @@ NORTH = member(5, 3, 4, 100, 50, 5, name="north")
 SOUTH = member(5, 4, 4, 100, 50, 5, name="south")
 EAST = member(7, 3.5, 3, 110, 60, 9, name="east")
 FIGURE_6 = member(5, 3, 4, 100, 100, 5, count=2, name="plant")
+
+
+def slow_except(quick, cases):
+    """The cases of a test with one parameter, marked slow but for those at the places `quick`."""
+    return [
+        case if at in quick else pytest.param(case, marks=pytest.mark.slow)
+        for at, case in enumerate(cases)
+    ]
 
 
 def tenths(low, high):

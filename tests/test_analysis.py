@@ -17,7 +17,7 @@ from coopnet.analysis.phrases import stretch
 from coopnet.report.pages.rendering import write_index
 from coopnet.study import layout
 from coopnet.study.spec import study_schema
-from tests.support import NORTH, ROOT, SOUTH, STUDY, member
+from tests.support import NORTH, ROOT, SOUTH, STUDY, member, slow_except
 
 IDENTICAL = """\
 name: small
@@ -38,16 +38,19 @@ def test_the_papers_headlines(report, name, phrase):
 
 @pytest.mark.parametrize(
     "rest",
-    [
-        "",
-        "methods: independent\ngrid: {service_level: [0.2, 0.9]}",
-        "methods: [independent, exact, sqa, index]\n"
-        "grid: {service_level: [1], count: [1, 2], external_price: [0, 9]}",
-        "grid: {service_level: [0.999, 1], external_price: [1, 2], external_rate: [0, 20]}",
-        "grid: {own_service: [free, always]}\ncases: {_北: {}, $x$: {holding_cost: 900}}",
-        "methods: [lp]\nmax_stock: 3\ngrid: {service_level: [0, 0.5], external_price: [0, 50]}",
-        "max_stock: 3\ngrid: {count: [1, 2], transfer_cost: [0, 9], service_level: [0.5, 1]}",
-    ],
+    slow_except(
+        {0, 1, 5},
+        [
+            "",
+            "methods: independent\ngrid: {service_level: [0.2, 0.9]}",
+            "methods: [independent, exact, sqa, index]\n"
+            "grid: {service_level: [1], count: [1, 2], external_price: [0, 9]}",
+            "grid: {service_level: [0.999, 1], external_price: [1, 2], external_rate: [0, 20]}",
+            "grid: {own_service: [free, always]}\ncases: {_北: {}, $x$: {holding_cost: 900}}",
+            "methods: [lp]\nmax_stock: 3\ngrid: {service_level: [0, 0.5], external_price: [0, 50]}",
+            "max_stock: 3\ngrid: {count: [1, 2], transfer_cost: [0, 9], service_level: [0.5, 1]}",
+        ],
+    ),
     ids=range(7),
 )
 def test_every_analysis_copes_with_odd_grids(report, tmp_path, rest):
@@ -59,6 +62,7 @@ def test_every_analysis_copes_with_odd_grids(report, tmp_path, rest):
         assert all((tmp_path / f"out/{chart['name']}.png").exists() for chart in section["charts"])
 
 
+@pytest.mark.slow
 def test_transfer_costs_and_their_policy_maps(report):
     # North sorts after south here, so the stored policies are turned round.
     text = STUDY.replace("own_rate: 3", "own_rate: 4.5").replace("report: []", "store_policy: true")
@@ -79,6 +83,7 @@ def test_transfer_costs_and_their_policy_maps(report):
     assert (full.loc[1, "take_order_1"], full.loc[2, "take_order_2"]) == (1, 1)
 
 
+@pytest.mark.slow
 def test_errors_against_n(report):
     _, tables = report(
         IDENTICAL
@@ -195,6 +200,7 @@ def test_given_policies_in_a_study(report):
     )
 
 
+@pytest.mark.slow
 def test_the_optimum_can_be_evaluated_and_simulated(report):
     _, tables = report(
         STUDY.replace(

@@ -73,6 +73,7 @@ def test_init_overwrites_nothing(cli, tmp_path):
     assert (tmp_path / "new/members.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_many_first_runs_at_once_from_a_read_only_install(tmp_path):
     site = tmp_path / "site"
     shutil.copytree(

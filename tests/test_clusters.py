@@ -49,6 +49,7 @@ def configure(directory, text):
     (directory / "config/config.yaml").write_text(text)
 
 
+@pytest.mark.slow
 def test_slurm(tmp_path, request):
     require_slurm("snakemake_executor_plugin_slurm")
     printed = run_study(tmp_path, GRID, *SLURM_PROFILE, before=WITH_SLURM)
@@ -58,6 +59,7 @@ def test_slurm(tmp_path, request):
     pd.testing.assert_frame_equal(stored_rows(tmp_path), request.getfixturevalue("local"))
 
 
+@pytest.mark.slow
 def test_a_cancelled_worker_is_replaced(tmp_path, request):
     require_slurm("dask_jobqueue")
     configure(tmp_path, f"dask: {{jobqueue: {{options: {{{WORKER}}}}}}}")
@@ -71,6 +73,7 @@ def test_a_cancelled_worker_is_replaced(tmp_path, request):
     pd.testing.assert_frame_equal(stored_rows(tmp_path), exact)
 
 
+@pytest.mark.slow
 def test_a_wrong_queue_fails_at_once_in_sbatchs_words(tmp_path):
     require_slurm("dask_jobqueue")
     configure(tmp_path, f"dask: {{jobqueue: {{options: {{{WORKER}, queue: nowhere}}}}}}")
@@ -78,6 +81,7 @@ def test_a_wrong_queue_fails_at_once_in_sbatchs_words(tmp_path):
     assert "invalid partition" in run_study(tmp_path, text, before=WITH_SLURM, status=1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Port .* is already in use")
 def test_an_existing_scheduler(tmp_path, local):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -113,6 +117,7 @@ def test_each_layer_of_configuration_changes_only_what_it_names(tmp_path):
         load_config([], {"dask": {"jobqueue": {"options": {"walltime": 43200}}}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [("--config", "dask"), ("--configfile", "none.yaml")])
 def test_a_bad_option_gets_a_message(tmp_path, words):
     assert words[1] in run_study(tmp_path, STUDY, *words, status=2)

@@ -247,6 +247,7 @@ def test_a_simple_rule_is_blind_only_where_that_earns_more():
         assert (result.simple_rule.routing, says(result, BLIND)) == (routing, cost < 1)
 
 
+@pytest.mark.slow
 def test_costs_are_counted_in_lots_too():
     costs = {"unit_cost": 20, "lost_sale_cost": 30, "transfer_cost": 8}
     plants = [member(500, 250, 150, 100, 70, 0.6, demand_variability=30, count=2, **costs)]

@@ -32,9 +32,14 @@ def test_every_kind_of_example_is_found():
     assert {kind.split()[0] for kind, _ in blocks} == {"console", "pycon", "yaml", "csv"}
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=name_of
-)
+def pages_with_examples():
+    for page in PAGES:
+        if BLOCK.search(text := page.read_text("utf-8")):
+            is_slow = "$ coopnet run" in text or page.name in ("rates.md", "tutorial.md")
+            yield pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] * is_slow)
+
+
+@pytest.mark.parametrize("page", list(pages_with_examples()))
 def test_examples(page, tmp_path, cli):
     blocks = BLOCK.findall(page.read_text("utf-8"))
     assert any(not kind.startswith("csv") for kind, _ in blocks), "No example uses the tables."

@@ -137,6 +137,7 @@ def test_the_edge_of_feasibility_for_two():
     assert profit([NORTH, SOUTH], high + 1e-7, max_stock=4, method="lp") is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["free", "always", "protected"])
 def test_krylov_steps_and_box_sweeps_match_the_lp(rule):
     assert chain.DIRECT_BANDWIDTH < (7 + 1) ** 2
@@ -182,6 +183,7 @@ def test_infeasible_for_every_limit_under_always():
     )
 
 
+@pytest.mark.slow
 def test_a_plane_shares_one_frontier():
     unpriced = Network.lumped([replace(m, external_price=0) for m in (NORTH, SOUTH)], 10)
     prices, levels = (

@@ -35,6 +35,7 @@ def undisturbed(tmp_path_factory):
     return stored_rows(directory)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_goes_on(tmp_path, undisturbed, blow):
     (tmp_path / "study.yaml").write_text(GRID)
@@ -72,6 +73,7 @@ def test_a_stopped_run_goes_on(tmp_path, undisturbed, blow):
     pd.testing.assert_frame_equal(stored_rows(tmp_path), undisturbed)
 
 
+@pytest.mark.slow
 def test_a_lock_from_another_host_is_left_alone(tmp_path):
     (tmp_path / "data/work").mkdir(parents=True)
     (tmp_path / "data/work/owner").write_text("elsewhere 1")
@@ -92,6 +94,7 @@ def test_without_flock_the_note_tells_a_live_run_from_a_dead_one(tmp_path, monke
     assert f"process {dead.pid}) died" in DirectoryLock(tmp_path).warnings[0]
 
 
+@pytest.mark.slow
 def test_a_worker_killed_once_costs_nothing(tmp_path, undisturbed):
     deed = "os.path.exists('dead') or (open('dead', 'w').close(), os.kill(os.getpid(), 9))"
     assert counts(run_study(tmp_path, GRID, **sabotaged(tmp_path, deed, 3.4))) == (32, 0, 0)
@@ -99,6 +102,7 @@ def test_a_worker_killed_once_costs_nothing(tmp_path, undisturbed):
     pd.testing.assert_frame_equal(stored_rows(tmp_path), undisturbed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("deed", "cause"),
     [("os.kill(os.getpid(), 9)", "worker process died"), ("1 / 0", "ZeroDivisionError")],
@@ -120,6 +124,7 @@ def test_a_failing_point_costs_only_itself(tmp_path, deed, cause):
     assert cause not in (tmp_path / "reports/small/index.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deed", ["os.kill(os.getpid(), 9)", "1 / 0"])
 def test_an_error_common_to_a_batch_is_not_bisected(tmp_path, deed):
     text = STUDY.replace("[30, 50]", "{from: 1, to: 200, step: 1}").replace("independent, ", "")
@@ -133,6 +138,7 @@ def test_an_error_common_to_a_batch_is_not_bisected(tmp_path, deed):
     assert (tmp_path / "logs/solve_exact/0.log").read_text().count("Traceback") <= 1
 
 
+@pytest.mark.slow
 def test_a_point_that_is_too_large_waits_for_a_higher_limit(tmp_path):
     text = STUDY.replace("report: []\n", "") + "  max_stock: [5, 20]\nmax_states: 100\n"
     assert counts(run_study(tmp_path, text, status=1)) == (8, 4, 4)
@@ -141,6 +147,7 @@ def test_a_point_that_is_too_large_waits_for_a_higher_limit(tmp_path):
     assert solve_in(tmp_path, text.replace("max_states: 100", "max_states: 500")) == 4
 
 
+@pytest.mark.slow
 def test_truncated_files_are_solved_again(tmp_path):
     solve_in(tmp_path, STUDY)
     before = stored_rows(tmp_path)
@@ -157,6 +164,7 @@ def test_truncated_files_are_solved_again(tmp_path):
     pd.testing.assert_frame_equal(stored_rows(tmp_path), before)
 
 
+@pytest.mark.slow
 def test_a_full_disk_gives_a_message_and_no_table(tmp_path):
     if subprocess.run(["sh", "-c", "unshare --mount true"], capture_output=True).returncode:
         pytest.skip("mounting a tiny disk needs root")

@@ -14,6 +14,7 @@ from tests.support import NORTH, SOUTH
 YEAR = np.arange(52)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("burst", [0, 0.2])
 def test_intervals_cover_as_stated(burst):
     many = {f"plant {at}": (6, 3) for at in range(100)}
@@ -92,6 +93,7 @@ def test_signs_of_a_wrong_unit_of_time():
     assert all(s in warnings for s in ("% of capacity", "on 5 days of the week", "east's own_rate"))
 
 
+@pytest.mark.slow
 def test_the_table_and_the_brief_keep_names_as_text(cli, tmp_path):
     name = "=<b>$x$"
     lumpy().replace({"east": name}).to_csv("log.csv", index=False)

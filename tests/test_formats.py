@@ -24,6 +24,7 @@ def test_format_1_opens_whole(tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text())["sections"]
 
 
+@pytest.mark.slow
 def test_format_2_opens_whole(tmp_path):
     rows = coopnet.load_results(path := ROOT / "tests/data/results-format-2.parquet")
     assert set(pq.read_schema(path).names) <= set(rows.columns)
@@ -41,6 +42,7 @@ def test_samples_in_format_2_open_whole(tmp_path):
     assert "highest_stock" in (tmp_path / "committed_rule.csv").read_text()
 
 
+@pytest.mark.slow
 def test_plans_and_policies_in_format_2_open_whole(tmp_path):
     path = ROOT / "tests/data/results-format-2-policies.parquet"
     rows = coopnet.load_results(path)
@@ -81,6 +83,7 @@ def test_a_table_of_format_1_pays_a_transfer_cost_blindly():
     assert "without regard to their origin" in found.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", ["1_0", "1_1"])
 def test_a_program_for_a_release_runs(release, tmp_path):
     program = [sys.executable, ROOT / f"tests/data/program_for_{release}.py"]

@@ -82,6 +82,7 @@ def test_a_marketplace_goes_through_auto_export_and_evaluate(tmp_path):
     assert abs(again.profit - network.profit) <= 2 * (again.profit_error + network.profit_error)
 
 
+@pytest.mark.slow
 def test_a_simulated_policy_meets_the_level_by_an_exact_check(monkeypatch):
     monkeypatch.setattr(tuning, "is_small", lambda *_: False)
     crowd = [member(7, 4, 6, 100, 50, 15, count=12)]

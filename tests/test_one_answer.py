@@ -112,6 +112,7 @@ def test_with_variability(variabilities, method, level, own_service, seed):
         assert_a_study_equals_solve(members, method, grid, own_service=own_service, seed=seed)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(
     st.integers(0, 99),
@@ -137,6 +138,7 @@ def test_a_study_on_a_log_keeps_its_error_where_production_is_steady():
     assert row["recommended_gain_error"] > 0
 
 
+@pytest.mark.slow
 def test_a_gain_in_lots_that_the_simulation_denies_is_undecided_everywhere():
     (row,) = study_rows(LUMPY, "exact", {"service_level": [0.95]})
     assert row["recommended_action"] == "undecided"

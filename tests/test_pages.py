@@ -20,6 +20,8 @@ from coopnet.report.pages.study_files import write_study_files
 from tests.in_process import solve_study
 from tests.support import NORTH, SOUTH, STUDY
 
+pytestmark = pytest.mark.slow
+
 NAME = "</script><img src=x onerror=alert(1)><b>%{x}&amp;$a$"
 TEXT = (
     STUDY.replace("name: north", f"name: '{NAME}'")

@@ -10,6 +10,8 @@ import coopnet
 from tests.in_process import solve_in
 from tests.support import NORTH, ROOT, SOUTH, STUDY, command, counts, run_study, snakemake
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = "$x$ 50%_a&b =1+1 'q' \"r\" `id`"
 
 

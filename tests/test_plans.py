@@ -22,6 +22,7 @@ from tests.support import (
     costly_member,
     member,
     members_of,
+    slow_except,
 )
 
 PLANS = json.loads((ROOT / "tests/data/reference_plans.json").read_text())["cases"]
@@ -38,7 +39,7 @@ PLANTS = (
 )
 
 
-@pytest.mark.parametrize("case", PLANS)
+@pytest.mark.parametrize("case", slow_except({0, 2, 4, 6, 8, 10}, PLANS))
 def test_reference_plans(case):
     advice = coopnet.solve(
         members_of(case), case["service_level"], own_service=case["own_service"]
@@ -72,6 +73,7 @@ def plainly(members, level, rule, limit):
     return best, total
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.lists(any_member | costly_member, min_size=2, max_size=3), any_level, any_rule)
 def test_no_plan_is_better(rows, level, rule):
@@ -173,6 +175,7 @@ def test_a_search_that_is_cut_short_says_what_may_be_left(monkeypatch):
     assert short.gain <= best.gain + 1e-6 < short.gain_bound
 
 
+@pytest.mark.slow
 def test_a_crowd_finds_how_many_offers_to_take():
     # One member's high price makes every order look worth having, though it can serve few.
     crowd = [replace(NORTH, name=f"p{at}", own_rate=3 + at / 50) for at in range(15)]
@@ -184,6 +187,7 @@ def test_a_crowd_finds_how_many_offers_to_take():
     assert advice.gain <= advice.gain_bound < 1.3 * advice.gain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "lp"])
 def test_a_time_limit_decides_nothing(method, cli, tmp_path):
     (tmp_path / "m.csv").write_text(PLANTS)
@@ -220,6 +224,7 @@ def on_the_example_log(rates, price, **options):
     return plants, log, coopnet.solve(plants, 0.97, orders=log, own_service="always", **options)
 
 
+@pytest.mark.slow
 def test_on_a_log_one_offer_can_be_kept_where_both_cannot():
     plants, log, result = on_the_example_log((150, 120), 7)
     advice = result.recommendation
@@ -232,6 +237,7 @@ def test_on_a_log_one_offer_can_be_kept_where_both_cannot():
     assert (run.profit, run.fill_rate >= 0.97) == (pytest.approx(advice.profit), True)
 
 
+@pytest.mark.slow
 def test_on_a_log_a_gain_whose_range_holds_0_is_undecided():
     result = on_the_example_log((210, 190), 0.6, offers=["east", "west"])[2]
     assert result.outlook.gain_low < 0 < result.recommendation.gain

@@ -13,6 +13,7 @@ from coopnet.cli import text
 from coopnet.demand import resampling
 from coopnet.model.results import OF_COMPARISON
 from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy, rule_of
+from tests.support import slow_except
 
 LOG, LEVEL = as_log(lumpy()), 0.98
 
@@ -27,7 +28,7 @@ def plan(own_service="always", **options):
     return _plan(own_service, **options)
 
 
-@pytest.mark.parametrize("own_service", ["free", "always", "protected"])
+@pytest.mark.parametrize("own_service", slow_except({1}, ["free", "always", "protected"]))
 def test_the_figures_are_replays_that_keep_the_promise(own_service):
     result = plan(own_service)
     rule, network = result.simple_rule, result.network
@@ -63,6 +64,7 @@ def test_the_figures_are_replays_that_keep_the_promise(own_service):
         assert not any(m.own_rationing_level for m in (*rule.members, *result.independent.members))
 
 
+@pytest.mark.slow
 def test_the_promise_and_the_range_hold_on_new_logs():
     """One log can mislead, so this is about the mean over many."""
     futures = [as_log(lumpy(seed)) for seed in range(100, 112)]
@@ -76,6 +78,7 @@ def test_the_promise_and_the_range_hold_on_new_logs():
     assert min(np.mean(kept), np.mean(inside)) >= 0.8
 
 
+@pytest.mark.slow
 def test_a_season_is_warned_of_or_planned_for():
     year = {"weeks": 52, "pace": 1 + 0.6 * np.sin(np.arange(52) * np.pi / 26)}
     years = [as_log(lumpy(seed, **year)) for seed in range(100, 115)]
@@ -95,6 +98,7 @@ def test_a_season_is_warned_of_or_planned_for():
     assert kept[True] >= max(kept[False] + 0.05, 0.8)
 
 
+@pytest.mark.slow
 def test_a_promise_that_one_order_can_break_is_called_out():
     strict, loose = (
         coopnet.solve(PLANTS, level, orders=LOG, own_service="always") for level in (1, 0.9)
@@ -102,6 +106,7 @@ def test_a_promise_that_one_order_can_break_is_called_out():
     assert ["A single order" in " ".join(r.warnings) for r in (strict, loose)] == [True, False]
 
 
+@pytest.mark.slow
 def test_more_confidence_takes_more_stock():
     low, high = (plan(confidence=confidence) for confidence in (0.5, 0.97))
     stocks = [sum(m.base_stock for m in result.simple_rule.members) for result in (low, high)]
@@ -122,12 +127,14 @@ def test_with_no_promise_no_rule_on_a_grid_earns_much_more():
     assert result.network.profit >= 0.99 * hindsight
 
 
+@pytest.mark.slow
 def test_threads_and_the_order_of_members_change_nothing():
     other = coopnet.solve(PLANTS[::-1], LEVEL, orders=LOG, own_service="always", threads=1)
     assert len(other.simple_rule.members) == 2
     assert other.simple_rule.members[::-1] == plan(threads=3.0, seed=0.0).simple_rule.members
 
 
+@pytest.mark.slow
 def test_a_log_too_large_to_run_each_draw(monkeypatch):
     usual = plan()
     for events in (5000, 500):
@@ -137,6 +144,7 @@ def test_a_log_too_large_to_run_each_draw(monkeypatch):
         assert result.network.profit == pytest.approx(usual.network.profit, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_promise_beyond_capacity_is_not_kept_on_opening_stock():
     small = [replace(plant, production_rate=40) for plant in PLANTS]
     result = coopnet.solve(small, LEVEL, orders=LOG, own_service="always")
@@ -147,6 +155,7 @@ def test_a_promise_beyond_capacity_is_not_kept_on_opening_stock():
     assert "--simple-rule" not in text.of_result(result)
 
 
+@pytest.mark.slow
 def test_stock_limits_and_uneven_production_apply_to_both_sides():
     limited = coopnet.solve(
         [replace(PLANTS[0], max_stock=40), PLANTS[1]], 0.8, orders=LOG, max_stock=55
@@ -162,6 +171,7 @@ def test_stock_limits_and_uneven_production_apply_to_both_sides():
     )
 
 
+@pytest.mark.slow
 def test_from_the_command_line_to_a_policy_and_a_brief(cli, tmp_path):
     lumpy().to_csv("log.csv", index=False)
     (tmp_path / "plants.csv").write_text(PLANTS_TABLE)

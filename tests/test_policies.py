@@ -39,6 +39,7 @@ def dense_evaluation(table, members):
     return mass @ reward, mass @ take.sum(axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["csv", "parquet"])
 @pytest.mark.parametrize("name", NETWORKS)
 def test_an_exported_policy_earns_what_was_reported(tmp_path, name, ending):
@@ -105,6 +106,7 @@ def test_a_policy_with_two_fates_is_refused(tmp_path):
         coopnet.evaluate([NORTH, SOUTH], coopnet.read_policy(path, [NORTH, SOUTH]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("routing", ["highest_stock", "optimal"])
 def test_intervals_cover_the_truth_at_about_their_rate(routing):
     members = [replace(NORTH, count=2), EAST]
@@ -127,6 +129,7 @@ def test_intervals_cover_the_truth_at_about_their_rate(routing):
     assert max(run.fill_rate_error for run in runs) <= 0.006
 
 
+@pytest.mark.slow
 def test_simulation_depends_on_the_seed_and_not_on_threads():
     def run(**options):
         return coopnet.evaluate(

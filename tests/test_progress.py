@@ -28,6 +28,7 @@ def test_the_share_and_the_time_left_are_shown(monkeypatch, stream, shown):
     assert ("\x1b" in screen.getvalue()) == screen.isatty()
 
 
+@pytest.mark.slow
 def test_only_a_bar_loads_rich():
     check = "import sys, coopnet.cli.main, coopnet.cli.questions; assert 'rich' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0

@@ -28,6 +28,7 @@ def terms():
     return coopnet.solve(CHEAP, LEVEL, terms=True, offers=["east", "west"], **OPTIONS).terms
 
 
+@pytest.mark.slow
 def test_the_terms_are_against_rejecting_on_the_same_log():
     rejecting = coopnet.solve([replace(p, external_price=0) for p in PLANTS], LEVEL, **OPTIONS)
     assert [member.decision for member in rejecting.independent.members] == ["reject", "reject"]
@@ -35,6 +36,7 @@ def test_the_terms_are_against_rejecting_on_the_same_log():
     assert terms().reject_profit == pytest.approx(rejecting.independent.profit)
 
 
+@pytest.mark.slow
 def test_at_the_lowest_price_the_network_earns_what_rejecting_does():
     price, rejecting = terms().lowest_external_price, terms().reject_profit
     assert network_profit(external_price=price)[0] == pytest.approx(rejecting, rel=0.004)
@@ -42,6 +44,7 @@ def test_at_the_lowest_price_the_network_earns_what_rejecting_does():
     assert network_profit(external_price=1.2 * price)[0] > rejecting
 
 
+@pytest.mark.slow
 def test_the_highest_level_is_the_last_that_pays():
     level, rejecting = terms().highest_service_level, terms().reject_profit
     assert LEVEL < level < 1
@@ -50,6 +53,7 @@ def test_the_highest_level_is_the_last_that_pays():
     assert terms().cost_of_one_more_point == pytest.approx(max(cost, 0))
 
 
+@pytest.mark.slow
 def test_at_the_highest_transfer_cost_pooling_stops_paying():
     highest = terms().highest_transfer_cost
     together, alone = network_profit(transfer_cost=0.7 * highest)
@@ -58,6 +62,7 @@ def test_at_the_highest_transfer_cost_pooling_stops_paying():
     assert together == pytest.approx(alone, rel=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"seed": 3, "confidence": 0.95, "seasonal": True}])
 def test_shares_split_the_gain_that_solve_finds(more):
     result = coopnet.solve(PLANTS[::-1], LEVEL, **OPTIONS, **more)
@@ -73,6 +78,7 @@ def test_shares_split_the_gain_that_solve_finds(more):
     assert f"{result.outlook.gain_low:+,.2f} to" in " ".join(shares.warnings)
 
 
+@pytest.mark.slow
 def test_each_pair_of_three_is_valued_on_its_own_orders():
     orders = logs.generate(0, {"a": (4, 2), "b": (3, 3), "c": (1, 1)}, logs.geometric(10), weeks=9)
     members = [replace(PLANTS[0], name=name) for name in "abc"]
@@ -98,6 +104,7 @@ def test_shares_on_a_log_from_the_command_line(cli):
         coopnet.share(PLANTS, LEVEL, confidence=0.8)
 
 
+@pytest.mark.slow
 def test_a_time_limit_ends_the_tuning_and_decides_nothing():
     unlimited, limited = [], []
     coopnet.solve(PLANTS, LEVEL, progress=unlimited.append, **OPTIONS)

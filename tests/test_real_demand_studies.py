@@ -37,6 +37,7 @@ def load(home, text=ON_A_LOG):
     return load_study(home / "study.yaml")[0]
 
 
+@pytest.mark.slow
 def test_a_study_on_a_log_and_its_edits(home):
     header, *rows = PLANTS_TABLE.splitlines()
     (home / "plants.csv").write_text("\n".join([header, *rows[::-1]]))
@@ -98,6 +99,7 @@ def test_faults_of_a_study_on_a_log(home, old, new, message):
         load(home, ON_A_LOG.replace(old, new))
 
 
+@pytest.mark.slow
 def test_a_study_over_variability(tmp_path):
     pd.DataFrame(map(vars, LUMPY)).to_csv(tmp_path / "m.csv", index=False)
     text = f"""\

@@ -67,6 +67,7 @@ def test_one_pooled_stock_is_a_bound(rule, level):
     assert best <= bound < 1.6 * best
 
 
+@pytest.mark.slow
 def test_index_keeps_nearly_all_of_the_exact_gain():
     three = plants((2100, 1170, 480, 120), (3800, 2380, 860, 99), (1800, 1220, 260, 124))
     exact, index = (coopnet.solve(three, 0.999, method=name) for name in ("exact", "index"))
@@ -75,6 +76,7 @@ def test_index_keeps_nearly_all_of_the_exact_gain():
     assert found.profit <= exact.network.profit + found.profit_error <= found.upper_bound + 1
 
 
+@pytest.mark.slow
 def test_index_keeps_a_promise_that_binds():
     result = coopnet.solve(OVERLOADED, 0.99, method="index")
     true = coopnet.evaluate(OVERLOADED, result, method="exact")
@@ -105,6 +107,7 @@ def test_auto_does_not_look_at_the_clock(monkeypatch):
     assert coopnet.solve(LIGHT, 0.99, terms=True).terms.status == "optimal"
 
 
+@pytest.mark.slow
 def test_four_members_are_told_to_pool_and_get_a_rule():
     members = plants(
         (3300, 2630, 580, 126),
@@ -121,6 +124,7 @@ def test_four_members_are_told_to_pool_and_get_a_rule():
     assert abs(rule.cost) < 0.1 * advice.gain
 
 
+@pytest.mark.slow
 def test_terms_from_short_runs_are_near_the_exact_ones():
     exact, rough = (
         coopnet.solve(LIGHT, 0.95, terms=True, method=name, precision=0.01).terms
@@ -132,6 +136,7 @@ def test_terms_from_short_runs_are_near_the_exact_ones():
     assert rough.highest_transfer_cost == pytest.approx(exact.highest_transfer_cost, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_highest_transfer_cost_is_where_the_gain_ends():
     costs = {"unit_cost": 20, "lost_sale_cost": 10, "transfer_cost": 5}
     members = [

@@ -237,6 +237,7 @@ def test_a_rule_in_lots_keeps_its_levels_in_units():
     assert found.take_order[0, :4].tolist() == [0, 0.75, 1, 1]
 
 
+@pytest.mark.slow
 def test_on_a_log_the_nominal_rule_is_replayed():
     text = f"name: a\nmembers: {LOG}/plants.csv\norders: {LOG}/orders-2024.csv\nper: week\n"
     text += "service_level: 0.9\nmethods: [commitment]\nsamples: 2\n"

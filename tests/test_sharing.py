@@ -162,6 +162,7 @@ def test_no_split_is_given_whose_error_is_the_gain(monkeypatch, tmp_path):
     assert "There are no shares" in path.read_text()
 
 
+@pytest.mark.slow
 def test_groups_too_large_for_exact_are_marked():
     shares = coopnet.share([NORTH, SOUTH, EAST], 0.7, max_stock=150)
     assert (shares.status, shares.groups[-1].method) == ("approximate", "index")

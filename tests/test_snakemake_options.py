@@ -13,6 +13,8 @@ import coopnet
 from tests.in_process import solve_in
 from tests.support import ROOT, STUDY, counts, run_study, snakemake
 
+pytestmark = pytest.mark.slow
+
 REPORTED = STUDY.replace("report: []", "report: [fill_rate]")
 EDITED = REPORTED.replace("[30, 50]", "[30, 40, 50]")
 

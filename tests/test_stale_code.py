@@ -58,6 +58,7 @@ ALL = by_name, by_module, by_array, by_call, by_callee, by_later, untouched
 """
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_when_anything_that_it_froze_changes(tmp_path):
     (package := tmp_path / "coopnet").joinpath("base").mkdir(parents=True)
     shutil.copy(ROOT / "coopnet/base/compiled.py", package / "base")

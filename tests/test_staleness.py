@@ -57,6 +57,7 @@ def fresh_rows(text):
         return rows(json.loads(text))
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.sampled_from(METHODS), st.lists(st.sampled_from(SETTINGS + METHODS), max_size=6))
 @example(EXACT_POLICY, [{"max_states": n} for n in (3, 12, 3000, 12, 3)])

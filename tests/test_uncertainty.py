@@ -15,7 +15,7 @@ from coopnet.analysis.uncertainty.turning import ranges
 from coopnet.report.pages.study_files import write_study_files
 from coopnet.study.run import worker
 from tests.in_process import solve_study
-from tests.support import STUDY
+from tests.support import STUDY, slow_except
 
 PAIR = STUDY.split("max_stock")[0] + "max_stock: 8\nservice_level: 0.8\n"
 
@@ -71,6 +71,7 @@ def test_the_ranges_in_which_the_advice_turns():
     }
 
 
+@pytest.mark.slow
 def test_the_three_analyses_agree_with_the_results(report):
     inputs = "external_price: {between: [0, 60]}, north.own_rate: {between: [2.5, 4.5]}"
     summary, tables = report(
@@ -109,6 +110,7 @@ def test_the_three_analyses_agree_with_the_results(report):
     )
 
 
+@pytest.mark.slow
 def test_samples_that_failed_count_as_having_no_answer(tmp_path, monkeypatch):
     def answer(family, contracts):
         if family.network.groups[0].own_rate > 3:
@@ -126,14 +128,17 @@ def test_samples_that_failed_count_as_having_no_answer(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "rest",
-    [
-        "samples: 1",
-        "samples: 2\ngrid: {service_level: [0.5, 0.6]}\nreport: [accept_region]",
-        "samples: 32\nmethods: independent\ngrid: {external_price: [0, 1, 50]}",
-        "samples: 32\nmethods: evaluation\npolicy: {base_stock: 3}",
-        "samples: 2\nrecommend: false\ncases: {a: {}, b: {external_rate: 0}}\nreport: [profit]",
-        "samples: 2\nown_service: protected\ngrid: {service_level: [0.5, 1]}",
-    ],
+    slow_except(
+        {0, 2},
+        [
+            "samples: 1",
+            "samples: 2\ngrid: {service_level: [0.5, 0.6]}\nreport: [accept_region]",
+            "samples: 32\nmethods: independent\ngrid: {external_price: [0, 1, 50]}",
+            "samples: 32\nmethods: evaluation\npolicy: {base_stock: 3}",
+            "samples: 2\nrecommend: false\ncases: {a: {}, b: {external_rate: 0}}\nreport: [profit]",
+            "samples: 2\nown_service: protected\ngrid: {service_level: [0.5, 1]}",
+        ],
+    ),
     ids=range(6),
 )
 def test_odd_studies_of_samples(report, rest):

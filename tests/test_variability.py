@@ -39,6 +39,7 @@ def in_units(row, lot):
     return replace(row, **rates, **money, demand_variability=lot, production_variability=lot)
 
 
+@pytest.mark.slow
 def test_at_1_nothing_changes_and_the_assumption_is_stated(cli, tmp_path):
     (tmp_path / "m.csv").write_text(
         f"{HEADER},demand_variability,production_variability\n"
@@ -144,6 +145,7 @@ def test_the_rule_is_in_units_and_keeps_its_promise_on_orders_made_elsewhere(tmp
     assert tops.tolist() == [member.base_stock for member in rule.members]
 
 
+@pytest.mark.slow
 def test_steadier_is_better():
     profits = [
         coopnet.solve(
@@ -163,6 +165,7 @@ def test_a_stock_limit_too_low_for_the_orders_is_caught_by_the_check():
     assert max(member.mean_stock for member in result.network.members) <= 4
 
 
+@pytest.mark.slow
 def test_only_capacity_proves_that_a_level_cannot_be_met():
     cramped = coopnet.solve(LUMPY, LEVEL, max_stock=10, method="exact")
     small = coopnet.solve([replace(row, production_rate=10) for row in LUMPY], LEVEL)
