@@ -1,7 +1,7 @@
-"""`python -m MODULE`, forked from a process that has loaded Snakemake already.
+"""The `coopnet` command and its job server, forked from a process that holds their libraries.
 
-Loading it is a third of a small run. The fork holds nothing of coopnet, so this module must not
-import any.
+Loading those is most of a small run. That process holds nothing of coopnet, so this module must
+not import any.
 """
 
 import atexit
@@ -13,32 +13,63 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
-_SERVER = multiprocessing.get_context("forkserver")
-_SERVER.set_forkserver_preload(["snakemake.cli", "numba", "pyarrow.parquet"])
+_LIBRARIES = [
+    *("snakemake.cli", "numba", "scipy.linalg", "pandas", "pyarrow.acero", "pyarrow.parquet"),
+    *("dask.multiprocessing", "matplotlib.figure", "matplotlib.backends.backend_pdf"),
+]
+_LOADED = multiprocessing.get_context("forkserver")
+_LOADED.set_forkserver_preload(_LIBRARIES)
+_JOB_SERVER = [sys.executable, "-m", "coopnet.cli.workflow.job_server"]
 
 
-def _as_main(words, directory, environment, outputs):
+def _run_as_main(module, *words):
+    sys.argv = [module, *words]
+    sys.modules.pop(module, None)
+    runpy.run_module(module, run_name="__main__", alter_sys=True)
+
+
+def _fork_job_server(words, **_):
+    """In place of its `subprocess.Popen`. Its standard input ends when this process does."""
+    assert words[:3] == _JOB_SERVER
+    theirs, ours = os.pipe()
+    if pid := os.fork():
+        os.close(theirs)
+        return SimpleNamespace(kill=lambda: os.kill(pid, 9), wait=lambda: os.waitpid(pid, 0))
+    try:
+        os.close(ours)
+        sys.stdin = os.fdopen(theirs)
+        for descriptor in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        _run_as_main(*words[2:])
+    finally:
+        os._exit(0)
+
+
+def _command(words, directory, environment, outputs):
     assert "coopnet" not in sys.modules
-    gc.freeze()  # a collection would copy every page that the server shares
+    gc.freeze()  # a collection would copy every shared page
     for descriptor, path in enumerate(outputs, start=1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), descriptor)
     os.chdir(directory)
     os.environ.clear()
     os.environ.update(environment)
-    sys.path[:0] = filter(None, environment.get("PYTHONPATH", "").split(os.pathsep))
-    sys.argv = words
+
+    from coopnet.cli.workflow import job_server
+
+    job_server.subprocess = SimpleNamespace(**vars(subprocess) | {"Popen": _fork_job_server})
     try:
-        runpy.run_module(words[0], run_name="__main__", alter_sys=True)
+        _run_as_main("coopnet", *words)
     finally:
         atexit._run_exitfuncs()  # which multiprocessing would skip
 
 
-def run_module(words, directory, environment, timeout):
-    """Like `subprocess.run` of `python -m *words`, with its output captured as text."""
+def run(words, directory, timeout):
+    """Like `subprocess.run` of `coopnet *words`, with its output captured as text."""
     with tempfile.NamedTemporaryFile() as out, tempfile.NamedTemporaryFile() as err:
         outputs = out.name, err.name
-        process = _SERVER.Process(target=_as_main, args=(words, directory, environment, outputs))
+        process = _LOADED.Process(target=_command, args=(words, directory, {**os.environ}, outputs))
         process.start()
         try:
             process.join(timeout)

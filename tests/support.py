@@ -72,21 +72,24 @@ grid:
 COOPNET = [sys.executable, "-m", "coopnet"]
 
 
-def _run_module(*words, cwd, fresh=False, before=(), **environment):
-    """`python -m *words` in a process of its own: a fork, or if `fresh` a new interpreter."""
+def command(*words, cwd=None, status=0, before=(), fresh=False, **environment):
+    """Run `coopnet` as a user does, and return what it printed.
+
+    It is forked, to save time, unless it is to be `fresh` or has surroundings of its own.
+    """
     compile_for(STUDY)
-    words, environment = list(map(str, words)), {**os.environ, **environment}
-    if not (fresh or before):
-        return forked.run_module(words, cwd or Path.cwd(), environment, timeout=600)
-    words = [*before, sys.executable, "-m", *words]
-    return subprocess.run(
-        words, cwd=cwd, env=environment, capture_output=True, text=True, timeout=600
-    )
-
-
-def command(*words, cwd=None, status=0, **more):
-    """Run `coopnet` as a user does, and return what it printed."""
-    done = _run_module("coopnet", *words, cwd=cwd, **more)
+    words = list(map(str, words))
+    if fresh or before or environment:
+        done = subprocess.run(
+            [*before, *COOPNET, *words],
+            cwd=cwd,
+            env={**os.environ, **environment},
+            capture_output=True,
+            text=True,
+            timeout=600,
+        )
+    else:
+        done = forked.run(words, cwd or Path.cwd(), timeout=600)
     printed = done.stdout + done.stderr
     assert done.returncode == status, printed
     assert "Traceback" not in printed
@@ -99,9 +102,11 @@ def run_study(directory, text=None, *options, **more):
     return command("run", "study.yaml", *options, cwd=directory, **more)
 
 
-def snakemake(directory, *words, status=0, snakefile=ROOT / "Snakefile", **more):
+def snakemake(directory, *words, status=0, snakefile=ROOT / "Snakefile"):
     """Plain Snakemake; returns the finished process."""
-    done = _run_module("snakemake", "--snakefile", snakefile, *words, cwd=directory, **more)
+    compile_for(STUDY)
+    words = [sys.executable, "-m", "snakemake", "--snakefile", snakefile, *words]
+    done = subprocess.run(words, cwd=directory, capture_output=True, text=True, timeout=600)
     assert done.returncode == status, done.stdout + done.stderr
     return done
 

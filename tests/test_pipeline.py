@@ -141,7 +141,7 @@ def test_plain_snakemake_runs_the_configured_studies(tmp_path):
     (tmp_path / "config").mkdir()
     (tmp_path / "config/config.yaml").write_text("studies: [a.yaml]\nbatch_seconds: 1e-2\n")
     (tmp_path / "a.yaml").write_text(STUDY + "  south.own_rate: [2, 4]\n")
-    done = snakemake(tmp_path, "--cores", "all", fresh=True)
+    done = snakemake(tmp_path, "--cores", "all")
     assert counts(done.stdout) == (16, 0, 0)
     assert done.stderr.count("(Rule: solve_exact)") == 2
     assert done.stdout.strip().endswith("reports/small/index.html")

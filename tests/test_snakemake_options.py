@@ -21,14 +21,14 @@ EDITED = REPORTED.replace("[30, 50]", "[30, 40, 50]")
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    printed = run_study(directory := tmp_path_factory.mktemp("finished"), REPORTED)
-    return directory, printed
+    run_study(directory := tmp_path_factory.mktemp("finished"), REPORTED)
+    return directory
 
 
 @pytest.fixture
 def home(finished, tmp_path):
     """A directory in which the study has been run."""
-    return shutil.copytree(finished[0], tmp_path / "home")
+    return shutil.copytree(finished, tmp_path / "home")
 
 
 def solved_at(home):
@@ -40,8 +40,9 @@ def files_in(directory):
     return {path: path.stat().st_mtime_ns for path in paths if ".snakemake" not in path.parts}
 
 
-def test_a_run_is_quiet_and_its_logs_keep_the_rest(finished):
-    home, printed = finished
+def test_a_run_is_quiet_and_its_logs_keep_the_rest(tmp_path):
+    # In a new interpreter, where loading a library could print, and takes memory.
+    printed = run_study(home := tmp_path, REPORTED, fresh=True)
     assert all(re.match(r"\[ *\d+ s\] |Points: |Report: ", line) for line in printed.splitlines())
     assert "Finished jobid" in next(home.glob(".snakemake/log/*")).read_text()
     for job in ("expand_grids", "solve_exact/0", "collect/small", "aggregate/small"):
