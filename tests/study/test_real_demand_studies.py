@@ -6,9 +6,9 @@ import pytest
 import coopnet
 from coopnet.study.spec.study_file import load_study
 from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy
+from tests.model.test_variability import LEVEL, LUMPY
+from tests.study.test_study_files import keys
 from tests.support import counts, run_study
-from tests.test_study_files import keys
-from tests.test_variability import LEVEL, LUMPY
 
 ON_A_LOG = """\
 name: small
