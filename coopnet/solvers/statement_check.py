@@ -17,7 +17,7 @@ from coopnet.model.network import Network
 from coopnet.model.settings import OWN_SERVICES
 from coopnet.solvers.decision_process import DecisionProcess, decision_process
 
-# `stated_parts()`, as of the statement that `tests/test_kernels.py` holds the kernels to.
+# `stated_parts()`, as of the statement that `tests/solvers/test_kernels.py` holds the kernels to.
 FOLLOWED = {
     "states": "e5a5014269a0",
     "running rewards": "5fd6516289d5",
