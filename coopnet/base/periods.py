@@ -1,19 +1,40 @@
 """Units of time, in calendar days, and the ways to write a date."""
 
+from datetime import date, datetime
+
+from coopnet.base.errors import InputError, quoted
+
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 # A year is 52 whole weeks, as budgets count it. Every conversion follows from this one length, so
 # that a table's rates and a log's agree in any period.
-_DAYS_IN_YEAR = 52 * 7.0
+WEEK, WEEKS_IN_YEAR = 7, 52
+YEAR = WEEKS_IN_YEAR * WEEK
 DAYS_IN = {
     "hour": 1 / 24,
     "day": 1.0,
-    "week": 7.0,
-    "month": _DAYS_IN_YEAR / 12,
-    "quarter": _DAYS_IN_YEAR / 4,
-    "year": _DAYS_IN_YEAR,
+    "week": float(WEEK),
+    "month": YEAR / 12,
+    "quarter": YEAR / 4,
+    "year": float(YEAR),
 }
+# Levels that change with the season do so at the start of a week: a month is 4, 4 or 5 weeks.
+STAGES_IN_YEAR = {"quarter": 4, "month": 12}
 # A table may also be for these, but a log may not.
 PERIODS = (*DAYS_IN, "minute", "shift", "fortnight")
+
+
+def as_date(given: object, what: str) -> date:
+    """A date, or its ISO text, as a date. Raises InputError, naming `what`, for all else."""
+    if isinstance(given, datetime):
+        return given.date()
+    if isinstance(given, date):
+        return given
+    try:
+        return datetime.strptime(str(given).strip(), "%Y-%m-%d").date()
+    except ValueError:
+        raise InputError(
+            f"{what} {quoted(str(given))} is not a date. Write it as 2024-03-31."
+        ) from None
 
 
 def a_unit(per: str | None) -> str:

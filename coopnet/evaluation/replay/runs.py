@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from coopnet.demand.timeline import Timeline
+from coopnet.evaluation.replay.changes import NO_CHANGES, Changes
 from coopnet.evaluation.replay.threshold_kernel import run_thresholds
 from coopnet.model.network import AVAILABLE, MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 from coopnet.model.orders import EXTERNAL, OWN
@@ -30,24 +31,47 @@ class PolicyRun(Protocol):
 
 
 class ThresholdRun:
-    """A `PolicyRun` of `thresholds` [3, group]. Stock starts `full` or empty."""
+    """A `PolicyRun` of `thresholds`, which are [3, group] or [3, stage, group].
 
-    def __init__(self, network: Network, thresholds: np.ndarray, routing: str, full: bool) -> None:
-        self.thresholds = np.ascontiguousarray(thresholds[:, network.group_of], dtype=float)
+    Stock starts `full` or empty. The times of the `changes` count from the start of each call.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        thresholds: np.ndarray,
+        routing: str,
+        full: bool,
+        changes: Changes = NO_CHANGES,
+    ) -> None:
+        by_stage = thresholds.reshape(len(thresholds), -1, len(network.groups)).swapaxes(0, 1)
+        self.thresholds = by_stage[..., network.group_of].astype(float)
         self.routing = ROUTINGS.index(routing)
+        self.changes = changes
         self.stock = np.zeros(network.size)
         if full:
             produces = network.parameters["production_rate"][network.group_of] > 0
-            self.stock[produces] = self.thresholds[0, produces]
+            self.stock[produces] = self.thresholds[changes.stages[0], 0, produces]
 
-    def copy(self) -> "ThresholdRun":
+    def copy(self, changes: Changes | None = None) -> "ThresholdRun":
+        """A run that goes on from this stock by itself, perhaps with other `changes`."""
         twin = copy.copy(self)
         twin.stock = self.stock.copy()
+        twin.changes = changes or self.changes
         return twin
 
-    def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
+    def run(
+        self, timeline: Timeline, stretches: np.ndarray, seed: int = 0, restart_every: int = 0
+    ) -> np.ndarray:
+        """With `restart_every`, it starts again from the same stock after so many stretches."""
         return run_thresholds(
-            *timeline.arguments(stretches), self.thresholds, self.routing, self.stock, seed % 2**32
+            *timeline.arguments(stretches),
+            np.ascontiguousarray(self.thresholds[self.changes.stages]),
+            np.append(self.changes.times, np.inf),
+            self.routing,
+            self.stock,
+            restart_every or len(stretches),
+            seed % 2**32,
         )
 
 

@@ -46,15 +46,19 @@ ROUNDING = 1e-7
 
 
 @inlined
-def _new_table(thresholds: np.ndarray, steady: np.ndarray, stock: np.ndarray) -> np.ndarray:
-    table = np.zeros((len(stock), _TALLY + MEASURES))
-    for producer in range(len(stock)):
-        for level in range(3):
-            table[producer, level] = thresholds[level, producer]
+def _new_table(steady: np.ndarray) -> np.ndarray:
+    table = np.zeros((len(steady), _TALLY + MEASURES))
+    for producer in range(len(steady)):
         table[producer, _RATE] = steady[producer]
         table[producer, _PACE] = 1 / steady[producer] if steady[producer] else 0.0
-        table[producer, _STOCK] = stock[producer]
     return table
+
+
+@inlined
+def _raised(table: np.ndarray, producer: np.uint32, made: float) -> float:
+    """The stock with up to `made` more. What is left over a lowered base stock stays."""
+    before = table[producer, _STOCK]
+    return min(before + made, max(table[producer, _BASE], before))
 
 
 @inlined
@@ -63,7 +67,7 @@ def _produce(table: np.ndarray, producer: np.uint32, now: float) -> None:
     passed = now - table[producer, _SINCE]
     pace = table[producer, _PACE]
     before = table[producer, _STOCK]
-    after = min(before + table[producer, _RATE] * passed, table[producer, _BASE])
+    after = _raised(table, producer, table[producer, _RATE] * passed)
     rise = after - before
     # The area under the stock: a rectangle, less the triangle in which it rose.
     table[producer, _HELD] += after * passed - 0.5 * rise * rise * pace
@@ -72,6 +76,20 @@ def _produce(table: np.ndarray, producer: np.uint32, now: float) -> None:
     table[producer, _WILLING] += (after >= enough) * (passed - time_to_enough)
     table[producer, _STOCK] = after
     table[producer, _SINCE] = now
+
+
+@kernel
+def _change_levels(
+    table: np.ndarray, levels: np.ndarray, changes: np.ndarray, change: int, now: float
+) -> int:
+    """Make the changes from `change` on that are due by `now`. Returns the next to come."""
+    while changes[change] <= now:
+        for producer in range(len(table)):
+            _produce(table, np.uint32(producer), max(changes[change], 0.0))
+            for level in range(3):
+                table[producer, level] = levels[change, level, producer]
+        change += 1
+    return change
 
 
 @inlined
@@ -170,28 +188,43 @@ def run_thresholds(
     period_length: float,
     stretches: np.ndarray,
     steady: np.ndarray,
-    thresholds: np.ndarray,
+    levels: np.ndarray,
+    level_times: np.ndarray,
     routing: int,
     stock: np.ndarray,
+    restart_every: int,
     seed: int,
 ) -> np.ndarray:
     """The tallies of `PolicyRun.run`. The first four arguments are from `Timeline.arguments`.
 
-    `thresholds` is [3, producer], and `routing` a place in ROUTINGS. `stock` [producer] is updated.
+    `levels` [change, 3, producer] take over at their `level_times`, which start with 0 and end with
+    an extra infinity. `routing` is a place in ROUTINGS. All goes back to how it started after
+    every `restart_every` stretches. `stock` [producer] is updated at the end.
     """
     starts, times, producers, kinds, quantities = events
     count = len(stock)
-    table = _new_table(thresholds, steady, stock)
+    table = _new_table(steady)
     tallies = np.zeros((len(stretches), MEASURES, count))
     first = 0  # who leads among equals; it goes round, so that no producer is favoured
     at_random = routing == _RANDOM
     if at_random:
         np.random.seed(seed)
+    changes = level_times.copy()  # as times since the start of the stretch
+    change = 0
     for stretch in range(len(stretches)):
+        if stretch % restart_every == 0:
+            table[:, _STOCK] = stock
+            first = 0
+            changes[:] = level_times
+            change = _change_levels(table, levels, changes, 0, 0.0)
+        next_change = changes[change]
         period_start = 0.0
         for period in stretches[stretch]:
             for event in range(np.uint64(starts[period]), np.uint64(starts[period + 1])):
                 now = period_start + times[event]
+                if now >= next_change:
+                    change = _change_levels(table, levels, changes, change, now)
+                    next_change = changes[change]
                 units = quantities[event]
                 producer = producers[event]
                 if kinds[event] == OWN:
@@ -216,10 +249,12 @@ def run_thresholds(
                         _deliver(table, giver, table[giver, _TAKEN], producer)
                 else:  # a finished batch
                     _produce(table, producer, now)
-                    with_batch = table[producer, _STOCK] + units
-                    table[producer, _STOCK] = min(with_batch, table[producer, _BASE])
+                    table[producer, _STOCK] = _raised(table, producer, units)
             period_start += period_length
+        if period_start >= next_change:
+            change = _change_levels(table, levels, changes, change, period_start)
         _close_stretch(table, period_start, tallies[stretch])
+        changes -= period_start
     for row in range(count):
         stock[row] = table[row, _STOCK]
     return tallies
