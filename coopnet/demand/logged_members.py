@@ -31,7 +31,10 @@ def _names_by_key(members: Sequence[Member]) -> dict[str, str]:
 
 
 def _renamed(log: OrderLog, members: Sequence[Member]) -> OrderLog:
-    """The log with all the members' names, sorted, in place of its own."""
+    """The log with all the members' names in place of its own, the busiest first.
+
+    Chance and ties go by that order, so they owe nothing to a name or to a row's place.
+    """
     names = _names_by_key(members)
     strangers = [name for name in log.names if name_key(name) not in names]
     if strangers:
@@ -41,9 +44,11 @@ def _renamed(log: OrderLog, members: Sequence[Member]) -> OrderLog:
             f"row, or give --label {quoted(strangers[0] + '=NAME')} or =ignore (labels, in a "
             "study)."
         )
-    keys = sorted(names)
+    ranks = dict(zip(map(name_key, log.names), log.ranks.tolist(), strict=True))
+    capacities = {name_key(str(member.name)): member.production_rate for member in members}
+    keys = sorted(names, key=lambda key: (ranks.get(key, len(ranks)), -capacities[key], key))
     places = np.array([keys.index(name_key(name)) for name in log.names])
-    return replace(log, names=tuple(names[key] for key in keys), member=places[log.member])
+    return log.renamed([names[key] for key in keys], places)
 
 
 def _about_rates(given: Sequence[Member], logged: Sequence[Member], per: str) -> list[str]:
@@ -67,21 +72,28 @@ def _about_rates(given: Sequence[Member], logged: Sequence[Member], per: str) ->
     return warnings
 
 
-def matched(
-    members: Sequence[Member] | None, log: object
-) -> tuple[list[Member], OrderLog, list[str]]:
-    """The members with the log's rates; the log with their names, sorted; and warnings."""
-    if not isinstance(log, OrderLog):
-        raise InputError("orders must be a log from coopnet.read_orders(path, per='week').")
-    if members is None:
-        return [], log, []
-    log = _renamed(log, members)
+def with_rates(members: Sequence[Member], log: OrderLog) -> list[Member]:
+    """The members, with the log's rates for their own."""
     rates = log.demand.sum(axis=0) / log.span
     logged = []
     for member in members:
         own, external = rates[:, log.names.index(str(member.name))].tolist()
         logged.append(replace(member, own_rate=own, external_rate=external, demand_variability=1))
-    return logged, log, _about_rates(members, logged, log.per)
+    return logged
+
+
+def matched(
+    members: Sequence[Member] | None, log: object, growth: float | None = None
+) -> tuple[list[Member], OrderLog, list[str]]:
+    """The members with the log's rates; the log with their names and any `growth`; and warnings."""
+    if not isinstance(log, OrderLog):
+        raise InputError("orders must be a log from coopnet.read_orders(path, per='week').")
+    if members is None:
+        return [], log, []
+    log = _renamed(log, members)
+    warnings = _about_rates(members, with_rates(members, log), log.per)
+    log = log.grown(growth)
+    return with_rates(members, log), log, warnings
 
 
 def fitted(members: Sequence[Member], log: OrderLog) -> list[Member]:

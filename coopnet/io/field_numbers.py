@@ -7,7 +7,7 @@ from coopnet.tables.values.numbers import POINT_BY_DEFAULT, hundredth, parse_fig
 from coopnet.tables.values.units import SINGLES
 
 # These fields may be written as percentages.
-SHARES = ("service_level", "precision", "confidence")
+SHARES = ("service_level", "precision", "confidence", "drift", "growth")
 
 
 def checked(field: str, number: object, cell: object) -> float:

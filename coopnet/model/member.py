@@ -1,6 +1,7 @@
 """A producer, and the ranges that its figures and the service level may take."""
 
 import math
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
@@ -17,6 +18,7 @@ WHOLE_RANGES = {
     "base_stock": (0, MOST_STOCK),
     "rationing_level": (0, MOST_STOCK),
     "own_rationing_level": (0, MOST_STOCK),
+    "opening_stock": (0, MOST_STOCK),
     "quantity": (0, 10**9),
     "seed": (0, 2**53),
     "samples": (1, 2**22),
@@ -45,6 +47,11 @@ def number_fault(field: str, value: object) -> str | None:
         return f"must be between 0 and 1. Write, for example, {example}."
     if field == "confidence" and not 0.5 <= number <= 0.99:
         return "must be from 0.5 to 0.99. Write, for example, 0.9 or 90%."
+    if field == "drift" and not 0 <= number <= 1:
+        return "must be from 0 to 1. Write, for example, 0.2 or 20%."
+    if field == "growth":
+        is_in_range = -0.9 <= number <= 4
+        return None if is_in_range else "must be from -0.9 to 4. Write, for example, 0.1 or 10%."
     if field in VARIABILITIES and number > MOST_STOCK:
         return f"is past the limit of {MOST_STOCK:,}. Count in larger units."
     if number < 0:
@@ -188,6 +195,11 @@ def tidy_name(name: str) -> str:
 def name_key(name: str) -> str:
     """Return the form in which names are compared, without a spreadsheet's leading apostrophe."""
     return tidy_name(name).lstrip("'").casefold()
+
+
+def loose_name_key(name: str) -> str:
+    """Return the `name_key` without the leading zeros that a spreadsheet drops from a number."""
+    return re.sub(r"^0+(?=\d+$)", "", name_key(name))
 
 
 def producer_names(member: Member) -> list[str]:

@@ -19,10 +19,8 @@ def _producers_by_name(members: Sequence[Member]) -> dict[str, list[str]]:
     return loose | exact
 
 
-def counts_named(members: Sequence[Member], offers: Iterable[str] | None) -> list[int]:
-    """Return how many of each row's members `offers` names. None names them all."""
-    if offers is None:
-        return [member.count for member in members]
+def producers_named(members: Sequence[Member], offers: Iterable[str]) -> set[str]:
+    """Return the producers that `offers` names, one by one or by their rows."""
     if isinstance(offers, str):
         offers = [offers]
     producers_by_name = _producers_by_name(members)
@@ -33,6 +31,14 @@ def counts_named(members: Sequence[Member], offers: Iterable[str] | None) -> lis
             known = [str(member.name) for member in members[:20]]
             raise InputError(f"offers: no member is named {name!r}. {suggestion(name, known)}")
         chosen.update(producers)
+    return chosen
+
+
+def counts_named(members: Sequence[Member], offers: Iterable[str] | None) -> list[int]:
+    """Return how many of each row's members `offers` names. None names them all."""
+    if offers is None:
+        return [member.count for member in members]
+    chosen = producers_named(members, offers)
     return [len(chosen.intersection(producer_names(member))) for member in members]
 
 

@@ -3,20 +3,23 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from coopnet.base.errors import InputError
-from coopnet.base.periods import DAYS_IN
+from coopnet.base.periods import DAYS_IN, WEEK
+from coopnet.model.member import check_number
 
 OWN, EXTERNAL = range(2)
 KINDS = ("own", "external")
 # A log of fewer days is cut into days, since it has too few weeks to compare.
 _WEEKLY_FROM = 56
 _FEWEST_DAYS = 7
+# A log of so many days shows every season.
+NEARLY_A_YEAR = 48 * WEEK
 
 
 class History(NamedTuple):
@@ -32,7 +35,8 @@ class OrderLog:
     """Orders in the order of time. The arrays have an entry for each.
 
     `time` is in days from the start of `first_day`, and `member` is a place in `names`. `per` is
-    the member table's unit of time. `notes` say how the file was read.
+    the member table's unit of time. `notes` say how the file was read. Quantities include any
+    `growth`. Orders after the last day that was asked for are kept apart, as the `later` log.
     """
 
     names: tuple[str, ...]
@@ -44,6 +48,8 @@ class OrderLog:
     kind: np.ndarray
     quantity: np.ndarray
     notes: tuple[str, ...] = ()
+    growth: float = 0.0
+    later: "OrderLog | None" = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -66,7 +72,65 @@ class OrderLog:
         places = np.array([names.index(name) if name in names else -1 for name in self.names])
         kept = places[self.member] >= 0
         columns = {name: getattr(self, name)[kept] for name in ("time", "kind", "quantity")}
-        return replace(self, names=tuple(names), member=places[self.member[kept]], **columns)
+        later = None if self.later is None else self.later.of(names)
+        member = places[self.member[kept]]
+        return replace(self, names=tuple(names), member=member, later=later, **columns)
+
+    def renamed(self, names: Sequence[str], places: np.ndarray) -> "OrderLog":
+        """The log with these `names`, among which its own have these `places`."""
+        later = None if self.later is None else self.later.renamed(names, places)
+        return replace(self, names=tuple(names), member=places[self.member], later=later)
+
+    def during(self, start: int, end: int) -> "OrderLog":
+        """The orders from day `start` of the log to before day `end`."""
+        kept = slice(*np.searchsorted(self.time, [start, end]))
+        columns = {name: getattr(self, name)[kept] for name in ("member", "kind", "quantity")}
+        first_day = self.first_day + timedelta(start)
+        time = self.time[kept] - start
+        part = replace(self, first_day=first_day, days=end - start, time=time, **columns)
+        return replace(part, later=None).with_ties_shuffled()
+
+    def with_ties_shuffled(self) -> "OrderLog":
+        """The log in the order of time. Orders at one time are shuffled.
+
+        They are sorted by every column first, so that neither rows' places nor names have effect.
+        """
+        order = np.lexsort((self.ranks[self.member], self.kind, self.quantity, self.time))
+        tie_breaks = np.random.default_rng(0).random(len(self))
+        order = order[np.lexsort((tie_breaks, self.time[order]))]
+        columns = ("time", "member", "kind", "quantity")
+        return replace(self, **{name: getattr(self, name)[order] for name in columns})
+
+    @property
+    def ranks(self) -> np.ndarray:
+        """Each member's place from the busiest on. Among equals, earlier orders come first."""
+        units = np.bincount(self.member, self.quantity, len(self.names))
+        lateness = np.bincount(self.member, self.time.round(6), len(self.names)).round(3)
+        return np.lexsort((lateness, -units)).argsort()
+
+    def day_of(self, day: date, what: str) -> int:
+        """The place of a `day` among the log's. Raises InputError, naming `what`, if outside."""
+        if not self.first_day <= day <= self.last_day:
+            raise InputError(
+                f"{what} {day} is outside the log, whose orders are from {self.first_day} to "
+                f"{self.last_day}. Give a date between those."
+            )
+        return (day - self.first_day).days
+
+    def grown(self, growth: float | None) -> "OrderLog":
+        """The log with so much more demand. Each stream carries its fractions to its next order."""
+        if growth is None:
+            return self
+        check_number("growth", growth)
+        quantity = np.zeros(len(self))
+        streams = self.member * len(KINDS) + self.kind
+        for stream in np.unique(streams):
+            orders = streams == stream
+            totals = np.round(self.quantity[orders].cumsum() * (1 + growth))
+            quantity[orders] = np.diff(totals, prepend=0)
+        kept = quantity > 0
+        columns = {name: getattr(self, name)[kept] for name in ("time", "member", "kind")}
+        return replace(self, quantity=quantity[kept], growth=growth, **columns)
 
     def refuse_if_too_short(self) -> None:
         if self.days < _FEWEST_DAYS:
@@ -74,6 +138,14 @@ class OrderLog:
                 f"The log covers {self.days} days, too few to learn from. It needs {_FEWEST_DAYS} "
                 "at the least, and a year if there are seasons."
             )
+
+    @property
+    def last_day(self) -> date:
+        return self.first_day + timedelta(self.days - 1)
+
+    @property
+    def has_a_year(self) -> bool:
+        return self.days >= NEARLY_A_YEAR
 
     @property
     def span(self) -> float:
@@ -85,13 +157,17 @@ class OrderLog:
         return "week" if self.days >= _WEEKLY_FROM else "day"
 
     @property
+    def days_in_period(self) -> int:
+        return int(DAYS_IN[self.period_name])
+
+    @property
     def periods(self) -> int:
         """The number of equal periods in the log. Days left over stretch the weeks a little."""
-        return round(self.days / DAYS_IN[self.period_name])
+        return round(self.days / self.days_in_period)
 
     def periods_in(self, unit: str) -> int:
         """The periods in a `unit` of time, or in the whole log if that is shorter."""
-        return min(self.periods, round(DAYS_IN[unit] / DAYS_IN[self.period_name]))
+        return min(self.periods, round(DAYS_IN[unit] / self.days_in_period))
 
     @cached_property
     def period(self) -> np.ndarray:

@@ -14,6 +14,7 @@ from coopnet.base.errors import InputError, check_choice, counted, quoted, sugge
 from coopnet.base.periods import DATE_ORDERS, DAYS_IN
 from coopnet.io.field_numbers import parse_number
 from coopnet.io.orders.order_columns import IGNORE, OrderColumns
+from coopnet.io.orders.windows import window_of
 from coopnet.model.member import name_key, tidy_name
 from coopnet.model.orders import KINDS, OrderLog
 from coopnet.tables.dates import AmbiguousDates, Stamps, parse_stamps
@@ -48,18 +49,24 @@ def read_orders(
     date_order: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    since: date | str | None = None,
+    until: date | str | None = None,
 ) -> OrderLog:
     """The orders in a CSV, workbook or Parquet file, for members whose rates are `per` week, say.
 
     `columns` maps the file's headings to fields, and `labels` maps its kinds and members to ours,
     or to "ignore". What was guessed or left out is in the warnings of any answer that uses the log.
 
+    `since` and `until` are the first and the last day to use. `solve` tries its plan on any orders
+    that come later.
+
     >>> log = coopnet.read_orders("from-orders/orders-2024.csv", per="week")
     >>> len(log)
     898
     """
     source = Source(path, MAX_BYTES, sheet, encoding)
-    return load_orders(source, per, product, columns or {}, labels or {}, date_order)
+    log = load_orders(source, per, product, columns or {}, labels or {}, date_order)
+    return window_of(log, since, until, source.path)
 
 
 def log_kind(headings: OrderColumns) -> Kind:
@@ -335,22 +342,16 @@ class _Rows:
         self._check_gaps()
         self.faults.raise_any()
 
-        time, member, kind, quantity = _sorted_by_time(
-            self._times(), member[is_order], kind[is_order], quantity[is_order]
+        time = self._times()
+        log = OrderLog(
+            names=names,
+            first_day=date.fromordinal(int(self.stamps.day.min())),
+            days=int(np.ptp(self.stamps.day)) + 1,
+            per=per,
+            time=time,
+            member=member[is_order],
+            kind=kind[is_order],
+            quantity=quantity[is_order],
+            notes=tuple(self.warnings),
         )
-        first_day = date.fromordinal(int(self.stamps.day.min()))
-        days = int(np.ptp(self.stamps.day)) + 1
-        return OrderLog(
-            names, first_day, days, per, time, member, kind, quantity, tuple(self.warnings)
-        )
-
-
-def _sorted_by_time(time: np.ndarray, *others: np.ndarray) -> list[np.ndarray]:
-    """The columns, sorted by time. Orders at one time are shuffled.
-
-    They are sorted by every column first, so that the order of the file's rows has no effect.
-    """
-    order = np.lexsort((*others, time))
-    tie_breaks = np.random.default_rng(0).random(len(time))
-    order = order[np.lexsort((tie_breaks, time[order]))]
-    return [column[order] for column in (time, *others)]
+        return log.with_ties_shuffled()

@@ -1,6 +1,5 @@
 """Reading and checking the cells that both forms of policy table have."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from coopnet.base.errors import MOST_NAMED, quoted, suggestion
 from coopnet.base.files import spreadsheet_safe
-from coopnet.model.member import WHOLE_RANGES, name_key
+from coopnet.model.member import WHOLE_RANGES, loose_name_key, name_key
 from coopnet.model.policies import ORIGIN, TAKE_ORDER
 from coopnet.tables.faults import Faults
 from coopnet.tables.long_table import LongTable, as_text, distinct
@@ -103,17 +102,12 @@ def check_actions(
     faults.raise_any()
 
 
-def _loose_key(name: str) -> str:
-    """The name without what a spreadsheet drops: a guarding apostrophe, and leading zeros."""
-    return re.sub(r"^0+(?=\d+$)", "", name_key(name))
-
-
 def places_in(
     table: pd.DataFrame, column: str, names: Sequence[str], what: str, faults: Faults
 ) -> np.ndarray:
     """For each row, the index into `names` of the name in this column, or NaN and a fault."""
-    place_of_key = {_loose_key(name): at for at, name in enumerate(names)}
-    place_of = {text: place_of_key.get(_loose_key(text)) for text in table[column].unique()}
+    place_of_key = {loose_name_key(name): at for at, name in enumerate(names)}
+    place_of = {text: place_of_key.get(loose_name_key(text)) for text in table[column].unique()}
     # An exact spelling wins, since two names may have one loose key.
     for at, name in enumerate(names):
         place_of[name] = at
