@@ -5,12 +5,15 @@ from datetime import timedelta
 
 import numpy as np
 
-from coopnet.base.periods import a_unit
+from coopnet.base.periods import YEAR, a_unit
 from coopnet.demand import patterns
 from coopnet.demand.estimates import LONG_RUN
+from coopnet.demand.years.drift import yearly_changes
+from coopnet.demand.years.sources import slots_in_a_day
 from coopnet.model.member import Member
 from coopnet.model.notes import MEMBERS, NAME, MemberNote, Note, worded
 from coopnet.model.orders import EXTERNAL, OrderLog
+from coopnet.model.problem import LoggedOrders
 from coopnet.model.results import figure
 
 LOST_DEMAND = (
@@ -20,9 +23,11 @@ LOST_DEMAND = (
 # Orders are few if they are at most this many, or this share of a member's; and a member with
 # fewer orders than the last has too few to judge.
 _FEW, _FEW_SHARE, _ENOUGH_ORDERS = 3, 0.01, 50
-_HALF_A_YEAR, _NEARLY_A_YEAR = 182, 336
+_HALF_A_YEAR = 182
 # Below this load, a wrong unit of time is likelier than so much idle capacity.
 _IDLE = 0.2
+# A year whose demand moved by more than this share is worth a word.
+_GROWING = 0.1
 
 
 def _about_members(sentence: str, phrases: dict[int, str]) -> list[Note]:
@@ -88,7 +93,7 @@ def _few_orders(log: OrderLog) -> list[Note]:
 
 def _too_short(log: OrderLog) -> list[Note]:
     notes: list[Note] = []
-    if log.days < _NEARLY_A_YEAR:
+    if not log.has_a_year:
         doubt = ", and the figures are rough" if log.days < _HALF_A_YEAR else ""
         notes.append(
             f"The log is short: {log.periods} {log.period_name}s cannot show a season{doubt}."
@@ -139,7 +144,7 @@ def _above_capacity(log: OrderLog, members: Sequence[Member]) -> list[Note]:
 def about_promise(log: OrderLog, service_level: float) -> list[str]:
     """Resampling says little about a promise that hangs on single orders."""
     sizes = log.quantity[log.kind == EXTERNAL]
-    spare = (1 - service_level) * sizes.sum() * log.periods_in("year") / log.periods
+    spare = (1 - service_level) * sizes.sum() * YEAR / log.days
     if not len(sizes) or spare >= sizes.max():
         return []
     return [
@@ -148,11 +153,30 @@ def about_promise(log: OrderLog, service_level: float) -> list[str]:
     ]
 
 
+def about_drawing(demand: LoggedOrders) -> list[str]:
+    """Where the drawn years depart from the log, or may miss what it suggests."""
+    log = demand.log
+    warnings = []
+    changes = yearly_changes(log)
+    if changes and abs(changes[0]) > _GROWING and not log.growth:
+        warnings.append(
+            f"Demand in the last year was {np.expm1(changes[0]):+.0%} on the year before. Next "
+            "year's is taken to be like the last. If you expect it to go on moving, give --growth."
+        )
+    slots = slots_in_a_day(log)
+    if slots:
+        warnings.append(
+            f"The log is large, so in the drawn years the orders of every {24 / slots:.2g} hours "
+            "come at once. That asks for more stock, by up to what is ordered in that time."
+        )
+    return warnings
+
+
 def log_notes(log: OrderLog, members: Sequence[Member]) -> list[Note]:
     """All that would mislead. A note's groups are places among the log's names."""
     trend = (
-        f"There is a trend: {MEMBERS}. The figures are for the log's average, not for what a "
-        "continued trend would bring."
+        f"There is a trend: {MEMBERS}. A plan does not carry it on. If you expect more demand "
+        "than the log's, or less, give --growth."
     )
     season = (
         f"There is a season, or a long busy spell: {MEMBERS}. A promise kept over the year can be "

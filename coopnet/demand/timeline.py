@@ -13,6 +13,8 @@ from coopnet.model.orders import EXTERNAL, OWN, OrderLog
 BATCH = EXTERNAL + 1
 # Gamma gaps need a variance above 0. This one is steady for any purpose.
 _STEADY = 1e-9
+# An event that rounding has put this share of a period before its start still belongs to it.
+_ON_THE_EDGE = 1e-9
 
 # Times, producers, kinds and quantities.
 Stream = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -43,7 +45,7 @@ class Timeline:
         order = np.argsort(time, kind="stable")
         time = time[order]
         length = span / periods
-        period = (time / length).astype(int).clip(max=periods - 1)
+        period = (time / length + _ON_THE_EDGE).astype(int).clip(max=periods - 1)
         return cls(
             length,
             np.searchsorted(period, np.arange(periods + 1)),
@@ -95,25 +97,21 @@ class Timeline:
         producer = places.astype(np.uint32)[self.producer]
         return replace(self, producer=producer, steady=self.steady[places.argsort()])
 
-    def repeated(self, quantities: np.ndarray) -> "Timeline":
-        """A copy of all the periods for each row of `quantities`, with those in place of ours."""
-        copies, events = quantities.shape
-        starts = (self.starts[:-1] + events * np.arange(copies)[:, None]).ravel()
-        return replace(
-            self,
-            starts=np.append(starts, copies * events),
-            time=np.tile(self.time, copies),
-            producer=np.tile(self.producer, copies),
-            kind=np.tile(self.kind, copies),
-            quantity=quantities.ravel(),
-        )
+    @property
+    def whole(self) -> np.ndarray:
+        """All the periods, as one stretch."""
+        return np.arange(self.periods)[None]
+
+    @property
+    def period(self) -> np.ndarray:
+        """The period of each event."""
+        return np.arange(self.periods).repeat(np.diff(self.starts))
 
     @cached_property
     def demand(self) -> np.ndarray:
         """Units ordered, by period, kind (own or external) and producer."""
         shape = (self.periods, BATCH + 1, len(self.steady))
-        period = np.arange(self.periods).repeat(np.diff(self.starts))
-        cell = np.ravel_multi_index((period, self.kind, self.producer), shape)
+        cell = np.ravel_multi_index((self.period, self.kind, self.producer), shape)
         return np.bincount(cell, self.quantity, int(np.prod(shape))).reshape(shape)[:, :BATCH]
 
 
@@ -208,7 +206,7 @@ def generated(network: Network, span: float, periods: int, rng: np.random.Genera
     return _with_production(streams, network, variability, span, periods, rng)
 
 
-def logged(network: Network, log: OrderLog, seed: int) -> Timeline:
+def logged(network: Network, log: OrderLog, seed: int, periods: int | None = None) -> Timeline:
     """A log's orders, whose members are the network's producers in the same order.
 
     Production is steady, unless a member's is said to be more variable than the default.
@@ -217,4 +215,4 @@ def logged(network: Network, log: OrderLog, seed: int) -> Timeline:
     variability = _by_producer(network, "production_variability")
     uneven = np.where(variability > 1, variability, 0.0)
     rng = np.random.default_rng(seed)
-    return _with_production([stream], network, uneven, log.span, log.periods, rng)
+    return _with_production([stream], network, uneven, log.span, periods or log.periods, rng)

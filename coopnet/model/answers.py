@@ -14,7 +14,7 @@ from coopnet.model.orders import History
 from coopnet.model.performance import Performance
 from coopnet.model.policies import Policy
 from coopnet.model.results import UNSEEN_FIGURES
-from coopnet.model.thresholds import ROUTINGS
+from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
 
 OPTIMAL, APPROXIMATE, INFEASIBLE = "optimal", "approximate", "infeasible"
 NO_POLICY_FOUND, EVALUATED = "no_policy_found", "evaluated"
@@ -108,6 +108,8 @@ class Answers:
     # On a log: the profit in each drawn year, [part, year], where a part has a promise of its own.
     unseen_profits: dict[int, np.ndarray] = field(default_factory=dict)
     histories: dict[int, History] = field(default_factory=dict)
+    # Levels that change during the year, [3, stage, group].
+    staged_levels: dict[int, np.ndarray] = field(default_factory=dict)
     # The name of the method that gave each answer. It is None until one is named.
     methods: np.ndarray = field(init=False)
 
@@ -179,6 +181,20 @@ class Answers:
             self.by_group[name] = self.of_groups(name).copy()
         self.by_group[name][at] = values
 
+    def set_levels(self, thresholds: np.ndarray, at: int) -> None:
+        """Keep a rule's `thresholds`. Of levels that change, the groups' figures are the first."""
+        if thresholds.ndim > 2:
+            self.staged_levels[at] = thresholds
+            thresholds = thresholds[:, 0]
+        for name, levels in zip(LEVEL_FIELDS, thresholds, strict=True):
+            self.set_groups(name, levels, at)
+
+    def levels(self, at: int) -> np.ndarray:
+        """The thresholds that were kept by `set_levels`."""
+        if at in self.staged_levels:
+            return self.staged_levels[at]
+        return np.array([self.of_groups(name)[at] for name in LEVEL_FIELDS])
+
     def member_figures(self) -> np.ndarray:
         """[figure, contract, group], for the `MEMBER_FIGURES`."""
         return np.array([self.of_groups(name) for name in MEMBER_FIGURES])
@@ -218,7 +234,7 @@ class Answers:
             ours.update({int(places[at]): value for at, value in theirs.items()})
 
     def _mappings(self) -> tuple[dict, ...]:
-        return self.notes, self.policies, self.unseen_profits, self.histories
+        return self.notes, self.policies, self.unseen_profits, self.histories, self.staged_levels
 
 
 class Solver(Protocol):

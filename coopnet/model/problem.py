@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
+
+from coopnet.base.errors import InputError, check_choice
+from coopnet.base.periods import STAGES_IN_YEAR, WEEK, WEEKS_IN_YEAR
 from coopnet.model.contract import Contract
 from coopnet.model.member import Member, check_number
 from coopnet.model.network import Network
-from coopnet.model.orders import OrderLog
-from coopnet.model.settings import DEFAULT_CONFIDENCE, LOG, RATES, VARIABILITY
+from coopnet.model.orders import NEARLY_A_YEAR, OrderLog
+from coopnet.model.settings import DEFAULT_CONFIDENCE, DEFAULT_DRIFT, LOG, RATES, VARIABILITY
 
 
 @dataclass(frozen=True)
@@ -32,19 +37,47 @@ class VariableRates(Rates):
 
 @dataclass(frozen=True)
 class LoggedOrders:
-    """Orders will come as they did in a log, which knows the members by their names.
+    """The 52 weeks after a log will be like it, but for a `drift` in the level of demand.
 
     A rule must keep the promise in a share `confidence` of the years drawn from the log. If
-    `seasonal`, it must also do so where the log's busy weeks come again in their places.
+    `seasonal`, it must also do so among those whose busy weeks come again in their places. With
+    `levels_per` quarter or month, a rule has levels for each.
     """
 
     kind: ClassVar[str] = LOG
     log: OrderLog
     confidence: float = DEFAULT_CONFIDENCE
     seasonal: bool = False
+    drift: float = DEFAULT_DRIFT
+    levels_per: str | None = None
 
     def __post_init__(self) -> None:
         check_number("confidence", self.confidence)
+        check_number("drift", self.drift)
+        if self.levels_per is None:
+            return
+        check_choice("levels_per", self.levels_per, STAGES_IN_YEAR)
+        if not self.log.has_a_year:
+            raise InputError(
+                f"Levels for each {self.levels_per} need a log of every season, and this one has "
+                f"{self.log.days // WEEK} weeks. Give {NEARLY_A_YEAR // WEEK} or more, or leave "
+                "out --levels-per."
+            )
+
+    @property
+    def first_day(self) -> date:
+        """Of the year that is planned."""
+        return self.log.last_day + timedelta(1)
+
+    @property
+    def stage_starts(self) -> np.ndarray:
+        """The days of next year on which a rule's levels are set."""
+        stages = STAGES_IN_YEAR[self.levels_per] if self.levels_per else 1
+        return WEEK * (np.arange(stages) * WEEKS_IN_YEAR // stages)
+
+    @property
+    def stage_dates(self) -> list[date]:
+        return [self.first_day + timedelta(day) for day in self.stage_starts.tolist()]
 
     def network(self, members: Sequence[Member]) -> Network:
         """The members in the log's order. Each has its own orders, so none are alike."""

@@ -18,6 +18,8 @@ DEFAULT_TOLERANCE = 1e-7
 DEFAULT_MAX_STATES = 3_000_000
 DEFAULT_PRECISION = 1e-3
 DEFAULT_CONFIDENCE = 0.9
+# The standard deviation of the log of a year's demand over that of the year before.
+DEFAULT_DRIFT, MOST_DRIFT = 0.2, 1.0
 # A fill rate this close below the service level counts as meeting it.
 FILL_SLACK = 1e-9
 # A miss smaller than this gets no warning: other solvers and rounded tables leave as much.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from coopnet.demand.lots import in_lots
-from coopnet.model.answers import INFEASIBLE, OPTIMAL, Answers
+from coopnet.model.answers import INFEASIBLE, MEMBER_FIGURES, OPTIMAL, Answers
 from coopnet.model.comparison import pays
 from coopnet.model.contract import Contracts
 from coopnet.model.member import Member
@@ -46,6 +46,10 @@ class Alone:
     @property
     def profits(self) -> np.ndarray:
         return self.figures[0]
+
+    @property
+    def mean_stocks(self) -> np.ndarray:
+        return self.figures[MEMBER_FIGURES.index("mean_stock")]
 
     @property
     def total(self) -> np.ndarray:

@@ -6,25 +6,31 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from coopnet.demand.resampling import Resamples
-from coopnet.demand.timeline import logged
+from coopnet.base.periods import YEAR
+from coopnet.demand.timeline import Timeline, logged
+from coopnet.demand.years.drawn_years import DrawnYears, years_after
+from coopnet.evaluation.replay.changes import NO_CHANGES, Changes, from_the_start, in_every_year
 from coopnet.evaluation.replay.runs import ThresholdRun, measures_of, promised_fill_rates
 from coopnet.model.network import Network
 from coopnet.model.problem import LoggedOrders
 from coopnet.model.settings import Settings
 from coopnet.solvers.tuning.search import Assessment
 
-# The draws run as this many chains, whatever the threads, so that those cannot change a result.
-_CHAINS = 4
+# More threads would each have too few years to be worth waking.
+_MOST_THREADS = 4
 
 
 class LogTrial:
-    """One network under one routing, on the log and on one set of `years`."""
+    """One network under one routing, on the log and on one set of `years`.
+
+    Every year starts with the stock that the rule's first levels leave after the log's last 52
+    weeks. That run starts empty, so that no rule can live on stock that could not have been made.
+    """
 
     def __init__(
         self,
         network: Network,
-        years: Resamples,
+        years: DrawnYears,
         demand: LoggedOrders,
         settings: Settings,
         routing: str,
@@ -36,59 +42,61 @@ class LogTrial:
         self.settings = settings
         self.routing = routing
         self.known = known
-        self._map: Callable = map
-        if settings.threads > 1:
-            self._map = ThreadPoolExecutor(min(settings.threads, _CHAINS)).map
+        self._threads = min(settings.threads, _MOST_THREADS)
+        self._map: Callable = map if self._threads == 1 else ThreadPoolExecutor(self._threads).map
 
     @property
     def events_per_rule(self) -> float:
-        years = self.years
-        periods = years.warm_up
-        if years.each_is_run:
-            periods += years.draws.size
-        elif years.copies is not years.real:
-            periods += years.copies.periods
-        return max(len(years.real.time), 1) * (1 + periods / years.real.periods)
+        return 2 * len(self.years.log.time) + len(self.years.timeline.time) + 1
 
-    def run(self, thresholds: np.ndarray, by_period: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The tallies of the log's periods; and of each draw, or else of each of its periods."""
-        years = self.years
-        # Stock is empty before the warm-up, so that no rule can live on stock that it never made.
+    def changes(self, thresholds: np.ndarray) -> tuple[Changes, Changes]:
+        """When a rule's levels change: on the log, and in a year that follows it."""
+        if thresholds.ndim == 2:
+            return NO_CHANGES, NO_CHANGES
+        log, days = self.demand.log, self.demand.stage_starts
+        return in_every_year(log.days + days, log), from_the_start(days, log.per)
+
+    def opened(self, thresholds: np.ndarray) -> ThresholdRun:
+        """The rule at work, with the stock that a year starts with."""
         run = ThresholdRun(self.network, thresholds, self.routing, full=False)
-        in_order = np.arange(years.real.periods)
-        run.run(years.real, in_order[None, -years.warm_up :])
-        on_log = run.run(years.real, in_order[:, None])
+        last_days = np.arange(-YEAR, 0) % self.years.log.periods
+        run.run(self.years.log, last_days[None])
+        return run
 
-        if not years.each_is_run:
-            of_copies = on_log
-            if years.copies is not years.real:
-                of_copies = run.run(years.copies, np.arange(years.copies.periods)[:, None])
-            drawn = of_copies[years.draws]
-            return on_log, drawn if by_period else drawn.sum(axis=1)
+    def in_years(self, run: ThresholdRun, changes: Changes, by_week: bool = False) -> np.ndarray:
+        """The tallies of each year, [year, measure, producer], or of each of its weeks."""
+        years = self.years
 
-        def run_chain(draws: np.ndarray) -> np.ndarray:
-            stretches = draws.reshape(-1, 1) if by_period else draws
-            return run.copy().run(years.copies, stretches)
+        def run_lot(weeks: np.ndarray) -> np.ndarray:
+            if not by_week:
+                return run.copy(changes).run(years.timeline, weeks, restart_every=1)
+            stretches = weeks.reshape(-1, 1)
+            tallies = run.copy(changes).run(years.timeline, stretches, restart_every=len(weeks[0]))
+            return tallies.reshape(*weeks.shape, *tallies.shape[1:])
 
-        drawn = np.concatenate(list(self._map(run_chain, np.array_split(years.draws, _CHAINS))))
-        if by_period:
-            drawn = drawn.reshape(*years.draws.shape, *drawn.shape[1:])
-        return on_log, drawn
+        lots = np.array_split(years.weeks, self._threads)
+        return np.concatenate(list(self._map(run_lot, lots)))
+
+    def by_set(self, values: np.ndarray) -> np.ndarray:
+        """A figure for each year, in a row for each set of years that must keep the promise."""
+        return values.reshape(self.years.sets if self.demand.seasonal else 1, -1)
+
+    def _promised(self, tallies: np.ndarray, demand: np.ndarray) -> np.ndarray:
+        measures = measures_of(self.network, tallies, demand, 1)
+        return promised_fill_rates(self.network, measures, self.settings.own_service)
 
     def assess(self, thresholds: np.ndarray) -> Assessment:
-        network, years = self.network, self.years
-        own_service = self.settings.own_service
-        by_period, by_draw = self.run(thresholds)
-        on_log = measures_of(network, by_period.sum(0), years.real.demand.sum(0), years.real.span)
-        on_average = measures_of(network, by_draw.mean(0), years.demand.mean(0), years.length)
-        in_each = measures_of(network, by_draw, years.demand, years.length)
+        years = self.years
+        on_log, in_a_year = self.changes(thresholds)
+        run = self.opened(thresholds)
+        by_year = self.in_years(run, in_a_year)
+        (in_log,) = run.copy(on_log).run(years.log, years.log.whole)
 
-        fill_rates = years.by_set(promised_fill_rates(network, in_each, own_service))
-        binding = fill_rates if self.demand.seasonal else fill_rates[:1]
-        in_draws = np.quantile(binding, 1 - self.demand.confidence, 1, method="lower").min()
-        in_log = float(promised_fill_rates(network, on_log, own_service))
-        # The log counts for half, since only it has the seasons in their true order.
-        return Assessment((on_log + on_average) / 2, min(in_draws, in_log))
+        assured = years.assured(self.by_set(self._promised(by_year, years.demand)))
+        kept_in_log = float(self._promised(in_log, years.log.demand.sum(axis=0)))
+        # The members' rates are the log's, so sales must be shares of the log's demand.
+        mean = measures_of(self.network, by_year.mean(axis=0), years.usual_demand, years.length)
+        return Assessment(mean, min(assured, kept_in_log))
 
 
 class LogTrials:
@@ -100,16 +108,24 @@ class LogTrials:
 
     def __init__(self, network: Network, demand: LoggedOrders, seed: int) -> None:
         """`network` has a group for each of the log's members."""
-        demand.log.refuse_if_too_short()
         self.demand = demand
-        real = logged(network, demand.log, seed)
-        self._years = {fresh: Resamples.drawn(demand, real, seed, fresh) for fresh in (False, True)}
+        self._real = logged(network, demand.log, seed)
+        self._years = years_after(demand, network, seed)
         self._known: dict[tuple, dict[bytes, Assessment]] = defaultdict(dict)
+
+    def _who(self, network: Network) -> tuple[tuple[int, ...], tuple[bool, ...]]:
+        """The network's members as places in the log, and whether each takes its offer."""
+        producers = tuple(self.demand.log.names.index(str(group.name)) for group in network.groups)
+        return producers, tuple(group.external_rate > 0 for group in network.groups)
+
+    def real(self, network: Network) -> Timeline:
+        """The log itself, order by order, for some of the members."""
+        return self._real.of(*self._who(network))
 
     def of(self, network: Network, settings: Settings, routing: str, fresh: bool) -> LogTrial:
         """The trial for some of the members: on the years for tuning, or on `fresh` ones."""
-        producers = tuple(self.demand.log.names.index(str(group.name)) for group in network.groups)
-        takes = tuple(group.external_rate > 0 for group in network.groups)
-        years = self._years[fresh].of(producers, takes)
-        known = self._known[producers, takes, settings.own_service, routing, fresh]
-        return LogTrial(network, years, self.demand, settings, routing, known)
+        known = self._known[self._who(network), settings.own_service, routing, fresh]
+        years = self._years.fresh if fresh else self._years.tuning
+        return LogTrial(
+            network, years.of(*self._who(network)), self.demand, settings, routing, known
+        )

@@ -9,18 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopnet.base.periods import DAYS_IN, WEEK
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.comparison import pays
 from coopnet.model.contract import Contracts
 from coopnet.model.network import MEAN_STOCK, Network
 from coopnet.model.notes import MEMBERS, MemberNote
 from coopnet.model.orders import History
-from coopnet.model.results import UNSEEN_RANGE
-from coopnet.model.settings import FILL_SLACK, Settings
+from coopnet.model.results import UNSEEN_RANGE, figure
+from coopnet.model.settings import Settings
 from coopnet.model.thresholds import LEVEL_FIELDS
-from coopnet.solvers.tuning.log_rules import Forecast, LogRules, Replayed
+from coopnet.solvers.tuning.log_rules import Forecast, LogRules, Replayed, gain_margin
 from coopnet.solvers.tuning.log_trials import LogTrials
 from coopnet.solvers.tuning.search import Tuned, add_rule, routings
+
+# Opening stock that can be made in so many weeks is not worth a warning.
+_SOON = 4
+_EQUALLY_GOOD = f"For {MEMBERS} alone, to take the offer and to reject it are equally good."
 
 
 class _Judged(NamedTuple):
@@ -30,6 +35,23 @@ class _Judged(NamedTuple):
     tuned: Tuned
     on_log: Replayed
     forecast: Forecast
+
+    def profit_at(self, premium: float) -> float:
+        """What it earns on the log."""
+        return float(self.network.member_profits(self.on_log.measures, premium).sum())
+
+    @property
+    def holding(self) -> float:
+        """What its stock costs on the log."""
+        return float(self.on_log.measures[MEAN_STOCK] @ self.network.column("holding_cost"))
+
+
+class _Choice(NamedTuple):
+    """The better of a member's two rules, the searches for them, and whether they are close."""
+
+    judged: _Judged
+    searches: list[Tuned]
+    is_close: bool = False
 
 
 def _judged(rules: LogRules, tuned: Tuned, premium: float, service_level: float) -> _Judged:
@@ -76,12 +98,19 @@ def _note_an_early_end(answers: Answers, at: int, searches: list[Tuned]) -> None
             answers.set_total("timed_out", 1, at)
 
 
-def _about_seasons(forecast: Forecast, confidence: float, whose: str) -> list[str]:
-    if forecast.chance_kept >= confidence - FILL_SLACK:
+def _about_opening_stock(judged: _Judged, per: str, whose: str) -> list[str]:
+    """A warning if a promise counts on stock that takes long to make."""
+    network = judged.network
+    stock = judged.forecast.opening_stock.sum()
+    spare = (network.parameters["production_rate"] - network.parameters["own_rate"]).sum()
+    if not network.external_rate or spare <= 0:
+        return []
+    weeks = stock / spare * DAYS_IN[per] / WEEK
+    if weeks <= _SOON:
         return []
     return [
-        f"If the log's season or trend comes again, the promise {whose} holds with a chance of "
-        f"only {forecast.chance_kept:.0%}. --seasonal (seasonal, in a study) plans for that."
+        f"The promise {whose} counts on starting the year with {figure(stock)} units in stock. "
+        f"Beside own customers' orders, those take about {weeks:.0f} weeks to make."
     ]
 
 
@@ -90,6 +119,7 @@ class Replay:
         self.network = network
         self.settings = settings
         self.confidence = trials.demand.confidence
+        self.per = trials.demand.log.per
         self.rules = {
             routing: LogRules(network, settings, trials, routing) for routing in routings(network)
         }
@@ -110,7 +140,7 @@ class Replay:
             measures = judged.on_log.measures[None]
             answer = Answers.measured(self.network, measures, np.array([premium]), APPROXIMATE)
             _add_outlook(answer, 0, [judged], [judged.forecast])
-            for warning in _about_seasons(judged.forecast, self.confidence, "of the network"):
+            for warning in _about_opening_stock(judged, self.per, "of the network"):
                 answer.note(0, warning)
             add_rule(answer, 0, tuned)
         else:
@@ -122,7 +152,7 @@ class Replay:
 
     def _about_the_nearest(self, tuned: Tuned) -> str:
         return (
-            "No threshold rule was found that keeps the promise on the log, and on unseen weeks "
+            "No threshold rule was found that keeps the promise on the log, and next year "
             f"with a confidence of {100 * self.confidence:g}%. The highest level that one keeps, "
             f"whatever its stock costs, is {np.floor(1000 * tuned.assured) / 10:g}%. "
             "Promise less, lower the confidence, or add capacity."
@@ -167,33 +197,37 @@ class ReplayAlone:
         answers.set_total("fill_rate", np.average(answers.of_groups("fill_rate"), 1, weights))
         return answers
 
-    def _choice(
-        self, group: int, premium: float, service_level: float, deadline: float
-    ) -> tuple[_Judged, list[Tuned]]:
-        """The better of one member's two rules, and the searches that found them."""
+    def _choice(self, group: int, premium: float, service_level: float, deadline: float) -> _Choice:
         if group not in self._rejecting:
             rules = self._rules(group, False)
             self._rejecting[group] = _judged(rules, rules.best(0, 0, deadline), 0, 0)
         rejecting = self._rejecting[group]
         if not self.network.groups[group].external_rate:
-            return rejecting, [rejecting.tuned]
+            return _Choice(rejecting, [rejecting.tuned])
         rules = self._rules(group, True)
         accepting = rules.best(premium, service_level, deadline)
         searches = [rejecting.tuned, accepting]
-        if accepting.keeps and pays(accepting.profit, rejecting.tuned.profit):
-            return _judged(rules, accepting, premium, service_level), searches
-        return rejecting, searches
+        if not accepting.keeps:
+            return _Choice(rejecting, searches)
+        judged = _judged(rules, accepting, premium, service_level)
+        gains = judged.forecast.profits - rejecting.forecast.profits
+        is_close = abs(gains.mean()) <= gain_margin(gains, judged.holding + rejecting.holding)
+        accepts = pays(accepting.profit, rejecting.tuned.profit)
+        is_disputed = accepts != pays(judged.profit_at(premium), rejecting.profit_at(0))
+        return _Choice(judged if accepts else rejecting, searches, bool(is_close or is_disputed))
 
     def _answer(
         self, answers: Answers, at: int, premium: float, service_level: float, deadline: float
     ) -> None:
         chosen = []
         for group in range(self.network.size):
-            judged, searches = self._choice(group, premium, service_level, deadline)
+            judged, searches, is_close = self._choice(group, premium, service_level, deadline)
+            if is_close:
+                answers.note(at, MemberNote.about(group, _EQUALLY_GOOD))
             chosen.append(judged)
             _note_an_early_end(answers, at, searches)
-            confidence = self.trials.demand.confidence
-            for warning in _about_seasons(judged.forecast, confidence, f"of {MEMBERS} alone"):
+            per = self.trials.demand.log.per
+            for warning in _about_opening_stock(judged, per, f"of {MEMBERS} alone"):
                 answers.note(at, MemberNote.about(group, warning))
 
         promises = np.array([part.network.external_rate > 0 for part in chosen])
@@ -202,10 +236,11 @@ class ReplayAlone:
         promising = [part.forecast for part in chosen if part.network.external_rate]
         _add_outlook(answers, at, chosen, promising)
 
-        thresholds = np.hstack([part.tuned.thresholds for part in chosen]).astype(float)
-        thresholds[LEVEL_FIELDS.index("rationing_level"), ~accepts] = np.nan
-        for name, levels in zip(LEVEL_FIELDS, thresholds, strict=True):
-            answers.set_groups(name, levels, at)
+        thresholds = np.concatenate(
+            [part.tuned.thresholds for part in chosen], axis=-1, dtype=float
+        )
+        thresholds[LEVEL_FIELDS.index("rationing_level"), ..., ~accepts] = np.nan
+        answers.set_levels(thresholds, at)
         profits, fill_rates, own_fill_rates, stocks = np.transpose(
             [_member_figures(part, premium) for part in chosen]
         )
@@ -220,7 +255,7 @@ def _member_figures(alone: _Judged, premium: float) -> list[float]:
     """A lone member's profit, fill rate, own fill rate and mean stock, on the log."""
     network, measures = alone.network, alone.on_log.measures
     return [
-        network.member_profits(measures, premium)[0],
+        alone.profit_at(premium),
         float(network.fill_rate(measures)),
         network.own_fill_rates(measures)[0],
         measures[MEAN_STOCK, 0],

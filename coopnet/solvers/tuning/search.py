@@ -18,7 +18,7 @@ from coopnet.model.member import MOST_STOCK
 from coopnet.model.network import MEAN_STOCK, Network
 from coopnet.model.policies import LocalPolicy, about_chosen_routing
 from coopnet.model.settings import FILL_SLACK, Settings
-from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
+from coopnet.model.thresholds import ROUTINGS
 from coopnet.solvers.tuning.rule_moves import STEPS, allowed
 
 # Strides, as shares of a member's base stock. The last is repeated until the promise is kept.
@@ -59,7 +59,7 @@ class Trial(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
-    """`thresholds` is [3, group]. A rule that does not keep the promise is the nearest found."""
+    """A rule that does not keep the promise is the nearest that was found."""
 
     thresholds: np.ndarray
     routing: str
@@ -77,10 +77,18 @@ class Tuned:
 
     @property
     def warnings(self) -> list[str]:
-        if self.finished:
-            return []
-        limit = "the time limit" if self.timed_out else "its limit of work"
-        return [f"The search for thresholds stopped at {limit}, so better ones may exist."]
+        warnings = []
+        if not self.finished:
+            limit = "the time limit" if self.timed_out else "its limit of work"
+            warnings.append(
+                f"The search for thresholds stopped at {limit}, so better ones may exist."
+            )
+        if self.thresholds.max() >= MOST_STOCK:
+            warnings.append(
+                f"A base stock is at coopnet's limit of {MOST_STOCK:,} units, and more might earn "
+                "more or keep the promise. Count in larger units, such as thousands."
+            )
+        return warnings
 
 
 def routings(network: Network) -> list[str]:
@@ -91,12 +99,12 @@ def routings(network: Network) -> list[str]:
 def add_rule(answers: Answers, at: int, tuned: Tuned) -> None:
     """Make a tuned rule the policy of a network's answer."""
     network = answers.network
-    for name, levels in zip(LEVEL_FIELDS, tuned.thresholds, strict=True):
-        answers.set_groups(name, levels, at)
+    answers.set_levels(tuned.thresholds, at)
     answers.set_total("rule_routing", ROUTINGS.index(tuned.routing), at)
-    answers.policies[at] = partial(
-        LocalPolicy.from_thresholds, network, tuned.thresholds, tuned.routing
-    )
+    if tuned.thresholds.ndim == 2:  # a policy's table has no dates
+        answers.policies[at] = partial(
+            LocalPolicy.from_thresholds, network, tuned.thresholds, tuned.routing
+        )
     for warning in about_chosen_routing(network, tuned.routing):
         answers.note(at, warning)
 
@@ -116,10 +124,23 @@ def tune(
     service_level: float,
     deadline: float = math.inf,
     most_events: float = _MOST_EVENTS,
+    start: np.ndarray | None = None,
 ) -> Tuned:
-    """The best rule that is found within `most_events`, and by the `deadline`."""
+    """The best rule that is found within `most_events`, and by the `deadline`.
+
+    A rule to `start` from may have stages, which then move together.
+    """
     events_per_rule = trial.events_per_rule * (1 + trial.network.size / _MEMBERS_PER_EVENT)
-    return _Search(trial, premium, service_level, most_events / events_per_rule, deadline).run()
+    search = _Search(trial, premium, service_level, most_events / events_per_rule, deadline)
+    return search.run(start)
+
+
+def _moves(groups: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Who moves, and which way: all together take any step, and each alone a single level's."""
+    steps = np.array([*STEPS, *-STEPS])
+    single_steps = steps[abs(steps).sum(axis=1) == 1]
+    moves = [(np.ones(groups, dtype=int), step) for step in steps]
+    return moves + list(itertools.product(np.eye(groups, dtype=int), single_steps))
 
 
 class _Tried(NamedTuple):
@@ -145,8 +166,8 @@ class _Search:
         self.finished = True
         self.timed_out = False
 
-    def run(self) -> Tuned:
-        tuned = self._descend(self._first_rule())
+    def run(self, start: np.ndarray | None) -> Tuned:
+        tuned = self._descend(self._first_rule() if start is None else self._allowed(start))
         has_work_left = len(self.tried) < self.most_rules / 2 and not self.timed_out
         if tuned.keeps and self.multiplier and has_work_left:
             # The promise binds, and a second descent starts out knowing its multiplier.
@@ -183,7 +204,7 @@ class _Search:
         shape = np.outer([1, 0, 0], production_rates / (production_rates.max() or 1))
         best = self._allowed(np.zeros_like(shape))
         doublings_in_vain = 0
-        for power in range(MOST_STOCK.bit_length()):
+        for power in range(MOST_STOCK.bit_length() + 1):
             rule = self._allowed(np.ceil(shape * 2**power))
             if self._merit(rule) > self._merit(best):
                 best = rule
@@ -194,18 +215,10 @@ class _Search:
                 break
         return best
 
-    def _moves(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Who moves, and which way: all together take any step, and each alone a single level's."""
-        groups = len(self.network.groups)
-        steps = np.array([*STEPS, *-STEPS])
-        single_steps = steps[abs(steps).sum(axis=1) == 1]
-        moves = [(np.ones(groups, dtype=int), step) for step in steps]
-        return moves + list(itertools.product(np.eye(groups, dtype=int), single_steps))
-
     def _climb(self, thresholds: np.ndarray, stride: float, most_rules: float) -> np.ndarray:
         """Repeat each move for as long as it helps, until none does."""
         least_gain = _WORTH_A_STEP * self.money_scale
-        moves = self._moves()
+        moves = _moves(len(self.network.groups))
         best = self._merit(thresholds)
         moves_in_vain = 0
         for who, step in itertools.cycle(moves):
@@ -217,7 +230,7 @@ class _Search:
             while True:
                 # Powers of two, so that searches for different contracts meet the same rules.
                 units = 2 ** np.floor(np.log2(np.maximum(thresholds[0] * stride, 1)))
-                moved = self._allowed(thresholds + np.outer(step, who * units))
+                moved = self._allowed(thresholds + np.multiply.outer(step, who * units))
                 merit = self._merit(moved)
                 if merit <= best + least_gain:
                     break

@@ -1,0 +1,1 @@
+"""The years that may follow a log, on which rules are tuned and judged."""

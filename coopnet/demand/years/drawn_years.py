@@ -1,0 +1,149 @@
+"""Years that may follow a log.
+
+Each takes the log's weeks in a new order, at a level that has drifted, and with new sizes for the
+largest orders. Half are shuffled and half stay in season, since one year cannot tell a season from
+a busy spell.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from coopnet.base.periods import WEEK, WEEKS_IN_YEAR, YEAR
+from coopnet.demand.timeline import BATCH, Timeline, logged
+from coopnet.demand.years import calendars, drift
+from coopnet.demand.years.sources import Source
+from coopnet.model.network import Network
+from coopnet.model.problem import LoggedOrders
+
+# Each rule that is tried runs through about this many events, within these numbers of years.
+_EVENTS_PER_RULE = 400_000
+_FEWEST_YEARS, _MOST_YEARS = 40, 200
+# Fresh years judge only a few rules, so they can be this many times more.
+_MORE_IF_FRESH = 8
+# So many standard errors are exceeded 5% of the time.
+_SURELY = 1.645
+
+
+def _orderings(demand: LoggedOrders) -> list:
+    """The ways in which the log's weeks are put in order. Each makes one set of years."""
+    if demand.seasonal or demand.log.has_a_year:
+        return [calendars.shuffled, calendars.in_season]
+    return [calendars.shuffled]
+
+
+def _events_on(days: np.ndarray, by_day: Timeline) -> tuple[np.ndarray, np.ndarray]:
+    """The events of these `days` of the log, one day after another, and the place of each's day."""
+    counts = np.diff(by_day.starts)[days]
+    place = np.arange(len(days)).repeat(counts)
+    events_before = counts.cumsum() - counts
+    events = np.arange(len(place)) + (by_day.starts[days] - events_before)[place]
+    return events, place
+
+
+def _timeline(source: Source, days: np.ndarray, rng: np.random.Generator) -> Timeline:
+    """A timeline of weeks from the log's `days` [year, day]. Its sizes are not yet whole."""
+    by_day = source.by_day
+    events, day = _events_on(days.ravel(), by_day)
+    week, weekday = np.divmod(day, WEEK)
+    quantity = source.levelled[events]
+    is_large = source.size_doubts[events] > 0
+    quantity[is_large] *= rng.lognormal(0, source.size_doubts[events[is_large]])
+    return Timeline(
+        period_length=WEEK * by_day.period_length,
+        starts=np.searchsorted(week, np.arange(days.size // WEEK + 1)),
+        time=weekday * by_day.period_length + by_day.time[events],
+        producer=by_day.producer[events],
+        kind=by_day.kind[events],
+        quantity=quantity,
+        steady=by_day.steady,
+    )
+
+
+def scaled(timeline: Timeline, factors: np.ndarray, rng: np.random.Generator) -> Timeline:
+    """The orders multiplied by `factors` [period, kind, producer], and rounded without bias."""
+    with_batches = np.insert(factors, BATCH, 1.0, axis=1)
+    quantity = timeline.quantity * with_batches[timeline.period, timeline.kind, timeline.producer]
+    quantity += rng.random(len(quantity))
+    return replace(timeline, quantity=np.floor(quantity))
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnYears:
+    """`weeks` [year, week] lists the periods of the `timeline` that make each year.
+
+    The years come in `sets` of equal size. `log` is what they were drawn from. A rule that keeps a
+    promise in a `share_to_keep` of them has the confidence that is asked for, whatever the seed.
+    """
+
+    log: Timeline
+    timeline: Timeline
+    weeks: np.ndarray
+    sets: int
+    share_to_keep: float
+
+    @classmethod
+    def drawn(cls, demand: LoggedOrders, source: Source, seed: int, fresh: bool) -> "DrawnYears":
+        """`fresh` years judge a rule that was tuned on the others."""
+        log = demand.log
+        rng = np.random.default_rng([seed, fresh])
+        events_in_a_year = max(len(source.by_day.time), 1) * YEAR / log.days
+        count = int(np.clip(_EVENTS_PER_RULE / events_in_a_year, _FEWEST_YEARS, _MOST_YEARS))
+        fresh_count = _MORE_IF_FRESH * count
+        error = np.sqrt(demand.confidence * (1 - demand.confidence) / fresh_count)
+        share_to_keep = min(demand.confidence + _SURELY * error, 1)
+
+        orderings = _orderings(demand)
+        in_a_set = (fresh_count if fresh else count) // len(orderings)
+        days = np.vstack([ordering(log, in_a_set, rng) for ordering in orderings])
+        days = calendars.from_any_year(days, source.years, rng)
+        timeline = _timeline(source, days, rng)
+        weeks = np.arange(timeline.periods).reshape(-1, WEEKS_IN_YEAR)
+        sets = np.split(timeline.demand[weeks], len(orderings))
+        factors = np.vstack([drift.factors(demand.drift, units, rng) for units in sets])
+        timeline = scaled(timeline, factors.reshape(timeline.demand.shape), rng)
+        return cls(source.by_day, timeline, weeks, len(orderings), share_to_keep)
+
+    def of(self, producers: Sequence[int], takes: Sequence[bool]) -> "DrawnYears":
+        """The same years, for some of the producers: see `Timeline.of`."""
+        log = self.log.of(producers, takes)
+        return replace(self, log=log, timeline=self.timeline.of(producers, takes))
+
+    def assured(self, fill_rates: np.ndarray) -> float:
+        """The level that the `share_to_keep` of the years reach, in every row of [..., year]."""
+        may_miss = int((1 - self.share_to_keep) * (fill_rates.shape[-1] - 1))
+        return float(np.sort(fill_rates)[..., may_miss].min())
+
+    @cached_property
+    def demand(self) -> np.ndarray:
+        """Units ordered, [year, kind, producer]."""
+        return self.timeline.demand[self.weeks].sum(axis=1)
+
+    @property
+    def length(self) -> float:
+        """Of one year, in the members' unit of time."""
+        return self.weeks.shape[1] * self.timeline.period_length
+
+    @cached_property
+    def usual_demand(self) -> np.ndarray:
+        """[kind, producer]: the units that a year would bring at the log's rates."""
+        return self.log.demand.sum(axis=0) * (self.length / self.log.span)
+
+
+class Draws(NamedTuple):
+    """Years to tune rules on, and fresh ones to judge them."""
+
+    tuning: DrawnYears
+    fresh: DrawnYears
+
+
+def years_after(demand: LoggedOrders, network: Network, seed: int) -> Draws:
+    """Draw the years that may follow a log. The `network` has a group for each of its members."""
+    log = demand.log
+    log.refuse_if_too_short()
+    source = Source.of(log, logged(network, log, seed, log.days), drifts=demand.drift > 0)
+    tuning = DrawnYears.drawn(demand, source, seed, fresh=False)
+    return Draws(tuning, DrawnYears.drawn(demand, source, seed, fresh=True))
