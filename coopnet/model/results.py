@@ -60,7 +60,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Unseen:
-    """For as long again as the log, or a year. Ranges hold 95% of the draws."""
+    """For the 52 weeks after the log. Ranges hold 95% of the drawn years."""
 
     profit_low: float
     profit_high: float
@@ -149,6 +149,15 @@ class Terms:
 
 
 @dataclass(frozen=True)
+class DatedLevels:
+    name: str
+    start: str
+    base_stock: int
+    rationing_level: int
+    own_rationing_level: int
+
+
+@dataclass(frozen=True)
 class RuleMember:
     name: str
     base_stock: int
@@ -166,6 +175,8 @@ class SimpleRule:
     members: list[RuleMember]
     moved_share: float | None = None
     profit_error: float | None = None
+    # Where levels change, all of them. Those of the `members` are then the first.
+    by_date: list[DatedLevels] | None = None
 
 
 @dataclass(frozen=True)
@@ -211,6 +222,22 @@ class Outlook:
     seasonal: bool
     gain_low: float | None
     gain_high: float | None
+    first_day: str | None = None
+    drift: float = 0.0
+    growth: float = 0.0
+    levels_per: str | None = None
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """A plan on the orders that followed. Of several promises, the lowest fill rate is given."""
+
+    first_day: str
+    days: int
+    orders: int
+    profit: float
+    fill_rate: float | None
+    kept: bool | None
 
 
 @dataclass(frozen=True)
@@ -229,6 +256,7 @@ class Result(Record):
     log: LogFacts | None = None
     outlook: Outlook | None = None
     per: str | None = None
+    backtest: Backtest | None = field(default=None, kw_only=True)
     recommendation: Recommendation = field(kw_only=True)
     # What was asked, and how. A result that was pickled by an earlier release has neither.
     problem: "Problem | None" = unlisted()
@@ -244,6 +272,11 @@ def policy_of(result: Result | Recommendation) -> "Policy":
         raise InputError("This plan has no network. Each member runs its line of the simple rule.")
     if result.network.profit is None:
         raise InputError("There is no policy: none was found that meets the service level.")
+    if result.simple_rule and result.simple_rule.by_date:
+        raise InputError(
+            "A policy table cannot hold levels that change. Save them with coopnet.write_levels; "
+            "coopnet.evaluate takes what coopnet.read_levels reads back."
+        )
     if not result.build_policy:
         raise InputError(
             "This result holds no policy. The method lp and copies of a result keep none; "

@@ -8,9 +8,10 @@ import numpy as np
 from coopnet.base.errors import InputError, check_choice, listed
 from coopnet.base.machine import allowed_threads
 from coopnet.model.contract import Contract
+from coopnet.model.levels import Levels
 from coopnet.model.member import Member, Members, named, period_of, producer_names
 from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE
-from coopnet.model.offers import rows_taking
+from coopnet.model.offers import counts_named, rows_taking
 from coopnet.model.orders import OrderLog
 from coopnet.model.performance import Performance
 from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
@@ -43,7 +44,7 @@ _SLIGHT_MISS = 1e-4
 
 def evaluate(
     members: Iterable[Member],
-    policy: ThresholdPolicy | Result | Recommendation | Policy,
+    policy: ThresholdPolicy | Result | Recommendation | Policy | Levels,
     *,
     method: str = "auto",
     service_level: float | None = None,
@@ -58,9 +59,10 @@ def evaluate(
     """The long-run figures of a network that starts empty and follows `policy`.
 
     `policy` is a `ThresholdPolicy`, a result of `solve` or its recommendation, or a table from
-    `read_policy`. With `offers`, only those members' external orders come. `method` is "exact",
-    "simulation", or "auto" for the first where the chain is small. With a log of `orders` the
-    policy is replayed on it instead, twice from full stock. The second pass counts.
+    `read_policy` or `read_levels`. Where members work alone, the fill rate is the lowest of theirs.
+    With `offers`, only those members' external orders come. `method` is "exact", "simulation", or
+    "auto" for the first where the chain is small. With a log of `orders` the policy is replayed on
+    it instead, twice from full stock. The second pass counts.
 
     >>> members = coopnet.read_members("members.csv")
     >>> rule = coopnet.ThresholdPolicy(base_stock=8, rationing_level=1, routing="highest_stock")
@@ -83,24 +85,54 @@ def evaluate(
         threads=allowed_threads() if threads is None else threads,
         progress=progress,
     )
-    table = _as_table(rows_taking(rows, contract.offers), policy, any_figures=orders is not None)
-    performance = engine_for(problem, options).judge(table, method)
+    engine = engine_for(problem, options)
+    if isinstance(policy, Levels):
+        parts = _with_offers(policy, rows, contract.offers).parts(problem.members)
+        judged = [(engine.judge_levels(policy, part, method), part.copies) for part in parts]
+        limits = policy.thresholds([row.name for row in rows])[0].max(axis=0)
+        warnings += _about_dates(policy, problem.log)
+    else:
+        table = _as_table(rows_taking(rows, contract.offers), policy, orders is not None)
+        judged = [(engine.judge(table, method), 1)]
+        limits = table.network.per_row(np.array(table.limits))
 
-    warnings += performance.notes
-    warnings += _about_limits(table, rows)
-    warnings += _about_the_promise(performance, contract.service_level)
+    performances = [performance for performance, _ in judged]
+    least_filled = min(
+        performances, key=lambda each: (not each.network.external_rate, each.fill_rate)
+    )
+    warnings += dict.fromkeys(note for performance in performances for note in performance.notes)
+    warnings += _about_limits(limits, rows)
+    warnings += _about_the_promise(least_filled, contract.service_level)
+    longest_run = max(performances, key=lambda each: each.events)
+    by_name = {member.name: member for each in performances for member in _members(each)}
     return Evaluation(
-        method=performance.method if orders is None else "replay",
-        profit=performance.profit,
-        profit_error=performance.profit_error,
-        fill_rate=performance.fill_rate,
-        fill_rate_error=performance.fill_rate_error,
-        events=performance.events,
-        members=_members(performance),
+        method=longest_run.method if orders is None else "replay",
+        profit=sum(copies * performance.profit for performance, copies in judged),
+        profit_error=sum(copies * performance.profit_error for performance, copies in judged),
+        fill_rate=least_filled.fill_rate,
+        fill_rate_error=least_filled.fill_rate_error,
+        events=longest_run.events,
+        members=[replace(by_name[str(row.name)], count=row.count) for row in rows],
         warnings=warnings,
-        moved_share=performance.moved_share,
+        moved_share=performances[0].moved_share,
         per=per,
     )
+
+
+def _with_offers(levels: Levels, rows: Sequence[Member], offers: Sequence[str] | None) -> Levels:
+    """The levels, with any named `offers` in place of their own."""
+    if offers is None:
+        return levels
+    names = [str(row.name) for row in rows]
+    return replace(levels, offers_taken=dict(zip(names, counts_named(rows, offers), strict=True)))
+
+
+def _about_dates(levels: Levels, log: OrderLog | None) -> list[str]:
+    if log is None or len(levels.starts) == 1 or levels.starts[0] <= log.last_day:
+        return []
+    return [
+        "The levels' dates come after the log, so each is tried in the same weeks of its years."
+    ]
 
 
 def _network_of(
@@ -120,7 +152,7 @@ def _as_table(members: tuple[Member, ...], policy: object, any_figures: bool) ->
     if not isinstance(table, LocalPolicy | JointPolicy):
         raise InputError(
             "policy must be a coopnet.ThresholdPolicy, a result of coopnet.solve, or a table from "
-            "coopnet.read_policy(path, members)."
+            "coopnet.read_policy or coopnet.read_levels."
         )
 
     def compared(rows: Sequence[Member]) -> list[object]:
@@ -136,8 +168,7 @@ def _as_table(members: tuple[Member, ...], policy: object, any_figures: bool) ->
     return table
 
 
-def _about_limits(table: Policy, members: Sequence[Member]) -> list[str]:
-    limits = table.network.per_row(np.array(table.limits))
+def _about_limits(limits: np.ndarray, members: Sequence[Member]) -> list[str]:
     over = [
         str(member.name)
         for member, limit in zip(members, limits, strict=True)

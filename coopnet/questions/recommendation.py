@@ -105,6 +105,7 @@ def _everyones_rule(advice: Advice, pooled: SimpleRule | None) -> SimpleRule | N
         members=levels,
         moved_share=pooled.moved_share if pooled else 0.0,
         profit_error=pooled.profit_error if pooled else None,
+        by_date=[row for rule, _ in parts for row in rule.by_date or ()] or None,
     )
 
 

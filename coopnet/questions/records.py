@@ -1,6 +1,8 @@
 """A solver's answer to one contract, as the records that users get."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -117,12 +119,38 @@ def cost_percent(profit: float, best: float) -> float | None:
     return None if change is None else 0.0 - change  # never -0.0
 
 
+def _rule_members(network: Network, thresholds: np.ndarray) -> list[results.RuleMember]:
+    """Of levels that change, these are the first."""
+    first = thresholds if thresholds.ndim == 2 else thresholds[:, 0]
+    by_row = network.per_row(first).T.astype(int).tolist()
+    rows = zip(network.members, by_row, strict=True)
+    return [results.RuleMember(str(member.name), *levels) for member, levels in rows]
+
+
+def _by_date(
+    network: Network, thresholds: np.ndarray, starts: Sequence[date]
+) -> list[results.DatedLevels] | None:
+    """The levels of each stage, which begin on the `starts`. None if they do not change."""
+    if thresholds.ndim == 2:
+        return None
+    by_row = network.per_row(thresholds).T.astype(int).tolist()
+    rows = []
+    for member, stages in zip(network.members, by_row, strict=True):
+        for start, levels in zip(starts, stages, strict=True):
+            rows.append(results.DatedLevels(str(member.name), str(start), *levels))
+    return rows
+
+
 def _rule(
-    network: Network, thresholds: np.ndarray, routing: str, best: float, **earned: float
+    network: Network,
+    thresholds: np.ndarray,
+    routing: str,
+    best: float,
+    starts: Sequence[date] = (),
+    **earned: float,
 ) -> results.SimpleRule:
     """`earned` is the rule's `profit`, `fill_rate` and `moved_share`."""
     profit = float(earned["profit"])
-    levels = network.per_row(thresholds).T.astype(int).tolist()
     return results.SimpleRule(
         routing=routing,
         profit=profit,
@@ -130,10 +158,8 @@ def _rule(
         moved_share=float(earned["moved_share"]),
         cost=float(best) - profit,
         cost_percent=cost_percent(profit, best),
-        members=[
-            results.RuleMember(str(member.name), *row)
-            for member, row in zip(network.members, levels, strict=True)
-        ],
+        members=_rule_members(network, thresholds),
+        by_date=_by_date(network, thresholds, starts),
     )
 
 
@@ -153,24 +179,27 @@ def measured_rule(
     return replace(rule, profit_error=performance.profit_error)
 
 
-def lone_rule(answers: Answers, group: int) -> results.SimpleRule:
+def lone_rule(answers: Answers, group: int, starts: Sequence[date]) -> results.SimpleRule:
     """The thresholds that were tuned on a log for a member alone."""
-    base, rationing, own_rationing = (answers.of_groups(name)[0, group] for name in LEVEL_FIELDS)
+    base, rationing, own_rationing = answers.levels(0)[..., [group]]
     profit = answers.of_groups("profit")[0, group]
     fill_rate = answers.of_groups("fill_rate")[0, group]
-    if np.isnan(rationing):  # it takes no orders, and so turns none away
+    if np.isnan(rationing).any():  # it takes no orders, and so turns none away
         rationing, fill_rate = base, 1.0
     network = Network.by_row([answers.network.groups[group]])
-    thresholds = np.array([[base], [rationing], [own_rationing]])
-    return _rule(network, thresholds, "", profit, profit=profit, fill_rate=fill_rate, moved_share=0)
+    thresholds = np.array([base, rationing, own_rationing])
+    earned = {"profit": profit, "fill_rate": fill_rate, "moved_share": 0}
+    return _rule(network, thresholds, "", profit, starts, **earned)
 
 
-def tuned_rule(answers: Answers, prefix: str = "") -> results.SimpleRule | None:
+def tuned_rule(
+    answers: Answers, prefix: str = "", starts: Sequence[date] = ()
+) -> results.SimpleRule | None:
     """The rule that was tuned for an answer. Its figures are the totals with this `prefix`."""
     names = ("profit", "fill_rate", "moved_share")
     earned = {name: answers.total(prefix + name)[0] for name in names}
     if np.isnan(earned["profit"]):
         return None
-    thresholds = np.array([answers.of_groups(name)[0] for name in LEVEL_FIELDS])
     routing = ROUTINGS[int(answers.total("rule_routing")[0])]
-    return _rule(answers.network, thresholds, routing, answers.total("profit")[0], **earned)
+    best = answers.total("profit")[0]
+    return _rule(answers.network, answers.levels(0), routing, best, starts, **earned)

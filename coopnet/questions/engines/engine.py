@@ -5,15 +5,19 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from coopnet.base.errors import InputError
 from coopnet.model.answers import Answers, Solver
 from coopnet.model.contract import Contracts
+from coopnet.model.levels import Levels, Part
 from coopnet.model.network import Network
 from coopnet.model.notes import Note
+from coopnet.model.offers import rows_taking
 from coopnet.model.performance import Performance
-from coopnet.model.policies import Policy
+from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.problem import Problem
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import Options, Settings
+from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 from coopnet.questions.plans.best_plans import BestPlans
 from coopnet.solvers.alone import Alone
 
@@ -84,6 +88,17 @@ class Engine(ABC):
     @abstractmethod
     def judge(self, policy: Policy, method: str = "auto", **limits: int) -> Performance:
         """What a policy for the problem's members achieves."""
+
+    def judge_levels(self, levels: Levels, part: Part, method: str) -> Performance:
+        """What one part of a plan achieves with its levels."""
+        if len(levels.starts) > 1:
+            raise InputError("Levels that change by date need a log of orders. Add --orders LOG.")
+        by_row = levels.thresholds([member.name for member in part.members])[:, 0].tolist()
+        thresholds = dict(zip(LEVEL_FIELDS, by_row, strict=True))
+        rule = ThresholdPolicy(**thresholds, routing=levels.routing)
+        return self.judge(
+            LocalPolicy.from_rule(rows_taking(part.members, part.offers), rule), method
+        )
 
     def checked(self, answers: Answers, contracts: Contracts) -> Answers:
         """A network's answers, with their true figures if those differ from the solver's."""

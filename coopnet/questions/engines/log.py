@@ -7,13 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from coopnet.demand.log_warnings import LOST_DEMAND, about_capacity, about_promise, log_notes
-from coopnet.demand.timeline import logged
+from coopnet.demand.log_warnings import (
+    LOST_DEMAND,
+    about_capacity,
+    about_drawing,
+    about_promise,
+    log_notes,
+)
+from coopnet.demand.timeline import Timeline, logged
 from coopnet.evaluation.replay.any_policy import start
+from coopnet.evaluation.replay.changes import in_every_year
+from coopnet.evaluation.replay.lived import PartOnLog
 from coopnet.evaluation.replay.runs import about_stock_used, measures_of, replayed
 from coopnet.model.answers import Answers, Solver
 from coopnet.model.comparison import pays
 from coopnet.model.contract import Contracts
+from coopnet.model.levels import Levels, Part
 from coopnet.model.network import Network
 from coopnet.model.notes import Note
 from coopnet.model.offers import rows_taking
@@ -22,9 +31,11 @@ from coopnet.model.policies import Policy, about_blind_routing
 from coopnet.model.problem import LoggedOrders, Problem
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import Options, Settings
+from coopnet.model.thresholds import BLIND_ROUTINGS
 from coopnet.questions import records
 from coopnet.questions.engines.engine import Engine, Worth
 from coopnet.solvers.alone import Alone
+from coopnet.solvers.tuning.log_rules import gain_margin
 from coopnet.solvers.tuning.log_trials import LogTrials
 from coopnet.solvers.tuning.replay import Replay, ReplayAlone
 
@@ -75,10 +86,10 @@ class LogEngine(Engine):
     def network_rule(
         self, answers: Answers, service_level: float
     ) -> tuple[SimpleRule | None, list[str]]:
-        return records.tuned_rule(answers), []
+        return records.tuned_rule(answers, starts=self.demand.stage_dates), []
 
     def lone_rule(self, group: int, accepts: bool, contract: Contracts) -> SimpleRule | None:
-        return records.lone_rule(self.thresholds_alone(contract), group)
+        return records.lone_rule(self.thresholds_alone(contract), group, self.demand.stage_dates)
 
     def judge(self, policy: Policy, method: str = "auto", **limits: int) -> Performance:
         """The policy was made for members of the same names, whose figures may have been others."""
@@ -93,10 +104,34 @@ class LogEngine(Engine):
         places = np.argsort([group_of[name] for name in log.names], kind="stable").argsort()
         tallies, stock_used = replayed(start(policy, full=True), timeline.renumbered(places), seed)
 
-        totals = tallies.sum(axis=0)[:, places]
-        measures = measures_of(network, totals, timeline.demand.sum(axis=0), log.span)
-        warnings = about_capacity(log, members) + about_stock_used(stock_used, tallies)
-        if not policy.heeds_origin:
+        return self._performance(
+            network, timeline, tallies[..., places], stock_used, policy.heeds_origin
+        )
+
+    def judge_levels(self, levels: Levels, part: Part, method: str) -> Performance:
+        """Levels that all start after the log are tried in the same weeks of its years."""
+        log = self.demand.log
+        on_log = PartOnLog(part, self.problem.members, log)
+        days = levels.days_from(log.first_day)
+        run = on_log.run_of(levels, in_every_year(days, log) if days[0] >= log.days else None)
+        timeline = on_log.timeline(self.settings.seed)
+        tallies, stock_used = replayed(run, timeline, self.settings.seed)
+        heeds_origin = levels.routing not in BLIND_ROUTINGS
+        return self._performance(on_log.network, timeline, tallies, stock_used, heeds_origin)
+
+    def _performance(
+        self,
+        network: Network,
+        timeline: Timeline,
+        tallies: np.ndarray,
+        stock_used: float,
+        heeds_origin: bool,
+    ) -> Performance:
+        log = self.demand.log
+        measures = measures_of(network, tallies.sum(axis=0), timeline.demand.sum(axis=0), log.span)
+        warnings = about_capacity(log, self.problem.members)
+        warnings += about_stock_used(stock_used, tallies)
+        if not heeds_origin:
             warnings += about_blind_routing(network)
         no_errors = np.zeros(network.size)
         return Performance(network, measures, no_errors, events=len(log), notes=tuple(warnings))
@@ -109,13 +144,16 @@ class LogEngine(Engine):
     def worth(
         self, answers: Answers, contracts: Contracts, alone: Alone, places: np.ndarray
     ) -> Worth:
-        """The error is how far the gain's range over the drawn years reaches towards 0."""
+        """The error reaches towards 0 as far as next year's mean gain, and another seed's may."""
         profit = answers.total("profit")
         gains = profit - alone.total[places]
+        holding_costs = answers.of_groups("mean_stock") @ answers.network.column("holding_cost")
+        holding_costs += alone.mean_stocks[places] @ alone.network.column("holding_cost")
         error = np.zeros(len(profit))
         for at, together in answers.unseen_profits.items():
-            low, high = records.gain_range(together, alone.unseen_profits[places[at]])
-            error[at] = max(gains[at] - low if gains[at] > 0 else high - gains[at], 0)
+            by_year = together.sum(axis=0) - alone.unseen_profits[places[at]].sum(axis=0)
+            overstated = np.sign(gains[at]) * (gains[at] - by_year.mean())
+            error[at] = max(overstated, 0) + gain_margin(by_year, holding_costs[at])
         bound = np.where(answers.total("timed_out") == 1, np.nan, np.fmax(profit, -np.inf))
         return Worth(profit, error, bound)
 
@@ -128,13 +166,19 @@ class LogEngine(Engine):
         return log_notes(self.demand.log, self.problem.members)
 
     def about_demand(self, service_level: float) -> list[Note]:
-        return [*self._log_notes, *about_promise(self.demand.log, service_level)]
+        return [
+            *self._log_notes,
+            *about_drawing(self.demand),
+            *about_promise(self.demand.log, service_level),
+        ]
 
     def about_comparison(self, whole: Answers, alone: Answers, at: int) -> list[str]:
         low, high = records.gain_range(whole.unseen_profits[at], alone.unseen_profits[at])
         profits = whole.total("profit")[at], alone.total("profit")[at]
         if low < 0 < high:
-            return ["The gain's range includes 0, so the decision could go either way."]
+            return [
+                "The gain's range includes 0: in some years pooling earns less, and in others more."
+            ]
         if (low or high) and (low >= 0) != pays(*profits, self.settings.tolerance):
-            return ["In weeks not yet seen, the gain is likely to have the other sign."]
+            return ["Next year, the gain is likely to have the other sign."]
         return []
