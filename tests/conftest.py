@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from coopnet.cli.main import main
+from coopnet.demand.years import drawn_years
 from coopnet.report.pages.study_files import write_study_files
 from coopnet.study import layout
 from tests import compiling
@@ -31,6 +32,13 @@ def each_kernel_compiled_once(tmp_path_factory):
         if "PYTEST_XDIST_WORKER" in os.environ:
             compiling.take_turns(patch, locks=tmp_path_factory.getbasetemp().parent)
         yield
+
+
+@pytest.fixture
+def few_years(monkeypatch):
+    """Draw fewer years from a log, for tests that are not about how well those predict."""
+    monkeypatch.setattr(drawn_years, "_MOST_YEARS", 60)
+    monkeypatch.setattr(drawn_years, "_MORE_IF_FRESH", 4)
 
 
 @pytest.fixture

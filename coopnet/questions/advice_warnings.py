@@ -117,6 +117,16 @@ def _about_the_search(advice: Advice) -> list[Note]:
     return notes
 
 
+def _about_rival(advice: Advice, at: int) -> list[Note]:
+    rival = advice.best.rivals.get(at)
+    if rival is None or not advice.engine.tunes_every_rule:
+        return []
+    takers = tuple((group, NAME) for group, taken in enumerate(rival.taken) if taken)
+    return [
+        MemberNote(f"A network that takes the offers made to {MEMBERS} is equally good.", takers)
+    ]
+
+
 def of_the_comparison(notes: list[Note], said: list[Note]) -> list[Note]:
     """Mark the warnings of a network that is not the recommended one, unless already `said`."""
     return [with_prefix(OF_COMPARISON, note) for note in notes if note not in said]
@@ -148,6 +158,7 @@ def advice_warnings(advice: Advice) -> list[list[Note]]:
     is_compared = recommends_the_compared(advice).tolist()
     for at, (premium, service_level) in enumerate(advice.contracts):
         notes = [*of_members(premium), *of_demand(service_level), *of_search]
+        notes += _about_rival(advice, at)
         notes += of_alone.get(at, [])
         if is_compared[at]:
             notes += [note for note in of_comparison.get(at, []) if note not in notes]

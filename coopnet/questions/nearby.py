@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.base.errors import CoopnetError
-from coopnet.model.problem import Problem
+from coopnet.model.problem import LoggedOrders, Problem
 from coopnet.model.results import NearbyOffer
 from coopnet.model.settings import Options
 from coopnet.questions.engines.engine import Engine
@@ -29,7 +29,9 @@ def _work_of_an_offer(engine: Engine) -> float:
     network = engine.network
     if engine.tunes_network_rules or network.is_deep:
         orders = len(engine.problem.log or ())
-        return _SIMULATED * network.size * (1 + orders / _MANY_ORDERS)
+        demand = engine.problem.demand
+        stages = len(demand.stage_starts) if isinstance(demand, LoggedOrders) else 1
+        return _SIMULATED * network.size * stages * (1 + orders / _MANY_ORDERS)
     return USUAL_PLANS * engine.work_of_a_solve
 
 

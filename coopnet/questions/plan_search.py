@@ -285,4 +285,17 @@ class PlanSearch:
             profit=np.where(pools, profit, alone.total),
             error=np.where(pools | ~cannot_gain, error, 0.0),
             bound=bound,
+            rivals=self._rivals(best, pools),
         )
+
+    def _rivals(self, best: np.ndarray, pools: np.ndarray) -> dict[int, Plan]:
+        """By contract: the next best network, where the error leaves it as good as the `best`."""
+        rivals = {}
+        every = np.arange(len(best))
+        for at in np.flatnonzero(pools & (self.errors[best, every] > 0)).tolist():
+            profits = self.profits[:, at].copy()
+            enough = profits[best[at]] - self.errors[best[at], at]
+            profits[best[at]] = -np.inf
+            if profits.max() >= enough:
+                rivals[at] = self.plans[profits.argmax()]
+        return rivals

@@ -8,6 +8,7 @@ import numpy as np
 
 from coopnet.base.errors import check_choice
 from coopnet.base.machine import allowed_threads
+from coopnet.base.periods import YEAR
 from coopnet.model.comparison import percent_over
 from coopnet.model.contract import Contract
 from coopnet.model.member import Member
@@ -29,10 +30,11 @@ from coopnet.questions.advice_warnings import (
     of_the_comparison,
     recommends_the_compared,
 )
+from coopnet.questions.backtest import backtest_of
 from coopnet.questions.plans.best_plans import Pooling
 from coopnet.questions.recommend import Advice, recommend
 from coopnet.questions.recommendation import Wanted, extras_of, recommendation_of
-from coopnet.questions.stating import Stated, offer_names, state_problem
+from coopnet.questions.stating import NextYear, Stated, offer_names, state_problem
 from coopnet.solvers.methods import NETWORK_METHODS
 
 
@@ -47,6 +49,9 @@ def solve(
     orders: OrderLog | None = None,
     confidence: float | None = None,
     seasonal: bool = False,
+    drift: float | None = None,
+    growth: float | None = None,
+    levels_per: str | None = None,
     terms: bool | None = False,
     simple_rule: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
@@ -67,9 +72,11 @@ def solve(
     a threshold rule that meets the service level. An offer that cannot be met is an answer, with
     `network.status` "infeasible". Bad input raises `InputError`.
 
-    With a log of `orders` from `read_orders`, demand is the log's. Thresholds are then tuned to
-    keep the promise on unseen weeks with this `confidence`, 0.9 by default; if `seasonal`, also
-    where the log's busy weeks come again in the same places.
+    With a log of `orders` from `read_orders`, the plan is for the 52 weeks after it. Thresholds
+    are tuned to keep the promise with this `confidence`, 0.9 by default; if `seasonal`, also where
+    the log's busy weeks come again in the same places. Demand is the log's, plus a `growth` such as
+    0.1, give or take a `drift` of 0.2, or what a log of several years shows. With `levels_per`
+    "quarter" or "month", the levels follow the seasons.
 
     >>> members = coopnet.read_members("members.csv")
     >>> result = coopnet.solve(members, 0.8, max_stock=20)
@@ -79,13 +86,9 @@ def solve(
     ('network', ['north'])
     """
     contract = Contract(service_level, own_service, offer_names(offers))
+    next_year = NextYear(confidence, bool(seasonal), drift, growth, levels_per)
     stated = state_problem(
-        members,
-        contract,
-        max_stock=max_stock,
-        orders=orders,
-        confidence=confidence,
-        seasonal=seasonal,
+        members, contract, max_stock=max_stock, orders=orders, next_year=next_year
     )
     check_choice("method", method, NETWORK_METHODS)
     options = Options(
@@ -101,7 +104,8 @@ def solve(
         store_policy=True,
     )
     advice = recommend(stated.problem, options)
-    return _result(advice, stated, options, Wanted(simple_rule, terms))
+    result = _result(advice, stated, options, Wanted(simple_rule, terms))
+    return replace(result, backtest=backtest_of(result, options.seed))
 
 
 def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) -> Result:
@@ -153,12 +157,21 @@ def _outlook(advice: Advice) -> Outlook | None:
     demand = advice.engine.problem.demand
     if not isinstance(demand, LoggedOrders):
         return None
-    log = demand.log
-    days = round(log.periods_in("year") * log.days / log.periods)
-    if not advice.whole.unseen_profits:
-        return Outlook(demand.confidence, days, demand.seasonal, None, None)
-    profits = advice.whole.unseen_profits[0], advice.thresholds_alone.unseen_profits[0]
-    return Outlook(demand.confidence, days, demand.seasonal, *records.gain_range(*profits))
+    gain_low = gain_high = None
+    if advice.whole.unseen_profits:
+        profits = advice.whole.unseen_profits[0], advice.thresholds_alone.unseen_profits[0]
+        gain_low, gain_high = records.gain_range(*profits)
+    return Outlook(
+        confidence=demand.confidence,
+        days=YEAR,
+        seasonal=demand.seasonal,
+        gain_low=gain_low,
+        gain_high=gain_high,
+        first_day=str(demand.first_day),
+        drift=demand.drift,
+        growth=demand.log.growth,
+        levels_per=demand.levels_per,
+    )
 
 
 def _histories(advice: Advice) -> dict[str, History]:

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coopnet
+from coopnet.cli import text
 from tests.support import (
     EAST,
     HEADER,
@@ -24,6 +25,8 @@ from tests.support import (
     members_of,
     slow_except,
 )
+
+pytestmark = pytest.mark.usefixtures("few_years")
 
 PLANS = json.loads((ROOT / "tests/data/reference_plans.json").read_text())["cases"]
 ONE_STREAM = [
@@ -226,7 +229,7 @@ def on_the_example_log(rates, price, **options):
 
 @pytest.mark.slow
 def test_on_a_log_one_offer_can_be_kept_where_both_cannot():
-    plants, log, result = on_the_example_log((150, 120), 7)
+    plants, log, result = on_the_example_log((165, 135), 7, drift=0)
     advice = result.recommendation
     assert (result.network.status, advice.action, len(advice.offers)) == (
         "no_policy_found",
@@ -238,7 +241,15 @@ def test_on_a_log_one_offer_can_be_kept_where_both_cannot():
 
 
 @pytest.mark.slow
-def test_on_a_log_a_gain_whose_range_holds_0_is_undecided():
-    result = on_the_example_log((210, 190), 0.6, offers=["east", "west"])[2]
-    assert result.outlook.gain_low < 0 < result.recommendation.gain
+def test_on_a_log_plans_that_are_close_are_equally_good():
+    def solve(price):
+        return on_the_example_log((210, 190), price, offers=["east", "west"], drift=0)[2]
+
+    low, high = 0.0, 4.0
+    for _ in range(5):
+        result = solve(price := (low + high) / 2)
+        if result.recommendation.action == "undecided":
+            break
+        low, high = (low, price) if result.recommendation.action == "network" else (price, high)
     assert result.recommendation.action == "undecided"
+    assert text.of_result(result).startswith("Pooling and working alone are equally good")

@@ -12,9 +12,9 @@ from benchmarks import logs
 from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy
 
 LOG, LEVEL = as_log(lumpy(weeks=13)), 0.97
-OPTIONS = {"orders": LOG, "own_service": "always"}
+OPTIONS = {"orders": LOG, "own_service": "always", "drift": 0}
 # The offer pays at this price, but not at every service level.
-CHEAP = [replace(plant, external_price=0.31) for plant in PLANTS]
+CHEAP = [replace(plant, external_price=0.74) for plant in PLANTS]
 
 
 def network_profit(level=LEVEL, **fields):
@@ -82,30 +82,32 @@ def test_shares_split_the_gain_that_solve_finds(more):
 def test_each_pair_of_three_is_valued_on_its_own_orders():
     orders = logs.generate(0, {"a": (4, 2), "b": (3, 3), "c": (1, 1)}, logs.geometric(10), weeks=9)
     members = [replace(PLANTS[0], name=name) for name in "abc"]
-    shares = coopnet.share(members, 0.9, orders=as_log(orders), own_service="always")
+    shares = coopnet.share(members, 0.9, orders=as_log(orders), own_service="always", drift=0)
     values = {"".join(group.members): group.value for group in shares.groups}
     for pair in ("ab", "ac", "bc"):
         rows = [row for row in members if row.name in pair]
         # Other years are drawn for the pair by itself, so its rule is near but not the same.
         own_orders = as_log(orders[orders["member"].isin(list(pair))])
-        best = coopnet.solve(rows, 0.9, orders=own_orders, own_service="always").recommendation
+        best = coopnet.solve(
+            rows, 0.9, orders=own_orders, own_service="always", drift=0
+        ).recommendation
         assert values[pair] == pytest.approx(best.profit, rel=0.04)
     assert sum(m.profit_in_network for m in shares.members) == pytest.approx(shares.total)
 
 
-def test_shares_on_a_log_from_the_command_line(cli):
+def test_shares_on_a_log_from_the_command_line(cli, few_years):
     lumpy(weeks=13).to_csv("log.csv", index=False)
     Path("plants.csv").write_text(PLANTS_TABLE)
     words = "share plants.csv --orders log.csv --per week --service-level 97% --own-service always"
-    printed = json.loads(cli(*words.split(), "--json", "--brief", "b.html").out)
+    printed = json.loads(cli(*words.split(), "--drift", 0, "--json", "--brief", "b.html").out)
     assert printed == coopnet.share(PLANTS, LEVEL, **OPTIONS).to_dict()
     assert "These are replays of" in Path("b.html").read_text()
-    with pytest.raises(coopnet.InputError, match="go with a log"):
+    with pytest.raises(coopnet.InputError, match="goes with a log"):
         coopnet.share(PLANTS, LEVEL, confidence=0.8)
 
 
 @pytest.mark.slow
-def test_a_time_limit_ends_the_tuning_and_decides_nothing():
+def test_a_time_limit_ends_the_tuning_and_decides_nothing(few_years):
     unlimited, limited = [], []
     coopnet.solve(PLANTS, LEVEL, progress=unlimited.append, **OPTIONS)
     result = coopnet.solve(

@@ -19,6 +19,8 @@ from tests.in_process import solve_study
 from tests.log_support import PLANTS, as_log, lumpy
 from tests.support import NORTH, SOUTH, any_level, any_member, any_rule, costly_member, member
 
+pytestmark = pytest.mark.usefixtures("few_years")
+
 LUMPY = [
     member(80, 40, 20, 10, 6, 0.3, name="east", demand_variability=2),
     member(85, 30, 30, 11, 6, 0.3, name="west", demand_variability=100),
@@ -129,6 +131,11 @@ def test_on_a_log(seed, method, level, variability, capacity):
     grid = {"service_level": [level], "external_price": [1, 6]}
     log = lumpy(seed, weeks=10)
     assert_a_study_equals_solve(members, method, grid, log, own_service="always", seed=seed)
+
+
+def test_with_a_drift_and_a_growth():
+    grid = {"service_level": [0.9]}
+    assert_a_study_equals_solve(PLANTS, "replay", grid, lumpy(weeks=10), drift=0.1, growth=-0.2)
 
 
 def test_a_study_on_a_log_keeps_its_error_where_production_is_steady():

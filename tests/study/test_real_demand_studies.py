@@ -10,6 +10,8 @@ from tests.model.test_variability import LEVEL, LUMPY
 from tests.study.test_study_files import keys
 from tests.support import counts, run_study
 
+pytestmark = pytest.mark.usefixtures("few_years")
+
 ON_A_LOG = """\
 name: small
 members: plants.csv
@@ -75,8 +77,18 @@ def test_keys_follow_what_a_plan_on_a_log_depends_on(home, method):
     before = keys(load(home), method)
     for old, new in (("always", "free"), ("week", "month"), ("product: A", "product: B")):
         assert not keys(load(home, ON_A_LOG.replace(old, new)), method) & before
-    for more in ("confidence: 80%", "seasonal: true", "seed: 1", "max_stock: 50"):
+    for more in (
+        "confidence: 80%",
+        "seasonal: true",
+        "seed: 1",
+        "max_stock: 50",
+        "drift: 0",
+        "growth: 5%",
+    ):
         assert not keys(load(home, ON_A_LOG + more), method) & before
+    for days in ("since: 2024-01-15", "until: 2024-02-10"):
+        shorter = ON_A_LOG.replace("product: A", f"product: A, {days}")
+        assert not keys(load(home, shorter), method) & before
     assert keys(load(home, ON_A_LOG + "tolerance: 1e-3"), method) == before
 
 
@@ -91,6 +103,8 @@ def test_keys_follow_what_a_plan_on_a_log_depends_on(home, method):
             "log.csv",
             "the log 'log.csv' cannot be used.\n.*2 products",
         ),
+        ("product: A", "product: A, until: 2030-01-01", "used.\n.*outside the log"),
+        ("per: week", "per: week\nlevels_per: month", "levels_per.*coopnet solve --levels-per"),
         ("product:", "produkt:", "Did you mean 'product'"),
     ],
 )

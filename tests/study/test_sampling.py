@@ -15,6 +15,8 @@ from coopnet.study.spec.study_file import load_study
 from tests.in_process import solve_study
 from tests.support import NORTH, ROOT, SOUTH, STUDY
 
+pytestmark = pytest.mark.usefixtures("few_years")
+
 PAIR = STUDY.split("max_stock")[0] + "max_stock: 10\nservice_level: 0.8\n"
 LOG = ROOT / "config/example/from-orders"
 

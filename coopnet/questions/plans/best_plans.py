@@ -1,6 +1,6 @@
 """The best plan for each contract of a family, and what it means for each member."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,8 @@ class BestPlans:
     """Arrays by contract. Those in none of the `poolings` have no network that beats `alone`.
 
     `actions` are places in `ACTIONS`. `profit` is everyone's, with an `error` if it is simulated.
-    No plan earns more than `bound`, which is NaN where that is not known.
+    No plan earns more than `bound`, which is NaN where that is not known. `rivals` are other
+    networks that the error leaves as good as the best.
     """
 
     alone: Alone
@@ -41,6 +42,7 @@ class BestPlans:
     profit: np.ndarray
     error: np.ndarray
     bound: np.ndarray
+    rivals: dict[int, Plan] = field(default_factory=dict)
 
     @property
     def gain(self) -> np.ndarray:

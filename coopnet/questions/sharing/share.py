@@ -21,7 +21,7 @@ from coopnet.questions.sharing import game
 from coopnet.questions.sharing.coalitions import Coalitions
 from coopnet.questions.sharing.groups import refuse_if_too_many, value_groups
 from coopnet.questions.sharing.share_warnings import share_warnings
-from coopnet.questions.stating import Stated, state_problem
+from coopnet.questions.stating import NextYear, Stated, state_problem
 from coopnet.solvers.alone import Alone
 from coopnet.solvers.methods import METHODS
 
@@ -38,6 +38,9 @@ def share(
     orders: OrderLog | None = None,
     confidence: float | None = None,
     seasonal: bool = False,
+    drift: float | None = None,
+    growth: float | None = None,
+    levels_per: str | None = None,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress = silent,
@@ -61,8 +64,7 @@ def share(
         Contract(service_level, own_service),
         max_stock=max_stock,
         orders=orders,
-        confidence=confidence,
-        seasonal=seasonal,
+        next_year=NextYear(confidence, bool(seasonal), drift, growth, levels_per),
     )
     problem = stated.problem
     refuse_if_too_many(problem.network)

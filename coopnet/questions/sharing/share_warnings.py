@@ -46,7 +46,7 @@ def _about_unseen_weeks(network: Answers, alone: Alone, kinds: np.ndarray) -> li
     low, high = gain_range(network.unseen_profits[0], alone.unseen_profits[0][kinds])
     doubt = ", so pooling may not pay at all" if low <= 0 else ""
     return [
-        f"The shares are of what the log shows. In weeks not yet seen, the network of {len(kinds)} "
+        f"The shares are of what the log shows. Next year, the network of {len(kinds)} "
         f"may gain {low:+,.2f} to {high:+,.2f} (a 95% range){doubt}."
     ]
 

@@ -1,6 +1,6 @@
 """Words and tables about a log of orders."""
 
-from coopnet.base.periods import a_unit
+from coopnet.base.periods import YEAR, a_unit
 from coopnet.model.results import Fit, LogFacts, Result, Unseen, figure
 from coopnet.report.text.wording import Table, money, rate
 
@@ -35,7 +35,7 @@ def fit_table(fit: Fit) -> Table:
     return Table(title, ["member", "orders", "own rate", "external rate", "variability"], rows)
 
 
-def _share(value: float | None) -> str:
+def chance(value: float | None) -> str:
     """Format a share of draws. It never reads 0% or 100%, since draws cannot show certainty."""
     if value is None:
         return "-"
@@ -48,11 +48,11 @@ def _share(value: float | None) -> str:
 
 def _unseen_row(label: str, unseen: Unseen) -> list[str]:
     profit = f"{money(unseen.profit_low)} to {money(unseen.profit_high)}"
-    kept = _share(unseen.chance_kept)
+    kept = chance(unseen.chance_kept)
     if unseen.fill_rate_low is None:  # nothing is promised
         return [label, profit, "-", kept, "-"]
     fill_rate = f"{rate(unseen.fill_rate_low)} to {rate(unseen.fill_rate_high)}"
-    missed = f"{_share(unseen.quarters_missed)} ({unseen.quarters_missed_in_log:.0%} in the log)"
+    missed = f"{chance(unseen.quarters_missed)} ({unseen.quarters_missed_in_log:.0%} in the log)"
     return [label, profit, fill_rate, kept, missed]
 
 
@@ -71,23 +71,40 @@ def unseen_tables(result: Result) -> list[Table]:
         gain = f"{money(outlook.gain_low, sign='+')} to {money(outlook.gain_high, sign='+')}"
         rows.append(["gain", gain, "", "", ""])
 
-    span = f"{round(outlook.days / 7)} weeks" if outlook.days >= 14 else f"{outlook.days} days"
     note = "95% ranges"
     if sum(member.decision == "accept" for member in result.independent.members) > 1:
         note += "; alone, for the least safe promise"
     profit = f"profit {a_unit(result.per)}"
     headings = ["", profit, "fill rate", "promise kept", "quarters that miss"]
-    return [Table(f"Over {span} not yet seen ({note})", headings, rows)]
+    return [Table(f"Over the 52 weeks from {outlook.first_day} ({note})", headings, rows)]
 
 
 def basis(result: Result) -> list[str]:
     """Say what the figures rest on, if they come from a log."""
-    if not (result.log and result.outlook):
+    outlook = result.outlook
+    if not (result.log and outlook):
         return []
-    text = (
-        f"These are replays of {extent(result.log)}. The rules are tuned to keep the promise "
-        f"there, and on unseen weeks with {100 * result.outlook.confidence:g}% confidence"
-    )
-    if result.outlook.seasonal:
-        text += ", even if the seasons come again as they did"
-    return [f"{text}."]
+    grown = f", with a growth of {outlook.growth:+.0%}" if outlook.growth else ""
+    seasons = ", even if the seasons come again as they did" if outlook.seasonal else ""
+    return [
+        f"These are replays of {extent(result.log)}{grown}. The rules are tuned to keep the "
+        f"promise there, and next year with {100 * outlook.confidence:g}% confidence{seasons}.",
+        f"Next year's demand is taken to differ from that by a drift of {outlook.drift:.0%} (one "
+        "standard deviation). --drift and --growth change this.",
+    ]
+
+
+def backtest(result: Result) -> list[str]:
+    """Say how the plan did on the orders that followed, if there are any."""
+    test = result.backtest
+    if not test:
+        return []
+    lines = [
+        f"Back-test: on the {test.orders:,} orders of the {test.days} days from {test.first_day}, "
+        f"which it had not seen, the plan earns {money(test.profit)} {a_unit(result.per)}."
+    ]
+    if test.fill_rate is not None:
+        verdict = "keeps" if test.kept else "misses"
+        so_far = " so far" if test.days < YEAR else ""
+        lines.append(f"It fills {rate(test.fill_rate)}, and {verdict} the promise{so_far}.")
+    return lines

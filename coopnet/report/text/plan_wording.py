@@ -66,6 +66,11 @@ def _undecided(result: Result) -> str:
     verdict = "Not decided, for lack of time." if is_timed else "Not decided."
     if advice.gain is None:
         return f"{verdict} What the members earn alone at their best is not known."
+    if result.log and not is_timed:
+        return (
+            "Pooling and working alone are equally good, as far as the log can tell. Their profits "
+            f"may differ by {money(advice.gain_error)} {a_unit(result.per)} either way."
+        )
     if not advice.network:
         found = "No network was found that earns more than the members alone at their best."
         return f"{verdict} {found}"
@@ -113,6 +118,7 @@ def of_plan(result: Result) -> list[Block]:
     """What follows the lead."""
     advice = result.recommendation
     unseen: list[Block] = [log_wording.basis(result), *log_wording.unseen_tables(result)]
+    unseen.append(log_wording.backtest(result))
     if not advice.network:
         return [*unseen, *wording.simple_rule(advice.simple_rule, result)]
     return [*unseen, *_of_network(result, advice.network, advice.terms, advice.simple_rule)]

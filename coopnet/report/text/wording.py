@@ -1,14 +1,16 @@
 """Answers in words and small tables, for the terminal and the brief alike."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from coopnet.model.results import (
+    DatedLevels,
     IndependentResult,
     NetworkResult,
     Outlook,
     Result,
+    RuleMember,
     SimpleRule,
     Terms,
 )
@@ -199,16 +201,19 @@ def terms(found: Terms | None, several: bool, outlook: Outlook | None) -> list[s
     return lines
 
 
-def _rule_table(rule: SimpleRule) -> Table:
+def levels_table(levels: Sequence[RuleMember | DatedLevels], title: str) -> Table:
+    """Tabulate each member's thresholds, with their dates if they have any."""
     rows = []
-    for member in rule.members:
-        takes_orders = member.rationing_level < member.base_stock
-        rationing = str(member.rationing_level) if takes_orders else "never"
+    for row in levels:
+        takes_orders = row.rationing_level < row.base_stock
+        rationing = str(row.rationing_level) if takes_orders else "never"
+        start = [row.start] if isinstance(row, DatedLevels) else []
         rows.append(
-            [member.name, str(member.base_stock), rationing, str(member.own_rationing_level)]
+            [row.name, *start, str(row.base_stock), rationing, str(row.own_rationing_level)]
         )
-    headings = ["member", "produce below", "take orders above", "serve own above"]
-    return Table("The simple rule, by stock", headings, rows)
+    dated = ["from"] if isinstance(levels[0], DatedLevels) else []
+    headings = ["member", *dated, "produce below", "take orders above", "serve own above"]
+    return Table(title, headings, rows)
 
 
 def simple_rule(rule: SimpleRule | None, result: Result) -> list[Block]:
@@ -229,4 +234,4 @@ def simple_rule(rule: SimpleRule | None, result: Result) -> list[Block]:
         lines.append(f"It sends each external order to {_ROUTINGS[rule.routing]}.")
     if rule.moved_share:
         lines.append(moved(rule.moved_share))
-    return [lines, _rule_table(rule)]
+    return [lines, levels_table(rule.by_date or rule.members, "The simple rule, by stock")]

@@ -8,9 +8,10 @@ from coopnet.model.contract import Contract
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
-from coopnet.model.problem import Demand, LoggedOrders, Problem, demand_from_rates
+from coopnet.model.problem import Demand, Problem, demand_from_rates
 from coopnet.model.settings import Options, Settings
 from coopnet.model.thresholds import ThresholdPolicy
+from coopnet.questions.stating import NextYear
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,12 @@ class Family:
         inputs = described["settings"]
         members = [Member(**group) for group in described["groups"]]
         demand: Demand = demand_from_rates(members)
-        logged = [inputs.pop(key, None) for key in ("orders", "confidence", "seasonal")]
         if log:
-            demand = LoggedOrders(log, *logged[1:])
+            del inputs["orders"]
+            # The log has been grown already.
+            log = replace(log, growth=inputs.pop("growth") or 0.0)
+            next_year = NextYear(*(inputs.pop(key) for key in ("confidence", "seasonal", "drift")))
+            demand = next_year.after(log)
             members = [replace(m, name=name) for m, name in zip(members, log.names, strict=True)]
         contract = Contract(0, inputs.pop("own_service", "free"))
         policy = inputs.pop("policy", None)

@@ -4,7 +4,7 @@ from coopnet.solvers.methods import ANY_DEMAND, METHODS, NETWORK_INPUTS, SIMULAT
 from coopnet.solvers.scope import Scope
 
 # With a log, every answer depends on these.
-LOG_INPUTS = (*NETWORK_INPUTS, "seed", "confidence", "seasonal")
+LOG_INPUTS = (*NETWORK_INPUTS, "seed", "confidence", "seasonal", "drift", "growth")
 _POLICY_INPUTS = ("max_stock", "policy")
 
 STUDY_METHODS = METHODS | {

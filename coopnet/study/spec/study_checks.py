@@ -195,8 +195,11 @@ def _warn_of_converted_axes(study: Study, tree: YamlTree, table: MemberTable) ->
 
 def _check_log_keys(study: Study, tree: YamlTree) -> None:
     """Check the keys that need a log of orders, and those that cannot go with one."""
+    if study.levels_per:
+        fault = "a study's levels hold all year. Remove this, or use `coopnet solve --levels-per`."
+        tree.fault(("levels_per",), fault)
     if not study.orders:
-        for key in ("confidence", "seasonal"):
+        for key in ("confidence", "seasonal", "drift", "growth"):
             if key in tree.root:
                 tree.fault((key,), "this applies only to a log. Add `orders`, or remove it.")
         return

@@ -163,13 +163,15 @@ def _with_log(study: Study, tree: YamlTree, folder: Path) -> Study:
     try:
         log = read_orders(folder / given.file, per=study.per, **options)
         stated_members = [Member(**row.model_dump()) for row in study.rows]
-        members, log, warnings = matched(stated_members, log)
+        members, log, warnings = matched(stated_members, log, study.growth)
         log.refuse_if_too_short()
     except InputError as error:
         tree.unusable("orders", f"the log {quoted(given.file)}", error)
         return study
     notes = [note.removeprefix(f"{folder}/") for note in log.notes]
     notes += [*warnings, *about_log(log, members), LOST_DEMAND]
+    if log.later is not None:
+        notes.append(f"Orders after {log.last_day} are left out. `solve --until` tests on them.")
     tree.warnings += notes
 
     summary = {"digest": log.digest, "orders": len(log), "names": log.names, "notes": notes}

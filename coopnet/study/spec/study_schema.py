@@ -138,6 +138,8 @@ class Orders(KnownKeys):
     labels: dict[str, str] = Field(default_factory=dict)
     date_order: Annotated[str, OneOf(DATE_ORDERS)] | None = None
     encoding: str | None = None
+    since: str | None = None
+    until: str | None = None
     # The reader fills this in, so that an edited log makes another study.
     found: SkipJsonSchema[LogFound | None] = None
 
@@ -216,9 +218,15 @@ class Study(KnownKeys):
         None, description="The period of the members' rates and holding costs. A log needs one."
     )
     confidence: Number = Field(
-        DEFAULT_CONFIDENCE, description="With a log: that the promise holds on unseen weeks."
+        DEFAULT_CONFIDENCE, description="With a log: that the promise holds next year."
     )
     seasonal: bool = Field(False, description="With a log: expect its busy weeks to come again.")
+    drift: Number | None = Field(
+        None, description="With a log: the usual change in a year's demand, up or down."
+    )
+    growth: Number | None = Field(None, description="With a log: the change that you expect.")
+    # Known only so that it can be refused by name.
+    levels_per: SkipJsonSchema[str | None] = None
     service_level: Number | None = Field(None, description="The promised fill rate: 0.8 or 80%.")
     own_service: Annotated[str, OneOf(OWN_SERVICES)] = "free"
     max_stock: Whole | None = Field(None, description="A limit on each stock in the network.")
