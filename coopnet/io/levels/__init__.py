@@ -1,0 +1,1 @@
+"""Tables of levels: the rule to run, in a few numbers."""
