@@ -12,6 +12,8 @@ from coopnet.base.version import __version__ as __version__
 if TYPE_CHECKING:
     from coopnet.base.errors import CoopnetError, InputError, TooLargeError
     from coopnet.brief import write_brief
+    from coopnet.io.levels.levels_export import write_levels
+    from coopnet.io.levels.levels_table import read_levels
     from coopnet.io.members.member_table import read_members
     from coopnet.io.orders.order_log import read_orders
     from coopnet.io.policies.policy_export import write_policy
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from coopnet.model.thresholds import ThresholdPolicy
     from coopnet.questions.evaluate import evaluate
     from coopnet.questions.fit import fit
+    from coopnet.questions.review.review import review
     from coopnet.questions.sharing.share import share
     from coopnet.questions.solve import solve
     from coopnet.study.store.results_file import load_results
@@ -33,12 +36,15 @@ __all__ = [
     "evaluate",
     "fit",
     "load_results",
+    "read_levels",
     "read_members",
     "read_orders",
     "read_policy",
+    "review",
     "share",
     "solve",
     "write_brief",
+    "write_levels",
     "write_policy",
 ]
 
@@ -52,12 +58,15 @@ _HOMES = {
     "evaluate": "questions.evaluate",
     "fit": "questions.fit",
     "load_results": "study.store.results_file",
+    "read_levels": "io.levels.levels_table",
     "read_members": "io.members.member_table",
     "read_orders": "io.orders.order_log",
     "read_policy": "io.policies.policy_table",
+    "review": "questions.review.review",
     "share": "questions.sharing.share",
     "solve": "questions.solve",
     "write_brief": "brief",
+    "write_levels": "io.levels.levels_export",
     "write_policy": "io.policies.policy_export",
 }
 

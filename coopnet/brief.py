@@ -5,11 +5,12 @@ from pathlib import Path
 
 from coopnet.base.errors import InputError
 from coopnet.model.results import Fit, Result, Shares
+from coopnet.model.review import Review
 from coopnet.report.pages import brief
 
 
-def write_brief(answer: Result | Shares | Fit, path: str | os.PathLike[str]) -> None:
-    """Save a brief of a result of `solve`, `share` or `fit`.
+def write_brief(answer: Result | Shares | Fit | Review, path: str | os.PathLike[str]) -> None:
+    """Save a brief of a result of `solve`, `share`, `fit` or `review`.
 
     For `solve`, this also solves the offers nearby, if that takes no more than about half a minute.
 
@@ -26,7 +27,7 @@ def write_brief(answer: Result | Shares | Fit, path: str | os.PathLike[str]) -> 
         brief.write_shares(answer, Path(path))
     elif isinstance(answer, Fit):
         brief.write_fit(answer, Path(path))
+    elif isinstance(answer, Review):
+        brief.write_review(answer, Path(path))
     else:
-        raise InputError(
-            "write_brief takes a result of coopnet.solve, coopnet.share or coopnet.fit."
-        )
+        raise InputError("write_brief takes a result of coopnet.solve, share, fit or review.")

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from coopnet.model.member import Member
 from coopnet.model.orders import EXTERNAL, OWN, History, OrderLog
+from coopnet.model.review import Review
 from coopnet.report.charts import style
 
 _WIDTH = 8.6
@@ -28,11 +29,10 @@ def _period_middles(log: OrderLog) -> np.ndarray:
     return edges[:-1] + np.diff(edges) / 2
 
 
-def _set_date_axis(axes: Axes, log: OrderLog) -> None:
+def _set_date_axis(axes: Axes, edges: np.ndarray) -> None:
     locator = AutoDateLocator(minticks=3, maxticks=8)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
-    edges = _period_edges(log)
     axes.set_xlim(edges[0], edges[-1])
     axes.grid(True)
 
@@ -72,7 +72,7 @@ def demand(log: OrderLog, members: Sequence[Member], trends: np.ndarray) -> styl
                 capacity = production_rates[name] * log.span / log.periods
                 handles["capacity"] = axes.axhline(capacity, color="black", linewidth=1.2)
             axes.set(title=style.fitted(name), ylim=(0, None))
-            _set_date_axis(axes, log)
+            _set_date_axis(axes, _period_edges(log))
         figure.suptitle(title)
         style.legend(figure, handles.items())
         return style.embedded(figure, title, wide=True)
@@ -149,7 +149,34 @@ def replay(log: OrderLog, who: str, history: History, service_level: float) -> s
         if has_promise:
             entries += _draw_fill_rates(figure.add_subplot(1, 2, 2), log, history, service_level)
         for axes in figure.axes:
-            _set_date_axis(axes, log)
+            _set_date_axis(axes, _period_edges(log))
+        figure.suptitle(title)
+        style.legend(figure, entries)
+        return style.embedded(figure, title, wide=True)
+
+
+def review(answer: Review) -> style.Picture:
+    """Draw each week's fill rate and the promise so far, and the stock, over the promise's year."""
+    weeks = answer.periods
+    ends = np.array([np.datetime64(week.first_day) + week.days for week in weeks])
+    in_week = 100 * np.array([week.fill_rate for week in weeks], dtype=float)
+    so_far = 100 * np.array([week.fill_rate_so_far for week in weeks], dtype=float)
+    promised = 100 * answer.service_level
+    lowest = np.nanmin([*in_week, promised]) - 2
+    title = "The promise so far"
+    with style.styled():
+        figure = Figure(figsize=(_WIDTH, 3.0), layout="constrained")
+        fill_axes, stock_axes = figure.subplots(1, 2)
+        entries = [
+            ("each week", fill_axes.plot(ends, in_week, ".", color="#999999")[0]),
+            ("the year so far", fill_axes.plot(ends, so_far, color="black")[0]),
+            ("promised", fill_axes.axhline(promised, color=style.COLOURS[3], linestyle=":")),
+        ]
+        fill_axes.set(title="external fill rate (%)", ylim=(lowest, 100 + (100 - lowest) / 20))
+        stock_axes.plot(ends, [week.mean_stock for week in weeks], ".-", color=style.COLOURS[0])
+        stock_axes.set(title="mean stock of all members (units)", ylim=(0, None))
+        for axes in figure.axes:
+            _set_date_axis(axes, np.array([answer.first_day, answer.year_end], "datetime64[D]"))
         figure.suptitle(title)
         style.legend(figure, entries)
         return style.embedded(figure, title, wide=True)

@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 
 from coopnet.base.periods import a_unit
 from coopnet.model.results import OF_COMPARISON, Fit, NearbyOffer, Result, Shares
+from coopnet.model.review import Review
 from coopnet.report.charts import log_pictures, style
 from coopnet.report.pages.brief_offers import offers_near
 from coopnet.report.pages.rendering import write_page
-from coopnet.report.text import log_wording, plan_wording, share_wording, wording
+from coopnet.report.text import log_wording, plan_wording, review_wording, share_wording, wording
 
 _MOST_BARS = 12
 _OWN_CUSTOMERS = {
@@ -123,7 +124,7 @@ def _share_pictures(shares: Shares) -> list[style.Picture]:
     ]
 
 
-def _contract_text(answer: Result | Shares) -> str:
+def _contract_text(answer: Result | Shares | Review) -> str:
     return (
         f"The offer requires that {100 * answer.service_level:g}% of outside orders are filled. "
         f"Own customers {_OWN_CUSTOMERS[answer.own_service]}."
@@ -158,6 +159,20 @@ def write_shares(shares: Shares, path: Path) -> None:
         pictures=_share_pictures(shares),
         blocks=[share_wording.share_table(shares), share_wording.stability(shares)],
         warnings=shares.warnings,
+        offers=None,
+    )
+
+
+def write_review(review: Review, path: Path) -> None:
+    write_page(
+        "brief.html",
+        path,
+        title="Is the promise holding?",
+        premise=f"{_contract_text(review)} {review.assumes}",
+        lead=review_wording.lead(review),
+        pictures=[log_pictures.review(review)],
+        blocks=review_wording.details(review),
+        warnings=review.warnings,
         offers=None,
     )
 

@@ -1,0 +1,1 @@
+"""Whether a promise is holding, part of the way through its year."""
