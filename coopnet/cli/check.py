@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 from coopnet.base.errors import InputError, counted, listed
 from coopnet.base.periods import a_unit
 from coopnet.cli import text
+from coopnet.io.levels.levels_table import LEVELS_TABLE, load_levels
 from coopnet.io.members.member_table import MEMBER_TABLE, load_members
 from coopnet.io.orders.order_columns import OrderColumns
 from coopnet.io.orders.order_log import load_orders, log_kind
+from coopnet.io.orders.windows import window_of
 from coopnet.io.policies.policy_table import POLICY_TABLE, load_policy, policy_cells
 from coopnet.model.member import (
     COLUMNS,
@@ -22,6 +24,7 @@ from coopnet.model.member import (
     oddities,
 )
 from coopnet.model.orders import KINDS, OrderLog
+from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.report.text.wording import Table
 from coopnet.study.spec.axes import axis_length, axis_values
 from coopnet.study.spec.case_table import CASE_TABLE, NAME, load_cases
@@ -67,6 +70,8 @@ def _read_table(arguments: Namespace) -> Reading:
     order_fields = _known_fields(source, log_kind(order_columns))
     policy_fields = _known_fields(source, POLICY_TABLE)
     case_fields = _known_fields(source, CASE_TABLE)
+    if {"member", "base_stock"} <= _known_fields(source, LEVELS_TABLE):
+        return _read_levels(source, arguments)
     # A table of cases knows every heading of a member table, and more.
     if "name" in member_fields and len(member_fields.intersection(RATES_AND_PRICES)) > 2:
         case_fields = set()
@@ -138,6 +143,7 @@ def _read_orders(source: Source, arguments: Namespace) -> Reading:
     labels = dict(arguments.label or ())
     log = load_orders(source, per, arguments.product, columns, labels, arguments.date_order)
 
+    log = window_of(log, arguments.since, arguments.until, source.path)
     members_with_rates, log, warnings = matched(members, log)
     if members and not members.per:
         no_period = "The members name no period, so a week is assumed. Planning needs --per."
@@ -181,6 +187,19 @@ def _read_cases(source: Source, arguments: Namespace) -> Reading:
         f"It has {counted(len(rows), 'case')}. Where a cell is empty, the study's value stands."
     ]
     return Reading("case table", summary, rows, source.warnings, per)
+
+
+def _read_levels(source: Source, arguments: Namespace) -> Reading:
+    members = _given_members(arguments, source.warnings)
+    levels = load_levels(source, members)
+    summary = [f"It has {counted(len(levels.rows), 'row')}."]
+    if not members:
+        summary.append("Add --members FILE to check it against its members.")
+    rows = []
+    for row in levels.rows:
+        start = {"from": str(row.start or "")} if len(levels.starts) > 1 else {}
+        rows.append({"name": row.member} | start | dict(zip(LEVEL_FIELDS, row.levels, strict=True)))
+    return Reading("levels table", summary, rows, source.warnings)
 
 
 def _read_policy(source: Source, arguments: Namespace) -> Reading:

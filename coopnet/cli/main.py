@@ -46,6 +46,15 @@ _COMMANDS = {
         add_options=options.add_evaluate_options,
         examples=["members.csv --base-stock 8 --rationing-level 0 1 --routing highest_stock"],
     ),
+    "review": _Command(
+        summary="is the promise holding, and should the levels change?",
+        module="review",
+        add_options=options.add_review_options,
+        examples=[
+            "from-orders/plants.csv --orders from-orders/orders-2024.csv --per week "
+            "--service-level 97% --levels from-orders/levels.csv --since 2024-10-01"
+        ],
+    ),
     "fit": _Command(
         summary="what demand does a log of orders show?",
         module="questions",
@@ -134,6 +143,9 @@ def _split_run(words: list[str]) -> tuple[list[str], list[str]]:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if "--growth" in words[:-1]:  # argparse would take -5% for an option
+        at = words.index("--growth")
+        words[at : at + 2] = [f"--growth={words[at + 1]}"]
     snakemake_words: list[str] = []
     if words and words[0] == "run":
         words, snakemake_words = _split_run(words)

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from coopnet.base.periods import DATE_ORDERS, PERIODS
+from coopnet.base.periods import DATE_ORDERS, PERIODS, STAGES_IN_YEAR
 from coopnet.io.field_numbers import parse_number
 from coopnet.model.settings import (
     BASELINES,
     DEFAULT_CONFIDENCE,
+    DEFAULT_DRIFT,
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
     DEFAULT_TOLERANCE,
@@ -19,6 +20,8 @@ from coopnet.model.thresholds import ROUTINGS
 from coopnet.solvers.methods import NETWORK_METHODS
 
 Parser = argparse.ArgumentParser
+_FIRST_DAY = "the first day to use, such as 2024-01-01"
+_LEVELS_FILE = "a table from `coopnet solve --levels`"
 
 
 def _number_parser(field: str) -> Callable[[str], float]:
@@ -92,7 +95,7 @@ def _parse_pair(text: str) -> tuple[str, str]:
     return theirs.strip(), ours.strip()
 
 
-def _add_log_options(parser: Parser, argument: str | None) -> None:
+def _add_log_options(parser: Parser, argument: str | None, since: str = _FIRST_DAY) -> None:
     """Add the options for reading a log, and the `argument` that names the log, if any."""
     group = parser.add_argument_group("a log of orders")
     if argument:
@@ -105,6 +108,10 @@ def _add_log_options(parser: Parser, argument: str | None) -> None:
     ):
         group.add_argument(flag, type=_parse_pair, action="append", metavar="YOURS=OURS", help=text)
     group.add_argument("--date-order", choices=DATE_ORDERS, help="where 03/04/2024 could be either")
+    group.add_argument("--since", metavar="DATE", required=since != _FIRST_DAY, help=since)
+    group.add_argument(
+        "--until", metavar="DATE", help="the last day to use; solve tests on the rest"
+    )
 
 
 def _add_effort_options(parser: Parser) -> None:
@@ -131,16 +138,35 @@ def _add_seed_option(parser: Parser) -> None:
     )
 
 
-def _add_log_planning_options(parser: Parser) -> None:
+def _add_next_year_options(parser: Parser) -> None:
     _add_number(
         parser,
         "confidence",
         metavar="SHARE",
-        help="with a log: that the promise holds on unseen weeks "
-        f"(default: {DEFAULT_CONFIDENCE:g})",
+        help=f"with a log: that the promise holds next year (default: {DEFAULT_CONFIDENCE:g})",
     )
+    _add_number(
+        parser,
+        "drift",
+        metavar="SHARE",
+        help="with a log: the usual change in a year's demand, up or down "
+        f"(default: {DEFAULT_DRIFT:g}, or as a log of several years shows)",
+    )
+    _add_number(
+        parser,
+        "growth",
+        metavar="SHARE",
+        help="with a log: the change in demand that you expect, such as 10%% or -0.05",
+    )
+
+
+def _add_log_planning_options(parser: Parser) -> None:
+    _add_next_year_options(parser)
     parser.add_argument(
         "--seasonal", action="store_true", help="with a log: expect its busy weeks to come again"
+    )
+    parser.add_argument(
+        "--levels-per", choices=STAGES_IN_YEAR, help="with a log: levels that follow its seasons"
     )
     _add_log_options(parser, "--orders")
 
@@ -161,6 +187,9 @@ def add_solve_options(parser: Parser) -> None:
         "--terms",
         action=argparse.BooleanOptionalAction,
         help="find the break-even price and service level (default: where that is quick)",
+    )
+    parser.add_argument(
+        "--levels", type=Path, metavar="FILE", help="write the rule to run (.csv or .xlsx)"
     )
     parser.add_argument(
         "--policy",
@@ -203,6 +232,7 @@ def add_solve_options(parser: Parser) -> None:
 def add_evaluate_options(parser: Parser) -> None:
     _add_question_options(parser, needs_level=False)
     which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument("--levels", type=Path, metavar="FILE", help=_LEVELS_FILE)
     which.add_argument(
         "--policy", type=Path, metavar="FILE", help="a table from `coopnet solve --policy`"
     )
@@ -239,6 +269,32 @@ def add_evaluate_options(parser: Parser) -> None:
     _add_log_options(parser, "--orders")
 
 
+def _parse_opening_stock(text: str) -> tuple[str, float]:
+    """Parse UNITS or NAME=UNITS."""
+    name, _, units = text.rpartition("=")
+    return name, _number_parser("opening_stock")(units)
+
+
+def add_review_options(parser: Parser) -> None:
+    _add_question_options(parser, needs_level=True)
+    parser.add_argument("--levels", type=Path, metavar="FILE", required=True, help=_LEVELS_FILE)
+    parser.add_argument(
+        "--opening-stock",
+        type=_parse_opening_stock,
+        nargs="+",
+        action="extend",
+        metavar="[NAME=]UNITS",
+        help="each member's stock on that day (default: what earlier orders left)",
+    )
+    parser.add_argument(
+        "--new-levels", type=Path, metavar="FILE", help="write the levels, if they are to change"
+    )
+    _add_network_options(parser)
+    _add_seed_option(parser)
+    _add_next_year_options(parser)
+    _add_log_options(parser, "--orders", since="the first day of the promise's year")
+
+
 def add_fit_options(parser: Parser) -> None:
     _add_log_options(parser, "orders")
     parser.add_argument("--members", type=Path, metavar="FILE", help="capacities, prices and costs")
@@ -249,7 +305,7 @@ def add_fit_options(parser: Parser) -> None:
 
 def add_check_options(parser: Parser) -> None:
     parser.add_argument(
-        "file", type=Path, help="a table of members, orders, cases or a policy; or a study"
+        "file", type=Path, help="a table of members, orders, levels, cases or a policy; or a study"
     )
     parser.add_argument(
         "--members", type=Path, metavar="FILE", help="the member table that it must fit"

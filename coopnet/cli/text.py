@@ -4,7 +4,8 @@ import unicodedata
 
 from coopnet.base.periods import a_unit
 from coopnet.model.results import Evaluation, Fit, Result, Shares
-from coopnet.report.text import log_wording, plan_wording, share_wording, wording
+from coopnet.model.review import Review
+from coopnet.report.text import log_wording, plan_wording, review_wording, share_wording, wording
 from coopnet.report.text.wording import Block, Table
 
 
@@ -51,6 +52,11 @@ def of_result(result: Result) -> str:
         [result.assumes],
     ]
     return joined(parts, result.warnings)
+
+
+def of_review(review: Review) -> str:
+    parts = [review_wording.lead(review), *review_wording.details(review), [review.assumes]]
+    return joined(parts, review.warnings)
 
 
 def of_fit(fit: Fit) -> str:

@@ -3,24 +3,28 @@
 import json
 import pickle
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
 
 import coopnet
+from benchmarks import logs
 from coopnet.cli import text
-from coopnet.demand import resampling
+from coopnet.demand.years import sources
 from coopnet.model.results import OF_COMPARISON
 from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy, rule_of
 from tests.support import slow_except
 
+pytestmark = pytest.mark.usefixtures("few_years")
+
 LOG, LEVEL = as_log(lumpy()), 0.98
+NAMES = ["east", "west"]
 
 
 @cache
 def _plan(own_service, **options):
-    return coopnet.solve(PLANTS, LEVEL, orders=LOG, own_service=own_service, **options)
+    return coopnet.solve(PLANTS, LEVEL, orders=LOG, own_service=own_service, drift=0, **options)
 
 
 def plan(own_service="always", **options):
@@ -67,10 +71,13 @@ def test_the_figures_are_replays_that_keep_the_promise(own_service):
 @pytest.mark.slow
 def test_the_promise_and_the_range_hold_on_new_logs():
     """One log can mislead, so this is about the mean over many."""
-    futures = [as_log(lumpy(seed)) for seed in range(100, 112)]
+    futures = [as_log(lumpy(seed, weeks=52)) for seed in range(100, 116)]
     kept, inside = [], []
-    for seed in range(16):
-        result = coopnet.solve(PLANTS, LEVEL, orders=as_log(lumpy(seed)), own_service="always")
+    for seed in range(8):
+        log = as_log(lumpy(seed, weeks=52))
+        result = coopnet.solve(
+            PLANTS, LEVEL, orders=log, own_service="always", drift=0, offers=NAMES
+        )
         for future in futures:
             found, unseen = coopnet.evaluate(PLANTS, result, orders=future), result.network.unseen
             kept.append(found.fill_rate >= LEVEL)
@@ -79,23 +86,22 @@ def test_the_promise_and_the_range_hold_on_new_logs():
 
 
 @pytest.mark.slow
-def test_a_season_is_warned_of_or_planned_for():
+def test_a_season_is_planned_for():
     year = {"weeks": 52, "pace": 1 + 0.6 * np.sin(np.arange(52) * np.pi / 26)}
     years = [as_log(lumpy(seed, **year)) for seed in range(100, 115)]
-    kept = {}
+    options = {"own_service": "always", "offers": NAMES, "drift": 0}
+    stocks = {}
     for seasonal in (False, True):
         plans = [
-            coopnet.solve(PLANTS, LEVEL, orders=log, own_service="always", seasonal=seasonal)
+            coopnet.solve(PLANTS, LEVEL, orders=log, seasonal=seasonal, **options)
             for log in years[:3]
         ]
         fills = [
             coopnet.evaluate(PLANTS, p, orders=log).fill_rate for p in plans for log in years[3:]
         ]
-        kept[seasonal] = np.mean(np.array(fills) >= LEVEL)
-        for result in plans:
-            assert (result.network.unseen.chance_kept >= 0.9) == seasonal
-            assert any("--seasonal" in warning for warning in result.warnings) != seasonal
-    assert kept[True] >= max(kept[False] + 0.05, 0.8)
+        assert np.mean(np.array(fills) >= LEVEL) >= 0.8
+        stocks[seasonal] = sum(m.base_stock for p in plans for m in p.simple_rule.members)
+    assert stocks[True] > stocks[False]
 
 
 @pytest.mark.slow
@@ -108,7 +114,8 @@ def test_a_promise_that_one_order_can_break_is_called_out():
 
 @pytest.mark.slow
 def test_more_confidence_takes_more_stock():
-    low, high = (plan(confidence=confidence) for confidence in (0.5, 0.97))
+    strict = partial(coopnet.solve, PLANTS, 0.995, orders=LOG, own_service="always", drift=0)
+    low, high = (strict(confidence=confidence) for confidence in (0.5, 0.97))
     stocks = [sum(m.base_stock for m in result.simple_rule.members) for result in (low, high)]
     assert stocks[0] < stocks[1]
     assert low.network.unseen.chance_kept < 0.97 <= high.network.unseen.chance_kept
@@ -116,7 +123,7 @@ def test_more_confidence_takes_more_stock():
 
 
 def test_with_no_promise_no_rule_on_a_grid_earns_much_more():
-    result = coopnet.solve(PLANTS, 0, orders=LOG, own_service="always")
+    result = coopnet.solve(PLANTS, 0, orders=LOG, own_service="always", drift=0)
     grid = [
         coopnet.ThresholdPolicy(base_stock=[east, west], rationing_level=r, routing="highest_stock")
         for east in range(30, 180, 15)
@@ -129,19 +136,21 @@ def test_with_no_promise_no_rule_on_a_grid_earns_much_more():
 
 @pytest.mark.slow
 def test_threads_and_the_order_of_members_change_nothing():
-    other = coopnet.solve(PLANTS[::-1], LEVEL, orders=LOG, own_service="always", threads=1)
+    other = coopnet.solve(PLANTS[::-1], LEVEL, orders=LOG, own_service="always", threads=1, drift=0)
     assert len(other.simple_rule.members) == 2
     assert other.simple_rule.members[::-1] == plan(threads=3.0, seed=0.0).simple_rule.members
 
 
 @pytest.mark.slow
-def test_a_log_too_large_to_run_each_draw(monkeypatch):
-    usual = plan()
-    for events in (5000, 500):
-        monkeypatch.setattr(resampling, "_EVENTS_PER_RULE", events)
-        result = coopnet.solve(PLANTS, LEVEL, orders=LOG, own_service="always")
-        assert result.network.fill_rate >= LEVEL
-        assert result.network.profit == pytest.approx(usual.network.profit, rel=0.03)
+def test_a_large_log_is_merged_and_says_so(monkeypatch):
+    busy = as_log(lumpy(orders_a_week={"east": (40, 20), "west": (30, 30)}, sizes=logs.single))
+    solve = partial(coopnet.solve, PLANTS, LEVEL, orders=busy, own_service="always", drift=0)
+    usual = solve()
+    monkeypatch.setattr(sources, "MOST_EVENTS", 2000)
+    merged = solve()
+    assert ["come at once" in " ".join(r.warnings) for r in (usual, merged)] == [False, True]
+    assert merged.network.fill_rate >= LEVEL
+    assert merged.network.profit == pytest.approx(usual.network.profit, rel=0.01)
 
 
 @pytest.mark.slow
@@ -163,7 +172,7 @@ def test_stock_limits_and_uneven_production_apply_to_both_sides():
     for rows in (limited.simple_rule.members, limited.independent.members):
         assert [member.base_stock for member in rows] == [40, 55]
     uneven = [replace(plant, production_variability=20) for plant in PLANTS]
-    result = coopnet.solve(uneven, LEVEL, orders=LOG, own_service="always")
+    result = coopnet.solve(uneven, LEVEL, orders=LOG, own_service="always", drift=0)
     assert result.independent.profit < plan().independent.profit
     assert result.network.profit < plan().network.profit
     assert coopnet.evaluate(uneven, result, orders=LOG).profit == pytest.approx(
@@ -176,15 +185,16 @@ def test_from_the_command_line_to_a_policy_and_a_brief(cli, tmp_path):
     lumpy().to_csv("log.csv", index=False)
     (tmp_path / "plants.csv").write_text(PLANTS_TABLE)
     words = ["plants.csv", "--orders", "log.csv", "--per", "week", "--service-level", LEVEL]
-    text = cli(
-        "solve", *words, "--own-service", "always", "--policy", "p.csv", "--brief", "b.html"
-    ).out
-    assert all(s in text for s in ("90% confidence", "26 weeks not yet seen", "log of sales hides"))
+    options = ["--own-service", "always", "--drift", 0]
+    text = cli("solve", *words, *options, "--policy", "p.csv", "--brief", "b.html").out
+    assert all(
+        s in text for s in ("90% confidence", "52 weeks from 2024-06-30", "log of sales hides")
+    )
     replay = json.loads(cli("evaluate", *words, "--policy", "p.csv", "--json").out)
     assert replay["profit"] == pytest.approx(plan().simple_rule.profit)
     assert (tmp_path / "b.html").read_text().count("the replay on the log") == 2
     coopnet.write_brief(pickle.loads(pickle.dumps(plan())), "copy.html")
-    assert "not yet seen" in (tmp_path / "copy.html").read_text()
+    assert "52 weeks from" in (tmp_path / "copy.html").read_text()
 
 
 @pytest.mark.parametrize(
