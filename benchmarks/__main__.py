@@ -7,6 +7,7 @@ from pathlib import Path
 from benchmarks import (
     exact,
     index,
+    next_year,
     orders,
     pipeline,
     release,
@@ -41,7 +42,7 @@ BENCHMARKS = {
     "studies": release.studies,
     "release": release.against_release,
     "routines": routines.against_scipy,
-    "real-orders": orders.real,
+    "next-year": next_year.forward,
     "fit-coverage": orders.fit_coverage,
     "plan-coverage": orders.plan_coverage,
     "poisson": orders.poisson,
@@ -52,11 +53,11 @@ BENCHMARKS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(BENCHMARKS)}")
-    parser.add_argument("--logs", type=Path, help="for real-orders: logs, with their cases.json")
+    parser.add_argument("--logs", type=Path, help="for next-year: logs, with their cases.json")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
-    BENCHMARKS["real-orders"] = partial(orders.real, arguments.logs)
+    BENCHMARKS["next-year"] = partial(next_year.forward, arguments.logs)
     for name in arguments.names or BENCHMARKS:
         print(f"\n## {name}\n")
         for number, row in enumerate(BENCHMARKS[name]()):

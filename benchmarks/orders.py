@@ -1,9 +1,9 @@
-"""Plans on logs of orders: real ones from a folder, and generated ones whose truth is known."""
+"""Plans on generated logs of orders, whose truth is known."""
 
-import json
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,6 @@ import coopnet
 from benchmarks import logs
 from benchmarks.support import DIFFERENT, Rows, member, timed
 
-_BLOCK, _BLOCKS = pd.Timedelta(weeks=4), 12
 _TWO = {"east": (8, 4), "west": (8, 4)}
 _MEAN_SIZE, _BURST = 12, 1 / 8
 _YEAR = np.arange(52)
@@ -37,78 +36,10 @@ def _read(frame: pd.DataFrame) -> object:
         return coopnet.read_orders(path, per="week")
 
 
-def _rule(members: list) -> coopnet.ThresholdPolicy:
-    fields = ("base_stock", "rationing_level", "own_rationing_level")
-    levels = {field: [getattr(row, field) for row in members] for field in fields}
-    return coopnet.ThresholdPolicy(**levels, routing="highest_stock")
-
-
-def _alternate_blocks(frame: pd.DataFrame, parity: int) -> pd.DataFrame:
-    block = (frame["time"] - frame["time"].min().normalize()) // _BLOCK
-    closed_up = frame.assign(time=frame["time"] - (block - block // 2) * _BLOCK)
-    return closed_up[(block < _BLOCKS) & (block % 2 == parity)]
-
-
-def _fitted(members: list, log: object) -> list[coopnet.Member]:
+def with_fitted_demand(members: list, log: object) -> list[coopnet.Member]:
     fields = ("own_rate", "external_rate", "demand_variability")
     pairs = zip(members, coopnet.fit(log, members).members, strict=True)
     return [replace(m, **{field: getattr(found, field) for field in fields}) for m, found in pairs]
-
-
-def _plans(members: list, level: float, log: object) -> dict[str, coopnet.ThresholdPolicy | None]:
-    solve = partial(coopnet.solve, service_level=level, own_service="always")
-    results = {
-        "the log": solve(members, orders=log),
-        "the log, --seasonal": solve(members, orders=log, seasonal=True),
-        "its fitted variability": solve(_fitted(members, log)),
-    }
-    results["its rates alone"] = solve(
-        [replace(m, demand_variability=1) for m in _fitted(members, log)], simple_rule=True
-    )
-    return {name: (rule := r.simple_rule) and _rule(rule.members) for name, r in results.items()}
-
-
-def real(folder: Path | None) -> Rows:
-    """`folder` holds logs and cases.json, a list of cases.
-
-    Each has the `log`'s name, `members`, `service_level`, `odd_blocks_hindsight_profit`, and the
-    best rule with `hindsight`: its `base_stock`, `rationing_level`, `profit` and `fill_rate`.
-    """
-    if not folder:
-        yield ("Skipped: name a folder of logs with --logs.",)
-        return
-    cases, errors, outcomes = json.loads((folder / "cases.json").read_text()), [], {}
-    for case in cases:
-        members = [coopnet.Member(own_rate=0, external_rate=0, **row) for row in case["members"]]
-        frame, best = pd.read_csv(folder / case["log"], parse_dates=["time"]), case["hindsight"]
-        whole, even, odd = map(_read, (frame, *(_alternate_blocks(frame, p) for p in (0, 1))))
-        levels = {field: best[field] for field in ("base_stock", "rationing_level")}
-        rule = coopnet.ThresholdPolicy(**levels, routing="highest_stock")
-        found = coopnet.evaluate(members, rule, orders=whole)
-        errors += [abs(getattr(found, name) / best[name] - 1) for name in ("profit", "fill_rate")]
-        for split, seen, unseen, profit in (
-            ("whole log", whole, whole, best["profit"]),
-            ("even blocks, replayed on the odd", even, odd, case["odd_blocks_hindsight_profit"]),
-            ("odd blocks, replayed on the even", odd, even, np.nan),
-        ):
-            for source, rule in _plans(members, case["service_level"], seen).items():
-                found = rule and coopnet.evaluate(members, rule, orders=unseen)
-                kept = bool(found) and found.fill_rate >= case["service_level"]
-                outcomes.setdefault((source, split), []).append(
-                    (kept, found.profit / profit if found else 0)
-                )
-    yield (
-        "planned from",
-        "on",
-        f"promise kept, of {len(cases)}",
-        "median of hindsight's profit",
-        "least",
-    )
-    for key in sorted(outcomes, key=lambda key: [*outcomes].index((key[0], "whole log"))):
-        kept, shares = np.array(outcomes[key]).T
-        known = (f"{f(shares):.1%}".replace("nan%", "") for f in (np.median, np.min))
-        yield *key, int(kept.sum()), *known
-    yield "hindsight's rules: largest error of the replay", "", "", f"{max(errors):.0e}", ""
 
 
 def _plants(count: int, make: float, holding: float = 0.3) -> list[coopnet.Member]:
@@ -135,26 +66,31 @@ def fit_coverage() -> Rows:
         yield name, *(f"{share:.0%}" for share in covered)
 
 
-def plan_coverage() -> Rows:
-    """Thirty years are planned on, and each plan is tried on twenty more."""
-    yield "orders", "profit in its 95% range", "promise kept", "mean stated chance"
+def _tried_on_new_years(demand: dict, seasonal: bool, seed: int) -> list[tuple]:
+    """For each of twenty years: whether profit is in range, the promise kept, and its chance."""
     plants, level = _plants(2, 180, holding=0.6), 0.985
-    cases = [(name, demand, False) for name, demand in _DEMANDS.items()]
-    cases += [
-        (f"{name}, --seasonal", demand, True) for name, demand, _ in cases if "pace" in demand
-    ]
-    for name, demand, seasonal in cases:
-        outcomes = []
-        for seed in range(1000, 1030):
-            log = _read(logs.generate(seed, **demand))
-            plan = coopnet.solve(plants, level, own_service="always", orders=log, seasonal=seasonal)
-            for later in (
-                range(20 * seed, 20 * seed + 20) if (unseen := plan.network.unseen) else ()
-            ):
-                found = coopnet.evaluate(plants, plan, orders=_read(logs.generate(later, **demand)))
-                inside = unseen.profit_low <= found.profit <= unseen.profit_high
-                outcomes.append((inside, found.fill_rate >= level, unseen.chance_kept))
-        yield name, *(f"{share:.0%}" for share in np.mean(outcomes, axis=0))
+    log = _read(logs.generate(1000 + seed, **demand))
+    options = {"own_service": "always", "offers": list(_TWO), "drift": 0, "threads": 1}
+    plan = coopnet.solve(plants, level, orders=log, seasonal=seasonal, **options)
+    unseen = plan.network.unseen
+    outcomes = []
+    for later in range(20 * seed, 20 * seed + 20) if unseen else ():
+        found = coopnet.evaluate(plants, plan, orders=_read(logs.generate(later, **demand)))
+        inside = unseen.profit_low <= found.profit <= unseen.profit_high
+        outcomes.append((inside, found.fill_rate >= level, unseen.chance_kept))
+    return outcomes
+
+
+def plan_coverage() -> Rows:
+    """Twenty years are planned on, and each plan is tried on twenty more. They have no drift."""
+    yield "orders", "profit in its 95% range", "promise kept", "mean stated chance"
+    for name, demand in _DEMANDS.items():
+        seasonal = "pace" in demand
+        with ProcessPoolExecutor() as pool:
+            plans = pool.map(partial(_tried_on_new_years, demand, seasonal), range(20))
+            outcomes = [outcome for plan in plans for outcome in plan]
+        label = f"{name}, --seasonal" if seasonal else name
+        yield label, *(f"{share:.0%}" for share in np.mean(outcomes, axis=0))
 
 
 def poisson() -> Rows:
@@ -173,9 +109,9 @@ def poisson() -> Rows:
         uneven = [replace(row, production_variability=1 + 1e-9) for row in members]
         for way, result in (
             ("the true rates", solve(members)),
-            ("fit, then solve", solve(_fitted(members, log))),
-            ("the log", solve(members, orders=log)),
-            ("the log, as the paper would", solve(uneven, orders=log, confidence=0.5)),
+            ("fit, then solve", solve(with_fitted_demand(members, log))),
+            ("the log, with no drift", solve(members, orders=log, drift=0)),
+            ("the log, as the paper would", solve(uneven, orders=log, confidence=0.5, drift=0)),
         ):
             profits = (
                 f"{part.profit:,.1f}"
@@ -249,10 +185,10 @@ def speed() -> Rows:
                     f"import pandas; pandas.read_{way}({str(path)!r}{engine})",
                 ]
                 loading = timed(partial(subprocess.run, load, check=True))[0]
-                for words in (
-                    ["fit", path],
-                    ["solve", table, "--service-level", "0.97", "--orders", path],
-                ):
+                commands = [["fit", path]]
+                if form == "csv":  # the form of a file matters only to its reading
+                    commands.append(["solve", table, "--service-level", "0.97", "--orders", path])
+                for words in commands:
                     line = [sys.executable, "-c", _MEASURED, *words, "--per", "week"]
                     seconds, done = timed(
                         partial(subprocess.run, line, check=True, capture_output=True)

@@ -70,7 +70,6 @@ def _cases() -> dict[str, tuple[int, Callable[[], object]]]:
         "index, 50 members": (5, partial(coopnet.solve, crowd, 0.95, method="index", threads=1)),
         "simulation, 10 members": (21, partial(simulate, [replace(alike, count=10)], rule)),
         "share, 5 members": (7, partial(coopnet.share, DIFFERENT[:5], LEVEL, max_stock=7)),
-        "a log, 2 members": (9, partial(always, orders=log)),
         "a variability, 2 members": (9, always),
         "real volumes, with terms": (9, partial(coopnet.solve, deep, 0.99, terms=True)),
         "coopnet --help": (40, partial(_command, "--help")),
