@@ -35,7 +35,11 @@ def test_every_kind_of_example_is_found():
 def pages_with_examples():
     for page in PAGES:
         if BLOCK.search(text := page.read_text("utf-8")):
-            is_slow = "$ coopnet run" in text or page.name in ("rates.md", "tutorial.md")
+            is_slow = "$ coopnet run" in text or page.name in (
+                "rates.md",
+                "tutorial.md",
+                "promise.md",
+            )
             yield pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] * is_slow)
 
 
@@ -99,7 +103,7 @@ def missing_from(page, names):
     return [name for name in names if not re.search(f"`{name}[`(]", text)]
 
 
-def test_the_reference_is_complete():
+def test_the_reference_is_complete(few_years):
     commands = build_parser()._subparsers._group_actions[0].choices.values()
     flags = {
         flag for each in commands for flag in each._option_string_actions if flag.startswith("--")
@@ -112,7 +116,10 @@ def test_the_reference_is_complete():
     answers = [solved, coopnet.share(pair, 0.6, max_stock=5), coopnet.evaluate(pair, solved)]
     log = as_log(lumpy(weeks=8))
     answers += [coopnet.fit(log), coopnet.solve(PLANTS, 0.6, orders=log)]
-    keys = keys_in([answer.to_dict() for answer in answers]) - {"north", "south"}
+    year = as_log(lumpy(weeks=52), until="2024-12-10")
+    planned = coopnet.solve(PLANTS[:1], 0.6, orders=year.of(["east"]), levels_per="quarter")
+    answers += [planned, coopnet.review(PLANTS, answers[-1], 0.6, orders=log, since="2024-02-05")]
+    keys = keys_in([answer.to_dict() for answer in answers]) - {"north", "south", "east", "west"}
     assert not missing_from("python.md", [*coopnet.__all__, *keys])
 
 
