@@ -253,3 +253,4 @@ def test_on_a_log_plans_that_are_close_are_equally_good():
         low, high = (low, price) if result.recommendation.action == "network" else (price, high)
     assert result.recommendation.action == "undecided"
     assert text.of_result(result).startswith("Pooling and working alone are equally good")
+    assert "The rule below is for this plan: " in text.of_result(result)

@@ -1,5 +1,7 @@
 """The recommendation in words, and the order in which a result is told."""
 
+from dataclasses import replace
+
 from coopnet.base.errors import listed
 from coopnet.base.periods import a_unit
 from coopnet.model.comparison import percent_over
@@ -67,9 +69,12 @@ def _undecided(result: Result) -> str:
     if advice.gain is None:
         return f"{verdict} What the members earn alone at their best is not known."
     if result.log and not is_timed:
+        without_network = "alone" if advice.offers else "reject"
+        action = "network" if advice.network else without_network
         return (
             "Pooling and working alone are equally good, as far as the log can tell. Their profits "
-            f"may differ by {money(advice.gain_error)} {a_unit(result.per)} either way."
+            f"may differ by {money(advice.gain_error)} {a_unit(result.per)} either way.\n"
+            f"The rule below is for this plan: {headline(replace(advice, action=action), result)}"
         )
     if not advice.network:
         found = "No network was found that earns more than the members alone at their best."
