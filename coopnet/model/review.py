@@ -51,6 +51,7 @@ class Review(Record):
     fill_rate: float
     profit: float
     chance_kept: float
+    confidence: float
     demand_as_planned: bool | None
     new_levels: list[DatedLevels] | None
     chance_with_new_levels: float | None

@@ -1,6 +1,7 @@
 """`review`: the promise so far against a plain replay, and the advice for the rest of the year."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coopnet
+from coopnet.cli import text
 from tests.log_support import (
     PLANTS,
     PLANTS_TABLE,
@@ -65,6 +67,13 @@ def test_a_usual_quarter_changes_nothing():
     assert (found.year_end, found.chance_kept > 0.9) == ("2025-12-28", True)
     with pytest.raises(coopnet.InputError, match="advises no change"):
         coopnet.write_levels(found, "levels.csv")
+
+
+def test_a_chance_below_the_confidence_is_said_to_be():
+    found = review(orders_with(1))
+    for chance, is_said in ((0.95, False), (0.75, True)):
+        lead = text.of_review(replace(found, chance_kept=chance))
+        assert ("below the confidence of 90%" in lead) == is_said
 
 
 def test_a_season_that_has_passed_is_no_alarm():

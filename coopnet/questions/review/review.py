@@ -104,6 +104,7 @@ def review(
         fill_rate=min(lived.promised_fill_rate("free") for _, lived in promises),
         profit=sum(lived.profit for lived in lives),
         chance_kept=min(prospect.chance for prospect in prospects),
+        confidence=future.demand.confidence,
         demand_as_planned=all(check.as_planned for check in checks) if planned else None,
         new_levels=[row.record for row in new_rows] or None,
         chance_with_new_levels=min(each.new_chance for each in prospects) if new_rows else None,

@@ -49,6 +49,11 @@ def lead(review: Review) -> list[str]:
         if review.new_levels:
             odds += f", and {chance(review.chance_with_new_levels)} with the new levels"
         lines.append(f"{odds}.")
+    if review.status == ON_TRACK and review.chance_kept < review.confidence:
+        lines.append(
+            f"That is below the confidence of {100 * review.confidence:g}%, but no further than "
+            "luck often takes it. For safer levels, review with a higher --confidence."
+        )
     if review.status == AT_RISK and not review.new_levels:
         lines.append("Add capacity, or talk to the buyer.")
     return lines + _about_demand(review)
