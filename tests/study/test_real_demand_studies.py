@@ -10,8 +10,6 @@ from tests.model.test_variability import LEVEL, LUMPY
 from tests.study.test_study_files import keys
 from tests.support import counts, run_study
 
-pytestmark = pytest.mark.usefixtures("few_years")
-
 ON_A_LOG = """\
 name: small
 members: plants.csv
