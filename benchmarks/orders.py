@@ -66,9 +66,10 @@ def fit_coverage() -> Rows:
         yield name, *(f"{share:.0%}" for share in covered)
 
 
-def _tried_on_new_years(demand: dict, seasonal: bool, seed: int) -> list[tuple]:
+def _tried_on_new_years(name: str, seasonal: bool, seed: int) -> list[tuple]:
     """For each of twenty years: whether profit is in range, the promise kept, and its chance."""
     plants, level = _plants(2, 180, holding=0.6), 0.985
+    demand = _DEMANDS[name]
     log = _read(logs.generate(1000 + seed, **demand))
     options = {"own_service": "always", "offers": list(_TWO), "drift": 0, "threads": 1}
     plan = coopnet.solve(plants, level, orders=log, seasonal=seasonal, **options)
@@ -87,7 +88,7 @@ def plan_coverage() -> Rows:
     for name, demand in _DEMANDS.items():
         seasonal = "pace" in demand
         with ProcessPoolExecutor() as pool:
-            plans = pool.map(partial(_tried_on_new_years, demand, seasonal), range(20))
+            plans = pool.map(partial(_tried_on_new_years, name, seasonal), range(20))
             outcomes = [outcome for plan in plans for outcome in plan]
         label = f"{name}, --seasonal" if seasonal else name
         yield label, *(f"{share:.0%}" for share in np.mean(outcomes, axis=0))
