@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice, takewhile
 from operator import itemgetter
 from pathlib import Path
@@ -70,6 +70,17 @@ class Table:
             header.end = header.row + len(body)
         blank_row = self._texts([])
         self.units = [" ".join(texts) for texts in zip(blank_row, *unit_rows, strict=False)]
+
+    def columns_by_field(self, field_of: Callable[[str], str | None]) -> dict[str, int]:
+        """The column of each field that a heading gives. A second for one field is a fault."""
+        columns: dict[str, int] = {}
+        for at, heading in enumerate(self.headings):
+            field = field_of(heading)
+            if field in columns:
+                self.faults.add(self.header_place, f"two columns give {field!r}. Keep one.")
+            elif field:
+                columns[field] = at
+        return columns
 
     def warn(self, sentence: str) -> None:
         self._source.warnings.append(f"{self.faults.path}: {sentence}")

@@ -57,13 +57,7 @@ def read_levels(
 def find_levels_table(source: Source) -> tuple[Table, dict[str, int]]:
     """The table in a file, and the column of each field. Raises InputError if there is none."""
     table = read_table(source, LEVELS_TABLE, "`coopnet solve --levels FILE` writes a levels table.")
-    columns: dict[str, int] = {}
-    for at, heading in enumerate(table.headings):
-        field = _field_of(heading)
-        if field in columns:
-            table.faults.add(table.header_place, f"two columns give {field!r}. Keep one.")
-        elif field:
-            columns[field] = at
+    columns = table.columns_by_field(_field_of)
     for field in _REQUIRED:
         if field not in columns:
             table.faults.add(table.header_place, f"the column {field!r} is missing. Add it.")

@@ -84,13 +84,7 @@ def policy_cells(source: Source) -> tuple[pd.DataFrame, Faults]:
     The frame's index holds the rows' numbers in the file.
     """
     table = read_table(source, POLICY_TABLE, "`coopnet solve --policy FILE` writes a policy table.")
-    places: dict[str, int] = {}
-    for at, heading in enumerate(table.headings):
-        field = _field_of(heading)
-        if field in places:
-            table.faults.add(table.header_place, f"two columns give {field!r}. Keep one.")
-        elif field:
-            places[field] = at
+    places = table.columns_by_field(_field_of)
     cells = read_columns(source, table, places)
     source.close()
     if not len(cells.rows):

@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import NamedTuple
 
-import numpy as np
-
 from coopnet.demand.logged_members import with_rates
 from coopnet.demand.years import updating
 from coopnet.demand.years.drawn_years import DrawnYears, Draws, years_after
@@ -66,7 +64,7 @@ class Future:
         cls, demand: LoggedOrders, members: tuple[Member, ...], so_far: OrderLog, seed: int
     ) -> "Future":
         """From the orders `so_far` alone."""
-        demand = replace(demand, log=so_far, levels_per=None)
+        demand = replace(demand, log=so_far)
         drawn = _drawn_after(demand, members, seed)
         tuning, fresh = (updating.as_they_start(so_far.days, years) for years in drawn)
         return cls(demand, members, so_far, tuning, fresh)
@@ -106,7 +104,7 @@ class Future:
             return Prospect(chance, [], chance, [])
         rows = []
         for group, name in enumerate(on_log.names):
-            for stage, day in enumerate(np.maximum(days[stages], 0).tolist()):
+            for stage, day in enumerate(days[stages].tolist()):
                 start = tomorrow + timedelta(day if stage else 0)
                 rows.append(LevelRow(name, start, *tuned.thresholds[:, stage, group].tolist()))
         return Prospect(chance, rows, new_chance, tuned.warnings)
