@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from coopnet.io.orders.order_log import read_orders
     from coopnet.io.policies.policy_export import write_policy
     from coopnet.io.policies.policy_table import read_policy
+    from coopnet.model.buyer import Buyer
     from coopnet.model.member import Member
     from coopnet.model.thresholds import ThresholdPolicy
     from coopnet.questions.evaluate import evaluate
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from coopnet.study.store.results_file import load_results
 
 __all__ = [
+    "Buyer",
     "CoopnetError",
     "InputError",
     "Member",
@@ -50,6 +52,7 @@ __all__ = [
 
 # Loaded on first use, so that `coopnet --help` and Snakemake do not wait for Numba.
 _HOMES = {
+    "Buyer": "model.buyer",
     "CoopnetError": "base.errors",
     "InputError": "base.errors",
     "Member": "model.member",

@@ -12,6 +12,7 @@ import numpy as np
 
 from coopnet.model.member import COLUMNS, MOST_STOCK, VARIABILITIES, Member
 from coopnet.model.network import Network
+from coopnet.model.suppliers import Supplier
 
 # Where all is steady the lot would be 0. Orders are for whole units, so finer lots add nothing.
 _SMALLEST_LOT = 0.25
@@ -57,6 +58,11 @@ def member_in_lots(member: Member, lot: float) -> Member:
         changes[name] = 1
     if member.max_stock is not None:
         changes["max_stock"] = level_in_lots(member.max_stock, lot)
+    if isinstance(member, Supplier):
+        changes["buyers"] = tuple(
+            replace(buyer, price=buyer.price * lot, penalty=buyer.penalty * lot)
+            for buyer in member.buyers
+        )
     return replace(member, **changes)
 
 

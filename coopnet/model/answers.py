@@ -14,7 +14,7 @@ from coopnet.model.orders import History
 from coopnet.model.performance import Performance
 from coopnet.model.policies import Policy
 from coopnet.model.results import UNSEEN_FIGURES
-from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
+from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS, three_levels
 
 OPTIMAL, APPROXIMATE, INFEASIBLE = "optimal", "approximate", "infeasible"
 NO_POLICY_FOUND, EVALUATED = "no_policy_found", "evaluated"
@@ -63,6 +63,9 @@ BY_GROUP = (
     "lone_optimal_profit",
     *(f"recommended_{name}" for name in MEMBER_FIGURES),
 )
+# For each of a network's buyers. `penalty` is what is paid for a unit of time. On a log, the others
+# are for next year: the chance that its promise holds in every period, and the mean number missed.
+BUYER_COLUMNS = ("fill_rate", "penalty", "chance_kept", "periods_missed")
 # An answer can hold these too, but a study does not keep them. `shortfall` and `at_limit` say which
 # stock limits to raise. `timed_out` is 1 where the time limit ended the tuning of a rule.
 _ALL_TOTALS = {*TOTALS, "shortfall", "timed_out"}
@@ -93,23 +96,24 @@ def _words(count: int, word: str | None) -> np.ndarray:
 
 @dataclass
 class Answers:
-    """`totals` are [contract], and `by_group` [contract, group]. NaN means "none".
+    """`totals` are [contract], `by_group` [contract, group], and `by_buyer` [contract, buyer].
 
-    The other mappings are by the contract's place, and have entries only where they apply.
+    NaN means "none". The other mappings are by the contract's place, and have entries only where they apply.
     """
 
     network: Network
     status: np.ndarray
     totals: dict[str, np.ndarray] = field(default_factory=dict)
     by_group: dict[str, np.ndarray] = field(default_factory=dict)
+    by_buyer: dict[str, np.ndarray] = field(default_factory=dict)
     notes: dict[int, list[Note]] = field(default_factory=dict)
     # Building a policy's table can cost as much as the solve, so it waits until it is wanted.
     policies: dict[int, Callable[[], Policy]] = field(default_factory=dict)
     # On a log: the profit in each drawn year, [part, year], where a part has a promise of its own.
     unseen_profits: dict[int, np.ndarray] = field(default_factory=dict)
     histories: dict[int, History] = field(default_factory=dict)
-    # Levels that change during the year, [3, stage, group].
-    staged_levels: dict[int, np.ndarray] = field(default_factory=dict)
+    # Thresholds that `by_group` cannot hold, since they change during the year or by buyer.
+    full_levels: dict[int, np.ndarray] = field(default_factory=dict)
     # The name of the method that gave each answer. It is None until one is named.
     methods: np.ndarray = field(init=False)
 
@@ -141,7 +145,10 @@ class Answers:
             "own_fill_rate": network.own_fill_rates(measures),
             "mean_stock": measures[:, MEAN_STOCK],
         }
-        return cls(network, statuses, totals, by_group)
+        answers = cls(network, statuses, totals, by_group)
+        if network.buyers:
+            answers.set_fill_rates(network.buyer_fill_rates(measures))
+        return answers
 
     @classmethod
     def performed(cls, performance: Performance, status: str) -> "Answers":
@@ -171,6 +178,26 @@ class Answers:
         _check_names([name], _ALL_BY_GROUP)
         return _nothing(len(self), len(self.network.groups))
 
+    def of_buyers(self, name: str) -> np.ndarray:
+        """As `total`, for a table [contract, buyer of the network]."""
+        if name in self.by_buyer:
+            return self.by_buyer[name]
+        _check_names([name], set(BUYER_COLUMNS))
+        return _nothing(len(self), len(self.network.buyers))
+
+    def set_buyers(self, name: str, values: ArrayLike, at: Places = _EVERY) -> None:
+        if name not in self.by_buyer:
+            self.by_buyer[name] = self.of_buyers(name).copy()
+        self.by_buyer[name][at] = values
+
+    def set_fill_rates(self, by_buyer: np.ndarray, at: Places = _EVERY) -> None:
+        """Keep each buyer's fill rate, and the penalty that follows from it."""
+        network = self.network
+        rates = network.buyer_rates @ network.parameters["count"]
+        penalties = np.array([buyer.penalty for buyer in network.buyers])
+        self.set_buyers("fill_rate", by_buyer, at)
+        self.set_buyers("penalty", (1 - by_buyer) * rates * penalties, at)
+
     def set_total(self, name: str, values: ArrayLike, at: Places = _EVERY) -> None:
         if name not in self.totals:
             self.totals[name] = self.total(name).copy()
@@ -182,17 +209,16 @@ class Answers:
         self.by_group[name][at] = values
 
     def set_levels(self, thresholds: np.ndarray, at: int) -> None:
-        """Keep a rule's `thresholds`. Of levels that change, the groups' figures are the first."""
-        if thresholds.ndim > 2:
-            self.staged_levels[at] = thresholds
-            thresholds = thresholds[:, 0]
-        for name, levels in zip(LEVEL_FIELDS, thresholds, strict=True):
+        """Keep a rule's `thresholds`. The groups' figures are their `three_levels`."""
+        if thresholds.ndim > 2 or len(thresholds) > len(LEVEL_FIELDS):
+            self.full_levels[at] = thresholds
+        for name, levels in zip(LEVEL_FIELDS, three_levels(thresholds), strict=True):
             self.set_groups(name, levels, at)
 
     def levels(self, at: int) -> np.ndarray:
         """The thresholds that were kept by `set_levels`."""
-        if at in self.staged_levels:
-            return self.staged_levels[at]
+        if at in self.full_levels:
+            return self.full_levels[at]
         return np.array([self.of_groups(name)[at] for name in LEVEL_FIELDS])
 
     def member_figures(self) -> np.ndarray:
@@ -208,7 +234,8 @@ class Answers:
         """A copy of the answers to these contracts."""
         totals = {name: column[places] for name, column in self.totals.items()}
         by_group = {name: table[places] for name, table in self.by_group.items()}
-        part = Answers(self.network, self.status[places], totals, by_group)
+        by_buyer = {name: table[places] for name, table in self.by_buyer.items()}
+        part = Answers(self.network, self.status[places], totals, by_group, by_buyer)
         part.methods = self.methods[places]
         for ours, theirs in zip(self._mappings(), part._mappings(), strict=True):
             if ours:
@@ -227,6 +254,8 @@ class Answers:
             self.set_total(name, part.total(name), places)
         for name in self.by_group.keys() | part.by_group.keys():
             self.set_groups(name, part.of_groups(name), places)
+        for name in self.by_buyer.keys() | part.by_buyer.keys():
+            self.set_buyers(name, part.of_buyers(name), places)
         for ours, theirs in zip(self._mappings(), part._mappings(), strict=True):
             if ours:
                 for at in places:
@@ -234,7 +263,7 @@ class Answers:
             ours.update({int(places[at]): value for at, value in theirs.items()})
 
     def _mappings(self) -> tuple[dict, ...]:
-        return self.notes, self.policies, self.unseen_profits, self.histories, self.staged_levels
+        return self.notes, self.policies, self.unseen_profits, self.histories, self.full_levels
 
 
 class Solver(Protocol):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopnet.base.errors import check_choice
+from coopnet.model.buyer import Buyer
 from coopnet.model.member import check_number
 from coopnet.model.settings import OWN_SERVICES
 
@@ -16,11 +17,15 @@ class Contract:
 
     `own_service` says how own customers may be treated meanwhile. `offers` names the members whose
     offers a network must take; if it is None, they are to be chosen.
+
+    With `buyers`, prices and promises are theirs, the `service_level` is their pooled promise, and
+    `offers` names buyers.
     """
 
     service_level: float
     own_service: str = "free"
     offers: tuple[str, ...] | None = None
+    buyers: tuple[Buyer, ...] = ()
 
     def __post_init__(self) -> None:
         check_number("service_level", self.service_level)

@@ -28,6 +28,7 @@ def group_identical(
             group["max_stock"] = max_stock
         # None cannot be sorted among numbers.
         kind = tuple([-1 if value is None else value for value in _kind_of(group)])
+        kind += group.get("buyer_shares", ())
         if kind in groups:
             group["count"] += groups[kind]["count"]
         groups[kind] = group

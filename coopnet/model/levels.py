@@ -17,13 +17,17 @@ USUAL_ROUTING = "highest_stock"
 
 
 class LevelRow(NamedTuple):
-    """A member's levels from the day `start`. Its first row also holds before that day."""
+    """A member's levels from the day `start`. Its first row also holds before that day.
+
+    `by_buyer` has a rationing level for each of the `Levels.buyers`; the plain one is their lowest.
+    """
 
     member: str
     start: date | None
     base_stock: int
     rationing_level: int
     own_rationing_level: int
+    by_buyer: tuple[int, ...] = ()
 
     @property
     def levels(self) -> tuple[int, int, int]:
@@ -48,13 +52,15 @@ class Levels:
     """Each member's rows are in the order of their dates.
 
     The members pool, except those that work `alone`. They take every offer, except where
-    `offers_taken` says how many a row of the member table takes.
+    `offers_taken` says how many a row of the member table takes. If the levels name `buyers`, only
+    those are taken.
     """
 
     rows: tuple[LevelRow, ...]
     routing: str = USUAL_ROUTING
     alone: frozenset[str] = frozenset()
     offers_taken: Mapping[str, int] = field(default_factory=dict)
+    buyers: tuple[str, ...] = ()
 
     @property
     def starts(self) -> list[date]:

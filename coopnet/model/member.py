@@ -28,6 +28,7 @@ WHOLE_RANGES = {
 # Products of a few figures must stay far inside the range of a float.
 SMALLEST = 1e-30
 LARGEST = 1e30
+_LONGEST_WINDOW = 91
 
 
 def number_fault(field: str, value: object) -> str | None:
@@ -47,6 +48,8 @@ def number_fault(field: str, value: object) -> str | None:
         return f"must be between 0 and 1. Write, for example, {example}."
     if field == "confidence" and not 0.5 <= number <= 0.99:
         return "must be from 0.5 to 0.99. Write, for example, 0.9 or 90%."
+    if field == "window_days" and number > _LONGEST_WINDOW:
+        return f"is past the limit of {_LONGEST_WINDOW} days. Such orders can be made to order."
     if field == "drift" and not 0 <= number <= 1:
         return "must be from 0 to 1. Write, for example, 0.2 or 20%."
     if field == "growth":
@@ -72,6 +75,13 @@ def check_number(field: str, value: object, owner: str = "") -> None:
         raise InputError(f"{owner}{field} {value!r} {fault}")
 
 
+class _LeftOut(float):
+    """In place of a figure of the offer, which a table of buyers makes needless."""
+
+
+_LEFT_OUT = _LeftOut(0.0)
+
+
 def _column(*headings: str, default: Any = MISSING, per_lot: int = 0) -> Any:
     """Declare a member's field. A table may also call it by one of `headings`.
 
@@ -87,6 +97,7 @@ class Member:
     In the paper's symbols: production_rate μ, own_rate λ, external_rate λe (for each member),
     own_price p, external_price pe, holding_cost h (for a unit and a unit of time). A variability
     is the variance of the units in a period over their mean: 1 in the paper, and 0 if steady.
+    The two external figures may be left out where buyers are given.
 
     It pays `unit_cost` for each unit made, `lost_sale_cost` for each unit of its own customers that
     it does not serve, and `transfer_cost` for each unit of another member's external demand served.
@@ -103,9 +114,9 @@ class Member:
     name: str | None = _column("member", "member name", "plant", "producer", default=None)
     production_rate: float = _column("mu", "μ", per_lot=-1)
     own_rate: float = _column("lambda", "λ", per_lot=-1)
-    external_rate: float = _column("lambda_e", "λe", per_lot=-1)
+    external_rate: float = _column("lambda_e", "λe", default=_LEFT_OUT, per_lot=-1)
     own_price: float = _column("p", per_lot=1)
-    external_price: float = _column("p_e", per_lot=1)
+    external_price: float = _column("p_e", default=_LEFT_OUT, per_lot=1)
     holding_cost: float = _column("h", per_lot=1)
     count: int = _column("N", default=1)
     max_stock: int | None = _column("M", "maximum stock", default=None)
@@ -117,6 +128,8 @@ class Member:
 
     def __post_init__(self) -> None:
         owner = f"member {self.name!r}: " if self.name else ""
+        if self.external_rate and self.external_price is _LEFT_OUT:
+            raise InputError(f"{owner}external_rate needs an external_price. Add one.")
         for name in MEMBER_FIELDS:
             value = getattr(self, name)
             if value is None and DEFAULTS.get(name, MISSING) is None:
@@ -138,10 +151,14 @@ class Member:
 
 COLUMNS = {column.name: column for column in fields(Member)}
 MEMBER_FIELDS = tuple(name for name in COLUMNS if name != "name")
+# A table of buyers stands in for these.
+OFFER_FIELDS = ("external_rate", "external_price")
 DEFAULTS = {
-    name: column.default for name, column in COLUMNS.items() if column.default is not MISSING
+    name: column.default
+    for name, column in COLUMNS.items()
+    if column.default is not MISSING and name not in OFFER_FIELDS
 }
-# The paper's six figures, which have no default.
+# The paper's six figures.
 RATES_AND_PRICES = tuple(name for name in COLUMNS if name not in DEFAULTS)
 VARIABILITIES = ("demand_variability", "production_variability")
 # An order log can stand in for these.

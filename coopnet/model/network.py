@@ -1,14 +1,16 @@
 """Members as the solvers see them: in groups of identical ones."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from coopnet.model.buyer import Buyer
 from coopnet.model.grouping import group_identical
 from coopnet.model.member import Member
 from coopnet.model.parameters import parameters_of
+from coopnet.model.suppliers import Supplier, taking
 
 # The rows of a `measures` array, which has a column for each group.
 OWN_FILL = 0  # a member's own fill rate
@@ -19,6 +21,8 @@ MEAN_STOCK = 3  # a member's mean stock
 AVAILABLE = 4  # for a given policy: the time in which it would take an order
 AT_LIMIT = 4  # for an optimum: the time in which its stock is at the limit
 MEASURES = 5
+# With several buyers, each has a further row: the share of its orders that the group serves.
+BY_BUYER = slice(MEASURES, None)
 
 # A profit near 0 is judged against this share of the money scale.
 _SMALLEST_PROFIT = 0.01
@@ -52,7 +56,7 @@ class Network:
         for index, fields in enumerate(group_fields):
             member = member_in[index]
             # Checking a member's figures again is slow, so one that is its own group is kept.
-            groups.append(member if vars(member) == fields else Member(**fields))
+            groups.append(member if vars(member) == fields else replace(member, **fields))
         parts = tuple((index,) for index in group_of_row)
         return cls(tuple(members), tuple(groups), parts)
 
@@ -91,6 +95,61 @@ class Network:
             return tuple(replace(row, external_price=row.external_price + premium) for row in rows)
 
         return replace(self, members=raised(self.members), groups=raised(self.groups))
+
+    def taking(self, buyers: Collection[str]) -> "Network":
+        """The same groups, with only the named buyers."""
+        members = tuple(taking(self.members, buyers))
+        return replace(self, members=members, groups=tuple(taking(self.groups, buyers)))
+
+    @cached_property
+    def buyers(self) -> tuple[Buyer, ...]:
+        """Those whose orders come to it. The paper's offer has none."""
+        if self.external_rate and isinstance(self.groups[0], Supplier):
+            return self.groups[0].buyers
+        return ()
+
+    @cached_property
+    def has_several_buyers(self) -> bool:
+        return len(self.buyers) > 1
+
+    @cached_property
+    def buyer_rates(self) -> np.ndarray:
+        """[buyer, group]: the orders that come to one member. The paper's offer has one row."""
+        if not self.buyers:
+            return self.parameters["external_rate"][None]
+        return np.array([g.buyer_rates for g in self.groups if isinstance(g, Supplier)]).T
+
+    @cached_property
+    def discounts(self) -> np.ndarray:
+        """[buyer]: how much less than the `external_price` each of its units is worth."""
+        rewards = np.array([buyer.reward for buyer in self.buyers] or [0.0])
+        return rewards.max() - rewards
+
+    @property
+    def measure_count(self) -> int:
+        """The rows of its `measures`."""
+        return MEASURES + (len(self.buyers) if self.has_several_buyers else 0)
+
+    @property
+    def pooled_promise(self) -> float:
+        """The share of all external orders that its buyers' promises add up to, or 0."""
+        levels = [buyer.service_level for buyer in self.buyers]
+        if len(set(levels)) <= 1:
+            return levels[0] if levels else 0.0
+        return float(np.average(levels, weights=self.buyer_rates @ self.parameters["count"]))
+
+    def promises(self, service_level: float) -> np.ndarray:
+        """[buyer]: the promised fill rates, under a contract with this `service_level`.
+
+        Several buyers keep their own levels. Their contract's must be the `pooled_promise`.
+        """
+        if not self.has_several_buyers:
+            return np.array([service_level])
+        return np.array([buyer.service_level for buyer in self.buyers])
+
+    def own_promise(self, service_level: float) -> float:
+        """The floor under own customers' fill rates, if they are protected."""
+        return float(self.promises(service_level).max())
 
     @cached_property
     def parameters(self) -> np.ndarray:
@@ -208,6 +267,10 @@ class Network:
         """
         earned = np.einsum("...mg,mg->...g", measures[..., : MEAN_STOCK + 1, :], self.earnings)
         orders = measures[..., ORDER_SHARE, :] * (self.external_rate / self.parameters["count"])
+        if self.has_several_buyers:
+            count = self.parameters["count"]
+            forgone = self.discounts * (self.buyer_rates @ count)
+            earned = earned - forgone @ measures[..., BY_BUYER, :] / count
         return earned + np.asarray(premium)[..., None] * orders - self.parameters["fixed_cost"]
 
     def total_profit(self, measures: np.ndarray) -> np.ndarray:
@@ -220,6 +283,12 @@ class Network:
         if not self.external_rate:
             return _filled_with(1.0, served)
         return np.minimum(served, 1.0)
+
+    def buyer_fill_rates(self, measures: np.ndarray) -> np.ndarray:
+        """[..., buyer]: each buyer's fill rate. The paper's offer counts as one."""
+        if not self.has_several_buyers:
+            return self.fill_rate(measures)[..., None]
+        return np.minimum(measures[..., BY_BUYER, :].sum(axis=-1), 1.0)
 
     def moved_share(self, measures: np.ndarray) -> np.ndarray:
         """[...]: the share of external orders that are served by another than their origin."""

@@ -11,10 +11,12 @@ import numpy as np
 
 from coopnet.base.errors import InputError
 from coopnet.base.periods import DAYS_IN, WEEK
+from coopnet.model.buyer import OWN_KIND
 from coopnet.model.member import check_number
 
+# With buyers, the first has the kind EXTERNAL, and the others follow.
 OWN, EXTERNAL = range(2)
-KINDS = ("own", "external")
+KINDS = (OWN_KIND, "external")
 # A log of fewer days is cut into days, since it has too few weeks to compare.
 _WEEKLY_FROM = 56
 _FEWEST_DAYS = 7
@@ -34,9 +36,10 @@ class History(NamedTuple):
 class OrderLog:
     """Orders in the order of time. The arrays have an entry for each.
 
-    `time` is in days from the start of `first_day`, and `member` is a place in `names`. `per` is
-    the member table's unit of time. `notes` say how the file was read. Quantities include any
-    `growth`. Orders after the last day that was asked for are kept apart, as the `later` log.
+    `time` is in days from the start of `first_day`, `member` is a place in `names`, and `kind` one
+    in `kinds`. `per` is the member table's unit of time. `notes` say how the file was read.
+    Quantities include any `growth`. Orders after the last day that was asked for are kept apart, as
+    the `later` log.
     """
 
     names: tuple[str, ...]
@@ -50,6 +53,8 @@ class OrderLog:
     notes: tuple[str, ...] = ()
     growth: float = 0.0
     later: "OrderLog | None" = None
+    kinds: tuple[str, ...] = KINDS
+    product: str | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -62,7 +67,7 @@ class OrderLog:
 
     @property
     def _identity(self) -> tuple[object, ...]:
-        return self.names, self.digest
+        return self.names, self.kinds, self.digest
 
     def __repr__(self) -> str:
         return f"<{len(self):,} orders in {self.days:,} days from {self.first_day}>"
@@ -123,7 +128,7 @@ class OrderLog:
             return self
         check_number("growth", growth)
         quantity = np.zeros(len(self))
-        streams = self.member * len(KINDS) + self.kind
+        streams = self.member * len(self.kinds) + self.kind
         for stream in np.unique(streams):
             orders = streams == stream
             totals = np.round(self.quantity[orders].cumsum() * (1 + growth))
@@ -177,7 +182,7 @@ class OrderLog:
     @cached_property
     def demand(self) -> np.ndarray:
         """Units ordered, by period, kind and member."""
-        shape = (self.periods, len(KINDS), len(self.names))
+        shape = (self.periods, len(self.kinds), len(self.names))
         cell = np.ravel_multi_index((self.period, self.kind, self.member), shape)
         return np.bincount(cell, self.quantity, int(np.prod(shape))).reshape(shape)
 

@@ -1,7 +1,7 @@
 """A member's rates and net rewards: the one record from which every solver reads them.
 
 In the long run a member makes what it sells, so its unit cost comes off each sale. Lost sales are
-charged as if every own customer were lost, and each sale earns that charge back.
+charged as if every own customer were lost, and each sale earns that charge back. So are penalties.
 """
 
 from collections.abc import Iterable
@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from coopnet.model.member import Member
+from coopnet.model.suppliers import Supplier
 
 # Rates and the last two costs are for one member and a unit of time. The rest is for a unit sold.
 PARAMETERS = np.dtype(
@@ -39,6 +40,8 @@ def _record(member: Member) -> tuple[float, ...]:
     own_reward = member.own_price - member.unit_cost + member.lost_sale_cost
     external_reward = member.external_price - member.unit_cost
     fixed_cost = member.own_rate * member.lost_sale_cost
+    if isinstance(member, Supplier):
+        fixed_cost += member.penalties
     return (
         member.count,
         member.production_rate,

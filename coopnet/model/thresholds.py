@@ -1,15 +1,28 @@
-"""The (S, R) policy."""
+"""The (S, R) policy.
+
+Solvers hold a rule as `thresholds` [level, group]: the base stock, a rationing level for each buyer,
+and last the own rationing level. Levels that change during the year are [level, stage, group].
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from coopnet.base.errors import InputError, check_choice
 from coopnet.model.member import check_number
 
+if TYPE_CHECKING:
+    import numpy as np
+
 BLIND_ROUTINGS = ("random", "highest_stock")
 ROUTINGS = (*BLIND_ROUTINGS, "origin_first")
 LEVEL_FIELDS = ("base_stock", "rationing_level", "own_rationing_level")
+
+
+def three_levels(thresholds: "np.ndarray") -> "list[np.ndarray]":
+    """The `LEVEL_FIELDS`, each [group]: of the first stage, and with the lowest buyer's level."""
+    first = thresholds if thresholds.ndim == 2 else thresholds[:, 0]
+    return [first[0], first[1:-1].min(axis=0), first[-1]]
 
 
 def _level(field: str, given: Any) -> int:

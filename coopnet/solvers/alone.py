@@ -14,6 +14,7 @@ from coopnet.model.contract import Contracts
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
+from coopnet.model.suppliers import taking
 from coopnet.solvers.birth_death.threshold_search import IN_STOCK, PROFIT, STOCK, best_rejecting
 from coopnet.solvers.bounds.pooled import FINE_TOLERANCE
 from coopnet.solvers.exact.solver import Exact
@@ -69,7 +70,7 @@ class Alone:
 
 def by_itself(member: Member) -> Network:
     """One member of a row. As alone in the paper, its stock has no limit."""
-    return Network.lumped([replace(member, count=1, max_stock=None)])
+    return Network.lumped(taking([replace(member, count=1, max_stock=None)]))
 
 
 def _lone_optimum(

@@ -23,6 +23,7 @@ from coopnet.base.errors import TooLargeError
 from coopnet.demand.lots import level_in_units, lot_size, member_in_lots
 from coopnet.model.member import Member
 from coopnet.model.parameters import parameters_of
+from coopnet.model.suppliers import Supplier, refusing
 
 # The smallest S whose profit is within this share of the best is returned.
 PROFIT_TOLERANCE = 1e-9
@@ -371,6 +372,8 @@ def _best_in_lots(member: Member, premiums: np.ndarray, service_levels: np.ndarr
 
 def best_rejecting(member: Member) -> np.ndarray:
     """Return the best policy with no external customers, as one row of `best_thresholds`."""
+    if isinstance(member, Supplier):  # which would still pay its buyers' penalties
+        member = refusing(member)
     return best_thresholds(member, 0.0, np.zeros(1), np.zeros(1))[0]
 
 
