@@ -64,8 +64,9 @@ BY_GROUP = (
     *(f"recommended_{name}" for name in MEMBER_FIGURES),
 )
 # For each of a network's buyers. `penalty` is what is paid for a unit of time. On a log, the others
-# are for next year: the chance that its promise holds in every period, and the mean number missed.
-BUYER_COLUMNS = ("fill_rate", "penalty", "chance_kept", "periods_missed")
+# are for next year: the chance that its promise holds in every period, the mean number of periods
+# missed, and the chance that some month falls short, whether or not months are measured.
+BUYER_COLUMNS = ("fill_rate", "penalty", "chance_kept", "periods_missed", "chance_of_missed_month")
 # An answer can hold these too, but a study does not keep them. `shortfall` and `at_limit` say which
 # stock limits to raise. `timed_out` is 1 where the time limit ended the tuning of a rule.
 _ALL_TOTALS = {*TOTALS, "shortfall", "timed_out"}
@@ -98,7 +99,7 @@ def _words(count: int, word: str | None) -> np.ndarray:
 class Answers:
     """`totals` are [contract], `by_group` [contract, group], and `by_buyer` [contract, buyer].
 
-    NaN means "none". The other mappings are by the contract's place, and have entries only where they apply.
+    NaN means "none". The other mappings are by the contract's place, with entries where they apply.
     """
 
     network: Network

@@ -47,8 +47,8 @@ def supplying(
 
     Buyers with no orders are left out.
     """
-    has_orders = rates.any(axis=0)
-    buyers = tuple(buyer for buyer, orders in zip(buyers, has_orders, strict=True) if orders)
+    has_orders = np.flatnonzero(rates.sum(axis=0))
+    buyers = tuple(buyers[at] for at in has_orders)
     if not buyers:
         return [refusing(member) for member in members]
     best_reward = max(buyer.reward for buyer in buyers)

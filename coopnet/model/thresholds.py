@@ -1,7 +1,7 @@
 """The (S, R) policy.
 
-Solvers hold a rule as `thresholds` [level, group]: the base stock, a rationing level for each buyer,
-and last the own rationing level. Levels that change during the year are [level, stage, group].
+Solvers hold a rule as `thresholds` [level, group]: the base stock, a rationing level for each
+buyer, and last the own rationing level. Levels that change by date are [level, stage, group].
 """
 
 from collections.abc import Iterable, Sequence
