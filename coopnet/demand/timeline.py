@@ -1,16 +1,18 @@
 """What happens to a network from outside: orders, and finished batches of uneven production."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from coopnet.base.periods import DAYS_IN
 from coopnet.model.member import VARIABILITIES
 from coopnet.model.network import Network
-from coopnet.model.orders import EXTERNAL, OWN, OrderLog
+from coopnet.model.orders import EXTERNAL, KINDS, OWN, OrderLog
 
-BATCH = EXTERNAL + 1
+# The kind of event that is no order.
+BATCH = 255
 # Gamma gaps need a variance above 0. This one is steady for any purpose.
 _STEADY = 1e-9
 # An event that rounding has put this share of a period before its start still belongs to it.
@@ -20,12 +22,29 @@ _ON_THE_EDGE = 1e-9
 Stream = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
+class Selection(NamedTuple):
+    """Some of a log's orders: the `producers`, whether each `takes` external ones, and the kinds."""
+
+    producers: tuple[int, ...]
+    takes: tuple[bool, ...]
+    kinds: tuple[int, ...]
+
+    @classmethod
+    def of(cls, network: Network, log: OrderLog) -> "Selection":
+        """The orders that come to a network of some of the log's members and buyers."""
+        producers = tuple(log.names.index(str(group.name)) for group in network.groups)
+        takes = tuple(group.external_rate > 0 for group in network.groups)
+        external = [log.kinds.index(buyer.name) for buyer in network.buyers] or [EXTERNAL]
+        return cls(producers, takes, (OWN, *external))
+
+
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """Events in equal periods, which can be run in any order.
 
     Period p has the events from `starts[p]` to `starts[p + 1]`, and `time` counts from its start.
-    `steady` is each producer's rate of production apart from its batches.
+    `steady` is each producer's rate of production apart from its batches. Orders are of so many
+    `kinds`. A `day` has this length, where they have dates.
     """
 
     period_length: float
@@ -35,6 +54,8 @@ class Timeline:
     kind: np.ndarray
     quantity: np.ndarray
     steady: np.ndarray
+    kinds: int = len(KINDS)
+    day: float = 0.0
 
     @classmethod
     def merged(
@@ -69,27 +90,29 @@ class Timeline:
         events = (self.starts, self.time, self.producer, self.kind, self.quantity)
         return events, self.period_length, np.ascontiguousarray(stretches), self.steady
 
-    def of(self, producers: Sequence[int], takes: Sequence[bool]) -> "Timeline":
-        """The events of these producers, numbered from 0 in this order.
-
-        Each has its external orders only if it `takes` them.
-        """
+    def of(self, selection: Selection) -> "Timeline":
+        """The selected events. Producers and kinds are numbered from 0, in the selection's order."""
+        producers, takes, kinds = selection
         everyone = len(self.steady)
-        if list(producers) == list(range(everyone)) and all(takes):
+        if producers == tuple(range(everyone)) and kinds == tuple(range(self.kinds)) and all(takes):
             return self
-        numbers = np.full(everyone, -1)
+        numbers = np.zeros(everyone, dtype=np.uint32)
         numbers[list(producers)] = range(len(producers))
-        number = numbers[self.producer]
-        is_taken = np.array(takes)[number] | (self.kind != EXTERNAL)
-        kept = np.flatnonzero((number >= 0) & is_taken)
-        return Timeline(
-            self.period_length,
-            np.searchsorted(kept, self.starts),
-            self.time[kept],
-            number[kept].astype(np.uint32),
-            self.kind[kept],
-            self.quantity[kept],
-            self.steady[list(producers)],
+        new_kinds = np.full(BATCH + 1, BATCH, dtype=np.uint8)
+        new_kinds[list(kinds)] = range(len(kinds))
+        is_kept = np.zeros((everyone, BATCH + 1), dtype=bool)
+        for producer, does_take in zip(producers, takes, strict=True):
+            is_kept[producer, [*kinds, BATCH] if does_take else [OWN, BATCH]] = True
+        kept = np.flatnonzero(is_kept[self.producer, self.kind])
+        return replace(
+            self,
+            starts=np.searchsorted(kept, self.starts),
+            time=self.time[kept],
+            producer=numbers[self.producer[kept]],
+            kind=new_kinds[self.kind[kept]],
+            quantity=self.quantity[kept],
+            steady=self.steady[list(producers)],
+            kinds=len(kinds),
         )
 
     def renumbered(self, places: np.ndarray) -> "Timeline":
@@ -109,10 +132,15 @@ class Timeline:
 
     @cached_property
     def demand(self) -> np.ndarray:
-        """Units ordered, by period, kind (own or external) and producer."""
-        shape = (self.periods, BATCH + 1, len(self.steady))
-        cell = np.ravel_multi_index((self.period, self.kind, self.producer), shape)
-        return np.bincount(cell, self.quantity, int(np.prod(shape))).reshape(shape)[:, :BATCH]
+        """Units ordered, by period, kind and producer."""
+        shape = (self.periods, self.kinds + 1, len(self.steady))
+        cell = np.ravel_multi_index((self.period, self.rows, self.producer), shape)
+        return np.bincount(cell, self.quantity, int(np.prod(shape))).reshape(shape)[:, :-1]
+
+    @property
+    def rows(self) -> np.ndarray:
+        """Each event's row in a table by kind, with one more at the end for batches."""
+        return np.minimum(self.kind, self.kinds)
 
 
 def _by_producer(network: Network, field: str) -> np.ndarray:
@@ -198,12 +226,14 @@ def generated_event_rate(network: Network) -> float:
 def generated(network: Network, span: float, periods: int, rng: np.random.Generator) -> Timeline:
     """Orders and production with the members' rates and variabilities."""
     streams = []
-    for at, group in enumerate(network.groups[place] for place in network.group_of):
-        for kind, rate in ((OWN, group.own_rate), (EXTERNAL, group.external_rate)):
+    for at, place in enumerate(network.group_of):
+        group = network.groups[place]
+        for kind, rate in enumerate([group.own_rate, *network.buyer_rates[:, place]]):
             time, size = orders_with(rate, group.demand_variability, span, rng)
             streams.append(_stream(time, at, kind, size))
     variability = _by_producer(network, "production_variability")
-    return _with_production(streams, network, variability, span, periods, rng)
+    timeline = _with_production(streams, network, variability, span, periods, rng)
+    return replace(timeline, kinds=EXTERNAL + len(network.buyer_rates))
 
 
 def logged(network: Network, log: OrderLog, seed: int, periods: int | None = None) -> Timeline:
@@ -215,4 +245,5 @@ def logged(network: Network, log: OrderLog, seed: int, periods: int | None = Non
     variability = _by_producer(network, "production_variability")
     uneven = np.where(variability > 1, variability, 0.0)
     rng = np.random.default_rng(seed)
-    return _with_production([stream], network, uneven, log.span, periods or log.periods, rng)
+    timeline = _with_production([stream], network, uneven, log.span, periods or log.periods, rng)
+    return replace(timeline, kinds=len(log.kinds), day=1 / DAYS_IN[log.per])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks import logs
-from coopnet.demand.years.drawn_years import years_after
+from coopnet.demand.years.drawn_years import Draws
 from coopnet.model.contract import Contract
 from coopnet.model.orders import EXTERNAL, OWN
 from coopnet.questions.stating import NextYear, state_problem
@@ -19,7 +19,7 @@ def problem_of(orders, **options):
 
 def drawn(orders, **options):
     problem = problem_of(orders, **options)
-    return years_after(problem.demand, problem.network, seed=0).fresh
+    return Draws(problem.demand, problem.network, seed=0).fresh
 
 
 def totals(years):

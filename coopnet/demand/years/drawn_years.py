@@ -5,15 +5,13 @@ largest orders. Half are shuffled and half stay in season, since one year cannot
 a busy spell.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from coopnet.base.periods import WEEK, WEEKS_IN_YEAR, YEAR
-from coopnet.demand.timeline import BATCH, Timeline, logged
+from coopnet.demand.timeline import Selection, Timeline, logged
 from coopnet.demand.years import calendars, drift
 from coopnet.demand.years.sources import Source
 from coopnet.model.network import Network
@@ -52,21 +50,21 @@ def _timeline(source: Source, days: np.ndarray, rng: np.random.Generator) -> Tim
     quantity = source.levelled[events]
     is_large = source.size_doubts[events] > 0
     quantity[is_large] *= rng.lognormal(0, source.size_doubts[events[is_large]])
-    return Timeline(
+    return replace(
+        by_day,
         period_length=WEEK * by_day.period_length,
         starts=np.searchsorted(week, np.arange(days.size // WEEK + 1)),
         time=weekday * by_day.period_length + by_day.time[events],
         producer=by_day.producer[events],
         kind=by_day.kind[events],
         quantity=quantity,
-        steady=by_day.steady,
     )
 
 
 def scaled(timeline: Timeline, factors: np.ndarray, rng: np.random.Generator) -> Timeline:
     """The orders multiplied by `factors` [period, kind, producer], and rounded without bias."""
-    with_batches = np.insert(factors, BATCH, 1.0, axis=1)
-    quantity = timeline.quantity * with_batches[timeline.period, timeline.kind, timeline.producer]
+    with_batches = np.insert(factors, timeline.kinds, 1.0, axis=1)
+    quantity = timeline.quantity * with_batches[timeline.period, timeline.rows, timeline.producer]
     quantity += rng.random(len(quantity))
     return replace(timeline, quantity=np.floor(quantity))
 
@@ -107,10 +105,9 @@ class DrawnYears:
         timeline = scaled(timeline, factors.reshape(timeline.demand.shape), rng)
         return cls(source.by_day, timeline, weeks, len(orderings), share_to_keep)
 
-    def of(self, producers: Sequence[int], takes: Sequence[bool]) -> "DrawnYears":
-        """The same years, for some of the producers: see `Timeline.of`."""
-        log = self.log.of(producers, takes)
-        return replace(self, log=log, timeline=self.timeline.of(producers, takes))
+    def of(self, selection: Selection) -> "DrawnYears":
+        """The same years, with only some of their orders."""
+        return replace(self, log=self.log.of(selection), timeline=self.timeline.of(selection))
 
     def assured(self, fill_rates: np.ndarray) -> float:
         """The level that the `share_to_keep` of the years reach, in every row of [..., year]."""
@@ -133,17 +130,23 @@ class DrawnYears:
         return self.log.demand.sum(axis=0) * (self.length / self.log.span)
 
 
-class Draws(NamedTuple):
-    """Years to tune rules on, and fresh ones to judge them."""
+class Draws:
+    """Years that may follow a log: some to tune rules on, and fresh ones to judge them.
 
-    tuning: DrawnYears
-    fresh: DrawnYears
+    Each set is drawn on first use. The `network` has a group for each of the log's members.
+    """
 
+    def __init__(self, demand: LoggedOrders, network: Network, seed: int) -> None:
+        log = demand.log
+        log.refuse_if_too_short()
+        self._source = Source.of(log, logged(network, log, seed, log.days), demand.drift > 0)
+        self._demand = demand
+        self._seed = seed
 
-def years_after(demand: LoggedOrders, network: Network, seed: int) -> Draws:
-    """Draw the years that may follow a log. The `network` has a group for each of its members."""
-    log = demand.log
-    log.refuse_if_too_short()
-    source = Source.of(log, logged(network, log, seed, log.days), drifts=demand.drift > 0)
-    tuning = DrawnYears.drawn(demand, source, seed, fresh=False)
-    return Draws(tuning, DrawnYears.drawn(demand, source, seed, fresh=True))
+    @cached_property
+    def tuning(self) -> DrawnYears:
+        return DrawnYears.drawn(self._demand, self._source, self._seed, fresh=False)
+
+    @cached_property
+    def fresh(self) -> DrawnYears:
+        return DrawnYears.drawn(self._demand, self._source, self._seed, fresh=True)

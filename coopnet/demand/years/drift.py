@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from coopnet.base.periods import YEAR
-from coopnet.model.orders import KINDS, NEARLY_A_YEAR, OrderLog
+from coopnet.model.orders import NEARLY_A_YEAR, OrderLog
 from coopnet.model.settings import DEFAULT_DRIFT, MOST_DRIFT
 
 # The default counts as much as so many changes that a log shows.
@@ -22,7 +22,7 @@ _APART = 0.5
 def _units(log: OrderLog, start: int, end: int) -> np.ndarray:
     """[kind, member]: the units ordered from day `start` of the log to before day `end`."""
     during = slice(*np.searchsorted(log.time, [start, end]))
-    units = np.zeros((len(KINDS), len(log.names)))
+    units = np.zeros((len(log.kinds), len(log.names)))
     np.add.at(units, (log.kind[during], log.member[during]), log.quantity[during])
     return units
 

@@ -19,7 +19,7 @@ _FEWEST_ORDERS = 10
 
 def _streams(timeline: Timeline) -> np.ndarray:
     """A number for each event, which is the same for those of one kind and producer."""
-    return timeline.producer.astype(int) * (BATCH + 1) + timeline.kind
+    return timeline.producer.astype(int) * (timeline.kinds + 1) + timeline.rows
 
 
 def slots_in_a_day(log: OrderLog) -> int | None:
@@ -40,7 +40,8 @@ def _merged(by_day: Timeline, slots: int) -> Timeline:
     quantity = np.bincount(cell, by_day.quantity)
     mean_time = np.bincount(cell, by_day.quantity * time) / quantity
     stream = (mean_time, by_day.producer[first], by_day.kind[first], quantity)
-    return Timeline.merged([stream], by_day.span, by_day.periods, by_day.steady)
+    merged = Timeline.merged([stream], by_day.span, by_day.periods, by_day.steady)
+    return replace(merged, kinds=by_day.kinds, day=by_day.day)
 
 
 def _size_doubts(timeline: Timeline) -> np.ndarray:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from coopnet.demand.logged_members import with_rates
-from coopnet.demand.timeline import Timeline, logged
+from coopnet.demand.timeline import Selection, Timeline, logged
 from coopnet.evaluation.replay.changes import Changes, from_the_start
 from coopnet.evaluation.replay.runs import ThresholdRun, measures_of, promised_fill_rates
 from coopnet.model.levels import Levels, Part
@@ -27,11 +27,10 @@ class PartOnLog:
         self.everyone = demand.network(with_rates(members, log))
         self.network = demand.network(rows_taking(with_rates(part.members, log), part.offers))
         self.names = [str(group.name) for group in self.network.groups]
-        self.producers = [log.names.index(name) for name in self.names]
-        self.takes = [name in part.offers for name in self.names]
+        self.selection = Selection.of(self.network, log)
 
     def timeline(self, seed: int, periods: int | None = None) -> Timeline:
-        return logged(self.everyone, self.log, seed, periods).of(self.producers, self.takes)
+        return logged(self.everyone, self.log, seed, periods).of(self.selection)
 
     def run_of(self, levels: Levels, changes: Changes | None = None) -> ThresholdRun:
         """The levels at work from full stock. They change on their dates, or with `changes`."""

@@ -14,7 +14,7 @@ from coopnet.demand.log_warnings import (
     about_promise,
     log_notes,
 )
-from coopnet.demand.timeline import Timeline, logged
+from coopnet.demand.timeline import Selection, Timeline, logged
 from coopnet.evaluation.replay.any_policy import start
 from coopnet.evaluation.replay.changes import in_every_year
 from coopnet.evaluation.replay.lived import PartOnLog
@@ -95,8 +95,7 @@ class LogEngine(Engine):
         """The policy was made for members of the same names, whose figures may have been others."""
         log, seed, members = self.demand.log, self.settings.seed, self.problem.members
         network = self.demand.network(rows_taking(members, self.problem.contract.offers))
-        takes = [group.external_rate > 0 for group in network.groups]
-        timeline = logged(network, log, seed).of(range(network.size), takes)
+        timeline = logged(network, log, seed).of(Selection.of(network, log))
         # The policy's producers come group by group, and the log's by name.
         made_for = policy.network
         rows = zip(made_for.members, made_for.parts, strict=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from coopnet.demand.logged_members import with_rates
 from coopnet.demand.years import updating
-from coopnet.demand.years.drawn_years import DrawnYears, Draws, years_after
+from coopnet.demand.years.drawn_years import DrawnYears, Draws
 from coopnet.evaluation.replay.changes import from_the_start
 from coopnet.evaluation.replay.lived import Lived, PartOnLog
 from coopnet.model.levels import LevelRow, Levels, Part
@@ -22,7 +22,7 @@ _WORTH_A_CHANGE = 0.05
 
 
 def _drawn_after(demand: LoggedOrders, members: tuple[Member, ...], seed: int) -> Draws:
-    return years_after(demand, demand.network(with_rates(members, demand.log)), seed)
+    return Draws(demand, demand.network(with_rates(members, demand.log)), seed)
 
 
 class Prospect(NamedTuple):
@@ -55,7 +55,10 @@ class Future:
         """From the plan's own years and what has come since; and the range that it allowed for."""
         drawn = _drawn_after(demand, members, seed)
         ordered = so_far.demand.sum(axis=0)
-        tuning, fresh = (updating.given_the_start(so_far.days, ordered, y, seed) for y in drawn)
+        tuning, fresh = (
+            updating.given_the_start(so_far.days, ordered, y, seed)
+            for y in (drawn.tuning, drawn.fresh)
+        )
         planned = updating.planned_range(so_far.days, drawn.fresh)
         return cls(demand, members, so_far, tuning, fresh, not planned.holds(ordered)), planned
 
@@ -66,7 +69,9 @@ class Future:
         """From the orders `so_far` alone."""
         demand = replace(demand, log=so_far)
         drawn = _drawn_after(demand, members, seed)
-        tuning, fresh = (updating.as_they_start(so_far.days, years) for years in drawn)
+        tuning, fresh = (
+            updating.as_they_start(so_far.days, years) for years in (drawn.tuning, drawn.fresh)
+        )
         return cls(demand, members, so_far, tuning, fresh)
 
     def is_at_risk(self, chance: float) -> bool:
@@ -89,7 +94,7 @@ class Future:
         changes = from_the_start(days[stages], self.so_far.per)
 
         def trial_on(years: DrawnYears) -> RestOfYear:
-            ours = years.of(on_log.producers, on_log.takes)
+            ours = years.of(on_log.selection)
             return RestOfYear(on_log.network, lived, ours, changes, settings, levels.routing)
 
         fresh = trial_on(self.fresh)

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from coopnet.base.periods import YEAR
-from coopnet.demand.timeline import Timeline, logged
-from coopnet.demand.years.drawn_years import DrawnYears, years_after
+from coopnet.demand.timeline import Selection, Timeline, logged
+from coopnet.demand.years.drawn_years import DrawnYears, Draws
 from coopnet.evaluation.replay.changes import NO_CHANGES, Changes, from_the_start, in_every_year
 from coopnet.evaluation.replay.runs import ThresholdRun, measures_of, promised_fill_rates
 from coopnet.model.network import Network
@@ -110,22 +110,16 @@ class LogTrials:
         """`network` has a group for each of the log's members."""
         self.demand = demand
         self._real = logged(network, demand.log, seed)
-        self._years = years_after(demand, network, seed)
+        self._years = Draws(demand, network, seed)
         self._known: dict[tuple, dict[bytes, Assessment]] = defaultdict(dict)
-
-    def _who(self, network: Network) -> tuple[tuple[int, ...], tuple[bool, ...]]:
-        """The network's members as places in the log, and whether each takes its offer."""
-        producers = tuple(self.demand.log.names.index(str(group.name)) for group in network.groups)
-        return producers, tuple(group.external_rate > 0 for group in network.groups)
 
     def real(self, network: Network) -> Timeline:
         """The log itself, order by order, for some of the members."""
-        return self._real.of(*self._who(network))
+        return self._real.of(Selection.of(network, self.demand.log))
 
     def of(self, network: Network, settings: Settings, routing: str, fresh: bool) -> LogTrial:
         """The trial for some of the members: on the years for tuning, or on `fresh` ones."""
-        known = self._known[self._who(network), settings.own_service, routing, fresh]
+        selection = Selection.of(network, self.demand.log)
+        known = self._known[selection, settings.own_service, routing, fresh]
         years = self._years.fresh if fresh else self._years.tuning
-        return LogTrial(
-            network, years.of(*self._who(network)), self.demand, settings, routing, known
-        )
+        return LogTrial(network, years.of(selection), self.demand, settings, routing, known)
