@@ -23,7 +23,7 @@ Stream = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 class Selection(NamedTuple):
-    """Some of a log's orders: the `producers`, whether each `takes` external ones, and the kinds."""
+    """Some of a log's orders: its `producers`, whether each `takes` external ones, and `kinds`."""
 
     producers: tuple[int, ...]
     takes: tuple[bool, ...]
@@ -91,7 +91,7 @@ class Timeline:
         return events, self.period_length, np.ascontiguousarray(stretches), self.steady
 
     def of(self, selection: Selection) -> "Timeline":
-        """The selected events. Producers and kinds are numbered from 0, in the selection's order."""
+        """The selected events. Producers and kinds are numbered from 0, in their new order."""
         producers, takes, kinds = selection
         everyone = len(self.steady)
         if producers == tuple(range(everyone)) and kinds == tuple(range(self.kinds)) and all(takes):

@@ -9,7 +9,8 @@ import numpy as np
 from coopnet.demand.logged_members import with_rates
 from coopnet.demand.timeline import Selection, Timeline, logged
 from coopnet.evaluation.replay.changes import Changes, from_the_start
-from coopnet.evaluation.replay.runs import ThresholdRun, measures_of, promised_fill_rates
+from coopnet.evaluation.replay.promises import promised_fill_rates
+from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
 from coopnet.model.levels import Levels, Part
 from coopnet.model.member import Member
 from coopnet.model.network import Network

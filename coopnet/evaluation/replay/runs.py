@@ -7,13 +7,23 @@ import numpy as np
 
 from coopnet.demand.timeline import Timeline
 from coopnet.evaluation.replay.changes import NO_CHANGES, Changes
+from coopnet.evaluation.replay.promises import Ledger, Months
 from coopnet.evaluation.replay.threshold_kernel import run_thresholds
-from coopnet.model.network import AVAILABLE, MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
+from coopnet.model.network import (
+    AVAILABLE,
+    BY_BUYER,
+    MEAN_STOCK,
+    MOVED_SHARE,
+    ORDER_SHARE,
+    OWN_FILL,
+    Network,
+)
 from coopnet.model.orders import EXTERNAL, OWN
 from coopnet.model.thresholds import ROUTINGS
 
 # The share of sales that may come from opening stock before a replay is called unsustainable.
 _USED_UP = 0.005
+_NO_MONTHS = np.array([np.inf])
 
 
 class PolicyRun(Protocol):
@@ -31,9 +41,10 @@ class PolicyRun(Protocol):
 
 
 class ThresholdRun:
-    """A `PolicyRun` of `thresholds`, which are [3, group] or [3, stage, group].
+    """A `PolicyRun` of `thresholds`, which may have stages.
 
     Stock starts `full` or empty. The times of the `changes` count from the start of each call.
+    So do any `months`, for which the latest call then leaves a `ledger` [restart, ...].
     """
 
     def __init__(
@@ -43,36 +54,46 @@ class ThresholdRun:
         routing: str,
         full: bool,
         changes: Changes = NO_CHANGES,
+        months: Months | None = None,
     ) -> None:
         by_stage = thresholds.reshape(len(thresholds), -1, len(network.groups)).swapaxes(0, 1)
         self.thresholds = by_stage[..., network.group_of].astype(float)
         self.routing = ROUTINGS.index(routing)
         self.changes = changes
+        self.months = months
+        self.ledger: Ledger | None = None
+        self.window_days = np.array([buyer.window_days for buyer in network.buyers] or [0.0])
         self.stock = np.zeros(network.size)
         if full:
             produces = network.parameters["production_rate"][network.group_of] > 0
             self.stock[produces] = self.thresholds[changes.stages[0], 0, produces]
 
-    def copy(self, changes: Changes | None = None) -> "ThresholdRun":
-        """A run that goes on from this stock by itself, perhaps with other `changes`."""
+    def copy(self, changes: Changes | None = None, months: Months | None = None) -> "ThresholdRun":
+        """A run that goes on from this stock by itself, perhaps with other `changes` or months."""
         twin = copy.copy(self)
         twin.stock = self.stock.copy()
         twin.changes = changes or self.changes
+        twin.months = months or self.months
         return twin
 
     def run(
         self, timeline: Timeline, stretches: np.ndarray, seed: int = 0, restart_every: int = 0
     ) -> np.ndarray:
         """With `restart_every`, it starts again from the same stock after so many stretches."""
-        return run_thresholds(
+        months = self.months
+        tallies, units = run_thresholds(
             *timeline.arguments(stretches),
             np.ascontiguousarray(self.thresholds[self.changes.stages]),
             np.append(self.changes.times, np.inf),
             self.routing,
+            self.window_days * timeline.day,
+            months.ends * timeline.day if months else _NO_MONTHS,
             self.stock,
             restart_every or len(stretches),
             seed % 2**32,
         )
+        self.ledger = Ledger(months, units) if months else None
+        return tallies
 
 
 def replayed(run: PolicyRun, timeline: Timeline, seed: int = 0) -> tuple[np.ndarray, float]:
@@ -117,21 +138,16 @@ def measures_of(
         tallies = np.add.reduceat(tallies, first_producers, axis=-1)
         demand = np.add.reduceat(demand, first_producers, axis=-1)
     own_demand = demand[..., OWN, :]
-    pooled_demand = demand[..., EXTERNAL, :].sum(axis=-1, keepdims=True)
+    by_buyer = demand[..., EXTERNAL:, :].sum(axis=-1, keepdims=True)
+    pooled_demand = by_buyer.sum(axis=-2)
     even_share = 1 / len(count) if network.external_rate else 0.0
 
     measures = np.empty(tallies.shape)
     measures[..., OWN_FILL, :] = _share(tallies[..., OWN_FILL, :], own_demand, 1.0)
     measures[..., ORDER_SHARE, :] = _share(tallies[..., ORDER_SHARE, :], pooled_demand, even_share)
     measures[..., MOVED_SHARE, :] = _share(tallies[..., MOVED_SHARE, :], pooled_demand, 0.0)
+    if network.has_several_buyers:
+        measures[..., BY_BUYER, :] = _share(tallies[..., BY_BUYER, :], by_buyer, even_share)
     for row in (MEAN_STOCK, AVAILABLE):
         measures[..., row, :] = tallies[..., row, :] / (length * count)
     return measures
-
-
-def promised_fill_rates(network: Network, measures: np.ndarray, own_service: str) -> np.ndarray:
-    """[...]: the lowest of the fill rates that the promise covers."""
-    pooled = network.fill_rate(measures)
-    if own_service == "protected":
-        return np.minimum(pooled, network.own_fill_rates(measures).min(axis=-1))
-    return pooled

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopnet.base.compiled import inlined, kernel
-from coopnet.evaluation.replay.threshold_kernel import ROUNDING
+from coopnet.evaluation.replay.stocks import ROUNDING
 from coopnet.evaluation.routing import best_bid, origin_wins, tied_bidder
 from coopnet.model.network import (
     AVAILABLE,

@@ -1,185 +1,96 @@
-"""The inner loop of a replay under thresholds. Its time grows with the orders, not their sizes.
-
-Stock is continuous: it rises at the steady rate up to the base stock, and is sold in whole units.
-
-All that is known of the producers is in one `table` [producer, column], which is quicker to pass
-around than many arrays. A row is brought up to date only when it is needed. The loops multiply by
-a bool where a branch could not be predicted.
-"""
+"""The inner loop of a replay under thresholds. Its time grows with the orders, not their sizes."""
 
 import numpy as np
 
 from coopnet.base.compiled import inlined, kernel
-from coopnet.model.network import (
-    AVAILABLE,
-    MEAN_STOCK,
-    MEASURES,
-    MOVED_SHARE,
-    ORDER_SHARE,
-    OWN_FILL,
+from coopnet.evaluation.replay import stocks
+from coopnet.evaluation.replay.stocks import SINCE, STOCK, TALLY, level_column, sold_column
+from coopnet.evaluation.replay.waiting import (
+    FILLED,
+    ORDERED,
+    Queues,
+    empty_queues,
+    join,
+    serve_waiting,
+    turn_clock_back,
 )
+from coopnet.model.network import MEASURES, MOVED_SHARE, ORDER_SHARE
 from coopnet.model.orders import EXTERNAL, OWN
 from coopnet.model.thresholds import ROUTINGS
 
-# The columns of the table. The first three are the rows of `thresholds`.
-_BASE = 0
-_RATIONING = 1
-_OWN_RATIONING = 2
-_RATE = 3  # of steady production
-_PACE = 4  # the time for a unit at that rate, or 0
-_STOCK = 5
-_SINCE = 6  # when the row was last brought up to date
-_SPARE = 7  # the stock above the rationing level, when an external order comes
-_TAKEN = 8  # the units that it gives to that order
-# Then comes a tally for each measure.
-_TALLY = 9
-_OWN_SOLD = _TALLY + OWN_FILL
-_EXTERNAL_SOLD = _TALLY + ORDER_SHARE
-_MOVED = _TALLY + MOVED_SHARE
-_HELD = _TALLY + MEAN_STOCK
-_WILLING = _TALLY + AVAILABLE
-
 _RANDOM = ROUTINGS.index("random")
 _ORIGIN_FIRST = ROUTINGS.index("origin_first")
-# Stock that is this close below a whole unit has reached it.
-ROUNDING = 1e-7
-
-
-@inlined
-def _new_table(steady: np.ndarray) -> np.ndarray:
-    table = np.zeros((len(steady), _TALLY + MEASURES))
-    for producer in range(len(steady)):
-        table[producer, _RATE] = steady[producer]
-        table[producer, _PACE] = 1 / steady[producer] if steady[producer] else 0.0
-    return table
-
-
-@inlined
-def _raised(table: np.ndarray, producer: np.uint32, made: float) -> float:
-    """The stock with up to `made` more. What is left over a lowered base stock stays."""
-    before = table[producer, _STOCK]
-    return min(before + made, max(table[producer, _BASE], before))
-
-
-@inlined
-def _produce(table: np.ndarray, producer: np.uint32, now: float) -> None:
-    """Bring one producer's stock, and its tallies over time, up to `now`."""
-    passed = now - table[producer, _SINCE]
-    pace = table[producer, _PACE]
-    before = table[producer, _STOCK]
-    after = _raised(table, producer, table[producer, _RATE] * passed)
-    rise = after - before
-    # The area under the stock: a rectangle, less the triangle in which it rose.
-    table[producer, _HELD] += after * passed - 0.5 * rise * rise * pace
-    enough = table[producer, _RATIONING] + 1 - ROUNDING
-    time_to_enough = max(enough - before, 0.0) * pace
-    table[producer, _WILLING] += (after >= enough) * (passed - time_to_enough)
-    table[producer, _STOCK] = after
-    table[producer, _SINCE] = now
 
 
 @kernel
-def _change_levels(
-    table: np.ndarray, levels: np.ndarray, changes: np.ndarray, change: int, now: float
-) -> int:
-    """Make the changes from `change` on that are due by `now`. Returns the next to come."""
-    while changes[change] <= now:
-        for producer in range(len(table)):
-            _produce(table, np.uint32(producer), max(changes[change], 0.0))
-            for level in range(3):
-                table[producer, level] = levels[change, level, producer]
-        change += 1
-    return change
-
-
-@inlined
-def _sell(table: np.ndarray, producer: np.uint32, wanted: float, level: int, tally: int) -> float:
-    """Sell what there is above the column `level`, add it to the column `tally`, and return it."""
-    available = np.floor(table[producer, _STOCK] - table[producer, level] + ROUNDING)
-    sold = max(min(wanted, available), 0.0)
-    table[producer, tally] += sold
-    table[producer, _STOCK] -= sold
-    return sold
-
-
-@inlined
-def _find_spare(table: np.ndarray, now: float) -> tuple[float, int, float]:
-    """Bring all rows up to `now`, and set _SPARE, and _TAKEN to all of its whole units.
-
-    Returns the sum of those units, who has most to spare, and its lead over the next.
-    """
-    units = 0.0
-    leader = 0
-    most = -1.0
-    second = 0.0
+def _set_levels(table: np.ndarray, levels: np.ndarray, now: float) -> None:
+    """From `now` on, go by these `levels` [level, producer]."""
     for producer in range(len(table)):
-        _produce(table, np.uint32(producer), now)
-        spare = max(table[producer, _STOCK] - table[producer, _RATIONING] + ROUNDING, 0.0)
-        table[producer, _SPARE] = spare
-        table[producer, _TAKEN] = np.floor(spare)
-        units += np.floor(spare)
-        second = max(second, min(most, spare))
-        leader = producer if spare > most else leader
-        most = max(most, spare)
-    return units, leader, most - second
+        stocks.produce(table, np.uint32(producer), now)
+        table[producer, stocks.BASE] = levels[0, producer]
+        table[producer, stocks.OWN_RATIONING] = levels[-1, producer]
+        lowest = np.inf
+        for buyer in range(len(levels) - 2):
+            table[producer, level_column(buyer)] = levels[1 + buyer, producer]
+            lowest = min(lowest, levels[1 + buyer, producer])
+        table[producer, stocks.LOWEST_RATIONING] = lowest
+
+
+@kernel
+def _catch_up(
+    table: np.ndarray,
+    queues: Queues,
+    ledger: np.ndarray,
+    levels: np.ndarray,
+    changes: np.ndarray,
+    change: int,
+    now: float,
+) -> tuple[int, float]:
+    """Serve waiting orders up to `now`, and make the changes from `change` on that are due.
+
+    Returns the next change, and the time from which there is something to catch up on again.
+    """
+    while changes[change] <= now:
+        then = max(changes[change], 0.0)
+        serve_waiting(table, queues, ledger, then)
+        _set_levels(table, levels[change], then)
+        change += 1
+    some_wait = serve_waiting(table, queues, ledger, now)
+    return change, -np.inf if some_wait else changes[change]
 
 
 @inlined
-def _take_from_highest(table: np.ndarray, wanted: float, first: int) -> None:
-    """Set _TAKEN as if unit by unit from whoever has most to spare. Among equals, `first` leads."""
-    count = len(table)
-    # Take all that is above a common level, which rises until that is no more than is wanted.
-    level = 0.0
-    while True:
-        givers = 0
-        units = 0.0
-        for producer in range(count):
-            table[producer, _TAKEN] = max(np.floor(table[producer, _SPARE]) - level, 0.0)
-            givers += table[producer, _TAKEN] > 0
-            units += table[producer, _TAKEN]
-        if units <= wanted:
-            break
-        level += np.ceil((units - wanted) / givers)
-    # The few units that remain go one at a time.
-    for _ in range(int(wanted - units)):
-        leader = first
-        most = -1.0
-        for turn in range(first, first + count):
-            producer = turn - count * (turn >= count)  # turn % count, without a division
-            left = table[producer, _SPARE] - table[producer, _TAKEN]
-            leader = producer if left > most else leader
-            most = max(left, most)
-        table[leader, _TAKEN] += 1
+def _count_sales(table: np.ndarray, buyers: int, tallies: np.ndarray) -> None:
+    """Move the external units that were sold into `tallies` [measure, producer]."""
+    for producer in range(len(table)):
+        tallies[MOVED_SHARE, producer] += table[producer, stocks.MOVED]
+        table[producer, stocks.MOVED] = 0.0
+        for buyer in range(buyers):
+            sold = table[producer, sold_column(buyer)]
+            table[producer, sold_column(buyer)] = 0.0
+            tallies[ORDER_SHARE, producer] += sold
+            if buyers > 1:
+                tallies[MEASURES + buyer, producer] += sold
 
 
 @inlined
-def _take_at_random(table: np.ndarray, wanted: float) -> None:
-    """Set _TAKEN unit by unit, from any producer that has one to spare."""
-    table[:, _TAKEN] = 0.0
-    while wanted:
-        producer = int(np.random.random() * len(table))
-        if table[producer, _SPARE] - table[producer, _TAKEN] >= 1:
-            table[producer, _TAKEN] += 1
-            wanted -= 1
-
-
-@inlined
-def _deliver(table: np.ndarray, producer: int, units: float, origin: np.uint32) -> None:
-    """Sell `units` from this producer's stock, for an external order that came to `origin`."""
-    table[producer, _EXTERNAL_SOLD] += units
-    table[producer, _MOVED] += units * (producer != origin)
-    table[producer, _STOCK] -= units
-
-
-@inlined
-def _close_stretch(table: np.ndarray, length: float, tallies: np.ndarray) -> None:
+def _close_stretch(table: np.ndarray, buyers: int, length: float, tallies: np.ndarray) -> None:
     """Produce to the end, empty the tallies into `tallies` [measure, producer], and reset time."""
     for producer in range(len(table)):
-        _produce(table, np.uint32(producer), length)
-        table[producer, _SINCE] = 0.0
+        stocks.produce(table, np.uint32(producer), length)
+        table[producer, SINCE] = 0.0
         for measure in range(MEASURES):
-            tallies[measure, producer] = table[producer, _TALLY + measure]
-            table[producer, _TALLY + measure] = 0.0
+            tallies[measure, producer] = table[producer, TALLY + measure]
+            table[producer, TALLY + measure] = 0.0
+    _count_sales(table, buyers, tallies)
+
+
+@kernel
+def _see_out(table: np.ndarray, queues: Queues, ledger: np.ndarray, tallies: np.ndarray) -> None:
+    """Let the orders that wait at the end have the rest of their window. Only the sales count."""
+    afterwards = table.copy()
+    serve_waiting(afterwards, queues, ledger, np.inf)
+    _count_sales(afterwards, len(queues.windows), tallies)
 
 
 @kernel
@@ -191,70 +102,106 @@ def run_thresholds(
     levels: np.ndarray,
     level_times: np.ndarray,
     routing: int,
+    windows: np.ndarray,
+    month_ends: np.ndarray,
     stock: np.ndarray,
     restart_every: int,
     seed: int,
-) -> np.ndarray:
-    """The tallies of `PolicyRun.run`. The first four arguments are from `Timeline.arguments`.
+) -> tuple[np.ndarray, np.ndarray]:
+    """The tallies of `PolicyRun.run`, and a ledger for each restart.
 
-    `levels` [change, 3, producer] take over at their `level_times`, which start with 0 and end with
-    an extra infinity. `routing` is a place in ROUTINGS. All goes back to how it started after
-    every `restart_every` stretches. `stock` [producer] is updated at the end.
+    The first four arguments are from `Timeline.arguments`. `levels` [change, level, producer] take
+    over at their `level_times`, which start with 0 and end with an extra infinity. So do the
+    `month_ends` end. `routing` is a place in ROUTINGS, and `windows` is [buyer]. All goes back to
+    how it started after every `restart_every` stretches. `stock` [producer] is updated at the end.
     """
     starts, times, producers, kinds, quantities = events
     count = len(stock)
-    table = _new_table(steady)
-    tallies = np.zeros((len(stretches), MEASURES, count))
-    first = 0  # who leads among equals; it goes round, so that no producer is favoured
+    buyers = len(windows)
+    table = stocks.new_table(steady, buyers)
+    queues = empty_queues(windows, starts, period_length)
+    tallies = np.zeros((len(stretches), MEASURES + buyers * (buyers > 1), count))
+    ledgers = np.zeros((len(stretches) // restart_every, len(month_ends), buyers, FILLED + 1))
+    keeps_ledger = len(month_ends) > 1 or windows.max() > 0
     at_random = routing == _RANDOM
     if at_random:
         np.random.seed(seed)
     changes = level_times.copy()  # as times since the start of the stretch
+    first = 0  # who leads among equals; it goes round, so that no producer is favoured
     change = 0
+    due = 0.0  # from when there is something to catch up on
+    month = 0
+    elapsed = 0.0  # before this stretch
     for stretch in range(len(stretches)):
+        ledger = ledgers[stretch // restart_every]
         if stretch % restart_every == 0:
-            table[:, _STOCK] = stock
+            table[:, STOCK] = stock
             first = 0
+            month = 0
+            elapsed = 0.0
             changes[:] = level_times
-            change = _change_levels(table, levels, changes, 0, 0.0)
-        next_change = changes[change]
+            change, due = _catch_up(table, queues, ledger, levels, changes, 0, 0.0)
         period_start = 0.0
         for period in stretches[stretch]:
             for event in range(np.uint64(starts[period]), np.uint64(starts[period + 1])):
                 now = period_start + times[event]
-                if now >= next_change:
-                    change = _change_levels(table, levels, changes, change, now)
-                    next_change = changes[change]
+                if now >= due:
+                    change, due = _catch_up(table, queues, ledger, levels, changes, change, now)
                 units = quantities[event]
                 producer = producers[event]
                 if kinds[event] == OWN:
-                    _produce(table, producer, now)
-                    _sell(table, producer, units, _OWN_RATIONING, _OWN_SOLD)
-                elif kinds[event] == EXTERNAL:
-                    if routing == _ORIGIN_FIRST:
-                        _produce(table, producer, now)
-                        units -= _sell(table, producer, units, _RATIONING, _EXTERNAL_SOLD)
-                        if not units:
-                            continue
-                    spare, leader, lead = _find_spare(table, now)
+                    stocks.produce(table, producer, now)
+                    sold = stocks.available(table, producer, stocks.OWN_RATIONING, units)
+                    table[producer, stocks.OWN_SOLD] += sold
+                    table[producer, STOCK] -= sold
+                    continue
+                buyer = kinds[event] - EXTERNAL
+                if buyer >= buyers:  # a finished batch
+                    stocks.produce(table, producer, now)
+                    table[producer, STOCK] = stocks.raised(table, producer, units)
+                    continue
+
+                level = level_column(buyer)
+                if routing == _ORIGIN_FIRST:
+                    stocks.produce(table, producer, now)
+                    sold = stocks.available(table, producer, level, units)
+                    stocks.deliver(table, producer, sold, buyer, producer)
+                    units -= sold
+                spare = 0.0
+                if units:
+                    spare, leader, lead = stocks.find_spare(table, level, now)
                     if lead >= units and not at_random:  # the usual case, and quick
-                        _deliver(table, leader, units, producer)
-                        continue
-                    if spare > units and at_random:
-                        _take_at_random(table, units)
-                    elif spare > units:
-                        first = first + 1 if first + 1 < count else 0
-                        _take_from_highest(table, units, first)
-                    for giver in range(count):
-                        _deliver(table, giver, table[giver, _TAKEN], producer)
-                else:  # a finished batch
-                    _produce(table, producer, now)
-                    table[producer, _STOCK] = _raised(table, producer, units)
+                        stocks.deliver(table, leader, units, buyer, producer)
+                    else:
+                        if spare > units and at_random:
+                            stocks.take_at_random(table, units)
+                        elif spare > units:
+                            first = first + 1 if first + 1 < count else 0
+                            stocks.take_from_highest(table, units, first)
+                        for giver in range(count):
+                            stocks.deliver(
+                                table, giver, table[giver, stocks.TAKEN], buyer, producer
+                            )
+                if keeps_ledger:
+                    while elapsed + now >= month_ends[month]:
+                        month += 1
+                    owed = max(units - spare, 0.0)
+                    ledger[month, buyer, ORDERED] += quantities[event]
+                    ledger[month, buyer, FILLED] += quantities[event] - owed
+                    if owed and windows[buyer]:
+                        join(queues, buyer, now, owed, producer, month)
+                        due = -np.inf
             period_start += period_length
-        if period_start >= next_change:
-            change = _change_levels(table, levels, changes, change, period_start)
-        _close_stretch(table, period_start, tallies[stretch])
+        if period_start >= due:
+            change, due = _catch_up(table, queues, ledger, levels, changes, change, period_start)
+        _close_stretch(table, buyers, period_start, tallies[stretch])
         changes -= period_start
+        due -= period_start
+        elapsed += period_start
+        if due == -np.inf:
+            turn_clock_back(queues, period_start)
+            if (stretch + 1) % restart_every == 0:
+                _see_out(table, queues, ledger, tallies[stretch])
     for row in range(count):
-        stock[row] = table[row, _STOCK]
-    return tallies
+        stock[row] = table[row, STOCK]
+    return tallies, ledgers

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coopnet.base.periods import WEEKS_IN_YEAR
+from coopnet.evaluation.replay.promises import promised_fill_rates
 from coopnet.evaluation.replay.runs import (
     ThresholdRun,
     about_stock_used,
     measures_of,
-    promised_fill_rates,
     replayed,
 )
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, Network

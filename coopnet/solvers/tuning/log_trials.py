@@ -10,7 +10,8 @@ from coopnet.base.periods import YEAR
 from coopnet.demand.timeline import Selection, Timeline, logged
 from coopnet.demand.years.drawn_years import DrawnYears, Draws
 from coopnet.evaluation.replay.changes import NO_CHANGES, Changes, from_the_start, in_every_year
-from coopnet.evaluation.replay.runs import ThresholdRun, measures_of, promised_fill_rates
+from coopnet.evaluation.replay.promises import promised_fill_rates
+from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
 from coopnet.model.network import Network
 from coopnet.model.problem import LoggedOrders
 from coopnet.model.settings import Settings

@@ -5,7 +5,8 @@ import numpy as np
 from coopnet.demand.years.drawn_years import DrawnYears
 from coopnet.evaluation.replay.changes import Changes
 from coopnet.evaluation.replay.lived import Lived
-from coopnet.evaluation.replay.runs import ThresholdRun, measures_of, promised_fill_rates
+from coopnet.evaluation.replay.promises import promised_fill_rates
+from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
 from coopnet.model.network import Network
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers.tuning.search import Assessment

@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from coopnet.evaluation.replay.promises import NO_LOSS
 from coopnet.model.answers import Answers
 from coopnet.model.member import MOST_STOCK
 from coopnet.model.network import MEAN_STOCK, Network
@@ -23,8 +24,6 @@ from coopnet.solvers.tuning.rule_moves import STEPS, allowed
 
 # Strides, as shares of a member's base stock. The last is repeated until the promise is kept.
 _STRIDES, _LAST_TRIES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64), 6
-# Added to the lost share, so that its log is finite.
-_NO_LOSS = 1e-4
 # The penalty starts at the holding cost and rises gently: a steep one makes a ridge along the
 # promise, which single moves cannot follow. It rises fast only to end on the promise's safe side.
 _GENTLE_RISE, _FINAL_RISE = 1.5, 4.0
@@ -185,8 +184,8 @@ class _Search:
 
     def _excess(self, thresholds: np.ndarray) -> float:
         """The log of the share that is lost, over the share that the promise allows."""
-        lost = 1 - self._try(thresholds).assured + _NO_LOSS
-        return math.log(lost / (1 - self.service_level + _NO_LOSS))
+        lost = 1 - self._try(thresholds).assured + NO_LOSS
+        return math.log(lost / (1 - self.service_level + NO_LOSS))
 
     def _merit(self, thresholds: np.ndarray) -> float:
         pressure = max(self.multiplier + self.penalty * self._excess(thresholds), 0)

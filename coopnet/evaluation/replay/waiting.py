@@ -1,0 +1,198 @@
+"""Orders that wait for stock, within their buyer's delivery window.
+
+A unit that arrives goes to the oldest waiting order whose rationing level it is above. While any
+order waits, every row of the producers' table is up to date.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coopnet.base.compiled import inlined, kernel
+from coopnet.evaluation.replay.stocks import (
+    BASE,
+    HELD,
+    PACE,
+    RATE,
+    ROUNDING,
+    SINCE,
+    STOCK,
+    available,
+    deliver,
+    level_column,
+    produce,
+)
+
+# The last axis of a ledger [month, buyer, entry]: units ordered in that month, and of those filled.
+ORDERED, FILLED = range(2)
+# The last axis of `Queues.orders`. The month is the one in which the order was placed.
+_PLACED, _OWED, _ORIGIN, _MONTH = range(4)
+_NOBODY = -1
+
+
+class Queues(NamedTuple):
+    """For each buyer, a ring of its waiting orders, oldest first."""
+
+    orders: np.ndarray  # [buyer, slot, entry]
+    oldest: np.ndarray  # [buyer]: a slot
+    lengths: np.ndarray  # [buyer]
+    windows: np.ndarray  # [buyer]
+
+
+@kernel
+def empty_queues(windows: np.ndarray, starts: np.ndarray, period_length: float) -> Queues:
+    """With room for all the orders that can come in a window. `starts` is a timeline's."""
+    room = 0
+    if windows.max():
+        for period in range(len(starts) - 1):
+            room = max(room, starts[period + 1] - starts[period])
+        room *= int(windows.max() / period_length) + 2
+    orders = np.empty((len(windows), room, _MONTH + 1))
+    counts = np.zeros((2, len(windows)), np.int64)
+    return Queues(orders, counts[0], counts[1], windows)
+
+
+@inlined
+def join(queues: Queues, buyer: int, now: float, owed: float, origin: int, month: int) -> None:
+    slot = (queues.oldest[buyer] + queues.lengths[buyer]) % queues.orders.shape[1]
+    queues.orders[buyer, slot, _PLACED] = now
+    queues.orders[buyer, slot, _OWED] = owed
+    queues.orders[buyer, slot, _ORIGIN] = origin
+    queues.orders[buyer, slot, _MONTH] = month
+    queues.lengths[buyer] += 1
+
+
+@kernel
+def turn_clock_back(queues: Queues, time: float) -> None:
+    for buyer in range(len(queues.lengths)):
+        for place in range(queues.lengths[buyer]):
+            slot = (queues.oldest[buyer] + place) % queues.orders.shape[1]
+            queues.orders[buyer, slot, _PLACED] -= time
+
+
+@inlined
+def _of_oldest(queues: Queues, buyer: int, entry: int) -> float:
+    return queues.orders[buyer, queues.oldest[buyer], entry]
+
+
+@inlined
+def _drop_oldest(queues: Queues, buyer: int) -> None:
+    queues.oldest[buyer] = (queues.oldest[buyer] + 1) % queues.orders.shape[1]
+    queues.lengths[buyer] -= 1
+
+
+@inlined
+def _first_in_line(table: np.ndarray, queues: Queues, producer: int, highest_level: float) -> int:
+    """The buyer with the oldest order, among those whose level here is at most `highest_level`."""
+    first = _NOBODY
+    earliest = np.inf
+    for buyer in range(len(queues.lengths)):
+        is_eligible = (
+            queues.lengths[buyer] and table[producer, level_column(buyer)] <= highest_level
+        )
+        if is_eligible and _of_oldest(queues, buyer, _PLACED) < earliest:
+            first = buyer
+            earliest = _of_oldest(queues, buyer, _PLACED)
+    return first
+
+
+@inlined
+def _lowest_level(table: np.ndarray, queues: Queues, producer: int) -> float:
+    """The level above which steady production goes to a waiting order; inf if none does."""
+    lowest = np.inf
+    for buyer in range(len(queues.lengths)):
+        if queues.lengths[buyer]:
+            lowest = min(lowest, table[producer, level_column(buyer)])
+    gets_there = table[producer, RATE] > 0 and lowest < table[producer, BASE]
+    return lowest if gets_there else np.inf
+
+
+@inlined
+def _hand_over(
+    table: np.ndarray, queues: Queues, ledger: np.ndarray, producer: int, highest_level: float
+) -> None:
+    """Give the producer's stock to waiting orders whose level is at most `highest_level`."""
+    while True:
+        highest_level = min(highest_level, table[producer, STOCK] - 1 + ROUNDING)
+        buyer = _first_in_line(table, queues, producer, highest_level)
+        if buyer == _NOBODY:
+            return
+        owed = _of_oldest(queues, buyer, _OWED)
+        units = max(available(table, np.uint32(producer), level_column(buyer), owed), 1.0)
+        deliver(table, producer, units, buyer, int(_of_oldest(queues, buyer, _ORIGIN)))
+        ledger[int(_of_oldest(queues, buyer, _MONTH)), buyer, FILLED] += units
+        queues.orders[buyer, queues.oldest[buyer], _OWED] -= units
+        if units >= owed:
+            _drop_oldest(queues, buyer)
+
+
+@inlined
+def _drop_expired(queues: Queues, now: float) -> float:
+    """Drop the orders whose window has closed. Returns when the next closes; inf if none waits."""
+    soonest = np.inf
+    for buyer in range(len(queues.lengths)):
+        while queues.lengths[buyer]:
+            deadline = _of_oldest(queues, buyer, _PLACED) + queues.windows[buyer]
+            if deadline > now:
+                soonest = min(soonest, deadline)
+                break
+            _drop_oldest(queues, buyer)
+    return soonest
+
+
+@inlined
+def _safe_wait(table: np.ndarray, queues: Queues) -> float:
+    """A time in which no order is completed early: many units' if much is owed, or else one's."""
+    to_next_unit = np.inf
+    least_owed = np.inf
+    total_rate = 0.0
+    for producer in range(len(table)):
+        level = _lowest_level(table, queues, producer)
+        if level < np.inf:
+            lacking = level + 1 - table[producer, STOCK]
+            to_next_unit = min(to_next_unit, lacking * table[producer, PACE])
+            buyer = _first_in_line(table, queues, producer, level)
+            least_owed = min(least_owed, _of_oldest(queues, buyer, _OWED))
+            total_rate += table[producer, RATE]
+    if not total_rate:
+        return np.inf
+    # Each producer may have a unit nearly made.
+    return max(to_next_unit, (least_owed - len(table)) / total_rate)
+
+
+@inlined
+def _make_to_order(
+    table: np.ndarray, queues: Queues, ledger: np.ndarray, producer: int, now: float
+) -> None:
+    """Bring a producer up to `now`, when each unit above the lowest level leaves as it is made."""
+    level = _lowest_level(table, queues, producer)
+    if level == np.inf:
+        produce(table, np.uint32(producer), now)
+        return
+    passed = now - table[producer, SINCE]
+    before = table[producer, STOCK]
+    after = before + table[producer, RATE] * passed
+    units = max(np.floor(after - level + ROUNDING), 0.0)
+    # The area as if they had all stayed, less the time for which each has been gone.
+    made_since_each = units * (after - level - units) + units * (units - 1) / 2
+    table[producer, HELD] += (before + after) / 2 * passed - made_since_each * table[producer, PACE]
+    table[producer, STOCK] = after
+    table[producer, SINCE] = now
+    _hand_over(table, queues, ledger, producer, level)
+
+
+@kernel
+def serve_waiting(table: np.ndarray, queues: Queues, ledger: np.ndarray, until: float) -> bool:
+    """Serve waiting orders from stock, and from what is made `until` then. Say if any is left."""
+    now = table[0, SINCE]
+    while True:
+        for producer in range(len(table)):
+            _hand_over(table, queues, ledger, producer, np.inf)
+        deadline = _drop_expired(queues, now)
+        if deadline == np.inf or now >= until:
+            return deadline < np.inf
+        # However fast the production, the clock must move.
+        later = max(now + _safe_wait(table, queues), np.nextafter(now, np.inf))
+        now = min(later, deadline, until)
+        for producer in range(len(table)):
+            _make_to_order(table, queues, ledger, producer, now)
