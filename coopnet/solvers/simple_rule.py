@@ -17,7 +17,7 @@ from coopnet.model.network import Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import TAKE_ORDER, LocalPolicy, Policy
 from coopnet.model.settings import FILL_SLACK, TINY, Settings
-from coopnet.solvers.tuning.rule_moves import STEPS, allowed
+from coopnet.solvers.tuning.rule_moves import allowed, steps
 
 MAX_STATES = 300_000
 # The search ends after this many rules, or this many states in all.
@@ -112,11 +112,12 @@ class _Search:
             least_gain *= _IF_DEEP
         groups = len(network.groups)
         movers = (np.ones(groups, dtype=int), *np.eye(groups, dtype=int))
+        both_ways = (*steps(network), *-steps(network))
         best = self.merit(thresholds, routing, penalty)
         improved = best > -np.inf
         while improved:
             improved = False
-            for who, step in itertools.product(movers, (*STEPS, *-STEPS)):
+            for who, step in itertools.product(movers, both_ways):
                 moved = thresholds + np.outer(step, who)
                 moved = allowed(moved, network, self.settings.own_service)
                 merit = self.merit(moved, routing, penalty)

@@ -1,7 +1,7 @@
 """The moves of a search among threshold rules.
 
-A rule's `thresholds` are [3, group]: base stock, rationing level and own rationing level. Levels
-that change during the year are [3, stage, group].
+A rule's `thresholds` are [level, group]: the base stock, a rationing level for each buyer, and the
+own rationing level. Levels that change during the year are [level, stage, group].
 """
 
 import numpy as np
@@ -9,8 +9,21 @@ import numpy as np
 from coopnet.model.member import MOST_STOCK
 from coopnet.model.network import Network
 
-# [move, threshold]: the directions in which a search moves a group's three levels, or back.
-STEPS = np.array([(1, 0, 0), (0, 1, 0), (1, 1, 0), (0, 0, 1), (0, 1, -1), (1, 1, 1)])
+# [move, (base stock, every buyer's rationing level, own rationing level)]
+_JOINT_STEPS = np.array([(1, 0, 0), (0, 1, 0), (1, 1, 0), (0, 0, 1), (0, 1, -1), (1, 1, 1)])
+
+
+def steps(network: Network) -> np.ndarray:
+    """Return the directions [move, level] in which a search moves a group's levels, or back.
+
+    The first move all buyers' levels together. With several buyers, each then has one of its own.
+    """
+    buyers = len(network.buyer_rates)
+    together = _JOINT_STEPS.repeat([1, buyers, 1], axis=1)
+    if buyers == 1:
+        return together
+    one_buyer = np.eye(buyers + 2, dtype=int)[1:-1]
+    return np.vstack([together, one_buyer])
 
 
 def allowed(thresholds: np.ndarray, network: Network, own_service: str) -> np.ndarray:
@@ -18,12 +31,12 @@ def allowed(thresholds: np.ndarray, network: Network, own_service: str) -> np.nd
 
     They are whole numbers, and a level that can have no effect is 0.
     """
-    base, rationing, own_rationing = np.clip(thresholds, 0, MOST_STOCK).astype(np.int64)
+    base, *by_buyer, own_rationing = np.clip(thresholds, 0, MOST_STOCK).astype(np.int64)
     base = np.fmin(base, network.column("max_stock")).astype(np.int64)
     base[..., ~network.trades] = 0
-    rationing = np.minimum(rationing, base)
+    rationing = np.minimum(by_buyer, base)
     own_rationing = np.minimum(own_rationing, base)
     own_rationing[..., network.parameters["own_rate"] == 0] = 0
     if own_service == "always":
         own_rationing[:] = 0
-    return np.array([base, rationing, own_rationing])
+    return np.array([base, *rationing, own_rationing])

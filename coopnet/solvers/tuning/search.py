@@ -20,7 +20,7 @@ from coopnet.model.network import MEAN_STOCK, Network
 from coopnet.model.policies import LocalPolicy, about_chosen_routing
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.model.thresholds import ROUTINGS
-from coopnet.solvers.tuning.rule_moves import STEPS, allowed
+from coopnet.solvers.tuning.rule_moves import allowed, steps
 
 # Strides, as shares of a member's base stock. The last is repeated until the promise is kept.
 _STRIDES, _LAST_TRIES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64), 6
@@ -134,11 +134,12 @@ def tune(
     return search.run(start)
 
 
-def _moves(groups: int) -> list[tuple[np.ndarray, np.ndarray]]:
+def _moves(network: Network) -> list[tuple[np.ndarray, np.ndarray]]:
     """Who moves, and which way: all together take any step, and each alone a single level's."""
-    steps = np.array([*STEPS, *-STEPS])
-    single_steps = steps[abs(steps).sum(axis=1) == 1]
-    moves = [(np.ones(groups, dtype=int), step) for step in steps]
+    groups = len(network.groups)
+    both_ways = np.vstack([steps(network), -steps(network)])
+    single_steps = both_ways[abs(both_ways).sum(axis=1) == 1]
+    moves = [(np.ones(groups, dtype=int), step) for step in both_ways]
     return moves + list(itertools.product(np.eye(groups, dtype=int), single_steps))
 
 
@@ -217,7 +218,7 @@ class _Search:
     def _climb(self, thresholds: np.ndarray, stride: float, most_rules: float) -> np.ndarray:
         """Repeat each move for as long as it helps, until none does."""
         least_gain = _WORTH_A_STEP * self.money_scale
-        moves = _moves(len(self.network.groups))
+        moves = _moves(self.network)
         best = self._merit(thresholds)
         moves_in_vain = 0
         for who, step in itertools.cycle(moves):
