@@ -94,7 +94,8 @@ def _variability(units: np.ndarray, sizes: np.ndarray) -> Estimate:
 
 def estimates(log: OrderLog, member: int) -> dict[str, Estimate]:
     """One member's rates and variability, by field name. The log needs two periods or more."""
-    units_by_kind = log.demand[:, :, member].T
+    own, *external = log.demand[:, :, member].T
+    units_by_kind = np.array([own, np.sum(external, axis=0)])
     sizes = log.quantity[log.member == member]
     usual_size = float(sizes.mean() if len(sizes) else log.quantity.mean())
     by_field = {}

@@ -5,11 +5,12 @@ from datetime import timedelta
 
 import numpy as np
 
-from coopnet.base.periods import YEAR, a_unit
+from coopnet.base.periods import DAYS_IN, a_unit
 from coopnet.demand import patterns
 from coopnet.demand.estimates import LONG_RUN
 from coopnet.demand.years.drift import yearly_changes
 from coopnet.demand.years.sources import slots_in_a_day
+from coopnet.model.buyer import Buyer
 from coopnet.model.member import Member
 from coopnet.model.notes import MEMBERS, NAME, MemberNote, Note, worded
 from coopnet.model.orders import EXTERNAL, OrderLog
@@ -141,15 +142,18 @@ def _above_capacity(log: OrderLog, members: Sequence[Member]) -> list[Note]:
     )
 
 
-def about_promise(log: OrderLog, service_level: float) -> list[str]:
+def about_promise(log: OrderLog, service_level: float, buyer: Buyer | None = None) -> list[str]:
     """Resampling says little about a promise that hangs on single orders."""
-    sizes = log.quantity[log.kind == EXTERNAL]
-    spare = (1 - service_level) * sizes.sum() * YEAR / log.days
+    sizes = log.quantity[log.kind == (log.kinds.index(buyer.name) if buyer else EXTERNAL)]
+    period = buyer.measured_per if buyer else "year"
+    spare = (1 - service_level) * sizes.sum() * DAYS_IN[period] / log.days
     if not len(sizes) or spare >= sizes.max():
         return []
+    whose = f" to {buyer.name}" if buyer else ""
+    when = "" if period == "year" else f" in a usual {period}"
     return [
-        f"The promise allows {spare:,.0f} units to be lost, and one external order was for "
-        f"{sizes.max():,.0f}. A single order can break it, so the confidence is rough."
+        f"The promise{whose} allows {spare:,.0f} units to be lost{when}, and one external order "
+        f"was for {sizes.max():,.0f}. A single order can break it, so the confidence is rough."
     ]
 
 

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.base.errors import InputError, listed, quoted, suggestion
+from coopnet.demand.outside_orders import at_tables_volumes
 from coopnet.model.member import LOGGED_FIELDS, Member, name_key
 from coopnet.model.orders import OrderLog
 from coopnet.model.results import figure
+from coopnet.model.suppliers import refusing
 
 # A table's own rates are worth a word if they are this many times the log's, either way.
 _DISAGREES = 1.25
@@ -77,23 +79,38 @@ def with_rates(members: Sequence[Member], log: OrderLog) -> list[Member]:
     rates = log.demand.sum(axis=0) / log.span
     logged = []
     for member in members:
-        own, external = rates[:, log.names.index(str(member.name))].tolist()
-        logged.append(replace(member, own_rate=own, external_rate=external, demand_variability=1))
+        own, *external = rates[:, log.names.index(str(member.name))].tolist()
+        figures = {"own_rate": own, "external_rate": sum(external), "demand_variability": 1}
+        logged.append(replace(refusing(member), **figures))
     return logged
 
 
 def matched(
-    members: Sequence[Member] | None, log: object, growth: float | None = None
+    members: Sequence[Member] | None, log: object, growth: float | None = None, plans: bool = False
 ) -> tuple[list[Member], OrderLog, list[str]]:
-    """The members with the log's rates; the log with their names and any `growth`; and warnings."""
+    """The members with the log's rates; the log with their names and any `growth`; and warnings.
+
+    An `external_rate` of which the log has no orders is new business. It stays as it is, and in a
+    log that `plans` are made on it gets orders.
+    """
     if not isinstance(log, OrderLog):
         raise InputError("orders must be a log from coopnet.read_orders(path, per='week').")
     if members is None:
         return [], log, []
     log = _renamed(log, members)
-    warnings = _about_rates(members, with_rates(members, log), log.per)
+    warnings = _about_rates(members, _with_new_business(members, log), log.per)
     log = log.grown(growth)
-    return with_rates(members, log), log, warnings
+    if not plans:
+        return _with_new_business(members, log), log, warnings
+    log, about_new = at_tables_volumes(log, members)
+    return with_rates(members, log), log, warnings + about_new
+
+
+def _with_new_business(members: Sequence[Member], log: OrderLog) -> list[Member]:
+    return [
+        replace(logged, external_rate=logged.external_rate or member.external_rate)
+        for member, logged in zip(members, with_rates(members, log), strict=True)
+    ]
 
 
 def fitted(members: Sequence[Member], log: OrderLog) -> list[Member]:

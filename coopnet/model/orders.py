@@ -1,7 +1,7 @@
 """A log of real orders."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -22,6 +22,11 @@ _WEEKLY_FROM = 56
 _FEWEST_DAYS = 7
 # A log of so many days shows every season.
 NEARLY_A_YEAR = 48 * WEEK
+
+
+def in_whole_units(sizes: np.ndarray, factor: float) -> np.ndarray:
+    """The `sizes` of orders times a `factor`. Each carries its fraction on to the next."""
+    return np.diff(np.round(sizes.cumsum() * factor), prepend=0)
 
 
 class History(NamedTuple):
@@ -55,6 +60,8 @@ class OrderLog:
     later: "OrderLog | None" = None
     kinds: tuple[str, ...] = KINDS
     product: str | None = None
+    # Each kind and member whose volume is the user's figure, and not the log's.
+    stated: frozenset[tuple[str, str]] = frozenset()
 
     def __len__(self) -> int:
         return len(self.time)
@@ -123,19 +130,30 @@ class OrderLog:
         return (day - self.first_day).days
 
     def grown(self, growth: float | None) -> "OrderLog":
-        """The log with so much more demand. Each stream carries its fractions to its next order."""
+        """The log with so much more demand."""
         if growth is None:
             return self
         check_number("growth", growth)
+        factors = np.full((len(self.kinds), len(self.names)), 1 + growth)
+        return replace(self._scaled(factors), growth=growth)
+
+    def with_volume(self, streams: Set[tuple[str, str]], factor: float) -> "OrderLog":
+        """The log with the orders of these kinds and members multiplied, and so `stated`."""
+        factors = np.ones((len(self.kinds), len(self.names)))
+        for kind, name in streams:
+            factors[self.kinds.index(kind), self.names.index(name)] = factor
+        return replace(self._scaled(factors), stated=self.stated | streams)
+
+    def _scaled(self, factors: np.ndarray) -> "OrderLog":
+        """With every order multiplied by one of the `factors` [kind, member]."""
         quantity = np.zeros(len(self))
-        streams = self.member * len(self.kinds) + self.kind
+        streams = np.ravel_multi_index((self.kind, self.member), factors.shape)
         for stream in np.unique(streams):
             orders = streams == stream
-            totals = np.round(self.quantity[orders].cumsum() * (1 + growth))
-            quantity[orders] = np.diff(totals, prepend=0)
+            quantity[orders] = in_whole_units(self.quantity[orders], factors.flat[stream])
         kept = quantity > 0
         columns = {name: getattr(self, name)[kept] for name in ("time", "member", "kind")}
-        return replace(self, quantity=quantity[kept], growth=growth, **columns)
+        return replace(self, quantity=quantity[kept], **columns)
 
     def refuse_if_too_short(self) -> None:
         if self.days < _FEWEST_DAYS:

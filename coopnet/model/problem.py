@@ -1,7 +1,7 @@
 """The question that every command and study asks: who, facing what demand, on what terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 from typing import ClassVar
@@ -15,6 +15,7 @@ from coopnet.model.member import Member, check_number
 from coopnet.model.network import Network
 from coopnet.model.orders import NEARLY_A_YEAR, OrderLog
 from coopnet.model.settings import DEFAULT_CONFIDENCE, DEFAULT_DRIFT, LOG, RATES, VARIABILITY
+from coopnet.model.suppliers import supplying
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,7 @@ class Problem:
     """One question, apart from how it is to be solved.
 
     A member's `max_stock` is its limit in a network. With a log, the members' rates are the log's.
+    With buyers, the members are suppliers.
     """
 
     members: tuple[Member, ...]
@@ -110,6 +112,25 @@ class Problem:
     def network(self) -> Network:
         """All the members, with every offer."""
         return self.demand.network(self.members)
+
+    def supplying(self, rates: np.ndarray) -> "Problem":
+        """The problem when its contract's buyers order at these `rates` [member, buyer]."""
+        members = tuple(supplying(self.members, self.contract.buyers, rates))
+        service_level = self.demand.network(members).pooled_promise
+        return Problem(members, self.demand, replace(self.contract, service_level=service_level))
+
+    @property
+    def buyer_rates(self) -> np.ndarray:
+        """[member, buyer], for each of the contract's buyers."""
+        network = self.network
+        rates = np.zeros((len(self.members), len(self.contract.buyers)))
+        for at, buyer in enumerate(network.buyers):
+            rates[:, self.contract.buyers.index(buyer)] = network.per_row(network.buyer_rates[at])
+        return rates
+
+    def promise_of(self, network: Network) -> float:
+        """The service level under which a network of some of the members and buyers works."""
+        return network.pooled_promise if self.contract.buyers else self.contract.service_level
 
     @property
     def log(self) -> OrderLog | None:

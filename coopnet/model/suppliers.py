@@ -47,7 +47,7 @@ def supplying(
 
     Buyers with no orders are left out.
     """
-    has_orders = np.flatnonzero(rates.sum(axis=0))
+    has_orders = np.flatnonzero(rates.sum(axis=0)).tolist()
     buyers = tuple(buyers[at] for at in has_orders)
     if not buyers:
         return [refusing(member) for member in members]

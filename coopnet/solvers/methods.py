@@ -80,7 +80,7 @@ METHODS = {
     ),
     "sqa": Method(
         on_rates="coopnet.solvers.birth_death.sqa:Sqa",
-        scope=Scope(own_services=("free", "always"), identical_only=True),
+        scope=Scope(own_services=("free", "always"), identical_only=True, several_buyers=False),
         inputs=("max_stock", "check_sqa"),
         shares_work=True,
     ),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from coopnet.base.errors import InputError
+from coopnet.model.buyer import Buyer
 from coopnet.model.member import DEFAULTS, KIND_FIELDS
 from coopnet.model.settings import LOG, OWN_SERVICES, RATES, VARIABILITY
 
@@ -35,6 +36,7 @@ class Needs(NamedTuple):
     own_service: str
     differing: str | None
     fields: Collection[str]
+    buyers: tuple[Buyer, ...] = ()
 
     @classmethod
     def of(cls, problem: "Problem") -> "Needs":
@@ -47,7 +49,10 @@ class Needs(NamedTuple):
             for field, default in DEFAULTS.items()
             if any(getattr(member, field) != default for member in problem.members)
         ]
-        return cls(problem.demand.kind, problem.contract.own_service, differing, used)
+        contract = problem.contract
+        if not differing and len(problem.network.groups) > 1 and contract.buyers:
+            differing = "the buyers that they serve"
+        return cls(problem.demand.kind, contract.own_service, differing, used, contract.buyers)
 
 
 def beyond_the_kernels(fields: Collection[str]) -> list[str]:
@@ -67,6 +72,7 @@ class Scope:
     demands: tuple[str, ...] = (RATES, VARIABILITY)
     own_services: tuple[str, ...] = OWN_SERVICES
     identical_only: bool = False
+    several_buyers: bool = True
     reads_the_statement: bool = False
 
     def refusal(self, method: str, needs: Needs) -> str | None:
@@ -87,6 +93,18 @@ class Scope:
                 f"{method} needs identical members, but these differ in {needs.differing}. "
                 "Use exact or index."
             )
+        if len(needs.buyers) > 1 and not self.several_buyers:
+            return (
+                f"{method} takes one buyer, and there is a second ({needs.buyers[1].where}). "
+                "Use exact, lp or index."
+            )
+        for buyer in needs.buyers:
+            if buyer.dated_terms and needs.demand != LOG:
+                return (
+                    f"{method} cannot hold {' or '.join(buyer.dated_terms)} on rates, which have "
+                    f"no dates ({buyer.where}). Give a log of orders, with --orders (orders, in a "
+                    "study), or leave that term out."
+                )
         return None
 
     def check(self, method: str, problem: "Problem") -> None:

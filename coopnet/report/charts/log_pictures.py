@@ -62,7 +62,7 @@ def demand(log: OrderLog, members: Sequence[Member], trends: np.ndarray) -> styl
         for index, name in enumerate(names):
             axes = figure.add_subplot(rows, columns, index + 1)
             own = log.demand[:, OWN, index]
-            external = log.demand[:, EXTERNAL, index]
+            external = log.demand[:, EXTERNAL:, index].sum(axis=1)
             handles = {
                 "own": axes.bar(middles, own, widths, color=style.COLOURS[0]),
                 "external": axes.bar(middles, external, widths, bottom=own, color=style.COLOURS[1]),

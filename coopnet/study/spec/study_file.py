@@ -163,7 +163,7 @@ def _with_log(study: Study, tree: YamlTree, folder: Path) -> Study:
     try:
         log = read_orders(folder / given.file, per=study.per, **options)
         stated_members = [Member(**row.model_dump()) for row in study.rows]
-        members, log, warnings = matched(stated_members, log, study.growth)
+        members, log, warnings = matched(stated_members, log, study.growth, plans=True)
         log.refuse_if_too_short()
     except InputError as error:
         tree.unusable("orders", f"the log {quoted(given.file)}", error)

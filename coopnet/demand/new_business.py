@@ -1,0 +1,69 @@
+"""Orders for business that has a volume but no history: copies of others', each moved a little.
+
+Copies have the sizes and the season of real orders. A variability fitted to those has neither.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coopnet.base.periods import WEEK
+from coopnet.model.orders import OrderLog, in_whole_units
+
+# A copy is moved by up to so many weeks. Whole weeks keep its weekday.
+_MOST_WEEKS_MOVED = 2
+# Past this many copies, they are made larger instead.
+_MOST_COPIES = 200_000
+
+
+def _copied(sizes: np.ndarray, units: float, rng: np.random.Generator) -> np.ndarray:
+    """The places of orders whose `sizes` add up to about `units`, in no order.
+
+    They are taken at even steps from the largest down, so that large ones have their true share.
+    """
+    copies_of_each = np.clip(units / sizes.sum(), 1 / len(sizes), _MOST_COPIES / len(sizes))
+    shuffled = rng.permutation(len(sizes))
+    by_falling_size = shuffled[np.argsort(-sizes[shuffled], kind="stable")]
+    copies = np.diff(np.round(copies_of_each * np.arange(len(sizes) + 1))).astype(int)
+    return rng.permutation(by_falling_size.repeat(copies))
+
+
+def _moved(times: np.ndarray, days: int, rng: np.random.Generator) -> np.ndarray:
+    """A move that would leave the log goes the other way, or else is not made."""
+    moves = WEEK * rng.integers(-_MOST_WEEKS_MOVED, _MOST_WEEKS_MOVED + 1, len(times))
+    moved = times
+    for tried in (times - moves, times + moves):
+        moved = np.where((tried >= 0) & (tried < days), tried, moved)
+    return moved
+
+
+def _dealt(sizes: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """A member for each order, so that the units are in proportion to the `rates` [member]."""
+    middles = (sizes.cumsum() - sizes / 2) / sizes.sum()
+    return np.searchsorted(rates.cumsum() / rates.sum(), middles)
+
+
+def with_copies(log: OrderLog, kind: int, like: int, rates: np.ndarray) -> OrderLog:
+    """The log with orders of a new `kind` at these `rates` [member], copied from kind `like`."""
+    rng = np.random.default_rng(kind)
+    originals = np.flatnonzero(log.kind == like)
+    units = rates.sum() * log.span
+    copies = originals[_copied(log.quantity[originals], units, rng)]
+    sizes = log.quantity[copies]
+    members = _dealt(sizes, rates)
+    quantity = np.zeros(len(sizes))
+    for member in np.unique(members):
+        is_its = members == member
+        share = rates[member] / rates[np.unique(members)].sum()
+        quantity[is_its] = in_whole_units(sizes[is_its], share * units / sizes[is_its].sum())
+
+    kept = quantity > 0
+    stated = {(log.kinds[kind], log.names[member]) for member in np.flatnonzero(rates)}
+    return replace(
+        log,
+        time=np.append(log.time, _moved(log.time[copies], log.days, rng)[kept]),
+        member=np.append(log.member, members[kept]),
+        kind=np.append(log.kind, np.full(kept.sum(), kind)),
+        quantity=np.append(log.quantity, quantity[kept]),
+        stated=log.stated | stated,
+    ).with_ties_shuffled()

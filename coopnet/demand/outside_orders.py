@@ -1,0 +1,130 @@
+"""What the outside business orders from each member: by a table's volumes, by a log, or by both."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from coopnet.base.errors import InputError, listed, quoted, suggestion
+from coopnet.base.periods import a_unit
+from coopnet.demand.new_business import with_copies
+from coopnet.model.buyer import OWN_KIND, Buyer
+from coopnet.model.member import Member, name_key
+from coopnet.model.orders import EXTERNAL, KINDS, OWN, OrderLog
+from coopnet.model.results import figure
+
+_MOVED = "each moved by up to two weeks"
+
+
+def _recipient(buyer: Buyer, names: Sequence[str]) -> int | None:
+    """The place among these `names` of the member that the buyer's orders come to, if only one."""
+    if not buyer.member:
+        return None
+    keys = [name_key(name) for name in names]
+    if name_key(buyer.member) not in keys:
+        mend = suggestion(buyer.member, names[:20])
+        raise buyer.error(f"no member is named {quoted(buyer.member)}. {mend}")
+    return keys.index(name_key(buyer.member))
+
+
+def stated_rates(buyer: Buyer, members: Sequence[Member]) -> np.ndarray:
+    """[member]: the buyer's `rate`, as it comes to one member of each row."""
+    if buyer.rate is None:
+        raise buyer.error("it has no volume. Give its rate, or a log that has its orders.")
+    weights = np.array([member.production_rate for member in members])
+    recipient = _recipient(buyer, [str(member.name) for member in members])
+    if recipient is not None:
+        weights = np.eye(len(members))[recipient]
+    elif not weights.any():
+        weights += 1
+    return buyer.rate * weights / (weights @ [member.count for member in members])
+
+
+def logged_rates(log: OrderLog, members: Sequence[Member], buyers: Sequence[Buyer]) -> np.ndarray:
+    """[member, buyer]: the rates of a log whose kinds are `assigned`."""
+    rates = log.demand.sum(axis=0).T / log.span
+    places = [log.names.index(str(member.name)) for member in members]
+    return rates[np.ix_(places, [log.kinds.index(buyer.name) for buyer in buyers])]
+
+
+def assigned(log: OrderLog, buyers: Sequence[Buyer]) -> OrderLog:
+    """The log with a kind for each of these buyers, and their orders at any `member` they name."""
+    kinds = (OWN_KIND, *(buyer.name for buyer in buyers)) if buyers else KINDS
+    keys = [name_key(kind) for kind in kinds]
+    places = np.zeros(len(log.kinds), dtype=int)
+    for at in np.unique(log.kind):
+        kind = log.kinds[at]
+        if name_key(kind) not in keys:
+            raise InputError(
+                f"The log has orders from {quoted(kind)}, which is not among the buyers. Add it to "
+                "them, and give the same buyers to coopnet.read_orders."
+            )
+        places[at] = keys.index(name_key(kind))
+    kind_of_order = places[log.kind]
+    member = log.member
+    for at, buyer in enumerate(buyers, start=EXTERNAL):
+        recipient = _recipient(buyer, log.names)
+        if recipient is not None:
+            member = np.where(kind_of_order == at, recipient, member)
+    later = None if log.later is None else assigned(log.later, buyers)
+    return replace(log, kinds=kinds, kind=kind_of_order, member=member, later=later)
+
+
+def _kind_to_copy(buyer: Buyer, log: OrderLog) -> int:
+    with_orders = {name_key(log.kinds[kind]): int(kind) for kind in np.unique(log.kind)}
+    if name_key(buyer.orders_like) not in with_orders:
+        mend = suggestion(buyer.orders_like, [log.kinds[kind] for kind in with_orders.values()])
+        raise buyer.error(
+            f"orders_like is {quoted(buyer.orders_like)}, and the log has no such orders. {mend}"
+        )
+    return with_orders[name_key(buyer.orders_like)]
+
+
+def at_buyers_volumes(
+    log: OrderLog, members: Sequence[Member], buyers: Sequence[Buyer]
+) -> tuple[OrderLog, list[str]]:
+    """An `assigned` log in which every buyer orders at its `rate`; and what was done for that."""
+    in_logs_order = sorted(members, key=lambda member: log.names.index(str(member.name)))
+    rates = log.demand.sum(axis=(0, 2)) / log.span
+    planned = log
+    notes = []
+    for kind, buyer in enumerate(buyers, start=EXTERNAL):
+        if not rates[kind]:
+            by_member = stated_rates(buyer, in_logs_order)
+            if not buyer.rate:
+                continue
+            like = _kind_to_copy(buyer, log)
+            planned = with_copies(planned, kind, like, by_member)
+            whose = "own customers'" if like == OWN else f"{log.kinds[like]}'s"
+            notes.append(
+                f"{buyer.name} has no orders in the log. It is given copies of {whose}, {_MOVED}, "
+                f"up to {figure(buyer.rate)} units {a_unit(log.per)}. Larger orders, or another "
+                "season, would need more stock."
+            )
+        elif buyer.rate is not None:
+            streams = {(buyer.name, name) for name in log.names}
+            planned = planned.with_volume(streams, buyer.rate / rates[kind])
+            notes.append(
+                f"{buyer.name}'s orders are scaled from the log's {figure(rates[kind])} units "
+                f"{a_unit(log.per)} to its rate of {figure(buyer.rate)}."
+            )
+    return planned, notes
+
+
+def at_tables_volumes(log: OrderLog, members: Sequence[Member]) -> tuple[OrderLog, list[str]]:
+    """The log with orders for each member whose `external_rate` it has none of; and a note."""
+    units = log.demand.sum(axis=0)
+    rates = np.zeros(len(log.names))
+    for member in members:
+        place = log.names.index(str(member.name))
+        if not units[EXTERNAL, place]:
+            rates[place] = member.external_rate
+    if not rates.any() or not units[OWN].any():
+        return log, []
+    new = [f"{log.names[at]} ({figure(rates[at])})" for at in np.flatnonzero(rates)]
+    note = (
+        f"The log has no external orders for {listed(new)}. Copies of own customers' orders, "
+        f"{_MOVED}, make up that external_rate {a_unit(log.per)}. Larger orders, or another "
+        "season, would need more stock."
+    )
+    return with_copies(log, EXTERNAL, OWN, rates), [note]
