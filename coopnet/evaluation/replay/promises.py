@@ -69,6 +69,12 @@ def measured_fill_rates(
     return fill_rates
 
 
+def promised_levels(network: Network, service_level: float, count: int) -> np.ndarray:
+    """[promise]: the buyers' levels, and then the own customers', up to this `count`."""
+    promises = network.promises(service_level)
+    return np.append(promises, np.full(count - len(promises), network.own_promise(service_level)))
+
+
 def on_one_scale(network: Network, fill_rates: np.ndarray) -> np.ndarray:
     """[...]: the worst of these fill rates [..., promise], which are the buyers' and any own ones.
 
@@ -77,9 +83,7 @@ def on_one_scale(network: Network, fill_rates: np.ndarray) -> np.ndarray:
     """
     if not network.has_several_buyers:
         return fill_rates.min(axis=-1)
-    promises = network.promises(network.pooled_promise)
-    levels = np.full(fill_rates.shape[-1], promises.max())
-    levels[: len(promises)] = promises
+    levels = promised_levels(network, network.pooled_promise, fill_rates.shape[-1])
     used = ((1 - fill_rates + NO_LOSS) / (1 - levels + NO_LOSS)).max(axis=-1)
     return 1 + NO_LOSS - used * (1 - network.pooled_promise + NO_LOSS)
 

@@ -21,7 +21,7 @@ from coopnet.model.network import (
 # The columns of the table.
 BASE = 0
 LOWEST_RATIONING = 1  # among the buyers'
-OWN_RATIONING = 2
+OWN_RATIONING = np.uint32(2)  # unsigned, as the buyers' columns are
 RATE = 3  # of steady production
 PACE = 4  # the time for a unit at that rate, or 0
 STOCK = 5

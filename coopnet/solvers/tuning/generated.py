@@ -12,6 +12,7 @@ import numpy as np
 
 from coopnet.demand.lots import lot_size
 from coopnet.demand.timeline import generated, generated_event_rate
+from coopnet.evaluation.replay.promises import on_one_scale, promised_levels
 from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
 from coopnet.model.answers import INFEASIBLE, Answers
 from coopnet.model.comparison import pays
@@ -70,8 +71,11 @@ class GeneratedTrial:
 
     def assess(self, thresholds: np.ndarray) -> Assessment:
         performance = self.performance(thresholds)
-        assured = performance.surpluses(0.0, self.settings.own_service, _MARGIN).min()
-        return Assessment(performance.measures, max(float(assured), 0.0))
+        network = self.network
+        level = network.pooled_promise
+        surpluses = performance.surpluses(level, self.settings.own_service, _MARGIN)
+        fill_rates = np.maximum(surpluses + promised_levels(network, level, len(surpluses)), 0.0)
+        return Assessment(performance.measures, float(on_one_scale(network, fill_rates)))
 
 
 class Simulated(NamedTuple):
@@ -148,6 +152,8 @@ class Checker:
         answers.set_total("fill_rate_error", true.fill_rate_error, at)
         answers.set_total("true_moved_share", true.moved_share, at)
         add_rule(answers, at, tuned)
+        if true.network.buyers:
+            answers.set_fill_rates(true.network.buyer_fill_rates(true.measures), at)
         if true.surpluses(service_level, self.settings.own_service, errors=0).min() < 0:
             answers.note(
                 at, f"In simulation the rule may miss the service level of {service_level:g}."

@@ -3,21 +3,25 @@
 import itertools
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from coopnet.base.periods import WEEKS_IN_YEAR
-from coopnet.evaluation.replay.promises import promised_fill_rates
+from coopnet.evaluation.replay.changes import NO_CHANGES
+from coopnet.evaluation.replay.promises import Ledger, promised_fill_rates
 from coopnet.evaluation.replay.runs import (
     ThresholdRun,
     about_stock_used,
     measures_of,
     replayed,
 )
+from coopnet.evaluation.replay.waiting import FILLED, ORDERED
+from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, Network
 from coopnet.model.orders import EXTERNAL, OWN, History
-from coopnet.model.settings import FILL_SLACK, TINY, Settings
-from coopnet.solvers.tuning.log_trials import LogTrials
+from coopnet.model.settings import FILL_SLACK, Settings
+from coopnet.solvers.tuning.log_trials import LogTrial, LogTrials
 from coopnet.solvers.tuning.rule_moves import allowed
 from coopnet.solvers.tuning.search import Tuned, assessed, tune
 
@@ -55,6 +59,8 @@ class Forecast:
     quarters_missed_in_log: float
     # [producer]: what each year starts with.
     opening_stock: np.ndarray
+    # The figures of `Answers.by_buyer` that are for next year.
+    by_buyer: dict[str, np.ndarray]
 
 
 def gain_margin(gains: np.ndarray, holding_costs: float) -> float:
@@ -83,8 +89,27 @@ class LogRules:
         self.routing = routing
         self.stages = len(trials.demand.stage_starts)
         self.real = trials.real(network)
-        self.tuning = trials.of(network, settings, routing, fresh=False)
-        self.fresh = trials.of(network, settings, routing, fresh=True)
+        self._trial = partial(trials.of, network, settings, routing)
+
+    @cached_property
+    def tuning(self) -> LogTrial:
+        return self._trial(fresh=False)
+
+    @cached_property
+    def fresh(self) -> LogTrial:
+        return self._trial(fresh=True)
+
+    def rough(self, service_level: float, deadline: float) -> Answers:
+        """What a roughly tuned rule does in the tuning years: enough to choose among networks."""
+        trial = self.tuning
+        tuned = tune(trial, 0, service_level, deadline, rough=True)
+        if not tuned.keeps:
+            return Answers.blank(self.network, 1, NO_POLICY_FOUND)
+        by_year, _ = trial.in_years(trial.opened(tuned.thresholds), NO_CHANGES)
+        # As shares of these years' own demand, so that luck in their volume favours no buyer.
+        means = by_year.mean(axis=0), trial.years.demand.mean(axis=0)
+        measures = measures_of(self.network, *means, trial.years.length)
+        return Answers.measured(self.network, measures[None], np.zeros(1), APPROXIMATE)
 
     def best(self, premium: float, service_level: float, deadline: float) -> Tuned:
         """Tuning follows the chances of its few years, so the fresh ones settle the base stocks."""
@@ -159,7 +184,7 @@ class LogRules:
         measures = measures_of(self.network, tallies.sum(0), log.demand.sum(0), log.span)
         history = History(
             stock=tallies[:, MEAN_STOCK] / log.period_length,
-            ordered=log.demand[:, EXTERNAL].sum(axis=-1),
+            ordered=log.demand[:, EXTERNAL:].sum(axis=(1, 2)),
             served=tallies[:, ORDER_SHARE].sum(axis=-1),
         )
         return Replayed(measures, tallies, history, about_stock_used(stock_used, tallies))
@@ -170,24 +195,43 @@ class LogRules:
         years = self.fresh.years
         _, changes = self.fresh.changes(thresholds)
         run = self.fresh.opened(thresholds)
-        by_week = self.fresh.in_years(run, changes, by_week=True)
+        by_week, ledger = self.fresh.in_years(run, changes, by_week=True)
         demand = years.timeline.demand[years.weeks]
-
-        def share_missed(weeks: int) -> float:
-            missed = self._share_missed(by_week, demand, weeks, service_level)
-            return float(self.fresh.by_set(missed).mean(axis=1).max())
 
         quarter_of_log = self.fresh.demand.log.periods_in("quarter")
         in_log = self._share_missed(on_log.tallies, self.real.demand, quarter_of_log, service_level)
+        quarters_missed = self._share_missed(by_week, demand, WEEKS_IN_YEAR // 4, service_level)
         by_year = by_week.sum(axis=1)
+        is_missed = self.fresh.promised(by_year, years.demand, ledger) < service_level - FILL_SLACK
         return Forecast(
             profits=self._profits(by_year, premium),
             fill_rates=self.network.fill_rate(measures_of(self.network, by_year, years.demand, 1)),
-            chance_kept=1 - share_missed(WEEKS_IN_YEAR),
-            quarters_missed=share_missed(WEEKS_IN_YEAR // 4),
+            chance_kept=1 - self._mean_in_worse_set(is_missed),
+            quarters_missed=self._mean_in_worse_set(quarters_missed),
             quarters_missed_in_log=float(in_log),
             opening_stock=run.stock,
+            by_buyer=self._by_buyer(ledger) if ledger else {},
         )
+
+    def _mean_in_worse_set(self, misses: np.ndarray) -> float:
+        return float(self.fresh.by_set(misses).mean(axis=1).max())
+
+    def _by_buyer(self, ledger: Ledger) -> dict[str, np.ndarray]:
+        rows = []
+        for at, buyer in enumerate(self.network.buyers):
+            missed = ledger.periods_missed(at, buyer.measured_per, buyer.service_level)
+            months_missed = ledger.periods_missed(at, "month", buyer.service_level)
+            units = ledger.units[:, :, at].sum(axis=1).mean(axis=0)
+            row = {
+                "penalty": buyer.penalty
+                * (units[ORDERED] - units[FILLED])
+                / self.fresh.years.length,
+                "chance_kept": 1 - self._mean_in_worse_set(missed > 0),
+                "periods_missed": self._mean_in_worse_set(missed),
+                "chance_of_missed_month": self._mean_in_worse_set(months_missed > 0),
+            }
+            rows.append(row)
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     def _share_missed(
         self, tallies: np.ndarray, demand: np.ndarray, periods: int, service_level: float
@@ -203,7 +247,9 @@ class LogRules:
         network, years = self.network, self.fresh.years
         usual = years.usual_demand
         measures = measures_of(network, by_year, usual[None], years.length)
-        # That charges for the log's lost sales, and a year may have more own customers or fewer.
-        more_own = (years.demand[:, OWN] - usual[OWN]) / np.maximum(usual[OWN], TINY)
-        extra_charge = more_own @ network.parameters["fixed_cost"]
+        # That charges for the log's lost sales and penalties, and a year may have more orders.
+        more = (years.demand - usual) / years.length
+        extra_charge = more[:, OWN] @ network.column("lost_sale_cost")
+        for kind, buyer in enumerate(network.buyers, start=EXTERNAL):
+            extra_charge += buyer.penalty * more[:, kind].sum(axis=-1)
         return network.member_profits(measures, premium).sum(axis=-1) - extra_charge

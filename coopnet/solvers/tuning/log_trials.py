@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from coopnet.base.periods import YEAR
 from coopnet.demand.timeline import Selection, Timeline, logged
 from coopnet.demand.years.drawn_years import DrawnYears, Draws
 from coopnet.evaluation.replay.changes import NO_CHANGES, Changes, from_the_start, in_every_year
-from coopnet.evaluation.replay.promises import promised_fill_rates
+from coopnet.evaluation.replay.promises import Ledger, Months, measures_periods, promised_fill_rates
 from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
 from coopnet.model.network import Network
 from coopnet.model.problem import LoggedOrders
@@ -43,6 +44,8 @@ class LogTrial:
         self.settings = settings
         self.routing = routing
         self.known = known
+        self._measures_periods = measures_periods(network)
+        self._logged_demand = years.log.demand.sum(axis=0, keepdims=True)
         self._threads = min(settings.threads, _MOST_THREADS)
         self._map: Callable = map if self._threads == 1 else ThreadPoolExecutor(self._threads).map
 
@@ -64,37 +67,60 @@ class LogTrial:
         run.run(self.years.log, last_days[None])
         return run
 
-    def in_years(self, run: ThresholdRun, changes: Changes, by_week: bool = False) -> np.ndarray:
-        """The tallies of each year, [year, measure, producer], or of each of its weeks."""
-        years = self.years
+    def in_years(
+        self, run: ThresholdRun, changes: Changes, by_week: bool = False
+    ) -> tuple[np.ndarray, Ledger | None]:
+        """The tallies of each year, [year, measure, producer], or of each of its weeks.
 
-        def run_lot(weeks: np.ndarray) -> np.ndarray:
+        A ledger comes with them if a promise needs it, or else for buyers if they are `by_week`.
+        """
+        timeline = self.years.timeline
+        wants_ledger = self._measures_periods or (by_week and self.network.buyers)
+        months = self._months if wants_ledger else None
+
+        def run_lot(weeks: np.ndarray) -> tuple[np.ndarray, Ledger | None]:
+            lot = run.copy(changes, months)
             if not by_week:
-                return run.copy(changes).run(years.timeline, weeks, restart_every=1)
-            stretches = weeks.reshape(-1, 1)
-            tallies = run.copy(changes).run(years.timeline, stretches, restart_every=len(weeks[0]))
-            return tallies.reshape(*weeks.shape, *tallies.shape[1:])
+                return lot.run(timeline, weeks, restart_every=1), lot.ledger
+            tallies = lot.run(timeline, weeks.reshape(-1, 1), restart_every=len(weeks[0]))
+            return tallies.reshape(*weeks.shape, *tallies.shape[1:]), lot.ledger
 
-        lots = np.array_split(years.weeks, self._threads)
-        return np.concatenate(list(self._map(run_lot, lots)))
+        lots = np.array_split(self.years.weeks, self._threads)
+        tallies, ledgers = zip(*self._map(run_lot, lots), strict=True)
+        if not months:
+            return np.concatenate(tallies), None
+        units = np.concatenate([ledger.units for ledger in ledgers])
+        return np.concatenate(tallies), Ledger(months, units)
+
+    @cached_property
+    def _months(self) -> Months:
+        return Months(self.demand.first_day, YEAR)
+
+    @cached_property
+    def _months_of_log(self) -> Months | None:
+        log = self.demand.log
+        return Months(log.first_day, log.days) if self._measures_periods else None
 
     def by_set(self, values: np.ndarray) -> np.ndarray:
         """A figure for each year, in a row for each set of years that must keep the promise."""
         return values.reshape(self.years.sets if self.demand.seasonal else 1, -1)
 
-    def _promised(self, tallies: np.ndarray, demand: np.ndarray) -> np.ndarray:
+    def promised(
+        self, tallies: np.ndarray, demand: np.ndarray, ledger: Ledger | None
+    ) -> np.ndarray:
         measures = measures_of(self.network, tallies, demand, 1)
-        return promised_fill_rates(self.network, measures, self.settings.own_service)
+        return promised_fill_rates(self.network, measures, self.settings.own_service, ledger)
 
     def assess(self, thresholds: np.ndarray) -> Assessment:
         years = self.years
         on_log, in_a_year = self.changes(thresholds)
         run = self.opened(thresholds)
-        by_year = self.in_years(run, in_a_year)
-        (in_log,) = run.copy(on_log).run(years.log, years.log.whole)
+        by_year, ledger = self.in_years(run, in_a_year)
+        again = run.copy(on_log, self._months_of_log)
+        in_log = again.run(years.log, years.log.whole)
 
-        assured = years.assured(self.by_set(self._promised(by_year, years.demand)))
-        kept_in_log = float(self._promised(in_log, years.log.demand.sum(axis=0)))
+        assured = years.assured(self.by_set(self.promised(by_year, years.demand, ledger)))
+        (kept_in_log,) = self.promised(in_log, self._logged_demand, again.ledger).tolist()
         # The members' rates are the log's, so sales must be shares of the log's demand.
         mean = measures_of(self.network, by_year.mean(axis=0), years.usual_demand, years.length)
         return Assessment(mean, min(assured, kept_in_log))
@@ -121,6 +147,7 @@ class LogTrials:
     def of(self, network: Network, settings: Settings, routing: str, fresh: bool) -> LogTrial:
         """The trial for some of the members: on the years for tuning, or on `fresh` ones."""
         selection = Selection.of(network, self.demand.log)
-        known = self._known[selection, settings.own_service, routing, fresh]
+        terms = tuple((b.service_level, b.measured_per, b.window_days) for b in network.buyers)
+        known = self._known[selection, terms, settings.own_service, routing, fresh]
         years = self._years.fresh if fresh else self._years.tuning
         return LogTrial(network, years.of(selection), self.demand, settings, routing, known)

@@ -15,10 +15,10 @@ from coopnet.model.comparison import pays
 from coopnet.model.contract import Contracts
 from coopnet.model.network import MEAN_STOCK, Network
 from coopnet.model.notes import MEMBERS, MemberNote
-from coopnet.model.orders import History
 from coopnet.model.results import UNSEEN_RANGE, figure
 from coopnet.model.settings import Settings
-from coopnet.model.thresholds import LEVEL_FIELDS
+from coopnet.model.suppliers import refusing, taking
+from coopnet.solvers.apart import apart
 from coopnet.solvers.tuning.log_rules import Forecast, LogRules, Replayed, gain_margin
 from coopnet.solvers.tuning.log_trials import LogTrials
 from coopnet.solvers.tuning.search import Tuned, add_rule, routings
@@ -60,34 +60,23 @@ def _judged(rules: LogRules, tuned: Tuned, premium: float, service_level: float)
     return _Judged(rules.network, tuned, on_log, forecast)
 
 
-def _add_outlook(
-    answers: Answers, at: int, parts: list[_Judged], promising: list[Forecast]
-) -> None:
-    """Add what the parts of one answer may do in unseen weeks, and what they did on the log.
-
-    Profits add up. Of several promises, the figures of the least safe are given.
-    """
-    answers.unseen_profits[at] = np.array([part.forecast.profits for part in parts])
-    low, high = np.quantile(answers.unseen_profits[at].sum(axis=0), UNSEEN_RANGE)
-    answers.set_total("profit_low", low, at)
-    answers.set_total("profit_high", high, at)
-    if promising:
-        least_safe = min(promising, key=lambda forecast: forecast.chance_kept)
-        low, high = np.quantile(least_safe.fill_rates, UNSEEN_RANGE)
-        answers.set_total("fill_rate_low", low, at)
-        answers.set_total("fill_rate_high", high, at)
-        answers.set_total("chance_kept", least_safe.chance_kept, at)
-        for name in ("quarters_missed", "quarters_missed_in_log"):
-            answers.set_total(name, max(getattr(forecast, name) for forecast in promising), at)
-    histories = [part.on_log.history for part in parts]
-    answers.histories[at] = History(
-        stock=np.hstack([history.stock for history in histories]),
-        ordered=np.sum([history.ordered for history in histories], axis=0),
-        served=np.sum([history.served for history in histories], axis=0),
-    )
-    for part in parts:
-        for warning in part.on_log.warnings:
-            answers.note(at, warning)
+def _answer_of(judged: _Judged, premium: float) -> Answers:
+    """What a rule did on the log, and what it may do next year."""
+    network, tuned, on_log, forecast = judged
+    answer = Answers.measured(network, on_log.measures[None], np.array([premium]), APPROXIMATE)
+    answer.set_levels(tuned.thresholds, 0)
+    answer.unseen_profits[0] = forecast.profits[None]
+    for name, by_year in (("profit", forecast.profits), ("fill_rate", forecast.fill_rates)):
+        low, high = np.quantile(by_year, UNSEEN_RANGE)
+        answer.set_total(f"{name}_low", low)
+        answer.set_total(f"{name}_high", high)
+    for name in ("chance_kept", "quarters_missed", "quarters_missed_in_log"):
+        answer.set_total(name, getattr(forecast, name))
+    for name, figures in forecast.by_buyer.items():
+        answer.set_buyers(name, figures)
+    answer.histories[0] = on_log.history
+    answer.notes[0] = list(on_log.warnings)
+    return answer
 
 
 def _note_an_early_end(answers: Answers, at: int, searches: list[Tuned]) -> None:
@@ -132,14 +121,18 @@ class Replay:
         answers.methods[:] = "replay"
         return answers
 
+    def rough(self, service_level: float) -> Answers:
+        """The best of `LogRules.rough`."""
+        deadline = self.settings.deadline()
+        answers = [rules.rough(service_level, deadline) for rules in self.rules.values()]
+        return max(answers, key=lambda each: np.nan_to_num(each.total("profit")[0], nan=-np.inf))
+
     def _answer(self, premium: float, service_level: float, deadline: float) -> Answers:
         searches = [rules.best(premium, service_level, deadline) for rules in self.rules.values()]
         tuned = max(searches, key=lambda rule: rule.rank)
         if tuned.keeps:
             judged = _judged(self.rules[tuned.routing], tuned, premium, service_level)
-            measures = judged.on_log.measures[None]
-            answer = Answers.measured(self.network, measures, np.array([premium]), APPROXIMATE)
-            _add_outlook(answer, 0, [judged], [judged.forecast])
+            answer = _answer_of(judged, premium)
             for warning in _about_opening_stock(judged, self.per, "of the network"):
                 answer.note(0, warning)
             add_rule(answer, 0, tuned)
@@ -151,16 +144,21 @@ class Replay:
         return answer
 
     def _about_the_nearest(self, tuned: Tuned) -> str:
+        promise = "every promise"
+        highest = ""
+        if not self.network.has_several_buyers:
+            promise = "the promise"
+            level = np.floor(1000 * tuned.assured) / 10
+            highest = f"The highest level that one keeps, whatever its stock costs, is {level:g}%. "
         return (
-            "No threshold rule was found that keeps the promise on the log, and next year "
-            f"with a confidence of {100 * self.confidence:g}%. The highest level that one keeps, "
-            f"whatever its stock costs, is {np.floor(1000 * tuned.assured) / 10:g}%. "
+            f"No threshold rule was found that keeps {promise} on the log, and next year "
+            f"with a confidence of {100 * self.confidence:g}%. {highest}"
             "Promise less, lower the confidence, or add capacity."
         )
 
 
 class ReplayAlone:
-    """Each member takes the better of accepting and rejecting."""
+    """Each member takes the better of accepting and rejecting. Buyers, all must accept."""
 
     def __init__(self, network: Network, settings: Settings, trials: LogTrials) -> None:
         self.network = network
@@ -172,9 +170,9 @@ class ReplayAlone:
     def _open_rules(self, group: int, accepts: bool) -> LogRules:
         member, settings = self.network.groups[group], self.settings
         if not accepts:  # it has then promised nothing, to its own customers either
-            member = replace(member, external_rate=0)
+            member = refusing(member)
             settings = replace(settings, own_service="always")
-        return LogRules(Network.by_row([member]), settings, self.trials, "highest_stock")
+        return LogRules(Network.by_row(taking([member])), settings, self.trials, "highest_stock")
 
     def reject_profit(self) -> float:
         """What the members earn on the log if each rejects its offer."""
@@ -188,16 +186,20 @@ class ReplayAlone:
 
     def solve(self, contracts: Contracts) -> Answers:
         deadline = self.settings.deadline()
-        answers = Answers.blank(self.network, len(contracts), APPROXIMATE)
+        answers = Answers.blank(self.network, len(contracts))
+        groups = range(self.network.size)
         for at, (premium, service_level) in enumerate(contracts):
-            self._answer(answers, at, premium, service_level, deadline)
-        offered = self.network.parameters["external_rate"]
-        weights = offered if offered.any() else None
-        answers.set_total("profit", answers.of_groups("profit").sum(axis=1))
-        answers.set_total("fill_rate", np.average(answers.of_groups("fill_rate"), 1, weights))
+            parts = [self._answer(group, premium, service_level, deadline) for group in groups]
+            answers.put([at], apart(self.network, parts))
         return answers
 
     def _choice(self, group: int, premium: float, service_level: float, deadline: float) -> _Choice:
+        if self.network.buyers and self.network.groups[group].external_rate:
+            rules = self._rules(group, True)
+            service_level = rules.network.pooled_promise
+            tuned = rules.best(premium, service_level, deadline)
+            return _Choice(_judged(rules, tuned, premium, service_level), [tuned])
+
         if group not in self._rejecting:
             rules = self._rules(group, False)
             self._rejecting[group] = _judged(rules, rules.best(0, 0, deadline), 0, 0)
@@ -216,47 +218,15 @@ class ReplayAlone:
         is_disputed = accepts != pays(judged.profit_at(premium), rejecting.profit_at(0))
         return _Choice(judged if accepts else rejecting, searches, bool(is_close or is_disputed))
 
-    def _answer(
-        self, answers: Answers, at: int, premium: float, service_level: float, deadline: float
-    ) -> None:
-        chosen = []
-        for group in range(self.network.size):
-            judged, searches, is_close = self._choice(group, premium, service_level, deadline)
-            if is_close:
-                answers.note(at, MemberNote.about(group, _EQUALLY_GOOD))
-            chosen.append(judged)
-            _note_an_early_end(answers, at, searches)
-            per = self.trials.demand.log.per
-            for warning in _about_opening_stock(judged, per, f"of {MEMBERS} alone"):
-                answers.note(at, MemberNote.about(group, warning))
-
-        promises = np.array([part.network.external_rate > 0 for part in chosen])
-        # A member with no offer turns nobody away.
-        accepts = promises | (self.network.parameters["external_rate"] == 0)
-        promising = [part.forecast for part in chosen if part.network.external_rate]
-        _add_outlook(answers, at, chosen, promising)
-
-        thresholds = np.concatenate(
-            [part.tuned.thresholds for part in chosen], axis=-1, dtype=float
-        )
-        thresholds[LEVEL_FIELDS.index("rationing_level"), ..., ~accepts] = np.nan
-        answers.set_levels(thresholds, at)
-        profits, fill_rates, own_fill_rates, stocks = np.transpose(
-            [_member_figures(part, premium) for part in chosen]
-        )
-        answers.set_groups("profit", profits, at)
-        answers.set_groups("fill_rate", np.where(accepts, fill_rates, 0.0), at)
-        answers.set_groups("own_fill_rate", own_fill_rates, at)
-        answers.set_groups("mean_stock", stocks, at)
-        answers.set_total("accepting_members", accepts.sum(), at)
-
-
-def _member_figures(alone: _Judged, premium: float) -> list[float]:
-    """A lone member's profit, fill rate, own fill rate and mean stock, on the log."""
-    network, measures = alone.network, alone.on_log.measures
-    return [
-        alone.profit_at(premium),
-        float(network.fill_rate(measures)),
-        network.own_fill_rates(measures)[0],
-        measures[MEAN_STOCK, 0],
-    ]
+    def _answer(self, group: int, premium: float, service_level: float, deadline: float) -> Answers:
+        judged, searches, is_close = self._choice(group, premium, service_level, deadline)
+        if not judged.tuned.keeps:
+            return Answers.blank(judged.network, 1, NO_POLICY_FOUND)
+        answer = _answer_of(judged, premium)
+        if is_close:
+            answer.note(0, MemberNote.about(group, _EQUALLY_GOOD))
+        _note_an_early_end(answer, 0, searches)
+        per = self.trials.demand.log.per
+        for warning in _about_opening_stock(judged, per, f"of {MEMBERS} alone"):
+            answer.note(0, MemberNote.about(group, warning))
+        return answer

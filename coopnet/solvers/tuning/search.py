@@ -24,6 +24,8 @@ from coopnet.solvers.tuning.rule_moves import allowed, steps
 
 # Strides, as shares of a member's base stock. The last is repeated until the promise is kept.
 _STRIDES, _LAST_TRIES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64), 6
+# A rough search ends after so many, or as soon after as it keeps the promise.
+_ROUGH_STRIDES = 4
 # The penalty starts at the holding cost and rises gently: a steep one makes a ridge along the
 # promise, which single moves cannot follow. It rises fast only to end on the promise's safe side.
 _GENTLE_RISE, _FINAL_RISE = 1.5, 4.0
@@ -100,7 +102,8 @@ def add_rule(answers: Answers, at: int, tuned: Tuned) -> None:
     network = answers.network
     answers.set_levels(tuned.thresholds, at)
     answers.set_total("rule_routing", ROUTINGS.index(tuned.routing), at)
-    if tuned.thresholds.ndim == 2:  # a policy's table has no dates
+    # A policy's table has no dates, and no buyers.
+    if tuned.thresholds.ndim == 2 and not network.has_several_buyers:
         answers.policies[at] = partial(
             LocalPolicy.from_thresholds, network, tuned.thresholds, tuned.routing
         )
@@ -124,14 +127,16 @@ def tune(
     deadline: float = math.inf,
     most_events: float = _MOST_EVENTS,
     start: np.ndarray | None = None,
+    rough: bool = False,
 ) -> Tuned:
     """The best rule that is found within `most_events`, and by the `deadline`.
 
-    A rule to `start` from may have stages, which then move together.
+    A rule to `start` from may have stages, which then move together. A `rough` search takes only
+    the first steps of a full one.
     """
     events_per_rule = trial.events_per_rule * (1 + trial.network.size / _MEMBERS_PER_EVENT)
     search = _Search(trial, premium, service_level, most_events / events_per_rule, deadline)
-    return search.run(start)
+    return search.run(start, rough)
 
 
 def _moves(network: Network) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -166,12 +171,15 @@ class _Search:
         self.finished = True
         self.timed_out = False
 
-    def run(self, start: np.ndarray | None) -> Tuned:
-        tuned = self._descend(self._first_rule() if start is None else self._allowed(start))
+    def run(self, start: np.ndarray | None, rough: bool) -> Tuned:
+        first_rule = self._first_rule() if start is None else self._allowed(start)
+        if rough:
+            return self._descend(first_rule, _STRIDES[:_ROUGH_STRIDES])
+        tuned = self._descend(first_rule, _STRIDES)
         has_work_left = len(self.tried) < self.most_rules / 2 and not self.timed_out
         if tuned.keeps and self.multiplier and has_work_left:
             # The promise binds, and a second descent starts out knowing its multiplier.
-            return self._descend(tuned.thresholds)
+            return self._descend(tuned.thresholds, _STRIDES)
         return tuned
 
     def _try(self, thresholds: np.ndarray) -> _Tried:
@@ -201,7 +209,8 @@ class _Search:
     def _first_rule(self) -> np.ndarray:
         """Base stocks in proportion to capacity, doubled for as long as that helps."""
         production_rates = self.network.parameters["production_rate"]
-        shape = np.outer([1, 0, 0], production_rates / (production_rates.max() or 1))
+        shape = np.zeros((len(self.network.buyer_rates) + 2, len(production_rates)))
+        shape[0] = production_rates / (production_rates.max() or 1)
         best = self._allowed(np.zeros_like(shape))
         doublings_in_vain = 0
         for power in range(MOST_STOCK.bit_length() + 1):
@@ -239,18 +248,17 @@ class _Search:
                 moves_in_vain = 0
         return thresholds
 
-    def _descend(self, thresholds: np.ndarray) -> Tuned:
+    def _descend(self, thresholds: np.ndarray, strides: tuple[float, ...]) -> Tuned:
         """Climb at each stride in turn. Returns the best of all the rules tried so far."""
         parameters = self.network.parameters
         tried_before = len(self.tried)
         stocks = assessed(self.trial, thresholds).measures[MEAN_STOCK] + 1
         self.penalty = (stocks * parameters["holding_cost"]) @ parameters["count"]
-        strides = _STRIDES + _STRIDES[-1:] * _LAST_TRIES
-        for turn, stride in enumerate(strides, start=1):
+        for turn, stride in enumerate(strides + strides[-1:] * _LAST_TRIES, start=1):
             most_rules = tried_before + self.most_rules * turn / len(_STRIDES)
             thresholds = self._climb(thresholds, stride, most_rules)
             excess = self._excess(thresholds)
-            is_finest = turn >= len(_STRIDES)
+            is_finest = turn >= len(strides)
             if is_finest and excess <= 0:
                 break
             self.multiplier = max(self.multiplier + self.penalty * excess, 0)
