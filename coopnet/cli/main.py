@@ -65,7 +65,7 @@ _COMMANDS = {
     ),
     "check": _Command(
         summary="how is this file read?",
-        module="check",
+        module="check.command",
         add_options=options.add_check_options,
         examples=["foundries.csv", "study.yaml"],
     ),

@@ -1,14 +1,11 @@
-"""The command that shows how a file is read, and solves nothing."""
+"""Which kind of table a file holds, and how it is read."""
 
-import json
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from coopnet.base.errors import InputError, counted, listed
+from coopnet.base.errors import InputError, counted
 from coopnet.base.periods import a_unit
-from coopnet.cli import text
+from coopnet.cli.check.reading import Reading, Rows, member_rows, period_sentence
 from coopnet.io.levels.levels_table import LEVELS_TABLE, load_levels
 from coopnet.io.members.member_table import MEMBER_TABLE, load_members
 from coopnet.io.orders.order_columns import OrderColumns
@@ -16,8 +13,6 @@ from coopnet.io.orders.order_log import load_orders, log_kind
 from coopnet.io.orders.windows import window_of
 from coopnet.io.policies.policy_table import POLICY_TABLE, load_policy, policy_cells
 from coopnet.model.member import (
-    COLUMNS,
-    DEFAULTS,
     LOGGED_FIELDS,
     RATES_AND_PRICES,
     Members,
@@ -25,44 +20,12 @@ from coopnet.model.member import (
 )
 from coopnet.model.orders import KINDS, OrderLog
 from coopnet.model.thresholds import LEVEL_FIELDS
-from coopnet.report.text.wording import Table
-from coopnet.study.spec.axes import axis_length, axis_values
 from coopnet.study.spec.case_table import CASE_TABLE, NAME, load_cases
-from coopnet.study.spec.config_file import Config, load_config, load_studies, study_paths
-from coopnet.study.spec.study_file import load_study
-from coopnet.study.spec.yaml_tree import YamlTree
 from coopnet.tables.files.source import Source
 from coopnet.tables.table_search import Kind, best_sheet, tables_by_grid
 
-_MOST_ROWS_SHOWN = 30
-_MOST_VALUES_SHOWN = 8
-Rows = list[dict[str, Any]]
 
-
-class Reading(NamedTuple):
-    """How a file was read. With --json, these fields are the output."""
-
-    kind: str
-    summary: list[str]
-    rows: Rows
-    warnings: list[str]
-    per: str | None = None
-
-
-def check_command(arguments: Namespace) -> None:
-    is_yaml = arguments.file.suffix.lower() in (".yaml", ".yml")
-    reading = _read_yaml(arguments.file) if is_yaml else _read_table(arguments)
-    if arguments.json:
-        print(json.dumps(reading._asdict(), indent=2))
-        return
-    article = "an" if reading.kind[0] in "aeiou" else "a"
-    first_line, *other_lines = reading.summary
-    lead = [f"This is {article} {reading.kind}. {first_line}", *other_lines]
-    table: Table | list[str] = _table_of(reading.rows) if reading.rows else []
-    print(text.joined([lead, table], reading.warnings))
-
-
-def _read_table(arguments: Namespace) -> Reading:
+def check_table(arguments: Namespace) -> Reading:
     """Read the file as the kind of table that knows most of its headings."""
     source = Source(arguments.file, POLICY_TABLE.most_bytes, arguments.sheet, arguments.encoding)
     order_columns = OrderColumns(dict(arguments.column or ()))
@@ -122,13 +85,13 @@ def _given_members(
 def _read_members(source: Source, arguments: Namespace, needs_a_log: bool) -> Reading:
     members = load_members(source, arguments.per, with_log=needs_a_log).members
     count = sum(member.count for member in members)
-    summary = [f"It has {counted(count, 'member')}.", _period_sentence(members.per)]
+    summary = [f"It has {counted(count, 'member')}.", period_sentence(members.per)]
     if needs_a_log:
         summary.append("It gives no demand, so it needs a log of orders.")
     warnings = list(source.warnings)
     for member in members:
         warnings += oddities(member)
-    rows = _member_rows(members, without=LOGGED_FIELDS if needs_a_log else ())
+    rows = member_rows(members, without=LOGGED_FIELDS if needs_a_log else ())
     return Reading("member table", summary, rows, warnings, members.per)
 
 
@@ -221,77 +184,3 @@ def _read_policy(source: Source, arguments: Namespace) -> Reading:
         summary.append("Add --members FILE to check it against its members.")
     rows = [{"name": name, "highest stock": int(stock)} for name, stock in highest_stocks.items()]
     return Reading("policy table", summary, rows, source.warnings)
-
-
-def _read_yaml(path: Path) -> Reading:
-    """Read the file as a configuration if it has only such keys, and else as a study."""
-    keys = YamlTree(path).root.keys()
-    if keys <= Config.model_fields.keys():
-        return _read_config(path)
-    return _read_study(path)
-
-
-def _read_config(path: Path) -> Reading:
-    config = load_config([path], {})
-    paths = study_paths(config) if config.studies else []
-    studies, warnings = load_studies(paths)
-    rows = [{"study": study.name, "points": study.points} for study in studies.values()]
-    where = "a Dask cluster" if config.dask.is_remote else "Snakemake's own jobs"
-    return Reading("configuration", [f"Points are solved on {where}."], rows, warnings)
-
-
-def _read_study(path: Path) -> Reading:
-    study, warnings = load_study(path)
-    summary = [
-        f"It has {counted(study.points, 'point')}, for each of {', '.join(study.methods)}.",
-        _period_sentence(study.per),
-    ]
-    for name, axis in study.grid.items():
-        summary.append(f"  {name}: {_axis_text(axis)}")
-    if study.cases:
-        summary.append(f"  case: {listed(list(study.cases))}")
-    for name, spread in study.uncertain.items():
-        summary.append(f"  {name}, sampled: {spread}")
-    return Reading("study", summary, _member_rows(study.rows), warnings, study.per)
-
-
-def _axis_text(axis: Any) -> str:
-    values = [_cell_text(value) for value in axis_values(axis)]
-    if len(values) > _MOST_VALUES_SHOWN:
-        return f"{axis_length(axis):,} values from {values[0]} to {values[-1]}"
-    return ", ".join(values)
-
-
-def _period_sentence(per: str | None) -> str:
-    if per:
-        return f"Rates and holding costs are for {a_unit(per)}."
-    return "No period is named, so rates and holding costs are taken to share one."
-
-
-def _member_rows(members: Sequence[Any], without: Sequence[str] = ()) -> Rows:
-    """Return a row for each member, with only the columns in which one departs from the default."""
-    columns = []
-    for name in COLUMNS:
-        if name in without:
-            continue
-        if any(getattr(member, name) != DEFAULTS.get(name) for member in members):
-            columns.append(name)
-    return [{name: getattr(member, name) for name in columns} for member in members]
-
-
-def _cell_text(value: object) -> str:
-    if value is None:
-        return "-"
-    if isinstance(value, float):
-        return f"{value:.7g}"
-    return str(value)
-
-
-def _table_of(rows: Sequence[Mapping[str, Any]]) -> Table:
-    """Lay out the first rows, under every heading that any row has."""
-    headings = list(dict.fromkeys(name for row in rows for name in row))
-    title = f"The first {_MOST_ROWS_SHOWN}, as read" if len(rows) > _MOST_ROWS_SHOWN else "As read"
-    cells = []
-    for row in rows[:_MOST_ROWS_SHOWN]:
-        cells.append([_cell_text(row.get(name)) for name in headings])
-    return Table(title, headings, cells)

@@ -1,0 +1,52 @@
+"""How a study or a configuration is read."""
+
+from pathlib import Path
+from typing import Any
+
+from coopnet.base.errors import counted, listed
+from coopnet.cli.check.reading import Reading, cell_text, member_rows, period_sentence
+from coopnet.study.spec.axes import axis_length, axis_values
+from coopnet.study.spec.config_file import Config, load_config, load_studies, study_paths
+from coopnet.study.spec.study_file import load_study
+from coopnet.study.spec.yaml_tree import YamlTree
+
+_MOST_VALUES_SHOWN = 8
+
+
+def check_yaml(path: Path) -> Reading:
+    """Read the file as a configuration if it has only such keys, and else as a study."""
+    keys = YamlTree(path).root.keys()
+    if keys <= Config.model_fields.keys():
+        return _read_config(path)
+    return _read_study(path)
+
+
+def _read_config(path: Path) -> Reading:
+    config = load_config([path], {})
+    paths = study_paths(config) if config.studies else []
+    studies, warnings = load_studies(paths)
+    rows = [{"study": study.name, "points": study.points} for study in studies.values()]
+    where = "a Dask cluster" if config.dask.is_remote else "Snakemake's own jobs"
+    return Reading("configuration", [f"Points are solved on {where}."], rows, warnings)
+
+
+def _read_study(path: Path) -> Reading:
+    study, warnings = load_study(path)
+    summary = [
+        f"It has {counted(study.points, 'point')}, for each of {', '.join(study.methods)}.",
+        period_sentence(study.per),
+    ]
+    for name, axis in study.grid.items():
+        summary.append(f"  {name}: {_axis_text(axis)}")
+    if study.cases:
+        summary.append(f"  case: {listed(list(study.cases))}")
+    for name, spread in study.uncertain.items():
+        summary.append(f"  {name}, sampled: {spread}")
+    return Reading("study", summary, member_rows(study.rows), warnings, study.per)
+
+
+def _axis_text(axis: Any) -> str:
+    values = [cell_text(value) for value in axis_values(axis)]
+    if len(values) > _MOST_VALUES_SHOWN:
+        return f"{axis_length(axis):,} values from {values[0]} to {values[-1]}"
+    return ", ".join(values)
