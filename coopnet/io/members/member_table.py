@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from coopnet.base.errors import check_choice, quoted
 from coopnet.base.periods import PERIODS
-from coopnet.io.members.figures import Figures, without_totals
+from coopnet.io.figures.figures import Figures, without_totals
 from coopnet.io.members.member_columns import ENDS, NAMES, MemberColumns, field_of
 from coopnet.model.member import (
     DEFAULTS,
@@ -76,7 +76,7 @@ def _values(
 ) -> dict[str, float]:
     """A row's figures by field. An empty cell is left out, unless its field is `needed`."""
     values = {}
-    for field, column in columns.figures.items():
+    for field, column in columns.by_field.items():
         if record.texts[column.at] or field in needed:
             try:
                 values[field] = figures.value(column, record)
@@ -108,6 +108,13 @@ def _intervals(
     return intervals
 
 
+def _if_missing(field: str) -> str:
+    """How to mend the lack of a column."""
+    if field in LOGGED_FIELDS:
+        return "Add it, or give a log of orders."
+    return "Add it."
+
+
 def load_members(
     source: Source, per: str | None, with_log: bool, with_intervals: bool = False
 ) -> MemberTable:
@@ -121,7 +128,7 @@ def load_members(
     table = read_table(source, MEMBER_TABLE, wanted)
     records = table.records()
     columns = MemberColumns(table, records)
-    figure_columns = list(columns.figures.values())
+    figure_columns = list(columns.by_field.values())
     records = without_totals(table, records, figure_columns, columns.name_at)
     figures = Figures(table, records, figure_columns, field_of, per, by_calendar=with_log)
 
@@ -135,7 +142,7 @@ def load_members(
         if with_intervals:
             intervals |= _intervals(table, record, columns, figures, row)
 
-    columns.report(records, needed, figures.used)
+    columns.report(records, {field: _if_missing(field) for field in needed}, figures.used)
     figures.report()
     table.finish()
     members = Members((Member(**row) for row in rows), figures.per)

@@ -1,7 +1,7 @@
 """A study's cases as a table: a row for each case, and a column for each value that it sets."""
 
 from coopnet.base.errors import quoted
-from coopnet.io.members.figures import Column, Figures, column_at, without_totals
+from coopnet.io.figures.figures import Column, Figures, column_at, without_totals
 from coopnet.io.members.member_columns import check_row_numbers, field_of, member_meaning
 from coopnet.io.members.member_table import row_names
 from coopnet.model.member import MEMBER_FIELDS, name_key

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from coopnet.base.errors import listed, quoted
 from coopnet.base.periods import DAYS_IN, a_unit
 from coopnet.io.field_numbers import SHARES, checked
-from coopnet.io.members.agreement import (
+from coopnet.io.figures.agreement import (
     MONEY,
     RATES,
     TIMED,

@@ -1,0 +1,1 @@
+"""What tables of members, buyers and cases share: their columns, figures and units."""
