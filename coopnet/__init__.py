@@ -12,6 +12,7 @@ from coopnet.base.version import __version__ as __version__
 if TYPE_CHECKING:
     from coopnet.base.errors import CoopnetError, InputError, TooLargeError
     from coopnet.brief import write_brief
+    from coopnet.io.buyers.buyer_table import read_buyers
     from coopnet.io.levels.levels_export import write_levels
     from coopnet.io.levels.levels_table import read_levels
     from coopnet.io.members.member_table import read_members
@@ -38,6 +39,7 @@ __all__ = [
     "evaluate",
     "fit",
     "load_results",
+    "read_buyers",
     "read_levels",
     "read_members",
     "read_orders",
@@ -61,6 +63,7 @@ _HOMES = {
     "evaluate": "questions.evaluate",
     "fit": "questions.fit",
     "load_results": "study.store.results_file",
+    "read_buyers": "io.buyers.buyer_table",
     "read_levels": "io.levels.levels_table",
     "read_members": "io.members.member_table",
     "read_orders": "io.orders.order_log",

@@ -119,15 +119,20 @@ def _for_product(buyers: list[Buyer], product: str | None) -> list[Buyer]:
     return chosen
 
 
-def checked_buyers(given: object, product: str | None = None) -> tuple[Buyer, ...]:
-    """The buyers of a question about this `product`. Raises InputError if they do not fit."""
+def as_buyers(given: object) -> list[Buyer]:
+    """What a user gave as buyers. Raises InputError if it is anything else."""
     buyers = list(given) if isinstance(given, Iterable) else []
     if not buyers or not all(isinstance(buyer, Buyer) for buyer in buyers):
         raise InputError(
             "buyers must be a list of at least one coopnet.Buyer. "
             "To read them from a file, use coopnet.read_buyers(path)."
         )
-    buyers = _for_product(buyers, product)
+    return buyers
+
+
+def checked_buyers(given: object, product: str | None = None) -> tuple[Buyer, ...]:
+    """The buyers of a question about this `product`. Raises InputError if they do not fit."""
+    buyers = _for_product(as_buyers(given), product)
     uses = Counter[str]()
     for buyer in buyers:
         uses[name_key(buyer.name)] += 1

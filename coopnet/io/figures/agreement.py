@@ -22,9 +22,13 @@ from coopnet.tables.values.units import (
 )
 
 # Fields in units for a period, fields that depend on the period, and fields in money for a unit.
-RATES = tuple(name for name, column in COLUMNS.items() if column.metadata["per_lot"] < 0)
+RATES = (*(name for name, column in COLUMNS.items() if column.metadata["per_lot"] < 0), "rate")
 TIMED = (*RATES, "holding_cost")
-MONEY = tuple(name for name, column in COLUMNS.items() if column.metadata["per_lot"] > 0)
+MONEY = (
+    *(name for name, column in COLUMNS.items() if column.metadata["per_lot"] > 0),
+    *("price", "penalty"),
+)
+WINDOW = "window_days"
 # Fields that depend on the measure of goods.
 _COUNTED = (*RATES, *MONEY, "max_stock")
 # How many days or hours are worked, only the table can say. These links need no such word.
@@ -247,13 +251,17 @@ def _check_scale(table: Table, names: set[str], unnamed: Sequence[Statement]) ->
         )
 
 
-def check_agreement(table: Table, statements: Sequence[Statement]) -> None:
+def check_agreement(
+    table: Table, statements: Sequence[Statement], beside: Sequence[Statement]
+) -> None:
     """Add a fault for each unit that does not suit its field, or clashes with another column's.
 
-    Money and goods are never converted: the first needs a rate, and the second a stock unit.
+    Money and goods are never converted: the first needs a rate, and the second a stock unit. They
+    must also be those of the columns `beside` the table, which are another table's.
     """
     for statement in statements:
         _check_unit(table, statement)
+    statements = [*statements, *beside]
     priced = [s for s in statements if s.field in MONEY and not s.unit.percent]
     counted = [s for s in statements if s.field in _COUNTED]
     currencies = _check_currencies(table, priced)

@@ -1,4 +1,4 @@
-"""The figures of a table of members or cases, put into units that agree."""
+"""The figures of a table of members, buyers or cases, put into units that agree."""
 
 import math
 import re
@@ -15,11 +15,13 @@ from coopnet.io.figures.agreement import (
     MONEY,
     RATES,
     TIMED,
+    WINDOW,
     Periods,
     Statement,
     check_agreement,
     periods_named,
 )
+from coopnet.io.figures.durations import in_days, with_unit_in_full
 from coopnet.model.member import WHOLE_RANGES
 from coopnet.tables.cells import Labelled
 from coopnet.tables.table import Record, Table
@@ -31,6 +33,7 @@ from coopnet.tables.values.units import Link, Unit, parse_unit
 _UNIT_COLUMNS = ("per", "period", "timeunit", "unitoftime", "unit", "units", "uom", "currency")
 _VALUE_COLUMNS = ("unitvalue", "value", "stockvalue", "inventoryvalue", "itemvalue", "valueperunit")
 _COLLECTIVE = re.compile(r"\b(all|overall|combined|together|network|group)\b", re.IGNORECASE)
+_WORKING_TIME = re.compile("work|business|weekday|arbeits", re.IGNORECASE)
 _IN_A_YEAR: dict[str | None, float] = {
     period: DAYS_IN["year"] / days for period, days in DAYS_IN.items()
 }
@@ -65,10 +68,17 @@ def column_at(table: Table, at: int, meaning: Meaning) -> Column:
     Its unit is its heading's, filled in from a row of units or a heading over several columns.
     """
     above = parse_unit(table.above[at])
-    if not above.is_understood:
+    if meaning.field == WINDOW and not above.is_duration:  # such a period is that of the rates
+        above = Unit()
+    elif not above.is_understood:
         above = Unit(period=above.period, periods=above.periods, links=above.links)
     unit = meaning.unit.filled_from(parse_unit(table.units[at])).filled_from(above)
     return Column(at, meaning.field, table.headings[at], unit)
+
+
+def _cell(column: Column, record: Record) -> object:
+    cell = record.cells[column.at]
+    return with_unit_in_full(cell) if column.field == WINDOW else cell
 
 
 def _number_or_none(cell: object, mark: str | None) -> float | None:
@@ -85,11 +95,12 @@ def without_totals(
     columns: Sequence[Column],
     name_at: int | None,
     named_only: bool = False,
+    may_be_total: Callable[[Record], bool] = lambda record: True,
 ) -> list[Record]:
     """The records, without those that are totals or averages of the others.
 
     With `named_only`, a total must be called one. That is for rows that may well be the sum or the
-    mean of others, such as cases.
+    mean of others, such as cases. A row that adds up, but not `may_be_total`, only gets a warning.
     """
     mark = table.decimal_mark([column.at for column in columns], [r.cells for r in records])
     amount_fields = (*RATES, *MONEY) if named_only else RATES
@@ -116,7 +127,7 @@ def without_totals(
     for at, is_sure in find_totals(entries, named_only):
         place = records[at].place
         name = entries[at].name or ""
-        if is_sure:
+        if is_sure and may_be_total(records[at]):
             totals.add(at)
             table.leave_out("totals or averages of other rows", place, name)
         else:
@@ -130,7 +141,8 @@ def without_totals(
 @lru_cache(maxsize=1024)
 def _combine_units(column: Column, cell_unit: Unit, row_texts: tuple[str, ...]) -> _CellUnits:
     """Combine a cell's own unit with its column's, and with those that its row gives."""
-    row_units = [parse_unit(text) for text in row_texts]
+    # A row's unit is that of its amounts, and not of a length of time.
+    row_units = [parse_unit(text) for text in row_texts if column.field != WINDOW]
     if column.field not in MONEY:
         row_units = [replace(unit, money=None) for unit in row_units]
     shared_units = [column.unit, *row_units]
@@ -144,11 +156,11 @@ def _combine_units(column: Column, cell_unit: Unit, row_texts: tuple[str, ...]) 
     return _CellUnits(Statement(column.field, column.heading, whole), tuple(shared))
 
 
-def _unit_columns(table: Table, records: Sequence[Record]) -> list[int]:
+def _unit_columns(table: Table, records: Sequence[Record], taken: set[int]) -> list[int]:
     """The indices of the columns that give each row a unit, such as one headed 'per'."""
     columns = []
     for at, heading in enumerate(table.headings):
-        if squeezed(heading) in _UNIT_COLUMNS:
+        if squeezed(heading) in _UNIT_COLUMNS and at not in taken:
             texts = [record.texts[at] for record in records if record.texts[at]]
             if all(parse_unit(text).is_stated for text in texts):
                 columns.append(at)
@@ -162,6 +174,7 @@ class Figures:
     that gave a unit, or the base of a percentage.
 
     `field_of` reads headings. With `by_calendar`, the period must be one that a log can have.
+    `units` are those of the columns, which must agree with another table's, given as `beside`.
     """
 
     def __init__(
@@ -172,11 +185,12 @@ class Figures:
         field_of: Callable[[str], str | None],
         per: str | None,
         by_calendar: bool = False,
+        beside: Sequence[Statement] = (),
     ) -> None:
         self._table = table
         self._field_of = field_of
         self._base_column = cache(self._find_base_column)  # every row asks
-        self._unit_columns = _unit_columns(table, records)
+        self._unit_columns = _unit_columns(table, records, {column.at for column in columns})
         self.used = set(self._unit_columns)
 
         units = self._distinct_units(columns, records)
@@ -186,8 +200,9 @@ class Figures:
         statements: list[Statement] = []
         for cell_units in units + self._distinct_units(base_columns, records):
             statements += [cell_units.whole, *cell_units.shared]
-        check_agreement(table, statements)
-        self._periods = Periods(table, [cell_units.whole for cell_units in units], per, by_calendar)
+        check_agreement(table, statements, beside)
+        self.units = [cell_units.whole for cell_units in units]
+        self._periods = Periods(table, self.units, per, by_calendar)
         self.per = self._periods.per
 
         # For `report`: what each column's cells became, and on what grounds.
@@ -195,8 +210,12 @@ class Figures:
         self._grounds: dict[Column, list[str]] = defaultdict(list)
         self._maybe_thousands: list[str] = []
 
+    def unit_of(self, column: Column, record: Record) -> Unit:
+        """A cell's unit, from all that the cell, its column and its row say."""
+        return self._units(column, record).whole.unit
+
     def _units(self, column: Column, record: Record) -> _CellUnits:
-        cell = record.cells[column.at]
+        cell = _cell(column, record)
         if isinstance(cell, Labelled):
             unit = parse_unit(cell.label)
             # A currency format is often laid over a whole block, whatever its headings say.
@@ -277,7 +296,7 @@ class Figures:
     def _convert(self, column: Column, record: Record, number: float, cell_unit: Unit) -> float:
         """A rate or a holding cost, as an amount for the period `per`."""
         text = record.texts[column.at]
-        unit = self._units(column, record).whole.unit
+        unit = self.unit_of(column, record)
         if unit.percent:
             # Nobody holds stock for under 1% a year, so that may be a share of 1.
             percent_a_year = number * _IN_A_YEAR.get(unit.period, math.inf)
@@ -296,9 +315,18 @@ class Figures:
         self._conversions[column].append(f"{text} is {number:.6g}")
         return number
 
+    def _in_days(self, column: Column, record: Record, number: float) -> float:
+        text = record.texts[column.at]
+        if _WORKING_TIME.search(f"{column.heading} {self._table.units[column.at]} {text}"):
+            self._table.warn(
+                f"{record.place}, {column.field}: {quoted(text)} was read as calendar time, which "
+                "runs on through nights and weekends."
+            )
+        return in_days(number, self.unit_of(column, record), column.heading, text)
+
     def value(self, column: Column, record: Record) -> float:
         """The cell's checked and converted number. Raises ValueError that says how to fix it."""
-        cell = record.cells[column.at]
+        cell = _cell(column, record)
         number, cell_unit = parse_figure(cell, self.mark, column.field in WHOLE_RANGES)
         if may_be_thousands(cell, self.mark):
             self._maybe_thousands.append(record.texts[column.at])
@@ -306,6 +334,8 @@ class Figures:
             is_percent = cell_unit.percent or (column.unit.percent and number > 1)
             if column.field in TIMED:
                 number = self._convert(column, record, number, cell_unit)
+            elif column.field == WINDOW:
+                number = self._in_days(column, record, number)
             elif column.field in SHARES and is_percent:
                 number = hundredth(number)
         return checked(column.field, number, cell)

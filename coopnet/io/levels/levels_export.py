@@ -14,10 +14,12 @@ from coopnet.io.levels.levels_table import (
     MEMBER,
     OFFERS_TAKEN,
     POOLS,
+    RATIONING,
     ROUTING,
+    buyer_heading,
     find_levels_table,
 )
-from coopnet.model.levels import USUAL_ROUTING, Levels, levels_of
+from coopnet.model.levels import USUAL_ROUTING, LevelRow, Levels, levels_of
 from coopnet.model.member import Member
 from coopnet.model.results import Result
 from coopnet.model.review import Review
@@ -50,6 +52,17 @@ def check_levels_path(path: Path) -> None:
         )
 
 
+def level_cells(row: LevelRow, buyers: Sequence[str]) -> dict[str, int]:
+    """A row's levels by heading. Those of any `buyers` take the plain rationing level's place."""
+    cells: dict[str, int] = {}
+    for field in LEVEL_FIELDS:
+        if field == RATIONING and buyers:
+            cells |= zip(map(buyer_heading, buyers), row.by_buyer, strict=True)
+        else:
+            cells[field] = getattr(row, field)
+    return cells
+
+
 def _table(levels: Levels, members: Sequence[Member]) -> list[dict[str, Any]]:
     counts = {member.name: member.count for member in members}
     table = []
@@ -57,7 +70,7 @@ def _table(levels: Levels, members: Sequence[Member]) -> list[dict[str, Any]]:
         cells: dict[str, Any] = {MEMBER: row.member}
         if len(levels.starts) > 1:
             cells[FROM] = row.start
-        cells |= {field: getattr(row, field) for field in LEVEL_FIELDS}
+        cells |= level_cells(row, levels.buyers)
         if levels.alone:
             cells[POOLS] = "no" if row.member in levels.alone else "yes"
         if levels.offers_taken:

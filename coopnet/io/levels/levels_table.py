@@ -12,7 +12,7 @@ from coopnet.base.errors import quoted, suggestion
 from coopnet.base.files import spreadsheet_safe
 from coopnet.io.field_numbers import parse_number
 from coopnet.model.levels import USUAL_ROUTING, LevelRow, Levels
-from coopnet.model.member import WHOLE_RANGES, Member, loose_name_key, named
+from coopnet.model.member import WHOLE_RANGES, Member, loose_name_key, name_key, named, tidy_name
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
 from coopnet.tables.dates import AmbiguousDates, parse_stamps
 from coopnet.tables.files.source import Source
@@ -20,7 +20,7 @@ from coopnet.tables.table import Record, Table, read_table
 from coopnet.tables.table_search import Kind
 from coopnet.tables.values.headings import squeezed
 
-MEMBER, FROM = "member", "from"
+MEMBER, FROM, RATIONING = "member", "from", "rationing_level"
 # These are written only where the plan is not to pool every offer in the usual way.
 POOLS, OFFERS_TAKEN, ROUTING = "pools", "offers_taken", "routing"
 _FIELDS = {
@@ -30,7 +30,21 @@ _REQUIRED = (MEMBER, "base_stock")
 _YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
+def buyer_heading(buyer: str) -> str:
+    return f"{RATIONING}:{buyer}"
+
+
+def _buyer_in(heading: str) -> str:
+    """The buyer whose rationing levels a heading stands for, or else ''."""
+    field, _, buyer = heading.partition(":")
+    return tidy_name(buyer) if _FIELDS.get(squeezed(field)) == RATIONING else ""
+
+
 def _field_of(heading: str) -> str | None:
+    """The field of a heading. Each buyer's rationing level is a field of its own."""
+    buyer = _buyer_in(heading)
+    if buyer:
+        return buyer_heading(name_key(buyer))
     return _FIELDS.get(squeezed(heading))
 
 
@@ -61,6 +75,12 @@ def find_levels_table(source: Source) -> tuple[Table, dict[str, int]]:
     for field in _REQUIRED:
         if field not in columns:
             table.faults.add(table.header_place, f"the column {field!r} is missing. Add it.")
+    if RATIONING in columns and any(map(_buyer_in, table.headings)):
+        table.faults.add(
+            table.header_place,
+            f"the column {RATIONING!r} stands beside buyers' own. Remove it, or name its buyer, as "
+            f"in {buyer_heading('NAME')!r}.",
+        )
     table.faults.raise_any()
     return table, columns
 
@@ -87,7 +107,10 @@ class _Reader:
         self.columns = columns
         self.records = list(table.records())
         names = [self._text(record, MEMBER) for record in self.records]
-        self.mark = table.decimal_mark(columns[f] for f in LEVEL_FIELDS if f in columns)
+        buyers = {field: _buyer_in(table.headings[at]) for field, at in columns.items()}
+        self.buyer_by_field = {field: buyer for field, buyer in buyers.items() if buyer}
+        level_fields = [*LEVEL_FIELDS, *self.buyer_by_field]
+        self.mark = table.decimal_mark(columns[f] for f in level_fields if f in columns)
         self.counts: dict[str, float] = {
             str(m.name): m.count for m in members or ()
         } or dict.fromkeys(names, np.inf)
@@ -112,8 +135,9 @@ class _Reader:
     def _level(self, record: Record, field: str) -> int:
         if field not in _REQUIRED and not self._text(record, field):
             return 0
+        kind_of_level = RATIONING if field in self.buyer_by_field else field
         try:
-            return int(parse_number(field, record.cells[self.columns[field]], self.mark))
+            return int(parse_number(kind_of_level, record.cells[self.columns[field]], self.mark))
         except ValueError as error:
             self._fault(record, field, str(error))
             return 0
@@ -139,8 +163,11 @@ class _Reader:
     def _rows(self) -> list[LevelRow]:
         rows = []
         for record, start in zip(self.records, self._starts(), strict=True):
-            levels = (self._level(record, field) for field in LEVEL_FIELDS)
-            rows.append(LevelRow(self._member(record), start, *levels))
+            member = self._member(record)
+            base_stock, rationing, own = (self._level(record, field) for field in LEVEL_FIELDS)
+            by_buyer = tuple(self._level(record, field) for field in self.buyer_by_field)
+            rationing = min(by_buyer, default=rationing)
+            rows.append(LevelRow(member, start, base_stock, rationing, own, by_buyer))
         self.table.faults.raise_any()
         return rows
 
@@ -187,4 +214,5 @@ class _Reader:
             routing=routings.get(ROUTING, USUAL_ROUTING),
             alone=frozenset(name for name, does_pool in pools.items() if not does_pool),
             offers_taken={name: n for name, n in offers_taken.items() if n < self.counts[name]},
+            buyers=tuple(self.buyer_by_field.values()),
         )

@@ -2,16 +2,19 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from coopnet.base.errors import check_choice, quoted
 from coopnet.base.periods import PERIODS
+from coopnet.io.figures.agreement import Statement
 from coopnet.io.figures.figures import Figures, without_totals
 from coopnet.io.members.member_columns import ENDS, NAMES, MemberColumns, field_of
+from coopnet.model.buyer import Buyer
 from coopnet.model.member import (
     DEFAULTS,
     LOGGED_FIELDS,
+    OFFER_FIELDS,
     RATES_AND_PRICES,
     Member,
     Members,
@@ -35,11 +38,15 @@ Intervals = dict[str, tuple[float, float, float]]
 
 @dataclass
 class MemberTable:
-    """What a member table gives. `converted` holds the fields whose figures were converted."""
+    """What a member table gives. `converted` holds the fields whose figures were converted.
+
+    `units` are those of its columns, with headings that name the file.
+    """
 
     members: Members
     intervals: Intervals
     converted: set[str]
+    units: Sequence[Statement] = ()
 
 
 def row_names(table: Table, records: Sequence[Record], at: int | None, what: str) -> Iterator[str]:
@@ -110,20 +117,29 @@ def _intervals(
 
 def _if_missing(field: str) -> str:
     """How to mend the lack of a column."""
+    mends = ["Add it"]
     if field in LOGGED_FIELDS:
-        return "Add it, or give a log of orders."
-    return "Add it."
+        mends.append("give a log of orders")
+    if field in OFFER_FIELDS:
+        mends.append("give a table of buyers with --buyers (buyers, in a study)")
+    return f"{', or '.join(mends)}."
 
 
 def load_members(
-    source: Source, per: str | None, with_log: bool, with_intervals: bool = False
+    source: Source,
+    per: str | None,
+    with_log: bool,
+    with_intervals: bool = False,
+    with_buyers: bool = False,
 ) -> MemberTable:
     """Read the member table in `source`, and add how it was read to the source's warnings.
 
-    `with_log`, the rates of demand may be missing, and are then 0.
+    `with_log`, the rates of demand may be missing, and are then 0. So may the offer, `with_buyers`.
     """
-    from_log = dict.fromkeys(LOGGED_FIELDS, 0.0) if with_log else {}
-    needed = [field for field in RATES_AND_PRICES if field not in from_log]
+    left_out = dict.fromkeys(LOGGED_FIELDS, 0.0) if with_log else {}
+    if with_buyers:
+        left_out |= dict.fromkeys(OFFER_FIELDS, 0.0)
+    needed = [field for field in RATES_AND_PRICES if field not in left_out]
     wanted = f"The table needs the columns {', '.join(('name', *needed))}."
     table = read_table(source, MEMBER_TABLE, wanted)
     records = table.records()
@@ -137,7 +153,7 @@ def load_members(
     names = row_names(table, records, columns.name_at, "member")
     for name, record in zip(names, records, strict=True):
         values = _values(table, record, columns, figures, needed)
-        row: dict[str, Any] = {"name": name, **from_log, **values}
+        row: dict[str, Any] = {"name": name, **left_out, **values}
         rows.append(row)
         if with_intervals:
             intervals |= _intervals(table, record, columns, figures, row)
@@ -146,7 +162,8 @@ def load_members(
     figures.report()
     table.finish()
     members = Members((Member(**row) for row in rows), figures.per)
-    return MemberTable(members, intervals, figures.converted)
+    units = [s._replace(heading=f"{s.heading} in {source.path.name}") for s in figures.units]
+    return MemberTable(members, intervals, figures.converted, units)
 
 
 def read_members(
@@ -156,12 +173,14 @@ def read_members(
     sheet: str | None = None,
     per: str | None = None,
     orders: "OrderLog | None" = None,
+    buyers: Sequence[Buyer] | None = None,
 ) -> list[Member]:
     """The members in a CSV, TSV, xlsx, xls or ods table. Its faults are raised in one `InputError`.
 
     Rates and holding costs are converted to one period: `per`, or else the one that the headings
     give the rates. What was guessed, converted or left out is said in warnings. With a log of
-    `orders`, the members' rates and demand variability are fitted to it.
+    `orders`, the members' rates and demand variability are fitted to it. With `buyers`, the table
+    needs no `external_rate` or `external_price`.
 
     >>> [member.name for member in coopnet.read_members("members.csv")]
     ['north', 'south']
@@ -170,12 +189,16 @@ def read_members(
         check_choice("per", per, PERIODS)
     source = Source(path, MEMBER_TABLE.most_bytes, sheet, encoding)
     per = per or getattr(orders, "per", None)
-    members = load_members(source, per, with_log=orders is not None).members
+    members = load_members(source, per, orders is not None, with_buyers=bool(buyers)).members
     if orders is not None:
         from coopnet.demand.logged_members import fitted, matched
+        from coopnet.demand.merged_buyers import as_external
 
-        rows, log, warnings = matched(members, orders)
-        members = Members(fitted(rows, log), log.per)
+        rows, log, warnings = matched(members, as_external(orders))
+        rows = fitted(rows, log)
+        if buyers:  # whose orders those are
+            rows = [replace(row, external_rate=0.0) for row in rows]
+        members = Members(rows, log.per)
         source.warnings += warnings
     source.warn_in_python()
     return members

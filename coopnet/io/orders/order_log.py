@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
 
@@ -15,7 +15,8 @@ from coopnet.base.periods import DATE_ORDERS, DAYS_IN
 from coopnet.io.field_numbers import parse_number
 from coopnet.io.orders.order_columns import IGNORE, OrderColumns
 from coopnet.io.orders.windows import window_of
-from coopnet.model.member import name_key, tidy_name
+from coopnet.model.buyer import OWN_KIND, Buyer, as_buyers
+from coopnet.model.member import loose_name_key, name_key, tidy_name
 from coopnet.model.orders import KINDS, OrderLog
 from coopnet.tables.dates import AmbiguousDates, Stamps, parse_stamps
 from coopnet.tables.faults import Faults
@@ -51,6 +52,7 @@ def read_orders(
     sheet: str | None = None,
     since: date | str | None = None,
     until: date | str | None = None,
+    buyers: Iterable[Buyer] | None = None,
 ) -> OrderLog:
     """The orders in a CSV, workbook or Parquet file, for members whose rates are `per` week, say.
 
@@ -58,14 +60,14 @@ def read_orders(
     or to "ignore". What was guessed or left out is in the warnings of any answer that uses the log.
 
     `since` and `until` are the first and the last day to use. `solve` tries its plan on any orders
-    that come later.
+    that come later. With `buyers`, an order's kind is own or a buyer's name.
 
     >>> log = coopnet.read_orders("from-orders/orders-2024.csv", per="week")
     >>> len(log)
     898
     """
     source = Source(path, MAX_BYTES, sheet, encoding)
-    log = load_orders(source, per, product, columns or {}, labels or {}, date_order)
+    log = load_orders(source, per, product, columns or {}, labels or {}, date_order, buyers)
     return window_of(log, since, until, source.path)
 
 
@@ -101,17 +103,44 @@ def load_orders(
     columns: Mapping[str, str],
     labels: Mapping[str, str],
     date_order: str | None,
+    buyers: Iterable[Buyer] | None = None,
 ) -> OrderLog:
     """Read the log in `source`. The other arguments are those of `read_orders`."""
     check_choice("per", per, DAYS_IN)
     if date_order is not None:
         check_choice("date_order", date_order, DATE_ORDERS)
     labels_by_key = {name_key(theirs): ours for theirs, ours in labels.items()}
+    kinds = KINDS if buyers is None else _kinds_of(buyers)
     rows = _Rows(source, columns, date_order)
     rows.drop_total()
     rows.keep_product(product)
     rows.drop_ignored(labels_by_key)
-    return rows.to_log(per, labels_by_key)
+    return rows.to_log(per, labels_by_key, kinds)
+
+
+def _kinds_of(buyers: Iterable[Buyer]) -> tuple[str, ...]:
+    """Own customers, and then each buyer once, as its first row spells it."""
+    spelling = {OWN_KIND: OWN_KIND}
+    for buyer in as_buyers(buyers):
+        spelling.setdefault(name_key(buyer.name), buyer.name)
+    return tuple(spelling.values())
+
+
+def _unknown_kind(text: str, kinds: tuple[str, ...]) -> str:
+    """What is wrong with a kind that is none of the `kinds`, and how to mend it."""
+    if not text:
+        return f"the cell is empty. Give one of: {', '.join(kinds)}."
+    label = f"--label {quoted(text + '=own')}"
+    if kinds == KINDS:
+        return (
+            f"{quoted(text)} is neither own nor external. Say which it is, with {label}, =external "
+            f"or ={IGNORE} (labels, in a study). If it is a buyer with terms of its own, give "
+            "--buyers FILE."
+        )
+    return (
+        f"{quoted(text)} is neither own nor in the buyers table. {suggestion(text, kinds)} Add a "
+        f"row for it there, or give {label}, =BUYER or ={IGNORE} (labels, in a study)."
+    )
 
 
 def _take_times(cells: dict[str, pa.Array]) -> pa.Array:
@@ -142,6 +171,7 @@ class _Rows:
         self.path, self.table = _read_cells(source, columns)
         self.warnings = source.warnings
         self.faults = Faults(self.path)
+        self.product: str | None = None
         self.table.columns["time"] = _take_times(self.table.columns)
         # Every product's dates help to tell the day from the month.
         try:
@@ -201,6 +231,7 @@ class _Rows:
                     "Pick it with --product (product, in a study). The commonest: "
                     f"{', '.join(map(quoted, commonest))}."
                 )
+            self.product = tidy_name(commonest[0]) or None
             return
         is_chosen = keys == name_key(str(product))
         if not is_chosen.any():
@@ -208,6 +239,7 @@ class _Rows:
                 f"{self.path}: no row is for the product {quoted(product)}. "
                 f"{suggestion(product, commonest)}"
             )
+        self.product = tidy_name(texts[is_chosen.argmax()]) or None
         self._keep(is_chosen[text_of_row])
 
     def drop_ignored(self, labels: dict[str, str]) -> None:
@@ -236,18 +268,16 @@ class _Rows:
         texts, text_of_row = distinct(self.table.columns[field])
         return [labels.get(name_key(text), tidy_name(text)) for text in texts], text_of_row
 
-    def _kinds(self, labels: dict[str, str]) -> np.ndarray:
-        """Each row's index into `KINDS`."""
+    def _kinds(self, labels: dict[str, str], kinds: tuple[str, ...]) -> np.ndarray:
+        """Each row's index into `kinds`."""
         texts, text_of_row = self._labelled("kind", labels)
-        keys = [name_key(text) for text in texts]
-        kind_of_text = np.array([KINDS.index(key) if key in KINDS else -1 for key in keys])
+        exact = {name_key(kind): at for at, kind in enumerate(kinds)}
+        loose = {loose_name_key(kind): at for at, kind in enumerate(kinds)}
+        kind_of_text = np.array(
+            [exact.get(name_key(text), loose.get(loose_name_key(text), -1)) for text in texts]
+        )
         for at in np.flatnonzero(kind_of_text < 0)[:_MOST_LISTED]:
-            self._fault(
-                text_of_row == at,
-                "kind",
-                f"{quoted(texts[at])} is neither own nor external. Say which it is, with --label "
-                f"{quoted(texts[at] + '=own')}, =external or ={IGNORE} (labels, in a study).",
-            )
+            self._fault(text_of_row == at, "kind", _unknown_kind(texts[at], kinds))
         return kind_of_text[text_of_row]
 
     def _members(self, labels: dict[str, str]) -> tuple[tuple[str, ...], np.ndarray]:
@@ -326,11 +356,11 @@ class _Rows:
         )
         return day + _NOON
 
-    def to_log(self, per: str, labels: dict[str, str]) -> OrderLog:
+    def to_log(self, per: str, labels: dict[str, str], kinds: tuple[str, ...]) -> OrderLog:
         """The log of the rows that are left. Their faults are raised in one `InputError`."""
         self._refuse_if_empty()
         self._check_dates()
-        kind = self._kinds(labels)
+        kind = self._kinds(labels, kinds)
         names, member = self._members(labels)
         quantity = self._quantities()
         self.faults.raise_any()
@@ -353,5 +383,7 @@ class _Rows:
             kind=kind[is_order],
             quantity=quantity[is_order],
             notes=tuple(self.warnings),
+            kinds=kinds,
+            product=self.product,
         )
         return log.with_ties_shuffled()
