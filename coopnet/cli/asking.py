@@ -6,15 +6,18 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import coopnet
 from coopnet.base.errors import InputError
 from coopnet.cli.progress import Status, showing
+from coopnet.io.buyers.buyer_table import BUYER_TABLE, load_buyers
 from coopnet.io.levels.levels_table import LEVELS_TABLE, load_levels
-from coopnet.io.members.member_table import MEMBER_TABLE, load_members
+from coopnet.io.members.member_table import MEMBER_TABLE, MemberTable, load_members
+from coopnet.model.buyer import Buyers
 from coopnet.model.levels import Levels
 from coopnet.model.member import Members
+from coopnet.model.orders import OrderLog
 from coopnet.model.results import Record
 from coopnet.tables.files.source import Source, split_sheet
 
@@ -22,6 +25,22 @@ BRIEF_ENDINGS = (".html", ".htm")
 _COMMON_OPTIONS = ("service_level", "threads")
 # The options that every command which makes a plan hands on to its function.
 PLAN_OPTIONS = ("own_service", "max_stock", "confidence", "drift", "growth", "seed")
+
+
+class Inputs(NamedTuple):
+    """What a command's files hold, and what was said in reading them."""
+
+    members: Members
+    log: OrderLog | None
+    buyers: Buyers | None
+    warnings: list[str]
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The log and any buyers, as a question's function takes them."""
+        if self.buyers is None:
+            return {"orders": self.log}
+        return {"orders": self.log, "buyers": self.buyers}
 
 
 def flag_of(option: str) -> str:
@@ -38,7 +57,7 @@ def showing_progress(arguments: Namespace, names: tuple[str, ...]) -> Iterator[d
 
 
 def _is_an_input(path: Path, arguments: Namespace) -> bool:
-    for option in ("members", "orders"):
+    for option in ("members", "orders", "buyers"):
         given = getattr(arguments, option, None)
         if given:
             file, _ = split_sheet(given)
@@ -66,28 +85,52 @@ def show(arguments: Namespace, answer: Record, readable: str) -> None:
         print(readable)
 
 
-def read_inputs(arguments: Namespace) -> tuple[Members, Any, list[str]]:
-    """Return the members, the log if one is named, and warnings."""
-    orders = getattr(arguments, "orders", None)
+def _check_options(arguments: Namespace) -> None:
+    has_promise = arguments.buyers or getattr(arguments, "service_level", None) is not None
+    if getattr(arguments, "needs_level", False) and not has_promise:
+        raise InputError(
+            "A promise is required. Add --service-level, such as 95%, or --buyers FILE for a table "
+            "of buyers with their own."
+        )
     for option in ("product", "column", "label", "date_order", "since", "until"):
-        if getattr(arguments, option, None) and not orders:
+        if getattr(arguments, option, None) and not arguments.orders:
             raise InputError(f"{flag_of(option)} goes with a log. Add --orders LOG.")
+
+
+def given_buyers(
+    arguments: Namespace, members: MemberTable | None, warnings: list[str]
+) -> Buyers | None:
+    """Read the table of --buyers, if there is one, and add its warnings to `warnings`."""
+    if not arguments.buyers:
+        return None
+    source = Source(arguments.buyers, BUYER_TABLE.most_bytes, encoding=arguments.encoding)
+    buyers = load_buyers(source, arguments.per, members)
+    warnings += source.warnings
+    return buyers
+
+
+def read_inputs(arguments: Namespace) -> Inputs:
+    _check_options(arguments)
+    orders = arguments.orders
     # --sheet is for the command's first file.
     log_is_first = arguments.command == "fit"
 
-    members = Members()
+    table = None
     warnings: list[str] = []
     if arguments.members:
         sheet = None if log_is_first else arguments.sheet
         source = Source(arguments.members, MEMBER_TABLE.most_bytes, sheet, arguments.encoding)
-        members = load_members(source, arguments.per, with_log=bool(orders)).members
+        with_buyers = bool(arguments.buyers)
+        table = load_members(source, arguments.per, bool(orders), with_buyers=with_buyers)
         warnings = source.warnings
-    if not orders:
-        return members, None, warnings
-
+    members = table.members if table else Members()
     per = arguments.per or members.per
-    if not per:
+    if orders and not per:
         raise InputError("A log needs the member table's unit of time. Add, say, --per week.")
+    buyers = given_buyers(arguments, table, warnings)
+    if not (orders and per):
+        return Inputs(members, None, buyers, warnings)
+
     log = coopnet.read_orders(
         orders,
         per=per,
@@ -100,8 +143,9 @@ def read_inputs(arguments: Namespace) -> tuple[Members, Any, list[str]]:
         # A review needs the orders before its first day too.
         since=None if arguments.command == "review" else arguments.since,
         until=arguments.until,
+        buyers=buyers,
     )
-    return members, log, warnings
+    return Inputs(members, log, buyers, warnings)
 
 
 def given_levels(arguments: Namespace, members: Members) -> tuple[Levels, list[str]]:

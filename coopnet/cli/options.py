@@ -52,6 +52,10 @@ def _add_format_options(parser: Parser) -> None:
     )
 
 
+def _add_buyers_option(parser: Parser, text: str) -> None:
+    parser.add_argument("--buyers", type=Path, metavar="FILE", help=text)
+
+
 def _add_question_options(parser: Parser, needs_level: bool) -> None:
     parser.add_argument(
         "members", type=Path, help="a member table: CSV, a workbook, or - for standard input"
@@ -60,9 +64,10 @@ def _add_question_options(parser: Parser, needs_level: bool) -> None:
         parser,
         "service_level",
         metavar="LEVEL",
-        help="the promised fill rate: 0.8 or 80%%",
-        required=needs_level,
+        help="the promised fill rate: 0.8 or 80%%; not with --buyers",
     )
+    parser.set_defaults(needs_level=needs_level)
+    _add_buyers_option(parser, "a table of buyers, each with its price, promise and other terms")
     _add_format_options(parser)
     _add_number(parser, "threads", metavar="N", help="default: all that are allowed")
 
@@ -181,7 +186,8 @@ def add_solve_options(parser: Parser) -> None:
     )
     _add_network_options(parser)
     _add_offers_option(
-        parser, "the network takes these members' offers and no others (default: it chooses)"
+        parser,
+        "the network takes only these members' offers, or these buyers (default: it chooses)",
     )
     parser.add_argument(
         "--terms",
@@ -257,7 +263,9 @@ def add_evaluate_options(parser: Parser) -> None:
         help="serve own customers above this (default: 0)",
         nargs="+",
     )
-    _add_offers_option(parser, "only these members' external orders come (default: all)")
+    _add_offers_option(
+        parser, "only these members' external orders come, or these buyers' (default: all)"
+    )
     parser.add_argument("--routing", choices=ROUTINGS, help="default: random")
     parser.add_argument(
         "--method",
@@ -298,6 +306,7 @@ def add_review_options(parser: Parser) -> None:
 def add_fit_options(parser: Parser) -> None:
     _add_log_options(parser, "orders")
     parser.add_argument("--members", type=Path, metavar="FILE", help="capacities, prices and costs")
+    _add_buyers_option(parser, "the buyers that the log names; their orders count as external")
     parser.add_argument("--out", type=Path, metavar="FILE", help="write the member table (.csv)")
     parser.add_argument("--brief", type=Path, metavar="FILE", help="write an HTML brief with plots")
     _add_format_options(parser)
@@ -305,11 +314,14 @@ def add_fit_options(parser: Parser) -> None:
 
 def add_check_options(parser: Parser) -> None:
     parser.add_argument(
-        "file", type=Path, help="a table of members, orders, levels, cases or a policy; or a study"
+        "file",
+        type=Path,
+        help="a table of members, buyers, orders, levels, cases or a policy; or a study",
     )
     parser.add_argument(
         "--members", type=Path, metavar="FILE", help="the member table that it must fit"
     )
+    _add_buyers_option(parser, "the buyers table that it must fit")
     _add_format_options(parser)
     _add_log_options(parser, None)
 

@@ -45,20 +45,22 @@ _EVALUATE_OPTIONS = ("method", "precision", "seed", "max_states", "offers")
 
 
 def fit_command(arguments: Namespace) -> None:
-    members, log, warnings = read_inputs(arguments)
+    members, log, buyers, warnings = read_inputs(arguments)
+    assert log is not None  # the command's first argument names it
     check_output(arguments, "out", (".csv",))
     check_output(arguments, "brief", BRIEF_ENDINGS)
     fit = coopnet.fit(log, members or None)
     fit.warnings[:0] = warnings
     show(arguments, fit, text.of_fit(fit))
     if arguments.out:
-        write_fitted_table(fit, arguments.out)
+        write_fitted_table(fit, arguments.out, with_buyers=bool(buyers))
     if arguments.brief:
         coopnet.write_brief(fit, arguments.brief)
 
 
 def solve_command(arguments: Namespace) -> None:
-    members, log, warnings = read_inputs(arguments)
+    inputs = read_inputs(arguments)
+    members, log, _, warnings = inputs
     _check_solve_outputs(arguments, members, log)
     terms = arguments.terms
     if terms is None and arguments.brief and not log:
@@ -66,7 +68,9 @@ def solve_command(arguments: Namespace) -> None:
     wants_policy = arguments.policy or arguments.recommended_policy
     simple_rule = bool(arguments.simple_rule or wants_policy or arguments.brief or arguments.levels)
     with showing_progress(arguments, _SOLVE_OPTIONS) as options:
-        result = coopnet.solve(members, orders=log, terms=terms, simple_rule=simple_rule, **options)
+        result = coopnet.solve(
+            members, terms=terms, simple_rule=simple_rule, **inputs.keywords, **options
+        )
     result.warnings[:0] = warnings
     policies = _policies_to_write(arguments, result)
 
@@ -140,11 +144,11 @@ def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> No
 
 
 def share_command(arguments: Namespace) -> None:
-    members, log, warnings = read_inputs(arguments)
+    inputs = read_inputs(arguments)
     check_output(arguments, "brief", BRIEF_ENDINGS)
     with showing_progress(arguments, _SHARE_OPTIONS) as options:
-        shares = coopnet.share(members, orders=log, **options)
-    shares.warnings[:0] = warnings
+        shares = coopnet.share(inputs.members, **inputs.keywords, **options)
+    shares.warnings[:0] = inputs.warnings
     show(arguments, shares, text.of_shares(shares))
     if arguments.brief:
         coopnet.write_brief(shares, arguments.brief)
@@ -175,9 +179,9 @@ def _given_policy(arguments: Namespace, members: Members) -> tuple[Any, list[str
 
 
 def evaluate_command(arguments: Namespace) -> None:
-    members, log, warnings = read_inputs(arguments)
-    policy, policy_warnings = _given_policy(arguments, members)
+    inputs = read_inputs(arguments)
+    policy, policy_warnings = _given_policy(arguments, inputs.members)
     with showing_progress(arguments, _EVALUATE_OPTIONS) as options:
-        evaluation = coopnet.evaluate(members, policy, orders=log, **options)
-    evaluation.warnings[:0] = warnings + policy_warnings
+        evaluation = coopnet.evaluate(inputs.members, policy, **inputs.keywords, **options)
+    evaluation.warnings[:0] = inputs.warnings + policy_warnings
     show(arguments, evaluation, text.of_evaluation(evaluation))

@@ -32,16 +32,18 @@ def _opening_stock(pairs: list[tuple[str, float]] | None) -> dict[str, float] | 
 def review_command(arguments: Namespace) -> None:
     if not arguments.orders:
         raise InputError("A review needs the orders. Add --orders LOG.")
-    members, log, warnings = read_inputs(arguments)
-    levels, level_warnings = given_levels(arguments, members)
+    inputs = read_inputs(arguments)
+    levels, level_warnings = given_levels(arguments, inputs.members)
     check_output(arguments, "brief", BRIEF_ENDINGS)
     if arguments.new_levels:
         check_levels_path(arguments.new_levels)
     opening_stock = _opening_stock(arguments.opening_stock)
     with showing_progress(arguments, (*PLAN_OPTIONS, "since")) as options:
         del options["threads"]  # a review tries too few rules to need them
-        review = coopnet.review(members, levels, orders=log, opening_stock=opening_stock, **options)
-    review.warnings[:0] = warnings + level_warnings
+        review = coopnet.review(
+            inputs.members, levels, opening_stock=opening_stock, **inputs.keywords, **options
+        )
+    review.warnings[:0] = inputs.warnings + level_warnings
     if arguments.new_levels and not review.new_levels:
         review.warnings.append(f"{arguments.new_levels} was not written: there are no new levels.")
     show(arguments, review, text.of_review(review))

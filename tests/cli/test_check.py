@@ -38,6 +38,35 @@ def test_each_kind_of_input_is_shown(cli, words, kind, shown):
     assert json.loads(cli("check", *words, "--json").out)["kind"] == kind
 
 
+@pytest.mark.parametrize(
+    ("file", "kind", "shown"),
+    [
+        ("buyers.csv", "buyers table", r"2 buyers.*fits the members.*Chain +7 +0.95 +10 +east"),
+        ("plants.csv", "member table", "fits the buyers"),
+        ("log.csv", "order log", r"Chain_rate +shop_rate.*east +2 +7 +0 +14\n"),
+        ("levels.csv", "levels table", "not taken: shop.*rationing_level:chain"),
+    ],
+)
+def test_each_kind_of_table_is_checked_with_buyers(cli, file, kind, shown):
+    saved("name,production_rate,own_price,holding_cost\neast,80,10,0.3", "plants.csv")
+    rows = "Chain,7,95%,520,East\nshop,8,80%,,"
+    saved(f"Customer,Price,Fill rate,Annual volume,member\n{rows}", "buyers.csv")
+    saved("date,member,kind,qty\n2024-01-01,East,own,7\n2024-01-07,East,shop,14", "log.csv")
+    saved("member,base_stock,rationing_level:chain\neast,5,1", "levels.csv")
+    tables = {"--members": "plants.csv", "--buyers": "buyers.csv", "--per": "week"}
+    words = [f"{flag}={value}" for flag, value in tables.items() if value != file]
+    assert re.search(f"This is an? {kind}.*{shown}", cli("check", file, *words).out, re.DOTALL)
+
+
+def test_buyers_are_told_from_cases_and_levels_must_name_them(cli):
+    assert "case table" in cli("check", saved("name,service_level\nhigh,0.9")).out
+    assert "'service_level' is missing" in cli("check", saved("buyer,price\na,7"), status=2).err
+    saved("buyer,price,service_level\nchain,7,0.9", "buyers.csv")
+    saved("member,base_stock,rationing_level:chian\neast,5,1")
+    refusal = cli("check", "table.csv", "--buyers", "buyers.csv", status=2).err
+    assert "no buyer is named 'chian'. Did you mean 'chain'?" in refusal
+
+
 def test_faults_are_those_that_solving_would_meet(cli):
     saved(PLAIN.replace("400", "-400"))
     refusal = cli("solve", "table.csv", "--service-level", 0.8, status=2).err

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from coopnet.base.periods import a_unit
+from coopnet.io.buyers.buyer_columns import FIELDS, REQUIRED
+from coopnet.model.buyer import Buyer
 from coopnet.model.member import (
     COLUMNS,
     DEFAULTS,
@@ -37,6 +39,16 @@ def member_rows(members: Sequence[Any], without: Sequence[str] = ()) -> Rows:
         if any(getattr(member, name) != DEFAULTS.get(name) for member in members):
             columns.append(name)
     return [{name: getattr(member, name) for name in columns} for member in members]
+
+
+def buyer_rows(buyers: Sequence[Buyer]) -> Rows:
+    """Return a row for each buyer, with only the terms in which one departs from the default."""
+    columns = ["price", "service_level"]
+    for name in FIELDS:
+        default = getattr(Buyer, name, None)
+        if name not in REQUIRED and any(getattr(buyer, name) != default for buyer in buyers):
+            columns.append(name)
+    return [{"buyer": b.name} | {name: getattr(b, name) for name in columns} for b in buyers]
 
 
 def cell_text(value: object) -> str:

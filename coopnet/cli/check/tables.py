@@ -1,25 +1,35 @@
 """Which kind of table a file holds, and how it is read."""
 
 from argparse import Namespace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from coopnet.base.errors import InputError, counted
+from coopnet.base.errors import InputError, counted, listed, quoted, suggestion
 from coopnet.base.periods import a_unit
-from coopnet.cli.check.reading import Reading, Rows, member_rows, period_sentence
-from coopnet.io.levels.levels_table import LEVELS_TABLE, load_levels
-from coopnet.io.members.member_table import MEMBER_TABLE, load_members
+from coopnet.cli.asking import given_buyers
+from coopnet.cli.check.reading import Reading, Rows, buyer_rows, member_rows, period_sentence
+from coopnet.demand.merged_buyers import as_external
+from coopnet.io.buyers.buyer_columns import REQUIRED
+from coopnet.io.buyers.buyer_table import BUYER_TABLE, load_buyers
+from coopnet.io.levels.levels_export import level_cells
+from coopnet.io.levels.levels_table import LEVELS_TABLE, buyer_heading, load_levels
+from coopnet.io.members.member_table import MEMBER_TABLE, MemberTable, load_members
 from coopnet.io.orders.order_columns import OrderColumns
 from coopnet.io.orders.order_log import load_orders, log_kind
 from coopnet.io.orders.windows import window_of
 from coopnet.io.policies.policy_table import POLICY_TABLE, load_policy, policy_cells
+from coopnet.model.buyer import Buyers
+from coopnet.model.levels import Levels
 from coopnet.model.member import (
     LOGGED_FIELDS,
+    OFFER_FIELDS,
     RATES_AND_PRICES,
     Members,
+    loose_name_key,
+    name_key,
     oddities,
 )
-from coopnet.model.orders import KINDS, OrderLog
-from coopnet.model.thresholds import LEVEL_FIELDS
+from coopnet.model.orders import OrderLog
 from coopnet.study.spec.case_table import CASE_TABLE, NAME, load_cases
 from coopnet.tables.files.source import Source
 from coopnet.tables.table_search import Kind, best_sheet, tables_by_grid
@@ -40,13 +50,15 @@ def check_table(arguments: Namespace) -> Reading:
         case_fields = set()
 
     most = max(len(member_fields), len(order_fields), len(policy_fields), len(case_fields))
+    if _holds_buyers(_known_fields(source, BUYER_TABLE), most, order_fields):
+        return _read_buyers(source, arguments)
     if most == 0:
         raise InputError(
-            f"{source.path}: no header row was found, of a member table, an order log, a case "
-            "table or a policy table. A study's name must end in .yaml."
+            f"{source.path}: no header row was found, of a member table, a buyers table, an order "
+            "log, a case table or a policy table. A study's name must end in .yaml."
         )
     if len(member_fields) == most:
-        return _read_members(source, arguments, _needs_a_log(member_fields))
+        return _read_members(source, arguments, member_fields)
     if len(order_fields) == most:
         return _read_orders(source, arguments)
     if len(policy_fields) == most:
@@ -65,55 +77,110 @@ def _known_fields(source: Source, kind: Kind) -> set[str]:
     return {field for field in best.fields if field}
 
 
+def _holds_buyers(fields: set[str], most_of_others: int, order_fields: set[str]) -> bool:
+    """Whether a table with these fields of a buyer is theirs. Other kinds share most of them."""
+    missing = len(set(REQUIRED) - fields)
+    if missing == 0:
+        return len(fields) >= most_of_others
+    is_dated = not order_fields.isdisjoint(("time", "date"))
+    return missing == 1 and len(fields) > most_of_others and not is_dated
+
+
 def _needs_a_log(fields: set[str]) -> bool:
     return fields.isdisjoint(LOGGED_FIELDS)
 
 
-def _given_members(
-    arguments: Namespace, warnings: list[str], with_log: bool = False
-) -> Members | None:
-    """Read the table of --members, if there is one, and add its warnings to `warnings`."""
-    if not arguments.members:
-        return None
-    source = Source(arguments.members, MEMBER_TABLE.most_bytes, encoding=arguments.encoding)
-    with_log = with_log or _needs_a_log(_known_fields(source, MEMBER_TABLE))
-    members = load_members(source, arguments.per, with_log).members
-    warnings += source.warnings
-    return members
+class _Given(NamedTuple):
+    """What --members and --buyers name."""
+
+    table: MemberTable | None
+    buyers: Buyers | None
+
+    @property
+    def members(self) -> Members | None:
+        return self.table.members if self.table else None
 
 
-def _read_members(source: Source, arguments: Namespace, needs_a_log: bool) -> Reading:
-    members = load_members(source, arguments.per, with_log=needs_a_log).members
+def _given(
+    arguments: Namespace, warnings: list[str], with_log: bool = False, with_buyers: bool = False
+) -> _Given:
+    """Read the tables that a file must fit, and add their warnings to `warnings`."""
+    table = None
+    if arguments.members:
+        source = Source(arguments.members, MEMBER_TABLE.most_bytes, encoding=arguments.encoding)
+        with_log = with_log or _needs_a_log(_known_fields(source, MEMBER_TABLE))
+        with_buyers = with_buyers or bool(arguments.buyers)
+        table = load_members(source, arguments.per, with_log, with_buyers=with_buyers)
+        warnings += source.warnings
+    return _Given(table, given_buyers(arguments, table, warnings))
+
+
+def _read_members(source: Source, arguments: Namespace, fields: set[str]) -> Reading:
+    needs_a_log = _needs_a_log(fields)
+    needs_buyers = fields.isdisjoint(OFFER_FIELDS)
+    with_buyers = needs_buyers or bool(arguments.buyers)
+    table = load_members(source, arguments.per, needs_a_log, with_buyers=with_buyers)
+    members = table.members
     count = sum(member.count for member in members)
     summary = [f"It has {counted(count, 'member')}.", period_sentence(members.per)]
     if needs_a_log:
         summary.append("It gives no demand, so it needs a log of orders.")
     warnings = list(source.warnings)
+    if given_buyers(arguments, table, warnings):
+        summary.append(f"It fits the buyers of {arguments.buyers}.")
+    elif needs_buyers:
+        summary.append(
+            "It gives no offer, so it needs a table of buyers, or else the columns external_price "
+            "and, without a log, external_rate."
+        )
     for member in members:
         warnings += oddities(member)
-    rows = member_rows(members, without=LOGGED_FIELDS if needs_a_log else ())
-    return Reading("member table", summary, rows, warnings, members.per)
+    unused = [*LOGGED_FIELDS] if needs_a_log else []
+    if with_buyers:
+        unused += OFFER_FIELDS
+    return Reading("member table", summary, member_rows(members, unused), warnings, members.per)
+
+
+def _read_buyers(source: Source, arguments: Namespace) -> Reading:
+    members = _given(arguments, source.warnings, with_buyers=True).table
+    buyers = load_buyers(source, arguments.per, members)
+    count = len({name_key(buyer.name) for buyer in buyers})
+    summary = [f"It has {counted(count, 'buyer')}."]
+    if any(buyer.rate is not None for buyer in buyers):
+        period = a_unit(buyers.per) if buyers.per else "in the members' period"
+        summary.append(f"Rates are units {period}.")
+    if any(buyer.rate is None for buyer in buyers):
+        summary.append("A buyer with no rate needs a log that has its orders.")
+    if members:
+        summary.append(f"It fits the members of {arguments.members}.")
+    else:
+        summary.append("Add --members FILE to check it against its members.")
+    return Reading("buyers table", summary, buyer_rows(buyers), source.warnings, buyers.per)
 
 
 def _read_orders(source: Source, arguments: Namespace) -> Reading:
     from coopnet.demand.log_warnings import about_log  # these are slow to load
     from coopnet.demand.logged_members import matched
 
-    members = _given_members(arguments, source.warnings, with_log=True)
+    given = _given(arguments, source.warnings, with_log=True)
+    members = given.members
     members_per = members.per if members else None
     per = arguments.per or members_per or "week"
     columns = dict(arguments.column or ())
     labels = dict(arguments.label or ())
-    log = load_orders(source, per, arguments.product, columns, labels, arguments.date_order)
+    log = load_orders(
+        source, per, arguments.product, columns, labels, arguments.date_order, given.buyers
+    )
 
     log = window_of(log, arguments.since, arguments.until, source.path)
-    members_with_rates, log, warnings = matched(members, log)
+    members_with_rates, merged, warnings = matched(members, as_external(log))
+    log = _with_names_of(merged, log)
     if members and not members.per:
         no_period = "The members name no period, so a week is assumed. Planning needs --per."
         warnings.insert(0, no_period)
     try:
         log.refuse_if_too_short()
-        warnings += about_log(log, members_with_rates)
+        warnings += about_log(merged, members_with_rates)
     except InputError as refusal:  # `evaluate` takes it all the same
         warnings.append(str(refusal))
 
@@ -125,20 +192,25 @@ def _read_orders(source: Source, arguments: Namespace) -> Reading:
     return Reading("order log", summary, _log_rows(log), [*log.notes, *warnings], per)
 
 
+def _with_names_of(merged: OrderLog, log: OrderLog) -> OrderLog:
+    """The log with the members' names that its `merged` form was given."""
+    return replace(log, names=merged.names, member=merged.member)
+
+
 def _log_rows(log: OrderLog) -> Rows:
     """Return a row for each member: its number of orders, and its rate of each kind of demand."""
     rates = log.demand.sum(axis=0) / log.span
     rows = []
     for index, name in enumerate(log.names):
         row: dict[str, Any] = {"name": name, "orders": int((log.member == index).sum())}
-        for kind, rate in zip(KINDS, rates[:, index], strict=True):
+        for kind, rate in zip(log.kinds, rates[:, index], strict=True):
             row[f"{kind}_rate"] = float(rate)
         rows.append(row)
     return rows
 
 
 def _read_cases(source: Source, arguments: Namespace) -> Reading:
-    members = _given_members(arguments, source.warnings)
+    members = _given(arguments, source.warnings).members
     names = None
     per = arguments.per
     if members:
@@ -153,16 +225,34 @@ def _read_cases(source: Source, arguments: Namespace) -> Reading:
 
 
 def _read_levels(source: Source, arguments: Namespace) -> Reading:
-    members = _given_members(arguments, source.warnings)
+    given = _given(arguments, source.warnings, with_buyers=True)
+    members = given.members
     levels = load_levels(source, members)
     summary = [f"It has {counted(len(levels.rows), 'row')}."]
+    if given.buyers:
+        summary += _about_buyers_taken(levels, given.buyers, source)
     if not members:
         summary.append("Add --members FILE to check it against its members.")
     rows = []
     for row in levels.rows:
         start = {"from": str(row.start or "")} if len(levels.starts) > 1 else {}
-        rows.append({"name": row.member} | start | dict(zip(LEVEL_FIELDS, row.levels, strict=True)))
+        rows.append({"name": row.member} | start | level_cells(row, levels.buyers))
     return Reading("levels table", summary, rows, source.warnings)
+
+
+def _about_buyers_taken(levels: Levels, buyers: Buyers, source: Source) -> list[str]:
+    """Which buyers have no column. Raises InputError for a column that is no buyer's."""
+    untaken = {loose_name_key(buyer.name): buyer.name for buyer in buyers}
+    names = list(untaken.values())
+    for name in levels.buyers:
+        if not untaken.pop(loose_name_key(name), None):
+            raise InputError(
+                f"{source.path}, {quoted(buyer_heading(name))}: no buyer is named {quoted(name)}. "
+                f"{suggestion(name, names)}"
+            )
+    if not (levels.buyers and untaken):
+        return []
+    return [f"These have no column, and are not taken: {listed(list(untaken.values()))}."]
 
 
 def _read_policy(source: Source, arguments: Namespace) -> Reading:
@@ -176,7 +266,7 @@ def _read_policy(source: Source, arguments: Namespace) -> Reading:
         highest_stocks = by_column.rename(lambda column: column.removeprefix("stock:"))
     summary = [f"It has {counted(len(table), 'row')}, by {form}."]
 
-    members = _given_members(arguments, source.warnings)
+    members = _given(arguments, source.warnings).members
     if members:
         load_policy(table, faults, members, None)  # raises if it does not fit them
         summary.append(f"It fits the members of {arguments.members}.")
