@@ -99,7 +99,7 @@ class Exact:
         self._rehearse(frontier, premiums, promised)
         mixes = frontier.mixes(premiums, promised)
         if self.settings.own_service == "protected":
-            from coopnet.solvers.exact.protected import protect  # HiGHS is slow to load
+            from coopnet.solvers.exact.floors import protect  # HiGHS is slow to load
 
             mixes = protect(pricing, mixes, premiums, contracts.service_levels)
 
