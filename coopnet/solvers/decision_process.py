@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from coopnet.model.network import MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
+from coopnet.model.network import MEASURES, MOVED_SHARE, ORDER_SHARE, OWN_FILL, Network
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class DecisionProcess:
     """A network's states, events, rewards and promises.
 
     `stocks`, and the `running_rewards` for a unit of time, are [state, producer].
-    A promise is a measure and some groups, over which it must add up to the service level.
+    A promise is a measure and some groups, over which it must add up to its promised level.
     """
 
     network: Network
@@ -68,6 +68,32 @@ def step(stocks: np.ndarray, producer: int, units: int) -> sparse.csr_array:
     stride = math.prod(sizes[producer + 1 :])
     targets = sources + units * stride
     return sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(states, states))
+
+
+def _order_events(
+    network: Network, origin_rates: np.ndarray, keeps: list[Action], transfers: list[Action]
+) -> list[Event]:
+    """Return the events of one buyer's orders, which come at `origin_rates` [producer]."""
+    # They are one stream, unless it matters to whom they came.
+    if not network.has_transfer_cost:
+        return [Event(origin_rates.sum(), keeps)]
+    events = []
+    for origin, rate in enumerate(origin_rates):
+        actions = list(transfers)
+        actions[origin] = keeps[origin]
+        actions = [replace(action, name=f"{action.name}from{origin}") for action in actions]
+        events.append(Event(rate, actions))
+    return events
+
+
+def _for_buyer(action: Action, network: Network, buyer: int) -> Action:
+    """Return the action on an order of one of several buyers, which has a price and a measure."""
+    return replace(
+        action,
+        name=f"{action.name}for{buyer}",
+        reward=action.reward - network.discounts[buyer],
+        counts_as=(*action.counts_as, MEASURES + buyer),
+    )
 
 
 def decision_process(
@@ -94,19 +120,18 @@ def decision_process(
         net_reward = reward - producer["transfer_cost"]
         transfers.append(Action(f"order{i}", i, down, net_reward, (ORDER_SHARE, MOVED_SHARE)))
 
-    # External orders are one stream, unless it matters to whom they came.
-    if network.has_transfer_cost:
-        for origin, rate in enumerate(producers["external_rate"]):
-            actions = list(transfers)
-            actions[origin] = keeps[origin]
-            actions = [replace(action, name=f"{action.name}from{origin}") for action in actions]
-            events.append(Event(rate, actions))
-    else:
-        events.append(Event(network.external_rate, keeps))
-
     promises = []
-    if network.external_rate:
-        promises.append((ORDER_SHARE, list(range(len(limits)))))
+    everyone = list(range(len(limits)))
+    if network.has_several_buyers:
+        for buyer, origin_rates in enumerate(network.buyer_rates[:, network.group_of]):
+            for event in _order_events(network, origin_rates, keeps, transfers):
+                actions = [_for_buyer(action, network, buyer) for action in event.actions]
+                events.append(replace(event, actions=actions))
+            promises.append((MEASURES + buyer, everyone))
+    else:
+        events += _order_events(network, producers["external_rate"], keeps, transfers)
+        if network.external_rate:
+            promises.append((ORDER_SHARE, everyone))
     if own_service == "protected":
         promises += [(OWN_FILL, [g]) for g, group in enumerate(network.groups) if group.own_rate]
     return DecisionProcess(network, stocks, events, running_rewards, promises)

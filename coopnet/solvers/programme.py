@@ -10,7 +10,8 @@ import numpy as np
 import pulp
 from scipy import sparse
 
-from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MEASURES, MOVED_SHARE, ORDER_SHARE, OWN_FILL
+from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MEASURES, MOVED_SHARE, OWN_FILL
+from coopnet.model.streams import moved_if_blind
 from coopnet.solvers.decision_process import Action, DecisionProcess, Event
 
 
@@ -83,19 +84,31 @@ class Programme:
         if measure == OWN_FILL:
             member = self.network.parameters[group]
             return member["count"] * member["own_rate"]
+        if measure >= MEASURES:
+            return self.network.buyer_rates[measure - MEASURES] @ self.network.parameters["count"]
         return self.network.external_rate
 
+    def _offsets(self) -> list[float]:
+        """Return how far each promised fill rate is above the contract's service level.
+
+        That is 0 but with several buyers, whose contract has the level of their `pooled_promise`.
+        """
+        pooled = self.network.pooled_promise
+        levels = dict(enumerate(self.network.promises(pooled), MEASURES))
+        levels[OWN_FILL] = self.network.own_promise(pooled)
+        return [float(levels.get(measure, pooled)) - pooled for measure, _ in self.process.promises]
+
     def _promised_fill_rates(self) -> list[Any]:
-        """Return an expression for each fill rate that is promised, times the scale."""
+        """Return an expression for each promised fill rate less its offset, times the scale."""
         fill_rates = []
-        for measure, groups in self.process.promises:
+        for (measure, groups), offset in zip(self.process.promises, self._offsets(), strict=True):
             demand = self._demand(measure, groups[0])
             terms = []
             for action, variables, rates in self._actions:
                 group = self.network.group_of[action.producer]
                 if measure in action.counts_as and group in groups:
                     terms.append(_weighted_sum(variables, rates / demand))
-            fill_rates.append(pulp.lpSum(terms))
+            fill_rates.append(pulp.lpSum(terms) - offset * self.scale)
         return fill_rates
 
     def for_profit(self, service_level: float, money_unit: float = 1.0) -> Any:
@@ -114,7 +127,8 @@ class Programme:
     def for_highest_level(self) -> Any:
         """Return the problem of the highest service level that can be met, times the scale."""
         problem = self.problem.copy()
-        service_level = problem.add_variable("level", 0, self.scale)
+        lowest = -max(self._offsets(), default=0.0)
+        service_level = problem.add_variable("level", lowest * self.scale, self.scale)
         problem.setObjective(pulp.lpSum([service_level]))
         for index, fill_rate in enumerate(self._promised_fill_rates()):
             problem += fill_rate >= service_level, f"fill_rate_{index}"
@@ -130,7 +144,7 @@ class Programme:
         count = self.network.parameters["count"]
         times = _solved_values(self._times) / self.scale
 
-        measures = np.zeros((MEASURES, len(count)))
+        measures = np.zeros((self.network.measure_count, len(count)))
         at_limit = stocks == stocks[-1]
         measures[MEAN_STOCK] = np.bincount(group_of, times @ stocks) / count
         measures[AT_LIMIT] = np.bincount(group_of, times @ at_limit) / count
@@ -144,7 +158,7 @@ class Programme:
             for measure in action.counts_as:
                 measures[measure, group] += flow / self._demand(measure, group)
         if not self.network.has_transfer_cost:
-            measures[MOVED_SHARE] = self.network.moved_if_blind(measures[ORDER_SHARE])
+            measures[MOVED_SHARE] = moved_if_blind(self.network, measures)
         return measures, np.bincount(group_of, producer_profits) / count
 
 

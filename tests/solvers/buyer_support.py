@@ -21,9 +21,9 @@ def network_of(members, buyers, rates=None, max_stock=None):
     return Network.lumped(supplying(members, buyers, np.array(rates, float)), max_stock)
 
 
-def solved(solver, network, own_service="free", **options):
+def solved(solver, network, own_service="free", service_level=None, **options):
     settings = Settings(own_service=own_service, **options)
-    return solver(network, settings).solve(Contracts.one(network.pooled_promise))
+    return solver(network, settings).solve(Contracts.one(service_level or network.pooled_promise))
 
 
 def reference_cases():

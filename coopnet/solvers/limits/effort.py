@@ -31,6 +31,7 @@ _SECONDS_PER_COHORT = 7e-7
 _FEWEST_PASSES = 8
 _BYTES_PER_STATE = 200
 _BYTES_PER_COHORT = 50
+_BYTES_PER_BUYER = 16
 
 # For each member, the simplex method's time grows as the square of the states.
 _LP_SETUP_SECONDS = 0.05
@@ -91,9 +92,12 @@ def exact_effort(network: Network, settings: Settings, limits: tuple[int, ...]) 
     passes_needed = min(passes, capped_states**0.5)
 
     seconds = _EXACT_SETUP_SECONDS + _SECONDS_PER_COHORT * capped_states * cohorts * passes_needed
-    if settings.own_service == "protected":
-        seconds *= 1 + len(network.groups)
-    gigabytes = capped_states * (_BYTES_PER_STATE + _BYTES_PER_COHORT * cohorts) / 1e9
+    # Each promise adds about as many rounds as the first takes.
+    buyers = len(network.buyer_rates)
+    own_floors = len(network.groups) if settings.own_service == "protected" else 0
+    seconds *= buyers + own_floors
+    state_bytes = _BYTES_PER_STATE + _BYTES_PER_COHORT * cohorts + _BYTES_PER_BUYER * (buyers - 1)
+    gigabytes = capped_states * state_bytes / 1e9
     return Effort(states, seconds, gigabytes, settings)
 
 
@@ -105,9 +109,9 @@ def lp_effort(network: Network, settings: Settings, limits: tuple[int, ...]) -> 
     capped_states = min(states, _ASTRONOMICAL)
 
     members: float = network.size
-    if network.has_transfer_cost:
-        # In place of three actions, a member has two and one for each origin.
-        members *= (network.size + 2) / 3
+    # In place of three actions, a member has two and one for each buyer and origin.
+    origins = network.size if network.has_transfer_cost else 1
+    members *= (len(network.buyer_rates) * origins + 2) / 3
     seconds = _LP_SETUP_SECONDS + _LP_SECONDS * capped_states**2 * members
     gigabytes = capped_states * members * _LP_BYTES / 1e9
     return Effort(states, seconds, gigabytes, settings, _LP_STATE_WEIGHT)

@@ -9,7 +9,6 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -63,15 +62,21 @@ def out_of_reach(network: Network, own_service: str, service_levels: np.ndarray)
     production_rates = network.parameters["production_rate"]
     own_rates = network.parameters["own_rate"]
     count = network.parameters["count"]
-    demand = network.external_rate
-    beyond_a_member: Any = np.zeros(len(service_levels), dtype=bool)
+    own_levels = service_levels
+    if network.has_several_buyers:
+        # The highest promise is the floor under own customers, and the least time with stock.
+        own_levels = np.full(len(service_levels), network.own_promise(network.pooled_promise))
+    own_demand = 0.0
+    hopeless = (own_levels >= 1) & (network.external_rate > 0)
     if own_service == "protected":
-        demand += own_rates @ count
-        beyond_a_member = _exceeds(service_levels[:, None], own_rates, production_rates).any(axis=1)
-    elif own_service == "always" and demand and production_rates.any():
+        own_demand = own_rates @ count
+        hopeless |= _exceeds(own_levels[:, None], own_rates, production_rates).any(axis=1)
+    elif own_service == "always" and network.external_rate and production_rates.any():
         # Whenever anyone has stock for outsiders, its own customers draw on that too.
-        demand += own_rates[production_rates > 0].min()
-    return beyond_a_member | _exceeds(service_levels, demand, production_rates @ count)
+        own_demand = own_rates[production_rates > 0].min()
+    demand = network.external_rate + own_demand
+    mean_levels = service_levels + (own_levels - service_levels) * own_demand / (demand or 1.0)
+    return hopeless | _exceeds(mean_levels, demand, production_rates @ count)
 
 
 def _exceeds(
