@@ -1,7 +1,7 @@
 """Policies as tables of probabilities."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from coopnet.model.network import (
     OWN_FILL,
     Network,
 )
+from coopnet.model.streams import streams_of
 from coopnet.model.thresholds import BLIND_ROUTINGS, LEVEL_FIELDS, ROUTINGS, ThresholdPolicy
 
 ACTIONS = ("produce", "serve_own", "take_order")
@@ -24,6 +25,7 @@ ORIGIN, SELF, OTHER = "origin", "self", "other"
 # The first axis of `LocalPolicy.tables`.
 PRODUCE, SERVE_OWN, TAKE_ORDER, PRIORITY, KEEP_ORDER, KEEP_PRIORITY = range(6)
 # The tables for external orders come in pairs: for another member's order, and for one's own.
+# With several buyers, those of each follow in turn.
 ORDER_CHANCES = slice(TAKE_ORDER, None, 2)
 PRIORITIES = slice(PRIORITY, None, 2)
 
@@ -38,6 +40,8 @@ class LocalPolicy:
 
     A policy that heeds origin has `keep_order` and `keep_priority` too. With those, the member to
     which the order came bids as well, and wins a tie.
+
+    With several buyers, the arrays for orders are [buyer, group, stock].
     """
 
     network: Network
@@ -54,12 +58,36 @@ class LocalPolicy:
 
     @property
     def tables(self) -> np.ndarray:
-        """[table, group, stock]: a copy of the four tables, or of all six if it heeds origin."""
-        tables: list[np.ndarray | None]
-        tables = [self.produce, self.serve_own, self.take_order, self.priority]
+        """[table, group, stock]: a copy of the four tables, or of all six if it heeds origin.
+
+        Each further buyer adds two or four.
+        """
+        for_orders: list[np.ndarray | None] = [self.take_order, self.priority]
         if self.heeds_origin:
-            tables += [self.keep_order, self.keep_priority]
-        return np.array(tables)
+            for_orders += [self.keep_order, self.keep_priority]
+        if self.network.has_several_buyers:
+            for_orders = list(np.concatenate(np.array(for_orders).swapaxes(0, 1)))
+        return np.array([self.produce, self.serve_own, *for_orders])
+
+    @classmethod
+    def from_tables(cls, network: Network, tables: np.ndarray) -> "LocalPolicy":
+        """The policy that has these `tables`."""
+        for_orders = tables[TAKE_ORDER:]
+        if network.has_several_buyers:
+            for_orders = np.stack(np.split(for_orders, len(network.buyers)), axis=1)
+        return cls(network, tables[PRODUCE], tables[SERVE_OWN], *for_orders)
+
+    @property
+    def by_buyer(self) -> list["LocalPolicy"]:
+        """What it does for each buyer, as a policy of the network with only that buyer."""
+        if not self.network.has_several_buyers:
+            return [self]
+        streams = streams_of(self.network)
+        for_orders = np.split(self.tables[TAKE_ORDER:], len(streams))
+        return [
+            LocalPolicy(stream, self.produce, self.serve_own, *tables)
+            for stream, tables in zip(streams, for_orders, strict=True)
+        ]
 
     @cached_property
     def willing(self) -> np.ndarray:
@@ -87,9 +115,14 @@ class LocalPolicy:
     ) -> "LocalPolicy":
         """The tables of a threshold rule, with at least `width` levels of stock.
 
-        `thresholds` is [(base stock, rationing level, own rationing level), group].
+        `thresholds` is [(base stock, rationing levels, own rationing level), group]. It has a
+        rationing level for each buyer, or one for all.
         """
-        base, rationing, own_rationing = np.asarray(thresholds, dtype=int)[:, :, None]
+        base, *by_buyer, own_rationing = np.asarray(thresholds, dtype=int)[:, :, None]
+        if network.has_several_buyers:
+            rationing = np.broadcast_to(by_buyer, (len(network.buyers), *base.shape))
+        else:
+            (rationing,) = by_buyer
         stock = np.arange(max(base.max() + 1, width))
         produce = (stock < base).astype(float)
         serve_own = (stock > own_rationing).astype(float)
@@ -122,9 +155,9 @@ class LocalPolicy:
         """The levels, as `from_thresholds` takes them, if this table is a threshold rule."""
         base = self._base_stocks
         reached = np.arange(self.produce.shape[1]) <= base[:, None]
-        rationing = ((self.take_order == 0) & reached).sum(axis=1) - 1
+        rationing = ((self.take_order == 0) & reached).sum(axis=-1) - 1
         own_rationing = ((self.serve_own == 0) & reached).sum(axis=1) - 1
-        return np.array([base, rationing, own_rationing])
+        return np.vstack([base, rationing, own_rationing])
 
     @cached_property
     def as_thresholds(self) -> tuple[np.ndarray, str] | None:
@@ -146,7 +179,9 @@ class LocalPolicy:
         tables[PRIORITIES] *= tables[ORDER_CHANCES]
         if self.heeds_origin:
             # All priorities that beat every other member's have the same effect.
-            tables[KEEP_PRIORITY] = tables[KEEP_PRIORITY] > tables[PRIORITY].max()
+            for_each_buyer = KEEP_PRIORITY - SERVE_OWN
+            highest = tables[PRIORITY::for_each_buyer].max()
+            tables[KEEP_PRIORITY::for_each_buyer] = tables[KEEP_PRIORITY::for_each_buyer] > highest
         return tables
 
     @property
@@ -165,7 +200,8 @@ class JointPolicy:
 
     `take_order` is [state, origin, cohort]. It has one origin if the policy heeds none. Otherwise
     it has one for each cohort, and a last for the members that never hold stock. An order that
-    goes to its origin's cohort is kept by the member to which it came.
+    goes to its origin's cohort is kept by the member to which it came. With several buyers, it
+    is [buyer, state, origin, cohort].
     """
 
     network: Network
@@ -176,7 +212,17 @@ class JointPolicy:
 
     @property
     def heeds_origin(self) -> bool:
-        return self.take_order.shape[1] > 1
+        return self.take_order.shape[-2] > 1
+
+    @property
+    def by_buyer(self) -> list["JointPolicy"]:
+        """As `LocalPolicy.by_buyer`."""
+        if not self.network.has_several_buyers:
+            return [self]
+        return [
+            replace(self, network=stream, take_order=routes)
+            for stream, routes in zip(streams_of(self.network), self.take_order, strict=True)
+        ]
 
 
 Policy = LocalPolicy | JointPolicy
