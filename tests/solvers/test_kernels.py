@@ -27,8 +27,10 @@ from coopnet.solvers.birth_death import threshold_search as search
 from coopnet.solvers.decision_process import decision_process
 from coopnet.solvers.exact import sweeps
 from coopnet.solvers.exact.box import Box
+from coopnet.solvers.exact.pricing import parameters_by_buyer
 from coopnet.solvers.index.one_member import relaxed
 from coopnet.solvers.index.stock_range import StockRange
+from tests.solvers.buyer_support import random_network
 from tests.statement_support import best_drift, figures_of, stated_figures
 from tests.support import ROOT, any_member, costly_member, member
 
@@ -45,8 +47,17 @@ def close(values):
 @given(trios, st.integers(1, 2), rules, seeds)
 def test_sweeps_take_the_best_actions(members, count, rule, seed):
     network = Network.by_row([replace(members[0], count=count), *members[1:]])
+    assert_best_actions(network, rule, seed)
+
+
+@given(rules, seeds)
+def test_sweeps_take_the_best_actions_for_several_buyers(rule, seed):
+    assert_best_actions(random_network(seed), rule, seed)
+
+
+def assert_best_actions(network, rule, seed):
     rng = np.random.default_rng(seed)
-    limits = (3, *rng.integers(0, 4, len(members) - 1).tolist())
+    limits = (3, *rng.integers(0, 4, len(network.groups) - 1).tolist())
     process = decision_process(network, limits, rule)
     space = StateSpace(network, limits)
     lumped = space.index([process.stocks[:, network.group_of == g] for g in range(len(limits))])
@@ -55,9 +66,9 @@ def test_sweeps_take_the_best_actions(members, count, rule, seed):
     best = np.empty(space.states)
     best[lumped] = best_drift(process, values[lumped]) + network.fixed_cost
 
-    rates = (network.parameters, network.external_rate)
+    rates = parameters_by_buyer(network)
     problem = (*rates, rule == "always", by_origin)
-    actions = np.empty(space.states, np.int64)
+    actions = np.empty((len(network.buyer_rates), space.states), np.int64)
     lower, upper = sweeps.improve(space.tables, *problem, values, actions)
     assert upper == close(best.max())
     cells = (2, space.states * space.width)

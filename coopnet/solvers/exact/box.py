@@ -15,6 +15,7 @@ import numpy as np
 
 from coopnet.base.compiled import kernel
 from coopnet.evaluation.markov.state_space import StateSpace
+from coopnet.solvers.exact.sweeps import extra_reward
 
 # States in a block: a few arrays of this length fit the first-level cache.
 _BLOCK = 1500
@@ -26,7 +27,7 @@ _STATES_PER_THREAD = 50_000
 def _sweep(
     shape: tuple[np.ndarray, np.ndarray, np.ndarray],
     parameters: np.ndarray,
-    pooled: float,
+    pooled: np.ndarray,
     always: bool,
     by_origin: bool,
     values: np.ndarray,
@@ -47,6 +48,10 @@ def _sweep(
     best_bid = np.empty(length)
     # An own customer who would lose money is refused, unless own customers are always served.
     least_own_margin = -np.inf if always else 0.0
+    # Bids are for the buyer that pays most, so that a bid below 0 is of no use to any.
+    top = 0
+    for buyer in range(len(pooled)):
+        top = buyer if extra_reward(parameters, buyer) > extra_reward(parameters, top) else top
     for block in range(blocks[0], blocks[1]):
         first = block * length
         here = values[first : first + length]
@@ -56,7 +61,7 @@ def _sweep(
             best_bid[at] = 0.0
 
         for index in range(len(sizes)):
-            member = parameters[index]
+            member = parameters[top, index]
             production_rate = member.production_rate
             own_rate = member.own_rate
             holding_cost = member.holding_cost
@@ -88,35 +93,38 @@ def _sweep(
                 total[at] += has_stock * own_rate * own_margin - holding_cost * stock
                 bids[at] = max(bids[at], has_stock * (moved_reward - worth))
 
-        # An external order goes to the highest bidder, or to nobody if no bid is above 0.
-        for at in range(length):
-            out[at] += pooled * best_bid[at]
-        if not by_origin:
-            continue
+        for buyer in range(len(pooled)):
+            # An order goes to the highest bidder, or to nobody if no bid covers the discount.
+            discount = extra_reward(parameters, top) - extra_reward(parameters, buyer)
+            order_rate = pooled[buyer]
+            for at in range(length):
+                out[at] += order_rate * max(best_bid[at] - discount, 0.0)
+            if not by_origin:
+                continue
 
-        # A member keeps an order that came to it if, free of the transfer cost, it bids more.
-        for index in range(len(sizes)):
-            external_rate = parameters[index].external_rate
-            external_reward = parameters[index].external_reward
-            stride = strides[index]
-            outer_level = float(first // stride % sizes[index])
-            skip = min(max(stride - first, 0), length)
-            below = values[max(first - stride, 0) :]
-            current = here[skip:]
-            total = out[skip:]
-            bids = best_bid[skip:]
-            held = inner_levels[index, skip:]
-            for at in range(len(current)):
-                has_stock = min(held[at] + outer_level, 1.0)
-                bid = has_stock * (external_reward - current[at] + below[at])
-                total[at] += external_rate * max(bid - bids[at], 0.0)
+            # A member keeps an order that came to it if, free of the transfer cost, it bids more.
+            for index in range(len(sizes)):
+                external_rate = parameters[buyer, index].external_rate
+                external_reward = parameters[top, index].external_reward
+                stride = strides[index]
+                outer_level = float(first // stride % sizes[index])
+                skip = min(max(stride - first, 0), length)
+                below = values[max(first - stride, 0) :]
+                current = here[skip:]
+                total = out[skip:]
+                bids = best_bid[skip:]
+                held = inner_levels[index, skip:]
+                for at in range(len(current)):
+                    has_stock = min(held[at] + outer_level, 1.0)
+                    bid = has_stock * (external_reward - current[at] + below[at])
+                    total[at] += external_rate * max(bid - max(bids[at], discount), 0.0)
 
 
 @kernel
 def _sweeps(
     shape: tuple[np.ndarray, np.ndarray, np.ndarray],
     parameters: np.ndarray,
-    pooled: float,
+    pooled: np.ndarray,
     always: bool,
     by_origin: bool,
     values: np.ndarray,
@@ -149,7 +157,7 @@ class Box:
     def iterate(
         self,
         parameters: np.ndarray,
-        pooled: float,
+        pooled: np.ndarray,
         always: bool,
         by_origin: bool,
         values: np.ndarray,

@@ -1,15 +1,17 @@
-"""Mixing columns when each member's own fill rate has a floor too: a small linear programme.
+"""Mixing columns when several fill rates have floors: each buyer's, or each member's own too.
 
-Its duals are the subsidies for the next column. Floors may be missed at a penalty, which caps
-those subsidies and so steadies them; the penalty rises until no floor is missed.
+That is a small linear programme, whose duals are the subsidies for the next column. Floors may be
+missed at a penalty, which caps those subsidies and so steadies them; the penalty rises until no
+floor is missed.
 """
 
 import numpy as np
 
-from coopnet.model.network import OWN_FILL
+from coopnet.model.network import BY_BUYER, OWN_FILL
 from coopnet.model.settings import FILL_SLACK
+from coopnet.model.streams import stream_shares
 from coopnet.solvers.exact.frontier import ROUGHEST, Mixes, allowed_gap, report_gap
-from coopnet.solvers.exact.pricing import Pricing
+from coopnet.solvers.exact.pricing import Column, Pricing
 from coopnet.solvers.mixing import mix
 
 # Each floor adds some twenty rounds.
@@ -36,8 +38,8 @@ _SHORTFALL_ERROR = 0.005
 class Floors:
     """The master problem for one offer, with a floor on every fill rate.
 
-    Arrays by floor have the pooled fill rate first, and then each group's own. A floor on a fill
-    rate that has no customers is 0.
+    Arrays by floor have each buyer's fill rate first, and then each group's own. A floor on a fill
+    rate that has no customers, or no protection, is 0.
     """
 
     def __init__(self, pricing: Pricing, premium: float, service_level: float) -> None:
@@ -45,16 +47,35 @@ class Floors:
         self.pricing = pricing
         self.premium = premium
         own_rates = network.parameters["own_rate"] * network.parameters["count"]
-        self.demand_rates = np.append(network.external_rate, own_rates)
-        self.service_levels = np.where(self.demand_rates > 0, service_level, 0.0)
+        if pricing.settings.own_service != "protected":
+            own_rates = np.zeros_like(own_rates)
+        order_rates = network.external_rate * stream_shares(network)
+        own_floors = np.full(len(own_rates), network.own_promise(service_level))
+        floors = np.append(network.promises(service_level), own_floors)
+        self.buyers = len(order_rates)
+        self.demand_rates = np.append(order_rates, own_rates)
+        self.service_levels = np.where(self.demand_rates > 0, floors, 0.0)
         self.money_scale = network.money_scale + network.external_rate * premium
+
+    def _fill_rates(self, column: Column) -> tuple[float, ...]:
+        """Return a column's fill rates [floor]."""
+        if self.buyers == 1:
+            return (column.fill_rate, *column.measures[OWN_FILL])
+        return (*column.measures[BY_BUYER].sum(axis=1), *column.measures[OWN_FILL])
+
+    def are_kept_by(self, columns: np.ndarray, weights: np.ndarray) -> bool:
+        """Return whether a mix that keeps the pooled promise keeps the other floors too."""
+        fills = weights @ [self._fill_rates(self.pricing.columns[index]) for index in columns]
+        kept = fills >= self.service_levels
+        return bool(kept[1:].all() if self.buyers == 1 else kept.all())
 
     def _profits_and_surpluses(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the profits [column], and the fill rates less their floors [column, floor]."""
         columns = self.pricing.columns
-        fills = np.array([(column.fill_rate, *column.measures[OWN_FILL]) for column in columns])
+        fills = np.array([self._fill_rates(column) for column in columns])
         profits = np.array([column.profit for column in columns])
-        premiums_earned = self.demand_rates[0] * self.premium * fills[:, 0]
+        pooled_fills = np.array([column.fill_rate for column in columns])
+        premiums_earned = self.pricing.network.external_rate * self.premium * pooled_fills
         return profits + premiums_earned, fills - self.service_levels
 
     def _price(self, duals: np.ndarray, accuracy: float, with_profit: bool) -> float:
@@ -62,13 +83,13 @@ class Floors:
         has_demand = self.demand_rates > 0
         duals = np.where(has_demand, duals, 0.0)
         subsidies = duals / np.where(has_demand, self.demand_rates, 1.0)
-        external_subsidy = subsidies[0]
+        on_orders, on_own = np.split(subsidies, [self.buyers])
         if with_profit:
-            external_subsidy += self.premium
-        earned = self.pricing.add_best(external_subsidy, accuracy, subsidies[1:], with_profit)
+            on_orders += self.premium
+        earned = self.pricing.add_best(on_orders[:, None], accuracy, on_own, with_profit)
         return earned - duals @ self.service_levels
 
-    def _shortfall(self) -> float | None:
+    def shortfall(self) -> float | None:
         """Return by how much every policy misses some floor.
 
         That is 0 if the floors can be met, and None if neither could be shown.
@@ -125,7 +146,7 @@ class Floors:
 
             if miss > FILL_SLACK and (converged or stuck):
                 # Either the floors cannot be met, or the penalty is too low.
-                shortfall = self._shortfall()
+                shortfall = self.shortfall()
                 if shortfall != 0:
                     return best_weights, -np.inf, upper, shortfall or 0.0
                 penalties.pop(0)
@@ -149,15 +170,16 @@ class Floors:
         return best_weights, lower, upper, 0.0
 
 
-def protect(
+def keep_floors(
     pricing: Pricing, free: Mixes, premiums: np.ndarray, service_levels: np.ndarray
 ) -> Mixes:
-    """Return the best mixes with floors on own service, from the `free` ones that have none.
+    """Return the best mixes that keep every floor, from `free` ones that keep the pooled promise.
 
     The bounds and shortfalls of `free` are overwritten.
     """
     # A basic solution uses no more columns than there are rows: one more for each floor.
-    padding = ((0, 0), (0, len(pricing.network.groups)))
+    network = pricing.network
+    padding = ((0, 0), (0, len(network.buyer_rates) - 1 + len(network.groups)))
     mixes = Mixes(
         columns=np.pad(free.columns, padding),
         weights=np.pad(free.weights, padding),
@@ -166,14 +188,16 @@ def protect(
         shortfall=free.shortfall,
     )
     most_columns = mixes.columns.shape[1]
-    has_own = pricing.network.parameters["own_rate"] > 0
-    for offer in np.flatnonzero(free.lower > -np.inf):
-        column_fills = [pricing.columns[index].measures[OWN_FILL] for index in free.columns[offer]]
-        own_fills = free.weights[offer] @ column_fills
-        if (own_fills[has_own] >= service_levels[offer]).all():
+    for offer, (premium, service_level) in enumerate(zip(premiums, service_levels, strict=True)):
+        floors = Floors(pricing, premium, service_level)
+        if free.lower[offer] == -np.inf:
+            # Shortfalls are compared from one stock limit to the next, so all must be of one kind.
+            if network.has_several_buyers and free.shortfall[offer]:
+                mixes.shortfall[offer] = floors.shortfall() or free.shortfall[offer]
+            continue
+        if floors.are_kept_by(free.columns[offer], free.weights[offer]):
             continue
 
-        floors = Floors(pricing, premiums[offer], service_levels[offer])
         weights, lower, upper, shortfall = floors.best_mix(free.upper[offer])
         mixes.lower[offer] = lower
         mixes.upper[offer] = upper

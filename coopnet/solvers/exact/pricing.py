@@ -15,9 +15,10 @@ from coopnet.base.errors import TooLargeError
 from coopnet.evaluation.markov.chain import DIRECT_BANDWIDTH, Chain
 from coopnet.evaluation.markov.krylov import Moves
 from coopnet.evaluation.markov.state_space import StateSpace, count_cohorts, count_states
-from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, Network
+from coopnet.model.network import AT_LIMIT, BY_BUYER, MEAN_STOCK, MOVED_SHARE, ORDER_SHARE, Network
 from coopnet.model.policies import JointPolicy
 from coopnet.model.settings import Settings
+from coopnet.model.streams import all_streams, moved_if_blind, stream_shares
 from coopnet.solvers.exact import sweeps
 from coopnet.solvers.exact.box import Box
 
@@ -53,6 +54,14 @@ class Column:
     packed_actions: bytes
 
 
+def parameters_by_buyer(network: Network) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `parameters` [buyer, group] and `pooled` [buyer] of `sweeps`, in real time."""
+    parameters = np.tile(network.parameters, (len(network.buyer_rates), 1))
+    parameters["external_rate"] = network.buyer_rates
+    parameters["external_reward"] -= network.discounts[:, None]
+    return parameters, network.external_rate * stream_shares(network)
+
+
 class Pricing:
     """The pricing problem under given stock limits, and the `columns` that it has produced."""
 
@@ -78,13 +87,14 @@ class Pricing:
             self._box = Box(self.space, settings.threads)
 
         # Uniformisation: the kernels' unit of time is one event.
-        self._pooled = network.external_rate / network.event_rate
-        self._parameters = network.parameters.copy()
+        self._parameters, order_rates = parameters_by_buyer(network)
+        self._pooled = order_rates / network.event_rate
         for rate in ("production_rate", "own_rate", "external_rate", "holding_cost"):
             self._parameters[rate] /= network.event_rate
         if not self._by_origin:
             self._parameters["transfer_cost"] = 0.0
         self._group_earnings = network.earnings * network.parameters["count"]
+        self._forgone = network.discounts * order_rates  # if all of each buyer's orders are served
 
         # Warm starts: the (prices, values) of the last two solves, and the last distribution.
         self._recent = [(np.zeros(0), np.zeros(self.space.states))]
@@ -120,7 +130,7 @@ class Pricing:
 
     def add_best(
         self,
-        subsidy: float,
+        subsidy: np.ndarray | float,
         accuracy: float,
         own_subsidies: np.ndarray | float = 0.0,
         with_profit: bool = True,
@@ -128,7 +138,8 @@ class Pricing:
         """Add the column that earns most with these subsidies on each sale, within `accuracy`.
 
         Returns an upper bound on what any policy earns with them. `subsidy` is on external sales,
-        and `own_subsidies` [group] on own sales. Unless `with_profit`, only the subsidies count.
+        for all buyers or as [buyer, 1], and `own_subsidies` [group] on own sales. Unless
+        `with_profit`, only the subsidies count.
         """
         parameters = self._parameters.copy()
         if not with_profit:
@@ -136,7 +147,7 @@ class Pricing:
                 parameters[name] = 0.0
         parameters["own_reward"] += own_subsidies
         parameters["external_reward"] += subsidy
-        prices = np.concatenate([parameters[name] for name in _MONEY_FIELDS])
+        prices = np.concatenate([parameters[name] for name in _MONEY_FIELDS], axis=None)
 
         if with_profit:
             values = self._first_values(prices)
@@ -157,18 +168,18 @@ class Pricing:
     ) -> tuple[np.ndarray, Chain, np.ndarray, float]:
         """Run policy iteration from `values` [state], until the gain is known to `accuracy`.
 
-        Returns the last actions [state], their chain, the last values, and an upper bound on the
-        gain of any policy. Gains are for one event.
+        Returns the last actions [buyer, state], their chain, the last values, and an upper bound on
+        the gain of any policy. Gains are for one event.
         """
         problem = (parameters, self._pooled, self._always, self._by_origin)
         chain = None
-        chain_actions = np.zeros(0, dtype=np.int64)
+        chain_actions = np.zeros((0, 0), dtype=np.int64)
         bound = np.inf
         repeats = 0
         for step in range(_MAX_IMPROVEMENTS):
             if self._box:
                 values = self._box.iterate(*problem, values, _BOX_SWEEPS)
-            actions = np.empty(self.space.states, dtype=np.int64)
+            actions = np.empty((len(self._pooled), self.space.states), dtype=np.int64)
             lower, upper = sweeps.improve(self.space.tables, *problem, values, actions)
             bound = min(bound, upper)
 
@@ -192,12 +203,18 @@ class Pricing:
         """Measure the policy that takes `actions`, and append it to the columns."""
         network = self.network
         self._mass = chain.stationary(self._mass)
-        measures = sweeps.tally(
-            self.space.tables, self._parameters, self._pooled, self._by_origin, actions, self._mass
-        )
+        by_buyer = [
+            sweeps.tally(self.space.tables, parameters, pooled, self._by_origin, taken, self._mass)
+            for parameters, pooled, taken in zip(
+                self._parameters, self._pooled, actions, strict=True
+            )
+        ]
+        measures = all_streams(network, by_buyer)
         if not self._by_origin:
-            measures[MOVED_SHARE] = network.moved_if_blind(measures[ORDER_SHARE])
+            measures[MOVED_SHARE] = moved_if_blind(network, measures)
         earned = float(np.vdot(measures[: MEAN_STOCK + 1], self._group_earnings))
+        if network.has_several_buyers:
+            earned -= float(self._forgone @ measures[BY_BUYER].sum(axis=1))
         profit = earned - network.fixed_cost
         fill_rate = float(measures[ORDER_SHARE].sum())
         packed_actions = zlib.compress(actions.data, 1) if self.settings.store_policy else b""
@@ -245,10 +262,12 @@ class Pricing:
         column_tables = []
         for index in sorted(weights, key=weights.__getitem__):
             unpacked = zlib.decompress(self.columns[index].packed_actions)
-            actions = np.frombuffer(unpacked, np.int64).copy()
+            actions = np.frombuffer(unpacked, np.int64).reshape(len(self._pooled), -1).copy()
             chain, _ = self._chain(self._parameters, actions)
             masses.append(weights[index] * chain.stationary())
-            column_tables.append(sweeps.unpack(actions, self.space.width, self._by_origin))
+            by_buyer = [sweeps.unpack(row, self.space.width, self._by_origin) for row in actions]
+            produce, serve_own, _ = by_buyer[0]
+            column_tables.append([produce, serve_own, *(routes for *_, routes in by_buyer)])
         self.release()
 
         never_visited = sum(masses) == 0
@@ -260,4 +279,6 @@ class Pricing:
             # Transposing puts the state last, where the shares broadcast.
             mixed = sum((table.T * share).T for table, share in zip(tables, shares, strict=True))
             mixed_tables.append(np.ascontiguousarray(mixed))
-        return JointPolicy(self.network, self.space.limits, *mixed_tables)
+        produce, serve_own, *routes = mixed_tables
+        take_order = np.array(routes) if self.network.has_several_buyers else routes[0]
+        return JointPolicy(self.network, self.space.limits, produce, serve_own, take_order)

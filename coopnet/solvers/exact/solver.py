@@ -98,10 +98,10 @@ class Exact:
         promised = contracts.service_levels * (self.network.external_rate > 0)
         self._rehearse(frontier, premiums, promised)
         mixes = frontier.mixes(premiums, promised)
-        if self.settings.own_service == "protected":
-            from coopnet.solvers.exact.floors import protect  # HiGHS is slow to load
+        if self.settings.own_service == "protected" or self.network.has_several_buyers:
+            from coopnet.solvers.exact.floors import keep_floors  # HiGHS is slow to load
 
-            mixes = protect(pricing, mixes, premiums, contracts.service_levels)
+            mixes = keep_floors(pricing, mixes, premiums, contracts.service_levels)
 
         answers = self._answers(pricing, mixes, premiums)
         self._mark_unfinished(answers, pricing, mixes)

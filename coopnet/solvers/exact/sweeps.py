@@ -1,7 +1,8 @@
 """Passes over a lumped state space that choose, build and measure a deterministic policy.
 
 A cohort is the members of one group that hold the same stock. Its `place` is its position among
-the cohorts of a state. A state's actions are packed into one integer:
+the cohorts of a state. A state's actions are packed into one integer for each buyer, all of
+which agree on production and own customers:
 
 * bit 2 × place: the cohort produces;
 * bit 2 × place + 1: it serves own customers;
@@ -11,11 +12,12 @@ the cohorts of a state. A state's actions are packed into one integer:
 
 The kernels share these arguments:
 
-* `parameters` [group], whose rates are shares of the event rate;
-* `pooled`, the rate of all external orders, as such a share too;
+* `parameters` [buyer, group], whose rates are shares of the event rate. Buyers differ only in
+  `external_rate`, and in `external_reward` by an amount that is the same for all groups;
+* `pooled` [buyer], the rate of all its orders, as such a share too;
 * `always`, whether own customers must be served while there is stock;
 * `by_origin`, whether it matters to which member an order came;
-* `values`, `actions`, `rewards` and `mass`, all [state].
+* `values`, `rewards` and `mass`, all [state], and `actions` [buyer, state].
 
 Hot loops index with `np.uint64`, which spares Numba its check for a negative index.
 """
@@ -33,7 +35,9 @@ _KEEP_SHIFT = _TAKER_SHIFT - 1
 MAX_COHORTS = (_TAKER_SHIFT // 2, _TAKER_SHIFT // 3)
 
 # The columns of the list, in `improve`, of the cohorts that could keep an order.
-_PLACE, _GROUP, _RATE, _BID = range(4)
+_PLACE, _GROUP, _COUNT, _BID = range(4)
+# In place of a buyer, for a sale to own customers.
+_OWN = -1
 
 # As `StateSpace.tables`.
 Tables = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -55,11 +59,37 @@ def _keeps(action: int, place: int, by_origin: bool) -> int:
     return (action >> (_KEEP_SHIFT - place)) & 1 if by_origin else 0
 
 
+@inlined
+def extra_reward(parameters: np.ndarray, buyer: int) -> float:
+    """Return how much more than the first buyer this one pays."""
+    return parameters[buyer, 0].external_reward - parameters[0, 0].external_reward
+
+
+@inlined
+def _forced_sale(
+    parameters: np.ndarray, pooled: np.ndarray, always: bool, by_origin: bool, group: int
+) -> int:
+    """Return the buyer from whom the group gets its best reward, or `_OWN`."""
+    best_buyer = 0
+    best_order = -np.inf
+    for buyer in range(len(pooled)):
+        member = parameters[buyer, group]
+        reward = member.external_reward
+        if not (by_origin and member.external_rate > 0):
+            reward -= member.transfer_cost
+        if pooled[buyer] > 0 and reward > best_order:
+            best_buyer = buyer
+            best_order = reward
+    member = parameters[0, group]
+    own_is_best = always or member.own_reward >= best_order
+    return _OWN if member.own_rate > 0 and own_is_best else best_buyer
+
+
 @kernel
 def improve(
     tables: Tables,
     parameters: np.ndarray,
-    pooled: float,
+    pooled: np.ndarray,
     always: bool,
     by_origin: bool,
     values: np.ndarray,
@@ -76,17 +106,14 @@ def improve(
     """
     sizes, firsts, starts, cohorts = tables
 
-    # A group's forced sale is to own customers if `own_first`, and otherwise an external order.
-    own_first = np.empty(len(sizes), np.bool_)
-    is_origin = np.empty(len(sizes), np.bool_)
+    # A group's forced sale, and if that is of an order which came to another, a bit for its buyer.
+    forced = np.empty(len(sizes), np.int64)
+    forced_bits = np.zeros(len(sizes), np.int64)
     for group in range(len(sizes)):
-        member = parameters[group]
-        is_origin[group] = by_origin and member.external_rate > 0
-        best_order = member.external_reward
-        if not is_origin[group]:
-            best_order -= member.transfer_cost
-        own_is_best = always or pooled == 0 or member.own_reward >= best_order
-        own_first[group] = member.own_rate > 0 and own_is_best
+        buyer = _forced_sale(parameters, pooled, always, by_origin, group)
+        forced[group] = buyer
+        if buyer != _OWN and not (by_origin and parameters[buyer, group].external_rate > 0):
+            forced_bits[group] = 1 << buyer
 
     origins = np.empty((_KEEP_SHIFT, _BID + 1))
     local = np.zeros(len(sizes), np.int64)
@@ -99,13 +126,13 @@ def improve(
         forgone = 0.0
         best_bid = -np.inf
         taker = 0
-        must_take = False
+        must_take = 0  # a bit for each buyer
         origin_count = 0
 
         # Each cohort chooses whether to produce and to serve own customers, and bids for orders.
         place = 0
         for group in range(len(sizes)):
-            member = parameters[group]
+            member = parameters[0, group]
             own_rate = member.own_rate
             own_reward = member.own_reward
             moved_reward = member.external_reward - member.transfer_cost
@@ -119,7 +146,7 @@ def improve(
                 if cohorts[cohort, DOWN]:  # it has stock
                     residual -= count * cohorts[cohort, LEVEL] * member.holding_cost
                     worth = here - values[np.uint64(state - cohorts[cohort, DOWN])]
-                    if own_first[group] or own_reward >= worth:
+                    if forced[group] == _OWN or own_reward >= worth:
                         residual += count * own_rate * (own_reward - worth)
                         action |= 2 << (2 * place)
                         if not always and own_reward < worth:
@@ -127,36 +154,42 @@ def improve(
                     if moved_reward - worth > best_bid:
                         best_bid = moved_reward - worth
                         taker = place + 1
-                    if is_origin[group]:
+                    must_take |= forced_bits[group]
+                    if by_origin:
                         origins[origin_count, _PLACE] = place
                         origins[origin_count, _GROUP] = group
-                        origins[origin_count, _RATE] = count * member.external_rate
+                        origins[origin_count, _COUNT] = count
                         origins[origin_count, _BID] = member.external_reward - worth
                         origin_count += 1
-                    else:
-                        must_take |= not own_first[group]
                 place += 1
 
-        # External orders go to the highest bidder, if that pays or is forced.
-        taken = pooled > 0 and (best_bid > 0 or must_take)
-        taken_bid = 0.0
-        if taken:
-            taken_bid = best_bid
-            action |= taker << _TAKER_SHIFT
-        residual += pooled * taken_bid
-        forgone += pooled * max(-taken_bid, 0.0)
+        # The highest bidder is the same for every buyer.
+        for buyer in range(len(pooled)):
+            extra = extra_reward(parameters, buyer)
+            away_bid = best_bid + extra
+            routing = 0
 
-        # An origin keeps its orders instead if, free of the transfer cost, it bids as much.
-        for origin in range(origin_count):
-            rate = origins[origin, _RATE]
-            bid = origins[origin, _BID]
-            forgone += rate * max(bid - max(best_bid, 0.0), 0.0)
-            if bid >= taken_bid or not (taken or own_first[int(origins[origin, _GROUP])]):
-                residual += rate * (bid - taken_bid)
-                forgone -= rate * (bid - taken_bid)
-                action |= 1 << (_KEEP_SHIFT - int(origins[origin, _PLACE]))
+            # The buyer's orders go to it, if that pays or is forced.
+            taken = pooled[buyer] > 0 and (away_bid > 0 or (must_take >> buyer) & 1 == 1)
+            taken_bid = 0.0
+            if taken:
+                taken_bid = away_bid
+                routing = taker << _TAKER_SHIFT
+            residual += pooled[buyer] * taken_bid
+            forgone += pooled[buyer] * max(-taken_bid, 0.0)
 
-        actions[state] = action
+            # An origin keeps its orders instead if, free of the transfer cost, it bids as much.
+            for origin in range(origin_count):
+                group = int(origins[origin, _GROUP])
+                rate = origins[origin, _COUNT] * parameters[buyer, group].external_rate
+                bid = origins[origin, _BID] + extra
+                forgone += rate * max(bid - max(away_bid, 0.0), 0.0)
+                if rate > 0 and (bid >= taken_bid or (forced[group] == buyer and not taken)):
+                    residual += rate * (bid - taken_bid)
+                    forgone -= rate * (bid - taken_bid)
+                    routing |= 1 << (_KEEP_SHIFT - int(origins[origin, _PLACE]))
+            actions[buyer, state] = action | routing
+
         lower = min(lower, residual)
         upper = max(upper, residual + forgone)
         _advance(local, sizes)
@@ -167,7 +200,10 @@ def improve(
 def _passed_on(
     tables: Tables, parameters: np.ndarray, pooled: float, local: np.ndarray, action: int
 ) -> float:
-    """Return the rate of the orders that their origins do not keep, in the state `local`."""
+    """Return the rate of one buyer's orders that their origins do not keep, in the state `local`.
+
+    `parameters` [group] and `pooled` are that buyer's.
+    """
     sizes, firsts, starts, cohorts = tables
     rate = pooled
     place = 0
@@ -184,7 +220,7 @@ def _passed_on(
 def build_chain(
     tables: Tables,
     parameters: np.ndarray,
-    pooled: float,
+    pooled: np.ndarray,
     by_origin: bool,
     actions: np.ndarray,
     moves: Moves,
@@ -199,13 +235,23 @@ def build_chain(
     local = np.zeros(len(sizes), np.int64)
     downs = 0
     ups = 0
-    for state in range(len(actions)):
-        action = actions[state]
-        sent_rate = _passed_on(tables, parameters, pooled, local, action) if by_origin else pooled
+    # [1 + place]: the rate of the orders that are sent to a cohort. Refused ones go to the first.
+    sent_rates = np.zeros(_TAKER_SHIFT)
+    for state in range(len(rewards)):
         reward = 0.0
+        for buyer in range(len(pooled)):
+            action = actions[buyer, state]
+            sent_rate = pooled[buyer]
+            if by_origin:
+                sent_rate = _passed_on(tables, parameters[buyer], sent_rate, local, action)
+            taker = np.uint64(action >> _TAKER_SHIFT)
+            sent_rates[taker] += sent_rate
+            reward += (taker > 0) * sent_rate * extra_reward(parameters, buyer)
+
+        action = actions[0, state]
         place = 0
         for group in range(len(sizes)):
-            member = parameters[group]
+            member = parameters[0, group]
             row = np.uint64(firsts[group] + local[group])
             for cohort in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
                 count = cohorts[cohort, COUNT]
@@ -219,12 +265,16 @@ def build_chain(
                 sales_rate = serves_own * count * member.own_rate
                 reward += sales_rate * member.own_reward
                 reward -= count * cohorts[cohort, LEVEL] * member.holding_cost
-                if _keeps(action, place, by_origin):
-                    sales_rate += count * member.external_rate
-                    reward += count * member.external_rate * member.external_reward
-                if (action >> _TAKER_SHIFT) == place + 1:
-                    sales_rate += sent_rate
-                    reward += sent_rate * (member.external_reward - member.transfer_cost)
+                if by_origin:
+                    for buyer in range(len(pooled)):
+                        if _keeps(actions[buyer, state], place, True):
+                            kept_rate = count * parameters[buyer, group].external_rate
+                            sales_rate += kept_rate
+                            reward += kept_rate * parameters[buyer, group].external_reward
+                sent_rate = sent_rates[np.uint64(place + 1)]
+                sent_rates[np.uint64(place + 1)] = 0.0
+                sales_rate += sent_rate
+                reward += sent_rate * (member.external_reward - member.transfer_cost)
                 if sales_rate:
                     targets[0, downs] = state - cohorts[cohort, DOWN]
                     rates[0, downs] = sales_rate
@@ -247,6 +297,7 @@ def tally(
 ) -> np.ndarray:
     """Return the measures [measure, group] of a policy whose stationary distribution is `mass`.
 
+    They count one buyer's orders, and `parameters`, `pooled` and `actions` are that buyer's.
     Every order that a taker is sent counts as moved.
     """
     sizes, firsts, starts, cohorts = tables
@@ -285,7 +336,7 @@ def tally(
 
 
 def unpack(actions: np.ndarray, width: int, by_origin: bool) -> list[np.ndarray]:
-    """Return `actions` as the three tables of a `JointPolicy`, for states of `width` cohorts.
+    """Return one buyer's `actions` as the tables of a `JointPolicy`, for states of `width` cohorts.
 
     `produce` and `serve_own` are [state, cohort], and `take_order` is [state, origin, cohort].
     """
