@@ -1,6 +1,6 @@
 """A policy on the states of the whole network, and its exact evaluation."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from coopnet.model.network import (
 )
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
+from coopnet.model.streams import all_streams, stream_shares
 
 # A SciPy CSR array [state, state]. SciPy is loaded too late to name its type.
 Sparse = Any
@@ -47,12 +48,24 @@ def _cohorts(policy: Policy) -> Cohorts:
     return cohorts
 
 
+class Orders(NamedTuple):
+    """What becomes of one buyer's orders. All are [state, cohort].
+
+    `willing` is whether each member of the cohort would take one. `taken` is the chance that an
+    order of any origin goes to the cohort, and `moved` is the part of that chance in which it came
+    to another member.
+    """
+
+    willing: np.ndarray
+    taken: np.ndarray
+    moved: np.ndarray
+
+
 class Tabulated:
     """A policy's probabilities beside the cohorts that they apply to, all [state, cohort].
 
-    `produce`, `serve_own` and `willing` (to take an order) are for each member of the cohort.
-    `take_order` is the chance that an order of any origin goes to the cohort, and `moved` is the
-    part of that chance in which it came to another member.
+    `produce` and `serve_own` are for each member of the cohort. `orders` are each buyer's, and
+    `take_order` is the chance that an order of any buyer goes to the cohort.
     """
 
     def __init__(self, policy: Policy) -> None:
@@ -63,20 +76,29 @@ class Tabulated:
             cell = cohorts.group * np.int64(policy.produce.shape[1]) + cohorts.level
             produce = policy.produce.take(cell)
             serve_own = policy.serve_own.take(cell)
-            willing = policy.willing.take(cell) & has_stock
-            take_order, moved = route_locally(policy, cohorts, cell)
+            routed = [
+                (part.willing.take(cell) & has_stock, *route_locally(part, cohorts, cell))
+                for part in policy.by_buyer
+            ]
         else:
             produce = policy.produce
             serve_own = policy.serve_own
-            willing = policy.take_order.any(axis=1)
-            take_order, moved = route_jointly(policy, cohorts)
+            routed = [
+                (part.take_order.any(axis=1), *route_jointly(part, cohorts))
+                for part in policy.by_buyer
+            ]
         self.network = policy.network
         self.cohorts = cohorts
-        self.willing = willing
         self.produce = np.where(has_room, produce, 0.0)
         self.serve_own = np.where(has_stock, serve_own, 0.0)
-        self.take_order = np.where(has_stock, take_order, 0.0)
-        self.moved = np.where(has_stock, moved, 0.0)
+        self.orders = [
+            Orders(willing, np.where(has_stock, taken, 0.0), np.where(has_stock, moved, 0.0))
+            for willing, taken, moved in routed
+        ]
+        self.take_order = self.orders[0].taken
+        if self.network.has_several_buyers:
+            by_buyer = [orders.taken for orders in self.orders]
+            self.take_order = np.average(by_buyer, axis=0, weights=stream_shares(self.network))
 
     def measures(self, mass: np.ndarray) -> np.ndarray:
         """The measures [measure, group], when `mass` [state] is the share of time in each state."""
@@ -89,13 +111,14 @@ class Tabulated:
         def by_group(amounts: np.ndarray) -> np.ndarray:
             return np.bincount(groups, amounts.ravel(), len(count))
 
-        measures = np.empty((MEASURES, len(count)))
-        measures[OWN_FILL] = by_group(member_mass * self.serve_own[visited]) / count
-        measures[MEAN_STOCK] = by_group(member_mass * self.cohorts.level[visited]) / count
-        measures[AVAILABLE] = by_group(member_mass * self.willing[visited]) / count
-        measures[ORDER_SHARE] = by_group(state_mass * self.take_order[visited])
-        measures[MOVED_SHARE] = by_group(state_mass * self.moved[visited])
-        return measures
+        by_buyer = np.empty((len(self.orders), MEASURES, len(count)))
+        by_buyer[:, OWN_FILL] = by_group(member_mass * self.serve_own[visited]) / count
+        by_buyer[:, MEAN_STOCK] = by_group(member_mass * self.cohorts.level[visited]) / count
+        for measures, orders in zip(by_buyer, self.orders, strict=True):
+            measures[AVAILABLE] = by_group(member_mass * orders.willing[visited]) / count
+            measures[ORDER_SHARE] = by_group(state_mass * orders.taken[visited])
+            measures[MOVED_SHARE] = by_group(state_mass * orders.moved[visited])
+        return all_streams(self.network, list(by_buyer))
 
     def refuse_if_trapped(self) -> None:
         """Raise InputError if the long run depends on chance events early on."""

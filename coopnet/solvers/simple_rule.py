@@ -15,7 +15,7 @@ from coopnet.evaluation.markov.state_space import count_states
 from coopnet.evaluation.measure import is_small
 from coopnet.model.network import Network
 from coopnet.model.performance import Performance
-from coopnet.model.policies import TAKE_ORDER, LocalPolicy, Policy
+from coopnet.model.policies import ORDER_CHANCES, LocalPolicy, Policy
 from coopnet.model.settings import FILL_SLACK, TINY, Settings
 from coopnet.solvers.tuning.rule_moves import allowed, steps
 
@@ -35,7 +35,7 @@ _MOST_DEEP_STATES = 5000
 
 
 class Rule(NamedTuple):
-    """`thresholds` is [3, group]."""
+    """`thresholds` is [level, group], with a rationing level for each buyer."""
 
     thresholds: np.ndarray
     routing: str
@@ -43,9 +43,10 @@ class Rule(NamedTuple):
 
 
 def _usual_chances(policy: Policy) -> np.ndarray:
-    """[3, group, stock]: how often a member produces, takes an order and serves its own."""
+    """[level, group, stock]: how often a member produces, serves each buyer and serves its own."""
     if isinstance(policy, LocalPolicy):
-        return np.array([policy.produce, policy.tables[TAKE_ORDER::2].max(0), policy.serve_own])
+        takes = [part.tables[ORDER_CHANCES].max(axis=0) for part in policy.by_buyer]
+        return np.array([policy.produce, *takes, policy.serve_own])
     table = Tabulated(policy)
     cohorts = table.cohorts
     seldom = _SELDOM * _IF_DEEP if policy.network.is_deep else _SELDOM
@@ -59,11 +60,11 @@ def _usual_chances(policy: Policy) -> np.ndarray:
     time = table.stationary()[:, None] * cohorts.members
     # An order that anyone takes is put down to the member with the most stock.
     is_highest = cohorts.level == cohorts.level.max(axis=1, keepdims=True)
-    taken = table.take_order.sum(axis=1, keepdims=True)
+    taken = [orders.taken.sum(axis=1, keepdims=True) for orders in table.orders]
     return np.array(
         [
             mean_by_stock(table.produce, time),
-            mean_by_stock(taken, time * is_highest),
+            *(mean_by_stock(chance, time * is_highest) for chance in taken),
             mean_by_stock(table.serve_own, time),
         ]
     )
@@ -71,11 +72,12 @@ def _usual_chances(policy: Policy) -> np.ndarray:
 
 def _usual_thresholds(policy: Policy) -> np.ndarray:
     """By group, the levels at which the policy is more likely than not to change its action."""
-    produces, takes, serves = _usual_chances(policy) > 0.5
+    is_usual = _usual_chances(policy) > 0.5
+    produces, takes, serves = is_usual[0], is_usual[1:-1], is_usual[-1]
     base = (~produces).argmax(axis=1)
-    rationing = np.where(takes.any(axis=1), takes.argmax(axis=1) - 1, base)
+    rationing = np.where(takes.any(axis=2), takes.argmax(axis=2) - 1, base)
     own_rationing = np.where(serves.any(axis=1), serves.argmax(axis=1) - 1, 0)
-    return np.array([base, rationing.clip(0, base), own_rationing.clip(0, base)])
+    return np.vstack([base, rationing.clip(0, base), own_rationing.clip(0, base)])
 
 
 class _Search:
@@ -135,11 +137,13 @@ class _Search:
 
 
 def find_simple_rule(policy: Policy, service_level: float, settings: Settings) -> Rule | None:
-    """The best rule that was found to keep the promise. None too if the chains are too large."""
+    """The best rule that was found to keep every promise. None too if the chains are too large."""
     network = policy.network
     usual = allowed(_usual_thresholds(policy), network, settings.own_service)
     is_large = count_states(network, usual[0].tolist()) > _MOST_DEEP_STATES
     must_sample = network.is_deep and is_large and network.external_rate > 0
+    if must_sample and network.has_several_buyers:
+        return None
     searches: list[tuple[str, ...]] = [("highest_stock", "random")]
     if network.has_transfer_cost:
         searches.append(("origin_first",))  # apart, so that neither uses up the other's work

@@ -32,7 +32,7 @@ def _policy_in_units(build_policy: Callable[[], Policy], network: Network) -> Lo
     full = stock >= network.column("max_stock")[:, None]
     tables = policy.tables
     produce = tables[PRODUCE][:, lot_below] * ~full
-    return LocalPolicy(network, produce, *tables[SERVE_OWN:, :, lot_above])
+    return LocalPolicy.from_tables(network, np.array([produce, *tables[SERVE_OWN:, :, lot_above]]))
 
 
 def policy_in_lots(policy: LocalPolicy) -> LocalPolicy:
@@ -50,7 +50,7 @@ def policy_in_lots(policy: LocalPolicy) -> LocalPolicy:
 
     produce = means_between(tables[PRODUCE], edges[1:])
     selling = [means_between(table[:, 1:], edges[:-1]) for table in tables[SERVE_OWN:]]
-    return LocalPolicy(lots, produce, *selling)
+    return LocalPolicy.from_tables(lots, np.array([produce, *selling]))
 
 
 def in_units(of_lots: Answers, network: Network) -> Answers:

@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 
+from coopnet.base.errors import InputError
 from coopnet.demand.timeline import Timeline
 from coopnet.evaluation.joint import Tabulated
 from coopnet.evaluation.replay.runs import ThresholdRun
@@ -36,8 +37,9 @@ def _joint_table(policy: JointPolicy) -> Table:
     tabulated = Tabulated(policy)
     cohorts = tabulated.cohorts
     group = np.where(cohorts.members > 0, cohorts.group, -1)  # unused cohorts match no producer
+    (orders,) = tabulated.orders
     return Table(
-        chances=_by_cell(np.array([tabulated.produce, tabulated.serve_own, tabulated.willing])),
+        chances=_by_cell(np.array([tabulated.produce, tabulated.serve_own, orders.willing])),
         group_of=policy.network.group_of,
         rank_of=np.zeros(0, dtype=np.uint64),
         keep_rank_of=np.zeros(0, dtype=np.uint64),
@@ -77,4 +79,9 @@ def start(policy: Policy, full: bool) -> ThresholdRun | TableRun:
     if isinstance(policy, LocalPolicy) and policy.as_thresholds:
         thresholds, routing = policy.as_thresholds
         return ThresholdRun(policy.network, thresholds, routing, full)
+    if policy.network.has_several_buyers:
+        raise InputError(
+            "With several buyers and a variability or a log, only a threshold rule can be run, and "
+            "this policy is a table that is none. Give a rationing level for each buyer."
+        )
     return TableRun(policy, full)

@@ -2,7 +2,8 @@
 
 The chain is uniformised: every step is one event drawn at the total rate, so averages over steps
 are averages over time and no clock is needed. Event 2i is producer i finishing a unit, and 2i + 1
-is its own customer. Then comes an external order: one event, or one for each origin.
+is its own customer. Then comes an external order: one event, or one for each origin, or
+with several buyers one for each buyer and origin.
 Probabilities are scaled to 2**32, and `counter[0]` is the state of the random numbers.
 
 What an event does cannot be predicted, so the loops compute with 0 and 1 where they could branch.
@@ -32,6 +33,8 @@ _LOW_HALF = np.uint64(CERTAIN - 1)
 _WORD_BITS = 64
 _WORD_SHIFT = np.uint64(6)
 _BIT_MASK = np.uint64(_WORD_BITS - 1)
+# The ranks that one word of the upper level of flags covers.
+RANKS_PER_WORD = _WORD_BITS**2
 
 
 @inlined
@@ -89,6 +92,9 @@ class Queues(NamedTuple):
 
     Two levels of flags mark the queues in use, so the best is found in a few steps, however many
     producers and ranks there are.
+
+    With several buyers, each has ranks of its own, which start at a multiple of `RANKS_PER_WORD`.
+    A producer then queues once for each, numbered as buyer × producers + producer.
     """
 
     slots: np.ndarray  # the producers of all queues, end to end, with room for each to fill
@@ -99,30 +105,31 @@ class Queues(NamedTuple):
     used_words: np.ndarray  # a flag for each word of `used` that is not 0
 
 
-def starting_queues(room: np.ndarray, producers: int) -> Queues:
-    """Queues with `room` [rank], and everyone in the last: with no stock, nobody bids."""
-    last = len(room) - 1
-    last_word = last // _WORD_BITS
+def starting_queues(room: np.ndarray, producers: int, last_ranks: list[int]) -> Queues:
+    """Queues with `room` [rank], and everyone in each buyer's last: with no stock, nobody bids."""
+    words = (len(room) - 1) // _WORD_BITS + 1
     firsts = (room.cumsum() - room).astype(np.uint64)
     queues = Queues(
         slots=np.zeros(int(room.sum()), np.uint64),
         firsts=firsts,
         lengths=np.zeros(len(room), np.uint64),
-        slot_of=firsts[last] + np.arange(producers, dtype=np.uint64),
-        used=np.zeros(last_word + 1, np.uint64),
-        used_words=np.zeros(last_word // _WORD_BITS + 1, np.uint64),
+        slot_of=(firsts[last_ranks, None] + np.arange(producers, dtype=np.uint64)).ravel(),
+        used=np.zeros(words, np.uint64),
+        used_words=np.zeros((words - 1) // _WORD_BITS + 1, np.uint64),
     )
-    queues.slots[queues.slot_of] = np.arange(producers)
-    queues.lengths[last] = producers
-    queues.used[-1] = 1 << (last % _WORD_BITS)
-    queues.used_words[-1] = 1 << (last_word % _WORD_BITS)
+    queues.slots[queues.slot_of] = np.arange(len(queues.slot_of))
+    for last in last_ranks:
+        word = last // _WORD_BITS
+        queues.lengths[last] = producers
+        queues.used[word] = 1 << (last % _WORD_BITS)
+        queues.used_words[word // _WORD_BITS] = 1 << (word % _WORD_BITS)
     return queues
 
 
 @inlined
-def _best_rank(queues: Queues) -> np.uint64:
-    """The rank of the first queue that is not empty."""
-    top = np.uint64(0)
+def _best_rank(queues: Queues, first_word: np.uint64) -> np.uint64:
+    """The rank of the first queue that is not empty, from this word of `used_words` on."""
+    top = first_word
     while not queues.used_words[top]:
         top += ONE
     word = (top << _WORD_SHIFT) + trailing_zeros(queues.used_words[top])
@@ -163,21 +170,30 @@ def run_local(
     chances: np.ndarray,
     rank_of: np.ndarray,
     keep_rank_of: np.ndarray | None,
+    first_words: np.ndarray | None,
     cell_of: np.ndarray,
     queues: Queues,
     counter: np.ndarray,
     events: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Run a local policy for so many `events`, and update `cell_of` [producer] and `queues`.
 
     Returns the steps spent, the orders taken and the orders moved, each [cell], and the number of
-    orders offered. A cell is a group's stock level, and `chances` is [cell, action]. The ranks are
-    from `routing.ranks`. Without `keep_rank_of`, orders have no origin and none counts as moved.
+    orders offered [buyer]. A cell is a group's stock level, and `chances` is [cell, action]. Ranks
+    are from `routing.ranks`. Without `keep_rank_of`, orders have no origin, and none is moved.
+
+    Several buyers need origins, and `first_words` [buyer], where their flags start in the `queues`.
+    Arrays by cell then have each buyer's cells in turn, and steps are counted in the first's.
     """
     spent = np.zeros(len(rank_of), np.int64)
     taken = np.zeros(len(rank_of), np.int64)
     moved = np.zeros(len(rank_of), np.int64)
-    offered = 0
+    buyers = 1
+    if first_words is not None:
+        buyers = len(first_words)
+    offered = np.zeros(buyers, np.int64)
+    producers = np.uint64(len(cell_of))
+    cells = np.uint64(len(rank_of) // buyers)
     first_order_event = np.uint64(2 * len(cell_of))
     seed = counter[0]
     for now in range(events):
@@ -186,19 +202,27 @@ def run_local(
         seed += GOLDEN
         bits = scramble(seed)
         if event >= first_order_event:
-            rank = _best_rank(queues)
+            origin = event - first_order_event
+            buyer = np.uint64(0)
+            first_word = np.uint64(0)
+            if first_words is not None:  # compiled away where it is None
+                buyer = origin // producers
+                origin -= buyer * producers
+                first_word = first_words[buyer]
+            first_cell = buyer * cells
+            rank = _best_rank(queues, first_word)
             producer = queues.slots[queues.firsts[rank] + pick(bits, queues.lengths[rank])]
+            producer -= buyer * producers
             cell = cell_of[producer]
-            acts = np.uint64(happens(bits, chances[cell, TAKE]))
-            if keep_rank_of is not None:  # compiled away where it is None
-                origin = event - first_order_event
-                if origin_wins(keep_rank_of[cell_of[origin]], rank):
+            acts = np.uint64(happens(bits, chances[first_cell + cell, TAKE]))
+            if keep_rank_of is not None:
+                if origin_wins(keep_rank_of[first_cell + cell_of[origin]], rank):
                     producer = origin
                     cell = cell_of[origin]
-                    acts = np.uint64(happens(bits, chances[cell, KEEP]))
-                moved[cell] += np.int64(acts) * (producer != origin)
-            taken[cell] += np.int64(acts)
-            offered += 1
+                    acts = np.uint64(happens(bits, chances[first_cell + cell, KEEP]))
+                moved[first_cell + cell] += np.int64(acts) * (producer != origin)
+            taken[first_cell + cell] += np.int64(acts)
+            offered[buyer] += 1
             new_cell = cell - acts
         else:
             producer = event >> ONE
@@ -214,6 +238,10 @@ def run_local(
         new_rank = rank_of[new_cell]
         _leave(queues, producer, old_rank)
         _join(queues, producer, new_rank)
+        if first_words is not None:
+            for later in range(ONE, np.uint64(buyers)):
+                _leave(queues, later * producers + producer, rank_of[later * cells + cell])
+                _join(queues, later * producers + producer, rank_of[later * cells + new_cell])
     for cell in cell_of:
         spent[cell] += events
     counter[0] = seed

@@ -36,6 +36,7 @@ from coopnet.model.policies import (
     LocalPolicy,
     Policy,
 )
+from coopnet.model.streams import all_streams, stream_shares
 
 # The builtin `map`, or that of a pool of threads.
 Map = Callable[..., Any]
@@ -59,7 +60,7 @@ def _event_table(network: Network, group_of: np.ndarray, by_origin: bool = False
     """The alias table of the events, for producers in the order of `group_of` [producer]."""
     producers = network.parameters[group_of]
     own_rates = np.column_stack([producers["production_rate"], producers["own_rate"]])
-    order_rates = producers["external_rate"] if by_origin else network.external_rate
+    order_rates = network.buyer_rates[:, group_of] if by_origin else network.external_rate
     rates = np.append(own_rates, order_rates)
     if not rates.any():
         rates[-1] = 1.0  # something must be drawn, and orders that find no stock change nothing
@@ -92,10 +93,27 @@ def _encoded(policy: LocalPolicy) -> _Encoded:
     )
 
 
+def _encoded_by_buyer(policy: LocalPolicy) -> tuple[_Encoded, np.ndarray]:
+    """A policy for several buyers as `run_local` takes it, and their `first_words`."""
+    network = policy.network
+    cells = policy.produce.size
+    words = cells // events.RANKS_PER_WORD + 1  # a buyer has at most a rank for each cell
+    first_words = np.arange(len(network.buyers), dtype=np.uint64) * np.uint64(words)
+    chances = np.zeros((len(first_words), cells, events.KEEP + 1), dtype=np.uint64)
+    both_ranks = []
+    for buyer, part in enumerate(policy.by_buyer):
+        scaled = _encoded(part).chances
+        chances[buyer, :, : scaled.shape[1]] = scaled
+        both_ranks.append(np.array(ranks(part)) + first_words[buyer] * events.RANKS_PER_WORD)
+    rank_of, keep_rank_of = np.hstack(both_ranks)
+    alias = _event_table(network, network.group_of, by_origin=True)
+    return _Encoded(alias, np.vstack(list(chances)), rank_of, keep_rank_of), first_words
+
+
 def _queue_room(policy: LocalPolicy, rank_of: np.ndarray) -> np.ndarray:
     """[rank]: the most producers that can have it: all those of the groups that ever do."""
     groups, width = policy.produce.shape
-    group_of_cell = np.arange(groups).repeat(width)
+    group_of_cell = np.arange(len(rank_of)) // width % groups
     pairs = np.unique(rank_of.astype(int) * groups + group_of_cell)
     rank, group = np.divmod(pairs, groups)
     return np.bincount(rank, policy.network.parameters["count"][group])
@@ -106,40 +124,52 @@ class LocalRuns:
 
     def __init__(self, policy: LocalPolicy, seeds: np.ndarray) -> None:
         self.policy = policy
+        self.by_buyer = policy.by_buyer
         self.seeds = seeds
-        self.encoded = _encoded(policy)
         network = policy.network
+        self.first_words = None
+        if network.has_several_buyers:
+            self.encoded, self.first_words = _encoded_by_buyer(policy)
+        else:
+            self.encoded = _encoded(policy)
         empty_cells = network.group_of * policy.produce.shape[1]
         room = _queue_room(policy, self.encoded.rank_of)
+        last_ranks = self.encoded.rank_of[:: policy.produce.size].tolist()  # those of no stock
         self.cells = [empty_cells.astype(np.uint64) for _ in seeds]
-        self.queues = [events.starting_queues(room, network.size) for _ in seeds]
+        self.queues = [events.starting_queues(room, network.size, last_ranks) for _ in seeds]
         self.own_worth: np.ndarray | None = None
 
     def _shares(self, run: int, steps: int) -> np.ndarray:
-        """Continue a run. Returns [(time, taken, moved), group, stock], for `policy.measures`."""
-        shape = self.policy.produce.shape
+        """Continue a run. Returns [buyer, (time, taken, moved), group, stock], for `measures`."""
+        shape = (-1, *self.policy.produce.shape)
+        state = (self.cells[run], self.queues[run], self.seeds[run:])
         spent, taken, moved, offered = events.run_local(
-            *self.encoded, self.cells[run], self.queues[run], self.seeds[run:], steps
+            *self.encoded, self.first_words, *state, steps
         )
-        spent = spent.reshape(shape)
         taken = taken.reshape(shape)
-        if self.policy.heeds_origin:
-            moved = moved.reshape(shape)
-        else:
-            moved = self.policy.network.moved_if_blind(taken.T).T
-        orders = max(offered, 1)
-        return np.array([spent / steps, taken / orders, moved / orders])
+        time = np.broadcast_to(spent.reshape(shape)[0] / steps, taken.shape)
+        if self.encoded.keep_rank_of is None:
+            moved = self.policy.network.moved_if_blind(taken[0].T).T
+        orders = np.maximum(offered, 1)[:, None, None]
+        return np.stack([time, taken / orders, moved.reshape(shape) / orders], axis=1)
+
+    def _pooled(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The time and the orders taken in these `_shares`, for all buyers together."""
+        time, taken, _ = np.tensordot(stream_shares(self.policy.network), shares, axes=1)
+        return time, taken
 
     def warm_up(self, steps: int, map_runs: Map) -> None:
         """Advance every run, and fit what takes most of the noise out of the own fill rates."""
         by_run = map_runs(partial(self._shares, steps=steps), range(len(self.seeds)))
-        time, taken, _ = np.mean(list(by_run), axis=0)
+        time, taken = self._pooled(np.mean(list(by_run), axis=0))
         self.own_worth = own_fill_worth(self.policy, time, taken)
 
     def advance(self, run: int, steps: int) -> np.ndarray:
-        time, taken, moved = self._shares(run, steps)
-        measures = self.policy.measures(time, taken, moved)
+        shares = self._shares(run, steps)
+        by_buyer = [part.measures(*own) for part, own in zip(self.by_buyer, shares, strict=True)]
+        measures = all_streams(self.policy.network, by_buyer)
         if self.own_worth is not None:
+            time, taken = self._pooled(shares)
             measures[OWN_FILL] += own_fill_correction(self.policy, time, taken, self.own_worth)
         return measures
 

@@ -59,7 +59,7 @@ def seeds_of(settings: Settings, stream: int, runs: int = RUNS) -> np.ndarray:
 def simulate(
     policy: Policy, settings: Settings, stream: int = 0, max_events: int = MAX_EVENTS
 ) -> Performance:
-    """Simulate until the fill rate is known to `precision`, and the profit to that share of itself.
+    """Simulate until fill rates are known to `precision`, and the profit to that share of itself.
 
     Calls with different `stream`s are independent; calls with the same one share random numbers.
     """
@@ -116,7 +116,7 @@ def _runs_for(policy: Policy, seeds: np.ndarray, map_runs: Map) -> Runs:
         return GeneratedRuns(policy, seeds)
     if not isinstance(policy, LocalPolicy):
         return JointRuns(policy, seeds)
-    if policy.network.is_deep:
+    if policy.network.is_deep and not policy.network.has_several_buyers:
         return SplitRuns(policy, seeds, map_runs)
     return LocalRuns(policy, seeds)
 
@@ -166,8 +166,13 @@ def _widened(performance: Performance, units: float) -> Performance:
     """With intervals that allow for so many `units` more being lost in a unit of time."""
     network = performance.network
     order_share = units / network.external_rate if network.external_rate else 0.0
+    buyer_fill_errors = performance.buyer_fill_errors
+    if buyer_fill_errors is not None:
+        # A spell without stock costs every buyer the same share of its orders.
+        buyer_fill_errors = np.minimum(buyer_fill_errors + order_share, 1.0)
     return replace(
         performance,
+        buyer_fill_errors=buyer_fill_errors,
         profit_error=performance.profit_error + units * network.price_scale,
         fill_rate_error=min(performance.fill_rate_error + order_share, 1.0),
     )
@@ -176,7 +181,7 @@ def _widened(performance: Performance, units: float) -> Performance:
 def _precision_of(performance: Performance, own_service: str) -> float:
     """The largest of the profit's relative error and the errors of the promised fill rates."""
     profit_error = performance.profit_error / performance.network.size_of(performance.profit)
-    precision = max(profit_error, performance.fill_rate_error)
+    precision = max(profit_error, performance.fill_rate_errors.max())
     if own_service == "protected":
         # The widest of many intervals is allowed some more room.
         precision = max(precision, performance.own_fill_errors.max() / 2)
