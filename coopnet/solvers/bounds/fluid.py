@@ -4,6 +4,7 @@ import numpy as np
 
 from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
+from coopnet.model.streams import stream_shares
 from coopnet.solvers.limits.stock_limits import out_of_reach
 
 
@@ -14,7 +15,13 @@ def fluid_bounds(network: Network, own_service: str, contracts: Contracts) -> np
     """
     p = network.parameters
     own_sales = p["count"] * np.minimum(p["own_rate"], p["production_rate"])
-    external_rewards = (p["external_reward"].max() + contracts.premiums)[:, None]
+    # [contract, buyer]
+    external_rewards = (p["external_reward"].max() + contracts.premiums)[
+        :, None
+    ] - network.discounts
+    promises = contracts.service_levels[:, None]
+    if network.has_several_buyers:
+        promises = network.promises(network.pooled_promise)[None]
     own_rewards = np.unique(np.append(p["own_reward"], 0.0))
     # [contract, price]: the prices of capacity that are tried.
     prices = np.hstack([np.tile(own_rewards, (len(contracts), 1)), external_rewards]).clip(0)
@@ -22,10 +29,12 @@ def fluid_bounds(network: Network, own_service: str, contracts: Contracts) -> np
     capacity_worth = prices * (p["count"] @ p["production_rate"])
     own_surpluses = np.maximum(p["own_reward"] - own_rewards[:, None], 0) @ own_sales
     own_surplus = np.interp(prices, own_rewards, own_surpluses)
-    # At a loss, only the promised share of external orders is served.
-    margins = external_rewards - prices
-    margins = np.maximum(margins, contracts.service_levels[:, None] * margins)
-    bounds = capacity_worth + own_surplus + network.external_rate * margins
+    # At a loss, only the promised share of a buyer's orders is served.
+    margins = external_rewards[:, None] - prices[:, :, None]  # [contract, price, buyer]
+    margins = np.maximum(margins, promises[:, None] * margins)
+    bounds = (
+        capacity_worth + own_surplus + network.external_rate * (margins @ stream_shares(network))
+    )
 
     hopeless = out_of_reach(network, own_service, contracts.service_levels)
     return np.where(hopeless, -np.inf, bounds.min(axis=1) - network.fixed_cost)

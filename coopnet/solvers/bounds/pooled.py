@@ -4,6 +4,8 @@ It is paid the best external reward, holds stock at the lowest cost, and loses t
 for an own customer not served. Its optimum is therefore an upper bound, and is close at high load.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from coopnet.model.answers import INFEASIBLE, OPTIMAL
@@ -11,6 +13,7 @@ from coopnet.model.contract import Contracts
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
+from coopnet.model.suppliers import supplying
 from coopnet.solvers.exact.solver import Exact
 
 # One stock is cheap to solve, and a gain can be a millionth of the profit.
@@ -19,6 +22,16 @@ FINE_TOLERANCE = 1e-9
 _HIGHEST_STOCK = 50_000
 # A change of the service level that is small beside any usual miss, and large beside that.
 _NUDGE = 1e-4
+
+
+def _with_buyers_of(network: Network, producer: Member, best_price: float) -> Member:
+    """The `producer` with the network's buyers, whose penalties are left to the fixed cost."""
+    buyers = [
+        replace(buyer, price=max(best_price - discount, 0.0), penalty=0.0)
+        for buyer, discount in zip(network.buyers, network.discounts, strict=True)
+    ]
+    rates = network.buyer_rates @ network.parameters["count"]
+    return supplying([producer], buyers, rates[None])[0]
 
 
 class Pooled:
@@ -31,7 +44,7 @@ class Pooled:
         own_reward = makers["own_reward"][own_rates > 0].min() if own_rates.any() else 0.0
         external_reward = makers["external_reward"].max()
         # A member's prices cannot be negative, but its rewards can.
-        shift = max(0.0, -own_reward, -external_reward)
+        shift = max(0.0, -own_reward, network.discounts.max() - external_reward)
         producer = Member(
             production_rate=makers["count"] @ makers["production_rate"],
             own_rate=own_rates.sum(),
@@ -41,6 +54,8 @@ class Pooled:
             holding_cost=makers["holding_cost"].min(),
             unit_cost=shift,
         )
+        if network.has_several_buyers:
+            producer = _with_buyers_of(network, producer, external_reward + shift)
         # What own customers pay above the lowest reward is counted as if all were served.
         self._constant = own_rates @ (makers["own_reward"] - own_reward) - network.fixed_cost
         # Under `always`, a member that runs out loses own customers while others still sell.
@@ -62,7 +77,7 @@ class Pooled:
         return float(self._bounds(np.array([float(service_level)]))[0])
 
     def multiplier(self, service_level: float) -> float:
-        """What a whole unit more of the service level would cost, at the margin."""
+        """What a whole unit more of the service level would cost, at the margin. For one buyer."""
         at_lower, at_level = self._bounds(service_level - np.array([_NUDGE, 0]))
         if not np.isfinite(at_lower + at_level):
             return 0.0

@@ -2,6 +2,9 @@
 
 "At most one member takes an order" is relaxed to hold on average, and priced together with the
 service level. Every price gives a bound, and the best is found by bisection.
+
+With several buyers, each one's subsidy also makes up its discount. To a member they are then one
+stream at one price, and differ only in what is paid back.
 """
 
 from dataclasses import replace
@@ -12,6 +15,7 @@ from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.policies import TAKE_ORDER
 from coopnet.model.settings import FILL_SLACK
+from coopnet.model.streams import stream_shares
 from coopnet.solvers.birth_death.threshold_search import FILL, threshold_measures
 from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index.one_member import KEEP, relaxed
@@ -39,10 +43,11 @@ def proved_infeasible(network: Network, own_service: str, service_level: float) 
     least_fill = service_level - FILL_SLACK
 
     if own_service == "protected":
+        least_own_fill = network.own_promise(service_level) - FILL_SLACK
         for group in network.groups:
             if group.own_rate and group.max_stock is not None:
                 alone = replace(group, external_rate=0)
-                if threshold_measures(alone, 1, group.max_stock, 0)[FILL] < least_fill:
+                if threshold_measures(alone, 1, group.max_stock, 0)[FILL] < least_own_fill:
                     return True
 
     if not network.external_rate:
@@ -83,7 +88,9 @@ def relax(network: Network, own_service: str, service_level: float) -> tuple[flo
     always = own_service == "always"
     own_floors = np.zeros(len(count))
     if own_service == "protected":
-        own_floors[network.parameters["own_rate"] > 0] = service_level
+        own_floors[network.parameters["own_rate"] > 0] = network.own_promise(service_level)
+    promises = network.promises(service_level)
+    shares = stream_shares(network)
     stocks = StockRange(network, _HIGHEST_STOCK)
     worth = stocks.padded(np.zeros((len(count), 1)))
 
@@ -104,12 +111,14 @@ def relax(network: Network, own_service: str, service_level: float) -> tuple[flo
             worth = stocks.padded(worth)
 
         # A subsidy is paid back on the promised orders, and a charge on all of them.
-        target_share = service_level if subsidy > 0 else 1.0
+        subsidies = subsidy + network.discounts
+        targets = shares * np.where(subsidies > 0, promises, 1.0)
+        target_share = targets.sum()
         if not stocks.cramped(reached).any():
-            bound = np.fmin(bound, gains @ count - subsidy * pooled * target_share)
+            bound = np.fmin(bound, gains @ count - (subsidies * pooled) @ targets)
 
         share = _share_taken(network, mass, actions)
-        if not pooled or (subsidy == 0 and service_level <= share <= 1):
+        if not pooled or (subsidy == 0 and service_level <= share <= target_share):
             break
         if share > target_share:
             high = subsidy
