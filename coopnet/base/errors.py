@@ -35,6 +35,11 @@ def listed(items: Sequence[str]) -> str:
     return text
 
 
+def joined_with_and(items: Sequence[str]) -> str:
+    """All the items, as in 'a, b and c'."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def counted(number: int, thing: str) -> str:
     """A number with its noun, such as '1 row' or '1,200 rows'."""
     plural = "" if number == 1 else "s"

@@ -19,18 +19,26 @@ class Contract:
     offers a network must take; if it is None, they are to be chosen.
 
     With `buyers`, prices and promises are theirs, the `service_level` is their pooled promise, and
-    `offers` names buyers.
+    `offers` names buyers. `settled` says whether each of some is taken, where the members are not
+    free to choose because others serve that buyer too.
     """
 
     service_level: float
     own_service: str = "free"
     offers: tuple[str, ...] | None = None
     buyers: tuple[Buyer, ...] = ()
+    settled: tuple[tuple[str, bool], ...] = ()
 
     def __post_init__(self) -> None:
         check_number("service_level", self.service_level)
         check_choice("own_service", self.own_service, OWN_SERVICES)
         object.__setattr__(self, "service_level", float(self.service_level))
+
+    @property
+    def common_level(self) -> float | None:
+        """The level that is promised to all outside business, or None if the buyers' differ."""
+        levels = {buyer.service_level for buyer in self.buyers} or {self.service_level}
+        return levels.pop() if len(levels) == 1 else None
 
 
 @dataclass(frozen=True, eq=False)

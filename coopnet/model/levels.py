@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopnet.base.errors import InputError, listed, quoted
-from coopnet.model.member import Member, producer_names
-from coopnet.model.offers import producers_named
-from coopnet.model.results import DatedLevels, Result, SimpleRule
-from coopnet.model.thresholds import LEVEL_FIELDS
+from coopnet.base.errors import InputError, listed, quoted, suggestion
+from coopnet.model.buyer import Buyer
+from coopnet.model.member import Member, loose_name_key, producer_names
+from coopnet.model.offers import producers_named, rows_taking
+from coopnet.model.problem import Problem
+from coopnet.model.results import DatedLevels, Recommendation, Result, SimpleRule
+from coopnet.model.suppliers import taking
 
 USUAL_ROUTING = "highest_stock"
 
@@ -40,11 +42,19 @@ class LevelRow(NamedTuple):
 
 
 class Part(NamedTuple):
-    """Members with one promise: a network, or a member alone, of which there are `copies`."""
+    """Members that keep promises together: a network, or one of so many `copies` alone."""
 
     members: tuple[Member, ...]
     offers: tuple[str, ...]
     copies: int = 1
+    buyers: tuple[Buyer, ...] = ()
+
+    @property
+    def rows(self) -> Sequence[Member]:
+        """The members, with only the outside business that they take."""
+        if self.buyers:
+            return taking(self.members, [buyer.name for buyer in self.buyers])
+        return taking(rows_taking(self.members, self.offers), ())
 
 
 @dataclass(frozen=True)
@@ -71,16 +81,44 @@ class Levels:
         """The `starts`, as days after this one."""
         return np.array([(start - day).days for start in self.starts])
 
-    def thresholds(self, names: Sequence[str | None]) -> np.ndarray:
-        """[3, stage, member], for these members."""
+    def thresholds(self, names: Sequence[str | None], buyers: Sequence[Buyer] = ()) -> np.ndarray:
+        """[level, stage, member], for these members and any of the buyers that they take."""
         starts = self.starts
-        thresholds = np.zeros((len(LEVEL_FIELDS), len(starts), len(names)), dtype=np.int64)
+        columns = [self._column_of(buyer) for buyer in buyers] or [None]
+        thresholds = np.zeros((len(columns) + 2, len(starts), len(names)), dtype=np.int64)
         for at, name in enumerate(names):
             rows = [row for row in self.rows if row.member == name]
             for row in rows:
+                rationing = [row.rationing_level if c is None else row.by_buyer[c] for c in columns]
+                levels = [row.base_stock, *rationing, row.own_rationing_level]
                 first_stage = 0 if row is rows[0] else starts.index(row.start or date.min)
-                thresholds[:, first_stage:, at] = np.array(row.levels)[:, None]
+                thresholds[:, first_stage:, at] = np.array(levels)[:, None]
         return thresholds
+
+    def _column_of(self, buyer: Buyer) -> int | None:
+        """The buyer's place in a row's `by_buyer`, if it has one."""
+        keys = [loose_name_key(name) for name in self.buyers]
+        key = loose_name_key(buyer.name)
+        return keys.index(key) if key in keys else None
+
+    def row_of(
+        self, name: str, start: date, levels: Sequence[int], buyers: Sequence[Buyer]
+    ) -> LevelRow:
+        """A row like this table's, from one member's `levels` for the `buyers` that it takes."""
+        base, *rationing, own_rationing = levels
+        by_buyer = [base] * len(self.buyers)
+        for buyer, level in zip(buyers, rationing, strict=False):
+            column = self._column_of(buyer)
+            if column is not None:
+                by_buyer[column] = level
+        return LevelRow(name, start, base, min(rationing), own_rationing, tuple(by_buyer))
+
+    def with_columns_for(self, buyers: Sequence[Buyer]) -> "Levels":
+        """The same levels, with a column for each of several buyers."""
+        if self.buyers or len(buyers) < 2:
+            return self
+        rows = tuple(r._replace(by_buyer=(r.rationing_level,) * len(buyers)) for r in self.rows)
+        return replace(self, rows=rows, buyers=tuple(buyer.name for buyer in buyers))
 
     def revised(self, new_rows: Sequence[LevelRow]) -> "Levels":
         """With new rows in place of their members' later ones. A review needs the past ones too."""
@@ -93,16 +131,36 @@ class Levels:
             rows += [row for row in new_rows if row.member == name]
         return replace(self, rows=tuple(rows))
 
-    def parts(self, members: Sequence[Member]) -> list[Part]:
+    def parts(self, members: Sequence[Member], buyers: Sequence[Buyer] = ()) -> list[Part]:
         """The network, if there is one, and then each member alone."""
         self._check_names(members)
+        taken = self.buyers_among(buyers)
+
+        def part_of(rows: tuple[Member, ...], copies: int) -> Part:
+            offers = self._offers_of(rows)
+            return Part(rows, offers, copies, taken if offers else ())
+
         inside = tuple(member for member in members if member.name not in self.alone)
-        parts = [Part(inside, self._offers_of(inside))] if inside else []
+        parts = [part_of(inside, 1)] if inside else []
         for member in members:
             if member.name in self.alone:
-                one = replace(member, count=1)
-                parts.append(Part((one,), self._offers_of([one]), member.count))
+                parts.append(part_of((replace(member, count=1),), member.count))
         return parts
+
+    def buyers_among(self, buyers: Sequence[Buyer]) -> tuple[Buyer, ...]:
+        """Those that the levels take. Raises InputError if they name any other."""
+        known = {loose_name_key(buyer.name) for buyer in buyers}
+        for name in self.buyers:
+            if loose_name_key(name) not in known:
+                mend = "Give their table, with --buyers."
+                if buyers:
+                    mend = suggestion(name, [buyer.name for buyer in buyers])
+                raise InputError(
+                    f"The levels name a buyer {quoted(name)} that is not known. {mend}"
+                )
+        if not self.buyers:
+            return tuple(buyers)
+        return tuple(buyer for buyer in buyers if self._column_of(buyer) is not None)
 
     def _offers_of(self, members: Sequence[Member]) -> tuple[str, ...]:
         offers = []
@@ -120,18 +178,30 @@ class Levels:
             )
 
 
-def _rows_of(rule: SimpleRule) -> list[LevelRow]:
+def rows_of(rule: SimpleRule, buyers: Sequence[str] = ()) -> list[LevelRow]:
+    """The rule's rows, with a level for each of these buyers."""
+    by_buyer = {
+        (row.name, row.start, row.buyer): row.rationing_level for row in rule.by_buyer or ()
+    }
     rows = []
     for row in rule.by_date or rule.members:
-        start = date.fromisoformat(row.start) if isinstance(row, DatedLevels) else None
-        rows.append(LevelRow(row.name, start, *(getattr(row, name) for name in LEVEL_FIELDS)))
+        day = row.start if isinstance(row, DatedLevels) else None
+        start = date.fromisoformat(day) if day else None
+        # A member that gets none of a buyer's orders never serves it.
+        levels = tuple(by_buyer.get((row.name, day, buyer), row.base_stock) for buyer in buyers)
+        three = row.base_stock, row.rationing_level, row.own_rationing_level
+        rows.append(LevelRow(row.name, start, *three, levels))
     return rows
 
 
 def _from_rule(
-    rule: SimpleRule, members: Sequence[Member], pooling: Sequence[str], offers: Sequence[str]
+    rule: SimpleRule, problem: Problem, pooling: Sequence[str], offers: Sequence[str]
 ) -> Levels:
-    """`pooling` and `offers` name the producers that pool, and those whose offers are taken."""
+    """`pooling` names the producers that pool, and `offers` the offers or buyers that are taken."""
+    members = problem.members
+    buyers = tuple(offers) if len(problem.contract.buyers) > 1 else ()
+    if problem.contract.buyers and offers:
+        offers = [name for member in members for name in producer_names(member)]
     alone = set()
     offers_taken = {}
     for member in members:
@@ -145,11 +215,17 @@ def _from_rule(
         if not inside and (len(members) > 1 or member.count > 1):
             alone.add(str(member.name))
         taken = len(producers.intersection(offers))
-        if taken < member.count and member.external_rate:
+        if taken < member.count and (member.external_rate or problem.contract.buyers):
             offers_taken[str(member.name)] = taken
     places = {member.name: place for place, member in enumerate(members)}
-    rows = sorted(_rows_of(rule), key=lambda row: places[row.member])
-    return Levels(tuple(rows), rule.routing or USUAL_ROUTING, frozenset(alone), offers_taken)
+    rows = sorted(rows_of(rule, buyers), key=lambda row: places[row.member])
+    routing = rule.routing or USUAL_ROUTING
+    return Levels(tuple(rows), routing, frozenset(alone), offers_taken, buyers)
+
+
+def recommended_levels(problem: Problem, advice: Recommendation) -> Levels | None:
+    rule = advice.simple_rule
+    return _from_rule(rule, problem, advice.members, advice.offers) if rule else None
 
 
 def levels_of(result: Result) -> Levels | None:
@@ -157,18 +233,16 @@ def levels_of(result: Result) -> Levels | None:
 
     It is None if there is no such rule, or none was asked for.
     """
-    if result.problem is None:
+    problem = result.problem
+    if problem is None:
         return None
-    members = result.problem.members
-    fixed_offers = result.problem.contract.offers
-    if fixed_offers is None:
-        advice = result.recommendation
-        rule, pooling, offers = advice.simple_rule, advice.members, advice.offers
-    else:
-        rule = result.simple_rule
-        pooling = [name for member in members for name in producer_names(member)]
-        offers = list(producers_named(members, fixed_offers))
-    return _from_rule(rule, members, pooling, offers) if rule else None
+    offers = problem.contract.offers
+    if offers is None:
+        return recommended_levels(problem, result.recommendation)
+    if not problem.contract.buyers:
+        offers = tuple(producers_named(problem.members, offers))
+    pooling = [name for member in problem.members for name in producer_names(member)]
+    return _from_rule(result.simple_rule, problem, pooling, offers) if result.simple_rule else None
 
 
 def as_levels(given: object) -> Levels:

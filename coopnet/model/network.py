@@ -96,8 +96,10 @@ class Network:
 
         return replace(self, members=raised(self.members), groups=raised(self.groups))
 
-    def taking(self, buyers: Collection[str]) -> "Network":
-        """The same groups, with only the named buyers."""
+    def taking(self, buyers: Collection[str] | None) -> "Network":
+        """The same groups, with only the named buyers, or with all that order from them."""
+        if not isinstance(self.groups[0], Supplier):
+            return self
         members = tuple(taking(self.members, buyers))
         return replace(self, members=members, groups=tuple(taking(self.groups, buyers)))
 

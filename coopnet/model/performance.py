@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopnet.model.network import Network
+from coopnet.model.settings import UNNOTICED_MISS
 
 _CONFIDENCE = 0.95
 
@@ -26,6 +27,8 @@ class Performance:
     events: int = 0
     notes: tuple[str, ...] = ()
     buyer_fill_errors: np.ndarray | None = None
+    # [buyer], from a replay: in the worst of the periods that its contract measures.
+    worst_fill_rates: np.ndarray | None = None
 
     @classmethod
     def of_runs(cls, network: Network, measures: np.ndarray, events: int) -> "Performance":
@@ -75,6 +78,18 @@ class Performance:
     @property
     def moved_share(self) -> float:
         return float(self.network.moved_share(self.measures))
+
+    @property
+    def measured_fill_rates(self) -> np.ndarray:
+        """[buyer]: those that the promises are held to."""
+        return self.fill_rates if self.worst_fill_rates is None else self.worst_fill_rates
+
+    def keeps(self, service_level: float) -> bool:
+        """Whether every promise to outsiders holds, as far as the error can tell."""
+        promises = self.network.promises(service_level)
+        return bool(
+            (self.measured_fill_rates + self.fill_rate_errors >= promises - UNNOTICED_MISS).all()
+        )
 
     def surpluses(self, service_level: float, own_service: str, errors: float = 1.0) -> np.ndarray:
         """How far each promised fill rate, less `errors` half-widths, is above the promise.

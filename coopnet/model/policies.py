@@ -138,12 +138,19 @@ class LocalPolicy:
     def from_rule(cls, members: Sequence[Member], rule: ThresholdPolicy) -> "LocalPolicy":
         """The tables of a user's rule. Equal rows are lumped, unless their levels differ."""
         by_row = np.array([rule.levels(field, len(members)) for field in LEVEL_FIELDS])
+        return cls.from_rows(members, by_row, rule.routing)
+
+    @classmethod
+    def from_rows(
+        cls, members: Sequence[Member], by_row: np.ndarray, routing: str
+    ) -> "LocalPolicy":
+        """Likewise, from thresholds [level, row]."""
         lumped = Network.lumped(members)
         by_group = np.zeros((len(by_row), len(lumped.groups)), dtype=int)
         by_group[:, [part[0] for part in lumped.parts]] = by_row
         if (lumped.per_row(by_group) == by_row).all():
-            return cls.from_thresholds(lumped, by_group, rule.routing)
-        return cls.from_thresholds(Network.by_row(members), by_row, rule.routing)
+            return cls.from_thresholds(lumped, by_group, routing)
+        return cls.from_thresholds(Network.by_row(members), by_row, routing)
 
     @property
     def _base_stocks(self) -> np.ndarray:

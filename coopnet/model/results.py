@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from coopnet.base.errors import InputError
+from coopnet.model.tender import Tender
 
 if TYPE_CHECKING:
     import numpy as np
@@ -166,6 +167,14 @@ class RuleMember:
 
 
 @dataclass(frozen=True)
+class BuyerLevel:
+    name: str
+    buyer: str
+    start: str | None
+    rationing_level: int
+
+
+@dataclass(frozen=True)
 class SimpleRule:
     routing: str | None
     profit: float
@@ -177,6 +186,8 @@ class SimpleRule:
     profit_error: float | None = None
     # Where levels change, all of them. Those of the `members` are then the first.
     by_date: list[DatedLevels] | None = None
+    # With buyers, each one's rationing level. The others above are then the lowest of these.
+    by_buyer: list[BuyerLevel] | None = None
 
 
 @dataclass(frozen=True)
@@ -244,7 +255,7 @@ class Backtest:
 class Result(Record):
     decision: str
     gain_percent: float | None
-    service_level: float
+    service_level: float | None
     own_service: str
     independent: IndependentResult
     network: NetworkResult
@@ -258,6 +269,7 @@ class Result(Record):
     per: str | None = None
     backtest: Backtest | None = field(default=None, kw_only=True)
     recommendation: Recommendation = field(kw_only=True)
+    tender: Tender | None = field(default=None, kw_only=True)
     # What was asked, and how. A result that was pickled by an earlier release has neither.
     problem: "Problem | None" = unlisted()
     options: "Options | None" = unlisted()
@@ -297,6 +309,18 @@ class EvaluatedMember:
 
 
 @dataclass(frozen=True)
+class ServedBuyer:
+    """`worst_fill_rate` is that of the worst period measured, and of members alone the lowest."""
+
+    name: str
+    service_level: float
+    measured_per: str
+    fill_rate: float
+    worst_fill_rate: float
+    penalty: float
+
+
+@dataclass(frozen=True)
 class Evaluation(Record):
     method: str
     profit: float
@@ -308,6 +332,7 @@ class Evaluation(Record):
     warnings: list[str]
     moved_share: float = 0.0
     per: str | None = None
+    buyers: list[ServedBuyer] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -365,7 +390,7 @@ class GroupValue:
 @dataclass(frozen=True)
 class Shares(Record):
     status: str
-    service_level: float
+    service_level: float | None
     own_service: str
     total: float
     partition: list[list[str]]

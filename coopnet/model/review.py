@@ -1,10 +1,10 @@
 """The answer of a review. Its fields are the keys of the JSON, except the unlisted ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from coopnet.model.levels import Levels
 from coopnet.model.problem import Problem
-from coopnet.model.results import DatedLevels, Record, unlisted
+from coopnet.model.results import BuyerLevel, DatedLevels, Record, ServedBuyer, unlisted
 
 # While the year lasts, and once it is over.
 ON_TRACK, AT_RISK, KEPT, MISSED = "on_track", "at_risk", "kept", "missed"
@@ -39,11 +39,18 @@ class DemandCheck:
 
 
 @dataclass(frozen=True)
+class ReviewedBuyer(ServedBuyer):
+    """Its figures so far, and the chance that its promise holds to the year's end."""
+
+    chance_kept: float
+
+
+@dataclass(frozen=True)
 class Review(Record):
     """Of several promises, `fill_rate` and the chances are those of the least safe."""
 
     status: str
-    service_level: float
+    service_level: float | None
     own_service: str
     first_day: str
     last_day: str
@@ -62,6 +69,8 @@ class Review(Record):
     warnings: list[str]
     assumes: str
     per: str
+    buyers: list[ReviewedBuyer] = field(default_factory=list)
+    new_levels_by_buyer: list[BuyerLevel] | None = None
     problem: Problem | None = unlisted()
     # The levels that were given, and after them the new ones.
     revised: Levels | None = unlisted()

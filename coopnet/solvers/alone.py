@@ -26,7 +26,8 @@ class Alone:
 
     `figures` has such a table for each of the `MEMBER_FIGURES`, with NaN where a solve did not
     converge. On a log, `unseen_profits` has [group, year] for each contract. `timed_out` is true
-    for the contracts at which a member's best may have been missed for lack of time.
+    for the contracts at which a member's best may have been missed for lack of time. If the
+    network has buyers, each member takes its share of them all.
     """
 
     network: Network
@@ -34,15 +35,19 @@ class Alone:
     accepts: np.ndarray
     unseen_profits: dict[int, np.ndarray] = field(default_factory=dict)
     timed_out: np.ndarray | bool = False
+    by_buyer: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, answers: Answers) -> "Alone":
-        """From a method that chooses thresholds for each member."""
+        """From a method that chooses thresholds for each member, or else serves buyers."""
         network = answers.network
         has_offer = network.parameters["external_rate"] > 0
-        accepts = has_offer & ~np.isnan(answers.of_groups("rationing_level"))
+        accepts = has_offer & (
+            ~np.isnan(answers.of_groups("rationing_level")) | bool(network.buyers)
+        )
         timed_out = answers.total("timed_out") == 1
-        return cls(network, answers.member_figures(), accepts, answers.unseen_profits, timed_out)
+        figures = answers.member_figures()
+        return cls(network, figures, accepts, answers.unseen_profits, timed_out, answers.by_buyer)
 
     @property
     def profits(self) -> np.ndarray:
@@ -55,6 +60,13 @@ class Alone:
     @property
     def total(self) -> np.ndarray:
         return self.profits @ self.network.parameters["count"]
+
+    @property
+    def expected_total(self) -> float:
+        """Under the first contract. On a log, it is next year's mean."""
+        if self.unseen_profits:
+            return float(self.unseen_profits[0].sum(axis=0).mean())
+        return float(self.total[0])
 
     def among(self, groups: np.ndarray, network: Network) -> "Alone":
         """The same, for a `network` of members from these groups."""

@@ -55,6 +55,18 @@ def apart(network: Network, parts: Sequence[Answers]) -> Answers:
     return answers
 
 
+def with_offers_refused(answers: Answers) -> Answers:
+    """The answer of members that have no orders, as that of members that have refused some."""
+    refused = answers.copy()
+    thresholds = answers.levels(0).astype(float)
+    thresholds[1:-1] = np.nan
+    refused.set_levels(thresholds, 0)
+    refused.set_groups("fill_rate", 0.0)
+    for name in ("fill_rate", "accepting_members"):
+        refused.set_total(name, 0.0)
+    return refused
+
+
 def _add_levels(answers: Answers, parts: Sequence[Answers], accepts: np.ndarray) -> None:
     """A member that refuses its offer has no rationing level. One never serves others' buyers."""
     buyers = answers.network.buyers

@@ -22,18 +22,12 @@ class Planned(NamedTuple):
     by_stream: np.ndarray
     total: np.ndarray
 
-    def holds(self, ordered: np.ndarray) -> bool:
-        """Whether these units [kind, member] are as planned."""
-        low, high = self.by_stream
-        each_is = ((low <= ordered) & (ordered <= high)).all()
-        return bool(each_is and self.total[0] <= ordered.sum() <= self.total[1])
-
 
 def _weeks_left(days: int) -> int:
     return max(round((YEAR - days) / WEEK), 1)
 
 
-def _units_by(days: int, years: DrawnYears) -> np.ndarray:
+def units_by(days: int, years: DrawnYears) -> np.ndarray:
     """[year, kind, member]: what is ordered in each year's first `days`."""
     timeline = years.timeline
     year, week = np.divmod(timeline.period, WEEKS_IN_YEAR)
@@ -45,9 +39,8 @@ def _units_by(days: int, years: DrawnYears) -> np.ndarray:
     return units
 
 
-def planned_range(days: int, years: DrawnYears) -> Planned:
-    """For the first `days` of the year."""
-    units = _units_by(days, years)
+def planned_range(units: np.ndarray) -> Planned:
+    """From the `units_by` some day."""
     totals = units.sum(axis=(1, 2))
     return Planned(np.quantile(units, _PLANNED_RANGE, axis=0), np.quantile(totals, _PLANNED_RANGE))
 
@@ -87,7 +80,7 @@ def given_the_start(days: int, ordered: np.ndarray, years: DrawnYears, seed: int
     The total says most about the level, so it is heeded first; then each member and kind.
     """
     weeks = years.weeks[:, -_weeks_left(days) :]
-    started = _units_by(days, years)
+    started = units_by(days, years)
     to_come = years.timeline.demand[weeks].sum(axis=1)
     totals = (units.sum(axis=(-2, -1), keepdims=True) for units in (ordered, started, to_come))
     to_the_total, of_all = _factors(days, *totals)

@@ -7,16 +7,27 @@ from functools import cached_property
 import numpy as np
 
 from coopnet.demand.logged_members import with_rates
+from coopnet.demand.outside_orders import logged_rates
 from coopnet.demand.timeline import Selection, Timeline, logged
 from coopnet.evaluation.replay.changes import Changes, from_the_start
-from coopnet.evaluation.replay.promises import promised_fill_rates
+from coopnet.evaluation.replay.promises import (
+    Ledger,
+    Months,
+    measured_fill_rates,
+    promised_fill_rates,
+)
 from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
 from coopnet.model.levels import Levels, Part
 from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.offers import rows_taking
 from coopnet.model.orders import OrderLog
-from coopnet.model.problem import LoggedOrders
+from coopnet.model.performance import Performance
+from coopnet.model.problem import LoggedOrders, Problem
+from coopnet.model.settings import FILL_SLACK
+from coopnet.model.suppliers import supplying
+
+_NEXT_TO_NOTHING = 1e-20
 
 
 class PartOnLog:
@@ -26,7 +37,13 @@ class PartOnLog:
         demand = LoggedOrders(log)
         self.log = log
         self.everyone = demand.network(with_rates(members, log))
-        self.network = demand.network(rows_taking(with_rates(part.members, log), part.offers))
+        rows = with_rates(part.members, log)
+        if part.buyers:
+            # A buyer that has not ordered yet keeps its place.
+            rates = logged_rates(log, rows, part.buyers).clip(min=_NEXT_TO_NOTHING)
+            self.network = demand.network(supplying(rows, part.buyers, rates))
+        else:
+            self.network = demand.network(rows_taking(rows, part.offers))
         self.names = [str(group.name) for group in self.network.groups]
         self.selection = Selection.of(self.network, log)
 
@@ -36,8 +53,9 @@ class PartOnLog:
     def run_of(self, levels: Levels, changes: Changes | None = None) -> ThresholdRun:
         """The levels at work from full stock. They change on their dates, or with `changes`."""
         changes = changes or from_the_start(levels.days_from(self.log.first_day), self.log.per)
-        thresholds = levels.thresholds(self.names)
-        return ThresholdRun(self.network, thresholds, levels.routing, full=True, changes=changes)
+        thresholds = levels.thresholds(self.names, self.network.buyers)
+        months = Months(self.log.first_day, self.log.days) if self.network.buyers else None
+        return ThresholdRun(self.network, thresholds, levels.routing, True, changes, months)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +67,7 @@ class Lived:
     tallies: np.ndarray
     opening_stock: np.ndarray
     closing_stock: np.ndarray
+    ledger: Ledger | None
 
     @cached_property
     def measures(self) -> np.ndarray:
@@ -59,8 +78,17 @@ class Lived:
     def profit(self) -> float:
         return float(self.network.member_profits(self.measures).sum())
 
-    def promised_fill_rate(self, own_service: str) -> float:
-        return float(promised_fill_rates(self.network, self.measures, own_service))
+    @property
+    def performance(self) -> Performance:
+        worst = measured_fill_rates(self.network, self.measures, self.ledger)
+        no_errors = np.zeros(self.network.size)
+        return Performance(self.network, self.measures, no_errors, worst_fill_rates=worst)
+
+    def keeps(self, problem: Problem) -> bool:
+        """Whether every promise of the problem's contract has held."""
+        own_service = problem.contract.own_service
+        worst = promised_fill_rates(self.network, self.measures, own_service, self.ledger)
+        return bool(worst >= problem.promise_of(self.network) - FILL_SLACK)
 
 
 def live(
@@ -89,4 +117,4 @@ def live(
     opening = run.stock.copy()
     timeline = now.timeline(seed + 1, periods=later.days)
     tallies = run.run(timeline, timeline.whole.T, seed)
-    return Lived(now.network, timeline, tallies, opening, run.stock)
+    return Lived(now.network, timeline, tallies, opening, run.stock, run.only_ledger)

@@ -20,6 +20,7 @@ class Months:
     """The calendar months of so many `days` from a `first_day`. The first and last may be cut."""
 
     def __init__(self, first_day: date, days: int) -> None:
+        self.days = days
         dates = (first_day + timedelta(day) for day in range(1, days))
         self.starts = [first_day, *(day for day in dates if day.day == 1)]
         ends = [(start - first_day).days - _ON_THE_EDGE for start in self.starts[1:]]
@@ -40,6 +41,14 @@ class Ledger(NamedTuple):
 
     months: Months
     units: np.ndarray
+
+    def followed_by(self, rest: "Ledger") -> "Ledger":
+        """One run's ledger, joined to each of those of the `rest`, which start on the next day."""
+        months = Months(self.months.starts[0], self.months.days + rest.months.days)
+        units = np.zeros((len(rest.units), len(months.starts), *self.units.shape[1:]))
+        units[:, : len(self.months.starts)] += self.units
+        units[:, -len(rest.months.starts) :] += rest.units
+        return Ledger(months, units)
 
     def fill_rates(self, buyer: int, measured_per: str) -> np.ndarray:
         """[..., period]. Where nothing was ordered, nothing was refused."""

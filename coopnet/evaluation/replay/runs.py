@@ -68,6 +68,11 @@ class ThresholdRun:
             produces = network.parameters["production_rate"][network.group_of] > 0
             self.stock[produces] = self.thresholds[changes.stages[0], 0, produces]
 
+    @property
+    def only_ledger(self) -> Ledger | None:
+        """That of a call which made no restart."""
+        return self.ledger and self.ledger._replace(units=self.ledger.units[0])
+
     def copy(self, changes: Changes | None = None, months: Months | None = None) -> "ThresholdRun":
         """A run that goes on from this stock by itself, perhaps with other `changes` or months."""
         twin = copy.copy(self)

@@ -94,9 +94,7 @@ class Checker:
         self.settings = settings
         self.simulations = {} if simulations is None else simulations
 
-    def _simulate(
-        self, network: Network, own_service: str, contracts: Contracts
-    ) -> list[Simulated]:
+    def simulate(self, network: Network, own_service: str, contracts: Contracts) -> list[Simulated]:
         """The best rule for each contract. The orders take much memory, and so are not kept."""
         settings = replace(self.settings, own_service=own_service)
         trial = cache(partial(GeneratedTrial, network, settings))
@@ -117,6 +115,8 @@ class Checker:
         """A network's answers with their true figures, and the tuned rules as their policies."""
         answers = in_lots.copy()
         network = answers.network
+        if network.buyers:
+            contracts = Contracts.one(network.pooled_promise)
         # An (S, R) policy refuses no own customer.
         own_service = "always" if (answers.methods == "sqa").any() else self.settings.own_service
         hopeless = out_of_reach(network, own_service, contracts.service_levels)
@@ -127,7 +127,7 @@ class Checker:
             for at in places:
                 answers.note(at, f"Past {MOST_MEMBERS} members, no simulation checks the answer.")
             return answers
-        simulations = self._simulate(network, own_service, contracts[places])
+        simulations = self.simulate(network, own_service, contracts[places])
         for at, simulated in zip(places, simulations, strict=True):
             self._add_to_network(answers, at, simulated, contracts.service_levels[at])
         return answers
@@ -184,8 +184,8 @@ class Checker:
         taking = replace(member, count=1, max_stock=None)
         refusing = replace(taking, external_rate=0)
         # An (S, R) policy refuses no own customer.
-        accepted = self._simulate(Network.by_row([taking]), "always", contracts)
-        (rejected,) = self._simulate(Network.by_row([refusing]), "always", Contracts.one(0))
+        accepted = self.simulate(Network.by_row([taking]), "always", contracts)
+        (rejected,) = self.simulate(Network.by_row([refusing]), "always", Contracts.one(0))
         performances = []
         for at, accepting in enumerate(accepted):
             should_accept = accepting.tuned.keeps and pays(

@@ -202,16 +202,25 @@ class LogRules:
         in_log = self._share_missed(on_log.tallies, self.real.demand, quarter_of_log, service_level)
         quarters_missed = self._share_missed(by_week, demand, WEEKS_IN_YEAR // 4, service_level)
         by_year = by_week.sum(axis=1)
-        is_missed = self.fresh.promised(by_year, years.demand, ledger) < service_level - FILL_SLACK
         return Forecast(
             profits=self._profits(by_year, premium),
             fill_rates=self.network.fill_rate(measures_of(self.network, by_year, years.demand, 1)),
-            chance_kept=1 - self._mean_in_worse_set(is_missed),
+            chance_kept=self._share_kept(by_year, ledger, service_level),
             quarters_missed=self._mean_in_worse_set(quarters_missed),
             quarters_missed_in_log=float(in_log),
             opening_stock=run.stock,
             by_buyer=self._by_buyer(ledger) if ledger else {},
         )
+
+    def chance_kept(self, thresholds: np.ndarray, service_level: float) -> float:
+        """As in the rule's `forecast`."""
+        _, changes = self.fresh.changes(thresholds)
+        by_year, ledger = self.fresh.in_years(self.fresh.opened(thresholds), changes)
+        return self._share_kept(by_year, ledger, service_level)
+
+    def _share_kept(self, by_year: np.ndarray, ledger: Ledger | None, level: float) -> float:
+        fill_rates = self.fresh.promised(by_year, self.fresh.years.demand, ledger)
+        return 1 - self._mean_in_worse_set(fill_rates < level - FILL_SLACK)
 
     def _mean_in_worse_set(self, misses: np.ndarray) -> float:
         return float(self.fresh.by_set(misses).mean(axis=1).max())

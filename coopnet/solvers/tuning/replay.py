@@ -13,6 +13,7 @@ from coopnet.base.periods import DAYS_IN, WEEK
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.comparison import pays
 from coopnet.model.contract import Contracts
+from coopnet.model.member import Member
 from coopnet.model.network import MEAN_STOCK, Network
 from coopnet.model.notes import MEMBERS, MemberNote
 from coopnet.model.results import UNSEEN_RANGE, figure
@@ -52,6 +53,10 @@ class _Choice(NamedTuple):
     judged: _Judged
     searches: list[Tuned]
     is_close: bool = False
+
+
+# What each member does without outside business. It holds for every offer.
+Refusals = dict[Member, _Judged]
 
 
 def _judged(rules: LogRules, tuned: Tuned, premium: float, service_level: float) -> _Judged:
@@ -160,12 +165,18 @@ class Replay:
 class ReplayAlone:
     """Each member takes the better of accepting and rejecting. Buyers, all must accept."""
 
-    def __init__(self, network: Network, settings: Settings, trials: LogTrials) -> None:
+    def __init__(
+        self,
+        network: Network,
+        settings: Settings,
+        trials: LogTrials,
+        refusals: Refusals | None = None,
+    ) -> None:
         self.network = network
         self.settings = settings
         self.trials = trials
         self._rules = cache(self._open_rules)
-        self._rejecting: dict[int, _Judged] = {}
+        self._refusals = {} if refusals is None else refusals
 
     def _open_rules(self, group: int, accepts: bool) -> LogRules:
         member, settings = self.network.groups[group], self.settings
@@ -174,15 +185,18 @@ class ReplayAlone:
             settings = replace(settings, own_service="always")
         return LogRules(Network.by_row(taking([member])), settings, self.trials, "highest_stock")
 
-    def reject_profit(self) -> float:
-        """What the members earn on the log if each rejects its offer."""
-        deadline = self.settings.deadline()
-        total = 0.0
-        for group in range(self.network.size):
+    def _refusal(self, group: int, deadline: float) -> _Judged:
+        member = replace(refusing(self.network.groups[group]), external_price=0, transfer_cost=0)
+        if member not in self._refusals:
             rules = self._rules(group, False)
-            on_log = rules.replay(rules.best(0, 0, deadline).thresholds)
-            total += float(rules.network.member_profits(on_log.measures)[0])
-        return total
+            self._refusals[member] = _judged(rules, rules.best(0, 0, deadline), 0, 0)
+        return self._refusals[member]
+
+    def refusing(self) -> Answers:
+        """The answer if each refuses all outside business."""
+        deadline = self.settings.deadline()
+        parts = [_answer_of(self._refusal(g, deadline), 0) for g in range(self.network.size)]
+        return apart(self.network.taking(()), parts)
 
     def solve(self, contracts: Contracts) -> Answers:
         deadline = self.settings.deadline()
@@ -200,10 +214,7 @@ class ReplayAlone:
             tuned = rules.best(premium, service_level, deadline)
             return _Choice(_judged(rules, tuned, premium, service_level), [tuned])
 
-        if group not in self._rejecting:
-            rules = self._rules(group, False)
-            self._rejecting[group] = _judged(rules, rules.best(0, 0, deadline), 0, 0)
-        rejecting = self._rejecting[group]
+        rejecting = self._refusal(group, deadline)
         if not self.network.groups[group].external_rate:
             return _Choice(rejecting, [rejecting.tuned])
         rules = self._rules(group, True)
