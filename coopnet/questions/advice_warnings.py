@@ -13,6 +13,7 @@ from coopnet.model.network import Network
 from coopnet.model.notes import MEMBERS, NAME, MemberNote, Note, with_prefix
 from coopnet.model.results import OF_COMPARISON
 from coopnet.model.settings import UNNOTICED_MISS
+from coopnet.model.suppliers import refusing
 from coopnet.questions.plans.best_plans import Pooling
 from coopnet.questions.plans.plans import origins
 from coopnet.questions.recommend import Advice
@@ -27,9 +28,15 @@ def about_members(network: Network, premium: float = 0.0) -> list[Note]:
     notes: list[Note] = []
     for group, member in enumerate(network.groups):
         unnamed = replace(member, name=MEMBERS, external_price=member.external_price + premium)
+        if network.buyers:  # whose terms are in no member's row
+            unnamed = refusing(unnamed)
         notes += [MemberNote.about(group, sentence) for sentence in oddities(unnamed)]
     if len(notes) > MOST_NAMED + 1:
         notes[MOST_NAMED:] = [f"{len(notes) - MOST_NAMED} more figures are unusual in these ways."]
+    lowest_cost = network.column("unit_cost").min()
+    for buyer in network.buyers:
+        if buyer.price < lowest_cost:
+            notes.append(f"{buyer.name} pays less than the unit_cost, so each sale loses money.")
     if not network.external_rate:
         notes.append("Every external_rate is 0, so there is no outside business to decide on.")
     return notes
@@ -88,6 +95,8 @@ def about_network(advice: Advice, pooling: Pooling) -> dict[int, list[Note]]:
         notes[at].append(warning)
     fill_rates = _lowest_own_fill_rates(advice.engine.network, pooling)
     levels = advice.contracts.service_levels[pooling.places]
+    if answers.network.buyers:
+        levels = answers.network.promises(answers.network.pooled_promise).min(keepdims=True)
     is_short = (fill_rates < levels[:, None] - UNNOTICED_MISS).any(axis=1)
     for at in np.flatnonzero(is_short).tolist():
         notes[at] += about_own_customers(fill_rates[at].tolist(), levels[at])
@@ -137,7 +146,7 @@ def recommends_the_compared(advice: Advice) -> np.ndarray:
     # One member is that network, whatever it is advised to do.
     is_compared = np.full(len(advice.contracts), advice.engine.network.size == 1)
     for pooling in advice.best.poolings:
-        is_compared[pooling.places] = pooling.plan == advice.compared_plan
+        is_compared[pooling.places] = advice.is_compared(pooling)
     return is_compared
 
 
@@ -151,7 +160,7 @@ def advice_warnings(advice: Advice) -> list[list[Note]]:
     of_comparison = _about_comparison(advice)
     of_plan: dict[int, list[Note]] = {}
     for pooling in advice.best.poolings:
-        if pooling.plan != advice.compared_plan:
+        if not advice.is_compared(pooling):
             of_plan |= about_network(advice, pooling)
 
     warnings = []

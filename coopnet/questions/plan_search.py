@@ -6,6 +6,7 @@ profit or the work runs out. Each contract goes by its own answers, whatever oth
 
 import time
 from bisect import bisect_left
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.model.settings import UNNOTICED_MISS
 from coopnet.questions.engines.engine import Engine
-from coopnet.questions.plans.best_plans import ALONE, NETWORK, REJECT, UNDECIDED, BestPlans, Pooling
+from coopnet.questions.plans.best_plans import BestPlans, Pooling, profit_scale, tie_between
 from coopnet.questions.plans.plans import Plan, listed_plans, network_of, whole_plan
 from coopnet.solvers.alone import Alone
 from coopnet.solvers.bounds.fluid import fluid_bounds
@@ -30,8 +31,6 @@ _FEW = 12
 # As shares of the profit: the most that an approximation is expected to lose of its bound, and a
 # distance from the fluid bound that leaves a closer one little to add.
 _USUAL_GAP, _CLOSE = 0.03, 0.005
-# Profits within this many tolerances of each other tie.
-_TIE = 2
 
 
 def _plans_to_try(engine: Engine, first: Plan, only_first: bool) -> tuple[list[Plan], bool]:
@@ -76,9 +75,8 @@ class PlanSearch:
         self.is_solved = np.zeros(self.fluid.shape, dtype=bool)
         self.has_closer_bound = np.zeros(self.fluid.shape, dtype=bool)
         self.is_passed_over = np.zeros(self.fluid.shape, dtype=bool)
-        # By contract: what an error in its profit is a share of, and the difference that ties.
-        self.scales = np.maximum(abs(alone.total), self.network.size_of(0.0))
-        self.ties = _TIE * engine.settings.tolerance * self.scales
+        self.scales = profit_scale(alone)
+        self.ties = tie_between(alone, engine.settings.tolerance)
 
     def run(self, first_answers: Answers, deadline: float) -> BestPlans:
         """The best plans, given the first plan's answers. None is begun after the `deadline`."""
@@ -260,33 +258,16 @@ class PlanSearch:
         every = np.arange(len(best))
         profit = self.profits[best, every]
         error = self.errors[best, every]
-        gain = profit - alone.total
-        pools = gain > self.ties
-        cannot_gain = np.maximum(bound - alone.total, gain + error) <= 2 * self.ties
-
-        actions = np.where(alone.accepts.any(axis=1), ALONE, REJECT)
-        actions[~cannot_gain] = UNDECIDED
-        actions[gain > error + self.ties] = NETWORK
-        actions = np.where(alone.timed_out, UNDECIDED, actions)
+        pools = profit - alone.total > self.ties
 
         poolings = []
         for plan, places, answers in self._answers:
             chosen = np.flatnonzero(pools[places] & (best[places] == plan))
             if len(chosen):
                 poolings.append(Pooling(self.plans[plan], places[chosen], answers.part(chosen)))
-        if self.engine.bounds_are_proofs:
-            bound = np.maximum(bound, self._best_profits())
-        else:
-            bound = np.full(len(bound), np.nan)
-        return BestPlans(
-            alone=alone,
-            poolings=poolings,
-            actions=actions,
-            profit=np.where(pools, profit, alone.total),
-            error=np.where(pools | ~cannot_gain, error, 0.0),
-            bound=bound,
-            rivals=self._rivals(best, pools),
-        )
+        is_proof = self.engine.bounds_are_proofs
+        plans = BestPlans.concluded(alone, profit, error, bound, self.ties, is_proof)
+        return replace(plans, poolings=poolings, rivals=self._rivals(best, pools))
 
     def _rivals(self, best: np.ndarray, pools: np.ndarray) -> dict[int, Plan]:
         """By contract: the next best network, where the error leaves it as good as the `best`."""

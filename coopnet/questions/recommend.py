@@ -5,16 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
+from coopnet.base.errors import InputError
 from coopnet.model.answers import Answers
+from coopnet.model.comparison import pays
 from coopnet.model.contract import Contracts
 from coopnet.model.problem import Problem
 from coopnet.model.settings import Options
+from coopnet.questions.buyer_search import BuyerSearch
 from coopnet.questions.engines.engine import Engine
 from coopnet.questions.engines.kinds import engine_for
 from coopnet.questions.plan_search import PlanSearch
-from coopnet.questions.plans.best_plans import BestPlans
-from coopnet.questions.plans.plans import Plan, first_plan
+from coopnet.questions.plans.best_plans import BestPlans, Pooling
+from coopnet.questions.plans.plans import Plan, first_plan, whole_plan
 from coopnet.solvers.alone import Alone
+from coopnet.solvers.apart import with_offers_refused
 from coopnet.solvers.methods import METHODS
 from coopnet.solvers.scope import Needs, beyond_the_kernels
 
@@ -37,6 +41,7 @@ class Advice:
     ran_out_of_time: bool
     # What the model holds that only `lp` heeds. Nothing can then be compared.
     unheeded: list[str]
+    buyer_search: BuyerSearch | None = None
 
     @cached_property
     def whole(self) -> Answers:
@@ -45,7 +50,21 @@ class Advice:
 
     @cached_property
     def thresholds_alone(self) -> Answers:
-        return self.engine.thresholds_alone(self.contracts)
+        """With buyers, the members take those that they would take at their best, if they can."""
+        engine, network = self.engine, self.unchecked_alone.network
+        answers = engine.thresholds_alone(self.contracts, network)
+        if not self.buyer_search:
+            return answers
+        refusing = engine.thresholds_alone(self.contracts, network.taking(()))
+        profits = answers.total("profit")[0], refusing.total("profit")[0]
+        if network.buyers and (engine.tunes_every_rule or pays(*profits)):
+            return answers
+        return with_offers_refused(refusing)
+
+    def is_compared(self, pooling: Pooling) -> bool:
+        """Whether this is the network of the paper's comparison."""
+        has_its_buyers = pooling.answers.network.buyers == self.unchecked_whole.network.buyers
+        return pooling.plan == self.compared_plan and has_its_buyers
 
 
 def recommend(
@@ -59,8 +78,8 @@ def recommend(
     """Say whether to reject the offers, take them alone, or pool some or all.
 
     A family of `contracts` takes the place of the problem's own price and promise, and shares the
-    work. Two arguments only spare work that is done: `like`, the engine of a problem with the same
-    demand, and `alone`, the members at their best.
+    work; with buyers there is none. Two arguments only spare work that is done: `like`, the engine
+    of a problem with the same demand, and `alone`, the members at their best.
     """
     METHODS[options.method].scope.check(options.method, problem)
     if contracts is None:
@@ -69,12 +88,17 @@ def recommend(
     # SQA's own figures are too hopeful to advise on.
     engine = engine_for(problem, replace(options, check_sqa=True), like)
 
+    unheeded = beyond_the_kernels(Needs.of(problem).fields)
+    if problem.contract.buyers:
+        if unheeded:
+            raise InputError(f"The choice among buyers does not heed {' or '.join(unheeded)}.")
+        return _among_buyers(BuyerSearch(engine, deadline), alone)
+
     offers = problem.contract.offers
     compared_plan, network = first_plan(problem.network, offers)
     whole = engine.solve(network, contracts)
     if alone is None:
         alone = engine.best_alone(contracts)
-    unheeded = beyond_the_kernels(Needs.of(problem).fields)
     if unheeded:
         alone = alone.with_profits(np.nan)
 
@@ -90,4 +114,22 @@ def recommend(
         unchecked_alone=alone,
         ran_out_of_time=search.ran_out_of_time,
         unheeded=unheeded,
+    )
+
+
+def _among_buyers(search: BuyerSearch, alone: Alone | None) -> Advice:
+    engine = search.engine
+    contracts = Contracts.one(search.compared.pooled_promise)
+    whole = search.solve(search.compared)
+    alone = alone or search.best_alone()
+    return Advice(
+        engine=engine,
+        contracts=contracts,
+        best=engine.checked_plans(search.best_plans(alone), contracts),
+        compared_plan=whole_plan(search.compared),
+        unchecked_whole=whole,
+        unchecked_alone=alone,
+        ran_out_of_time=search.ran_out_of_time,
+        unheeded=[],
+        buyer_search=search,
     )

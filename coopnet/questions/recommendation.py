@@ -43,12 +43,15 @@ def extras_of(advice: Advice, pooling: Pooling | None, wanted: Wanted) -> Extras
     if wanted.simple_rule or engine.tunes_network_rules:
         rule, warnings = engine.network_rule(pooling.answers, advice.contracts.service_levels[0])
     wants_terms = terms_are_cheap(pooling.answers) if wanted.terms is None else wanted.terms
-    terms = offer_terms(advice, pooling) if wants_terms else None
+    # Each buyer's lowest price is in the tender's answer.
+    terms = offer_terms(advice, pooling) if wants_terms and not advice.buyer_search else None
     return Extras(rule, terms, warnings)
 
 
 def _offers_taken(advice: Advice) -> list[str]:
-    """The names of the members whose offers are taken, by the network or alone."""
+    """The names of the members whose offers are taken, by the network or alone; or buyers'."""
+    if advice.buyer_search:
+        return list(advice.best.buyers)
     network = advice.engine.network
     pooling = advice.best.only_pooling
     fixed = advice.engine.problem.contract.offers
@@ -77,11 +80,12 @@ def _everyones_rule(advice: Advice, pooled: SimpleRule | None) -> SimpleRule | N
 
     @cache
     def lone_rule(group: int) -> SimpleRule | None:
-        return engine.lone_rule(group, bool(best.alone.accepts[0, group]), advice.contracts)
+        return engine.lone_rule(best.alone, group, advice.contracts)
 
     # Each rule, and how many run it.
     parts = [(pooled, 1)] if pooled else []
     levels = list(pooled.members) if pooled else []
+    by_buyer = []
     rows = zip(network.members, network.parts, by_row(network, best.inside()[0]), strict=True)
     for member, (group,), inside in rows:
         if inside == member.count:
@@ -92,6 +96,7 @@ def _everyones_rule(advice: Advice, pooled: SimpleRule | None) -> SimpleRule | N
         parts.append((rule, member.count - inside))
         name = f"{member.name} (alone)" if inside else str(member.name)
         levels.append(replace(rule.members[0], name=name))
+        by_buyer += [replace(row, name=name) for row in rule.by_buyer or ()]
     if pooled and len(parts) == 1:
         return pooled
 
@@ -106,6 +111,7 @@ def _everyones_rule(advice: Advice, pooled: SimpleRule | None) -> SimpleRule | N
         moved_share=pooled.moved_share if pooled else 0.0,
         profit_error=pooled.profit_error if pooled else None,
         by_date=[row for rule, _ in parts for row in rule.by_date or ()] or None,
+        by_buyer=by_buyer or None,
     )
 
 

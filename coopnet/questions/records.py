@@ -14,7 +14,7 @@ from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
 from coopnet.model.performance import Performance
 from coopnet.model.results import UNSEEN_RANGE, optional, optional_whole
-from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
+from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS, three_levels
 
 
 def _rows(answers: Answers, *names: str) -> list[dict[str, float]]:
@@ -121,8 +121,7 @@ def cost_percent(profit: float, best: float) -> float | None:
 
 def _rule_members(network: Network, thresholds: np.ndarray) -> list[results.RuleMember]:
     """Of levels that change, these are the first."""
-    first = thresholds if thresholds.ndim == 2 else thresholds[:, 0]
-    by_row = network.per_row(first).T.astype(int).tolist()
+    by_row = network.per_row(np.array(three_levels(thresholds))).T.astype(int).tolist()
     rows = zip(network.members, by_row, strict=True)
     return [results.RuleMember(str(member.name), *levels) for member, levels in rows]
 
@@ -136,9 +135,25 @@ def _by_date(
     by_row = network.per_row(thresholds).T.astype(int).tolist()
     rows = []
     for member, stages in zip(network.members, by_row, strict=True):
-        for start, levels in zip(starts, stages, strict=True):
-            rows.append(results.DatedLevels(str(member.name), str(start), *levels))
+        for start, (base, *rationing, own) in zip(starts, stages, strict=True):
+            rows.append(
+                results.DatedLevels(str(member.name), str(start), base, min(rationing), own)
+            )
     return rows
+
+
+def _by_buyer(
+    network: Network, thresholds: np.ndarray, starts: Sequence[date]
+) -> list[results.BuyerLevel] | None:
+    days: list[str | None] = [None] if thresholds.ndim == 2 else [str(start) for start in starts]
+    by_stage = thresholds[1:-1].reshape(len(thresholds) - 2, len(days), -1)
+    by_row = network.per_row(by_stage).T.astype(int).tolist()
+    rows = []
+    for member, stages in zip(network.members, by_row, strict=True):
+        for day, levels in zip(days, stages, strict=True):
+            for buyer, level in zip(network.buyers, levels, strict=False):
+                rows.append(results.BuyerLevel(str(member.name), buyer.name, day, level))
+    return rows or None
 
 
 def _rule(
@@ -160,6 +175,7 @@ def _rule(
         cost_percent=cost_percent(profit, best),
         members=_rule_members(network, thresholds),
         by_date=_by_date(network, thresholds, starts),
+        by_buyer=_by_buyer(network, thresholds, starts),
     )
 
 
@@ -181,13 +197,13 @@ def measured_rule(
 
 def lone_rule(answers: Answers, group: int, starts: Sequence[date]) -> results.SimpleRule:
     """The thresholds that were tuned on a log for a member alone."""
-    base, rationing, own_rationing = answers.levels(0)[..., [group]]
+    base, *rationing, own_rationing = answers.levels(0)[..., [group]]
     profit = answers.of_groups("profit")[0, group]
     fill_rate = answers.of_groups("fill_rate")[0, group]
     if np.isnan(rationing).any():  # it takes no orders, and so turns none away
-        rationing, fill_rate = base, 1.0
+        rationing, fill_rate = [base] * len(rationing), 1.0
     network = Network.by_row([answers.network.groups[group]])
-    thresholds = np.array([base, rationing, own_rationing])
+    thresholds = np.array([base, *rationing, own_rationing])
     earned = {"profit": profit, "fill_rate": fill_rate, "moved_share": 0}
     return _rule(network, thresholds, "", profit, starts, **earned)
 

@@ -11,13 +11,11 @@ from coopnet.model.contract import Contracts
 from coopnet.model.levels import Levels, Part
 from coopnet.model.network import Network
 from coopnet.model.notes import Note
-from coopnet.model.offers import rows_taking
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.problem import Problem
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import Options, Settings
-from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 from coopnet.questions.plans.best_plans import BestPlans
 from coopnet.solvers.alone import Alone
 
@@ -46,6 +44,7 @@ class Engine(ABC):
 
     def __init__(self, problem: Problem, options: Options, like: Any = None) -> None:
         self.problem = problem
+        self.options = options
         self.network = problem.network
         self.settings = Settings.of(options, problem.contract.own_service)
 
@@ -62,12 +61,12 @@ class Engine(ABC):
         """The best policies for a network of some of the members, within any time that is left."""
 
     @abstractmethod
-    def best_alone(self, contracts: Contracts) -> Alone:
-        """What pooling has to beat."""
+    def best_alone(self, contracts: Contracts, network: Network | None = None) -> Alone:
+        """What pooling has to beat. Each member takes its share of any buyers of the `network`."""
 
     @abstractmethod
-    def thresholds_alone(self, contracts: Contracts) -> Answers:
-        """Each member's best thresholds alone, with which the paper compares a network."""
+    def thresholds_alone(self, contracts: Contracts, network: Network | None = None) -> Answers:
+        """Likewise, each member's best thresholds, with which the paper compares a network."""
 
     @abstractmethod
     def reject_profit(self, network: Network) -> float:
@@ -80,8 +79,8 @@ class Engine(ABC):
         """The thresholds to run in place of one checked answer's policy, and warnings."""
 
     @abstractmethod
-    def lone_rule(self, group: int, accepts: bool, contract: Contracts) -> SimpleRule | None:
-        """The thresholds to run for a member of this group that works alone."""
+    def lone_rule(self, alone: Alone, group: int, contract: Contracts) -> SimpleRule | None:
+        """The thresholds to run for a member of this group, in place of its best policy `alone`."""
 
     # Judging them
 
@@ -93,12 +92,14 @@ class Engine(ABC):
         """What one part of a plan achieves with its levels."""
         if len(levels.starts) > 1:
             raise InputError("Levels that change by date need a log of orders. Add --orders LOG.")
-        by_row = levels.thresholds([member.name for member in part.members])[:, 0].tolist()
-        thresholds = dict(zip(LEVEL_FIELDS, by_row, strict=True))
-        rule = ThresholdPolicy(**thresholds, routing=levels.routing)
-        return self.judge(
-            LocalPolicy.from_rule(rows_taking(part.members, part.offers), rule), method
-        )
+        lumped = Network.lumped(part.rows)
+        names = [member.name for member in part.members]
+        by_row = levels.thresholds(names, lumped.buyers)[:, 0]
+        return self.judge(LocalPolicy.from_rows(part.rows, by_row, levels.routing), method)
+
+    def chance_kept(self, levels: Levels, part: Part) -> float:
+        """That the part keeps its promises next year, or NaN if demand has no years."""
+        return np.nan
 
     def checked(self, answers: Answers, contracts: Contracts) -> Answers:
         """A network's answers, with their true figures if those differ from the solver's."""
@@ -111,6 +112,10 @@ class Engine(ABC):
     def checked_alone(self, alone: Alone, contracts: Contracts) -> Alone:
         """The members alone, going by their true figures."""
         return alone
+
+    def over_refusing(self, best: BestPlans, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
+        """By contract: what refusing every offer earns, and the error of the gain over that."""
+        return np.full(len(contracts), self.reject_profit(self.network)), np.nan_to_num(best.error)
 
     def comparable_alone(self, network: Network, contract: Contracts, alone: float) -> float:
         """The profit `alone` of a network's members, on the footing of its solver's profits."""
@@ -142,6 +147,21 @@ class Engine(ABC):
     def bound(self, network: Network, own_service: str, service_level: float) -> float:
         """The most that a network can earn, or NaN if that is not known."""
         return np.nan
+
+    # Searching among buyers
+
+    def rough(self, network: Network) -> Answers | None:
+        """A quick answer for a network with buyers, if there is a quicker way than to solve it."""
+        return None
+
+    def estimate_alone(self, network: Network) -> float:
+        """What its members earn alone on their shares of its buyers, as roughly as `rough`."""
+        return float(self.best_alone(Contracts.one(network.pooled_promise), network).total[0])
+
+    @property
+    def most_estimates(self) -> float:
+        """Of networks, in one search. There are always enough to leave out each buyer in turn."""
+        return max(self.settings.search_work / self.work_of_a_solve, len(self.network.buyers) + 1)
 
     # What to tell the user
 

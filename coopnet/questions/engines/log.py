@@ -18,6 +18,7 @@ from coopnet.demand.timeline import Selection, Timeline, logged
 from coopnet.evaluation.replay.any_policy import start
 from coopnet.evaluation.replay.changes import in_every_year
 from coopnet.evaluation.replay.lived import PartOnLog
+from coopnet.evaluation.replay.promises import measured_fill_rates
 from coopnet.evaluation.replay.runs import about_stock_used, measures_of, replayed
 from coopnet.model.answers import Answers, Solver
 from coopnet.model.comparison import pays
@@ -31,13 +32,16 @@ from coopnet.model.policies import Policy, about_blind_routing
 from coopnet.model.problem import LoggedOrders, Problem
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import Options, Settings
+from coopnet.model.suppliers import taking
 from coopnet.model.thresholds import BLIND_ROUTINGS
 from coopnet.questions import records
 from coopnet.questions.engines.engine import Engine, Worth
+from coopnet.questions.plans.best_plans import BestPlans
 from coopnet.solvers.alone import Alone
-from coopnet.solvers.tuning.log_rules import gain_margin
+from coopnet.solvers.apart import with_offers_refused
+from coopnet.solvers.tuning.log_rules import LogRules, gain_margin
 from coopnet.solvers.tuning.log_trials import LogTrials
-from coopnet.solvers.tuning.replay import Replay, ReplayAlone
+from coopnet.solvers.tuning.replay import Refusals, Replay, ReplayAlone
 
 
 class LogEngine(Engine):
@@ -45,13 +49,14 @@ class LogEngine(Engine):
     tunes_every_rule = True
 
     def __init__(self, problem: Problem, options: Options, like: Any = None) -> None:
-        if options.time_limit is not None:  # half is for the network, and half for its members
-            options = replace(options, time_limit=options.time_limit / 2)
         super().__init__(problem, options)
+        if options.time_limit is not None:  # half is for the network, and half for its members
+            self.settings = replace(self.settings, time_limit=options.time_limit / 2)
         assert isinstance(problem.demand, LoggedOrders)
         self.demand = problem.demand
         self._trials: LogTrials | None = like.trials if like else None
-        self._thresholds_alone: dict[Contracts, Answers] = {}
+        self._thresholds_alone: dict[tuple[Network, Contracts | None], Answers] = {}
+        self._refusals: Refusals = like._refusals if like else {}
 
     @property
     def trials(self) -> LogTrials:
@@ -71,25 +76,80 @@ class LogEngine(Engine):
             settings = replace(settings, time_limit=time_limit)
         return self.open(network, settings).solve(contracts)
 
-    def best_alone(self, contracts: Contracts) -> Alone:
-        return Alone.of(self.thresholds_alone(contracts))
+    def rough(self, network: Network) -> Answers:
+        # Members that take nothing have promised nothing, to their own customers either.
+        settings = self.settings if network.buyers else replace(self.settings, own_service="always")
+        return Replay(network, settings, self.trials).rough(network.pooled_promise)
 
-    def thresholds_alone(self, contracts: Contracts) -> Answers:
-        if contracts not in self._thresholds_alone:
-            solver = ReplayAlone(self.network, self.settings, self.trials)
-            self._thresholds_alone[contracts] = solver.solve(contracts)
-        return self._thresholds_alone[contracts]
+    def estimate_alone(self, network: Network) -> float:
+        total = 0.0
+        for group in network.groups:
+            total += self.rough(Network.by_row(taking([group]))).total("profit")[0]
+            if np.isnan(total):
+                break
+        return total
+
+    @property
+    def most_estimates(self) -> float:
+        return math.inf
+
+    def best_alone(self, contracts: Contracts, network: Network | None = None) -> Alone:
+        return Alone.of(self.thresholds_alone(contracts, network))
+
+    def thresholds_alone(self, contracts: Contracts, network: Network | None = None) -> Answers:
+        network = network or self.network
+        # Buyers bring their own prices and promises.
+        key = network, None if self.problem.contract.buyers else contracts
+        if key not in self._thresholds_alone:
+            self._thresholds_alone[key] = self._alone(network).solve(contracts)
+        return self._thresholds_alone[key]
+
+    def _alone(self, network: Network) -> ReplayAlone:
+        return ReplayAlone(network, self.settings, self.trials, self._refusals)
 
     def reject_profit(self, network: Network) -> float:
-        return ReplayAlone(network, self.settings, self.trials).reject_profit()
+        return float(self._alone(network).refusing().total("profit")[0])
+
+    def over_refusing(self, best: BestPlans, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
+        """The business surely pays if it does so alone, whatever the doubt about the network."""
+        refusing = Alone.of(self._alone(self.network).refusing())
+        alone = best.alone
+        assured = np.zeros(len(contracts))
+        for at, profits in alone.unseen_profits.items():
+            gain = alone.total[at] - refusing.total[0]
+            assured[at] = gain - self._doubt(gain, profits, alone.mean_stocks[at], refusing, 0)
+        for _, places, answers in best.poolings:
+            for at, place in enumerate(places):
+                gain = best.profit[place] - refusing.total[0]
+                stocks = answers.of_groups("mean_stock")[at]
+                doubt = self._doubt(gain, answers.unseen_profits[at], stocks, refusing, 0)
+                assured[place] = max(gain - doubt, assured[place] or -np.inf)
+        return refusing.total.repeat(len(contracts)), best.profit - refusing.total[0] - assured
+
+    @staticmethod
+    def _doubt(
+        gain: float, profits: np.ndarray, stocks: np.ndarray, alone: Alone, at: int
+    ) -> float:
+        """About a `gain` on the log over the members `alone`, under their contract `at`.
+
+        It reaches towards 0 as far as next year's mean gain does, and as far as another seed's may.
+        The plan has these `profits` [part, year] and mean `stocks` [member].
+        """
+        by_year = profits.sum(axis=0) - alone.unseen_profits[at].sum(axis=0)
+        overstated = np.sign(gain) * (gain - by_year.mean())
+        holding_costs = (stocks + alone.mean_stocks[at]) @ alone.network.column("holding_cost")
+        return max(overstated, 0) + gain_margin(by_year, holding_costs)
 
     def network_rule(
         self, answers: Answers, service_level: float
     ) -> tuple[SimpleRule | None, list[str]]:
         return records.tuned_rule(answers, starts=self.demand.stage_dates), []
 
-    def lone_rule(self, group: int, accepts: bool, contract: Contracts) -> SimpleRule | None:
-        return records.lone_rule(self.thresholds_alone(contract), group, self.demand.stage_dates)
+    def lone_rule(self, alone: Alone, group: int, contract: Contracts) -> SimpleRule | None:
+        answers = self.thresholds_alone(contract, alone.network)
+        if self.problem.contract.buyers and not alone.network.buyers:
+            answers = with_offers_refused(answers)
+        return records.lone_rule(answers, group, self.demand.stage_dates)
 
     def judge(self, policy: Policy, method: str = "auto", **limits: int) -> Performance:
         """The policy was made for members of the same names, whose figures may have been others."""
@@ -116,7 +176,17 @@ class LogEngine(Engine):
         timeline = on_log.timeline(self.settings.seed)
         tallies, stock_used = replayed(run, timeline, self.settings.seed)
         heeds_origin = levels.routing not in BLIND_ROUTINGS
-        return self._performance(on_log.network, timeline, tallies, stock_used, heeds_origin)
+        performance = self._performance(on_log.network, timeline, tallies, stock_used, heeds_origin)
+        worst = measured_fill_rates(on_log.network, performance.measures, run.only_ledger)
+        return replace(performance, worst_fill_rates=worst)
+
+    def chance_kept(self, levels: Levels, part: Part) -> float:
+        network = self.demand.network(part.rows)
+        thresholds = levels.thresholds([group.name for group in network.groups], network.buyers)
+        if not self.demand.levels_per:
+            thresholds = thresholds[:, 0]
+        rules = LogRules(network, self.settings, self.trials, levels.routing)
+        return rules.chance_kept(thresholds, self.problem.promise_of(network))
 
     def _performance(
         self,
@@ -143,16 +213,12 @@ class LogEngine(Engine):
     def worth(
         self, answers: Answers, contracts: Contracts, alone: Alone, places: np.ndarray
     ) -> Worth:
-        """The error reaches towards 0 as far as next year's mean gain, and another seed's may."""
         profit = answers.total("profit")
         gains = profit - alone.total[places]
-        holding_costs = answers.of_groups("mean_stock") @ answers.network.column("holding_cost")
-        holding_costs += alone.mean_stocks[places] @ alone.network.column("holding_cost")
         error = np.zeros(len(profit))
         for at, together in answers.unseen_profits.items():
-            by_year = together.sum(axis=0) - alone.unseen_profits[places[at]].sum(axis=0)
-            overstated = np.sign(gains[at]) * (gains[at] - by_year.mean())
-            error[at] = max(overstated, 0) + gain_margin(by_year, holding_costs[at])
+            stocks = answers.of_groups("mean_stock")[at]
+            error[at] = self._doubt(gains[at], together, stocks, alone, places[at])
         bound = np.where(answers.total("timed_out") == 1, np.nan, np.fmax(profit, -np.inf))
         return Worth(profit, error, bound)
 
@@ -165,11 +231,11 @@ class LogEngine(Engine):
         return log_notes(self.demand.log, self.problem.members)
 
     def about_demand(self, service_level: float) -> list[Note]:
-        return [
-            *self._log_notes,
-            *about_drawing(self.demand),
-            *about_promise(self.demand.log, service_level),
-        ]
+        log, buyers = self.demand.log, self.problem.contract.buyers
+        notes = [*self._log_notes, *about_drawing(self.demand)]
+        for buyer in buyers:
+            notes += about_promise(log, buyer.service_level, buyer)
+        return notes if buyers else [*notes, *about_promise(log, service_level)]
 
     def about_comparison(self, whole: Answers, alone: Answers, at: int) -> list[str]:
         low, high = records.gain_range(whole.unseen_profits[at], alone.unseen_profits[at])

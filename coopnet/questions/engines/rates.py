@@ -2,26 +2,33 @@
 
 import time
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from coopnet.demand.lots import in_lots
 from coopnet.evaluation.measure import measure
-from coopnet.model.answers import APPROXIMATE, INFEASIBLE, Answers, Solver
+from coopnet.model.answers import APPROXIMATE, INFEASIBLE, NO_POLICY_FOUND, Answers, Solver
 from coopnet.model.contract import Contracts
+from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import Policy, about_chosen_routing
 from coopnet.model.problem import Problem
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import Options, Settings
+from coopnet.model.suppliers import refusing
 from coopnet.questions import records
 from coopnet.questions.engines.engine import Engine, Worth
 from coopnet.solvers.alone import Alone, by_itself, lone_optima
+from coopnet.solvers.apart import apart
 from coopnet.solvers.birth_death.independent import Independent, reject_profit
+from coopnet.solvers.bounds.pooled import FINE_TOLERANCE
 from coopnet.solvers.limits.effort import exact_effort, lp_effort
 from coopnet.solvers.methods import METHODS
+
+if TYPE_CHECKING:
+    from coopnet.solvers.simple_rule import Rule
 
 # The estimated seconds of an approximate solve.
 _APPROXIMATION = 10.0
@@ -38,6 +45,7 @@ class RatesEngine(Engine):
     def __init__(self, problem: Problem, options: Options, like: Any = None) -> None:
         super().__init__(problem, options)
         self._solvers: dict[Network, Solver] = {}
+        self._lone_optima: dict[tuple[Network, str], Answers] = like._lone_optima if like else {}
 
     def open(self, network: Network, settings: Settings) -> Solver:
         return METHODS[settings.method].open(network, settings)
@@ -90,25 +98,81 @@ class RatesEngine(Engine):
         if np.isfinite(most):
             answers.note(at, f"No policy within the limits given earns over {most:,.2f} more.")
 
-    def best_alone(self, contracts: Contracts) -> Alone:
-        return lone_optima(self.network, self.settings, contracts)
+    def best_alone(self, contracts: Contracts, network: Network | None = None) -> Alone:
+        network = network or self.network
+        if not network.buyers:
+            return lone_optima(network, self.settings, contracts)
+        return Alone.of(apart(network, [self._lone_optimum(group) for group in network.groups]))
 
-    def thresholds_alone(self, contracts: Contracts) -> Answers:
-        return Independent(self.network, self.settings).solve(contracts)
+    def _lone_optimum(self, member: Member, own_service: str | None = None) -> Answers:
+        """One member's answer, when it takes its share of all the buyers that it lists."""
+        network = by_itself(member)
+        settings = Settings(
+            own_service=own_service or self.settings.own_service,
+            tolerance=min(self.settings.tolerance, FINE_TOLERANCE if network.is_deep else 1),
+            store_policy=True,
+        )
+        key = network, settings.own_service
+        if key not in self._lone_optima:
+            method = METHODS["exact" if network.buyers else "independent"]
+            solver = method.open(network, settings)
+            self._lone_optima[key] = solver.solve(Contracts.one(network.pooled_promise))
+        return self._lone_optima[key]
+
+    def thresholds_alone(self, contracts: Contracts, network: Network | None = None) -> Answers:
+        network = network or self.network
+        if not network.buyers:
+            return Independent(network, self.settings).solve(contracts)
+        return apart(network, [self._lone_thresholds(group) for group in network.groups])
+
+    def _lone_thresholds(self, member: Member) -> Answers:
+        """As `_lone_optimum`, under thresholds that refuse no own customer."""
+        optimum = self._lone_optimum(member, "always")
+        network = optimum.network
+        if not network.buyers:
+            return optimum
+        rule = self._threshold_rule(optimum, replace(self.settings, own_service="always"))
+        if not rule:
+            return Answers.blank(network, 1, NO_POLICY_FOUND)
+        answers = Answers.performed(rule.performance, APPROXIMATE)
+        answers.set_levels(rule.thresholds, 0)
+        return answers
 
     def reject_profit(self, network: Network) -> float:
         return reject_profit(network)
 
+    def _threshold_rule(
+        self, answers: Answers, settings: Settings, service_level: float = 0.0
+    ) -> "Rule | None":
+        """For one answer. Buyers bring their own levels, and get a simulated rule if no other."""
+        from coopnet.solvers.simple_rule import Rule, find_simple_rule  # slow to load
+
+        network = answers.network
+        if network.buyers:
+            service_level = network.pooled_promise
+        build_policy = answers.policies.get(0)
+        rule = None
+        if build_policy and not network.is_variable:
+            rule = find_simple_rule(build_policy(), service_level, settings)
+        if rule or not network.buyers or np.isnan(answers.total("profit")[0]):
+            return rule
+        from coopnet.solvers.tuning.generated import MOST_MEMBERS, Checker  # slow to load
+
+        if network.size > MOST_MEMBERS:
+            return None
+        contract = Contracts.one(service_level)
+        ((tuned, true),) = Checker(settings).simulate(network, settings.own_service, contract)
+        return Rule(tuned.thresholds, tuned.routing, true) if tuned.keeps else None
+
     def network_rule(
         self, answers: Answers, service_level: float
     ) -> tuple[SimpleRule | None, list[str]]:
-        from coopnet.solvers.simple_rule import MAX_STATES, find_simple_rule  # slow to load
+        from coopnet.solvers.simple_rule import MAX_STATES  # slow to load
 
         profit = answers.total("profit")[0]
         if np.isnan(profit):
             return None, []
-        build_policy = answers.policies.get(0)
-        rule = build_policy and find_simple_rule(build_policy(), service_level, self.settings)
+        rule = self._threshold_rule(answers, self.settings, service_level)
         if not rule:
             return None, [
                 "No simple threshold rule was found that meets the service level. The search needs "
@@ -117,12 +181,15 @@ class RatesEngine(Engine):
         record = records.measured_rule(rule.thresholds, rule.routing, rule.performance, profit)
         return record, about_chosen_routing(answers.network, rule.routing)
 
-    def lone_rule(self, group: int, accepts: bool, contract: Contracts) -> SimpleRule | None:
-        member = self.network.groups[group]
+    def lone_rule(self, alone: Alone, group: int, contract: Contracts) -> SimpleRule | None:
+        member = alone.network.groups[group]
+        accepts = alone.accepts[0, group]
         if not accepts:  # it has then promised nothing, to its own customers either
-            member = replace(member, external_rate=0)
+            member = refusing(member)
             contract = Contracts.one(0)
         network = by_itself(member)
+        if network.buyers:
+            contract = Contracts.one(network.pooled_promise)
         settings = replace(self.settings, method="exact", time_limit=None)
         answers = self.open(network, settings).solve(contract)
         if network.is_variable:

@@ -8,17 +8,19 @@ import numpy as np
 from coopnet.demand.lots import in_lots, lot_size
 from coopnet.model.answers import NO_POLICY_FOUND, Answers
 from coopnet.model.contract import Contracts
+from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.notes import Note
 from coopnet.model.problem import Problem
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import Options
+from coopnet.model.suppliers import refusing
 from coopnet.questions import records
 from coopnet.questions.engines.engine import Worth
 from coopnet.questions.engines.rates import RatesEngine
 from coopnet.questions.plans.best_plans import NETWORK, UNDECIDED, BestPlans, Pooling
 from coopnet.solvers.alone import Alone, lone_optima
-from coopnet.solvers.tuning.generated import Checker
+from coopnet.solvers.tuning.generated import MOST_MEMBERS, Checker
 
 # One lot serves members whose own lots are within this factor of each other.
 _UNLIKE = 4
@@ -30,14 +32,25 @@ class VariabilityEngine(RatesEngine):
     tunes_network_rules = True
 
     def __init__(self, problem: Problem, options: Options, like: Any = None) -> None:
-        super().__init__(problem, options)
+        super().__init__(problem, options, like)
         self.checker: Checker = Checker(self.settings, like.checker.simulations if like else None)
 
-    def thresholds_alone(self, contracts: Contracts) -> Answers:
-        answers = super().thresholds_alone(contracts)
-        if not self.settings.check_variability:
+    def thresholds_alone(self, contracts: Contracts, network: Network | None = None) -> Answers:
+        answers = super().thresholds_alone(contracts, network)
+        if not self.settings.check_variability or answers.network.buyers:
             return answers
         return self.checker.alone(answers, contracts)
+
+    def _lone_thresholds(self, member: Member) -> Answers:
+        optimum = self._lone_optimum(member)
+        if not self.settings.check_variability:
+            return optimum
+        if not optimum.network.buyers:
+            return self.checker.alone(optimum, Contracts.one(0))
+        checked = self.checker.network(optimum, Contracts.one(optimum.network.pooled_promise))
+        if np.isnan(checked.total("true_profit")[0]):
+            return Answers.blank(optimum.network, 1, NO_POLICY_FOUND)
+        return checked
 
     def network_rule(
         self, answers: Answers, service_level: float
@@ -53,14 +66,14 @@ class VariabilityEngine(RatesEngine):
         return self.checker.network(answers, contracts)
 
     def checked_alone(self, alone: Alone, contracts: Contracts) -> Alone:
-        return alone.with_profits(alone.profits + self._corrections(contracts)[0])
+        return alone.with_profits(alone.profits + self._corrections(alone.network, contracts)[0])
 
-    def _corrections(self, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
+    def _corrections(self, network: Network, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
         """What a member's thresholds earn in simulation, over what they do in lots.
 
         Returns that by contract and group, and the error of its total: NaN if it is not known.
         """
-        thresholds = self.thresholds_alone(contracts)
+        thresholds = self.thresholds_alone(contracts, network)
         corrections = thresholds.of_groups("true_profit") - thresholds.of_groups("profit")
         return np.nan_to_num(corrections), thresholds.total("profit_error")
 
@@ -73,7 +86,7 @@ class VariabilityEngine(RatesEngine):
         for plan, places, unchecked in best.poolings:
             answers = self.checked(unchecked, contracts[places])
             poolings.append(Pooling(plan, places, answers))
-            corrections, error_alone = self._corrections(contracts[places])
+            corrections, error_alone = self._corrections(best.alone.network, contracts[places])
             is_checked = ~np.isnan(answers.total("true_profit") + error_alone)
             error[places] = np.nan
             checked = places[is_checked]
@@ -88,6 +101,24 @@ class VariabilityEngine(RatesEngine):
         return replace(
             best, alone=alone, poolings=poolings, actions=actions, profit=profit, error=error
         )
+
+    def over_refusing(self, best: BestPlans, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
+        """A simulated plan is set beside simulated refusal. Members alone are judged in lots."""
+        in_lots, error = super().over_refusing(best, contracts)
+        if not self.settings.check_variability or self.network.size > MOST_MEMBERS:
+            return in_lots, error
+        refusers = Network.by_row([refusing(group) for group in self.network.groups])
+        simulated = self.thresholds_alone(Contracts.one(0), refusers)
+        true = simulated.total("true_profit")[0]
+        is_simulated = best.inside().any(axis=1) & ~np.isnan(best.error)
+        # How much less the members gain alone in simulation than in lots.
+        corrections, error_alone = self._corrections(best.alone.network, contracts)
+        overstated = true - in_lots - corrections @ self.network.parameters["count"]
+        noise = np.hypot(
+            np.where(is_simulated, error, np.nan_to_num(error_alone)),
+            simulated.total("profit_error")[0],
+        )
+        return np.where(is_simulated, true, in_lots), noise + ~is_simulated * overstated.clip(0)
 
     def comparable_alone(self, network: Network, contract: Contracts, alone: float) -> float:
         # In the network's own lots, or their difference would pass for a gain at any cost.

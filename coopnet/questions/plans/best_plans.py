@@ -10,6 +10,18 @@ from coopnet.questions.plans.plans import Plan, origins
 from coopnet.solvers.alone import Alone
 
 REJECT, ALONE, NETWORK, UNDECIDED = range(len(ACTIONS))
+# Profits within this many tolerances of each other tie.
+_TIE = 2
+
+
+def profit_scale(alone: Alone) -> np.ndarray:
+    """By contract: what an error in a profit is a share of."""
+    return np.maximum(abs(alone.total), alone.network.size_of(0.0))
+
+
+def tie_between(alone: Alone, tolerance: float) -> np.ndarray:
+    """By contract: the difference in profit that is a tie."""
+    return _TIE * tolerance * profit_scale(alone)
 
 
 class Pooling(NamedTuple):
@@ -43,6 +55,44 @@ class BestPlans:
     error: np.ndarray
     bound: np.ndarray
     rivals: dict[int, Plan] = field(default_factory=dict)
+
+    @classmethod
+    def concluded(
+        cls,
+        alone: Alone,
+        profit: np.ndarray,
+        error: np.ndarray,
+        bound: np.ndarray,
+        ties: np.ndarray,
+        is_proof: bool,
+    ) -> "BestPlans":
+        """From the best network's `profit` and `error`, and a `bound` on any. Add `poolings`."""
+        gain = profit - alone.total
+        pools = gain > ties
+        cannot_gain = np.maximum(bound - alone.total, gain + error) <= 2 * ties
+        actions = np.where(alone.accepts.any(axis=1), ALONE, REJECT)
+        actions[~cannot_gain] = UNDECIDED
+        actions[gain > error + ties] = NETWORK
+        highest = np.maximum(bound, np.maximum(profit, alone.total))
+        return cls(
+            alone=alone,
+            poolings=[],
+            actions=np.where(alone.timed_out, UNDECIDED, actions),
+            profit=np.where(pools, profit, alone.total),
+            error=np.where(pools | ~cannot_gain, error, 0.0),
+            bound=highest if is_proof else np.full(len(bound), np.nan),
+        )
+
+    @property
+    def buyers(self) -> tuple[str, ...]:
+        """The names of those that are taken, under one contract."""
+        network = self.poolings[0].answers.network if self.poolings else self.alone.network
+        return tuple(buyer.name for buyer in network.buyers)
+
+    def of_buyers(self, name: str) -> np.ndarray:
+        """One of the `BUYER_COLUMNS`, for each of those `buyers`."""
+        tables = self.poolings[0].answers.by_buyer if self.poolings else self.alone.by_buyer
+        return tables[name][0] if name in tables else np.full(len(self.buyers), np.nan)
 
     @property
     def gain(self) -> np.ndarray:
