@@ -1,10 +1,10 @@
 """How a plan did on the orders that came after those it was made on."""
 
 from coopnet.base.periods import YEAR
-from coopnet.evaluation.replay.lived import live
+from coopnet.evaluation.replay.lived import PartOnLog, live
 from coopnet.model.levels import levels_of
+from coopnet.model.orders import EXTERNAL
 from coopnet.model.results import Backtest, Result
-from coopnet.model.settings import FILL_SLACK
 
 
 def backtest_of(result: Result, seed: int) -> Backtest | None:
@@ -17,20 +17,25 @@ def backtest_of(result: Result, seed: int) -> Backtest | None:
         return None
     log = problem.log
     later = problem.log.later.during(0, min(problem.log.later.days, YEAR))
-    members, contract = problem.members, problem.contract
-    parts = [live(levels, part, members, log, later, seed) for part in levels.parts(members)]
+    members = problem.members
+    parts = levels.parts(members, problem.contract.buyers)
+    lives = [live(levels, part, members, log, later, seed) for part in parts]
+    planned = [PartOnLog(part, members, log).timeline(seed).demand for part in parts]
+    for lived, demand in zip(lives, planned, strict=True):
+        has_not_come = (demand.sum(axis=(0, 2)) > 0) & (lived.timeline.demand.sum(axis=(0, 2)) == 0)
+        if log.stated and has_not_come[EXTERNAL:].any():
+            return None  # it would be a test without the new business
 
-    promising = [part for part in parts if part.network.external_rate]
+    promising = [lived for lived in lives if lived.network.external_rate]
     fill_rate = kept = None
     if promising:
-        fill_rate = min(part.promised_fill_rate("free") for part in promising)
-        lowest = min(part.promised_fill_rate(contract.own_service) for part in promising)
-        kept = lowest >= contract.service_level - FILL_SLACK
+        fill_rate = min(float(lived.performance.measured_fill_rates.min()) for lived in promising)
+        kept = all(lived.keeps(problem) for lived in promising)
     return Backtest(
         first_day=str(later.first_day),
         days=later.days,
         orders=len(later),
-        profit=sum(part.profit for part in parts),
+        profit=sum(lived.profit for lived in lives),
         fill_rate=fill_rate,
         kept=kept,
     )

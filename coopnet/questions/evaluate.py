@@ -7,15 +7,23 @@ import numpy as np
 
 from coopnet.base.errors import InputError, check_choice, listed
 from coopnet.base.machine import allowed_threads
-from coopnet.model.contract import Contract
-from coopnet.model.levels import Levels
+from coopnet.model.buyer import Buyer
+from coopnet.model.levels import LevelRow, Levels, Part, recommended_levels
 from coopnet.model.member import Member, Members, named, period_of, producer_names
 from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE
 from coopnet.model.offers import counts_named, rows_taking
 from coopnet.model.orders import OrderLog
 from coopnet.model.performance import Performance
 from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
-from coopnet.model.results import EvaluatedMember, Evaluation, Recommendation, Result, policy_of
+from coopnet.model.problem import Problem
+from coopnet.model.results import (
+    EvaluatedMember,
+    Evaluation,
+    Recommendation,
+    Result,
+    ServedBuyer,
+    policy_of,
+)
 from coopnet.model.settings import (
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
@@ -25,9 +33,11 @@ from coopnet.model.settings import (
     Progress,
     silent,
 )
-from coopnet.model.thresholds import ThresholdPolicy
+from coopnet.model.suppliers import taking
+from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 from coopnet.questions.engines.kinds import engine_for
-from coopnet.questions.stating import offer_names, state_problem
+from coopnet.questions.served import served_buyers
+from coopnet.questions.stating import contract_of, state_problem
 from coopnet.solvers.methods import ANY_DEMAND
 from coopnet.solvers.scope import Scope
 
@@ -41,6 +51,8 @@ _SCOPES = {
 # A fill rate that is short by less than this prints as the service level.
 _SLIGHT_MISS = 1e-4
 
+_Given = ThresholdPolicy | Result | Recommendation | Policy | Levels
+
 
 def evaluate(
     members: Iterable[Member],
@@ -48,6 +60,7 @@ def evaluate(
     *,
     method: str = "auto",
     service_level: float | None = None,
+    buyers: Iterable[Buyer] | None = None,
     offers: Iterable[str] | None = None,
     orders: OrderLog | None = None,
     precision: float = DEFAULT_PRECISION,
@@ -62,7 +75,7 @@ def evaluate(
     `read_policy` or `read_levels`. Where members work alone, the fill rate is the lowest of theirs.
     With `offers`, only those members' external orders come. `method` is "exact", "simulation", or
     "auto" for the first where the chain is small. With a log of `orders` the policy is replayed on
-    it instead, twice from full stock. The second pass counts.
+    it instead, twice from full stock. The second pass counts. With `buyers`, `offers` names those.
 
     >>> members = coopnet.read_members("members.csv")
     >>> rule = coopnet.ThresholdPolicy(base_stock=8, rationing_level=1, routing="highest_stock")
@@ -73,10 +86,15 @@ def evaluate(
     check_choice("method", method, _SCOPES)
     rows = named(members)
     if offers is None and isinstance(policy, Recommendation):
-        rows, offers = _network_of(policy, rows)
-    contract = Contract(0 if service_level is None else service_level, offers=offer_names(offers))
+        rows, offers = _network_of(policy, rows) if buyers is None else (rows, policy.offers)
+    if buyers is None and service_level is None:
+        service_level = 0
+    contract = contract_of(service_level, "free", offers, buyers)
     given = Members(rows, period_of(members))
-    problem, per, warnings = state_problem(given, contract, orders=orders)
+    problem, per, warnings = state_problem(given, contract, orders=orders, buyers=buyers)
+    contract = problem.contract
+    if contract.buyers:
+        policy = _for_buyers(policy, problem)
     _SCOPES[method].check(method, problem)
     options = Options(
         precision=precision,
@@ -87,12 +105,17 @@ def evaluate(
     )
     engine = engine_for(problem, options)
     if isinstance(policy, Levels):
-        parts = _with_offers(policy, rows, contract.offers).parts(problem.members)
+        parts = _parts(policy, problem)
         judged = [(engine.judge_levels(policy, part, method), part.copies) for part in parts]
         limits = policy.thresholds([row.name for row in rows])[0].max(axis=0)
         warnings += _about_dates(policy, problem.log)
     else:
-        table = _as_table(rows_taking(rows, contract.offers), policy, orders is not None)
+        taken = (
+            taking(problem.members, contract.offers)
+            if buyers
+            else rows_taking(rows, contract.offers)
+        )
+        table = _as_table(taken, policy, orders is not None)
         judged = [(engine.judge(table, method), 1)]
         limits = table.network.per_row(np.array(table.limits))
 
@@ -102,7 +125,13 @@ def evaluate(
     )
     warnings += dict.fromkeys(note for performance in performances for note in performance.notes)
     warnings += _about_limits(limits, rows)
-    warnings += _about_the_promise(least_filled, contract.service_level)
+    served = served_buyers(contract.buyers, judged)
+    error = max(float(performance.fill_rate_errors.max()) for performance in performances)
+    for buyer in served:
+        warnings += _about_the_promise(buyer.worst_fill_rate, error, buyer.service_level, buyer)
+    if not contract.buyers:
+        figures = least_filled.fill_rate, least_filled.fill_rate_error
+        warnings += _about_the_promise(*figures, contract.service_level)
     longest_run = max(performances, key=lambda each: each.events)
     by_name = {member.name: member for each in performances for member in _members(each)}
     return Evaluation(
@@ -116,15 +145,47 @@ def evaluate(
         warnings=warnings,
         moved_share=performances[0].moved_share,
         per=per,
+        buyers=served,
     )
 
 
-def _with_offers(levels: Levels, rows: Sequence[Member], offers: Sequence[str] | None) -> Levels:
-    """The levels, with any named `offers` in place of their own."""
+def _for_buyers(policy: _Given, problem: Problem) -> _Given:
+    """The policy in a form that knows buyers. On a log, a plan comes down to its levels."""
+    members = problem.members
+    if isinstance(policy, ThresholdPolicy):
+        base, rationing, own = (policy.levels(field, len(members)) for field in LEVEL_FIELDS)
+        rows = [
+            LevelRow(str(m.name), None, base[i], rationing[i], own[i])
+            for i, m in enumerate(members)
+        ]
+        return Levels(tuple(rows), policy.routing)
+    if isinstance(policy, LocalPolicy | JointPolicy):
+        raise InputError("A policy table knows no buyers. Give levels, from `solve --levels`.")
+    if isinstance(policy, Result) and (problem.log or problem.network.is_variable):
+        policy = replace(policy.recommendation, simple_rule=policy.simple_rule)
+        everyone = [name for member in members for name in producer_names(member)]
+        offers = problem.contract.offers or [buyer.name for buyer in problem.network.buyers]
+        policy = replace(policy, members=everyone, offers=list(offers))
+    if isinstance(policy, Recommendation) and (problem.log or not policy.build_policy):
+        return recommended_levels(problem, policy) or policy
+    return policy
+
+
+def _parts(levels: Levels, problem: Problem) -> list[Part]:
+    """The levels' parts, with any named offers in place of their own."""
+    members, offers, buyers = problem.members, problem.contract.offers, problem.contract.buyers
     if offers is None:
-        return levels
-    names = [str(row.name) for row in rows]
-    return replace(levels, offers_taken=dict(zip(names, counts_named(rows, offers), strict=True)))
+        return levels.parts(members, buyers)
+    if buyers:
+        with_levels = levels.buyers_among(buyers)
+        named = tuple(buyer for buyer in buyers if buyer.name in offers)
+        for buyer in set(named) - set(with_levels):
+            raise buyer.error("the levels have no column for it. Add one, or leave it out.")
+        parts = replace(levels, offers_taken={}).parts(members, buyers)
+        return [part._replace(buyers=named, offers=part.offers if named else ()) for part in parts]
+    names = [str(member.name) for member in members]
+    taken = dict(zip(names, counts_named(members, offers), strict=True))
+    return replace(levels, offers_taken=taken).parts(members)
 
 
 def _about_dates(levels: Levels, log: OrderLog | None) -> list[str]:
@@ -144,7 +205,7 @@ def _network_of(
     return inside, offers
 
 
-def _as_table(members: tuple[Member, ...], policy: object, any_figures: bool) -> Policy:
+def _as_table(members: Sequence[Member], policy: object, any_figures: bool) -> Policy:
     """The policy as a table for these members. With `any_figures`, only their names must agree."""
     if isinstance(policy, ThresholdPolicy):
         return LocalPolicy.from_rule(members, policy)
@@ -177,13 +238,18 @@ def _about_limits(limits: np.ndarray, members: Sequence[Member]) -> list[str]:
     return [f"The policy allows more than the max_stock of {listed(over)}."] if over else []
 
 
-def _about_the_promise(performance: Performance, service_level: float) -> list[str]:
-    short = service_level - performance.fill_rate
-    if not service_level or short + performance.fill_rate_error <= UNNOTICED_MISS:
+def _about_the_promise(
+    fill_rate: float, error: float, service_level: float, buyer: ServedBuyer | None = None
+) -> list[str]:
+    short = service_level - fill_rate
+    if not service_level or short + error <= UNNOTICED_MISS:
         return []
-    verdict = "misses" if short > performance.fill_rate_error else "may miss"
+    verdict = "misses" if short > error else "may miss"
+    whose = f"{buyer.name}'s" if buyer else "the"
     by = np.format_float_positional(short, precision=2, fractional=False, trim="-")
-    warning = f"The policy {verdict} the service level of {service_level:g} by {by}."
+    if buyer and buyer.measured_per != "year":
+        by += f" in its worst {buyer.measured_per}"
+    warning = f"The policy {verdict} {whose} service level of {service_level:g} by {by}."
     if short < _SLIGHT_MISS:
         warning += " Rounding in a policy's table can do that."
     return [warning]

@@ -1,7 +1,7 @@
 """The chance of keeping a promise to the year's end, and the levels that would raise it."""
 
-from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import cached_property
 from typing import NamedTuple
 
 from coopnet.demand.logged_members import with_rates
@@ -12,17 +12,13 @@ from coopnet.evaluation.replay.lived import Lived, PartOnLog
 from coopnet.model.levels import LevelRow, Levels, Part
 from coopnet.model.member import Member
 from coopnet.model.orders import OrderLog
-from coopnet.model.problem import LoggedOrders
+from coopnet.model.problem import LoggedOrders, Problem
 from coopnet.model.settings import Settings
 from coopnet.solvers.tuning.rest_of_year import RestOfYear
 from coopnet.solvers.tuning.search import tune
 
 # New levels are worth typing in if they add this much to the chance.
 _WORTH_A_CHANGE = 0.05
-
-
-def _drawn_after(demand: LoggedOrders, members: tuple[Member, ...], seed: int) -> Draws:
-    return Draws(demand, demand.network(with_rates(members, demand.log)), seed)
 
 
 class Prospect(NamedTuple):
@@ -32,47 +28,45 @@ class Prospect(NamedTuple):
     new_rows: list[LevelRow]
     new_chance: float
     warnings: list[str]
+    # By name: the chance of each buyer's promise, with the levels as they are.
+    chances: dict[str, float]
 
 
-@dataclass(frozen=True)
 class Future:
     """What is left of the year after the orders `so_far`: years to tune on, and fresh ones.
 
-    They are drawn as `demand` says. The orders so far may have been outside what was planned.
+    They are drawn as `demand` says. If its log came before those orders, they are the plan's own
+    years, given what has come since. That may have been surprising: outside what was planned.
     """
 
-    demand: LoggedOrders
-    members: tuple[Member, ...]
-    so_far: OrderLog
-    tuning: DrawnYears
-    fresh: DrawnYears
-    is_surprising: bool = False
+    def __init__(
+        self, demand: LoggedOrders, members: tuple[Member, ...], so_far: OrderLog, seed: int
+    ) -> None:
+        self.demand = demand
+        self.members = members
+        self.so_far = so_far
+        self.seed = seed
+        self.is_surprising = False
+        self._drawn = Draws(demand, demand.network(with_rates(members, demand.log)), seed)
 
-    @classmethod
-    def as_planned(
-        cls, demand: LoggedOrders, members: tuple[Member, ...], so_far: OrderLog, seed: int
-    ) -> tuple["Future", updating.Planned]:
-        """From the plan's own years and what has come since; and the range that it allowed for."""
-        drawn = _drawn_after(demand, members, seed)
-        ordered = so_far.demand.sum(axis=0)
-        tuning, fresh = (
-            updating.given_the_start(so_far.days, ordered, y, seed)
-            for y in (drawn.tuning, drawn.fresh)
-        )
-        planned = updating.planned_range(so_far.days, drawn.fresh)
-        return cls(demand, members, so_far, tuning, fresh, not planned.holds(ordered)), planned
+    def _rest_of(self, years: DrawnYears) -> DrawnYears:
+        so_far = self.so_far
+        if self.demand.log.last_day == so_far.last_day:
+            return updating.as_they_start(so_far.days, years)
+        return updating.given_the_start(so_far.days, so_far.demand.sum(axis=0), years, self.seed)
 
-    @classmethod
-    def as_of_late(
-        cls, demand: LoggedOrders, members: tuple[Member, ...], so_far: OrderLog, seed: int
-    ) -> "Future":
-        """From the orders `so_far` alone."""
-        demand = replace(demand, log=so_far)
-        drawn = _drawn_after(demand, members, seed)
-        tuning, fresh = (
-            updating.as_they_start(so_far.days, years) for years in (drawn.tuning, drawn.fresh)
-        )
-        return cls(demand, members, so_far, tuning, fresh)
+    @cached_property
+    def tuning(self) -> DrawnYears:
+        return self._rest_of(self._drawn.tuning)
+
+    @cached_property
+    def fresh(self) -> DrawnYears:
+        return self._rest_of(self._drawn.fresh)
+
+    @property
+    def planned(self) -> updating.Planned:
+        """The range that the years allow for the days so far."""
+        return updating.planned_range(updating.units_by(self.so_far.days, self._drawn.fresh))
 
     def is_at_risk(self, chance: float) -> bool:
         """Whether the odds have fallen well below those planned for.
@@ -84,10 +78,12 @@ class Future:
         return chance < lowest_odds / (1 + lowest_odds)
 
     def prospect(
-        self, levels: Levels, part: Part, lived: Lived, settings: Settings, service_level: float
+        self, levels: Levels, part: Part, lived: Lived, settings: Settings, problem: Problem
     ) -> Prospect:
         """The part's chance with the levels that are in force or still to come, and with new."""
         on_log = PartOnLog(part, self.members, self.demand.log)
+        buyers = on_log.network.buyers
+        service_level = problem.promise_of(on_log.network)
         tomorrow = self.so_far.last_day + timedelta(1)
         days = levels.days_from(tomorrow)
         stages = from_the_start(days, self.so_far.per).stages
@@ -95,21 +91,25 @@ class Future:
 
         def trial_on(years: DrawnYears) -> RestOfYear:
             ours = years.of(on_log.selection)
-            return RestOfYear(on_log.network, lived, ours, changes, settings, levels.routing)
+            return RestOfYear(
+                on_log.network, lived, ours, changes, settings, levels.routing, tomorrow
+            )
 
         fresh = trial_on(self.fresh)
-        thresholds = levels.thresholds(on_log.names)[:, stages]
-        chance = fresh.chance_kept(thresholds, service_level)
+        thresholds = levels.thresholds(on_log.names, buyers)[:, stages]
+        chance, chances = fresh.chances_kept(thresholds, service_level)
+        unchanged = Prospect(chance, [], chance, [], chances)
         if not self.is_at_risk(chance):
-            return Prospect(chance, [], chance, [])
+            return unchanged
 
         tuned = tune(trial_on(self.tuning), 0, service_level, start=thresholds)
-        new_chance = fresh.chance_kept(tuned.thresholds, service_level)
+        new_chance, _ = fresh.chances_kept(tuned.thresholds, service_level)
         if new_chance < chance + _WORTH_A_CHANGE:
-            return Prospect(chance, [], chance, [])
+            return unchanged
         rows = []
         for group, name in enumerate(on_log.names):
             for stage, day in enumerate(days[stages].tolist()):
                 start = tomorrow + timedelta(day if stage else 0)
-                rows.append(LevelRow(name, start, *tuned.thresholds[:, stage, group].tolist()))
-        return Prospect(chance, rows, new_chance, tuned.warnings)
+                new_levels = tuned.thresholds[:, stage, group].tolist()
+                rows.append(levels.row_of(name, start, new_levels, buyers))
+        return Prospect(chance, rows, new_chance, tuned.warnings, chances)

@@ -9,25 +9,28 @@ import numpy as np
 from coopnet.base.errors import InputError, listed, quoted
 from coopnet.base.periods import WEEK, YEAR, as_date
 from coopnet.demand.log_warnings import LOST_DEMAND, about_capacity
+from coopnet.demand.outside_orders import at_buyers_volumes, at_tables_volumes
 from coopnet.demand.years.updating import Planned
-from coopnet.evaluation.replay.lived import live
-from coopnet.model.contract import Contract
-from coopnet.model.levels import Levels, as_levels
-from coopnet.model.member import Member, check_number, name_key
-from coopnet.model.orders import OrderLog
+from coopnet.evaluation.replay.lived import Lived, live
+from coopnet.model.buyer import Buyer
+from coopnet.model.levels import LevelRow, Levels, as_levels
+from coopnet.model.member import Member, Members, check_number, name_key, named, period_of
+from coopnet.model.orders import EXTERNAL, OrderLog
 from coopnet.model.problem import Problem
-from coopnet.model.results import Result
+from coopnet.model.results import BuyerLevel, Result
 from coopnet.model.review import (
     AT_RISK,
     KEPT,
     MISSED,
     ON_TRACK,
     Review,
+    ReviewedBuyer,
 )
 from coopnet.model.settings import FILL_SLACK, Progress, Settings, silent
 from coopnet.questions.review.prospects import Future, Prospect
 from coopnet.questions.review.so_far import demand_checks, stocks_by_member, weeks_of
-from coopnet.questions.stating import NextYear, state_problem
+from coopnet.questions.served import served_buyers
+from coopnet.questions.stating import NextYear, contract_of, state_problem
 from coopnet.solvers.methods import METHODS
 
 # Fewer days before the review's first say too little about what was planned.
@@ -39,8 +42,9 @@ _SIZEABLE = 0.05
 def review(
     members: Iterable[Member],
     levels: Levels | Result,
-    service_level: float,
+    service_level: float | None = None,
     *,
+    buyers: Iterable[Buyer] | None = None,
     orders: OrderLog,
     since: date | str,
     opening_stock: Mapping[str, float] | Sequence[float] | None = None,
@@ -64,44 +68,51 @@ def review(
     >>> coopnet.review(plants, levels, 0.97, orders=log, since="2024-10-01").status
     'on_track'
     """
-    contract = Contract(service_level, own_service)
-    problem, _, warnings = state_problem(members, contract, max_stock=max_stock, orders=orders)
+    stated = named(members)
+    members = Members(stated, period_of(members))
+    contract = contract_of(service_level, own_service, None, buyers)
+    problem, _, warnings = state_problem(
+        members, contract, max_stock=max_stock, orders=orders, buyers=buyers, plans=False
+    )
     METHODS["replay"].scope.check("review", problem)
     if problem.log is None:
         raise InputError("A review needs orders, from coopnet.read_orders(path, per='week').")
-    levels = as_levels(levels)
+    contract = problem.contract
+    levels = as_levels(levels).with_columns_for(contract.buyers)
     settings = Settings(own_service=own_service, seed=seed, progress=progress)
     earlier, so_far = _split(problem.log, as_date(since, "since"))
     opening = _opening_stocks(opening_stock, problem.members)
     warnings += _about_the_log(problem, earlier, so_far, opening is not None)
 
-    parts = levels.parts(problem.members)
+    parts = levels.parts(problem.members, contract.buyers)
     lives = [live(levels, part, problem.members, earlier, so_far, seed, opening) for part in parts]
     promises = [(part, lived) for part, lived in zip(parts, lives, strict=True) if part.offers]
     if not promises:
         raise InputError("These levels take no offer, so there is no promise to review.")
     next_year = NextYear(confidence=confidence, drift=drift, growth=growth)
-    future, planned, about_future = _future(problem, next_year, earlier, so_far, seed)
+    future, planned, about_future = _future(problem, stated, next_year, earlier, so_far, seed)
+
+    checks = demand_checks(problem, levels, so_far, planned) if planned else []
+    future.is_surprising |= not all(check.as_planned for check in checks)
 
     if so_far.days == YEAR:
-        lowest = min(lived.promised_fill_rate(own_service) for _, lived in promises)
-        is_kept = lowest >= service_level - FILL_SLACK
-        prospects = [Prospect(float(is_kept), [], float(is_kept), [])]
-        status = KEPT if is_kept else MISSED
+        prospects = [_at_the_end(problem, lived) for _, lived in promises]
+        status = KEPT if all(prospect.chance for prospect in prospects) else MISSED
     else:
-        prospects = [future.prospect(levels, *each, settings, service_level) for each in promises]
+        prospects = [
+            future.prospect(levels, part, lived, settings, problem) for part, lived in promises
+        ]
         risks = [future.is_at_risk(prospect.chance) for prospect in prospects]
         status = AT_RISK if any(risks) else ON_TRACK
     new_rows = [row for prospect in prospects for row in prospect.new_rows]
-    checks = demand_checks(problem, levels, so_far, planned) if planned else []
     return Review(
         status=status,
-        service_level=service_level,
+        service_level=contract.common_level,
         own_service=own_service,
         first_day=str(so_far.first_day),
         last_day=str(so_far.last_day),
         year_end=str(so_far.first_day + timedelta(YEAR - 1)),
-        fill_rate=min(lived.promised_fill_rate("free") for _, lived in promises),
+        fill_rate=min(lived.performance.fill_rate for _, lived in promises),
         profit=sum(lived.profit for lived in lives),
         chance_kept=min(prospect.chance for prospect in prospects),
         confidence=future.demand.confidence,
@@ -115,9 +126,41 @@ def review(
         warnings=warnings + about_future + [w for each in prospects for w in each.warnings],
         assumes=f"The fill rates are a replay of the levels, not your deliveries. {LOST_DEMAND}",
         per=so_far.per,
+        buyers=_reviewed_buyers(problem, [lived for _, lived in promises], prospects),
+        new_levels_by_buyer=_by_buyer(levels, new_rows) or None,
         problem=problem,
         revised=levels.revised(new_rows) if new_rows else None,
     )
+
+
+def _at_the_end(problem: Problem, lived: Lived) -> Prospect:
+    """Once the year is over, each chance is 0 or 1."""
+    buyers = lived.network.buyers
+    fill_rates = lived.performance.measured_fill_rates
+    chances = {
+        buyer.name: float(fill_rates[at] >= buyer.service_level - FILL_SLACK)
+        for at, buyer in enumerate(buyers)
+    }
+    chance = float(lived.keeps(problem))
+    return Prospect(chance, [], chance, [], chances)
+
+
+def _reviewed_buyers(
+    problem: Problem, lives: list[Lived], prospects: list[Prospect]
+) -> list[ReviewedBuyer]:
+    served = served_buyers(problem.contract.buyers, [(lived.performance, 1) for lived in lives])
+    return [
+        ReviewedBuyer(**vars(buyer), chance_kept=min(p.chances[buyer.name] for p in prospects))
+        for buyer in served
+    ]
+
+
+def _by_buyer(levels: Levels, rows: list[LevelRow]) -> list[BuyerLevel]:
+    return [
+        BuyerLevel(row.member, buyer, str(row.start), level)
+        for row in rows
+        for buyer, level in zip(levels.buyers, row.by_buyer, strict=True)
+    ]
 
 
 def _split(log: OrderLog, since: date) -> tuple[OrderLog | None, OrderLog]:
@@ -175,6 +218,7 @@ def _about_the_log(
 
 def _future(
     problem: Problem,
+    stated: Sequence[Member],
     next_year: NextYear,
     earlier: OrderLog | None,
     so_far: OrderLog,
@@ -186,14 +230,28 @@ def _future(
         f"The rest of the year is drawn from the {so_far.days} days so far, so its chance is rough."
     )
     if earlier is None or earlier.days < _FEWEST_PLANNED_DAYS:
-        future = Future.as_of_late(next_year.after(so_far), members, so_far, seed)
+        future = Future(next_year.after(so_far), members, so_far, seed)
         return future, None, [f"Too few orders come before {so_far.first_day} to plan on. {rough}"]
 
-    demand = next_year.after(earlier.grown(next_year.growth))
-    future, planned = Future.as_planned(demand, members, so_far, seed)
+    demand = next_year.after(_as_planned(problem, stated, earlier.grown(next_year.growth)))
+    future = Future(demand, members, so_far, seed)
+    planned = future.planned
     ordered = so_far.demand.sum(axis=0)
-    unforeseen = ordered[earlier.demand.sum(axis=0) == 0].sum()
+    unforeseen = ordered[demand.log.demand.sum(axis=0) == 0].sum()
     if unforeseen > _SIZEABLE * ordered.sum():
-        future = replace(Future.as_of_late(demand, members, so_far, seed), is_surprising=True)
+        future = Future(replace(demand, log=so_far), members, so_far, seed)
+        future.is_surprising = True
         return future, planned, [f"Some of these orders are of a kind that is new. {rough}"]
     return future, planned, []
+
+
+def _as_planned(problem: Problem, stated: Sequence[Member], earlier: OrderLog) -> OrderLog:
+    """The orders before the year, with the business that was new then at its stated volume."""
+    has_orders = earlier.demand.sum(axis=(0, 2)) > 0
+    buyers = [
+        buyer if has_orders[kind] or buyer.rate is not None else replace(buyer, rate=0)
+        for kind, buyer in enumerate(problem.contract.buyers, start=EXTERNAL)
+    ]
+    if buyers:
+        return at_buyers_volumes(earlier, problem.members, buyers)[0]
+    return at_tables_volumes(earlier, stated)[0]

@@ -9,7 +9,7 @@ from coopnet.demand.years.updating import Planned
 from coopnet.evaluation.replay.lived import Lived
 from coopnet.model.levels import Levels
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE
-from coopnet.model.orders import EXTERNAL, KINDS, OrderLog
+from coopnet.model.orders import EXTERNAL, OWN, OrderLog
 from coopnet.model.problem import Problem
 from coopnet.model.review import (
     DemandCheck,
@@ -22,12 +22,14 @@ def demand_checks(
 ) -> list[DemandCheck]:
     """For each member's own orders, for its external ones if those are taken, and for all."""
     ordered = so_far.demand.sum(axis=0)
+    buyers = problem.contract.buyers
+    refused = {buyer.name for buyer in set(buyers) - set(levels.buyers_among(buyers))}
     checks = []
     for name in (str(member.name) for member in problem.members):
-        for kind, kind_name in enumerate(KINDS):
+        for kind, kind_name in enumerate(so_far.kinds):
             cell = kind, so_far.names.index(name)
             units, low, high = (float(table[cell]) for table in (ordered, *planned.by_stream))
-            is_refused = kind == EXTERNAL and name in levels.offers_taken
+            is_refused = kind != OWN and (name in levels.offers_taken or kind_name in refused)
             if (units or high) and not is_refused:
                 checks.append(DemandCheck(name, kind_name, units, low, high, low <= units <= high))
     units, (low, high) = float(ordered.sum()), planned.total.tolist()
@@ -45,7 +47,9 @@ def stocks_by_member(
 
 def weeks_of(lives: list[Lived], log: OrderLog) -> list[ReviewedPeriod]:
     """Each week's figures, for all the parts together."""
-    ordered = np.sum([lived.timeline.demand[:, EXTERNAL].sum(axis=1) for lived in lives], axis=0)
+    ordered = np.sum(
+        [lived.timeline.demand[:, EXTERNAL:].sum(axis=(1, 2)) for lived in lives], axis=0
+    )
     tallies = np.sum([lived.tallies.sum(axis=2) for lived in lives], axis=0)
     filled = tallies[:, ORDER_SHARE]
     stock = tallies[:, MEAN_STOCK] * DAYS_IN[log.per]

@@ -7,7 +7,7 @@ import numpy as np
 from coopnet.model.settings import DEFAULT_TOLERANCE
 from coopnet.questions.sharing import game
 from coopnet.questions.sharing.groups import Makeup, Valued
-from coopnet.solvers.alone import Alone
+from coopnet.solvers.alone import Alone, by_itself
 
 # A tie between partitions, as a share of the solves' error: only rounding counts as one.
 _TIE = 1e-5
@@ -21,6 +21,16 @@ class Outcome(NamedTuple):
     profits: np.ndarray
     own_fill_rates: np.ndarray
     offer_is_taken: np.ndarray
+    # The names of all the buyers that are taken.
+    buyers: set[str]
+
+
+def _made_whole(profits: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """The profits once those above their floors have made good the others, in proportion."""
+    gains = (profits - floors).clip(min=0)
+    if not gains.any() or profits.sum() < floors.sum():
+        return profits
+    return floors + gains * ((profits - floors).sum() / gains.sum())
 
 
 class Coalitions:
@@ -30,10 +40,18 @@ class Coalitions:
     below `noise` are the solvers' rounding.
     """
 
-    def __init__(self, kinds: np.ndarray, alone: Alone, valued: dict[Makeup, Valued]) -> None:
+    def __init__(
+        self,
+        kinds: np.ndarray,
+        alone: Alone,
+        valued: dict[Makeup, Valued],
+        refusing: Alone | None = None,
+    ) -> None:
         self.kinds = kinds
+        self.alone = alone
         self.profits_alone = alone.profits[0, kinds]
-        self.accepts_alone = alone.accepts[0, kinds]
+        if refusing:  # any member can sink a buyer that all serve, so none may lose by it
+            self.profits_alone = _made_whole(self.profits_alone, refusing.profits[0, kinds])
         self.inside = game.membership(np.empty(2 ** len(kinds))).astype(bool)
         makeups = (
             np.bincount(kinds[row], minlength=len(alone.network.groups)) for row in self.inside
@@ -54,14 +72,18 @@ class Coalitions:
         self.error = error if error > _PROVED * self.noise else 0.0
 
     def outcome(self) -> Outcome:
-        outcome = Outcome(
-            self.profits_alone.copy(), np.full(len(self.kinds), np.nan), self.accepts_alone.copy()
-        )
+        alone, kinds = self.alone, self.kinds
+        no_fill_rates = np.full(len(kinds), np.nan)
+        outcome = Outcome(alone.profits[0, kinds], no_fill_rates, alone.accepts[0, kinds], set())
         for block in self.blocks:
             network = self.networks[block]
             if not network:
+                (kind,) = kinds[self.inside[block]]
+                lone = by_itself(alone.network.groups[kind])
+                outcome.buyers.update(buyer.name for buyer in lone.buyers)
                 continue
             pooling = network.pooling
+            outcome.buyers.update(buyer.name for buyer in pooling.answers.network.buyers)
             # A network lists its members kind by kind, and takes the first offers of each kind.
             players = np.flatnonzero(self.inside[block])
             players = players[np.argsort(self.kinds[players], kind="stable")]

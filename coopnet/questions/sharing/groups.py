@@ -20,7 +20,7 @@ from coopnet.questions.engines.engine import Engine
 from coopnet.questions.engines.kinds import engine_for
 from coopnet.questions.plans.best_plans import UNDECIDED, Pooling
 from coopnet.questions.plans.plans import whole_plan
-from coopnet.questions.recommend import recommend
+from coopnet.questions.recommend import Advice, recommend
 from coopnet.solvers.alone import Alone
 
 MAX_MEMBERS = 12
@@ -47,9 +47,12 @@ class Valued(NamedTuple):
     gain_bound: float
 
 
+def distinct_groups(network: Network) -> int:
+    return math.prod(group.count + 1 for group in network.groups) - 1
+
+
 def refuse_if_too_many(network: Network) -> None:
-    distinct_groups = math.prod(group.count + 1 for group in network.groups) - 1
-    if network.size > MAX_MEMBERS or distinct_groups > MAX_GROUPS:
+    if network.size > MAX_MEMBERS or distinct_groups(network) > MAX_GROUPS:
         raise TooLargeError(
             f"Sharing among {network.size:,} members of {len(network.groups):,} kinds needs "
             f"too many solves. The limits are {MAX_MEMBERS} members and {MAX_GROUPS} distinct "
@@ -60,17 +63,20 @@ def refuse_if_too_many(network: Network) -> None:
 
 def _at_its_best(problem: Problem, options: Options, like: Engine, alone: Alone) -> Valued:
     """The group under the plan that is recommended to it."""
-    advice = recommend(problem, options, like=like, alone=alone)
-    best = advice.best
+    return _as_advised(recommend(problem, options, like=like, alone=alone))
+
+
+def _as_advised(advice: Advice) -> Valued:
+    best, engine = advice.best, advice.engine
     pooling = best.only_pooling
     if pooling:
         gain = best.gain[0]
         # A replay's profit is what it is: its error is about other years.
-        error = 0.0 if problem.log else np.nan_to_num(best.error[0])
+        error = 0.0 if engine.problem.log else np.nan_to_num(best.error[0])
     else:
         pooling = Pooling(advice.compared_plan, np.array([0]), advice.unchecked_whole)
         gain, error = -np.inf, 0.0
-    if like.bounds_are_proofs:
+    if engine.bounds_are_proofs:
         gain_bound = np.nan_to_num(best.gain_bound[0], nan=np.inf)
     elif best.actions[0] == UNDECIDED:
         gain_bound = max(gain, 0.0) + error
@@ -92,10 +98,26 @@ def _with_every_offer(problem: Problem, options: Options, like: Engine, alone: A
     return Valued(pooling, gain, error, bound - alone.total[0])
 
 
+def _problem_of(whole: Problem, makeup: Makeup, alone: Alone) -> Problem:
+    """A buyer that others serve too is taken, or not, as it is when all work `alone`."""
+    network = whole.network
+    members = [replace(kind, count=n) for kind, n in zip(network.groups, makeup, strict=True) if n]
+    to_others = network.buyer_rates @ (network.parameters["count"] - makeup)
+    settled = tuple(
+        (buyer.name, buyer in alone.network.buyers)
+        for buyer, rate in zip(network.buyers, to_others, strict=False)
+        if rate
+    )
+    return Problem(tuple(members), whole.demand, replace(whole.contract, settled=settled))
+
+
 def value_groups(
-    engine: Engine, options: Options, alone: Alone, at_best: bool
+    engine: Engine, options: Options, alone: Alone, at_best: bool, advice: Advice | None = None
 ) -> dict[Makeup, Valued]:
-    """Value every distinct group of two or more: `at_best`, or else with all its offers."""
+    """Value every distinct group of two or more: `at_best`, or else with all its offers.
+
+    Any `advice` is for the group of all.
+    """
     kinds = engine.network.groups
     makeups = itertools.product(*(range(kind.count + 1) for kind in kinds))
     # The largest go first, so that the threads finish together.
@@ -109,9 +131,9 @@ def value_groups(
             raise CancelledError
 
     def value_group(makeup: Makeup) -> Valued:
-        present = np.flatnonzero(makeup)
-        members = tuple(replace(kinds[kind], count=makeup[kind]) for kind in present)
-        problem = replace(engine.problem, members=members)
+        if advice and sum(makeup) == engine.network.size:
+            return _as_advised(advice)
+        problem = _problem_of(engine.problem, makeup, alone)
         rivals = of_size[sum(makeup)]
         budget = replace(
             options,
@@ -123,7 +145,8 @@ def value_groups(
             threads=max(options.threads // len(wanted), 1),
             progress=stop_if_asked,
         )
-        return value(problem, budget, engine, alone.among(present, problem.network))
+        as_alone = problem.network.taking([buyer.name for buyer in alone.network.buyers])
+        return value(problem, budget, engine, alone.among(np.flatnonzero(makeup), as_alone))
 
     valued = {}
     pool = ThreadPoolExecutor(options.threads)

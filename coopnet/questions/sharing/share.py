@@ -5,23 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopnet.base.errors import CoopnetError, check_choice
+from coopnet.base.errors import CoopnetError, InputError, check_choice
 from coopnet.base.machine import allowed_threads
 from coopnet.model.answers import APPROXIMATE, OPTIMAL
-from coopnet.model.contract import Contract, Contracts
+from coopnet.model.buyer import Buyer
+from coopnet.model.contract import Contracts
 from coopnet.model.member import Member, named, producer_names
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
 from coopnet.model.results import GroupValue, MemberShare, Objection, Shares, optional
 from coopnet.model.settings import BASELINES, Options, Progress, silent
+from coopnet.questions.buyer_search import BuyerSearch
 from coopnet.questions.engines.engine import Engine
 from coopnet.questions.engines.kinds import engine_for
+from coopnet.questions.recommend import Advice
 from coopnet.questions.records import log_facts
 from coopnet.questions.sharing import game
 from coopnet.questions.sharing.coalitions import Coalitions
 from coopnet.questions.sharing.groups import refuse_if_too_many, value_groups
 from coopnet.questions.sharing.share_warnings import share_warnings
-from coopnet.questions.stating import NextYear, Stated, state_problem
+from coopnet.questions.stating import NextYear, Stated, contract_of, state_problem
 from coopnet.solvers.alone import Alone
 from coopnet.solvers.methods import METHODS
 
@@ -30,8 +33,9 @@ _RULES = {"shapley": game.shapley, "nucleolus": game.nucleolus}
 
 def share(
     members: Iterable[Member],
-    service_level: float,
+    service_level: float | None = None,
     *,
+    buyers: Iterable[Buyer] | None = None,
     own_service: str = "free",
     max_stock: int | None = None,
     baseline: str = "best",
@@ -52,6 +56,9 @@ def share(
     takes every offer. There is no split if the values are not known as closely as the gain. A row
     with a `count` becomes "name #1", "name #2"...
 
+    With `buyers`, a group cannot take or refuse by itself a buyer that others serve too. Members
+    that would earn less alone than by refusing are first made whole by the others.
+
     >>> members = coopnet.read_members("members.csv")
     >>> shares = coopnet.share(members, 0.5, max_stock=20)
     >>> shares.partition
@@ -61,33 +68,50 @@ def share(
     """
     stated = state_problem(
         members,
-        Contract(service_level, own_service),
+        contract_of(service_level, own_service, None, buyers),
         max_stock=max_stock,
         orders=orders,
         next_year=NextYear(confidence, bool(seasonal), drift, growth, levels_per),
+        buyers=buyers,
     )
-    problem = stated.problem
-    refuse_if_too_many(problem.network)
+    refuse_if_too_many(stated.problem.network)
     check_choice("baseline", baseline, BASELINES)
     threads = allowed_threads() if threads is None else threads
     options = Options(seed=seed, threads=threads, progress=progress)
-    METHODS[options.method].scope.check(options.method, problem)
-    names, kinds = _players(problem.network)
+    METHODS[options.method].scope.check(options.method, stated.problem)
+    if buyers is not None and baseline == "paper":
+        raise InputError("The baseline paper knows no buyers. Use the baseline best.")
+    return shares_of(stated, options, baseline)
 
-    engine = engine_for(problem, options)
-    contract = Contracts.one(service_level)
+
+def shares_of(
+    stated: Stated, options: Options, baseline: str, advice: Advice | None = None
+) -> Shares:
+    """Any `advice` on the same problem spares the work that it has done."""
+    problem = stated.problem
+    names, kinds = _players(problem.network)
+    engine = advice.engine if advice else engine_for(problem, options)
+    contract = Contracts.one(problem.contract.service_level)
     at_best = baseline == "best"
-    if at_best:
+    if advice:
+        alone = advice.unchecked_alone
+    elif problem.contract.buyers:
+        alone = BuyerSearch(engine).best_alone()
+    elif at_best:
         alone = engine.best_alone(contract)
     else:
         alone = Alone.of(engine.thresholds_alone(contract))
     if np.isnan(alone.profits).any():
         raise CoopnetError("A member's best profit alone did not converge. Try the baseline paper.")
-    valued = value_groups(engine, options, alone, at_best)
+    valued = value_groups(engine, options, alone, at_best, advice)
+    refusing = (
+        engine.best_alone(contract, alone.network.taking(())) if alone.network.buyers else None
+    )
     if at_best and any(group.gain > -np.inf for group in valued.values()):
         alone = engine.checked_alone(alone, contract)  # as the gains were
+        refusing = refusing and engine.checked_alone(refusing, contract)
 
-    coalitions = Coalitions(kinds, alone, valued)
+    coalitions = Coalitions(kinds, alone, valued, refusing)
     warnings = share_warnings(engine, contract, coalitions, names, alone)
     return _shares(stated, engine, coalitions, names, baseline, warnings)
 
@@ -154,10 +178,12 @@ def _shares(
             method, status = network.pooling.answers.methods[0], network.pooling.answers.status[0]
         groups.append(GroupValue(names_in(coalition), float(values[coalition]), method, status))
 
+    offers = [buyer.name for buyer in problem.contract.buyers] or names
+    taken = outcome.buyers or {names[player] for player in np.flatnonzero(outcome.offer_is_taken)}
     status = APPROXIMATE if error else best_status
     return Shares(
         status="undecided" if is_undecided else status,
-        service_level=problem.contract.service_level,
+        service_level=problem.contract.common_level,
         own_service=problem.contract.own_service,
         total=float(values[-1]),
         partition=[names_in(block) for block in coalitions.blocks],
@@ -169,7 +195,7 @@ def _shares(
         groups=groups,
         warnings=stated.warnings + warnings,
         baseline=baseline,
-        offers=[names[player] for player in np.flatnonzero(outcome.offer_is_taken)],
+        offers=[name for name in offers if name in taken],
         error=error if np.isfinite(error) and not problem.log else None,
         per=stated.per,
         log=log_facts(problem.log) if problem.log else None,

@@ -55,14 +55,19 @@ def share_warnings(
     engine: Engine, contract: Contracts, coalitions: Coalitions, names: list[str], alone: Alone
 ) -> list[str]:
     """Warnings about the question, about each network of the best partition, and about errors."""
-    service_level = engine.problem.contract.service_level
+    service_level = engine.network.promises(engine.problem.contract.service_level).min()
     notes = about_members(engine.network) + engine.about_demand(service_level)
     warnings = worded_for(engine.network, notes)
+    if not np.allclose(coalitions.profits_alone, alone.profits[0, coalitions.kinds]):
+        warnings.append(
+            "Some member would lose by its share of a buyer. The profits alone are after the "
+            "others have made that good, and the payments include it."
+        )
     own_fill_rates = coalitions.outcome().own_fill_rates.tolist()
     warnings += worded(about_own_customers(own_fill_rates, service_level), names, range(len(names)))
 
     if engine.tunes_network_rules:
-        thresholds = engine.thresholds_alone(contract)
+        thresholds = engine.thresholds_alone(contract, alone.network)
         warnings += worded_for(engine.network, thresholds.notes.get(0, []))
         for block in coalitions.blocks:
             valued = coalitions.networks[block]
