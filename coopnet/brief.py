@@ -21,7 +21,11 @@ def write_brief(answer: Result | Shares | Fit | Review, path: str | os.PathLike[
         from coopnet.questions.nearby import nearby_offers  # a fit's brief needs no solver
 
         problem, options = answer.problem, answer.options
-        nearby = nearby_offers(problem, options) if problem and options else []
+        nearby = (
+            nearby_offers(problem, options)
+            if problem and options and not problem.contract.buyers
+            else []
+        )
         brief.write_result(answer, nearby, Path(path))
     elif isinstance(answer, Shares):
         brief.write_shares(answer, Path(path))

@@ -38,8 +38,6 @@ class Inputs(NamedTuple):
     @property
     def keywords(self) -> dict[str, Any]:
         """The log and any buyers, as a question's function takes them."""
-        if self.buyers is None:
-            return {"orders": self.log}
         return {"orders": self.log, "buyers": self.buyers}
 
 

@@ -21,7 +21,7 @@ from coopnet.cli.progress import Status, showing
 from coopnet.io.levels.levels_export import check_levels_path
 from coopnet.io.members.fitted_table import write_fitted_table
 from coopnet.model.levels import levels_of
-from coopnet.model.member import Member, Members
+from coopnet.model.member import Members
 from coopnet.model.offers import rows_taking
 from coopnet.model.results import Recommendation, Result
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
@@ -60,13 +60,15 @@ def fit_command(arguments: Namespace) -> None:
 
 def solve_command(arguments: Namespace) -> None:
     inputs = read_inputs(arguments)
-    members, log, _, warnings = inputs
+    members, log, buyers, warnings = inputs
     _check_solve_outputs(arguments, members, log)
     terms = arguments.terms
     if terms is None and arguments.brief and not log:
         terms = True
     wants_policy = arguments.policy or arguments.recommended_policy
-    simple_rule = bool(arguments.simple_rule or wants_policy or arguments.brief or arguments.levels)
+    simple_rule = bool(
+        arguments.simple_rule or wants_policy or arguments.brief or arguments.levels or buyers
+    )
     with showing_progress(arguments, _SOLVE_OPTIONS) as options:
         result = coopnet.solve(
             members, terms=terms, simple_rule=simple_rule, **inputs.keywords, **options
@@ -81,7 +83,7 @@ def solve_command(arguments: Namespace) -> None:
         with showing(lambda: Status("Solving the offers nearby, for the brief")):
             coopnet.write_brief(result, arguments.brief)
     if arguments.write_lp:
-        _write_lp(arguments, members, result)
+        _write_lp(arguments, result)
     if arguments.levels and levels_of(result):
         coopnet.write_levels(result, arguments.levels)
     elif arguments.levels:
@@ -98,6 +100,8 @@ def _check_solve_outputs(arguments: Namespace, members: Members, log: Any) -> No
     check_output(arguments, "write_lp", (".lp", ".mps"))
     if arguments.levels:
         check_levels_path(arguments.levels)
+    if (arguments.policy or arguments.recommended_policy) and arguments.buyers:
+        raise InputError("A policy table cannot hold buyers. Use --levels FILE.")
     if (arguments.policy or arguments.recommended_policy) and arguments.levels_per:
         raise InputError("A policy table cannot hold levels that change. Use --levels FILE.")
     if (arguments.policy or arguments.recommended_policy) and arguments.method == "lp":
@@ -132,15 +136,20 @@ def _policies_to_write(
     return policies
 
 
-def _write_lp(arguments: Namespace, members: list[Member], result: Result) -> None:
+def _write_lp(arguments: Namespace, result: Result) -> None:
     from coopnet.io.lp_file import write_lp
     from coopnet.model.network import Network
     from coopnet.model.settings import Settings
 
-    network = Network.lumped(rows_taking(members, arguments.offers), arguments.max_stock)
+    problem = result.problem
+    assert problem
+    if problem.contract.buyers:
+        network = problem.network.taking(problem.contract.offers)
+    else:
+        network = Network.lumped(rows_taking(problem.members, arguments.offers))
     solved_limits = [row.max_stock for row in result.network.members]
     settings = Settings(own_service=arguments.own_service, max_states=arguments.max_states)
-    write_lp(network, solved_limits, settings, arguments.service_level, arguments.write_lp)
+    write_lp(network, solved_limits, settings, problem.promise_of(network), arguments.write_lp)
 
 
 def share_command(arguments: Namespace) -> None:

@@ -5,7 +5,14 @@ import unicodedata
 from coopnet.base.periods import a_unit
 from coopnet.model.results import Evaluation, Fit, Result, Shares
 from coopnet.model.review import Review
-from coopnet.report.text import log_wording, plan_wording, review_wording, share_wording, wording
+from coopnet.report.text import (
+    log_wording,
+    plan_wording,
+    review_wording,
+    share_wording,
+    tender_wording,
+    wording,
+)
 from coopnet.report.text.wording import Block, Table
 
 
@@ -40,7 +47,7 @@ def of_result(result: Result) -> str:
     advice = result.recommendation
     hints = []
     terms = advice.terms if advice.network else result.terms
-    if not terms:
+    if not terms and not (result.tender and result.tender.buyers):
         hints.append("--terms for the break-even price and level")
     if not (advice.simple_rule or result.sought_rule):
         hints.append("--simple-rule for thresholds to run")
@@ -105,4 +112,5 @@ def of_evaluation(evaluation: Evaluation) -> str:
     ]
     headings = ["member", "profit", "own fill", "share of orders", "mean stock"]
     table = Table("For one member of each row", headings, rows)
-    return joined([lead, table], evaluation.warnings)
+    by_buyer = tender_wording.served_table(evaluation.buyers, evaluation.per)
+    return joined([lead, by_buyer, table], evaluation.warnings)

@@ -9,8 +9,9 @@ import numpy as np
 from coopnet.base.errors import check_choice
 from coopnet.base.machine import allowed_threads
 from coopnet.base.periods import YEAR
+from coopnet.model.buyer import Buyer
 from coopnet.model.comparison import percent_over
-from coopnet.model.contract import Contract
+from coopnet.model.levels import recommended_levels
 from coopnet.model.member import Member
 from coopnet.model.notes import Note, worded_for
 from coopnet.model.orders import History, OrderLog
@@ -34,14 +35,16 @@ from coopnet.questions.backtest import backtest_of
 from coopnet.questions.plans.best_plans import Pooling
 from coopnet.questions.recommend import Advice, recommend
 from coopnet.questions.recommendation import Wanted, extras_of, recommendation_of
-from coopnet.questions.stating import NextYear, Stated, offer_names, state_problem
+from coopnet.questions.stating import NextYear, Stated, contract_of, state_problem
+from coopnet.questions.tender import tender_of
 from coopnet.solvers.methods import NETWORK_METHODS
 
 
 def solve(
     members: Iterable[Member],
-    service_level: float,
+    service_level: float | None = None,
     *,
+    buyers: Iterable[Buyer] | None = None,
     method: str = "auto",
     own_service: str = "free",
     max_stock: int | None = None,
@@ -68,6 +71,9 @@ def solve(
     Beside it stands the paper's comparison (eq. 22), for the network that takes every offer. With
     `offers`, the network takes those members' offers and no others.
 
+    With `buyers` in place of a `service_level`, it chooses among them, and `offers` names buyers.
+    The result's `tender` says whether to take any, apart from whether to pool.
+
     `terms` adds the offer's break-even terms (None: only where that is quick), and `simple_rule`
     a threshold rule that meets the service level. An offer that cannot be met is an answer, with
     `network.status` "infeasible". Bad input raises `InputError`.
@@ -85,10 +91,10 @@ def solve(
     >>> result.recommendation.action, result.recommendation.offers
     ('network', ['north'])
     """
-    contract = Contract(service_level, own_service, offer_names(offers))
+    contract = contract_of(service_level, own_service, offers, buyers)
     next_year = NextYear(confidence, bool(seasonal), drift, growth, levels_per)
     stated = state_problem(
-        members, contract, max_stock=max_stock, orders=orders, next_year=next_year
+        members, contract, max_stock=max_stock, orders=orders, next_year=next_year, buyers=buyers
     )
     check_choice("method", method, NETWORK_METHODS)
     options = Options(
@@ -113,7 +119,7 @@ def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) ->
     problem, whole, alone = stated.problem, advice.whole, advice.thresholds_alone
     of_whole = extras_of(advice, Pooling(advice.compared_plan, np.array([0]), whole), wanted)
     pooling = advice.best.only_pooling
-    if pooling and pooling.plan == advice.compared_plan:
+    if pooling and advice.is_compared(pooling):
         of_plan = of_whole
     else:
         of_plan = extras_of(advice, pooling, wanted)
@@ -129,10 +135,13 @@ def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) ->
     lone_optimal = np.nan if problem.log else advice.unchecked_alone.total[0]
     decision = records.decision(whole, alone, options.tolerance)
     build_policy = whole.policies.get(0)
+    recommendation = recommendation_of(advice, wanted, of_plan)
+    has_a_guess = problem.contract.buyers or (problem.log and problem.log.stated)
+    levels = recommended_levels(problem, recommendation) if has_a_guess else None
     return Result(
         decision="undecided" if advice.unheeded else decision,
         gain_percent=optional(percent_over(profit, profit_alone)),
-        service_level=problem.contract.service_level,
+        service_level=problem.contract.common_level,
         own_service=problem.contract.own_service,
         independent=records.independent_result(alone),
         network=records.network_result(whole),
@@ -144,7 +153,8 @@ def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) ->
         log=records.log_facts(problem.log) if problem.log else None,
         outlook=_outlook(advice),
         per=stated.per,
-        recommendation=recommendation_of(advice, wanted, of_plan),
+        recommendation=recommendation,
+        tender=tender_of(advice, options, wanted.terms, levels),
         problem=problem,
         options=replace(options, progress=silent),
         sought_rule=wanted.simple_rule or advice.engine.tunes_every_rule,

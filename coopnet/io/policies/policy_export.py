@@ -147,6 +147,8 @@ def write_policy(result: Result | Recommendation, path: str | os.PathLike[str]) 
     if path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{path}: the name of a policy table must end in .csv or .parquet.")
     policy = policy_of(result)
+    if policy.network.buyers:
+        raise InputError("A policy table cannot hold buyers. Use coopnet.write_levels.")
     columns = local_columns(policy) if isinstance(policy, LocalPolicy) else joint_columns(policy)
     table = pd.DataFrame(columns)
     with replacing(path) as draft:

@@ -115,7 +115,7 @@ def _rolling_fill_rates(history: History, periods: int) -> np.ndarray:
 
 
 def _draw_fill_rates(
-    axes: Axes, log: OrderLog, history: History, service_level: float
+    axes: Axes, log: OrderLog, history: History, service_level: float | None
 ) -> list[tuple[str, Any]]:
     """Draw the fill rate by period and by quarter. Return the entries for the legend."""
     middles = _period_middles(log)
@@ -123,17 +123,23 @@ def _draw_fill_rates(
     by_quarter = _rolling_fill_rates(history, log.periods_in("quarter"))
     (dots,) = axes.plot(middles, by_period, ".", color="#999999")
     (line,) = axes.plot(middles, by_quarter, color="black")
-    promise = axes.axhline(100 * service_level, color=style.COLOURS[3], linestyle=":")
-    lowest = min(np.nanmin(by_period), 100 * service_level) - 2
+    entries = [(f"each {log.period_name}", dots), ("the quarter up to then", line)]
+    return entries + _draw_promise(axes, by_period, service_level)
+
+
+def _draw_promise(
+    axes: Axes, percents: np.ndarray, service_level: float | None
+) -> list[tuple[str, Any]]:
+    """Fit the axes to these fill rates, and draw the promise if all buyers have the same."""
+    promised = 100 * (1 if service_level is None else service_level)
+    lowest = np.nanmin([*percents, promised]) - 2
     axes.set(title="external fill rate (%)", ylim=(lowest, 100 + (100 - lowest) / 20))
-    return [
-        (f"each {log.period_name}", dots),
-        ("the quarter up to then", line),
-        ("promised", promise),
-    ]
+    if service_level is None:
+        return []
+    return [("promised", axes.axhline(promised, color=style.COLOURS[3], linestyle=":"))]
 
 
-def replay(log: OrderLog, who: str, history: History, service_level: float) -> style.Picture:
+def replay(log: OrderLog, who: str, history: History, service_level: float | None) -> style.Picture:
     """Draw the members' stocks during a replay, and the fill rate if any orders were promised."""
     names, title = _first_members(log, f"{who}: the replay on the log")
     middles = _period_middles(log)
@@ -161,8 +167,6 @@ def review(answer: Review) -> style.Picture:
     ends = np.array([np.datetime64(week.first_day) + week.days for week in weeks])
     in_week = 100 * np.array([week.fill_rate for week in weeks], dtype=float)
     so_far = 100 * np.array([week.fill_rate_so_far for week in weeks], dtype=float)
-    promised = 100 * answer.service_level
-    lowest = np.nanmin([*in_week, promised]) - 2
     title = "The promise so far"
     with style.styled():
         figure = Figure(figsize=(_WIDTH, 3.0), layout="constrained")
@@ -170,9 +174,8 @@ def review(answer: Review) -> style.Picture:
         entries = [
             ("each week", fill_axes.plot(ends, in_week, ".", color="#999999")[0]),
             ("the year so far", fill_axes.plot(ends, so_far, color="black")[0]),
-            ("promised", fill_axes.axhline(promised, color=style.COLOURS[3], linestyle=":")),
+            *_draw_promise(fill_axes, in_week, answer.service_level),
         ]
-        fill_axes.set(title="external fill rate (%)", ylim=(lowest, 100 + (100 - lowest) / 20))
         stock_axes.plot(ends, [week.mean_stock for week in weeks], ".-", color=style.COLOURS[0])
         stock_axes.set(title="mean stock of all members (units)", ylim=(0, None))
         for axes in figure.axes:

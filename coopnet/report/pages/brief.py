@@ -88,7 +88,8 @@ def _own_service_picture(result: Result) -> style.Picture:
         pooled = {member.name: member.own_fill_rate or 0 for member in network.members}
         percents["network"] = [100 * pooled.get(member.name, np.nan) for member in members]
     names = [member.name for member in members]
-    return _bars("own customers served (%)", names, percents, line=100 * result.service_level)
+    line = None if result.service_level is None else 100 * result.service_level
+    return _bars("own customers served (%)", names, percents, line)
 
 
 def _result_pictures(result: Result) -> list[style.Picture]:
@@ -125,10 +126,11 @@ def _share_pictures(shares: Shares) -> list[style.Picture]:
 
 
 def _contract_text(answer: Result | Shares | Review) -> str:
-    return (
-        f"The offer requires that {100 * answer.service_level:g}% of outside orders are filled. "
-        f"Own customers {_OWN_CUSTOMERS[answer.own_service]}."
-    )
+    promise = "Each buyer requires a fill rate of its own."
+    if answer.service_level is not None:
+        share = f"{100 * answer.service_level:g}%"
+        promise = f"The offer requires that {share} of outside orders are filled."
+    return f"{promise} Own customers {_OWN_CUSTOMERS[answer.own_service]}."
 
 
 def write_result(result: Result, nearby: list[NearbyOffer], path: Path) -> None:

@@ -53,7 +53,7 @@ def offers_near(result: Result, offers: list[NearbyOffer]) -> dict[str, Any]:
         figures[GAIN_ERROR] = errors
     explorer = Explorer(
         {price_label: prices, axis_label("service_level"): promises},
-        [factors.index(1), levels.index(result.service_level)],
+        [factors.index(1), levels.index(result.service_level or 0.0)],
         _BASIS.format(period=a_unit(result.per)),
         plans,
         np.arange(len(plans)),

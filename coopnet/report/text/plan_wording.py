@@ -7,7 +7,7 @@ from coopnet.base.periods import a_unit
 from coopnet.model.comparison import percent_over
 from coopnet.model.member import producer_names_of
 from coopnet.model.results import NetworkResult, Recommendation, Result, SimpleRule, Terms
-from coopnet.report.text import log_wording, wording
+from coopnet.report.text import log_wording, tender_wording, wording
 from coopnet.report.text.wording import Block, money, signed_percent
 
 # A bound this close to the gain, as a share of it, is not worth a sentence.
@@ -65,7 +65,10 @@ def _bound(advice: Recommendation) -> list[str]:
 def _undecided(result: Result) -> str:
     advice = result.recommendation
     is_timed = result.options is not None and result.options.time_limit is not None
-    verdict = "Not decided, for lack of time." if is_timed else "Not decided."
+    verdict = "Not decided"
+    if result.tender and result.tender.decision == "take":
+        verdict = "Whether to pool is not decided"
+    verdict += ", for lack of time." if is_timed else "."
     if advice.gain is None:
         return f"{verdict} What the members earn alone at their best is not known."
     if result.log and not is_timed:
@@ -87,6 +90,26 @@ def _undecided(result: Result) -> str:
 
 def lead(result: Result) -> list[str]:
     """The first lines: what to do, and what that earns."""
+    tender = result.tender
+    if not tender:  # as in a result that an earlier release pickled
+        return _of_pooling(result)
+    if tender.buyers:
+        return tender_wording.lead(result, tender)
+    price = tender_wording.lowest_price(tender)
+    if not result.recommendation.offers or tender.gain is None:
+        return [*_of_pooling(result), *price]
+    gain = tender_wording.over_refusing(tender, result.per)
+    if tender.decision == "undecided":
+        doubt = (
+            f"Not decided: taking the offer and refusing it are too close to call. It earns {gain}."
+        )
+        return [doubt, *price, "If it is taken:", *_of_pooling(result)]
+    if tender.pooling == "undecided":
+        return [f"Take the offer. It earns {gain}.", *price, *_of_pooling(result)]
+    return [*_of_pooling(result), f"It is {gain}.", *price]
+
+
+def _of_pooling(result: Result) -> list[str]:
     advice = result.recommendation
     if advice.action == "undecided":
         return [_undecided(result), *_bound(advice)]
@@ -121,8 +144,11 @@ def _of_network(
 
 def of_plan(result: Result) -> list[Block]:
     """What follows the lead."""
-    advice = result.recommendation
+    advice, tender = result.recommendation, result.tender
+    if tender and tender.buyers:
+        return tender_wording.details(result, tender)
     unseen: list[Block] = [log_wording.basis(result), *log_wording.unseen_tables(result)]
+    unseen.append(tender_wording.volumes(result, tender) if tender else [])
     unseen.append(log_wording.backtest(result))
     if not advice.network:
         return [*unseen, *wording.simple_rule(advice.simple_rule, result)]
@@ -135,7 +161,7 @@ def _compared(result: Result) -> str:
     who = "these offers" if has_fixed_offers else "every offer"
     lead = f"The paper's comparison is between a network that takes {who} and thresholds alone."
     if network.profit is None:
-        level = f"a service level of {100 * result.service_level:g}%"
+        level = f"a service level of {100 * (result.service_level or 0):g}%"
         reason = "cannot meet" if network.status == "infeasible" else "has no policy yet that meets"
         return f"{lead} That network {reason} {level}. Alone: {money(alone.profit)}."
     about = "" if network.status == "optimal" else "about "
@@ -147,6 +173,8 @@ def _compared(result: Result) -> str:
 
 def of_comparison(result: Result) -> list[Block]:
     advice, alone = result.recommendation, result.independent
+    if result.tender and result.tender.buyers:  # the paper has none
+        return []
     if result.log and advice.network == result.network:  # the same question, already answered
         return [wording.alone_table(alone, "Alone")]
     lines = [_compared(result), *wording.gain_split(result)]

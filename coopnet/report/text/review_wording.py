@@ -2,8 +2,10 @@
 
 from coopnet.base.errors import listed
 from coopnet.base.periods import a_unit
+from coopnet.model.orders import KINDS
 from coopnet.model.review import AT_RISK, KEPT, MISSED, ON_TRACK, DemandCheck, Review
 from coopnet.report.text.log_wording import chance
+from coopnet.report.text.tender_wording import served_table
 from coopnet.report.text.wording import Block, Table, levels_table, money, rate
 
 _YEAR_IS_OVER = {KEPT: "The promise was kept.", MISSED: "The promise was missed."}
@@ -11,7 +13,8 @@ _YEAR_IS_OVER = {KEPT: "The promise was kept.", MISSED: "The promise was missed.
 
 def _headline(review: Review) -> str:
     if review.status == ON_TRACK:
-        return "The promise is holding. Keep the levels."
+        subject = "promises are" if len(review.buyers) > 1 else "promise is"
+        return f"The {subject} holding. Keep the levels."
     if review.status != AT_RISK:
         return _YEAR_IS_OVER[review.status]
     if review.new_levels:
@@ -23,6 +26,8 @@ def _surprise(check: DemandCheck) -> str:
     way = "more" if check.ordered > check.high else "less"
     if check.member is None:
         return f"{way} in all"
+    if check.kind not in KINDS:
+        return f"{way} from {check.kind} at {check.member}"
     return f"{way} from {check.member}'s {check.kind} customers"
 
 
@@ -37,11 +42,13 @@ def _about_demand(review: Review) -> list[str]:
 
 def lead(review: Review) -> list[str]:
     """The first lines: where the promise stands, and what to do."""
+    promised = ""
+    if review.service_level is not None and not review.buyers:
+        promised = f", against {100 * review.service_level:g}% promised"
     lines = [
         _headline(review),
         f"From {review.first_day} to {review.last_day} the levels fill {rate(review.fill_rate)} of "
-        f"external orders, against {100 * review.service_level:g}% promised, and earn "
-        f"{money(review.profit)} {a_unit(review.per)}.",
+        f"external orders{promised}, and earn {money(review.profit)} {a_unit(review.per)}.",
     ]
     if review.status not in _YEAR_IS_OVER:
         odds = f"The chance of keeping the promise to {review.year_end} is "
@@ -54,6 +61,12 @@ def lead(review: Review) -> list[str]:
             f"That is below the confidence of {100 * review.confidence:g}%, but no further than "
             "luck often takes it. For safer levels, review with a higher --confidence."
         )
+    for buyer in review.buyers:
+        if buyer.measured_per != "year" and buyer.worst_fill_rate < buyer.service_level:
+            lines.append(
+                f"{buyer.name}'s worst {buyer.measured_per} so far is at "
+                f"{rate(buyer.worst_fill_rate)}, below its promise."
+            )
     if review.status == AT_RISK and not review.new_levels:
         lines.append("Add capacity, or talk to the buyer.")
     return lines + _about_demand(review)
@@ -86,9 +99,10 @@ def _stock_table(review: Review) -> Table:
 
 def details(review: Review) -> list[Block]:
     """What follows the lead."""
-    blocks: list[Block] = []
+    chances = [] if review.status in _YEAR_IS_OVER else [b.chance_kept for b in review.buyers]
+    blocks = [served_table(review.buyers, review.per, chances)]
     if review.new_levels:
-        blocks.append(levels_table(review.new_levels, "The new levels"))
+        blocks.append(levels_table(review.new_levels, "The new levels", review.new_levels_by_buyer))
     if review.demand:
         blocks.append(_demand_table(review))
     return [*blocks, _stock_table(review), _week_table(review)]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from coopnet.model.results import (
+    BuyerLevel,
     DatedLevels,
     IndependentResult,
     NetworkResult,
@@ -201,19 +202,33 @@ def terms(found: Terms | None, several: bool, outlook: Outlook | None) -> list[s
     return lines
 
 
-def levels_table(levels: Sequence[RuleMember | DatedLevels], title: str) -> Table:
-    """Tabulate each member's thresholds, with their dates if they have any."""
+def levels_table(
+    levels: Sequence[RuleMember | DatedLevels], title: str, by_buyer: list[BuyerLevel] | None = None
+) -> Table:
+    """Tabulate each member's thresholds, with their dates and buyers if they have any."""
+    level_of = {(row.name, row.start, row.buyer): row.rationing_level for row in by_buyer or ()}
+    buyers = list(dict.fromkeys(buyer for _, _, buyer in level_of))
     rows = []
     for row in levels:
-        takes_orders = row.rationing_level < row.base_stock
-        rationing = str(row.rationing_level) if takes_orders else "never"
-        start = [row.start] if isinstance(row, DatedLevels) else []
-        rows.append(
-            [row.name, *start, str(row.base_stock), rationing, str(row.own_rationing_level)]
-        )
+        start = row.start if isinstance(row, DatedLevels) else None
+        for_buyers = [level_of.get((row.name, start, buyer), row.base_stock) for buyer in buyers]
+        cells = [row.name, start] if start else [row.name]
+        cells.append(str(row.base_stock))
+        for level in for_buyers or [row.rationing_level]:
+            cells.append(str(level) if level < row.base_stock else "never")
+        rows.append([*cells, str(row.own_rationing_level)])
     dated = ["from"] if isinstance(levels[0], DatedLevels) else []
-    headings = ["member", *dated, "produce below", "take orders above", "serve own above"]
-    return Table(title, headings, rows)
+    serving = [f"serve {buyer} above" for buyer in buyers] or ["take orders above"]
+    return Table(title, ["member", *dated, "produce below", *serving, "serve own above"], rows)
+
+
+def routing(rule: SimpleRule, result: Result) -> list[str]:
+    lines = []
+    if rule.routing and sum(member.count for member in result.independent.members) > 1:
+        lines.append(f"Each external order goes to {_ROUTINGS[rule.routing]}.")
+    if rule.moved_share:
+        lines.append(moved(rule.moved_share))
+    return lines
 
 
 def simple_rule(rule: SimpleRule | None, result: Result) -> list[Block]:
@@ -230,8 +245,5 @@ def simple_rule(rule: SimpleRule | None, result: Result) -> list[Block]:
         f"A simple rule earns {money(rule.profit, rule.profit_error)} and fills "
         f"{rate(rule.fill_rate)}{ending}."
     ]
-    if rule.routing and sum(member.count for member in result.independent.members) > 1:
-        lines.append(f"It sends each external order to {_ROUTINGS[rule.routing]}.")
-    if rule.moved_share:
-        lines.append(moved(rule.moved_share))
+    lines += routing(rule, result)
     return [lines, levels_table(rule.by_date or rule.members, "The simple rule, by stock")]

@@ -1,0 +1,70 @@
+"""The answer to a tender, as users get it: from the advice, and the extras that are wanted."""
+
+from typing import Any
+
+from coopnet.model.answers import BUYER_COLUMNS
+from coopnet.model.levels import Levels
+from coopnet.model.results import optional
+from coopnet.model.settings import Options
+from coopnet.model.tender import DECISIONS, POOLING_VERDICTS, BuyerOutcome, Tender
+from coopnet.questions.lowest_price import lowest_buyer_price, lowest_common_price
+from coopnet.questions.recommend import Advice
+from coopnet.questions.sharing.payments import payments_of
+from coopnet.questions.terms import terms_are_cheap
+from coopnet.questions.verdicts import verdicts_of
+from coopnet.questions.volumes import at_other_volumes
+
+
+def _wants_prices(advice: Advice, terms: bool | None) -> bool:
+    """New business gets them unless they are turned off. Any other offer has terms of its own."""
+    problem = advice.engine.problem
+    if advice.unheeded:
+        return False
+    if problem.contract.buyers or (problem.log and problem.log.stated):
+        return terms is not False
+    return bool(terms and (problem.log or terms_are_cheap(advice.unchecked_whole)))
+
+
+def buyer_outcomes(advice: Advice, options: Options, with_prices: bool) -> list[BuyerOutcome]:
+    """For each of the contract's buyers, under the best plan."""
+    problem, best = advice.engine.problem, advice.best
+    offers = problem.contract.offers
+    rates = [member.count for member in problem.members] @ problem.buyer_rates
+    outcomes = []
+    for buyer, rate in zip(problem.contract.buyers, rates.tolist(), strict=True):
+        figures: dict[str, Any] = {}
+        if buyer.name in best.buyers:
+            at = best.buyers.index(buyer.name)
+            figures = {name: optional(best.of_buyers(name)[at]) for name in BUYER_COLUMNS}
+        if with_prices and rate and (offers is None or buyer.name in offers):
+            figures["lowest_price"] = lowest_buyer_price(advice, options, buyer.name)
+        terms = buyer.price, buyer.service_level, buyer.measured_per, rate
+        outcomes.append(BuyerOutcome(buyer.name, buyer.name in best.buyers, *terms, **figures))
+    return outcomes
+
+
+def tender_of(
+    advice: Advice, options: Options, terms: bool | None, levels: Levels | None
+) -> Tender:
+    """For one contract. `levels` are those of the recommended plan, if it has any."""
+    verdicts = verdicts_of(advice)
+    search = advice.buyer_search
+    with_prices = _wants_prices(advice, terms)
+    buyers = buyer_outcomes(advice, options, with_prices)
+    lowest_price = buyers[0].lowest_price if len(buyers) == 1 else None
+    if with_prices and not buyers:
+        lowest_price = lowest_common_price(advice, options)
+    refusing = float(verdicts.refusing[0])
+    return Tender(
+        decision=DECISIONS[verdicts.decisions[0]],
+        gain=optional(verdicts.gain[0]),
+        gain_error=optional(verdicts.error[0]),
+        refusing_profit=optional(refusing),
+        pooling=POOLING_VERDICTS[verdicts.pooling[0]],
+        sought_prices=with_prices,
+        lowest_price=lowest_price,
+        buyers=buyers,
+        conflicts=[list(names) for names in search.conflicts()] if search else [],
+        volumes=at_other_volumes(advice.engine, levels, refusing) if levels else [],
+        payments=payments_of(advice, options) if with_prices and search else None,
+    )
