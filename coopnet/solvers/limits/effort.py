@@ -92,10 +92,10 @@ def exact_effort(network: Network, settings: Settings, limits: tuple[int, ...]) 
     passes_needed = min(passes, capped_states**0.5)
 
     seconds = _EXACT_SETUP_SECONDS + _SECONDS_PER_COHORT * capped_states * cohorts * passes_needed
-    # Each promise adds about as many rounds as the first takes.
+    # Each own floor adds about as many rounds as the first promise takes, and a buyer fewer.
     buyers = len(network.buyer_rates)
     own_floors = len(network.groups) if settings.own_service == "protected" else 0
-    seconds *= buyers + own_floors
+    seconds *= buyers**0.5 + own_floors
     state_bytes = _BYTES_PER_STATE + _BYTES_PER_COHORT * cohorts + _BYTES_PER_BUYER * (buyers - 1)
     gigabytes = capped_states * state_bytes / 1e9
     return Effort(states, seconds, gigabytes, settings)
