@@ -101,7 +101,7 @@ class Auto:
 
         network = self.network
         suits_sqa = len(network.groups) == 1 and self.settings.own_service != "protected"
-        if network.size > MAX_MEMBERS and suits_sqa:
+        if network.size > MAX_MEMBERS and suits_sqa and not network.has_several_buyers:
             by_sqa = Sqa(network, self.settings).solve(contracts[places])
             by_sqa.methods[:] = "sqa"
             answers.put(places, by_sqa)

@@ -194,9 +194,12 @@ def equilibrium(
     Those are how often each action was chosen in the later half, [action, group, stock]. `state`
     is the worth, the mass and the own subsidies [group], and is updated. The subsidies follow the
     shortfall from `own_floors` [group], so that those are met on average.
+
+    Any further groups, past those of `own_floors`, only bid, and stay as they are.
     """
     worth, mass, own_subsidies = state
-    groups, width = worth.shape
+    groups = len(own_floors)
+    width = worth.shape[1]
     by_origin = _heeds_origin(parameters)
     chosen = np.zeros((KEEP + 1, groups, width))
     total_weight = np.zeros((groups, width))

@@ -1,13 +1,15 @@
 """Index policies for given subsidies, and small changes to such policies.
 
 `tables` are those of a `LocalPolicy`, [table, group, stock]. `tables[TAKE_ORDER::2]` and
-`tables[PRIORITY::2]` cover away orders and, if the policy heeds origin, home orders too.
+`tables[PRIORITY::2]` cover away orders and, if the policy heeds origin, home orders too, of
+every buyer.
 """
 
 import numpy as np
 
 from coopnet.model.network import Network
 from coopnet.model.policies import PRIORITY, PRODUCE, SERVE_OWN, TAKE_ORDER, LocalPolicy
+from coopnet.model.streams import stream_shares
 from coopnet.solvers.index.auction import equilibrium
 from coopnet.solvers.index.one_member import KEEP, relaxed
 from coopnet.solvers.index.stock_range import StockRange
@@ -66,30 +68,62 @@ class Candidates:
             # to refuse an order.
             takes = np.maximum(chosen[TAKE_ORDER:], bids >= 0)
             chosen[TAKE_ORDER:, :, 1:] = takes[:, :, 1:]
-        return self._policy(chosen, bids, _highest_stocks(mass) + _HEADROOM)
+        # A buyer whose discount the subsidy has to make up is served only at the members' price.
+        discounts = self.network.discounts
+        reserves = np.where(discounts > 0, np.minimum(discounts, -subsidy), -np.inf)
+        return self._policy(chosen, bids, _highest_stocks(mass) + _HEADROOM, reserves)
 
     def from_best_responses(
-        self, subsidy: float, own_floors: np.ndarray, holding_factor: float
+        self, subsidy: np.ndarray | float, own_floors: np.ndarray, holding_factor: float
     ) -> LocalPolicy:
         """Return the policy of members that each plan against the others' bids.
 
-        They plan as if holding cost `holding_factor` times what it does.
+        They plan as if holding cost `holding_factor` times what it does. The `subsidy` is for
+        all buyers, or [buyer].
         """
-        parameters = self.stocks.parameters(subsidy)
+        extras = subsidy - self.network.discounts
+        parameters = self.stocks.parameters(extras.max())
         parameters["holding_cost"] *= holding_factor
         pooled = self.network.external_rate
         rounds = 2 * _ROUNDS if own_floors.any() else _ROUNDS
         while True:
-            state = (self.worth, self.mass, self.own_subsidies)
-            chosen = equilibrium(
-                parameters, self.stocks.limits, pooled, self.always, own_floors, state, rounds
-            )
+            bidders, limits, worth, mass = self._with_discounts(parameters, extras.max() - extras)
+            state = (worth, mass, self.own_subsidies)
+            chosen = equilibrium(bidders, limits, pooled, self.always, own_floors, state, rounds)
+            self.worth = worth[: len(parameters)]
+            self.mass = mass[: len(parameters)]
             if not self._widen(self.mass):
                 break
 
         nearly_certain = np.minimum(chosen, 1 - chosen) < _ROUND_WITHIN
         chosen = np.where(nearly_certain, chosen.round(), chosen)
-        return self._policy(chosen, self._bids(self.worth), _highest_stocks(self.mass))
+        bids = self._bids(self.worth)
+        reserves = np.where(extras < extras.max(), -extras, -np.inf)
+        return self._policy(chosen, bids, _highest_stocks(self.mass), reserves)
+
+    def _with_discounts(
+        self, parameters: np.ndarray, discounts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Return the parameters, limits, worth and mass, with a rival for each buyer but the best.
+
+        To a member, a buyer's discount is just like a rival's bid: it must be beaten, and is paid.
+        The highest of the rivals' bids is each discount as often as that buyer orders.
+        """
+        rising = np.argsort(discounts)
+        shares = stream_shares(self.network)[rising]
+        chances = (shares / shares.cumsum())[1:, None]
+        rivals = np.zeros(len(chances), dtype=parameters.dtype)
+        rivals["count"] = 1
+        rivals["external_reward"] = discounts[rising[1:]]
+        # A rival bids when its stock is 1, and that unit is worth nothing.
+        stock = np.arange(self.mass.shape[1])
+        mass = (stock == 0) * (1 - chances) + (stock == 1) * chances
+        return (
+            np.concatenate([parameters, rivals], dtype=parameters.dtype),
+            np.append(self.stocks.limits, np.ones(len(rivals), dtype=int)),
+            np.vstack([self.worth, np.zeros_like(mass)]),
+            np.vstack([self.mass, mass]),
+        )
 
     def _bids(self, worth: np.ndarray) -> np.ndarray:
         """Return the bids with no subsidy, [(away order, home order), group, stock]."""
@@ -98,19 +132,26 @@ class Candidates:
         away_bids = home_bids - parameters["transfer_cost"]
         return np.array([away_bids, home_bids])
 
-    def _policy(self, chosen: np.ndarray, bids: np.ndarray, highest: np.ndarray) -> LocalPolicy:
+    def _policy(
+        self, chosen: np.ndarray, bids: np.ndarray, highest: np.ndarray, reserves: np.ndarray
+    ) -> LocalPolicy:
         """Return the policy with the `chosen` actions [action, group, stock] and these `bids`.
 
-        Production stops at the `highest` stocks [group], if not before.
+        Production stops at the `highest` stocks [group], if not before. A buyer's orders are
+        refused at a bid below its reserve, of the `reserves` [buyer].
         """
         levels = np.arange(bids.shape[2])
         chosen[PRODUCE, levels >= highest[:, None]] = 0.0
         away_bids, home_bids = bids
-        tables = [chosen[PRODUCE], chosen[SERVE_OWN], chosen[TAKE_ORDER], away_bids]
-        if self.network.has_transfer_cost:
-            tables += [chosen[KEEP], home_bids]
+        tables = [chosen[PRODUCE], chosen[SERVE_OWN]]
+        for reserve in reserves:
+            tables += [chosen[TAKE_ORDER] * (away_bids >= reserve), away_bids]
+            if self.network.has_transfer_cost:
+                tables += [chosen[KEEP] * (home_bids >= reserve), home_bids]
         tops = (chosen[PRODUCE] == 0).argmax(axis=1)
-        return LocalPolicy(self.network, *_extended(np.array(tables), tops, tops.max() + 1))
+        return LocalPolicy.from_tables(
+            self.network, _extended(np.array(tables), tops, tops.max() + 1)
+        )
 
 
 def _highest_stocks(mass: np.ndarray) -> np.ndarray:
@@ -141,7 +182,7 @@ def with_reserve(policy: LocalPolicy, reserve: float) -> LocalPolicy:
     tables = policy.tables
     still_takes = (tables[PRIORITY::2] >= reserve) | (policy.produce == 0)
     tables[TAKE_ORDER::2] = np.where(still_takes, tables[TAKE_ORDER::2], 0.0)
-    return LocalPolicy(policy.network, *tables)
+    return LocalPolicy.from_tables(policy.network, tables)
 
 
 def lifted(policy: LocalPolicy, lifts: np.ndarray) -> LocalPolicy:
@@ -168,7 +209,7 @@ def lifted(policy: LocalPolicy, lifts: np.ndarray) -> LocalPolicy:
     tables[PRODUCE, levels >= policy.network.column("max_stock")[:, None]] = 0.0
     tables[SERVE_OWN, :, 0] = 0.0
     tables[TAKE_ORDER::2, :, 0] = 0.0
-    return LocalPolicy(policy.network, *tables)
+    return LocalPolicy.from_tables(policy.network, tables)
 
 
 def blend(first: LocalPolicy, second: LocalPolicy, weight: float) -> LocalPolicy:
@@ -181,4 +222,4 @@ def blend(first: LocalPolicy, second: LocalPolicy, weight: float) -> LocalPolicy
 
     start = widened(first)
     end = widened(second)
-    return LocalPolicy(first.network, *(start + weight * (end - start)))
+    return LocalPolicy.from_tables(first.network, start + weight * (end - start))

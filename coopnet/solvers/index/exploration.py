@@ -5,6 +5,7 @@ They are not, so each candidate is evaluated, and the subsidy is searched on tho
 
 from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -61,8 +62,10 @@ _LIFT_SCRUTINY = (ROUGH,) * 4 + (FINE,) * 4
 # Only the first lift may lower a member's levels, and by at most this many units.
 _MOST_LOWERING = 0.5
 
+# A subsidy on every buyer's price, or one for each.
+Subsidy = TypeVar("Subsidy", float, np.ndarray)
 # From a subsidy and the floors on own fill rates [group] to a candidate.
-PolicyAt = Callable[[float, np.ndarray], LocalPolicy]
+PolicyAt = Callable[[Subsidy, np.ndarray], LocalPolicy]
 
 
 class Exploration:
@@ -72,13 +75,14 @@ class Exploration:
         self.tuner = tuner
         self.network = tuner.network
         self.settings = tuner.settings
-        self.service_level = tuner.service_level
+        self.own_promise = self.network.own_promise(tuner.service_level)
+        self.buyers = tuner.buyers
         self.price_scale = self.network.price_scale
         own_service = self.settings.own_service
         self.candidates = Candidates(self.network, own_service)
         # [group]: whether its own fill rate is promised, and the floor that it plans for.
         self.protected = (self.network.parameters["own_rate"] > 0) & (own_service == "protected")
-        self.own_floors = np.where(self.protected, self.service_level, 0.0)
+        self.own_floors = np.where(self.protected, self.own_promise, 0.0)
 
     def explore(self, relaxed_subsidy: float) -> None:
         """Try the kinds of candidate that suit the network's size, from `relax`'s subsidy."""
@@ -101,7 +105,7 @@ class Exploration:
         policy_at = self.candidates.from_relaxation
         self._search(policy_at, relaxed_subsidy, _RELAXED_STEP * self.price_scale, halvings=2)
 
-        own_surpluses = self.tuner.surpluses(self.tuner.trials[0], MARGIN)[1:]
+        own_surpluses = self.tuner.surpluses(self.tuner.trials[0], MARGIN)[self.buyers :]
         floors_bind = own_surpluses.min(initial=0) < 0
         lifts_do_better = floors_bind and self.network.size > _MOST_FOR_VARIATIONS
         if relaxed_subsidy <= 0 and not lifts_do_better:
@@ -139,8 +143,8 @@ class Exploration:
         self.tuner.trials.append(trial)
         return self.tuner.surpluses(trial, MARGIN)
 
-    def _try(self, policy_at: PolicyAt, subsidy: float) -> float:
-        """Try the candidate at `subsidy`. Return how far its pooled fill rate clears the level.
+    def _try(self, policy_at: PolicyAt[Subsidy], subsidy: Subsidy) -> float:
+        """Try the candidate at `subsidy`. Return how far it clears every buyer's promise.
 
         While it misses an own fill rate, it is tried again with corrected floors.
         """
@@ -148,22 +152,24 @@ class Exploration:
             surpluses = self._add_trial(policy_at(subsidy, self.own_floors))
             if not self.protected.any():
                 break
-            own_surpluses = surpluses[1:]
+            own_surpluses = surpluses[self.buyers :]
             self._correct_floors(own_surpluses)
             if own_surpluses.min() >= 0:
                 break
-        return float(surpluses[0])
+        return float(surpluses[: self.buyers].min())
 
     def _correct_floors(self, own_surpluses: np.ndarray) -> None:
         """Move the floors that members plan for against their true surpluses [group]."""
         rise = _FLOOR_OVERSHOOT - own_surpluses
         fall = np.minimum(own_surpluses / 2, _MOST_FLOOR_FALL)
         floors = self.own_floors + np.where(own_surpluses < 0, rise, -fall)
-        lowest = max(self.service_level - _MOST_BELOW_LEVEL, 0.0)
-        highest = (1 + self.service_level) / 2
+        lowest = max(self.own_promise - _MOST_BELOW_LEVEL, 0.0)
+        highest = (1 + self.own_promise) / 2
         self.own_floors = np.where(self.protected, np.clip(floors, lowest, highest), 0.0)
 
-    def _search(self, policy_at: PolicyAt, start: float, step: float, halvings: int) -> float:
+    def _search(
+        self, policy_at: PolicyAt[float], start: float, step: float, halvings: int
+    ) -> float:
         """Return about the lowest subsidy, 0 or more, at which `policy_at` meets the level.
 
         It takes growing steps from `start` to bracket that, and then bisects `halvings` times.
@@ -200,11 +206,13 @@ class Exploration:
         tuner = self.tuner
         if not self.protected.any():
             return
-        keeping_pooled = [trial for trial in tuner.trials if tuner.surpluses(trial, 1)[0] >= 0]
-        if not keeping_pooled:
+        serving_buyers = [
+            trial for trial in tuner.trials if tuner.surpluses(trial, 1)[: self.buyers].min() >= 0
+        ]
+        if not serving_buyers:
             return
 
-        trial = max(keeping_pooled, key=self._profit_once_lifted)
+        trial = max(serving_buyers, key=self._profit_once_lifted)
         if not self._lifts_needed(trial).max() > 0:
             return
         start = trial.policy
@@ -234,7 +242,7 @@ class Exploration:
 
         own_fills = self.network.own_fill_rates(trial.performance.measures)
         loss = np.maximum(1 - own_fills, NO_SURPLUS)
-        own_surpluses = self.tuner.surpluses(trial, MARGIN + 1)[1:]
+        own_surpluses = self.tuner.surpluses(trial, MARGIN + 1)[self.buyers :]
         allowed_loss = loss + own_surpluses - NO_SURPLUS
         target_loss = np.minimum(allowed_loss, np.maximum(cheapest_loss, loss))
         target_loss = np.maximum(target_loss, loss / _MOST_CUT)

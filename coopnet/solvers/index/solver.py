@@ -11,6 +11,7 @@ from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.bounds.pooled import Pooled
+from coopnet.solvers.index.buyers import BuyersExploration
 from coopnet.solvers.index.exploration import Exploration
 from coopnet.solvers.index.iteration import Evaluated, Iteration
 from coopnet.solvers.index.relaxation import proved_infeasible, relax
@@ -75,6 +76,9 @@ class Index:
         """By policy iteration where stocks are deep, and by a search unless that comes close."""
         network, settings = pooled.network, self.settings
         tuner = IndexTuner(network, settings, service_level)
+        if network.has_several_buyers:
+            BuyersExploration(tuner).explore(subsidy)
+            return tuner.tuned()
         iterated = None
         if network.is_deep and network.external_rate:
             starts = first_policies(pooled, service_level, settings.own_service)

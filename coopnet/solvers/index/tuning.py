@@ -75,6 +75,7 @@ class IndexTuner:
         self.network = network
         self.settings = settings
         self.service_level = service_level
+        self.buyers = len(network.buyer_rates)
         self.trials: list[Evaluated] = []
         self._cache: dict[tuple[LocalPolicy, _Scrutiny, int], Evaluated] = {}
 
@@ -96,10 +97,12 @@ class IndexTuner:
         budget_factor = size_factor * DEFAULT_PRECISION / self.settings.precision
         least_factor = _LEAST_DEEP_BUDGET if scrutiny is _DEEP else 1
         events = int(scrutiny.events * max(budget_factor, least_factor))
+        if scrutiny is FINE and stream == _TUNING_STREAM:
+            events //= self.buyers  # each adds to the work of an event
         performance = simulate(policy, replace(self.settings, precision=precision), stream, events)
 
         # Falling short of a precision finer than the user's own is no cause for a warning.
-        if performance.fill_rate_error <= self.settings.precision:
+        if performance.fill_rate_errors.max() <= self.settings.precision:
             notes = tuple(note for note in performance.notes if note == SHORT_WARM_UP)
             performance = replace(performance, notes=notes)
         return Evaluated(policy, performance)
@@ -107,14 +110,14 @@ class IndexTuner:
     def surpluses(self, trial: Evaluated, margin: float) -> np.ndarray:
         """Return how far each fill rate, less the `margin`, is above its promise: [promise].
 
-        The pooled fill rate is first, and any promised own fill rates follow.
+        Each buyer's fill rate is first, and any promised own fill rates follow.
         """
         performance = trial.performance
         surpluses = performance.surpluses(self.service_level, self.settings.own_service, margin)
         # Among many members' floors, some would fail the final check by chance alone.
         if margin > 1:
             extra = np.sqrt(np.log(len(surpluses))) * performance.own_fill_errors
-            surpluses[1:] -= extra[: len(surpluses) - 1]
+            surpluses[self.buyers :] -= extra[: len(surpluses) - self.buyers]
         return surpluses
 
     def _least_surplus(self, trial: Evaluated, margin: float) -> float:
@@ -157,7 +160,7 @@ class IndexTuner:
         best = safe
         steps = _BLEND_STEPS // 2 if safe.performance.events else _BLEND_STEPS
         for step in range(1, steps + 1):
-            target = max(NO_SURPLUS, best.performance.fill_rate_error / 2)
+            target = max(NO_SURPLUS, best.performance.fill_rate_errors.max() / 2)
             if low_surpluses.min() <= 2 * target:
                 break
             if step % _BISECT_EVERY == 0:
