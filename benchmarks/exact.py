@@ -106,10 +106,11 @@ def sweep() -> Rows:
         space = StateSpace(Network.lumped(DIFFERENT[:size]), (9,) * size)
         values, parameters = (
             np.random.default_rng(0).random(space.states),
-            np.full(size, 0.05, PARAMETERS),
+            np.full((1, size), 0.05, PARAMETERS),
         )
         box, spare = Box(space, threads), np.empty(space.states)
-        seconds = timed(partial(box.iterate, parameters, 0.3, False, False, values, 50), 5)[0] / 50
+        problem = (parameters, np.full(1, 0.3), False, False)
+        seconds = timed(partial(box.iterate, *problem, values, 50), 5)[0] / 50
         copy, _ = timed(partial(np.copyto, spare, values), 101)
         each = (f"{1e9 * t / space.states:.2f}" for t in (seconds, copy))
         yield f"{space.states:,}", threads, *each, f"{seconds / copy:.0f}"

@@ -52,7 +52,7 @@ def _optimal_chain(size: int, limit: int) -> tuple[chain.Chain, np.ndarray, spar
     """A best policy's chain, its rewards, and its rates as a matrix."""
     pricing = Pricing(Network.lumped(DIFFERENT[:size]), (limit,) * size, Settings(), np.inf)
     pricing.add_best(20.0, 1e-3)
-    parameters, actions = pricing._parameters, np.empty(pricing.space.states, np.int64)
+    parameters, actions = pricing._parameters, np.empty((1, pricing.space.states), np.int64)
     problem = (parameters, pricing._pooled, False, False)
     sweeps.improve(pricing.space.tables, *problem, pricing._recent[-1][1], actions)
     found, rewards = pricing._chain(parameters, actions)
