@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.options import DefaultOptions
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -76,10 +77,12 @@ class _Cache(FunctionCache):
         return *super()._index_key(signature, codegen), digest
 
 
-def kernel(function: Function, inline: str = "never") -> Function:
+def kernel(function: Function, inline: str = "never", **options: bool) -> Function:
     """Compile `function`, free of the interpreter's lock, and cache it where there is room."""
     # No kernel is called from C, and a wrapper for that would lengthen every compilation.
-    compiler = numba.njit(nogil=True, error_model="numpy", inline=inline, no_cfunc_wrapper=True)
+    compiler = numba.njit(
+        nogil=True, error_model="numpy", inline=inline, no_cfunc_wrapper=True, **options
+    )
     compiled = compiler(function)
     # Should Numba change these internals, kernels are compiled afresh rather than trusted.
     if hasattr(FunctionCache, "_index_key"):
@@ -91,3 +94,12 @@ def kernel(function: Function, inline: str = "never") -> Function:
 def inlined(function: Function) -> Function:
     """Compile `function` into its callers: for hot loops, where a call costs more than the work."""
     return kernel(function, inline="always")
+
+
+def borrowing(function: Function) -> Function:
+    """Compile a kernel that makes no array, and so need not count references to those it is given.
+
+    Where it takes many and is called for every event, the counting is most of its time.
+    """
+    options = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
+    return kernel(function, "never", **options)

@@ -167,6 +167,10 @@ class OrderLog:
         return self.first_day + timedelta(self.days - 1)
 
     @property
+    def has_several_buyers(self) -> bool:
+        return len(self.kinds) > len(KINDS)
+
+    @property
     def has_a_year(self) -> bool:
         return self.days >= NEARLY_A_YEAR
 

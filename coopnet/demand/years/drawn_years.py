@@ -15,7 +15,6 @@ from coopnet.demand.timeline import Selection, Timeline, logged
 from coopnet.demand.years import calendars, drift
 from coopnet.demand.years.sources import Source
 from coopnet.model.network import Network
-from coopnet.model.orders import KINDS
 from coopnet.model.problem import LoggedOrders
 
 # Each rule that is tried runs through about this many events, within these numbers of years.
@@ -92,8 +91,9 @@ class DrawnYears:
         events_in_a_year = max(len(source.by_day.time), 1) * YEAR / log.days
         count = int(np.clip(_EVENTS_PER_RULE / events_in_a_year, _FEWEST_YEARS, _MOST_YEARS))
         fresh_count = _MORE_IF_FRESH * count
-        if len(log.kinds) > len(KINDS):  # every set of buyers may have to be tuned
+        if log.has_several_buyers:  # every set of buyers may have to be tuned
             count = _FEWEST_YEARS
+            fresh_count = max(fresh_count // 2, _MORE_IF_FRESH * count)
         error = np.sqrt(demand.confidence * (1 - demand.confidence) / fresh_count)
         share_to_keep = min(demand.confidence + _SURELY * error, 1)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopnet.base.compiled import inlined, kernel
+from coopnet.base.compiled import borrowing, inlined, kernel
 from coopnet.evaluation.replay import stocks
 from coopnet.evaluation.replay.stocks import SINCE, STOCK, TALLY, level_column, sold_column
 from coopnet.evaluation.replay.waiting import (
@@ -22,7 +22,7 @@ _RANDOM = ROUTINGS.index("random")
 _ORIGIN_FIRST = ROUTINGS.index("origin_first")
 
 
-@kernel
+@borrowing
 def _set_levels(table: np.ndarray, levels: np.ndarray, now: float) -> None:
     """From `now` on, go by these `levels` [level, producer]."""
     for producer in range(len(table)):
@@ -36,7 +36,7 @@ def _set_levels(table: np.ndarray, levels: np.ndarray, now: float) -> None:
         table[producer, stocks.LOWEST_RATIONING] = lowest
 
 
-@kernel
+@borrowing
 def _catch_up(
     table: np.ndarray,
     queues: Queues,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopnet.base.compiled import inlined, kernel
+from coopnet.base.compiled import borrowing, inlined, kernel
 from coopnet.evaluation.replay.stocks import (
     BASE,
     HELD,
@@ -181,7 +181,7 @@ def _make_to_order(
     _hand_over(table, queues, ledger, producer, level)
 
 
-@kernel
+@borrowing
 def serve_waiting(table: np.ndarray, queues: Queues, ledger: np.ndarray, until: float) -> bool:
     """Serve waiting orders from stock, and from what is made `until` then. Say if any is left."""
     now = table[0, SINCE]

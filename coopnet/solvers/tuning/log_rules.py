@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -27,6 +28,7 @@ from coopnet.solvers.tuning.search import Tuned, assessed, tune
 
 # Of the base stocks. The first are fine, since tuning is seldom out by more than a tenth.
 _FACTORS = (1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.45, 1.7, 2, 3, 5)
+_LIKELY = _FACTORS.index(1.04)
 # Of one stage's base stocks, from coarse to fine.
 _STAGE_FACTORS = (0.5, 1.5, 0.75, 1.2, 0.9)
 # The share by which another seed may move the stock of a tuned rule.
@@ -113,7 +115,9 @@ class LogRules:
 
     def best(self, premium: float, service_level: float, deadline: float) -> Tuned:
         """Tuning follows the chances of its few years, so the fresh ones settle the base stocks."""
-        tuned = tune(self.tuning, premium, service_level, deadline)
+        # Finer steps would only fit the few years that several buyers are tuned on.
+        rough = self.tuning.demand.log.has_several_buyers
+        tuned = tune(self.tuning, premium, service_level, deadline, rough=rough)
         if tuned.keeps:
             tuned = self._rescaled(tuned, premium, service_level)
         if self.stages == 1:
@@ -156,11 +160,16 @@ class LogRules:
                     break
                 best = lower
             return best
-        for factor in _FACTORS:
-            best = self._scaled(tuned, factor, premium, service_level)
-            if best.keeps or best.profit < to_beat:
-                break
-        return best
+
+        def is_far_enough(factor: float) -> bool:
+            raised = self._scaled(tuned, factor, premium, service_level)
+            return raised.keeps or raised.profit < to_beat
+
+        # The first few are the likeliest.
+        is_near = is_far_enough(_FACTORS[_LIKELY])
+        among = (0, _LIKELY) if is_near else (_LIKELY + 1, len(_FACTORS) - 1)
+        enough = bisect_left(_FACTORS, True, *among, key=is_far_enough)
+        return self._scaled(tuned, _FACTORS[enough], premium, service_level)
 
     def _scaled(self, tuned: Tuned, factor: float, premium: float, service_level: float) -> Tuned:
         """The rule with its base stocks multiplied, as it fares in the fresh years."""

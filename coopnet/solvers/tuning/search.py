@@ -7,6 +7,7 @@ about evenly as stock rises. The search is local, so a better rule may exist.
 import itertools
 import math
 import time
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -33,6 +34,7 @@ _GENTLE_RISE, _FINAL_RISE = 1.5, 4.0
 _WORTH_A_STEP = 2e-6
 # Doubling the first rule's stock stops after this many doublings that do not help.
 _PATIENCE = 3
+_POWERS = range(MOST_STOCK.bit_length() + 1)
 # A search's work: about a minute. An event's cost doubles with this many more members.
 _MOST_EVENTS, _MEMBERS_PER_EVENT = 3e9, 8
 
@@ -211,10 +213,13 @@ class _Search:
         production_rates = self.network.parameters["production_rate"]
         shape = np.zeros((len(self.network.buyer_rates) + 2, len(production_rates)))
         shape[0] = production_rates / (production_rates.max() or 1)
-        best = self._allowed(np.zeros_like(shape))
+        rules = [self._allowed(np.ceil(shape * 2**power)) for power in _POWERS]
+        # Far too little stock is the slowest to try, and never the best unless none is enough.
+        enough = bisect_left(rules, True, key=lambda rule: self._excess(rule) <= 0)
+        first = max(enough - _PATIENCE + 1, 0) if enough < len(rules) else 0
+        best = rules[first] if first else self._allowed(np.zeros_like(shape))
         doublings_in_vain = 0
-        for power in range(MOST_STOCK.bit_length() + 1):
-            rule = self._allowed(np.ceil(shape * 2**power))
+        for rule in rules[first:]:
             if self._merit(rule) > self._merit(best):
                 best = rule
                 doublings_in_vain = 0
