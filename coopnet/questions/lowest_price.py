@@ -147,9 +147,9 @@ def lowest_buyer_price(advice: Advice, options: Options, name: str) -> float | N
         return _of_advice(price, recommend(replace(other, contract=contract), options, like=engine))
 
     scale, slack = _scale_and_slack(advice, offered)
-    start = against_the_rival(offered)
+    start = against_the_rival(offered)._replace(takes=is_taken)
     if rival > refusing or not slack or start.gain == -np.inf:
         return _lowest(against_the_rival, start, its_own.external_rate, scale, slack)
     # Only the whole advice knows how far its gain over refusing is in doubt.
-    start = _of_advice(offered, advice) if is_taken else start._replace(takes=False)
+    start = _of_advice(offered, advice) if is_taken else start
     return _lowest(against_refusing, start, its_own.external_rate, scale, slack)

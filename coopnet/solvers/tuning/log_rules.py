@@ -91,6 +91,7 @@ class LogRules:
         self.routing = routing
         self.stages = len(trials.demand.stage_starts)
         self.real = trials.real(network)
+        self._common_start = partial(trials.common_start, network, settings, routing)
         self._trial = partial(trials.of, network, settings, routing)
 
     @cached_property
@@ -101,10 +102,14 @@ class LogRules:
     def fresh(self) -> LogTrial:
         return self._trial(fresh=True)
 
+    def _roughly_tuned(self, service_level: float, deadline: float) -> Tuned:
+        start = self._common_start() if self.network.buyers else None
+        return tune(self.tuning, 0, service_level, deadline, start=start, rough=True)
+
     def rough(self, service_level: float, deadline: float) -> Answers:
         """What a roughly tuned rule does in the tuning years: enough to choose among networks."""
         trial = self.tuning
-        tuned = tune(trial, 0, service_level, deadline, rough=True)
+        tuned = self._roughly_tuned(service_level, deadline)
         if not tuned.keeps:
             return Answers.blank(self.network, 1, NO_POLICY_FOUND)
         by_year, _ = trial.in_years(trial.opened(tuned.thresholds), NO_CHANGES)
@@ -115,9 +120,11 @@ class LogRules:
 
     def best(self, premium: float, service_level: float, deadline: float) -> Tuned:
         """Tuning follows the chances of its few years, so the fresh ones settle the base stocks."""
-        # Finer steps would only fit the few years that several buyers are tuned on.
-        rough = self.tuning.demand.log.has_several_buyers
-        tuned = tune(self.tuning, premium, service_level, deadline, rough=rough)
+        if self.tuning.demand.log.has_several_buyers:
+            # Finer steps would only fit the few years that they are tuned on.
+            tuned = self._roughly_tuned(service_level, deadline)
+        else:
+            tuned = tune(self.tuning, premium, service_level, deadline)
         if tuned.keeps:
             tuned = self._rescaled(tuned, premium, service_level)
         if self.stages == 1:

@@ -1,8 +1,9 @@
 """Trying threshold rules on a log, and on the years drawn from it."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +14,12 @@ from coopnet.demand.years.drawn_years import DrawnYears, Draws
 from coopnet.evaluation.replay.changes import NO_CHANGES, Changes, from_the_start, in_every_year
 from coopnet.evaluation.replay.promises import Ledger, Months, measures_periods, promised_fill_rates
 from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
+from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.problem import LoggedOrders
 from coopnet.model.settings import Settings
-from coopnet.solvers.tuning.search import Assessment
+from coopnet.model.suppliers import supplying
+from coopnet.solvers.tuning.search import Assessment, Tuned, tune
 
 # More threads would each have too few years to be worth waking.
 _MOST_THREADS = 4
@@ -126,6 +129,14 @@ class LogTrial:
         return Assessment(mean, min(assured, kept_in_log))
 
 
+def _at_a_neutral_price(members: Sequence[Member]) -> Network:
+    """These suppliers, when every buyer pays midway between a unit's cost and an own customer."""
+    network = Network.by_row(members)
+    price = float(np.mean(network.column("unit_cost") + network.column("own_price")) / 2)
+    buyers = [replace(buyer, price=price) for buyer in network.buyers]
+    return Network.by_row(supplying(members, buyers, network.buyer_rates.T))
+
+
 class LogTrials:
     """The years that are drawn for one question, and every rule's trial on them.
 
@@ -139,6 +150,28 @@ class LogTrials:
         self._real = logged(network, demand.log, seed)
         self._years = Draws(demand, network, seed)
         self._known: dict[tuple, dict[bytes, Assessment]] = defaultdict(dict)
+        self._members = network.groups
+        self._starts: dict[tuple, Tuned] = {}
+
+    def common_start(self, network: Network, settings: Settings, routing: str) -> np.ndarray | None:
+        """Where the search starts for these members, with any of their buyers at any prices.
+
+        It is their rule for all the buyers at a neutral price, or None if they have none. Searches
+        that start alike end alike, so luck does not decide which buyers are taken.
+        """
+        producers = Selection.of(network, self.demand.log).producers
+        everyone = _at_a_neutral_price([self._members[producer] for producer in producers])
+        key = producers, settings.own_service, routing
+        if key not in self._starts:
+            trial = self.of(everyone, settings, routing, fresh=False)
+            self._starts[key] = tune(
+                trial, 0, everyone.pooled_promise, settings.deadline(), rough=True
+            )
+        if not self._starts[key].keeps:
+            return None
+        names = [buyer.name for buyer in everyone.buyers]
+        rows = [1 + names.index(buyer.name) for buyer in network.buyers]
+        return self._starts[key].thresholds[[0, *rows, -1]]
 
     def real(self, network: Network) -> Timeline:
         """The log itself, order by order, for some of the members."""

@@ -27,6 +27,8 @@ from coopnet.solvers.tuning.rule_moves import allowed, steps
 _STRIDES, _LAST_TRIES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64), 6
 # A rough search ends after so many, or as soon after as it keeps the promise.
 _ROUGH_STRIDES = 4
+# It then scales all base stocks by these, or two networks' stocks would differ by its last stride.
+_FINE_FACTORS = (1.25, 1.06, 1.03, 1.015, 1.007)
 # The penalty starts at the holding cost and rises gently: a steep one makes a ridge along the
 # promise, which single moves cannot follow. It rises fast only to end on the promise's safe side.
 _GENTLE_RISE, _FINAL_RISE = 1.5, 4.0
@@ -134,7 +136,7 @@ def tune(
     """The best rule that is found within `most_events`, and by the `deadline`.
 
     A rule to `start` from may have stages, which then move together. A `rough` search takes only
-    the first steps of a full one.
+    the longer strides, and each move once.
     """
     events_per_rule = trial.events_per_rule * (1 + trial.network.size / _MEMBERS_PER_EVENT)
     search = _Search(trial, premium, service_level, most_events / events_per_rule, deadline)
@@ -170,13 +172,18 @@ class _Search:
         self.money_scale = self.network.with_premium(premium).money_scale
         self.multiplier = 0.0
         self.penalty = self.money_scale
+        self.rough = False
         self.finished = True
         self.timed_out = False
 
     def run(self, start: np.ndarray | None, rough: bool) -> Tuned:
         first_rule = self._first_rule() if start is None else self._allowed(start)
+        self.rough = rough
         if rough:
-            return self._descend(first_rule, _STRIDES[:_ROUGH_STRIDES])
+            self._try(first_rule)
+            fitted = self._fitted(self._best())
+            strides = _STRIDES[:_ROUGH_STRIDES] if start is None else _STRIDES[1:_ROUGH_STRIDES]
+            return self._fitted(self._descend(fitted.thresholds, strides))
         tuned = self._descend(first_rule, _STRIDES)
         has_work_left = len(self.tried) < self.most_rules / 2 and not self.timed_out
         if tuned.keeps and self.multiplier and has_work_left:
@@ -250,11 +257,12 @@ class _Search:
                     break
                 thresholds = moved
                 best = merit
-                moves_in_vain = 0
+                if not self.rough:
+                    moves_in_vain = 0
         return thresholds
 
     def _descend(self, thresholds: np.ndarray, strides: tuple[float, ...]) -> Tuned:
-        """Climb at each stride in turn. Returns the best of all the rules tried so far."""
+        """Climb at each stride in turn."""
         parameters = self.network.parameters
         tried_before = len(self.tried)
         stocks = assessed(self.trial, thresholds).measures[MEAN_STOCK] + 1
@@ -271,7 +279,23 @@ class _Search:
                 self.penalty *= _FINAL_RISE
             elif excess > 2 * stride:
                 self.penalty *= _GENTLE_RISE
+        return self._best()
 
+    def _fitted(self, tuned: Tuned) -> Tuned:
+        """Scale the base stocks of the best rule for as long as that gives a better one."""
+        for step in _FINE_FACTORS:
+            for factor in (1 / step, step):
+                while not self.timed_out:
+                    scaled = tuned.thresholds.astype(float)
+                    scaled[0] = np.ceil(scaled[0] * factor)
+                    self._try(self._allowed(scaled))
+                    before, tuned = tuned, self._best()
+                    if tuned.thresholds is before.thresholds:
+                        break
+        return tuned
+
+    def _best(self) -> Tuned:
+        """Of all the rules tried so far."""
         enough = self.service_level - FILL_SLACK
         best = max(self.tried.values(), key=lambda rule: (min(rule.assured, enough), rule.profit))
         return Tuned(
