@@ -18,7 +18,7 @@ from coopnet.model.comparison import pays
 from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.questions.engines.engine import Engine
-from coopnet.questions.plans.best_plans import BestPlans, Pooling, tie_between
+from coopnet.questions.plans.best_plans import NETWORK, UNDECIDED, BestPlans, Pooling, tie_between
 from coopnet.questions.plans.plans import whole_plan
 from coopnet.solvers.alone import Alone, by_itself
 from coopnet.solvers.bounds.fluid import fluid_bounds
@@ -182,7 +182,21 @@ class BuyerSearch:
             bound = np.array([self._highest_bound(alone)])
         ties = tie_between(alone, engine.settings.tolerance)
         best = BestPlans.concluded(alone, profit, error, bound, ties, engine.bounds_are_proofs)
-        return replace(best, poolings=poolings if best.gain[0] > ties[0] else [])
+        pools = best.gain[0] > ties[0]
+        if poolings and engine.problem.log:
+            pools = self._pools_next_year(poolings[0].answers.network, alone.network, pools)
+        if not pools:
+            actions = np.where(best.actions == NETWORK, UNDECIDED, best.actions)
+            return replace(best, actions=actions, profit=alone.total)
+        actions = np.where(best.actions == NETWORK, NETWORK, UNDECIDED)
+        return replace(best, actions=actions, poolings=poolings, profit=profit, error=error)
+
+    def _pools_next_year(self, pooled: Network, alone: Network, pools_on_the_log: bool) -> bool:
+        """Where that decides which buyers are taken, the drawn years settle it, and not luck."""
+        if not alone.buyers or alone.buyers == pooled.buyers:
+            return pools_on_the_log
+        together, apart = (tuple(buyer.name for buyer in each.buyers) for each in (pooled, alone))
+        return self.estimate(Choice(together, True)) >= self.estimate(Choice(apart, False))
 
     def _highest_bound(self, alone: Alone) -> float:
         bounds = [-np.inf]

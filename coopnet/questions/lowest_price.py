@@ -124,20 +124,15 @@ def lowest_buyer_price(advice: Advice, options: Options, name: str) -> float | N
     offered = its_own.buyers[0].price
     is_taken = name in advice.best.buyers
 
-    def counts(choice: Choice) -> bool:
-        # Rough estimates choose the buyers, but not whether to pool.
-        pools = bool(advice.best.poolings) or (not advice.best.buyers and engine.network.size > 1)
-        return engine.bounds_are_proofs or choice.pools == pools
-
     refusing = search.estimate(Choice((), pools=False))
-    rival = search.best_estimate(lambda choice: counts(choice) and name not in choice.buyers)
+    rival = search.best_estimate(lambda choice: name not in choice.buyers)
 
     def against_the_rival(price: float) -> _Margin:
         other: BuyerSearch = search
         if price != offered:
             other_engine = engine_for(_repriced(problem, name, price), engine.options, engine)
             other = search.repriced(other_engine, name, price - offered)
-        best = other.best_estimate(lambda choice: counts(choice) and name in choice.buyers)
+        best = other.best_estimate(lambda choice: name in choice.buyers)
         gain = best - max(rival, refusing)
         return _Margin(price, gain >= 0, gain)
 

@@ -63,6 +63,12 @@ def share_warnings(
             "Some member would lose by its share of a buyer. The profits alone are after the "
             "others have made that good, and the payments include it."
         )
+    everyone = coalitions.networks[-1]
+    if everyone and -np.inf < everyone.gain < 0 and engine.problem.contract.buyers:
+        warnings.append(
+            "For next year, solve advises a network with other buyers. On the log itself that "
+            "earns less than working alone, so it has no gain to share."
+        )
     own_fill_rates = coalitions.outcome().own_fill_rates.tolist()
     warnings += worded(about_own_customers(own_fill_rates, service_level), names, range(len(names)))
 
