@@ -13,6 +13,7 @@ from benchmarks import (
     release,
     routines,
     simulation,
+    tender,
     uncertainty,
     volumes,
 )
@@ -42,22 +43,29 @@ BENCHMARKS = {
     "studies": release.studies,
     "release": release.against_release,
     "routines": routines.against_scipy,
-    "next-year": next_year.forward,
     "fit-coverage": orders.fit_coverage,
     "plan-coverage": orders.plan_coverage,
     "poisson": orders.poisson,
     "variability": orders.variability,
     "log-speed": orders.speed,
 }
+# These take the folder of real logs.
+ON_REAL_LOGS = {
+    "next-year": next_year.forward,
+    "tender": tender.forward,
+    "tender-speed": tender.speed,
+}
+BENCHMARKS |= ON_REAL_LOGS
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(BENCHMARKS)}")
-    parser.add_argument("--logs", type=Path, help="for next-year: logs, with their cases.json")
+    parser.add_argument("--logs", type=Path, help="real logs, with their cases.json")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
-    BENCHMARKS["next-year"] = partial(next_year.forward, arguments.logs)
+    for name, benchmark in ON_REAL_LOGS.items():
+        BENCHMARKS[name] = partial(benchmark, arguments.logs)
     for name in arguments.names or BENCHMARKS:
         print(f"\n## {name}\n")
         for number, row in enumerate(BENCHMARKS[name]()):

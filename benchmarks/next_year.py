@@ -22,10 +22,10 @@ from benchmarks.orders import with_fitted_demand
 from benchmarks.support import Rows
 
 _YEAR, _QUARTER = timedelta(weeks=52), timedelta(weeks=13)
-_DAY = timedelta(days=1)
+DAY = timedelta(days=1)
 
 
-class _Case:
+class Case:
     def __init__(self, folder: Path, fields: dict) -> None:
         self.members = [coopnet.Member(own_rate=0, external_rate=0, **m) for m in fields["members"]]
         self.level = fields["service_level"]
@@ -33,7 +33,7 @@ class _Case:
         self.read = partial(coopnet.read_orders, folder / fields["log"], per="week")
         self.log = self.read()
         self.new_year = date.fromisoformat(fields["start"]) + _YEAR
-        self.first_year = self.read(until=self.new_year - _DAY)
+        self.first_year = self.read(until=self.new_year - DAY)
 
     def solve(self, members: list, **options: object) -> object:
         """For a network that takes every offer, as hindsight's does."""
@@ -49,18 +49,18 @@ class _Case:
         )
 
 
-def _from_the_log(case: _Case, **options: object) -> object:
+def _from_the_log(case: Case, **options: object) -> object:
     return case.solve(case.members, orders=case.first_year, **options)
 
 
-def _from_rates(case: _Case, variability: bool) -> object:
+def _from_rates(case: Case, variability: bool) -> object:
     members = with_fitted_demand(case.members, case.first_year)
     if not variability:
         members = [replace(member, demand_variability=1) for member in members]
     return case.solve(members, simple_rule=True)
 
 
-_PLANS: dict[str, Callable[[_Case], object]] = {
+_PLANS: dict[str, Callable[[Case], object]] = {
     "the log": _from_the_log,
     "the log, with levels for each quarter": partial(_from_the_log, levels_per="quarter"),
     "its fitted variability": partial(_from_rates, variability=True),
@@ -68,14 +68,14 @@ _PLANS: dict[str, Callable[[_Case], object]] = {
 }
 
 
-def _alarms(case: _Case, plan: object) -> list[bool]:
+def _alarms(case: Case, plan: object) -> list[bool]:
     """Whether a review finds the promise at risk, after each quarter that does not end the log."""
-    ends = [case.new_year + quarters * _QUARTER - _DAY for quarters in (1, 2, 3)]
+    ends = [case.new_year + quarters * _QUARTER - DAY for quarters in (1, 2, 3)]
     reviews = [case.review(plan, end) for end in ends if end < case.log.last_day]
     return [review.status == "at_risk" for review in reviews]
 
 
-def _replay_error(case: _Case) -> float:
+def _replay_error(case: Case) -> float:
     """How far this replay of hindsight's levels is from the other program's."""
     table = pd.DataFrame({field: case.best[field] for field in ("base_stock", "rationing_level")})
     table.insert(0, "member", [member.name for member in case.members])
@@ -86,7 +86,7 @@ def _replay_error(case: _Case) -> float:
 
 
 def _outcome(source: str, folder: Path, fields: dict) -> dict:
-    case = _Case(folder, fields)
+    case = Case(folder, fields)
     plan = _PLANS[source](case)
     if not plan.simple_rule:
         return {"kept": False, "profit": 0.0}
@@ -106,7 +106,7 @@ def _outcome(source: str, folder: Path, fields: dict) -> dict:
     return outcome
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     return "" if np.isnan(share) else f"{share:.1%}"
 
 
@@ -133,7 +133,7 @@ def forward(folder: Path | None) -> Rows:
         odds = outcomes.reindex(columns=["stated", "in range"]).astype(float).mean()
         profits = outcomes["profit"].agg(["median", "mean", "min"])
         stock = (outcomes["stock"] / tables["the log"]["stock"]).median()
-        yield source, outcomes["kept"].sum(), *map(_percent, (*odds, *profits, stock))
+        yield source, outcomes["kept"].sum(), *map(percent, (*odds, *profits, stock))
 
     planned = tables["the log"].dropna(subset="alarms")
     for is_kept, years in planned.groupby("kept"):
