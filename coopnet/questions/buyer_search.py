@@ -6,7 +6,7 @@ all the bounds that are left. On rates an estimate is the solve itself; on a log
 
 import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -65,11 +65,13 @@ class BuyerSearch:
         self.profits: dict[Choice, float] = {}
         self.ran_out_of_time = False
         self._solves_left = engine.most_estimates
+        self._solved_in_full: set[Choice] = set()
         self._solved: dict[Network, Answers] = {}
 
     def repriced(self, engine: Engine, name: str, rise: float) -> "BuyerSearch":
         """The search for an `engine` in whose problem this buyer pays so much more."""
         search = BuyerSearch(engine)
+        search._solved_in_full = self._solved_in_full  # a price changes no promise
         alone = self.network.taking([name])
         # The buyer gets at least what it is promised, and at most what it orders.
         most_gained = alone.external_rate * max(rise, rise * alone.pooled_promise)
@@ -129,8 +131,8 @@ class BuyerSearch:
             return False
         return True
 
-    def ranked(self, is_wanted: Callable[[Choice], bool]) -> Iterator[Choice]:
-        """The wanted choices that may keep their promises, best first."""
+    def _leader(self, is_wanted: Callable[[Choice], bool]) -> Choice | None:
+        """Of the wanted choices, the one whose estimate is best, if any may keep its promises."""
 
         def hoped_for(choice: Choice) -> float:
             return self.profits.get(choice, self.bounds[choice])
@@ -140,44 +142,59 @@ class BuyerSearch:
             choice = max(left, key=hoped_for)
             # With no rival left, a rough estimate would settle nothing.
             if choice in self.profits or (len(left) == 1 and self.engine.problem.log):
+                return choice
+            if not self._try(choice):
                 left.remove(choice)
-                yield choice
-            elif not self._try(choice):
-                left.remove(choice)
+        return None
 
-    def best_estimate(self, is_wanted: Callable[[Choice], bool]) -> float:
-        estimates = (self.estimate(choice) for choice in self.ranked(is_wanted))
-        return next(estimates, -np.inf)
+    def _best(self, is_wanted: Callable[[Choice], bool]) -> Choice | None:
+        """The `_leader`, once it has been solved in full and still leads.
+
+        Near the limit of capacity, that can show that far more stock is needed, or none will do.
+        """
+        while (choice := self._leader(is_wanted)) and choice not in self._solved_in_full:
+            network = self.network.taking(choice.buyers)
+            if choice.pools:
+                profit = self.solve(network).total("profit")[0]
+            else:
+                profit = self.engine.best_alone(contract_of(network), network).total[0]
+            self._solved_in_full.add(choice)
+            if np.isnan(profit):
+                self.profits[choice] = -np.inf
+            elif self.profits.pop(choice, None) is not None:
+                self.estimate(choice)
+        return choice
+
+    def best_estimate(self, is_wanted: Callable[[Choice], bool], in_full: bool = False) -> float:
+        choice = self._best(is_wanted) if in_full else self._leader(is_wanted)
+        return self.estimate(choice) if choice else -np.inf
 
     def best_alone(self) -> Alone:
         """The members alone, with the buyers that then pay best, if any do."""
         engine = self.engine
         nobody = self.network.taking(())
         refusing = engine.best_alone(contract_of(nobody), nobody)
-        for choice in self.ranked(lambda choice: not choice.pools):
-            network = self.network.taking(choice.buyers)
-            alone = engine.best_alone(contract_of(network), network)
-            if not np.isnan(alone.total[0]):
-                takes = pays(
-                    alone.expected_total, refusing.expected_total, engine.settings.tolerance
-                )
-                return alone if takes else refusing
-        return refusing
+        choice = self._best(lambda choice: not choice.pools)
+        if not choice:
+            return refusing
+        network = self.network.taking(choice.buyers)
+        alone = engine.best_alone(contract_of(network), network)
+        takes = pays(alone.expected_total, refusing.expected_total, engine.settings.tolerance)
+        return alone if takes else refusing
 
     def best_plans(self, alone: Alone) -> BestPlans:
         """The best network, where it beats the members `alone`."""
         engine = self.engine
         profit, error, bound = np.array([[-np.inf], [0.0], [-np.inf]])
         poolings = []
-        for choice in self.ranked(lambda choice: choice.pools):
+        choice = self._best(lambda choice: choice.pools)
+        if choice:
             network = self.network.taking(choice.buyers)
             answers = self.solve(network)
             worth = engine.worth(answers, contract_of(network), alone, _ONLY_CONTRACT)
-            if not np.isnan(worth.profit[0]):
-                profit, error = worth.profit, np.nan_to_num(worth.error)
-                bound = np.fmin(worth.bound, self.bounds[choice])
-                poolings = [Pooling(whole_plan(network), _ONLY_CONTRACT, answers)]
-                break
+            profit, error = worth.profit, np.nan_to_num(worth.error)
+            bound = np.fmin(worth.bound, self.bounds[choice])
+            poolings = [Pooling(whole_plan(network), _ONLY_CONTRACT, answers)]
         if engine.bounds_are_proofs:
             bound = np.array([self._highest_bound(alone)])
         ties = tie_between(alone, engine.settings.tolerance)

@@ -132,7 +132,7 @@ def lowest_buyer_price(advice: Advice, options: Options, name: str) -> float | N
         if price != offered:
             other_engine = engine_for(_repriced(problem, name, price), engine.options, engine)
             other = search.repriced(other_engine, name, price - offered)
-        best = other.best_estimate(lambda choice: name in choice.buyers)
+        best = other.best_estimate(lambda choice: name in choice.buyers, in_full=not is_taken)
         gain = best - max(rival, refusing)
         return _Margin(price, gain >= 0, gain)
 

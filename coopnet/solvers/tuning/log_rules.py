@@ -5,10 +5,12 @@ import time
 from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import attrgetter
 
 import numpy as np
 
 from coopnet.base.periods import WEEKS_IN_YEAR
+from coopnet.demand.timeline import Selection
 from coopnet.evaluation.replay.changes import NO_CHANGES
 from coopnet.evaluation.replay.promises import Ledger, promised_fill_rates
 from coopnet.evaluation.replay.runs import (
@@ -29,6 +31,10 @@ from coopnet.solvers.tuning.search import Tuned, assessed, tune
 # Of the base stocks. The first are fine, since tuning is seldom out by more than a tenth.
 _FACTORS = (1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.45, 1.7, 2, 3, 5)
 _LIKELY = _FACTORS.index(1.04)
+# Of the rationing levels, tried in place of much more stock.
+_RATIONING_SHARES = (0.92, 0.82, 0.7, 0.5)
+# If the fresh years raise the stock by more, the tuning years were too kind to compare networks by.
+_GREAT_RISE = 1.2
 # Of one stage's base stocks, from coarse to fine.
 _STAGE_FACTORS = (0.5, 1.5, 0.75, 1.2, 0.9)
 # The share by which another seed may move the stock of a tuned rule.
@@ -92,6 +98,8 @@ class LogRules:
         self.stages = len(trials.demand.stage_starts)
         self.real = trials.real(network)
         self._common_start = partial(trials.common_start, network, settings, routing)
+        self._rises = trials.rises
+        self._key = Selection.of(network, trials.demand.log), routing
         self._trial = partial(trials.of, network, settings, routing)
 
     @cached_property
@@ -112,7 +120,8 @@ class LogRules:
         tuned = self._roughly_tuned(service_level, deadline)
         if not tuned.keeps:
             return Answers.blank(self.network, 1, NO_POLICY_FOUND)
-        by_year, _ = trial.in_years(trial.opened(tuned.thresholds), NO_CHANGES)
+        thresholds = self._raised(tuned.thresholds, self._rises.get(self._key, 1))
+        by_year, _ = trial.in_years(trial.opened(thresholds), NO_CHANGES)
         # As shares of these years' own demand, so that luck in their volume favours no buyer.
         means = by_year.mean(axis=0), trial.years.demand.mean(axis=0)
         measures = measures_of(self.network, *means, trial.years.length)
@@ -126,7 +135,11 @@ class LogRules:
         else:
             tuned = tune(self.tuning, premium, service_level, deadline)
         if tuned.keeps:
+            stock_before = max(tuned.thresholds[0].sum(), 1)
             tuned = self._rescaled(tuned, premium, service_level)
+            rise = tuned.thresholds[0].sum() / stock_before
+            if rise > _GREAT_RISE:
+                self._rises[self._key] = rise
         if self.stages == 1:
             return tuned
         tuned = replace(tuned, thresholds=tuned.thresholds[:, None].repeat(self.stages, axis=1))
@@ -169,20 +182,40 @@ class LogRules:
             return best
 
         def is_far_enough(factor: float) -> bool:
-            raised = self._scaled(tuned, factor, premium, service_level)
-            return raised.keeps or raised.profit < to_beat
+            scaled = self._scaled(tuned, factor, premium, service_level)
+            return scaled.keeps or scaled.profit < to_beat
 
         # The first few are the likeliest.
         is_near = is_far_enough(_FACTORS[_LIKELY])
         among = (0, _LIKELY) if is_near else (_LIKELY + 1, len(_FACTORS) - 1)
         enough = bisect_left(_FACTORS, True, *among, key=is_far_enough)
-        return self._scaled(tuned, _FACTORS[enough], premium, service_level)
+        raised = self._scaled(tuned, _FACTORS[enough], premium, service_level)
+        if is_near or tuned.thresholds.ndim > 2 or not tuned.thresholds[1:-1].any():
+            return raised
+        return max(
+            raised, self._rationing_less(tuned, premium, service_level), key=attrgetter("rank")
+        )
+
+    def _rationing_less(self, tuned: Tuned, premium: float, service_level: float) -> Tuned:
+        """Where a buyer is turned away with stock on hand, more stock is a dear way to serve it."""
+
+        def with_share(share: float) -> Tuned:
+            thresholds = tuned.thresholds.copy()
+            thresholds[1:-1] = share * thresholds[1:-1]
+            return self._scaled(replace(tuned, thresholds=thresholds), 1, premium, service_level)
+
+        last = len(_RATIONING_SHARES) - 1
+        enough = bisect_left(_RATIONING_SHARES, True, 0, last, key=lambda s: with_share(s).keeps)
+        return with_share(_RATIONING_SHARES[enough])
+
+    def _raised(self, thresholds: np.ndarray, factor: float) -> np.ndarray:
+        raised = thresholds.copy()
+        raised[0] = np.ceil(thresholds[0] * factor)
+        return allowed(raised, self.network, self.own_service)
 
     def _scaled(self, tuned: Tuned, factor: float, premium: float, service_level: float) -> Tuned:
         """The rule with its base stocks multiplied, as it fares in the fresh years."""
-        thresholds = tuned.thresholds.copy()
-        thresholds[0] = np.ceil(thresholds[0] * factor)
-        thresholds = allowed(thresholds, self.network, self.own_service)
+        thresholds = self._raised(tuned.thresholds, factor)
         measures, assured = assessed(self.fresh, thresholds)
         return replace(
             tuned,

@@ -151,6 +151,8 @@ class LogTrials:
         self._years = Draws(demand, network, seed)
         self._known: dict[tuple, dict[bytes, Assessment]] = defaultdict(dict)
         self._members = network.groups
+        # By selection and routing: where the fresh years asked for far more stock, how much.
+        self.rises: dict[tuple[Selection, str], float] = {}
         self._starts: dict[tuple, Tuned] = {}
 
     def common_start(self, network: Network, settings: Settings, routing: str) -> np.ndarray | None:

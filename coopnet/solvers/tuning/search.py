@@ -106,8 +106,7 @@ def add_rule(answers: Answers, at: int, tuned: Tuned) -> None:
     network = answers.network
     answers.set_levels(tuned.thresholds, at)
     answers.set_total("rule_routing", ROUTINGS.index(tuned.routing), at)
-    # A policy's table has no dates, and no buyers.
-    if tuned.thresholds.ndim == 2 and not network.has_several_buyers:
+    if tuned.thresholds.ndim == 2:  # a policy's table has no dates
         answers.policies[at] = partial(
             LocalPolicy.from_thresholds, network, tuned.thresholds, tuned.routing
         )
