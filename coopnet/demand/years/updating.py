@@ -1,7 +1,6 @@
 """What the first days of a year say about the rest of it."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +10,9 @@ from coopnet.demand.years.drawn_years import DrawnYears, scaled
 
 # The plan allowed for demand between these quantiles of its years. They are far out, since each
 # member and kind is checked.
-_PLANNED_RANGE = (0.005, 0.995)
+PLANNED_RANGE = (0.005, 0.995)
 # Of a surprise that has gone on for so many days, half is taken to last.
 _HALF_LASTS = 14
-
-
-class Planned(NamedTuple):
-    """The lowest and highest units that a plan allowed for: by [end, kind, member], and in all."""
-
-    by_stream: np.ndarray
-    total: np.ndarray
 
 
 def _weeks_left(days: int) -> int:
@@ -37,12 +29,6 @@ def units_by(days: int, years: DrawnYears) -> np.ndarray:
     cells = year[orders], timeline.kind[orders], timeline.producer[orders]
     np.add.at(units, cells, timeline.quantity[orders])
     return units
-
-
-def planned_range(units: np.ndarray) -> Planned:
-    """From the `units_by` some day."""
-    totals = units.sum(axis=(1, 2))
-    return Planned(np.quantile(units, _PLANNED_RANGE, axis=0), np.quantile(totals, _PLANNED_RANGE))
 
 
 def as_they_start(days: int, years: DrawnYears) -> DrawnYears:
@@ -68,21 +54,27 @@ def _factors(
     covariance = ((start - start.mean(axis=0)) * (rest - rest.mean(axis=0))).mean(axis=0)
     variance = start.var(axis=0)
     slope = np.divide(covariance, variance, out=np.zeros(variance.shape), where=variance > 0)
-    planned = seen.clip(*np.quantile(start, _PLANNED_RANGE, axis=0))
+    planned = seen.clip(*np.quantile(start, PLANNED_RANGE, axis=0))
     lasting = days / (days + _HALF_LASTS)
     moved = slope.clip(0, 1) * (planned - start) + lasting * (seen - planned)
     return np.exp(seen - start), np.exp(moved)
 
 
-def given_the_start(days: int, ordered: np.ndarray, years: DrawnYears, seed: int) -> DrawnYears:
+def given_the_start(
+    days: int, ordered: np.ndarray, is_taken: np.ndarray, years: DrawnYears, seed: int
+) -> DrawnYears:
     """The rest of the years, now that their first `days` are known to have had these units.
 
-    The total says most about the level, so it is heeded first; then each member and kind.
+    The total says most about the level, so it is heeded first; then each member and kind. Orders
+    that are not served, by `is_taken` [kind, member], are no part of it.
     """
     weeks = years.weeks[:, -_weeks_left(days) :]
     started = units_by(days, years)
     to_come = years.timeline.demand[weeks].sum(axis=1)
-    totals = (units.sum(axis=(-2, -1), keepdims=True) for units in (ordered, started, to_come))
+    totals = [
+        (units * is_taken).sum(axis=(-2, -1), keepdims=True)
+        for units in (ordered, started, to_come)
+    ]
     to_the_total, of_all = _factors(days, *totals)
     _, of_each = _factors(days, ordered, started * to_the_total, to_come * of_all)
     by_week = (of_all * of_each).repeat(WEEKS_IN_YEAR, axis=0)

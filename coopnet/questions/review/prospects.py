@@ -4,6 +4,8 @@ from datetime import timedelta
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from coopnet.demand.logged_members import with_rates
 from coopnet.demand.years import updating
 from coopnet.demand.years.drawn_years import DrawnYears, Draws
@@ -40,11 +42,17 @@ class Future:
     """
 
     def __init__(
-        self, demand: LoggedOrders, members: tuple[Member, ...], so_far: OrderLog, seed: int
+        self,
+        demand: LoggedOrders,
+        members: tuple[Member, ...],
+        so_far: OrderLog,
+        is_taken: np.ndarray,
+        seed: int,
     ) -> None:
         self.demand = demand
         self.members = members
         self.so_far = so_far
+        self.is_taken = is_taken
         self.seed = seed
         self.is_surprising = False
         self._drawn = Draws(demand, demand.network(with_rates(members, demand.log)), seed)
@@ -53,7 +61,8 @@ class Future:
         so_far = self.so_far
         if self.demand.log.last_day == so_far.last_day:
             return updating.as_they_start(so_far.days, years)
-        return updating.given_the_start(so_far.days, so_far.demand.sum(axis=0), years, self.seed)
+        ordered = so_far.demand.sum(axis=0)
+        return updating.given_the_start(so_far.days, ordered, self.is_taken, years, self.seed)
 
     @cached_property
     def tuning(self) -> DrawnYears:
@@ -64,9 +73,9 @@ class Future:
         return self._rest_of(self._drawn.fresh)
 
     @property
-    def planned(self) -> updating.Planned:
-        """The range that the years allow for the days so far."""
-        return updating.planned_range(updating.units_by(self.so_far.days, self._drawn.fresh))
+    def planned(self) -> np.ndarray:
+        """[year, kind, member]: the units that the years have in the days so far."""
+        return updating.units_by(self.so_far.days, self._drawn.fresh)
 
     def is_at_risk(self, chance: float) -> bool:
         """Whether the odds have fallen well below those planned for.

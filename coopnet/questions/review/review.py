@@ -10,7 +10,6 @@ from coopnet.base.errors import InputError, listed, quoted
 from coopnet.base.periods import WEEK, YEAR, as_date
 from coopnet.demand.log_warnings import LOST_DEMAND, about_capacity
 from coopnet.demand.outside_orders import at_buyers_volumes, at_tables_volumes
-from coopnet.demand.years.updating import Planned
 from coopnet.evaluation.replay.lived import Lived, live
 from coopnet.model.buyer import Buyer
 from coopnet.model.levels import LevelRow, Levels, as_levels
@@ -28,7 +27,7 @@ from coopnet.model.review import (
 )
 from coopnet.model.settings import FILL_SLACK, Progress, Settings, silent
 from coopnet.questions.review.prospects import Future, Prospect
-from coopnet.questions.review.so_far import demand_checks, stocks_by_member, weeks_of
+from coopnet.questions.review.so_far import demand_checks, stocks_by_member, taken_streams, weeks_of
 from coopnet.questions.served import served_buyers
 from coopnet.questions.stating import NextYear, contract_of, state_problem
 from coopnet.solvers.methods import METHODS
@@ -90,9 +89,12 @@ def review(
     if not promises:
         raise InputError("These levels take no offer, so there is no promise to review.")
     next_year = NextYear(confidence=confidence, drift=drift, growth=growth)
-    future, planned, about_future = _future(problem, stated, next_year, earlier, so_far, seed)
+    is_taken = taken_streams(problem, levels, so_far)
+    future, planned, about_future = _future(
+        problem, stated, next_year, earlier, so_far, is_taken, seed
+    )
 
-    checks = demand_checks(problem, levels, so_far, planned) if planned else []
+    checks = [] if planned is None else demand_checks(problem, is_taken, so_far, planned)
     future.is_surprising |= not all(check.as_planned for check in checks)
 
     if so_far.days == YEAR:
@@ -116,7 +118,7 @@ def review(
         profit=sum(lived.profit for lived in lives),
         chance_kept=min(prospect.chance for prospect in prospects),
         confidence=future.demand.confidence,
-        demand_as_planned=all(check.as_planned for check in checks) if planned else None,
+        demand_as_planned=all(check.as_planned for check in checks) if checks else None,
         new_levels=[row.record for row in new_rows] or None,
         chance_with_new_levels=min(each.new_chance for each in prospects) if new_rows else None,
         opening_stock=stocks_by_member(problem, lives, [lived.opening_stock for lived in lives]),
@@ -222,24 +224,25 @@ def _future(
     next_year: NextYear,
     earlier: OrderLog | None,
     so_far: OrderLog,
+    is_taken: np.ndarray,
     seed: int,
-) -> tuple[Future, Planned | None, list[str]]:
-    """The rest of the year, the range of demand that was planned for if known, and warnings."""
+) -> tuple[Future, np.ndarray | None, list[str]]:
+    """The rest of the year, the units that were `Future.planned` if known, and warnings."""
     members = problem.members
     rough = (
         f"The rest of the year is drawn from the {so_far.days} days so far, so its chance is rough."
     )
     if earlier is None or earlier.days < _FEWEST_PLANNED_DAYS:
-        future = Future(next_year.after(so_far), members, so_far, seed)
+        future = Future(next_year.after(so_far), members, so_far, is_taken, seed)
         return future, None, [f"Too few orders come before {so_far.first_day} to plan on. {rough}"]
 
     demand = next_year.after(_as_planned(problem, stated, earlier.grown(next_year.growth)))
-    future = Future(demand, members, so_far, seed)
+    future = Future(demand, members, so_far, is_taken, seed)
     planned = future.planned
-    ordered = so_far.demand.sum(axis=0)
+    ordered = so_far.demand.sum(axis=0) * is_taken
     unforeseen = ordered[demand.log.demand.sum(axis=0) == 0].sum()
     if unforeseen > _SIZEABLE * ordered.sum():
-        future = Future(replace(demand, log=so_far), members, so_far, seed)
+        future = Future(replace(demand, log=so_far), members, so_far, is_taken, seed)
         future.is_surprising = True
         return future, planned, [f"Some of these orders are of a kind that is new. {rough}"]
     return future, planned, []

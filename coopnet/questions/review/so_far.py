@@ -5,11 +5,11 @@ from datetime import timedelta
 import numpy as np
 
 from coopnet.base.periods import DAYS_IN, WEEK
-from coopnet.demand.years.updating import Planned
+from coopnet.demand.years.updating import PLANNED_RANGE
 from coopnet.evaluation.replay.lived import Lived
 from coopnet.model.levels import Levels
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE
-from coopnet.model.orders import EXTERNAL, OWN, OrderLog
+from coopnet.model.orders import EXTERNAL, OrderLog
 from coopnet.model.problem import Problem
 from coopnet.model.review import (
     DemandCheck,
@@ -17,22 +17,32 @@ from coopnet.model.review import (
 )
 
 
-def demand_checks(
-    problem: Problem, levels: Levels, so_far: OrderLog, planned: Planned
-) -> list[DemandCheck]:
-    """For each member's own orders, for its external ones if those are taken, and for all."""
-    ordered = so_far.demand.sum(axis=0)
+def taken_streams(problem: Problem, levels: Levels, log: OrderLog) -> np.ndarray:
+    """[kind, member]: whether the levels serve those orders."""
     buyers = problem.contract.buyers
-    refused = {buyer.name for buyer in set(buyers) - set(levels.buyers_among(buyers))}
+    is_taken = np.ones((len(log.kinds), len(log.names)), dtype=bool)
+    for name in levels.offers_taken:
+        is_taken[EXTERNAL:, log.names.index(name)] = False
+    for buyer in set(buyers) - set(levels.buyers_among(buyers)):
+        is_taken[log.kinds.index(buyer.name)] = False
+    return is_taken
+
+
+def demand_checks(
+    problem: Problem, is_taken: np.ndarray, so_far: OrderLog, planned: np.ndarray
+) -> list[DemandCheck]:
+    """For each of the `taken_streams`, and for all of them. `planned` is [year, kind, member]."""
+    ordered = so_far.demand.sum(axis=0)
+    ranges = np.quantile(planned, PLANNED_RANGE, axis=0)
     checks = []
     for name in (str(member.name) for member in problem.members):
         for kind, kind_name in enumerate(so_far.kinds):
             cell = kind, so_far.names.index(name)
-            units, low, high = (float(table[cell]) for table in (ordered, *planned.by_stream))
-            is_refused = kind != OWN and (name in levels.offers_taken or kind_name in refused)
-            if (units or high) and not is_refused:
+            units, low, high = (float(table[cell]) for table in (ordered, *ranges))
+            if (units or high) and is_taken[cell]:
                 checks.append(DemandCheck(name, kind_name, units, low, high, low <= units <= high))
-    units, (low, high) = float(ordered.sum()), planned.total.tolist()
+    units = float(ordered[is_taken].sum())
+    low, high = np.quantile(planned[:, is_taken].sum(axis=1), PLANNED_RANGE).tolist()
     return [*checks, DemandCheck(None, None, units, low, high, low <= units <= high)]
 
 
