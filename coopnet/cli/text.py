@@ -58,7 +58,7 @@ def of_result(result: Result) -> str:
         [f"Add {', or '.join(hints)}."] if hints else [],
         [result.assumes],
     ]
-    return joined(parts, result.warnings)
+    return joined(parts, plan_wording.warnings(result))
 
 
 def of_review(review: Review) -> str:

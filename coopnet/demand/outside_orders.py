@@ -88,7 +88,10 @@ def at_buyers_volumes(
     rates = log.demand.sum(axis=(0, 2)) / log.span
     planned = log
     notes = []
-    for kind, buyer in enumerate(buyers, start=EXTERNAL):
+    # New buyers come first, so that they copy orders which have not been scaled.
+    for kind, buyer in sorted(
+        enumerate(buyers, start=EXTERNAL), key=lambda each: rates[each[0]] > 0
+    ):
         if not rates[kind]:
             by_member = stated_rates(buyer, in_logs_order)
             if not buyer.rate:

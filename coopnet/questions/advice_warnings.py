@@ -144,7 +144,8 @@ def of_the_comparison(notes: list[Note], said: list[Note]) -> list[Note]:
 def recommends_the_compared(advice: Advice) -> np.ndarray:
     """By contract: whether the advice is about the network of the paper's comparison."""
     # One member is that network, whatever it is advised to do.
-    is_compared = np.full(len(advice.contracts), advice.engine.network.size == 1)
+    has_its_buyers = advice.best.alone.network.buyers in (advice.unchecked_whole.network.buyers, ())
+    is_compared = np.full(len(advice.contracts), advice.engine.network.size == 1 and has_its_buyers)
     for pooling in advice.best.poolings:
         is_compared[pooling.places] = advice.is_compared(pooling)
     return is_compared
@@ -168,7 +169,8 @@ def advice_warnings(advice: Advice) -> list[list[Note]]:
     for at, (premium, service_level) in enumerate(advice.contracts):
         notes = [*of_members(premium), *of_demand(service_level), *of_search]
         notes += _about_rival(advice, at)
-        notes += of_alone.get(at, [])
+        is_aside = advice.buyer_search and advice.best.poolings
+        notes += of_the_comparison(of_alone.get(at, []), []) if is_aside else of_alone.get(at, [])
         if is_compared[at]:
             notes += [note for note in of_comparison.get(at, []) if note not in notes]
         else:

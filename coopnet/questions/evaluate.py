@@ -161,7 +161,7 @@ def _for_buyers(policy: _Given, problem: Problem) -> _Given:
         return Levels(tuple(rows), policy.routing)
     if isinstance(policy, LocalPolicy | JointPolicy):
         raise InputError("A policy table knows no buyers. Give levels, from `solve --levels`.")
-    if isinstance(policy, Result) and (problem.log or problem.network.is_variable):
+    if isinstance(policy, Result) and problem.log:
         policy = replace(policy.recommendation, simple_rule=policy.simple_rule)
         everyone = [name for member in members for name in producer_names(member)]
         offers = problem.contract.offers or [buyer.name for buyer in problem.network.buyers]

@@ -134,9 +134,8 @@ def _contract_text(answer: Result | Shares | Review) -> str:
 
 
 def write_result(result: Result, nearby: list[NearbyOffer], path: Path) -> None:
-    comparison_warnings = [
-        warning for warning in result.warnings if warning.startswith(OF_COMPARISON)
-    ]
+    warnings = plan_wording.warnings(result)
+    comparison_warnings = [warning for warning in warnings if warning.startswith(OF_COMPARISON)]
     write_page(
         "brief.html",
         path,
@@ -145,7 +144,7 @@ def write_result(result: Result, nearby: list[NearbyOffer], path: Path) -> None:
         lead=plan_wording.lead(result),
         pictures=_result_pictures(result),
         blocks=plan_wording.of_plan(result),
-        warnings=[warning for warning in result.warnings if warning not in comparison_warnings],
+        warnings=[warning for warning in warnings if warning not in comparison_warnings],
         offers=offers_near(result, nearby) if nearby else None,
         comparison=[*plan_wording.of_comparison(result), comparison_warnings],
     )

@@ -6,7 +6,14 @@ from coopnet.base.errors import listed
 from coopnet.base.periods import a_unit
 from coopnet.model.comparison import percent_over
 from coopnet.model.member import producer_names_of
-from coopnet.model.results import NetworkResult, Recommendation, Result, SimpleRule, Terms
+from coopnet.model.results import (
+    OF_COMPARISON,
+    NetworkResult,
+    Recommendation,
+    Result,
+    SimpleRule,
+    Terms,
+)
 from coopnet.report.text import log_wording, tender_wording, wording
 from coopnet.report.text.wording import Block, money, signed_percent
 
@@ -169,6 +176,13 @@ def _compared(result: Result) -> str:
         f"{lead} There the network earns {about}{money(network.profit)}, against "
         f"{money(alone.profit)}{signed_percent(result.gain_percent)}."
     )
+
+
+def warnings(result: Result) -> list[str]:
+    """With buyers the paper's comparison is not shown, and so neither are its warnings."""
+    if result.tender and result.tender.buyers:
+        return [warning for warning in result.warnings if not warning.startswith(OF_COMPARISON)]
+    return result.warnings
 
 
 def of_comparison(result: Result) -> list[Block]:
