@@ -5,6 +5,7 @@ from typing import Any
 
 from coopnet.base.errors import counted, listed
 from coopnet.cli.check.reading import Reading, cell_text, member_rows, period_sentence
+from coopnet.model.member import OFFER_FIELDS
 from coopnet.study.spec.axes import axis_length, axis_values
 from coopnet.study.spec.config_file import Config, load_config, load_studies, study_paths
 from coopnet.study.spec.study_file import load_study
@@ -36,13 +37,18 @@ def _read_study(path: Path) -> Reading:
         f"It has {counted(study.points, 'point')}, for each of {', '.join(study.methods)}.",
         period_sentence(study.per),
     ]
+    for row in study.buyer_rows:
+        terms = row.model_dump(exclude={"name"}, exclude_defaults=True)
+        stated = ", ".join(f"{key} {cell_text(value)}" for key, value in terms.items())
+        summary.append(f"  buyer {row.name}: {stated}")
     for name, axis in study.grid.items():
         summary.append(f"  {name}: {_axis_text(axis)}")
     if study.cases:
         summary.append(f"  case: {listed(list(study.cases))}")
     for name, spread in study.uncertain.items():
         summary.append(f"  {name}, sampled: {spread}")
-    return Reading("study", summary, member_rows(study.rows), warnings, study.per)
+    rows = member_rows(study.rows, without=OFFER_FIELDS if study.buyers else ())
+    return Reading("study", summary, rows, warnings, study.per)
 
 
 def _axis_text(axis: Any) -> str:

@@ -30,6 +30,7 @@ from coopnet.model.member import (
     oddities,
 )
 from coopnet.model.orders import OrderLog
+from coopnet.study.spec.axes import Names
 from coopnet.study.spec.case_table import CASE_TABLE, NAME, load_cases
 from coopnet.tables.files.source import Source
 from coopnet.tables.table_search import Kind, best_sheet, tables_by_grid
@@ -210,12 +211,13 @@ def _log_rows(log: OrderLog) -> Rows:
 
 
 def _read_cases(source: Source, arguments: Namespace) -> Reading:
-    members = _given(arguments, source.warnings).members
-    names = None
-    per = arguments.per
-    if members:
-        names = [str(member.name) for member in members]
-        per = per or members.per
+    given = _given(arguments, source.warnings)
+    members = given.members
+    per = arguments.per or (members.per if members else None)
+    names = Names(
+        members=[str(member.name) for member in members] if members else None,
+        buyers=[buyer.name for buyer in given.buyers] if given.buyers else None,
+    )
     cases = load_cases(source, names, per)
     rows = [{NAME: name, **case} for name, case in cases.items()]
     summary = [

@@ -1,10 +1,11 @@
 """The names and values of a grid's axes."""
 
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from coopnet.base.errors import quoted, suggestion
 from coopnet.io.field_numbers import parse_number
+from coopnet.model.buyer import BUYER_FIGURES, MEASURED_PER
 from coopnet.model.member import MEMBER_FIELDS
 from coopnet.model.settings import OWN_SERVICES
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
@@ -12,30 +13,71 @@ from coopnet.study.spec.schema import chosen
 from coopnet.study.spec.separators import refuse_if_two_readings
 
 Value = float | str
-CHOICES = {"own_service": OWN_SERVICES, "routing": ROUTINGS}
-PLAIN_AXES = (*MEMBER_FIELDS, "service_level", *CHOICES, *LEVEL_FIELDS)
+CHOICES = {"own_service": OWN_SERVICES, "routing": ROUTINGS, "measured_per": MEASURED_PER}
+PLAIN_AXES = (*MEMBER_FIELDS, "service_level", "own_service", "routing", *LEVEL_FIELDS)
+# These follow a buyer's name. No member has such a field, so a member may have the same name.
+BUYER_AXES = (*BUYER_FIGURES, "measured_per")
+# With buyers, each of these axes gives way to one of a buyer's.
+_FOR_A_BUYER = {
+    "service_level": "service_level",
+    "external_price": "price",
+    "external_rate": "rate",
+}
 RANGE_KEYS = ("from", "to", "step")
 
 
+class Names(NamedTuple):
+    """Whom an axis may name. Each list is None if it could not be read, or is not known."""
+
+    members: list[str] | None
+    buyers: list[str] | None
+
+
 def split_axis(axis: str) -> tuple[str | None, str]:
-    """Split `north.own_rate` into its member and field. A plain field's member is None."""
+    """Split `north.own_rate` into its member or buyer, and its field. A plain field has None."""
     member, dot, field = axis.rpartition(".")
     if not dot:
         return None, field
     return member, field
 
 
-def check_axis(axis: str, names: list[str] | None) -> str:
-    """Return the axis's field, or raise ValueError if its field or member is not known.
+def is_of_a_buyer(axis: str) -> bool:
+    owner, field = split_axis(axis)
+    return owner is not None and field in BUYER_AXES
 
-    `names` are the members' names, or None if the members could not be read.
-    """
-    member, field = split_axis(axis)
-    fields = PLAIN_AXES if member is None else MEMBER_FIELDS
+
+def _check_buyer(buyer: str, field: str, names: Names) -> None:
+    if names.buyers == []:
+        if buyer in (names.members or ()):
+            raise ValueError(
+                f"{quoted(field)} cannot be varied. {suggestion(field, MEMBER_FIELDS)}"
+            )
+        raise ValueError(f"{field} is a buyer's, and there are none. Add `buyers`.")
+    if names.buyers is not None and buyer not in names.buyers:
+        raise ValueError(f"no buyer is named {quoted(buyer)}. {suggestion(buyer, names.buyers)}")
+
+
+def check_axis(axis: str, names: Names) -> str:
+    """Return the axis's field, or raise ValueError if its field, member or buyer is not known."""
+    owner, field = split_axis(axis)
+    if is_of_a_buyer(axis):
+        _check_buyer(str(owner), field, names)
+        return field
+    if names.buyers and (field in _FOR_A_BUYER or field in BUYER_AXES):
+        example = f"{names.buyers[0]}.{_FOR_A_BUYER.get(field, field)}"
+        raise ValueError(f"each buyer has its own. Name one, as in {quoted(example)}.")
+    is_only_a_buyer = owner in (names.buyers or ()) and owner not in (names.members or ())
+    if is_only_a_buyer:
+        raise ValueError(
+            f"a buyer's {quoted(field)} cannot be varied. {suggestion(field, BUYER_AXES)}"
+        )
+
+    fields = PLAIN_AXES if owner is None else MEMBER_FIELDS
     if field not in fields:
         raise ValueError(f"{quoted(field)} cannot be varied. {suggestion(field, fields)}")
-    if member is not None and names is not None and member not in names:
-        raise ValueError(f"no member is named {quoted(member)}. {suggestion(member, names[:50])}")
+    if owner is not None and names.members is not None and owner not in names.members:
+        mend = suggestion(owner, names.members[:50])
+        raise ValueError(f"no member is named {quoted(owner)}. {mend}")
     return field
 
 

@@ -1,11 +1,21 @@
 """A study's cases as a table: a row for each case, and a column for each value that it sets."""
 
+from collections.abc import Collection
+
 from coopnet.base.errors import quoted
 from coopnet.io.figures.figures import Column, Figures, column_at, without_totals
 from coopnet.io.members.member_columns import check_row_numbers, field_of, member_meaning
 from coopnet.io.members.member_table import row_names
 from coopnet.model.member import MEMBER_FIELDS, name_key
-from coopnet.study.spec.axes import CHOICES, PLAIN_AXES, Value, check_axis, parse_value
+from coopnet.study.spec.axes import (
+    BUYER_AXES,
+    CHOICES,
+    PLAIN_AXES,
+    Names,
+    Value,
+    check_axis,
+    parse_value,
+)
 from coopnet.tables.cells import is_figure
 from coopnet.tables.files.source import Source
 from coopnet.tables.table import Record, Table, read_table
@@ -15,6 +25,7 @@ from coopnet.tables.values.headings import Meaning, is_beside_the_point, meaning
 NAME = "case"
 _NAME_HEADINGS = ("case", "casename", "scenario", "name")
 _AXIS_OF = {squeezed(axis): axis for axis in PLAIN_AXES} | dict.fromkeys(_NAME_HEADINGS, NAME)
+_BUYER_AXIS_OF = {squeezed(axis): axis for axis in BUYER_AXES}
 
 
 def _field_meaning(text: str) -> Meaning | None:
@@ -25,17 +36,22 @@ def _field_meaning(text: str) -> Meaning | None:
     return member_meaning(text) or as_axis
 
 
-def _parse_heading(heading: str) -> tuple[str | None, Meaning | None]:
-    """Return the member that a heading names, if any, and the meaning of the rest.
+def _parse_heading(
+    heading: str, buyer_keys: Collection[str] = ()
+) -> tuple[str | None, Meaning | None]:
+    """Return the member or buyer that a heading names, if any, and the meaning of the rest.
 
     Names and units may hold dots too, so each dot is tried from the right, and then none.
     """
     dots = [index for index, character in enumerate(heading[:200]) if character == "."]
     for dot in (*reversed(dots), -1):
+        owner = heading[:dot].strip() if dot > 0 else None
         meaning = _field_meaning(heading[dot + 1 :])
+        # After a member's name, 'price' is its own_price.
+        if owner and (meaning is None or name_key(owner) in buyer_keys):
+            meaning = meaning_of(heading[dot + 1 :], _BUYER_AXIS_OF, {}) or meaning
         if meaning and meaning.field != "name":
-            member = heading[:dot].strip() if dot > 0 else None
-            return member, meaning
+            return owner, meaning
     return None, None
 
 
@@ -58,15 +74,18 @@ def _holds_values(records: list[Record], at: int) -> bool:
     return any(is_figure(record.cells[at]) for record in records)
 
 
-def _columns(table: Table, records: list[Record], names: list[str] | None) -> dict[str, Column]:
+def _columns(table: Table, records: list[Record], names: Names) -> dict[str, Column]:
     """Return the table's columns by axis.
 
     An unknown column that holds values is a fault, since skipping it would leave cases alike.
     """
     columns: dict[str, Column] = {}
-    name_by_key = {name_key(name): name for name in names or ()}
+    name_by_key = {name_key(name): name for name in names.members or ()}
+    buyer_by_key = {name_key(name): name for name in names.buyers or ()}
     for at, heading in enumerate(table.headings):
-        member, meaning = _parse_heading(heading)
+        member, meaning = _parse_heading(heading, buyer_by_key)
+        if not member and name_key(table.above[at]) in buyer_by_key:
+            member, meaning = _parse_heading(f"{table.above[at]}.{heading}", buyer_by_key)
         if meaning is None:
             if is_beside_the_point(heading):
                 continue
@@ -79,7 +98,8 @@ def _columns(table: Table, records: list[Record], names: list[str] | None) -> di
             # A member's name may head several columns.
             member = name_by_key.get(name_key(table.above[at]))
         if member:
-            member = name_by_key.get(name_key(member), member)
+            spellings = buyer_by_key if axis in BUYER_AXES else name_by_key
+            member = spellings.get(name_key(member), member)
             axis = f"{member}.{axis}"
 
         try:
@@ -115,12 +135,10 @@ def _read_case(
     return case
 
 
-def load_cases(
-    source: Source, names: list[str] | None, per: str | None
-) -> dict[str, dict[str, Value]]:
+def load_cases(source: Source, names: Names, per: str | None) -> dict[str, dict[str, Value]]:
     """Read a case table: for each case's name, the values that it sets, by axis.
 
-    An empty cell sets nothing. `names` and `per` are the members' names and period, if known.
+    An empty cell sets nothing. `per` is the members' period, if it is known.
     """
     table = read_table(
         source,
@@ -137,7 +155,7 @@ def load_cases(
     numeric = [column for column in columns.values() if column.field not in CHOICES]
     records = without_totals(table, records, numeric, name_at, named_only=True)
     figures = Figures(table, records, numeric, field_of, per)
-    if figures.per and not per and names is not None:
+    if figures.per and not per and names.members is not None:
         table.faults.add(
             table.header_place,
             "a heading names a period, but that of the members is not known. Add it to the study, "

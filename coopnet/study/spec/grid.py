@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from coopnet.model.member import MEMBER_FIELDS
-from coopnet.study.spec.axes import axis_values, split_axis
+from coopnet.study.spec.axes import axis_values, is_of_a_buyer, split_axis
 from coopnet.study.spec.sampling import draws
-from coopnet.study.spec.study_samples import members_set_by
+from coopnet.study.spec.study_samples import rows_set_by
 from coopnet.study.spec.study_schema import SAMPLE, Study, Thresholds
 
 # A member, or the settings, as plain values: a grid may hold a million of them.
@@ -37,11 +37,13 @@ class Grid:
         self.family_count = math.prod(len(self.values[axis]) for axis in self.family_axes)
 
         self._rows = {row.name: row.model_dump(exclude={"name"}) for row in study.rows}
+        self._buyers = {row.name: row.model_dump() for row in study.buyer_rows}
+        self._buyer_axes = {axis for axis in study.varied if is_of_a_buyer(axis)}
         # For each input that is drawn as a factor, the members whose own value it multiplies.
         self._scaled_members: dict[str, list[str]] = {}
         for axis, spread in study.uncertain.items():
-            if spread.is_factor:
-                rows = members_set_by(study, axis, set(study.uncertain))
+            if spread.is_factor and axis not in self._buyer_axes:
+                rows = rows_set_by(study, axis, set(study.uncertain))
                 self._scaled_members[axis] = [row.name for row in rows]
 
     def positions(self, axes: list[str]) -> np.ndarray:
@@ -54,14 +56,18 @@ class Grid:
     def families(self, nominal: bool = False) -> Iterator[tuple[list[Fields], Fields]]:
         """Yield each family's rows of members, which the caller may change, and its settings.
 
-        With `nominal`, every sample has the uncertain inputs' nominal values.
+        The settings include any `buyers`. With `nominal`, every sample has the uncertain inputs'
+        nominal values.
         """
         settings = self._base_settings()
         samples = self._samples(nominal)
         for chosen in self._combinations():
             for drawn in samples:
                 members = self._members(chosen, drawn)
-                yield list(members.values()), settings | chosen | drawn
+                of_family = settings | chosen | drawn
+                if self._buyers:
+                    of_family["buyers"] = list(self._buyers_with(chosen, drawn).values())
+                yield list(members.values()), of_family
 
     def sampled(self) -> dict[str, np.ndarray]:
         """Return each uncertain input's value in each family.
@@ -71,11 +77,14 @@ class Grid:
         parts: dict[str, list[np.ndarray]] = {axis: [] for axis in self._draws}
         for chosen in self._combinations():
             members = self._members(chosen, {})
+            buyers = self._buyers_with(chosen, {})
             for axis, values in self._draws.items():
+                owner, field = split_axis(axis)
                 names = self._scaled_members.get(axis)
                 if names:
-                    _, field = split_axis(axis)
                     values = values * np.mean([members[name][field] for name in names])
+                elif self.study.uncertain[axis].is_factor:
+                    values = values * buyers[str(owner)][field]
                 parts[axis].append(values)
         return {axis: np.concatenate(arrays) for axis, arrays in parts.items()}
 
@@ -129,7 +138,7 @@ class Grid:
         members = {name: row | for_all for name, row in self._rows.items()}
         for axis, value in values.items():
             member, field = split_axis(axis)
-            if member is not None:
+            if member is not None and axis not in self._buyer_axes:
                 members[member][field] = value
 
         if drawn:
@@ -138,6 +147,18 @@ class Grid:
                 for name in names:
                     members[name][field] *= drawn[axis]
         return members
+
+    def _buyers_with(self, chosen: Fields, drawn: Fields) -> dict[str, Fields]:
+        """As `_members`, for the buyers."""
+        buyers = {name: dict(row) for name, row in self._buyers.items()}
+        for axis in self._buyer_axes:
+            name, field = split_axis(axis)
+            row = buyers[str(name)]
+            row[field] = chosen.get(axis, row[field])
+            if axis in drawn:
+                is_factor = self.study.uncertain[axis].is_factor
+                row[field] = row[field] * drawn[axis] if is_factor else drawn[axis]
+        return buyers
 
 
 def _values_by_axis(study: Study) -> dict[str, list[Any]]:

@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 from coopnet.model.member import SMALLEST
-from coopnet.study.spec.axes import split_axis
+from coopnet.study.spec.axes import is_of_a_buyer, split_axis
 from coopnet.study.spec.spreads import Spread
 from coopnet.study.spec.study_schema import Study
 
@@ -61,12 +61,15 @@ def _rounded(values: np.ndarray, spread: Spread) -> np.ndarray:
 
 
 def _sobol_order(study: Study) -> list[str]:
-    """Order the uncertain inputs by their figures, so that renaming a member changes no draw."""
+    """Order the uncertain inputs by their figures, so that no change of name changes no draw."""
     figures = {row.name: row.model_dump_json(exclude={"name"}) for row in study.rows}
+    # Buyers' places are part of the question, as they seed the orders of new business.
+    places = {row.name: str(at) for at, row in enumerate(study.buyer_rows)}
 
     def sort_key(axis: str) -> tuple[str, ...]:
-        member, field = split_axis(axis)
-        return field, figures.get(member, ""), str(study.uncertain[axis])
+        owner, field = split_axis(axis)
+        of_owners = places if is_of_a_buyer(axis) else figures
+        return field, of_owners.get(owner or "", ""), str(study.uncertain[axis])
 
     return sorted(study.uncertain, key=sort_key)
 
@@ -85,7 +88,7 @@ def draws(study: Study) -> dict[str, np.ndarray]:
     by_axis = {}
     for axis, probabilities in zip(axes, points.T, strict=True):
         spread = study.uncertain[axis]
-        upper_limit = 1.0 if axis == "service_level" else np.inf
+        upper_limit = 1.0 if split_axis(axis)[1] == "service_level" else np.inf
         values = _quantiles(spread, probabilities, upper_limit)
         by_axis[axis] = _rounded(values, spread)
     return {axis: by_axis[axis] for axis in study.uncertain}

@@ -5,6 +5,7 @@ from typing import Any
 from coopnet.base.errors import quoted
 from coopnet.base.periods import a_unit
 from coopnet.io.members.member_table import MemberTable
+from coopnet.model.buyer import Buyer
 from coopnet.model.member import KIND_FIELDS, LOGGED_FIELDS
 from coopnet.model.settings import LOG, RATES
 from coopnet.model.thresholds import LEVEL_FIELDS
@@ -20,13 +21,15 @@ MAX_MEMBER_ROWS = 12_000_000
 _FROM_THE_LOG = (*LOGGED_FIELDS, "demand_variability", "count")
 
 
-def check_study(study: Study, tree: YamlTree, table: MemberTable) -> None:
-    """Add the study's faults and warnings to `tree`."""
+def check_study(
+    study: Study, tree: YamlTree, table: MemberTable, buyers: tuple[Buyer, ...]
+) -> None:
+    """Add the study's faults and warnings to `tree`. Every method must hold the `buyers`' terms."""
     _check_size(study, tree)
     _check_axes(study, tree)
     _check_policy(study, tree)
     _check_store_policy(study, tree)
-    _check_methods(study, tree)
+    _check_methods(study, tree, buyers)
     _check_lp_solver(study, tree)
     _warn_of_replaced_limits(study, tree)
     _warn_of_converted_axes(study, tree, table)
@@ -54,7 +57,8 @@ def _check_axes(study: Study, tree: YamlTree) -> None:
     for name, case in study.cases.items():
         for axis in sorted(case.keys() & study.grid.keys()):
             tree.fault(("cases", name, axis), "this is an axis of the grid too. Keep one of them.")
-    if study.service_level is None and not _is_set_at_every_point(study, "service_level"):
+    has_promise = study.buyers or study.service_level is not None
+    if not has_promise and not _is_set_at_every_point(study, "service_level"):
         tree.fault(("service_level",), "this key is missing. Add it, for example as 0.8.")
 
 
@@ -98,7 +102,7 @@ def _check_store_policy(study: Study, tree: YamlTree) -> None:
         )
 
 
-def _check_methods(study: Study, tree: YamlTree) -> None:
+def _check_methods(study: Study, tree: YamlTree, buyers: tuple[Buyer, ...]) -> None:
     """Check that every method can answer every point."""
     methods = list(study.methods)
     if isinstance(study.policy, str):
@@ -106,7 +110,7 @@ def _check_methods(study: Study, tree: YamlTree) -> None:
     identical_only = any(STUDY_METHODS[name].scope.identical_only for name in methods)
     for needs in _needs(study, compare_members=identical_only):
         for name in methods:
-            refusal = STUDY_METHODS[name].scope.refusal(name, needs)
+            refusal = STUDY_METHODS[name].scope.refusal(name, needs._replace(buyers=buyers))
             if refusal:
                 tree.fault(("methods",), refusal)
 
@@ -203,15 +207,7 @@ def _check_log_keys(study: Study, tree: YamlTree) -> None:
             if key in tree.root:
                 tree.fault((key,), "this applies only to a log. Add `orders`, or remove it.")
         return
-    if not study.per:
-        tree.fault(("orders",), "a log needs the members' unit of time. Add, say, `per: week`.")
     for axis in sorted(study.varied):
-        if split_axis(axis)[1] not in _FROM_THE_LOG:
-            continue
-        if axis in study.grid:
-            key = "grid"
-        elif axis in study.uncertain:
-            key = "uncertain"
-        else:
-            key = "cases"
-        tree.fault((key, axis), f"{axis} comes from the log, so it cannot be varied. Remove it.")
+        if split_axis(axis)[1] in _FROM_THE_LOG:
+            fault = f"{axis} comes from the log, so it cannot be varied. Remove it."
+            tree.fault(study.place_of(axis), fault)

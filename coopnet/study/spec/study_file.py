@@ -8,13 +8,23 @@ from typing import Any
 from coopnet.base.errors import InputError, quoted
 from coopnet.base.periods import PERIODS
 from coopnet.io.members.member_table import MEMBER_TABLE, MemberTable, load_members
+from coopnet.model.buyer import Buyer
 from coopnet.model.member import LOGGED_FIELDS, Member, Members, oddities
-from coopnet.study.spec.axes import check_axis, parse_axis, parse_value
+from coopnet.study.spec.axes import Names, check_axis, parse_axis, parse_value
 from coopnet.study.spec.case_table import CASE_TABLE, load_cases
 from coopnet.study.spec.schema import validated
+from coopnet.study.spec.study_buyers import (
+    at_their_most,
+    buyers_of,
+    check_buyers,
+    for_product,
+    read_buyer_rows,
+    without_offers,
+)
 from coopnet.study.spec.study_checks import check_study
+from coopnet.study.spec.study_log import read_log, with_log
 from coopnet.study.spec.study_samples import parse_uncertain, with_samples
-from coopnet.study.spec.study_schema import MemberRow, Orders, Study
+from coopnet.study.spec.study_schema import Study
 from coopnet.study.spec.yaml_tree import Place, YamlTree
 from coopnet.tables.files.source import Source
 
@@ -25,21 +35,19 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
     """Read and check a study file. Returns the study, with its tables read in, and warnings."""
     tree = YamlTree(path)
     table = _read_member_table(tree)
-    names = _complete_members(tree)
+    member_names = _complete_members(tree, from_table=bool(table.members))
+    per = table.members.per or _stated_period(tree)
+    buyer_places = read_buyer_rows(tree, table, per)
+    names = Names(member_names, None if buyer_places is None else _buyer_names(tree))
     _parse_grid(tree, names)
-    _parse_cases(tree, names, table.members.per or _stated_period(tree))
+    _parse_cases(tree, names, per)
     parse_uncertain(tree, names, table.intervals)
     if tree.root.get("orders"):
         tree.root.setdefault("methods", ["independent", "replay"])
 
     study = validated(Study, tree)
     if study and not tree.faults.found:
-        distinct_methods = list(dict.fromkeys(study.methods))
-        study = study.model_copy(update={"methods": distinct_methods})
-        study = with_samples(study, tree)
-        check_study(study, tree, table)
-        if study.orders and not tree.faults.found:
-            study = _with_log(study, tree, path.parent)
+        study = _completed(study, tree, table, buyer_places or [])
     tree.faults.raise_any()
     assert study
 
@@ -47,6 +55,35 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
     for row in study.rows:
         odd_figures += oddities(Member(**row.model_dump()))
     return study, tree.warnings + [f"{path}: {text}" for text in odd_figures[:_MOST_ODDITIES]]
+
+
+def _completed(study: Study, tree: YamlTree, table: MemberTable, buyer_places: list[str]) -> Study:
+    """Return a well-formed study with its samples and log, and add its other faults to `tree`."""
+    distinct_methods = list(dict.fromkeys(study.methods))
+    study = study.model_copy(update={"methods": distinct_methods})
+    all_buyers = buyers_of(study, buyer_places, tree)
+    if tree.faults.found:
+        return study
+    log = read_log(study, all_buyers, tree)
+    buyers: tuple[Buyer, ...] = ()
+    if all_buyers:
+        if tree.faults.found:
+            return study
+        study, buyers = for_product(study, all_buyers, log.product if log else None, tree)
+        if buyers:
+            check_buyers(study, buyers, tree)
+        if tree.faults.found:
+            return study
+        buyers = at_their_most(study, buyers)
+    study = with_samples(study, tree)
+    check_study(study, tree, table, buyers)
+    if log and not tree.faults.found:
+        study = with_log(study, log, buyers, tree)
+    return study
+
+
+def _buyer_names(tree: YamlTree) -> list[str]:
+    return list(dict.fromkeys(str(row.get("name")) for row in tree.root.get("buyers") or ()))
 
 
 def _stated_period(tree: YamlTree) -> str | None:
@@ -69,9 +106,10 @@ def _read_member_table(tree: YamlTree) -> MemberTable:
         return no_table
     has_log = bool(root.get("orders"))
     has_samples = bool(root.get("uncertain"))
+    has_buyers = bool(root.get("buyers"))
     try:
         source = Source(tree.faults.path.parent / file_name, MEMBER_TABLE.most_bytes)
-        table = load_members(source, _stated_period(tree), has_log, has_samples)
+        table = load_members(source, _stated_period(tree), has_log, has_samples, has_buyers)
     except InputError as error:
         tree.unusable("members", f"the member table {quoted(file_name)}", error)
         return no_table
@@ -82,11 +120,13 @@ def _read_member_table(tree: YamlTree) -> MemberTable:
     return table
 
 
-def _complete_members(tree: YamlTree) -> list[str] | None:
-    """Fill in missing names, and the rates that a log will give. Returns the names, if readable."""
+def _complete_members(tree: YamlTree, from_table: bool) -> list[str] | None:
+    """Fill in missing names, and what a log or buyers give. Returns the names, if readable."""
     given = tree.root.get("members")
     if not isinstance(given, list) or not all(isinstance(row, dict) for row in given):
         return None
+    if tree.root.get("buyers"):
+        given = without_offers(tree, given, from_table)
     placeholders = dict.fromkeys(LOGGED_FIELDS, 0) if tree.root.get("orders") else {}
     rows = []
     for number, row in enumerate(given, start=1):
@@ -107,7 +147,7 @@ def _parse_by_axis(
     tree: YamlTree,
     place: Place,
     given: dict[str, Any],
-    names: list[str] | None,
+    names: Names,
     parse: Callable[[str, Any], Any],
 ) -> dict[str, Any]:
     """Parse what is given for each axis. A bad entry is reported and left out."""
@@ -121,7 +161,7 @@ def _parse_by_axis(
     return parsed
 
 
-def _parse_grid(tree: YamlTree, names: list[str] | None) -> None:
+def _parse_grid(tree: YamlTree, names: Names) -> None:
     grid = tree.root.get("grid")
     if grid is None:
         tree.root.pop("grid", None)
@@ -129,7 +169,7 @@ def _parse_grid(tree: YamlTree, names: list[str] | None) -> None:
         tree.root["grid"] = _parse_by_axis(tree, ("grid",), grid, names, parse_axis)
 
 
-def _parse_cases(tree: YamlTree, names: list[str] | None, per: str | None) -> None:
+def _parse_cases(tree: YamlTree, names: Names, per: str | None) -> None:
     cases = tree.root.get("cases")
     if cases is None:
         tree.root.pop("cases", None)
@@ -149,34 +189,3 @@ def _parse_cases(tree: YamlTree, names: list[str] | None, per: str | None) -> No
             else:
                 parsed[name] = case or {}
         tree.root["cases"] = parsed
-
-
-def _with_log(study: Study, tree: YamlTree, folder: Path) -> Study:
-    """Return the study with its log read in, and the log's rates for its members."""
-    from coopnet.demand.log_warnings import LOST_DEMAND, about_log  # these are slow to load
-    from coopnet.demand.logged_members import matched
-    from coopnet.io.orders.order_log import read_orders
-
-    assert study.orders and study.per
-    given = study.orders
-    options = given.model_dump(exclude={"file", "found"})
-    try:
-        log = read_orders(folder / given.file, per=study.per, **options)
-        stated_members = [Member(**row.model_dump()) for row in study.rows]
-        members, log, warnings = matched(stated_members, log, study.growth, plans=True)
-        log.refuse_if_too_short()
-    except InputError as error:
-        tree.unusable("orders", f"the log {quoted(given.file)}", error)
-        return study
-    notes = [note.removeprefix(f"{folder}/") for note in log.notes]
-    notes += [*warnings, *about_log(log, members), LOST_DEMAND]
-    if log.later is not None:
-        notes.append(f"Orders after {log.last_day} are left out. `solve --until` tests on them.")
-    tree.warnings += notes
-
-    summary = {"digest": log.digest, "orders": len(log), "names": log.names, "notes": notes}
-    orders = Orders.model_validate(given.model_dump() | {"found": summary})
-    rows = [MemberRow(**asdict(member)) for member in members]
-    study = study.model_copy(update={"orders": orders, "members": rows})
-    study._log = log
-    return study

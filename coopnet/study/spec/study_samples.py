@@ -3,7 +3,7 @@
 from typing import Any
 
 from coopnet.io.members.member_table import Intervals
-from coopnet.study.spec.axes import axis_values, check_axis, split_axis
+from coopnet.study.spec.axes import Names, axis_values, check_axis, is_of_a_buyer, split_axis
 from coopnet.study.spec.methods import STUDY_METHODS
 from coopnet.study.spec.spreads import FITTED, Spread, parse_spread
 from coopnet.study.spec.study_schema import Study
@@ -35,7 +35,7 @@ def _fitted_spreads(axis: str | None, intervals: Intervals) -> dict[str, Spread]
     return spreads
 
 
-def parse_uncertain(tree: YamlTree, names: list[str] | None, intervals: Intervals) -> None:
+def parse_uncertain(tree: YamlTree, names: Names, intervals: Intervals) -> None:
     """Replace the tree's `uncertain` by a spread for each input. Stated ones win over fitted."""
     given = tree.root.pop("uncertain", None)
     if not isinstance(given, dict) and given not in (None, FITTED):
@@ -51,7 +51,9 @@ def parse_uncertain(tree: YamlTree, names: list[str] | None, intervals: Interval
             field = "" if axis is None else check_axis(axis, names)
             if spread != FITTED:
                 stated[axis] = parse_spread(field, spread)
-            elif names is not None:
+            elif is_of_a_buyer(str(axis)):
+                raise ValueError("only members' figures are fitted. Write, say, {within: 25%}.")
+            elif names.members is not None:
                 fitted |= _fitted_spreads(axis, intervals)
         except ValueError as error:
             tree.fault(("uncertain", axis) if axis else ("uncertain",), str(error))
@@ -60,9 +62,11 @@ def parse_uncertain(tree: YamlTree, names: list[str] | None, intervals: Interval
         tree.root.setdefault("check_variability", False)
 
 
-def members_set_by(study: Study, axis: str, axes: set[str]) -> list[Any]:
+def rows_set_by(study: Study, axis: str, axes: set[str]) -> list[Any]:
     """Return the rows that `axis` sets. A member's own axis in `axes` wins over one for all."""
     member, field = split_axis(axis)
+    if is_of_a_buyer(axis):
+        return [row for row in study.buyer_rows if row.name == member]
     if member is not None:
         return [row for row in study.rows if row.name == member]
     return [row for row in study.rows if f"{row.name}.{field}" not in axes]
@@ -84,11 +88,17 @@ def _clash(study: Study, axis: str, spread: Spread) -> str | None:
     field = split_axis(axis)[1]
     if axis in study.grid:
         return "this is an axis of the grid too. Keep one of them."
-    rows = members_set_by(study, axis, set(study.uncertain))
+    rows = rows_set_by(study, axis, set(study.uncertain))
     if not rows:
         return "every member has an entry of its own for this. Remove it."
     if spread.is_factor:
-        if any(_unscaled_values(study, rows, field)):
+        if is_of_a_buyer(axis):
+            values = study.values_of(axis, getattr(rows[0], field))
+        else:
+            values = _unscaled_values(study, rows, field)
+        if None in values:
+            return "the buyer has no rate to take a share of. Give it one, or use `between`."
+        if any(values):
             return None
         return "the value is 0, and so is any share of it. Use `between`."
     cases = list(study.cases.values()) or [{}]
@@ -97,7 +107,7 @@ def _clash(study: Study, axis: str, spread: Spread) -> str | None:
             return "a case sets this too. Keep one of them, or use `within`."
         rivals = [axis, field] if field in set_axes else [axis]
         for rival in rivals:
-            if not members_set_by(study, rival, {*set_axes, *study.uncertain}):
+            if not rows_set_by(study, rival, {*set_axes, *study.uncertain}):
                 return f"the grid or a case sets {field} too. Keep one of them, or use `within`."
     return None
 
@@ -108,7 +118,7 @@ def _with_nominal(study: Study, axis: str, spread: Spread, tree: YamlTree) -> Sp
     if axis == "service_level":
         owners = [study]
     else:
-        owners = members_set_by(study, axis, set(study.uncertain))
+        owners = rows_set_by(study, axis, set(study.uncertain))
     stated = {getattr(owner, field) for owner in owners} - {None}
     if spread.is_factor or not stated:
         return spread
@@ -149,6 +159,7 @@ def with_samples(study: Study, tree: YamlTree) -> Study:
     methods = list(study.methods)
     recommends = study.recommend and any(STUDY_METHODS[name].recommends for name in methods)
     reports_commitment = study.report is None or "commitment" in study.report
-    if recommends and reports_commitment and "commitment" not in methods:
+    can_commit = recommends and not study.buyers
+    if can_commit and reports_commitment and "commitment" not in methods:
         methods.append("commitment")
     return study.model_copy(update={"uncertain": spreads, "methods": methods})

@@ -18,7 +18,15 @@ from pydantic.json_schema import SkipJsonSchema
 
 from coopnet.base.errors import quoted
 from coopnet.base.periods import DATE_ORDERS, PERIODS
-from coopnet.model.member import COLUMNS, DEFAULTS, VARIABILITIES, WHOLE_RANGES
+from coopnet.model.buyer import MEASURED_PER, Buyer
+from coopnet.model.member import (
+    COLUMNS,
+    DEFAULTS,
+    LOGGED_FIELDS,
+    OFFER_FIELDS,
+    VARIABILITIES,
+    WHOLE_RANGES,
+)
 from coopnet.model.settings import (
     COARSEST,
     DEFAULT_CONFIDENCE,
@@ -29,7 +37,7 @@ from coopnet.model.settings import (
     OWN_SERVICES,
 )
 from coopnet.model.thresholds import ROUTINGS
-from coopnet.study.spec.axes import RANGE_KEYS, axis_length, split_axis
+from coopnet.study.spec.axes import RANGE_KEYS, axis_length, axis_values, split_axis
 from coopnet.study.spec.methods import STUDY_METHODS
 from coopnet.study.spec.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole
 from coopnet.study.spec.spreads import UNCERTAIN_SCHEMA, Spread
@@ -124,11 +132,26 @@ else:
     MemberRow = create_model("MemberRow", __base__=KnownKeys, **_MEMBER_KEYS)
 
 
+class BuyerRow(KnownKeys):
+    name: str
+    price: Number
+    service_level: Number
+    rate: Number | None = None
+    orders_like: str = Buyer.orders_like
+    member: str | None = None
+    product: str | None = None
+    measured_per: Annotated[str, OneOf(MEASURED_PER)] = Buyer.measured_per
+    window_days: Number = Buyer.window_days
+    penalty: Number = Buyer.penalty
+
+
 class LogFound(KnownKeys):
     digest: str
     orders: int
     names: list[str]
     notes: list[str]
+    # Only with buyers: those that the log was read for.
+    buyers: list[str] = Field(default_factory=list)
 
 
 class Orders(KnownKeys):
@@ -190,6 +213,10 @@ _PathOrRows = Annotated[
     Annotated[str, Tag("<text>")] | Annotated[list[MemberRow], Tag("<rows>"), Field(min_length=1)],
     _text_or("<rows>"),
 ]
+_PathOrBuyers = Annotated[
+    Annotated[str, Tag("<text>")] | Annotated[list[BuyerRow], Tag("<rows>"), Field(min_length=1)],
+    _text_or("<rows>"),
+]
 _PathOrOrders = Annotated[Orders, BeforeValidator(_as_orders, json_schema_input_type=str | Orders)]
 _MethodOrThresholds = Annotated[
     Annotated[str, OneOf(("exact", "sqa", "index")), Tag("<text>")]
@@ -210,6 +237,9 @@ class Study(KnownKeys):
     featured: bool = Field(False, description="Show it among the main results of the index page.")
     members: _PathOrRows = Field(
         description="The members, or a member table's path relative to this file."
+    )
+    buyers: _PathOrBuyers | None = Field(
+        None, description="Buyers with their own prices and promises, or the path of their table."
     )
     orders: _PathOrOrders | None = Field(
         None, description="A log of orders: its path relative to this file, or its options."
@@ -272,6 +302,20 @@ class Study(KnownKeys):
         in_cases = (axis for case in self.cases.values() for axis in case)
         return {*self.grid, *self.uncertain, *in_cases}
 
+    def place_of(self, axis: str) -> tuple[str, str]:
+        """The key of the file under which an axis is set, and the axis."""
+        if axis in self.grid:
+            return "grid", axis
+        return ("uncertain" if axis in self.uncertain else "cases"), axis
+
+    def values_of(self, axis: str, stated: Any) -> list[Any]:
+        """The values that one row's axis takes, if it is `stated` so. A spread has its centre."""
+        if axis in self.grid:
+            return axis_values(self.grid[axis])
+        if axis in self.uncertain and not self.uncertain[axis].is_factor:
+            return [self.uncertain[axis].centre]
+        return [case.get(axis, stated) for case in self.cases.values()] or [stated]
+
     @property
     def is_variable(self) -> bool:
         """Whether any point may have a variability that is not the paper's."""
@@ -284,6 +328,12 @@ class Study(KnownKeys):
         """The members, once the reader has put them in place of a table's path."""
         assert not isinstance(self.members, str)
         return self.members
+
+    @property
+    def buyer_rows(self) -> list[BuyerRow]:
+        """As `rows`, for any buyers."""
+        assert not isinstance(self.buyers, str)
+        return self.buyers or []
 
     @property
     def network_methods(self) -> list[str]:
@@ -308,4 +358,12 @@ class Study(KnownKeys):
 
 
 def json_schema() -> str:
-    return json.dumps(Study.model_json_schema(), indent=1) + "\n"
+    """The schema of a file as it is written. The reader completes its rows before checking them."""
+    schema = Study.model_json_schema()
+    member, buyer = (schema["$defs"][name] for name in ("MemberRow", "BuyerRow"))
+    optional = (*LOGGED_FIELDS, *OFFER_FIELDS)
+    member["required"] = [key for key in member["required"] if key not in optional]
+    buyer["properties"]["buyer"] = buyer["properties"]["name"]
+    buyer["required"].remove("name")
+    buyer["oneOf"] = [{"required": ["name"]}, {"required": ["buyer"]}]
+    return json.dumps(schema, indent=1) + "\n"
