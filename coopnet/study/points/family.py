@@ -4,14 +4,16 @@ import json
 from dataclasses import dataclass, replace
 from typing import Any
 
+from coopnet.model.buyer import OWN_KIND
 from coopnet.model.contract import Contract
-from coopnet.model.member import Member
+from coopnet.model.member import Member, named
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
 from coopnet.model.problem import Demand, Problem, demand_from_rates
 from coopnet.model.settings import Options, Settings
 from coopnet.model.thresholds import ThresholdPolicy
-from coopnet.questions.stating import NextYear
+from coopnet.questions.stating import NextYear, with_buyers
+from coopnet.study.points.nameless import buyers_from
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,8 @@ class Family:
     """Its problem has a member for each group, and stands for every service level.
 
     `code` is the fingerprint of the method's source. `policy` is for the methods that measure one,
-    and `nominal` describes the figures for which `commitment` chooses its rule.
+    and `nominal` describes the figures for which `commitment` chooses its rule. With buyers it
+    stands for their one contract, and `warnings` say what was made of their volumes.
     """
 
     code: str
@@ -29,6 +32,7 @@ class Family:
     break_even: bool = True
     policy: ThresholdPolicy | str | None = None
     nominal: dict[str, Any] | None = None
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, spec: str, log: OrderLog | None = None, **running: Any) -> "Family":
@@ -36,15 +40,23 @@ class Family:
         described = json.loads(spec)
         inputs = described["settings"]
         members = [Member(**group) for group in described["groups"]]
+        buyers = described.get("buyers")
         demand: Demand = demand_from_rates(members)
         if log:
             del inputs["orders"]
             # The log has been grown already.
             log = replace(log, growth=inputs.pop("growth") or 0.0)
+            if buyers:
+                log = replace(log, kinds=(OWN_KIND, *buyers["logged"]))
             next_year = NextYear(*(inputs.pop(key) for key in ("confidence", "seasonal", "drift")))
             demand = next_year.after(log)
             members = [replace(m, name=name) for m, name in zip(members, log.names, strict=True)]
         contract = Contract(0, inputs.pop("own_service", "free"))
+        problem = Problem(tuple(members), demand, contract)
+        warnings: list[str] = []
+        if buyers:
+            problem = replace(problem, members=named(members))
+            problem, warnings = with_buyers(problem, buyers_from(buyers["rows"], problem.members))
         policy = inputs.pop("policy", None)
         recommend = inputs.pop("recommend", False)
         break_even = inputs.pop("break_even", True)
@@ -52,12 +64,13 @@ class Family:
         inputs.setdefault("check_variability", False)
         return cls(
             code=described["code"],
-            problem=Problem(tuple(members), demand, contract),
+            problem=problem,
             options=Options(method=described["method"], **inputs, **running),
             recommend=recommend,
             break_even=break_even,
             policy=ThresholdPolicy(**policy) if isinstance(policy, dict) else policy,
             nominal=nominal,
+            warnings=tuple(warnings),
         )
 
     @property

@@ -26,7 +26,7 @@ from coopnet.study.store.columns import (
     VERSION_KEY,
 )
 from coopnet.study.store.expand import Families, Points, expand
-from coopnet.study.store.messages import worded_messages
+from coopnet.study.store.messages import with_buyers_names, worded_messages
 from coopnet.study.store.method_store import MethodStore
 from coopnet.study.store.results_file import (
     FAILED_KEY,
@@ -108,7 +108,7 @@ def _policies_by_row(policies: pa.Array, groups: np.ndarray) -> pa.Array:
 
 
 def _answer_columns(
-    answers: pa.Table, points: Points, rows: slice, names: list[str]
+    answers: pa.Table, points: Points, rows: slice, study: Study
 ) -> dict[str, pa.Array]:
     """Return the results of the points in `rows`, by member where the store has them by group."""
     family = points.family[rows]
@@ -117,11 +117,14 @@ def _answer_columns(
     for name in BY_GROUP:
         columns[f"member_{name}"] = _by_row(columns[f"member_{name}"], groups)
     columns["policy"] = _policies_by_row(columns["policy"], groups)
-    columns["message"] = worded_messages(columns["message"], names, groups)
+    messages = worded_messages(columns["message"], [row.name for row in study.rows], groups)
+    columns["message"] = with_buyers_names(messages, [row.name for row in study.buyer_rows])
     premium = points.premium[rows]
     ratio = points.own_prices[family] / np.where(premium > 0, premium, np.nan)
     columns["price_ratio"] = pa.array(ratio, from_pandas=True)
-    columns["service_level"] = points.service_level[rows]
+    levels = points.service_level[rows]
+    # Buyers have their own.
+    columns["service_level"] = pa.nulls(len(levels), pa.float64()) if study.buyers else levels
     columns["network_size"] = points.sizes[family]
     return columns
 
@@ -143,7 +146,6 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
     grid = Grid(study)
     schema = _schema(study)
     axes = _axis_columns(grid)
-    names = [row.name for row in study.rows]
     failed = 0
     lacked_memory = 0
     with (
@@ -157,7 +159,7 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
             answers, row_of = _answers(points.keys(), method_store, study.max_states)
             for first in range(0, len(row_of), _ROW_GROUP):
                 rows = slice(first, first + _ROW_GROUP)
-                columns = _answer_columns(answers.take(row_of[rows]), points, rows, names)
+                columns = _answer_columns(answers.take(row_of[rows]), points, rows, study)
                 for axis, (values, positions) in axes.items():
                     columns[axis] = values.take(positions[rows])
                 columns["method"] = pa.repeat(method, len(row_of[rows]))

@@ -23,6 +23,7 @@ def save_log(log: OrderLog, plan: Path) -> None:
             member=log.member,
             kind=log.kind,
             quantity=log.quantity,
+            stated=np.array(sorted(log.stated), dtype=str),
         )
 
 
@@ -38,4 +39,5 @@ def load_log(digest: str, plan: Path) -> OrderLog:
             member=saved["member"],
             kind=saved["kind"],
             quantity=saved["quantity"],
+            stated=frozenset(map(tuple, saved["stated"].tolist())),
         )

@@ -18,6 +18,7 @@ import pyarrow as pa
 from coopnet.base.files import replacing
 from coopnet.model.grouping import group_identical
 from coopnet.model.member import DEFAULTS, VARIABILITIES
+from coopnet.study.points.nameless import without_names
 from coopnet.study.spec.grid import Fields, Grid
 from coopnet.study.spec.methods import LOG_INPUTS, STUDY_METHODS
 from coopnet.study.spec.study_schema import Thresholds
@@ -125,17 +126,24 @@ class _Describer:
     ) -> tuple[str, list[int], _Facts]:
         """Return the family's spec, the group of each row, and its facts."""
         premium = self._take_out_price(rows)
-        if nominal:
+        if self.study.buyers:
+            # A buyer may tell identical rows apart.
+            group_of = self._places(rows, settings["max_stock"])
+            groups = _one_by_one(*self._as_heeded(rows, settings["max_stock"]), group_of)
+        elif nominal:
             group_of, settings["nominal"] = self._nominal(*nominal)
-            groups = _one_by_one(rows, group_of, settings["max_stock"])
+            groups = _one_by_one(rows, settings["max_stock"], group_of)
         else:
             groups, group_of = self._grouped(rows, settings["max_stock"])
-        spec = {
+        spec: Fields = {
             "method": self.method,
             "code": self.code,
             "groups": [_without_defaults(group) for group in groups],
             "settings": self._inputs(rows, settings),
         }
+        if self.study.buyers:
+            spec["buyers"] = self._buyers(settings["buyers"], group_of)
+            group_of = self._among_suppliers(spec, group_of)
         own_prices = {row["own_price"] for row in rows}
         facts = _Facts(
             premium=premium,
@@ -154,16 +162,40 @@ class _Describer:
             row["external_price"] = 0.0
         return price
 
+    def _buyers(self, buyers: list[Fields], places: list[int]) -> Fields:
+        member_places = {row.name: at for row, at in zip(self.study.rows, places, strict=True)}
+        return without_names(buyers, member_places, self.log.buyers if self.log else ())
+
+    def _among_suppliers(self, spec: Fields, places: list[int]) -> list[int]:
+        """Return each row's group in the answers, where members with the same orders are one."""
+        if self.log:
+            return places
+        from coopnet.study.points.family import Family  # slow to load
+
+        parts = Family.parse(json.dumps(spec)).network.parts
+        return [parts[place][0] for place in places]
+
+    def _as_heeded(
+        self, rows: list[Fields], max_stock: int | None
+    ) -> tuple[list[Fields], int | None]:
+        """Return the rows and the common stock limit, with no limits if the method heeds none."""
+        if self.heeds_limits:
+            return rows, max_stock
+        return [row | {"max_stock": None} for row in rows], None
+
+    def _places(self, rows: list[Fields], max_stock: int | None) -> list[int]:
+        """Return a place for each row, in the order of their groups."""
+        _, group_of = self._grouped(rows, max_stock)
+        return np.argsort(group_of, kind="stable").argsort().tolist()
+
     def _grouped(self, rows: list[Fields], max_stock: int | None) -> tuple[list[Fields], list[int]]:
         """Return the groups of identical members, and the group of each row."""
-        if not self.heeds_limits:
-            rows = [row | {"max_stock": None} for row in rows]
-            max_stock = None
+        rows, max_stock = self._as_heeded(rows, max_stock)
         if not self.log:
             return group_identical(rows, max_stock)
         # Members with orders of their own are never identical. They take the log's order.
         places = [self.log.names.index(row.name) for row in self.study.rows]
-        return _one_by_one(rows, places, max_stock), places
+        return _one_by_one(rows, max_stock, places), places
 
     def _nominal(self, rows: list[Fields], settings: Fields) -> tuple[list[int], Fields]:
         """Return the place of each row, and the fields of a `Nominal`.
@@ -172,10 +204,8 @@ class _Describer:
         """
         if self.has_price_axis:
             self._take_out_price(rows)
-        _, group_of = self._grouped(rows, settings["max_stock"])
-        order = np.argsort(group_of, kind="stable")
-        places = order.argsort().tolist()
-        members = _one_by_one(rows, places, settings["max_stock"])
+        places = self._places(rows, settings["max_stock"])
+        members = _one_by_one(rows, settings["max_stock"], places)
         return places, {
             "members": [_without_defaults(member) for member in members],
             "premium": None if self.has_price_axis else 0.0,
@@ -218,7 +248,7 @@ class _Describer:
         return names
 
 
-def _one_by_one(rows: list[Fields], places: list[int], max_stock: int | None) -> list[Fields]:
+def _one_by_one(rows: list[Fields], max_stock: int | None, places: list[int]) -> list[Fields]:
     """Make each row a group of its own, and put it at its place."""
     groups = []
     for index in np.argsort(places):

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from coopnet.model.notes import MemberNote, Note, worded
+from coopnet.study.points.nameless import stand_in
 
 # A stored line that starts with this is a `MemberNote`, as JSON.
 _UNWORDED = "\x1e"
@@ -22,6 +23,13 @@ def stored_message(notes: list[Note]) -> str | None:
 def _notes(message: str) -> list[Note]:
     lines = message.split("\n")
     return [MemberNote(*json.loads(x[1:])) if x.startswith(_UNWORDED) else x for x in lines]
+
+
+def with_buyers_names(messages: pa.Array, names: Sequence[str]) -> pa.Array:
+    """The messages with these names in place of the buyers' stand-ins."""
+    for place, name in enumerate(names):
+        messages = pc.replace_substring(messages, stand_in(place), name)
+    return messages
 
 
 def worded_messages(messages: pa.Array, names: Sequence[str], groups: np.ndarray) -> pa.Array:
