@@ -14,13 +14,19 @@ from coopnet.model.orders import History
 from coopnet.model.performance import Performance
 from coopnet.model.policies import Policy
 from coopnet.model.results import UNSEEN_FIGURES
+from coopnet.model.tender import DECISIONS, POOLING_VERDICTS
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS, three_levels
 
 OPTIMAL, APPROXIMATE, INFEASIBLE = "optimal", "approximate", "infeasible"
 NO_POLICY_FOUND, EVALUATED = "no_policy_found", "evaluated"
 ACTIONS = ("reject", "alone", "network", "undecided")
 # These totals are words. An answer holds the word's place.
-WORDS = {"recommended_action": ACTIONS, "rule_routing": ROUTINGS}
+WORDS = {
+    "recommended_action": ACTIONS,
+    "rule_routing": ROUTINGS,
+    "tender_decision": DECISIONS,
+    "tender_pooling": POOLING_VERDICTS,
+}
 
 # What an answer can hold. A study's results have a column for each.
 TOTALS = (
@@ -44,6 +50,11 @@ TOTALS = (
     "recommended_gain",
     "recommended_gain_error",
     "recommended_gain_bound",
+    "tender_decision",
+    "tender_gain",
+    "tender_gain_error",
+    "tender_refusing_profit",
+    "tender_pooling",
 )
 # What a plan means for one member.
 MEMBER_FIGURES = ("profit", "own_fill_rate", "mean_stock")

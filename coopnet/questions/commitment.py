@@ -20,7 +20,7 @@ from coopnet.solvers.variability import in_units, policy_in_lots
 
 # Each sample's error averages out over the samples, so a simulation can be short.
 _MOST_EVENTS = 4_000_000
-_NO_RULE = "No simple rule was found at the nominal figures, so there is none to try."
+NO_RULE = "No simple rule was found at the nominal figures, so there is none to try."
 # Every sample asks for the same rules again.
 _chosen_rule = lru_cache(maxsize=2000)(choose_rule)
 
@@ -68,7 +68,7 @@ class Commitment:
             if rule:
                 answers.put([at], self._answer(rule, premium))
             else:
-                answers.note(at, _NO_RULE)
+                answers.note(at, NO_RULE)
         return answers
 
     def _rule_for(self, premium: float, service_level: float) -> NominalRule | None:

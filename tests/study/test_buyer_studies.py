@@ -11,6 +11,7 @@ from coopnet.study.spec.grid import Grid
 from coopnet.study.spec.study_file import load_study
 from coopnet.study.spec.study_schema import json_schema
 from coopnet.study.store.expand import describe
+from tests.in_process import solve_study
 from tests.log_support import lumpy
 
 pytestmark = pytest.mark.usefixtures("scratch", "few_years")
@@ -22,7 +23,7 @@ STUDY = {
     "name": "a",
     "members": [{"name": "north", **PLANT}, {"name": "south", **PLANT}],
     "buyers": [CHAIN, SHOP],
-    "max_stock": 5,
+    "max_stock": 12,
 }
 ON_A_LOG = {
     "members": [
@@ -93,6 +94,8 @@ def test_axes_cases_and_samples_set_one_buyers_terms():
         ({"grid": {"shop.window_days": [0, 3]}}, "exact cannot hold window_days.*'shop'.*a log"),
         ({"cases": {"x": {}, "y": {"shop.measured_per": "month"}}}, "cannot hold measured_per"),
         ({"methods": ["evaluation"], "policy": "exact"}, "evaluation does not take buyers"),
+        ({"methods": ["independent", "exact"]}, "independent does not take buyers. Remove it"),
+        ({"report": ["fill_rate"]}, "report: fill_rate does not take buyers"),
         (ON_A_LOG | {"buyers": [CHAIN, SHOP | {"rate": None}]}, "buyer 'shop': it has no volume"),
         (ON_A_LOG | {"buyers": [CHAIN, SHOP | {"orders_like": "x"}]}, "has no such orders"),
         (ON_A_LOG | {"orders": "log.csv"}, "'external' is neither own nor in the buyers table"),
@@ -130,3 +133,25 @@ def test_the_key_holds_every_term_and_no_name():
     keys = {key(**{term: value}) for term, value in changes.items()}
     assert len({key(), key(member="east"), *keys}) == len(changes) + 2
     assert key(name="store") == key()
+
+
+def test_a_renamed_buyer_is_renamed_in_stored_warnings():
+    def message_for(name):
+        study = STUDY | {"buyers": [CHAIN, SHOP | {"name": name, "rate": 0}]}
+        results, solved = solve_study(json.dumps(study))
+        return coopnet.load_results(results)["message"].item().splitlines()[0], solved
+
+    assert message_for("shop") == ("shop orders nothing, and is left out.", 1)
+    assert message_for("a \\1") == ("a \\1 orders nothing, and is left out.", 0)
+
+
+def test_one_buyer_gets_the_papers_profit_by_sqa_too():
+    plants = [PLANT | {"count": 2}]
+    keys = {"name": "a", "methods": ["sqa", "exact"], "recommend": False}
+    offer = {"external_rate": 1, "external_price": 60}
+    paper = keys | {"members": [plants[0] | offer], "service_level": 0.8}
+    profits = [
+        coopnet.load_results(solve_study(json.dumps(study))[0])["profit"].tolist()
+        for study in (paper, keys | {"members": plants, "buyers": [CHAIN]})
+    ]
+    assert profits[1] == pytest.approx(profits[0])

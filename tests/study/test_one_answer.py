@@ -6,6 +6,7 @@ from contextlib import chdir
 from dataclasses import asdict, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -13,8 +14,11 @@ from hypothesis import strategies as st
 
 import coopnet
 from coopnet.model.answers import BY_GROUP, TOTALS, Answers
+from coopnet.model.member import OFFER_FIELDS
+from coopnet.model.suppliers import refusing
 from coopnet.report.pages.study_files import write_study_files
 from coopnet.solvers.tuning import generated
+from coopnet.study.store.columns import BY_BUYER
 from tests.in_process import solve_study
 from tests.log_support import PLANTS, as_log, lumpy
 from tests.support import NORTH, SOUTH, any_level, any_member, any_rule, costly_member, member
@@ -28,13 +32,13 @@ LUMPY = [
 CAPPED = [member(5, 3, 1.5, 100, 70, 5, name="north"), member(5, 3.5, 1, 100, 70, 5, name="south")]
 
 
-def study_rows(members, method, grid, log=None, **keys):
+def study_rows(members, method, grid, log=None, stated=None, **keys):
     study = {"name": "a", "members": list(map(asdict, members)), "methods": [method], **keys}
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         if log is not None:
             log.to_csv("log.csv", index=False)
             study |= {"orders": "log.csv", "per": "week"}
-        results = solve_study(json.dumps(study | {"grid": grid}))[0]
+        results = solve_study(json.dumps(study | (stated or {}) | {"grid": grid}))[0]
         return coopnet.load_results(results).to_dict("records")
 
 
@@ -55,6 +59,10 @@ def assert_a_study_equals_solve(members, method, grid, log=None, **keys):
         stored = [None if pd.isna(x := row[f"recommended_{n}"]) else x for n in names]
         scale = max(abs(advice.profit), 100)
         assert stored == pytest.approx([getattr(advice, n) for n in names], abs=1e-6 * scale)
+        tender = result.tender
+        assert (row["tender_decision"], row["tender_pooling"]) == (tender.decision, tender.pooling)
+        gain = None if pd.isna(row["tender_gain"]) else row["tender_gain"]
+        assert gain == pytest.approx(tender.gain, abs=1e-6 * scale)
         counts = [each.count for each in members]
         assert row["member_offer_taken"] @ counts == pytest.approx(len(advice.offers))
         assert row["member_pools"] @ counts == pytest.approx(len(advice.members))
@@ -159,6 +167,101 @@ def test_advice_that_no_simulation_checked_says_so():
     (row,) = study_rows(LUMPY, "exact", {"service_level": [0.95]}, check_variability=False)
     assert "a simulation could change it" in row["message"]
     assert pd.isna(row["recommended_gain_error"])
+
+
+def assert_buyers_get_the_answer_of_solve(members, buyers, method, grid, log=None, **keys):
+    """Every axis of the `grid` is a buyer's. Returns the study's rows."""
+    terms = [{k: v for k, v in asdict(b).items() if k != "place"} for b in buyers]
+    plants = [{k: v for k, v in asdict(m).items() if k not in OFFER_FIELDS} for m in members]
+    study = {"members": plants, "buyers": terms, "report": keys.pop("report", [])}
+    rows = study_rows([], method, grid, log, study, **keys)
+    orders = None if log is None else as_log(log, buyers=buyers)
+    for row in rows:
+        at_the_point = [
+            replace(b, **{x.split(".")[1]: row[x] for x in grid if x.startswith(f"{b.name}.")})
+            for b in buyers
+        ]
+        result = coopnet.solve(
+            [coopnet.Member(**plant) for plant in plants],
+            buyers=at_the_point,
+            method=method,
+            orders=orders,
+            terms="accept_region" in study["report"],
+            **keys,
+        )
+        advice, tender = result.recommendation, result.tender
+        words = (row["recommended_action"], row["tender_decision"], row["tender_pooling"])
+        assert words == (advice.action, tender.decision, tender.pooling)
+        wanted = {
+            "profit": result.network.profit,
+            "member_profit": [each.profit for each in result.network.members],
+            "recommended_profit": advice.profit,
+            "recommended_gain": advice.gain,
+            "tender_gain": tender.gain,
+            "tender_gain_error": tender.gain_error,
+            "tender_refusing_profit": tender.refusing_profit,
+            "reject_profit": tender.refusing_profit,
+        }
+        for name in set(BY_BUYER) - {"gain"}:
+            wanted[f"buyer_{name}"] = [getattr(buyer, name) for buyer in tender.buyers]
+        for name, value in wanted.items():
+            stored = np.array(row[name], dtype=float)
+            assert stored == pytest.approx(np.array(value, dtype=float), nan_ok=True), name
+        message = "" if pd.isna(row["message"]) else row["message"]
+        assert message.splitlines() == result.warnings
+    return rows
+
+
+CHAIN = coopnet.Buyer(name="chain", price=70, service_level=0.85, rate=2, penalty=5)
+SHOP = coopnet.Buyer(name="{shop}", price=30, service_level=0.6, rate=1.5)
+
+
+@pytest.mark.parametrize(
+    ("members", "method", "member"),
+    [
+        ([SOUTH, NORTH], "exact", None),
+        # The buyer sets the first of two identical rows apart, and makes it sort last.
+        ([NORTH, replace(NORTH, name="twin")], "auto", "North"),
+        ([replace(NORTH, count=2)], "lp", None),
+    ],
+)
+def test_with_buyers(members, method, member):
+    grid = {"{shop}.price": [0, 45], "{shop}.rate": [0, 1.5], "chain.service_level": [0.85]}
+    buyers = [replace(CHAIN, member=member), SHOP]
+    rows = assert_buyers_get_the_answer_of_solve(members, buyers, method, grid, max_stock=7)
+    assert {tuple(row["buyer_taken"]) for row in rows} == {(1, 0), (1, 1)}
+
+
+def test_what_a_buyer_adds_and_its_lowest_price():
+    keys = {"max_stock": 5, "report": ["profit_gain", "accept_region"]}
+    (row,) = assert_buyers_get_the_answer_of_solve(CAPPED, [CHAIN, SHOP], "exact", {}, **keys)
+    plants = [refusing(each) for each in CAPPED]
+    without = [coopnet.solve(plants, buyers=[other], max_stock=5) for other in (SHOP, CHAIN)]
+    gains = [row["recommended_profit"] - each.recommendation.profit for each in without]
+    assert row["buyer_gain"] == pytest.approx(gains)
+    assert min(*gains, *row["buyer_lowest_price"]) > 0
+
+
+@pytest.mark.slow
+def test_with_buyers_on_a_log():
+    log = lumpy(weeks=10).replace("external", "chain")
+    chain = replace(CHAIN, price=6, service_level=0.6, rate=None, measured_per="quarter")
+    shop = replace(SHOP, price=5, window_days=2, orders_like="chain", member="east")
+    grid = {"{shop}.rate": [12]}
+    plants = [replace(plant, production_rate=150) for plant in PLANTS[::-1]]
+    (row,) = assert_buyers_get_the_answer_of_solve(
+        plants, [shop, chain], "replay", grid, log, growth=0.1
+    )
+    assert row["buyer_taken"].all()
+    assert "{shop} has no orders in the log. It is given copies of chain's" in row["message"]
+
+
+def test_with_new_business_in_the_member_table():
+    members = [replace(plant, external_rate=15) for plant in PLANTS]
+    log = lumpy(weeks=10).query("kind == 'own'")
+    (row,) = study_rows(members, "replay", {"service_level": [0.9]}, log)
+    result = coopnet.solve(members, 0.9, orders=as_log(log))
+    assert (row["tender_decision"], row["tender_gain"]) == ("take", result.tender.gain)
 
 
 def test_a_studys_page_warns_of_a_stock_limit_that_decides_the_advice(scratch):

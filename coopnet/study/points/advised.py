@@ -10,10 +10,12 @@ from coopnet.questions.advice_warnings import advice_warnings
 from coopnet.questions.engines.kinds import engine_for
 from coopnet.questions.engines.rates import RatesEngine
 from coopnet.questions.recommend import Advice, recommend
+from coopnet.questions.verdicts import verdicts_of
 from coopnet.solvers.limits.effort import exact_effort
 from coopnet.solvers.methods import METHODS
 from coopnet.solvers.scope import Needs, beyond_the_kernels
 from coopnet.study.points.family import Family
+from coopnet.study.points.tendered import buyer_columns
 from coopnet.study.points.unadvised import add_break_even_prices
 
 # Above this many seconds for a solve, a break-even price is added only where it comes cheap.
@@ -26,7 +28,9 @@ def answer(family: Family, contracts: Contracts) -> Answers:
     if family.recommend:
         advice = recommend(problem, family.options, contracts)
         engine, alone = advice.engine, advice.unchecked_alone
+        by_buyer = buyer_columns(advice, family) if problem.contract.buyers else {}
         answers = _with_advice(advice)
+        answers.by_buyer = by_buyer
     else:
         engine, alone = engine_for(problem, family.options), None
         answers = engine.checked(engine.solve(network, contracts), contracts)
@@ -34,7 +38,7 @@ def answer(family: Family, contracts: Contracts) -> Answers:
         return answers  # any further figure would be of another model
 
     answers.set_total("reject_profit", engine.reject_profit(network))
-    if isinstance(engine, RatesEngine):
+    if isinstance(engine, RatesEngine) and (alone or not problem.contract.buyers):
         alone = alone or engine.best_alone(contracts)
         answers.set_total("lone_optimal_profit", alone.total)
         if family.break_even and METHODS[family.method].shares_work:
@@ -48,6 +52,7 @@ def answer(family: Family, contracts: Contracts) -> Answers:
 
 def _with_advice(advice: Advice) -> Answers:
     warnings = advice_warnings(advice)
+    verdicts = verdicts_of(advice)
     answers, best = advice.whole, advice.best
     answers.notes = {at: notes for at, notes in enumerate(warnings) if notes}
     answers.set_total("recommended_action", best.actions)
@@ -55,6 +60,11 @@ def _with_advice(advice: Advice) -> Answers:
     answers.set_total("recommended_gain", best.gain)
     answers.set_total("recommended_gain_error", best.gain_error)
     answers.set_total("recommended_gain_bound", best.gain_bound)
+    answers.set_total("tender_decision", verdicts.decisions)
+    answers.set_total("tender_gain", verdicts.gain)
+    answers.set_total("tender_gain_error", verdicts.error)
+    answers.set_total("tender_refusing_profit", verdicts.refusing)
+    answers.set_total("tender_pooling", verdicts.pooling)
     answers.set_groups("lone_optimal_profit", best.alone.profits)
     for name, figures in zip(MEMBER_FIGURES, best.member_figures(), strict=True):
         answers.set_groups(f"recommended_{name}", figures)

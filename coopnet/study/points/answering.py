@@ -28,7 +28,15 @@ def _module_of(method: str) -> str:
 def answer(family: "Family", contracts: "Contracts") -> "Answers":
     """A family's answers to these contracts, with all the columns that a study keeps."""
     STUDY_METHODS[family.method].scope.check(family.method, family.problem)
-    return import_module(_module_of(family.method)).answer(family, contracts)
+    module = import_module(_module_of(family.method))
+    contract = family.problem.contract
+    if not contract.buyers:
+        return module.answer(family, contracts)
+    answers = module.answer(family, contracts.one(contract.service_level))
+    answers.notes[0] = [*family.warnings, *answers.notes.get(0, [])]
+    if not (family.recommend or family.nominal):  # a study's columns by buyer are a plan's
+        answers.by_buyer = {}
+    return answers
 
 
 def modules_used(method: str, policy: object = None) -> list[str]:

@@ -6,10 +6,13 @@ from coopnet.model.answers import Answers
 from coopnet.model.contract import Contracts
 from coopnet.model.member import Member, named
 from coopnet.questions.commitment import Commitment, Nominal
+from coopnet.questions.committed_levels import try_nominal_levels
 from coopnet.study.points.family import Family
 
 
 def answer(family: Family, contracts: Contracts) -> Answers:
+    if family.nominal_problem:
+        return try_nominal_levels(family.problem, family.nominal_problem, family.options)
     described = family.nominal
     assert described
     members = named(family.problem.members)

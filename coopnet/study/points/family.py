@@ -16,13 +16,24 @@ from coopnet.questions.stating import NextYear, with_buyers
 from coopnet.study.points.nameless import buyers_from
 
 
+def _at_nominal_figures(problem: Problem, nominal: dict[str, Any]) -> Problem:
+    """A problem that has no buyers yet, with the nominal members and buyers."""
+    rows = zip(nominal["members"], problem.members, strict=True)
+    members = tuple(Member(**figures, name=member.name) for figures, member in rows)
+    buyers = buyers_from(nominal["buyers"]["rows"], members)
+    return with_buyers(replace(problem, members=members), buyers)[0]
+
+
 @dataclass(frozen=True)
 class Family:
     """Its problem has a member for each group, and stands for every service level.
 
     `code` is the fingerprint of the method's source. `policy` is for the methods that measure one,
-    and `nominal` describes the figures for which `commitment` chooses its rule. With buyers it
-    stands for their one contract, and `warnings` say what was made of their volumes.
+    and `nominal` describes the figures for which `commitment` chooses its rule.
+
+    With buyers it stands for their one contract, and those figures make a `nominal_problem`.
+    `warnings` say what was made of their volumes, and `extras` names the costly figures that are
+    wanted for each.
     """
 
     code: str
@@ -33,6 +44,8 @@ class Family:
     policy: ThresholdPolicy | str | None = None
     nominal: dict[str, Any] | None = None
     warnings: tuple[str, ...] = ()
+    nominal_problem: Problem | None = None
+    extras: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, spec: str, log: OrderLog | None = None, **running: Any) -> "Family":
@@ -53,14 +66,18 @@ class Family:
             members = [replace(m, name=name) for m, name in zip(members, log.names, strict=True)]
         contract = Contract(0, inputs.pop("own_service", "free"))
         problem = Problem(tuple(members), demand, contract)
+        nominal = inputs.pop("nominal", None)
+        nominal_problem = None
         warnings: list[str] = []
         if buyers:
             problem = replace(problem, members=named(members))
+            if nominal:
+                nominal_problem = _at_nominal_figures(problem, nominal)
             problem, warnings = with_buyers(problem, buyers_from(buyers["rows"], problem.members))
         policy = inputs.pop("policy", None)
         recommend = inputs.pop("recommend", False)
         break_even = inputs.pop("break_even", True)
-        nominal = inputs.pop("nominal", None)
+        extras = tuple(inputs.pop("extras", ()))
         inputs.setdefault("check_variability", False)
         return cls(
             code=described["code"],
@@ -70,6 +87,8 @@ class Family:
             break_even=break_even,
             policy=ThresholdPolicy(**policy) if isinstance(policy, dict) else policy,
             nominal=nominal,
+            nominal_problem=nominal_problem,
+            extras=extras,
             warnings=tuple(warnings),
         )
 

@@ -10,12 +10,15 @@ from coopnet.model.buyer import MEASURED_PER, Buyer, checked_buyers
 from coopnet.model.member import OFFER_FIELDS, name_key, tidy_name
 from coopnet.study.spec.axes import is_of_a_buyer, split_axis
 from coopnet.study.spec.methods import EVALUATING
-from coopnet.study.spec.study_schema import BuyerRow, Study
+from coopnet.study.spec.study_schema import FOR_BUYERS, BuyerRow, Study
 from coopnet.study.spec.yaml_tree import YamlTree
 from coopnet.tables.files.source import Source
 
-# These try a rule that has one rationing level.
-_WITHOUT_BUYERS = (*EVALUATING, "commitment")
+# Why each of these methods is refused.
+_WITHOUT_BUYERS = {
+    "independent": "the other methods' advice holds the members alone at their best",
+    **dict.fromkeys(EVALUATING, "`coopnet evaluate` tries a rule on them"),
+}
 
 
 def _add(tree: YamlTree, error: InputError) -> None:
@@ -118,10 +121,12 @@ def check_buyers(study: Study, buyers: tuple[Buyer, ...], tree: YamlTree) -> Non
         tree.fault(("store_policy",), "policies are not kept with buyers. Remove this key.")
     for method in study.methods:
         if method in _WITHOUT_BUYERS:
-            fault = (
-                f"{method} does not take buyers. Remove it, and try a rule with `coopnet evaluate`."
-            )
+            fault = f"{method} does not take buyers. Remove it: {_WITHOUT_BUYERS[method]}."
             tree.fault(("methods",), fault)
+    for name in study.report or ():
+        if name not in FOR_BUYERS:
+            fault = f"{name} does not take buyers. Use some of: {', '.join(FOR_BUYERS)}."
+            tree.fault(("report",), fault)
     names = [buyer.name for buyer in buyers]
     for axis in sorted(study.varied):
         owner, _ = split_axis(axis)
@@ -136,6 +141,17 @@ def check_buyers(study: Study, buyers: tuple[Buyer, ...], tree: YamlTree) -> Non
             _add(tree, buyer.error(f"no member is named {quoted(buyer.member)}. {mend}"))
         if buyer.rate is None and not study.orders:
             _add(tree, buyer.error("it has no volume. Give its rate, or a log with its orders."))
+
+
+def buyers_extras(study: Study) -> list[str]:
+    """The figures for each buyer that take further solves, and that the study's analyses use."""
+    listed = study.report or ()
+    extras = []
+    if "profit_gain" in listed or (study.report is None and not study.uncertain):
+        extras.append("gain")
+    if "accept_region" in listed:
+        extras.append("lowest_price")
+    return extras
 
 
 def without_offers(

@@ -130,6 +130,8 @@ def _needs(study: Study, compare_members: bool) -> list[Needs]:
 
 def _differing_field(study: Study, case: dict[str, Any]) -> str | None:
     """Return the first field in which the members may differ in this case."""
+    if len(study.rows) > 1 and any(buyer.member for buyer in study.buyer_rows):
+        return "the buyers that they serve"
     for field in KIND_FIELDS:
         sources = {_value_source(study, case, row, field) for row in study.rows}
         if len(sources) > 1:

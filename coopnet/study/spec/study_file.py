@@ -42,7 +42,9 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
     _parse_grid(tree, names)
     _parse_cases(tree, names, per)
     parse_uncertain(tree, names, table.intervals)
-    if tree.root.get("orders"):
+    if tree.root.get("buyers"):
+        tree.root.setdefault("methods", ["replay" if tree.root.get("orders") else "exact"])
+    elif tree.root.get("orders"):
         tree.root.setdefault("methods", ["independent", "replay"])
 
     study = validated(Study, tree)

@@ -159,7 +159,12 @@ def with_samples(study: Study, tree: YamlTree) -> Study:
     methods = list(study.methods)
     recommends = study.recommend and any(STUDY_METHODS[name].recommends for name in methods)
     reports_commitment = study.report is None or "commitment" in study.report
-    can_commit = recommends and not study.buyers
+    can_commit = recommends and not (study.buyers and study.is_variable)
+    if study.buyers and study.is_variable and "commitment" in (*methods, *(study.report or ())):
+        tree.fault(
+            ("methods",) if "commitment" in methods else ("report",),
+            "commitment does not take buyers together with a variability. Remove it.",
+        )
     if can_commit and reports_commitment and "commitment" not in methods:
         methods.append("commitment")
     return study.model_copy(update={"uncertain": spreads, "methods": methods})

@@ -64,6 +64,8 @@ ANALYSES = (
     "profit",
     "fill_rate",
 )
+# Those that a study with buyers can have. The others are about the paper's one offer.
+FOR_BUYERS = (*OF_SAMPLES, "recommendation", "accept_region", "profit_gain", "profit")
 # The axis that numbers the samples. It comes last.
 SAMPLE = "sample"
 DEFAULT_SAMPLES = 256

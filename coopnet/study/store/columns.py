@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from coopnet.base.errors import CoopnetError
-from coopnet.model.answers import BY_GROUP, TOTALS, WORDS
+from coopnet.model.answers import BUYER_COLUMNS, BY_GROUP, TOTALS, WORDS
 from coopnet.model.policies import ACTIONS
 
 FORMAT_VERSION = 3
@@ -15,6 +15,8 @@ FAILED = "failed"
 # A family is the members and settings; its contracts differ in price and service level only.
 KEY = ("family_high", "family_low", "premium", "service_level")
 _LEADING = ("profit", "fill_rate")
+# For each of a study's buyers: its terms at the point, and what the plan means for it.
+BY_BUYER = ("price", "service_level", "rate", "taken", "gain", "lowest_price", *BUYER_COLUMNS)
 POLICY_STATE = pa.struct(
     [
         ("stock_1", pa.int32()),
@@ -39,6 +41,7 @@ ANSWER_FIELDS = [
     pa.field("chosen_method", pa.string()),
     pa.field("message", pa.string()),
     *(pa.field(f"member_{name}", pa.list_(pa.float64())) for name in BY_GROUP),
+    *(pa.field(f"buyer_{name}", pa.list_(pa.float64())) for name in BY_BUYER),
     pa.field("policy", pa.list_(POLICY_STATE)),
 ]
 # A point is reused at any max_states from `most_states` up; but if that setting cut the work short,

@@ -21,6 +21,7 @@ from coopnet.model.member import DEFAULTS, VARIABILITIES
 from coopnet.study.points.nameless import without_names
 from coopnet.study.spec.grid import Fields, Grid
 from coopnet.study.spec.methods import LOG_INPUTS, STUDY_METHODS
+from coopnet.study.spec.study_buyers import buyers_extras
 from coopnet.study.spec.study_schema import Thresholds
 from coopnet.study.store.code_hash import method_hash
 from coopnet.study.store.columns import KEY
@@ -126,13 +127,12 @@ class _Describer:
     ) -> tuple[str, list[int], _Facts]:
         """Return the family's spec, the group of each row, and its facts."""
         premium = self._take_out_price(rows)
-        if self.study.buyers:
-            # A buyer may tell identical rows apart.
-            group_of = self._places(rows, settings["max_stock"])
-            groups = _one_by_one(*self._as_heeded(rows, settings["max_stock"]), group_of)
-        elif nominal:
+        if nominal:
             group_of, settings["nominal"] = self._nominal(*nominal)
             groups = _one_by_one(rows, settings["max_stock"], group_of)
+        elif self.study.buyers:  # one of whom may tell identical rows apart
+            group_of = self._places(rows, settings["max_stock"])
+            groups = _one_by_one(*self._as_heeded(rows, settings["max_stock"]), group_of)
         else:
             groups, group_of = self._grouped(rows, settings["max_stock"])
         spec: Fields = {
@@ -143,7 +143,8 @@ class _Describer:
         }
         if self.study.buyers:
             spec["buyers"] = self._buyers(settings["buyers"], group_of)
-            group_of = self._among_suppliers(spec, group_of)
+            if not (self.log or nominal):
+                group_of = self._among_suppliers(spec, group_of)
         own_prices = {row["own_price"] for row in rows}
         facts = _Facts(
             premium=premium,
@@ -168,8 +169,6 @@ class _Describer:
 
     def _among_suppliers(self, spec: Fields, places: list[int]) -> list[int]:
         """Return each row's group in the answers, where members with the same orders are one."""
-        if self.log:
-            return places
         from coopnet.study.points.family import Family  # slow to load
 
         parts = Family.parse(json.dumps(spec)).network.parts
@@ -206,11 +205,14 @@ class _Describer:
             self._take_out_price(rows)
         places = self._places(rows, settings["max_stock"])
         members = _one_by_one(rows, settings["max_stock"], places)
-        return places, {
+        nominal: Fields = {
             "members": [_without_defaults(member) for member in members],
             "premium": None if self.has_price_axis else 0.0,
             "service_level": None if self.has_level_axis else settings["service_level"],
         }
+        if self.study.buyers:
+            nominal["buyers"] = self._buyers(settings["buyers"], places)
+        return places, nominal
 
     def _inputs(self, rows: list[Fields], settings: Fields) -> Fields:
         """Return the settings that the answers depend on. The stock limit is in the groups."""
@@ -219,8 +221,10 @@ class _Describer:
         if self.log:
             inputs["orders"] = self.log.model_dump(include={"digest", "orders"})
         # A break-even price takes a tenth of a sample's time, and only one analysis uses it.
-        if study.uncertain and "accept_region" not in (study.report or ()):
+        if study.buyers or (study.uncertain and "accept_region" not in (study.report or ())):
             inputs["break_even"] = False
+        if study.buyers and study.recommend and STUDY_METHODS[self.method].recommends:
+            inputs["extras"] = buyers_extras(study)
         for name in self._input_names(rows):
             if name == "policy" and not isinstance(study.policy, str):
                 inputs[name] = {key: settings[key] for key in (*Thresholds.model_fields, "routing")}

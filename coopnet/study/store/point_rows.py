@@ -10,7 +10,7 @@ import pyarrow as pa
 from coopnet.model.answers import BY_GROUP, TOTALS, WORDS, Answers
 from coopnet.model.contract import Contracts
 from coopnet.model.settings import Sizes
-from coopnet.study.store.columns import KEY, POINT_SCHEMA
+from coopnet.study.store.columns import BY_BUYER, KEY, POINT_SCHEMA
 from coopnet.study.store.messages import stored_message
 
 # It is loaded by name, so that only the points that keep a policy depend on its code.
@@ -107,4 +107,13 @@ class Rows:
             values = np.concatenate([part.of_groups(name) for part in parts], axis=None)
             lists = pa.ListArray.from_arrays(offsets, pa.array(values, from_pandas=True))
             columns[f"member_{name}"] = lists
+        for name in {name for part in parts for name in part.by_buyer}.intersection(BY_BUYER):
+            columns[f"buyer_{name}"] = [row for part in parts for row in _of_buyers(part, name)]
         return columns
+
+
+def _of_buyers(answers: Answers, name: str) -> list[list[float] | None]:
+    """A list for each contract. One store holds points with buyers and points without."""
+    if name in answers.by_buyer:
+        return answers.by_buyer[name].tolist()
+    return [None] * len(answers)
