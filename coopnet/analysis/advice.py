@@ -12,6 +12,7 @@ from coopnet.analysis.plan_names import (
     POOL_SOME,
     REJECT,
     UNDECIDED,
+    named_buyer_plans,
     named_plans,
 )
 from coopnet.analysis.study_results import StudyResults
@@ -57,8 +58,10 @@ _CACHE: WeakKeyDictionary[StudyResults, Advice] = WeakKeyDictionary()
 
 
 def advice_of(results: StudyResults) -> Advice | None:
-    """Return the study's advice, computed once; or None if the study only evaluates policies."""
+    """Return the study's advice, computed once; or None if its methods give none."""
     if not (results.network_methods or results.has("independent")):
+        return None
+    if results.study.buyers and not results.recommending:
         return None
     if results not in _CACHE:
         if results.recommending:
@@ -70,32 +73,58 @@ def advice_of(results: StudyResults) -> Advice | None:
 
 def _recommended(results: StudyResults, method: str) -> Advice:
     """Return the best plans that `method` found."""
+    profit = results.values(method, "recommended_profit")
+    if results.study.buyers:
+        kind = _kinds_with_buyers(results, method)
+        may_pool = results.words(method, "tender_pooling") == "undecided"
+        plans = named_buyer_plans(results.study, kind, results.by_buyer(method, "taken"), may_pool)
+        over_rejecting = results.values(method, "tender_gain")
+    else:
+        kind = _kinds(results, method)
+        taken, pools = (results.by_member(method, name) for name in ("offer_taken", "pools"))
+        plans = named_plans(results.study, kind, taken, pools)
+        rejecting = results.values(method, "reject_profit")
+        over_rejecting = np.where(kind == REJECT, 0, profit - rejecting)
+
+    gain = results.values(method, "recommended_gain")
+    by_member = [results.by_member(method, f"recommended_{name}") for name in MEMBER_FIGURES]
+    by_member.append(results.by_member(method, "lone_optimal_profit"))
+    return _build_advice(
+        f"The best plan, by the {results.label(method)}. Alone, each member does its best too.",
+        kind,
+        plans,
+        figures={PROFIT: profit, GAIN: gain, OVER_REJECTING: over_rejecting},
+        by_member=by_member,
+    )
+
+
+def _kinds(results: StudyResults, method: str) -> np.ndarray:
     action = results.words(method, "recommended_action")
     profit = results.values(method, "recommended_profit")
-    gain = results.values(method, "recommended_gain")
-    rejects = action == "reject"
     pools = action == "network"
     true_profit = results.values(method, "true_profit")
     # The method's own profit is that of the whole network with every offer, simulated or not.
     is_whole_network = np.isclose(true_profit, profit, rtol=1e-12, atol=0)
     is_whole_network |= np.isclose(results.values(method, "profit"), profit, rtol=1e-12, atol=0)
-    kind = np.select(
-        [pools & is_whole_network, pools, action == "alone", rejects, action == "undecided"],
+    others = [action == word for word in ("alone", "reject", "undecided")]
+    return np.select(
+        [pools & is_whole_network, pools, *others],
         [POOL_ALL, POOL_SOME, ALONE, REJECT, UNDECIDED],
         default=NO_ANSWER,
     )
-    over_rejecting = np.where(rejects, 0, profit - results.values(method, "reject_profit"))
 
-    by_member = [results.by_member(method, f"recommended_{name}") for name in MEMBER_FIGURES]
-    by_member.append(results.by_member(method, "lone_optimal_profit"))
-    return _build_advice(
-        results,
-        f"The best plan, by the {results.label(method)}. Alone, each member does its best too.",
-        kind,
-        taken=results.by_member(method, "offer_taken"),
-        pools=results.by_member(method, "pools"),
-        figures={PROFIT: profit, GAIN: gain, OVER_REJECTING: over_rejecting},
-        by_member=by_member,
+
+def _kinds_with_buyers(results: StudyResults, method: str) -> np.ndarray:
+    decision = results.words(method, "tender_decision")
+    takes = decision == "take"
+    pools = takes & (results.words(method, "tender_pooling") == "pays")
+    # A buyer that orders nothing is not turned down.
+    is_refused = (results.by_buyer(method, "taken") == 0) & (results.by_buyer(method, "rate") > 0)
+    others = [decision == word for word in ("refuse", "undecided")]
+    return np.select(
+        [pools & ~is_refused.any(axis=1), pools, takes, *others],
+        [POOL_ALL, POOL_SOME, ALONE, REJECT, UNDECIDED],
+        default=NO_ANSWER,
     )
 
 
@@ -145,30 +174,26 @@ def _as_in_the_paper(results: StudyResults) -> Advice:
 
     # Here all pool or none does, which `kind` already says.
     nobody = np.zeros(taken_alone.shape)
-    return _build_advice(
-        results, basis, kind, taken_alone.astype(float), nobody, figures, by_member
-    )
+    plans = named_plans(results.study, kind, taken_alone.astype(float), nobody)
+    return _build_advice(basis, kind, plans, figures, by_member)
 
 
 def _build_advice(
-    results: StudyResults,
     basis: str,
     kind: np.ndarray,
-    taken: np.ndarray,
-    pools: np.ndarray,
+    plans: tuple[list[str], np.ndarray],
     figures: dict[str, np.ndarray],
     by_member: list[np.ndarray],
 ) -> Advice:
-    """Name the plans, and drop the figures that no point has. The profit always stays.
+    """Drop the figures that no point has. The profit always stays.
 
-    `taken` and `pools` are as for `named_plans`, and `by_member` follows `MEMBER_LABELS`.
+    `plans` is from `named_plans`, and `by_member` follows `MEMBER_LABELS`.
     """
-    plans, plan = named_plans(results.study, kind, taken, pools)
     no_answer = kind == NO_ANSWER
     figures = {name: np.where(no_answer, np.nan, values) for name, values in figures.items()}
     figures = {PROFIT: figures[PROFIT]} | _without_empty(figures)
     labelled = dict(zip(MEMBER_LABELS, by_member, strict=False))
-    return Advice(basis, kind, plans, plan, figures, _without_empty(labelled))
+    return Advice(basis, kind, *plans, figures, _without_empty(labelled))
 
 
 def _without_empty(figures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

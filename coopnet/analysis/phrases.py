@@ -23,6 +23,9 @@ _FIELD_LABELS = {
     "count": ("members", "N"),
     "base_stock": ("base stock", "S"),
     "rationing_level": ("rationing level", "R"),
+    "rate": ("volume",),
+    "window_days": ("window in days",),
+    "measured_per": ("measured period",),
     "price_ratio": ("price ratio", "p / pₑ"),
 }
 # What a sentence calls a field, where that is not its name.
@@ -53,7 +56,7 @@ def axis_name(axis: str) -> str:
 def value_text(axis: str, value: Any) -> str:
     if isinstance(value, str):
         return value
-    if axis == "service_level":
+    if split_axis(axis)[1] == "service_level":
         return f"{100 * value:.10g}%"
     return f"{value:,.10g}"
 

@@ -11,6 +11,13 @@ from coopnet.study.spec.study_schema import Study
 
 KINDS = ("pool every offer", "pool some offers", "work alone", "reject", "not decided")
 POOL_ALL, POOL_SOME, ALONE, REJECT, UNDECIDED, NO_ANSWER = range(len(KINDS) + 1)
+# With buyers, pooling that is in doubt leaves the advice to take them standing.
+KINDS_WITH_BUYERS = (
+    "pool, every buyer",
+    "pool, some buyers",
+    "take, no sure gain from pooling",
+    *KINDS[REJECT:],
+)
 # The kinds of plan whose words name no member.
 _FIXED_WORDS = {
     POOL_ALL: "pool and take every offer",
@@ -59,6 +66,32 @@ def plan_words(kind: int, names: list[str], taken: np.ndarray, pools: np.ndarray
     if outside:
         return f"pool without {joined(outside)} and take {offers}"
     return f"pool and take {offers}"
+
+
+def buyer_plan_words(study: Study, kind: int, taken: np.ndarray, may_pool: bool = False) -> str:
+    """Describe a plan that has `taken` [buyer], as in "pool and take only retailer"."""
+    if kind in (REJECT, UNDECIDED, NO_ANSWER):
+        return _FIXED_WORDS[kind]
+    names = named_shares([row.name for row in study.buyer_rows], taken)
+    whom = joined(names, most=len(names))
+    if not taken.all():
+        whom = f"only {whom}"
+    if kind != ALONE:
+        return f"pool and take {whom}"
+    if may_pool:
+        return f"take {whom}, with pooling not decided"
+    has_several = sum(row.count for row in study.rows) > 1
+    return f"work alone and take {whom}" if has_several else f"take {whom}"
+
+
+def named_buyer_plans(
+    study: Study, kind: np.ndarray, taken: np.ndarray, may_pool: np.ndarray
+) -> tuple[list[str], np.ndarray]:
+    """As `named_plans`, where `taken` is [point, buyer], and `may_pool` says where that is open."""
+    distinct, distinct_of_point = distinct_rows(np.c_[kind, may_pool, taken])
+    words = [buyer_plan_words(study, int(row[0]), row[2:], bool(row[1])) for row in distinct]
+    plans = list(dict.fromkeys(words))
+    return plans, np.array([plans.index(each) for each in words])[distinct_of_point]
 
 
 def _equal_offers(study: Study) -> list[list[int]]:

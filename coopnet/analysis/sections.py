@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from coopnet.analysis.parts import Section
 from coopnet.analysis.study_results import StudyResults
-from coopnet.study.spec.study_schema import ANALYSES, OF_SAMPLES
+from coopnet.study.spec.study_schema import ANALYSES, FOR_BUYERS, OF_SAMPLES
 
 # Each analysis is the function of its name in this module. Some are slow to load.
 _MODULES = {
@@ -31,28 +31,34 @@ _MODULES = {
     "profit": "paper.profit",
     "fill_rate": "paper.profit",
 }
+# With buyers, these take the place of the paper's.
+_FOR_EACH_BUYER = dict.fromkeys(("accept_region", "profit_gain"), "decision.buyers")
 # Warnings that start with the same so many characters, apart from their figures, are of one kind.
 _SAME_START = 50
 _MOST_KINDS = 8
 
 
-def _analysis(name: str) -> Callable[[StudyResults], Section | None]:
+def _analysis(name: str, has_buyers: bool) -> Callable[[StudyResults], Section | None]:
     """It returns None where the study's axes and methods do not allow it."""
-    return resolve_name(f"coopnet.analysis.{_MODULES[name]}:{name}")
+    modules = _MODULES | _FOR_EACH_BUYER if has_buyers else _MODULES
+    return resolve_name(f"coopnet.analysis.{modules[name]}:{name}")
 
 
 def sections(results: StudyResults) -> dict[str, Section]:
     """The sections of a study's page, by the names of their analyses."""
     asked = results.study.report
     is_sampled = bool(results.study.uncertain)
-    usual = OF_SAMPLES if is_sampled else ANALYSES
+    has_buyers = bool(results.study.buyers)
+    usual: tuple[str, ...] = OF_SAMPLES if is_sampled else ANALYSES
+    if has_buyers:
+        usual = (*OF_SAMPLES, "accept_region") if is_sampled else FOR_BUYERS
     names = list(usual if asked is None else asked)
     if names:  # the advice leads every page that has any, even where the study lists its analyses
         names.insert(0, "odds" if is_sampled else "recommendation")
     by_name = {}
     for name in dict.fromkeys(names):
         can_apply = is_sampled or name not in OF_SAMPLES
-        section = _analysis(name)(results) if can_apply else None
+        section = _analysis(name, has_buyers)(results) if can_apply else None
         if section:
             by_name[name] = section
         elif name in (asked or ()):

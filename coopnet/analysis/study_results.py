@@ -84,13 +84,19 @@ class StudyResults(Places):
 
     def by_member(self, method: str, column: str) -> np.ndarray:
         """Return an array [point, member], with NaN where there is no value."""
-        members = len(self.study.rows)
-        values = np.full((self.study.points, members), np.nan)
-        if f"member_{column}" not in self.table.column_names:  # an earlier format
+        return self._lists(method, f"member_{column}", len(self.study.rows))
+
+    def by_buyer(self, method: str, column: str) -> np.ndarray:
+        """As `by_member`, for a study that has buyers."""
+        return self._lists(method, f"buyer_{column}", len(self.study.buyer_rows))
+
+    def _lists(self, method: str, column: str, width: int) -> np.ndarray:
+        values = np.full((self.study.points, width), np.nan)
+        if column not in self.table.column_names:  # an earlier format
             return values
-        lists = self._slice(method)[f"member_{column}"].combine_chunks()
+        lists = self._slice(method)[column].combine_chunks()
         given = lists.is_valid().to_numpy(zero_copy_only=False)
-        values[given] = lists.flatten().to_numpy(zero_copy_only=False).reshape(-1, members)
+        values[given] = lists.flatten().to_numpy(zero_copy_only=False).reshape(-1, width)
         return values
 
     def policies(self) -> Iterator[tuple[int, pd.DataFrame]]:

@@ -9,9 +9,9 @@ from coopnet.analysis.charts import about_thinning, controls_of
 from coopnet.analysis.parts import Explorer
 from coopnet.analysis.places import Places
 from coopnet.analysis.study_results import StudyResults
-from coopnet.study.spec.axes import split_axis
+from coopnet.study.spec.axes import BUYER_AXES, is_of_a_buyer, split_axis
 
-_OFFER_FIELDS = ("external_price", "service_level")
+_OFFER_FIELDS = ("external_price", "service_level", *BUYER_AXES)
 # What a page holds, so that it stays quick to open and small enough to mail.
 _MOST_FIGURES = 1_500_000
 # The other axes are thinned before the offers are, but not to fewer combinations than this.
@@ -25,7 +25,8 @@ _OVER_SAMPLES = (
 def _start_index(results: StudyResults, axis: str, values: np.ndarray) -> int:
     """Return where a control starts: at the study's stated value, or else in the middle."""
     member, field = split_axis(axis)
-    row = next(row for row in results.study.rows if member in (None, row.name))
+    rows = results.study.buyer_rows if is_of_a_buyer(axis) else results.study.rows
+    row = next(row for row in rows if member in (None, row.name))
     stated = getattr(row, field, getattr(results.study, field, None))
     for index, value in enumerate(values):
         if value == stated:
@@ -34,12 +35,15 @@ def _start_index(results: StudyResults, axis: str, values: np.ndarray) -> int:
 
 
 def _figures(results: StudyResults, advice: Advice) -> dict[str, np.ndarray]:
-    """Return the advice's figures, with the gain's error if it has one."""
+    """Return the advice's figures, with any error of the gain, and any buyers' fill rates."""
     figures = dict(advice.figures)
     if results.recommending and not results.study.uncertain:
         error = results.values(results.recommending, "recommended_gain_error")
         if (error > 0).any():
             figures[GAIN_ERROR] = error
+        for at, row in enumerate(results.study.buyer_rows):
+            fill_rates = results.by_buyer(results.recommending, "fill_rate")
+            figures[f"{row.name}'s fill rate"] = fill_rates[:, at]
     return figures
 
 

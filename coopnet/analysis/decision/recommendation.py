@@ -1,5 +1,8 @@
 """The best plan at each point, and the regions in which each plan is best."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +10,14 @@ from coopnet.analysis.advice import GAIN, PROFIT, Advice, advice_of
 from coopnet.analysis.charts import curves, surface
 from coopnet.analysis.parts import Chart, Section
 from coopnet.analysis.phrases import sentence, stretch
-from coopnet.analysis.plan_names import KINDS, NO_ANSWER, POOL_SOME, distinct_rows, named_shares
+from coopnet.analysis.plan_names import (
+    KINDS,
+    KINDS_WITH_BUYERS,
+    NO_ANSWER,
+    POOL_SOME,
+    distinct_rows,
+    named_shares,
+)
 from coopnet.analysis.study_results import StudyResults
 from coopnet.model.comparison import percent_over
 
@@ -15,9 +25,13 @@ from coopnet.model.comparison import percent_over
 _MOST_PLANS = 4
 
 
-def _member_lists(results: StudyResults, shares: np.ndarray) -> np.ndarray:
-    """Return for each point the members that have a share, as in "north; south (50%)"."""
-    names = [row.name for row in results.study.rows]
+def _kinds(results: StudyResults) -> tuple[str, ...]:
+    return KINDS_WITH_BUYERS if results.study.buyers else KINDS
+
+
+def _name_lists(rows: Sequence[Any], shares: np.ndarray) -> np.ndarray:
+    """Return for each point the rows that have a share, as in "north; south (50%)"."""
+    names = [row.name for row in rows]
     distinct, inverse = distinct_rows(shares)
     texts = ["; ".join(named_shares(names, row)) for row in distinct]
     return np.array(texts, dtype=object)[inverse]
@@ -29,7 +43,7 @@ def _advice_along_line(results: StudyResults, advice: Advice, rows: np.ndarray) 
     words = advice.plans
     if len(np.unique(codes)) > _MOST_PLANS:
         codes = advice.kind[rows]
-        words = [*KINDS, "no answer"]
+        words = [*_kinds(results), "no answer"]
     along = results.main_axis
     if not along:
         return f"the advice is: {words[codes[0]]}"
@@ -59,6 +73,8 @@ def _findings(results: StudyResults, advice: Advice, table: pd.DataFrame) -> lis
         sentence(lead + _advice_along_line(results, advice, rows))
         for lead, rows in results.lines(results.main_axis, pooling)
     ]
+    if results.study.buyers and results.varied and len(advice.plans) == 1:
+        findings = [f"At every point, the advice is: {advice.plans[0]}."]
     if pooling.any():
         best_point = table["gain"][pooling].idxmax()
         findings.append(_largest_gain(results, advice, table, best_point))
@@ -78,7 +94,7 @@ def _charts(results: StudyResults, advice: Advice, gain: np.ndarray) -> list[Cha
     plane = (x_axis, y_axis)
     kinds = np.where(advice.kind == NO_ANSWER, np.nan, advice.kind)
     return [
-        surface(results, "plan_region", "The best plan.", plane, kinds, categories=KINDS),
+        surface(results, "plan_region", "The best plan.", plane, kinds, categories=_kinds(results)),
         surface(results, "plan_gain", caption, plane, gain, label),
     ]
 
@@ -92,16 +108,24 @@ def recommendation(results: StudyResults) -> Section | None:
     assert advice is not None
     profit = advice.figures[PROFIT]
     gain = results.values(method, "recommended_gain")
+    study = results.study
+    if study.buyers:
+        offers = _name_lists(study.buyer_rows, results.by_buyer(method, "taken"))
+    else:
+        offers = _name_lists(study.rows, results.by_member(method, "offer_taken"))
     table = results.table_of(
         method=method,
         action=results.words(method, "recommended_action"),
-        offers=_member_lists(results, results.by_member(method, "offer_taken")),
-        members=_member_lists(results, results.by_member(method, "pools")),
+        offers=offers,
+        members=_name_lists(study.rows, results.by_member(method, "pools")),
         profit=profit,
         gain=gain,
         gain_percent=percent_over(profit, profit - gain),
         gain_error=results.values(method, "recommended_gain_error"),
         gain_bound=results.values(method, "recommended_gain_bound"),
+        decision=results.words(method, "tender_decision"),
+        gain_over_refusing=results.values(method, "tender_gain"),
+        pooling=results.words(method, "tender_pooling"),
     )
     return Section(
         "Recommendation",

@@ -59,16 +59,19 @@ def profit(results: StudyResults) -> Section:
         lines["upper bound"] = bound
         if not np.isnan(gap).all():
             findings.append(f"The index policy is within {np.nanmax(gap):.2f}% of the upper bound.")
+    if_buyers = ", as one network that takes every buyer" if results.study.buyers else ""
     chart = curves(
         results,
         "profit",
-        "Total profit of all members.",
+        f"Total profit of all members{if_buyers}.",
         f"profit {a_unit(results.study.per)}",
         lines,
         infeasible=results.infeasible(),
     )
     table = results.table_of(**columns)
-    return Section("Profit", "What do the members earn?", findings, {"profit": table}, [chart])
+    return Section(
+        "Profit", f"What do the members earn{if_buyers}?", findings, {"profit": table}, [chart]
+    )
 
 
 def _along_the_price(results: StudyResults, facts: dict[str, np.ndarray]) -> list[str]:

@@ -8,7 +8,7 @@ from coopnet.analysis.charts import sliced
 from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import opening, paragraph, percent, rough
 from coopnet.analysis.places import Part
-from coopnet.analysis.plan_names import ALONE, POOL_SOME, REJECT, plan_words
+from coopnet.analysis.plan_names import ALONE, POOL_SOME, REJECT, buyer_plan_words, plan_words
 from coopnet.analysis.study_results import StudyResults
 from coopnet.analysis.uncertainty import estimates
 from coopnet.model.comparison import pays
@@ -32,31 +32,42 @@ def _is_protected(results: StudyResults) -> np.ndarray:
     return (own_service == "protected").to_numpy()
 
 
-def _lowest_promised_fill(results: StudyResults) -> np.ndarray:
-    """Return the lowest fill rate of any customers to whom the service level is promised."""
+def _fills_and_margins(results: StudyResults) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lowest fill rate that is promised to anyone, and the least margin of a promise."""
     true_fill = results.values(_METHOD, "true_fill_rate")
     external_fill = np.where(np.isnan(true_fill), results.values(_METHOD, "fill_rate"), true_fill)
     takes_part = results.by_member(_METHOD, "pools") + results.by_member(_METHOD, "offer_taken") > 0
     is_promised = takes_part & _is_protected(results)[:, None]
-    own_fill = np.where(is_promised, results.by_member(_METHOD, "own_fill_rate"), 1)
-    return np.minimum(external_fill, own_fill.min(axis=1))
+    own_fill = np.where(is_promised, results.by_member(_METHOD, "own_fill_rate"), 1).min(axis=1)
+    fill = np.minimum(external_fill, own_fill)
+    if not results.study.buyers:
+        return fill, fill - results.values(_METHOD, "service_level")
+
+    promises = results.by_buyer(_METHOD, "service_level") * results.by_buyer(_METHOD, "taken")
+    margins = results.by_buyer(_METHOD, "fill_rate") - promises
+    # Protected own customers get the highest promise.
+    own_margin = own_fill - promises.max(axis=1)
+    return fill, np.fmin(np.fmin.reduce(margins, axis=1), own_margin)
 
 
 def _plans(results: StudyResults, points: np.ndarray) -> list[str | None]:
     """Return the committed plan in words at these points, with None where there is no rule."""
-    names = [row.name for row in results.study.rows]
+    study = results.study
+    names = [row.name for row in study.rows]
     all_taken = results.by_member(_METHOD, "offer_taken")[points]
     all_pools = results.by_member(_METHOD, "pools")[points]
+    buyers_taken = results.by_buyer(_METHOD, "taken")[points] if study.buyers else None
     plans: list[str | None] = []
-    for taken, pools in zip(all_taken, all_pools, strict=True):
+    for at, (taken, pools) in enumerate(zip(all_taken, all_pools, strict=True)):
+        kind = ALONE if taken.any() else REJECT
+        if pools.any():
+            kind = POOL_SOME
         if np.isnan(taken).any():
             plans.append(None)
-        elif pools.any():
-            plans.append(plan_words(POOL_SOME, names, taken, pools))
-        elif taken.any():
-            plans.append(plan_words(ALONE, names, taken, pools))
+        elif buyers_taken is not None:
+            plans.append(buyer_plan_words(study, kind, buyers_taken[at]))
         else:
-            plans.append(plan_words(REJECT, names, taken, pools))
+            plans.append(plan_words(kind, names, taken, pools))
     return plans
 
 
@@ -73,10 +84,12 @@ def _rule_table(results: StudyResults, points: np.ndarray) -> pd.DataFrame:
         **figures,
         routing=results.words(_METHOD, "rule_routing")[points].repeat(len(names)),
     )
+    if len(results.study.buyer_rows) > 1:  # each of whom has its own
+        table = table.rename(columns={"rationing_level": "lowest_rationing_level"})
     return table.reset_index(drop=True)
 
 
-def _about_place(row: pd.Series, a_period: str) -> list[str]:
+def _about_place(row: pd.Series, a_period: str, has_several_promises: bool) -> list[str]:
     """Put one row of the commitment table into sentences."""
     if pd.isna(row["plan"]):
         return [_NO_RULE]
@@ -88,7 +101,7 @@ def _about_place(row: pd.Series, a_period: str) -> list[str]:
     elif row["broken_share"]:
         share = estimates.Estimate.of(row, "broken_share").as_percent(0)
         texts = [f"{rule} breaks the promise in {share} of the samples"]
-        if has_tails:
+        if has_tails and not has_several_promises:
             fill_percent = np.floor(1000 * row["fill_rate_5%"]) / 10
             texts.append(f"in 19 samples of 20 it fills {fill_percent:g}% or more")
     else:
@@ -112,7 +125,8 @@ def _about_place(row: pd.Series, a_period: str) -> list[str]:
 def _caveats(results: StudyResults, broken: np.ndarray) -> list[str]:
     caveats = []
     if broken.any():
-        caveats.append("No profit here counts a penalty for a broken promise.")
+        besides = ", besides a buyer's for each unit short" if results.study.buyers else ""
+        caveats.append(f"No profit here counts a penalty for a broken promise{besides}.")
     if results.study.is_variable:
         caveats.append(
             "With variability the fill rates are simulated, and the regrets are only rough."
@@ -162,8 +176,7 @@ def commitment(results: StudyResults) -> Section | None:
     profit = _profit_beside_the_best(results, method).reshape(shape)
     best = advice.figures[PROFIT].reshape(shape)
     rejecting = results.values(method, "reject_profit").reshape(shape)
-    fill = _lowest_promised_fill(results).reshape(shape)
-    margin = fill - results.values(_METHOD, "service_level").reshape(shape)
+    fill, margin = (values.reshape(shape) for values in _fills_and_margins(results))
     broken = margin < -UNNOTICED_MISS
     regret = best - profit
     regret_if_kept = np.where(broken, np.nan, regret)
@@ -198,8 +211,9 @@ def commitment(results: StudyResults) -> Section | None:
     }
 
     promises = (table["plan"] != "reject").to_numpy()
+    has_several_promises = len(results.study.buyer_rows) > 1
     paragraphs = [
-        (lead, _about_place(table.iloc[place], results.a_period))
+        (lead, _about_place(table.iloc[place], results.a_period, has_several_promises))
         for lead, (place,) in places.lines(None, promises)
     ]
     findings = [paragraph(lead, texts) for lead, texts in paragraphs]

@@ -17,7 +17,7 @@ from coopnet.analysis.sections import flagged_rows, sections, study_warnings
 from coopnet.analysis.study_results import StudyResults
 from coopnet.base.files import replacing, write_text
 from coopnet.base.periods import a_unit
-from coopnet.model.member import DEFAULTS
+from coopnet.model.member import DEFAULTS, OFFER_FIELDS
 from coopnet.report import tables
 from coopnet.report.charts import figures, style
 from coopnet.report.pages import page_data
@@ -112,6 +112,8 @@ def _set_up(study: Study) -> dict[str, str]:
     for key in ("service_level", "own_service", "max_stock"):
         if key not in study.grid and getattr(study, key) is not None:
             facts[key] = tables.cell_text(getattr(study, key))
+    for row in study.buyer_rows:
+        facts[f"buyer {row.name}"] = _pairs(row.model_dump(exclude={"name"}, exclude_defaults=True))
     if study.orders:
         product = f", product {study.orders.product}" if study.orders.product else ""
         facts["orders"] = f"{study.orders.file}{product}"
@@ -179,7 +181,7 @@ def _member_table(study: Study) -> pd.DataFrame:
     for name, default in DEFAULTS.items():
         if name != "count" and members[name].isin([default]).all():
             del members[name]
-    return members
+    return members.drop(columns=list(OFFER_FIELDS)) if study.buyers else members
 
 
 def _checked_claims(
