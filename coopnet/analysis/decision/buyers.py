@@ -84,10 +84,13 @@ def _where_taken(results: StudyResults, name: str, outcomes: np.ndarray) -> list
             sentence(f"{lead}the advice is to take {name} in {percent(share[at])} of the samples")
             for lead, (at,) in places.lines(None, share > 0)
         ]
+    if not places.varied:
+        return [f"The advice is {'' if share[0] else 'not '}to take {name}."]
     if share.all():
         return [f"At every point, the advice is to take {name}."]
     along = _along(places, name)
-    if not (share.any() and along):
+    assert along  # some axis varies
+    if not share.any():
         return [f"At no point is the advice to take {name}."]
     findings = []
     # The lines on which the advice turns say most.
@@ -147,7 +150,7 @@ def accept_region(results: StudyResults) -> Section | None:
         findings += _where_taken(results, row.name, outcomes[:, at])
         charts.append(_region(results, at + 1, row.name, outcomes[:, at]))
         if not np.isnan(prices[:, at]).all():
-            lack = ", where any would do" if np.isnan(prices[:, at]).any() else ""
+            lack = ", where there is one" if np.isnan(prices[:, at]).any() else ""
             span = _span(prices[:, at])
             findings.append(f"The lowest price at which to take {row.name} is {span}{lack}.")
             charts.append(_price_chart(results, at + 1, row.name, prices[:, at]))
