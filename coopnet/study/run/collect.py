@@ -19,6 +19,7 @@ from coopnet.study.spec.study_schema import SAMPLE, Study
 from coopnet.study.store.code_hash import method_hash
 from coopnet.study.store.columns import (
     ANSWER_FIELDS,
+    BY_BUYER,
     FAILED,
     FORMAT_VERSION,
     KEY,
@@ -47,6 +48,11 @@ def _axis_type(axis: str) -> pa.DataType:
     return pa.int64() if field in WHOLE_RANGES or axis == SAMPLE else pa.float64()
 
 
+def _left_out(study: Study) -> list[str]:
+    """Even empty lists take time to read and write, in a study of a million points."""
+    return [] if study.buyers else [f"buyer_{name}" for name in BY_BUYER]
+
+
 def _schema(study: Study) -> pa.Schema:
     fields = [pa.field(axis, _axis_type(axis)) for axis in (*study.axes, *study.uncertain)]
     fields += [pa.field("method", pa.string()), *ANSWER_FIELDS[:4]]
@@ -58,21 +64,22 @@ def _schema(study: Study) -> pa.Schema:
         STUDY_KEY: study.model_dump_json(),
         FINGERPRINT_KEY: fingerprint(study),
     }
-    return pa.schema([*fields, *ANSWER_FIELDS[4:]], metadata=metadata)
+    fields += [field for field in ANSWER_FIELDS[4:] if field.name not in _left_out(study)]
+    return pa.schema(fields, metadata=metadata)
 
 
-def _answers(keys: pa.Table, store: MethodStore, max_states: int) -> tuple[pa.Table, np.ndarray]:
+def _answers(keys: pa.Table, store: MethodStore, study: Study) -> tuple[pa.Table, np.ndarray]:
     """Return the stored answers, and the row of each key. Row 0 stands for any that is lost."""
     lost = {"status": FAILED, "message": _LOST, "lacked_memory": False}
-    parts = [pa.Table.from_pylist([lost], POINT_SCHEMA)]
+    columns = [name for name in POINT_SCHEMA.names if name not in (*KEY, *_left_out(study))]
+    parts = [pa.Table.from_pylist([lost], POINT_SCHEMA).select(columns)]
     count = 1
     row_of = np.zeros(len(keys), dtype=np.int64)
-    for rows, part in store.fetch(keys, max_states):
+    for rows, part in store.fetch(keys, study.max_states, columns):
         row_of[rows] = count + np.arange(len(rows))
         parts.append(part)
         count += len(rows)
-    answers = pa.concat_tables(parts).drop_columns(list(KEY))
-    return answers.combine_chunks(), row_of
+    return pa.concat_tables(parts).combine_chunks(), row_of
 
 
 def _by_row(lists: pa.Array, groups: np.ndarray) -> pa.Array:
@@ -156,7 +163,7 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
             points = expand(grid, Families.load(families_path(plan, study, method)))
             code = method_hash(method, study.policy)
             method_store = MethodStore(method, code, store, unsettled=tuple(unsettled))
-            answers, row_of = _answers(points.keys(), method_store, study.max_states)
+            answers, row_of = _answers(points.keys(), method_store, study)
             for first in range(0, len(row_of), _ROW_GROUP):
                 rows = slice(first, first + _ROW_GROUP)
                 columns = _answer_columns(answers.take(row_of[rows]), points, rows, study)

@@ -112,8 +112,10 @@ class MethodStore:
         usable = pa.concat_tables(parts).filter((had_this_limit | fits_this_limit) & is_recent)
         return usable.drop_columns(["most_states", "limited_by"])
 
-    def fetch(self, keys: pa.Table, max_states: int) -> Iterator[tuple[np.ndarray, pa.Table]]:
-        """Yield, file by file, the indices of the keys that it holds, and their points."""
+    def fetch(
+        self, keys: pa.Table, max_states: int, columns: list[str]
+    ) -> Iterator[tuple[np.ndarray, pa.Table]]:
+        """Yield, file by file, the indices of the keys that it holds, and their `columns`."""
         files, file_of, row_of = self.locate(keys, max_states)
         keys_by_file = np.argsort(file_of, kind="stable")
         starts = np.searchsorted(file_of[keys_by_file], np.arange(len(files) + 1))
@@ -121,6 +123,6 @@ class MethodStore:
             key_indices = keys_by_file[starts[index] : starts[index + 1]]
             if len(key_indices) == 0:
                 continue
-            table = self.read(path)
+            table = self.read(path, columns)
             if len(table):  # a damaged file is empty
                 yield key_indices, table.take(row_of[key_indices])
