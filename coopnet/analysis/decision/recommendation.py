@@ -93,10 +93,12 @@ def _charts(results: StudyResults, advice: Advice, gain: np.ndarray) -> list[Cha
     y_axis = "service_level" if "service_level" in others else others[0]
     plane = (x_axis, y_axis)
     kinds = np.where(advice.kind == NO_ANSWER, np.nan, advice.kind)
-    return [
-        surface(results, "plan_region", "The best plan.", plane, kinds, categories=_kinds(results)),
-        surface(results, "plan_gain", caption, plane, gain, label),
-    ]
+    region = surface(
+        results, "plan_region", "The best plan.", plane, kinds, categories=_kinds(results)
+    )
+    gains = surface(results, "plan_gain", caption, plane, gain, label)
+    # A finding says what a map of one colour would.
+    return [gains] if results.study.buyers and len(advice.plans) == 1 else [region, gains]
 
 
 def recommendation(results: StudyResults) -> Section | None:
