@@ -14,7 +14,7 @@ from coopnet.evaluation.replay.waiting import (
     serve_waiting,
     turn_clock_back,
 )
-from coopnet.model.network import MEASURES, MOVED_SHARE, ORDER_SHARE
+from coopnet.model.network import MEASURES, ORDER_SHARE
 from coopnet.model.orders import EXTERNAL, OWN
 from coopnet.model.thresholds import ROUTINGS
 
@@ -40,7 +40,6 @@ def _set_levels(table: np.ndarray, levels: np.ndarray, now: float) -> None:
 def _catch_up(
     table: np.ndarray,
     queues: Queues,
-    ledger: np.ndarray,
     levels: np.ndarray,
     changes: np.ndarray,
     change: int,
@@ -52,25 +51,11 @@ def _catch_up(
     """
     while changes[change] <= now:
         then = max(changes[change], 0.0)
-        serve_waiting(table, queues, ledger, then)
+        serve_waiting(table, queues, then)
         _set_levels(table, levels[change], then)
         change += 1
-    some_wait = serve_waiting(table, queues, ledger, now)
+    some_wait = serve_waiting(table, queues, now)
     return change, -np.inf if some_wait else changes[change]
-
-
-@inlined
-def _count_sales(table: np.ndarray, buyers: int, tallies: np.ndarray) -> None:
-    """Move the external units that were sold into `tallies` [measure, producer]."""
-    for producer in range(len(table)):
-        tallies[MOVED_SHARE, producer] += table[producer, stocks.MOVED]
-        table[producer, stocks.MOVED] = 0.0
-        for buyer in range(buyers):
-            sold = table[producer, sold_column(buyer)]
-            table[producer, sold_column(buyer)] = 0.0
-            tallies[ORDER_SHARE, producer] += sold
-            if buyers > 1:
-                tallies[MEASURES + buyer, producer] += sold
 
 
 @inlined
@@ -80,17 +65,14 @@ def _close_stretch(table: np.ndarray, buyers: int, length: float, tallies: np.nd
         stocks.produce(table, np.uint32(producer), length)
         table[producer, SINCE] = 0.0
         for measure in range(MEASURES):
-            tallies[measure, producer] = table[producer, TALLY + measure]
+            tallies[measure, producer] += table[producer, TALLY + measure]
             table[producer, TALLY + measure] = 0.0
-    _count_sales(table, buyers, tallies)
-
-
-@kernel
-def _see_out(table: np.ndarray, queues: Queues, ledger: np.ndarray, tallies: np.ndarray) -> None:
-    """Let the orders that wait at the end have the rest of their window. Only the sales count."""
-    afterwards = table.copy()
-    serve_waiting(afterwards, queues, ledger, np.inf)
-    _count_sales(afterwards, len(queues.windows), tallies)
+        for buyer in range(buyers):
+            sold = table[producer, sold_column(buyer)]
+            table[producer, sold_column(buyer)] = 0.0
+            tallies[ORDER_SHARE, producer] += sold
+            if buyers > 1:
+                tallies[MEASURES + buyer, producer] += sold
 
 
 @kernel
@@ -119,9 +101,9 @@ def run_thresholds(
     count = len(stock)
     buyers = len(windows)
     table = stocks.new_table(steady, buyers)
-    queues = empty_queues(windows, starts, period_length)
     tallies = np.zeros((len(stretches), MEASURES + buyers * (buyers > 1), count))
     ledgers = np.zeros((len(stretches) // restart_every, len(month_ends), buyers, FILLED + 1))
+    queues = empty_queues(windows, starts, period_length, tallies, ledgers)
     keeps_ledger = len(month_ends) > 1 or windows.max() > 0
     at_random = routing == _RANDOM
     if at_random:
@@ -133,20 +115,20 @@ def run_thresholds(
     month = 0
     elapsed = 0.0  # before this stretch
     for stretch in range(len(stretches)):
-        ledger = ledgers[stretch // restart_every]
+        restart = stretch // restart_every
         if stretch % restart_every == 0:
             table[:, STOCK] = stock
             first = 0
             month = 0
             elapsed = 0.0
             changes[:] = level_times
-            change, due = _catch_up(table, queues, ledger, levels, changes, 0, 0.0)
+            change, due = _catch_up(table, queues, levels, changes, 0, 0.0)
         period_start = 0.0
         for period in stretches[stretch]:
             for event in range(np.uint64(starts[period]), np.uint64(starts[period + 1])):
                 now = period_start + times[event]
                 if now >= due:
-                    change, due = _catch_up(table, queues, ledger, levels, changes, change, now)
+                    change, due = _catch_up(table, queues, levels, changes, change, now)
                 units = quantities[event]
                 producer = producers[event]
                 if kinds[event] == OWN:
@@ -186,14 +168,14 @@ def run_thresholds(
                     while elapsed + now >= month_ends[month]:
                         month += 1
                     owed = max(units - spare, 0.0)
-                    ledger[month, buyer, ORDERED] += quantities[event]
-                    ledger[month, buyer, FILLED] += quantities[event] - owed
+                    ledgers[restart, month, buyer, ORDERED] += quantities[event]
+                    ledgers[restart, month, buyer, FILLED] += quantities[event] - owed
                     if owed and windows[buyer]:
-                        join(queues, buyer, now, owed, producer, month)
+                        join(queues, buyer, now, owed, producer, (stretch, restart, month))
                         due = -np.inf
             period_start += period_length
         if period_start >= due:
-            change, due = _catch_up(table, queues, ledger, levels, changes, change, period_start)
+            change, due = _catch_up(table, queues, levels, changes, change, period_start)
         _close_stretch(table, buyers, period_start, tallies[stretch])
         changes -= period_start
         due -= period_start
@@ -201,7 +183,8 @@ def run_thresholds(
         if due == -np.inf:
             turn_clock_back(queues, period_start)
             if (stretch + 1) % restart_every == 0:
-                _see_out(table, queues, ledger, tallies[stretch])
+                # The last orders get the rest of their window, though the stock is left as it is.
+                serve_waiting(table.copy(), queues, np.inf)
     for row in range(count):
         stock[row] = table[row, STOCK]
     return tallies, ledgers

@@ -1,7 +1,7 @@
 """Orders that wait for stock, within their buyer's delivery window.
 
-A unit that arrives goes to the oldest waiting order whose rationing level it is above. While any
-order waits, every row of the producers' table is up to date.
+A unit that arrives goes to the oldest waiting order whose rationing level it is above. Its sale
+counts for the time of that order. While any order waits, all producers' rows are up to date.
 """
 
 from typing import NamedTuple
@@ -18,29 +18,37 @@ from coopnet.evaluation.replay.stocks import (
     SINCE,
     STOCK,
     available,
-    deliver,
     level_column,
     produce,
 )
+from coopnet.model.network import MEASURES, MOVED_SHARE, ORDER_SHARE
 
-# The last axis of a ledger [month, buyer, entry]: units ordered in that month, and of those filled.
+# The last axis of a ledger: the units ordered in a month, and how many of those were filled.
 ORDERED, FILLED = range(2)
-# The last axis of `Queues.orders`. The month is the one in which the order was placed.
-_PLACED, _OWED, _ORIGIN, _MONTH = range(4)
+# The last axis of `Queues.orders`. The last three say when the order was placed.
+_PLACED, _OWED, _ORIGIN, _STRETCH, _RESTART, _MONTH = range(6)
 _NOBODY = -1
 
 
 class Queues(NamedTuple):
-    """For each buyer, a ring of its waiting orders, oldest first."""
+    """For each buyer, a ring of its waiting orders, oldest first; and where sales are counted."""
 
     orders: np.ndarray  # [buyer, slot, entry]
     oldest: np.ndarray  # [buyer]: a slot
     lengths: np.ndarray  # [buyer]
     windows: np.ndarray  # [buyer]
+    tallies: np.ndarray  # [stretch, measure, producer]
+    ledgers: np.ndarray  # [restart, month, buyer, entry]
 
 
 @kernel
-def empty_queues(windows: np.ndarray, starts: np.ndarray, period_length: float) -> Queues:
+def empty_queues(
+    windows: np.ndarray,
+    starts: np.ndarray,
+    period_length: float,
+    tallies: np.ndarray,
+    ledgers: np.ndarray,
+) -> Queues:
     """With room for all the orders that can come in a window. `starts` is a timeline's."""
     room = 0
     if windows.max():
@@ -49,16 +57,20 @@ def empty_queues(windows: np.ndarray, starts: np.ndarray, period_length: float) 
         room *= int(windows.max() / period_length) + 2
     orders = np.empty((len(windows), room, _MONTH + 1))
     counts = np.zeros((2, len(windows)), np.int64)
-    return Queues(orders, counts[0], counts[1], windows)
+    return Queues(orders, counts[0], counts[1], windows, tallies, ledgers)
 
 
 @inlined
-def join(queues: Queues, buyer: int, now: float, owed: float, origin: int, month: int) -> None:
+def join(
+    queues: Queues, buyer: int, now: float, owed: float, origin: int, when: tuple[int, int, int]
+) -> None:
+    """`when` is the stretch, the restart and the month."""
     slot = (queues.oldest[buyer] + queues.lengths[buyer]) % queues.orders.shape[1]
     queues.orders[buyer, slot, _PLACED] = now
     queues.orders[buyer, slot, _OWED] = owed
     queues.orders[buyer, slot, _ORIGIN] = origin
-    queues.orders[buyer, slot, _MONTH] = month
+    for at in range(len(when)):
+        queues.orders[buyer, slot, _STRETCH + at] = when[at]
     queues.lengths[buyer] += 1
 
 
@@ -108,9 +120,20 @@ def _lowest_level(table: np.ndarray, queues: Queues, producer: int) -> float:
 
 
 @inlined
-def _hand_over(
-    table: np.ndarray, queues: Queues, ledger: np.ndarray, producer: int, highest_level: float
-) -> None:
+def _count_sale(queues: Queues, buyer: int, producer: int, units: float) -> None:
+    """Count `units` that the producer gives to the buyer's oldest order."""
+    stretch = int(_of_oldest(queues, buyer, _STRETCH))
+    queues.tallies[stretch, ORDER_SHARE, producer] += units
+    if producer != _of_oldest(queues, buyer, _ORIGIN):
+        queues.tallies[stretch, MOVED_SHARE, producer] += units
+    if len(queues.lengths) > 1:
+        queues.tallies[stretch, MEASURES + buyer, producer] += units
+    restart = int(_of_oldest(queues, buyer, _RESTART))
+    queues.ledgers[restart, int(_of_oldest(queues, buyer, _MONTH)), buyer, FILLED] += units
+
+
+@inlined
+def _hand_over(table: np.ndarray, queues: Queues, producer: int, highest_level: float) -> None:
     """Give the producer's stock to waiting orders whose level is at most `highest_level`."""
     while True:
         highest_level = min(highest_level, table[producer, STOCK] - 1 + ROUNDING)
@@ -119,8 +142,8 @@ def _hand_over(
             return
         owed = _of_oldest(queues, buyer, _OWED)
         units = max(available(table, np.uint32(producer), level_column(buyer), owed), 1.0)
-        deliver(table, producer, units, buyer, int(_of_oldest(queues, buyer, _ORIGIN)))
-        ledger[int(_of_oldest(queues, buyer, _MONTH)), buyer, FILLED] += units
+        table[producer, STOCK] -= units
+        _count_sale(queues, buyer, producer, units)
         queues.orders[buyer, queues.oldest[buyer], _OWED] -= units
         if units >= owed:
             _drop_oldest(queues, buyer)
@@ -161,9 +184,7 @@ def _safe_wait(table: np.ndarray, queues: Queues) -> float:
 
 
 @inlined
-def _make_to_order(
-    table: np.ndarray, queues: Queues, ledger: np.ndarray, producer: int, now: float
-) -> None:
+def _make_to_order(table: np.ndarray, queues: Queues, producer: int, now: float) -> None:
     """Bring a producer up to `now`, when each unit above the lowest level leaves as it is made."""
     level = _lowest_level(table, queues, producer)
     if level == np.inf:
@@ -178,16 +199,16 @@ def _make_to_order(
     table[producer, HELD] += (before + after) / 2 * passed - made_since_each * table[producer, PACE]
     table[producer, STOCK] = after
     table[producer, SINCE] = now
-    _hand_over(table, queues, ledger, producer, level)
+    _hand_over(table, queues, producer, level)
 
 
 @borrowing
-def serve_waiting(table: np.ndarray, queues: Queues, ledger: np.ndarray, until: float) -> bool:
+def serve_waiting(table: np.ndarray, queues: Queues, until: float) -> bool:
     """Serve waiting orders from stock, and from what is made `until` then. Say if any is left."""
     now = table[0, SINCE]
     while True:
         for producer in range(len(table)):
-            _hand_over(table, queues, ledger, producer, np.inf)
+            _hand_over(table, queues, producer, np.inf)
         deadline = _drop_expired(queues, now)
         if deadline == np.inf or now >= until:
             return deadline < np.inf
@@ -195,4 +216,4 @@ def serve_waiting(table: np.ndarray, queues: Queues, ledger: np.ndarray, until: 
         later = max(now + _safe_wait(table, queues), np.nextafter(now, np.inf))
         now = min(later, deadline, until)
         for producer in range(len(table)):
-            _make_to_order(table, queues, ledger, producer, now)
+            _make_to_order(table, queues, producer, now)
