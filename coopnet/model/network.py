@@ -209,6 +209,13 @@ class Network:
         """The part of all members' costs, for a unit of time, that no policy changes."""
         return float(self.parameters["count"] @ self.parameters["fixed_cost"])
 
+    def charge_for(self, rates: np.ndarray) -> np.ndarray:
+        """[...]: the `fixed_cost` of demand at these `rates` [..., own or buyer, producer]."""
+        charge = rates[..., 0, :] @ self.column("lost_sale_cost")[self.group_of]
+        for kind, buyer in enumerate(self.buyers, start=1):
+            charge += buyer.penalty * rates[..., kind, :].sum(axis=-1)
+        return charge
+
     @cached_property
     def event_rate(self) -> float:
         """The rate of all events together: the paper's uniformisation constant ψ."""

@@ -71,3 +71,11 @@ def taking(members: Sequence[Member], names: Collection[str] | None = None) -> l
     is_taken = [names is None or buyer.name in names for buyer in buyers]
     rates = np.array([supplier.buyer_rates for supplier in suppliers])
     return supplying(suppliers, buyers, rates * is_taken)
+
+
+def at_a_neutral_price(members: Sequence[Member]) -> list[Member]:
+    """These suppliers, when every buyer pays midway between a unit's cost and an own customer."""
+    suppliers = [member for member in members if isinstance(member, Supplier)]
+    price = float(np.mean([(member.unit_cost + member.own_price) / 2 for member in members]))
+    buyers = [replace(buyer, price=price) for buyer in suppliers[0].buyers]
+    return supplying(members, buyers, np.array([supplier.buyer_rates for supplier in suppliers]))

@@ -22,7 +22,7 @@ from coopnet.evaluation.replay.runs import (
 from coopnet.evaluation.replay.waiting import FILLED, ORDERED
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, Network
-from coopnet.model.orders import EXTERNAL, OWN, History
+from coopnet.model.orders import EXTERNAL, History
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers.tuning.log_trials import LogTrial, LogTrials
 from coopnet.solvers.tuning.rule_moves import allowed
@@ -306,8 +306,5 @@ class LogRules:
         usual = years.usual_demand
         measures = measures_of(network, by_year, usual[None], years.length)
         # That charges for the log's lost sales and penalties, and a year may have more orders.
-        more = (years.demand - usual) / years.length
-        extra_charge = more[:, OWN] @ network.column("lost_sale_cost")
-        for kind, buyer in enumerate(network.buyers, start=EXTERNAL):
-            extra_charge += buyer.penalty * more[:, kind].sum(axis=-1)
+        extra_charge = network.charge_for((years.demand - usual) / years.length)
         return network.member_profits(measures, premium).sum(axis=-1) - extra_charge

@@ -1,9 +1,8 @@
 """Trying threshold rules on a log, and on the years drawn from it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +13,10 @@ from coopnet.demand.years.drawn_years import DrawnYears, Draws
 from coopnet.evaluation.replay.changes import NO_CHANGES, Changes, from_the_start, in_every_year
 from coopnet.evaluation.replay.promises import Ledger, Months, measures_periods, promised_fill_rates
 from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
-from coopnet.model.member import Member
 from coopnet.model.network import Network
 from coopnet.model.problem import LoggedOrders
 from coopnet.model.settings import Settings
-from coopnet.model.suppliers import supplying
+from coopnet.model.suppliers import at_a_neutral_price
 from coopnet.solvers.tuning.search import Assessment, Tuned, tune
 
 # More threads would each have too few years to be worth waking.
@@ -129,14 +127,6 @@ class LogTrial:
         return Assessment(mean, min(assured, kept_in_log))
 
 
-def _at_a_neutral_price(members: Sequence[Member]) -> Network:
-    """These suppliers, when every buyer pays midway between a unit's cost and an own customer."""
-    network = Network.by_row(members)
-    price = float(np.mean(network.column("unit_cost") + network.column("own_price")) / 2)
-    buyers = [replace(buyer, price=price) for buyer in network.buyers]
-    return Network.by_row(supplying(members, buyers, network.buyer_rates.T))
-
-
 class LogTrials:
     """The years that are drawn for one question, and every rule's trial on them.
 
@@ -162,7 +152,7 @@ class LogTrials:
         that start alike end alike, so luck does not decide which buyers are taken.
         """
         producers = Selection.of(network, self.demand.log).producers
-        everyone = _at_a_neutral_price([self._members[producer] for producer in producers])
+        everyone = Network.by_row(at_a_neutral_price([self._members[at] for at in producers]))
         key = producers, settings.own_service, routing
         if key not in self._starts:
             trial = self.of(everyone, settings, routing, fresh=False)
