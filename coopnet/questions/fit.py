@@ -7,7 +7,6 @@ import numpy as np
 from coopnet.demand.estimates import estimates
 from coopnet.demand.log_warnings import LOST_DEMAND, about_log
 from coopnet.demand.logged_members import matched
-from coopnet.demand.merged_buyers import as_external
 from coopnet.demand.patterns import trend_line
 from coopnet.model.member import Member, named, period_of
 from coopnet.model.orders import OrderLog
@@ -36,7 +35,6 @@ def fit(orders: OrderLog, members: Iterable[Member] | None = None) -> Fit:
     (110, 44)
     """
     period_of(members, orders)  # which refuses two periods
-    orders = as_external(orders)
     rows, log, warnings = matched(named(members) if members is not None else None, orders)
     log.refuse_if_too_short()
     names = [str(row.name) for row in rows] or log.names

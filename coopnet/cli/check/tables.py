@@ -1,14 +1,12 @@
 """Which kind of table a file holds, and how it is read."""
 
 from argparse import Namespace
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from coopnet.base.errors import InputError, counted, listed, quoted, suggestion
 from coopnet.base.periods import a_unit
 from coopnet.cli.asking import given_buyers
 from coopnet.cli.check.reading import Reading, Rows, buyer_rows, member_rows, period_sentence
-from coopnet.demand.merged_buyers import as_external
 from coopnet.io.buyers.buyer_columns import REQUIRED
 from coopnet.io.buyers.buyer_table import BUYER_TABLE, load_buyers
 from coopnet.io.levels.levels_export import level_cells
@@ -174,14 +172,13 @@ def _read_orders(source: Source, arguments: Namespace) -> Reading:
     )
 
     log = window_of(log, arguments.since, arguments.until, source.path)
-    members_with_rates, merged, warnings = matched(members, as_external(log))
-    log = _with_names_of(merged, log)
+    members_with_rates, log, warnings = matched(members, log)
     if members and not members.per:
         no_period = "The members name no period, so a week is assumed. Planning needs --per."
         warnings.insert(0, no_period)
     try:
         log.refuse_if_too_short()
-        warnings += about_log(merged, members_with_rates)
+        warnings += about_log(log, members_with_rates)
     except InputError as refusal:  # `evaluate` takes it all the same
         warnings.append(str(refusal))
 
@@ -191,11 +188,6 @@ def _read_orders(source: Source, arguments: Namespace) -> Reading:
         f"Rates are units {a_unit(per)}.",
     ]
     return Reading("order log", summary, _log_rows(log), [*log.notes, *warnings], per)
-
-
-def _with_names_of(merged: OrderLog, log: OrderLog) -> OrderLog:
-    """The log with the members' names that its `merged` form was given."""
-    return replace(log, names=merged.names, member=merged.member)
 
 
 def _log_rows(log: OrderLog) -> Rows:

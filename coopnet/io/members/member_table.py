@@ -192,9 +192,8 @@ def read_members(
     members = load_members(source, per, orders is not None, with_buyers=bool(buyers)).members
     if orders is not None:
         from coopnet.demand.logged_members import fitted, matched
-        from coopnet.demand.merged_buyers import as_external
 
-        rows, log, warnings = matched(members, as_external(orders))
+        rows, log, warnings = matched(members, orders)
         rows = fitted(rows, log)
         if buyers:  # whose orders those are
             rows = [replace(row, external_rate=0.0) for row in rows]
