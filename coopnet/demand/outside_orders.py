@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopnet.base.errors import InputError, listed, quoted, suggestion
+from coopnet.base.errors import InputError, joined_with_and, quoted, suggestion
 from coopnet.base.periods import a_unit
 from coopnet.demand.new_business import with_copies
 from coopnet.model.buyer import OWN_KIND, Buyer
 from coopnet.model.member import Member, name_key
 from coopnet.model.orders import EXTERNAL, KINDS, OWN, OrderLog
 from coopnet.model.results import figure
-
-_MOVED = "each moved by up to two weeks"
 
 
 def _recipient(buyer: Buyer, names: Sequence[str]) -> int | None:
@@ -86,25 +84,19 @@ def at_buyers_volumes(
     """An `assigned` log in which every buyer orders at its `rate`; and what was done for that."""
     in_logs_order = sorted(members, key=lambda member: log.names.index(str(member.name)))
     rates = log.demand.sum(axis=(0, 2)) / log.span
+    kinds = dict(zip(buyers, range(EXTERNAL, len(rates)), strict=True))
     planned = log
-    notes = []
-    # New buyers come first, so that they copy orders which have not been scaled.
-    for kind, buyer in sorted(
-        enumerate(buyers, start=EXTERNAL), key=lambda each: rates[each[0]] > 0
-    ):
-        if not rates[kind]:
-            by_member = stated_rates(buyer, in_logs_order)
-            if not buyer.rate:
-                continue
+    new = []
+    for buyer in (buyer for buyer in buyers if not rates[kinds[buyer]]):
+        by_member = stated_rates(buyer, in_logs_order)
+        if buyer.rate:
             like = _kind_to_copy(buyer, log)
-            planned = with_copies(planned, kind, like, by_member)
-            whose = "own customers'" if like == OWN else f"{log.kinds[like]}'s"
-            notes.append(
-                f"{buyer.name} has no orders in the log. It is given copies of {whose}, {_MOVED}, "
-                f"up to {figure(buyer.rate)} units {a_unit(log.per)}. Larger orders, or another "
-                "season, would need more stock."
-            )
-        elif buyer.rate is not None:
+            planned = with_copies(planned, kinds[buyer], like, by_member)
+            new.append(f"{buyer.name} ({figure(buyer.rate)}, like {log.kinds[like]})")
+    notes = [_about_copies(new, log.per)] if new else []
+
+    for buyer, kind in kinds.items():
+        if rates[kind] and buyer.rate is not None:
             streams = {(buyer.name, name) for name in log.names}
             planned = planned.with_volume(streams, buyer.rate / rates[kind])
             notes.append(
@@ -112,6 +104,14 @@ def at_buyers_volumes(
                 f"{a_unit(log.per)} to its rate of {figure(buyer.rate)}."
             )
     return planned, notes
+
+
+def _about_copies(new: list[str], per: str) -> str:
+    return (
+        f"New business is planned on copies of logged orders, each moved by up to two weeks. In "
+        f"units {a_unit(per)}: {joined_with_and(new)}. Larger orders than those, or another "
+        "season, would need more stock."
+    )
 
 
 def at_tables_volumes(log: OrderLog, members: Sequence[Member]) -> tuple[OrderLog, list[str]]:
@@ -124,10 +124,8 @@ def at_tables_volumes(log: OrderLog, members: Sequence[Member]) -> tuple[OrderLo
             rates[place] = member.external_rate
     if not rates.any() or not units[OWN].any():
         return log, []
-    new = [f"{log.names[at]} ({figure(rates[at])})" for at in np.flatnonzero(rates)]
-    note = (
-        f"The log has no external orders for {listed(new)}. Copies of own customers' orders, "
-        f"{_MOVED}, make up that external_rate {a_unit(log.per)}. Larger orders, or another "
-        "season, would need more stock."
-    )
-    return with_copies(log, EXTERNAL, OWN, rates), [note]
+    new = [
+        f"the offer to {log.names[at]} ({figure(rates[at])}, like own)"
+        for at in np.flatnonzero(rates)
+    ]
+    return with_copies(log, EXTERNAL, OWN, rates), [_about_copies(new, log.per)]

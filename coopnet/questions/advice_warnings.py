@@ -96,7 +96,7 @@ def about_network(advice: Advice, pooling: Pooling) -> dict[int, list[Note]]:
     fill_rates = _lowest_own_fill_rates(advice.engine.network, pooling)
     levels = advice.contracts.service_levels[pooling.places]
     if answers.network.buyers:
-        levels = answers.network.promises(answers.network.pooled_promise).min(keepdims=True)
+        levels = np.array([answers.network.own_promise(answers.network.pooled_promise)])
     is_short = (fill_rates < levels[:, None] - UNNOTICED_MISS).any(axis=1)
     for at in np.flatnonzero(is_short).tolist():
         notes[at] += about_own_customers(fill_rates[at].tolist(), levels[at])

@@ -202,7 +202,7 @@ def test_a_time_limit_decides_nothing(method, cli, tmp_path):
     assert answer["recommendation"]["gain_bound"] > 887
     if method == "exact":
         printed = cli(*words.split()).out
-        assert printed.startswith("Not decided, for lack of time.")
+        assert "Whether to pool is not decided, for lack of time." in printed
         assert ": none" not in printed
 
 

@@ -58,7 +58,7 @@ def test_a_tables_rate_beside_own_orders_is_a_new_buyer():
     by_buyer = solve([NEW], own_orders())
     assert by_table.tender.decision == by_buyer.tender.decision == "take"
     assert by_table.network.profit == pytest.approx(by_buyer.network.profit)
-    assert any("Copies of own customers' orders" in warning for warning in by_table.warnings)
+    assert any("planned on copies of logged orders" in warning for warning in by_table.warnings)
     for tender in (by_table.tender, by_buyer.tender):
         lower, stated, higher = tender.volumes
         assert stated.gain == pytest.approx(tender.gain)

@@ -55,7 +55,7 @@ def share_warnings(
     engine: Engine, contract: Contracts, coalitions: Coalitions, names: list[str], alone: Alone
 ) -> list[str]:
     """Warnings about the question, about each network of the best partition, and about errors."""
-    service_level = engine.network.promises(engine.problem.contract.service_level).min()
+    service_level = engine.problem.contract.service_level
     notes = about_members(engine.network) + engine.about_demand(service_level)
     warnings = worded_for(engine.network, notes)
     if not np.allclose(coalitions.profits_alone, alone.profits[0, coalitions.kinds]):
@@ -69,7 +69,10 @@ def share_warnings(
             "For next year, solve advises a network with other buyers. On the log itself that "
             "earns less than working alone, so it has no gain to share."
         )
-    own_fill_rates = coalitions.outcome().own_fill_rates.tolist()
+    outcome = coalitions.outcome()
+    own_fill_rates = outcome.own_fill_rates.tolist()
+    taken = [buyer for buyer in engine.network.buyers if buyer.name in outcome.buyers]
+    service_level = max((buyer.service_level for buyer in taken), default=service_level)
     warnings += worded(about_own_customers(own_fill_rates, service_level), names, range(len(names)))
 
     if engine.tunes_network_rules:

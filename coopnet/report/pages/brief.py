@@ -133,9 +133,29 @@ def _contract_text(answer: Result | Shares | Review) -> str:
     return f"{promise} Own customers {_OWN_CUSTOMERS[answer.own_service]}."
 
 
+def _write_tender(result: Result, path: Path) -> None:
+    """The whole answer comes first. The paper's comparison knows no buyers."""
+    write_page(
+        "brief.html",
+        path,
+        title="Should we take the tender?",
+        premise=f"{_contract_text(result)} {result.assumes}",
+        lead=plan_wording.lead(result),
+        answer=plan_wording.of_plan(result),
+        pictures=_result_pictures(result),
+        blocks=[],
+        warnings=plan_wording.warnings(result),
+        offers=None,
+    )
+
+
 def write_result(result: Result, nearby: list[NearbyOffer], path: Path) -> None:
-    warnings = plan_wording.warnings(result)
-    comparison_warnings = [warning for warning in warnings if warning.startswith(OF_COMPARISON)]
+    if result.tender and result.tender.buyers:
+        _write_tender(result, path)
+        return
+    comparison_warnings = [
+        warning for warning in result.warnings if warning.startswith(OF_COMPARISON)
+    ]
     write_page(
         "brief.html",
         path,
@@ -144,7 +164,7 @@ def write_result(result: Result, nearby: list[NearbyOffer], path: Path) -> None:
         lead=plan_wording.lead(result),
         pictures=_result_pictures(result),
         blocks=plan_wording.of_plan(result),
-        warnings=[warning for warning in warnings if warning not in comparison_warnings],
+        warnings=[warning for warning in result.warnings if warning not in comparison_warnings],
         offers=offers_near(result, nearby) if nearby else None,
         comparison=[*plan_wording.of_comparison(result), comparison_warnings],
     )

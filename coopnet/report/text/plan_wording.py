@@ -113,7 +113,7 @@ def lead(result: Result) -> list[str]:
         return [doubt, *price, "If it is taken:", *_of_pooling(result)]
     if tender.pooling == "undecided":
         return [f"Take the offer. It earns {gain}.", *price, *_of_pooling(result)]
-    return [*_of_pooling(result), f"It is {gain}.", *price]
+    return [*_of_pooling(result), f"That is {gain}.", *price]
 
 
 def _of_pooling(result: Result) -> list[str]:

@@ -97,6 +97,11 @@ def _levels(result: Result) -> list[Block]:
     if not rule:
         return []
     lines = wording.routing(rule, result)
+    if any(member.own_rationing_level for member in rule.by_date or rule.members):
+        lines.append(
+            "At or below the last level, own customers are turned away to keep a promise. "
+            "--own-service always prevents that."
+        )
     if not result.log and rule.cost > max(2 * (rule.profit_error or 0.0), 0.005):
         lines.append(f"Plain levels earn {money(rule.cost)} less than the best policy, as above.")
     return [wording.levels_table(rule.by_date or rule.members, "The levels", rule.by_buyer), lines]
@@ -122,7 +127,11 @@ def _promises(result: Result, tender: Tender) -> Block:
     taken = [buyer for buyer in tender.buyers if buyer.taken]
     if not taken:
         return []
-    headings = ["buyer", "promise", "fill rate"]
+    headings = [
+        "buyer",
+        "promise",
+        "filled on the log" if result.log else "filled by the best policy",
+    ]
     rows = [[buyer.name, promise(buyer), rate(buyer.fill_rate)] for buyer in taken]
     if result.log:
         headings += ["kept next year", "misses a month"]
