@@ -1,6 +1,6 @@
 """Generated logs of orders with known parameters. They share no code with the package.
 
-python -m benchmarks.logs DIRECTORY writes the tutorial's two.
+python -m benchmarks.logs config/example writes those of the manual.
 """
 
 import sys
@@ -56,14 +56,29 @@ def generate(
     return pd.concat(parts).sort_values("time", kind="stable", ignore_index=True)
 
 
-def write_examples(directory: Path) -> None:
+def write_tutorial(directory: Path) -> None:
     season = 1 + 0.25 * np.sin(2 * np.pi * np.arange(52) / 52 - 2)
     for year in range(2):
         log = generate(year, {"east": (6, 3), "west": (4, 4)}, lognormal(20, 0.9), pace=season)
         log["time"] += pd.Timedelta(weeks=52 * year)
-        path = directory / f"orders-{START.year + year}.csv"
+        path = directory / "from-orders" / f"orders-{START.year + year}.csv"
         log.to_csv(path, index=False, date_format="%Y-%m-%d %H:%M")
 
 
+def write_tender(directory: Path) -> None:
+    """A year of own orders, and the same with a further quarter in which two buyers have come."""
+    season = 1 + 0.25 * np.sin(2 * np.pi * np.arange(65) / 52 - 2)
+    sizes = lognormal(20, 0.9)
+    own = generate(2, {"east": (6, 0), "west": (4, 0)}, sizes, weeks=65, pace=season)
+    chain = generate(3, {"east": (0, 2), "west": (0, 2)}, sizes, weeks=65, pace=season)
+    outlet = generate(4, {"east": (0, 1), "west": (0, 1)}, sizes, weeks=65, pace=season)
+    new_year = START + pd.Timedelta(weeks=52)
+    new = pd.concat([chain.assign(kind="chain"), outlet.assign(kind="outlet")])
+    later = pd.concat([own, new[new["time"] >= new_year]]).sort_values("time", kind="stable")
+    for name, log in (("orders-2024", own[own["time"] < new_year]), ("orders-to-march", later)):
+        log.to_csv(directory / "tender" / f"{name}.csv", index=False, date_format="%Y-%m-%d %H:%M")
+
+
 if __name__ == "__main__":
-    write_examples(Path(sys.argv[1]))
+    write_tutorial(Path(sys.argv[1]))
+    write_tender(Path(sys.argv[1]))

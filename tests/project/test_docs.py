@@ -39,6 +39,7 @@ def pages_with_examples():
                 "rates.md",
                 "tutorial.md",
                 "promise.md",
+                "tender.md",
             )
             yield pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] * is_slow)
 
@@ -119,6 +120,10 @@ def test_the_reference_is_complete(few_years):
     year = as_log(lumpy(weeks=52), until="2024-12-10")
     planned = coopnet.solve(PLANTS[:1], 0.6, orders=year.of(["east"]), levels_per="quarter")
     answers += [planned, coopnet.review(PLANTS, answers[-1], 0.6, orders=log, since="2024-02-05")]
+    buyer = coopnet.Buyer(name="chain", price=60, service_level=0.8, rate=4)
+    options = {"buyers": [buyer], "max_stock": 5, "terms": True, "simple_rule": True}
+    answers.append(coopnet.solve(pair, **options))
+    answers.append(coopnet.evaluate(pair, answers[-1], buyers=[buyer]))
     keys = keys_in([answer.to_dict() for answer in answers]) - {"north", "south", "east", "west"}
     assert not missing_from("python.md", [*coopnet.__all__, *keys])
 
