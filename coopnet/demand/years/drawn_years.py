@@ -6,20 +6,22 @@ a busy spell.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from coopnet.base.periods import WEEK, WEEKS_IN_YEAR, YEAR
 from coopnet.demand.timeline import Selection, Timeline, logged
 from coopnet.demand.years import calendars, drift
-from coopnet.demand.years.sources import Source
+from coopnet.demand.years.sources import MOST_EVENTS, Source
 from coopnet.model.network import Network
 from coopnet.model.problem import LoggedOrders
 
 # Each rule that is tried runs through about this many events, within these numbers of years.
 _EVENTS_PER_RULE = 400_000
 _FEWEST_YEARS, _MOST_YEARS = 40, 200
+# Several buyers are tuned on years of at most about so many events, since each set of them may be.
+_MOST_FOR_BUYERS = 4000
 # Fresh years judge only a few rules, so they can be this many times more.
 _MORE_IF_FRESH = 8
 # So many standard errors are exceeded 5% of the time.
@@ -142,14 +144,16 @@ class Draws:
     def __init__(self, demand: LoggedOrders, network: Network, seed: int) -> None:
         log = demand.log
         log.refuse_if_too_short()
-        self._source = Source.of(log, logged(network, log, seed, log.days), demand.drift > 0)
+        by_day = logged(network, log, seed, log.days)
+        self._source = cache(partial(Source.of, log, by_day, demand.drift > 0))
         self._demand = demand
         self._seed = seed
 
     @cached_property
     def tuning(self) -> DrawnYears:
-        return DrawnYears.drawn(self._demand, self._source, self._seed, fresh=False)
+        most_events = _MOST_FOR_BUYERS if self._demand.log.has_several_buyers else MOST_EVENTS
+        return DrawnYears.drawn(self._demand, self._source(most_events), self._seed, fresh=False)
 
     @cached_property
     def fresh(self) -> DrawnYears:
-        return DrawnYears.drawn(self._demand, self._source, self._seed, fresh=True)
+        return DrawnYears.drawn(self._demand, self._source(MOST_EVENTS), self._seed, fresh=True)

@@ -22,12 +22,12 @@ def _streams(timeline: Timeline) -> np.ndarray:
     return timeline.producer.astype(int) * (timeline.kinds + 1) + timeline.rows
 
 
-def slots_in_a_day(log: OrderLog) -> int | None:
+def slots_in_a_day(log: OrderLog, most_events: int = MOST_EVENTS) -> int | None:
     """How finely a large log's days are cut, to merge the orders in each cut. None if small."""
-    if len(log) * YEAR / log.days <= MOST_EVENTS:
+    if len(log) * YEAR / log.days <= most_events:
         return None
     streams = np.count_nonzero(log.demand.sum(axis=0))
-    return max(int(MOST_EVENTS / streams / YEAR), 1)
+    return max(int(most_events / streams / YEAR), 1)
 
 
 def _merged(by_day: Timeline, slots: int) -> Timeline:
@@ -89,9 +89,9 @@ class Source:
     size_doubts: np.ndarray
 
     @classmethod
-    def of(cls, log: OrderLog, by_day: Timeline, drifts: bool) -> "Source":
+    def of(cls, log: OrderLog, by_day: Timeline, drifts: bool, most_events: int) -> "Source":
         """Unless demand `drifts`, every year of the log is as good as the last."""
-        slots = slots_in_a_day(log)
+        slots = slots_in_a_day(log, most_events)
         if slots:
             by_day = _merged(by_day, slots)
         every_year = list(range((log.days - 1) // YEAR + 1))

@@ -32,7 +32,7 @@ from coopnet.solvers.tuning.search import Tuned, assessed, tune
 _FACTORS = (1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.45, 1.7, 2, 3, 5)
 _LIKELY = _FACTORS.index(1.04)
 # Of the rationing levels, tried in place of much more stock.
-_RATIONING_SHARES = (0.92, 0.82, 0.7, 0.5)
+_RATIONING_SHARES = (0.92, 0.82, 0.7, 0.55, 0.4, 0.2, 0.0)
 # If the fresh years raise the stock by more, the tuning years were too kind to compare networks by.
 _GREAT_RISE = 1.2
 # Of one stage's base stocks, from coarse to fine.
@@ -206,7 +206,8 @@ class LogRules:
 
         last = len(_RATIONING_SHARES) - 1
         enough = bisect_left(_RATIONING_SHARES, True, 0, last, key=lambda s: with_share(s).keeps)
-        return with_share(_RATIONING_SHARES[enough])
+        lowered = with_share(_RATIONING_SHARES[enough])
+        return lowered if lowered.keeps else self._rescaled(lowered, premium, service_level)
 
     def _raised(self, thresholds: np.ndarray, factor: float) -> np.ndarray:
         raised = thresholds.copy()
