@@ -55,7 +55,7 @@ def _catch_up(
         _set_levels(table, levels[change], then)
         change += 1
     some_wait = serve_waiting(table, queues, now)
-    return change, -np.inf if some_wait else changes[change]
+    return change, np.nextafter(now, np.inf) if some_wait else changes[change]
 
 
 @inlined
@@ -172,7 +172,7 @@ def run_thresholds(
                     ledgers[restart, month, buyer, FILLED] += quantities[event] - owed
                     if owed and windows[buyer]:
                         join(queues, buyer, now, owed, producer, (stretch, restart, month))
-                        due = -np.inf
+                        due = np.nextafter(now, np.inf)
             period_start += period_length
         if period_start >= due:
             change, due = _catch_up(table, queues, levels, changes, change, period_start)
@@ -180,7 +180,8 @@ def run_thresholds(
         changes -= period_start
         due -= period_start
         elapsed += period_start
-        if due == -np.inf:
+        if queues.lengths.any():
+            due = 0.0
             turn_clock_back(queues, period_start)
             if (stretch + 1) % restart_every == 0:
                 # The last orders get the rest of their window, though the stock is left as it is.

@@ -135,9 +135,12 @@ class LogRules:
         else:
             tuned = tune(self.tuning, premium, service_level, deadline)
         if tuned.keeps:
-            stock_before = max(tuned.thresholds[0].sum(), 1)
+            start = tuned.thresholds
             tuned = self._rescaled(tuned, premium, service_level)
-            rise = tuned.thresholds[0].sum() / stock_before
+            if self.network.has_several_buyers and not tuned.keeps:
+                # So few tuning years can hide a cliff that only other levels get round.
+                tuned = tune(self.fresh, premium, service_level, deadline, start=start, rough=True)
+            rise = tuned.thresholds[0].sum() / max(start[0].sum(), 1)
             if rise > _GREAT_RISE:
                 self._rises[self._key] = rise
         if self.stages == 1:
@@ -206,8 +209,7 @@ class LogRules:
 
         last = len(_RATIONING_SHARES) - 1
         enough = bisect_left(_RATIONING_SHARES, True, 0, last, key=lambda s: with_share(s).keeps)
-        lowered = with_share(_RATIONING_SHARES[enough])
-        return lowered if lowered.keeps else self._rescaled(lowered, premium, service_level)
+        return with_share(_RATIONING_SHARES[enough])
 
     def _raised(self, thresholds: np.ndarray, factor: float) -> np.ndarray:
         raised = thresholds.copy()

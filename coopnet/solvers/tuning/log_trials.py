@@ -20,7 +20,7 @@ from coopnet.model.suppliers import at_a_neutral_price
 from coopnet.solvers.tuning.search import Assessment, Tuned, tune
 
 # More threads would each have too few years to be worth waking.
-_MOST_THREADS = 4
+_MOST_THREADS, _EVENTS_PER_THREAD = 4, 30_000
 
 
 class LogTrial:
@@ -47,7 +47,9 @@ class LogTrial:
         self.known = known
         self._measures_periods = measures_periods(network)
         self._logged_demand = years.log.demand.sum(axis=0, keepdims=True)
-        self._threads = min(settings.threads, _MOST_THREADS)
+        self._threads = min(
+            settings.threads, _MOST_THREADS, len(years.timeline.time) // _EVENTS_PER_THREAD + 1
+        )
         self._map: Callable = map if self._threads == 1 else ThreadPoolExecutor(self._threads).map
 
     @property
