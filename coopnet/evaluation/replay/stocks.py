@@ -28,8 +28,9 @@ STOCK = 5
 SINCE = 6  # when the row was last brought up to date
 SPARE = 7  # the stock above the rationing level, when an external order comes
 TAKEN = 8  # the units that it gives to that order
+GIVING_LEVEL = 9  # above which what it makes goes to waiting orders
 # Then comes a tally for each measure.
-TALLY = 9
+TALLY = 10
 OWN_SOLD = TALLY + OWN_FILL
 MOVED = TALLY + MOVED_SHARE
 HELD = TALLY + MEAN_STOCK

@@ -11,6 +11,7 @@ import numpy as np
 from coopnet.base.compiled import borrowing, inlined, kernel
 from coopnet.evaluation.replay.stocks import (
     BASE,
+    GIVING_LEVEL,
     HELD,
     PACE,
     RATE,
@@ -164,29 +165,45 @@ def _drop_expired(queues: Queues, now: float) -> float:
 
 
 @inlined
+def _time_to_make(table: np.ndarray, units: float) -> float:
+    """Until the producers together are so many `units` above their GIVING_LEVEL, as a fluid."""
+    wait = np.inf
+    while True:
+        # Those that would not have reached their level by then have no part in it.
+        lacking = units
+        rate = 0.0
+        for producer in range(len(table)):
+            below = table[producer, GIVING_LEVEL] - table[producer, STOCK]
+            if below < table[producer, RATE] * wait:
+                lacking += below
+                rate += table[producer, RATE]
+        if not rate or lacking / rate >= wait:
+            return wait
+        wait = lacking / rate
+
+
+@inlined
 def _safe_wait(table: np.ndarray, queues: Queues) -> float:
-    """A time in which no order is completed early: many units' if much is owed, or else one's."""
+    """Set each GIVING_LEVEL, and return a time before which no order can be completed."""
     to_next_unit = np.inf
     least_owed = np.inf
-    total_rate = 0.0
     for producer in range(len(table)):
         level = _lowest_level(table, queues, producer)
+        table[producer, GIVING_LEVEL] = level
         if level < np.inf:
             lacking = level + 1 - table[producer, STOCK]
             to_next_unit = min(to_next_unit, lacking * table[producer, PACE])
             buyer = _first_in_line(table, queues, producer, level)
             least_owed = min(least_owed, _of_oldest(queues, buyer, _OWED))
-            total_rate += table[producer, RATE]
-    if not total_rate:
-        return np.inf
-    # Each producer may have a unit nearly made.
-    return max(to_next_unit, (least_owed - len(table)) / total_rate)
+    if least_owed <= 1:
+        return to_next_unit
+    return max(to_next_unit, _time_to_make(table, least_owed))
 
 
 @inlined
 def _make_to_order(table: np.ndarray, queues: Queues, producer: int, now: float) -> None:
-    """Bring a producer up to `now`, when each unit above the lowest level leaves as it is made."""
-    level = _lowest_level(table, queues, producer)
+    """Bring a producer up to `now`, when each unit above its GIVING_LEVEL leaves as it is made."""
+    level = table[producer, GIVING_LEVEL]
     if level == np.inf:
         produce(table, np.uint32(producer), now)
         return
@@ -199,16 +216,17 @@ def _make_to_order(table: np.ndarray, queues: Queues, producer: int, now: float)
     table[producer, HELD] += (before + after) / 2 * passed - made_since_each * table[producer, PACE]
     table[producer, STOCK] = after
     table[producer, SINCE] = now
-    _hand_over(table, queues, producer, level)
+    if units:
+        _hand_over(table, queues, producer, level)
 
 
 @borrowing
 def serve_waiting(table: np.ndarray, queues: Queues, until: float) -> bool:
     """Serve waiting orders from stock, and from what is made `until` then. Say if any is left."""
     now = table[0, SINCE]
+    for producer in range(len(table)):
+        _hand_over(table, queues, producer, np.inf)
     while True:
-        for producer in range(len(table)):
-            _hand_over(table, queues, producer, np.inf)
         deadline = _drop_expired(queues, now)
         if deadline == np.inf or now >= until:
             return deadline < np.inf
