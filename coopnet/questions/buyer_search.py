@@ -121,8 +121,9 @@ class BuyerSearch:
     def _try(self, choice: Choice) -> bool:
         """Estimate a choice if the limits allow it. Otherwise its bound stays open."""
         if choice.pools and self.network.taking(choice.buyers) not in self._solved:
-            self.ran_out_of_time |= time.monotonic() > self.deadline
-            if self.ran_out_of_time or self._solves_left <= 0:
+            is_late = time.monotonic() > self.deadline
+            self.ran_out_of_time |= is_late
+            if is_late or self._solves_left <= 0:
                 return False
             self._solves_left -= 1
         try:
@@ -168,6 +169,14 @@ class BuyerSearch:
     def best_estimate(self, is_wanted: Callable[[Choice], bool], in_full: bool = False) -> float:
         choice = self._best(is_wanted) if in_full else self._leader(is_wanted)
         return self.estimate(choice) if choice else -np.inf
+
+    def most_without(self, name: str) -> float:
+        """What can be earned without a buyer. A choice that cannot be tried counts at its bound."""
+        self.deadline = np.inf
+        self._solves_left = self.engine.most_estimates
+        without = [choice for choice in self.choices if name not in choice.buyers]
+        best = self.best_estimate(without.__contains__)
+        return max([best, *(self.profits.get(choice, self.bounds[choice]) for choice in without)])
 
     def best_alone(self) -> Alone:
         """The members alone, with the buyers that then pay best, if any do."""

@@ -125,7 +125,7 @@ def lowest_buyer_price(advice: Advice, options: Options, name: str) -> float | N
     is_taken = name in advice.best.buyers
 
     refusing = search.estimate(Choice((), pools=False))
-    rival = search.best_estimate(lambda choice: name not in choice.buyers)
+    rival = search.most_without(name)
 
     def against_the_rival(price: float) -> _Margin:
         other: BuyerSearch = search

@@ -8,6 +8,7 @@ import pytest
 
 import coopnet
 from coopnet import Buyer, InputError, Member
+from coopnet.questions.engines.engine import Engine
 from tests.support import NORTH, ROOT, SOUTH
 
 ASH = Member(name="ash", production_rate=6, own_rate=3.2, own_price=81, holding_cost=5)
@@ -83,6 +84,13 @@ def test_without_buyers_the_lowest_price_is_the_advices_too():
     assert [decision(lowest), decision(lowest - 0.03)] == ["take", "refuse"]
 
 
+def test_a_search_that_is_cut_short_gives_no_price_that_is_too_low(monkeypatch):
+    lowest = [buyer.lowest_price for buyer in solve(terms=True).tender.buyers]
+    monkeypatch.setattr(Engine, "most_estimates", 1)
+    for buyer, exact in zip(solve(terms=True).tender.buyers, lowest, strict=True):
+        assert buyer.lowest_price is None or buyer.lowest_price >= exact
+
+
 def test_promises_that_conflict_are_named():
     big = Buyer(name="big", price=60, service_level=0.9, rate=9)
     vast = Buyer(name="vast", price=60, service_level=0.9, rate=20)
@@ -109,8 +117,9 @@ def test_a_buyer_that_names_a_member_is_served_by_it_when_they_work_alone():
     assert advice.profit == pytest.approx(sum(part.profit for part in parts))
 
 
-def test_the_payments_are_those_of_share():
-    result = solve(terms=True)
+@pytest.mark.parametrize("members", [PAIR, PAIR[::-1]])
+def test_the_payments_are_those_of_share(members):
+    result = solve(members, terms=True)
     shares = coopnet.share(PAIR, buyers=THREE, max_stock=9)
     assert shares.total == pytest.approx(result.recommendation.profit)
     assert shares.offers == result.recommendation.offers
@@ -140,7 +149,11 @@ def test_three_members_share_what_solve_finds():
     result = solve(members, buyers, max_stock=5, terms=True)
     shares = coopnet.share(members, buyers=buyers, max_stock=5)
     assert shares.total == pytest.approx(result.recommendation.profit)
-    assert 1 <= len(result.tender.payments) <= 2
+    received = dict.fromkeys(shares.shapley, 0.0)
+    for payment in result.tender.payments:
+        received[payment.payee] += payment.amount
+        received[payment.payer] -= payment.amount
+    assert received == pytest.approx({m.name: m.shapley_payment for m in shares.members})
 
 
 @pytest.mark.parametrize("transfer_cost", [0, 500])

@@ -85,6 +85,13 @@ def _as_advised(advice: Advice) -> Valued:
     return Valued(pooling, gain, error, gain_bound)
 
 
+def _by_kind(valued: Valued) -> Valued:
+    """With a row of its network for each kind of member, in place of the user's rows."""
+    answers = valued.pooling.answers.copy()
+    answers.network = Network.by_row(answers.network.groups)
+    return valued._replace(pooling=valued.pooling._replace(answers=answers))
+
+
 def _with_every_offer(problem: Problem, options: Options, like: Engine, alone: Alone) -> Valued:
     """The group as the network of the paper's comparison."""
     engine = engine_for(problem, options, like)
@@ -132,7 +139,7 @@ def value_groups(
 
     def value_group(makeup: Makeup) -> Valued:
         if advice and sum(makeup) == engine.network.size:
-            return _as_advised(advice)
+            return _by_kind(_as_advised(advice))
         problem = _problem_of(engine.problem, makeup, alone)
         rivals = of_size[sum(makeup)]
         budget = replace(

@@ -102,7 +102,9 @@ def _levels(result: Result) -> list[Block]:
             "At or below the last level, own customers are turned away to keep a promise. "
             "--own-service always prevents that."
         )
-    if not result.log and rule.cost > max(2 * (rule.profit_error or 0.0), 0.005):
+    if not wording.rule_is_the_policy(result) and rule.cost > max(
+        2 * (rule.profit_error or 0.0), 0.005
+    ):
         lines.append(f"Plain levels earn {money(rule.cost)} less than the best policy, as above.")
     return [wording.levels_table(rule.by_date or rule.members, "The levels", rule.by_buyer), lines]
 
@@ -130,7 +132,7 @@ def _promises(result: Result, tender: Tender) -> Block:
     headings = [
         "buyer",
         "promise",
-        "filled on the log" if result.log else "filled by the best policy",
+        "filled on the log" if result.log else "filled in the long run",
     ]
     rows = [[buyer.name, promise(buyer), rate(buyer.fill_rate)] for buyer in taken]
     if result.log:
