@@ -137,6 +137,12 @@ class Timeline:
         cell = np.ravel_multi_index((self.period, self.rows, self.producer), shape)
         return np.bincount(cell, self.quantity, int(np.prod(shape))).reshape(shape)[:, :-1]
 
+    @cached_property
+    def most_in_a_period(self) -> int:
+        """The most events that one producer has in one period."""
+        cell = self.period * len(self.steady) + self.producer
+        return int(np.bincount(cell, minlength=1).max())
+
     @property
     def rows(self) -> np.ndarray:
         """Each event's row in a table by kind, with one more at the end for batches."""

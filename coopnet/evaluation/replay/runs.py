@@ -6,13 +6,18 @@ from typing import Protocol
 import numpy as np
 
 from coopnet.demand.timeline import Timeline
+from coopnet.evaluation.replay.between_orders import Schedule, State
 from coopnet.evaluation.replay.changes import NO_CHANGES, Changes
+from coopnet.evaluation.replay.lines import Layout, idle_lines
 from coopnet.evaluation.replay.promises import Ledger, Months
+from coopnet.evaluation.replay.stocks import STOCK, new_table
 from coopnet.evaluation.replay.threshold_kernel import run_thresholds
+from coopnet.evaluation.replay.waiting import FILLED, Queues
 from coopnet.model.network import (
     AVAILABLE,
     BY_BUYER,
     MEAN_STOCK,
+    MEASURES,
     MOVED_SHARE,
     ORDER_SHARE,
     OWN_FILL,
@@ -45,6 +50,9 @@ class ThresholdRun:
 
     Stock starts `full` or empty. The times of the `changes` count from the start of each call.
     So do any `months`, for which the latest call then leaves a `ledger` [restart, ...].
+
+    With a `layout`, the network has a group for each member's row of each product. The ledger then
+    has each product's buyers in turn, and `setups` counts those of the latest call, by producer.
     """
 
     def __init__(
@@ -55,6 +63,7 @@ class ThresholdRun:
         full: bool,
         changes: Changes = NO_CHANGES,
         months: Months | None = None,
+        layout: Layout | None = None,
     ) -> None:
         by_stage = thresholds.reshape(len(thresholds), -1, len(network.groups)).swapaxes(0, 1)
         self.thresholds = by_stage[..., network.group_of].astype(float)
@@ -62,7 +71,10 @@ class ThresholdRun:
         self.changes = changes
         self.months = months
         self.ledger: Ledger | None = None
-        self.window_days = np.array([buyer.window_days for buyer in network.buyers] or [0.0])
+        window_days = [buyer.window_days for buyer in network.buyers] or [0.0]
+        self.layout = layout or Layout.of_one_product(network.size, window_days)
+        self.lines = idle_lines(self.layout)
+        self.setups = np.zeros(network.size)
         self.stock = np.zeros(network.size)
         if full:
             produces = network.parameters["production_rate"][network.group_of] > 0
@@ -85,20 +97,57 @@ class ThresholdRun:
         self, timeline: Timeline, stretches: np.ndarray, seed: int = 0, restart_every: int = 0
     ) -> np.ndarray:
         """With `restart_every`, it starts again from the same stock after so many stretches."""
-        months = self.months
-        tallies, units = run_thresholds(
-            *timeline.arguments(stretches),
-            np.ascontiguousarray(self.thresholds[self.changes.stages]),
-            np.append(self.changes.times, np.inf),
+        months, changes, layout = self.months, self.changes, self.layout
+        events, period_length, stretches, steady = timeline.arguments(stretches)
+        times = np.append(changes.times, np.inf)
+        levels = np.ascontiguousarray(self.thresholds[changes.stages])
+        closed_for = np.zeros(len(levels)) if changes.closed_for is None else changes.closed_for
+        schedule = Schedule(times, times.copy(), levels, closed_for, steady)
+        month_ends = months.ends * timeline.day if months else _NO_MONTHS
+        restarts = len(stretches) // restart_every if restart_every else 1
+        queues = self._queues(timeline, len(stretches), restarts, len(month_ends))
+        opening, state, scratch = self._states()
+        run_thresholds(
+            events,
+            period_length,
+            stretches,
+            schedule,
+            layout,
             self.routing,
-            self.window_days * timeline.day,
-            months.ends * timeline.day if months else _NO_MONTHS,
-            self.stock,
-            restart_every or len(stretches),
+            month_ends,
+            (opening, state, scratch),
+            queues,
             seed % 2**32,
         )
-        self.ledger = Ledger(months, units) if months else None
-        return tallies
+        self.stock[:] = state.table[:, STOCK]
+        self.lines = state.lines
+        self.setups = state.setups
+        self.ledger = Ledger(months, queues.ledgers) if months else None
+        return queues.tallies
+
+    def _queues(self, timeline: Timeline, stretches: int, restarts: int, months: int) -> Queues:
+        """Empty ones, with room for all the orders that can come in a window."""
+        buyers = self.layout.windows.shape[1]
+        windows = self.layout.windows.ravel() * timeline.day
+        room = 0
+        if windows.any():
+            periods = int(windows.max() / timeline.period_length) + 2
+            room = periods * timeline.most_in_a_period * int(np.diff(self.layout.firsts).max())
+        measures = MEASURES + (buyers if buyers > 1 else 0)
+        tallies = np.zeros((stretches, measures, len(self.stock)))
+        ledgers = np.zeros((restarts, months, len(windows), FILLED + 1))
+        return Queues.empty(windows, room, tallies, ledgers)
+
+    def _states(self) -> list[State]:
+        """Three of the state that it is in. They share what says whether orders wait."""
+        products, buyers = self.layout.windows.shape
+        table = new_table(len(self.stock), buyers)
+        table[:, STOCK] = self.stock
+        some_wait = np.zeros(products, dtype=bool)
+        return [
+            State(table.copy(), self.lines.copy(), np.zeros(len(table)), some_wait)
+            for _ in range(3)
+        ]
 
 
 def replayed(run: PolicyRun, timeline: Timeline, seed: int = 0) -> tuple[np.ndarray, float]:

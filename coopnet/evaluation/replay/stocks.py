@@ -52,13 +52,14 @@ def sold_column(buyer: int) -> np.uint32:
     return np.uint32(_BUYERS + 2 * buyer + 1)
 
 
+def new_table(producers: int, buyers: int) -> np.ndarray:
+    return np.zeros((producers, _BUYERS + 2 * buyers))
+
+
 @inlined
-def new_table(steady: np.ndarray, buyers: int) -> np.ndarray:
-    table = np.zeros((len(steady), _BUYERS + 2 * buyers))
-    for producer in range(len(steady)):
-        table[producer, RATE] = steady[producer]
-        table[producer, PACE] = 1 / steady[producer] if steady[producer] else 0.0
-    return table
+def set_rate(table: np.ndarray, producer: int, rate: float) -> None:
+    table[producer, RATE] = rate
+    table[producer, PACE] = 1 / rate if rate else 0.0
 
 
 @inlined
@@ -145,7 +146,8 @@ def take_from_highest(table: np.ndarray, wanted: float, first: int) -> None:
 @inlined
 def take_at_random(table: np.ndarray, wanted: float) -> None:
     """Set TAKEN unit by unit, from any producer that has one to spare."""
-    table[:, TAKEN] = 0.0
+    for producer in range(len(table)):
+        table[producer, TAKEN] = 0.0
     while wanted:
         producer = int(np.random.random() * len(table))
         if table[producer, SPARE] - table[producer, TAKEN] >= 1:

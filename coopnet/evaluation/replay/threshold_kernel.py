@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from coopnet.base.compiled import borrowing, inlined, kernel
+from coopnet.base.compiled import borrowing, inlined
 from coopnet.evaluation.replay import stocks
-from coopnet.evaluation.replay.stocks import SINCE, STOCK, TALLY, level_column, sold_column
-from coopnet.evaluation.replay.waiting import (
-    FILLED,
-    ORDERED,
-    Queues,
-    empty_queues,
-    join,
-    serve_waiting,
-    turn_clock_back,
+from coopnet.evaluation.replay.between_orders import (
+    Schedule,
+    State,
+    catch_up,
+    serve_all,
+    serve_product,
+    wake_lines,
 )
+from coopnet.evaluation.replay.lines import DUE, OPENS, Layout
+from coopnet.evaluation.replay.stocks import SINCE, STOCK, TALLY, level_column, sold_column
+from coopnet.evaluation.replay.waiting import FILLED, ORDERED, Queues, join, turn_clock_back
 from coopnet.model.network import MEASURES, ORDER_SHARE
 from coopnet.model.orders import EXTERNAL, OWN
 from coopnet.model.thresholds import ROUTINGS
@@ -22,40 +23,11 @@ _RANDOM = ROUTINGS.index("random")
 _ORIGIN_FIRST = ROUTINGS.index("origin_first")
 
 
-@borrowing
-def _set_levels(table: np.ndarray, levels: np.ndarray, now: float) -> None:
-    """From `now` on, go by these `levels` [level, producer]."""
-    for producer in range(len(table)):
-        stocks.produce(table, np.uint32(producer), now)
-        table[producer, stocks.BASE] = levels[0, producer]
-        table[producer, stocks.OWN_RATIONING] = levels[-1, producer]
-        lowest = np.inf
-        for buyer in range(len(levels) - 2):
-            table[producer, level_column(buyer)] = levels[1 + buyer, producer]
-            lowest = min(lowest, levels[1 + buyer, producer])
-        table[producer, stocks.LOWEST_RATIONING] = lowest
-
-
-@borrowing
-def _catch_up(
-    table: np.ndarray,
-    queues: Queues,
-    levels: np.ndarray,
-    changes: np.ndarray,
-    change: int,
-    now: float,
-) -> tuple[int, float]:
-    """Serve waiting orders up to `now`, and make the changes from `change` on that are due.
-
-    Returns the next change, and the time from which there is something to catch up on again.
-    """
-    while changes[change] <= now:
-        then = max(changes[change], 0.0)
-        serve_waiting(table, queues, then)
-        _set_levels(table, levels[change], then)
-        change += 1
-    some_wait = serve_waiting(table, queues, now)
-    return change, np.nextafter(now, np.inf) if some_wait else changes[change]
+@inlined
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for row in range(source.shape[0]):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]
 
 
 @inlined
@@ -75,41 +47,96 @@ def _close_stretch(table: np.ndarray, buyers: int, length: float, tallies: np.nd
                 tallies[MEASURES + buyer, producer] += sold
 
 
-@kernel
+@borrowing
+def _turn_clocks_back(state: State, queues: Queues, schedule: Schedule, time: float) -> None:
+    for change in range(len(schedule.times)):
+        schedule.times[change] -= time
+    for line in range(len(state.lines)):
+        state.lines[line, DUE] -= time
+        state.lines[line, OPENS] -= time
+    turn_clock_back(queues, time)
+
+
+@borrowing
+def _finish_waiting(
+    state: State, scratch: State, layout: Layout, queues: Queues, schedule: Schedule, change: int
+) -> None:
+    """Give the last orders the rest of their windows, though the `state` is left as it is."""
+    longest = -1.0
+    for ring in range(len(queues.lengths)):
+        if queues.lengths[ring]:
+            longest = max(longest, queues.windows[ring])
+    if longest < 0:
+        return
+    _copy(state.table, scratch.table)
+    _copy(state.lines, scratch.lines)
+    catch_up(scratch, layout, queues, schedule, change, longest)
+    serve_all(scratch, layout, queues, np.inf)
+
+
+@inlined
+def _route(
+    table: np.ndarray, routing: int, buyer: int, origin: int, units: float, now: float, first: int
+) -> tuple[float, int]:
+    """Serve an external order from the producers in `table`. Among equals, the `first` leads.
+
+    Returns the units that are still owed, and who leads next, so that no producer is favoured.
+    """
+    level = level_column(buyer)
+    at_random = routing == _RANDOM
+    if routing == _ORIGIN_FIRST:
+        stocks.produce(table, np.uint32(origin), now)
+        sold = stocks.available(table, np.uint32(origin), level, units)
+        stocks.deliver(table, origin, sold, buyer, origin)
+        units -= sold
+    spare = 0.0
+    if units:
+        spare, leader, lead = stocks.find_spare(table, level, now)
+        if lead >= units and not at_random:  # the usual case, and quick
+            stocks.deliver(table, leader, units, buyer, origin)
+        else:
+            if spare > units and at_random:
+                stocks.take_at_random(table, units)
+            elif spare > units:
+                first = first + 1 if first + 1 < len(table) else 0
+                stocks.take_from_highest(table, units, first)
+            for giver in range(len(table)):
+                stocks.deliver(table, giver, table[giver, stocks.TAKEN], buyer, origin)
+    return max(units - spare, 0.0), first
+
+
+@borrowing
 def run_thresholds(
     events: tuple[np.ndarray, ...],
     period_length: float,
     stretches: np.ndarray,
-    steady: np.ndarray,
-    levels: np.ndarray,
-    level_times: np.ndarray,
+    schedule: Schedule,
+    layout: Layout,
     routing: int,
-    windows: np.ndarray,
     month_ends: np.ndarray,
-    stock: np.ndarray,
-    restart_every: int,
+    states: tuple[State, State, State],
+    queues: Queues,
     seed: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The tallies of `PolicyRun.run`, and a ledger for each restart.
+) -> None:
+    """Fill the `queues` with the tallies of `PolicyRun.run`, and with a ledger for each restart.
 
-    The first four arguments are from `Timeline.arguments`. `levels` [change, level, producer] take
-    over at their `level_times`, which start with 0 and end with an extra infinity. So do the
-    `month_ends` end. `routing` is a place in ROUTINGS, and `windows` is [buyer]. All goes back to
-    how it started after every `restart_every` stretches. `stock` [producer] is updated at the end.
+    The first three arguments are from `Timeline.arguments`. `routing` is a place in ROUTINGS, and
+    the `month_ends` end with infinity. Each restart is from the first of the `states`. The second
+    is worked on, and the third is scratch.
     """
     starts, times, producers, kinds, quantities = events
-    count = len(stock)
-    buyers = len(windows)
-    table = stocks.new_table(steady, buyers)
-    tallies = np.zeros((len(stretches), MEASURES + buyers * (buyers > 1), count))
-    ledgers = np.zeros((len(stretches) // restart_every, len(month_ends), buyers, FILLED + 1))
-    queues = empty_queues(windows, starts, period_length, tallies, ledgers)
-    keeps_ledger = len(month_ends) > 1 or windows.max() > 0
-    at_random = routing == _RANDOM
-    if at_random:
+    opening, state, scratch = states
+    table = state.table
+    buyers = layout.windows.shape[1]
+    ledgers = queues.ledgers
+    restart_every = len(stretches) // len(ledgers)
+    has_windows = queues.orders.shape[1] > 0
+    has_lines = len(state.lines) > 0
+    has_several_products = len(layout.windows) > 1
+    keeps_ledger = len(month_ends) > 1 or has_windows
+    if routing == _RANDOM:
         np.random.seed(seed)
-    changes = level_times.copy()  # as times since the start of the stretch
-    first = 0  # who leads among equals; it goes round, so that no producer is favoured
+    leader = 0
     change = 0
     due = 0.0  # from when there is something to catch up on
     month = 0
@@ -117,75 +144,65 @@ def run_thresholds(
     for stretch in range(len(stretches)):
         restart = stretch // restart_every
         if stretch % restart_every == 0:
-            table[:, STOCK] = stock
-            first = 0
+            for at in range(len(schedule.times)):
+                schedule.times[at] = schedule.first_times[at]
+            _copy(opening.table, table)
+            _copy(opening.lines, state.lines)
+            leader = 0
             month = 0
             elapsed = 0.0
-            changes[:] = level_times
-            change, due = _catch_up(table, queues, levels, changes, 0, 0.0)
+            change, due = catch_up(state, layout, queues, schedule, 0, 0.0)
         period_start = 0.0
         for period in stretches[stretch]:
             for event in range(np.uint64(starts[period]), np.uint64(starts[period + 1])):
                 now = period_start + times[event]
                 if now >= due:
-                    change, due = _catch_up(table, queues, levels, changes, change, now)
+                    change, due = catch_up(state, layout, queues, schedule, change, now)
                 units = quantities[event]
                 producer = producers[event]
+                if has_windows and state.some_wait[layout.product_of[producer]]:
+                    serve_product(state, layout, queues, layout.product_of[producer], now)
                 if kinds[event] == OWN:
                     stocks.produce(table, producer, now)
                     sold = stocks.available(table, producer, stocks.OWN_RATIONING, units)
                     table[producer, stocks.OWN_SOLD] += sold
                     table[producer, STOCK] -= sold
+                    if has_lines:
+                        seller = producer + 0  # as a signed integer
+                        due = min(due, wake_lines(state, layout, seller, seller + 1, now))
                     continue
                 buyer = kinds[event] - EXTERNAL
-                if buyer >= buyers:  # a finished batch
+                if buyer >= buyers:  # a batch of uneven production
                     stocks.produce(table, producer, now)
                     table[producer, STOCK] = stocks.raised(table, producer, units)
                     continue
 
-                level = level_column(buyer)
-                if routing == _ORIGIN_FIRST:
-                    stocks.produce(table, producer, now)
-                    sold = stocks.available(table, producer, level, units)
-                    stocks.deliver(table, producer, sold, buyer, producer)
-                    units -= sold
-                spare = 0.0
-                if units:
-                    spare, leader, lead = stocks.find_spare(table, level, now)
-                    if lead >= units and not at_random:  # the usual case, and quick
-                        stocks.deliver(table, leader, units, buyer, producer)
-                    else:
-                        if spare > units and at_random:
-                            stocks.take_at_random(table, units)
-                        elif spare > units:
-                            first = first + 1 if first + 1 < count else 0
-                            stocks.take_from_highest(table, units, first)
-                        for giver in range(count):
-                            stocks.deliver(
-                                table, giver, table[giver, stocks.TAKEN], buyer, producer
-                            )
+                product, first, end = 0, 0, len(table)
+                makers = table
+                if has_several_products:
+                    product = layout.product_of[producer]
+                    first = layout.firsts[product]
+                    end = layout.firsts[product + 1]
+                    makers = table[first:end]
+                origin = producer - first
+                owed, leader = _route(makers, routing, buyer, origin, units, now, leader)
+                if has_lines:
+                    due = min(due, wake_lines(state, layout, first, end, now))
                 if keeps_ledger:
                     while elapsed + now >= month_ends[month]:
                         month += 1
-                    owed = max(units - spare, 0.0)
-                    ledgers[restart, month, buyer, ORDERED] += quantities[event]
-                    ledgers[restart, month, buyer, FILLED] += quantities[event] - owed
-                    if owed and windows[buyer]:
-                        join(queues, buyer, now, owed, producer, (stretch, restart, month))
-                        due = np.nextafter(now, np.inf)
+                    ring = product * buyers + buyer
+                    ledgers[restart, month, ring, ORDERED] += units
+                    ledgers[restart, month, ring, FILLED] += units - owed
+                    if owed and queues.windows[ring]:
+                        join(queues, ring, now, owed, origin, (stretch, restart, month))
+                        state.some_wait[product] = True
             period_start += period_length
-        if period_start >= due:
-            change, due = _catch_up(table, queues, levels, changes, change, period_start)
-        _close_stretch(table, buyers, period_start, tallies[stretch])
-        changes -= period_start
+        change, due = catch_up(state, layout, queues, schedule, change, period_start)
+        serve_all(state, layout, queues, period_start)
+        _close_stretch(table, buyers, period_start, queues.tallies[stretch])
+        _turn_clocks_back(state, queues, schedule, period_start)
         due -= period_start
         elapsed += period_start
-        if queues.lengths.any():
-            due = 0.0
-            turn_clock_back(queues, period_start)
-            if (stretch + 1) % restart_every == 0:
-                # The last orders get the rest of their window, though the stock is left as it is.
-                serve_waiting(table.copy(), queues, np.inf)
-    for row in range(count):
-        stock[row] = table[row, STOCK]
-    return tallies, ledgers
+        if (stretch + 1) % restart_every == 0:
+            _finish_waiting(state, scratch, layout, queues, schedule, change)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopnet.base.compiled import borrowing, inlined, kernel
+from coopnet.base.compiled import borrowing, inlined
 from coopnet.evaluation.replay.stocks import (
     BASE,
     GIVING_LEVEL,
@@ -32,7 +32,10 @@ _NOBODY = -1
 
 
 class Queues(NamedTuple):
-    """For each buyer, a ring of its waiting orders, oldest first; and where sales are counted."""
+    """For each buyer, a ring of its waiting orders, oldest first; and where sales are counted.
+
+    With several products, each buyer has a ring for each, product by product.
+    """
 
     orders: np.ndarray  # [buyer, slot, entry]
     oldest: np.ndarray  # [buyer]: a slot
@@ -41,24 +44,29 @@ class Queues(NamedTuple):
     tallies: np.ndarray  # [stretch, measure, producer]
     ledgers: np.ndarray  # [restart, month, buyer, entry]
 
+    @classmethod
+    def empty(
+        cls, windows: np.ndarray, room: int, tallies: np.ndarray, ledgers: np.ndarray
+    ) -> "Queues":
+        """Each ring has `room` for so many orders."""
+        orders = np.empty((len(windows), room, _MONTH + 1))
+        oldest, lengths = np.zeros((2, len(windows)), np.int64)
+        return cls(orders, oldest, lengths, windows, tallies, ledgers)
 
-@kernel
-def empty_queues(
-    windows: np.ndarray,
-    starts: np.ndarray,
-    period_length: float,
-    tallies: np.ndarray,
-    ledgers: np.ndarray,
-) -> Queues:
-    """With room for all the orders that can come in a window. `starts` is a timeline's."""
-    room = 0
-    if windows.max():
-        for period in range(len(starts) - 1):
-            room = max(room, starts[period + 1] - starts[period])
-        room *= int(windows.max() / period_length) + 2
-    orders = np.empty((len(windows), room, _MONTH + 1))
-    counts = np.zeros((2, len(windows)), np.int64)
-    return Queues(orders, counts[0], counts[1], windows, tallies, ledgers)
+
+@inlined
+def of_product(queues: Queues, product: int, buyers: int, first: int, end: int) -> Queues:
+    """The rings of one product, whose producers are from `first` to before `end`."""
+    start = product * buyers
+    stop = start + buyers
+    return Queues(
+        queues.orders[start:stop],
+        queues.oldest[start:stop],
+        queues.lengths[start:stop],
+        queues.windows[start:stop],
+        queues.tallies[:, :, first:end],
+        queues.ledgers[:, :, start:stop],
+    )
 
 
 @inlined
@@ -75,7 +83,7 @@ def join(
     queues.lengths[buyer] += 1
 
 
-@kernel
+@borrowing
 def turn_clock_back(queues: Queues, time: float) -> None:
     for buyer in range(len(queues.lengths)):
         for place in range(queues.lengths[buyer]):
