@@ -94,25 +94,29 @@ class Buyers(list[Buyer]):
         self.per = per
 
 
-def _for_product(buyers: list[Buyer], product: str | None) -> list[Buyer]:
+def terms_for(buyers: Sequence[Buyer], product: str | None) -> list[Buyer]:
     """Those whose terms hold for this product. A row for it wins over a buyer's row for all."""
-    named = {name_key(buyer.product): buyer for buyer in buyers if buyer.product}
-    if product is None:
-        if len(named) > 1:
-            raise list(named.values())[-1].error(
-                f"the buyers name {len(named)} products, and a plan is for one. Pick it from a log "
-                "with --product, or keep only its rows."
-            )
-        wanted = next(iter(named), None)
-    else:
-        wanted = name_key(product)
+    wanted = name_key(product or "")
     own_rows = [buyer for buyer in buyers if buyer.product and name_key(buyer.product) == wanted]
     with_a_row = {name_key(buyer.name) for buyer in own_rows}
-    chosen = [
+    return [
         buyer
         for buyer in buyers
         if buyer in own_rows or not (buyer.product or name_key(buyer.name) in with_a_row)
     ]
+
+
+def _for_product(buyers: list[Buyer], product: str | None) -> list[Buyer]:
+    """The `terms_for` the one product of a question. With no name, it is the buyers' only one."""
+    named = {name_key(buyer.product): buyer for buyer in buyers if buyer.product}
+    if product is None:
+        if len(named) > 1:
+            raise list(named.values())[-1].error(
+                f"the buyers name {len(named)} products, and the member table has one. Give that "
+                "a row for each, or pick one from a log with --product."
+            )
+        product = next(iter(named), None)
+    chosen = terms_for(buyers, product)
     if not chosen:
         known = [str(buyer.product) for buyer in named.values()]
         raise buyers[0].error(f"no buyer is for {quoted(product)}. {suggestion(product, known)}")

@@ -9,8 +9,16 @@ import numpy as np
 
 from coopnet.base.errors import InputError, listed, quoted, suggestion
 from coopnet.model.buyer import Buyer
-from coopnet.model.member import Member, loose_name_key, producer_names
+from coopnet.model.member import (
+    Member,
+    has_several_products,
+    loose_name_key,
+    name_key,
+    producer_names,
+    row_key,
+)
 from coopnet.model.offers import producers_named, rows_taking
+from coopnet.model.plant import plant_of
 from coopnet.model.problem import Problem
 from coopnet.model.results import DatedLevels, Recommendation, Result, SimpleRule
 from coopnet.model.suppliers import taking
@@ -30,6 +38,12 @@ class LevelRow(NamedTuple):
     rationing_level: int
     own_rationing_level: int
     by_buyer: tuple[int, ...] = ()
+    product: str | None = None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """The `row_key` of its row in the member table."""
+        return self.member, name_key(self.product or "")
 
     @property
     def levels(self) -> tuple[int, int, int]:
@@ -38,7 +52,7 @@ class LevelRow(NamedTuple):
     @property
     def record(self) -> DatedLevels:
         """The row as users get it."""
-        return DatedLevels(self.member, str(self.start), *self.levels)
+        return DatedLevels(self.member, str(self.start), *self.levels, self.product)
 
 
 class Part(NamedTuple):
@@ -81,9 +95,43 @@ class Levels:
         """The `starts`, as days after this one."""
         return np.array([(start - day).days for start in self.starts])
 
-    def thresholds(self, names: Sequence[str | None], buyers: Sequence[Buyer] = ()) -> np.ndarray:
-        """[level, stage, member], for these members and any of the buyers that they take."""
-        starts = self.starts
+    @property
+    def has_products(self) -> bool:
+        return len({row.key[1] for row in self.rows}) > 1
+
+    def of_product(self, product: str | None) -> "Levels":
+        """Its rows. Levels for one product hold for that, whatever it is called."""
+        if not self.has_products:
+            return self
+        rows = tuple(row for row in self.rows if row.key[1] == name_key(product or ""))
+        if not rows:
+            which = f"none for {quoted(product)}" if product else "the question is for one"
+            raise InputError(
+                f"The levels are for several products, and {which}. Give the member table and the "
+                "log that they were made for."
+            )
+        return replace(self, rows=rows)
+
+    def of_rows(self, members: Sequence[Member]) -> "Levels":
+        """Those for these rows of a plant's table. Raises InputError if one has none."""
+        width = 2 if self.has_products or has_several_products(members) else 1
+        wanted = {row_key(member)[:width]: member for member in members}
+        rows = tuple(row for row in self.rows if row.key[:width] in wanted)
+        for key in wanted.keys() - {row.key[:width] for row in rows}:
+            raise InputError(
+                f"The levels have no row for {quoted(wanted[key].product)} at {quoted(key[0])}. "
+                "Add one, and read them with coopnet.read_levels(path, members)."
+            )
+        return replace(self, rows=rows)
+
+    def thresholds(
+        self, names: Sequence[str | None], buyers: Sequence[Buyer] = (), starts: Sequence[date] = ()
+    ) -> np.ndarray:
+        """[level, stage, member], for these members of one product and any buyers that they take.
+
+        The stages have its own `starts`, unless more are given.
+        """
+        starts = list(starts or self.starts)
         columns = [self._column_of(buyer) for buyer in buyers] or [None]
         thresholds = np.zeros((len(columns) + 2, len(starts), len(names)), dtype=np.int64)
         for at, name in enumerate(names):
@@ -102,7 +150,7 @@ class Levels:
         return keys.index(key) if key in keys else None
 
     def row_of(
-        self, name: str, start: date, levels: Sequence[int], buyers: Sequence[Buyer]
+        self, member: Member, start: date, levels: Sequence[int], buyers: Sequence[Buyer]
     ) -> LevelRow:
         """A row like this table's, from one member's `levels` for the `buyers` that it takes."""
         base, *rationing, own_rationing = levels
@@ -111,7 +159,9 @@ class Levels:
             column = self._column_of(buyer)
             if column is not None:
                 by_buyer[column] = level
-        return LevelRow(name, start, base, min(rationing), own_rationing, tuple(by_buyer))
+        three = base, min(rationing), own_rationing
+        product = member.product if self.has_products else self.rows[0].product
+        return LevelRow(str(member.name), start, *three, tuple(by_buyer), product)
 
     def with_columns_for(self, buyers: Sequence[Buyer]) -> "Levels":
         """The same levels, with a column for each of several buyers."""
@@ -122,13 +172,13 @@ class Levels:
 
     def revised(self, new_rows: Sequence[LevelRow]) -> "Levels":
         """With new rows in place of their members' later ones. A review needs the past ones too."""
-        changed = {row.member for row in new_rows}
+        changed = {row.key for row in new_rows}
         first_new = min(row.start or date.min for row in new_rows)
         rows = []
-        for name in dict.fromkeys(row.member for row in self.rows):
-            old = [row for row in self.rows if row.member == name]
-            rows += [r for r in old if name not in changed or (r.start or date.min) < first_new]
-            rows += [row for row in new_rows if row.member == name]
+        for key in dict.fromkeys(row.key for row in self.rows):
+            old = [row for row in self.rows if row.key == key]
+            rows += [r for r in old if key not in changed or (r.start or date.min) < first_new]
+            rows += [row for row in new_rows if row.key == key]
         return replace(self, rows=tuple(rows))
 
     def parts(self, members: Sequence[Member], buyers: Sequence[Buyer] = ()) -> list[Part]:
@@ -181,16 +231,19 @@ class Levels:
 def rows_of(rule: SimpleRule, buyers: Sequence[str] = ()) -> list[LevelRow]:
     """The rule's rows, with a level for each of these buyers."""
     by_buyer = {
-        (row.name, row.start, row.buyer): row.rationing_level for row in rule.by_buyer or ()
+        (row.name, row.product, row.start, row.buyer): row.rationing_level
+        for row in rule.by_buyer or ()
     }
     rows = []
     for row in rule.by_date or rule.members:
         day = row.start if isinstance(row, DatedLevels) else None
         start = date.fromisoformat(day) if day else None
         # A member that gets none of a buyer's orders never serves it.
-        levels = tuple(by_buyer.get((row.name, day, buyer), row.base_stock) for buyer in buyers)
+        levels = tuple(
+            by_buyer.get((row.name, row.product, day, b), row.base_stock) for b in buyers
+        )
         three = row.base_stock, row.rationing_level, row.own_rationing_level
-        rows.append(LevelRow(row.name, start, *three, levels))
+        rows.append(LevelRow(row.name, start, *three, levels, row.product))
     return rows
 
 
@@ -217,8 +270,10 @@ def _from_rule(
         taken = len(producers.intersection(offers))
         if taken < member.count and (member.external_rate or problem.contract.buyers):
             offers_taken[str(member.name)] = taken
-    places = {member.name: place for place, member in enumerate(members)}
-    rows = sorted(rows_of(rule, buyers), key=lambda row: places[row.member])
+    plant = plant_of(problem)
+    listed_keys = plant.listed if plant else [(str(member.name), "") for member in members]
+    places = {key: place for place, key in enumerate(listed_keys)}
+    rows = sorted(rows_of(rule, buyers), key=lambda row: places.get(row.key, 0))
     routing = rule.routing or USUAL_ROUTING
     return Levels(tuple(rows), routing, frozenset(alone), offers_taken, buyers)
 

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
@@ -15,6 +15,7 @@ MOST_STOCK = 10_000_000
 WHOLE_RANGES = {
     "count": (1, 100_000),
     "max_stock": (0, MOST_STOCK),
+    "batch_size": (0, MOST_STOCK),
     "base_stock": (0, MOST_STOCK),
     "rationing_level": (0, MOST_STOCK),
     "own_rationing_level": (0, MOST_STOCK),
@@ -102,6 +103,9 @@ class Member:
     It pays `unit_cost` for each unit made, `lost_sale_cost` for each unit of its own customers that
     it does not serve, and `transfer_cost` for each unit of another member's external demand served.
 
+    A plant has a row for each `product` that it makes. Its rows with the same `line` take turns on
+    it, each with a batch of `batch_size` at its `production_rate`, and `setup_hours` for a change.
+
     >>> plant = coopnet.Member(
     ...     production_rate=5, own_rate=3, external_rate=4,
     ...     own_price=100, external_price=50, holding_cost=5, unit_cost=20,
@@ -125,11 +129,19 @@ class Member:
     unit_cost: float = _column(default=0.0, per_lot=1)
     lost_sale_cost: float = _column("lost sales cost", default=0.0, per_lot=1)
     transfer_cost: float = _column(default=0.0, per_lot=1)
+    product: str | None = _column(default=None)
+    line: str | None = _column(default=None)
+    batch_size: int = _column(default=0)
+    setup_hours: float = _column(default=0.0)
 
     def __post_init__(self) -> None:
         owner = f"member {self.name!r}: " if self.name else ""
         if self.external_rate and self.external_price is _LEFT_OUT:
             raise InputError(f"{owner}external_rate needs an external_price. Add one.")
+        for name in PLANT_LABELS:
+            label = getattr(self, name)
+            if label is not None:  # a code may come as a number
+                object.__setattr__(self, name, tidy_name(str(label)) or None)
         for name in MEMBER_FIELDS:
             value = getattr(self, name)
             if value is None and DEFAULTS.get(name, MISSING) is None:
@@ -150,7 +162,9 @@ class Member:
 
 
 COLUMNS = {column.name: column for column in fields(Member)}
-MEMBER_FIELDS = tuple(name for name in COLUMNS if name != "name")
+# These are words, as the name is. All other fields are figures.
+PLANT_LABELS = ("product", "line")
+MEMBER_FIELDS = tuple(name for name in COLUMNS if name not in ("name", *PLANT_LABELS))
 # A table of buyers stands in for these.
 OFFER_FIELDS = ("external_rate", "external_price")
 DEFAULTS = {
@@ -168,11 +182,43 @@ KIND_FIELDS = tuple(name for name in MEMBER_FIELDS if name != "count")
 
 
 class Members(list[Member]):
-    """A table's members. `per` is the period of their rates and holding costs, if it is known."""
+    """A table's members. `per` is the period of their rates and holding costs, if it is known.
 
-    def __init__(self, members: Iterable[Member] = (), per: str | None = None) -> None:
+    `places` has the file and row of each, for messages, by its `row_key`.
+    """
+
+    def __init__(
+        self,
+        members: Iterable[Member] = (),
+        per: str | None = None,
+        places: Mapping[tuple[str, str], str] | None = None,
+    ) -> None:
         super().__init__(members)
         self.per = per
+        self.places = places or {}
+
+    @classmethod
+    def like(cls, given: object, members: Iterable[Member]) -> "Members":
+        """These members, with what is known of the table of those that were `given`."""
+        return cls(members, getattr(given, "per", None), getattr(given, "places", None))
+
+
+def product_key(member: Member) -> str:
+    return name_key(member.product or "")
+
+
+def row_key(member: Member) -> tuple[str, str]:
+    """What no two rows of a table may share."""
+    return str(member.name), product_key(member)
+
+
+def row_label(member: Member) -> str:
+    """How users name a row: 'east', or 'east/bolt' for one of its products."""
+    return f"{member.name}/{member.product}" if member.product else str(member.name)
+
+
+def has_several_products(members: Iterable[Member]) -> bool:
+    return len({product_key(member) for member in members if member.product}) > 1
 
 
 def period_of(members: object, log: object = None) -> str | None:
@@ -199,9 +245,14 @@ def named(members: Iterable[Member]) -> tuple[Member, ...]:
         row if row.name else replace(row, name=f"member {place}")
         for place, row in enumerate(rows, start=1)
     ]
-    name, uses = Counter(row.name for row in rows).most_common(1)[0]
+    by_product = has_several_products(rows)
+    keys = Counter((row.name, by_product and product_key(row)) for row in rows)
+    (name, product), uses = keys.most_common(1)[0]
     if uses > 1:
-        raise InputError(f"The name {name!r} is used {uses} times. Give each member its own.")
+        within = f" for the product {product!r}" if product else ""
+        raise InputError(
+            f"The name {name!r} is used {uses} times{within}. Give each member its own."
+        )
     return tuple(rows)
 
 
@@ -217,6 +268,14 @@ def name_key(name: str) -> str:
 def loose_name_key(name: str) -> str:
     """Return the `name_key` without the leading zeros that a spreadsheet drops from a number."""
     return re.sub(r"^0+(?=\d+$)", "", name_key(name))
+
+
+def key_among(product: str, keys: Sequence[str]) -> str | None:
+    """Whichever of the products' `keys` is for this one, even if it has lost its leading zeros."""
+    if name_key(product) in keys:
+        return name_key(product)
+    alike = [key for key in keys if loose_name_key(key) == loose_name_key(product)]
+    return alike[0] if len(alike) == 1 else None
 
 
 def producer_names(member: Member) -> list[str]:

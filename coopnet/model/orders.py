@@ -5,11 +5,11 @@ from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopnet.base.errors import InputError
+from coopnet.base.errors import InputError, quoted
 from coopnet.base.periods import DAYS_IN, WEEK
 from coopnet.model.buyer import OWN_KIND
 from coopnet.model.member import check_number
@@ -22,6 +22,8 @@ _WEEKLY_FROM = 56
 _FEWEST_DAYS = 7
 # A log of so many days shows every season.
 NEARLY_A_YEAR = 48 * WEEK
+_COLUMNS = ("time", "member", "kind", "quantity")
+_MOST_LISTED = 20
 
 
 def in_whole_units(sizes: np.ndarray, factor: float) -> np.ndarray:
@@ -45,6 +47,9 @@ class OrderLog:
     in `kinds`. `per` is the member table's unit of time. `notes` say how the file was read.
     Quantities include any `growth`. Orders after the last day that was asked for are kept apart, as
     the `later` log.
+
+    A log of one product may name it as `product`. In a log of several, `item` is a place in
+    `products`, whose first rows in the file are the `places`. It is planned on `by_product`.
     """
 
     names: tuple[str, ...]
@@ -62,6 +67,9 @@ class OrderLog:
     product: str | None = None
     # Each kind and member whose volume is the user's figure, and not the log's.
     stated: frozenset[tuple[str, str]] = frozenset()
+    products: tuple[str, ...] = ()
+    item: np.ndarray | None = None
+    places: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.time)
@@ -74,19 +82,45 @@ class OrderLog:
 
     @property
     def _identity(self) -> tuple[object, ...]:
-        return self.names, self.kinds, self.digest
+        return self.names, self.kinds, self.products, self.digest
 
     def __repr__(self) -> str:
         return f"<{len(self):,} orders in {self.days:,} days from {self.first_day}>"
 
+    def _only(self, orders: np.ndarray | slice) -> "OrderLog":
+        """These orders, in this order."""
+        columns = {name: getattr(self, name)[orders] for name in _COLUMNS}
+        return replace(self, item=None if self.item is None else self.item[orders], **columns)
+
+    def by_product(self) -> list["OrderLog"]:
+        """A log for each of its `products`. All have its span and its members."""
+        assert self.item is not None
+        by_item = np.argsort(self.item, kind="stable")
+        ends = np.searchsorted(self.item[by_item], np.arange(1, len(self.products)))
+        laters = self.later.by_product() if self.later is not None else [None] * len(self.products)
+        whole = replace(self, notes=(), products=(), item=None, places=())
+        logs = []
+        for name, orders, later in zip(self.products, np.split(by_item, ends), laters, strict=True):
+            log = replace(whole._only(orders), product=name, later=later)
+            logs.append(log.with_ties_shuffled())
+        return logs
+
+    def refuse_several_products(self, mend: str = "") -> None:
+        if self.item is not None:
+            by_use = np.argsort(-np.bincount(self.item), kind="stable")
+            commonest = ", ".join(quoted(self.products[at]) for at in by_use[:_MOST_LISTED])
+            raise InputError(
+                f"{self.places[0].rpartition(', row')[0]}: the log has {len(self.products):,} "
+                f"products. Pick one with --product (product, in a study){mend}. The commonest: "
+                f"{commonest}."
+            )
+
     def of(self, names: Sequence[str]) -> "OrderLog":
         """The orders of these members alone."""
         places = np.array([names.index(name) if name in names else -1 for name in self.names])
-        kept = places[self.member] >= 0
-        columns = {name: getattr(self, name)[kept] for name in ("time", "kind", "quantity")}
+        kept = self._only(places[self.member] >= 0)
         later = None if self.later is None else self.later.of(names)
-        member = places[self.member[kept]]
-        return replace(self, names=tuple(names), member=member, later=later, **columns)
+        return replace(kept, names=tuple(names), member=places[kept.member], later=later)
 
     def renamed(self, names: Sequence[str], places: np.ndarray) -> "OrderLog":
         """The log with these `names`, among which its own have these `places`."""
@@ -95,11 +129,9 @@ class OrderLog:
 
     def during(self, start: int, end: int) -> "OrderLog":
         """The orders from day `start` of the log to before day `end`."""
-        kept = slice(*np.searchsorted(self.time, [start, end]))
-        columns = {name: getattr(self, name)[kept] for name in ("member", "kind", "quantity")}
+        kept = self._only(slice(*np.searchsorted(self.time, [start, end])))
         first_day = self.first_day + timedelta(start)
-        time = self.time[kept] - start
-        part = replace(self, first_day=first_day, days=end - start, time=time, **columns)
+        part = replace(kept, first_day=first_day, days=end - start, time=kept.time - start)
         return replace(part, later=None).with_ties_shuffled()
 
     def with_ties_shuffled(self) -> "OrderLog":
@@ -110,8 +142,7 @@ class OrderLog:
         order = np.lexsort((self.ranks[self.member], self.kind, self.quantity, self.time))
         tie_breaks = np.random.default_rng(0).random(len(self))
         order = order[np.lexsort((tie_breaks, self.time[order]))]
-        columns = ("time", "member", "kind", "quantity")
-        return replace(self, **{name: getattr(self, name)[order] for name in columns})
+        return self._only(order)
 
     @property
     def ranks(self) -> np.ndarray:
@@ -151,9 +182,7 @@ class OrderLog:
         for stream in np.unique(streams):
             orders = streams == stream
             quantity[orders] = in_whole_units(self.quantity[orders], factors.flat[stream])
-        kept = quantity > 0
-        columns = {name: getattr(self, name)[kept] for name in ("time", "member", "kind")}
-        return replace(self, quantity=quantity[kept], **columns)
+        return replace(self, quantity=quantity)._only(quantity > 0)
 
     def refuse_if_too_short(self) -> None:
         if self.days < _FEWEST_DAYS:
@@ -213,6 +242,25 @@ class OrderLog:
         """Changes with the orders, and not with the form of their file."""
         extent = len(self.names), self.first_day, self.days, self.per
         digest = hashlib.blake2b(repr(extent).encode())
-        for column in (self.time, self.member, self.kind, self.quantity):
-            digest.update(column.astype("<f8").tobytes())
+        for name in _COLUMNS if self.item is None else (*_COLUMNS, "item"):
+            digest.update(getattr(self, name).astype("<f8").tobytes())
         return digest.hexdigest()[:32]
+
+
+def merged(
+    logs: Sequence[OrderLog], names: Sequence[str], places: Sequence[Sequence[int]]
+) -> OrderLog:
+    """Logs of one span as one. Each one's members have its `places` among these `names`."""
+    renamed = [log.renamed(names, np.array(at)) for log, at in zip(logs, places, strict=True)]
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(log, name) for log in renamed]) for name in _COLUMNS
+    }
+    laters = [log.later for log in logs if log.later is not None]
+    whole = replace(
+        renamed[0],
+        product=None,
+        later=merged(laters, names, places) if laters else None,
+        stated=frozenset().union(*(log.stated for log in logs)),
+        **columns,
+    )
+    return whole._only(np.argsort(whole.time, kind="stable"))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from coopnet.base.errors import InputError
+from coopnet.model.plant_facts import PlantFacts
 from coopnet.model.tender import Tender
 
 if TYPE_CHECKING:
@@ -156,6 +157,7 @@ class DatedLevels:
     base_stock: int
     rationing_level: int
     own_rationing_level: int
+    product: str | None = None
 
 
 @dataclass(frozen=True)
@@ -165,6 +167,16 @@ class RuleMember:
     rationing_level: int
     own_rationing_level: int
 
+    @property
+    def product(self) -> str | None:
+        """It is no field, so that a row's levels can be passed on as keywords."""
+        return None
+
+
+@dataclass(frozen=True)
+class ProductRuleMember(RuleMember):
+    product: str | None = None
+
 
 @dataclass(frozen=True)
 class BuyerLevel:
@@ -172,6 +184,7 @@ class BuyerLevel:
     buyer: str
     start: str | None
     rationing_level: int
+    product: str | None = None
 
 
 @dataclass(frozen=True)
@@ -270,6 +283,7 @@ class Result(Record):
     backtest: Backtest | None = field(default=None, kw_only=True)
     recommendation: Recommendation = field(kw_only=True)
     tender: Tender | None = field(default=None, kw_only=True)
+    plant: PlantFacts | None = field(default=None, kw_only=True)
     # What was asked, and how. A result that was pickled by an earlier release has neither.
     problem: "Problem | None" = unlisted()
     options: "Options | None" = unlisted()
@@ -284,6 +298,8 @@ def policy_of(result: Result | Recommendation) -> "Policy":
         raise InputError("This plan has no network. Each member runs its line of the simple rule.")
     if result.network.profit is None:
         raise InputError("There is no policy: none was found that meets the service level.")
+    if result.simple_rule and any(row.product for row in result.simple_rule.members):
+        raise InputError("A policy table cannot hold products. Use coopnet.write_levels.")
     if result.simple_rule and result.simple_rule.by_date:
         raise InputError(
             "A policy table cannot hold levels that change. Save them with coopnet.write_levels; "
@@ -306,6 +322,7 @@ class EvaluatedMember:
     mean_stock: float
     order_share: float
     above_rationing_level: float
+    product: str | None = None
 
 
 @dataclass(frozen=True)
@@ -318,6 +335,7 @@ class ServedBuyer:
     fill_rate: float
     worst_fill_rate: float
     penalty: float
+    product: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ class ReviewedPeriod:
 class DemandCheck:
     """The units of one member and kind since the start, and the range that the plan allowed for.
 
-    With no member and no kind, it is for all the orders of the log.
+    With no member and no kind, it is for all the orders of the log, or of one `product`.
     """
 
     member: str | None
@@ -36,6 +36,7 @@ class DemandCheck:
     low: float
     high: float
     as_planned: bool
+    product: str | None = None
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,18 @@ TINY = 1e-300
 Progress = Callable[[str], None]
 
 
+class Step(str):
+    """A message of progress that also says what `share` of the work is done."""
+
+    share: float
+
+    @classmethod
+    def at(cls, share: float, text: str) -> "Step":
+        step = cls(text)
+        step.share = share
+        return step
+
+
 def silent(message: str) -> None:
     """The default for `progress`."""
 

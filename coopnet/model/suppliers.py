@@ -13,6 +13,13 @@ import numpy as np
 from coopnet.model.buyer import Buyer
 from coopnet.model.member import COLUMNS, Member
 
+# The rate of a buyer that has no orders, but must keep its place in a network.
+NEXT_TO_NOTHING = 1e-20
+
+
+def has_outside_orders(rate: float) -> bool:
+    return rate > NEXT_TO_NOTHING**0.5
+
 
 @dataclass(frozen=True, kw_only=True)
 class Supplier(Member):

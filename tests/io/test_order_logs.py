@@ -134,7 +134,7 @@ def test_an_export():
 )
 def test_an_export_says_which_option_it_needs(option, message):
     with pytest.raises(coopnet.InputError, match=message):
-        as_log(exported(), **{**MAPPED, option: None})
+        coopnet.fit(as_log(exported(), **{**MAPPED, option: None}))
 
 
 @pytest.mark.parametrize(

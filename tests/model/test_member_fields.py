@@ -17,7 +17,9 @@ from coopnet.study.spec.study_schema import json_schema
 from coopnet.study.store.expand import describe, expand
 from tests.support import HEADER, NORTH
 
-FIELDS = [field.name for field in fields(coopnet.Member) if field.name != "name"]
+# The last three make it a plant, whose studies are tested by themselves.
+_NOT_FIGURES = ("name", "product", "line", "batch_size")
+FIELDS = [field.name for field in fields(coopnet.Member) if field.name not in _NOT_FIGURES]
 each_field = pytest.mark.parametrize("field", FIELDS)
 
 

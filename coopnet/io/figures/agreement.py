@@ -28,9 +28,10 @@ MONEY = (
     *(name for name, column in COLUMNS.items() if column.metadata["per_lot"] > 0),
     *("price", "penalty"),
 )
-WINDOW = "window_days"
+# Lengths of time, each with the period that it is counted in.
+DURATIONS = {"window_days": "day", "setup_hours": "hour"}
 # Fields that depend on the measure of goods.
-_COUNTED = (*RATES, *MONEY, "max_stock")
+_COUNTED = (*RATES, *MONEY, "max_stock", "batch_size")
 # How many days or hours are worked, only the table can say. These links need no such word.
 _CERTAIN: tuple[Link, ...] = (
     calendar_link("week", "year"),

@@ -12,16 +12,16 @@ from coopnet.base.errors import listed, quoted
 from coopnet.base.periods import DAYS_IN, a_unit
 from coopnet.io.field_numbers import SHARES, checked
 from coopnet.io.figures.agreement import (
+    DURATIONS,
     MONEY,
     RATES,
     TIMED,
-    WINDOW,
     Periods,
     Statement,
     check_agreement,
     periods_named,
 )
-from coopnet.io.figures.durations import in_days, with_unit_in_full
+from coopnet.io.figures.durations import in_own_period, with_unit_in_full
 from coopnet.model.member import WHOLE_RANGES
 from coopnet.tables.cells import Labelled
 from coopnet.tables.table import Record, Table
@@ -68,7 +68,7 @@ def column_at(table: Table, at: int, meaning: Meaning) -> Column:
     Its unit is its heading's, filled in from a row of units or a heading over several columns.
     """
     above = parse_unit(table.above[at])
-    if meaning.field == WINDOW and not above.is_duration:  # such a period is that of the rates
+    if meaning.field in DURATIONS and not above.is_duration:  # such a period is that of the rates
         above = Unit()
     elif not above.is_understood:
         above = Unit(period=above.period, periods=above.periods, links=above.links)
@@ -78,7 +78,7 @@ def column_at(table: Table, at: int, meaning: Meaning) -> Column:
 
 def _cell(column: Column, record: Record) -> object:
     cell = record.cells[column.at]
-    return with_unit_in_full(cell) if column.field == WINDOW else cell
+    return with_unit_in_full(cell) if column.field in DURATIONS else cell
 
 
 def _number_or_none(cell: object, mark: str | None) -> float | None:
@@ -142,7 +142,7 @@ def without_totals(
 def _combine_units(column: Column, cell_unit: Unit, row_texts: tuple[str, ...]) -> _CellUnits:
     """Combine a cell's own unit with its column's, and with those that its row gives."""
     # A row's unit is that of its amounts, and not of a length of time.
-    row_units = [parse_unit(text) for text in row_texts if column.field != WINDOW]
+    row_units = [parse_unit(text) for text in row_texts if column.field not in DURATIONS]
     if column.field not in MONEY:
         row_units = [replace(unit, money=None) for unit in row_units]
     shared_units = [column.unit, *row_units]
@@ -315,14 +315,15 @@ class Figures:
         self._conversions[column].append(f"{text} is {number:.6g}")
         return number
 
-    def _in_days(self, column: Column, record: Record, number: float) -> float:
+    def _duration(self, column: Column, record: Record, number: float) -> float:
         text = record.texts[column.at]
         if _WORKING_TIME.search(f"{column.heading} {self._table.units[column.at]} {text}"):
             self._table.warn(
                 f"{record.place}, {column.field}: {quoted(text)} was read as calendar time, which "
                 "runs on through nights and weekends."
             )
-        return in_days(number, self.unit_of(column, record), column.heading, text)
+        unit = self.unit_of(column, record)
+        return in_own_period(DURATIONS[column.field], number, unit, column.heading, text)
 
     def value(self, column: Column, record: Record) -> float:
         """The cell's checked and converted number. Raises ValueError that says how to fix it."""
@@ -334,8 +335,8 @@ class Figures:
             is_percent = cell_unit.percent or (column.unit.percent and number > 1)
             if column.field in TIMED:
                 number = self._convert(column, record, number, cell_unit)
-            elif column.field == WINDOW:
-                number = self._in_days(column, record, number)
+            elif column.field in DURATIONS:
+                number = self._duration(column, record, number)
             elif column.field in SHARES and is_percent:
                 number = hundredth(number)
         return checked(column.field, number, cell)

@@ -9,24 +9,29 @@ from typing import Any
 from coopnet.base.errors import CoopnetError, InputError
 from coopnet.base.files import replacing, spreadsheet_safe
 from coopnet.io.levels.levels_table import (
+    BATCH,
     FROM,
     LEVELS_TABLE,
     MEMBER,
     OFFERS_TAKEN,
     POOLS,
+    PRODUCT,
     RATIONING,
     ROUTING,
     buyer_heading,
     find_levels_table,
 )
 from coopnet.model.levels import USUAL_ROUTING, LevelRow, Levels, levels_of
-from coopnet.model.member import Member
+from coopnet.model.member import Member, row_key
+from coopnet.model.plant import table_rows
 from coopnet.model.results import Result
 from coopnet.model.review import Review
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.tables.files.source import Source
 
 _COLUMN_WIDTH = 20
+# The columns that hold users' text.
+_NAMES = (MEMBER, PRODUCT)
 
 
 def _holds_only_levels(path: Path) -> bool:
@@ -65,12 +70,17 @@ def level_cells(row: LevelRow, buyers: Sequence[str]) -> dict[str, int]:
 
 def _table(levels: Levels, members: Sequence[Member]) -> list[dict[str, Any]]:
     counts = {member.name: member.count for member in members}
+    batch_sizes = {row_key(member): member.batch_size for member in members}
     table = []
     for row in levels.rows:
         cells: dict[str, Any] = {MEMBER: row.member}
+        if row.product:
+            cells[PRODUCT] = row.product
         if len(levels.starts) > 1:
             cells[FROM] = row.start
         cells |= level_cells(row, levels.buyers)
+        if any(batch_sizes.values()):
+            cells[BATCH] = batch_sizes.get(row.key, batch_sizes.get((row.member, "")))
         if levels.alone:
             cells[POOLS] = "no" if row.member in levels.alone else "yes"
         if levels.offers_taken:
@@ -85,7 +95,8 @@ def _write_csv(table: list[dict[str, Any]], path: Path) -> None:
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.DictWriter(file, list(table[0]), lineterminator="\n")
         writer.writeheader()
-        writer.writerows(row | {MEMBER: spreadsheet_safe(row[MEMBER])} for row in table)
+        for row in table:
+            writer.writerow(row | {k: spreadsheet_safe(row[k]) for k in _NAMES if k in row})
 
 
 def _write_workbook(table: list[dict[str, Any]], path: Path) -> None:
@@ -101,8 +112,9 @@ def _write_workbook(table: list[dict[str, Any]], path: Path) -> None:
         sheet.set_column(0, len(table[0]) - 1, _COLUMN_WIDTH)
         sheet.write_row(0, 0, list(table[0]))
         for number, row in enumerate(table, start=1):
-            sheet.write_string(number, 0, row[MEMBER])
-            sheet.write_row(number, 1, list(row.values())[1:])
+            for column, (heading, cell) in enumerate(row.items()):
+                write = sheet.write_string if heading in _NAMES else sheet.write
+                write(number, column, cell)
 
 
 def write_levels(answer: Result | Review, path: str | os.PathLike[str]) -> None:
@@ -128,4 +140,4 @@ def write_levels(answer: Result | Review, path: str | os.PathLike[str]) -> None:
         raise InputError(f"There are no levels to write. {lack}")
     write = _write_csv if path.suffix.lower() == ".csv" else _write_workbook
     with replacing(path) as draft:
-        write(_table(levels, answer.problem.members), draft)
+        write(_table(levels, table_rows(answer.problem)), draft)

@@ -12,7 +12,18 @@ from coopnet.base.errors import quoted, suggestion
 from coopnet.base.files import spreadsheet_safe
 from coopnet.io.field_numbers import parse_number
 from coopnet.model.levels import USUAL_ROUTING, LevelRow, Levels
-from coopnet.model.member import WHOLE_RANGES, Member, loose_name_key, name_key, named, tidy_name
+from coopnet.model.member import (
+    WHOLE_RANGES,
+    Member,
+    has_several_products,
+    key_among,
+    loose_name_key,
+    name_key,
+    named,
+    row_key,
+    row_label,
+    tidy_name,
+)
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS
 from coopnet.tables.dates import AmbiguousDates, parse_stamps
 from coopnet.tables.files.source import Source
@@ -20,11 +31,18 @@ from coopnet.tables.table import Record, Table, read_table
 from coopnet.tables.table_search import Kind
 from coopnet.tables.values.headings import squeezed
 
-MEMBER, FROM, RATIONING = "member", "from", "rationing_level"
+MEMBER, PRODUCT, FROM, RATIONING, BATCH = (
+    "member",
+    "product",
+    "from",
+    "rationing_level",
+    "batch_size",
+)
 # These are written only where the plan is not to pool every offer in the usual way.
 POOLS, OFFERS_TAKEN, ROUTING = "pools", "offers_taken", "routing"
 _FIELDS = {
-    squeezed(name): name for name in (MEMBER, FROM, *LEVEL_FIELDS, POOLS, OFFERS_TAKEN, ROUTING)
+    squeezed(name): name
+    for name in (MEMBER, PRODUCT, FROM, *LEVEL_FIELDS, BATCH, POOLS, OFFERS_TAKEN, ROUTING)
 }
 _REQUIRED = (MEMBER, "base_stock")
 _YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
@@ -117,6 +135,8 @@ class _Reader:
         self.names = {loose_name_key(name): name for name in self.counts}
         # An exact spelling wins, since two names may have one loose key.
         self.names |= {spreadsheet_safe(name): name for name in self.counts}
+        self.members = {row_key(member): member for member in members or ()}
+        self.has_products = has_several_products(members or ())
 
     def _text(self, record: Record, field: str) -> str:
         return record.texts[self.columns[field]] if field in self.columns else ""
@@ -131,6 +151,34 @@ class _Reader:
             mend = suggestion(text, list(self.counts)[:20])
             self._fault(record, MEMBER, f"no member is named {quoted(text)}. {mend}")
         return name or text
+
+    def _product(self, record: Record, member: str) -> str | None:
+        """In the member table's spelling, if that has several products."""
+        text = tidy_name(self._text(record, PRODUCT))
+        if not self.has_products or member not in self.counts:
+            return text or None
+        products = {key: row.product for (name, key), row in self.members.items() if name == member}
+        key = key_among(text, list(products))
+        if key is None:
+            mend = suggestion(text, list(map(str, products.values()))[:20])
+            fault = f"the member table has no row for {quoted(text)} at {quoted(member)}. {mend}"
+            self._fault(record, PRODUCT, fault if text else "it is missing. Name the product.")
+            return text
+        return products[key]
+
+    def _check_batch(self, record: Record, row: LevelRow) -> None:
+        """Levels are tuned for one batch size, and it is the member table's that is replayed."""
+        stated = [m for key, m in self.members.items() if key[0] == row.member]
+        stated = [m for m in stated if not self.has_products or row_key(m) == row.key]
+        if stated and self._text(record, BATCH):
+            size = self._level(record, BATCH)
+            if size != stated[0].batch_size:
+                self._fault(
+                    record,
+                    BATCH,
+                    f"it is {size:,} here, and {stated[0].batch_size:,} in the member table. Make "
+                    "them agree, or remove this column to try the levels with the table's.",
+                )
 
     def _level(self, record: Record, field: str) -> int:
         if field not in _REQUIRED and not self._text(record, field):
@@ -167,25 +215,29 @@ class _Reader:
             base_stock, rationing, own = (self._level(record, field) for field in LEVEL_FIELDS)
             by_buyer = tuple(self._level(record, field) for field in self.buyer_by_field)
             rationing = min(by_buyer, default=rationing)
-            rows.append(LevelRow(member, start, base_stock, rationing, own, by_buyer))
+            product = self._product(record, member)
+            rows.append(LevelRow(member, start, base_stock, rationing, own, by_buyer, product))
+            self._check_batch(record, rows[-1])
         self.table.faults.raise_any()
         return rows
 
     def _check_order(self, rows: list[LevelRow]) -> None:
-        latest: dict[str, date] = {}
+        latest: dict[tuple[str, str], date] = {}
         for record, row in zip(self.records, rows, strict=True):
             start = row.start or date.min
-            if row.member in latest and start <= latest[row.member]:
+            if row.key in latest and start <= latest[row.key]:
                 self._fault(
                     record,
                     FROM,
                     f"{quoted(row.member)} has an earlier row whose date is not before this one's. "
                     "Give each of its rows a date, in rising order.",
                 )
-            latest[row.member] = start
-        for name in self.counts:
-            if name not in latest:
-                self.table.faults.add(f"member {quoted(name)}", "it has no levels. Add a row.")
+            latest[row.key] = start
+        with_levels = latest if self.has_products else {name for name, _ in latest}
+        for key, member in self.members.items():
+            if (key if self.has_products else key[0]) not in with_levels:
+                place = f"member {quoted(row_label(member))}"
+                self.table.faults.add(place, "it has no levels. Add a row.")
 
     def _choices(self, field: str, keys: list[str], choices: dict[str, Any]) -> dict[str, Any]:
         """What a column says for each of the rows' `keys`. Rows with one key must agree."""

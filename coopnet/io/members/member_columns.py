@@ -6,7 +6,7 @@ from dataclasses import replace
 from coopnet.base.errors import quoted
 from coopnet.io.figures.field_columns import FieldColumns, by_heading, runs_from_one
 from coopnet.io.figures.figures import Column
-from coopnet.model.member import COLUMNS, RATES_AND_PRICES, WHOLE_RANGES
+from coopnet.model.member import COLUMNS, PLANT_LABELS, RATES_AND_PRICES, WHOLE_RANGES
 from coopnet.tables.table import Record, Table
 from coopnet.tables.values.headings import (
     Meaning,
@@ -44,9 +44,14 @@ _MAY_MEAN = {
     "max_stock": ("storage capacity", "stock limit", "max inventory", "warehouse capacity"),
     "unit_cost": ("cost", "variable cost", "production cost", "cost per unit"),
     "count": ("number of plants", "number of members", "copies", "number", "num", "no", "nr", "n"),
+    "batch_size": ("batch", "batch quantity", "lot size", "run size", "minimum run", "MOQ"),
+    "setup_hours": ("setup", "setup time", "changeover", "changeover time", "changeover hours"),
+    "line": ("production line", "machine", "work centre", "work center", "resource"),
+    "product": ("article", "item", "sku", "stock code", "part", "material", "product code"),
 }
 _HINTS = by_heading(_MAY_MEAN)
 ENDS = ("low", "high")
+_WHOLE_SINCE_1_0 = ("count", "max_stock")
 
 
 def member_meaning(heading: str) -> Meaning | None:
@@ -88,25 +93,33 @@ def check_row_numbers(table: Table, records: Sequence[Record], at: int, name_at:
 class MemberColumns(FieldColumns):
     """The columns of a member table.
 
-    `ends` holds the columns of a field's interval, by field and then by 'low' or 'high'.
+    The `figures` are all but the `labels`, whose places are by field. `ends` holds the columns of a
+    field's interval, by field and then by 'low' or 'high'.
     """
 
     def __init__(self, table: Table, records: Sequence[Record]) -> None:
         super().__init__(table, records, list(COLUMNS), member_meaning, _HINTS)
+        labelled = [field for field in PLANT_LABELS if field in self.by_field]
+        self.labels = {field: self.by_field[field].at for field in labelled}
+        self.figures = [column for column in self.by_field.values() if column.field not in labelled]
         self.ends = self._interval_ends()
 
     def _could_hold_names(self, at: int) -> bool:
-        """Whether the column's texts all differ, and at most one row, a total, lacks one."""
-        names = [record.texts[at] for record in self._records if record.texts[at]]
+        """Whether its texts differ within a product, and at most one row, a total, lacks one."""
+        labels = {m.field: place for place, m in self._meanings.items() if m.field in PLANT_LABELS}
+        if at in labels.values():
+            return False
+        key = [at, labels.get("product", at)]
+        names = [tuple(r.texts[place] for place in key) for r in self._records if r.texts[at]]
         all_differ = len(set(names)) == len(names)
         return all_differ and len(names) >= max(len(self._records) - 1, 1)
 
     def _refuses_typo(self, field: str, has_figures: bool) -> bool:
         # A typo in any later field only gets a hint, since release 1.0 read such tables.
-        return has_figures and field in WHOLE_RANGES
+        return has_figures and field in _WHOLE_SINCE_1_0
 
     def _is_worth_a_hint(self, field: str, is_typo: bool, has_figures: bool) -> bool:
-        return has_figures and (is_typo or field not in WHOLE_RANGES)
+        return has_figures and (is_typo or field not in _WHOLE_SINCE_1_0)
 
     def _interval_ends(self) -> dict[str, dict[str, Column]]:
         """Columns such as own_rate_low. They are in the unit of their field's own column."""
@@ -115,7 +128,7 @@ class MemberColumns(FieldColumns):
             key = squeezed(heading)
             for end in ENDS:
                 field = NAMES.get(key.removesuffix(end)) if key.endswith(end) else None
-                if field and field not in ("name", *WHOLE_RANGES):
+                if field and field not in ("name", *PLANT_LABELS, *WHOLE_RANGES):
                     unit = self.by_field[field].unit if field in self.by_field else Unit()
                     ends.setdefault(field, {})[end] = Column(at, field, heading, unit)
         return ends

@@ -18,6 +18,9 @@ from coopnet.model.member import (
     RATES_AND_PRICES,
     Member,
     Members,
+    has_several_products,
+    name_key,
+    row_key,
     tidy_name,
 )
 from coopnet.tables.files.source import Source
@@ -49,17 +52,21 @@ class MemberTable:
     units: Sequence[Statement] = ()
 
 
-def row_names(table: Table, records: Sequence[Record], at: int | None, what: str) -> Iterator[str]:
+def row_names(
+    table: Table, records: Sequence[Record], at: int | None, what: str, products: Sequence[str] = ()
+) -> Iterator[str]:
     """Yield each row's name from the column `at`, and add a fault if it is empty or not unique.
 
     `what` is 'member' or 'case'. With no such column, the names are 'member 1' and so on.
+    Given each row's product, a name is unique only within that.
     """
     is_member = what == "member"
     field = "name" if is_member else what
-    first_use: dict[str, str] = {}
+    first_use: dict[tuple[str, str], str] = {}
     for number, record in enumerate(records, start=1):
         name = f"{what} {number}" if at is None else tidy_name(record.texts[at])
         place = f"{record.place}, {field}"
+        key = name, products[number - 1] if products else ""
         if not name:
             table.faults.add(place, f"the cell is empty. Give the {what} a name.")
         elif is_member and names_a_summary(name):
@@ -68,11 +75,17 @@ def row_names(table: Table, records: Sequence[Record], at: int | None, what: str
                 f"{quoted(name)} looks like a summary, but the other rows do not add up to it. "
                 "Remove it, or rename it.",
             )
-        elif name in first_use:
-            advice = "Rename one, or use count" if is_member else "Rename one"
-            table.faults.add(place, f"{quoted(name)} is also in {first_use[name]}. {advice}.")
+        elif key in first_use and products:
+            table.faults.add(
+                place, f"{quoted(name)} makes this product in {first_use[key]} too. Keep one row."
+            )
+        elif key in first_use:
+            advice = "Rename one"
+            if is_member:
+                advice += ", or use count. If they are its products, add a column 'product'"
+            table.faults.add(place, f"{quoted(name)} is also in {first_use[key]}. {advice}.")
         else:
-            first_use[name] = record.place
+            first_use[key] = record.place
         yield name
     if not records and not table.faults.found:
         table.faults.add(table.header_place, f"there are no {what}s. Add a row for each.")
@@ -83,7 +96,8 @@ def _values(
 ) -> dict[str, float]:
     """A row's figures by field. An empty cell is left out, unless its field is `needed`."""
     values = {}
-    for field, column in columns.by_field.items():
+    for column in columns.figures:
+        field = column.field
         if record.texts[column.at] or field in needed:
             try:
                 values[field] = figures.value(column, record)
@@ -115,6 +129,36 @@ def _intervals(
     return intervals
 
 
+def _products(table: Table, records: Sequence[Record], columns: MemberColumns) -> list[str]:
+    """Each row's product, as it is compared, if there are several. Each row must then have one."""
+    at = columns.labels.get("product")
+    products = [] if at is None else [name_key(record.texts[at]) for record in records]
+    if len(set(products) - {""}) <= 1:
+        return []
+    for record, product in zip(records, products, strict=True):
+        if not product:
+            table.faults.add(f"{record.place}, product", "the cell is empty. Name the product.")
+    if columns.name_at is None:
+        fault = "with several products, the column 'name' is needed. Add it, with each row's plant."
+        table.faults.add(table.header_place, fault)
+    return products
+
+
+def _without_totals(table: Table, records: list[Record], columns: MemberColumns) -> list[Record]:
+    """Among many products' rows, some are the sum of others by chance."""
+    at = columns.labels.get("product")
+    if at is None or len({name_key(record.texts[at]) for record in records} - {""}) <= 1:
+        return without_totals(table, records, columns.figures, columns.name_at)
+    kept = []
+    for record in records:
+        name = "" if columns.name_at is None else record.texts[columns.name_at]
+        if names_a_summary(name) or names_a_summary(record.texts[at]):
+            table.leave_out("totals or averages of other rows", record.place, name)
+        else:
+            kept.append(record)
+    return kept
+
+
 def _if_missing(field: str) -> str:
     """How to mend the lack of a column."""
     mends = ["Add it"]
@@ -144,16 +188,18 @@ def load_members(
     table = read_table(source, MEMBER_TABLE, wanted)
     records = table.records()
     columns = MemberColumns(table, records)
-    figure_columns = list(columns.by_field.values())
-    records = without_totals(table, records, figure_columns, columns.name_at)
-    figures = Figures(table, records, figure_columns, field_of, per, by_calendar=with_log)
+    records = _without_totals(table, records, columns)
+    products = _products(table, records, columns)
+    has_dates = with_log or bool(products) or "batch_size" in columns.by_field
+    figures = Figures(table, records, columns.figures, field_of, per, by_calendar=has_dates)
 
     rows = []
     intervals: Intervals = {}
-    names = row_names(table, records, columns.name_at, "member")
+    names = row_names(table, records, columns.name_at, "member", products)
     for name, record in zip(names, records, strict=True):
         values = _values(table, record, columns, figures, needed)
         row: dict[str, Any] = {"name": name, **left_out, **values}
+        row |= {field: record.texts[at] for field, at in columns.labels.items()}
         rows.append(row)
         if with_intervals:
             intervals |= _intervals(table, record, columns, figures, row)
@@ -161,7 +207,9 @@ def load_members(
     columns.report(records, {field: _if_missing(field) for field in needed}, figures.used)
     figures.report()
     table.finish()
-    members = Members((Member(**row) for row in rows), figures.per)
+    read = [Member(**row) for row in rows]
+    places = [f"{table.faults.path}, {record.place}" for record in records]
+    members = Members(read, figures.per, dict(zip(map(row_key, read), places, strict=True)))
     units = [s._replace(heading=f"{s.heading} in {source.path.name}") for s in figures.units]
     return MemberTable(members, intervals, figures.converted, units)
 
@@ -179,8 +227,8 @@ def read_members(
 
     Rates and holding costs are converted to one period: `per`, or else the one that the headings
     give the rates. What was guessed, converted or left out is said in warnings. With a log of
-    `orders`, the members' rates and demand variability are fitted to it. With `buyers`, the table
-    needs no `external_rate` or `external_price`.
+    `orders`, the members' rates and demand variability are fitted to it, if there is one product.
+    With `buyers`, the table needs no `external_rate` or `external_price`.
 
     >>> [member.name for member in coopnet.read_members("members.csv")]
     ['north', 'south']
@@ -190,14 +238,14 @@ def read_members(
     source = Source(path, MEMBER_TABLE.most_bytes, sheet, encoding)
     per = per or getattr(orders, "per", None)
     members = load_members(source, per, orders is not None, with_buyers=bool(buyers)).members
-    if orders is not None:
+    if orders is not None and not (orders.products or has_several_products(members)):
         from coopnet.demand.logged_members import fitted, matched
 
         rows, log, warnings = matched(members, orders)
         rows = fitted(rows, log)
         if buyers:  # whose orders those are
             rows = [replace(row, external_rate=0.0) for row in rows]
-        members = Members(rows, log.per)
+        members = Members(rows, log.per, members.places)
         source.warnings += warnings
     source.warn_in_python()
     return members

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -56,8 +57,9 @@ def read_orders(
 ) -> OrderLog:
     """The orders in a CSV, workbook or Parquet file, for members whose rates are `per` week, say.
 
-    `columns` maps the file's headings to fields, and `labels` maps its kinds and members to ours,
-    or to "ignore". What was guessed or left out is in the warnings of any answer that uses the log.
+    `columns` maps the file's headings to fields, and `labels` maps its kinds, members and products
+    to ours, or to "ignore". What was guessed or left out is in the warnings of any answer that uses
+    the log. It holds all the file's products, unless one `product` is asked for.
 
     `since` and `until` are the first and the last day to use. `solve` tries its plan on any orders
     that come later. With `buyers`, an order's kind is own or a buyer's name.
@@ -171,7 +173,6 @@ class _Rows:
         self.path, self.table = _read_cells(source, columns)
         self.warnings = source.warnings
         self.faults = Faults(self.path)
-        self.product: str | None = None
         self.table.columns["time"] = _take_times(self.table.columns)
         # Every product's dates help to tell the day from the month.
         try:
@@ -212,7 +213,7 @@ class _Rows:
             self._keep(np.arange(last + 1) < last)
 
     def keep_product(self, product: str | None) -> None:
-        """Keep the rows of this product. If none is asked for, the log must have only one."""
+        """Keep the rows of this product, if one is asked for."""
         if "product" not in self.table.columns:
             if product is not None:
                 raise InputError(
@@ -220,33 +221,25 @@ class _Rows:
                     "'HEADING=product', or ask for no product."
                 )
             return
+        if product is None:
+            return
         texts, text_of_row = distinct(self.table.columns["product"])
         by_use = np.argsort(-np.bincount(text_of_row), kind="stable")
         commonest = [texts[at] for at in by_use[:_MOST_LISTED]]
         keys = np.array([name_key(text) for text in texts])
-        if product is None:
-            if len(set(keys)) > 1:
-                raise InputError(
-                    f"{self.path}: the log has {len(set(keys)):,} products, and a plan is for one. "
-                    "Pick it with --product (product, in a study). The commonest: "
-                    f"{', '.join(map(quoted, commonest))}."
-                )
-            self.product = tidy_name(commonest[0]) or None
-            return
         is_chosen = keys == name_key(str(product))
         if not is_chosen.any():
             raise InputError(
                 f"{self.path}: no row is for the product {quoted(product)}. "
                 f"{suggestion(product, commonest)}"
             )
-        self.product = tidy_name(texts[is_chosen.argmax()]) or None
         self._keep(is_chosen[text_of_row])
 
     def drop_ignored(self, labels: dict[str, str]) -> None:
-        """Drop the rows whose member or kind is labelled 'ignore'."""
+        """Drop the rows whose member, kind or product is labelled 'ignore'."""
         ignored = np.zeros(len(self.table.rows), dtype=bool)
         unused_labels = set(labels)
-        for field in ("member", "kind"):
+        for field in self.table.columns.keys() & {"member", "kind", "product"}:
             texts, text_of_row = distinct(self.table.columns[field])
             keys = [name_key(text) for text in texts]
             unused_labels.difference_update(keys)
@@ -296,6 +289,23 @@ class _Rows:
         # Of a name's spellings the first in sorted order is used, whatever the order of the rows.
         spelling = {name_key(text): text for text in sorted(texts, reverse=True)}
         return tuple(spelling[key] for key in keys), member
+
+    def _products(self, labels: dict[str, str]) -> dict[str, Any]:
+        """The fields of an `OrderLog` that say which product each row is for."""
+        if "product" not in self.table.columns:
+            return {}
+        texts, text_of_row = self._labelled("product", labels)
+        keys, item_of_text = np.unique([name_key(text) for text in texts], return_inverse=True)
+        spelling = {name_key(text): text for text in sorted(texts, reverse=True)}
+        if len(keys) == 1:
+            return {"product": spelling[keys[0]] or None}
+        item = item_of_text[text_of_row]
+        if keys[0] == "":
+            self._fault(item == 0, "product", "the cell is empty. Name the product.")
+        _, first_rows = np.unique(item, return_index=True)
+        places = [f"{self.path}, row {row}" for row in self.table.rows[first_rows]]
+        products = [spelling[key] for key in keys]
+        return {"products": tuple(products), "item": item, "places": tuple(places)}
 
     def _quantities(self) -> np.ndarray:
         if "quantity" not in self.table.columns:
@@ -370,6 +380,7 @@ class _Rows:
         self._keep(is_order)
         self._refuse_if_empty()
         self._check_gaps()
+        products = self._products(labels)
         self.faults.raise_any()
 
         time = self._times()
@@ -384,6 +395,6 @@ class _Rows:
             quantity=quantity[is_order],
             notes=tuple(self.warnings),
             kinds=kinds,
-            product=self.product,
+            **products,
         )
         return log.with_ties_shuffled()
