@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from coopnet.cli.main import main
+from coopnet.demand.plant import workshop_years
 from coopnet.demand.years import drawn_years
 from coopnet.report.pages.study_files import write_study_files
 from coopnet.study import layout
@@ -39,6 +40,7 @@ def few_years(monkeypatch):
     """Draw fewer years from a log, for tests that are not about how well those predict."""
     monkeypatch.setattr(drawn_years, "_MOST_YEARS", 60)
     monkeypatch.setattr(drawn_years, "_MORE_IF_FRESH", 4)
+    monkeypatch.setattr(workshop_years, "_MOST_LOTS", 3)
 
 
 @pytest.fixture

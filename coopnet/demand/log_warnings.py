@@ -9,12 +9,10 @@ from coopnet.base.periods import DAYS_IN, a_unit
 from coopnet.demand import patterns
 from coopnet.demand.estimates import LONG_RUN
 from coopnet.demand.years.drift import yearly_changes
-from coopnet.demand.years.sources import slots_in_a_day
 from coopnet.model.buyer import Buyer
 from coopnet.model.member import Member
 from coopnet.model.notes import MEMBERS, NAME, MemberNote, Note, worded
 from coopnet.model.orders import EXTERNAL, OrderLog
-from coopnet.model.problem import LoggedOrders
 from coopnet.model.results import figure
 
 LOST_DEMAND = (
@@ -157,9 +155,11 @@ def about_promise(log: OrderLog, service_level: float, buyer: Buyer | None = Non
     ]
 
 
-def about_drawing(demand: LoggedOrders) -> list[str]:
-    """Where the drawn years depart from the log, or may miss what it suggests."""
-    log = demand.log
+def about_drawing(log: OrderLog, slots: int | None) -> list[str]:
+    """Where the drawn years depart from the log, or may miss what it suggests.
+
+    The orders of each of so many `slots` in a day are merged in them.
+    """
     warnings = []
     changes = yearly_changes(log)
     if changes and abs(changes[0]) > _GROWING and not log.growth:
@@ -167,7 +167,6 @@ def about_drawing(demand: LoggedOrders) -> list[str]:
             f"Demand in the last year was {np.expm1(changes[0]):+.0%} on the year before. Next "
             "year's is taken to be like the last. If you expect it to go on moving, give --growth."
         )
-    slots = slots_in_a_day(log)
     if slots:
         warnings.append(
             f"The log is large, so in the drawn years the orders of every {24 / slots:.2g} hours "

@@ -14,6 +14,9 @@ from coopnet.model.suppliers import refusing
 
 # A table's own rates are worth a word if they are this many times the log's, either way.
 _DISAGREES = 1.25
+FOR_ALL_PRODUCTS = (
+    ", or to plan them all give the member table a column 'product' and a row for each"
+)
 
 
 def _names_by_key(members: Sequence[Member]) -> dict[str, str]:
@@ -49,7 +52,7 @@ def _renamed(log: OrderLog, members: Sequence[Member]) -> OrderLog:
     ranks = dict(zip(map(name_key, log.names), log.ranks.tolist(), strict=True))
     capacities = {name_key(str(member.name)): member.production_rate for member in members}
     keys = sorted(names, key=lambda key: (ranks.get(key, len(ranks)), -capacities[key], key))
-    places = np.array([keys.index(name_key(name)) for name in log.names])
+    places = np.array([keys.index(name_key(name)) for name in log.names], dtype=int)
     return log.renamed([names[key] for key in keys], places)
 
 
@@ -95,6 +98,7 @@ def matched(
     """
     if not isinstance(log, OrderLog):
         raise InputError("orders must be a log from coopnet.read_orders(path, per='week').")
+    log.refuse_several_products("" if members is None else FOR_ALL_PRODUCTS)
     if members is None:
         return [], log, []
     log = _renamed(log, members)

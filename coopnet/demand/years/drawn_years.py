@@ -96,17 +96,35 @@ class DrawnYears:
         if log.has_several_buyers:  # every set of buyers may have to be tuned
             count = _FEWEST_YEARS
             fresh_count = max(fresh_count // 2, _MORE_IF_FRESH * count)
+        return cls.so_many(demand, source, fresh_count if fresh else count, fresh_count, rng)
+
+    @classmethod
+    def so_many(
+        cls,
+        demand: LoggedOrders,
+        source: Source,
+        count: int,
+        fresh_count: int,
+        rng: np.random.Generator,
+        in_step: bool = False,
+    ) -> "DrawnYears":
+        """`count` years, for rules that will be judged on `fresh_count`.
+
+        Those drawn `in_step` from logs of one span have the same weeks and the same drift.
+        """
+        log = demand.log
         error = np.sqrt(demand.confidence * (1 - demand.confidence) / fresh_count)
         share_to_keep = min(demand.confidence + _SURELY * error, 1)
 
         orderings = _orderings(demand)
-        in_a_set = (fresh_count if fresh else count) // len(orderings)
+        drift_rngs = rng.spawn(len(orderings)) if in_step else [rng] * len(orderings)
+        in_a_set = count // len(orderings)
         days = np.vstack([ordering(log, in_a_set, rng) for ordering in orderings])
         days = calendars.from_any_year(days, source.years, rng)
         timeline = _timeline(source, days, rng)
         weeks = np.arange(timeline.periods).reshape(-1, WEEKS_IN_YEAR)
         sets = np.split(timeline.demand[weeks], len(orderings))
-        factors = np.vstack([drift.factors(demand.drift, units, rng) for units in sets])
+        factors = np.vstack(list(map(partial(drift.factors, demand.drift), sets, drift_rngs)))
         timeline = scaled(timeline, factors.reshape(timeline.demand.shape), rng)
         return cls(source.by_day, timeline, weeks, len(orderings), share_to_keep)
 

@@ -1,0 +1,1 @@
+"""The demand of plants that make several products: by product, summed, and drawn from rates."""
