@@ -126,13 +126,19 @@ def catch_up(
 
 
 @borrowing
+def _wake_line(state: State, layout: Layout, line: int, now: float) -> float:
+    start_batch(state.table, layout, state.lines, line, now, state.setups)
+    return state.lines[line, DUE]
+
+
+@inlined
 def wake_lines(state: State, layout: Layout, first: int, end: int, now: float) -> float:
     """After a sale by the producers from `first` to before `end`. Returns when a new batch ends."""
     due = np.inf
     for producer in range(first, end):
         line = layout.line_of[producer]
+        is_idle = state.lines[max(line, 0), MAKING] == NOTHING
         is_low = state.table[producer, stocks.STOCK] < state.table[producer, stocks.BASE]
-        if line != NOTHING and is_low and state.lines[line, MAKING] == NOTHING:
-            start_batch(state.table, layout, state.lines, line, now, state.setups)
-            due = min(due, state.lines[line, DUE])
+        if is_idle & is_low & (line != NOTHING):  # one branch, which is seldom taken
+            due = min(due, _wake_line(state, layout, line, now))
     return due

@@ -78,9 +78,11 @@ def start_batch(
         producer = layout.on_line[line, place]
         if producer == NOTHING:
             break
-        if table[producer, STOCK] < lowest_share * table[producer, BASE]:
+        row = np.uint32(producer)
+        share = table[row, STOCK] / table[row, BASE]  # with no base stock, it is never the lowest
+        if share < lowest_share:
             neediest = producer
-            lowest_share = table[producer, STOCK] / table[producer, BASE]
+            lowest_share = share
     if neediest == NOTHING:
         return
 

@@ -25,9 +25,7 @@ from coopnet.model.orders import OrderLog
 from coopnet.model.performance import Performance
 from coopnet.model.problem import LoggedOrders, Problem
 from coopnet.model.settings import FILL_SLACK
-from coopnet.model.suppliers import supplying
-
-_NEXT_TO_NOTHING = 1e-20
+from coopnet.model.suppliers import NEXT_TO_NOTHING, supplying
 
 
 class PartOnLog:
@@ -40,7 +38,7 @@ class PartOnLog:
         rows = with_rates(part.members, log)
         if part.buyers:
             # A buyer that has not ordered yet keeps its place.
-            rates = logged_rates(log, rows, part.buyers).clip(min=_NEXT_TO_NOTHING)
+            rates = logged_rates(log, rows, part.buyers).clip(min=NEXT_TO_NOTHING)
             self.network = demand.network(supplying(rows, part.buyers, rates))
         else:
             self.network = demand.network(rows_taking(rows, part.offers))

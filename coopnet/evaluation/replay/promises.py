@@ -1,5 +1,6 @@
 """Whether a replay keeps its promises: to each buyer, in each period that its contract measures."""
 
+from collections.abc import Callable
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -105,3 +106,25 @@ def promised_fill_rates(
     if own_service == "protected":
         fill_rates = np.concatenate([fill_rates, network.own_fill_rates(measures)], axis=-1)
     return on_one_scale(network, fill_rates)
+
+
+def buyer_outlook(
+    network: Network, ledger: Ledger, length: float, mean_of: Callable[[np.ndarray], float]
+) -> dict[str, np.ndarray]:
+    """The figures of `Answers.by_buyer` that are for next year, from years of this `length`.
+
+    `mean_of` takes a count of misses for each year.
+    """
+    rows = []
+    for at, buyer in enumerate(network.buyers):
+        missed = ledger.periods_missed(at, buyer.measured_per, buyer.service_level)
+        months_missed = ledger.periods_missed(at, "month", buyer.service_level)
+        units = ledger.units[:, :, at].sum(axis=1).mean(axis=0)
+        row = {
+            "penalty": buyer.penalty * (units[ORDERED] - units[FILLED]) / length,
+            "chance_kept": 1 - mean_of(missed > 0),
+            "periods_missed": mean_of(missed),
+            "chance_of_missed_month": mean_of(months_missed > 0),
+        }
+        rows.append(row)
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]} if rows else {}

@@ -205,3 +205,13 @@ def measures_of(
     for row in (MEAN_STOCK, AVAILABLE):
         measures[..., row, :] = tallies[..., row, :] / (length * count)
     return measures
+
+
+def profits_by_year(
+    network: Network, tallies: np.ndarray, demand: np.ndarray, usual: np.ndarray, length: float
+) -> np.ndarray:
+    """[year], for years of this `length`. The `usual` demand is that at the network's rates."""
+    measures = measures_of(network, tallies, usual[None], length)
+    # That charges for the usual lost sales and penalties, and a year may have more orders.
+    extra_charge = network.charge_for((demand - usual) / length)
+    return network.member_profits(measures).sum(axis=-1) - extra_charge
