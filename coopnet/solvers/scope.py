@@ -22,6 +22,11 @@ HEEDED_FIELDS = (
     "unit_cost",
     "lost_sale_cost",
     "transfer_cost",
+    # With one product and no batches these change nothing, and otherwise only the replay is used.
+    "product",
+    "line",
+    "batch_size",
+    "setup_hours",
 )
 
 
@@ -37,6 +42,8 @@ class Needs(NamedTuple):
     differing: str | None
     fields: Collection[str]
     buyers: tuple[Buyer, ...] = ()
+    # What its plants have that the Markov model lacks.
+    features: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, problem: "Problem") -> "Needs":
@@ -52,7 +59,9 @@ class Needs(NamedTuple):
         contract = problem.contract
         if not differing and len(problem.network.groups) > 1 and contract.buyers:
             differing = "the buyers that they serve"
-        return cls(problem.demand.kind, contract.own_service, differing, used, contract.buyers)
+        features = getattr(problem.demand, "features", ())
+        kind = problem.demand.kind
+        return cls(kind, contract.own_service, differing, used, contract.buyers, features)
 
 
 def beyond_the_kernels(fields: Collection[str]) -> list[str]:
@@ -77,6 +86,11 @@ class Scope:
 
     def refusal(self, method: str, needs: Needs) -> str | None:
         """Why the method does not suit these needs, with the mend; None if it does."""
+        if needs.features and LOG not in self.demands:
+            return (
+                f"{method} cannot hold {' or '.join(needs.features)}, which only a replay can. Use "
+                "auto or replay."
+            )
         if needs.demand == LOG and LOG not in self.demands:
             return f"{method} cannot use a log, which is solved by replay. Use auto or replay."
         if needs.demand not in self.demands:

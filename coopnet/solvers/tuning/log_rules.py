@@ -12,14 +12,14 @@ import numpy as np
 from coopnet.base.periods import WEEKS_IN_YEAR
 from coopnet.demand.timeline import Selection
 from coopnet.evaluation.replay.changes import NO_CHANGES
-from coopnet.evaluation.replay.promises import Ledger, promised_fill_rates
+from coopnet.evaluation.replay.promises import Ledger, buyer_outlook, promised_fill_rates
 from coopnet.evaluation.replay.runs import (
     ThresholdRun,
     about_stock_used,
     measures_of,
+    profits_by_year,
     replayed,
 )
-from coopnet.evaluation.replay.waiting import FILLED, ORDERED
 from coopnet.model.answers import APPROXIMATE, NO_POLICY_FOUND, Answers
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE, Network
 from coopnet.model.orders import EXTERNAL, History
@@ -254,14 +254,20 @@ class LogRules:
         in_log = self._share_missed(on_log.tallies, self.real.demand, quarter_of_log, service_level)
         quarters_missed = self._share_missed(by_week, demand, WEEKS_IN_YEAR // 4, service_level)
         by_year = by_week.sum(axis=1)
+        priced = self.network.with_premium(premium)
+        by_buyer = {}
+        if ledger:
+            by_buyer = buyer_outlook(self.network, ledger, years.length, self._mean_in_worse_set)
         return Forecast(
-            profits=self._profits(by_year, premium),
+            profits=profits_by_year(
+                priced, by_year, years.demand, years.usual_demand, years.length
+            ),
             fill_rates=self.network.fill_rate(measures_of(self.network, by_year, years.demand, 1)),
             chance_kept=self._share_kept(by_year, ledger, service_level),
             quarters_missed=self._mean_in_worse_set(quarters_missed),
             quarters_missed_in_log=float(in_log),
             opening_stock=run.stock,
-            by_buyer=self._by_buyer(ledger) if ledger else {},
+            by_buyer=by_buyer,
         )
 
     def chance_kept(self, thresholds: np.ndarray, service_level: float) -> float:
@@ -277,23 +283,6 @@ class LogRules:
     def _mean_in_worse_set(self, misses: np.ndarray) -> float:
         return float(self.fresh.by_set(misses).mean(axis=1).max())
 
-    def _by_buyer(self, ledger: Ledger) -> dict[str, np.ndarray]:
-        rows = []
-        for at, buyer in enumerate(self.network.buyers):
-            missed = ledger.periods_missed(at, buyer.measured_per, buyer.service_level)
-            months_missed = ledger.periods_missed(at, "month", buyer.service_level)
-            units = ledger.units[:, :, at].sum(axis=1).mean(axis=0)
-            row = {
-                "penalty": buyer.penalty
-                * (units[ORDERED] - units[FILLED])
-                / self.fresh.years.length,
-                "chance_kept": 1 - self._mean_in_worse_set(missed > 0),
-                "periods_missed": self._mean_in_worse_set(missed),
-                "chance_of_missed_month": self._mean_in_worse_set(months_missed > 0),
-            }
-            rows.append(row)
-        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
-
     def _share_missed(
         self, tallies: np.ndarray, demand: np.ndarray, periods: int, service_level: float
     ) -> np.ndarray:
@@ -302,12 +291,3 @@ class LogRules:
         measures = measures_of(self.network, *sums, 1)
         fill_rates = promised_fill_rates(self.network, measures, self.own_service)
         return (fill_rates < service_level - FILL_SLACK).mean(axis=-1)
-
-    def _profits(self, by_year: np.ndarray, premium: float) -> np.ndarray:
-        """Each fresh year's profit, from its tallies."""
-        network, years = self.network, self.fresh.years
-        usual = years.usual_demand
-        measures = measures_of(network, by_year, usual[None], years.length)
-        # That charges for the log's lost sales and penalties, and a year may have more orders.
-        extra_charge = network.charge_for((years.demand - usual) / years.length)
-        return network.member_profits(measures, premium).sum(axis=-1) - extra_charge

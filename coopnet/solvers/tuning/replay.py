@@ -25,7 +25,7 @@ from coopnet.solvers.tuning.log_trials import LogTrials
 from coopnet.solvers.tuning.search import Tuned, add_rule, routings
 
 # Opening stock that can be made in so many weeks is not worth a warning.
-_SOON = 4
+SOON = 4
 _EQUALLY_GOOD = f"For {MEMBERS} alone, to take the offer and to reject it are equally good."
 
 
@@ -100,7 +100,7 @@ def _about_opening_stock(judged: _Judged, per: str, whose: str) -> list[str]:
     if not network.external_rate or spare <= 0:
         return []
     weeks = stock / spare * DAYS_IN[per] / WEEK
-    if weeks <= _SOON:
+    if weeks <= SOON:
         return []
     return [
         f"The promise {whose} counts on starting the year with {figure(stock)} units in stock. "

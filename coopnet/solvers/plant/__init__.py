@@ -1,0 +1,1 @@
+"""Tuning the levels of products that share lines, on the one replay."""
