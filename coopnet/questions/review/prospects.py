@@ -2,17 +2,15 @@
 
 from datetime import timedelta
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from coopnet.demand.logged_members import with_rates
 from coopnet.demand.years import updating
-from coopnet.demand.years.drawn_years import DrawnYears, Draws
+from coopnet.demand.years.drawn_years import DrawnYears
 from coopnet.evaluation.replay.changes import from_the_start
 from coopnet.evaluation.replay.lived import Lived, PartOnLog
 from coopnet.model.levels import LevelRow, Levels, Part
-from coopnet.model.member import Member
 from coopnet.model.orders import OrderLog
 from coopnet.model.problem import LoggedOrders, Problem
 from coopnet.model.settings import Settings
@@ -20,7 +18,7 @@ from coopnet.solvers.tuning.rest_of_year import RestOfYear
 from coopnet.solvers.tuning.search import tune
 
 # New levels are worth typing in if they add this much to the chance.
-_WORTH_A_CHANGE = 0.05
+WORTH_A_CHANGE = 0.05
 
 
 class Prospect(NamedTuple):
@@ -30,32 +28,35 @@ class Prospect(NamedTuple):
     new_rows: list[LevelRow]
     new_chance: float
     warnings: list[str]
-    # By name: the chance of each buyer's promise, with the levels as they are.
-    chances: dict[str, float]
+    # By buyer and product: the chance of each promise, with the levels as they are.
+    chances: dict[tuple[str, str | None], float]
+    is_at_risk: bool = False
+
+
+class Drawn(Protocol):
+    @property
+    def tuning(self) -> DrawnYears: ...
+
+    @property
+    def fresh(self) -> DrawnYears: ...
 
 
 class Future:
     """What is left of the year after the orders `so_far`: years to tune on, and fresh ones.
 
-    They are drawn as `demand` says. If its log came before those orders, they are the plan's own
+    They are `drawn` as `demand` says. If its log came before those orders, they are the plan's own
     years, given what has come since. That may have been surprising: outside what was planned.
     """
 
     def __init__(
-        self,
-        demand: LoggedOrders,
-        members: tuple[Member, ...],
-        so_far: OrderLog,
-        is_taken: np.ndarray,
-        seed: int,
+        self, demand: LoggedOrders, drawn: Drawn, so_far: OrderLog, is_taken: np.ndarray, seed: int
     ) -> None:
         self.demand = demand
-        self.members = members
         self.so_far = so_far
         self.is_taken = is_taken
         self.seed = seed
         self.is_surprising = False
-        self._drawn = Draws(demand, demand.network(with_rates(members, demand.log)), seed)
+        self._drawn = drawn
 
     def _rest_of(self, years: DrawnYears) -> DrawnYears:
         so_far = self.so_far
@@ -86,39 +87,39 @@ class Future:
         lowest_odds = confidence / (1 - confidence) / (2 if self.is_surprising else 4)
         return chance < lowest_odds / (1 + lowest_odds)
 
-    def prospect(
-        self, levels: Levels, part: Part, lived: Lived, settings: Settings, problem: Problem
-    ) -> Prospect:
-        """The part's chance with the levels that are in force or still to come, and with new."""
-        on_log = PartOnLog(part, self.members, self.demand.log)
-        buyers = on_log.network.buyers
-        service_level = problem.promise_of(on_log.network)
-        tomorrow = self.so_far.last_day + timedelta(1)
-        days = levels.days_from(tomorrow)
-        stages = from_the_start(days, self.so_far.per).stages
-        changes = from_the_start(days[stages], self.so_far.per)
 
-        def trial_on(years: DrawnYears) -> RestOfYear:
-            ours = years.of(on_log.selection)
-            return RestOfYear(
-                on_log.network, lived, ours, changes, settings, levels.routing, tomorrow
-            )
+def prospect_of(
+    future: Future, levels: Levels, part: Part, lived: Lived, settings: Settings, problem: Problem
+) -> Prospect:
+    """The part's chance with the levels that are in force or still to come, and with new."""
+    on_log = PartOnLog(part, problem.members, future.demand.log)
+    buyers = on_log.network.buyers
+    service_level = problem.promise_of(on_log.network)
+    tomorrow = future.so_far.last_day + timedelta(1)
+    days = levels.days_from(tomorrow)
+    stages = from_the_start(days, future.so_far.per).stages
+    changes = from_the_start(days[stages], future.so_far.per)
 
-        fresh = trial_on(self.fresh)
-        thresholds = levels.thresholds(on_log.names, buyers)[:, stages]
-        chance, chances = fresh.chances_kept(thresholds, service_level)
-        unchanged = Prospect(chance, [], chance, [], chances)
-        if not self.is_at_risk(chance):
-            return unchanged
+    def trial_on(years: DrawnYears) -> RestOfYear:
+        ours = years.of(on_log.selection)
+        return RestOfYear(on_log.network, lived, ours, changes, settings, levels.routing, tomorrow)
 
-        tuned = tune(trial_on(self.tuning), 0, service_level, start=thresholds)
-        new_chance, _ = fresh.chances_kept(tuned.thresholds, service_level)
-        if new_chance < chance + _WORTH_A_CHANGE:
-            return unchanged
-        rows = []
-        for group, name in enumerate(on_log.names):
-            for stage, day in enumerate(days[stages].tolist()):
-                start = tomorrow + timedelta(day if stage else 0)
-                new_levels = tuned.thresholds[:, stage, group].tolist()
-                rows.append(levels.row_of(name, start, new_levels, buyers))
-        return Prospect(chance, rows, new_chance, tuned.warnings, chances)
+    fresh = trial_on(future.fresh)
+    thresholds = levels.thresholds(on_log.names, buyers)[:, stages]
+    chance, by_buyer = fresh.chances_kept(thresholds, service_level)
+    chances: dict = {(name, None): kept for name, kept in by_buyer.items()}
+    unchanged = Prospect(chance, [], chance, [], chances, future.is_at_risk(chance))
+    if not unchanged.is_at_risk:
+        return unchanged
+
+    tuned = tune(trial_on(future.tuning), 0, service_level, start=thresholds)
+    new_chance, _ = fresh.chances_kept(tuned.thresholds, service_level)
+    if new_chance < chance + WORTH_A_CHANGE:
+        return unchanged
+    rows = []
+    for group, member in enumerate(on_log.network.groups):
+        for stage, day in enumerate(days[stages].tolist()):
+            start = tomorrow + timedelta(day if stage else 0)
+            new_levels = tuned.thresholds[:, stage, group].tolist()
+            rows.append(levels.row_of(member, start, new_levels, buyers))
+    return Prospect(chance, rows, new_chance, tuned.warnings, chances, True)

@@ -8,8 +8,10 @@ from coopnet.base.periods import DAYS_IN, WEEK
 from coopnet.demand.years.updating import PLANNED_RANGE
 from coopnet.evaluation.replay.lived import Lived
 from coopnet.model.levels import Levels
+from coopnet.model.member import row_label
 from coopnet.model.network import MEAN_STOCK, ORDER_SHARE
 from coopnet.model.orders import EXTERNAL, OrderLog
+from coopnet.model.plant import table_rows
 from coopnet.model.problem import Problem
 from coopnet.model.review import (
     DemandCheck,
@@ -21,7 +23,7 @@ def taken_streams(problem: Problem, levels: Levels, log: OrderLog) -> np.ndarray
     """[kind, member]: whether the levels serve those orders."""
     buyers = problem.contract.buyers
     is_taken = np.ones((len(log.kinds), len(log.names)), dtype=bool)
-    for name in levels.offers_taken:
+    for name in set(levels.offers_taken).intersection(log.names):
         is_taken[EXTERNAL:, log.names.index(name)] = False
     for buyer in set(buyers) - set(levels.buyers_among(buyers)):
         is_taken[log.kinds.index(buyer.name)] = False
@@ -50,9 +52,9 @@ def stocks_by_member(
     problem: Problem, lives: list[Lived], stocks: list[np.ndarray]
 ) -> dict[str, float]:
     """The stocks of each part's producers, in the order of the member table."""
-    names = [group.name for lived in lives for group in lived.network.groups]
+    names = [row_label(group) for lived in lives for group in lived.network.groups]
     by_name = dict(zip(names, np.concatenate(stocks).tolist(), strict=True))
-    return {str(member.name): by_name[member.name] for member in problem.members}
+    return {name: by_name[name] for name in map(row_label, table_rows(problem))}
 
 
 def weeks_of(lives: list[Lived], log: OrderLog) -> list[ReviewedPeriod]:
