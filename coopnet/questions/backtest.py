@@ -1,10 +1,15 @@
 """How a plan did on the orders that came after those it was made on."""
 
 from coopnet.base.periods import YEAR
-from coopnet.evaluation.replay.lived import PartOnLog, live
+from coopnet.evaluation.replay.lives import lives_of
 from coopnet.model.levels import levels_of
-from coopnet.model.orders import EXTERNAL
+from coopnet.model.orders import EXTERNAL, OrderLog
 from coopnet.model.results import Backtest, Result
+
+
+def _next_year(log: OrderLog) -> OrderLog:
+    assert log.later is not None
+    return log.later.during(0, min(log.later.days, YEAR))
 
 
 def backtest_of(result: Result, seed: int) -> Backtest | None:
@@ -16,15 +21,19 @@ def backtest_of(result: Result, seed: int) -> Backtest | None:
     if levels is None:
         return None
     log = problem.log
-    later = problem.log.later.during(0, min(problem.log.later.days, YEAR))
-    members = problem.members
-    parts = levels.parts(members, problem.contract.buyers)
-    lives = [live(levels, part, members, log, later, seed) for part in parts]
-    planned = [PartOnLog(part, members, log).timeline(seed).demand for part in parts]
-    for lived, demand in zip(lives, planned, strict=True):
-        has_not_come = (demand.sum(axis=(0, 2)) > 0) & (lived.timeline.demand.sum(axis=(0, 2)) == 0)
-        if log.stated and has_not_come[EXTERNAL:].any():
+    later = _next_year(log)
+    parts = levels.parts(problem.members, problem.contract.buyers)
+    if log.stated:
+        taken = [log.kinds.index(b.name) for part in parts for b in part.buyers] or [EXTERNAL]
+        members = [log.names.index(name) for part in parts for name in part.offers]
+        planned, come = (
+            each.demand[:, taken][..., members].sum(axis=(0, 2)) for each in (log, later)
+        )
+        if ((planned > 0) & (come == 0)).any():
             return None  # it would be a test without the new business
+    lives = []
+    for part in parts:
+        lives += lives_of(problem, levels, part, lambda whole: whole, _next_year, seed)
 
     promising = [lived for lived in lives if lived.network.external_rate]
     fill_rate = kept = None

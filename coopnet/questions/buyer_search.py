@@ -21,7 +21,6 @@ from coopnet.questions.engines.engine import Engine
 from coopnet.questions.plans.best_plans import NETWORK, UNDECIDED, BestPlans, Pooling, tie_between
 from coopnet.questions.plans.plans import whole_plan
 from coopnet.solvers.alone import Alone, by_itself
-from coopnet.solvers.bounds.fluid import fluid_bounds
 
 Names = tuple[str, ...]
 _ONLY_CONTRACT = np.array([0])
@@ -90,10 +89,7 @@ class BuyerSearch:
         return [(group.count, by_itself(group)) for group in network.groups]
 
     def _fluid_bound(self, choice: Choice) -> float:
-        own_service = self.engine.settings.own_service
-        bound = 0.0
-        for copies, part in self._parts(choice):
-            bound += copies * fluid_bounds(part, own_service, contract_of(part))[0]
+        bound = sum(copies * self.engine.ceiling(part) for copies, part in self._parts(choice))
         # What no stock keeps in the long run, some stock may keep for a year.
         return np.inf if bound == -np.inf and self.engine.problem.log else bound
 

@@ -29,7 +29,7 @@ def _chosen_levels(problem: Problem, options: Options) -> Levels | None:
 def _by_buyer(problem: Problem, parts: list[tuple[Performance, int]]) -> dict[str, np.ndarray]:
     """Tables [1, buyer of the contract]. A fill rate is the lowest that a promise is held to."""
     buyers = problem.contract.buyers
-    served = {each.name: each for each in served_buyers(buyers, parts)}
+    served = {each.name: each for each in served_buyers(problem, parts)}
     outcomes = [served.get(buyer.name) for buyer in buyers]
     columns = {
         "price": [buyer.price for buyer in buyers],
@@ -59,7 +59,7 @@ def try_nominal_levels(problem: Problem, nominal: Problem, options: Options) -> 
     figures = np.zeros((len(MEMBER_FIGURES) + 1, len(names)))
     parts = []
     for part in levels.parts(problem.members, problem.contract.buyers):
-        performance = engine.judge_levels(levels, part, "auto")
+        (performance,) = engine.judge_levels(levels, part, "auto")
         parts.append((performance, part.copies))
         tried = performance.network
         by_row = tried.per_row(Answers.performed(performance, EVALUATED).member_figures()[:, 0])

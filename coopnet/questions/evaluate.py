@@ -8,12 +8,14 @@ import numpy as np
 from coopnet.base.errors import InputError, check_choice, listed
 from coopnet.base.machine import allowed_threads
 from coopnet.model.buyer import Buyer
+from coopnet.model.closures import GivenClosures
 from coopnet.model.levels import LevelRow, Levels, Part, recommended_levels
-from coopnet.model.member import Member, Members, named, period_of, producer_names
+from coopnet.model.member import Member, Members, named, producer_names, row_label
 from coopnet.model.network import AVAILABLE, MEAN_STOCK, ORDER_SHARE
 from coopnet.model.offers import counts_named, rows_taking
 from coopnet.model.orders import OrderLog
 from coopnet.model.performance import Performance
+from coopnet.model.plant import plant_features, plant_of, table_rows
 from coopnet.model.policies import JointPolicy, LocalPolicy, Policy
 from coopnet.model.problem import Problem
 from coopnet.model.results import (
@@ -63,6 +65,8 @@ def evaluate(
     buyers: Iterable[Buyer] | None = None,
     offers: Iterable[str] | None = None,
     orders: OrderLog | None = None,
+    closed: GivenClosures | None = None,
+    per: str | None = None,
     precision: float = DEFAULT_PRECISION,
     seed: int = 0,
     max_states: int = DEFAULT_MAX_STATES,
@@ -76,6 +80,7 @@ def evaluate(
     With `offers`, only those members' external orders come. `method` is "exact", "simulation", or
     "auto" for the first where the chain is small. With a log of `orders` the policy is replayed on
     it instead, twice from full stock. The second pass counts. With `buyers`, `offers` names those.
+    Several products, batches and `closed` days are always replayed, as `solve` says.
 
     >>> members = coopnet.read_members("members.csv")
     >>> rule = coopnet.ThresholdPolicy(base_stock=8, rationing_level=1, routing="highest_stock")
@@ -85,16 +90,26 @@ def evaluate(
     """
     check_choice("method", method, _SCOPES)
     rows = named(members)
-    if offers is None and isinstance(policy, Recommendation):
+    is_plant = bool(plant_features(rows, bool(closed)))
+    if offers is None and isinstance(policy, Recommendation) and not is_plant:
         rows, offers = _network_of(policy, rows) if buyers is None else (rows, policy.offers)
     if buyers is None and service_level is None:
         service_level = 0
     contract = contract_of(service_level, "free", offers, buyers)
-    given = Members(rows, period_of(members))
-    problem, per, warnings = state_problem(given, contract, orders=orders, buyers=buyers)
+    problem, per, warnings = state_problem(
+        Members.like(members, rows),
+        contract,
+        orders=orders,
+        buyers=buyers,
+        closed=closed,
+        refuses_overloads=False,
+        per=per,
+    )
     contract = problem.contract
-    if contract.buyers:
-        policy = _for_buyers(policy, problem)
+    plant = plant_of(problem)
+    rows = table_rows(problem)
+    if contract.buyers or plant:
+        policy = _as_levels(policy, problem, rows)
     _SCOPES[method].check(method, problem)
     options = Options(
         precision=precision,
@@ -105,9 +120,12 @@ def evaluate(
     )
     engine = engine_for(problem, options)
     if isinstance(policy, Levels):
-        parts = _parts(policy, problem)
-        judged = [(engine.judge_levels(policy, part, method), part.copies) for part in parts]
-        limits = policy.thresholds([row.name for row in rows])[0].max(axis=0)
+        if not plant:
+            policy = policy.of_product(problem.log.product if problem.log else None)
+        judged = []
+        for part in _parts(policy, problem):
+            judged += [(each, part.copies) for each in engine.judge_levels(policy, part, method)]
+        limits = np.array([_highest_stock(policy, row) for row in rows])
         warnings += _about_dates(policy, problem.log)
     else:
         taken = (
@@ -125,46 +143,57 @@ def evaluate(
     )
     warnings += dict.fromkeys(note for performance in performances for note in performance.notes)
     warnings += _about_limits(limits, rows)
-    served = served_buyers(contract.buyers, judged)
+    served = served_buyers(problem, judged)
     error = max(float(performance.fill_rate_errors.max()) for performance in performances)
     for buyer in served:
         warnings += _about_the_promise(buyer.worst_fill_rate, error, buyer.service_level, buyer)
-    if not contract.buyers:
+    if not (served or contract.buyers):
         figures = least_filled.fill_rate, least_filled.fill_rate_error
         warnings += _about_the_promise(*figures, contract.service_level)
     longest_run = max(performances, key=lambda each: each.events)
-    by_name = {member.name: member for each in performances for member in _members(each)}
+    by_row = {(row.name, row.product): row for each in performances for row in _members(each)}
     return Evaluation(
-        method=longest_run.method if orders is None else "replay",
+        method=longest_run.method if problem.log is None else "replay",
         profit=sum(copies * performance.profit for performance, copies in judged),
         profit_error=sum(copies * performance.profit_error for performance, copies in judged),
         fill_rate=least_filled.fill_rate,
         fill_rate_error=least_filled.fill_rate_error,
         events=longest_run.events,
-        members=[replace(by_name[str(row.name)], count=row.count) for row in rows],
+        members=[replace(by_row[str(row.name), row.product], count=row.count) for row in rows],
         warnings=warnings,
-        moved_share=performances[0].moved_share,
+        moved_share=_moved_share(performances) if plant else performances[0].moved_share,
         per=per,
         buyers=served,
     )
 
 
-def _for_buyers(policy: _Given, problem: Problem) -> _Given:
-    """The policy in a form that knows buyers. On a log, a plan comes down to its levels."""
+def _highest_stock(levels: Levels, row: Member) -> int:
+    its_own = [each for each in levels.of_product(row.product).rows if each.member == row.name]
+    return max(each.base_stock for each in its_own) + max(row.batch_size - 1, 0)
+
+
+def _moved_share(performances: list[Performance]) -> float:
+    rates = np.array([each.network.external_rate for each in performances])
+    return float(rates @ [each.moved_share for each in performances] / (rates.sum() or 1))
+
+
+def _as_levels(policy: _Given, problem: Problem, rows: Sequence[Member]) -> _Given:
+    """The policy in a form that knows buyers and products. On a log, a plan is its levels."""
     members = problem.members
     if isinstance(policy, ThresholdPolicy):
-        base, rationing, own = (policy.levels(field, len(members)) for field in LEVEL_FIELDS)
-        rows = [
-            LevelRow(str(m.name), None, base[i], rationing[i], own[i])
-            for i, m in enumerate(members)
+        base, rationing, own = (policy.levels(field, len(rows)) for field in LEVEL_FIELDS)
+        level_rows = [
+            LevelRow(str(row.name), None, base[at], rationing[at], own[at], product=row.product)
+            for at, row in enumerate(rows)
         ]
-        return Levels(tuple(rows), policy.routing)
+        return Levels(tuple(level_rows), policy.routing)
     if isinstance(policy, LocalPolicy | JointPolicy):
-        raise InputError("A policy table knows no buyers. Give levels, from `solve --levels`.")
+        lacking = "buyers" if problem.contract.buyers else "products, batches or closures"
+        raise InputError(f"A policy table knows no {lacking}. Give levels, from `solve --levels`.")
     if isinstance(policy, Result) and problem.log:
         policy = replace(policy.recommendation, simple_rule=policy.simple_rule)
         everyone = [name for member in members for name in producer_names(member)]
-        offers = problem.contract.offers or [buyer.name for buyer in problem.network.buyers]
+        offers = problem.contract.offers or [b.name for b in problem.network.buyers] or everyone
         policy = replace(policy, members=everyone, offers=list(offers))
     if isinstance(policy, Recommendation) and (problem.log or not policy.build_policy):
         return recommended_levels(problem, policy) or policy
@@ -231,7 +260,7 @@ def _as_table(members: Sequence[Member], policy: object, any_figures: bool) -> P
 
 def _about_limits(limits: np.ndarray, members: Sequence[Member]) -> list[str]:
     over = [
-        str(member.name)
+        row_label(member)
         for member, limit in zip(members, limits, strict=True)
         if member.max_stock is not None and limit > member.max_stock
     ]
@@ -247,6 +276,8 @@ def _about_the_promise(
     verdict = "misses" if short > error else "may miss"
     whose = f"{buyer.name}'s" if buyer else "the"
     by = np.format_float_positional(short, precision=2, fractional=False, trim="-")
+    if buyer and buyer.product:
+        by += f" for {buyer.product}"
     if buyer and buyer.measured_per != "year":
         by += f" in its worst {buyer.measured_per}"
     warning = f"The policy {verdict} {whose} service level of {service_level:g} by {by}."
@@ -266,6 +297,6 @@ def _members(performance: Performance) -> list[EvaluatedMember]:
     ]
     by_row = network.per_row(np.array(by_group)).T.tolist()
     return [
-        EvaluatedMember(str(member.name), member.count, *figures)
+        replace(EvaluatedMember(str(member.name), member.count, *figures), product=member.product)
         for member, figures in zip(network.members, by_row, strict=True)
     ]

@@ -11,6 +11,7 @@ from coopnet.demand.patterns import trend_line
 from coopnet.model.member import Member, named, period_of
 from coopnet.model.orders import OrderLog
 from coopnet.model.results import Fit, FittedMember
+from coopnet.questions.plant.stating import rows_in_log
 from coopnet.questions.records import log_facts
 
 
@@ -35,7 +36,11 @@ def fit(orders: OrderLog, members: Iterable[Member] | None = None) -> Fit:
     (110, 44)
     """
     period_of(members, orders)  # which refuses two periods
-    rows, log, warnings = matched(named(members) if members is not None else None, orders)
+    rows = None
+    if members is not None and isinstance(orders, OrderLog):
+        orders.refuse_several_products()
+        rows, _ = rows_in_log(list(named(members)), orders)
+    rows, log, warnings = matched(rows, orders)
     log.refuse_if_too_short()
     names = [str(row.name) for row in rows] or log.names
     by_member = log.demand.sum(axis=1).T

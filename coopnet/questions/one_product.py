@@ -1,8 +1,7 @@
-"""From the arguments of a public function to a checked `Problem`."""
+"""The `Problem` of one product: its members matched to its log, and to its buyers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,34 +9,15 @@ from coopnet.base.errors import InputError
 from coopnet.demand.logged_members import matched
 from coopnet.demand.outside_orders import assigned, at_buyers_volumes, logged_rates, stated_rates
 from coopnet.demand.years.drift import estimated_drift
-from coopnet.model.buyer import Buyer, buyers_named, checked_buyers
+from coopnet.model.buyer import Buyer, buyers_named
 from coopnet.model.contract import Contract
-from coopnet.model.member import Member, check_number, named, period_of
+from coopnet.model.member import Member
 from coopnet.model.orders import KINDS, OrderLog
 from coopnet.model.problem import LoggedOrders, Problem, demand_from_rates
 from coopnet.model.settings import DEFAULT_CONFIDENCE
 from coopnet.model.suppliers import refusing
 
-
-class Stated(NamedTuple):
-    """A problem, the period of its figures if that is known, and warnings about its inputs."""
-
-    problem: Problem
-    per: str | None
-    warnings: list[str]
-
-
-def offer_names(offers: Iterable[str] | None) -> tuple[str, ...] | None:
-    if offers is None:
-        return None
-    return (offers,) if isinstance(offers, str) else tuple(map(str, offers))
-
-
-def limited(member: Member, max_stock: int | None) -> Member:
-    """The member with the lower of its own stock limit and this one."""
-    if max_stock is None or (member.max_stock is not None and member.max_stock <= max_stock):
-        return member
-    return replace(member, max_stock=max_stock)
+LEFT_OUT = "orders nothing, and is left out."
 
 
 @dataclass(frozen=True)
@@ -62,43 +42,19 @@ class NextYear:
         return LoggedOrders(log, confidence, self.seasonal, drift, self.levels_per)
 
 
-def contract_of(
-    service_level: float | None, own_service: str, offers: Iterable[str] | None, buyers: object
-) -> Contract:
-    """The contract of a public function, before `state_problem` adds any buyers to it."""
-    if buyers is not None and service_level is not None:
-        raise InputError("Each buyer has its own service_level. Leave out the one for all.")
-    if buyers is None and service_level is None:
-        raise InputError("Give the promised service_level, such as 0.95, or else buyers.")
-    return Contract(0 if service_level is None else service_level, own_service, offer_names(offers))
-
-
-def state_problem(
-    members: Iterable[Member],
+def state_product(
+    rows: Sequence[Member],
     contract: Contract,
-    *,
-    max_stock: int | None = None,
-    orders: OrderLog | None = None,
-    next_year: NextYear | None = None,
-    buyers: Iterable[Buyer] | None = None,
-    plans: bool = True,
-) -> Stated:
-    """The arguments mean what those of `solve` do. Raises InputError if they do not fit.
-
-    Unless `plans` are to be made on it, a log keeps just the orders that came.
-    """
-    if max_stock is not None:
-        check_number("max_stock", max_stock)
-    rows = [limited(member, max_stock) for member in named(members)]
-    per = period_of(members, orders)
+    orders: OrderLog | None,
+    next_year: NextYear,
+    buyers: Sequence[Buyer] | None,
+    plans: bool,
+) -> tuple[Problem, list[str]]:
+    """The problem of named members and checked buyers, and warnings."""
     warnings = []
     if buyers is not None:
-        per = _period_with(buyers, per)
-        buyers = checked_buyers(buyers, getattr(orders, "product", None))
         warnings += _about_unused_offers(rows)
         rows = [refusing(row) for row in rows]
-
-    next_year = next_year or NextYear()
     if orders is None:
         next_year.refuse_without_a_log()
         problem = Problem(tuple(rows), demand_from_rates(rows), contract)
@@ -109,19 +65,9 @@ def state_problem(
             log = assigned(log, ())
         problem = Problem(tuple(rows), next_year.after(log), contract)
     if buyers is None:
-        return Stated(problem, per, warnings)
+        return problem, warnings
     problem, about_buyers = with_buyers(problem, buyers, plans)
-    return Stated(problem, per, warnings + about_buyers)
-
-
-def _period_with(buyers: object, per: str | None) -> str | None:
-    of_buyers = getattr(buyers, "per", None)
-    if per and of_buyers and per != of_buyers:
-        raise InputError(
-            f"The buyers' rates are per {of_buyers}, and the members' per {per}. Give read_buyers "
-            f"the same period, as in per={per!r}."
-        )
-    return per or of_buyers
+    return problem, warnings + about_buyers
 
 
 def _about_unused_offers(members: Sequence[Member]) -> list[str]:
@@ -146,7 +92,7 @@ def with_buyers(
         rates = np.transpose([stated_rates(buyer, members) for buyer in buyers])
     if plans:
         idle = [buyer for buyer, rate in zip(buyers, rates.T, strict=True) if not rate.any()]
-        warnings += [f"{buyer.name} orders nothing, and is left out." for buyer in idle]
+        warnings += [f"{buyer.name} {LEFT_OUT}" for buyer in idle]
 
     offers = problem.contract.offers
     if offers is not None:

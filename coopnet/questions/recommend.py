@@ -102,7 +102,7 @@ def recommend(
     if unheeded:
         alone = alone.with_profits(np.nan)
 
-    only_that_plan = offers is not None or bool(unheeded)
+    only_that_plan = offers is not None or bool(unheeded) or not engine.chooses_among_offers
     search = PlanSearch(engine, alone, contracts, compared_plan, only_that_plan)
     best = engine.checked_plans(search.run(whole, deadline), contracts)
     return Advice(

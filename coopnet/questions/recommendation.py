@@ -8,6 +8,7 @@ import numpy as np
 
 from coopnet.model.answers import ACTIONS
 from coopnet.model.member import producer_names
+from coopnet.model.plant import plant_of
 from coopnet.model.results import Recommendation, SimpleRule, Terms, optional
 from coopnet.questions import records
 from coopnet.questions.plans.best_plans import Pooling
@@ -43,8 +44,9 @@ def extras_of(advice: Advice, pooling: Pooling | None, wanted: Wanted) -> Extras
     if wanted.simple_rule or engine.tunes_network_rules:
         rule, warnings = engine.network_rule(pooling.answers, advice.contracts.service_levels[0])
     wants_terms = terms_are_cheap(pooling.answers) if wanted.terms is None else wanted.terms
-    # Each buyer's lowest price is in the tender's answer.
-    terms = offer_terms(advice, pooling) if wants_terms and not advice.buyer_search else None
+    # The lowest price for a buyer, or for plants, is in the tender's answer.
+    has_terms = not (advice.buyer_search or plant_of(engine.problem))
+    terms = offer_terms(advice, pooling) if wants_terms and has_terms else None
     return Extras(rule, terms, warnings)
 
 
@@ -95,7 +97,7 @@ def _everyones_rule(advice: Advice, pooled: SimpleRule | None) -> SimpleRule | N
             return None
         parts.append((rule, member.count - inside))
         name = f"{member.name} (alone)" if inside else str(member.name)
-        levels.append(replace(rule.members[0], name=name))
+        levels += [replace(row, name=name) for row in rule.members]
         by_buyer += [replace(row, name=name) for row in rule.by_buyer or ()]
     if pooled and len(parts) == 1:
         return pooled

@@ -13,6 +13,8 @@ from coopnet.model.comparison import pays, percent_over, split_gain
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
 from coopnet.model.performance import Performance
+from coopnet.model.plant import plant_of
+from coopnet.model.problem import Problem
 from coopnet.model.results import UNSEEN_RANGE, optional, optional_whole
 from coopnet.model.thresholds import LEVEL_FIELDS, ROUTINGS, three_levels
 
@@ -35,6 +37,13 @@ def _unseen(answers: Answers) -> results.Unseen | None:
 
 def log_facts(log: OrderLog) -> results.LogFacts:
     return results.LogFacts(str(log.first_day), log.days, len(log), log.per)
+
+
+def facts_of_real_log(problem: Problem) -> results.LogFacts | None:
+    plant = plant_of(problem)
+    if problem.log is None or (plant and plant.is_drawn):
+        return None
+    return log_facts(problem.log)
 
 
 def gain_range(together: np.ndarray, alone: np.ndarray) -> tuple[float, float]:

@@ -10,11 +10,14 @@ from coopnet.base.errors import check_choice
 from coopnet.base.machine import allowed_threads
 from coopnet.base.periods import YEAR
 from coopnet.model.buyer import Buyer
+from coopnet.model.closures import GivenClosures
 from coopnet.model.comparison import percent_over
 from coopnet.model.levels import recommended_levels
 from coopnet.model.member import Member
 from coopnet.model.notes import Note, worded_for
 from coopnet.model.orders import History, OrderLog
+from coopnet.model.plant import plant_of
+from coopnet.model.plant_facts import PlantFacts
 from coopnet.model.problem import LoggedOrders
 from coopnet.model.results import Outlook, Result, optional
 from coopnet.model.settings import (
@@ -32,10 +35,11 @@ from coopnet.questions.advice_warnings import (
     recommends_the_compared,
 )
 from coopnet.questions.backtest import backtest_of
+from coopnet.questions.one_product import NextYear
 from coopnet.questions.plans.best_plans import Pooling
 from coopnet.questions.recommend import Advice, recommend
 from coopnet.questions.recommendation import Wanted, extras_of, recommendation_of
-from coopnet.questions.stating import NextYear, Stated, contract_of, state_problem
+from coopnet.questions.stating import Stated, contract_of, state_problem
 from coopnet.questions.tender import tender_of
 from coopnet.solvers.methods import NETWORK_METHODS
 
@@ -50,6 +54,8 @@ def solve(
     max_stock: int | None = None,
     offers: Iterable[str] | None = None,
     orders: OrderLog | None = None,
+    closed: GivenClosures | None = None,
+    per: str | None = None,
     confidence: float | None = None,
     seasonal: bool = False,
     drift: float | None = None,
@@ -84,6 +90,10 @@ def solve(
     0.1, give or take a `drift` of 0.2, or what a log of several years shows. With `levels_per`
     "quarter" or "month", the levels follow the seasons.
 
+    Members with several products, a `batch_size` or `closed` days are planned by replay, on the log
+    or on orders drawn at their rates, which are `per` week, say. The result's `plant` then has each
+    product and line. A closure is "2025-07-14..2025-07-27", or a pair of dates.
+
     >>> members = coopnet.read_members("members.csv")
     >>> result = coopnet.solve(members, 0.8, max_stock=20)
     >>> round(result.network.profit, 2), round(result.independent.profit, 2)
@@ -94,7 +104,14 @@ def solve(
     contract = contract_of(service_level, own_service, offers, buyers)
     next_year = NextYear(confidence, bool(seasonal), drift, growth, levels_per)
     stated = state_problem(
-        members, contract, max_stock=max_stock, orders=orders, next_year=next_year, buyers=buyers
+        members,
+        contract,
+        max_stock=max_stock,
+        orders=orders,
+        next_year=next_year,
+        buyers=buyers,
+        closed=closed,
+        per=per,
     )
     check_choice("method", method, NETWORK_METHODS)
     options = Options(
@@ -150,11 +167,12 @@ def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) ->
         simple_rule=of_whole.rule,
         warnings=stated.warnings + worded_for(problem.network, notes + about_rule),
         assumes=advice.engine.assumption,
-        log=records.log_facts(problem.log) if problem.log else None,
+        log=records.facts_of_real_log(problem),
         outlook=_outlook(advice),
         per=stated.per,
         recommendation=recommendation,
         tender=tender_of(advice, options, wanted.terms, levels),
+        plant=_plant_facts(advice),
         problem=problem,
         options=replace(options, progress=silent),
         sought_rule=wanted.simple_rule or advice.engine.tunes_every_rule,
@@ -163,10 +181,20 @@ def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) ->
     )
 
 
+def _plant_facts(advice: Advice) -> PlantFacts | None:
+    if not plant_of(advice.engine.problem):
+        return None
+    from coopnet.questions.plant_facts import plant_facts_of  # the replay is slow to load
+
+    return plant_facts_of(advice)
+
+
 def _outlook(advice: Advice) -> Outlook | None:
     demand = advice.engine.problem.demand
     if not isinstance(demand, LoggedOrders):
         return None
+    plant = plant_of(advice.engine.problem)
+    has_dates = not (plant and plant.is_drawn and not plant.closed)
     gain_low = gain_high = None
     if advice.whole.unseen_profits:
         profits = advice.whole.unseen_profits[0], advice.thresholds_alone.unseen_profits[0]
@@ -177,7 +205,7 @@ def _outlook(advice: Advice) -> Outlook | None:
         seasonal=demand.seasonal,
         gain_low=gain_low,
         gain_high=gain_high,
-        first_day=str(demand.first_day),
+        first_day=str(demand.first_day) if has_dates else None,
         drift=demand.drift,
         growth=demand.log.growth,
         levels_per=demand.levels_per,

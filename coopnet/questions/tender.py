@@ -4,6 +4,7 @@ from typing import Any
 
 from coopnet.model.answers import BUYER_COLUMNS
 from coopnet.model.levels import Levels
+from coopnet.model.plant import plant_of
 from coopnet.model.results import optional
 from coopnet.model.settings import Options
 from coopnet.model.tender import DECISIONS, POOLING_VERDICTS, BuyerOutcome, Tender
@@ -16,11 +17,11 @@ from coopnet.questions.volumes import at_other_volumes
 
 
 def _wants_prices(advice: Advice, terms: bool | None) -> bool:
-    """New business gets them unless they are turned off. Any other offer has terms of its own."""
+    """New business and plants get them unless turned off. Other offers have terms of their own."""
     problem = advice.engine.problem
     if advice.unheeded:
         return False
-    if problem.contract.buyers or (problem.log and problem.log.stated):
+    if problem.contract.buyers or plant_of(problem) or (problem.log and problem.log.stated):
         return terms is not False
     return bool(terms and (problem.log or terms_are_cheap(advice.unchecked_whole)))
 
@@ -54,6 +55,7 @@ def tender_of(
     lowest_price = buyers[0].lowest_price if len(buyers) == 1 else None
     if with_prices and not buyers:
         lowest_price = lowest_common_price(advice, options)
+    is_a_tender = search or plant_of(advice.engine.problem)
     refusing = float(verdicts.refusing[0])
     return Tender(
         decision=DECISIONS[verdicts.decisions[0]],
@@ -66,5 +68,5 @@ def tender_of(
         buyers=buyers,
         conflicts=[list(names) for names in search.conflicts()] if search else [],
         volumes=at_other_volumes(advice.engine, levels, refusing) if levels else [],
-        payments=payments_of(advice, options) if with_prices and search else None,
+        payments=payments_of(advice, options) if with_prices and is_a_tender else None,
     )

@@ -6,7 +6,9 @@ import numpy as np
 
 from coopnet.demand.logged_members import with_rates
 from coopnet.demand.outside_orders import logged_rates
+from coopnet.demand.plant.summed import summed
 from coopnet.model.levels import Levels
+from coopnet.model.plant import PlantOrders
 from coopnet.model.problem import LoggedOrders, Problem
 from coopnet.model.tender import AtVolume
 from coopnet.questions.engines.engine import Engine
@@ -19,6 +21,12 @@ def _at_volume(problem: Problem, factor: float) -> Problem:
     demand, buyers = problem.demand, problem.contract.buyers
     if not isinstance(demand, LoggedOrders):
         return problem.supplying(factor * problem.buyer_rates)
+    if isinstance(demand, PlantOrders):
+        workshops = [
+            replace(each, products=tuple(_at_volume(product, factor) for product in each.products))
+            for each in demand.workshops
+        ]
+        return summed(replace(demand, workshops=tuple(workshops)), problem.contract)
     log = demand.log.with_volume(demand.log.stated, factor)
     members = tuple(with_rates(problem.members, log))
     other = Problem(members, replace(demand, log=log), problem.contract)
@@ -48,10 +56,11 @@ def at_other_volumes(engine: Engine, levels: Levels, refusing: float) -> list[At
         is_kept = True
         chances = []
         for part in levels.parts(problem.members, problem.contract.buyers):
-            performance = other.judge_levels(levels, part, "auto")
-            profit += part.copies * performance.profit
-            if performance.network.external_rate:
-                is_kept &= performance.keeps(problem.promise_of(performance.network))
+            performances = other.judge_levels(levels, part, "auto")
+            profit += part.copies * sum(each.profit for each in performances)
+            promising = [each for each in performances if each.network.external_rate]
+            if promising:
+                is_kept &= all(each.keeps(problem.promise_of(each.network)) for each in promising)
                 chances.append(other.chance_kept(levels, part))
         chance = float(np.min(chances))
         chance_kept = None if np.isnan(chance) else chance

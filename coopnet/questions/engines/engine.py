@@ -18,6 +18,7 @@ from coopnet.model.results import SimpleRule
 from coopnet.model.settings import Options, Settings
 from coopnet.questions.plans.best_plans import BestPlans
 from coopnet.solvers.alone import Alone
+from coopnet.solvers.bounds.fluid import fluid_bounds
 
 
 class Worth(NamedTuple):
@@ -41,6 +42,8 @@ class Engine(ABC):
     # Whether every network's answer comes with a threshold rule, and whether everyone's does.
     tunes_network_rules: ClassVar[bool] = False
     tunes_every_rule: ClassVar[bool] = False
+    # Whether networks that take only some of the members' offers are tried unasked.
+    chooses_among_offers: ClassVar[bool] = True
 
     def __init__(self, problem: Problem, options: Options, like: Any = None) -> None:
         self.problem = problem
@@ -88,14 +91,14 @@ class Engine(ABC):
     def judge(self, policy: Policy, method: str = "auto", **limits: int) -> Performance:
         """What a policy for the problem's members achieves."""
 
-    def judge_levels(self, levels: Levels, part: Part, method: str) -> Performance:
-        """What one part of a plan achieves with its levels."""
+    def judge_levels(self, levels: Levels, part: Part, method: str) -> list[Performance]:
+        """What one part of a plan achieves with its levels, for each of its products."""
         if len(levels.starts) > 1:
             raise InputError("Levels that change by date need a log of orders. Add --orders LOG.")
         lumped = Network.lumped(part.rows)
         names = [member.name for member in part.members]
         by_row = levels.thresholds(names, lumped.buyers)[:, 0]
-        return self.judge(LocalPolicy.from_rows(part.rows, by_row, levels.routing), method)
+        return [self.judge(LocalPolicy.from_rows(part.rows, by_row, levels.routing), method)]
 
     def chance_kept(self, levels: Levels, part: Part) -> float:
         """That the part keeps its promises next year, or NaN if demand has no years."""
@@ -149,6 +152,11 @@ class Engine(ABC):
         return np.nan
 
     # Searching among buyers
+
+    def ceiling(self, network: Network) -> float:
+        """The most that a network with buyers can earn, or -inf if it cannot keep its promises."""
+        contract = Contracts.one(network.pooled_promise)
+        return float(fluid_bounds(network, self.settings.own_service, contract)[0])
 
     def rough(self, network: Network) -> Answers | None:
         """A quick answer for a network with buyers, if there is a quicker way than to solve it."""

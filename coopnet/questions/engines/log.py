@@ -15,6 +15,7 @@ from coopnet.demand.log_warnings import (
     log_notes,
 )
 from coopnet.demand.timeline import Selection, Timeline, logged
+from coopnet.demand.years.sources import slots_in_a_day
 from coopnet.evaluation.replay.any_policy import start
 from coopnet.evaluation.replay.changes import in_every_year
 from coopnet.evaluation.replay.lived import PartOnLog
@@ -107,12 +108,15 @@ class LogEngine(Engine):
     def _alone(self, network: Network) -> ReplayAlone:
         return ReplayAlone(network, self.settings, self.trials, self._refusals)
 
+    def _refusing(self, network: Network) -> Answers:
+        return self._alone(network).refusing()
+
     def reject_profit(self, network: Network) -> float:
-        return float(self._alone(network).refusing().total("profit")[0])
+        return float(self._refusing(network).total("profit")[0])
 
     def over_refusing(self, best: BestPlans, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
         """The business surely pays if it does so alone, whatever the doubt about the network."""
-        refusing = Alone.of(self._alone(self.network).refusing())
+        refusing = Alone.of(self._refusing(self.network))
         alone = best.alone
         assured = np.zeros(len(contracts))
         for at, profits in alone.unseen_profits.items():
@@ -167,7 +171,7 @@ class LogEngine(Engine):
             network, timeline, tallies[..., places], stock_used, policy.heeds_origin
         )
 
-    def judge_levels(self, levels: Levels, part: Part, method: str) -> Performance:
+    def judge_levels(self, levels: Levels, part: Part, method: str) -> list[Performance]:
         """Levels that all start after the log are tried in the same weeks of its years."""
         log = self.demand.log
         on_log = PartOnLog(part, self.problem.members, log)
@@ -178,7 +182,7 @@ class LogEngine(Engine):
         heeds_origin = levels.routing not in BLIND_ROUTINGS
         performance = self._performance(on_log.network, timeline, tallies, stock_used, heeds_origin)
         worst = measured_fill_rates(on_log.network, performance.measures, run.only_ledger)
-        return replace(performance, worst_fill_rates=worst)
+        return [replace(performance, worst_fill_rates=worst)]
 
     def chance_kept(self, levels: Levels, part: Part) -> float:
         network = self.demand.network(part.rows)
@@ -232,7 +236,7 @@ class LogEngine(Engine):
 
     def about_demand(self, service_level: float) -> list[Note]:
         log, buyers = self.demand.log, self.problem.contract.buyers
-        notes = [*self._log_notes, *about_drawing(self.demand)]
+        notes = [*self._log_notes, *about_drawing(log, slots_in_a_day(log))]
         for buyer in buyers:
             notes += about_promise(log, buyer.service_level, buyer)
         return notes if buyers else [*notes, *about_promise(log, service_level)]

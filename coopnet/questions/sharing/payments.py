@@ -35,7 +35,7 @@ def payments_of(advice: Advice, options: Options) -> list[Payment] | None:
     """None where it takes `share` to say: with many members, or if a smaller network is best."""
     engine, best = advice.engine, advice.best
     network = engine.network
-    if network.size == 1 or not best.buyers:
+    if network.size == 1 or not best.taken().any():
         return []
     if network.size > MAX_MEMBERS or distinct_groups(network) > _MOST_GROUPS:
         return None

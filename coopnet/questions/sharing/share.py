@@ -9,6 +9,7 @@ from coopnet.base.errors import CoopnetError, InputError, check_choice
 from coopnet.base.machine import allowed_threads
 from coopnet.model.answers import APPROXIMATE, OPTIMAL
 from coopnet.model.buyer import Buyer
+from coopnet.model.closures import GivenClosures
 from coopnet.model.contract import Contracts
 from coopnet.model.member import Member, named, producer_names
 from coopnet.model.network import Network
@@ -18,13 +19,14 @@ from coopnet.model.settings import BASELINES, Options, Progress, silent
 from coopnet.questions.buyer_search import BuyerSearch
 from coopnet.questions.engines.engine import Engine
 from coopnet.questions.engines.kinds import engine_for
+from coopnet.questions.one_product import NextYear
 from coopnet.questions.recommend import Advice
-from coopnet.questions.records import log_facts
+from coopnet.questions.records import facts_of_real_log
 from coopnet.questions.sharing import game
 from coopnet.questions.sharing.coalitions import Coalitions
 from coopnet.questions.sharing.groups import refuse_if_too_many, value_groups
 from coopnet.questions.sharing.share_warnings import share_warnings
-from coopnet.questions.stating import NextYear, Stated, contract_of, state_problem
+from coopnet.questions.stating import Stated, contract_of, state_problem
 from coopnet.solvers.alone import Alone
 from coopnet.solvers.methods import METHODS
 
@@ -40,6 +42,8 @@ def share(
     max_stock: int | None = None,
     baseline: str = "best",
     orders: OrderLog | None = None,
+    closed: GivenClosures | None = None,
+    per: str | None = None,
     confidence: float | None = None,
     seasonal: bool = False,
     drift: float | None = None,
@@ -73,6 +77,8 @@ def share(
         orders=orders,
         next_year=NextYear(confidence, bool(seasonal), drift, growth, levels_per),
         buyers=buyers,
+        closed=closed,
+        per=per,
     )
     refuse_if_too_many(stated.problem.network)
     check_choice("baseline", baseline, BASELINES)
@@ -198,5 +204,5 @@ def _shares(
         offers=[name for name in offers if name in taken],
         error=error if np.isfinite(error) and not problem.log else None,
         per=stated.per,
-        log=log_facts(problem.log) if problem.log else None,
+        log=facts_of_real_log(problem),
     )

@@ -1,0 +1,1 @@
+"""What the questions need for plants with several products, batches or closures."""

@@ -1,0 +1,303 @@
+"""Plans for several products on shared lines, in batches, with closures."""
+
+import json
+from dataclasses import replace
+from datetime import date
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import coopnet
+from coopnet.demand.plant.workshop_years import WorkshopYears
+from tests.log_support import as_log
+from tests.plant_support import (
+    CHAIN,
+    CLOSED,
+    ROWS,
+    PlainPlant,
+    orders_of,
+    plant_log,
+    row,
+    write_tables,
+)
+
+pytestmark = pytest.mark.usefixtures("scratch", "few_years")
+
+QUESTION = {"buyers": [CHAIN], "closed": [CLOSED], "own_service": "always"}
+
+
+@cache
+def usual_plan():
+    return coopnet.solve(ROWS, orders=plant_log(), terms=True, **QUESTION)
+
+
+def levels_table(plan):
+    coopnet.write_levels(plan, "levels.csv")
+    return pd.read_csv("levels.csv", encoding="utf-8-sig")
+
+
+def test_the_products_add_up_to_the_tender():
+    plan = usual_plan()
+    products = plan.plant.products
+    assert plan.tender.decision == "take"
+    assert [each.product for each in products] == ["bolt", "nut"]
+    assert sum(each.profit for each in products) == pytest.approx(plan.recommendation.profit)
+    assert sum(each.gain for each in products) == pytest.approx(plan.tender.gain)
+    chances = [promise.chance_kept for each in products for promise in each.promises]
+    assert plan.tender.buyers[0].chance_kept == min(chances) >= 0.9
+    assert sum(chances) - 1 - 1e-9 <= plan.plant.chance_all_kept <= min(chances)
+
+
+def test_evaluate_and_share_give_what_solve_does():
+    plan = usual_plan()
+    levels_table(plan)
+    options = {"buyers": [CHAIN], "closed": [CLOSED], "orders": plant_log()}
+    for policy in (coopnet.read_levels("levels.csv", ROWS), plan.recommendation):
+        found = coopnet.evaluate(ROWS, policy, **options)
+        assert found.profit == pytest.approx(plan.recommendation.profit, rel=1e-9)
+    shares = coopnet.share(ROWS, own_service="always", **options)
+    assert shares.total == pytest.approx(plan.recommendation.profit, rel=1e-9)
+
+
+def test_stock_is_built_before_a_closure_and_the_promise_holds_in_later_years():
+    closed = "2024-11-18..2024-12-15"
+    question = QUESTION | {"orders": plant_log(), "offers": ["chain"], "drift": 0}
+    plan = coopnet.solve(ROWS, **question | {"closed": closed})
+    table = levels_table(plan)
+    before, ahead, after = (each for _, each in table.groupby("from"))
+    assert ahead["from"].iloc[0] < "2024-11-18" and after["from"].iloc[0] == "2024-12-16"
+    assert ahead["base_stock"].sum() > 1.3 * before["base_stock"].sum()
+
+    def kept(levels):
+        fill_rates = []
+        for seed in range(10, 22, 2):
+            orders = orders_of(weeks=52, seed=seed)
+            plain = PlainPlant(ROWS, levels, CHAIN, [closed], pd.Timestamp("2024-01-01"))
+            fill_rates += plain.live(orders, "2024-07-01")[1].values()
+        return np.mean(np.array(fill_rates) >= CHAIN.service_level)
+
+    assert kept(table) >= 0.75
+    unaware = coopnet.solve(ROWS, **question | {"closed": None})
+    assert kept(levels_table(unaware)) <= 0.5
+
+
+def test_a_shared_line_needs_less_stock_than_its_parts_would():
+    small = [replace(each, batch_size=5, setup_hours=0, production_rate=125) for each in ROWS]
+    split = [replace(each, line=None, production_rate=62.5) for each in small]
+    options = {"buyers": [CHAIN], "offers": ["chain"], "orders": plant_log(), "drift": 0}
+    stocks = [coopnet.solve(rows, **options).network.members for rows in (small, split)]
+    shared, apart = (sum(each.mean_stock for each in members) for members in stocks)
+    assert shared < 0.95 * apart
+
+
+def test_loads_count_set_ups_and_the_slower_line_limits_the_offer():
+    rows = [replace(each, production_rate=125) if each.name == "west" else each for each in ROWS]
+    plan = coopnet.solve(rows, orders=plant_log(), **QUESTION)
+    orders = orders_of()
+    units = orders.groupby("member")["quantity"].sum() / plant_log().span
+    for line, rate in zip(plan.plant.lines, (150, 125), strict=True):
+        without_setups = units[line.member] / rate * 52 / 50
+        with_a_setup_each = without_setups * (1 + 2 / 168 * rate / 40)
+        assert without_setups < line.load_with_every_order <= with_a_setup_each
+        assert 0 < line.setups < with_a_setup_each - without_setups + 0.005
+        assert line.load == pytest.approx(line.load_with_every_order, abs=0.12)
+    assert plan.plant.limiting_line.member == "west"
+
+
+def test_the_advice_is_to_take_it_at_the_lowest_price_and_not_far_below():
+    lowest = usual_plan().tender.lowest_price
+    assert 5 < lowest < CHAIN.price
+    for price, decisions in ((1.03 * lowest, ["take"]), (0.9 * lowest, ["refuse", "undecided"])):
+        question = QUESTION | {"buyers": [replace(CHAIN, price=price)]}
+        assert coopnet.solve(ROWS, orders=plant_log(), **question).tender.decision in decisions
+
+
+def test_the_order_of_rows_and_the_threads_change_nothing():
+    plan = coopnet.solve(ROWS[::-1], orders=plant_log(orders_of()[::-1]), threads=1, **QUESTION)
+    rows = [set(each.recommendation.simple_rule.by_date) for each in (plan, usual_plan())]
+    assert rows[0] == rows[1]
+
+
+def test_workshops_are_busy_in_the_same_years():
+    rows = [replace(each, line=None) for each in ROWS]
+    plant = coopnet.solve(rows, orders=plant_log(), time_limit=0, **QUESTION).problem.demand
+    lots = [WorkshopYears(each, 0).fresh for each in plant.workshops]
+    totals = [np.concatenate([lot.demand.sum(axis=(1, 2)) for lot in each]) for each in lots]
+    assert len(totals) == 2
+    # Between 120 years that were drawn apart, it would be within 0.2 of 0.
+    assert np.corrcoef(totals)[0, 1] > 0.35
+
+
+def test_a_member_need_not_make_every_product_and_buyers_have_terms_for_each():
+    orders = orders_of()
+    orders = orders.query("not (member == 'west' and product == 'nut' and kind == 'own')")
+    rows = [replace(each, production_rate=200) for each in ROWS[:3]]
+    new = coopnet.Buyer(name="outlet", product="NUT", price=9, service_level=0.8, rate=10)
+    buyers = [CHAIN, replace(CHAIN, product="bolt", service_level=0.9, price=7), new]
+    plan = coopnet.solve(rows, buyers=buyers, orders=plant_log(orders, buyers))
+    promised = {
+        (each.product, promise.buyer): promise.service_level
+        for each in plan.plant.products
+        for promise in each.promises
+    }
+    assert promised == {("bolt", "chain"): 0.9, ("nut", "chain"): 0.95, ("nut", "outlet"): 0.8}
+    table = levels_table(plan)
+    assert len(table) == 3 and "rationing_level:outlet" in table
+    assert any("nut:" in each and "taken to come to east" in each for each in plan.warnings)
+    gains = [each.gain for each in plan.tender.volumes]
+    assert gains[0] < gains[1] < gains[2] and gains[1] == pytest.approx(plan.tender.gain)
+
+
+def test_a_promise_that_no_levels_keep_names_its_product():
+    rows = [replace(each, line=None, production_rate=90) for each in ROWS]
+    rows[2:] = [replace(each, production_rate=38, max_stock=60) for each in rows[2:]]
+    plan = coopnet.solve(rows, orders=plant_log(), buyers=[CHAIN], own_service="always")
+    assert plan.tender.decision == "refuse"
+    assert plan.plant.unkept == ["nut"]
+    assert plan.plant.limiting_line.products == ["nut"]
+    table = levels_table(plan)
+    assert (table["base_stock"] + table["batch_size"] - 1)[2:].max() <= 60
+
+
+def test_members_own_offers_need_no_buyers():
+    rows = [replace(each, external_price=8 if each.name == "east" else 4) for each in ROWS]
+    log = as_log(orders_of(kind="external"))
+    plan = coopnet.solve(rows, 0.95, orders=log, offers=["east"])
+    assert [each.decision for each in plan.independent.members] == ["accept", "reject"]
+    levels_table(plan)
+    found = coopnet.evaluate(rows, coopnet.read_levels("levels.csv", rows), orders=log)
+    assert found.profit == pytest.approx(plan.network.profit, rel=1e-9)
+
+
+def test_from_rates_it_plans_on_drawn_orders_and_says_so():
+    rows = [replace(each, own_rate=30, demand_variability=19) for each in ROWS]
+    question = QUESTION | {"buyers": [replace(CHAIN, rate=30)]}
+    plan = coopnet.solve(rows, per="week", **question)
+    assert plan.log is None and plan.plant.orders_are_drawn and "approximation" in plan.assumes
+    assert plan.outlook.first_day == "2024-01-01"
+    assert [each.promises[0].rate for each in plan.plant.products] == pytest.approx([30, 30], 0.01)
+    # Geometric sizes with a mean of 10 have that variability.
+    plain = PlainPlant(ROWS, levels_table(plan), CHAIN, [CLOSED], pd.Timestamp("2024-01-01"))
+    profit, fill_rates = plain.live(orders_of(weeks=52, seed=3), "2024-01-01")
+    assert min(fill_rates.values()) >= CHAIN.service_level
+    assert profit == pytest.approx(plan.recommendation.profit, rel=0.1)
+    with pytest.raises(coopnet.InputError, match="--per week"):
+        coopnet.solve(rows, **question)
+
+
+def test_a_review_changes_the_levels_of_the_product_that_is_at_risk():
+    rows = [replace(each, line=None, production_rate=150) for each in ROWS]
+    plan = coopnet.solve(rows, orders=plant_log(), offers=["chain"], **QUESTION)
+    later = orders_of(weeks=34, seed=7)
+    later = later[later["time"] >= "2024-07-01"]
+    options = {"since": "2024-07-01", **QUESTION}
+    calm = coopnet.review(rows, plan, orders=plant_log(pd.concat([orders_of(), later])), **options)
+    assert calm.status == "on_track" and calm.demand_as_planned
+
+    later = later.assign(quantity=later["quantity"] * np.where(later["product"] == "nut", 3, 1))
+    busy = coopnet.review(rows, plan, orders=plant_log(pd.concat([orders_of(), later])), **options)
+    assert busy.status == "at_risk"
+    assert [each.product for each in busy.demand if not each.as_planned] == ["nut"]
+    assert {each.product for each in busy.new_levels} == {"nut"}
+    assert busy.chance_with_new_levels >= busy.chance_kept + 0.05
+    assert min(each.start for each in busy.new_levels) > busy.last_day
+    coopnet.write_levels(busy, "new.xlsx")
+    assert len(coopnet.read_levels("new.xlsx", rows).rows) > len(plan.simple_rule.by_date)
+
+
+def test_the_command_tells_the_tender_first_and_keeps_names_as_text(cli, tmp_path):
+    rows = [replace(each, product={"bolt": "=1+1", "nut": "007"}[each.product]) for each in ROWS]
+    words = write_tables(tmp_path, rows, orders_of(("=1+1", "7")))
+    words += ("--closed", CLOSED, "--until", "2024-06-02")
+    printed = cli("solve", *words, "--levels", "levels.csv", "--brief", "brief.html").out
+    parts = ("Take the tender.", "Back-test", "By product", "The lines", "The levels")
+    places = [printed.index(part) for part in parts]
+    assert places == sorted(places)
+    assert "east,'=1+1," in (tmp_path / "levels.csv").read_text()
+    assert "007" in (tmp_path / "brief.html").read_text()
+    found = json.loads(cli("evaluate", *words, "--levels", "levels.csv", "--json").out)
+    assert f"{found['profit']:,.2f} in all" in printed
+    assert "2 products, on 2 lines" in cli("check", "plants.csv").out
+    assert "for 2 products" in cli("check", "orders.csv", "--members", *words[:1], *words[3:7]).out
+
+
+@pytest.mark.parametrize(
+    ("changes", "words", "message"),
+    [
+        (
+            {"production_rate": 25},
+            [],
+            r"row 4 \(member 'east', product 'nut'\).* load line '1' to 1",
+        ),
+        ({"setup_hours": 160}, [], "of which set-ups are .* Make the batches larger"),
+        ({"batch_size": 5000}, [], "row 4 .* more than a year's demand, of 3,"),
+        ({"batch_size": 0}, [], "row 4 .* Add a batch_size"),
+        ({"production_variability": 9}, [], "row 4 .* give batch_size"),
+        ({"max_stock": 30}, [], "row 4 .* does not fit its max_stock"),
+        ({"product": "bolt"}, [], "row 4, name: 'east' makes this product in row 2 too"),
+        ({"product": None}, [], "row 4, product: the cell is empty"),
+        ({"product": "pin"}, [], "orders for 'nut' at 'east', which has no row"),
+        ({}, ["--closed", "2024-10-20..2024-10-07"], "Write 2024-10-07..2024-10-20"),
+        ({}, ["--closed", "03/04/2025..05/04/2025"], "not give clear dates. .* year first"),
+        ({}, ["--closed", "2024-10-07..2026-10-20"], "a year or more"),
+        ({}, ["--method", "exact"], "exact cannot hold several products or batch_size"),
+        ({}, ["--write-lp", "a.lp"], "--write-lp cannot hold several products"),
+    ],
+)
+def test_bad_input_names_the_row_and_the_mend(cli, tmp_path, changes, words, message):
+    rows = [*ROWS[:2], replace(ROWS[2], **changes), ROWS[3]]
+    printed = cli("solve", *write_tables(tmp_path, rows), *words, status=2).err
+    assert pd.Series(printed).str.contains(message).all(), printed
+
+
+def test_a_product_that_nobody_makes_is_named_with_its_row_and_can_be_ignored(cli, tmp_path):
+    orders = orders_of(("bolt", "nut", "nuts"))
+    words = write_tables(tmp_path, orders=orders)
+    first_row = (orders["product"] == "nuts").argmax() + 2
+    printed = cli("solve", *words, status=2).err
+    assert f"row {first_row}, product: no member makes 'nuts'. Did you mean 'nut'?" in printed
+    assert (
+        "rows ignored" in cli("evaluate", *words, "--base-stock", 90, "--label", "nuts=ignore").out
+    )
+
+
+def test_one_product_of_a_shared_line_is_planned_with_a_warning():
+    log = plant_log(product="nut")
+    found = coopnet.evaluate(
+        ROWS, coopnet.ThresholdPolicy(base_stock=90), buyers=[CHAIN], orders=log
+    )
+    assert len(found.members) == 2
+    assert any("as if it had its lines to itself" in each for each in found.warnings)
+
+
+def test_limits_are_refused_before_any_work():
+    many = [row("east", f"p{at}", line=None) for at in range(301)]
+    with pytest.raises(coopnet.TooLargeError, match=r"301 products.* 300"):
+        coopnet.solve(many, 0.9, per="week")
+    linked = [row(name, f"p{at}") for at in range(251) for name in ("east", "west")]
+    with pytest.raises(coopnet.TooLargeError, match="502 rows that shared lines link"):
+        coopnet.solve(linked, 0.9, per="week")
+
+
+def test_closures_may_be_dates_and_those_that_touch_are_one():
+    closed = [(date(2024, 10, 7), "2024-10-13"), "2024-10-14..2024-10-20", "2030-01-01"]
+    plan = coopnet.solve(ROWS, orders=plant_log(), **QUESTION | {"closed": closed})
+    assert plan.plant.closed == [CLOSED, "2030-01-01..2030-01-01"]
+    assert plan.recommendation.profit == usual_plan().recommendation.profit
+
+
+def test_with_one_steady_product_the_labels_change_nothing(tmp_path):
+    path = tmp_path / "m.csv"
+    path.write_text("line,product,name,mu,lambda,lambda_e,p,p_e,h\n1,Nut,a,5,3,2,9,7,1\n")
+    labelled = coopnet.read_members(path)
+    plain = [replace(each, product=None, line=None) for each in labelled]
+    assert coopnet.solve(labelled, 0.8) == coopnet.solve(plain, 0.8)
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("setup_hours", "90 min"), ("Setup hours", "1.5")])
+def test_set_ups_are_read_in_hours(tmp_path, heading, cell):
+    path = tmp_path / "m.csv"
+    path.write_text(f"name,mu,lambda,lambda_e,p,p_e,h,{heading}\na,5,3,2,9,7,1,{cell}\n")
+    assert coopnet.read_members(path)[0].setup_hours == 1.5
