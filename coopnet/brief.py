@@ -23,7 +23,7 @@ def write_brief(answer: Result | Shares | Fit | Review, path: str | os.PathLike[
         problem, options = answer.problem, answer.options
         nearby = (
             nearby_offers(problem, options)
-            if problem and options and not problem.contract.buyers
+            if problem and options and not (problem.contract.buyers or answer.plant)
             else []
         )
         brief.write_result(answer, nearby, Path(path))

@@ -15,6 +15,7 @@ from coopnet.io.buyers.buyer_table import BUYER_TABLE, load_buyers
 from coopnet.io.levels.levels_table import LEVELS_TABLE, load_levels
 from coopnet.io.members.member_table import MEMBER_TABLE, MemberTable, load_members
 from coopnet.model.buyer import Buyers
+from coopnet.model.closures import checked_closures
 from coopnet.model.levels import Levels
 from coopnet.model.member import Members
 from coopnet.model.orders import OrderLog
@@ -22,7 +23,7 @@ from coopnet.model.results import Record
 from coopnet.tables.files.source import Source, split_sheet
 
 BRIEF_ENDINGS = (".html", ".htm")
-_COMMON_OPTIONS = ("service_level", "threads")
+_COMMON_OPTIONS = ("service_level", "closed", "threads")
 # The options that every command which makes a plan hands on to its function.
 PLAN_OPTIONS = ("own_service", "max_stock", "confidence", "drift", "growth", "seed")
 
@@ -50,7 +51,7 @@ def showing_progress(arguments: Namespace, names: tuple[str, ...]) -> Iterator[d
     """Show progress during the work. Yields its options: the named ones, and `progress`."""
     options = {name: getattr(arguments, name) for name in (*names, *_COMMON_OPTIONS)}
     latest = deque(["Solving"], maxlen=1)
-    with showing(lambda: Status(latest[0])):
+    with showing(lambda: Status(latest[0], getattr(latest[0], "share", None))):
         yield {**options, "progress": latest.append}
 
 
@@ -84,6 +85,7 @@ def show(arguments: Namespace, answer: Record, readable: str) -> None:
 
 
 def _check_options(arguments: Namespace) -> None:
+    checked_closures(getattr(arguments, "closed", None))  # before a large log is read
     has_promise = arguments.buyers or getattr(arguments, "service_level", None) is not None
     if getattr(arguments, "needs_level", False) and not has_promise:
         raise InputError(

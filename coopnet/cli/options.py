@@ -68,6 +68,12 @@ def _add_question_options(parser: Parser, needs_level: bool) -> None:
     )
     parser.set_defaults(needs_level=needs_level)
     _add_buyers_option(parser, "a table of buyers, each with its price, promise and other terms")
+    parser.add_argument(
+        "--closed",
+        action="append",
+        metavar="FIRST..LAST",
+        help="days on which nothing is made, such as 2025-07-14..2025-07-27; may be repeated",
+    )
     _add_format_options(parser)
     _add_number(parser, "threads", metavar="N", help="default: all that are allowed")
 
@@ -106,10 +112,10 @@ def _add_log_options(parser: Parser, argument: str | None, since: str = _FIRST_D
     if argument:
         text = "a log with time, member, kind and quantity: CSV, a workbook or Parquet"
         group.add_argument(argument, type=Path, metavar="LOG", help=text)
-    group.add_argument("--product", metavar="NAME", help="if the log has several")
+    group.add_argument("--product", metavar="NAME", help="plan only this one of the log's products")
     for flag, text in (
         ("--column", "what a heading means, such as 'Datum=time'; may be repeated"),
-        ("--label", "what a kind or a member is, such as 'Direct=own' or 'Samples=ignore'"),
+        ("--label", "what a kind, member or product is, such as 'Direct=own' or 'Samples=ignore'"),
     ):
         group.add_argument(flag, type=_parse_pair, action="append", metavar="YOURS=OURS", help=text)
     group.add_argument("--date-order", choices=DATE_ORDERS, help="where 03/04/2024 could be either")

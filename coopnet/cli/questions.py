@@ -23,6 +23,7 @@ from coopnet.io.members.fitted_table import write_fitted_table
 from coopnet.model.levels import levels_of
 from coopnet.model.member import Members
 from coopnet.model.offers import rows_taking
+from coopnet.model.plant import plant_features
 from coopnet.model.results import Recommendation, Result
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 from coopnet.tables.files.source import Source
@@ -100,6 +101,10 @@ def _check_solve_outputs(arguments: Namespace, members: Members, log: Any) -> No
     check_output(arguments, "write_lp", (".lp", ".mps"))
     if arguments.levels:
         check_levels_path(arguments.levels)
+    features = plant_features(members, bool(arguments.closed))
+    for option in ("policy", "recommended_policy", "write_lp"):
+        if getattr(arguments, option) and features:
+            raise InputError(f"{flag_of(option)} cannot hold {features[0]}. Use --levels FILE.")
     if (arguments.policy or arguments.recommended_policy) and arguments.buyers:
         raise InputError("A policy table cannot hold buyers. Use --levels FILE.")
     if (arguments.policy or arguments.recommended_policy) and arguments.levels_per:

@@ -47,7 +47,7 @@ def of_result(result: Result) -> str:
     advice = result.recommendation
     hints = []
     terms = advice.terms if advice.network else result.terms
-    if not terms and not (result.tender and result.tender.buyers):
+    if not terms and not plan_wording.is_a_tender(result):
         hints.append("--terms for the break-even price and level")
     if not (advice.simple_rule or result.sought_rule):
         hints.append("--simple-rule for thresholds to run")
@@ -96,13 +96,15 @@ def of_evaluation(evaluation: Evaluation) -> str:
     profit = wording.money(evaluation.profit, evaluation.profit_error)
     if evaluation.per:
         profit += f" {a_unit(evaluation.per)}"
-    lead = [f"{how}: profit {profit}, external fill rate {fill_rate}."]
+    lowest = " for the product that fares worst" if evaluation.members[0].product else ""
+    lead = [f"{how}: profit {profit}, external fill rate {fill_rate}{lowest}."]
     if evaluation.moved_share:
         lead.append(wording.moved(evaluation.moved_share))
 
     rows = [
         [
-            wording.who(member.name, member.count),
+            wording.who(member.name, member.count)
+            + (f"/{member.product}" if member.product else ""),
             wording.money(member.profit),
             wording.rate(member.own_fill_rate),
             wording.rate(member.order_share),

@@ -37,7 +37,7 @@ def _read_study(path: Path) -> Reading:
         f"It has {counted(study.points, 'point')}, for each of {', '.join(study.methods)}.",
         period_sentence(study.per),
     ]
-    for row in study.buyer_rows:
+    for row in study.table_buyers:
         terms = row.model_dump(exclude={"name"}, exclude_defaults=True)
         stated = ", ".join(f"{key} {cell_text(value)}" for key, value in terms.items())
         summary.append(f"  buyer {row.name}: {stated}")
@@ -47,7 +47,7 @@ def _read_study(path: Path) -> Reading:
         summary.append(f"  case: {listed(list(study.cases))}")
     for name, spread in study.uncertain.items():
         summary.append(f"  {name}, sampled: {spread}")
-    rows = member_rows(study.rows, without=OFFER_FIELDS if study.buyers else ())
+    rows = member_rows(study.table_rows, without=OFFER_FIELDS if study.buyers else ())
     return Reading("study", summary, rows, warnings, study.per)
 
 

@@ -1,11 +1,13 @@
 """Which kind of table a file holds, and how it is read."""
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from coopnet.base.errors import InputError, counted, listed, quoted, suggestion
 from coopnet.base.periods import a_unit
 from coopnet.cli.asking import given_buyers
+from coopnet.cli.check.plants import about_plant_table, read_products
 from coopnet.cli.check.reading import Reading, Rows, buyer_rows, member_rows, period_sentence
 from coopnet.io.buyers.buyer_columns import REQUIRED
 from coopnet.io.buyers.buyer_table import BUYER_TABLE, load_buyers
@@ -23,11 +25,14 @@ from coopnet.model.member import (
     OFFER_FIELDS,
     RATES_AND_PRICES,
     Members,
+    has_several_products,
     loose_name_key,
     name_key,
     oddities,
+    row_label,
 )
 from coopnet.model.orders import OrderLog
+from coopnet.model.plant import plant_features
 from coopnet.study.spec.axes import Names
 from coopnet.study.spec.case_table import CASE_TABLE, NAME, load_cases
 from coopnet.tables.files.source import Source
@@ -120,8 +125,10 @@ def _read_members(source: Source, arguments: Namespace, fields: set[str]) -> Rea
     with_buyers = needs_buyers or bool(arguments.buyers)
     table = load_members(source, arguments.per, needs_a_log, with_buyers=with_buyers)
     members = table.members
-    count = sum(member.count for member in members)
+    count = sum({member.name: member.count for member in members}.values())
     summary = [f"It has {counted(count, 'member')}.", period_sentence(members.per)]
+    if plant_features(members, has_closures=False):
+        summary[1:1] = about_plant_table(members)
     if needs_a_log:
         summary.append("It gives no demand, so it needs a log of orders.")
     warnings = list(source.warnings)
@@ -133,7 +140,7 @@ def _read_members(source: Source, arguments: Namespace, fields: set[str]) -> Rea
             "and, without a log, external_rate."
         )
     for member in members:
-        warnings += oddities(member)
+        warnings += oddities(replace(member, name=row_label(member)))
     unused = [*LOGGED_FIELDS] if needs_a_log else []
     if with_buyers:
         unused += OFFER_FIELDS
@@ -160,6 +167,7 @@ def _read_buyers(source: Source, arguments: Namespace) -> Reading:
 def _read_orders(source: Source, arguments: Namespace) -> Reading:
     from coopnet.demand.log_warnings import about_log  # these are slow to load
     from coopnet.demand.logged_members import matched
+    from coopnet.questions.plant.stating import rows_in_log
 
     given = _given(arguments, source.warnings, with_log=True)
     members = given.members
@@ -172,6 +180,10 @@ def _read_orders(source: Source, arguments: Namespace) -> Reading:
     )
 
     log = window_of(log, arguments.since, arguments.until, source.path)
+    if log.products and not (members and not has_several_products(members)):
+        return read_products(log, members, given.buyers)
+    if members:
+        members = Members.like(members, rows_in_log(members, log)[0])
     members_with_rates, log, warnings = matched(members, log)
     if members and not members.per:
         no_period = "The members name no period, so a week is assumed. Planning needs --per."
@@ -230,7 +242,8 @@ def _read_levels(source: Source, arguments: Namespace) -> Reading:
     rows = []
     for row in levels.rows:
         start = {"from": str(row.start or "")} if len(levels.starts) > 1 else {}
-        rows.append({"name": row.member} | start | level_cells(row, levels.buyers))
+        product = {"product": row.product} if row.product else {}
+        rows.append({"name": row.member} | product | start | level_cells(row, levels.buyers))
     return Reading("levels table", summary, rows, source.warnings)
 
 

@@ -83,8 +83,7 @@ class Outcome:
         return [name for name in self._studies if name in self.due]
 
     def _row_count(self, name: str) -> int:
-        study = self._run.studies[name]
-        return study.points * len(study.methods)
+        return self._run.studies[name].solves
 
     def _reused_count(self, to_solve: int) -> int:
         total = sum(self._row_count(name) for name in self._studies if name not in self.touched)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coopnet.base.periods import a_unit
+from coopnet.model.plant_facts import PlantFacts
 from coopnet.model.results import OF_COMPARISON, Fit, NearbyOffer, Result, Shares
 from coopnet.model.review import Review
 from coopnet.report.charts import log_pictures, style
@@ -26,11 +27,15 @@ def _bar_label(value: float) -> str:
 
 
 def _bars(
-    title: str, names: list[str], bars: dict[str, list[float]], line: float | None = None
+    title: str,
+    names: list[str],
+    bars: dict[str, list[float]],
+    line: float | None = None,
+    what: str = "members",
 ) -> style.Picture:
     """Draw a group of horizontal bars for each name, with the promised level at `line`."""
     if len(names) > _MOST_BARS:
-        title += f" (the first {_MOST_BARS} members)"
+        title += f" (the first {_MOST_BARS} {what})"
         names = names[:_MOST_BARS]
     height = 1.3 + len(names) * (0.17 * len(bars) + 0.14)
     thickness = 0.8 / len(bars)
@@ -92,12 +97,31 @@ def _own_service_picture(result: Result) -> style.Picture:
     return _bars("own customers served (%)", names, percents, line)
 
 
+def _plant_pictures(result: Result, plant: PlantFacts) -> list[style.Picture]:
+    """The fullest lines and the products that gain least come first, since few are shown."""
+    lines = sorted(plant.lines, key=lambda line: -line.load)
+    names = [f"{line.member}: {line.line or line.products[0] or 'line'}" for line in lines]
+    loads = {
+        "own customers": [100 * line.own for line in lines],
+        "in all": [100 * line.load for line in lines],
+    }
+    pictures = [_bars("load while open (%)", names, loads, what="lines")]
+    gains = {str(p.product): p.gain for p in plant.products if p.gain is not None}
+    if len(gains) > 1:
+        names = sorted(gains, key=gains.__getitem__)
+        title = f"gain from the offer, {a_unit(result.per)}"
+        pictures.append(_bars(title, names, {"gain": [gains[n] for n in names]}, what="products"))
+    return pictures
+
+
 def _result_pictures(result: Result) -> list[style.Picture]:
     pictures = []
-    log = result.problem.log if result.problem else None
+    log = result.problem.log if result.problem and result.log else None
     if log and result.histories:
         for who, history in result.histories.items():
             pictures.append(log_pictures.replay(log, who, history, result.service_level))
+    if result.plant:
+        return pictures + _plant_pictures(result, result.plant)
     gains = _gains(result)
     if len(gains) > 1:
         title = f"gain over working alone, {a_unit(result.per)}"
@@ -150,7 +174,7 @@ def _write_tender(result: Result, path: Path) -> None:
 
 
 def write_result(result: Result, nearby: list[NearbyOffer], path: Path) -> None:
-    if result.tender and result.tender.buyers:
+    if plan_wording.is_a_tender(result):
         _write_tender(result, path)
         return
     comparison_warnings = [

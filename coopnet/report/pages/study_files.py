@@ -112,11 +112,14 @@ def _set_up(study: Study) -> dict[str, str]:
     for key in ("service_level", "own_service", "max_stock"):
         if key not in study.grid and getattr(study, key) is not None:
             facts[key] = tables.cell_text(getattr(study, key))
-    for row in study.buyer_rows:
-        facts[f"buyer {row.name}"] = _pairs(row.model_dump(exclude={"name"}, exclude_defaults=True))
+    for row in study.table_buyers:
+        terms = row.model_dump(exclude={"name", "product"}, exclude_defaults=True)
+        facts[f"buyer {row.name}" + (f", {row.product}" if row.product else "")] = _pairs(terms)
     if study.orders:
         product = f", product {study.orders.product}" if study.orders.product else ""
         facts["orders"] = f"{study.orders.file}{product}"
+    if study.closed:
+        facts["closed"] = ", ".join(study.closed)
     if study.per:
         facts["period"] = f"rates, holding costs and profits are for {a_unit(study.per)}"
     if isinstance(study.policy, str):
@@ -177,7 +180,7 @@ def _write_sections(
 
 def _member_table(study: Study) -> pd.DataFrame:
     """Return the members, without the optional columns that all leave at the default."""
-    members = pd.DataFrame([row.model_dump() for row in study.rows])
+    members = pd.DataFrame([row.model_dump() for row in study.table_rows])
     for name, default in DEFAULTS.items():
         if name != "count" and members[name].isin([default]).all():
             del members[name]

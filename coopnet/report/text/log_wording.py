@@ -107,7 +107,7 @@ def backtest(result: Result) -> list[str]:
         verdict = "keeps" if test.kept else "misses"
         so_far = " so far" if test.days < YEAR else ""
         sentence = f"It fills {rate(test.fill_rate)}, and {verdict} the promise{so_far}."
-        if result.tender and result.tender.buyers:
+        if result.plant or (result.tender and result.tender.buyers):
             verdict = "keeps every" if test.kept else "misses a"
             lowest = f"The lowest fill rate measured is {rate(test.fill_rate)}."
             sentence = f"It {verdict} promise{so_far}. {lowest}"

@@ -14,7 +14,7 @@ from coopnet.model.results import (
     SimpleRule,
     Terms,
 )
-from coopnet.report.text import log_wording, tender_wording, wording
+from coopnet.report.text import log_wording, plant_wording, tender_wording, wording
 from coopnet.report.text.wording import Block, money, signed_percent
 
 # A bound this close to the gain, as a share of it, is not worth a sentence.
@@ -78,7 +78,7 @@ def _undecided(result: Result) -> str:
     verdict += ", for lack of time." if is_timed else "."
     if advice.gain is None:
         return f"{verdict} What the members earn alone at their best is not known."
-    if result.log and not is_timed:
+    if result.outlook and not is_timed:
         without_network = "alone" if advice.offers else "reject"
         action = "network" if advice.network else without_network
         return (
@@ -97,6 +97,11 @@ def _undecided(result: Result) -> str:
 
 def lead(result: Result) -> list[str]:
     """The first lines: what to do, and what that earns."""
+    of_plant = plant_wording.lead(result, result.plant) if result.plant else []
+    return [*_decision(result), *of_plant]
+
+
+def _decision(result: Result) -> list[str]:
     tender = result.tender
     if not tender:  # as in a result that an earlier release pickled
         return _of_pooling(result)
@@ -152,6 +157,8 @@ def _of_network(
 def of_plan(result: Result) -> list[Block]:
     """What follows the lead."""
     advice, tender = result.recommendation, result.tender
+    if tender and result.plant:
+        return plant_wording.details(result, tender, result.plant)
     if tender and tender.buyers:
         return tender_wording.details(result, tender)
     unseen: list[Block] = [log_wording.basis(result), *log_wording.unseen_tables(result)]
@@ -178,16 +185,21 @@ def _compared(result: Result) -> str:
     )
 
 
+def is_a_tender(result: Result) -> bool:
+    """Whether it has buyers or plants that the paper's comparison knows nothing of."""
+    return bool(result.plant or (result.tender and result.tender.buyers))
+
+
 def warnings(result: Result) -> list[str]:
-    """With buyers the paper's comparison is not shown, and so neither are its warnings."""
-    if result.tender and result.tender.buyers:
+    """Where the paper's comparison is not shown, neither are its warnings."""
+    if is_a_tender(result):
         return [warning for warning in result.warnings if not warning.startswith(OF_COMPARISON)]
     return result.warnings
 
 
 def of_comparison(result: Result) -> list[Block]:
     advice, alone = result.recommendation, result.independent
-    if result.tender and result.tender.buyers:  # the paper has none
+    if is_a_tender(result):
         return []
     if result.log and advice.network == result.network:  # the same question, already answered
         return [wording.alone_table(alone, "Alone")]

@@ -22,10 +22,24 @@ def _headline(review: Review) -> str:
     return "The promise is at risk, and no other levels were found to help much."
 
 
+def _for(product: str | None) -> str:
+    return f" for {product}" if product else ""
+
+
+def _about_products(review: Review) -> list[str]:
+    if not any(buyer.product for buyer in review.buyers):
+        return []
+    least_safe = min(review.buyers, key=lambda buyer: (buyer.chance_kept, buyer.fill_rate))
+    return [
+        "The fill rate and any chance are those of the product that fares worst. The least safe is "
+        f"{least_safe.product}."
+    ]
+
+
 def _surprise(check: DemandCheck) -> str:
     way = "more" if check.ordered > check.high else "less"
     if check.member is None:
-        return f"{way} in all"
+        return f"{way} of {check.product}" if check.product else f"{way} in all"
     if check.kind not in KINDS:
         return f"{way} from {check.kind} at {check.member}"
     return f"{way} from {check.member}'s {check.kind} customers"
@@ -56,6 +70,7 @@ def lead(review: Review) -> list[str]:
         if review.new_levels:
             odds += f", and {chance(review.chance_with_new_levels)} with the new levels"
         lines.append(f"{odds}.")
+    lines += _about_products(review)
     if review.status == ON_TRACK and review.chance_kept < review.confidence:
         lines.append(
             f"That is below the confidence of {100 * review.confidence:g}%, but no further than "
@@ -64,7 +79,7 @@ def lead(review: Review) -> list[str]:
     for buyer in review.buyers:
         if buyer.measured_per != "year" and buyer.worst_fill_rate < buyer.service_level:
             lines.append(
-                f"{buyer.name}'s worst {buyer.measured_per} so far is at "
+                f"{buyer.name}'s worst {buyer.measured_per}{_for(buyer.product)} so far is at "
                 f"{rate(buyer.worst_fill_rate)}, below its promise."
             )
     if review.status == AT_RISK and not review.new_levels:
@@ -76,8 +91,10 @@ def _demand_table(review: Review) -> Table:
     rows = []
     for check in review.demand:
         planned = f"{check.low:,.0f} to {check.high:,.0f}"
-        rows.append([check.member or "in all", check.kind or "", f"{check.ordered:,.0f}", planned])
-    return Table("Units ordered so far", ["member", "kind", "ordered", "planned (99% range)"], rows)
+        who = [check.product] if check.product else [check.member or "in all", check.kind or ""]
+        rows.append([*who, f"{check.ordered:,.0f}", planned])
+    keys = ["product"] if review.demand[0].product else ["member", "kind"]
+    return Table("Units ordered so far", [*keys, "ordered", "planned (99% range)"], rows)
 
 
 def _week_table(review: Review) -> Table:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from coopnet.base.errors import joined_with_and
 from coopnet.base.periods import a_unit
+from coopnet.model.plant_facts import ProductPromise
 from coopnet.model.results import Result, ServedBuyer
 from coopnet.model.tender import BuyerOutcome, Tender
 from coopnet.report.text import log_wording, wording
@@ -12,7 +13,7 @@ from coopnet.report.text.log_wording import chance
 from coopnet.report.text.wording import Block, Table, money, rate
 
 
-def promise(buyer: BuyerOutcome | ServedBuyer) -> str:
+def promise(buyer: BuyerOutcome | ServedBuyer | ProductPromise) -> str:
     each = "" if buyer.measured_per == "year" else f" each {buyer.measured_per}"
     return f"{100 * buyer.service_level:g}%{each}"
 
@@ -62,7 +63,7 @@ def lead(result: Result, tender: Tender) -> list[str]:
     return lines + (lowest_price(tender) if len(tender.buyers) == 1 else [])
 
 
-def _prices(tender: Tender) -> Block:
+def prices(tender: Tender) -> Block:
     if len(tender.buyers) == 1 or not tender.sought_prices:
         return []
     rows = []
@@ -92,7 +93,7 @@ def pooling(result: Result, tender: Tender) -> list[str]:
     ]
 
 
-def _levels(result: Result) -> list[Block]:
+def levels(result: Result) -> list[Block]:
     rule = result.recommendation.simple_rule
     if not rule:
         return []
@@ -109,7 +110,7 @@ def _levels(result: Result) -> list[Block]:
     return [wording.levels_table(rule.by_date or rule.members, "The levels", rule.by_buyer), lines]
 
 
-def _payments(result: Result, tender: Tender) -> list[str]:
+def payments(result: Result, tender: Tender) -> list[str]:
     advice = result.recommendation
     if sum(member.count for member in result.independent.members) == 1 or not advice.offers:
         return []
@@ -150,22 +151,24 @@ def volumes(result: Result, tender: Tender) -> Block:
     if not tender.volumes:
         return []
     headings = ["volume", f"gain {a_unit(result.per)}"]
-    headings.append("promises kept next year" if result.log else "promises kept")
+    headings.append("promises kept next year" if result.outlook else "promises kept")
     rows = []
     for case in tender.volumes:
         change = "as stated" if case.factor == 1 else f"{case.factor - 1:+.0%}"
         is_kept = "yes" if case.kept else "no"
-        rows.append([change, money(case.gain), chance(case.chance_kept) if result.log else is_kept])
+        rows.append(
+            [change, money(case.gain), chance(case.chance_kept) if result.outlook else is_kept]
+        )
     return Table("If the new volume turns out otherwise, under the same levels", headings, rows)
 
 
 def details(result: Result, tender: Tender) -> list[Block]:
     """What follows the lead."""
     return [
-        _prices(tender),
+        prices(tender),
         pooling(result, tender),
-        *_levels(result),
-        _payments(result, tender),
+        *levels(result),
+        payments(result, tender),
         _promises(result, tender),
         volumes(result, tender),
         log_wording.basis(result),
@@ -179,11 +182,13 @@ def served_table(
     """How each buyer fared, with any `chances` that its promise holds to the year's end."""
     if not buyers:
         return []
-    headings = ["buyer", "promise", "fill rate", "at worst", f"penalty {a_unit(per)}"]
+    who = ["buyer", "product"] if buyers[0].product else ["buyer"]
+    headings = [*who, "promise", "fill rate", "at worst", f"penalty {a_unit(per)}"]
     rows = []
     for buyer in buyers:
         fill_rates = [rate(buyer.fill_rate), rate(buyer.worst_fill_rate)]
-        rows.append([buyer.name, promise(buyer), *fill_rates, money(buyer.penalty)])
+        names = [buyer.name, buyer.product] if buyer.product else [buyer.name]
+        rows.append([*names, promise(buyer), *fill_rates, money(buyer.penalty)])
     if chances:
         headings.append("chance kept")
         for row, kept in zip(rows, chances, strict=True):

@@ -117,7 +117,7 @@ def gain_split(result: Result) -> list[str]:
 
 def rule_is_the_policy(result: Result) -> bool:
     """Whether the simple rule is itself the policy found, as with a log or with variability."""
-    return bool(result.log or result.independent.true_profit is not None)
+    return bool(result.outlook or result.log or result.independent.true_profit is not None)
 
 
 def alone_table(independent: IndependentResult, title: str) -> Table:
@@ -206,20 +206,25 @@ def levels_table(
     levels: Sequence[RuleMember | DatedLevels], title: str, by_buyer: list[BuyerLevel] | None = None
 ) -> Table:
     """Tabulate each member's thresholds, with their dates and buyers if they have any."""
-    level_of = {(row.name, row.start, row.buyer): row.rationing_level for row in by_buyer or ()}
-    buyers = list(dict.fromkeys(buyer for _, _, buyer in level_of))
+    level_of = {
+        (row.name, row.product, row.start, row.buyer): row.rationing_level for row in by_buyer or ()
+    }
+    buyers = list(dict.fromkeys(buyer for *_, buyer in level_of))
     rows = []
     for row in levels:
         start = row.start if isinstance(row, DatedLevels) else None
-        for_buyers = [level_of.get((row.name, start, buyer), row.base_stock) for buyer in buyers]
-        cells = [row.name, start] if start else [row.name]
+        for_buyers = [
+            level_of.get((row.name, row.product, start, b), row.base_stock) for b in buyers
+        ]
+        cells = [cell for cell in (row.name, row.product, start) if cell]
         cells.append(str(row.base_stock))
         for level in for_buyers or [row.rationing_level]:
             cells.append(str(level) if level < row.base_stock else "never")
         rows.append([*cells, str(row.own_rationing_level)])
-    dated = ["from"] if isinstance(levels[0], DatedLevels) else []
+    keys = ["member", "product"] if levels[0].product else ["member"]
+    keys += ["from"] if isinstance(levels[0], DatedLevels) else []
     serving = [f"serve {buyer} above" for buyer in buyers] or ["take orders above"]
-    return Table(title, ["member", *dated, "produce below", *serving, "serve own above"], rows)
+    return Table(title, [*keys, "produce below", *serving, "serve own above"], rows)
 
 
 def routing(rule: SimpleRule, result: Result) -> list[str]:
