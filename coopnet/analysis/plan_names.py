@@ -98,7 +98,7 @@ def _equal_offers(study: Study) -> list[list[int]]:
     """Return the sets of rows whose offers a network could swap at any point, and earn the same."""
     fields = {split_axis(axis)[1] for axis in study.varied}
     has_transfer_costs = "transfer_cost" in fields or any(row.transfer_cost for row in study.rows)
-    if study.orders or study.is_variable or has_transfer_costs or "count" in fields:
+    if study.orders or study.plant or study.is_variable or has_transfer_costs or "count" in fields:
         return [[index] for index in range(len(study.rows))]
 
     spread = study.uncertain.get("external_rate")

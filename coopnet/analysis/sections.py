@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from coopnet.analysis.parts import Section
 from coopnet.analysis.study_results import StudyResults
-from coopnet.study.spec.study_schema import ANALYSES, FOR_BUYERS, OF_SAMPLES
+from coopnet.model.plant import DRAWN_ORDERS
+from coopnet.study.spec.study_schema import ANALYSES, FOR_BUYERS, FOR_PLANTS, OF_SAMPLES
 
 # Each analysis is the function of its name in this module. Some are slow to load.
 _MODULES = {
@@ -18,6 +19,7 @@ _MODULES = {
     "sensitivity": "uncertainty.sensitivity",
     "commitment": "uncertainty.commitment",
     "recommendation": "decision.recommendation",
+    "plant": "decision.plant",
     "transfers": "decision.transfers",
     "rules": "decision.rules",
     "error_vs_n": "paper.accuracy",
@@ -52,6 +54,8 @@ def sections(results: StudyResults) -> dict[str, Section]:
     usual: tuple[str, ...] = OF_SAMPLES if is_sampled else ANALYSES
     if has_buyers:
         usual = (*OF_SAMPLES, "accept_region") if is_sampled else FOR_BUYERS
+    elif results.study.plant:
+        usual = FOR_PLANTS
     names = list(usual if asked is None else asked)
     if names:  # the advice leads every page that has any, even where the study lists its analyses
         names.insert(0, "odds" if is_sampled else "recommendation")
@@ -104,6 +108,8 @@ def _about_the_study(results: StudyResults) -> list[str]:
     study = results.study
     if study.orders and study.orders.found:
         return study.orders.found.notes
+    if study.plant:
+        return [DRAWN_ORDERS]
     if not study.is_variable:
         return []
     warning = "Where a variability is not 1, the figures are approximate."

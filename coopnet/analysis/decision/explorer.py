@@ -9,7 +9,7 @@ from coopnet.analysis.charts import about_thinning, controls_of
 from coopnet.analysis.parts import Explorer
 from coopnet.analysis.places import Places
 from coopnet.analysis.study_results import StudyResults
-from coopnet.study.spec.axes import BUYER_AXES, is_of_a_buyer, split_axis
+from coopnet.study.spec.axes import BUYER_AXES, FACTORS, is_of_a_buyer, split_axis
 
 _OFFER_FIELDS = ("external_price", "service_level", *BUYER_AXES)
 # What a page holds, so that it stays quick to open and small enough to mail.
@@ -26,8 +26,8 @@ def _start_index(results: StudyResults, axis: str, values: np.ndarray) -> int:
     """Return where a control starts: at the study's stated value, or else in the middle."""
     member, field = split_axis(axis)
     rows = results.study.buyer_rows if is_of_a_buyer(axis) else results.study.rows
-    row = next(row for row in rows if member in (None, row.name))
-    stated = getattr(row, field, getattr(results.study, field, None))
+    row = next((row for row in rows if member in (None, row.name)), None)
+    stated = 1 if field in FACTORS else getattr(row, field, getattr(results.study, field, None))
     for index, value in enumerate(values):
         if value == stated:
             return index

@@ -28,9 +28,7 @@ def answer(family: Family, contracts: Contracts) -> Answers:
     if family.recommend:
         advice = recommend(problem, family.options, contracts)
         engine, alone = advice.engine, advice.unchecked_alone
-        by_buyer = buyer_columns(advice, family) if problem.contract.buyers else {}
-        answers = _with_advice(advice)
-        answers.by_buyer = by_buyer
+        answers = of_advice(advice, family)
     else:
         engine, alone = engine_for(problem, family.options), None
         answers = engine.checked(engine.solve(network, contracts), contracts)
@@ -50,7 +48,8 @@ def answer(family: Family, contracts: Contracts) -> Answers:
     return answers
 
 
-def _with_advice(advice: Advice) -> Answers:
+def of_advice(advice: Advice, family: Family) -> Answers:
+    by_buyer = buyer_columns(advice, family) if family.problem.contract.buyers else {}
     warnings = advice_warnings(advice)
     verdicts = verdicts_of(advice)
     answers, best = advice.whole, advice.best
@@ -73,6 +72,7 @@ def _with_advice(advice: Advice) -> Answers:
     count = answers.network.parameters["count"]
     answers.set_groups("offer_taken", best.taken() / count)
     answers.set_groups("pools", best.inside() / count)
+    answers.by_buyer = by_buyer
     return answers
 
 

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from coopnet.model.contract import Contracts
     from coopnet.study.points.family import Family
 
+WORKSHOPS = "coopnet.study.points.workshops"
+
 
 def _module_of(method: str) -> str:
     if method == "commitment":
@@ -49,4 +51,6 @@ def modules_used(method: str, policy: object = None) -> list[str]:
     solvers = [IN_LOTS]
     if solving in METHODS:
         solvers += filter(None, (METHODS[solving].on_rates, METHODS[solving].on_log))
+    if solving in METHODS and METHODS[solving].on_log and METHODS[solving].recommends:
+        solvers.append(WORKSHOPS)
     return [__name__, _module_of(method), *(solver.partition(":")[0] for solver in solvers)]

@@ -8,11 +8,11 @@ from coopnet.model.buyer import OWN_KIND
 from coopnet.model.contract import Contract
 from coopnet.model.member import Member, named
 from coopnet.model.network import Network
-from coopnet.model.orders import OrderLog
+from coopnet.model.orders import KINDS, OrderLog
 from coopnet.model.problem import Demand, Problem, demand_from_rates
 from coopnet.model.settings import Options, Settings
 from coopnet.model.thresholds import ThresholdPolicy
-from coopnet.questions.stating import NextYear, with_buyers
+from coopnet.questions.one_product import NextYear, with_buyers
 from coopnet.study.points.nameless import buyers_from
 
 
@@ -59,8 +59,8 @@ class Family:
             del inputs["orders"]
             # The log has been grown already.
             log = replace(log, growth=inputs.pop("growth") or 0.0)
-            if buyers:
-                log = replace(log, kinds=(OWN_KIND, *buyers["logged"]))
+            # Studies that differ only in names share a saved log.
+            log = replace(log, kinds=(OWN_KIND, *buyers["logged"]) if buyers else KINDS)
             next_year = NextYear(*(inputs.pop(key) for key in ("confidence", "seasonal", "drift")))
             demand = next_year.after(log)
             members = [replace(m, name=name) for m, name in zip(members, log.names, strict=True)]

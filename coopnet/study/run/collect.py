@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from coopnet.base.files import replacing
 from coopnet.model.answers import BY_GROUP
 from coopnet.model.member import WHOLE_RANGES
+from coopnet.study.run.logs import load_log
 from coopnet.study.run.plan_files import families_path
 from coopnet.study.spec.axes import CHOICES, split_axis
 from coopnet.study.spec.grid import Grid
@@ -23,7 +24,9 @@ from coopnet.study.store.columns import (
     FAILED,
     FORMAT_VERSION,
     KEY,
+    PLANT_FIELDS,
     POINT_SCHEMA,
+    TUNED,
     VERSION_KEY,
 )
 from coopnet.study.store.expand import Families, Points, expand
@@ -50,7 +53,8 @@ def _axis_type(axis: str) -> pa.DataType:
 
 def _left_out(study: Study) -> list[str]:
     """Even empty lists take time to read and write, in a study of a million points."""
-    return [] if study.buyers else [f"buyer_{name}" for name in BY_BUYER]
+    of_buyers = [] if study.buyers else [f"buyer_{name}" for name in BY_BUYER]
+    return of_buyers if study.plant else [*of_buyers, TUNED]
 
 
 def _schema(study: Study) -> pa.Schema:
@@ -65,6 +69,8 @@ def _schema(study: Study) -> pa.Schema:
         FINGERPRINT_KEY: fingerprint(study),
     }
     fields += [field for field in ANSWER_FIELDS[4:] if field.name not in _left_out(study)]
+    if study.plant:
+        fields += PLANT_FIELDS
     return pa.schema(fields, metadata=metadata)
 
 
@@ -148,6 +154,15 @@ def _axis_columns(grid: Grid) -> dict[str, tuple[pa.Array, np.ndarray]]:
     return axes
 
 
+def _of_plants(
+    grid: Grid, plan: Path, workshops: pa.Table, row_of: np.ndarray
+) -> tuple[pa.Table, Points]:
+    from coopnet.study.run.collect_plants import collected  # the replay is slow to load
+
+    found = grid.study.orders.found if grid.study.orders else None
+    return collected(grid, load_log(found.digest, plan) if found else None, workshops, row_of)
+
+
 def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], output: Path) -> None:
     """Write the study's results file, from the store and the batches' `unsettled` points."""
     grid = Grid(study)
@@ -164,6 +179,9 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
             code = method_hash(method, study.policy)
             method_store = MethodStore(method, code, store, unsettled=tuple(unsettled))
             answers, row_of = _answers(points.keys(), method_store, study)
+            if study.plant:
+                answers, points = _of_plants(grid, plan, answers, row_of)
+                row_of = np.arange(study.points)
             for first in range(0, len(row_of), _ROW_GROUP):
                 rows = slice(first, first + _ROW_GROUP)
                 columns = _answer_columns(answers.take(row_of[rows]), points, rows, study)

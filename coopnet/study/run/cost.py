@@ -40,6 +40,9 @@ class Cost:
 def family_cost(method: str, spec: str, max_states: int) -> Cost:
     """Estimate what it costs `method` to solve the family that `spec` describes."""
     fields = json.loads(spec)
+    if "workshop" in fields:  # so many rows, with each set of buyers
+        rows, buyers = fields["workshop"], {buyer["name"] for buyer in fields["point"]["buyers"]}
+        return Cost(1 + 0.3 * rows * 2 ** len(buyers), gigabytes=0.2 + rows / 250)
     settings = fields["settings"]
     log = settings.get("orders")
     if method == "commitment":

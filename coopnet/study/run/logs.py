@@ -10,9 +10,9 @@ from coopnet.base.files import replacing
 from coopnet.model.orders import OrderLog
 
 
-def save_log(log: OrderLog, plan: Path) -> None:
-    """Write the log into the plan's directory, named for its digest."""
-    with replacing(plan / f"{log.digest}.npz") as draft, draft.open("wb") as file:
+def save_log(log: OrderLog, digest: str, plan: Path) -> None:
+    """Write the log into the plan's directory, named for its study's `digest` of it."""
+    with replacing(plan / f"{digest}.npz") as draft, draft.open("wb") as file:
         np.savez(
             file,
             names=log.names,
@@ -24,6 +24,11 @@ def save_log(log: OrderLog, plan: Path) -> None:
             kind=log.kind,
             quantity=log.quantity,
             stated=np.array(sorted(log.stated), dtype=str),
+            kinds=log.kinds,
+            product=log.product or "",
+            products=np.array(log.products, dtype=str),
+            item=np.zeros(0) if log.item is None else log.item,
+            places=np.array(log.places, dtype=str),
         )
 
 
@@ -40,4 +45,9 @@ def load_log(digest: str, plan: Path) -> OrderLog:
             kind=saved["kind"],
             quantity=saved["quantity"],
             stated=frozenset(map(tuple, saved["stated"].tolist())),
+            kinds=tuple(saved["kinds"].tolist()),
+            product=str(saved["product"]) or None,
+            products=tuple(saved["products"].tolist()),
+            item=saved["item"] if len(saved["products"]) else None,
+            places=tuple(saved["places"].tolist()),
         )

@@ -211,8 +211,8 @@ def write_plan(
         since = now_microseconds if method in again else 0
         batches[name] = PlannedBatch(method, code, since, **_resources(batch, config, one_thread))
     for study in request.studies:
-        if study.log:
-            save_log(study.log, directory)
+        if study.log and study.orders and study.orders.found:
+            save_log(study.log, study.orders.found.digest, directory)
     request.write(directory)
     write_batches(batches, directory)
 
@@ -252,8 +252,8 @@ def read_chunks(path: Path, store: MethodStore) -> list[Chunk]:
         first += count
         chunk = Chunk(spec, (high, low), max_states, contracts[span], seconds)
         if '"orders"' in spec:  # quicker than parsing every spec
-            digest = json.loads(spec)["settings"]["orders"]["digest"]
-            chunk = replace(chunk, log=load_log(digest, path.parent))
+            found = json.loads(spec)["settings"].get("orders")
+            chunk = replace(chunk, log=found and load_log(found["digest"], path.parent))
         if none_stored:
             chunks.append(chunk)
         elif not stored[span].all():

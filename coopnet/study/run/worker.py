@@ -1,22 +1,25 @@
 """What a Dask worker runs. A point that fails costs only that point."""
 
+import json
 import time
 import traceback
 from dataclasses import dataclass, field
+from importlib import import_module
 
 import pyarrow as pa
 
 from coopnet.base.errors import CoopnetError
-from coopnet.model.answers import Answers
+from coopnet.model.answers import APPROXIMATE, Answers
 from coopnet.model.network import Network
 from coopnet.model.settings import Sizes
-from coopnet.study.points.answering import answer
+from coopnet.study.points.answering import WORKSHOPS, answer
 from coopnet.study.points.family import Family
 from coopnet.study.run.chunks import Chunk, probes
 from coopnet.study.run.progress import occasional
 from coopnet.study.spec.methods import STUDY_METHODS
 from coopnet.study.store.code_hash import method_hash
 from coopnet.study.store.columns import FAILED
+from coopnet.study.store.plant_keys import is_a_workshop
 from coopnet.study.store.point_rows import Rows, Solved
 
 # A task hands back what it has after this long, so that a killed run loses little.
@@ -68,6 +71,9 @@ class _Task:
     def attempt(self, chunk: Chunk, rows: Rows) -> Exception | None:
         """Add the chunk's answers to `rows`, or else return what went wrong."""
         try:
+            if is_a_workshop(chunk.spec):
+                self._tune_workshop(chunk, rows)
+                return None
             family = Family.parse(
                 chunk.spec,
                 chunk.log,
@@ -75,7 +81,7 @@ class _Task:
                 threads=self.threads,
                 progress=self.progress,
             )
-            self._check_code(family)
+            self._check_code(family.code, family.method, family.policy)
             answers = answer(family, chunk.contracts)
             options = family.options
             rows.add(
@@ -89,6 +95,15 @@ class _Task:
             return error
         return None
 
+    def _tune_workshop(self, chunk: Chunk, rows: Rows) -> None:
+        spec = json.loads(chunk.spec)
+        self._check_code(spec["code"], spec["method"])
+        tune = import_module(WORKSHOPS).tuned_workshop
+        tuned = tune(spec, chunk.log, threads=self.threads, progress=self.progress)
+        answers = Answers.blank(Network.by_row([]), 1, APPROXIMATE)
+        solved = Solved(chunk.family, chunk.contracts, answers, chunk.max_states, Sizes())
+        rows.add_workshop(solved, tuned)
+
     def is_common(self, error: Exception, chunk: Chunk) -> bool:
         """Whether points from all over the chunk fail in the same way, each by itself."""
         if len(chunk.contracts) == 1:
@@ -99,17 +114,17 @@ class _Task:
                 return False
         return True
 
-    def _check_code(self, family: Family) -> None:
-        if family.code in self.checked_codes:
+    def _check_code(self, code: str, method: str, policy: object = None) -> None:
+        if code in self.checked_codes:
             return
-        used = [family.method, family.policy] if isinstance(family.policy, str) else [family.method]
-        is_as_loaded = all(_LOADED[method] == method_hash(method) for method in used)
-        if not is_as_loaded or family.code != method_hash(family.method, family.policy):
+        used = [method, policy] if isinstance(policy, str) else [method]
+        is_as_loaded = all(_LOADED[each] == method_hash(each) for each in used)
+        if not is_as_loaded or code != method_hash(method, policy):
             raise _OtherCode(
                 "A worker runs other coopnet code than the run that sent it points. "
                 "Install the same version on both, restart any workers, and run again."
             )
-        self.checked_codes.add(family.code)
+        self.checked_codes.add(code)
 
 
 def _failure_report(chunk: Chunk, error: Exception) -> str:

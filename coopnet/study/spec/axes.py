@@ -14,7 +14,10 @@ from coopnet.study.spec.separators import refuse_if_two_readings
 
 Value = float | str
 CHOICES = {"own_service": OWN_SERVICES, "routing": ROUTINGS, "measured_per": MEASURED_PER}
-PLAIN_AXES = (*MEMBER_FIELDS, "service_level", "own_service", "routing", *LEVEL_FIELDS)
+# For a plant's rows, which differ in these fields: what to multiply each by.
+FACTORS = {f"{field}_factor": field for field in ("production_rate", "batch_size")}
+ROW_AXES = (*MEMBER_FIELDS, *FACTORS)
+PLAIN_AXES = (*ROW_AXES, "service_level", "own_service", "routing", *LEVEL_FIELDS)
 # These follow a buyer's name. No member has such a field, so a member may have the same name.
 BUYER_AXES = (*BUYER_FIGURES, "measured_per")
 # With buyers, each of these axes gives way to one of a buyer's.
@@ -72,7 +75,7 @@ def check_axis(axis: str, names: Names) -> str:
             f"a buyer's {quoted(field)} cannot be varied. {suggestion(field, BUYER_AXES)}"
         )
 
-    fields = PLAIN_AXES if owner is None else MEMBER_FIELDS
+    fields = PLAIN_AXES if owner is None else ROW_AXES
     if field not in fields:
         raise ValueError(f"{quoted(field)} cannot be varied. {suggestion(field, fields)}")
     if owner is not None and names.members is not None and owner not in names.members:

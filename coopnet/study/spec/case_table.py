@@ -6,11 +6,12 @@ from coopnet.base.errors import quoted
 from coopnet.io.figures.figures import Column, Figures, column_at, without_totals
 from coopnet.io.members.member_columns import check_row_numbers, field_of, member_meaning
 from coopnet.io.members.member_table import row_names
-from coopnet.model.member import MEMBER_FIELDS, name_key
+from coopnet.model.member import name_key
 from coopnet.study.spec.axes import (
     BUYER_AXES,
     CHOICES,
     PLAIN_AXES,
+    ROW_AXES,
     Names,
     Value,
     check_axis,
@@ -94,7 +95,7 @@ def _columns(table: Table, records: list[Record], names: Names) -> dict[str, Col
                 continue
 
         axis = meaning.field if meaning else heading
-        if not member and axis in MEMBER_FIELDS:
+        if not member and axis in ROW_AXES:
             # A member's name may head several columns.
             member = name_by_key.get(name_key(table.above[at]))
         if member:

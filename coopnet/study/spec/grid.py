@@ -10,12 +10,25 @@ import numpy as np
 
 from coopnet.model.member import MEMBER_FIELDS
 from coopnet.study.spec.axes import axis_values, is_of_a_buyer, split_axis
+from coopnet.study.spec.plant_rows import buyers_at, rows_at
 from coopnet.study.spec.sampling import draws
 from coopnet.study.spec.study_samples import rows_set_by
 from coopnet.study.spec.study_schema import SAMPLE, Study, Thresholds
 
 # A member, or the settings, as plain values: a grid may hold a million of them.
 Fields = dict[str, Any]
+_PLANT_AXES = ("service_level", "own_service")
+_PLANT_SETTINGS = (
+    *_PLANT_AXES,
+    "max_stock",
+    "per",
+    "closed",
+    "seed",
+    "confidence",
+    "seasonal",
+    "drift",
+    "growth",
+)
 
 
 class Grid:
@@ -32,6 +45,8 @@ class Grid:
         # Where one member's price is set apart, the common price is no mere premium on all.
         if not any(axis.endswith(".external_price") for axis in study.varied):
             offer_fields.append("external_price")
+        if study.plant:  # its levels are tuned for one price and promise
+            offer_fields = []
         self.offer_axes = [axis for axis in self.values if axis in offer_fields]
         self.family_axes = [axis for axis in self.values if axis not in offer_fields]
         self.family_count = math.prod(len(self.values[axis]) for axis in self.family_axes)
@@ -68,6 +83,20 @@ class Grid:
                 if self._buyers:
                     of_family["buyers"] = list(self._buyers_with(chosen, drawn).values())
                 yield list(members.values()), of_family
+
+    def plants(self) -> Iterator[Fields]:
+        """Yield the `rows`, `buyers` and `settings` of each point, in a study of plants."""
+        study = self.study
+        assert study.plant
+        tables = study.plant.model_dump()
+        stated = study.model_dump(include=set(_PLANT_SETTINGS))
+        for chosen in self._combinations():
+            yield {
+                "rows": rows_at(tables["rows"], chosen),
+                "buyers": buyers_at(tables["buyers"], chosen),
+                # An axis max_stock is each row's own.
+                "settings": stated | {key: chosen[key] for key in _PLANT_AXES if key in chosen},
+            }
 
     def sampled(self) -> dict[str, np.ndarray]:
         """Return each uncertain input's value in each family.

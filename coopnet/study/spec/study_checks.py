@@ -7,10 +7,11 @@ from coopnet.base.periods import a_unit
 from coopnet.io.members.member_table import MemberTable
 from coopnet.model.buyer import Buyer
 from coopnet.model.member import KIND_FIELDS, LOGGED_FIELDS
+from coopnet.model.plant import plant_features
 from coopnet.model.settings import LOG, RATES
 from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.solvers.scope import Needs
-from coopnet.study.spec.axes import axis_values, split_axis
+from coopnet.study.spec.axes import FACTORS, axis_values, is_of_a_buyer, split_axis
 from coopnet.study.spec.methods import EVALUATING, STUDY_METHODS
 from coopnet.study.spec.study_schema import MemberRow, Study, Thresholds
 from coopnet.study.spec.yaml_tree import YamlTree
@@ -36,6 +37,14 @@ def check_study(
     _check_log_keys(study, tree)
 
 
+def features_of(study: Study) -> tuple[str, ...]:
+    """The `plant_features` that it has at any point."""
+    features = plant_features(study.rows, bool(study.closed))
+    if any(split_axis(axis)[1] == "batch_size" for axis in study.varied):
+        features.append("batch_size")
+    return tuple(dict.fromkeys(features))
+
+
 def _check_size(study: Study, tree: YamlTree) -> None:
     rows = study.points * len(study.methods)
     limit = min(MAX_ROWS, MAX_MEMBER_ROWS // len(study.rows))
@@ -57,6 +66,12 @@ def _check_axes(study: Study, tree: YamlTree) -> None:
     for name, case in study.cases.items():
         for axis in sorted(case.keys() & study.grid.keys()):
             tree.fault(("cases", name, axis), "this is an axis of the grid too. Keep one of them.")
+    names = {row.name for row in study.rows}
+    for axis in sorted(study.varied) if not features_of(study) else ():
+        owner, field = split_axis(axis)
+        if field in FACTORS or not (owner in (None, *names) or is_of_a_buyer(axis)):
+            fault = "this is for plants with several products, batches or closures. Remove it."
+            tree.fault(study.place_of(axis), fault)
     has_promise = study.buyers or study.service_level is not None
     if not has_promise and not _is_set_at_every_point(study, "service_level"):
         tree.fault(("service_level",), "this key is missing. Add it, for example as 0.8.")
@@ -117,14 +132,17 @@ def _check_methods(study: Study, tree: YamlTree, buyers: tuple[Buyer, ...]) -> N
 
 def _needs(study: Study, compare_members: bool) -> list[Needs]:
     """Return the distinct things that the study's points ask of a method."""
-    demand = LOG if study.orders else RATES
+    features = features_of(study)
+    demand = LOG if study.orders or features else RATES
     needs = []
     for case in study.cases.values() or [{}]:
         own_services = [case.get("own_service", study.own_service)]
         if "own_service" in study.grid:
             own_services = axis_values(study.grid["own_service"])
         differing = _differing_field(study, case) if compare_members else None
-        needs += [Needs(demand, own_service, differing, ()) for own_service in own_services]
+        needs += [
+            Needs(demand, own_service, differing, (), (), features) for own_service in own_services
+        ]
     return list(dict.fromkeys(needs))
 
 
@@ -206,7 +224,7 @@ def _check_log_keys(study: Study, tree: YamlTree) -> None:
         tree.fault(("levels_per",), fault)
     if not study.orders:
         for key in ("confidence", "seasonal", "drift", "growth"):
-            if key in tree.root:
+            if key in tree.root and not features_of(study):
                 tree.fault((key,), "this applies only to a log. Add `orders`, or remove it.")
         return
     for axis in sorted(study.varied):

@@ -9,9 +9,11 @@ from coopnet.base.errors import InputError, quoted
 from coopnet.base.periods import PERIODS
 from coopnet.io.members.member_table import MEMBER_TABLE, MemberTable, load_members
 from coopnet.model.buyer import Buyer
-from coopnet.model.member import LOGGED_FIELDS, Member, Members, oddities
-from coopnet.study.spec.axes import Names, check_axis, parse_axis, parse_value
+from coopnet.model.member import LOGGED_FIELDS, Member, Members, name_key, oddities
+from coopnet.model.orders import OrderLog
+from coopnet.study.spec.axes import Names, check_axis, parse_axis, parse_value, split_axis
 from coopnet.study.spec.case_table import CASE_TABLE, load_cases
+from coopnet.study.spec.plant_rows import owners_of
 from coopnet.study.spec.schema import validated
 from coopnet.study.spec.study_buyers import (
     at_their_most,
@@ -21,8 +23,8 @@ from coopnet.study.spec.study_buyers import (
     read_buyer_rows,
     without_offers,
 )
-from coopnet.study.spec.study_checks import check_study
-from coopnet.study.spec.study_log import read_log, with_log
+from coopnet.study.spec.study_checks import check_study, features_of
+from coopnet.study.spec.study_log import read_log, with_log, with_rows_in_log, without_labels
 from coopnet.study.spec.study_samples import parse_uncertain, with_samples
 from coopnet.study.spec.study_schema import Study
 from coopnet.study.spec.yaml_tree import Place, YamlTree
@@ -42,7 +44,9 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
     _parse_grid(tree, names)
     _parse_cases(tree, names, per)
     parse_uncertain(tree, names, table.intervals)
-    if tree.root.get("buyers"):
+    if _has_plants(tree):
+        tree.root.setdefault("methods", ["replay"])
+    elif tree.root.get("buyers"):
         tree.root.setdefault("methods", ["replay" if tree.root.get("orders") else "exact"])
     elif tree.root.get("orders"):
         tree.root.setdefault("methods", ["independent", "replay"])
@@ -54,7 +58,7 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
     assert study
 
     odd_figures = []
-    for row in study.rows:
+    for row in [] if study.plant else study.rows:
         odd_figures += oddities(Member(**row.model_dump()))
     return study, tree.warnings + [f"{path}: {text}" for text in odd_figures[:_MOST_ODDITIES]]
 
@@ -67,6 +71,11 @@ def _completed(study: Study, tree: YamlTree, table: MemberTable, buyer_places: l
     if tree.faults.found:
         return study
     log = read_log(study, all_buyers, tree)
+    if log is not None and not tree.faults.found:
+        study = with_rows_in_log(study, log, tree)
+    if features_of(study):
+        return _of_plants(study, tree, table, log, all_buyers)
+    study = without_labels(study)
     buyers: tuple[Buyer, ...] = ()
     if all_buyers:
         if tree.faults.found:
@@ -82,6 +91,41 @@ def _completed(study: Study, tree: YamlTree, table: MemberTable, buyer_places: l
     if log and not tree.faults.found:
         study = with_log(study, log, buyers, tree)
     return study
+
+
+def _of_plants(
+    study: Study, tree: YamlTree, table: MemberTable, log: OrderLog | None, buyers: list[Buyer]
+) -> Study:
+    from coopnet.study.spec.study_plant import check_plant, with_plant  # slow to load
+
+    if tree.faults.found:
+        return study
+    check_plant(study, tree)
+    if buyers:
+        check_buyers(study, tuple(buyers), tree)
+    check_study(study, tree, table, tuple(buyers))
+    return study if tree.faults.found else with_plant(study, log, table.members, tree)
+
+
+def _has_plants(tree: YamlTree) -> bool:
+    """Whether the file as it is written may have several products, batches or closures."""
+    rows = _member_rows(tree) or []
+    cases = tree.root.get("cases")
+    by_axis = [tree.root.get("grid"), *(cases.values() if isinstance(cases, dict) else ())]
+    axes = [axis for given in by_axis if isinstance(given, dict) for axis in given]
+    has_batches = any(str(row.get("batch_size") or 0) != "0" for row in rows)
+    has_batches |= any(split_axis(str(axis))[1] == "batch_size" for axis in axes)
+    return bool(tree.root.get("closed")) or has_batches or _has_several_products(rows)
+
+
+def _has_several_products(rows: list[dict[str, Any]]) -> bool:
+    return len({name_key(str(row["product"])) for row in rows if row.get("product")}) > 1
+
+
+def _member_rows(tree: YamlTree) -> list[dict[str, Any]] | None:
+    given = tree.root.get("members")
+    is_readable = isinstance(given, list) and all(isinstance(row, dict) for row in given)
+    return given if is_readable else None
 
 
 def _buyer_names(tree: YamlTree) -> list[str]:
@@ -123,9 +167,9 @@ def _read_member_table(tree: YamlTree) -> MemberTable:
 
 
 def _complete_members(tree: YamlTree, from_table: bool) -> list[str] | None:
-    """Fill in missing names, and what a log or buyers give. Returns the names, if readable."""
-    given = tree.root.get("members")
-    if not isinstance(given, list) or not all(isinstance(row, dict) for row in given):
+    """Fill in missing names, and what a log or buyers give. Returns whom an axis may name."""
+    given = _member_rows(tree)
+    if given is None:
         return None
     if tree.root.get("buyers"):
         given = without_offers(tree, given, from_table)
@@ -135,14 +179,15 @@ def _complete_members(tree: YamlTree, from_table: bool) -> list[str] | None:
         rows.append({**placeholders, **row, "name": row.get("name") or f"member {number}"})
     tree.root["members"] = rows
 
-    first_use: dict[str, int] = {}
+    by_product = _has_several_products(rows)
+    keys = set()
     for index, row in enumerate(rows):
-        name = str(row["name"])
-        if name in first_use:
-            tree.fault(("members", index, "name"), f"{quoted(name)} is used twice. Rename one.")
-        else:
-            first_use[name] = index
-    return list(first_use)
+        key = str(row["name"]), by_product and name_key(str(row.get("product") or ""))
+        if key in keys:
+            tree.fault(("members", index, "name"), f"{quoted(key[0])} is used twice. Rename one.")
+        keys.add(key)
+    owners = [owners_of(row)[1:] if by_product else [row["name"]] for row in rows]
+    return list(dict.fromkeys(str(owner) for of_row in owners for owner in of_row))
 
 
 def _parse_by_axis(

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from coopnet.base.errors import InputError, quoted
 from coopnet.model.buyer import Buyer
-from coopnet.model.member import Member
+from coopnet.model.member import PLANT_LABELS, Member
 from coopnet.model.orders import EXTERNAL, OrderLog
 from coopnet.model.suppliers import refusing
 from coopnet.study.spec.study_schema import MemberRow, Orders, Study
@@ -65,3 +65,23 @@ def with_log(study: Study, log: OrderLog, buyers: Sequence[Buyer], tree: YamlTre
     study = study.model_copy(update={"orders": orders, "members": rows})
     study._log = log
     return study
+
+
+def with_rows_in_log(study: Study, log: OrderLog, tree: YamlTree) -> Study:
+    """For a log of one product, the study with only that product's rows."""
+    from coopnet.questions.plant.stating import rows_in_log  # slow to load
+
+    assert study.orders
+    try:
+        members, warnings = rows_in_log([Member(**row.model_dump()) for row in study.rows], log)
+    except InputError as error:
+        _add_faults(study.orders, error, tree)
+        return study
+    tree.warnings += warnings
+    return study.model_copy(update={"members": [MemberRow(**asdict(row)) for row in members]})
+
+
+def without_labels(study: Study) -> Study:
+    """With one product, its name and its lines change nothing."""
+    rows = [row.model_copy(update=dict.fromkeys(PLANT_LABELS)) for row in study.rows]
+    return study.model_copy(update={"members": rows})

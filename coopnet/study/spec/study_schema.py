@@ -19,11 +19,13 @@ from pydantic.json_schema import SkipJsonSchema
 from coopnet.base.errors import quoted
 from coopnet.base.periods import DATE_ORDERS, PERIODS
 from coopnet.model.buyer import MEASURED_PER, Buyer
+from coopnet.model.closures import checked_closures
 from coopnet.model.member import (
     COLUMNS,
     DEFAULTS,
     LOGGED_FIELDS,
     OFFER_FIELDS,
+    PLANT_LABELS,
     VARIABILITIES,
     WHOLE_RANGES,
 )
@@ -51,6 +53,7 @@ OF_SAMPLES = ("odds", "sensitivity", "commitment")
 ANALYSES = (
     *OF_SAMPLES,
     "recommendation",
+    "plant",
     "error_vs_n",
     "error_map",
     "measure_errors",
@@ -65,7 +68,9 @@ ANALYSES = (
     "fill_rate",
 )
 # Those that a study with buyers can have. The others are about the paper's one offer.
-FOR_BUYERS = (*OF_SAMPLES, "recommendation", "accept_region", "profit_gain", "profit")
+FOR_BUYERS = (*OF_SAMPLES, "recommendation", "plant", "accept_region", "profit_gain", "profit")
+# Likewise with several products, batches or closures, and no buyers.
+FOR_PLANTS = ("recommendation", "plant", "profit")
 # The axis that numbers the samples. It comes last.
 SAMPLE = "sample"
 DEFAULT_SAMPLES = 256
@@ -115,7 +120,7 @@ Finite = Annotated[float, Field(allow_inf_nan=False)]
 def _member_key(name: str) -> tuple[Any, Any]:
     """Return the type and the default of a member's key. A default of `...` makes it required."""
     kind: Any
-    if name == "name":
+    if name in ("name", *PLANT_LABELS):
         kind = str
     elif name in WHOLE_RANGES:
         kind = Whole
@@ -154,6 +159,22 @@ class LogFound(KnownKeys):
     notes: list[str]
     # Only with buyers: those that the log was read for.
     buyers: list[str] = Field(default_factory=list)
+
+
+class PlantFound(KnownKeys):
+    """The tables of a study of plants, whose own `members` and `buyers` have one row for each."""
+
+    rows: list[MemberRow]
+    buyers: list[BuyerRow]
+    # By each product's key: what its orders come to. There are none on rates.
+    digests: dict[str, str]
+    # The kinds of which the log has orders.
+    logged: list[str]
+    workshops: int
+
+
+def _closures(value: Any) -> list[str]:
+    return [str(closure) for closure in checked_closures(value)]
 
 
 class Orders(KnownKeys):
@@ -249,6 +270,11 @@ class Study(KnownKeys):
     per: Annotated[str, OneOf(PERIODS)] | None = Field(
         None, description="The period of the members' rates and holding costs. A log needs one."
     )
+    closed: Annotated[
+        list[str], BeforeValidator(_closures, json_schema_input_type=str | list[str])
+    ] = Field([], description="Days on which nothing is made, as in 2025-07-14..2025-07-27.")
+    # The reader fills this in.
+    plant: SkipJsonSchema[PlantFound | None] = None
     confidence: Number = Field(
         DEFAULT_CONFIDENCE, description="With a log: that the promise holds next year."
     )
@@ -323,7 +349,7 @@ class Study(KnownKeys):
         """Whether any point may have a variability that is not the paper's."""
         varied = any(split_axis(axis)[1] in VARIABILITIES for axis in self.varied)
         stated = any(getattr(row, name) != 1 for row in self.rows for name in VARIABILITIES)
-        return not self.orders and (varied or stated)
+        return not (self.orders or self.plant) and (varied or stated)
 
     @property
     def rows(self) -> list[MemberRow]:
@@ -336,6 +362,15 @@ class Study(KnownKeys):
         """As `rows`, for any buyers."""
         assert not isinstance(self.buyers, str)
         return self.buyers or []
+
+    @property
+    def table_rows(self) -> list[MemberRow]:
+        """The `rows` as they were written, with one for each product."""
+        return self.plant.rows if self.plant else self.rows
+
+    @property
+    def table_buyers(self) -> list[BuyerRow]:
+        return self.plant.buyers if self.plant else self.buyer_rows
 
     @property
     def network_methods(self) -> list[str]:
@@ -357,6 +392,11 @@ class Study(KnownKeys):
         if self.uncertain:
             points *= self.samples
         return points
+
+    @property
+    def solves(self) -> int:
+        """What a run counts as points. With plants, that is each workshop at each of them."""
+        return self.points * len(self.methods) * (self.plant.workshops if self.plant else 1)
 
 
 def json_schema() -> str:

@@ -7,6 +7,7 @@ import pyarrow as pa
 from coopnet.base.errors import CoopnetError
 from coopnet.model.answers import BUYER_COLUMNS, BY_GROUP, TOTALS, WORDS
 from coopnet.model.policies import ACTIONS
+from coopnet.model.thresholds import LEVEL_FIELDS
 
 FORMAT_VERSION = 3
 VERSION_KEY = b"coopnet.format_version"
@@ -44,14 +45,36 @@ ANSWER_FIELDS = [
     *(pa.field(f"buyer_{name}", pa.list_(pa.float64())) for name in BY_BUYER),
     pa.field("policy", pa.list_(POLICY_STATE)),
 ]
+# Only the results of plants have these. The lists go by the table's products, and by its lines.
+BY_PRODUCT = ("profit", "gain", "break_even_price", "mean_stock", "fill_rate", "chance_kept")
+BY_LINE = ("load", "setups", "load_with_every_order")
+_LEVEL_ROW = pa.struct(
+    [
+        *((name, pa.string()) for name in ("member", "product", "from")),
+        *((name, pa.int64()) for name in LEVEL_FIELDS),
+        ("rationing_by_buyer", pa.list_(pa.int64())),
+    ]
+)
+PLANT_FIELDS = [
+    pa.field("chance_all_kept", pa.float64()),
+    pa.field("limiting_line", pa.string()),
+    *(pa.field(f"product_{name}", pa.list_(pa.float64())) for name in BY_PRODUCT),
+    *(pa.field(f"line_{name}", pa.list_(pa.float64())) for name in BY_LINE),
+    pa.field("product_name", pa.list_(pa.string())),
+    pa.field("line_name", pa.list_(pa.string())),
+    pa.field("levels", pa.list_(_LEVEL_ROW)),
+]
 # A point is reused at any max_states from `most_states` up; but if that setting cut the work short,
 # only at `limited_by`. One that `lacked_memory` is not stored.
 SIZE_COLUMNS = {"most_states": pa.int64(), "limited_by": pa.int64(), "lacked_memory": pa.bool_()}
+# In a study of plants, a stored point is one workshop, and holds only its tuned runs.
+TUNED = "tuned"
 POINT_SCHEMA = pa.schema(
     [
         *zip(KEY, (pa.int64(), pa.int64(), pa.float64(), pa.float64()), strict=True),
         *(pa.field(name, kind) for name, kind in SIZE_COLUMNS.items()),
         *ANSWER_FIELDS,
+        pa.field(TUNED, pa.large_string()),
     ],
     metadata={VERSION_KEY: str(FORMAT_VERSION)},
 )

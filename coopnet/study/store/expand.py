@@ -8,6 +8,7 @@ answers depend on. Equal questions therefore meet in the store, whatever their n
 import hashlib
 import itertools
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from coopnet.study.spec.study_buyers import buyers_extras
 from coopnet.study.spec.study_schema import Thresholds
 from coopnet.study.store.code_hash import method_hash
 from coopnet.study.store.columns import KEY
+from coopnet.study.store.plant_keys import workshop_specs
 
 
 @dataclass
@@ -71,8 +73,17 @@ class Families(NamedTuple):
             return cls(*saved.values())
 
 
+def _hashes(texts: Sequence[str]) -> np.ndarray:
+    digests = b"".join(hashlib.blake2b(text.encode(), digest_size=16).digest() for text in texts)
+    return np.frombuffer(digests, dtype="<i8").reshape(-1, 2)
+
+
 def describe(grid: Grid, method: str) -> tuple[Families, pa.Array]:
-    """Return the grid's families for `method`, and the spec of each."""
+    """Return the grid's families for `method`, and the spec of each. A plant's are workshops."""
+    if grid.study.plant:
+        keys, workshops = zip(*workshop_specs(grid, method), strict=True)
+        unused = np.zeros((len(keys), len(_Facts._fields)))
+        return Families(_hashes(keys), unused, unused), pa.array(workshops, pa.large_string())
     describer = _Describer(grid, method)
     specs = []
     groups = np.empty((grid.family_count, len(grid.study.rows)), dtype=np.int32)
@@ -82,14 +93,14 @@ def describe(grid: Grid, method: str) -> tuple[Families, pa.Array]:
     for index, ((rows, settings), nominal) in enumerate(families_and_nominals):
         spec, groups[index], facts[index] = describer.describe(rows, settings, nominal)
         specs.append(spec)
-    digests = b"".join(hashlib.blake2b(spec.encode(), digest_size=16).digest() for spec in specs)
-    hashes = np.frombuffer(digests, dtype="<i8").reshape(-1, 2)
-    return Families(hashes, groups, facts), pa.array(specs, pa.large_string())
+    return Families(_hashes(specs), groups, facts), pa.array(specs, pa.large_string())
 
 
 def expand(grid: Grid, families: Families) -> Points:
     """Return the grid's points: each family with each of its contracts."""
     family = grid.positions(grid.family_axes)
+    if grid.study.plant:
+        family = np.arange(len(families.hashes))
     premiums, service_levels, sizes, own_prices = families.facts.T
 
     def by_point(axis: str, by_family: np.ndarray) -> np.ndarray:

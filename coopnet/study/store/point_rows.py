@@ -10,7 +10,7 @@ import pyarrow as pa
 from coopnet.model.answers import BY_GROUP, TOTALS, WORDS, Answers
 from coopnet.model.contract import Contracts
 from coopnet.model.settings import Sizes
-from coopnet.study.store.columns import BY_BUYER, KEY, POINT_SCHEMA
+from coopnet.study.store.columns import BY_BUYER, KEY, POINT_SCHEMA, TUNED
 from coopnet.study.store.messages import stored_message
 
 # It is loaded by name, so that only the points that keep a policy depend on its code.
@@ -37,6 +37,7 @@ class Rows:
         self._policies: dict[int, list[dict[str, float]]] = {}
         self._messages: dict[int, str | None] = {}
         self._chosen_methods: dict[int, str] = {}
+        self._tuned: dict[int, str] = {}
         self._count = 0
 
     def add(self, solved: Solved, keep_policies: bool = False, keep_methods: bool = False) -> None:
@@ -55,6 +56,10 @@ class Rows:
         self._times.append(time.time_ns() // 1000)
         self._count += len(answers)
 
+    def add_workshop(self, solved: Solved, tuned: str) -> None:
+        self._tuned[self._count] = tuned
+        self.add(solved)
+
     def table(self) -> pa.Table:
         if not self._solved:
             return POINT_SCHEMA.empty_table()
@@ -63,6 +68,7 @@ class Rows:
             "policy": self._policies,
             "message": self._messages,
             "chosen_method": self._chosen_methods,
+            TUNED: self._tuned,
         }
         for name, values in by_row.items():
             if values:
