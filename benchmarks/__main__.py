@@ -10,6 +10,7 @@ from benchmarks import (
     next_year,
     orders,
     pipeline,
+    plants,
     release,
     routines,
     simulation,
@@ -48,12 +49,14 @@ BENCHMARKS = {
     "poisson": orders.poisson,
     "variability": orders.variability,
     "log-speed": orders.speed,
+    "plants-speed": plants.speed,
 }
 # These take the folder of real logs.
 ON_REAL_LOGS = {
     "next-year": next_year.forward,
     "tender": tender.forward,
     "tender-speed": tender.speed,
+    "plants": plants.forward,
 }
 BENCHMARKS |= ON_REAL_LOGS
 
