@@ -8,7 +8,8 @@ from benchmarks import logs
 from coopnet.demand.years.drawn_years import Draws
 from coopnet.model.contract import Contract
 from coopnet.model.orders import EXTERNAL, OWN
-from coopnet.questions.stating import NextYear, state_problem
+from coopnet.questions.one_product import NextYear
+from coopnet.questions.stating import state_problem
 from tests.log_support import PLANTS, as_log, lumpy
 
 

@@ -12,11 +12,13 @@ import yaml
 
 import coopnet
 from coopnet.cli.main import build_parser
+from coopnet.study.spec.axes import FACTORS
 from coopnet.study.spec.config_file import Config
 from coopnet.study.spec.study_file import load_study
 from coopnet.study.spec.study_schema import ANALYSES, Study, json_schema
-from coopnet.study.store.columns import ANSWER_FIELDS
+from coopnet.study.store.columns import ANSWER_FIELDS, PLANT_FIELDS
 from tests.log_support import PLANTS, as_log, lumpy
+from tests.plant_support import CHAIN, ROWS, plant_log
 from tests.support import NORTH, ROOT, SOUTH, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -40,6 +42,7 @@ def pages_with_examples():
                 "tutorial.md",
                 "promise.md",
                 "tender.md",
+                "plant.md",
             )
             yield pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] * is_slow)
 
@@ -110,8 +113,8 @@ def test_the_reference_is_complete(few_years):
         flag for each in commands for flag in each._option_string_actions if flag.startswith("--")
     }
     assert not missing_from("commands.md", flags - {"--help"})
-    assert not missing_from("study-file.md", [*Study.model_fields, *ANALYSES])
-    assert not missing_from("results.md", [field.name for field in ANSWER_FIELDS])
+    assert not missing_from("study-file.md", [*Study.model_fields, *ANALYSES, *FACTORS])
+    assert not missing_from("results.md", [field.name for field in ANSWER_FIELDS + PLANT_FIELDS])
     pair = [NORTH, SOUTH]
     solved = coopnet.solve(pair, 0.6, max_stock=5, terms=True, simple_rule=True)
     answers = [solved, coopnet.share(pair, 0.6, max_stock=5), coopnet.evaluate(pair, solved)]
@@ -124,6 +127,7 @@ def test_the_reference_is_complete(few_years):
     options = {"buyers": [buyer], "max_stock": 5, "terms": True, "simple_rule": True}
     answers.append(coopnet.solve(pair, **options))
     answers.append(coopnet.evaluate(pair, answers[-1], buyers=[buyer]))
+    answers.append(coopnet.solve(ROWS, buyers=[CHAIN], orders=plant_log(), time_limit=0))
     keys = keys_in([answer.to_dict() for answer in answers]) - {"north", "south", "east", "west"}
     assert not missing_from("python.md", [*coopnet.__all__, *keys])
 
