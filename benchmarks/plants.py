@@ -21,7 +21,7 @@ from benchmarks.next_year import percent
 from benchmarks.support import Rows
 
 _PLANTS = ("east", "north", "west")
-_ORDERS_OF_A_PRODUCT = 1500
+_ORDERS_OF_A_PRODUCT = 3000
 _LOAD = 0.7
 
 

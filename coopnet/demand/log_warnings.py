@@ -155,7 +155,7 @@ def about_promise(log: OrderLog, service_level: float, buyer: Buyer | None = Non
     ]
 
 
-def about_drawing(log: OrderLog, slots: int | None) -> list[str]:
+def about_drawing(log: OrderLog, slots: float | None) -> list[str]:
     """Where the drawn years depart from the log, or may miss what it suggests.
 
     The orders of each of so many `slots` in a day are merged in them.
@@ -169,7 +169,7 @@ def about_drawing(log: OrderLog, slots: int | None) -> list[str]:
         )
     if slots:
         warnings.append(
-            f"The log is large, so in the drawn years the orders of every {24 / slots:.2g} hours "
+            f"The log is large, so in the drawn years the orders of every {24 / slots:.3g} hours "
             "come at once. That asks for more stock, by up to what is ordered in that time."
         )
     return warnings

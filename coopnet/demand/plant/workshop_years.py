@@ -16,7 +16,7 @@ from coopnet.model.network import Network
 from coopnet.model.plant import Workshop
 
 YEARS_IN_LOT = 40
-# Past so many events in a year, orders are merged, at the most into one a day of each kind.
+# Past so many events in a year, orders are merged.
 MOST_EVENTS = 8000
 # A rule is judged on about so many events, within these numbers of lots.
 _FRESH_EVENTS = 2_400_000

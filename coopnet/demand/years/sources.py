@@ -1,5 +1,6 @@
 """A log made ready to draw from: few enough events, at today's level, with its largest marked."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from coopnet.model.orders import OrderLog
 
 # A year of more events is too slow to run many times for every rule.
 MOST_EVENTS = 16_000
+# Where a day's orders of each kind would still be more, those of several days are merged.
+_MOST_IN_MEMORY = 80_000
 # An older year is not drawn from if some of its demand would have to be multiplied by more.
 _MOST_SCALING = 3
 # With fewer orders than this, a stream has no tail to speak of.
@@ -22,15 +25,18 @@ def _streams(timeline: Timeline) -> np.ndarray:
     return timeline.producer.astype(int) * (timeline.kinds + 1) + timeline.rows
 
 
-def slots_in_a_day(log: OrderLog, most_events: int = MOST_EVENTS) -> int | None:
+def slots_in_a_day(log: OrderLog, most_events: int = MOST_EVENTS) -> float | None:
     """How finely a large log's days are cut, to merge the orders in each cut. None if small."""
-    if len(log) * YEAR / log.days <= most_events:
+    in_a_year = len(log) * YEAR / log.days
+    if in_a_year <= most_events:
         return None
     streams = np.count_nonzero(log.demand.sum(axis=0))
+    if min(in_a_year, streams * YEAR) > _MOST_IN_MEMORY:
+        return 1 / math.ceil(streams * YEAR / _MOST_IN_MEMORY)
     return max(int(most_events / streams / YEAR), 1)
 
 
-def _merged(by_day: Timeline, slots: int) -> Timeline:
+def _merged(by_day: Timeline, slots: float) -> Timeline:
     """One event for each stream in each of a day's `slots`, at the mean time of its units."""
     time = by_day.period * by_day.period_length + by_day.time
     slot = (time * (slots / by_day.period_length)).astype(int)
