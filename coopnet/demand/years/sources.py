@@ -30,7 +30,7 @@ def slots_in_a_day(log: OrderLog, most_events: int = MOST_EVENTS) -> float | Non
     in_a_year = len(log) * YEAR / log.days
     if in_a_year <= most_events:
         return None
-    streams = np.count_nonzero(log.demand.sum(axis=0))
+    streams = int(np.count_nonzero(log.demand.sum(axis=0)))
     if min(in_a_year, streams * YEAR) > _MOST_IN_MEMORY:
         return 1 / math.ceil(streams * YEAR / _MOST_IN_MEMORY)
     return max(int(most_events / streams / YEAR), 1)
