@@ -215,3 +215,10 @@ def parse_stamps(cells: pa.Array, order: str | None) -> Stamps:
     hour = _in_commonest_zone(hour, parts)
     days_later, seconds = np.divmod(hour * 3600 + minute * 60 + second, _DAY_SECONDS)
     return Stamps(day + days_later, seconds / _DAY_SECONDS)
+
+
+def with_times(dates: pa.Array, times: pa.Array) -> pa.Array:
+    """A column of dates and one of times of day, as one text for each row."""
+    lacks_date = pc.match_substring_regex(times, r"^(\d\d?:\d\d|$)")
+    joined = pc.binary_join_element_wise(dates, times, " ")
+    return pc.utf8_trim_whitespace(pc.if_else(lacks_date, joined, times))

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from coopnet.base.errors import InputError, check_choice, counted, quoted, suggestion
 from coopnet.base.periods import DATE_ORDERS, DAYS_IN
@@ -19,7 +18,7 @@ from coopnet.io.orders.windows import window_of
 from coopnet.model.buyer import OWN_KIND, Buyer, as_buyers
 from coopnet.model.member import loose_name_key, name_key, tidy_name
 from coopnet.model.orders import KINDS, OrderLog
-from coopnet.tables.dates import AmbiguousDates, Stamps, parse_stamps
+from coopnet.tables.dates import AmbiguousDates, Stamps, parse_stamps, with_times
 from coopnet.tables.faults import Faults
 from coopnet.tables.files.source import Source
 from coopnet.tables.long_table import LongTable, as_text, distinct, read_columns
@@ -150,12 +149,7 @@ def _take_times(cells: dict[str, pa.Array]) -> pa.Array:
     if "date" not in cells:
         return cells["time"]
     dates = cells.pop("date")
-    if "time" not in cells:
-        return dates
-    times = cells["time"]
-    lacks_date = pc.match_substring_regex(times, r"^(\d\d?:\d\d|$)")
-    joined = pc.binary_join_element_wise(dates, times, " ")
-    return pc.utf8_trim_whitespace(pc.if_else(lacks_date, joined, times))
+    return with_times(dates, cells["time"]) if "time" in cells else dates
 
 
 def _parse_quantity(text: str, mark: str | None) -> float:
