@@ -17,6 +17,7 @@ from coopnet.model.contract import Contracts
 from coopnet.model.network import AT_LIMIT, Network
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers.decision_process import decision_process
+from coopnet.solvers.highs import one_thread
 from coopnet.solvers.limits.effort import lp_effort
 from coopnet.solvers.limits.stock_limits import Limits, solve_within_limits
 from coopnet.solvers.programme import Programme
@@ -31,6 +32,14 @@ _ATTEMPTS: list[dict[str, Any]] = [
 ]
 # A time limit of 0 would mean none.
 _SHORTEST_SECONDS = 0.001
+
+
+def _solve(problem: Any, solver: str, **options: Any) -> None:
+    """Solve a PuLP problem with the solver of this name."""
+    with one_thread() as threads:
+        if solver.startswith("HiGHS"):  # not all of PuLP's solvers take the option
+            options["threads"] = threads
+        problem.solve(pulp.getSolver(solver, msg=False, **options))
 
 
 class Lp:
@@ -50,11 +59,10 @@ class Lp:
         If it `must_succeed`, other options are tried in turn, and an error is raised if all fail.
         """
         name = self.settings.lp_solver
-        solver = pulp.HiGHS if name == "HiGHS" else partial(pulp.getSolver, name)
         attempts = _ATTEMPTS if name == "HiGHS" else [{}]
         for options in attempts if must_succeed else attempts[:1]:
             left = max(deadline - time.monotonic(), _SHORTEST_SECONDS)
-            problem.solve(solver(msg=False, timeLimit=left if left < math.inf else None, **options))
+            _solve(problem, name, timeLimit=left if left < math.inf else None, **options)
             # PuLP says "Optimal" after a time limit too; only `sol_status` tells them apart.
             if problem.sol_status == pulp.LpSolutionOptimal:
                 return True

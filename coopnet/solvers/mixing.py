@@ -4,6 +4,7 @@ import highspy
 import numpy as np
 
 from coopnet.base.errors import CoopnetError
+from coopnet.solvers.highs import one_thread
 
 
 def mix(
@@ -25,7 +26,9 @@ def mix(
     highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
     highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
     highs.passModel(_model(gains, surpluses, penalty))
-    highs.run()
+    with one_thread() as threads:
+        highs.setOptionValue("threads", threads)
+        highs.run()
     solution = highs.getSolution()
     if not (solution.value_valid and solution.dual_valid):
         raise CoopnetError("HiGHS could not mix the policies found. Try the method lp.")

@@ -10,6 +10,7 @@ import numpy as np
 import pulp
 
 from coopnet.base.errors import CoopnetError
+from coopnet.solvers.highs import one_thread
 
 # Relative to the largest gain from cooperating.
 _TOLERANCE = 1e-8
@@ -91,7 +92,8 @@ def _least_excess(
     for coalition, total in fixed.items():
         problem += paid(coalition) == total
     tight = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    problem.solve(pulp.HiGHS(msg=False, **tight))
+    with one_thread() as threads:
+        problem.solve(pulp.HiGHS(msg=False, threads=threads, **tight))
     if problem.sol_status != pulp.LpSolutionOptimal:
         raise CoopnetError("The linear programme for the members' shares did not converge.")
     duals = np.abs([limit.pi for limit in limits])
