@@ -1,14 +1,17 @@
 """The commands that start and tidy studies."""
 
+import os
 import shlex
 from argparse import Namespace
 from contextlib import chdir, closing
 from pathlib import Path
 
-from coopnet.base.errors import InputError
+from coopnet.base.errors import InputError, counted
 from coopnet.base.files import write_text
 from coopnet.cli.exits import warn
 from coopnet.study.layout import WORK, bundle
+
+_SCHEMA = "study.schema.json"
 
 
 def _example_files(with_paper: bool) -> dict[str, Path]:
@@ -24,22 +27,37 @@ def _example_files(with_paper: bool) -> dict[str, Path]:
     return files
 
 
+def _holds(path: Path, text: str) -> bool:
+    return path.is_file() and path.read_text(encoding="utf-8", errors="replace") == text
+
+
 def init_command(arguments: Namespace) -> None:
-    """Write an example study into a directory, unless that would overwrite a file."""
+    """Write the example files that a directory lacks. No file is ever overwritten."""
     from coopnet.study.spec.study_schema import json_schema
 
     target = arguments.directory
     files = _example_files(arguments.paper)
     texts = {name: path.read_text(encoding="utf-8") for name, path in files.items()}
-    texts["study.schema.json"] = json_schema()
-    for name in texts:
-        if (target / name).exists():
-            raise InputError(f"{target / name} exists already. Choose an empty or new directory.")
-    for name, text in texts.items():
-        write_text(target / name, text)
-    run = "coopnet run" if arguments.paper else "coopnet run study.yaml"
+    texts[_SCHEMA] = json_schema()
+    missing = [name for name in texts if not os.path.lexists(target / name)]
+    present = [name for name in texts if name not in missing]
+    changed = [name for name in present if not _holds(target / name, texts[name])]
+    # Where `init` has not been, a file with an example's name is something else.
+    adds_to_examples = _SCHEMA in present and bool(missing)
+    if changed and not adds_to_examples:
+        raise InputError(f"{target / changed[0]} exists already. Choose an empty or new directory.")
+
+    for name in missing:
+        write_text(target / name, texts[name])
+    warn(f"{target / name} differs from the example, and is kept as it is." for name in changed)
+    if not arguments.paper:
+        run = "coopnet run study.yaml"
+    elif "config/config.yaml" in changed:
+        run = "coopnet run config/studies"
+    else:
+        run = "coopnet run"
     print(
-        f"Wrote {len(texts)} files. Next:\n  cd {shlex.quote(str(target))}\n"
+        f"Wrote {counted(len(missing), 'file')}. Next:\n  cd {shlex.quote(str(target))}\n"
         f"  coopnet solve foundries.csv --service-level 97%\n  {run}"
     )
 
