@@ -19,5 +19,9 @@ include: "workflow/rules/solve.smk"
 include: "workflow/rules/aggregate.smk"
 
 
+onstart:
+    pipeline.set_cluster_environment()
+
+
 onsuccess:
     pipeline.fail_if_points_failed()

@@ -1,4 +1,4 @@
-"""The `coopnet` command and its job server, forked from a process that holds their libraries.
+"""`coopnet` or Snakemake, and the job server, forked from a process that holds their libraries.
 
 Loading those is most of a small run. That process holds nothing of coopnet, so this module must
 not import any.
@@ -15,24 +15,21 @@ import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
-_LIBRARIES = [
-    *("snakemake.cli", "numba", "scipy.linalg", "pandas", "pyarrow.acero", "pyarrow.parquet"),
-    *("dask.multiprocessing", "matplotlib.figure", "matplotlib.backends.backend_pdf"),
-]
 _LOADED = multiprocessing.get_context("forkserver")
-_LOADED.set_forkserver_preload(_LIBRARIES)
-_JOB_SERVER = [sys.executable, "-m", "coopnet.cli.workflow.job_server"]
+_LOADED.set_forkserver_preload(["tests.libraries"])
+_JOB_SERVER = "coopnet.cli.workflow.job_server"
 
 
 def _run_as_main(module, *words):
     sys.argv = [module, *words]
-    sys.modules.pop(module, None)
+    if module == _JOB_SERVER:  # which the command has imported
+        del sys.modules[module]
     runpy.run_module(module, run_name="__main__", alter_sys=True)
 
 
 def _fork_job_server(words, **_):
     """In place of its `subprocess.Popen`. Its standard input ends when this process does."""
-    assert words[:3] == _JOB_SERVER
+    assert words[3] == _JOB_SERVER
     theirs, ours = os.pipe()
     if pid := os.fork():
         os.close(theirs)
@@ -42,7 +39,9 @@ def _fork_job_server(words, **_):
         sys.stdin = os.fdopen(theirs)
         for descriptor in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
-        _run_as_main(*words[2:])
+        if custom := os.environ.get("CUSTOMISED"):
+            runpy.run_path(custom, run_name="job_server")
+        _run_as_main(*words[3:])
     finally:
         os._exit(0)
 
@@ -60,16 +59,16 @@ def _command(words, directory, environment, outputs):
 
     job_server.subprocess = SimpleNamespace(**vars(subprocess) | {"Popen": _fork_job_server})
     try:
-        _run_as_main("coopnet", *words)
+        _run_as_main(*words)
     finally:
         atexit._run_exitfuncs()  # which multiprocessing would skip
 
 
-def run(words, directory, timeout):
-    """Like `subprocess.run` of `coopnet *words`, with its output captured as text."""
+def run(words, directory, environment, timeout):
+    """Like `subprocess.run` of `python -m *words`, with its output captured as text."""
     with tempfile.NamedTemporaryFile() as out, tempfile.NamedTemporaryFile() as err:
         outputs = out.name, err.name
-        process = _LOADED.Process(target=_command, args=(words, directory, {**os.environ}, outputs))
+        process = _LOADED.Process(target=_command, args=(words, directory, environment, outputs))
         process.start()
         try:
             process.join(timeout)

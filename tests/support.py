@@ -69,27 +69,28 @@ grid:
   external_price: [30, 50]
   service_level: [0.6, 0.8]
 """  # noqa: E501
+REPORTED = STUDY.replace("report: []", "report: [fill_rate]")
 COOPNET = [sys.executable, "-m", "coopnet"]
+
+
+def _run_module(words, directory, fresh, before=(), environment=()):
+    compile_for(STUDY)
+    words = list(map(str, words))
+    environment = os.environ | dict(environment)
+    if not fresh:
+        return forked.run(words, directory or Path.cwd(), environment, timeout=600)
+    words = [*before, sys.executable, "-m", *words]
+    return subprocess.run(
+        words, cwd=directory, env=environment, capture_output=True, text=True, timeout=600
+    )
 
 
 def command(*words, cwd=None, status=0, before=(), fresh=False, **environment):
     """Run `coopnet` as a user does, and return what it printed.
 
-    It is forked, to save time, unless it is to be `fresh` or has surroundings of its own.
+    It is forked, to save time, unless it is to be `fresh` or runs under a command `before` it.
     """
-    compile_for(STUDY)
-    words = list(map(str, words))
-    if fresh or before or environment:
-        done = subprocess.run(
-            [*before, *COOPNET, *words],
-            cwd=cwd,
-            env={**os.environ, **environment},
-            capture_output=True,
-            text=True,
-            timeout=600,
-        )
-    else:
-        done = forked.run(words, cwd or Path.cwd(), timeout=600)
+    done = _run_module(["coopnet", *words], cwd, fresh or before, before, environment)
     printed = done.stdout + done.stderr
     assert done.returncode == status, printed
     assert "Traceback" not in printed
@@ -102,11 +103,9 @@ def run_study(directory, text=None, *options, **more):
     return command("run", "study.yaml", *options, cwd=directory, **more)
 
 
-def snakemake(directory, *words, status=0, snakefile=ROOT / "Snakefile"):
+def snakemake(directory, *words, status=0, snakefile=ROOT / "Snakefile", fresh=False):
     """Plain Snakemake; returns the finished process."""
-    compile_for(STUDY)
-    words = [sys.executable, "-m", "snakemake", "--snakefile", snakefile, *words]
-    done = subprocess.run(words, cwd=directory, capture_output=True, text=True, timeout=600)
+    done = _run_module(["snakemake", "--snakefile", snakefile, *words], directory, fresh)
     assert done.returncode == status, done.stdout + done.stderr
     return done
 
@@ -115,10 +114,10 @@ def snakemake(directory, *words, status=0, snakefile=ROOT / "Snakefile"):
 _SABOTAGE = """
 import os, sys, time
 solving = ("coopnet.cli.workflow.job", "--multiprocessing-fork")
-if any(word.startswith(solving) for word in sys.orig_argv):
+if __name__ == "job_server" or any(word.startswith(solving) for word in sys.orig_argv):
     from coopnet.study.run import batch, job_queue, worker
     # So that no test waits long for a save, or for word of a lost worker.
-    batch._SAVE_SECONDS = job_queue._SQUEUE_SECONDS = 1.0
+    batch._SAVE_SECONDS = job_queue._SQUEUE_SECONDS = 0.5
     honest = worker.answer
     def answer(family, contracts):
         rate = max(group.own_rate for group in family.network.groups)
@@ -129,11 +128,29 @@ if any(word.startswith(solving) for word in sys.orig_argv):
 """
 
 
+def customised(directory, source):
+    """An environment in which each new Python, or else a forked job server, first runs `source`."""
+    (folder := directory / "custom").mkdir(exist_ok=True)
+    (file := folder / "sitecustomize.py").write_text(source)
+    path = os.pathsep.join(filter(None, [str(folder), os.getenv("PYTHONPATH")]))
+    return {"PYTHONPATH": path, "CUSTOMISED": str(file)}
+
+
 def sabotaged(directory, deed, rate=None):
     """An environment in which `exact` first does the deed, for families with this highest rate."""
-    (folder := directory / "sabotage").mkdir(exist_ok=True)
-    (folder / "sitecustomize.py").write_text(_SABOTAGE.format(deed=deed, rate=rate))
-    return {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder), os.getenv("PYTHONPATH")]))}
+    return customised(directory, _SABOTAGE.format(deed=deed, rate=rate))
+
+
+def add_decoys(directory):
+    """Write files of the user's that have libraries' names, and that nothing may import."""
+    for name in ("argparse", "json", "multiprocessing", "numpy", "random", "distributed", "yaml"):
+        (directory / f"{name}.py").write_text(f"raise SystemExit('{name}.py was imported')")
+
+
+def flip_bit(path, at):
+    content = bytearray(path.read_bytes())
+    content[at] ^= 1 << (at % 8)
+    path.write_bytes(content)
 
 
 def wait_for(condition):

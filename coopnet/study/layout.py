@@ -1,7 +1,8 @@
 """Where things are, relative to the working directory."""
 
-import json
 from pathlib import Path
+
+from coopnet.base.files import read_json
 
 STORE = Path("data/store")
 RESULTS = Path("data/results")
@@ -15,6 +16,7 @@ PLAN = WORK / "plan"
 SOLVED = WORK / "solved"
 UNSETTLED = WORK / "unsettled"
 TOUCHED = WORK / "touched"
+SOURCES = WORK / "sources.json"
 
 # In a study's directory under REPORTS.
 SUMMARY = "summary.json"
@@ -28,10 +30,7 @@ def results_path(study: str) -> Path:
 
 def report_files(folder: Path) -> list[str]:
     """Return the names of the tables and figures that the last run wrote in a study's folder."""
-    manifest = folder / MANIFEST
-    if not manifest.exists():
-        return []
-    return json.loads(manifest.read_text())
+    return read_json(folder / MANIFEST) or []
 
 
 def bundle() -> Path:

@@ -14,14 +14,14 @@ from coopnet.base.errors import CoopnetError, InputError
 from coopnet.cli.workflow.pipeline import Pipeline
 from coopnet.study import layout
 from coopnet.study.run.cluster import open_cluster
-from coopnet.study.run.job_queue import cluster_options
+from coopnet.study.run.job_queue import JobQueue, cluster_options
 from coopnet.study.run.plan import write_plan
 from coopnet.study.run.plan_files import Request
 from coopnet.study.spec.config_file import Config, DaskConfig, Jobqueue, load_config
 from coopnet.study.spec.study_file import load_study
 from tests import private_slurm
 from tests.in_process import solve_in
-from tests.support import STUDY, counts, run_study, sabotaged, stored_rows, wait_for
+from tests.support import STUDY, add_decoys, counts, run_study, sabotaged, stored_rows, wait_for
 
 GRID = STUDY + "  south.own_rate: [3.5, 4]\n"
 WITH_SLURM = [sys.executable, private_slurm.__file__]
@@ -52,6 +52,7 @@ def configure(directory, text):
 @pytest.mark.slow
 def test_slurm(tmp_path, request):
     require_slurm("snakemake_executor_plugin_slurm")
+    add_decoys(tmp_path)
     printed = run_study(tmp_path, GRID, *SLURM_PROFILE, before=WITH_SLURM)
     log = next(tmp_path.glob(".snakemake/log/*")).read_text()
     assert log.count("submitted with SLURM jobid") == 2
@@ -63,6 +64,7 @@ def test_slurm(tmp_path, request):
 def test_a_cancelled_worker_is_replaced(tmp_path, request):
     require_slurm("dask_jobqueue")
     configure(tmp_path, f"dask: {{jobqueue: {{options: {{{WORKER}}}}}}}")
+    add_decoys(tmp_path)
     cancel = "os.system('scancel ' + os.environ['SLURM_JOB_ID']), time.sleep(99)"
     deed = f"os.path.exists('cancelled') or (open('cancelled', 'w').close(), {cancel})"
     text = GRID.replace("independent, ", "")
@@ -137,6 +139,38 @@ def test_a_job_script_says_what_the_user_and_the_site_said():
         assert words in job.job_script()
     with pytest.raises(CoopnetError, match="no network 'ib9'"):
         cluster_options(Jobqueue(options={"interface": "ib9"}))
+
+
+@pytest.mark.parametrize(
+    ("given", "listening"),
+    [
+        ({"host": "127.0.0.1:8999"}, {"host": "127.0.0.1:8999"}),
+        ({"host": "localhost", "interface": "lo"}, {"host": "localhost"}),
+        ({"interface": ""}, {"host": "127.0.0.1"}),
+        ({"scheduler_options": {"interface": None}}, {"host": "127.0.0.1"}),
+        ({"scheduler_options": {"host": ""}, "interface": "lo"}, {}),
+    ],
+)
+def test_the_scheduler_listens_where_it_is_told_or_else_locally(given, listening):
+    options = cluster_options(Jobqueue(options=given))
+    assert options["scheduler_options"] == {"dashboard_address": "127.0.0.1:0", **listening}
+    assert "host" not in options
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"config_name": "none"}, "no section jobqueue.none"),
+        ({"config_name": "thin"}, "lacks the key 'interface'"),
+        ({"scheduler_options": "fast"}, "must hold keys and values"),
+        ({"cores": "0", "memory": "1GB"}, "will not do"),
+        ({"memory": "1GB"}, "how much cores and memory"),
+    ],
+)
+def test_a_queues_bad_option_gets_a_message(scratch, given, words):
+    pytest.importorskip("dask_jobqueue")
+    with dask.config.set({"jobqueue.thin.cores": 1}), pytest.raises(CoopnetError, match=words):
+        JobQueue(Jobqueue(options=given))
 
 
 def test_a_retry_asks_for_more(tmp_path, monkeypatch):

@@ -20,6 +20,8 @@ from tests.support import (
     STUDY,
     command,
     counts,
+    customised,
+    flip_bit,
     run_study,
     sabotaged,
     stored_rows,
@@ -27,6 +29,10 @@ from tests.support import (
 )
 
 GRID = STUDY + "  south.own_rate: [3.2, 3.4, 3.6, 3.8]\n"
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[:-10])
 
 
 @pytest.fixture(scope="module")
@@ -148,20 +154,35 @@ def test_a_point_that_is_too_large_waits_for_a_higher_limit(tmp_path):
 
 
 @pytest.mark.slow
-def test_truncated_files_are_solved_again(tmp_path):
-    solve_in(tmp_path, STUDY)
-    before = stored_rows(tmp_path)
-    for path in (
-        *tmp_path.glob("data/store/exact-*/*.parquet"),
-        tmp_path / "data/results/small.parquet",
-    ):
-        path.write_bytes(path.read_bytes()[:-100])
+def test_damaged_files_are_made_again(home):
+    before = stored_rows(home)
+    (stored,) = home.glob("data/store/exact-*/*.parquet")
+    truncate(stored)
+    flip_bit(home / "data/results/small.parquet", 40)
+    truncate(home / "reports/small/.files.json")
     with pytest.raises(coopnet.InputError, match="cannot be read"):
-        stored_rows(tmp_path)
-    printed = run_study(tmp_path)
-    assert "is damaged" in printed
+        stored_rows(home)
+    printed = run_study(home)
+    assert f"{stored.name} is damaged" in printed
+    assert "small.parquet is damaged" in printed
     assert counts(printed) == (4, 4, 0)
-    pd.testing.assert_frame_equal(stored_rows(tmp_path), before)
+    pd.testing.assert_frame_equal(stored_rows(home), before)
+
+
+@pytest.mark.slow
+def test_points_that_are_lost_during_a_run_count_as_failed(home):
+    lose_them = """
+from pathlib import Path
+from coopnet.study.run import batch
+honest = batch.gather
+def gather(*arguments):
+    for path in Path().glob("data/store/exact-*/*.parquet"):
+        path.write_bytes(b"")
+    honest(*arguments)
+batch.gather = gather
+"""
+    (home / "data/results/small.parquet").unlink()
+    assert counts(run_study(home, status=1, **customised(home, lose_them))) == (0, 4, 4)
 
 
 @pytest.mark.slow

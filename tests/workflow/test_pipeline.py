@@ -126,7 +126,7 @@ def test_editing_a_solver_solves_what_depends_on_it(tmp_path):
         for module in modules:
             with (site / "coopnet" / module).open("a") as source:
                 source.write("EDITED = True\n")
-        return run_study(tmp_path, None, "-n", PYTHONPATH=str(site))
+        return run_study(tmp_path, None, "-n", fresh=True, PYTHONPATH=str(site))
 
     assert "0 would be solved" in forecast_after_editing(
         "solvers/birth_death/sqa.py", "report/charts/figures.py"
@@ -141,7 +141,7 @@ def test_plain_snakemake_runs_the_configured_studies(tmp_path):
     (tmp_path / "config").mkdir()
     (tmp_path / "config/config.yaml").write_text("studies: [a.yaml]\nbatch_seconds: 1e-2\n")
     (tmp_path / "a.yaml").write_text(STUDY + "  south.own_rate: [2, 4]\n")
-    done = snakemake(tmp_path, "--cores", "all")
+    done = snakemake(tmp_path, "--cores", "all", fresh=True)
     assert counts(done.stdout) == (16, 0, 0)
     assert done.stderr.count("(Rule: solve_exact)") == 2
     assert done.stdout.strip().endswith("reports/small/index.html")

@@ -3,7 +3,6 @@
 import csv
 import os
 import re
-import shutil
 import time
 import zipfile
 
@@ -11,24 +10,11 @@ import pytest
 
 import coopnet
 from tests.in_process import solve_in
-from tests.support import ROOT, STUDY, counts, run_study, snakemake
+from tests.support import REPORTED, ROOT, STUDY, add_decoys, counts, run_study, snakemake
 
 pytestmark = pytest.mark.slow
 
-REPORTED = STUDY.replace("report: []", "report: [fill_rate]")
 EDITED = REPORTED.replace("[30, 50]", "[30, 40, 50]")
-
-
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    run_study(directory := tmp_path_factory.mktemp("finished"), REPORTED)
-    return directory
-
-
-@pytest.fixture
-def home(finished, tmp_path):
-    """A directory in which the study has been run."""
-    return shutil.copytree(finished, tmp_path / "home")
 
 
 def solved_at(home):
@@ -42,6 +28,7 @@ def files_in(directory):
 
 def test_a_run_is_quiet_and_its_logs_keep_the_rest(tmp_path):
     # In a new interpreter, where loading a library could print, and takes memory.
+    add_decoys(tmp_path)
     printed = run_study(home := tmp_path, REPORTED, fresh=True)
     assert all(re.match(r"\[ *\d+ s\] |Points: |Report: ", line) for line in printed.splitlines())
     assert "Finished jobid" in next(home.glob(".snakemake/log/*")).read_text()

@@ -29,7 +29,7 @@ rule aggregate:
 
 
 rule index_page:
-    """List every study that has a report here, with the table of claims."""
+    """List the studies that have a report here, with the table of claims."""
     input:
         summaries=pipeline.summaries,
         pages=expand("reports/{study}/index.html", study=pipeline.names),
@@ -44,7 +44,7 @@ rule index_page:
         job=pipeline.job,
         studies=pipeline.reported,
     shell:
-        "{params.job:q} index {output.page:q} > {log:q} 2>&1"
+        "{params.job:q} index {output.page:q} {params.studies:q} > {log:q} 2>&1"
 
 
 rule report_file:

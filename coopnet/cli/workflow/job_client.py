@@ -1,4 +1,4 @@
-"""Hand a job to the job server and wait for its exit status: job_client.py SOCKET STEP ARGUMENT...
+"""Hand a job to the job server and wait for its exit status: job_client.py SOCKET ARGUMENT...
 
 It runs as a script, and loads next to nothing, so as to start in a hundredth of a second.
 """
@@ -10,17 +10,25 @@ import socket
 import sys
 
 
-def main(address: str, *arguments: str) -> int:
-    server = socket.socket(socket.AF_UNIX)
+def _hand_over(server: socket.socket, address: str, arguments: tuple[str, ...]) -> bool:
+    """Send the job, and return whether the server has taken it."""
     try:
         server.connect(address)
+        # The job gets this process's standard output and error, directory and environment.
+        socket.send_fds(server, [b"."], [1, 2])
+        server.sendall(marshal.dumps((os.getcwd(), dict(os.environ), arguments)))  # noqa: PTH109
+        return bool(server.recv(1))
     except OSError:
-        # There is no server, so this process becomes the job.
-        os.execv(sys.executable, [sys.executable, "-m", "coopnet.cli.workflow.jobs", *arguments])
+        return False
 
-    # The job gets this process's standard output and error, directory and environment.
-    socket.send_fds(server, [b"."], [1, 2])
-    server.sendall(marshal.dumps((os.getcwd(), dict(os.environ), arguments)))  # noqa: PTH109
+
+def main(address: str, *arguments: str) -> int:
+    server = socket.socket(socket.AF_UNIX)
+    if not _hand_over(server, address, arguments):
+        # The server is gone, or could not fork, so this process becomes the job.
+        script = os.path.join(os.path.dirname(__file__), "run_module.py")  # noqa: PTH118, PTH120
+        command = [sys.executable, "-P", script, "coopnet.cli.workflow.jobs", *arguments]
+        os.execv(sys.executable, command)
 
     # Closing our side of the connection tells the job to stop.
     for number in (signal.SIGINT, signal.SIGTERM):

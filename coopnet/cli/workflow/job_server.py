@@ -21,17 +21,22 @@ from functools import cache
 from pathlib import Path
 from typing import NoReturn
 
+from coopnet.base.processes import can_fork
 from coopnet.cli.workflow import jobs, preload
 
 
+def _module_command(module: str) -> list[str]:
+    return [sys.executable, "-P", str(Path(__file__).with_name("run_module.py")), module]
+
+
 def job_command(served: bool) -> list[str]:
-    """Return the command that runs a job, up to its step and arguments.
+    """Return the command that runs a job, up to the arguments of `jobs.run`.
 
     With `served`, the job goes through the server, if there can be one.
     """
     address = start() if served else None
     if address is None:
-        return [sys.executable, "-m", "coopnet.cli.workflow.jobs"]
+        return _module_command(jobs.__name__)
     client = Path(__file__).with_name("job_client.py")
     return [sys.executable, "-I", "-S", str(client), address]
 
@@ -39,8 +44,7 @@ def job_command(served: bool) -> list[str]:
 @cache
 def start() -> str | None:
     """Start the server, once, and return its socket's path, or None if it cannot be started."""
-    # Only on Linux is it safe to fork with these libraries loaded.
-    if sys.platform != "linux":
+    if not can_fork():
         return None
     try:
         directory = tempfile.mkdtemp(prefix="coopnet-")
@@ -50,7 +54,7 @@ def start() -> str | None:
             listener.bind(address)
             listener.listen(socket.SOMAXCONN)
             server = subprocess.Popen(
-                [sys.executable, "-m", __name__, str(listener.fileno())],
+                [*_module_command(__name__), str(listener.fileno())],
                 pass_fds=[listener.fileno()],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
@@ -75,6 +79,7 @@ def _run_job(client: socket.socket) -> None:
     directory, environment, arguments = marshal.load(client.makefile("rb"))
     os.chdir(directory)
     os.environ.update(environment)
+    client.sendall(b".")  # the job is taken
 
     # The client sends nothing more, so this returns when it is interrupted or dies.
     jobs.stop_after(lambda: client.recv(1))
@@ -125,7 +130,8 @@ def _serve(listener: socket.socket) -> None:
             return
         if listener in ready:
             client, _ = listener.accept()
-            with client:
+            # If the fork fails, the client finds its connection closed, and runs the job itself.
+            with client, suppress(OSError):
                 gc.freeze()
                 if os.fork() == 0:
                     _become_job(listener, client)

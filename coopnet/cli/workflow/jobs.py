@@ -1,4 +1,4 @@
-"""The commands that the workflow's rules run: python -m coopnet.cli.workflow.jobs STEP ARGUMENT...
+"""The jobs that the workflow's rules run. The command line is OWNER STEP ARGUMENT...
 
 Each step imports what it needs itself, so that a job loads no other step's libraries.
 """
@@ -11,10 +11,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
+from coopnet.base.errors import CoopnetError
 from coopnet.cli.exits import guarded, start_lightly
+from coopnet.study.run.owner import Owner, is_alive
+
+# Time enough to save the solved points, and to cancel a queue's jobs.
+_WIND_UP_SECONDS = 30.0
 
 
 def expand(plan: str, settings: str, *files: str) -> None:
@@ -32,30 +36,36 @@ def expand(plan: str, settings: str, *files: str) -> None:
 
 
 def stop_after(wait: Callable[[], object]) -> None:
-    """Call `wait` in another thread, and interrupt this one when it returns."""
+    """Call `wait` in another thread, and interrupt this one when it returns.
+
+    If the job has not wound up in time, its process is ended.
+    """
     job_thread = threading.get_ident()
 
     def watch() -> None:
         wait()
+        deadline = time.monotonic() + _WIND_UP_SECONDS
         # A thread that is blocked on a lock can miss one signal.
-        while True:
+        while time.monotonic() < deadline:
             signal.pthread_kill(job_thread, signal.SIGTERM)
             time.sleep(0.5)
+        os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _stop_with_the_run(owner_tag: str) -> None:
-    """Interrupt this job when its run dies. A run on another host cannot be watched."""
-    from coopnet.study.run.owner import Owner, is_alive
-
-    process = Owner.parse(owner_tag).find_process()
-    if process is None:
+def _stop_with(owner_tag: str) -> None:
+    """Interrupt this job when its owner dies, or now if it has. Only this host is watched."""
+    owner = Owner.parse(owner_tag)
+    if not owner.is_on_this_host:
         return
+    process = owner.find_process()
+    if process is None or not is_alive(process):
+        raise CoopnetError(f"The run that started this job (process {owner.pid}) has ended.")
 
     def wait_for_its_end() -> None:
         while is_alive(process):
-            time.sleep(1)
+            time.sleep(0.5)
 
     stop_after(wait_for_its_end)
 
@@ -66,7 +76,7 @@ def solve(plan: str, store: str, threads: str, output: str) -> None:
     from coopnet.study.run.plan_files import Request
 
     request = Request.read(Path(plan))
-    _stop_with_the_run(request.owner)
+    _stop_with(request.owner)  # in a cluster's job, the owner is only the node's own Snakemake
     solve_batch(Path(plan), Path(store), request.config.dask, int(threads), Path(output))
 
 
@@ -100,11 +110,11 @@ def aggregate(results: str, threads: str, summary: str, figures: str) -> None:
             shutil.copyfile(folder / name, Path(figures, name))
 
 
-def index(page: str) -> None:
-    """Write the page that lists all the reports."""
+def index(page: str, *names: str) -> None:
+    """Write the page that lists these studies' reports."""
     from coopnet.report.pages.rendering import write_index
 
-    write_index(Path(page).parent)
+    write_index(Path(page).parent, names)
 
 
 _STEPS: dict[str, Callable[..., None]] = {
@@ -130,13 +140,18 @@ def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
-def run(step: str, *arguments: str) -> int:
-    """Run one step in this process, and return its exit status."""
+def run(owner_tag: str, step: str, *arguments: str) -> int:
+    """Run one step in this process, for as long as its owner lives. Returns its exit status."""
     use_one_thread()
     start_lightly()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
-    return guarded(partial(_STEPS[step], *arguments))
+
+    def work() -> None:
+        _stop_with(owner_tag)
+        _STEPS[step](*arguments)
+
+    return guarded(work)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import gc
 import io
 import json
 import logging
+import os
 import re
 import sys
 from argparse import Namespace
@@ -11,7 +12,8 @@ from contextlib import ExitStack, redirect_stderr
 from pathlib import Path
 from typing import Any
 
-from coopnet.base.errors import InputError
+from coopnet.base.errors import CoopnetError, InputError
+from coopnet.base.files import check_writable
 from coopnet.cli.progress import showing
 from coopnet.cli.workflow import job_server
 from coopnet.study.layout import bundle
@@ -98,6 +100,7 @@ def _quieten(outcome: Any) -> None:
     """Filter what Snakemake prints down to what the user needs. Its log file still gets all."""
     from snakemake.common import NOTHING_TO_BE_DONE_MSG
     from snakemake.logging import logger
+    from snakemake_interface_logger_plugins.common import LogEvent
 
     handlers = [handler for handler in logger.handlers if handler.name == "DefaultStreamHandler"]
     if not handlers:
@@ -111,7 +114,7 @@ def _quieten(outcome: Any) -> None:
             return not str(record.msg).startswith("Assuming unrestricted")
         if record.levelno < logging.WARNING:
             return record.msg == NOTHING_TO_BE_DONE_MSG
-        if getattr(record, "event", None) == "job_error":
+        if getattr(record, "event", None) == LogEvent.JOB_ERROR:
             message = _job_failure_message(record)
             if not outcome.interrupted and message not in printed_failures:
                 print(message, file=sys.stderr)
@@ -122,8 +125,28 @@ def _quieten(outcome: Any) -> None:
     handler.addFilter(is_shown)
 
 
+def _check_own_folders(directory: Path) -> None:
+    """Check the folders in which Snakemake keeps its records, before it fails with a traceback."""
+    records = directory / ".snakemake"
+    check_writable(records)
+    for path in records.glob("*"):
+        if path.is_dir():
+            check_writable(path)
+
+
+def _move_read_only_cache(directory: Path) -> None:
+    """Snakemake needs a cache. If the user's is read-only, as in a container, use one here."""
+    cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    try:
+        check_writable(Path(cache, "snakemake"))
+    except CoopnetError:
+        os.environ["XDG_CACHE_HOME"] = str(directory.resolve() / ".snakemake" / "cache")
+
+
 def run_command(arguments: Namespace) -> None:
     """Run the workflow, and exit with its status."""
+    _check_own_folders(arguments.directory)
+    _move_read_only_cache(arguments.directory)
     if _RUN_NO_JOB.isdisjoint(arguments.snakemake):
         job_server.start()  # it loads its libraries while Snakemake loads its own
 

@@ -17,7 +17,6 @@ from coopnet.cli.workflow import job_logs
 from coopnet.study import layout
 from coopnet.study.run.plan_files import Tally
 from coopnet.study.run.run import Run
-from coopnet.study.store.results_file import FAILED_KEY, read_metadata
 
 # The estimated cost of a study's results and report, in the seconds in which batches are estimated.
 _REPORT_SECONDS = 1.5
@@ -122,6 +121,11 @@ class Outcome:
     def _report_seconds(self, name: str) -> float:
         return _REPORT_SECONDS + _ROW_SECONDS * self._row_count(name)
 
+    def _failed_rows(self) -> int:
+        """Count the failed rows in the results that this run wrote."""
+        written = [name for name in self._studies if self._is_new(self._run.results(name))]
+        return sum(self._run.failed_rows(name) for name in written)
+
     def has_failed_points(self) -> bool:
         """Whether a point failed in this run's batches, or in any results that it wrote."""
         if self._workflow.touch:
@@ -131,13 +135,7 @@ class Outcome:
             _, done = tallies
             if done.failed:
                 return True
-        for name in self._studies:
-            results = self._run.results(name)
-            if self._is_new(results):
-                metadata = read_metadata(results) or {}
-                if metadata.get(FAILED_KEY) != b"0":
-                    return True
-        return False
+        return self._failed_rows() > 0
 
     def close(self, main_pid: int) -> None:
         """Print the closing message, unless this process is a fork of the run's."""
@@ -232,7 +230,12 @@ class Outcome:
 
     def _points_line(self, planned: Tally, done: Tally) -> str:
         reused = self._reused_count(planned.solved)
-        line = f"Points: {done.solved:,} solved, {reused:,} reused, {done.failed:,} failed"
+        failed = done.failed
+        if not failed:
+            # Rows can also fail as they are collected, as when a file is damaged during the run.
+            failed = self._failed_rows()
+            reused = max(0, reused - failed)
+        line = f"Points: {done.solved:,} solved, {reused:,} reused, {failed:,} failed"
         left = planned.solved - done.solved - done.failed
         if left:
             line += f", {left:,} left to solve"

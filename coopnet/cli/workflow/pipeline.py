@@ -10,7 +10,8 @@ import os
 import re
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
@@ -43,6 +44,15 @@ class LaunchSettings:
 
 
 launch_settings = LaunchSettings()
+
+
+@contextmanager
+def _exit_on_error() -> Iterator[None]:
+    """Exit with an error's message, where Snakemake would print a traceback."""
+    try:
+        yield
+    except (CoopnetError, OSError) as error:
+        sys.exit(report_error(error))
 
 
 def _read_config(workflow: Any, given: dict[str, Any]) -> Config:
@@ -86,10 +96,8 @@ class Pipeline:
         if not workflow.is_main_process:
             return
 
-        try:
+        with _exit_on_error():
             self._run = Run(_read_config(workflow, config), self._place)
-        except CoopnetError as error:
-            sys.exit(report_error(error))
         warn(self._run.warnings)
         self.names = list(self._run.studies)
         # A Dask cluster's workers are replaced within the job, and its faults would only recur.
@@ -117,14 +125,24 @@ class Pipeline:
 
     def _lock_directory(self) -> None:
         """Hold the directory until this process ends, or exit if another run has it."""
-        try:
+        with _exit_on_error():
             lock = DirectoryLock(self._place(layout.WORK))
-        except CoopnetError as error:
-            sys.exit(report_error(error))
         atexit.register(lock.close)
         warn(lock.warnings)
         self._outcome.began = lock.taken_at
         self._run.remove_drafts()
+
+    def _record_sources(self) -> None:
+        """Note each study's file, and say what becomes of the studies that were renamed."""
+        with _exit_on_error():
+            self._run.sources.save()
+        for old, new in self._run.sources.renamed.items():
+            if self._run.report(old).exists():
+                sentence = (
+                    f"The study {old} is now {new}, so the index page drops {old}. "
+                    f"{self._run.report(old)} and {self._run.results(old)} are kept."
+                )
+                warn([sentence])
 
     @cached_property
     def _due(self) -> set[str]:
@@ -136,20 +154,28 @@ class Pipeline:
         outcome = self._outcome
         if outcome.runs_jobs and self._workflow.execution_settings.lock:
             self._lock_directory()
+        if outcome.runs_jobs:
+            self._record_sources()
         outcome.again = self._forced_methods()
-        due = set()
-        for name in self.names:
-            if self._is_study_forced(name):
-                due.add(name)
-            elif self._run.is_current(name):
-                continue
-            elif self._run.is_touched(name):
-                outcome.touched.add(name)
-            else:
-                due.add(name)
-        outcome.due = due
+        with _exit_on_error():
+            outcome.due = {name for name in self.names if self._is_due(name)}
+            if outcome.runs_jobs and outcome.due:
+                self._run.check_writable(outcome.due)
         atexit.register(outcome.close, os.getpid())
-        return due
+        return outcome.due
+
+    def _is_due(self, name: str) -> bool:
+        if self._is_study_forced(name):
+            return True
+        if self._run.is_current(name):
+            return False
+        if self._run.is_damaged(name):
+            warn([f"{self._run.results(name)} is damaged, so it is written again."])
+            return True
+        if self._run.is_touched(name):
+            self._outcome.touched.add(name)
+            return False
+        return True
 
     def _forced_methods(self) -> set[str]:
         """Return the methods whose solving rule the user has forced."""
@@ -233,14 +259,15 @@ class Pipeline:
         return [str(layout.REPORTS / name / layout.SUMMARY) for name in self.reported(wildcards)]
 
     def reported(self, wildcards: Any) -> list[str]:
-        """Return the studies that the index page lists: this run's, and any with a report."""
-        summaries = self._place(layout.REPORTS).glob(f"*/{layout.SUMMARY}")
-        earlier = [path.parent.name for path in summaries]
-        return sorted({*self.names, *earlier})
+        """Return the studies that the index page lists."""
+        if not self.names:
+            return []
+        return self._run.listed_studies()
 
     def job(self, wildcards: Any, input: Any) -> list[str]:
         """Return the command that every rule's shell line starts with."""
-        return job_server.job_command(served=bool(self.names) and self._outcome.runs_jobs)
+        served = bool(self.names) and self._outcome.runs_jobs
+        return [*job_server.job_command(served), owner_tag()]
 
     def settings(self, wildcards: Any, input: Any) -> str:
         """Return what `jobs.expand` needs besides the studies, as JSON."""
@@ -280,6 +307,12 @@ class Pipeline:
         """Return the threads for one report: its share of the cores. Snakemake caps them."""
         cores = self._workflow.resource_settings.cores or 1
         return max(1, min(cores // len(self.names), _MOST_DRAWING_THREADS))
+
+    def set_cluster_environment(self) -> None:
+        """Keep a node's `python -m snakemake` from importing the user's files as libraries."""
+        if self.names and not self._workflow.local_exec:
+            os.environ["PYTHONSAFEPATH"] = "1"
+            self._workflow.register_envvars("PYTHONSAFEPATH")
 
     def fail_if_points_failed(self) -> None:
         """Exit with status 1 if a point failed. It is called last, so the report is still made."""

@@ -3,6 +3,7 @@
 import base64
 import json
 from collections import Counter
+from collections.abc import Container
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -83,9 +84,15 @@ def _write_claims(claims: list[dict[str, Any]], reports: Path) -> None:
     tables.write_latex(table, latex_path)
 
 
-def write_index(reports: Path) -> None:
-    """Write the page that lists the studies in `reports`, and the tables of their claims."""
-    studies = [_read_summary(path) for path in sorted(reports.glob(f"*/{SUMMARY}"))]
+def write_index(reports: Path, names: Container[str] | None = None) -> None:
+    """Write the page that lists the studies in `reports`, and the tables of their claims.
+
+    With `names`, it lists only those.
+    """
+    summaries = sorted(reports.glob(f"*/{SUMMARY}"))
+    if names is not None:
+        summaries = [path for path in summaries if path.parent.name in names]
+    studies = [_read_summary(path) for path in summaries]
     claims = [{**claim, "study": study["name"]} for study in studies for claim in study["claims"]]
     _write_claims(claims, reports)
 

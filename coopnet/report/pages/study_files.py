@@ -1,9 +1,6 @@
 """A study's tables and figures, its page, and a summary for the index."""
 
 import json
-import multiprocessing
-import sys
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +14,7 @@ from coopnet.analysis.sections import flagged_rows, sections, study_warnings
 from coopnet.analysis.study_results import StudyResults
 from coopnet.base.files import replacing, write_text
 from coopnet.base.periods import a_unit
+from coopnet.base.processes import can_fork, worker_pool
 from coopnet.model.member import DEFAULTS, OFFER_FIELDS
 from coopnet.report import tables
 from coopnet.report.charts import figures, style
@@ -80,10 +78,10 @@ class _Folder:
         stills = [replace(chart, views=None) for chart in charts]
         processes = min(processes, len(charts))
         # Only a forked process starts soon enough to be of use.
-        if processes < 2 or sys.platform != "linux":
+        if processes < 2 or not can_fork():
             drawn = list(map(_draw, stills, paths))
         else:
-            with ProcessPoolExecutor(processes, multiprocessing.get_context("fork")) as pool:
+            with worker_pool(processes) as pool:
                 drawn = list(pool.map(_draw, stills, paths))
         for chart, facts, (png, _) in zip(charts, drawn, paths, strict=True):
             facts["page_note"] = chart.views.note if chart.views else ""

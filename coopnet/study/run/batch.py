@@ -21,8 +21,9 @@ from coopnet.study.run.plan_files import Tally, read_batches
 from coopnet.study.run.progress import occasional
 from coopnet.study.run.schedulers import LocalProcesses, Receive, Scheduler, Task
 from coopnet.study.spec.config_file import DaskConfig
+from coopnet.study.store.checked_files import write_table
 from coopnet.study.store.columns import FAILED, POINT_SCHEMA
-from coopnet.study.store.method_store import MethodStore, write_table
+from coopnet.study.store.method_store import MethodStore
 
 _SAVE_SECONDS = 10.0
 _TALLY_SECONDS = 0.5
@@ -187,7 +188,8 @@ def open_batch(plan: Path, root: Path, output: Path) -> Batch:
     planned = read_batches(plan).get(output.stem)
     if not planned:
         raise CoopnetError(f"The plan in {plan} has no batch {output.stem}.")
-    store = MethodStore(planned.method, planned.code, root, since=planned.since)
+    # The plan has just verified the store, which would be slow for each of many jobs to repeat.
+    store = MethodStore(planned.method, planned.code, root, verify=False, since=planned.since)
     unsolved = read_chunks(plan / output.name, store)
     tally = Tally(
         solved=planned.points - points_in(unsolved),

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from coopnet.base.files import replacing
 from coopnet.model.answers import BY_GROUP
 from coopnet.model.member import WHOLE_RANGES
 from coopnet.study.run.logs import load_log
@@ -17,6 +15,7 @@ from coopnet.study.run.plan_files import families_path
 from coopnet.study.spec.axes import CHOICES, split_axis
 from coopnet.study.spec.grid import Grid
 from coopnet.study.spec.study_schema import SAMPLE, Study
+from coopnet.study.store.checked_files import writing
 from coopnet.study.store.code_hash import method_hash
 from coopnet.study.store.columns import (
     ANSWER_FIELDS,
@@ -170,10 +169,7 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
     axes = _axis_columns(grid)
     failed = 0
     lacked_memory = 0
-    with (
-        replacing(output) as draft,
-        pq.ParquetWriter(draft, schema, compression="zstd", write_page_checksum=True) as writer,
-    ):
+    with writing(output, schema) as writer:
         for method in study.methods:
             points = expand(grid, Families.load(families_path(plan, study, method)))
             code = method_hash(method, study.policy)

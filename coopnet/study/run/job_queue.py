@@ -1,6 +1,8 @@
 """Workers from a cluster's job queue, through dask-jobqueue, replaced when their jobs end."""
 
+import shlex
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from typing import Any, Self
@@ -15,6 +17,8 @@ from coopnet.study.spec.config_file import Jobqueue
 _CLASS_NAMES = {"htcondor": "HTCondorCluster", "moab": "MoabCluster"}
 # The configuration leaves every value as text. These stay so, though they may look like numbers.
 _TEXT_OPTIONS = {"account", "project", "queue", "walltime", "name", "job_name"}
+# dask-jobqueue takes these only within `scheduler_options`, so they are moved there.
+_SCHEDULER_KEYS = ("host", "dashboard_address")
 # A job restarts a worker that died, which takes a while. Only after that is the job taken for gone.
 _RESTART_SECONDS = 30.0
 _SQUEUE_SECONDS = 5.0
@@ -46,21 +50,34 @@ def _site_options(config_name: str) -> dict[str, Any]:
     return {key.replace("-", "_"): value for key, value in section.items() if value is not None}
 
 
+def _own_scheduler_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the `scheduler_options` among these options, less any that are blank."""
+    scheduler = options.get("scheduler_options") or {}
+    if not isinstance(scheduler, dict):
+        raise CoopnetError(
+            "dask.jobqueue.options.scheduler_options must hold keys and values, as in {port: 8786}."
+        )
+    # Dask takes a null `dashboard_address` for no dashboard.
+    blank_networks = [key for key in ("host", "interface") if not scheduler.get(key)]
+    return {key: value for key, value in scheduler.items() if key not in blank_networks}
+
+
 def _scheduler_options(site: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     """Return the scheduler's options. Unless a network is named, it listens only locally."""
-    scheduler = {
-        "dashboard_address": "127.0.0.1:0",
-        **site.get("scheduler_options", {}),
-        **given.get("scheduler_options", {}),
-    }
-    cluster = site | given
-    if not any(key in scheduler or key in cluster for key in ("host", "interface")):
-        scheduler["host"] = "127.0.0.1"
+    ours = {key: given[key] for key in _SCHEDULER_KEYS if given.get(key)}
+    ours |= _own_scheduler_options(given)
+    theirs = _own_scheduler_options(site)
+    if "host" in ours or "interface" in ours:  # Dask refuses to have both
+        theirs.pop("host", None)
+        theirs.pop("interface", None)
+    scheduler = {"dashboard_address": "127.0.0.1:0"} | theirs | ours
 
     # The scheduler runs here, and takes the workers' interface unless it is given its own.
     interface = scheduler.get("interface")
     if not interface and "host" not in scheduler:
-        interface = cluster["interface"]
+        interface = (site | given).get("interface")
+        if not interface:
+            scheduler["host"] = "127.0.0.1"
     if interface:
         _check_interface(interface)
     return scheduler
@@ -82,9 +99,21 @@ def cluster_options(queue: Jobqueue) -> dict[str, Any]:
     """
     given = _typed_options(queue.options)
     site = _site_options(given.get("config_name", queue.cluster))
-    defaults = {"processes": (site | given).get("cores"), "log_directory": "logs/workers"}
-    defaults = {key: value for key, value in defaults.items() if key not in site}
-    return defaults | given | {"scheduler_options": _scheduler_options(site, given)}
+    if "config_name" in given and not site:
+        raise CoopnetError(
+            f"dask.jobqueue.options.config_name: Dask's configuration has no section "
+            f"jobqueue.{given['config_name']}. Add one, or leave the option out."
+        )
+    known = site | given
+    options = {"log_directory": "logs/workers"}
+    if "cores" in known:
+        options["processes"] = known["cores"]
+    options = {key: value for key, value in options.items() if key not in site}
+    options |= {key: value for key, value in given.items() if key not in _SCHEDULER_KEYS}
+    # Without -P, a worker would take a random.py in the user's directory for the library.
+    python = known.get("python") or shlex.quote(sys.executable)
+    options["python"] = f"{python} -P"
+    return options | {"scheduler_options": _scheduler_options(site, given)}
 
 
 def _slurm_states() -> dict[str, str]:
@@ -115,7 +144,12 @@ class JobQueue:
         self.options = cluster_options(queue)
         try:
             self.cluster = cluster_class(**self.options)
-        except (TypeError, ValueError, RuntimeError) as error:
+        except KeyError as error:
+            raise CoopnetError(
+                f"dask.jobqueue.options will not do: Dask's configuration lacks the key {error}. "
+                "Add it to the section that config_name names, or give it as an option."
+            ) from None
+        except Exception as error:  # it checks few options, so a bad one can raise anything
             raise CoopnetError(f"dask.jobqueue.options will not do: {error}") from None
         # By job: when one of its workers was last seen, and its state as Slurm last gave it.
         self._seen_at: dict[str, float] = {}

@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from coopnet.base.errors import CoopnetError
-from coopnet.base.files import write_text
+from coopnet.base.files import check_writable, write_text
 from coopnet.study.run.owner import Owner, is_alive, owner_tag
 
 _SNAKEMAKE_LOCKS = Path(".snakemake/locks")
@@ -28,6 +28,7 @@ class DirectoryLock:
         work = work.resolve()
         self.warnings: list[str] = []
         self._note = work / "owner"
+        check_writable(work)
         self._lock = FileLock(
             work / "lock", blocking=False, thread_local=False, fallback_to_soft=False
         )

@@ -23,10 +23,11 @@ from coopnet.study.run.plan_files import PlannedBatch, Request, families_path, w
 from coopnet.study.spec.config_file import Config
 from coopnet.study.spec.grid import Grid
 from coopnet.study.spec.study_schema import Study
+from coopnet.study.store.checked_files import write_table
 from coopnet.study.store.code_hash import method_hash
 from coopnet.study.store.columns import KEY
 from coopnet.study.store.expand import describe, expand
-from coopnet.study.store.method_store import MethodStore, write_table
+from coopnet.study.store.method_store import MethodStore
 
 _FAMILY_COLUMNS = (*KEY[:2], "max_states")
 _CONTRACT_COLUMNS = KEY[2:]

@@ -4,12 +4,25 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 
-from coopnet.base.files import DRAFT_SUFFIX, write_text
+from coopnet.base.files import (
+    DRAFT_SUFFIX,
+    check_writable,
+    nearest_directory,
+    read_json,
+    write_text,
+)
 from coopnet.study import layout
 from coopnet.study.run.plan_files import BATCHES, Tally, read_batches
+from coopnet.study.run.sources import Sources
 from coopnet.study.spec.config_file import Config, load_studies, study_paths
 from coopnet.study.spec.study_schema import Study
-from coopnet.study.store.results_file import fingerprint, is_current
+from coopnet.study.store.results_file import (
+    FAILED_KEY,
+    fingerprint,
+    is_current,
+    is_damaged,
+    read_metadata,
+)
 
 
 class Run:
@@ -26,6 +39,10 @@ class Run:
         studies, self.warnings = load_studies(study_paths(config))
         self.studies = {study.name: study for study in studies.values()}
         self.files = {study.name: path for path, study in studies.items()}
+        self.sources = Sources(place(layout.SOURCES), self.files)
+        # Snakemake lists these before any other check, and would meet a file with a traceback.
+        for folder in (place(layout.RESULTS), *map(self.report, self.studies)):
+            nearest_directory(folder)
 
     def results(self, name: str) -> Path:
         return self.place(layout.results_path(name))
@@ -39,6 +56,13 @@ class Run:
     def is_current(self, name: str) -> bool:
         """Whether the study's results were made from its present content and code."""
         return is_current(self.studies[name], self.results(name))
+
+    def is_damaged(self, name: str) -> bool:
+        return is_damaged(self.results(name))
+
+    def failed_rows(self, name: str) -> int:
+        metadata = read_metadata(self.results(name)) or {}
+        return int(metadata.get(FAILED_KEY, 0))
 
     def _touch_note(self, name: str) -> Path:
         return self.place(layout.TOUCHED / name)
@@ -59,8 +83,30 @@ class Run:
             return False
 
     def lacks_report_files(self, name: str) -> bool:
+        """Whether any file of the study's report is gone, or its own records are damaged."""
         folder = self.report(name)
+        for record in (folder / layout.SUMMARY, folder / layout.MANIFEST):
+            if record.exists() and read_json(record) is None:
+                return True
         return not all((folder / file).exists() for file in layout.report_files(folder))
+
+    def listed_studies(self) -> list[str]:
+        """Return the studies for the index page: this run's, and others that have a report."""
+        names = set(self.studies)
+        for summary in self.place(layout.REPORTS).glob(f"*/{layout.SUMMARY}"):
+            name = summary.parent.name
+            if name not in names and self.sources.still_holds(name) and read_json(summary):
+                names.add(name)
+        return sorted(names)
+
+    def check_writable(self, names: Collection[str]) -> None:
+        """Raise CoopnetError if a folder that these studies' jobs write in is read-only."""
+        folders = [self.place(layout.RESULTS), self.place(layout.REPORTS)]
+        folders += [self.report(name) for name in names]
+        for parent in (self.place(layout.WORK), self.place(layout.LOGS)):
+            folders += [parent, *(path for path in parent.glob("*") if path.is_dir())]
+        for folder in folders:
+            check_writable(folder)
 
     def remove_report_files(self, name: str) -> None:
         folder = self.report(name)

@@ -1,17 +1,13 @@
 """What a scheduler of tasks must do, and the local one. `cluster` has the remote one."""
 
 import multiprocessing
-import os
-import signal
-import sys
-import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from functools import partial
 from importlib import import_module
 from typing import Any, Protocol
 
+from coopnet.base.processes import can_fork, worker_pool
 from coopnet.study.run.chunks import Chunk
 
 Task = list[Chunk]
@@ -36,32 +32,11 @@ def solve_in_worker(task: Task, threads: int) -> Any:
     return solve_task(task, threads)
 
 
-def _follow_parent(parent_pid: int) -> None:
-    """Set up a worker to leave Ctrl-C to its parent, and not to outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-    def watch() -> None:
-        while os.getppid() == parent_pid:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def _start_pool(workers: int) -> ProcessPoolExecutor:
-    if sys.platform == "linux":
-        # Forking is safe here, so the workers can share the solvers that this process loads.
+    if can_fork():
+        # Forked workers share the solvers that this process loads.
         import_module("coopnet.study.run.worker")
-        start_method = "fork"
-    else:
-        start_method = "spawn"
-    return ProcessPoolExecutor(
-        workers,
-        mp_context=multiprocessing.get_context(start_method),
-        initializer=_follow_parent,
-        initargs=(os.getpid(),),
-    )
+    return worker_pool(workers)
 
 
 class LocalProcesses:

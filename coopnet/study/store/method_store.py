@@ -9,20 +9,12 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from coopnet.base.errors import CoopnetError
-from coopnet.base.files import replacing
 from coopnet.study.layout import STORE
+from coopnet.study.store.checked_files import DamagedError, reading, write_table
 from coopnet.study.store.columns import KEY, POINT_SCHEMA, check_version
 
 DAMAGED_SUFFIX = ".damaged"
-
-
-def write_table(table: pa.Table, path: Path) -> None:
-    """Write a Parquet file whole or not at all, with checksums."""
-    with replacing(path) as draft:
-        pq.write_table(table, draft, compression="zstd", write_page_checksum=True)
 
 
 def row_numbers(table: pa.Table, name: str = "row") -> pa.Table:
@@ -38,6 +30,8 @@ class MethodStore:
     code: str
     root: Path = STORE
     repair: bool = True
+    # Whether to check every byte of a file, even to read only its keys.
+    verify: bool = True
     # Points from before this time, in microseconds, count as missing: they are to be solved again.
     since: int = 0
     # Files of this run's points that failed or lacked memory, which the store does not keep.
@@ -61,12 +55,10 @@ class MethodStore:
         also set aside.
         """
         try:
-            with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            with reading(path, self.verify) as file:
                 check_version(path, file.schema_arrow)
                 return file.read(columns, use_threads=False)
-        except (pa.ArrowInvalid, OSError) as error:
-            if getattr(error, "errno", None):  # the system's fault, and not the content's
-                raise CoopnetError(f"Cannot read {path}: {error}") from None
+        except DamagedError:
             print(f"warning: {path} is damaged, so its points are solved again.", file=sys.stderr)
             if self.repair:
                 path.replace(path.with_suffix(DAMAGED_SUFFIX))

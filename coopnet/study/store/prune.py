@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from coopnet.base.errors import CoopnetError
 from coopnet.study.layout import RESULTS, STORE
 from coopnet.study.spec.grid import Grid
 from coopnet.study.spec.study_schema import Study
@@ -14,7 +15,7 @@ from coopnet.study.store.code_hash import method_hash
 from coopnet.study.store.columns import KEY
 from coopnet.study.store.expand import describe, expand
 from coopnet.study.store.method_store import MethodStore
-from coopnet.study.store.results_file import read_metadata, stored_study
+from coopnet.study.store.results_file import is_damaged, read_metadata, stored_study
 
 
 def prune(named: Iterable[Study], dry_run: bool) -> tuple[int, int]:
@@ -44,14 +45,17 @@ def prune(named: Iterable[Study], dry_run: bool) -> tuple[int, int]:
 
 def _studies_by_directory(named: Iterable[Study]) -> dict[str, list[Study]]:
     """Return the studies that use each store directory. A named one replaces a stored one."""
-    studies = {}
+    studies = {study.name: study for study in named}
     for path in RESULTS.glob("*.parquet"):
         metadata = read_metadata(path)
         if metadata:
             study = stored_study(metadata)
-            studies[study.name] = study
-    for study in named:
-        studies[study.name] = study
+            studies.setdefault(study.name, study)
+        elif path.stem not in studies and is_damaged(path):
+            raise CoopnetError(
+                f"{path} is damaged, so the points that it uses are not known. Run its study "
+                "again or delete the file, and then prune."
+            )
     users: dict[str, list[Study]] = {}
     for study in studies.values():
         for method in study.methods:

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from coopnet.base.errors import InputError
 from coopnet.study.layout import results_path
 from coopnet.study.spec.study_schema import Study
+from coopnet.study.store.checked_files import DamagedError, reading
 from coopnet.study.store.code_hash import method_hash, modules_hash
 from coopnet.study.store.columns import check_version
 
@@ -36,12 +36,25 @@ def fingerprint(study: Study) -> str:
 
 def read_metadata(path: Path) -> dict[bytes, bytes] | None:
     """Return a results file's metadata, or None if the file is missing or damaged."""
+    if not path.is_file():
+        return None
     try:
-        with pq.ParquetFile(path) as file:
+        with reading(path) as file:
             check_version(path, file.schema_arrow)
             return file.metadata.metadata
-    except (pa.ArrowInvalid, OSError):
+    except DamagedError:
         return None
+
+
+def is_damaged(path: Path) -> bool:
+    """Whether the file exists, and is not as it was written."""
+    if not path.is_file():
+        return False
+    try:
+        with reading(path):
+            return False
+    except DamagedError:
+        return True
 
 
 def is_current(study: Study, path: Path) -> bool:
@@ -60,13 +73,13 @@ def read_results(path: Path) -> tuple[pa.Table, dict[bytes, bytes]]:
     if not path.is_file():
         raise InputError(f"{path}: there are no such results. Check the name, or run the study.")
     try:
-        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+        with reading(path) as file:
             check_version(path, file.schema_arrow)
             return file.read(), file.metadata.metadata
-    except (pa.ArrowInvalid, OSError) as error:
+    except DamagedError as error:
         raise InputError(
-            f"{path} cannot be read ({error}). Delete it and run the study again; its solved "
-            "points are still in the store."
+            f"{path} cannot be read ({error}). Run the study again; its solved points are still "
+            "in the store."
         ) from None
 
 
