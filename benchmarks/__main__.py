@@ -37,6 +37,7 @@ BENCHMARKS = {
     "volumes-coverage": volumes.coverage,
     "scale": pipeline.scale,
     "distinct": pipeline.distinct,
+    "job-server": pipeline.job_server,
     "samples": uncertainty.samples,
     "indices": uncertainty.indices,
     "regret": uncertainty.regret,

@@ -2,6 +2,8 @@
 
 import csv
 import itertools
+import re
+import resource
 import shutil
 import subprocess
 import sys
@@ -18,12 +20,19 @@ from coopnet.model.contract import Contract, Contracts
 from coopnet.model.member import RATES_AND_PRICES
 from coopnet.model.problem import Problem, Rates
 from coopnet.model.settings import Options
+from coopnet.study.layout import bundle
 from coopnet.study.points.answering import answer
 from coopnet.study.points.family import Family
 
 # One that every pair can meet.
 _EASY_LEVEL = 0.5
 _LIMIT = 4
+_WITHOUT_SERVER = """
+from coopnet.cli.main import main
+from coopnet.cli.workflow import job_server
+job_server.start = lambda: None
+raise SystemExit(main())
+"""
 
 
 def _write_study(home: Path, members: list[object], rest: str) -> None:
@@ -119,3 +128,43 @@ def distinct() -> Rows:
             loop = timed(partial(_bare_loop, method, rates, _LIMIT))[0]
         one, two = beside.result(), _pipeline(method, rates, _LIMIT, 2)
         yield method, f"{loop:.0f}", f"{one:.0f}", f"{one / loop - 1:.0%}", f"{two:.0f}"
+
+
+def _processor_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def _first_run(study: Path, served: bool) -> tuple[float, float]:
+    """The elapsed and processor seconds of a study on two cores, from an empty directory."""
+    start = ["-m", "coopnet"] if served else ["-c", _WITHOUT_SERVER]
+    words = [sys.executable, *start, "run", str(study), "--cores", "2"]
+    with tempfile.TemporaryDirectory() as scratch:
+        before = _processor_seconds()
+        elapsed, _ = timed(
+            partial(subprocess.run, words, cwd=scratch, check=True, capture_output=True)
+        )
+        processor = _processor_seconds() - before
+        # Nothing waits for a served job, so only its log has its time.
+        logs = "".join(path.read_text() for path in Path(scratch).glob("logs/**/*.log"))
+    jobs = [float(seconds) for seconds in re.findall(r"Used ([\d.]+) s", logs)]
+    assert bool(jobs) == served
+    return elapsed, processor + sum(jobs)
+
+
+def job_server() -> Rows:
+    """Runs with the server and without it take turns. A ratio is the median of the turns'."""
+    yield "studies", "measure", "with (s)", "without (s)", "ratio", "range"
+    for name, turns in (("example/study.yaml", 5), ("studies", 3)):
+        study = bundle() / "config" / name
+        _first_run(study, served=True)  # to compile the kernels
+        # [turn, with or without, measure]
+        times = np.array(
+            [[_first_run(study, served) for served in (True, False)] for _ in range(turns)]
+        )
+        for at, measure in enumerate(("elapsed", "processor")):
+            served, alone = times[:, :, at].T
+            ratios = alone / served
+            medians = (f"{np.median(values):.1f}" for values in (served, alone))
+            spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
+            yield name, measure, *medians, f"{np.median(ratios):.2f}", spread
