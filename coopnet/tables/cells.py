@@ -3,11 +3,16 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 from itertools import zip_longest
 from typing import Any
 
 Row = list[Any]
+# The day that most spreadsheets call 0.
+SERIAL_ZERO = date(1899, 12, 30)
+# The fields that hold dates, in any kind of table.
+DATE_FIELDS = ("time", "date", "from")
 
 _WORD = re.compile(r"[^\W\d_]{4}")
 _SHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]{3,7}[!?])")
@@ -72,7 +77,7 @@ class Grid:
     """One reading of a file: a worksheet, or its text split at one delimiter.
 
     Rows and columns count from 0. `usual_mark` is the decimal mark to assume if the numbers show
-    none. `warnings` grows as the rows are read.
+    none. `warnings` grows as the rows are read. Bare day numbers count from `day_zero`.
     """
 
     rows: Callable[[], Iterator[Row]]
@@ -82,6 +87,7 @@ class Grid:
     hidden_columns: set[int] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
     is_transposed: bool = False
+    day_zero: date = SERIAL_ZERO
 
     def transposed(self, rows: list[Row]) -> "Grid":
         """A grid of these rows, with rows and columns exchanged."""
@@ -93,6 +99,7 @@ class Grid:
             hidden_columns=self.hidden_rows,
             warnings=self.warnings,
             is_transposed=True,
+            day_zero=self.day_zero,
         )
 
     def place(self, row: int) -> str:

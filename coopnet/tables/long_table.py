@@ -8,8 +8,8 @@ from operator import itemgetter
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from coopnet.tables.arrow_text import as_text
 from coopnet.tables.cells import Labelled
 from coopnet.tables.files.source import Source
 from coopnet.tables.table import Table
@@ -36,11 +36,6 @@ def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
     """The distinct texts, and each cell's index into them, so that each is parsed only once."""
     encoded = cells.dictionary_encode()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-
-
-def as_text(cells: pa.Array) -> pa.Array:
-    """The cells as trimmed text, with '' for a null."""
-    return pc.utf8_trim_whitespace(pc.fill_null(cells.cast(pa.string()), ""))
 
 
 def _exact_text(cell: object) -> str:
