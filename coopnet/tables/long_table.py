@@ -12,6 +12,8 @@ import pyarrow as pa
 from coopnet.tables.arrow_text import as_text
 from coopnet.tables.cells import Labelled
 from coopnet.tables.files.source import Source
+from coopnet.tables.row_kinds import TOTAL
+from coopnet.tables.subtotals import find_labels
 from coopnet.tables.table import Table
 from coopnet.tables.values.numbers import POINT_BY_DEFAULT
 
@@ -47,21 +49,13 @@ def _exact_text(cell: object) -> str:
 
 
 def _read_parquet_columns(source: Source, table: Table, places: Mapping[str, int]) -> LongTable:
-    with source.parquet() as file:
-        table.limit_rows(file.metadata.num_rows)
-        headings = {name: file.schema_arrow.names[at] for name, at in places.items()}
-        stored = file.read(list(headings.values()))
-        columns = {name: stored[heading].combine_chunks() for name, heading in headings.items()}
-        return LongTable(columns, np.arange(len(stored)) + 1)
+    file = source.parquet()
+    table.limit_rows(file.row_count)
+    columns = {name: file.column(at) for name, at in places.items()}
+    return LongTable(columns, np.arange(file.row_count) + 1)
 
 
-def read_columns(source: Source, table: Table, places: Mapping[str, int]) -> LongTable:
-    """Read the columns that `places` gives a name and an index for.
-
-    They hold text, except that those of a Parquet file keep their types.
-    """
-    if source.is_parquet:
-        return _read_parquet_columns(source, table, places)
+def _read_text_columns(source: Source, table: Table, places: Mapping[str, int]) -> LongTable:
     width = len(places)
     pick_cells = itemgetter(*places.values())
     rows = table.rows()
@@ -82,3 +76,21 @@ def read_columns(source: Source, table: Table, places: Mapping[str, int]) -> Lon
     columns = {name: pa.concat_arrays(chunks.pop(name)) for name in places}
     mark = table.decimal_mark(range(len(table.headings)))
     return LongTable(columns, np.array(row_numbers) + 1, mark)
+
+
+def read_columns(source: Source, table: Table, places: Mapping[str, int]) -> LongTable:
+    """Read the columns that `places` gives a name and an index for.
+
+    They hold text, except that the integers and floats of a Parquet file keep their types.
+    """
+    read = _read_parquet_columns if source.is_parquet else _read_text_columns
+    cells = read(source, table, places)
+    # A total with no blank cell looks like any other row, and is found faster in whole columns.
+    labels = find_labels(cells.columns)
+    if not labels:
+        return cells
+    kept = np.ones(len(cells.rows), dtype=bool)
+    for at, label in labels.items():
+        table.leave_out(TOTAL, f"row {cells.rows[at]}", label)
+        kept[at] = False
+    return cells.only(kept)

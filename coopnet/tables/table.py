@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice, takewhile
 from operator import itemgetter
 from pathlib import Path
-from statistics import mode
 from typing import NamedTuple
 
 from coopnet.base.errors import InputError, listed, quoted
-from coopnet.tables.cells import Row, Unreadable, fault_of, is_figure, text_of
+from coopnet.tables.cells import SERIAL_ZERO, Row, Unreadable, fault_of, is_figure, text_of
 from coopnet.tables.faults import Faults
 from coopnet.tables.files.source import Source
 from coopnet.tables.row_kinds import ASIDE, COMMENT_SIGNS, NOTE, RowKinds, first_text
@@ -19,6 +18,8 @@ from coopnet.tables.values.numbers import decimal_mark
 
 # A row above the header with this many figures is more than a title and a date.
 _MANY_FIGURES = 3
+# Other numbers in a column of dates are fractions of a day, or digits as in 20240331.
+_DAY_NUMBERS = range(20_000, 70_000)
 
 
 class Record(NamedTuple):
@@ -121,9 +122,11 @@ class Table:
             )
         return len(self.faults.found) == faults_before
 
-    def _is_sound_data(self, number: int, row: Row, texts: list[str], after_gap: bool) -> bool:
+    def _is_sound_data(
+        self, number: int, row: Row, texts: list[str], after_gap: bool, last_full: Row
+    ) -> bool:
         """Whether a row that is not empty is data without faults. If not, record why."""
-        what = self._kinds.if_not_data(row, texts, after_gap)
+        what = self._kinds.if_not_data(row, texts, after_gap, last_full)
         if what is None:
             return self._check(number, row, texts)
         if what != ASIDE:
@@ -131,6 +134,14 @@ class Table:
         if what in (ASIDE, NOTE):
             self.remarks.append(_joined(texts))
         return False
+
+    def _with_usual_day_numbers(self, row: Row) -> Row:
+        """The row, with any bare day numbers counted from the usual day and not the workbook's."""
+        row = list(row)
+        for at in self._kinds.date_columns:
+            if isinstance(row[at], int | float) and int(row[at]) in _DAY_NUMBERS:
+                row[at] += (self._grid.day_zero - SERIAL_ZERO).days
+        return row
 
     def rows(self) -> Iterator[tuple[int, Row]]:
         """Yield each row of data, after its index in the grid. They can be read once."""
@@ -143,14 +154,15 @@ class Table:
         first_heading = self.headings[self._known[0]]
         # With a single index, itemgetter would return a cell and not a tuple.
         known_cells = itemgetter(*self._known, self._known[0])
-        sample = [texts for texts in self._sample if any(texts)]
-        blank_counts = [known_cells(texts).count("") for texts in sample]
-        usual_blanks = mode(blank_counts) if sample else 0
-        all_start_with_hash = all(texts[0].startswith("#") for texts in sample)
-        comment_signs = () if all_start_with_hash else COMMENT_SIGNS
+        kinds = self._kinds
+        usual_blanks = kinds.usual_blanks
+        has_other_zero = self._grid.day_zero != SERIAL_ZERO
+        all_start_with_hash = all(texts[0].startswith("#") for texts in self._sample if any(texts))
+        comment_signs = () if all_start_with_hash and not kinds.date_columns else COMMENT_SIGNS
 
         count = 0
         previous = header.row
+        last_full: Row = []
         for number, whole_row in islice(enumerate(self._grid.rows()), self._first_row, header.end):
             row = whole_row[header.columns] if is_cut else whole_row
             # Millions of rows may pass here. One that is like the rest is not looked at closely,
@@ -158,20 +170,24 @@ class Table:
             is_ordinary = False
             if is_long and (len(row) == width or (len(row) > width and not any(row[width:]))):
                 cells = known_cells(row)
-                is_ordinary = (
-                    cells.count("") <= usual_blanks
-                    and cells[0] not in ("", first_heading)
-                    and not (type(row[0]) is str and row[0].startswith(comment_signs))
-                    and not (is_workbook and Unreadable in map(type, cells))
-                )
+                if is_workbook and Unreadable in map(type, cells):
+                    is_ordinary = False
+                elif cells.count("") > usual_blanks or cells[0] == "":
+                    is_ordinary = kinds.is_plain_continuation(row)
+                elif cells[0] != first_heading:
+                    has_sign = type(row[0]) is str and row[0].startswith(comment_signs)
+                    is_ordinary = not has_sign or kinds.is_plain_order(row)
+                    last_full = row
             if not is_ordinary:
                 texts = self._texts(whole_row)
                 if not any(texts):
                     continue
                 after_gap = number > max(previous + 1, self._first_row)
-                if not self._is_sound_data(number, row, texts, after_gap):
+                if not self._is_sound_data(number, row, texts, after_gap, last_full):
                     continue
                 row = row + [""] * (width - len(row))
+            if has_other_zero:
+                row = self._with_usual_day_numbers(row)
             count += 1
             if count > most_rows:
                 self.limit_rows(count)

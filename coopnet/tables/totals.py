@@ -6,9 +6,14 @@ from enum import Enum, auto
 from math import isclose
 from typing import NamedTuple
 
-_SUMS = r"(sub|grand)? ?totals?|totaa?le?|totaux|sum|suma|somme|(zwischen)?summe|(ins)?gesamt|Σ"
-_SUM = re.compile(rf"(\b|_)({_SUMS})\b|合计|合計|总计|итого|всего", re.IGNORECASE)
-_MEAN = re.compile(r"\b(averages?|avg|mean|mittelwert|durchschnitt|moyenne|Ø)\b", re.IGNORECASE)
+_SUMS = (
+    r"(?:sub|grand)? ?totals?|totaa?le?|totaux|sum|suma|somme|(?:zwischen)?summe|(?:ins)?gesamt|Σ"
+)
+_OTHER_SUMS = "合计|合計|总计|итого|всего"
+_MEANS = "averages?|avg|mean|mittelwert|durchschnitt|moyenne|Ø"
+SUMMARY_WORDS = f"{_SUMS}|{_OTHER_SUMS}|{_MEANS}"
+_SUM = re.compile(rf"(\b|_)({_SUMS})\b|{_OTHER_SUMS}", re.IGNORECASE)
+_MEAN = re.compile(rf"\b({_MEANS})\b", re.IGNORECASE)
 # A total may be shown rounded, or be added up from figures that are shown so.
 _ROUNDING = 0.005
 _SHORT_TABLE = 100

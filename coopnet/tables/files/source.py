@@ -6,10 +6,9 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from warnings import warn
 
 from coopnet.base.errors import InputError, quoted, suggestion
@@ -17,9 +16,12 @@ from coopnet.tables.cells import Grid, Row, Unreadable
 from coopnet.tables.files.text import decode, read_bytes
 from coopnet.tables.values.numbers import POINT_BY_DEFAULT
 
+if TYPE_CHECKING:
+    from coopnet.tables.files.parquet import Parquet
+
 STANDARD_INPUT = "-"
 _DELIMITERS = ",;\t|"
-# The first bytes of a zip archive (xlsx, ods) and of an xls file.
+# The first bytes of a zip archive (xlsx, xlsb, ods) and of an xls file.
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # A workbook may be this many times the limit on a file's size, once unpacked.
 _UNPACKED_FACTOR = 5
@@ -115,7 +117,7 @@ class Source:
         if self._grids:
             return self._grids
         if self.is_parquet:
-            self._grids = [Grid(self._parquet_rows, POINT_BY_DEFAULT)]
+            self._grids = [Grid(self.parquet().rows, POINT_BY_DEFAULT)]
         elif self.is_workbook:
             self._grids = self._worksheet_grids()
         else:
@@ -136,7 +138,7 @@ class Source:
         return grids
 
     def _worksheet_grids(self) -> list[Grid]:
-        from coopnet.tables.files.workbook import Workbook
+        from coopnet.tables.files.workbooks.workbook import Workbook
 
         book = Workbook(self.path, self.content, _UNPACKED_FACTOR * self._most_bytes)
         self.sheets = book.visible
@@ -158,23 +160,7 @@ class Source:
             f"{suggestion(self.sheet, book.names)}"
         )
 
-    @contextmanager
-    def parquet(self) -> Iterator[Any]:
-        """Yield the content as a `ParquetFile`. An error in reading it becomes an `InputError`."""
-        import pyarrow as pa
-        import pyarrow.parquet as pq
+    def parquet(self) -> "Parquet":
+        from coopnet.tables.files.parquet import Parquet
 
-        try:
-            yield pq.ParquetFile(pa.BufferReader(self.content))
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(
-                f"{self.path}: this is not a readable Parquet table ({error})."
-            ) from None
-
-    def _parquet_rows(self) -> Iterator[Row]:
-        with self.parquet() as file:
-            yield list(file.schema_arrow.names)
-            for batch in file.iter_batches(1000):
-                columns = [column.to_pylist() for column in batch.columns]
-                for row in zip(*columns, strict=True):
-                    yield ["" if cell is None else cell for cell in row]
+        return Parquet(self.path, self.content)

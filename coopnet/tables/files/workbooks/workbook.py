@@ -1,20 +1,24 @@
-"""The worksheets of an xlsx, xls or ods file, with their cells as a reader sees them."""
+"""The worksheets of a workbook, with their cells as a reader sees them."""
 
 import io
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
-from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from coopnet.base.errors import InputError
 from coopnet.tables.cells import Grid, Labelled, Percent, Row, Unreadable, column_letters
-from coopnet.tables.files.workbook_marks import PERCENT, Marks, MergedRange, marks_reader
+from coopnet.tables.files.workbooks.archive import Archive
+from coopnet.tables.files.workbooks.marks import PERCENT, Marks, MergedRange
+from coopnet.tables.files.workbooks.ods import ods_reader
+from coopnet.tables.files.workbooks.xls import xls_reader
+from coopnet.tables.files.workbooks.xlsb import xlsb_reader
+from coopnet.tables.files.workbooks.xlsx import xlsx_reader
 from coopnet.tables.values.numbers import POINT_BY_DEFAULT
 
 # Every cell of a sheet's rectangle is held in memory, at 32 bytes.
@@ -39,9 +43,21 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         raise
     except BaseException:  # the readers fail in many ways, and a panic in Rust is no Exception
         raise InputError(
-            f"{path}: this is not a readable xlsx, xls or ods file. It may be damaged, or have a "
-            "password. Save it again as xlsx or CSV."
+            f"{path}: this is not a readable xlsx, xlsb, xls or ods file. It may be damaged, or "
+            "have a password. Save it again as xlsx or CSV."
         ) from None
+
+
+def _marks_reader(content: bytes, archive: Archive | None) -> Callable[[str], Marks]:
+    """A function from a sheet's name to its marks."""
+    if archive is None:
+        return xls_reader(content)
+    book = archive.find("officeDocument", "", "xl/workbook.xml", "xl/workbook.bin")
+    if book is None:
+        return ods_reader(archive)
+    if book.endswith(".bin"):
+        return xlsb_reader(archive, book)
+    return xlsx_reader(archive, book)
 
 
 def _as_shown(value: object, mark: str) -> object:
@@ -94,13 +110,13 @@ class Workbook:
     def __init__(self, path: Path, content: bytes, most_unpacked: int) -> None:
         self._path = path
         with _refusing_damage(path):
-            archive = ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
-            if archive and sum(part.file_size for part in archive.filelist) > most_unpacked:
+            archive = Archive(content) if content.startswith(b"PK") else None
+            if archive and archive.size > most_unpacked:
                 raise InputError(
                     f"{path}: unpacked, it is over the limit of {most_unpacked / 1e6:g} MB. Save "
                     "the one sheet in a file of its own."
                 )
-            self._marks_of = marks_reader(content, archive)
+            self._marks_of = _marks_reader(content, archive)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [s for s in self._book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         self.names = [sheet.name for sheet in sheets]
@@ -118,4 +134,5 @@ class Workbook:
             for (top, left), (bottom, right) in sheet.merged_cell_ranges or []:
                 marks.merged.append(MergedRange(top, left, bottom, right))
         rows = partial(_rows, sheet, marks)
-        return Grid(rows, POINT_BY_DEFAULT, name, marks.hidden_rows, marks.hidden_columns)
+        hidden = marks.hidden_rows, marks.hidden_columns
+        return Grid(rows, POINT_BY_DEFAULT, name, *hidden, day_zero=marks.day_zero)
