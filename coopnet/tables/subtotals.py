@@ -80,15 +80,17 @@ def find_labels(columns: Mapping[str, pa.Array]) -> dict[int, str]:
         return {}
     found = {}
     for field, cells in searched.items():
-        has_hint = pc.match_substring_regex(cells, HINT, ignore_case=True)
-        if not pc.any(has_hint).as_py():
+        # A log has few names, but may have a million times.
+        texts = cells if field in DATE_FIELDS else cells.unique()
+        hinted = texts.filter(pc.match_substring_regex(texts, HINT, ignore_case=True))
+        if not len(hinted):
             continue
-        is_full = has_hint
+        is_full = pc.is_in(cells, hinted)
         for other in searched.values():
             is_full = pc.and_(is_full, pc.not_equal(other, ""))
-        texts = cells.filter(has_hint) if field in DATE_FIELDS else cells
         in_full_rows = cells.filter(is_full).unique().to_pylist()
-        labels = _labels_among(texts.unique().to_pylist(), field, in_full_rows)
+        candidates = hinted.unique() if field in DATE_FIELDS else texts
+        labels = _labels_among(candidates.to_pylist(), field, in_full_rows)
         is_label = pc.is_in(cells, pa.array(labels, pa.string()))
         for at in pc.indices_nonzero(is_label).to_pylist():
             found[at] = cells[at].as_py()

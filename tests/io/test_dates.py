@@ -53,6 +53,8 @@ def read(cells, order=None):
         "%m/%d/%Y %I:%M %p Eastern Standard Time",
         "%m/%d/%Y %I:%M %p ET",
         "%Y-%m-%d %H:%M IST",
+        "%Y-%m-%d %H:%M Pacific Time (US & Canada)",
+        "\u200e%d/\u200e%m/\u200e%Y \u200f%H:%M",
         "%Y-%m-%d %H:%M GMT+1",
         "%Y-%m-%d %H:%M (UTC-05:00)",
         "%Y-%m-%d %H:%M Europe/Berlin",
@@ -125,6 +127,11 @@ def test_an_unclear_zone_among_others_is_refused(name):
     assert refusal.value.cell == 1
 
 
+def test_a_stand_in_date_among_zones():
+    cells = ["9999-12-31 23:59+05:00", "0001-01-01 00:00Z", "2024-01-01 09:00 CET"]
+    assert [stamp.year for stamp in read(cells)] == [9999, 1, 2024]
+
+
 def test_day_numbers_beside_a_word():
     assert read(["45292,5", "Total"]) == [datetime(2024, 1, 1, 12), None]
 
@@ -144,6 +151,7 @@ CLOCKS = {
     "day of export": TIMES.strftime("2025-06-01 %H:%M"),
     "full": TIMES.strftime("%Y-%m-%d %H:%M"),
     "pandas": TIMES.strftime("0 days %H:%M:%S"),
+    "points": TIMES.strftime("%H.%M.%S"),
     "digits": TIMES.strftime("%H%M%S"),
     "fraction": [f"{serial % 1:.8f}".replace(".", ",") for serial in SERIALS],
     "serial": list(SERIALS),
@@ -162,6 +170,11 @@ def test_a_date_and_a_time_in_two_columns(clocks):
 def test_a_time_with_a_true_date_stands_alone():
     joined = with_times(pa.array(["2024-01-01"] * 2), pa.array(["2024-01-02 09:00", "2024-01-03"]))
     assert read(joined) == [datetime(2024, 1, 2, 9), datetime(2024, 1, 3)]
+
+
+def test_midnight_as_a_bare_day_zero():
+    joined = with_times(pa.array(["2024-01-01"] * 2), pa.array(["1899-12-30", "1899-12-30 09:00"]))
+    assert read(joined) == [datetime(2024, 1, 1), datetime(2024, 1, 1, 9)]
 
 
 def test_blanks_in_two_columns():

@@ -11,7 +11,7 @@ from coopnet.base.periods import DATE_ORDERS
 from coopnet.tables.dates.ambiguous import AmbiguousDates
 from coopnet.tables.dates.words import is_filler, month_of
 
-_CJK_MARKS = re.compile(r"[(\uff08][月火水木金土日][)\uff09]|[年月日년월일]")
+_CJK_MARKS = re.compile(r"\([月火水木金土日]\)|[年月日년월일]")
 _WORD = re.compile(r"[^\W\d_]+")
 _NUMBER = re.compile(r"[0-9]+")
 _PUNCTUATED = re.compile(r"[\w\s,./:;@()'’–-]*")

@@ -32,6 +32,9 @@ def _numbers_as_clocks(times: pa.Array) -> pa.Array:
     """The times, with fractions of a day, day numbers and forms such as 170600 written out."""
     if any_match(times, _ISO_DURATION):
         times = pc.replace_substring_regex(times, _ISO_DURATION, r"\1:\2:\3")
+    # 17.06.24 could be a date, but not in a column with 17.45.00.
+    if any_match(times, r"^\d\d?\.(00|3[2-9]|[45]\d)\.\d\d$"):
+        times = pc.replace_substring_regex(times, r"^(\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3")
     numbers = numbers_matching(times, _NUMBER)
     is_number = ~np.isnan(numbers)
     if not is_number.any():
@@ -61,13 +64,13 @@ def _without_false_dates(times: pa.Array, days: pa.Array) -> tuple[pa.Array, pa.
     clocks = find_clocks(times)
     has_clock = pc.not_equal(clocks.hour, "")
     own_days = pc.if_else(has_clock, clocks.before, "")
+    is_false = _matches(clocks.before, _NO_DATE)
     # Some programs put every time on the day of the export.
     if _count_filled(own_days) == 1 and _count_filled(days) > 1:
-        is_false = pc.not_equal(own_days, "")
-    else:
-        is_false = _matches(own_days, _NO_DATE)
+        is_false = pc.or_(is_false, pc.not_equal(own_days, ""))
     second = pc.if_else(pc.equal(clocks.second, ""), "00", clocks.second)
     bare = _joined(clocks.hour, ":", clocks.minute, ":", second, clocks.after)
+    bare = pc.if_else(has_clock, bare, "00:00")
     # Without a time of day, or after it, a date is known by its form.
     has_date = pc.or_(_matches(own_days, r"\d"), _matches(clocks.after, _HAS_DATE))
     has_date = pc.or_(has_date, _matches(clocks.before, _HAS_DATE))

@@ -1,6 +1,7 @@
 """Reading a column of dates, each with or without a time of day."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from coopnet.tables.long_table import distinct
 
 # Stands where a cell's time of day was.
 _CLOCK = "\0"
+# Windows puts marks of direction between the parts of a date.
+_INVISIBLE = re.compile("[\u200e\u200f]")
 _HALF = re.compile(r" ?([ap])(?:\.? ?m\b\.?|$)", re.IGNORECASE)
 _ZONE_AFTER_DATE = re.compile(r"(.*\d)( ?Z| [A-Z].*|\+\d\d:\d\d)")
 
@@ -41,6 +44,7 @@ class _Setting(NamedTuple):
 
 
 def _setting_of(text: str) -> _Setting:
+    text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", text))
     before, _, after = " ".join(text.split()).partition(_CLOCK)
     if not after:
         # A zone says nothing of a date that has no time.

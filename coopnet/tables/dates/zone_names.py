@@ -35,11 +35,12 @@ _ALL_YEAR = {
     "ET": "America/New_York",
 }
 _OFFSET = r"(?i:UTC|GMT)? ?(?P<sign>[-+−])(?P<hours>0?\d|1[0-4])(?::?(?P<minutes>[0-5]\d))?"
-_NAME = r"[A-Za-z]+(?:/[A-Za-z][\w+-]*)+|[A-Z][A-Za-z. ]* Time|[A-Za-z]+"
+_SPELT_OUT = r"[A-Z][\w. ]*(?: Time|zeit| Zeit)\b|Eastern|Central|Mountain|Pacific"
+_NAME = rf"[A-Za-z]+(?:/[A-Za-z][\w+-]*)+|{_SPELT_OUT}|[A-Za-z]+"
 _LEADING_OFFSET = re.compile(rf"[ (]*{_OFFSET}(?![\d/.-])\)?(?: ?\(\D*\))?")
-_LEADING_NAME = re.compile(rf"[ ,(\[]*({_NAME})[)\]]?")
-_ABBREVIATION = re.compile(r"[A-Z]{2,4}T")
-_SEASON = re.compile(r" (Standard|Daylight|Summer|Winter|Saving)")
+_LEADING_NAME = re.compile(rf"[ ,(\[]*({_NAME})[)\]]?(?: \(US & Canada\))?")
+_ABBREVIATION = re.compile(r"[A-Z]{2,4}T|WIB|WITA")
+_SEASON = re.compile(r" (Standard|Daylight|Summer|Winter|Saving|Time|Zeit|\w+zeit)")
 
 
 class Zone(NamedTuple):
@@ -75,7 +76,7 @@ def _named(name: str) -> Zone | None:
             return Zone(name, place, hours)
         if key in summer.split():
             return Zone(name, place, hours + 1)
-    if name.endswith(" Time"):
+    if re.fullmatch(_SPELT_OUT, name):
         return Zone(name, _SEASON.sub("", name), None)
     if _ABBREVIATION.fullmatch(name) and not month_of(name) and not is_filler(name):
         # Standard and daylight time differ in one letter, as AST and ADT do.

@@ -12,6 +12,9 @@ from coopnet.tables.dates.zone_names import PLACES, Zone, is_in_database
 
 _HOUR = 3600
 _UNIX_ZERO = date(1970, 1, 1).toordinal()
+# Stand-ins such as 9999-12-31 cannot be moved to another zone.
+_FIRST_DAY = date(1900, 1, 1).toordinal()
+_LAST_DAY = date(2200, 1, 1).toordinal()
 # No place changes its clocks twice within so many days.
 _SHORTEST_SEASON = 25
 # Nor does one change them within either group of months.
@@ -81,7 +84,8 @@ def shifts_to_one_zone(
     shifts = np.zeros(len(day))
     named_places = {zone.place for zone in zones}
     is_one_place = len(named_places) == 1 and "" not in named_places
-    cells = np.flatnonzero((zone_of_cell >= 0) & ~np.isnan(day))
+    is_in_range = (day >= _FIRST_DAY) & (day <= _LAST_DAY)
+    cells = np.flatnonzero((zone_of_cell >= 0) & is_in_range)
     if len(zones) < 2 or is_one_place or not len(cells):
         return shifts
 
