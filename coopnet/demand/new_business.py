@@ -3,11 +3,13 @@
 Copies have the sizes and the season of real orders. A variability fitted to those has neither.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from coopnet.base.periods import WEEK
+from coopnet.model.member import name_key
 from coopnet.model.orders import OrderLog, in_whole_units
 
 # A copy is moved by up to so many weeks. Whole weeks keep its weekday.
@@ -43,13 +45,45 @@ def _dealt(sizes: np.ndarray, rates: np.ndarray) -> np.ndarray:
     return np.searchsorted(rates.cumsum() / rates.sum(), middles)
 
 
-def with_copies(log: OrderLog, kind: int, like: int, rates: np.ndarray) -> OrderLog:
-    """The log with orders of a new `kind` at these `rates` [member], copied from kind `like`."""
+def _is_of_kind(log: OrderLog, name: str) -> np.ndarray:
+    is_it = np.array([name_key(kind) == name_key(name) for kind in log.kinds])
+    return is_it[log.kind]
+
+
+def has_orders_of(log: OrderLog, name: str) -> bool:
+    """Whether it has any of the kind with this `name`."""
+    return bool(_is_of_kind(log, name).any())
+
+
+def source_of(log: OrderLog, like: str, rate: float, others: Sequence[OrderLog]) -> OrderLog | None:
+    """The log to copy orders of the kind `like` from, for new business at this `rate`.
+
+    A product that has none takes those of one of the `others`: the nearest to it in volume, since
+    order sizes go with volume.
+    """
+    if has_orders_of(log, like):
+        return log
+
+    def distance(other: OrderLog) -> tuple[float, str]:
+        its_rate = other.quantity[_is_of_kind(other, like)].sum() / other.span
+        return abs(np.log(its_rate / rate)), str(other.product)
+
+    candidates = [other for other in others if has_orders_of(other, like)]
+    return min(candidates, key=distance, default=None)
+
+
+def with_copies(
+    log: OrderLog, kind: int, source: OrderLog, like: str, rates: np.ndarray
+) -> OrderLog:
+    """The log with orders of a new `kind` at these `rates` [member].
+
+    They are copied from the kind named `like` in a `source` of the same span.
+    """
     rng = np.random.default_rng(kind)
-    originals = np.flatnonzero(log.kind == like)
+    originals = np.flatnonzero(_is_of_kind(source, like))
     units = rates.sum() * log.span
-    copies = originals[_copied(log.quantity[originals], units, rng)]
-    sizes = log.quantity[copies]
+    copies = originals[_copied(source.quantity[originals], units, rng)]
+    sizes = source.quantity[copies]
     members = _dealt(sizes, rates)
     quantity = np.zeros(len(sizes))
     for member in np.unique(members):
@@ -61,7 +95,7 @@ def with_copies(log: OrderLog, kind: int, like: int, rates: np.ndarray) -> Order
     stated = {(log.kinds[kind], log.names[member]) for member in np.flatnonzero(rates)}
     return replace(
         log,
-        time=np.append(log.time, _moved(log.time[copies], log.days, rng)[kept]),
+        time=np.append(log.time, _moved(source.time[copies], log.days, rng)[kept]),
         member=np.append(log.member, members[kept]),
         kind=np.append(log.kind, np.full(kept.sum(), kind)),
         quantity=np.append(log.quantity, quantity[kept]),

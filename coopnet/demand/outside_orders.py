@@ -7,10 +7,10 @@ import numpy as np
 
 from coopnet.base.errors import InputError, joined_with_and, quoted, suggestion
 from coopnet.base.periods import a_unit
-from coopnet.demand.new_business import with_copies
+from coopnet.demand.new_business import source_of, with_copies
 from coopnet.model.buyer import OWN_KIND, Buyer
 from coopnet.model.member import Member, name_key
-from coopnet.model.orders import EXTERNAL, KINDS, OWN, OrderLog
+from coopnet.model.orders import EXTERNAL, KINDS, OrderLog
 from coopnet.model.results import figure
 
 
@@ -68,31 +68,45 @@ def assigned(log: OrderLog, buyers: Sequence[Buyer]) -> OrderLog:
     return replace(log, kinds=kinds, kind=kind_of_order, member=member, later=later)
 
 
-def _kind_to_copy(buyer: Buyer, log: OrderLog) -> int:
-    with_orders = {name_key(log.kinds[kind]): int(kind) for kind in np.unique(log.kind)}
-    if name_key(buyer.orders_like) not in with_orders:
-        mend = suggestion(buyer.orders_like, [log.kinds[kind] for kind in with_orders.values()])
+def _source_for(buyer: Buyer, log: OrderLog, others: Sequence[OrderLog]) -> OrderLog:
+    assert buyer.rate
+    source = source_of(log, buyer.orders_like, buyer.rate, others)
+    if source is None:
+        kinds = {each.kinds[kind]: None for each in (log, *others) for kind in np.unique(each.kind)}
+        mend = suggestion(buyer.orders_like, list(kinds))
         raise buyer.error(
             f"orders_like is {quoted(buyer.orders_like)}, and the log has no such orders. {mend}"
         )
-    return with_orders[name_key(buyer.orders_like)]
+    return source
+
+
+def _like(kind: str, source: OrderLog, log: OrderLog) -> str:
+    as_logged = next(each for each in source.kinds if name_key(each) == name_key(kind))
+    return f"like {as_logged}" if source is log else f"like {as_logged} for {source.product}"
 
 
 def at_buyers_volumes(
-    log: OrderLog, members: Sequence[Member], buyers: Sequence[Buyer]
+    log: OrderLog,
+    members: Sequence[Member],
+    buyers: Sequence[Buyer],
+    others: Sequence[OrderLog] = (),
 ) -> tuple[OrderLog, list[str]]:
-    """An `assigned` log in which every buyer orders at its `rate`; and what was done for that."""
+    """An `assigned` log in which these buyers order at their `rate`; and what was done for that.
+
+    `others` are the logs of other products, for one that has no orders to copy.
+    """
     in_logs_order = sorted(members, key=lambda member: log.names.index(str(member.name)))
     rates = log.demand.sum(axis=(0, 2)) / log.span
-    kinds = dict(zip(buyers, range(EXTERNAL, len(rates)), strict=True))
+    kinds = {buyer: log.kinds.index(buyer.name) for buyer in buyers}
     planned = log
     new = []
     for buyer in (buyer for buyer in buyers if not rates[kinds[buyer]]):
         by_member = stated_rates(buyer, in_logs_order)
         if buyer.rate:
-            like = _kind_to_copy(buyer, log)
-            planned = with_copies(planned, kinds[buyer], like, by_member)
-            new.append(f"{buyer.name} ({figure(buyer.rate)}, like {log.kinds[like]})")
+            source = _source_for(buyer, log, others)
+            planned = with_copies(planned, kinds[buyer], source, buyer.orders_like, by_member)
+            like = _like(buyer.orders_like, source, log)
+            new.append(f"{buyer.name} ({figure(buyer.rate)}, {like})")
     notes = [_about_copies(new, log.per)] if new else []
 
     for buyer, kind in kinds.items():
@@ -114,7 +128,9 @@ def _about_copies(new: list[str], per: str) -> str:
     )
 
 
-def at_tables_volumes(log: OrderLog, members: Sequence[Member]) -> tuple[OrderLog, list[str]]:
+def at_tables_volumes(
+    log: OrderLog, members: Sequence[Member], others: Sequence[OrderLog] = ()
+) -> tuple[OrderLog, list[str]]:
     """The log with orders for each member whose `external_rate` it has none of; and a note."""
     units = log.demand.sum(axis=0)
     rates = np.zeros(len(log.names))
@@ -122,10 +138,12 @@ def at_tables_volumes(log: OrderLog, members: Sequence[Member]) -> tuple[OrderLo
         place = log.names.index(str(member.name))
         if not units[EXTERNAL, place]:
             rates[place] = member.external_rate
-    if not rates.any() or not units[OWN].any():
+    source = source_of(log, OWN_KIND, rates.sum(), others) if rates.any() else None
+    if source is None:
         return log, []
+    like = _like(OWN_KIND, source, log)
     new = [
-        f"the offer to {log.names[at]} ({figure(rates[at])}, like own)"
+        f"the offer to {log.names[at]} ({figure(rates[at])}, {like})"
         for at in np.flatnonzero(rates)
     ]
-    return with_copies(log, EXTERNAL, OWN, rates), [_about_copies(new, log.per)]
+    return with_copies(log, EXTERNAL, source, OWN_KIND, rates), [_about_copies(new, log.per)]

@@ -301,3 +301,28 @@ def test_set_ups_are_read_in_hours(tmp_path, heading, cell):
     path = tmp_path / "m.csv"
     path.write_text(f"name,mu,lambda,lambda_e,p,p_e,h,{heading}\na,5,3,2,9,7,1,{cell}\n")
     assert coopnet.read_members(path)[0].setup_hours == 1.5
+
+
+NEW_ROWS = [*ROWS[:2], row("east", "pin", line=None, external_price=8)]
+NEW_BUYERS = [replace(CHAIN, product="bolt"), replace(CHAIN, product="pin", rate=20)]
+
+
+def test_a_new_product_borrows_the_orders_of_the_one_nearest_in_volume():
+    orders = orders_of()
+    orders.loc[orders["product"] == "bolt", "quantity"] *= 3
+    rows = [replace(each, production_rate=600) for each in [*NEW_ROWS, *ROWS[2:]]]
+    buyers = [*NEW_BUYERS, replace(CHAIN, product="nut")]
+    plan = coopnet.solve(rows, buyers=buyers, orders=plant_log(orders), terms=False)
+    (promise,) = plan.plant.products[1].promises
+    assert promise.rate == pytest.approx(20, rel=0.01)
+    assert any("chain (20, like own for nut)" in each for each in plan.warnings)
+
+    log = plant_log(orders_of(weeks=30))
+    found = coopnet.review(rows, plan, buyers=buyers, orders=log, since="2024-07-01")
+    assert found.demand[1].product == "pin" and found.demand[1].high > 80
+
+
+def test_a_members_offer_for_a_new_product_is_not_dropped():
+    rows = [*ROWS, replace(NEW_ROWS[2], external_rate=20)]
+    plan = coopnet.solve(rows, 0.9, orders=as_log(orders_of(kind="own")), terms=False)
+    assert plan.plant.products[2].promises[0].rate == pytest.approx(20, rel=0.01)

@@ -37,7 +37,7 @@ def test_copies_have_the_volume_sizes_and_season_of_their_originals(share):
     pace = np.where(np.arange(52) < 26, 0.4, 1.6)
     log = as_log(logs.generate(0, {"a": (120, 0), "b": (60, 0)}, logs.lognormal(20, 1), pace=pace))
     rate = share * log.quantity.sum() / log.span
-    planned = with_copies(log, EXTERNAL, OWN, rate * np.array([0.25, 0.75]))
+    planned = with_copies(log, EXTERNAL, log, "own", rate * np.array([0.25, 0.75]))
     demand = planned.demand
     assert demand[:, EXTERNAL].sum(axis=0) / log.span == pytest.approx(
         [rate / 4, rate * 0.75], 1e-3

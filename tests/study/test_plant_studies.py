@@ -76,3 +76,15 @@ def test_what_cannot_go_with_plants_is_refused_by_name(tmp_path, keys, message):
     (tmp_path / "s.yaml").write_text(study(**keys))
     with pytest.raises(coopnet.InputError, match=message):
         load_study(tmp_path / "s.yaml")
+
+
+def test_a_new_product_is_solved_again_when_the_orders_that_it_borrows_change(tmp_path):
+    rows = [APART[0], APART[2], replace(APART[0], product="pin", line="pin")]
+    buyers = [replace(CHAIN, product=name) for name in ("bolt", "nut")]
+    buyers.append(replace(CHAIN, product="pin", rate=20))
+    orders = orders_of().query("member == 'east'").reset_index(drop=True)
+    write_tables(tmp_path, rows, orders, buyers)
+    assert solve_study(study())[1] == 3
+    orders.loc[0, "quantity"] += 1
+    write_tables(tmp_path, rows, orders, buyers)
+    assert solve_study(study())[1] == 2

@@ -16,7 +16,7 @@ from coopnet.demand.plant.drawn_log import drawn_log, planned_from
 from coopnet.demand.plant.product_logs import at_its_makers, logs_by_product
 from coopnet.demand.plant.summed import summed
 from coopnet.demand.years.drift import estimated_drift
-from coopnet.model.buyer import OWN_KIND, Buyer, buyers_named
+from coopnet.model.buyer import OWN_KIND, Buyer, buyers_named, terms_for
 from coopnet.model.closures import Closures
 from coopnet.model.contract import Contract
 from coopnet.model.member import (
@@ -40,6 +40,7 @@ from coopnet.model.plant import (
 from coopnet.model.problem import Problem
 from coopnet.questions.one_product import LEFT_OUT, NextYear, state_product
 from coopnet.questions.plant.checks import about_closures, check_rows, check_size, overloads
+from coopnet.questions.plant.new_products import may_borrow, state_borrowing
 from coopnet.questions.plant.product_terms import ProductTerms
 
 # Where more products than this have warnings of their own, the rest are only counted.
@@ -157,6 +158,14 @@ class PlantStatement:
         names = {key: str(rows[0].product) for key, rows in self.rows_of.items()}
         return logs_by_product(self.orders, names)
 
+    def borrows(self, key: str) -> bool:
+        """Whether new business in this product would be planned on another's orders."""
+        if not self.plans or len(self.logs) < 2:
+            return False
+        log = self.logs[key]
+        buyers = terms_for(self.terms.buyers, self.rows_of[key][0].product) if self.terms else None
+        return may_borrow(log, buyers)
+
     def _product(self, key: str) -> Problem:
         rows, log = self.rows_of[key], self.logs.get(key)
         buyers = self.terms.for_product(rows, log) if self.terms else None
@@ -165,8 +174,13 @@ class PlantStatement:
             log = _drawn(rows, buyers, str(self.table.per), planned_from(self.closed), place)
         log, about_makers = at_its_makers(log, rows, [str(row.name) for row in self.table])
         contract = replace(self.contract, offers=None)
+        next_year = self.next_year
         try:
-            problem, notes = state_product(rows, contract, log, self.next_year, buyers, self.plans)
+            if self.borrows(key):
+                others = list(self.logs.values())
+                problem, notes = state_borrowing(rows, contract, log, next_year, buyers, others)
+            else:
+                problem, notes = state_product(rows, contract, log, next_year, buyers, self.plans)
         except InputError as error:
             which = f" (For the product {quoted(rows[0].product)}.)" if key else ""
             raise InputError(f"{error}{which}") from None

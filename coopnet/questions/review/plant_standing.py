@@ -66,7 +66,7 @@ def _checks(workshop: Workshop, future: Future) -> list[DemandCheck]:
 
 
 def _future(
-    workshop: Workshop, reviewing: Reviewing
+    workshop: Workshop, reviewing: Reviewing, earlier_logs: list[OrderLog]
 ) -> tuple[Workshop, Future, list[DemandCheck], list[str]]:
     """The workshop whose log the rest of the year is drawn from, that rest, checks and warnings."""
     seed, next_year = reviewing.settings.seed, reviewing.next_year
@@ -80,7 +80,7 @@ def _future(
         source = replace(workshop, products=products)
         return source, Future(source.demand, _Drawn(source, seed), so_far, np.hstack(taken), seed)
 
-    or_none = (as_planned(product, reviewing) for product in workshop.products)
+    or_none = (as_planned(product, reviewing, earlier_logs) for product in workshop.products)
     planned = [log for log in or_none if log is not None]
     if not planned:
         return *future_of(logs), [], [about_drawing_from(so_far, has_a_plan=False)]
@@ -180,9 +180,10 @@ class _Ahead:
 def plant_standing_of(problem: Problem, plant: PlantOrders, reviewing: Reviewing) -> Standing:
     levels = reviewing.levels
     earlier = reviewing.earlier if reviewing.start else None
+    earlier_logs = [earlier(log_of(product)) for product in plant.products] if earlier else []
     standing = Standing([], [], [], [], [])
     for workshop in plant.workshops:
-        source, future, checks, warnings = _future(workshop, reviewing)
+        source, future, checks, warnings = _future(workshop, reviewing, earlier_logs)
         standing.checks.extend(checks)
         standing.warnings.extend(each for each in warnings if each not in standing.warnings)
         for part in levels.parts(problem.members, problem.contract.buyers):

@@ -73,8 +73,13 @@ def at_the_end(problem: Problem, lived: Lived) -> Prospect:
     return Prospect(chance, [], chance, [], chances)
 
 
-def as_planned(problem: Problem, reviewing: Reviewing) -> OrderLog | None:
-    """One product's orders before the year, with what was new then at its stated volume."""
+def as_planned(
+    problem: Problem, reviewing: Reviewing, others: Sequence[OrderLog] = ()
+) -> OrderLog | None:
+    """One product's orders before the year, with what was new then at its stated volume.
+
+    `others` are all the products' orders before the year, for one that had none to copy.
+    """
     assert problem.log is not None
     if reviewing.start < FEWEST_PLANNED_DAYS:
         return None
@@ -85,8 +90,8 @@ def as_planned(problem: Problem, reviewing: Reviewing) -> OrderLog | None:
         for kind, buyer in enumerate(problem.contract.buyers, start=EXTERNAL)
     ]
     if buyers:
-        return at_buyers_volumes(earlier, problem.members, buyers)[0]
-    return at_tables_volumes(earlier, reviewing.rows_of(problem))[0]
+        return at_buyers_volumes(earlier, problem.members, buyers, others)[0]
+    return at_tables_volumes(earlier, reviewing.rows_of(problem), others)[0]
 
 
 def has_a_new_kind(planned: OrderLog, so_far: OrderLog, is_taken: np.ndarray) -> bool:

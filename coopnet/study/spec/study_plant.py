@@ -66,6 +66,15 @@ def _digest(log: OrderLog) -> str:
     return hashlib.blake2b(named.encode(), digest_size=16).hexdigest()
 
 
+def _digests(statement: PlantStatement) -> dict[str, str]:
+    """By product: of its orders, or of all if it may borrow another's."""
+    if statement.orders is None:
+        return {}
+    of_all = _digest(statement.orders)
+    logs = statement.logs.items()
+    return {key: of_all if statement.borrows(key) else _digest(log) for key, log in logs}
+
+
 def _first_of_each(rows: Sequence[Any]) -> list[Any]:
     firsts: dict[str, Any] = {}
     for row in rows:
@@ -99,7 +108,7 @@ def with_plant(study: Study, log: OrderLog | None, table: Members, tree: YamlTre
     tree.warnings += notes
 
     facts: dict[str, Any] = {
-        "digests": {key: _digest(each) for key, each in statement.logs.items()},
+        "digests": _digests(statement),
         "logged": [] if log is None else [log.kinds[kind] for kind in np.unique(log.kind)],
         "workshops": len(linked_products(statement.table)),
     }
