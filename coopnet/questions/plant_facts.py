@@ -65,7 +65,8 @@ def _promises(product: Problem, runs: list[ProductRun]) -> list[ProductPromise]:
 
 
 def _profit(runs: list[ProductRun]) -> float:
-    return float(sum(run.profits.sum() for run in runs))
+    # A buyer that does not order the product still has a trace of a rate.
+    return round(float(sum(run.profits.sum() for run in runs)), 14)
 
 
 def _outcome(
@@ -130,7 +131,7 @@ def plant_facts_of(advice: Advice) -> PlantFacts:
     unkept = [name for name, (run,) in compared.items() if not run.keeps]
     taking = runs
     if not any(network.external_rate for network in recommended):
-        taking = {} if unkept else compared
+        taking = compared if everyone.external_rate and not unkept else {}
 
     outcomes = [
         _outcome(plant, runs[name], taking.get(name, []), refusing[name])

@@ -326,3 +326,11 @@ def test_a_members_offer_for_a_new_product_is_not_dropped():
     rows = [*ROWS, replace(NEW_ROWS[2], external_rate=20)]
     plan = coopnet.solve(rows, 0.9, orders=as_log(orders_of(kind="own")), terms=False)
     assert plan.plant.products[2].promises[0].rate == pytest.approx(20, rel=0.01)
+
+
+def test_nothing_is_stocked_or_gained_where_nothing_is_ordered():
+    rows = [*ROWS, row("east", "pin")]
+    unsold = coopnet.solve(rows, orders=plant_log(), terms=False, **QUESTION).plant.products[2]
+    assert unsold.mean_stock == unsold.gain == 0
+    no_offer = coopnet.solve(ROWS, 0.9, orders=as_log(orders_of(kind="own")), terms=False)
+    assert [each.gain for each in no_offer.plant.products] == [None, None]

@@ -73,6 +73,8 @@ class Search:
             wanted[0] = np.fmin(wanted[0], room)
             if product.promise is None:
                 wanted[1:] = 0
+                # Any base stock would start a batch that nobody ever orders.
+                wanted[0] *= network.parameters["own_rate"] > 0
             rule[..., at] = allowed(wanted, network, self.trial.own_service)
         return rule
 
