@@ -159,3 +159,13 @@ def table_rows(problem: Problem) -> tuple[Member, ...]:
     """The rows of its member table. A plant's `members` are their sums."""
     plant = plant_of(problem)
     return plant.rows if plant else problem.members
+
+
+def common_level(problem: Problem) -> float | None:
+    """As `Contract.common_level`. A plant's own buyers hold only the means over its products."""
+    plant = plant_of(problem)
+    if plant is None or not problem.contract.buyers:
+        return problem.contract.common_level
+    terms = [buyer for product in plant.products for buyer in product.contract.buyers]
+    levels = {buyer.service_level for buyer in terms if buyer.rate != 0}
+    return levels.pop() if len(levels) == 1 else None

@@ -16,7 +16,7 @@ from coopnet.model.levels import recommended_levels
 from coopnet.model.member import Member
 from coopnet.model.notes import Note, worded_for
 from coopnet.model.orders import History, OrderLog
-from coopnet.model.plant import plant_of
+from coopnet.model.plant import common_level, plant_of
 from coopnet.model.plant_facts import PlantFacts
 from coopnet.model.problem import LoggedOrders
 from coopnet.model.results import Outlook, Result, optional
@@ -158,7 +158,7 @@ def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) ->
     return Result(
         decision="undecided" if advice.unheeded else decision,
         gain_percent=optional(percent_over(profit, profit_alone)),
-        service_level=problem.contract.common_level,
+        service_level=common_level(problem),
         own_service=problem.contract.own_service,
         independent=records.independent_result(alone),
         network=records.network_result(whole),

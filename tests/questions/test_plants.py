@@ -334,3 +334,9 @@ def test_nothing_is_stocked_or_gained_where_nothing_is_ordered():
     assert unsold.mean_stock == unsold.gain == 0
     no_offer = coopnet.solve(ROWS, 0.9, orders=as_log(orders_of(kind="own")), terms=False)
     assert [each.gain for each in no_offer.plant.products] == [None, None]
+
+
+def test_a_mean_of_promises_is_not_given_as_the_promise():
+    assert usual_plan().service_level == 0.95
+    buyers = [replace(CHAIN, product="bolt"), replace(CHAIN, product="nut", service_level=0.8)]
+    assert coopnet.solve(ROWS, buyers=buyers, orders=plant_log(), terms=False).service_level is None

@@ -14,7 +14,7 @@ from coopnet.model.closures import GivenClosures
 from coopnet.model.levels import LevelRow, Levels, as_levels
 from coopnet.model.member import Member, Members, check_number, name_key, named, row_label
 from coopnet.model.orders import OrderLog
-from coopnet.model.plant import plant_of, table_rows
+from coopnet.model.plant import common_level, plant_of, table_rows
 from coopnet.model.problem import Problem
 from coopnet.model.results import BuyerLevel, Result
 from coopnet.model.review import (
@@ -113,7 +113,7 @@ def review(
     new_rows = [row for prospect in prospects for row in prospect.new_rows]
     return Review(
         status=status,
-        service_level=contract.common_level,
+        service_level=common_level(problem),
         own_service=own_service,
         first_day=str(so_far.first_day),
         last_day=str(so_far.last_day),

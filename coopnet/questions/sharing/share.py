@@ -14,6 +14,7 @@ from coopnet.model.contract import Contracts
 from coopnet.model.member import Member, named, producer_names
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
+from coopnet.model.plant import common_level
 from coopnet.model.results import GroupValue, MemberShare, Objection, Shares, optional
 from coopnet.model.settings import BASELINES, Options, Progress, silent
 from coopnet.questions.buyer_search import BuyerSearch
@@ -189,7 +190,7 @@ def _shares(
     status = APPROXIMATE if error else best_status
     return Shares(
         status="undecided" if is_undecided else status,
-        service_level=problem.contract.common_level,
+        service_level=common_level(problem),
         own_service=problem.contract.own_service,
         total=float(values[-1]),
         partition=[names_in(block) for block in coalitions.blocks],

@@ -150,7 +150,7 @@ def _share_pictures(shares: Shares) -> list[style.Picture]:
 
 
 def _contract_text(answer: Result | Shares | Review) -> str:
-    promise = "Each buyer requires a fill rate of its own."
+    promise = "The fill rates that are required differ by buyer or product."
     if answer.service_level is not None:
         share = f"{100 * answer.service_level:g}%"
         promise = f"The offer requires that {share} of outside orders are filled."
