@@ -20,6 +20,8 @@ from coopnet.solvers.plant.tunings import by_itself
 
 # By product: its run in each part of a plan.
 _Runs = dict[str | None, list[ProductRun]]
+# By product: its `_outside_rates`.
+_Offered = dict[str | None, dict[str | None, float]]
 
 
 def _runs(engine: PlantEngine, networks: Sequence[Network]) -> _Runs:
@@ -91,7 +93,19 @@ def _outcome(
     )
 
 
-def _line_load(rows: list[Member], runs: _Runs, plant: PlantOrders) -> LineLoad:
+def _outside_rates(product: Problem, offers: Sequence[str] | None) -> dict[str | None, float]:
+    """By member, from the buyers that are asked about. Makers share what comes to a mere seller."""
+    buyers = product.contract.buyers
+    rates = np.array([row.external_rate for row in product.members])
+    if buyers:
+        rates = product.buyer_rates @ [offers is None or buyer.name in offers for buyer in buyers]
+    capacities = np.array([row.production_rate for row in product.members])
+    passed_on = rates[capacities == 0].sum() * capacities / (capacities.sum() or 1)
+    names = [row.name for row in product.members]
+    return dict(zip(names, (rates + passed_on).tolist(), strict=True))
+
+
+def _line_load(rows: list[Member], runs: _Runs, plant: PlantOrders, offered: _Offered) -> LineLoad:
     per = plant.log.per
     is_open = open_share(plant.workshops[0])
     times = np.zeros(3)
@@ -101,7 +115,8 @@ def _line_load(rows: list[Member], runs: _Runs, plant: PlantOrders) -> LineLoad:
         making = np.array([run.own_sold[at], run.sold[:, at].sum()]) / row.production_rate
         times += [*making, run.setups[at] * setup_time(row, per)]
     own, outside, setups = (times / is_open).tolist()
-    every_order = load_of(rows, [row.own_rate + row.external_rate for row in rows], per, is_open)
+    ordered = [row.own_rate + offered[row.product][row.name] for row in rows]
+    every_order = load_of(rows, ordered, per, is_open)
     return LineLoad(
         member=str(rows[0].name),
         line=rows[0].line,
@@ -114,9 +129,9 @@ def _line_load(rows: list[Member], runs: _Runs, plant: PlantOrders) -> LineLoad:
     )
 
 
-def _limiting(lines: list[LineLoad], offered: set[str | None]) -> LineLoad | None:
-    """The fullest of the lines that make something for outsiders, were every order filled."""
-    serving = [line for line in lines if offered.intersection(line.products)]
+def _limiting(lines: list[LineLoad], products: set[str | None]) -> LineLoad | None:
+    """The fullest of the lines that make these products, were every order filled."""
+    serving = [line for line in lines if products.intersection(line.products)]
     return max(serving, key=lambda line: line.load_with_every_order, default=None)
 
 
@@ -139,13 +154,15 @@ def plant_facts_of(advice: Advice) -> PlantFacts:
     ]
     names = [member.name for member in everyone.members]
     rows = sorted(plant.rows, key=lambda row: names.index(row.name))
-    lines = [_line_load([rows[at] for at in line], runs, plant) for line in by_line(rows)]
-    offered = {name for name, each in plant.by_name.items() if each.network.external_rate}
+    offers = engine.problem.contract.offers
+    offered = {name: _outside_rates(each, offers) for name, each in plant.by_name.items()}
+    lines = [_line_load([rows[at] for at in line], runs, plant, offered) for line in by_line(rows)]
+    for_outsiders = {name for name, rates in offered.items() if any(rates.values())}
     kept = [run.kept_by_year for parts in runs.values() for run in parts if run.has_promise]
     return PlantFacts(
         products=outcomes,
         lines=lines,
-        limiting_line=_limiting(lines, offered),
+        limiting_line=_limiting(lines, set(unkept) or for_outsiders),
         chance_all_kept=float(in_common_years(kept).all(axis=0).mean()) if kept else None,
         unkept=sorted(unkept, key=plant.place_of),
         closed=list(map(str, plant.closed)),

@@ -340,3 +340,21 @@ def test_a_mean_of_promises_is_not_given_as_the_promise():
     assert usual_plan().service_level == 0.95
     buyers = [replace(CHAIN, product="bolt"), replace(CHAIN, product="nut", service_level=0.8)]
     assert coopnet.solve(ROWS, buyers=buyers, orders=plant_log(), terms=False).service_level is None
+
+
+def test_a_lines_orders_include_a_sellers_and_leave_out_buyers_not_asked_about():
+    rows = [*ROWS[:2], replace(ROWS[2], line="2"), replace(ROWS[3], production_rate=0)]
+    orders = orders_of()
+    buyers = [CHAIN, replace(CHAIN, name="other", rate=50)]
+    plan = coopnet.solve(rows, buyers=buyers, orders=plant_log(), offers="chain", terms=False)
+    nuts = orders.query("product == 'nut' and (member == 'east' or kind == 'chain')")
+    expected = nuts["quantity"].sum() / plant_log().span / 150
+    assert plan.plant.lines[1].load_with_every_order == pytest.approx(expected)
+
+
+def test_the_limit_is_sought_where_the_promise_cannot_be_kept(cli, tmp_path):
+    rows = [*ROWS[:2], *(replace(each, line="2", production_rate=400) for each in ROWS[2:])]
+    rows[2:] = [replace(each, max_stock=5, batch_size=5) for each in rows[2:]]
+    words = write_tables(tmp_path, rows, buyers=[replace(CHAIN, window_days=0)])
+    printed = cli("solve", *words, "--no-terms").out
+    assert "A max_stock may be" in printed and "limited by line 2" in printed

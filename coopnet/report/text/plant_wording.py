@@ -2,6 +2,7 @@
 
 from coopnet.base.errors import listed
 from coopnet.base.periods import a_unit
+from coopnet.model.plant import table_rows
 from coopnet.model.plant_facts import PlantFacts
 from coopnet.model.results import Result
 from coopnet.model.tender import Tender
@@ -29,6 +30,9 @@ def lead(result: Result, plant: PlantFacts) -> list[str]:
     if plant.unkept and several:
         unkept = listed(list(map(str, plant.unkept)))
         lines.append(f"With every offer, no levels were found to keep the promise for {unkept}.")
+    rows = table_rows(result.problem) if result.problem else ()
+    if any(row.product in plant.unkept and row.max_stock is not None for row in rows):
+        lines.append("A max_stock may be what stands in the way. With more stock it might be kept.")
     line = plant.limiting_line
     if line:
         lines.append(
