@@ -127,6 +127,10 @@ class PlantOrders(LoggedOrders):
     def products(self) -> list[Problem]:
         return [product for workshop in self.workshops for product in workshop.products]
 
+    @property
+    def has_several_products(self) -> bool:
+        return len(self.by_name) > 1
+
     @cached_property
     def by_name(self) -> dict[str | None, Problem]:
         return {product.members[0].product: product for product in self.products}
@@ -153,6 +157,12 @@ class PlantOrders(LoggedOrders):
 
 def plant_of(problem: Problem) -> PlantOrders | None:
     return problem.demand if isinstance(problem.demand, PlantOrders) else None
+
+
+def is_summed(problem: Problem) -> bool:
+    """Whether its members' and buyers' figures are sums and means over several products."""
+    plant = plant_of(problem)
+    return plant is not None and plant.has_several_products
 
 
 def table_rows(problem: Problem) -> tuple[Member, ...]:

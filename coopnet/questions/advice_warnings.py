@@ -11,9 +11,11 @@ from coopnet.model.answers import INFEASIBLE, OPTIMAL, Answers
 from coopnet.model.member import oddities
 from coopnet.model.network import Network
 from coopnet.model.notes import MEMBERS, NAME, MemberNote, Note, with_prefix
+from coopnet.model.plant import is_summed
 from coopnet.model.results import OF_COMPARISON
 from coopnet.model.settings import UNNOTICED_MISS
 from coopnet.model.suppliers import refusing
+from coopnet.questions.engines.engine import Engine
 from coopnet.questions.plans.best_plans import Pooling
 from coopnet.questions.plans.plans import origins
 from coopnet.questions.recommend import Advice
@@ -23,8 +25,7 @@ _OFTEN_FULL = 0.01
 _OUT_OF_TIME = "The time limit ended the search among plans. Raise it, or leave it out."
 
 
-def about_members(network: Network, premium: float = 0.0) -> list[Note]:
-    """Figures that can be solved, but are often a slip."""
+def _about_figures(network: Network, premium: float) -> list[Note]:
     notes: list[Note] = []
     for group, member in enumerate(network.groups):
         unnamed = replace(member, name=MEMBERS, external_price=member.external_price + premium)
@@ -37,6 +38,13 @@ def about_members(network: Network, premium: float = 0.0) -> list[Note]:
     for buyer in network.buyers:
         if buyer.price < lowest_cost:
             notes.append(f"{buyer.name} pays less than the unit_cost, so each sale loses money.")
+    return notes
+
+
+def about_members(engine: Engine, premium: float = 0.0) -> list[Note]:
+    """Figures that can be solved, but are often a slip. Plants check theirs row by row."""
+    network = engine.network
+    notes = [] if is_summed(engine.problem) else _about_figures(network, premium)
     if not network.external_rate:
         notes.append("Every external_rate is 0, so there is no outside business to decide on.")
     return notes
@@ -98,6 +106,7 @@ def about_network(advice: Advice, pooling: Pooling) -> dict[int, list[Note]]:
     if answers.network.buyers:
         levels = np.array([answers.network.own_promise(answers.network.pooled_promise)])
     is_short = (fill_rates < levels[:, None] - UNNOTICED_MISS).any(axis=1)
+    is_short &= not is_summed(advice.engine.problem)  # whose engine warns by product
     for at in np.flatnonzero(is_short).tolist():
         notes[at] += about_own_customers(fill_rates[at].tolist(), levels[at])
     places = pooling.places.tolist()
@@ -154,7 +163,7 @@ def recommends_the_compared(advice: Advice) -> np.ndarray:
 def advice_warnings(advice: Advice) -> list[list[Note]]:
     """Each contract's warnings: on the question, on the best plan, and on the comparison."""
     engine = advice.engine
-    of_members = cache(lambda premium: about_members(engine.network, premium))
+    of_members = cache(lambda premium: about_members(engine, premium))
     of_demand = cache(engine.about_demand)
     of_search = _about_the_search(advice)
     of_alone = advice.thresholds_alone.notes if engine.tunes_network_rules else {}

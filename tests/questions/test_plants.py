@@ -358,3 +358,15 @@ def test_the_limit_is_sought_where_the_promise_cannot_be_kept(cli, tmp_path):
     words = write_tables(tmp_path, rows, buyers=[replace(CHAIN, window_days=0)])
     printed = cli("solve", *words, "--no-terms").out
     assert "A max_stock may be" in printed and "limited by line 2" in printed
+
+
+def test_warnings_are_about_rows_and_not_about_sums_over_products():
+    dear = {"own_price": 100, "unit_cost": 90, "production_rate": 55, "line": "2"}
+    rows = [*ROWS[:2], replace(ROWS[2], **dear), replace(ROWS[3], production_rate=0)]
+    buyers = [replace(CHAIN, product="bolt", price=4), replace(CHAIN, product="nut", price=9000)]
+    plan = coopnet.solve(rows, buyers=buyers, orders=plant_log(), terms=False)
+    warnings = "\n".join(plan.warnings)
+    assert "chain pays less than the unit_cost of bolt" in warnings
+    assert "west/nut: it makes none" in warnings
+    assert "promised for that product: east/nut (" in warnings
+    assert "above own_price" not in warnings and "above capacity" not in warnings

@@ -28,6 +28,7 @@ from coopnet.model.problem import Problem
 from coopnet.model.results import SimpleRule
 from coopnet.model.settings import Options
 from coopnet.questions.engines.log import LogEngine
+from coopnet.questions.engines.plant_own_customers import about_own_customers
 from coopnet.questions.engines.plant_prices import repriced
 from coopnet.questions.engines.plant_rule import rule_of
 from coopnet.questions.plans.plans import first_plan
@@ -84,7 +85,11 @@ class PlantEngine(LogEngine):
         tuned = (run for runs in self.tunings.runs for run in itertools.islice(runs.values(), 1))
         years = min(len(run.products[0].profit_by_year) for run in tuned)
         routing = self.plant.workshops[0].routing
-        return answer_of(network, runs, self.plant.confidence, routing, years)
+        answer = answer_of(network, runs, self.plant.confidence, routing, years)
+        if network.size == self.network.size:
+            for warning in about_own_customers(self.plant, runs):
+                answer.note(0, warning)
+        return answer
 
     def solve(
         self, network: Network, contracts: Contracts, time_limit: float | None = None

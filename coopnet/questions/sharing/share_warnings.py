@@ -5,6 +5,7 @@ import numpy as np
 from coopnet.model.answers import Answers
 from coopnet.model.contract import Contracts
 from coopnet.model.notes import worded, worded_for
+from coopnet.model.plant import is_summed
 from coopnet.model.settings import VARIABILITY
 from coopnet.questions.advice_warnings import about_members, about_own_customers
 from coopnet.questions.engines.engine import Engine
@@ -56,7 +57,7 @@ def share_warnings(
 ) -> list[str]:
     """Warnings about the question, about each network of the best partition, and about errors."""
     service_level = engine.problem.contract.service_level
-    notes = about_members(engine.network) + engine.about_demand(service_level)
+    notes = about_members(engine) + engine.about_demand(service_level)
     warnings = worded_for(engine.network, notes)
     if not np.allclose(coalitions.profits_alone, alone.profits[0, coalitions.kinds]):
         warnings.append(
@@ -73,7 +74,9 @@ def share_warnings(
     own_fill_rates = outcome.own_fill_rates.tolist()
     taken = [buyer for buyer in engine.network.buyers if buyer.name in outcome.buyers]
     service_level = max((buyer.service_level for buyer in taken), default=service_level)
-    warnings += worded(about_own_customers(own_fill_rates, service_level), names, range(len(names)))
+    if not is_summed(engine.problem):  # whose engine warns by product
+        notes = about_own_customers(own_fill_rates, service_level)
+        warnings += worded(notes, names, range(len(names)))
 
     if engine.tunes_network_rules:
         thresholds = engine.thresholds_alone(contract, alone.network)
