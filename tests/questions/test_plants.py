@@ -242,6 +242,8 @@ def test_the_command_tells_the_tender_first_and_keeps_names_as_text(cli, tmp_pat
         ({}, ["--closed", "2024-10-20..2024-10-07"], "Write 2024-10-07..2024-10-20"),
         ({}, ["--closed", "03/04/2025..05/04/2025"], "not give clear dates. .* year first"),
         ({}, ["--closed", "2024-10-07..2026-10-20"], "a year or more"),
+        ({}, ["--closed", "2024-08-01..2025-05-01"], "closed for 75% of the year. Check the"),
+        ({}, ["--growth", "200%"], "after a growth of 200%"),
         ({}, ["--method", "exact"], "exact cannot hold several products or batch_size"),
         ({}, ["--write-lp", "a.lp"], "--write-lp cannot hold several products"),
     ],
@@ -370,3 +372,9 @@ def test_warnings_are_about_rows_and_not_about_sums_over_products():
     assert "west/nut: it makes none" in warnings
     assert "promised for that product: east/nut (" in warnings
     assert "above own_price" not in warnings and "above capacity" not in warnings
+
+
+def test_a_product_whose_rows_all_make_nothing_is_an_error():
+    rows = [*ROWS[:2], *(replace(each, production_rate=0) for each in ROWS[2:])]
+    with pytest.raises(coopnet.InputError, match="'nut': it is ordered, but no member makes it"):
+        coopnet.solve(rows, orders=plant_log(), **QUESTION)

@@ -16,6 +16,7 @@ from coopnet.model.plant import (
     Workshop,
     by_line,
     linked_products,
+    log_of,
 )
 
 
@@ -72,7 +73,8 @@ def check_rows(rows: list[Member], table: Members) -> None:
 
 def _about_line(rows: list[Member], workshop: Workshop, table: Members) -> list[str]:
     per = workshop.demand.log.per
-    load = load_of(rows, [row.own_rate for row in rows], per, open_share(workshop))
+    is_open = open_share(workshop)
+    load = load_of(rows, [row.own_rate for row in rows], per, is_open)
     if load.total <= 1:
         return []
     heaviest = max(rows, key=lambda row: row.own_rate / row.production_rate)
@@ -81,6 +83,10 @@ def _about_line(rows: list[Member], workshop: Workshop, table: Members) -> list[
     mend = f"Check that production_rate is the units {a_unit(per)} while the line makes a product"
     if load.making <= 1:
         mend = "Make the batches larger, or check setup_hours"
+    if load.total * is_open <= 1:
+        mend = f"It is closed for {1 - is_open:.0%} of the year. Check the closed days"
+    if workshop.demand.log.growth > 0:
+        parts += f", after a growth of {workshop.demand.log.growth:.0%}"
     return [
         f"{_where(heaviest, table)}: own customers alone load {line} to {load.total:.1%} of the "
         f"time that it is open{parts}. {mend}, or move a product to another line."
@@ -88,13 +94,18 @@ def _about_line(rows: list[Member], workshop: Workshop, table: Members) -> list[
 
 
 def overloads(workshop: Workshop, table: Members) -> list[str]:
-    """Lines that own demand alone overfills, and batches that would last more than a year."""
+    """Lines that own demand overfills, products with no maker, and batches for over a year."""
     rows = workshop.rows
     faults = []
     for line in by_line(rows):
         faults += _about_line([rows[at] for at in line], workshop, table)
     a_year = YEAR / DAYS_IN[workshop.demand.log.per]
     for product in workshop.products:
+        if len(log_of(product)) and not any(row.production_rate for row in product.members):
+            faults.append(
+                f"{_where(product.members[0], table)}: it is ordered, but no member makes it. Give "
+                "a production_rate above 0, or leave out the product and its orders."
+            )
         for row in product.members:
             most = (row.own_rate + product.network.external_rate) * a_year
             if 0 < most < row.batch_size:
