@@ -20,7 +20,7 @@ class Closure(NamedTuple):
     last: date
 
     def __str__(self) -> str:
-        return f"{self.first}..{self.last}"
+        return str(self.first) if self.first == self.last else f"{self.first}..{self.last}"
 
 
 Closures = tuple[Closure, ...]

@@ -11,6 +11,8 @@ import pytest
 
 import coopnet
 from coopnet.demand.plant.workshop_years import WorkshopYears
+from coopnet.model.contract import Contract
+from coopnet.questions.stating import state_problem
 from tests.log_support import as_log
 from tests.plant_support import (
     CHAIN,
@@ -286,7 +288,8 @@ def test_limits_are_refused_before_any_work():
 def test_closures_may_be_dates_and_those_that_touch_are_one():
     closed = [(date(2024, 10, 7), "2024-10-13"), "2024-10-14..2024-10-20", "2030-01-01"]
     plan = coopnet.solve(ROWS, orders=plant_log(), **QUESTION | {"closed": closed})
-    assert plan.plant.closed == [CLOSED, "2030-01-01..2030-01-01"]
+    assert plan.plant.closed == [CLOSED, "2030-01-01"]
+    assert any("builds no stock for 2030-01-01." in each for each in plan.warnings)
     assert plan.recommendation.profit == usual_plan().recommendation.profit
 
 
@@ -378,3 +381,12 @@ def test_a_product_whose_rows_all_make_nothing_is_an_error():
     rows = [*ROWS[:2], *(replace(each, production_rate=0) for each in ROWS[2:])]
     with pytest.raises(coopnet.InputError, match="'nut': it is ordered, but no member makes it"):
         coopnet.solve(rows, orders=plant_log(), **QUESTION)
+
+
+def test_a_closure_across_the_end_of_the_plan_gets_a_warning():
+    def warnings(*closed):
+        stated = state_problem(ROWS, Contract(0), orders=plant_log(), buyers=[CHAIN], closed=closed)
+        return "".join(stated.warnings)
+
+    assert "plan ends on 2025-06-29" in warnings("2025-06-23..2025-07-06")
+    assert not warnings("2025-06-23..2025-07-06", "2024-06-24..2024-07-07")

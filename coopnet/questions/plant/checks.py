@@ -1,6 +1,7 @@
 """What in a plant's table cannot be planned, or is likely to be a slip."""
 
 from collections import Counter
+from datetime import timedelta
 
 from coopnet.base.errors import InputError, TooLargeError, listed, quoted
 from coopnet.base.periods import DAYS_IN, YEAR, a_unit
@@ -116,15 +117,33 @@ def overloads(workshop: Workshop, table: Members) -> list[str]:
     return faults
 
 
-def about_closures(plant: PlantOrders) -> list[str]:
-    """A warning if they have no effect on the plan. Those in the log only set the opening stock."""
+def _about_idle_closures(plant: PlantOrders) -> list[str]:
+    """Those that have no effect on the plan. Those in the log only set the opening stock."""
     first_day = plant.first_day
     idle = [each for each in plant.closed if not len(in_year_from(first_day, (each,)))]
-    if len(idle) < len(plant.closed):
-        idle = [each for each in idle if plant.is_drawn or each.last < plant.log.first_day]
+    if len(idle) < len(plant.closed) and not plant.is_drawn:
+        idle = [each for each in idle if not plant.log.first_day <= each.last < first_day]
     if not idle:
         return []
     return [
         f"The plan is for the 52 weeks from {first_day}, and so builds no stock for "
         f"{listed(list(map(str, idle)))}. Give the closed days of those weeks."
     ]
+
+
+def _about_the_years_end(plant: PlantOrders) -> list[str]:
+    """Stock for the days after it is built only if the year starts with the same days closed."""
+    first_day = plant.first_day
+    last_day = first_day + timedelta(YEAR - 1)
+    cut = [each for each in plant.closed if each.first <= last_day < each.last]
+    if not cut or any(each.first <= first_day <= each.last for each in plant.closed):
+        return []
+    return [
+        f"The plan ends on {last_day}, and builds no stock for the rest of {cut[0]}. Plan again "
+        "some months before that, or add the closure of a year earlier if there is one."
+    ]
+
+
+def about_closures(plant: PlantOrders) -> list[str]:
+    """Warnings of closed days for which no stock is built."""
+    return _about_idle_closures(plant) + _about_the_years_end(plant)
