@@ -48,10 +48,23 @@ def closure_of(given: object) -> Closure:
     return Closure(first, last)
 
 
+def _refuse_a_bare_pair(given: object) -> None:
+    """Inside a list it is one closure, so by itself it must not pass for two single days."""
+    if not isinstance(given, tuple) or len(given) != 2:
+        return
+    if all(isinstance(end, str | date) and ".." not in str(end) for end in given):
+        first, last = given
+        raise InputError(
+            f"closed: a pair of days could be one closure or two. Write '{first}..{last}', or "
+            "give single days in a list."
+        )
+
+
 def checked_closures(given: object) -> Closures:
     """In the order of time. Those that overlap or touch become one."""
     if given is None:
         return ()
+    _refuse_a_bare_pair(given)
     several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     closures: list[Closure] = []
     for closure in sorted(map(closure_of, several)):

@@ -390,3 +390,8 @@ def test_a_closure_across_the_end_of_the_plan_gets_a_warning():
 
     assert "plan ends on 2025-06-29" in warnings("2025-06-23..2025-07-06")
     assert not warnings("2025-06-23..2025-07-06", "2024-06-24..2024-07-07")
+
+
+def test_a_bare_pair_of_days_is_not_taken_for_two_closures():
+    with pytest.raises(coopnet.InputError, match=f"Write '{CLOSED}'"):
+        coopnet.solve(ROWS, 0.9, per="week", closed=(date(2024, 10, 7), date(2024, 10, 20)))
