@@ -395,3 +395,10 @@ def test_a_closure_across_the_end_of_the_plan_gets_a_warning():
 def test_a_bare_pair_of_days_is_not_taken_for_two_closures():
     with pytest.raises(coopnet.InputError, match=f"Write '{CLOSED}'"):
         coopnet.solve(ROWS, 0.9, per="week", closed=(date(2024, 10, 7), date(2024, 10, 20)))
+
+
+def test_a_time_limit_does_not_flatter_the_tender():
+    hurried = coopnet.solve(ROWS, orders=plant_log(), time_limit=1e-6, terms=False, **QUESTION)
+    refusing = [plan.recommendation.profit - plan.tender.gain for plan in (hurried, usual_plan())]
+    assert refusing[0] == pytest.approx(refusing[1])
+    assert any("time limit" in each for each in hurried.warnings)

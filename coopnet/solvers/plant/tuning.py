@@ -50,6 +50,8 @@ def tuned(
 ) -> WorkshopRun:
     # Members that take nothing have promised nothing, to their own customers either.
     own_service = own_service if part.business.outside else "always"
+    # Refusing is quick to tune. Cut short, it would make any offer look better than it is.
+    deadline = deadline if part.business.outside else math.inf
     search = _search(part, deadline, progress)
     search.tune(WorkshopTrial(part, years.tuning, own_service))
     fresh = WorkshopTrial(part, years.fresh, own_service, part.timeline())
