@@ -14,7 +14,7 @@ from coopnet.model.orders import OrderLog
 from coopnet.model.plant import plant_features
 from coopnet.model.problem import Problem
 from coopnet.questions.one_product import NextYear, state_product
-from coopnet.questions.plant.stating import PlantStatement, rows_in_log
+from coopnet.questions.plant.stating import PlantStatement, about_products_left_out, rows_in_log
 
 
 class Stated(NamedTuple):
@@ -79,6 +79,7 @@ def state_problem(
         buyers = as_buyers(buyers)
     next_year = next_year or NextYear()
 
+    left_out = about_products_left_out(rows, buyers, orders)
     rows, warnings = rows_in_log(rows, orders)
     if plant_features(rows, bool(closures)):
         table = Members(rows, per, getattr(members, "places", None))
@@ -90,7 +91,7 @@ def state_problem(
         if buyers is not None:
             buyers = checked_buyers(buyers, getattr(orders, "product", None))
         problem, more = state_product(rows, contract, orders, next_year, buyers, plans)
-    return Stated(problem, per, warnings + more)
+    return Stated(problem, per, warnings + left_out + more)
 
 
 def _agreed(asked: str | None, known: str | None) -> str | None:

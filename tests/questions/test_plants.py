@@ -402,3 +402,9 @@ def test_a_time_limit_does_not_flatter_the_tender():
     refusing = [plan.recommendation.profit - plan.tender.gain for plan in (hurried, usual_plan())]
     assert refusing[0] == pytest.approx(refusing[1])
     assert any("time limit" in each for each in hurried.warnings)
+
+
+def test_a_log_of_one_product_says_what_it_leaves_out_of_the_tender():
+    log = plant_log(orders_of(("bolt",)))
+    stated = state_problem(NEW_ROWS, Contract(0), orders=log, buyers=NEW_BUYERS)
+    assert any("leaves out what is offered for pin." in each for each in stated.warnings)

@@ -73,6 +73,26 @@ def rows_in_log(rows: list[Member], orders: OrderLog | None) -> tuple[list[Membe
     return [row for row in rows if product_key(row) == key], warnings
 
 
+def about_products_left_out(
+    rows: Sequence[Member], buyers: Sequence[Buyer] | None, orders: OrderLog | None
+) -> list[str]:
+    """A warning if `rows_in_log` drops a product for which a volume is offered."""
+    if orders is None or orders.products or not has_several_products(rows):
+        return []
+    keys = list(dict.fromkeys(map(product_key, rows)))
+    offered = [buyer.product for buyer in buyers or () if buyer.rate]
+    offered += [row.product for row in rows if row.external_rate]
+    planned = key_among(str(orders.product), keys)
+    others = [name for name in offered if name and key_among(name, keys) != planned]
+    if not others:
+        return []
+    return [
+        f"The log is of {orders.product} alone, so the advice leaves out what is offered for "
+        f"{listed(list(dict.fromkeys(others)))}. To plan them together, give a log of several "
+        "products, or no log and each row's own_rate."
+    ]
+
+
 def _by_product(table: Members) -> dict[str, list[Member]]:
     """The rows of each product, all with the spelling of its first."""
     rows: dict[str, list[Member]] = {}
