@@ -88,3 +88,12 @@ def test_a_new_product_is_solved_again_when_the_orders_that_it_borrows_change(tm
     orders.loc[0, "quantity"] += 1
     write_tables(tmp_path, rows, orders, buyers)
     assert solve_study(study())[1] == 2
+
+
+def test_a_price_axis_warns_if_it_levels_unlike_prices(tmp_path):
+    buyers = [replace(CHAIN, product="bolt"), replace(CHAIN, product="nut", price=9)]
+    write_tables(tmp_path, buyers=buyers)
+    path = tmp_path / "study.yaml"
+    for axis, is_levelled in (("chain.price", True), ("chain.window_days", False)):
+        path.write_text(study(grid={axis: [7, 8]}))
+        assert ("from 8 to 9" in str(load_study(path)[1])) == is_levelled

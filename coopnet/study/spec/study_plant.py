@@ -82,6 +82,20 @@ def _first_of_each(rows: Sequence[Any]) -> list[Any]:
     return list(firsts.values())
 
 
+def _about_one_price(buyers: Sequence[Any], points: Sequence[dict[str, Any]]) -> list[str]:
+    """`solve` moves a buyer's prices in proportion, so an axis that levels them may surprise."""
+    warnings = []
+    for name in dict.fromkeys(row.name for row in buyers):
+        stated = {row.price for row in buyers if row.name == name}
+        at_points = ({b["price"] for b in point["buyers"] if b["name"] == name} for point in points)
+        if len(stated) > 1 and any(len(prices) == 1 for prices in at_points):
+            warnings.append(
+                f"{name}.price gives all its products one price, though theirs go from "
+                f"{min(stated):g} to {max(stated):g}. For the lowest prices, use coopnet solve."
+            )
+    return warnings
+
+
 def with_plant(study: Study, log: OrderLog | None, table: Members, tree: YamlTree) -> Study:
     """The study with its tables under `plant`. Its first point is stated, for faults and notes."""
     found = PlantFound(rows=study.rows, buyers=study.buyer_rows, digests={}, logged=[], workshops=0)
@@ -104,6 +118,7 @@ def with_plant(study: Study, log: OrderLog | None, table: Members, tree: YamlTre
         tree.unusable("members", "the plants", error)
         return study
     notes = [note.removeprefix(f"{tree.faults.path.parent}/") for note in notes]
+    notes += _about_one_price(found.buyers, points)
     notes.append(DRAWN_ORDERS if log is None else LOST_DEMAND)
     tree.warnings += notes
 
