@@ -239,6 +239,7 @@ def test_the_command_tells_the_tender_first_and_keeps_names_as_text(cli, tmp_pat
         ({"production_variability": 9}, [], "row 4 .* give batch_size"),
         ({"max_stock": 30}, [], "row 4 .* does not fit its max_stock"),
         ({"product": "bolt"}, [], "row 4, name: 'east' makes this product in row 2 too"),
+        ({"name": "East"}, [], "row 4 .* an earlier row has 'east'. Spell them alike"),
         ({"product": None}, [], "row 4, product: the cell is empty"),
         ({"product": "pin"}, [], "orders for 'nut' at 'east', which has no row"),
         ({}, ["--closed", "2024-10-20..2024-10-07"], "Write 2024-10-07..2024-10-20"),

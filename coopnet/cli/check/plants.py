@@ -12,9 +12,10 @@ from coopnet.model.plant import by_line
 
 def about_plant_table(members: Members) -> list[str]:
     """Raises InputError for what could not be planned, whatever the demand."""
-    from coopnet.questions.plant.checks import check_rows, check_size  # slow to load
+    from coopnet.questions.plant.checks import check_names, check_rows, check_size  # slow to load
 
     check_size(members)
+    check_names(members)
     check_rows(members, members)
     products = counted(len(set(map(product_key, members))), "product")
     return [f"They make {products}, on {counted(len(by_line(members)), 'line')}."]

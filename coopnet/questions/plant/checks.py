@@ -7,7 +7,14 @@ from coopnet.base.errors import InputError, TooLargeError, listed, quoted
 from coopnet.base.periods import DAYS_IN, YEAR, a_unit
 from coopnet.demand.plant.loads import load_of, open_share
 from coopnet.model.closures import in_year_from
-from coopnet.model.member import Member, Members, has_several_products, product_key, row_key
+from coopnet.model.member import (
+    Member,
+    Members,
+    has_several_products,
+    name_key,
+    product_key,
+    row_key,
+)
 from coopnet.model.plant import (
     MAX_LINKED_ROWS,
     MAX_PLANTS,
@@ -46,6 +53,18 @@ def check_size(table: Members) -> None:
             raise TooLargeError(
                 f"The member table has {count:,} {what}. With several products, batches or "
                 f"closures the limit is {limit:,}. {mend}"
+            )
+
+
+def check_names(table: Members) -> None:
+    """A member has many rows, so a slip in one would give it a second set of lines."""
+    spellings: dict[str, str | None] = {}
+    for row in table:
+        first = spellings.setdefault(name_key(str(row.name)), row.name)
+        if row.name != first:
+            raise InputError(
+                f"{_where(row, table)}: an earlier row has {quoted(first)}. Spell them alike if "
+                "they are one member, or else rename one."
             )
 
 

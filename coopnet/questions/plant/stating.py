@@ -39,7 +39,13 @@ from coopnet.model.plant import (
 )
 from coopnet.model.problem import Problem
 from coopnet.questions.one_product import LEFT_OUT, NextYear, state_product
-from coopnet.questions.plant.checks import about_closures, check_rows, check_size, overloads
+from coopnet.questions.plant.checks import (
+    about_closures,
+    check_names,
+    check_rows,
+    check_size,
+    overloads,
+)
 from coopnet.questions.plant.new_products import may_borrow, state_borrowing
 from coopnet.questions.plant.product_terms import ProductTerms
 
@@ -154,6 +160,7 @@ class PlantStatement:
             places = {(name, ""): place for (name, _), place in table.places.items()}
             table = Members([replace(row, product=None) for row in table], table.per, places)
         check_size(table)
+        check_names(table)
         if orders is None:
             next_year = _for_rates(table.per, self.features, next_year)
         self.table = table
