@@ -126,7 +126,7 @@ def evaluate(
         for part in _parts(policy, problem):
             judged += [(each, part.copies) for each in engine.judge_levels(policy, part, method)]
         limits = np.array([_highest_stock(policy, row) for row in rows])
-        warnings += _about_dates(policy, problem.log)
+        warnings += _about_dates(policy, orders)
     else:
         taken = (
             taking(problem.members, contract.offers)

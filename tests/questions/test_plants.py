@@ -13,6 +13,7 @@ import coopnet
 from coopnet.demand.plant.workshop_years import WorkshopYears
 from coopnet.model.contract import Contract
 from coopnet.questions.stating import state_problem
+from coopnet.report.text import plant_wording
 from tests.log_support import as_log
 from tests.plant_support import (
     CHAIN,
@@ -409,3 +410,12 @@ def test_a_log_of_one_product_says_what_it_leaves_out_of_the_tender():
     log = plant_log(orders_of(("bolt",)))
     stated = state_problem(NEW_ROWS, Contract(0), orders=log, buyers=NEW_BUYERS)
     assert any("leaves out what is offered for pin." in each for each in stated.warnings)
+
+
+def test_on_rates_nothing_is_said_of_a_log_or_of_a_drift_that_was_given():
+    rows = [replace(each, own_rate=30, external_rate=9, external_price=8) for each in ROWS[::2]]
+    question = {"service_level": 0.9, "per": "week", "closed": CLOSED}
+    plan = coopnet.solve(rows, drift=0.2, terms=False, **question)
+    basis = plant_wording.details(plan, plan.tender, plan.plant)[-1]
+    assert basis[0].endswith("with a drift of 20% in the rates.")
+    assert "the log" not in "".join(coopnet.evaluate(rows, plan, **question).warnings)

@@ -107,10 +107,10 @@ def _basis(result: Result, plant: PlantFacts) -> list[str]:
     lines = log_wording.basis(result)
     if plant.orders_are_drawn and result.outlook:
         outlook = result.outlook
+        hint = "" if outlook.drift else " If those may be out by a fifth, give --drift 20%."
         lines = [
             f"The levels keep each promise in {100 * outlook.confidence:g}% of the years drawn, "
-            f"with a drift of {outlook.drift:.0%} in the rates. If those may be out by a fifth, "
-            "give --drift 20%."
+            f"with a drift of {outlook.drift:.0%} in the rates.{hint}"
         ]
     if plant.closed and result.outlook:
         lines.append(
