@@ -52,11 +52,10 @@ def clusters(units: np.ndarray, chance: float) -> bool:
     return bool(long_variance > critical_ratio * short_variance)
 
 
-def _rate(log: OrderLog, units: np.ndarray, usual_size: float) -> Estimate:
-    """The units in a unit of time, from `units` [period] and the `usual_size` of an order."""
-    rate = units.sum() / log.span
-    if not rate:
-        return Estimate(0.0, 0.0, _UNSEEN_ORDERS * usual_size / log.span)
+def _rate(rate: float, span: float, units: np.ndarray, usual_size: float) -> Estimate:
+    """A `rate` over a `span`, with an interval from its `units` [period] and an order's size."""
+    if not units.any():
+        return Estimate(rate, 0.0, rate + _UNSEEN_ORDERS * usual_size / span)
     runs = (1, LONG_RUN) if len(units) >= _FEWEST_FOR_LONG_RUNS else (1,)
     variance, freedom = max(_variance(units, run) for run in runs)
     # On a log scale, because a rate is more often underestimated by much than overestimated.
@@ -98,8 +97,16 @@ def estimates(log: OrderLog, member: int) -> dict[str, Estimate]:
     units_by_kind = np.array([own, np.sum(external, axis=0)])
     sizes = log.quantity[log.member == member]
     usual_size = float(sizes.mean() if len(sizes) else log.quantity.mean())
+    is_open = log.is_open(member)
+    span = log.span * (is_open.mean() or 1)
+    rates = units_by_kind.sum(axis=1) / span
+    # Spread is measured on the periods in which it was open throughout.
+    period_of_day = np.arange(log.days) * log.periods // log.days
+    whole_periods = np.bincount(period_of_day, ~is_open) == 0
+    if whole_periods.sum() > 1:
+        units_by_kind = units_by_kind[:, whole_periods]
     by_field = {}
-    for kind, units in zip(KINDS, units_by_kind, strict=True):
-        by_field[f"{kind}_rate"] = _rate(log, units, usual_size)
+    for kind, rate, units in zip(KINDS, rates, units_by_kind, strict=True):
+        by_field[f"{kind}_rate"] = _rate(rate, span, units, usual_size)
     by_field["demand_variability"] = _variability(units_by_kind.sum(axis=0), sizes)
     return by_field

@@ -25,6 +25,8 @@ _FEW, _FEW_SHARE, _ENOUGH_ORDERS = 3, 0.01, 50
 _HALF_A_YEAR = 182
 # Below this load, a wrong unit of time is likelier than so much idle capacity.
 _IDLE = 0.2
+# Beside orders of less, a whole unit is a large step in a level.
+_SMALL_ORDER = 0.5
 # A year whose demand moved by more than this share is worth a word.
 _GROWING = 0.1
 
@@ -101,6 +103,15 @@ def _too_short(log: OrderLog) -> list[Note]:
     few = {at: f"{NAME} ({n})" for at, n in enumerate(counts) if 0 < n < _ENOUGH_ORDERS}
     sentence = f"The log is too short to judge members with so few orders: {MEMBERS}."
     return notes + _about_members(sentence, few)
+
+
+def _too_fine(log: OrderLog) -> list[Note]:
+    if log.is_whole or np.median(log.quantity) >= _SMALL_ORDER:
+        return []
+    return [
+        f"A usual order is for {np.median(log.quantity):.2g} of a unit, and levels are whole "
+        "units, so they are coarse. For closer ones, count the log and the table in a smaller unit."
+    ]
 
 
 def about_capacity(log: OrderLog, members: Sequence[Member]) -> list[str]:
@@ -192,6 +203,7 @@ def log_notes(log: OrderLog, members: Sequence[Member]) -> list[Note]:
         *_above_capacity(log, members),
         *_few_orders(log),
         *_too_short(log),
+        *_too_fine(log),
     ]
 
 

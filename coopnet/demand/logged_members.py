@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.base.errors import InputError, listed, quoted, suggestion
+from coopnet.demand.gaps import about_gaps, without_gaps
 from coopnet.demand.outside_orders import at_tables_volumes
 from coopnet.model.member import LOGGED_FIELDS, Member, name_key
 from coopnet.model.orders import OrderLog
@@ -94,19 +95,20 @@ def matched(
     """The members with the log's rates; the log with their names and any `growth`; and warnings.
 
     An `external_rate` of which the log has no orders is new business. It stays as it is, and in a
-    log that `plans` are made on it gets orders.
+    log that `plans` are made on it gets orders. So do a member's gaps.
     """
     if not isinstance(log, OrderLog):
         raise InputError("orders must be a log from coopnet.read_orders(path, per='week').")
     log.refuse_several_products("" if members is None else FOR_ALL_PRODUCTS)
     if members is None:
-        return [], log, []
+        return [], log, about_gaps(log)
     log = _renamed(log, members)
-    warnings = _about_rates(members, _with_new_business(members, log), log.per)
-    log = log.grown(growth)
+    while_open = without_gaps(log)
+    warnings = about_gaps(log)
+    warnings += _about_rates(members, _with_new_business(members, while_open), log.per)
     if not plans:
-        return _with_new_business(members, log), log, warnings
-    log, about_new = at_tables_volumes(log, members)
+        return _with_new_business(members, while_open.grown(growth)), log.grown(growth), warnings
+    log, about_new = at_tables_volumes(while_open.grown(growth), members)
     return with_rates(members, log), log, warnings + about_new
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from coopnet.base.periods import WEEK
 from coopnet.model.member import name_key
-from coopnet.model.orders import OrderLog, in_whole_units
+from coopnet.model.orders import OrderLog
 
 # A copy is moved by up to so many weeks. Whole weeks keep its weekday.
 _MOST_WEEKS_MOVED = 2
@@ -89,7 +89,7 @@ def with_copies(
     for member in np.unique(members):
         is_its = members == member
         share = rates[member] / rates[np.unique(members)].sum()
-        quantity[is_its] = in_whole_units(sizes[is_its], share * units / sizes[is_its].sum())
+        quantity[is_its] = log.multiplied(sizes[is_its], share * units / sizes[is_its].sum())
 
     kept = quantity > 0
     stated = {(log.kinds[kind], log.names[member]) for member in np.flatnonzero(rates)}

@@ -9,7 +9,7 @@ import numpy as np
 from coopnet.base.periods import DAYS_IN
 from coopnet.model.member import VARIABILITIES
 from coopnet.model.network import Network
-from coopnet.model.orders import EXTERNAL, KINDS, OWN, OrderLog
+from coopnet.model.orders import EXTERNAL, KINDS, OWN, OrderLog, in_whole_units
 
 # The kind of event that is no order.
 BATCH = 255
@@ -17,6 +17,9 @@ BATCH = 255
 _STEADY = 1e-9
 # An event that rounding has put this share of a period before its start still belongs to it.
 _ON_THE_EDGE = 1e-9
+
+# Fractions of a unit are counted so finely that a usual order has at least so many.
+_GRAINS_IN_AN_ORDER = 100
 
 # Times, producers, kinds and quantities.
 Stream = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -45,6 +48,8 @@ class Timeline:
     Period p has the events from `starts[p]` to `starts[p + 1]`, and `time` counts from its start.
     `steady` is each producer's rate of production apart from its batches. Orders are of so many
     `kinds`. A `day` has this length, where they have dates.
+
+    A replay sells whole numbers. So `quantity` counts grains, of which so many make a unit.
     """
 
     period_length: float
@@ -56,6 +61,7 @@ class Timeline:
     steady: np.ndarray
     kinds: int = len(KINDS)
     day: float = 0.0
+    grains: float = 1.0
 
     @classmethod
     def merged(
@@ -130,12 +136,25 @@ class Timeline:
         """The period of each event."""
         return np.arange(self.periods).repeat(np.diff(self.starts))
 
+    @property
+    def units(self) -> np.ndarray:
+        return self.quantity if self.grains == 1 else self.quantity / self.grains
+
+    def in_grains(self, grains: float) -> "Timeline":
+        """With so many to a unit. What is rounded off goes to the stream's next order."""
+        quantity = np.zeros(len(self.quantity))
+        streams = self.producer.astype(int) * (BATCH + 1) + self.kind
+        for stream in np.unique(streams):
+            orders = streams == stream
+            quantity[orders] = in_whole_units(self.units[orders], grains)
+        return replace(self, quantity=quantity, grains=grains)
+
     @cached_property
     def demand(self) -> np.ndarray:
         """Units ordered, by period, kind and producer."""
         shape = (self.periods, self.kinds + 1, len(self.steady))
         cell = np.ravel_multi_index((self.period, self.rows, self.producer), shape)
-        return np.bincount(cell, self.quantity, int(np.prod(shape))).reshape(shape)[:, :-1]
+        return np.bincount(cell, self.units, int(np.prod(shape))).reshape(shape)[:, :-1]
 
     @cached_property
     def most_in_a_period(self) -> int:
@@ -252,4 +271,8 @@ def logged(network: Network, log: OrderLog, seed: int, periods: int | None = Non
     uneven = np.where(variability > 1, variability, 0.0)
     rng = np.random.default_rng(seed)
     timeline = _with_production([stream], network, uneven, log.span, periods or log.periods, rng)
-    return replace(timeline, kinds=len(log.kinds), day=1 / DAYS_IN[log.per])
+    timeline = replace(timeline, kinds=len(log.kinds), day=1 / DAYS_IN[log.per])
+    if log.is_whole:
+        return timeline
+    usual_size = np.median(log.quantity[log.quantity % 1 > 0])
+    return timeline.in_grains(10.0 ** max(np.ceil(np.log10(_GRAINS_IN_AN_ORDER / usual_size)), 0))

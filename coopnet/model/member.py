@@ -20,7 +20,6 @@ WHOLE_RANGES = {
     "rationing_level": (0, MOST_STOCK),
     "own_rationing_level": (0, MOST_STOCK),
     "opening_stock": (0, MOST_STOCK),
-    "quantity": (0, 10**9),
     "seed": (0, 2**53),
     "samples": (1, 2**22),
     "max_states": (1, 10**9),

@@ -31,6 +31,14 @@ def in_whole_units(sizes: np.ndarray, factor: float) -> np.ndarray:
     return np.diff(np.round(sizes.cumsum() * factor), prepend=0)
 
 
+class Gap(NamedTuple):
+    """A `member` was not open from day `start` of a log to before day `end`."""
+
+    member: int
+    start: int
+    end: int
+
+
 class History(NamedTuple):
     """A replay, period by period: each member's mean stock, and external units."""
 
@@ -46,7 +54,7 @@ class OrderLog:
     `time` is in days from the start of `first_day`, `member` is a place in `names`, and `kind` one
     in `kinds`. `per` is the member table's unit of time. `notes` say how the file was read.
     Quantities include any `growth`. Orders after the last day that was asked for are kept apart, as
-    the `later` log.
+    the `later` log. In its `gaps` a member was not open.
 
     A log of one product may name it as `product`. In a log of several, `item` is a place in
     `products`, whose first rows in the file are the `places`. It is planned on `by_product`.
@@ -70,6 +78,12 @@ class OrderLog:
     products: tuple[str, ...] = ()
     item: np.ndarray | None = None
     places: tuple[str, ...] = ()
+    gaps: tuple[Gap, ...] = ()
+
+    @classmethod
+    def without_orders(cls, names: tuple[str, ...], per: str, **fields: Any) -> "OrderLog":
+        none = np.zeros(0, dtype=int)
+        return cls(names, date.min, 0, per, none, none, none, none, **fields)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -120,19 +134,32 @@ class OrderLog:
         places = np.array([names.index(name) if name in names else -1 for name in self.names])
         kept = self._only(places[self.member] >= 0)
         later = None if self.later is None else self.later.of(names)
-        return replace(kept, names=tuple(names), member=places[kept.member], later=later)
+        return replace(replace(kept, later=None).renamed(names, places), later=later)
 
     def renamed(self, names: Sequence[str], places: np.ndarray) -> "OrderLog":
-        """The log with these `names`, among which its own have these `places`."""
+        """The log with these `names`, among which its own have these `places`, or else -1."""
         later = None if self.later is None else self.later.renamed(names, places)
-        return replace(self, names=tuple(names), member=places[self.member], later=later)
+        # Orders that several members hand to one say nothing of when that one was open.
+        is_alone = (places >= 0) & (np.equal.outer(places, places).sum(axis=1) == 1)
+        gaps = [
+            gap._replace(member=int(places[gap.member]))
+            for gap in self.gaps
+            if is_alone[gap.member]
+        ]
+        member = places[self.member]
+        return replace(self, names=tuple(names), member=member, later=later, gaps=tuple(gaps))
 
     def during(self, start: int, end: int) -> "OrderLog":
         """The orders from day `start` of the log to before day `end`."""
         kept = self._only(slice(*np.searchsorted(self.time, [start, end])))
         first_day = self.first_day + timedelta(start)
         part = replace(kept, first_day=first_day, days=end - start, time=kept.time - start)
-        return replace(part, later=None).with_ties_shuffled()
+        cut = [
+            Gap(at, max(first, start) - start, min(after, end) - start)
+            for at, first, after in self.gaps
+        ]
+        gaps = tuple(gap for gap in cut if gap.start < gap.end)
+        return replace(part, later=None, gaps=gaps).with_ties_shuffled()
 
     def with_ties_shuffled(self) -> "OrderLog":
         """The log in the order of time. Orders at one time are shuffled.
@@ -181,8 +208,24 @@ class OrderLog:
         streams = np.ravel_multi_index((self.kind, self.member), factors.shape)
         for stream in np.unique(streams):
             orders = streams == stream
-            quantity[orders] = in_whole_units(self.quantity[orders], factors.flat[stream])
+            quantity[orders] = self.multiplied(self.quantity[orders], factors.flat[stream])
         return replace(self, quantity=quantity)._only(quantity > 0)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether it counts pieces, and not such as kilograms."""
+        return not (self.quantity % 1).any()
+
+    def multiplied(self, sizes: np.ndarray, factor: float) -> np.ndarray:
+        """The `sizes` of some of its orders times a `factor`. Whole ones stay whole."""
+        return in_whole_units(sizes, factor) if self.is_whole else sizes * factor
+
+    def is_open(self, member: int) -> np.ndarray:
+        """[day]"""
+        is_open = np.ones(self.days, dtype=bool)
+        for gap in self.gaps:
+            is_open[gap.start : gap.end] &= gap.member != member
+        return is_open
 
     def refuse_if_too_short(self) -> None:
         if self.days < _FEWEST_DAYS:
@@ -240,7 +283,7 @@ class OrderLog:
     @cached_property
     def digest(self) -> str:
         """Changes with the orders, and not with the form of their file."""
-        extent = len(self.names), self.first_day, self.days, self.per
+        extent = len(self.names), self.first_day, self.days, self.per, *self.gaps
         digest = hashlib.blake2b(repr(extent).encode())
         for name in _COLUMNS if self.item is None else (*_COLUMNS, "item"):
             digest.update(getattr(self, name).astype("<f8").tobytes())
@@ -259,6 +302,7 @@ def merged(
     whole = replace(
         renamed[0],
         product=None,
+        gaps=(),
         later=merged(laters, names, places) if laters else None,
         stated=frozenset().union(*(log.stated for log in logs)),
         **columns,

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from coopnet.demand.estimates import estimates
+from coopnet.demand.gaps import without_gaps
 from coopnet.demand.log_warnings import LOST_DEMAND, about_log
 from coopnet.demand.logged_members import matched
 from coopnet.demand.patterns import trend_line
@@ -48,7 +49,7 @@ def fit(orders: OrderLog, members: Iterable[Member] | None = None) -> Fit:
         log=log_facts(log),
         members=[_fitted_member(log, name) for name in names],
         assumes=LOST_DEMAND,
-        warnings=[*log.notes, *warnings, *about_log(log, rows)],
+        warnings=[*log.notes, *warnings, *about_log(without_gaps(log), rows)],
         orders=log,
         plants=tuple(rows),
         trends=np.array([trend_line(units) for units in by_member]),

@@ -47,7 +47,7 @@ def _merged(by_day: Timeline, slots: float) -> Timeline:
     mean_time = np.bincount(cell, by_day.quantity * time) / quantity
     stream = (mean_time, by_day.producer[first], by_day.kind[first], quantity)
     merged = Timeline.merged([stream], by_day.span, by_day.periods, by_day.steady)
-    return replace(merged, kinds=by_day.kinds, day=by_day.day)
+    return replace(merged, kinds=by_day.kinds, day=by_day.day, grains=by_day.grains)
 
 
 def _size_doubts(timeline: Timeline) -> np.ndarray:

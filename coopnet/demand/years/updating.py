@@ -27,7 +27,7 @@ def units_by(days: int, years: DrawnYears) -> np.ndarray:
     orders = (day < days) & (timeline.kind != BATCH)
     units = np.zeros(years.demand.shape)
     cells = year[orders], timeline.kind[orders], timeline.producer[orders]
-    np.add.at(units, cells, timeline.quantity[orders])
+    np.add.at(units, cells, timeline.units[orders])
     return units
 
 

@@ -71,6 +71,8 @@ class TableRun:
         return twin
 
     def run(self, timeline: Timeline, stretches: np.ndarray, seed: int = 0) -> np.ndarray:
+        if timeline.grains != 1:  # a table has a row for each whole unit
+            timeline = timeline.in_grains(1)
         return run_table(*timeline.arguments(stretches), self.table, self.position, seed % 2**32)
 
 

@@ -44,6 +44,15 @@ class Layout(NamedTuple):
             batches=np.zeros((0, TOPS_UP + 1)),
         )
 
+    def in_grains(self, grains: float) -> "Layout":
+        """For a replay that counts so many to a unit."""
+        if grains == 1:
+            return self
+        batches = self.batches.copy()
+        batches[:, SIZE] *= grains
+        batches[:, TIME_PER_UNIT] /= grains
+        return self._replace(batches=batches)
+
 
 def idle_lines(layout: Layout) -> np.ndarray:
     """The state of lines that have made nothing yet."""

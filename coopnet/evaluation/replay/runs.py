@@ -8,7 +8,7 @@ import numpy as np
 from coopnet.demand.timeline import Timeline
 from coopnet.evaluation.replay.between_orders import Schedule, State
 from coopnet.evaluation.replay.changes import NO_CHANGES, Changes
-from coopnet.evaluation.replay.lines import Layout, idle_lines
+from coopnet.evaluation.replay.lines import UNITS, Layout, idle_lines
 from coopnet.evaluation.replay.promises import Ledger, Months
 from coopnet.evaluation.replay.stocks import STOCK, new_table
 from coopnet.evaluation.replay.threshold_kernel import run_thresholds
@@ -97,31 +97,35 @@ class ThresholdRun:
         self, timeline: Timeline, stretches: np.ndarray, seed: int = 0, restart_every: int = 0
     ) -> np.ndarray:
         """With `restart_every`, it starts again from the same stock after so many stretches."""
-        months, changes, layout = self.months, self.changes, self.layout
+        months, changes, grains = self.months, self.changes, timeline.grains
         events, period_length, stretches, steady = timeline.arguments(stretches)
         times = np.append(changes.times, np.inf)
-        levels = np.ascontiguousarray(self.thresholds[changes.stages])
+        levels = np.ascontiguousarray(self.thresholds[changes.stages]) * grains
         closed_for = np.zeros(len(levels)) if changes.closed_for is None else changes.closed_for
-        schedule = Schedule(times, times.copy(), levels, closed_for, steady)
+        schedule = Schedule(times, times.copy(), levels, closed_for, steady * grains)
         month_ends = months.ends * timeline.day if months else _NO_MONTHS
         restarts = len(stretches) // restart_every if restart_every else 1
         queues = self._queues(timeline, len(stretches), restarts, len(month_ends))
-        opening, state, scratch = self._states()
+        opening, state, scratch = self._states(grains)
         run_thresholds(
             events,
             period_length,
             stretches,
             schedule,
-            layout,
+            self.layout.in_grains(grains),
             self.routing,
             month_ends,
             (opening, state, scratch),
             queues,
             seed % 2**32,
         )
-        self.stock[:] = state.table[:, STOCK]
+        self.stock[:] = state.table[:, STOCK] / grains
         self.lines = state.lines
         self.setups = state.setups
+        if grains != 1:
+            queues.tallies[:, np.arange(queues.tallies.shape[1]) != AVAILABLE] /= grains
+            queues.ledgers[:] /= grains
+        self.lines[:, UNITS] /= grains
         self.ledger = Ledger(months, queues.ledgers) if months else None
         return queues.tallies
 
@@ -138,15 +142,16 @@ class ThresholdRun:
         ledgers = np.zeros((restarts, months, len(windows), FILLED + 1))
         return Queues.empty(windows, room, tallies, ledgers)
 
-    def _states(self) -> list[State]:
+    def _states(self, grains: float) -> list[State]:
         """Three of the state that it is in. They share what says whether orders wait."""
         products, buyers = self.layout.windows.shape
         table = new_table(len(self.stock), buyers)
-        table[:, STOCK] = self.stock
+        table[:, STOCK] = self.stock * grains
+        lines = self.lines.copy()
+        lines[:, UNITS] *= grains
         some_wait = np.zeros(products, dtype=bool)
         return [
-            State(table.copy(), self.lines.copy(), np.zeros(len(table)), some_wait)
-            for _ in range(3)
+            State(table.copy(), lines.copy(), np.zeros(len(table)), some_wait) for _ in range(3)
         ]
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopnet.base.periods import WEEK, YEAR
+from coopnet.demand.gaps import without_gaps
 from coopnet.demand.logged_members import with_rates
 from coopnet.demand.outside_orders import at_buyers_volumes, at_tables_volumes
 from coopnet.demand.years.drawn_years import Draws
@@ -83,7 +84,7 @@ def as_planned(
     assert problem.log is not None
     if reviewing.start < FEWEST_PLANNED_DAYS:
         return None
-    earlier = reviewing.earlier(problem.log).grown(reviewing.next_year.growth)
+    earlier = without_gaps(reviewing.earlier(problem.log)).grown(reviewing.next_year.growth)
     has_orders = earlier.demand.sum(axis=(0, 2)) > 0
     buyers = [
         buyer if has_orders[kind] or buyer.rate is not None else replace(buyer, rate=0)

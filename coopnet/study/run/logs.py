@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from coopnet.base.files import replacing
-from coopnet.model.orders import OrderLog
+from coopnet.model.orders import Gap, OrderLog
 
 
 def save_log(log: OrderLog, digest: str, plan: Path) -> None:
@@ -25,6 +25,7 @@ def save_log(log: OrderLog, digest: str, plan: Path) -> None:
             quantity=log.quantity,
             stated=np.array(sorted(log.stated), dtype=str),
             kinds=log.kinds,
+            gaps=np.array(log.gaps, dtype=int),
             product=log.product or "",
             products=np.array(log.products, dtype=str),
             item=np.zeros(0) if log.item is None else log.item,
@@ -45,6 +46,7 @@ def load_log(digest: str, plan: Path) -> OrderLog:
             kind=saved["kind"],
             quantity=saved["quantity"],
             stated=frozenset(map(tuple, saved["stated"].tolist())),
+            gaps=tuple(Gap(*gap) for gap in saved["gaps"].tolist()),
             kinds=tuple(saved["kinds"].tolist()),
             product=str(saved["product"]) or None,
             products=tuple(saved["products"].tolist()),
