@@ -32,6 +32,14 @@ def as_log(orders, per="week", **options):
         return coopnet.read_orders(path, per=per, **options)
 
 
+def told(log):
+    return " ".join(log.notes)
+
+
+ORDERS = lumpy(weeks=8).assign(time=lambda frame: frame["time"].dt.floor("min"))
+CLEAN = as_log(ORDERS)
+
+
 def rule_of(members):
     fields = ("base_stock", "rationing_level", "own_rationing_level")
     levels = {field: [getattr(row, field) or 0 for row in members] for field in fields}

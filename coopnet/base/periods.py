@@ -1,10 +1,14 @@
-"""Units of time, in calendar days, and the ways to write a date."""
+"""Units of time, in calendar days, and the ways to write a date or a decimal."""
 
 from datetime import date, datetime
 
 from coopnet.base.errors import InputError, quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+DECIMAL_MARKS = (".", ",")
+# What each row of a log may be the total of.
+NO_TOTALS = "no"
+TOTALS_PER = ("day", "week", "month", "quarter", NO_TOTALS)
 # A year is 52 whole weeks, as budgets count it. Every conversion follows from this one length, so
 # that a table's rates and a log's agree in any period.
 WEEK, WEEKS_IN_YEAR = 7, 52

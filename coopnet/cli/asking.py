@@ -24,6 +24,18 @@ from coopnet.tables.files.source import Source, split_sheet
 
 BRIEF_ENDINGS = (".html", ".htm")
 _COMMON_OPTIONS = ("service_level", "closed", "threads")
+_LOG_OPTIONS = (
+    "product",
+    "date_order",
+    "where",
+    "decimal_mark",
+    "drop_repeats",
+    "totals",
+    "order_size",
+    "keep_gaps",
+)
+# Each may be repeated, and `read_orders` takes them together under its plural.
+_LOG_PAIRS = ("column", "label", "unit")
 # The options that every command which makes a plan hands on to its function.
 PLAN_OPTIONS = ("own_service", "max_stock", "confidence", "drift", "growth", "seed")
 
@@ -92,7 +104,7 @@ def _check_options(arguments: Namespace) -> None:
             "A promise is required. Add --service-level, such as 95%, or --buyers FILE for a table "
             "of buyers with their own."
         )
-    for option in ("product", "column", "label", "date_order", "since", "until"):
+    for option in (*_LOG_OPTIONS, *_LOG_PAIRS, "since", "until"):
         if getattr(arguments, option, None) and not arguments.orders:
             raise InputError(f"{flag_of(option)} goes with a log. Add --orders LOG.")
 
@@ -107,6 +119,12 @@ def given_buyers(
     buyers = load_buyers(source, arguments.per, members)
     warnings += source.warnings
     return buyers
+
+
+def log_options(arguments: Namespace) -> dict[str, Any]:
+    """Those that say what a log's rows mean, as `read_orders` takes them."""
+    pairs = {f"{name}s": dict(getattr(arguments, name) or ()) for name in _LOG_PAIRS}
+    return {name: getattr(arguments, name) for name in _LOG_OPTIONS} | pairs
 
 
 def read_inputs(arguments: Namespace) -> Inputs:
@@ -134,16 +152,13 @@ def read_inputs(arguments: Namespace) -> Inputs:
     log = coopnet.read_orders(
         orders,
         per=per,
-        product=arguments.product,
-        columns=dict(arguments.column or ()),
-        labels=dict(arguments.label or ()),
-        date_order=arguments.date_order,
         encoding=arguments.encoding,
         sheet=arguments.sheet if log_is_first else None,
         # A review needs the orders before its first day too.
         since=None if arguments.command == "review" else arguments.since,
         until=arguments.until,
         buyers=buyers,
+        **log_options(arguments),
     )
     return Inputs(members, log, buyers, warnings)
 

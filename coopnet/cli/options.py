@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from coopnet.base.periods import DATE_ORDERS, PERIODS, STAGES_IN_YEAR
+from coopnet.base.periods import DATE_ORDERS, DECIMAL_MARKS, PERIODS, STAGES_IN_YEAR, TOTALS_PER
 from coopnet.io.field_numbers import parse_number
 from coopnet.model.settings import (
     BASELINES,
@@ -34,7 +34,7 @@ def _number_parser(field: str) -> Callable[[str], float]:
     return parse
 
 
-def _add_number(parser: Parser, field: str, **options: Any) -> None:
+def _add_number(parser: argparse._ActionsContainer, field: str, **options: Any) -> None:
     """Add an option for a number, which is checked against the range of `field`."""
     flag = "--" + field.replace("_", "-")
     parser.add_argument(flag, type=_number_parser(field), **options)
@@ -106,6 +106,13 @@ def _parse_pair(text: str) -> tuple[str, str]:
     return theirs.strip(), ours.strip()
 
 
+def _parse_unit(text: str) -> tuple[str, float]:
+    name, sign, units = text.rpartition("=")
+    if not sign:
+        raise argparse.ArgumentTypeError(f"{text!r} must be NAME=UNITS, such as Box=12.")
+    return name.strip(), _number_parser("unit")(units)
+
+
 def _add_log_options(parser: Parser, argument: str | None, since: str = _FIRST_DAY) -> None:
     """Add the options for reading a log, and the `argument` that names the log, if any."""
     group = parser.add_argument_group("a log of orders")
@@ -118,6 +125,30 @@ def _add_log_options(parser: Parser, argument: str | None, since: str = _FIRST_D
         ("--label", "what a kind, member or product is, such as 'Direct=own' or 'Samples=ignore'"),
     ):
         group.add_argument(flag, type=_parse_pair, action="append", metavar="YOURS=OURS", help=text)
+    group.add_argument(
+        "--where",
+        action="append",
+        metavar="HEADING=VALUE",
+        help="which rows are demand, such as 'Status=Delivered' or 'Status!=Cancelled'",
+    )
+    group.add_argument(
+        "--unit",
+        type=_parse_unit,
+        action="append",
+        metavar="NAME=UNITS",
+        help="how many units a pack holds, such as 'Box=12'; may be repeated",
+    )
+    group.add_argument("--decimal-mark", choices=DECIMAL_MARKS, help="where 1,200 could be either")
+    group.add_argument("--drop-repeats", action="store_true", help="count rows that repeat once")
+    group.add_argument(
+        "--totals", choices=TOTALS_PER, help="what each row is the total of (default: recognised)"
+    )
+    _add_number(group, "order_size", metavar="UNITS", help="for totals: that of a usual order")
+    group.add_argument(
+        "--keep-gaps",
+        action="store_true",
+        help="take a member's long stretch without orders for a time without demand",
+    )
     group.add_argument("--date-order", choices=DATE_ORDERS, help="where 03/04/2024 could be either")
     group.add_argument("--since", metavar="DATE", required=since != _FIRST_DAY, help=since)
     group.add_argument(

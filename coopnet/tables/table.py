@@ -64,9 +64,9 @@ class Table:
         self._kinds = RowKinds(kind, self.headings, self._known, body)
         unit_rows = list(takewhile(self._kinds.is_of_units, body[:2]))
         self._first_row = header.row + 1 + len(unit_rows)
-        self._sample = body[len(unit_rows) :]
+        self.sample = body[len(unit_rows) :]
         # Beside headings that run down the side, units are often in the last column.
-        if self._grid.is_transposed and self._sample and self._kinds.is_of_units(body[-1]):
+        if self._grid.is_transposed and self.sample and self._kinds.is_of_units(body[-1]):
             unit_rows.append(body[-1])
             header.end = header.row + len(body)
         blank_row = self._texts([])
@@ -157,7 +157,7 @@ class Table:
         kinds = self._kinds
         usual_blanks = kinds.usual_blanks
         has_other_zero = self._grid.day_zero != SERIAL_ZERO
-        all_start_with_hash = all(texts[0].startswith("#") for texts in self._sample if any(texts))
+        all_start_with_hash = all(texts[0].startswith("#") for texts in self.sample if any(texts))
         comment_signs = () if all_start_with_hash and not kinds.date_columns else COMMENT_SIGNS
 
         count = 0

@@ -5,10 +5,8 @@ import pytest
 
 import coopnet
 from coopnet.io.orders import order_log
-from tests.log_support import PLANTS, as_log, lumpy
+from tests.log_support import CLEAN, ORDERS, PLANTS, as_log, told
 
-ORDERS = lumpy(weeks=8).assign(time=lambda frame: frame["time"].dt.floor("min"))
-CLEAN = as_log(ORDERS)
 HEADER = "time,member,kind,quantity\n"
 TWO = HEADER + "2024-01-01 09:00,east,own,3\n2024-01-20 10:00,west,external,4\n"
 
@@ -95,7 +93,7 @@ def test_other_kinds_of_file(tmp_path, ending):
 def exported():
     """Two products, newest first, with a return, a sample, and the system's own words."""
     odd = ORDERS.head(2).assign(quantity=["-5", "7"], kind=["own", "Samples"])
-    rows = pd.concat([ORDERS.assign(p="007"), odd.assign(p="007"), lumpy(1, weeks=9).assign(p="B")])
+    rows = pd.concat([ORDERS.assign(p="007"), odd.assign(p="007"), ORDERS[::2].assign(p="B")])
     columns = {
         "Bestellt am": rows["time"].dt.strftime("%d.%m.%Y %H:%M"),
         "Article": rows["p"],
@@ -117,9 +115,8 @@ MAPPED = {
 def test_an_export():
     log = as_log(exported(), **MAPPED)
     assert log.digest == CLEAN.digest
-    told = " ".join(log.notes)
     assert all(
-        s in told
+        s in told(log)
         for s in ("'Qty' as quantity", "'Unit price'", "1 row ignored", "1 return of 5 units")
     )
 
@@ -147,7 +144,7 @@ def test_an_export_says_which_option_it_needs(option, message):
         ("2042-01-05,east,own,1", "row 4, time: no order lies between 2024-01-20 and 2042"),
         ("2024-01-05,,own,1", "row 4, member: the cell is empty"),
         ("2024-01-05,east,own,", "row 4, quantity: the value is empty"),
-        ("2024-01-05,east,own,2.5", "row 4, quantity: '2.5' must be a whole number"),
+        ("2024-01-05,east,own,some", "row 4, quantity: 'some' is not a number"),
         ('2024-01-05,east,own,"1,200"', "row 4, quantity: .* either of two numbers"),
         ("2024-01-05,east,own,1,200", "row 4: '200' stands under no heading"),
         ('2024-01-05,"east,own,1', "quote"),
@@ -174,7 +171,7 @@ def test_dates_that_a_spreadsheet_half_converted_are_refused():
     ids=range(3),
 )
 def test_what_is_assumed_or_left_out_is_said(text, note):
-    assert note in " ".join(as_log(text).notes)
+    assert note in told(as_log(text))
 
 
 def test_the_size_limit(monkeypatch):

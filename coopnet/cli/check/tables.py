@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from coopnet.base.errors import InputError, counted, listed, quoted, suggestion
 from coopnet.base.periods import a_unit
-from coopnet.cli.asking import given_buyers
+from coopnet.cli.asking import given_buyers, log_options
 from coopnet.cli.check.plants import about_plant_table, read_products
 from coopnet.cli.check.reading import Reading, Rows, buyer_rows, member_rows, period_sentence
 from coopnet.io.buyers.buyer_columns import REQUIRED
@@ -14,6 +14,7 @@ from coopnet.io.buyers.buyer_table import BUYER_TABLE, load_buyers
 from coopnet.io.levels.levels_export import level_cells
 from coopnet.io.levels.levels_table import LEVELS_TABLE, buyer_heading, load_levels
 from coopnet.io.members.member_table import MEMBER_TABLE, MemberTable, load_members
+from coopnet.io.orders.log_options import LogOptions
 from coopnet.io.orders.order_columns import OrderColumns
 from coopnet.io.orders.order_log import load_orders, log_kind
 from coopnet.io.orders.windows import window_of
@@ -165,7 +166,8 @@ def _read_buyers(source: Source, arguments: Namespace) -> Reading:
 
 
 def _read_orders(source: Source, arguments: Namespace) -> Reading:
-    from coopnet.demand.log_warnings import about_log  # these are slow to load
+    from coopnet.demand.gaps import without_gaps  # these are slow to load
+    from coopnet.demand.log_warnings import about_log
     from coopnet.demand.logged_members import matched
     from coopnet.questions.plant.stating import rows_in_log
 
@@ -173,12 +175,7 @@ def _read_orders(source: Source, arguments: Namespace) -> Reading:
     members = given.members
     members_per = members.per if members else None
     per = arguments.per or members_per or "week"
-    columns = dict(arguments.column or ())
-    labels = dict(arguments.label or ())
-    log = load_orders(
-        source, per, arguments.product, columns, labels, arguments.date_order, given.buyers
-    )
-
+    log = load_orders(source, per, LogOptions(**log_options(arguments)), given.buyers)
     log = window_of(log, arguments.since, arguments.until, source.path)
     if log.products and not (members and not has_several_products(members)):
         return read_products(log, members, given.buyers)
@@ -190,7 +187,7 @@ def _read_orders(source: Source, arguments: Namespace) -> Reading:
         warnings.insert(0, no_period)
     try:
         log.refuse_if_too_short()
-        warnings += about_log(log, members_with_rates)
+        warnings += about_log(without_gaps(log), members_with_rates)
     except InputError as refusal:  # `evaluate` takes it all the same
         warnings.append(str(refusal))
 
@@ -204,7 +201,8 @@ def _read_orders(source: Source, arguments: Namespace) -> Reading:
 
 def _log_rows(log: OrderLog) -> Rows:
     """Return a row for each member: its number of orders, and its rate of each kind of demand."""
-    rates = log.demand.sum(axis=0) / log.span
+    open_shares = [log.is_open(at).mean() or 1 for at in range(len(log.names))]
+    rates = log.demand.sum(axis=0) / log.span / open_shares
     rows = []
     for index, name in enumerate(log.names):
         row: dict[str, Any] = {"name": name, "orders": int((log.member == index).sum())}

@@ -1,9 +1,12 @@
 """Which column of an order log is which."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from coopnet.base.errors import InputError, quoted, suggestion
+from coopnet.io.orders.aside_columns import ASIDES, aside_columns
+from coopnet.io.orders.log_options import Condition
+from coopnet.io.orders.wide import period_columns, period_key
 from coopnet.tables.table import Table
 from coopnet.tables.values.headings import is_beside_the_point, squeezed
 from coopnet.tables.values.units import SINGLES, parse_unit
@@ -13,6 +16,15 @@ IGNORE = "ignore"
 _OTHER_HEADINGS = {
     "time": ("timestamp", "date time", "order time"),
     "date": ("day", "order date", "invoice date", "ordered", "ordered at", "created at"),
+    "period": (
+        "week",
+        "month",
+        "quarter",
+        "year week",
+        "year month",
+        "week starting",
+        "week ending",
+    ),
     "member": ("plant", "producer", "site", "factory"),
     "kind": ("channel", "type", "order type", "customer type"),
     "quantity": ("qty", "units", "pieces", "order quantity", "order qty"),
@@ -26,11 +38,16 @@ _IF_MISSING = {
     "product": "all rows count as one product",
 }
 _MOST_LISTED = 30
+_TIMES = ("time", "date", "period")
 
 
 class _Match(NamedTuple):
     rank: int
     field: str | None
+
+
+def where_key(condition: int) -> str:
+    return f"where {condition}"
 
 
 def _key(heading: str) -> str:
@@ -49,7 +66,7 @@ class OrderColumns:
     """
 
     def __init__(self, given: Mapping[str, str]) -> None:
-        known = (*_OTHER_HEADINGS, IGNORE)
+        known = (*_OTHER_HEADINGS, *ASIDES, IGNORE)
         for heading, field in given.items():
             if field not in known:
                 raise InputError(
@@ -68,20 +85,31 @@ class OrderColumns:
         return _Match(_GUESSED, _GUESSES.get(key))
 
     def field_of(self, heading: str) -> str | None:
-        return self._match(heading).field
+        field = self._match(heading).field
+        return None if field in ASIDES else field
 
-    def choose(self, table: Table) -> dict[str, int]:
-        """The index of each field's column. Raises the table's faults if that is not clear."""
+    def choose(self, table: Table, conditions: Sequence[Condition]) -> dict[str, int]:
+        """The index of each column that is to be read. Raises the table's faults if unclear.
+
+        They are by field; a condition's is under `where_key`, and a period's under `period_key`.
+        """
         headings = ", ".join(quoted(text) for text in table.headings[:_MOST_LISTED] if text)
-        keys = {_key(heading) for heading in table.headings}
-        for heading in self._given_headings:
+        keys = [_key(heading) for heading in table.headings]
+        for heading in (*self._given_headings, *(each.heading for each in conditions)):
             if _key(heading) not in keys:
                 fault = f"there is no column {quoted(heading)}. It has {headings}."
                 table.faults.add(table.header_place, fault)
         matches = [self._match(heading) for heading in table.headings]
         places = _best_columns(table, matches)
+        if "time" in places or "date" in places:
+            places.pop("period", None)
+        free = [at for at, match in enumerate(matches) if match.field is None]
+        by_period = {} if "quantity" in places else period_columns(table, free)
+        if not places.keys().isdisjoint(_TIMES):
+            by_period = {}
         for field in ("time", "member", "kind"):
-            is_given = field in places or (field == "time" and "date" in places)
+            has_times = by_period or not places.keys().isdisjoint(_TIMES)
+            is_given = field in places or (field == "time" and has_times)
             if not is_given:
                 table.faults.add(
                     table.header_place,
@@ -89,6 +117,11 @@ class OrderColumns:
                     f"{_option_for(field)}.",
                 )
         table.faults.raise_any()
+        places |= by_period
+        given = {match.field: at for at, match in enumerate(matches) if match.field in ASIDES}
+        chosen = {where_key(at): keys.index(_key(c.heading)) for at, c in enumerate(conditions)}
+        places |= aside_columns(table, [at for at in free if at not in places.values()]) | chosen
+        places |= {str(field): at for field, at in given.items()}
         _report(table, matches, places)
         return places
 
@@ -103,7 +136,7 @@ def _best_columns(table: Table, matches: list[_Match]) -> dict[str, int]:
         best_rank = min(ranks.values())
         best = [at for at, rank in ranks.items() if rank == best_rank]
         places[field] = best[0]
-        if len(best) > 1:
+        if len(best) > 1 and not (field == "period" and ("time" in places or "date" in places)):
             first, second = (quoted(table.headings[at]) for at in best[:2])
             table.faults.add(
                 table.header_place,
@@ -119,7 +152,7 @@ def _report(table: Table, matches: list[_Match], places: dict[str, int]) -> None
     guesses = [
         f"{quoted(table.headings[at])} as {field}"
         for field, at in places.items()
-        if matches[at].rank == _GUESSED
+        if matches[at].rank == _GUESSED and field in _OTHER_HEADINGS
     ]
     if guesses:
         sentences.append(f"Read {', '.join(guesses)}.")
@@ -132,7 +165,7 @@ def _report(table: Table, matches: list[_Match], places: dict[str, int]) -> None
     if unused:
         sentences.append(f"Not used: {', '.join(unused[:_MOST_LISTED])}.")
         for field, consequence in _IF_MISSING.items():
-            if field not in places:
+            if field not in places and not (field == "quantity" and period_key(0) in places):
                 sentences.append(
                     f"No column gives the {field}, so {consequence}; {_option_for(field)} names "
                     "one."

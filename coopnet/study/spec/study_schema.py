@@ -17,7 +17,7 @@ from pydantic import (
 from pydantic.json_schema import SkipJsonSchema
 
 from coopnet.base.errors import quoted
-from coopnet.base.periods import DATE_ORDERS, PERIODS
+from coopnet.base.periods import DATE_ORDERS, DECIMAL_MARKS, PERIODS, TOTALS_PER
 from coopnet.model.buyer import MEASURED_PER, Buyer
 from coopnet.model.closures import checked_closures
 from coopnet.model.member import (
@@ -183,6 +183,13 @@ class Orders(KnownKeys):
     columns: dict[str, str] = Field(default_factory=dict)
     labels: dict[str, str] = Field(default_factory=dict)
     date_order: Annotated[str, OneOf(DATE_ORDERS)] | None = None
+    where: Annotated[dict[str, str | list[str]] | list[str], BeforeValidator(as_list)] = Field([])
+    units: dict[str, Number] = Field(default_factory=dict)
+    decimal_mark: Annotated[str, OneOf(DECIMAL_MARKS)] | None = None
+    drop_repeats: bool = False
+    totals: Annotated[str, OneOf(TOTALS_PER)] | None = None
+    order_size: Number | None = None
+    keep_gaps: bool = False
     encoding: str | None = None
     since: str | None = None
     until: str | None = None
