@@ -166,9 +166,14 @@ class OrderLog:
 
         They are sorted by every column first, so that neither rows' places nor names have effect.
         """
-        order = np.lexsort((self.ranks[self.member], self.kind, self.quantity, self.time))
-        tie_breaks = np.random.default_rng(0).random(len(self))
-        order = order[np.lexsort((tie_breaks, self.time[order]))]
+        order = np.argsort(self.time, kind="stable")
+        is_as_the_last = np.diff(self.time[order], prepend=np.nan) == 0
+        is_tied = is_as_the_last | np.roll(is_as_the_last, -1)
+        tied = order[is_tied]
+        keys = self.ranks[self.member], self.kind, self.quantity, self.time
+        tied = tied[np.lexsort([key[tied] for key in keys])]
+        tie_breaks = np.random.default_rng(0).random(len(self))[is_tied]
+        order[is_tied] = tied[np.lexsort((tie_breaks, self.time[tied]))]
         return self._only(order)
 
     @property
