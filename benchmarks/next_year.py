@@ -60,9 +60,31 @@ def _from_rates(case: Case, variability: bool) -> object:
     return case.solve(members, simple_rule=True)
 
 
+def _from_totals(case: Case, per: str, frequency: str) -> object:
+    """Periods that the first year does not hold whole are left out."""
+    log = case.first_year
+    time = pd.Timestamp(log.first_day) + pd.to_timedelta(log.time, "D")
+    period = time.to_period(frequency)
+    orders = pd.DataFrame(
+        {
+            "time": period.start_time.date,
+            "member": np.array(log.names)[log.member],
+            "kind": np.array(log.kinds)[log.kind],
+            "quantity": log.quantity,
+        }
+    )
+    is_whole = (orders["time"] >= log.first_day) & (period.end_time.date <= log.last_day)
+    totals = orders[is_whole].groupby(["time", "member", "kind"]).sum()
+    with tempfile.TemporaryDirectory() as folder:
+        totals.to_csv(path := Path(folder, "totals.csv"))
+        return case.solve(case.members, orders=coopnet.read_orders(path, per="week", totals=per))
+
+
 _PLANS: dict[str, Callable[[Case], object]] = {
     "the log": _from_the_log,
     "the log, with levels for each quarter": partial(_from_the_log, levels_per="quarter"),
+    "its weekly totals": partial(_from_totals, per="week", frequency="W"),
+    "its monthly totals": partial(_from_totals, per="month", frequency="M"),
     "its fitted variability": partial(_from_rates, variability=True),
     "its rates alone": partial(_from_rates, variability=False),
 }

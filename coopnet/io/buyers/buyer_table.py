@@ -41,7 +41,7 @@ def read_buyers(
     sheet: str | None = None,
     per: str | None = None,
 ) -> Buyers:
-    """The buyers in a CSV, TSV, xlsx, xls or ods table. Its faults are raised in one `InputError`.
+    """The buyers in a table of text or a workbook. Its faults are raised in one `InputError`.
 
     Rates are converted to one period: `per`, or else the one that the table gives most of them.
     What was guessed, converted or left out is said in warnings.

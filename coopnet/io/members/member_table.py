@@ -223,7 +223,7 @@ def read_members(
     orders: "OrderLog | None" = None,
     buyers: Sequence[Buyer] | None = None,
 ) -> list[Member]:
-    """The members in a CSV, TSV, xlsx, xls or ods table. Its faults are raised in one `InputError`.
+    """The members in a table of text or a workbook. Its faults are raised in one `InputError`.
 
     Rates and holding costs are converted to one period: `per`, or else the one that the headings
     give the rates. What was guessed, converted or left out is said in warnings. With a log of
