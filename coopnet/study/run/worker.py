@@ -82,10 +82,14 @@ class _Task:
                 progress=self.progress,
             )
             self._check_code(family.code, family.method, family.policy)
+            started = time.perf_counter()
             answers = answer(family, chunk.contracts)
+            seconds = time.perf_counter() - started
             options = family.options
             rows.add(
-                Solved(chunk.family, chunk.contracts, answers, chunk.max_states, options.sizes),
+                Solved(
+                    chunk.family, chunk.contracts, answers, chunk.max_states, options.sizes, seconds
+                ),
                 keep_policies=options.store_policy and family.policy is None,
                 keep_methods=family.method == "auto",
             )

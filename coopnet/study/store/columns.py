@@ -38,6 +38,7 @@ ANSWER_FIELDS = [
     pa.field("status", pa.string()),
     *(pa.field(name, pa.float64()) for name in _LEADING),
     pa.field("computed_at", pa.timestamp("us", tz="UTC")),
+    pa.field("seconds", pa.float64()),
     *(_total_field(name) for name in TOTALS if name not in _LEADING),
     pa.field("chosen_method", pa.string()),
     pa.field("message", pa.string()),

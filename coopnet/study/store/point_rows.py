@@ -25,6 +25,7 @@ class Solved(NamedTuple):
     answers: Answers
     max_states: int
     sizes: Sizes
+    seconds: float = np.nan
 
 
 class Rows:
@@ -86,13 +87,14 @@ class Rows:
         return np.repeat(values, [len(solved.answers) for solved in self._solved], axis=0)
 
     def _keys_and_sizes(self) -> dict[str, Any]:
-        families, contracts, _, max_states, sizes = zip(*self._solved, strict=True)
+        families, contracts, _, max_states, sizes, seconds = zip(*self._solved, strict=True)
         premiums = np.concatenate([part.premiums for part in contracts])
         service_levels = np.concatenate([part.service_levels for part in contracts])
         keys = (*self._by_row(list(families)).T, premiums, service_levels)
         was_limited = self._by_row([size.passed_max_states for size in sizes])
         return dict(zip(KEY, keys, strict=True)) | {
             "computed_at": self._by_row(self._times),
+            "seconds": self._by_row([t / len(c) for t, c in zip(seconds, contracts, strict=True)]),
             "most_states": self._by_row([size.most_states for size in sizes]),
             "lacked_memory": self._by_row([size.lacked_memory for size in sizes]),
             "limited_by": pa.array(self._by_row(list(max_states)), mask=~was_limited),
