@@ -22,6 +22,8 @@ _MODULES = {
     "plant": "decision.plant",
     "transfers": "decision.transfers",
     "rules": "decision.rules",
+    "shares": "decision.shares",
+    "comparison": "comparison.section",
     "error_vs_n": "paper.accuracy",
     "error_map": "paper.error_map",
     "measure_errors": "paper.accuracy",

@@ -20,6 +20,8 @@ WORKSHOPS = "coopnet.study.points.workshops"
 def _module_of(method: str) -> str:
     if method == "commitment":
         return "coopnet.study.points.committed"
+    if method == "shares":
+        return "coopnet.study.points.shared"
     if method in EVALUATING:
         return "coopnet.study.points.given_policy"
     if STUDY_METHODS[method].recommends:
@@ -44,7 +46,7 @@ def answer(family: "Family", contracts: "Contracts") -> "Answers":
 def modules_used(method: str, policy: object = None) -> list[str]:
     """The modules that are loaded by name for a method. `policy` may name another that it uses."""
     solving = method
-    if method == "commitment":
+    if method in ("commitment", "shares"):
         solving = "auto"
     elif method in EVALUATING and isinstance(policy, str):
         solving = policy

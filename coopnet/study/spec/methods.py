@@ -11,6 +11,9 @@ STUDY_METHODS = METHODS | {
     "commitment": Method(
         scope=ANY_DEMAND, inputs=(*NETWORK_INPUTS, *SIMULATION_INPUTS), optimises_network=False
     ),
+    "shares": Method(
+        scope=ANY_DEMAND, inputs=(*NETWORK_INPUTS, *SIMULATION_INPUTS), optimises_network=False
+    ),
     "evaluation": Method(inputs=_POLICY_INPUTS, optimises_network=False),
     "simulation": Method(inputs=(*_POLICY_INPUTS, *SIMULATION_INPUTS), optimises_network=False),
     "sqa_evaluation": Method(

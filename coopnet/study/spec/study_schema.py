@@ -54,6 +54,8 @@ ANALYSES = (
     *OF_SAMPLES,
     "recommendation",
     "plant",
+    "comparison",
+    "shares",
     "error_vs_n",
     "error_map",
     "measure_errors",
@@ -390,6 +392,11 @@ class Study(KnownKeys):
         if self.uncertain:
             axes.append(SAMPLE)
         return axes
+
+    @property
+    def factors(self) -> list[str]:
+        """The columns of the results by which a comparison is broken down."""
+        return [axis for axis in self.axes if axis != SAMPLE]
 
     @property
     def points(self) -> int:

@@ -1,0 +1,1 @@
+"""Methods beside the exact optimum."""
