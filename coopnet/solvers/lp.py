@@ -34,12 +34,12 @@ _ATTEMPTS: list[dict[str, Any]] = [
 _SHORTEST_SECONDS = 0.001
 
 
-def _solve(problem: Any, solver: str, **options: Any) -> None:
+def _solve(problem: Any, name: str, **options: Any) -> None:
     """Solve a PuLP problem with the solver of this name."""
     with one_thread() as threads:
-        if solver.startswith("HiGHS"):  # not all of PuLP's solvers take the option
+        if name.startswith("HiGHS"):  # not all of PuLP's solvers take the option
             options["threads"] = threads
-        problem.solve(pulp.getSolver(solver, msg=False, **options))
+        problem.solve(pulp.getSolver(name, msg=False, **options))
 
 
 class Lp:
