@@ -161,7 +161,7 @@ def wait_for(condition):
 
 
 def stored_rows(directory):
-    return load_results("small", directory).drop(columns="computed_at")
+    return load_results("small", directory).drop(columns=["computed_at", "seconds"])
 
 
 def counts(printed):

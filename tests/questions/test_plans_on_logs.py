@@ -11,7 +11,7 @@ import pytest
 import coopnet
 from benchmarks import logs
 from coopnet.cli import text
-from coopnet.demand.years import sources
+from coopnet.demand.years import drawn_years, sources
 from coopnet.model.results import OF_COMPARISON
 from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy, rule_of
 from tests.support import slow_except
@@ -146,7 +146,8 @@ def test_a_large_log_is_merged_and_says_so(monkeypatch):
     busy = as_log(lumpy(orders_a_week={"east": (40, 20), "west": (30, 30)}, sizes=logs.single))
     solve = partial(coopnet.solve, PLANTS, LEVEL, orders=busy, own_service="always", drift=0)
     usual = solve()
-    monkeypatch.setattr(sources, "MOST_EVENTS", 2000)
+    monkeypatch.setattr(sources.slots_in_a_day, "__defaults__", (2000,))
+    monkeypatch.setattr(drawn_years, "MOST_EVENTS", 2000)
     merged = solve()
     assert ["come at once" in " ".join(r.warnings) for r in (usual, merged)] == [False, True]
     assert merged.network.fill_rate >= LEVEL

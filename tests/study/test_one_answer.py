@@ -253,7 +253,7 @@ def test_with_buyers_on_a_log():
         plants, [shop, chain], "replay", grid, log, growth=0.1
     )
     assert row["buyer_taken"].all()
-    assert "{shop} has no orders in the log. It is given copies of chain's" in row["message"]
+    assert "In units a week: {shop} (12, like chain's" in row["message"]
 
 
 def test_with_new_business_in_the_member_table():

@@ -5,7 +5,7 @@ import pytest
 
 import coopnet
 from coopnet.study.spec.study_file import load_study
-from tests.log_support import PLANTS, PLANTS_TABLE, as_log, lumpy
+from tests.log_support import PLANTS, PLANTS_TABLE, lumpy
 from tests.model.test_variability import LEVEL, LUMPY
 from tests.study.test_study_files import keys
 from tests.support import counts, run_study
@@ -45,7 +45,8 @@ def test_a_study_on_a_log_and_its_edits(home):
     rows = coopnet.load_results("small", home).set_index(
         ["method", "external_price", "service_level"]
     )
-    direct = coopnet.solve(PLANTS[::-1], 0.98, orders=as_log(lumpy()), own_service="always")
+    log = coopnet.read_orders(home / "log.csv", per="week", product="A")
+    direct = coopnet.solve(PLANTS[::-1], 0.98, orders=log, own_service="always")
     network, alone = rows.loc[("replay", 6, 0.98)], rows.loc[("independent", 6, 0.98)]
     assert (network["profit"], alone["profit"]) == pytest.approx(
         (direct.network.profit, direct.independent.profit)

@@ -48,7 +48,9 @@ EXACT_POLICY = METHODS[2] | {"max_stock": None}
 
 
 def rows(study):
-    return coopnet.load_results(solve_study(json.dumps(study))[0]).drop(columns="computed_at")
+    return coopnet.load_results(solve_study(json.dumps(study))[0]).drop(
+        columns=["computed_at", "seconds"]
+    )
 
 
 @cache
