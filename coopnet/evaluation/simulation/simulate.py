@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopnet.demand.lots import lot_size
 from coopnet.evaluation.joint import Tabulated
 from coopnet.evaluation.simulation.replications import (
     GeneratedRuns,
@@ -19,12 +18,20 @@ from coopnet.evaluation.simulation.replications import (
     Map,
     SplitRuns,
 )
+from coopnet.evaluation.simulation.run_lengths import (
+    SHORT_WARM_UP,
+    about_stopping,
+    further_steps,
+    precision_of,
+    unseen_units,
+    warm_up_time,
+    widened,
+)
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
-from coopnet.model.settings import TINY, Settings
+from coopnet.model.settings import Settings
 
 MAX_EVENTS = 4_000_000_000
-SHORT_WARM_UP = "The simulation's warm-up was cut short, so its figures may be biased."
 # Steps of one run: fewer give intervals that cannot be trusted, or a start that still shows.
 _FIRST_STRETCH = 20_000
 _SHORTEST_WARM_UP = 1000
@@ -32,19 +39,11 @@ _SHORTEST_WARM_UP = 1000
 RUNS = 16
 _RUNS_IF_LARGE = 5
 _LARGE = 1000  # producers
-# In production times: a warm-up lasts this long, and fills the stock this often.
-_SETTLING = 20
-_FILLS = 5
-# Runs grow a little more than seems needed, to spare a round, but never far on a first guess.
-_OVERSHOOT = 1.3
-_MOST_GROWTH = 20
 # Split runs warm up for a share of a plain warm-up, within these numbers of steps: they start all
 # over the range, and their values correct for what is left of the start.
 _SPLIT_WARM_UP_SHARE = 0.25
 _SHORTEST_SPLIT_WARM_UP = 300_000
 _LONGEST_SPLIT_WARM_UP = 1_000_000
-# Runs that saw no stock-out agree, yet this many could well have been expected.
-_UNSEEN_SPELLS = 3
 # Splitting makes a spell that is so rare at least some hundred times as likely to be seen.
 _SPLIT_UNSEEN = 0.01
 
@@ -80,7 +79,7 @@ def simulate(
             runs.warm_up(warm_up, pool.map)
         else:
             advance(warm_up)
-        unseen = _unseen_units(policy) * event_rate / count
+        unseen = unseen_units(network, policy.limits) * event_rate / count
         if isinstance(runs, SplitRuns):
             unseen *= _SPLIT_UNSEEN
 
@@ -91,19 +90,15 @@ def simulate(
             sums += stretch * advance(stretch)
             length += stretch
             performance = Performance.of_runs(network, sums / length, count * (warm_up + length))
-            performance = _widened(performance, unseen / length)
-            precision = _precision_of(performance, settings.own_service)
+            performance = widened(performance, unseen / length)
+            precision = precision_of(performance, settings.own_service)
             settings.progress(f"simulation: {count * length:,} events, precision {precision:.1e}")
             if precision <= settings.precision:
                 break
-            # Errors fall with the square root of the length.
-            growth = min(_OVERSHOOT * (precision / settings.precision) ** 2 - 1, _MOST_GROWTH)
-            stretch = min(int(length * growth), budget - warm_up - length)
+            wanted = further_steps(length, precision, settings.precision)
+            stretch = min(wanted, budget - warm_up - length)
             if stretch <= 0:
-                notes.append(
-                    f"The simulation stopped at its limit of {max_events:,} events with a "
-                    f"precision of {precision:.1e}, not {settings.precision:g}."
-                )
+                notes.append(about_stopping(max_events, precision, settings.precision))
                 break
     return replace(performance, notes=tuple(notes))
 
@@ -125,7 +120,7 @@ def _warm_up_steps(
     policy: Policy, runs: Runs, event_rate: float, most: int
 ) -> tuple[int, list[str]]:
     """The steps of each run's warm-up, and a warning if the `most` allowed may be too few."""
-    steps = int(_warm_up_time(policy) * event_rate) + _SHORTEST_WARM_UP
+    steps = int(warm_up_time(policy.network, policy.limits) * event_rate) + _SHORTEST_WARM_UP
     if isinstance(runs, SplitRuns):
         share = _SPLIT_WARM_UP_SHARE * steps
         steps = int(np.clip(share, _SHORTEST_SPLIT_WARM_UP, _LONGEST_SPLIT_WARM_UP))
@@ -133,56 +128,3 @@ def _warm_up_steps(
     if steps > most:
         return most, [SHORT_WARM_UP]
     return steps, []
-
-
-def _warm_up_time(policy: Policy) -> float:
-    """The time for the slowest member to fill its stock, or to wander across it, several times."""
-    lot = lot_size(policy.network.groups)
-    production = policy.network.parameters["production_rate"] / lot
-    limits = np.array(policy.limits) / lot
-    production_times = _SETTLING + _FILLS * limits + limits**2 / 2
-    produces = production > 0
-    return (production_times[produces] / production[produces]).max(initial=0)
-
-
-def _unseen_units(policy: Policy) -> float:
-    """The units that could be lost in spells so rare that the runs may have seen none."""
-    return _UNSEEN_SPELLS * lot_size(policy.network.groups) * _longest_spell(policy)
-
-
-def _longest_spell(policy: Policy) -> float:
-    """In lots: about the most that is lost in one spell of being out of stock, or full."""
-    network = policy.network
-    p = network.parameters
-    # For a member of each group, and last for the whole network.
-    production = np.append(p["production_rate"], p["count"] @ p["production_rate"])
-    demand = np.append(p["own_rate"], p["count"] @ p["own_rate"] + network.external_rate)
-    limits = np.append(policy.limits, p["count"] @ policy.limits)
-    spells = production / (abs(production - demand) + TINY)
-    return float(np.minimum(spells, limits + 1).max())
-
-
-def _widened(performance: Performance, units: float) -> Performance:
-    """With intervals that allow for so many `units` more being lost in a unit of time."""
-    network = performance.network
-    order_share = units / network.external_rate if network.external_rate else 0.0
-    buyer_fill_errors = performance.buyer_fill_errors
-    if buyer_fill_errors is not None:
-        # A spell without stock costs every buyer the same share of its orders.
-        buyer_fill_errors = np.minimum(buyer_fill_errors + order_share, 1.0)
-    return replace(
-        performance,
-        buyer_fill_errors=buyer_fill_errors,
-        profit_error=performance.profit_error + units * network.price_scale,
-        fill_rate_error=min(performance.fill_rate_error + order_share, 1.0),
-    )
-
-
-def _precision_of(performance: Performance, own_service: str) -> float:
-    """The largest of the profit's relative error and the errors of the promised fill rates."""
-    profit_error = performance.profit_error / performance.network.size_of(performance.profit)
-    precision = max(profit_error, performance.fill_rate_errors.max())
-    if own_service == "protected":
-        # The widest of many intervals is allowed some more room.
-        precision = max(precision, performance.own_fill_errors.max() / 2)
-    return precision

@@ -13,7 +13,8 @@ import numpy as np
 
 from coopnet.evaluation.joint import evaluate_exactly
 from coopnet.evaluation.measure import is_small
-from coopnet.evaluation.simulation.simulate import SHORT_WARM_UP, simulate
+from coopnet.evaluation.simulation.run_lengths import SHORT_WARM_UP
+from coopnet.evaluation.simulation.simulate import simulate
 from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import COARSEST, DEFAULT_PRECISION, FINEST, TINY, Settings
