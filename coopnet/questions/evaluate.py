@@ -7,6 +7,7 @@ import numpy as np
 
 from coopnet.base.errors import InputError, check_choice, listed
 from coopnet.base.machine import allowed_threads
+from coopnet.evaluation.functions.actions import StateFunction
 from coopnet.model.buyer import Buyer
 from coopnet.model.closures import GivenClosures
 from coopnet.model.levels import LevelRow, Levels, Part, recommended_levels
@@ -23,14 +24,12 @@ from coopnet.model.results import (
     Evaluation,
     Recommendation,
     Result,
-    ServedBuyer,
     policy_of,
 )
 from coopnet.model.settings import (
     DEFAULT_MAX_STATES,
     DEFAULT_PRECISION,
     LOG,
-    UNNOTICED_MISS,
     Options,
     Progress,
     silent,
@@ -38,6 +37,8 @@ from coopnet.model.settings import (
 from coopnet.model.suppliers import taking
 from coopnet.model.thresholds import LEVEL_FIELDS, ThresholdPolicy
 from coopnet.questions.engines.kinds import engine_for
+from coopnet.questions.function_policy import judge_function
+from coopnet.questions.missed_promises import about_the_promise
 from coopnet.questions.served import served_buyers
 from coopnet.questions.stating import contract_of, state_problem
 from coopnet.solvers.methods import ANY_DEMAND
@@ -50,15 +51,13 @@ _SCOPES = {
     "simulation": Scope(),
     "replay": Scope(demands=(LOG,)),
 }
-# A fill rate that is short by less than this prints as the service level.
-_SLIGHT_MISS = 1e-4
 
-_Given = ThresholdPolicy | Result | Recommendation | Policy | Levels
+_Given = ThresholdPolicy | Result | Recommendation | Policy | Levels | StateFunction
 
 
 def evaluate(
     members: Iterable[Member],
-    policy: ThresholdPolicy | Result | Recommendation | Policy | Levels,
+    policy: _Given,
     *,
     method: str = "auto",
     service_level: float | None = None,
@@ -75,8 +74,9 @@ def evaluate(
 ) -> Evaluation:
     """The long-run figures of a network that starts empty and follows `policy`.
 
-    `policy` is a `ThresholdPolicy`, a result of `solve` or its recommendation, or a table from
-    `read_policy` or `read_levels`. Where members work alone, the fill rate is the lowest of theirs.
+    `policy` is a `ThresholdPolicy`, a result of `solve` or its recommendation, a table from
+    `read_policy` or `read_levels`, or a function from stocks [state, member] to the chances
+    of each action. Where members work alone, the fill rate is the lowest of theirs.
     With `offers`, only those members' external orders come. `method` is "exact", "simulation", or
     "auto" for the first where the chain is small. With a log of `orders` the policy is replayed on
     it instead, twice from full stock. The second pass counts. With `buyers`, `offers` names those.
@@ -127,6 +127,10 @@ def evaluate(
             judged += [(each, part.copies) for each in engine.judge_levels(policy, part, method)]
         limits = np.array([_highest_stock(policy, row) for row in rows])
         warnings += _about_dates(policy, orders)
+    elif callable(policy):
+        with_offers = rows_taking(rows, None if buyers else contract.offers)
+        judged = [(judge_function(engine, with_offers, policy, method), 1)]
+        limits = np.zeros(len(rows))  # it stops at any max_stock
     else:
         taken = (
             taking(problem.members, contract.offers)
@@ -146,10 +150,10 @@ def evaluate(
     served = served_buyers(problem, judged)
     error = max(float(performance.fill_rate_errors.max()) for performance in performances)
     for buyer in served:
-        warnings += _about_the_promise(buyer.worst_fill_rate, error, buyer.service_level, buyer)
+        warnings += about_the_promise(buyer.worst_fill_rate, error, buyer.service_level, buyer)
     if not (served or contract.buyers):
         figures = least_filled.fill_rate, least_filled.fill_rate_error
-        warnings += _about_the_promise(*figures, contract.service_level)
+        warnings += about_the_promise(*figures, contract.service_level)
     longest_run = max(performances, key=lambda each: each.events)
     by_row = {(row.name, row.product): row for each in performances for row in _members(each)}
     return Evaluation(
@@ -241,8 +245,8 @@ def _as_table(members: Sequence[Member], policy: object, any_figures: bool) -> P
     table = policy_of(policy) if isinstance(policy, Result | Recommendation) else policy
     if not isinstance(table, LocalPolicy | JointPolicy):
         raise InputError(
-            "policy must be a coopnet.ThresholdPolicy, a result of coopnet.solve, or a table from "
-            "coopnet.read_policy or coopnet.read_levels."
+            "policy must be a coopnet.ThresholdPolicy, a result of coopnet.solve, a table from "
+            "coopnet.read_policy or coopnet.read_levels, or a function of the stocks."
         )
 
     def compared(rows: Sequence[Member]) -> list[object]:
@@ -265,25 +269,6 @@ def _about_limits(limits: np.ndarray, members: Sequence[Member]) -> list[str]:
         if member.max_stock is not None and limit > member.max_stock
     ]
     return [f"The policy allows more than the max_stock of {listed(over)}."] if over else []
-
-
-def _about_the_promise(
-    fill_rate: float, error: float, service_level: float, buyer: ServedBuyer | None = None
-) -> list[str]:
-    short = service_level - fill_rate
-    if not service_level or short + error <= UNNOTICED_MISS:
-        return []
-    verdict = "misses" if short > error else "may miss"
-    whose = f"{buyer.name}'s" if buyer else "the"
-    by = np.format_float_positional(short, precision=2, fractional=False, trim="-")
-    if buyer and buyer.product:
-        by += f" for {buyer.product}"
-    if buyer and buyer.measured_per != "year":
-        by += f" in its worst {buyer.measured_per}"
-    warning = f"The policy {verdict} {whose} service level of {service_level:g} by {by}."
-    if short < _SLIGHT_MISS:
-        warning += " Rounding in a policy's table can do that."
-    return [warning]
 
 
 def _members(performance: Performance) -> list[EvaluatedMember]:
