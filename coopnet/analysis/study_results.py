@@ -143,7 +143,9 @@ class StudyResults(Places):
     @property
     def network_methods(self) -> list[str]:
         """The methods that optimise the network, most trusted first."""
-        others = [m for m in self.study.network_methods if m not in _MOST_TRUSTED]
+        # A user's own policy may break the promise, so it never speaks for the network.
+        left_out = (*_MOST_TRUSTED, *self.study.policies)
+        others = [m for m in self.study.network_methods if m not in left_out]
         return [method for method in (*_MOST_TRUSTED, *others) if self.has(method)]
 
     @cached_property

@@ -37,6 +37,8 @@ def _read_study(path: Path) -> Reading:
         f"It has {counted(study.points, 'point')}, for each of {', '.join(study.methods)}.",
         period_sentence(study.per),
     ]
+    for name, source in study.policies.items():
+        summary.append(f"  policy {name}: {source.function} in {source.file}, which `run` executes")
     for row in study.table_buyers:
         terms = row.model_dump(exclude={"name"}, exclude_defaults=True)
         stated = ", ".join(f"{key} {cell_text(value)}" for key, value in terms.items())

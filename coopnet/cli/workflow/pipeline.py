@@ -179,12 +179,12 @@ class Pipeline:
 
     def _forced_methods(self) -> set[str]:
         """Return the methods whose solving rule the user has forced."""
-        methods = {method for study in self._run.studies.values() for method in study.methods}
+        methods = {method for study in self._run.studies.values() for method in study.kinds}
         return {method for method in methods if self._is_forced(_first_batch_path(method))}
 
     def _is_study_forced(self, name: str) -> bool:
         """Whether the user has forced any step that leads to the study's results."""
-        methods = self._run.studies[name].methods
+        methods = self._run.studies[name].kinds
         if self._outcome.again.intersection(methods):
             return True
         unsettled = [_unsettled_path(method) for method in methods]
@@ -208,7 +208,7 @@ class Pipeline:
     def unsettled(self, wildcards: Any) -> list[str]:
         """Return the inputs of a study's `collect`, and force whichever of its jobs are due."""
         name = wildcards.study
-        paths = [_unsettled_path(method) for method in self._run.studies[name].methods]
+        paths = [_unsettled_path(method) for method in self._run.studies[name].kinds]
         is_due = name in self._due
         if is_due:
             self._force(layout.PLAN, *paths, layout.results_path(name))
@@ -228,7 +228,7 @@ class Pipeline:
             if self._workflow.dag_settings.print_dag_as:
                 # It stands for batches that only a plan could list.
                 return [str(_first_batch_path(method))]
-            if not any(method in self._run.studies[name].methods for name in self._due):
+            if not any(method in self._run.studies[name].kinds for name in self._due):
                 return self._earlier_batches(method)
             checkpoint().get()
             if self._workflow.touch:

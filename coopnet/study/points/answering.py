@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from coopnet.solvers.methods import IN_LOTS, METHODS
-from coopnet.study.spec.methods import EVALUATING, STUDY_METHODS
+from coopnet.study.spec.methods import EVALUATING, OWN_POLICY, STUDY_METHODS
 
 if TYPE_CHECKING:
     from coopnet.model.answers import Answers
@@ -22,6 +22,8 @@ def _module_of(method: str) -> str:
         return "coopnet.study.points.committed"
     if method == "shares":
         return "coopnet.study.points.shared"
+    if method == OWN_POLICY:
+        return "coopnet.study.points.own_policy"
     if method in EVALUATING:
         return "coopnet.study.points.given_policy"
     if STUDY_METHODS[method].recommends:

@@ -14,6 +14,7 @@ from coopnet.model.settings import Options, Settings
 from coopnet.model.thresholds import ThresholdPolicy
 from coopnet.questions.one_product import NextYear, with_buyers
 from coopnet.study.points.nameless import buyers_from
+from coopnet.study.spec.study_schema import PolicySource
 
 
 def _at_nominal_figures(problem: Problem, nominal: dict[str, Any]) -> Problem:
@@ -41,14 +42,22 @@ class Family:
     options: Options
     recommend: bool = False
     break_even: bool = True
-    policy: ThresholdPolicy | str | None = None
+    policy: ThresholdPolicy | PolicySource | str | None = None
     nominal: dict[str, Any] | None = None
     warnings: tuple[str, ...] = ()
     nominal_problem: Problem | None = None
     extras: tuple[str, ...] = ()
+    # For a user's policy: the place among the members of each row of the study's table.
+    table_order: tuple[int, ...] = ()
 
     @classmethod
-    def parse(cls, spec: str, log: OrderLog | None = None, **running: Any) -> "Family":
+    def parse(
+        cls,
+        spec: str,
+        log: OrderLog | None = None,
+        source: PolicySource | None = None,
+        **running: Any,
+    ) -> "Family":
         """From the text under which its points are stored. `running` has further options."""
         described = json.loads(spec)
         inputs = described["settings"]
@@ -64,6 +73,9 @@ class Family:
             next_year = NextYear(*(inputs.pop(key) for key in ("confidence", "seasonal", "drift")))
             demand = next_year.after(log)
             members = [replace(m, name=name) for m, name in zip(members, log.names, strict=True)]
+        table = described.get("table", {})
+        for name, place in table.items():
+            members[place] = replace(members[place], name=name)
         contract = Contract(0, inputs.pop("own_service", "free"))
         problem = Problem(tuple(members), demand, contract)
         nominal = inputs.pop("nominal", None)
@@ -74,7 +86,7 @@ class Family:
             if nominal:
                 nominal_problem = _at_nominal_figures(problem, nominal)
             problem, warnings = with_buyers(problem, buyers_from(buyers["rows"], problem.members))
-        policy = inputs.pop("policy", None)
+        policy = inputs.pop("policy", source)
         recommend = inputs.pop("recommend", False)
         break_even = inputs.pop("break_even", True)
         extras = tuple(inputs.pop("extras", ()))
@@ -89,6 +101,7 @@ class Family:
             nominal=nominal,
             nominal_problem=nominal_problem,
             extras=extras,
+            table_order=tuple(table.values()),
             warnings=tuple(warnings),
         )
 

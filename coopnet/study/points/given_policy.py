@@ -21,7 +21,7 @@ def answer(family: Family, contracts: Contracts) -> Answers:
     policy = family.policy
     if isinstance(policy, str):
         return _of_a_method(family, policy, contracts)
-    assert policy
+    assert isinstance(policy, ThresholdPolicy)
     if family.method == "sqa_evaluation":
         return _as_sqa_sees_it(family, policy, contracts)
     return _of_thresholds(family, policy, contracts)

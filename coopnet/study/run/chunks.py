@@ -7,6 +7,7 @@ import numpy as np
 from coopnet.base.spacing import evenly
 from coopnet.model.contract import Contracts
 from coopnet.model.orders import OrderLog
+from coopnet.study.spec.study_schema import PolicySource
 
 _PROBES = 7
 
@@ -20,8 +21,9 @@ class Chunk:
     max_states: int
     contracts: Contracts
     seconds: float
-    # It travels with the chunk, since a worker may share no disk with the run.
+    # These travel with the chunk, since a worker may share no disk with the run.
     log: OrderLog | None = None
+    source: PolicySource | None = None
 
     def part(self, places: np.ndarray | slice) -> "Chunk":
         contracts = self.contracts[places]

@@ -16,7 +16,7 @@ from coopnet.study.spec.axes import CHOICES, split_axis
 from coopnet.study.spec.grid import Grid
 from coopnet.study.spec.study_schema import SAMPLE, Study
 from coopnet.study.store.checked_files import writing
-from coopnet.study.store.code_hash import method_hash
+from coopnet.study.store.code_hash import stored_as
 from coopnet.study.store.columns import (
     ANSWER_FIELDS,
     BY_BUYER,
@@ -172,8 +172,7 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
     with writing(output, schema) as writer:
         for method in study.methods:
             points = expand(grid, Families.load(families_path(plan, study, method)))
-            code = method_hash(method, study.policy)
-            method_store = MethodStore(method, code, store, unsettled=tuple(unsettled))
+            method_store = MethodStore(*stored_as(study, method), store, unsettled=tuple(unsettled))
             answers, row_of = _answers(points.keys(), method_store, study)
             if study.plant:
                 answers, points = _of_plants(grid, plan, answers, row_of)

@@ -13,6 +13,7 @@ from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.limits.effort import USUAL_LIMIT, USUAL_PLANS, exact_effort, lp_effort
 from coopnet.study.points.family import Family
+from coopnet.study.spec.methods import OWN_POLICY
 
 # A family's contracts are split so that a chunk takes about this long at most.
 _CHUNK_SECONDS = 10.0
@@ -26,11 +27,15 @@ class Cost:
     first: float
     growth: float = 1.0
     gigabytes: float = 0.0
+    # Whether each contract is a chunk of its own, so that none is failed untried.
+    one_by_one: bool = False
 
     def seconds(self, contracts: int) -> float:
         return self.first * contracts**self.growth
 
     def contracts_per_chunk(self) -> int:
+        if self.one_by_one:
+            return 1
         if self.growth == 1:
             return max(1, math.floor(1.0 / self.first))
         fitting = (_CHUNK_SECONDS / self.first) ** (1 / self.growth)
@@ -47,6 +52,9 @@ def family_cost(method: str, spec: str, max_states: int) -> Cost:
     log = settings.get("orders")
     if method == "commitment":
         return _commitment_cost(spec, log)
+    if method == OWN_POLICY:  # its stocks are not known yet
+        producers = sum(group.get("count", 1) for group in fields["groups"])
+        return Cost(min(0.001 * 3.0 ** min(producers, 9), 3.0), gigabytes=0.3, one_by_one=True)
     if log:
         return _tuning_cost(method, len(fields["groups"]), log["orders"])
     cost = _solving_cost(method, spec, fields, max_states)

@@ -22,15 +22,17 @@ from coopnet.study.run.logs import load_log, save_log
 from coopnet.study.run.plan_files import PlannedBatch, Request, families_path, write_batches
 from coopnet.study.spec.config_file import Config
 from coopnet.study.spec.grid import Grid
-from coopnet.study.spec.study_schema import Study
+from coopnet.study.spec.study_schema import PolicySource, Study
 from coopnet.study.store.checked_files import write_table
-from coopnet.study.store.code_hash import method_hash
+from coopnet.study.store.code_hash import stored_as
 from coopnet.study.store.columns import KEY
 from coopnet.study.store.expand import describe, expand
 from coopnet.study.store.method_store import MethodStore
 
 _FAMILY_COLUMNS = (*KEY[:2], "max_states")
 _CONTRACT_COLUMNS = KEY[2:]
+# In a batch's metadata: the user's policy that it measures.
+_SOURCE_KEY = b"coopnet.policy"
 _BATCH_POINTS = 200_000
 # Less work than this does not repay a worker's start.
 _SECONDS_PER_THREAD = 2.0
@@ -49,6 +51,7 @@ class Unsolved:
 
     keys: list[pa.Table] = field(default_factory=list)
     specs: list[pa.Array] = field(default_factory=list)
+    source: PolicySource | None = None
 
     def add(self, keys: pa.Table, families: np.ndarray, specs: pa.Array, max_states: int) -> None:
         """Add one study's missing keys. `families` holds the row of `specs` for each."""
@@ -90,16 +93,18 @@ def find_unsolved(
             if plan:
                 families.save(families_path(plan, study, method))
             points = expand(grid, families)
-            code = method_hash(method, study.policy)
+            kind, code = stored_as(study, method)
             keys = points.keys()
-            if method in again:
+            if kind in again:
                 missing = np.ones(len(keys), dtype=bool)
             else:
-                store = MethodStore(method, code, root, repair=bool(plan))
+                store = MethodStore(kind, code, root, repair=bool(plan))
                 missing = ~_is_stored(store, keys, study.max_states)
             if missing.any():
                 counts[method] = int(missing.sum())
-                entry = unsolved.setdefault((method, code), Unsolved())
+                entry = unsolved.setdefault(
+                    (kind, code), Unsolved(source=study.policies.get(method))
+                )
                 entry.add(keys.filter(missing), points.family[missing], specs, study.max_states)
     return unsolved, missing_rows
 
@@ -208,7 +213,9 @@ def write_plan(
     for method, code, batch in dealt:
         name = f"{method}-{numbers[method]}"
         numbers[method] += 1
-        write_table(batch, directory / f"{name}.parquet")
+        source = missing[method, code].source
+        metadata = {_SOURCE_KEY: source.model_dump_json()} if source else None
+        write_table(batch.replace_schema_metadata(metadata), directory / f"{name}.parquet")
         since = now_microseconds if method in again else 0
         batches[name] = PlannedBatch(method, code, since, **_resources(batch, config, one_thread))
     for study in request.studies:
@@ -246,12 +253,14 @@ def read_chunks(path: Path, store: MethodStore) -> list[Chunk]:
     none_stored = not stored.any()
     columns = [batch[name].to_numpy().tolist() for name in (*_FAMILY_COLUMNS, "seconds", "points")]
     specs = batch["spec"].to_pylist()
+    source_text = (batch.schema.metadata or {}).get(_SOURCE_KEY)
+    source = PolicySource.model_validate_json(source_text) if source_text else None
     chunks = []
     first = 0
     for spec, high, low, max_states, seconds, count in zip(specs, *columns, strict=True):
         span = slice(first, first + count)
         first += count
-        chunk = Chunk(spec, (high, low), max_states, contracts[span], seconds)
+        chunk = Chunk(spec, (high, low), max_states, contracts[span], seconds, source=source)
         if '"orders"' in spec:  # quicker than parsing every spec
             found = json.loads(spec)["settings"].get("orders")
             chunk = replace(chunk, log=found and load_log(found["digest"], path.parent))

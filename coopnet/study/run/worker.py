@@ -77,6 +77,7 @@ class _Task:
             family = Family.parse(
                 chunk.spec,
                 chunk.log,
+                chunk.source,
                 max_states=chunk.max_states,
                 threads=self.threads,
                 progress=self.progress,

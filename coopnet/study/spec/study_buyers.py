@@ -9,7 +9,7 @@ from coopnet.io.members.member_table import MemberTable
 from coopnet.model.buyer import MEASURED_PER, Buyer, checked_buyers
 from coopnet.model.member import OFFER_FIELDS, name_key, tidy_name
 from coopnet.study.spec.axes import is_of_a_buyer, split_axis
-from coopnet.study.spec.methods import EVALUATING
+from coopnet.study.spec.methods import EVALUATING, OWN_POLICY
 from coopnet.study.spec.study_schema import FOR_BUYERS, BuyerRow, Study
 from coopnet.study.spec.yaml_tree import YamlTree
 from coopnet.tables.files.source import Source
@@ -18,6 +18,7 @@ from coopnet.tables.files.source import Source
 _WITHOUT_BUYERS = {
     "independent": "the other methods' advice holds the members alone at their best",
     **dict.fromkeys(EVALUATING, "`coopnet evaluate` tries a rule on them"),
+    OWN_POLICY: "a policy is built for one service level",
 }
 
 
@@ -119,7 +120,7 @@ def check_buyers(study: Study, buyers: tuple[Buyer, ...], tree: YamlTree) -> Non
         tree.fault(("service_level",), "each buyer has its own. Remove this key.")
     if study.store_policy:
         tree.fault(("store_policy",), "policies are not kept with buyers. Remove this key.")
-    for method in study.methods:
+    for method in study.kinds:
         if method in _WITHOUT_BUYERS:
             fault = f"{method} does not take buyers. Remove it: {_WITHOUT_BUYERS[method]}."
             tree.fault(("methods",), fault)

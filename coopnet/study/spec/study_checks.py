@@ -119,7 +119,7 @@ def _check_store_policy(study: Study, tree: YamlTree) -> None:
 
 def _check_methods(study: Study, tree: YamlTree, buyers: tuple[Buyer, ...]) -> None:
     """Check that every method can answer every point."""
-    methods = list(study.methods)
+    methods = study.kinds
     if isinstance(study.policy, str):
         methods.append(study.policy)
     identical_only = any(STUDY_METHODS[name].scope.identical_only for name in methods)

@@ -14,6 +14,7 @@ from coopnet.model.orders import OrderLog
 from coopnet.study.spec.axes import Names, check_axis, parse_axis, parse_value, split_axis
 from coopnet.study.spec.case_table import CASE_TABLE, load_cases
 from coopnet.study.spec.plant_rows import owners_of
+from coopnet.study.spec.policy_files import read_policies, without_unused_policies
 from coopnet.study.spec.schema import validated
 from coopnet.study.spec.study_buyers import (
     at_their_most,
@@ -44,6 +45,7 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
     _parse_grid(tree, names)
     _parse_cases(tree, names, per)
     parse_uncertain(tree, names, table.intervals)
+    read_policies(tree)
     if _has_plants(tree):
         tree.root.setdefault("methods", ["replay"])
     elif tree.root.get("buyers"):
@@ -67,6 +69,7 @@ def _completed(study: Study, tree: YamlTree, table: MemberTable, buyer_places: l
     """Return a well-formed study with its samples and log, and add its other faults to `tree`."""
     distinct_methods = list(dict.fromkeys(study.methods))
     study = study.model_copy(update={"methods": distinct_methods})
+    study = without_unused_policies(study, tree)
     all_buyers = buyers_of(study, buyer_places, tree)
     if tree.faults.found:
         return study

@@ -50,6 +50,8 @@ def check_plant(study: Study, tree: YamlTree) -> None:
     for method in set(study.methods).intersection(("independent", "commitment")):
         fault = f"{method} cannot be used {with_plants}. Remove it: replay compares them alone too."
         tree.fault(("methods",), fault)
+    if study.policies:
+        tree.fault(("policies",), f"a policy of your own cannot be used {with_plants}. Remove it.")
     if not study.recommend:
         tree.fault(("recommend",), f"{with_plants} there is always advice. Remove this key.")
     for name in set(study.report or ()).difference(FOR_PLANTS) if not study.buyers else ():

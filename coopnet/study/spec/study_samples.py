@@ -157,7 +157,7 @@ def with_samples(study: Study, tree: YamlTree) -> Study:
         axis: _with_nominal(study, axis, spread, tree) for axis, spread in study.uncertain.items()
     }
     methods = list(study.methods)
-    recommends = study.recommend and any(STUDY_METHODS[name].recommends for name in methods)
+    recommends = study.recommend and any(STUDY_METHODS[name].recommends for name in study.kinds)
     reports_commitment = study.report is None or "commitment" in study.report
     can_commit = recommends and not (study.buyers and study.is_variable)
     if study.buyers and study.is_variable and "commitment" in (*methods, *(study.report or ())):

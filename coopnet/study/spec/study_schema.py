@@ -11,6 +11,7 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
+    ValidationInfo,
     WithJsonSchema,
     create_model,
 )
@@ -40,8 +41,8 @@ from coopnet.model.settings import (
 )
 from coopnet.model.thresholds import ROUTINGS
 from coopnet.study.spec.axes import RANGE_KEYS, axis_length, axis_values, split_axis
-from coopnet.study.spec.methods import STUDY_METHODS
-from coopnet.study.spec.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole
+from coopnet.study.spec.methods import NAMED_METHODS, OWN_POLICY, STUDY_METHODS
+from coopnet.study.spec.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole, chosen
 from coopnet.study.spec.spreads import UNCERTAIN_SCHEMA, Spread
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ _CASE_SCHEMA = {"type": ["object", "null"], "additionalProperties": NUMBER_SCHEM
 _CASES_SCHEMA = {"type": ["object", "string"], "additionalProperties": _CASE_SCHEMA}
 
 
-def _safe_name(name: str) -> str:
+def safe_name(name: str) -> str:
     """Check that a name can be a file's and a directory's. Snakemake would expand {x} and <x>."""
     is_plain = name.isprintable() and name == name.strip(" .")
     is_reserved = name == "index.html" or re.search(r"[/\\{}<>]", name)
@@ -209,6 +210,14 @@ class Thresholds(KnownKeys):
     own_rationing_level: Whole = 0
 
 
+class PolicySource(KnownKeys):
+    """A `function` in a `file`, with the `texts` of that file and of those that it imports."""
+
+    file: str
+    function: str
+    texts: dict[str, str]
+
+
 class Bounds(KnownKeys):
     at_least: Finite = -1e300
     at_most: Finite = 1e300
@@ -241,6 +250,10 @@ class Claim(KnownKeys):
     readings: list[Reading] = Field(min_length=1)
 
 
+def _known_method(name: Any, info: ValidationInfo) -> str:
+    return chosen(name, (*NAMED_METHODS, *info.data.get("policies", ())))
+
+
 _PathOrRows = Annotated[
     Annotated[str, Tag("<text>")] | Annotated[list[MemberRow], Tag("<rows>"), Field(min_length=1)],
     _text_or("<rows>"),
@@ -255,14 +268,17 @@ _MethodOrThresholds = Annotated[
     | Annotated[Thresholds, Tag("<levels>")],
     _text_or("<levels>"),
 ]
-_Methods = Annotated[list[Annotated[str, OneOf(STUDY_METHODS)]], BeforeValidator(as_list)]
+_METHOD_SCHEMA = {"anyOf": [{"enum": list(NAMED_METHODS)}, {"type": "string"}]}
+_Method = Annotated[str, BeforeValidator(_known_method), WithJsonSchema(_METHOD_SCHEMA)]
+_Methods = Annotated[list[_Method], BeforeValidator(as_list)]
+_POLICIES_SCHEMA = {"type": "object", "additionalProperties": {"type": "string"}}
 _Analyses = Annotated[list[Annotated[str, OneOf(ANALYSES)]], BeforeValidator(as_list)]
 
 
 class Study(KnownKeys):
     """A coopnet study: members, an offer, a grid to vary them over, and methods."""
 
-    name: Annotated[str, AfterValidator(_safe_name)] = Field(description="Names the output files.")
+    name: Annotated[str, AfterValidator(safe_name)] = Field(description="Names the output files.")
     title: str | None = Field(None, description="The heading of the study's page.")
     question: str | None = Field(None, description="What the study asks.")
     source: str | None = Field(None, description="The publication that the study reproduces.")
@@ -297,6 +313,9 @@ class Study(KnownKeys):
     service_level: Number | None = Field(None, description="The promised fill rate: 0.8 or 80%.")
     own_service: Annotated[str, OneOf(OWN_SERVICES)] = "free"
     max_stock: Whole | None = Field(None, description="A limit on each stock in the network.")
+    policies: Annotated[dict[str, PolicySource], WithJsonSchema(_POLICIES_SCHEMA)] = Field(
+        default_factory=dict, description="Your own, by name, as FILE.py:FUNCTION. They are run."
+    )
     methods: _Methods = Field(["independent", "exact"], min_length=1)
     grid: dict[str, Annotated[Any, WithJsonSchema(_AXIS_SCHEMA)]] = Field(
         default_factory=dict, description="Axes; every combination of their values is solved."
@@ -381,9 +400,26 @@ class Study(KnownKeys):
     def table_buyers(self) -> list[BuyerRow]:
         return self.plant.buyers if self.plant else self.buyer_rows
 
+    def kind_of(self, method: str) -> str:
+        """The entry of `STUDY_METHODS` for one of its methods. That names the method's jobs."""
+        return OWN_POLICY if method in self.policies else method
+
+    @property
+    def kinds(self) -> list[str]:
+        return list(dict.fromkeys(map(self.kind_of, self.methods)))
+
+    def policy_of(self, method: str) -> PolicySource | Thresholds | str | None:
+        """What the method would measure, if it measures a policy."""
+        return self.policies.get(method, self.policy)
+
     @property
     def network_methods(self) -> list[str]:
-        return [method for method in self.methods if STUDY_METHODS[method].optimises_network]
+        """Those that choose a policy for the network."""
+        return [
+            method
+            for method in self.methods
+            if method in self.policies or STUDY_METHODS[method].optimises_network
+        ]
 
     @property
     def axes(self) -> list[str]:

@@ -16,6 +16,7 @@ from coopnet.base.errors import CoopnetError
 from coopnet.base.files import write_text
 from coopnet.study.points.answering import modules_used
 from coopnet.study.spec.methods import STUDY_METHODS
+from coopnet.study.spec.study_schema import PolicySource, Study
 
 _ROOT = Path(__file__).resolve().parents[3]
 _THIS_FILE = Path(__file__).read_bytes()
@@ -109,11 +110,26 @@ def modules_hash(roots: Iterable[str]) -> str:
 
 
 def method_hash(method: str, policy: object = None) -> str:
-    """The fingerprint of a method's stored points. `policy` may name a method that it evaluates."""
+    """The fingerprint of a method's stored points.
+
+    `policy` may name a method that it evaluates, or be the source of a user's own.
+    """
     roots = [*modules_used(method, policy), "coopnet.study.store.point_rows"]
     if "store_policy" in STUDY_METHODS[method].inputs:
         roots.append("coopnet.study.store.policy_rows")
-    return modules_hash(roots)
+    code = modules_hash(roots)
+    if not isinstance(policy, PolicySource):
+        return code
+    words: list[object] = [code, policy.function]
+    for text in policy.texts.values():
+        _flatten(ast.parse(text), words, [])
+    return _digest(ascii(words).encode())
+
+
+def stored_as(study: Study, method: str) -> tuple[str, str]:
+    """The name and the fingerprint under which the points of a study's method are stored."""
+    kind = study.kind_of(method)
+    return kind, method_hash(kind, study.policy_of(method))
 
 
 def folders_hash(*folders: str) -> str:

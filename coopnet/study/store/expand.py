@@ -21,10 +21,10 @@ from coopnet.model.grouping import group_identical
 from coopnet.model.member import DEFAULTS, VARIABILITIES
 from coopnet.study.points.nameless import without_names
 from coopnet.study.spec.grid import Fields, Grid
-from coopnet.study.spec.methods import LOG_INPUTS, STUDY_METHODS
+from coopnet.study.spec.methods import LOG_INPUTS, OWN_POLICY, STUDY_METHODS
 from coopnet.study.spec.study_buyers import buyers_extras
 from coopnet.study.spec.study_schema import Thresholds
-from coopnet.study.store.code_hash import method_hash
+from coopnet.study.store.code_hash import stored_as
 from coopnet.study.store.columns import KEY
 from coopnet.study.store.plant_keys import workshop_specs
 
@@ -125,10 +125,9 @@ class _Describer:
     def __init__(self, grid: Grid, method: str) -> None:
         study = grid.study
         self.study = study
-        self.method = method
-        self.code = method_hash(method, study.policy)
+        self.method, self.code = stored_as(study, method)
         self.log = study.orders.found if study.orders else None
-        self.heeds_limits = bool(self.log) or "max_stock" in STUDY_METHODS[method].inputs
+        self.heeds_limits = bool(self.log) or "max_stock" in STUDY_METHODS[self.method].inputs
         self.has_price_axis = "external_price" in grid.offer_axes
         self.has_level_axis = "service_level" in grid.offer_axes
         self.may_be_variable = study.is_variable
@@ -144,6 +143,9 @@ class _Describer:
         elif self.study.buyers:  # one of whom may tell identical rows apart
             group_of = self._places(rows, settings["max_stock"])
             groups = _one_by_one(*self._as_heeded(rows, settings["max_stock"]), group_of)
+        elif self.method == OWN_POLICY and not self.log:  # it may treat identical rows differently
+            group_of = list(range(len(rows)))
+            groups = _one_by_one(rows, settings["max_stock"], group_of)
         else:
             groups, group_of = self._grouped(rows, settings["max_stock"])
         spec: Fields = {
@@ -152,6 +154,9 @@ class _Describer:
             "groups": [_without_defaults(group) for group in groups],
             "settings": self._inputs(rows, settings),
         }
+        if self.method == OWN_POLICY:  # which sees the members' names and order
+            names = [row.name for row in self.study.rows]
+            spec["table"] = dict(zip(names, group_of, strict=False))
         if self.study.buyers:
             spec["buyers"] = self._buyers(settings["buyers"], group_of)
             if not (self.log or nominal):
@@ -258,7 +263,7 @@ class _Describer:
         if self.may_be_variable and any(row[name] != 1 for row in rows for name in VARIABILITIES):
             if "policy" in names:
                 names += ["seed", "precision"]
-            elif study.check_variability and self.method != "commitment":
+            elif study.check_variability and self.method not in ("commitment", OWN_POLICY):
                 names += ["check_variability", "seed"]
         return names
 

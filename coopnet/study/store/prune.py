@@ -11,7 +11,7 @@ from coopnet.base.errors import CoopnetError
 from coopnet.study.layout import RESULTS, STORE
 from coopnet.study.spec.grid import Grid
 from coopnet.study.spec.study_schema import Study
-from coopnet.study.store.code_hash import method_hash
+from coopnet.study.store.code_hash import stored_as
 from coopnet.study.store.columns import KEY
 from coopnet.study.store.expand import describe, expand
 from coopnet.study.store.method_store import MethodStore
@@ -30,7 +30,7 @@ def prune(named: Iterable[Study], dry_run: bool) -> tuple[int, int]:
         method, code = directory.name.split("-", 1)
         store = MethodStore(method, code, repair=not dry_run)
         studies = users.get(directory.name, [])
-        used = _used_points(store, method, studies)
+        used = _used_points(store, studies)
         for is_used in used.values():
             kept += int(is_used.sum())
             dropped += int((~is_used).sum())
@@ -43,8 +43,8 @@ def prune(named: Iterable[Study], dry_run: bool) -> tuple[int, int]:
     return kept, dropped
 
 
-def _studies_by_directory(named: Iterable[Study]) -> dict[str, list[Study]]:
-    """Return the studies that use each store directory. A named one replaces a stored one."""
+def _studies_by_directory(named: Iterable[Study]) -> dict[str, list[tuple[Study, str]]]:
+    """Return the studies and methods that use each directory. Named ones replace stored ones."""
     studies = {study.name: study for study in named}
     for path in RESULTS.glob("*.parquet"):
         metadata = read_metadata(path)
@@ -56,21 +56,21 @@ def _studies_by_directory(named: Iterable[Study]) -> dict[str, list[Study]]:
                 f"{path} is damaged, so the points that it uses are not known. Run its study "
                 "again or delete the file, and then prune."
             )
-    users: dict[str, list[Study]] = {}
+    users: dict[str, list[tuple[Study, str]]] = {}
     for study in studies.values():
         for method in study.methods:
-            code = method_hash(method, study.policy)
-            users.setdefault(f"{method}-{code}", []).append(study)
+            directory = MethodStore(*stored_as(study, method)).directory
+            users.setdefault(directory.name, []).append((study, method))
     return users
 
 
-def _used_points(store: MethodStore, method: str, studies: list[Study]) -> dict[Path, np.ndarray]:
+def _used_points(store: MethodStore, studies: list[tuple[Study, str]]) -> dict[Path, np.ndarray]:
     """Return, for each file of the store, whether each of its points is used."""
     used = {}
     for path in store.files():
         points = len(store.read(path, [KEY[0]]))
         used[path] = np.zeros(points, dtype=bool)
-    for study in studies:
+    for study, method in studies:
         grid = Grid(study)
         families = describe(grid, method)[0]
         keys = expand(grid, families).keys()

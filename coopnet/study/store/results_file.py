@@ -12,7 +12,7 @@ from coopnet.base.errors import InputError
 from coopnet.study.layout import results_path
 from coopnet.study.spec.study_schema import Study
 from coopnet.study.store.checked_files import DamagedError, reading
-from coopnet.study.store.code_hash import method_hash, modules_hash
+from coopnet.study.store.code_hash import modules_hash, stored_as
 from coopnet.study.store.columns import check_version
 
 if TYPE_CHECKING:
@@ -28,9 +28,10 @@ _COLLECTING_CODE = modules_hash(["coopnet.study.run.collect"])
 
 def fingerprint(study: Study) -> str:
     """Return a hash of the study and of all the code that could change its results."""
-    code = [method_hash(method, study.policy) for method in study.methods]
+    code = [stored_as(study, method)[1] for method in study.methods]
     code.append(_COLLECTING_CODE)
-    content = json.dumps([study.model_dump_json(), code])
+    # Neither a file's comments nor its layout change any result.
+    content = json.dumps([study.model_dump_json(exclude={"policies"}), code])
     return hashlib.sha256(content.encode()).hexdigest()
 
 
