@@ -23,6 +23,7 @@ _METHOD_LABELS = {
     "lp": "network (LP)",
     "sqa": "network (SQA, approximate)",
     "index": "network (index, approximate)",
+    "thresholds": "network (tuned thresholds)",
     "replay": "network (replay)",
     "auto": "network (auto)",
     "commitment": "the rule for the nominal figures",

@@ -102,7 +102,7 @@ class _TermsSearch:
         self.settings = _settings_for_terms(engine.settings, answers)
         self.by_index = self.settings.method == "index"
         # These methods search among policies, and prove nothing of the best.
-        self.is_heuristic = self.settings.method in ("index", "replay")
+        self.is_heuristic = self.settings.method in ("index", "thresholds", "replay")
         self.statuses: set[str] = set()
         self.rejecting = engine.reject_profit(self.network)
 

@@ -88,6 +88,12 @@ METHODS = {
         on_rates="coopnet.solvers.index.solver:Index",
         inputs=(*NETWORK_INPUTS, *SIMULATION_INPUTS),
     ),
+    "thresholds": Method(
+        on_rates="coopnet.solvers.thresholds:Thresholds",
+        on_log=f"{_REPLAY}:Replay",
+        scope=ANY_DEMAND,
+        inputs=(*NETWORK_INPUTS, "tolerance", *SIMULATION_INPUTS),
+    ),
     "replay": Method(on_log=f"{_REPLAY}:Replay", scope=Scope(demands=(LOG,))),
 }
 NETWORK_METHODS = tuple(name for name, method in METHODS.items() if method.optimises_network)

@@ -13,6 +13,7 @@ import numpy as np
 from coopnet.evaluation.joint import Tabulated, evaluate_exactly
 from coopnet.evaluation.markov.state_space import count_states
 from coopnet.evaluation.measure import is_small
+from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.model.performance import Performance
 from coopnet.model.policies import ORDER_CHANCES, LocalPolicy, Policy
@@ -159,3 +160,14 @@ def find_simple_rule(policy: Policy, service_level: float, settings: Settings) -
         else:
             safe += _Search(network, service_level, settings).safe_rules(usual, routings)
     return max(safe, key=lambda rule: rule.performance.profit, default=None)
+
+
+def simulated_rule(network: Network, service_level: float, settings: Settings) -> Rule | None:
+    """A rule that is tuned on generated orders, where `find_simple_rule` has none."""
+    from coopnet.solvers.tuning.generated import MOST_MEMBERS, Checker  # slow to load
+
+    if network.size > MOST_MEMBERS:
+        return None
+    contract = Contracts.one(service_level)
+    ((tuned, true),) = Checker(settings).simulate(network, settings.own_service, contract)
+    return Rule(tuned.thresholds, tuned.routing, true) if tuned.keeps else None

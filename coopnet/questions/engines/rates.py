@@ -145,7 +145,7 @@ class RatesEngine(Engine):
         self, answers: Answers, settings: Settings, service_level: float = 0.0
     ) -> "Rule | None":
         """For one answer. Buyers bring their own levels, and get a simulated rule if no other."""
-        from coopnet.solvers.simple_rule import Rule, find_simple_rule  # slow to load
+        from coopnet.solvers.simple_rule import find_simple_rule, simulated_rule  # slow to load
 
         network = answers.network
         if network.buyers:
@@ -156,13 +156,7 @@ class RatesEngine(Engine):
             rule = find_simple_rule(build_policy(), service_level, settings)
         if rule or not network.buyers or np.isnan(answers.total("profit")[0]):
             return rule
-        from coopnet.solvers.tuning.generated import MOST_MEMBERS, Checker  # slow to load
-
-        if network.size > MOST_MEMBERS:
-            return None
-        contract = Contracts.one(service_level)
-        ((tuned, true),) = Checker(settings).simulate(network, settings.own_service, contract)
-        return Rule(tuned.thresholds, tuned.routing, true) if tuned.keeps else None
+        return simulated_rule(network, service_level, settings)
 
     def network_rule(
         self, answers: Answers, service_level: float
@@ -172,6 +166,8 @@ class RatesEngine(Engine):
         profit = answers.total("profit")[0]
         if np.isnan(profit):
             return None, []
+        if answers.methods[0] == "thresholds":
+            return records.tuned_rule(answers), []
         rule = self._threshold_rule(answers, self.settings, service_level)
         if not rule:
             return None, [

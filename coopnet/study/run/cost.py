@@ -99,6 +99,9 @@ def _solving_cost(method: str, spec: str, fields: dict[str, Any], max_states: in
     network = in_lots(family.network)
     if method in ("auto", "exact", "lp") or family.policy == "exact":
         return _joint_chain_cost(method, network, family.settings)
+    if method == "thresholds":
+        start = _joint_chain_cost("auto", network, family.settings)
+        return Cost(0.05 + 10 * min(start.first, 1.0) + start.first, gigabytes=start.gigabytes)
     seconds = 0.1 if method == "evaluation" else 0.3
     if "index" in (method, family.policy):
         seconds += 0.4 * math.sqrt(network.size)
