@@ -49,6 +49,9 @@ def _read_study(path: Path) -> Reading:
         summary.append(f"  case: {listed(list(study.cases))}")
     for name, spread in study.uncertain.items():
         summary.append(f"  {name}, sampled: {spread}")
+    if study.test_bed:
+        summary += [f"  {name}: {text}" for name, text in study.test_bed.in_words.items()]
+        summary.append("The members below are those of its largest instance.")
     rows = member_rows(study.table_rows, without=OFFER_FIELDS if study.buyers else ())
     return Reading("study", summary, rows, warnings, study.per)
 

@@ -10,14 +10,17 @@ import pyarrow.compute as pc
 
 from coopnet.model.answers import BY_GROUP
 from coopnet.model.member import WHOLE_RANGES
+from coopnet.study.run.collect_instances import instance_columns, instance_fields
 from coopnet.study.run.logs import load_log
 from coopnet.study.run.plan_files import families_path
 from coopnet.study.spec.axes import CHOICES, split_axis
 from coopnet.study.spec.grid import Grid
+from coopnet.study.spec.instances.schema import INSTANCE
 from coopnet.study.spec.study_schema import SAMPLE, Study
 from coopnet.study.store.checked_files import writing
 from coopnet.study.store.code_hash import stored_as
 from coopnet.study.store.columns import (
+    ABSENT,
     ANSWER_FIELDS,
     BY_BUYER,
     FAILED,
@@ -47,7 +50,7 @@ def _axis_type(axis: str) -> pa.DataType:
     field = split_axis(axis)[1]
     if field == "case" or field in CHOICES:
         return pa.string()
-    return pa.int64() if field in WHOLE_RANGES or axis == SAMPLE else pa.float64()
+    return pa.int64() if field in WHOLE_RANGES or axis in (SAMPLE, INSTANCE) else pa.float64()
 
 
 def _left_out(study: Study) -> list[str]:
@@ -58,8 +61,10 @@ def _left_out(study: Study) -> list[str]:
 
 def _schema(study: Study) -> pa.Schema:
     fields = [pa.field(axis, _axis_type(axis)) for axis in (*study.axes, *study.uncertain)]
+    if study.test_bed:
+        fields += instance_fields(study.test_bed)
     fields += [pa.field("method", pa.string()), *ANSWER_FIELDS[:4]]
-    if "service_level" not in (*study.axes, *study.uncertain):
+    if "service_level" not in [field.name for field in fields]:
         fields.append(pa.field("service_level", pa.float64()))
     fields += [pa.field("network_size", pa.int64()), pa.field("price_ratio", pa.float64())]
     metadata = {
@@ -90,11 +95,10 @@ def _answers(keys: pa.Table, store: MethodStore, study: Study) -> tuple[pa.Table
 def _by_row(lists: pa.Array, groups: np.ndarray) -> pa.Array:
     """Turn lists with a value for each group into lists with one for each member row."""
     given = pc.fill_null(pc.list_value_length(lists), 0).to_numpy() > 0
-    places = (lists.offsets.to_numpy()[:-1, None] + groups)[given]
-    offsets = np.append(0, given.cumsum() * groups.shape[1]).astype(np.int32)
-    return pa.ListArray.from_arrays(
-        offsets, lists.values.take(places.ravel()), mask=pa.array(~given)
-    )
+    is_wanted = given[:, None] & (groups != ABSENT)
+    places = (lists.offsets.to_numpy()[:-1, None] + groups)[is_wanted]
+    offsets = np.append(0, is_wanted.sum(axis=1).cumsum()).astype(np.int32)
+    return pa.ListArray.from_arrays(offsets, lists.values.take(places), mask=pa.array(~given))
 
 
 def _swapped(state: dict[str, Any]) -> dict[str, Any]:
@@ -150,6 +154,10 @@ def _axis_columns(grid: Grid) -> dict[str, tuple[pa.Array, np.ndarray]]:
         family = grid.positions(grid.family_axes)
         for axis, samples in grid.sampled().items():
             axes[axis] = pa.array(samples), family
+    if grid.study.test_bed:
+        family = grid.positions(grid.family_axes)
+        for name, column in instance_columns(grid).items():
+            axes[name] = column, family
     return axes
 
 

@@ -34,6 +34,8 @@ class Names(NamedTuple):
 
     members: list[str] | None
     buyers: list[str] | None
+    # With a test bed: what its formulas use, and it leaves to the axes.
+    free: list[str] | None = None
 
 
 def split_axis(axis: str) -> tuple[str | None, str]:
@@ -63,6 +65,10 @@ def _check_buyer(buyer: str, field: str, names: Names) -> None:
 def check_axis(axis: str, names: Names) -> str:
     """Return the axis's field, or raise ValueError if its field, member or buyer is not known."""
     owner, field = split_axis(axis)
+    if axis in (names.free or ()):
+        return axis
+    if owner is not None and names.free is not None:
+        raise ValueError(f"a test bed's members have no names. Vary {quoted(field)} for all.")
     if is_of_a_buyer(axis):
         _check_buyer(str(owner), field, names)
         return field
@@ -75,7 +81,7 @@ def check_axis(axis: str, names: Names) -> str:
             f"a buyer's {quoted(field)} cannot be varied. {suggestion(field, BUYER_AXES)}"
         )
 
-    fields = PLAIN_AXES if owner is None else ROW_AXES
+    fields = (*PLAIN_AXES, *(names.free or ())) if owner is None else ROW_AXES
     if field not in fields:
         raise ValueError(f"{quoted(field)} cannot be varied. {suggestion(field, fields)}")
     if owner is not None and names.members is not None and owner not in names.members:

@@ -10,6 +10,8 @@ import numpy as np
 
 from coopnet.model.member import MEMBER_FIELDS
 from coopnet.study.spec.axes import axis_values, is_of_a_buyer, split_axis
+from coopnet.study.spec.instances.drawing import Instances, member_row
+from coopnet.study.spec.instances.schema import INSTANCE
 from coopnet.study.spec.plant_rows import buyers_at, rows_at
 from coopnet.study.spec.sampling import draws
 from coopnet.study.spec.study_samples import rows_set_by
@@ -45,6 +47,8 @@ class Grid:
         # Where one member's price is set apart, the common price is no mere premium on all.
         if not any(axis.endswith(".external_price") for axis in study.varied):
             offer_fields.append("external_price")
+        if study.test_bed:  # members that are derived from one of these change with it
+            offer_fields = [axis for axis in offer_fields if axis not in study.test_bed.used]
         if study.plant:  # its levels are tuned for one price and promise
             offer_fields = []
         self.offer_axes = [axis for axis in self.values if axis in offer_fields]
@@ -75,8 +79,11 @@ class Grid:
         nominal values.
         """
         settings = self._base_settings()
+        if self.study.test_bed:
+            yield from self._drawn_families(settings)
+            return
         samples = self._samples(nominal)
-        for chosen in self._combinations():
+        for chosen in self.combinations():
             for drawn in samples:
                 members = self._members(chosen, drawn)
                 of_family = settings | chosen | drawn
@@ -84,13 +91,26 @@ class Grid:
                     of_family["buyers"] = list(self._buyers_with(chosen, drawn).values())
                 yield list(members.values()), of_family
 
+    def _drawn_families(self, settings: Fields) -> Iterator[tuple[list[Fields], Fields]]:
+        for chosen in self.combinations():
+            for members in self.instances.members(chosen):
+                of_family = settings | chosen
+                if "service_level" in members[0]:
+                    of_family["service_level"] = members[0]["service_level"]
+                yield [member_row(chosen | values) for values in members], of_family
+
+    @cached_property
+    def instances(self) -> Instances:
+        assert self.study.test_bed
+        return Instances(self.study.test_bed, self.study.seed)
+
     def plants(self) -> Iterator[Fields]:
         """Yield the `rows`, `buyers` and `settings` of each point, in a study of plants."""
         study = self.study
         assert study.plant
         tables = study.plant.model_dump()
         stated = study.model_dump(include=set(_PLANT_SETTINGS))
-        for chosen in self._combinations():
+        for chosen in self.combinations():
             yield {
                 "rows": rows_at(tables["rows"], chosen),
                 "buyers": buyers_at(tables["buyers"], chosen),
@@ -104,7 +124,7 @@ class Grid:
         For a factor, that is the mean of the members' values once it has multiplied them.
         """
         parts: dict[str, list[np.ndarray]] = {axis: [] for axis in self._draws}
-        for chosen in self._combinations():
+        for chosen in self.combinations():
             members = self._members(chosen, {})
             buyers = self._buyers_with(chosen, {})
             for axis, values in self._draws.items():
@@ -132,9 +152,9 @@ class Grid:
             columns = [self._draws[axis].tolist() for axis in uncertain]
         return [dict(zip(uncertain, row, strict=True)) for row in zip(*columns, strict=True)]
 
-    def _combinations(self) -> Iterator[Fields]:
-        """Yield what the case and the axes set, for each combination of all but the samples."""
-        axes = [axis for axis in self.family_axes if axis != SAMPLE]
+    def combinations(self) -> Iterator[Fields]:
+        """Yield what the case and the axes set, at each place but for samples and instances."""
+        axes = [axis for axis in self.family_axes if axis not in (SAMPLE, INSTANCE)]
         for combination in itertools.product(*(self.values[axis] for axis in axes)):
             chosen = dict(zip(axes, combination, strict=True))
             case_name = chosen.pop("case", None)
@@ -191,7 +211,7 @@ class Grid:
 
 
 def _values_by_axis(study: Study) -> dict[str, list[Any]]:
-    """Return every axis's values: the cases first, then the study's grid, then the samples."""
+    """Return the values of every axis: the cases, the grid, and then samples or instances."""
     values: dict[str, list[Any]] = {}
     if study.cases:
         values["case"] = list(study.cases)
@@ -199,4 +219,6 @@ def _values_by_axis(study: Study) -> dict[str, list[Any]]:
         values[axis] = axis_values(given)
     if study.uncertain:
         values[SAMPLE] = list(range(study.samples))
+    if study.test_bed:
+        values[INSTANCE] = list(range(1, study.test_bed.instances + 1))
     return values

@@ -56,12 +56,6 @@ def _check_size(study: Study, tree: YamlTree) -> None:
         )
 
 
-def _is_set_at_every_point(study: Study, axis: str) -> bool:
-    if axis in study.grid or axis in study.uncertain:
-        return True
-    return bool(study.cases) and all(axis in case for case in study.cases.values())
-
-
 def _check_axes(study: Study, tree: YamlTree) -> None:
     for name, case in study.cases.items():
         for axis in sorted(case.keys() & study.grid.keys()):
@@ -73,7 +67,7 @@ def _check_axes(study: Study, tree: YamlTree) -> None:
             fault = "this is for plants with several products, batches or closures. Remove it."
             tree.fault(study.place_of(axis), fault)
     has_promise = study.buyers or study.service_level is not None
-    if not has_promise and not _is_set_at_every_point(study, "service_level"):
+    if not has_promise and not study.sets_at_every_point("service_level"):
         tree.fault(("service_level",), "this key is missing. Add it, for example as 0.8.")
 
 
@@ -94,7 +88,7 @@ def _check_policy(study: Study, tree: YamlTree) -> None:
     if names_a_method:
         if "sqa_evaluation" in evaluating:
             tree.fault(("policy",), "sqa_evaluation needs thresholds. Give base_stock instead.")
-    elif evaluating and not has_base_stock and not _is_set_at_every_point(study, "base_stock"):
+    elif evaluating and not has_base_stock and not study.sets_at_every_point("base_stock"):
         tree.fault(
             ("policy",),
             f"{evaluating[0]} needs a policy. Add `policy: {{base_stock: 8, rationing_level: 2}}`, "

@@ -25,6 +25,7 @@ from coopnet.study.spec.study_buyers import (
     without_offers,
 )
 from coopnet.study.spec.study_checks import check_study, features_of
+from coopnet.study.spec.study_instances import read_test_bed, with_instances
 from coopnet.study.spec.study_log import read_log, with_log, with_rows_in_log, without_labels
 from coopnet.study.spec.study_samples import parse_uncertain, with_samples
 from coopnet.study.spec.study_schema import Study
@@ -37,11 +38,12 @@ _MOST_ODDITIES = 3
 def load_study(path: Path) -> tuple[Study, list[str]]:
     """Read and check a study file. Returns the study, with its tables read in, and warnings."""
     tree = YamlTree(path)
+    free_names = read_test_bed(tree)
     table = _read_member_table(tree)
     member_names = _complete_members(tree, from_table=bool(table.members))
     per = table.members.per or _stated_period(tree)
     buyer_places = read_buyer_rows(tree, table, per)
-    names = Names(member_names, None if buyer_places is None else _buyer_names(tree))
+    names = Names(member_names, None if buyer_places is None else _buyer_names(tree), free_names)
     _parse_grid(tree, names)
     _parse_cases(tree, names, per)
     parse_uncertain(tree, names, table.intervals)
@@ -60,7 +62,7 @@ def load_study(path: Path) -> tuple[Study, list[str]]:
     assert study
 
     odd_figures = []
-    for row in [] if study.plant else study.rows:
+    for row in [] if study.plant or study.test_bed else study.rows:
         odd_figures += oddities(Member(**row.model_dump()))
     return study, tree.warnings + [f"{path}: {text}" for text in odd_figures[:_MOST_ODDITIES]]
 
@@ -70,6 +72,7 @@ def _completed(study: Study, tree: YamlTree, table: MemberTable, buyer_places: l
     distinct_methods = list(dict.fromkeys(study.methods))
     study = study.model_copy(update={"methods": distinct_methods})
     study = without_unused_policies(study, tree)
+    study = with_instances(study, tree)
     all_buyers = buyers_of(study, buyer_places, tree)
     if tree.faults.found:
         return study

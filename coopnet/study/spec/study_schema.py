@@ -41,6 +41,7 @@ from coopnet.model.settings import (
 )
 from coopnet.model.thresholds import ROUTINGS
 from coopnet.study.spec.axes import RANGE_KEYS, axis_length, axis_values, split_axis
+from coopnet.study.spec.instances.schema import INSTANCE, TEST_BED_SCHEMA, Bed
 from coopnet.study.spec.methods import NAMED_METHODS, OWN_POLICY, STUDY_METHODS
 from coopnet.study.spec.schema import NUMBER_SCHEMA, KnownKeys, Number, OneOf, Whole, chosen
 from coopnet.study.spec.spreads import UNCERTAIN_SCHEMA, Spread
@@ -286,6 +287,9 @@ class Study(KnownKeys):
     members: _PathOrRows = Field(
         description="The members, or a member table's path relative to this file."
     )
+    test_bed: Annotated[Bed | None, WithJsonSchema(TEST_BED_SCHEMA)] = Field(
+        None, description="Networks to draw at random, in place of members."
+    )
     buyers: _PathOrBuyers | None = Field(
         None, description="Buyers with their own prices and promises, or the path of their table."
     )
@@ -358,6 +362,15 @@ class Study(KnownKeys):
         in_cases = (axis for case in self.cases.values() for axis in case)
         return {*self.grid, *self.uncertain, *in_cases}
 
+    def sets_at_every_point(self, axis: str) -> bool:
+        if axis in (*self.grid, *self.uncertain, *self._drawn):
+            return True
+        return bool(self.cases) and all(axis in case for case in self.cases.values())
+
+    @property
+    def _drawn(self) -> list[str]:
+        return list(self.test_bed.entries) if self.test_bed else []
+
     def place_of(self, axis: str) -> tuple[str, str]:
         """The key of the file under which an axis is set, and the axis."""
         if axis in self.grid:
@@ -375,7 +388,7 @@ class Study(KnownKeys):
     @property
     def is_variable(self) -> bool:
         """Whether any point may have a variability that is not the paper's."""
-        varied = any(split_axis(axis)[1] in VARIABILITIES for axis in self.varied)
+        varied = any(split_axis(axis)[1] in VARIABILITIES for axis in (*self.varied, *self._drawn))
         stated = any(getattr(row, name) != 1 for row in self.rows for name in VARIABILITIES)
         return not (self.orders or self.plant) and (varied or stated)
 
@@ -427,12 +440,15 @@ class Study(KnownKeys):
         axes += self.grid
         if self.uncertain:
             axes.append(SAMPLE)
+        if self.test_bed:
+            axes.append(INSTANCE)
         return axes
 
     @property
     def factors(self) -> list[str]:
         """The columns of the results by which a comparison is broken down."""
-        return [axis for axis in self.axes if axis != SAMPLE]
+        factors = [axis for axis in self.axes if axis not in (SAMPLE, INSTANCE)]
+        return factors + (self.test_bed.factors if self.test_bed else [])
 
     @property
     def points(self) -> int:
@@ -441,6 +457,8 @@ class Study(KnownKeys):
             points *= len(self.cases)
         if self.uncertain:
             points *= self.samples
+        if self.test_bed:
+            points *= self.test_bed.instances
         return points
 
     @property
@@ -453,6 +471,8 @@ def json_schema() -> str:
     """The schema of a file as it is written. The reader completes its rows before checking them."""
     schema = Study.model_json_schema()
     member, buyer = (schema["$defs"][name] for name in ("MemberRow", "BuyerRow"))
+    schema["required"].remove("members")
+    schema["oneOf"] = [{"required": ["members"]}, {"required": ["test_bed"]}]
     optional = (*LOGGED_FIELDS, *OFFER_FIELDS)
     member["required"] = [key for key in member["required"] if key not in optional]
     buyer["properties"]["buyer"] = buyer["properties"]["name"]

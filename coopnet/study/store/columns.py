@@ -12,6 +12,8 @@ from coopnet.model.thresholds import LEVEL_FIELDS
 FORMAT_VERSION = 3
 VERSION_KEY = b"coopnet.format_version"
 FAILED = "failed"
+# In place of a row's group, where one of a test bed's instances has fewer members than another.
+ABSENT = -1
 
 # A family is the members and settings; its contracts differ in price and service level only.
 KEY = ("family_high", "family_low", "premium", "service_level")

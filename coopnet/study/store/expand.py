@@ -25,7 +25,7 @@ from coopnet.study.spec.methods import LOG_INPUTS, OWN_POLICY, STUDY_METHODS
 from coopnet.study.spec.study_buyers import buyers_extras
 from coopnet.study.spec.study_schema import Thresholds
 from coopnet.study.store.code_hash import stored_as
-from coopnet.study.store.columns import KEY
+from coopnet.study.store.columns import ABSENT, KEY
 from coopnet.study.store.plant_keys import workshop_specs
 
 
@@ -86,12 +86,12 @@ def describe(grid: Grid, method: str) -> tuple[Families, pa.Array]:
         return Families(_hashes(keys), unused, unused), pa.array(workshops, pa.large_string())
     describer = _Describer(grid, method)
     specs = []
-    groups = np.empty((grid.family_count, len(grid.study.rows)), dtype=np.int32)
+    groups = np.full((grid.family_count, len(grid.study.rows)), ABSENT, dtype=np.int32)
     facts = np.empty((grid.family_count, len(_Facts._fields)))
     nominals = grid.families(nominal=True) if method == "commitment" else itertools.repeat(None)
     families_and_nominals = zip(grid.families(), nominals, strict=False)
     for index, ((rows, settings), nominal) in enumerate(families_and_nominals):
-        spec, groups[index], facts[index] = describer.describe(rows, settings, nominal)
+        spec, groups[index, : len(rows)], facts[index] = describer.describe(rows, settings, nominal)
         specs.append(spec)
     return Families(_hashes(specs), groups, facts), pa.array(specs, pa.large_string())
 
@@ -237,7 +237,8 @@ class _Describer:
         if self.log:
             inputs["orders"] = self.log.model_dump(include={"digest", "orders"})
         # A break-even price takes a tenth of a sample's time, and only one analysis uses it.
-        if study.buyers or (study.uncertain and "accept_region" not in (study.report or ())):
+        is_drawn = study.uncertain or study.test_bed
+        if study.buyers or (is_drawn and "accept_region" not in (study.report or ())):
             inputs["break_even"] = False
         if study.buyers and study.recommend and STUDY_METHODS[self.method].recommends:
             inputs["extras"] = buyers_extras(study)

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from coopnet.model.notes import MemberNote, Note, worded
 from coopnet.study.points.nameless import stand_in
+from coopnet.study.store.columns import ABSENT
 
 # A stored line that starts with this is a `MemberNote`, as JSON.
 _UNWORDED = "\x1e"
@@ -41,8 +42,9 @@ def worded_messages(messages: pa.Array, names: Sequence[str], groups: np.ndarray
     keys = np.column_stack([encoded.indices.to_numpy(), groups])
     distinct, back = np.unique(keys, axis=0, return_inverse=True)
     texts = encoded.dictionary.to_pylist()
-    named = [
-        texts[text] and "\n".join(worded(_notes(texts[text]), names, of_rows))
-        for text, *of_rows in distinct.tolist()
-    ]
+    named = []
+    for text, *of_rows in distinct.tolist():
+        present = [group for group in of_rows if group != ABSENT]
+        lines = worded(_notes(texts[text]), names[: len(present)], present) if texts[text] else []
+        named.append("\n".join(lines) or None)
     return pa.array(named, pa.string()).take(back.ravel())
