@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from coopnet.analysis.parts import INFEASIBLE_LABEL, Cells, Chart, Panel, Series, Views
-from coopnet.analysis.phrases import axis_label, runs, value_text
+from coopnet.analysis.phrases import NUMBERINGS, axis_label, runs, value_text
 from coopnet.analysis.places import Part, Places
-from coopnet.study.spec.study_schema import SAMPLE
 
 MOST_SLICES = 6
 # What a page holds of one chart, so that it stays quick to open and small enough to mail.
@@ -99,7 +98,7 @@ def curves(
         return Chart(name, caption, [Panel("", "", y_label, series, y_range=y_range)])
 
     x_label, xs = x or (axis_label(along), places.points[along].to_numpy())
-    default_kind = "points" if along == SAMPLE else "line"
+    default_kind = "points" if along in NUMBERINGS else "line"
     kind_of = dict.fromkeys(ys, default_kind) | (kinds or {})
     others = places.others(along)
     is_infeasible = np.zeros(len(xs), dtype=bool) if infeasible is None else infeasible

@@ -21,6 +21,7 @@ _FIELD_LABELS = {
     "demand_variability": ("demand variability", "D"),
     "production_variability": ("production variability", "Dₚ"),
     "count": ("members", "N"),
+    "network_size": ("network size", "N"),
     "base_stock": ("base stock", "S"),
     "rationing_level": ("rationing level", "R"),
     "rate": ("volume",),
@@ -30,6 +31,8 @@ _FIELD_LABELS = {
 }
 # What a sentence calls a field, where that is not its name.
 _NOUNS = {"external_price": "price", "count": "network size"}
+# Axes whose values only number their points, and so have no order.
+NUMBERINGS = ("sample", "instance")
 # More stretches than this are described as one.
 _MOST_STRETCHES = 3
 
@@ -125,7 +128,7 @@ def _named_value(axis: str, value: Any) -> str:
     """Name one value of an axis, as in "a price of 40" or "case boom"."""
     noun = _noun(axis)
     text = value_text(axis, value)
-    if isinstance(value, str) or axis == "sample":
+    if isinstance(value, str) or axis in NUMBERINGS:
         return f"{noun} {text}"
     if "." in axis:  # a member's own field takes no article
         return f"{noun} of {text}"
@@ -137,7 +140,7 @@ def in_words(values: Mapping[str, Any], axes: Sequence[str]) -> str:
     """Describe a point, as in "in case boom, at a price of 40 and a service level of 90%"."""
     by_preposition: dict[str, list[str]] = {"in": [], "with": [], "at": []}
     for axis in axes:
-        if axis in ("case", "sample"):
+        if axis in ("case", *NUMBERINGS):
             preposition = "in"
         elif isinstance(values[axis], str):
             preposition = "with"
@@ -162,7 +165,7 @@ def stretch(axis: str, values: np.ndarray, inside: np.ndarray) -> str:
 
     Only the axis's own values are named: nothing is interpolated between them.
     """
-    if values.dtype.kind not in "if" or axis == "sample":
+    if values.dtype.kind not in "if" or axis in NUMBERINGS:
         return _unordered_stretch(axis, values, inside)
     if inside.any() and not inside.all():
         return _partial_stretch(axis, values, inside)
@@ -173,7 +176,7 @@ def stretch(axis: str, values: np.ndarray, inside: np.ndarray) -> str:
 
 
 def _unordered_stretch(axis: str, values: np.ndarray, inside: np.ndarray) -> str:
-    preposition = "in" if axis in ("case", "sample") else "with"
+    preposition = "in" if axis in ("case", *NUMBERINGS) else "with"
     noun = _noun(axis)
     if not inside.any():
         return f"{preposition} no {noun}"

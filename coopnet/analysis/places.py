@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.phrases import in_words, where
+from coopnet.analysis.phrases import NUMBERINGS, in_words, where
 from coopnet.base.spacing import evenly
-from coopnet.study.spec.study_schema import SAMPLE
 
 # A slice's title, and its rows.
 Part = tuple[str, np.ndarray]
@@ -44,7 +43,7 @@ class Places:
         axes = [
             axis
             for axis in self.varied
-            if self.axis_values[axis].dtype.kind in "if" and axis != SAMPLE
+            if self.axis_values[axis].dtype.kind in "if" and axis not in NUMBERINGS
         ]
         return sorted(axes, key=lambda axis: -len(self.axis_values[axis]))
 

@@ -10,11 +10,12 @@ import pyarrow as pa
 
 from coopnet.analysis.places import Places
 from coopnet.base.periods import a_unit
-from coopnet.model.answers import TOTALS
 from coopnet.model.comparison import pays
 from coopnet.study.spec.study_schema import SAMPLE, Study
+from coopnet.study.store.columns import ANSWER_FIELDS
 from coopnet.study.store.results_file import read_results, stored_study
 
+_ANSWER_COLUMNS = {field.name for field in ANSWER_FIELDS}
 # Where several are present, charts of "the network" show the first of these.
 _MOST_TRUSTED = ("exact", "lp", "auto", "index", "sqa")
 _METHOD_LABELS = {
@@ -70,7 +71,7 @@ class StudyResults(Places):
 
     def values(self, method: str, column: str) -> np.ndarray:
         """Return a column of numbers, with NaN where there is none."""
-        if column in TOTALS and column not in self.table.column_names:  # an earlier format
+        if column in _ANSWER_COLUMNS and column not in self.table.column_names:  # an earlier format
             return np.full(self.study.points, np.nan)
         return self._slice(method)[column].to_numpy().astype(float, copy=False)
 
@@ -84,7 +85,7 @@ class StudyResults(Places):
         return self._slice(method)[column].to_numpy()
 
     def by_member(self, method: str, column: str) -> np.ndarray:
-        """Return an array [point, member], with NaN where there is no value."""
+        """Return an array [point, member], with NaN where there is no value or no such member."""
         return self._lists(method, f"member_{column}", len(self.study.rows))
 
     def by_buyer(self, method: str, column: str) -> np.ndarray:
@@ -92,12 +93,14 @@ class StudyResults(Places):
         return self._lists(method, f"buyer_{column}", len(self.study.buyer_rows))
 
     def _lists(self, method: str, column: str, width: int) -> np.ndarray:
-        values = np.full((self.study.points, width), np.nan)
         if column not in self.table.column_names:  # an earlier format
-            return values
+            return np.full((self.study.points, width), np.nan)
         lists = self._slice(method)[column].combine_chunks()
-        given = lists.is_valid().to_numpy(zero_copy_only=False)
-        values[given] = lists.flatten().to_numpy(zero_copy_only=False).reshape(-1, width)
+        lengths = lists.value_lengths().fill_null(0).to_numpy()
+        width = max(width, lengths.max())
+        values = np.full((self.study.points, width), np.nan)
+        is_given = np.arange(width) < lengths[:, None]
+        values[is_given] = lists.flatten().to_numpy(zero_copy_only=False)
         return values
 
     def policies(self) -> Iterator[tuple[int, pd.DataFrame]]:
