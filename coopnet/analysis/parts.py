@@ -1,6 +1,7 @@
 """What an analysis gives the report: findings, tables, and charts described as data."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ INFEASIBLE_LABEL = "offer cannot be met"
 class Series:
     """One curve, or one set of points or bars.
 
-    `kind` is line, points, fit, reference, boundary (a line, shaded under it) or bars. Bars are
-    horizontal, one for each name in `x`, and may have an `interval` [low or high, bar].
+    `kind` is line, steps (level until the next x), points, fit, reference, boundary (a line, shaded
+    under it) or bars. Bars are horizontal, one for each name in `x`, and may have an `interval`
+    [low or high, bar].
     """
 
     label: str
@@ -53,6 +55,7 @@ class Panel:
     infeasible_y: list[tuple[float, float]] = field(default_factory=list)
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
+    log_x: bool = False
 
 
 @dataclass
@@ -98,9 +101,19 @@ class Explorer:
     by_member: dict[str, np.ndarray]
 
 
+class Printed(NamedTuple):
+    """A column as it is set in print: a heading of one or more lines, and its numbers' format."""
+
+    heading: str
+    format: str = ""
+
+
 @dataclass
 class Section:
-    """The result of one analysis. Its `headline`, or else its first finding, can stand alone."""
+    """The result of one analysis. Its `headline`, or else its first finding, can stand alone.
+
+    The LaTeX of a table that is named in `printed` has only the columns given there.
+    """
 
     title: str
     question: str
@@ -108,3 +121,4 @@ class Section:
     tables: dict[str, pd.DataFrame]
     charts: list[Chart]
     headline: str = ""
+    printed: dict[str, dict[str, Printed]] = field(default_factory=dict)

@@ -1,8 +1,7 @@
-"""Tables as CSV, as LaTeX, and as text for a page. Users' text stays text in each."""
+"""Tables as CSV, and as text for a page. Users' text stays text in each."""
 
 import codecs
 import math
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,30 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from coopnet.base.files import replacing, spreadsheet_safe, write_text
-
-# A longer table is no use in print, and slow to write.
-MOST_LATEX_ROWS = 25_000
-_LATEX_ESCAPES = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-    "\n": " ",
-    "γ": r"$\gamma$",
-    "λ": r"$\lambda$",
-    "μ": r"$\mu$",
-    "ₑ": "$_e$",
-    "ₐ": "$_a$",
-    "±": r"$\pm$",
-    "≥": r"$\geq$",
-    "≤": r"$\leq$",
-}
+from coopnet.base.files import replacing, spreadsheet_safe
 
 
 def cell_text(value: object) -> str:
@@ -82,23 +58,3 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         if not all(text.isascii() for text in texts):
             file.write(codecs.BOM_UTF8)
         csv.write_csv(pa.table(safe_columns), file)
-
-
-def write_latex(table: pd.DataFrame, path: Path) -> None:
-    escapes = str.maketrans(_LATEX_ESCAPES)
-
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join(cell.translate(escapes) for cell in cells) + r" \\"
-
-    alignment = "".join("r" if dtype.kind in "if" else "l" for dtype in table.dtypes)
-    lines = [
-        r"% Needs \usepackage{booktabs}.",
-        rf"\begin{{tabular}}{{{alignment}}}",
-        r"\toprule",
-        line([str(name) for name in table.columns]),
-        r"\midrule",
-        *map(line, text_rows(table)),
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
-    write_text(path, "\n".join(lines) + "\n")

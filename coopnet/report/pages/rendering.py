@@ -77,11 +77,11 @@ def _write_claims(claims: list[dict[str, Any]], reports: Path) -> None:
     # Slow to load, and needed only for claims.
     import pandas as pd
 
-    from coopnet.report import tables
+    from coopnet.report import latex, tables
 
     table = pd.DataFrame([{**claim, "computed": "; ".join(claim["computed"])} for claim in claims])
     tables.write_csv(table, csv_path)
-    tables.write_latex(table, latex_path)
+    latex.write_latex(table, latex_path)
 
 
 def write_index(reports: Path, names: Container[str] | None = None) -> None:

@@ -9,14 +9,14 @@ import pandas as pd
 
 from coopnet.analysis import claims
 from coopnet.analysis.decision.explorer import explorer
-from coopnet.analysis.parts import Chart, Section
+from coopnet.analysis.parts import Chart, Printed, Section
 from coopnet.analysis.sections import flagged_rows, sections, study_warnings
 from coopnet.analysis.study_results import StudyResults
 from coopnet.base.files import replacing, write_text
 from coopnet.base.periods import a_unit
 from coopnet.base.processes import can_fork, worker_pool
 from coopnet.model.member import DEFAULTS, OFFER_FIELDS
-from coopnet.report import tables
+from coopnet.report import latex, tables
 from coopnet.report.charts import figures, style
 from coopnet.report.pages import page_data
 from coopnet.report.pages.rendering import picture, write_page
@@ -52,12 +52,14 @@ class _Folder:
         self.written.append(name)
         return self.path / name
 
-    def write_table(self, name: str, table: pd.DataFrame) -> dict[str, Any]:
+    def write_table(
+        self, name: str, table: pd.DataFrame, printed: dict[str, Printed] | None = None
+    ) -> dict[str, Any]:
         """Write a table's files. Returns what the page shows of it."""
         tables.write_csv(table, self._new_file(f"{name}.csv"))
-        has_latex = len(table) <= tables.MOST_LATEX_ROWS
+        has_latex = len(table) <= latex.MOST_ROWS
         if has_latex:
-            tables.write_latex(table, self._new_file(f"{name}.tex"))
+            latex.write_latex(table, self._new_file(f"{name}.tex"), printed)
         data, held = page_data.table_data(table)
         self.embedded["tables"][name] = data
         return {
@@ -170,7 +172,10 @@ def _write_sections(
             "question": section.question,
             "findings": section.findings,
             "charts": [drawn[chart.name] for chart in section.charts],
-            "tables": [folder.write_table(name, table) for name, table in section.tables.items()],
+            "tables": [
+                folder.write_table(name, table, section.printed.get(name))
+                for name, table in section.tables.items()
+            ],
         }
         for section in analyses.values()
     ]
