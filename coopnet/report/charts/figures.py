@@ -1,6 +1,7 @@
 """Drawing the charts that analyses describe."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from coopnet.analysis.parts import INFEASIBLE_LABEL, Cells, Chart, Panel, Series
+from coopnet.report.charts.names import LETTERS_ACROSS, MOST_LABELS, is_turned, names_of, row_labels
 from coopnet.report.charts.style import COLOURS, DASHES, HATCH, MARKERS, NEUTRAL, fitted, legend
 
 _MOST_MARKERS = 25
@@ -25,6 +27,8 @@ _MOST_TICKS = 6
 _DARK = 0.3
 # A figure's width in inches, by its number of columns.
 _WIDTHS = {1: 6.0, 2: 7.6, 3: 9.6}
+# The height in inches of a name's row, in a panel that is turned.
+_ROW = 0.15
 _DOT: dict[str, Any] = {
     "linestyle": "",
     "marker": "o",
@@ -81,11 +85,18 @@ def _line_style(series: Series, index: int, has_names: bool) -> dict[str, Any]:
         style["linestyle"] = DASHES[index % len(DASHES)]
         if series.kind == "line" and np.isfinite(series.y).sum() <= _MOST_MARKERS:
             style["marker"] = marker
+        if series.kind == "steps":
+            style["drawstyle"] = "steps-post"
     if index > 0:
         # Larger, open markers keep a series visible when it lies on top of another.
         style["fillstyle"] = "none"
         style["markersize"] += 1.5
     return style
+
+
+def _between_words(name: str, width: int) -> str:
+    """Wrap a short name without breaking any word."""
+    return textwrap.fill(name, width, break_long_words=False)
 
 
 def _set_ticks(axis: Axis, name: str, panel: Panel) -> None:
@@ -104,10 +115,25 @@ def _set_ticks(axis: Axis, name: str, panel: Panel) -> None:
         axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
+def _name_the_rows(axes: Axes, panel: Panel, labelled: bool) -> None:
+    """Label a panel that is turned. A tall one has its scale at the top too."""
+    names = names_of(panel)
+    labels = row_labels(names)
+    axes.set_yticks(list(labels), list(labels.values()), size=8)
+    axes.tick_params(labelleft=labelled, labeltop=len(names) > _MOST_MARKERS)
+    axes.set(xlabel=fitted(panel.y_label, 36), xlim=panel.y_range, ylim=(len(names) - 0.4, -0.6))
+    axes.set_title(fitted(panel.title, 36), pad=20 if len(names) > _MOST_MARKERS else None)
+    if labelled:
+        axes.set_ylabel(fitted(panel.x_label, 24))
+    axes.grid(True)
+
+
 class _Drawing:
     """Draws one chart's panels, which share their styles, colour scale and legend."""
 
-    def __init__(self, chart: Chart) -> None:
+    def __init__(self, chart: Chart, columns: int) -> None:
+        # How many letters fit under a panel.
+        self.letters = int(LETTERS_ACROSS * (_WIDTHS[columns] / columns) / (_WIDTHS[3] / 3))
         # By label: the legend's handle, and the index of a series's colour, marker and dashes.
         self.legend: dict[str, Any] = {}
         self.styles: dict[str, int] = {}
@@ -115,19 +141,34 @@ class _Drawing:
         # The mesh and the label for a colour bar, if the chart needs one.
         self.colour_bar: tuple[QuadMesh, str] | None = None
 
-    def panel(self, axes: Axes, panel: Panel) -> None:
+    def panel(self, axes: Axes, panel: Panel, labelled: bool) -> None:
+        """Draw a panel. One that is turned shows its names only if it is `labelled`."""
         if panel.series and panel.series[0].kind == "bars":
             self._bars(axes, panel)
             return
+        names = names_of(panel)
+        turned = is_turned(panel)
         for series in panel.series:
-            self._series(axes, series)
+            self._series(axes, series, names, turned)
+        if turned:
+            _name_the_rows(axes, panel, labelled)
+            return
         if panel.cells:
             self._cells(axes, panel.cells)
         else:
             axes.grid(True)
         self._hatch_infeasible(axes, panel)
 
-        _set_ticks(axes.xaxis, "x", panel)
+        if names:
+            width = max(1, self.letters // len(names) - 2)
+            axes.set_xticks(range(len(names)), [_between_words(name, width) for name in names])
+            axes.set_xlim(-0.5, len(names) - 0.5)
+        elif panel.log_x:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+            axes.margins(x=0)
+        else:
+            _set_ticks(axes.xaxis, "x", panel)
         _set_ticks(axes.yaxis, "y", panel)
         axes.set(
             title=fitted(panel.title, 36),
@@ -163,15 +204,15 @@ class _Drawing:
         axes.invert_yaxis()
         axes.grid(True, axis="x")
 
-    def _series(self, axes: Axes, series: Series) -> None:
+    def _series(self, axes: Axes, series: Series, names: list[str], turned: bool) -> None:
         index = self.styles.setdefault(series.colour or series.label, len(self.styles))
         x = series.x
-        has_names = x.dtype.kind not in "if"
-        if has_names:
-            x = np.array([fitted(str(name), 14) for name in x])
-            axes.margins(x=0.15)
-        style = _line_style(series, index, has_names)
-        (line,) = axes.plot(x, series.y, **style)
+        if names:  # by position, since two names may be cut to the same label
+            positions = {name: position for position, name in enumerate(names)}
+            x = np.array([positions[str(name)] for name in x])
+        style = _line_style(series, index, bool(names))
+        coordinates = (series.y, x) if turned else (x, series.y)
+        (line,) = axes.plot(*coordinates, label=series.label, **style)
         if series.kind == "boundary":
             axes.fill_between(x, series.y, color=style["color"], alpha=0.12, linewidth=0)
         if series.label:
@@ -229,29 +270,33 @@ class _Drawing:
 
 
 def _height(chart: Chart, rows: int) -> float:
-    """Return the figure's height in inches. Panels of bars grow with their number."""
+    """Return the figure's height in inches. Panels of bars or rows grow with their number."""
     bars = 0
     for panel in chart.panels:
         for series in panel.series:
             if series.kind == "bars":
                 bars = max(bars, len(series.x))
     panel_height = 0.7 + 0.4 * bars if bars else 2.8
+    for panel in filter(is_turned, chart.panels):
+        panel_height = max(panel_height, 1.0 + _ROW * min(len(names_of(panel)), MOST_LABELS))
     margin = 1.1 if len(chart.panels) == 1 else 0.6
     return panel_height * rows + margin
 
 
-def laid_out(chart: Chart) -> Figure:
+def laid_out(chart: Chart, kind: type[Figure] = Figure) -> Figure:
     """Draw a chart as a figure. Call this, and save the figure, within `style.styled()`."""
     count = len(chart.panels)
     columns = 2 if count == 4 else min(count, chart.columns)
     rows = math.ceil(count / columns)
     layout = ConstrainedLayoutEngine()
-    figure = Figure(figsize=(_WIDTHS[columns], _height(chart, rows)), layout=layout)
+    figure = kind(figsize=(_WIDTHS[columns], _height(chart, rows)), layout=layout)
     FigureCanvasAgg(figure)
 
-    drawing = _Drawing(chart)
-    for position, panel in enumerate(chart.panels, start=1):
-        drawing.panel(figure.add_subplot(rows, columns, position), panel)
+    drawing = _Drawing(chart, columns)
+    for index, panel in enumerate(chart.panels):
+        # Panels side by side share one list of names.
+        labelled = index % columns == 0 or names_of(panel) != names_of(chart.panels[index - 1])
+        drawing.panel(figure.add_subplot(rows, columns, index + 1), panel, labelled)
     if drawing.colour_bar:
         mesh, label = drawing.colour_bar
         bar = figure.colorbar(mesh, ax=figure.axes, label=label)

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 from pydantic_core import to_json
 
-from coopnet.analysis.parts import INFEASIBLE_LABEL, Chart, Explorer, Views
+from coopnet.analysis.parts import INFEASIBLE_LABEL, Chart, Explorer, Panel, Views
 from coopnet.base.spacing import evenly
 from coopnet.report.charts.figures import colour_range
+from coopnet.report.charts.names import is_turned, names_of, row_labels
 from coopnet.report.charts.style import COLOURS, NEUTRAL
 from coopnet.report.tables import rounded
 
@@ -48,13 +49,21 @@ def plotting_library() -> str:
     return _packed(script.read_bytes())
 
 
+def _panel_data(panel: Panel) -> dict[str, Any]:
+    """Return a panel's fields. One that is turned also has the name and label of each row."""
+    if not is_turned(panel):
+        return vars(panel)
+    names = names_of(panel)
+    return vars(panel) | {"rows": {"names": names, "labels": list(row_labels(names).items())}}
+
+
 def chart_data(chart: Chart) -> str:
     """Pack all of a chart's views, with the colours to draw them in."""
     views = chart.views or Views({}, [chart.panels])
     return _packed_json(
         {
             "controls": list(views.controls.items()),
-            "views": views.panels,
+            "views": [[_panel_data(panel) for panel in view] for view in views.panels],
             "columns": chart.columns,
             "range": colour_range([panel for view in views.panels for panel in view]),
             "colours": COLOURS,

@@ -5,6 +5,9 @@ const MARKERS = ["circle", "square", "triangle-up", "diamond", "triangle-down"];
 const MOST_MARKERS = 25;
 const MOST_TICKS = 6;
 const MOST_NUMBERED_CELLS = 48;
+// In pixels.
+const LETTER_WIDTH = 6;
+const TALL = 500;
 const DIVERGING = ["#67001f", "#d6604d", "#f7f7f7", "#4393c3", "#053061"];
 
 // Plotly reads tags and %{fields} in its labels.
@@ -54,6 +57,29 @@ function barTrace(series, colour, panel) {
   };
 }
 
+// In a panel that lies on its side, each name has a row.
+function rowTrace(series, panel, marker) {
+  const rowOf = new Map(panel.rows.names.map((name, row) => [name, row]));
+  const lines = [plain(series.label), `${plain(panel.x_label)}: %{hovertext}`, `${plain(panel.y_label)}: %{x:,}`];
+  return {
+    x: series.y,
+    y: series.x.map((name) => rowOf.get(name)),
+    mode: "markers",
+    marker,
+    hovertext: series.x.map((name) => wrapped(name, 40)),
+    hovertemplate: `${lines.filter(Boolean).join("<br>")}<extra></extra>`,
+  };
+}
+
+// The axis of those rows, and its height. Labels take up to half the `width`, and wrap to fit.
+function rowAxis({ names, labels }, width, axis) {
+  const ticktext = labels.map(([, label]) => wrapped(label, Math.max(12, Math.floor(width / 2 / LETTER_WIDTH))));
+  const lines = Math.max(...ticktext.map((text) => text.split("<br>").length));
+  const ticks = { tickvals: labels.map(([row]) => row), ticktext, tickfont: { size: 11 } };
+  const rows = { type: "linear", range: [names.length - 0.4, -0.6], showgrid: true };
+  return [{ ...axis, ...ticks, ...rows }, 70 + labels.length * (4 + 14 * lines)];
+}
+
 function seriesTrace(series, panel, data, legend) {
   const { kind, label } = series;
   const at = legend.look(series.colour ?? label);
@@ -65,13 +91,15 @@ function seriesTrace(series, panel, data, legend) {
   legend.add(label, dotted ? "area" : "line", dotted ? `background: ${colour}` : `border-top: 2px ${stroke} ${colour}`);
   if (kind === "bars") return barTrace(series, colour, panel);
   const few = kind === "line" && series.y.filter((y) => y !== null).length <= MOST_MARKERS;
+  const marker = { color: colour, size: at ? 8 : 6, symbol: MARKERS[at % MARKERS.length] + (at ? "-open" : "") };
+  if (panel.rows) return rowTrace(series, panel, marker);
   const lines = [label && plain(label), panel.x_label && `${plain(panel.x_label)}: %{x${named ? "" : ":,"}}`];
   return {
     x: named ? series.x.map((name) => wrapped(name, 14)) : series.x,
     y: series.y,
     mode: dotted ? "markers" : few ? "lines+markers" : "lines",
-    line: { color: colour, dash, width: 2 },
-    marker: { color: colour, size: at ? 8 : 6, symbol: MARKERS[at % MARKERS.length] + (at ? "-open" : "") },
+    line: { color: colour, dash, width: 2, shape: kind === "steps" ? "hv" : "linear" },
+    marker,
     ...(kind === "boundary" && { fill: "tozeroy", fillcolor: `${colour}1f`, hoveron: "points" }),
     ...(kind === "fit"
       ? { hoverinfo: "skip" }
@@ -152,6 +180,14 @@ function drawPanel(holder, panel, data, legend) {
   if (panel.series[0]?.kind === "bars") {
     [xaxis, yaxis] = [yaxis, { ...xaxis, autorange: "reversed" }];
     height = 70 + 42 * panel.series[0].x.length;
+  } else if (panel.rows) {
+    const [rows, needed] = rowAxis(panel.rows, holder.clientWidth, xaxis);
+    [xaxis, yaxis, height] = [yaxis, rows, Math.max(height, needed)];
+    xaxis.title.text = wrapped(panel.y_label, Math.max(12, Math.floor(holder.clientWidth / 3 / LETTER_WIDTH)));
+    // A tall panel has its scale at the top too.
+    if (needed > TALL) traces.push({ x: [], y: [], xaxis: "x2" });
+  } else if (panel.log_x) {
+    Object.assign(xaxis, { type: "log", dtick: 1 });
   }
   const shapes = [
     ...panel.infeasible_x.map(([x0, x1]) => ({ x0, x1, y0: 0, y1: 1, yref: "paper" })),
@@ -160,6 +196,7 @@ function drawPanel(holder, panel, data, legend) {
   if (shapes.length) legend.add(data.infeasible, "area hatch");
   const layout = {
     xaxis,
+    ...(height > TALL && panel.rows && { xaxis2: { ...xaxis, title: null, overlaying: "x", matches: "x", side: "top" } }),
     yaxis,
     shapes,
     height,
@@ -179,7 +216,9 @@ async function draw(figure) {
   const show = (at) => {
     const [panels, legend] = [data.views[at], new Legend()];
     grid.querySelectorAll(".plot").forEach((old) => Plotly.purge(old));
-    grid.style.setProperty("--columns", panels.length === 4 ? 2 : Math.min(panels.length, data.columns));
+    // Rows of names need room beside them.
+    const most = panels.some((panel) => panel.rows) ? 2 : data.columns;
+    grid.style.setProperty("--columns", panels.length === 4 ? 2 : Math.min(panels.length, most));
     const holders = panels.map((panel) => element("div", { className: panel.cells ? "plot cells" : "plot" }));
     grid.replaceChildren(...panels.map(({ title }, n) => element("div", {}, element("p", {}, title), holders[n])));
     panels.forEach((panel, n) => drawPanel(holders[n], panel, data, legend));
