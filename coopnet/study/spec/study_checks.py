@@ -31,6 +31,7 @@ def check_study(
     _check_policy(study, tree)
     _check_store_policy(study, tree)
     _check_methods(study, tree, buyers)
+    _check_comparison(study, tree)
     _check_lp_solver(study, tree)
     _warn_of_replaced_limits(study, tree)
     _warn_of_converted_axes(study, tree, table)
@@ -168,6 +169,16 @@ def _value_source(
         if axis == sampled and not study.uncertain[axis].is_factor:
             return axis, sampled
     return getattr(row, field), sampled
+
+
+def _check_comparison(study: Study, tree: YamlTree) -> None:
+    methods = study.network_methods
+    if "comparison" in (study.report or ()) and ("exact" not in methods or len(methods) < 2):
+        tree.fault(
+            ("report",),
+            "comparison sets methods against the exact optimum. Put exact in `methods`, with "
+            "another that finds a network's policy, such as index.",
+        )
 
 
 def _check_lp_solver(study: Study, tree: YamlTree) -> None:
