@@ -84,6 +84,13 @@ def read_results(path: Path) -> tuple[pa.Table, dict[bytes, bytes]]:
         ) from None
 
 
+def results_file(study: str | os.PathLike[str], directory: str | os.PathLike[str]) -> Path:
+    """Return the path of the results that a user names, by their study or by their file."""
+    given = os.fspath(study)
+    path = given if given.endswith(".parquet") else results_path(given)
+    return Path(directory) / path
+
+
 def load_results(
     study: str | os.PathLike[str], directory: str | os.PathLike[str] = "."
 ) -> "pd.DataFrame":
@@ -95,9 +102,7 @@ def load_results(
     >>> sorted(set(rows["method"]))
     ['exact', 'independent']
     """
-    given = os.fspath(study)
-    path = given if given.endswith(".parquet") else results_path(given)
-    table, metadata = read_results(Path(directory) / path)
+    table, metadata = read_results(results_file(study, directory))
     frame = table.to_pandas()
     frame.attrs["study"] = json.loads(metadata.get(STUDY_KEY, "null"))
     return frame
