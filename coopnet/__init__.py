@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from coopnet.questions.review.review import review
     from coopnet.questions.sharing.share import share
     from coopnet.questions.solve import solve
+    from coopnet.report.charts.study_figures import load_figure
     from coopnet.study.store.results_file import load_results
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "TooLargeError",
     "evaluate",
     "fit",
+    "load_figure",
     "load_results",
     "read_buyers",
     "read_levels",
@@ -62,6 +64,7 @@ _HOMES = {
     "TooLargeError": "base.errors",
     "evaluate": "questions.evaluate",
     "fit": "questions.fit",
+    "load_figure": "report.charts.study_figures",
     "load_results": "study.store.results_file",
     "read_buyers": "io.buyers.buyer_table",
     "read_levels": "io.levels.levels_table",
