@@ -58,6 +58,8 @@ def sections(results: StudyResults) -> dict[str, Section]:
         usual = (*OF_SAMPLES, "accept_region") if is_sampled else FOR_BUYERS
     elif results.study.plant:
         usual = FOR_PLANTS
+    if is_sampled:  # it is there only if its method was asked for
+        usual = (*usual, "shares")
     names = list(usual if asked is None else asked)
     if names:  # the advice leads every page that has any, even where the study lists its analyses
         names.insert(0, "odds" if is_sampled else "recommendation")

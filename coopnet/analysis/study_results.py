@@ -28,6 +28,7 @@ _METHOD_LABELS = {
     "replay": "network (replay)",
     "auto": "network (auto)",
     "commitment": "the rule for the nominal figures",
+    "shares": "best partition, with the offers that it chooses",
     "evaluation": "policy (exact)",
     "simulation": "policy (simulated)",
     "sqa_evaluation": "policy (SQA, approximate)",

@@ -28,6 +28,9 @@ WORDS = {
     "tender_pooling": POOLING_VERDICTS,
 }
 
+# Only the method `shares` gives these: totals, and figures by group.
+SHARE_TOTALS = ("core_is_empty", "shapley_objection", "nucleolus_objection")
+SHARE_RULES = ("shapley", "nucleolus")
 # What an answer can hold. A study's results have a column for each.
 TOTALS = (
     "profit",
@@ -55,6 +58,7 @@ TOTALS = (
     "tender_gain_error",
     "tender_refusing_profit",
     "tender_pooling",
+    *SHARE_TOTALS,
 )
 # What a plan means for one member.
 MEMBER_FIGURES = ("profit", "own_fill_rate", "mean_stock")
@@ -73,6 +77,7 @@ BY_GROUP = (
     "pools",
     "lone_optimal_profit",
     *(f"recommended_{name}" for name in MEMBER_FIGURES),
+    *SHARE_RULES,
 )
 # For each of a network's buyers. `penalty` is what is paid for a unit of time. On a log, the others
 # are for next year: the chance that its promise holds in every period, the mean number of periods

@@ -92,9 +92,10 @@ def _along_the_price(results: StudyResults, facts: dict[str, np.ndarray]) -> lis
 
 def fill_rate(results: StudyResults) -> Section | None:
     """Report each method's external fill rate, if the study varies the external price."""
-    if "external_price" not in results.varied:
+    methods = [method for method in results.study.methods if method != "shares"]
+    if "external_price" not in results.varied or not methods:
         return None
-    fills = {method: results.values(method, "fill_rate") for method in results.study.methods}
+    fills = {method: results.values(method, "fill_rate") for method in methods}
     service_level = results.values(results.study.methods[0], "service_level")
     table = results.table_of(**{f"{method}_fill_rate": fill for method, fill in fills.items()})
     lines = {results.label(method): fill for method, fill in fills.items()}

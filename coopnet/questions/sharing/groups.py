@@ -16,6 +16,7 @@ from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.model.problem import Problem
 from coopnet.model.settings import Options
+from coopnet.model.sharing_limits import count_groups, sharing_refusal
 from coopnet.questions.engines.engine import Engine
 from coopnet.questions.engines.kinds import engine_for
 from coopnet.questions.plans.best_plans import UNDECIDED, Pooling
@@ -23,8 +24,6 @@ from coopnet.questions.plans.plans import whole_plan
 from coopnet.questions.recommend import Advice, recommend
 from coopnet.solvers.alone import Alone
 
-MAX_MEMBERS = 12
-MAX_GROUPS = 255
 # The states that all the groups of one size may use together, while their limits are raised.
 # Counting states, not seconds, keeps the answer the same on every machine.
 _STATES_PER_SIZE, _FEWEST_STATES = 1_000_000, 10_000
@@ -48,16 +47,14 @@ class Valued(NamedTuple):
 
 
 def distinct_groups(network: Network) -> int:
-    return math.prod(group.count + 1 for group in network.groups) - 1
+    return count_groups([group.count for group in network.groups])
 
 
 def refuse_if_too_many(network: Network) -> None:
-    if network.size > MAX_MEMBERS or distinct_groups(network) > MAX_GROUPS:
+    refusal = sharing_refusal([group.count for group in network.groups])
+    if refusal:
         raise TooLargeError(
-            f"Sharing among {network.size:,} members of {len(network.groups):,} kinds needs "
-            f"too many solves. The limits are {MAX_MEMBERS} members and {MAX_GROUPS} distinct "
-            "groups (8 different members). Share among fewer, or use `coopnet solve` for the "
-            "whole network."
+            f"{refusal} Share among fewer, or use `coopnet solve` for the whole network."
         )
 
 

@@ -2,9 +2,10 @@
 
 from coopnet.model.results import Shares
 from coopnet.model.settings import Options
+from coopnet.model.sharing_limits import MAX_MEMBERS
 from coopnet.model.tender import Payment
 from coopnet.questions.recommend import Advice
-from coopnet.questions.sharing.groups import MAX_MEMBERS, distinct_groups
+from coopnet.questions.sharing.groups import distinct_groups
 from coopnet.questions.sharing.share import shares_of
 from coopnet.questions.stating import Stated
 

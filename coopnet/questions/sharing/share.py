@@ -13,6 +13,7 @@ from coopnet.model.closures import GivenClosures
 from coopnet.model.contract import Contracts
 from coopnet.model.member import Member, named, producer_names
 from coopnet.model.network import Network
+from coopnet.model.notes import Note
 from coopnet.model.orders import OrderLog
 from coopnet.model.plant import common_level
 from coopnet.model.results import GroupValue, MemberShare, Objection, Shares, optional
@@ -95,6 +96,14 @@ def shares_of(
     stated: Stated, options: Options, baseline: str, advice: Advice | None = None
 ) -> Shares:
     """Any `advice` on the same problem spares the work that it has done."""
+    shares, _ = shares_and_notes(stated, options, baseline, advice)
+    return shares
+
+
+def shares_and_notes(
+    stated: Stated, options: Options, baseline: str, advice: Advice | None = None
+) -> tuple[Shares, list[Note]]:
+    """Return the shares, and their warnings once more without names, as a study stores them."""
     problem = stated.problem
     names, kinds = _players(problem.network)
     engine = advice.engine if advice else engine_for(problem, options)
@@ -120,7 +129,8 @@ def shares_of(
 
     coalitions = Coalitions(kinds, alone, valued, refusing)
     warnings = share_warnings(engine, contract, coalitions, names, alone)
-    return _shares(stated, engine, coalitions, names, baseline, warnings)
+    shares = _shares(stated, engine, coalitions, names, baseline, warnings.sentences)
+    return shares, warnings.notes
 
 
 def _players(network: Network) -> tuple[list[str], np.ndarray]:

@@ -26,6 +26,7 @@ from coopnet.study.store.columns import (
     FAILED,
     FORMAT_VERSION,
     KEY,
+    OF_SHARES,
     PLANT_FIELDS,
     POINT_SCHEMA,
     TUNED,
@@ -56,7 +57,8 @@ def _axis_type(axis: str) -> pa.DataType:
 def _left_out(study: Study) -> list[str]:
     """Even empty lists take time to read and write, in a study of a million points."""
     of_buyers = [] if study.buyers else [f"buyer_{name}" for name in BY_BUYER]
-    return of_buyers if study.plant else [*of_buyers, TUNED]
+    unused = of_buyers if "shares" in study.methods else [*of_buyers, *OF_SHARES]
+    return unused if study.plant else [*unused, TUNED]
 
 
 def _schema(study: Study) -> pa.Schema:
@@ -131,7 +133,8 @@ def _answer_columns(
     groups = points.groups[family]
     columns = {name: answers[name].combine_chunks() for name in answers.column_names}
     for name in BY_GROUP:
-        columns[f"member_{name}"] = _by_row(columns[f"member_{name}"], groups)
+        if f"member_{name}" in columns:
+            columns[f"member_{name}"] = _by_row(columns[f"member_{name}"], groups)
     columns["policy"] = _policies_by_row(columns["policy"], groups)
     messages = worded_messages(columns["message"], [row.name for row in study.rows], groups)
     columns["message"] = with_buyers_names(messages, [row.name for row in study.buyer_rows])

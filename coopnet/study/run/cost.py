@@ -55,6 +55,8 @@ def family_cost(method: str, spec: str, max_states: int) -> Cost:
     if method == OWN_POLICY:  # its stocks are not known yet
         producers = sum(group.get("count", 1) for group in fields["groups"])
         return Cost(min(0.001 * 3.0 ** min(producers, 9), 3.0), gigabytes=0.3, one_by_one=True)
+    if method == "shares":
+        return _shares_cost(spec, fields, max_states)
     if log:
         return _tuning_cost(method, len(fields["groups"]), log["orders"])
     cost = _solving_cost(method, spec, fields, max_states)
@@ -86,6 +88,17 @@ def _commitment_cost(spec: str, log: dict[str, Any] | None) -> Cost:
         return Cost(0.3, gigabytes=0.3)
     seconds = 0.0002 * 4.0 ** min(network.size, 9)
     return Cost(min(seconds, 0.3), gigabytes=0.3)
+
+
+def _shares_cost(spec: str, fields: dict[str, Any], max_states: int) -> Cost:
+    """Estimate the advice to every group. Most are far smaller than the whole network."""
+    groups = fields["groups"]
+    log = fields["settings"].get("orders")
+    if log:
+        whole = _tuning_cost("auto", len(groups), log["orders"])
+    else:
+        whole = _solving_cost("auto", spec, fields, max_states)
+    return Cost(0.02 + len(groups) * USUAL_PLANS * whole.first, gigabytes=whole.gigabytes)
 
 
 def _solving_cost(method: str, spec: str, fields: dict[str, Any], max_states: int) -> Cost:

@@ -29,6 +29,7 @@ from coopnet.study.spec.study_instances import read_test_bed, with_instances
 from coopnet.study.spec.study_log import read_log, with_log, with_rows_in_log, without_labels
 from coopnet.study.spec.study_samples import parse_uncertain, with_samples
 from coopnet.study.spec.study_schema import Study
+from coopnet.study.spec.study_shares import check_shares
 from coopnet.study.spec.yaml_tree import Place, YamlTree
 from coopnet.tables.files.source import Source
 
@@ -94,6 +95,8 @@ def _completed(study: Study, tree: YamlTree, table: MemberTable, buyer_places: l
         buyers = at_their_most(study, buyers)
     study = with_samples(study, tree)
     check_study(study, tree, table, buyers)
+    if not tree.faults.found:
+        check_shares(study, tree)
     if log and not tree.faults.found:
         study = with_log(study, log, buyers, tree)
     return study

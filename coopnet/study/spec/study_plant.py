@@ -52,6 +52,8 @@ def check_plant(study: Study, tree: YamlTree) -> None:
         tree.fault(("methods",), fault)
     if study.policies:
         tree.fault(("policies",), f"a policy of your own cannot be used {with_plants}. Remove it.")
+    if "shares" in study.methods:
+        tree.fault(("methods",), f"shares cannot be used {with_plants}. Use `coopnet share`.")
     if not study.recommend:
         tree.fault(("recommend",), f"{with_plants} there is always advice. Remove this key.")
     for name in set(study.report or ()).difference(FOR_PLANTS) if not study.buyers else ():

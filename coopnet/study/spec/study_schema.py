@@ -72,7 +72,15 @@ ANALYSES = (
     "fill_rate",
 )
 # Those that a study with buyers can have. The others are about the paper's one offer.
-FOR_BUYERS = (*OF_SAMPLES, "recommendation", "plant", "accept_region", "profit_gain", "profit")
+FOR_BUYERS = (
+    *OF_SAMPLES,
+    "recommendation",
+    "plant",
+    "shares",
+    "accept_region",
+    "profit_gain",
+    "profit",
+)
 # Likewise with several products, batches or closures, and no buyers.
 FOR_PLANTS = ("recommendation", "plant", "profit")
 # The axis that numbers the samples. It comes last.

@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from coopnet.base.errors import CoopnetError
-from coopnet.model.answers import BUYER_COLUMNS, BY_GROUP, TOTALS, WORDS
+from coopnet.model.answers import BUYER_COLUMNS, BY_GROUP, SHARE_RULES, SHARE_TOTALS, TOTALS, WORDS
 from coopnet.model.policies import ACTIONS
 from coopnet.model.thresholds import LEVEL_FIELDS
 
@@ -48,6 +48,8 @@ ANSWER_FIELDS = [
     *(pa.field(f"buyer_{name}", pa.list_(pa.float64())) for name in BY_BUYER),
     pa.field("policy", pa.list_(POLICY_STATE)),
 ]
+# Only the results of a study with the method `shares` have these.
+OF_SHARES = (*SHARE_TOTALS, *(f"member_{rule}" for rule in SHARE_RULES))
 # Only the results of plants have these. The lists go by the table's products, and by its lines.
 BY_PRODUCT = ("profit", "gain", "break_even_price", "mean_stock", "fill_rate", "chance_kept")
 BY_LINE = ("load", "setups", "load_with_every_order")
