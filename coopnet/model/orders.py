@@ -13,6 +13,7 @@ from coopnet.base.errors import InputError, quoted
 from coopnet.base.periods import DAYS_IN, WEEK
 from coopnet.model.buyer import OWN_KIND
 from coopnet.model.member import check_number
+from coopnet.model.shown import Shown
 
 # With buyers, the first has the kind EXTERNAL, and the others follow.
 OWN, EXTERNAL = range(2)
@@ -48,7 +49,7 @@ class History(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OrderLog:
+class OrderLog(Shown):
     """Orders in the order of time. The arrays have an entry for each.
 
     `time` is in days from the start of `first_day`, `member` is a place in `names`, and `kind` one
@@ -100,6 +101,9 @@ class OrderLog:
 
     def __repr__(self) -> str:
         return f"<{len(self):,} orders in {self.days:,} days from {self.first_day}>"
+
+    # IPython would otherwise prefer this class's own `__repr__`.
+    _repr_pretty_ = Shown._repr_pretty_
 
     def _only(self, orders: np.ndarray | slice) -> "OrderLog":
         """These orders, in this order."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from coopnet.base.errors import InputError
 from coopnet.model.plant_facts import PlantFacts
+from coopnet.model.shown import Shown
 from coopnet.model.tender import Tender
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from coopnet.model.policies import Policy
     from coopnet.model.problem import Problem
     from coopnet.model.settings import Options
+    from coopnet.model.structure import Structure
 
 # Starts a warning about the network that takes every offer, where another plan is recommended.
 OF_COMPARISON = "For the paper's comparison: "
@@ -127,6 +129,17 @@ class NetworkResult:
     members: list[NetworkMember]
     unseen: Unseen | None = None
     moved_share: float | None = None
+    find_structure: "Callable[[NetworkResult], Structure] | None" = unlisted()
+
+    def structure(self) -> "Structure":
+        """Return the optimum's policy, distribution, relative values and multipliers, as tables.
+
+        It solves the network again, more finely, within the same stock limits. Raises `InputError`
+        unless the network was solved exactly, on rates.
+        """
+        if not self.find_structure:
+            raise InputError("This result was saved by an earlier release. Solve again.")
+        return self.find_structure(self)
 
 
 @dataclass(frozen=True)
@@ -264,8 +277,8 @@ class Backtest:
     kept: bool | None
 
 
-@dataclass(frozen=True)
-class Result(Record):
+@dataclass(frozen=True, repr=False)
+class Result(Shown, Record):
     decision: str
     gain_percent: float | None
     service_level: float | None
@@ -338,8 +351,8 @@ class ServedBuyer:
     product: str | None = field(default=None, kw_only=True)
 
 
-@dataclass(frozen=True)
-class Evaluation(Record):
+@dataclass(frozen=True, repr=False)
+class Evaluation(Shown, Record):
     method: str
     profit: float
     profit_error: float
@@ -368,8 +381,8 @@ class FittedMember:
     demand_variability_high: float
 
 
-@dataclass(frozen=True)
-class Fit(Record):
+@dataclass(frozen=True, repr=False)
+class Fit(Shown, Record):
     log: LogFacts
     members: list[FittedMember]
     assumes: str
@@ -405,8 +418,8 @@ class GroupValue:
     status: str
 
 
-@dataclass(frozen=True)
-class Shares(Record):
+@dataclass(frozen=True, repr=False)
+class Shares(Shown, Record):
     status: str
     service_level: float | None
     own_service: str

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from coopnet.model.levels import Levels
 from coopnet.model.problem import Problem
 from coopnet.model.results import BuyerLevel, DatedLevels, Record, ServedBuyer, unlisted
+from coopnet.model.shown import Shown
 
 # While the year lasts, and once it is over.
 ON_TRACK, AT_RISK, KEPT, MISSED = "on_track", "at_risk", "kept", "missed"
@@ -46,8 +47,8 @@ class ReviewedBuyer(ServedBuyer):
     chance_kept: float
 
 
-@dataclass(frozen=True)
-class Review(Record):
+@dataclass(frozen=True, repr=False)
+class Review(Shown, Record):
     """Of several promises, `fill_rate` and the chances are those of the least safe."""
 
     status: str

@@ -14,6 +14,7 @@ from coopnet.questions import records
 from coopnet.questions.plans.best_plans import Pooling
 from coopnet.questions.plans.plans import by_row, names_of, offers_by_row
 from coopnet.questions.recommend import Advice
+from coopnet.questions.structure import network_record
 from coopnet.questions.terms import offer_terms, terms_are_cheap
 
 # Each rule for a member alone takes a tenth of a second, or with variability a second.
@@ -137,7 +138,7 @@ def recommendation_of(
         gain=optional(best.gain[0]),
         gain_error=optional(best.gain_error[0]),
         gain_bound=optional(best.gain_bound[0]),
-        network=records.network_result(pooling.answers) if pooling else None,
+        network=network_record(advice, pooling.answers) if pooling else None,
         simple_rule=rule,
         terms=terms,
         build_policy=cache(build_policy) if build_policy else None,

@@ -40,6 +40,7 @@ from coopnet.questions.plans.best_plans import Pooling
 from coopnet.questions.recommend import Advice, recommend
 from coopnet.questions.recommendation import Wanted, extras_of, recommendation_of
 from coopnet.questions.stating import Stated, contract_of, state_problem
+from coopnet.questions.structure import network_record
 from coopnet.questions.tender import tender_of
 from coopnet.solvers.methods import NETWORK_METHODS
 
@@ -161,7 +162,7 @@ def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) ->
         service_level=common_level(problem),
         own_service=problem.contract.own_service,
         independent=records.independent_result(alone),
-        network=records.network_result(whole),
+        network=network_record(advice, whole),
         gain_split=records.gain_split(profit_alone, lone_optimal, profit),
         terms=of_whole.terms,
         simple_rule=of_whole.rule,

@@ -11,6 +11,7 @@ from coopnet.base.errors import InputError, TooLargeError
 from coopnet.base.files import replacing, spreadsheet_safe
 from coopnet.evaluation.markov.state_space import Cohorts, StateSpace
 from coopnet.model.member import producer_names
+from coopnet.model.network import Network
 from coopnet.model.policies import (
     ACTIONS,
     KEEP_ORDER,
@@ -65,7 +66,7 @@ def local_columns(policy: LocalPolicy) -> dict[str, np.ndarray]:
     return _stack_origins({SELF: own_orders, OTHER: columns}, position=2)
 
 
-def _listed_states(
+def listed_states(
     space: StateSpace, cohorts: Cohorts, group_of: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the states that a table lists, and their stocks, [row, producer]."""
@@ -84,7 +85,8 @@ def _listed_states(
     return np.arange(space.states), stocks
 
 
-def _refuse_if_too_large(states: int, producers: int, heeds_origin: bool) -> None:
+def refuse_large_table(states: int, producers: int, heeds_origin: bool) -> None:
+    """Raise TooLargeError if a table of so many states would not fit in memory."""
     rows = states * producers if heeds_origin else states
     columns = (1 + len(ACTIONS)) * producers
     if rows * columns > _MAX_CELLS:
@@ -94,16 +96,21 @@ def _refuse_if_too_large(states: int, producers: int, heeds_origin: bool) -> Non
         )
 
 
+def producers_of(network: Network) -> tuple[list[str], np.ndarray]:
+    """Return the name and the group of each single producer, in the order of the user's rows."""
+    names = [name for member in network.members for name in producer_names(member)]
+    counts = [member.count for member in network.members]
+    return names, np.repeat([part[0] for part in network.parts], counts)
+
+
 def joint_columns(policy: JointPolicy) -> dict[str, np.ndarray]:
     """Return a table of each producer's stock and actions, with a row for each state and origin."""
     network = policy.network
     space = StateSpace(network, policy.limits)
-    names = [name for member in network.members for name in producer_names(member)]
-    counts = [member.count for member in network.members]
-    group_of = np.repeat([part[0] for part in network.parts], counts)
-    _refuse_if_too_large(space.states, len(names), policy.heeds_origin)
+    names, group_of = producers_of(network)
+    refuse_large_table(space.states, len(names), policy.heeds_origin)
     cohorts = space.cohorts()
-    states, stocks = _listed_states(space, cohorts, group_of)
+    states, stocks = listed_states(space, cohorts, group_of)
     cohort_of = cohorts.of_producers(states, group_of, stocks)
 
     def by_producer(by_cohort: np.ndarray) -> np.ndarray:

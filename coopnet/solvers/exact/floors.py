@@ -69,7 +69,7 @@ class Floors:
         kept = fills >= self.service_levels
         return bool(kept[1:].all() if self.buyers == 1 else kept.all())
 
-    def _profits_and_surpluses(self) -> tuple[np.ndarray, np.ndarray]:
+    def profits_and_surpluses(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the profits [column], and the fill rates less their floors [column, floor]."""
         columns = self.pricing.columns
         fills = np.array([self._fill_rates(column) for column in columns])
@@ -78,7 +78,7 @@ class Floors:
         premiums_earned = self.pricing.network.external_rate * self.premium * pooled_fills
         return profits + premiums_earned, fills - self.service_levels
 
-    def _price(self, duals: np.ndarray, accuracy: float, with_profit: bool) -> float:
+    def price(self, duals: np.ndarray, accuracy: float, with_profit: bool) -> float:
         """Add the best column for `duals` [floor], and return their Lagrangian upper bound."""
         has_demand = self.demand_rates > 0
         duals = np.where(has_demand, duals, 0.0)
@@ -96,7 +96,7 @@ class Floors:
         """
         proved = 0.0
         for _ in range(_MAX_ROUNDS):
-            profits, surpluses = self._profits_and_surpluses()
+            profits, surpluses = self.profits_and_surpluses()
             _, miss, duals = mix(np.zeros_like(profits), surpluses, penalty=1.0)
             if miss <= FILL_SLACK:
                 return 0.0
@@ -107,7 +107,7 @@ class Floors:
             if self.pricing.out_of_time:
                 break
             accuracy = _SHORTFALL_ERROR / 5 * miss
-            best_surplus = self._price(duals, accuracy, with_profit=False)
+            best_surplus = self.price(duals, accuracy, with_profit=False)
             proved = max(proved, -best_surplus)
         return proved or None
 
@@ -125,7 +125,7 @@ class Floors:
         last_penalised = -np.inf
         stalls = 0
         for _ in range(_MAX_ROUNDS):
-            profits, surpluses = self._profits_and_surpluses()
+            profits, surpluses = self.profits_and_surpluses()
             weights, miss, duals = mix(profits / scale, surpluses, penalties[0])
             profit = float(weights @ profits)
             if miss <= FILL_SLACK:
@@ -163,7 +163,7 @@ class Floors:
                 duals = _SMOOTHING * best_duals + (1 - _SMOOTHING) * duals
             rough = min(_SHARE_OF_GAP * gap, ROUGHEST * scale)
             accuracy = max(_SHARE_OF_ALLOWED * allowed, rough)
-            bound = self._price(duals, accuracy, with_profit=True)
+            bound = self.price(duals, accuracy, with_profit=True)
             if bound < upper:
                 upper = bound
                 best_duals = duals

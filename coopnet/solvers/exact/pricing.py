@@ -39,6 +39,8 @@ _FINE_SHARE = 0.4
 _SLIGHT_SLOPE = 1e-18
 # Values are extrapolated by at most this many times the last change of prices.
 _MAX_EXTRAPOLATION = 1.5
+# What is done in a state with less probability than this is lost in the rounding of the profit.
+_RARE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,12 @@ class Pricing:
     @property
     def out_of_time(self) -> bool:
         return time.monotonic() > self.deadline
+
+    @property
+    def relative_values(self) -> np.ndarray:
+        """[state]: in money, at the last column's subsidies. They are 0 at empty stocks."""
+        _, values = self._recent[-1]
+        return values - values[0]
 
     def start_from(self, smaller: "Pricing") -> None:
         """Begin with the values found under lower stock limits."""
@@ -252,24 +260,31 @@ class Pricing:
         )
         return Chain(self._moves, space.bandwidth), rewards
 
-    def mixed_policy(self, weights: dict[int, float]) -> JointPolicy:
+    def mixed_policy(self, weights: dict[int, float], elsewhere: int | None = None) -> JointPolicy:
         """Return the stationary policy whose occupation measure is this mix of the columns'.
 
         `weights` is by the index of a column. In states that the mix never visits, the policy acts
-        as the heaviest column, which leads back to empty.
+        as the heaviest column, which leads back to empty. If a column is named for `elsewhere`, the
+        policy acts as that one there, and in states that are too rare for the mix to be best in.
         """
         masses = []
         column_tables = []
-        for index in sorted(weights, key=weights.__getitem__):
+        parts = sorted(weights.items(), key=lambda part: part[1])
+        if elsewhere is not None:
+            parts.append((elsewhere, 0.0))
+        for index, weight in parts:
             unpacked = zlib.decompress(self.columns[index].packed_actions)
             actions = np.frombuffer(unpacked, np.int64).reshape(len(self._pooled), -1).copy()
             chain, _ = self._chain(self._parameters, actions)
-            masses.append(weights[index] * chain.stationary())
+            masses.append(weight * chain.stationary())
             by_buyer = [sweeps.unpack(row, self.space.width, self._by_origin) for row in actions]
             produce, serve_own, _ = by_buyer[0]
             column_tables.append([produce, serve_own, *(routes for *_, routes in by_buyer)])
         self.release()
 
+        if elsewhere is not None:
+            is_rare = sum(masses) < _RARE
+            masses = [np.where(is_rare, 0.0, mass) for mass in masses]
         never_visited = sum(masses) == 0
         masses[-1][never_visited] = 1.0
         shares = np.array(masses) / np.sum(masses, axis=0)  # [column, state]
