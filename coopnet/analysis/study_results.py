@@ -1,5 +1,6 @@
 """A study's results, with the questions that every analysis asks of them."""
 
+import json
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +14,7 @@ from coopnet.base.periods import a_unit
 from coopnet.model.comparison import pays
 from coopnet.study.spec.study_schema import SAMPLE, Study
 from coopnet.study.store.columns import ANSWER_FIELDS
+from coopnet.study.store.provenance import PROVENANCE_KEY
 from coopnet.study.store.results_file import read_results, stored_study
 
 _ANSWER_COLUMNS = {field.name for field in ANSWER_FIELDS}
@@ -36,7 +38,9 @@ _METHOD_LABELS = {
 
 
 class StudyResults(Places):
-    def __init__(self, study: Study, table: pa.Table) -> None:
+    def __init__(self, study: Study, table: pa.Table, provenance: dict | None = None) -> None:
+        # Results of earlier formats have none.
+        self.provenance = provenance
         self.study = study
         self.table = table
         self._frames: dict[str, pd.DataFrame] = {}
@@ -48,7 +52,7 @@ class StudyResults(Places):
     @classmethod
     def read(cls, path: Path) -> "StudyResults":
         table, metadata = read_results(path)
-        return cls(stored_study(metadata), table)
+        return cls(stored_study(metadata), table, json.loads(metadata.get(PROVENANCE_KEY, "null")))
 
     def _slice(self, method: str) -> pa.Table:
         """Return the method's rows: one for each point, in the grid's order."""

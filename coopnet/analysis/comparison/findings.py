@@ -164,14 +164,14 @@ def about_small_optima(results: StudyResults) -> list[str]:
 
 
 def about_time(results: StudyResults, totals: pd.DataFrame) -> list[str]:
-    timed = totals[totals["mean_seconds"].notna()]
+    timed = totals[totals["median_seconds"].notna()]
     if timed.empty:
         return []
-    times = [f"{rough(total.mean_seconds)} s for {total.method}" for total in timed.itertuples()]
+    times = [f"{rough(total.median_seconds)} s for {total.method}" for total in timed.itertuples()]
     texts = [
-        f"The mean time for a point is {joined(times, most=len(times))}.",
+        f"The median time for a point is {joined(times, most=len(times))}.",
         "Points that differ only in price or service level share the work of exact, and divide "
-        "its time. A worker's first point also loads code, so the table has the median too.",
+        "its time. A worker's first point also loads code, which raises the table's mean.",
     ]
     if results.recommending:
         texts.append(

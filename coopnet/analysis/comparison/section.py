@@ -28,7 +28,7 @@ _BY_METHOD = {
     "basis": Printed("Profit"),
     **_FIGURES,
     "no_optimum": Printed("Left\nout"),
-    "mean_seconds": Printed("Time\n(s)", ".4f"),
+    "median_seconds": Printed("Median\ntime (s)", ".4f"),
 }
 _BY_FACTOR = {
     "factor": Printed("Factor"),

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from coopnet.analysis import claims
 from coopnet.analysis.decision.explorer import explorer
@@ -22,6 +23,7 @@ from coopnet.report.pages import page_data
 from coopnet.report.pages.rendering import picture, write_page
 from coopnet.study.layout import MANIFEST, PAGE, SUMMARY, report_files
 from coopnet.study.spec.axes import axis_length, axis_values
+from coopnet.study.spec.instances.schema import INSTANCE_MEMBERS
 from coopnet.study.spec.study_schema import Study
 
 _PREVIEW_ROWS = 30
@@ -115,6 +117,10 @@ def _set_up(study: Study) -> dict[str, str]:
     for row in study.table_buyers:
         terms = row.model_dump(exclude={"name", "product"}, exclude_defaults=True)
         facts[f"buyer {row.name}" + (f", {row.product}" if row.product else "")] = _pairs(terms)
+    for name, source in study.policies.items():
+        facts[f"policy {name}"] = f"{source.function} in {source.file}"
+    if study.test_bed:
+        facts |= study.test_bed.in_words
     if study.orders:
         product = f", product {study.orders.product}" if study.orders.product else ""
         facts["orders"] = f"{study.orders.file}{product}"
@@ -190,6 +196,15 @@ def _member_table(study: Study) -> pd.DataFrame:
     return members.drop(columns=list(OFFER_FIELDS)) if study.buyers else members
 
 
+def _instance_table(results: StudyResults) -> pd.DataFrame:
+    """Return a row for each member of each instance, at each place of the grid."""
+    lists = results.column(results.study.methods[0], INSTANCE_MEMBERS).combine_chunks()
+    points = lists.value_parent_indices().to_numpy()
+    table = results.points.iloc[points].reset_index(drop=True)
+    table["member"] = table.groupby(points).cumcount() + 1
+    return table.join(pa.Table.from_struct_array(lists.flatten()).to_pandas())
+
+
 def _checked_claims(
     study: Study, analyses: dict[str, Section], failed: int
 ) -> list[dict[str, Any]]:
@@ -209,6 +224,7 @@ def write_study_files(results_file: Path, directory: Path, processes: int = 1) -
     failed = int((flagged["status"] == "failed").sum())
     analyses = sections(results)
     written_sections = _write_sections(folder, analyses, processes)
+    members = _instance_table(results) if study.test_bed else _member_table(study)
     summary = {
         "name": study.name,
         "title": study.title or study.name,
@@ -220,17 +236,18 @@ def write_study_files(results_file: Path, directory: Path, processes: int = 1) -
         "failed": failed,
         "cautions": study_warnings(results),
         "set_up": _set_up(study),
-        "members": folder.write_table("members", _member_table(study)),
+        "members": folder.write_table("members", members),
         "flagged": folder.write_table("messages", flagged) if len(flagged) else None,
         "sections": written_sections,
         "claims": _checked_claims(study, analyses, failed),
     }
     folder.remove_outdated()
-    contracts = explorer(results) if analyses else None
+    contracts = explorer(results) if analyses and not study.test_bed else None
     write_page(
         "study.html",
         directory / PAGE,
         study=summary,
+        provenance=results.provenance,
         offers=page_data.explorer_data(contracts) if contracts else None,
         plotly=page_data.plotting_library,
         **folder.embedded,

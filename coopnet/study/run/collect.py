@@ -31,10 +31,12 @@ from coopnet.study.store.columns import (
     POINT_SCHEMA,
     TUNED,
     VERSION_KEY,
+    VERSIONS,
 )
 from coopnet.study.store.expand import Families, Points, expand
 from coopnet.study.store.messages import with_buyers_names, worded_messages
 from coopnet.study.store.method_store import MethodStore
+from coopnet.study.store.provenance import PROVENANCE_KEY, provenance
 from coopnet.study.store.results_file import (
     FAILED_KEY,
     FINGERPRINT_KEY,
@@ -71,7 +73,7 @@ def _schema(study: Study) -> pa.Schema:
     fields += [pa.field("network_size", pa.int64()), pa.field("price_ratio", pa.float64())]
     metadata = {
         VERSION_KEY: str(FORMAT_VERSION),
-        STUDY_KEY: study.model_dump_json(),
+        STUDY_KEY: study.model_dump_json(exclude={"text"}),
         FINGERPRINT_KEY: fingerprint(study),
     }
     fields += [field for field in ANSWER_FIELDS[4:] if field.name not in _left_out(study)]
@@ -180,11 +182,13 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
     axes = _axis_columns(grid)
     failed = 0
     lacked_memory = 0
+    versions: set[str] = set()
     with writing(output, schema) as writer:
         for method in study.methods:
             points = expand(grid, Families.load(families_path(plan, study, method)))
             method_store = MethodStore(*stored_as(study, method), store, unsettled=tuple(unsettled))
             answers, row_of = _answers(points.keys(), method_store, study)
+            versions.update(answers[VERSIONS].unique().drop_null().to_pylist())
             if study.plant:
                 answers, points = _of_plants(grid, plan, answers, row_of)
                 row_of = np.arange(study.points)
@@ -200,4 +204,5 @@ def collect(study: Study, plan: Path, store: Path, unsettled: Sequence[Path], ou
                     pa.table([columns[name] for name in schema.names], schema=schema)
                 )
             del answers, points  # to free their memory before the next method's are read
-        writer.add_key_value_metadata({FAILED_KEY: str(failed), STARVED_KEY: str(lacked_memory)})
+        counts = {FAILED_KEY: str(failed), STARVED_KEY: str(lacked_memory)}
+        writer.add_key_value_metadata(counts | {PROVENANCE_KEY: provenance(study, versions)})

@@ -6,6 +6,7 @@ import traceback
 from dataclasses import dataclass, field
 from importlib import import_module
 
+import numpy as np
 import pyarrow as pa
 
 from coopnet.base.errors import CoopnetError
@@ -18,9 +19,10 @@ from coopnet.study.run.chunks import Chunk, probes
 from coopnet.study.run.progress import occasional
 from coopnet.study.spec.methods import STUDY_METHODS
 from coopnet.study.store.code_hash import method_hash
-from coopnet.study.store.columns import FAILED
+from coopnet.study.store.columns import FAILED, VERSIONS
 from coopnet.study.store.plant_keys import is_a_workshop
 from coopnet.study.store.point_rows import Rows, Solved
+from coopnet.study.store.provenance import versions_here
 
 # A task hands back what it has after this long, so that a killed run loses little.
 _HAND_BACK_SECONDS = 8.0
@@ -138,6 +140,11 @@ def _failure_report(chunk: Chunk, error: Exception) -> str:
     return f"Failed at {point}\n{''.join(traceback.format_exception(error))}"
 
 
+def _with_versions(rows: pa.Table) -> pa.Table:
+    column = pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int32), [versions_here()])
+    return rows.set_column(rows.schema.get_field_index(VERSIONS), VERSIONS, column)
+
+
 def solve_task(chunks: list[Chunk], threads: int) -> TaskReport:
     """Solve chunks until it is time to hand back. One that fails is halved, down to the cause."""
     task = _Task(threads)
@@ -158,4 +165,4 @@ def solve_task(chunks: list[Chunk], threads: int) -> TaskReport:
         if _origin(error) not in tracebacks:
             tracebacks[_origin(error)] = _failure_report(chunk, error)
     seconds = sum(chunk.seconds for chunk in chunks) - sum(chunk.seconds for chunk in waiting)
-    return TaskReport(rows.table(), seconds, waiting, tracebacks)
+    return TaskReport(_with_versions(rows.table()), seconds, waiting, tracebacks)

@@ -39,6 +39,9 @@ _MOST_ODDITIES = 3
 def load_study(path: Path) -> tuple[Study, list[str]]:
     """Read and check a study file. Returns the study, with its tables read in, and warnings."""
     tree = YamlTree(path)
+    for key in tree.root.keys() & {"text", "plant"}:  # the schema has these for the reader's use
+        tree.fault((key,), "this key is not known. Remove it.")
+    tree.root["text"] = tree.text
     free_names = read_test_bed(tree)
     table = _read_member_table(tree)
     member_names = _complete_members(tree, from_table=bool(table.members))

@@ -357,6 +357,8 @@ class Study(KnownKeys):
         None, description="The analyses to show; by default all that apply."
     )
     claims: list[Claim] = Field(default_factory=list)
+    # The reader fills this in, with the file as it was written.
+    text: SkipJsonSchema[str | None] = None
     _log: Any = None
 
     @property

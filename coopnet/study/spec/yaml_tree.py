@@ -54,9 +54,9 @@ class YamlTree:
         self._alias_count = 0
 
         content = b"" if optional and not path.exists() else read_bytes(path, MAX_BYTES)
-        text = decode(path, content, None, self.warnings)
+        self.text = decode(path, content, None, self.warnings)
         loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-        self._events: Iterator[Any] = yaml.parse(text, Loader=loader)
+        self._events: Iterator[Any] = yaml.parse(self.text, Loader=loader)
         try:
             documents = self._documents()
         except yaml.YAMLError as error:

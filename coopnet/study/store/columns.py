@@ -74,12 +74,15 @@ PLANT_FIELDS = [
 SIZE_COLUMNS = {"most_states": pa.int64(), "limited_by": pa.int64(), "lacked_memory": pa.bool_()}
 # In a study of plants, a stored point is one workshop, and holds only its tuned runs.
 TUNED = "tuned"
+# Of the software that solved a point.
+VERSIONS = "versions"
 POINT_SCHEMA = pa.schema(
     [
         *zip(KEY, (pa.int64(), pa.int64(), pa.float64(), pa.float64()), strict=True),
         *(pa.field(name, kind) for name, kind in SIZE_COLUMNS.items()),
         *ANSWER_FIELDS,
         pa.field(TUNED, pa.large_string()),
+        pa.field(VERSIONS, pa.dictionary(pa.int32(), pa.string())),
     ],
     metadata={VERSION_KEY: str(FORMAT_VERSION)},
 )

@@ -14,6 +14,7 @@ from coopnet.study.spec.study_schema import Study
 from coopnet.study.store.checked_files import DamagedError, reading
 from coopnet.study.store.code_hash import modules_hash, stored_as
 from coopnet.study.store.columns import check_version
+from coopnet.study.store.provenance import PROVENANCE_KEY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +32,7 @@ def fingerprint(study: Study) -> str:
     code = [stored_as(study, method)[1] for method in study.methods]
     code.append(_COLLECTING_CODE)
     # Neither a file's comments nor its layout change any result.
-    content = json.dumps([study.model_dump_json(exclude={"policies"}), code])
+    content = json.dumps([study.model_dump_json(exclude={"policies", "text"}), code])
     return hashlib.sha256(content.encode()).hexdigest()
 
 
@@ -96,7 +97,8 @@ def load_results(
 ) -> "pd.DataFrame":
     """The results of the study with this name, run in `directory`; or those in a Parquet file.
 
-    `attrs["study"]` holds the study that made them.
+    `attrs["study"]` holds the study that made them, and `attrs["provenance"]` the versions, seeds
+    and texts.
 
     >>> rows = coopnet.load_results("two-plants")  # after `coopnet run study.yaml`
     >>> sorted(set(rows["method"]))
@@ -105,4 +107,5 @@ def load_results(
     table, metadata = read_results(results_file(study, directory))
     frame = table.to_pandas()
     frame.attrs["study"] = json.loads(metadata.get(STUDY_KEY, "null"))
+    frame.attrs["provenance"] = json.loads(metadata.get(PROVENANCE_KEY, "null"))
     return frame
