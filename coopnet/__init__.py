@@ -12,6 +12,7 @@ from coopnet.base.version import __version__ as __version__
 if TYPE_CHECKING:
     from coopnet.base.errors import CoopnetError, InputError, TooLargeError
     from coopnet.brief import write_brief
+    from coopnet.cli.workflow.running import run
     from coopnet.io.buyers.buyer_table import read_buyers
     from coopnet.io.levels.levels_export import write_levels
     from coopnet.io.levels.levels_table import read_levels
@@ -47,6 +48,7 @@ __all__ = [
     "read_orders",
     "read_policy",
     "review",
+    "run",
     "share",
     "solve",
     "write_brief",
@@ -72,6 +74,7 @@ _HOMES = {
     "read_orders": "io.orders.order_log",
     "read_policy": "io.policies.policy_table",
     "review": "questions.review.review",
+    "run": "cli.workflow.running",
     "share": "questions.sharing.share",
     "solve": "questions.solve",
     "write_brief": "brief",

@@ -18,7 +18,9 @@ def _example_files(with_paper: bool) -> dict[str, Path]:
     """Return the bundled files to copy, by their paths in the new directory."""
     source = bundle()
     example = source / "config" / "example"
-    files = {str(path.relative_to(example)): path for path in sorted(example.rglob("*.*"))}
+    # Installing compiles the example's Python.
+    paths = [path for path in sorted(example.rglob("*.*")) if path.suffix != ".pyc"]
+    files = {str(path.relative_to(example)): path for path in paths}
     files["foundries.csv"] = source / "data" / "members" / "foundries.csv"
     if with_paper:
         for pattern in ("config/config.yaml", "config/studies/*", "data/members/*"):

@@ -16,6 +16,8 @@ PLAN = WORK / "plan"
 SOLVED = WORK / "solved"
 UNSETTLED = WORK / "unsettled"
 TOUCHED = WORK / "touched"
+# The files of the studies that `coopnet.run` was given as dicts.
+GIVEN_STUDIES = Path("data/studies")
 SOURCES = WORK / "sources.json"
 
 # In a study's directory under REPORTS.
