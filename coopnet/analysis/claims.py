@@ -1,7 +1,7 @@
 """Checking a study's claims against its own tables.
 
 The first reading of a claim is the literal one. If only a later one passes, the claim holds
-under that reading.
+under that reading, which the verdict names.
 """
 
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ class Verdict:
     claimed: str
     computed: list[str]
     verdict: str
+    # The reading under which the claim holds, if that is not the literal one.
+    stated_reading: str = ""
 
 
 def _column(table: pd.DataFrame, name: str) -> pd.Series:
@@ -108,6 +110,7 @@ def check(claim: Claim, tables: dict[str, pd.DataFrame], complete: bool) -> Verd
         outcome = "yes" if passed else "no"
         computed.append(f"{reading.reading}: {shown:.4g} ({expected}? {outcome})")
 
+    stated_reading = ""
     if claim.cannot_be_checked:
         verdict = UNCHECKABLE
         computed.insert(0, claim.cannot_be_checked)
@@ -117,6 +120,7 @@ def check(claim: Claim, tables: dict[str, pd.DataFrame], complete: bool) -> Verd
         verdict = HOLDS
     elif any(passes):
         verdict = READ
+        stated_reading = claim.readings[passes.index(True)].reading
     else:
         verdict = FAILS
-    return Verdict(claim.source, claim.says, claim.value, computed, verdict)
+    return Verdict(claim.source, claim.says, claim.value, computed, verdict, stated_reading)
