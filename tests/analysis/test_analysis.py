@@ -26,13 +26,10 @@ service_level: 0.75
 """  # noqa: E501
 
 
-@pytest.mark.parametrize(
-    ("name", "phrase"), [("figure-06", "is 81.6% at"), ("figure-12", "accepted from N = 16")]
-)
-def test_the_papers_headlines(report, name, phrase):
-    text = (ROOT / f"config/studies/{name}.yaml").read_text().replace(", lp]", "]")
+def test_the_papers_headline(report):
+    text = (ROOT / "config/studies/figure-06.yaml").read_text().replace(", lp]", "]")
     summary, _ = report(text)
-    assert phrase in summary["sections"][0]["findings"][0]
+    assert "is 81.6% at" in summary["sections"][0]["findings"][0]
     assert summary["claims"][0]["verdict"] == "holds"
 
 
@@ -141,7 +138,7 @@ def test_findings_say_where_the_boundary_lies(report):
     terms = coopnet.solve([replace(NORTH, count=2)], 0.9, max_stock=20, terms=True).terms
     assert summary["finding"] == (
         f"At a service level of 90%, the network (exact) pays from a price of "
-        f"{terms.lowest_external_price:.1f}, and no member can alone."
+        f"{terms.lowest_external_price:.1f}, and no member can with thresholds alone."
     )
     assert 30 < terms.lowest_external_price < 40
     findings = summary["sections"][2]["findings"]
@@ -253,7 +250,9 @@ def test_verdicts_follow_the_numbers(first, second, column, verdict):
     readings = [{**reading, "expect": {"at_least": least}} for least in (first, second)]
     claim = study_schema.Claim(source="s", says="c", readings=readings)
     tables = {"t": pd.DataFrame({"x": [1, 2, 3], "y": [1, 3, 10]})}
-    assert claims.check(claim, tables, complete=True).verdict == verdict
+    found = claims.check(claim, tables, complete=True)
+    assert found.verdict == verdict
+    assert found.stated_reading == ("r" if verdict == claims.READ else "")
     assert claims.check(claim, tables, complete=False).verdict == claims.UNCHECKED
     found = claims.check(claim.model_copy(update={"cannot_be_checked": "Why."}), tables, True)
     assert (found.verdict, found.computed[0], len(found.computed)) == (

@@ -3,8 +3,9 @@
 import numpy as np
 
 from coopnet.analysis.charts import sliced, stretches
+from coopnet.analysis.paper import sqa_check
 from coopnet.analysis.parts import Chart, Panel, Section, Series
-from coopnet.analysis.phrases import axis_label, sentence
+from coopnet.analysis.phrases import axis_label, paragraph, runs
 from coopnet.analysis.places import Part
 from coopnet.analysis.study_results import StudyResults
 
@@ -22,6 +23,24 @@ def _finding(size: np.ndarray, columns: dict[str, np.ndarray], accepted: np.ndar
     )
 
 
+def _true_finding(results: StudyResults, size: np.ndarray, accepted: np.ndarray) -> str:
+    """Say what SQA's policy truly fills on one line along N, and where that keeps the promise."""
+    first = accepted[0]
+    text = (
+        f"on the real network, its policy for N = {size[first]:.0f} fills "
+        f"{sqa_check.true_fill_text(results, first)}"
+    )
+    missed = accepted[sqa_check.misses_promise(results)[accepted]]
+    if len(missed):
+        text += f"; the largest N tried at which it misses the promise is {size[missed[-1]]:.0f}"
+    kept = sqa_check.keeps_promise(results)[accepted]
+    if not kept[-1]:
+        return f"{text}; it is not shown to keep the promise at N = {size[accepted[-1]]:.0f}"
+    start, _ = runs(kept)[-1]
+    since = size[accepted[start]]
+    return f"{text}; it keeps the promise at every N tried from {since:.0f}"
+
+
 def _chart(
     results: StudyResults, size: np.ndarray, columns: dict[str, np.ndarray], infeasible: np.ndarray
 ) -> Chart:
@@ -33,6 +52,8 @@ def _chart(
         "profit_per_member": f"profit of one member{results.in_label}",
     }
 
+    promised = results.values("sqa", "service_level")
+
     def draw(parts: list[Part]) -> list[Panel]:
         hatched = []
         if len(parts) == 1:  # with several curves, hatching would not say whose it is
@@ -42,10 +63,20 @@ def _chart(
         for name, label in labels.items():
             values = columns[name]
             series = [Series(title or "SQA", size[rows], values[rows]) for title, rows in parts]
+            true = columns.get(f"true_{name}")
+            if true is not None:
+                for title, rows in parts:
+                    true_label = f"{title or 'its policy'}, on the real network"
+                    series.append(Series(true_label, size[rows], true[rows]))
+            if name == "fill_rate" and len(parts) == 1:
+                _, rows = parts[0]
+                series.append(Series("promised", size[rows], promised[rows], "reference"))
             panels.append(Panel("", axis_label("count"), label, series, infeasible_x=hatched))
         return panels
 
     caption = "The best policy by SQA, an approximation."
+    if infeasible.any():
+        caption += f" {sqa_check.ONLY_BY_SQA}"
     return sliced(results, results.others("count"), "behaviour", caption, draw)
 
 
@@ -63,12 +94,21 @@ def behaviour(results: StudyResults) -> Section | None:
     columns["profit_per_member"] = results.values("sqa", "profit") / size
     accepts = results.accepts("sqa")
     status = results.rows("sqa")["status"]
+    is_checked = sqa_check.is_checked(results)
+    if is_checked:
+        columns["true_fill_rate"] = results.values("sqa", "true_fill_rate")
+        columns["true_fill_rate_error"] = results.values("sqa", "fill_rate_error")
+        columns["true_profit_per_member"] = results.values("sqa", "true_profit") / size
     table = results.table_of(status=status, accepts=accepts, **columns)
 
-    findings = [
-        sentence(lead + _finding(size, columns, rows[accepts[rows]]))
-        for lead, rows in results.lines("count", accepts)
-    ]
+    findings = []
+    for lead, rows in results.lines("count", accepts):
+        accepted = rows[accepts[rows]]
+        texts = [_finding(size, columns, accepted)]
+        if is_checked and len(accepted):
+            texts.append(_true_finding(results, size, accepted))
+        findings.append(paragraph(lead, texts))
+    findings += sqa_check.about_the_promise(results, accepts, "where it accepts")
     chart = _chart(results, size, columns, infeasible=(status == "infeasible").to_numpy())
     question = "How does the best policy change as the network grows?"
     return Section("Behaviour against N", question, findings, {"behaviour": table}, [chart])

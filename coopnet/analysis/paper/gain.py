@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from coopnet.analysis.charts import curves, surface
+from coopnet.analysis.paper.sqa_check import about_the_promise, is_checked
 from coopnet.analysis.parts import Chart, Section
 from coopnet.analysis.phrases import axis_label, sentence, stretch
 from coopnet.analysis.study_results import StudyResults
 from coopnet.model.comparison import percent_over, split_gain
 from coopnet.model.settings import UNNOTICED_MISS
 
-_GAIN_LABEL = "gain over working alone (%)"
+_GAIN_LABEL = "gain over thresholds alone (%)"
 _BEATS = "to pool every offer beats thresholds alone"
 # A gain from a better policy that is smaller than this is not worth a clause.
 _NOTICED_PERCENT = 0.05
@@ -28,7 +29,7 @@ def _gain_table(results: StudyResults, method: str) -> pd.DataFrame:
     decided = ~np.isnan(alone) & ~results.failed(method)
     codes = np.where(decided, cooperates, -1)  # to pandas, -1 is a missing category
     gain_if_chosen = np.where(cooperates, gain, 0.0)
-    return results.table_of(
+    table = results.table_of(
         method=method,
         status=results.rows(method)["status"],
         decision=pd.Categorical.from_codes(codes, ["stay_independent", "cooperate"]),
@@ -41,6 +42,9 @@ def _gain_table(results: StudyResults, method: str) -> pd.DataFrame:
         lowest_own_fill_rate=results.by_member(method, "own_fill_rate").min(axis=1),
         accepting_alone=results.values("independent", "accepting_members"),
     )
+    if method == "sqa" and is_checked(results):
+        table["true_gain_percent"] = percent_over(results.values(method, "true_profit"), alone)
+    return table
 
 
 def _largest_gain(results: StudyResults, method: str, table: pd.DataFrame) -> str:
@@ -51,14 +55,16 @@ def _largest_gain(results: StudyResults, method: str, table: pd.DataFrame) -> st
     text = (
         f"The largest gain of the {results.label(method)} is {best['gain_percent']:.1f}%"
         f"{results.at(point)}: {best['network_profit']:,.2f}{results.a_period} against "
-        f"{best['independent_profit']:,.2f} alone"
+        f"{best['independent_profit']:,.2f} with thresholds alone"
     )
     if best["policy_gain_percent"] >= _NOTICED_PERCENT:
         text += (
             ", but lone members with optimal policies would earn "
             f"{best['lone_optimal_profit']:,.2f}, so pooling itself adds "
-            f"{best['pooling_gain_percent']:.1f}%"
+            f"{best['pooling_gain_percent']:.1f}% to that"
         )
+    if "true_gain_percent" in table:
+        text += f". On the real network that policy gains {best['true_gain_percent']:.1f}%"
     return f"{text}."
 
 
@@ -66,19 +72,23 @@ def _findings(results: StudyResults, method: str, table: pd.DataFrame) -> list[s
     findings = [_largest_gain(results, method, table)]
     cooperates = results.cooperates(method)
     along = results.main_axis
+    by_sqa = "by SQA, " if method == "sqa" else ""
     if along:
         for lead, rows in results.lines(along, cooperates):
             where = stretch(along, results.axis_values[along], cooperates[rows])
-            findings.append(sentence(f"{lead}{_BEATS} {where}"))
+            findings.append(sentence(f"{by_sqa}{lead}{_BEATS} {where}"))
+    if method == "sqa":
+        findings += about_the_promise(results, cooperates, "where it beats thresholds alone")
 
     own_fill = table["lowest_own_fill_rate"].to_numpy()
     shortfall = (results.values(method, "service_level") - own_fill)[cooperates]
     if (shortfall > UNNOTICED_MISS).any():
         point = np.flatnonzero(cooperates)[np.nanargmax(shortfall)]
-        findings.append(
-            "Where pooling pays, own customers can get less than is promised: a fill rate "
-            f"of {own_fill[point]:.0%}{results.at(point)}. own_service: protected prevents that."
+        text = (
+            f"{by_sqa}where the network beats thresholds alone, own customers can get less than is "
+            f"promised: a fill rate of {own_fill[point]:.0%}{results.at(point)}"
         )
+        findings.append(f"{sentence(text)} own_service: protected prevents that.")
     return findings
 
 
@@ -94,13 +104,19 @@ def _surface_axes(results: StudyResults) -> tuple[str, str] | None:
 def _charts(results: StudyResults, method: str, table: pd.DataFrame) -> list[Chart]:
     gain = table["gain_percent"].to_numpy()
     plane = _surface_axes(results)
-    lines = {"whole gain": gain}
-    if not plane and table["pooling_gain"].notna().any():
-        lines["from pooling itself"] = gain - table["policy_gain_percent"].to_numpy()
     label = results.label(method)
-    caption = f"The gain of the {label}, with the offer accepted, over the members alone."
+    caption = f"The gain of the {label}, with the offer accepted, over thresholds alone."
+    lines = {"whole gain": gain}
+    y_label = _GAIN_LABEL
+    about_lines = caption
+    if not plane and table["pooling_gain"].notna().any():
+        lines["from pooling itself"] = table["pooling_gain_percent"].to_numpy()
+        y_label = "gain (%)"
+        about_lines += " That from pooling itself is over lone members with optimal policies."
+    if not plane and "true_gain_percent" in table:
+        lines["that policy on the real network"] = table["true_gain_percent"].to_numpy()
     infeasible = results.infeasible()
-    charts = [curves(results, "profit_gain", caption, _GAIN_LABEL, lines, infeasible=infeasible)]
+    charts = [curves(results, "profit_gain", about_lines, y_label, lines, infeasible=infeasible)]
     if plane:
         chart = surface(
             results, "profit_gain_surface", caption, plane, gain, _GAIN_LABEL, infeasible=infeasible
@@ -141,11 +157,15 @@ def gain_by_price_ratio(results: StudyResults) -> Section | None:
     for end in (ratio[known].min(), ratio[known].max()):
         mean_gain = gain[known & (ratio == end)].mean()
         at_the_ends.append(f"{mean_gain:.1f}% at a ratio of {end:.3g}")
-    finding = f"On average, the gain is {', and '.join(at_the_ends)}."
+    label = results.label(method)
+    finding = (
+        f"On average, the gain of the {label} over thresholds alone is "
+        f"{', and '.join(at_the_ends)}."
+    )
     chart = curves(
         results,
         "gain_by_price_ratio",
-        f"The gain of the {results.label(method)} against the ratio of the two prices.",
+        f"The gain of the {label} against the ratio of the two prices.",
         _GAIN_LABEL,
         {"gain": gain},
         along="external_price",

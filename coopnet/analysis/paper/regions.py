@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coopnet.analysis.charts import sliced, surface
+from coopnet.analysis.paper.sqa_check import ONLY_BY_SQA, about_the_promise
 from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import axis_label, joined, rough, sentence, stretch
 from coopnet.analysis.places import Part, Places
@@ -54,7 +55,7 @@ def _about_lone_prices(prices: pd.Series) -> str:
         who = f"only {cheapest}"
     else:
         who = cheapest
-    text = f"{who} can accept alone from a price of {rough(prices.min())}"
+    text = f"{who} can accept with thresholds alone from a price of {rough(prices.min())}"
     if prices.count() > 1:
         rest = "all" if prices.notna().all() else "others"
         text += f", {rest} from {rough(prices.max())}"
@@ -71,9 +72,9 @@ def _about_prices(prices: pd.Series) -> str:
     if lone.notna().any():
         parts.append(_about_lone_prices(lone))
     elif not parts:
-        return "no member can accept alone, at any price"
+        return "no member can accept with thresholds alone, at any price"
     elif len(lone):
-        parts.append("no member can alone")
+        parts.append("no member can with thresholds alone")
     return ", and ".join(parts)
 
 
@@ -121,6 +122,10 @@ def _boundary_chart(
         return [slice_panel(title, rows) for title, rows in parts]
 
     caption = "Accepting earns at least as much as rejecting below and to the right of each curve."
+    if any(_is_lone(who) for who in shown):
+        caption += " Alone, a member runs its best thresholds."
+    if infeasible.any() and results.network_methods[0] == "sqa":
+        caption += f" {ONLY_BY_SQA}"
     return sliced(places, places.others(_LEVEL), "accept_region", caption, draw)
 
 
@@ -192,9 +197,11 @@ def accept_region(results: StudyResults) -> Section | None:
     if results.has("independent"):
         accepting = results.values("independent", "accepting_members")
         table["accepting_alone"] = accepting
-        facts["a member accepts alone"] = accepting > 0
+        facts["a member accepts with thresholds alone"] = accepting > 0
     if not prices or (methods and results.label(methods[0]) not in prices):
         findings = _findings_by_cells(results, facts)
+    if results.has("sqa"):
+        findings += about_the_promise(results, results.accepts("sqa"), "where it accepts")
 
     if methods and results.has("independent"):
         wins = results.cooperates(methods[0])
