@@ -40,6 +40,14 @@ def shortfalls(results: StudyResults) -> np.ndarray:
     return 100 * np.maximum(promised - true, 0)
 
 
+def exact_method(results: StudyResults) -> str | None:
+    """Return the study's method that finds the exact optimum, if it has one."""
+    for method in ("exact", "lp"):
+        if results.has(method):
+            return method
+    return None
+
+
 def profit_pairs(results: StudyResults) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Return the approximate and true profits, for each of the `_COMPARISONS` in the study."""
     pairs = {}
@@ -48,9 +56,9 @@ def profit_pairs(results: StudyResults) -> dict[str, tuple[np.ndarray, np.ndarra
             results.values("sqa", "profit"),
             results.values("sqa", "true_profit"),
         )
-    exact = "exact" if results.has("exact") else "lp"
+    exact = exact_method(results)
     for method in ("sqa", "index"):
-        if results.has(method, exact):
+        if exact and results.has(method):
             pairs[f"{method}_optimum"] = (
                 results.values(method, "profit"),
                 results.values(exact, "profit"),
@@ -83,6 +91,17 @@ def _shortfall_findings(results: StudyResults) -> list[str]:
         f"SQA's policy misses the service level by up to {shortfall[worst]:.2g} points"
         f"{results.at(worst)}."
     ]
+
+
+def _about_the_optimum(results: StudyResults) -> list[str]:
+    """Warn of the points at which what stands for the exact optimum is not proved to be it."""
+    exact = exact_method(results)
+    if not exact:
+        return []
+    unproved = (results.rows(exact)["status"] == "approximate").sum()
+    if not unproved:
+        return []
+    return [f"At {unproved:,} points the exact method's own profit is only approximate."]
 
 
 def _fit_table(
@@ -152,6 +171,7 @@ def error_vs_n(results: StudyResults) -> Section | None:
         "error_vs_n": pd.concat(by_comparison, ignore_index=True),
     }
     findings = _error_findings(results, errors) + _shortfall_findings(results)
+    findings += _about_the_optimum(results)
     if results.count(results.others("count")) > _MOST_FITS:
         findings.append(f"Curves are fitted to {_MOST_FITS:,} evenly chosen slices.")
     chart = _error_chart(results, size, errors)

@@ -3,6 +3,8 @@
 import numpy as np
 
 from coopnet.analysis.charts import curves
+from coopnet.analysis.paper.index_gaps import gap_columns, gap_findings
+from coopnet.analysis.paper.sqa_check import about_the_promise
 from coopnet.analysis.parts import Section
 from coopnet.analysis.phrases import sentence, stretch
 from coopnet.analysis.study_results import StudyResults
@@ -38,6 +40,14 @@ def _agreement(exact: np.ndarray, lp: np.ndarray) -> str:
     return f"{text}."
 
 
+def _lone_optimal_profit(results: StudyResults) -> np.ndarray:
+    """Return the base of the gain from pooling, if the study also has thresholds alone; or NaN."""
+    if not (results.has("independent") and results.network_methods):
+        return np.full(results.study.points, np.nan)
+    optimal = results.values(results.network_methods[0], "lone_optimal_profit")
+    return np.maximum(optimal, results.values("independent", "profit"))
+
+
 def profit(results: StudyResults) -> Section:
     """Report each method's profit."""
     profits = {method: results.values(method, "profit") for method in results.study.methods}
@@ -52,18 +62,23 @@ def profit(results: StudyResults) -> Section:
         columns[f"{method}_profit"] = values
         lines[label] = values
     if results.has("index"):
-        bound = results.values("index", "upper_bound")
-        gap = 100 * (bound - profits["index"]) / np.abs(bound)
-        columns["index_upper_bound"] = bound
-        columns["index_gap_percent"] = gap
-        lines["upper bound"] = bound
-        if not np.isnan(gap).all():
-            findings.append(f"The index policy is within {np.nanmax(gap):.2f}% of the upper bound.")
+        columns |= gap_columns(results)
+        lines["upper bound"] = columns["index_upper_bound"]
+        findings += gap_findings(results)
+    lone_optimal = _lone_optimal_profit(results)
+    if not np.isnan(lone_optimal).all():
+        label = "alone, with optimal policies"
+        findings.append(f"Profit{results.a_period}, {label}: {_profit_range(lone_optimal)}.")
+        columns["lone_optimal_profit"] = lone_optimal
+        lines[label] = lone_optimal
     if_buyers = ", as one network that takes every buyer" if results.study.buyers else ""
+    caption = f"Total profit of all members{if_buyers}."
+    if results.has("independent"):
+        caption += ' Those marked just "alone" run their best thresholds.'
     chart = curves(
         results,
         "profit",
-        f"Total profit of all members{if_buyers}.",
+        caption,
         f"profit {a_unit(results.study.per)}",
         lines,
         infeasible=results.infeasible(),
@@ -108,20 +123,26 @@ def fill_rate(results: StudyResults) -> Section | None:
         facts[f"the {label} accepts"] = accepts
         lines[label] = fills[method] * accepts  # 0 where it rejects, and NaN stays NaN
 
-        exceeds = accepts & (fills[method] > service_level + _NOTICED_SURPLUS)
+        true_fill = results.values(method, "true_fill_rate")
+        served = np.where(np.isnan(true_fill), fills[method], true_fill)
+        error = np.nan_to_num(results.values(method, "fill_rate_error"))
+        exceeds = accepts & (served - error > service_level + _NOTICED_SURPLUS)
         if exceeds.any():
             which = f"by {method} " if len(results.network_methods) > 1 else ""
             facts[f"{which}it serves more than it promises"] = exceeds
 
-        true_fill = results.values(method, "true_fill_rate")
         if not np.isnan(true_fill).all():
             whose = "SQA's policy" if method == "sqa" else f"{method}'s rule"
             table[f"{method}_true_fill_rate"] = true_fill
             lines[f"{whose}, if accepted (true value)"] = true_fill
             facts["its policy truly misses the promise"] = accepts & (true_fill < service_level)
     if results.has("independent"):
-        facts["a member accepts alone"] = results.values("independent", "accepting_members") > 0
+        facts["a member accepts with thresholds alone"] = (
+            results.values("independent", "accepting_members") > 0
+        )
     findings = _along_the_price(results, facts) if facts else []
+    if results.has("sqa"):
+        findings += about_the_promise(results, results.accepts("sqa"), "where it accepts")
     chart = curves(
         results,
         "fill_rate",
