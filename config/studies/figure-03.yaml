@@ -31,4 +31,4 @@ claims:
     value: "3, so from a stock of 4"
     readings:
       - {reading: Lowest stock from which orders are taken, table: policy_thresholds, where: {case: 3a}, take: min, of: takes_orders_from, expect: {at_least: 4, at_most: 4}}
-      - {reading: "The same when the other is empty, with 3 read as the first stock that serves", table: policy_thresholds, where: {case: 3a, other_stock: 0}, take: min, of: takes_orders_from, expect: {at_least: 3, at_most: 3}}
+      - {reading: "Lowest stock from which orders are taken when the other is empty, with 3 read as the first stock that serves", table: policy_thresholds, where: {case: 3a, other_stock: 0}, take: min, of: takes_orders_from, expect: {at_least: 3, at_most: 3}}

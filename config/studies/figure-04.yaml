@@ -20,14 +20,25 @@ recommend: false
 report: [error_vs_n]
 claims:
   - source: Figure 4
-    says: SQA's profit error is largest with two members.
+    says: With two members, SQA's optimum is up to 2.7% from the exact optimum.
     value: 2.7%
     readings:
-      - {reading: "Largest error at any N, optimum against optimum (%)", table: error_vs_n, where: {comparison: sqa_optimum}, take: max, of: error_percent, expect: {at_least: 2.65, at_most: 2.75}}
-      - {reading: Largest such error at N = 2 (%), table: error_vs_n, where: {comparison: sqa_optimum, count: 2}, take: max, of: error_percent, expect: {at_least: 2.65, at_most: 2.75}}
+      - {reading: "Largest error at N = 2, optimum against optimum (%)", table: error_vs_n, where: {comparison: sqa_optimum, count: 2}, take: max, of: error_percent, expect: {at_least: 2.65, at_most: 2.75}}
   - source: Figure 4
-    says: With more than seven members the error is small.
+    says: SQA's profit error is largest with two members.
+    value: at most 2.7% with more
+    readings:
+      - {reading: "Largest error with more, optimum against optimum (%)", table: error_vs_n, where: {comparison: sqa_optimum, count: {at_least: 3}}, take: max, of: error_percent, expect: {at_most: 2.75}}
+      - reading: Largest error with more, less that with two, for SQA's own policy evaluated both ways (points)
+        table: error_vs_n
+        where: {comparison: sqa_same_policy, count: {at_least: 3}}
+        minus: {count: 2}
+        take: max
+        of: error_percent
+        expect: {at_most: 0}
+  - source: Figure 4
+    says: With more than seven members SQA's profit error is small.
     value: below 1%
     readings:
       - {reading: "Largest error, optimum against optimum (%)", table: error_vs_n, where: {comparison: sqa_optimum, count: {at_least: 8}}, take: max, of: error_percent, expect: {at_most: 1}}
-      - {reading: "Largest error, one policy evaluated both ways (%)", table: error_vs_n, where: {comparison: sqa_same_policy, count: {at_least: 8}}, take: max, of: error_percent, expect: {at_most: 1}}
+      - {reading: "Largest error, SQA's own policy evaluated both ways (%)", table: error_vs_n, where: {comparison: sqa_same_policy, count: {at_least: 8}}, take: max, of: error_percent, expect: {at_most: 1}}

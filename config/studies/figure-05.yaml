@@ -15,12 +15,12 @@ claims:
     says: Identical members that accept alone never lose by cooperating.
     value: no loss
     readings:
-      - {reading: Smallest gain where both accept alone (%), table: profit_gain, where: {accepting_alone: 2}, take: min, of: gain_percent, expect: {at_least: 0}}
+      - {reading: "Smallest gain over thresholds alone, where both accept alone (%)", table: profit_gain, where: {accepting_alone: 2}, take: min, of: gain_percent, expect: {at_least: 0}}
   - source: Section 8, finding 3
     says: Cooperation pays most when the service level is high.
     value: a larger gain
     readings:
-      - reading: Mean gain at levels from 0.8, less that at levels to 0.6 (points)
+      - reading: Mean gain over thresholds alone at levels from 0.8, less that at levels to 0.6 (points)
         table: profit_gain
         where: {service_level: {at_least: 0.8}}
         minus: {service_level: {at_most: 0.6}}

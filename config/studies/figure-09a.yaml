@@ -16,5 +16,5 @@ claims:
     says: Two different members gain up to about a seventh.
     value: 15%
     readings:
-      - {reading: Largest gain (%), table: profit_gain, take: max, of: gain_percent, expect: {at_least: 14, at_most: 16}}
-      - {reading: "Largest gain at prices up to 90, below the own price (%)", table: profit_gain, where: {external_price: {at_most: 90}}, take: max, of: gain_percent, expect: {at_least: 14, at_most: 16}}
+      - {reading: Largest gain over thresholds alone (%), table: profit_gain, take: max, of: gain_percent, expect: {at_least: 14, at_most: 16}}
+      - {reading: "Largest gain over thresholds alone at prices up to 90, below the own price (%)", table: profit_gain, where: {external_price: {at_most: 90}}, take: max, of: gain_percent, expect: {at_least: 14, at_most: 16}}

@@ -6,6 +6,7 @@ members:
   - {name: producer, production_rate: 5, own_rate: 4, external_rate: 2, own_price: 100, external_price: 50, holding_cost: 5, count: 10}
 service_level: 0.85
 methods: [independent, sqa]
+check_sqa: true
 grid:
   external_price: {from: 20, to: 100, step: 5}
 report: [profit_gain, gain_by_price_ratio]

@@ -23,19 +23,19 @@ claims:
     says: A network pays only if each partner brings more demand, more capacity or a better price.
     value: no gain otherwise
     readings:
-      - {reading: Largest gain with the weak partner (%), table: profit_gain, where: {case: weak}, take: max, of: gain_percent, expect: {at_most: 0}}
-      - {reading: "Largest gain from pooling itself with it (%)", table: profit_gain, where: {case: weak}, take: max, of: pooling_gain_percent, expect: {at_most: 0}}
+      - {reading: Largest gain over thresholds alone with the weak partner (%), table: profit_gain, where: {case: weak}, take: max, of: gain_percent, expect: {at_most: 0}}
+      - {reading: "Largest gain with it from pooling itself, over lone members with optimal policies (%)", table: profit_gain, where: {case: weak}, take: max, of: pooling_gain_percent, expect: {at_most: 0}}
   - source: Section 8, finding 5
     says: If one member is ahead in all three, cooperating can lower the total profit.
     value: a loss somewhere
     readings:
-      - {reading: Smallest gain with the weak partner (%), table: profit_gain, where: {case: weak}, take: min, of: gain_percent, expect: {at_most: 0}}
+      - {reading: Smallest gain over thresholds alone with the weak partner (%), table: profit_gain, where: {case: weak}, take: min, of: gain_percent, expect: {at_most: 0}}
   - source: Section 8, finding 6
     says: Different members gain more from dynamic routing than identical ones.
     value: a larger gain
     readings:
-      - {reading: "Mean gain with the busier partner, less that with the twin (points)", table: profit_gain, where: {case: busier}, minus: {case: twin}, take: mean, of: gain_if_chosen_percent, expect: {at_least: 0}}
-      - reading: The same at the levels that the paper compares, 0.6 to 0.65
+      - {reading: "Mean gain over thresholds alone with the busier partner, less that with the twin (points)", table: profit_gain, where: {case: busier}, minus: {case: twin}, take: mean, of: gain_if_chosen_percent, expect: {at_least: 0}}
+      - reading: That difference at the levels that the paper compares, 0.6 to 0.65 (points)
         table: profit_gain
         where: {case: busier, service_level: {at_least: 0.6, at_most: 0.65}}
         minus: {case: twin}
