@@ -188,7 +188,7 @@ def test_a_page_that_cannot_hold_everything_says_so(study, opened, tmp_path, mon
     table.get_by_role("button", name="exact_profit").click()
     assert "The file has all" in table.locator(".alert").inner_text()
     assert len(cells(table)) < len(pd.read_csv(tmp_path / "out/profit.csv"))
-    assert number(cells(table)[0][-1]) == pytest.approx(rows.xs("exact")["profit"].min(), rel=1e-5)
+    assert number(cells(table)[0][-2]) == pytest.approx(rows.xs("exact")["profit"].min(), rel=1e-5)
 
 
 def test_the_brief_explores_the_offers_nearby(opened, tmp_path):
