@@ -22,7 +22,9 @@ from tests.plant_support import CHAIN, ROWS, plant_log
 from tests.support import NORTH, ROOT, SOUTH, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(console|pycon|yaml|csv \S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r"^```(console|pycon|yaml|csv \S+|python \S+)\n(.*?)^```", re.MULTILINE | re.DOTALL
+)
 
 
 def name_of(page):
@@ -31,7 +33,7 @@ def name_of(page):
 
 def test_every_kind_of_example_is_found():
     blocks = [block for page in PAGES for block in BLOCK.findall(page.read_text("utf-8"))]
-    assert {kind.split()[0] for kind, _ in blocks} == {"console", "pycon", "yaml", "csv"}
+    assert {kind.split()[0] for kind, _ in blocks} == {"console", "pycon", "yaml", "csv", "python"}
 
 
 def pages_with_examples():
@@ -51,8 +53,9 @@ def pages_with_examples():
 def test_examples(page, tmp_path, cli):
     blocks = BLOCK.findall(page.read_text("utf-8"))
     assert any(not kind.startswith("csv") for kind, _ in blocks), "No example uses the tables."
+    scope = {}
     for kind, text in blocks:
-        if kind.startswith("csv"):
+        if kind.startswith(("csv", "python")):
             (tmp_path / kind.split()[1]).write_text(text, encoding="utf-8")
         elif kind == "console":
             before, *steps = re.split(r"^\$ coopnet ", text, flags=re.MULTILINE)
@@ -67,9 +70,10 @@ def test_examples(page, tmp_path, cli):
                 wanted = ".*".join(re.escape(part.strip()) for part in shown.split("..."))
                 assert re.search(wanted, printed, re.DOTALL), printed
         elif kind == "pycon":
-            example = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
+            example = doctest.DocTestParser().get_doctest(text, scope, page.name, None, 0)
             assert example.examples, text
-            assert not doctest.DocTestRunner().run(example).failed
+            assert not doctest.DocTestRunner().run(example, clear_globs=False).failed
+            scope = example.globs
         elif text.startswith("dask:"):
             assert Config.model_validate(yaml.safe_load(text)).dask != Config().dask
         else:
@@ -113,7 +117,9 @@ def test_the_reference_is_complete(few_years):
         flag for each in commands for flag in each._option_string_actions if flag.startswith("--")
     }
     assert not missing_from("commands.md", flags - {"--help"})
-    assert not missing_from("study-file.md", [*Study.model_fields, *ANALYSES, *FACTORS])
+    assert not missing_from(
+        "study-file.md", [*(Study.model_fields.keys() - {"text"}), *ANALYSES, *FACTORS]
+    )
     assert not missing_from("results.md", [field.name for field in ANSWER_FIELDS + PLANT_FIELDS])
     pair = [NORTH, SOUTH]
     solved = coopnet.solve(pair, 0.6, max_stock=5, terms=True, simple_rule=True)

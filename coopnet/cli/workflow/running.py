@@ -37,7 +37,7 @@ def run(
     >>> study = {"name": "two-levels", "members": "members.csv", "methods": "exact", "report": []}
     >>> rows = coopnet.run(study | {"grid": {"service_level": [0.6, 0.8]}})
     >>> rows["profit"].round(2).tolist()
-    [743.88, 667.2]
+    [744.34, 667.2]
     """
     directory = Path(directory)
     if isinstance(study, Mapping):

@@ -133,4 +133,6 @@ def about_totals(per: str, sizes: dict[str, float], is_stated: bool, is_guess: b
             " That size is a rough estimate from how the totals vary, and the stock depends on it: "
             "give your usual one with --order-size (order_size, in a study)."
         )
+    if per in ("month", "quarter"):
+        sentence += " Such totals hide busy weeks, so a promise is less sure than is stated."
     return sentence + (" If they are single orders, give --totals no." if is_guess else "")
