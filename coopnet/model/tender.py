@@ -1,6 +1,6 @@
 """The answer to a tender. Its fields are the keys of the JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 DECISIONS = ("take", "refuse", "undecided")
 POOLING_VERDICTS = ("pays", "adds_nothing", "undecided")
@@ -46,6 +46,16 @@ class Payment:
 
 
 @dataclass(frozen=True)
+class CloseCall:
+    """A plan that is too close to tell from the recommended one, and its gain over that."""
+
+    offers: list[str]
+    pools: bool
+    gain: float
+    gain_error: float
+
+
+@dataclass(frozen=True)
 class Tender:
     """Whether to take the outside business, and apart from that, whether pooling adds anything."""
 
@@ -61,3 +71,8 @@ class Tender:
     conflicts: list[list[str]]
     volumes: list[AtVolume]
     payments: list[Payment] | None
+    close_call: CloseCall | None = None
+    # Without buyers: the offers that are taken at the lowest price. If the recommended plan takes
+    # more, the lowest price at which the advice takes those.
+    offers_at_lowest_price: list[str] = field(default_factory=list)
+    lowest_price_for_these_offers: float | None = None

@@ -60,7 +60,7 @@ def about_own_customers(fill_rates: list[float], service_level: float) -> list[N
     if not phrases:
         return []
     sentence = (
-        f"In the network, own customers get a fill rate below the {100 * service_level:g}% "
+        f"With pooling, own customers get a fill rate below the {100 * service_level:g}% "
         f"promised to outsiders: {MEMBERS}. --own-service protected prevents that."
     )
     return [MemberNote(sentence, phrases)]

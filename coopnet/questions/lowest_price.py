@@ -16,7 +16,8 @@ from coopnet.model.settings import Options
 from coopnet.questions.buyer_search import BuyerSearch, Choice
 from coopnet.questions.engines.kinds import engine_for
 from coopnet.questions.recommend import Advice, recommend
-from coopnet.questions.verdicts import TAKE, verdicts_of
+from coopnet.questions.recommendation import offers_taken
+from coopnet.questions.verdicts import TAKE
 
 # A tuned or simulated gain is noisy, so its price is found to this share of the one offered.
 _ROUGH = 0.01
@@ -24,6 +25,8 @@ _ROUGH = 0.01
 _MOST_STEPS = 12
 # A price that is too low is doubled so many times before none is said to do.
 _MOST_RISES = 6
+# A share of a price that is enough to round it up to the next.
+_ABOVE = 1e-6
 
 
 class _Margin(NamedTuple):
@@ -80,33 +83,89 @@ def _lowest(
 
 
 def _of_advice(price: float, advice: Advice) -> _Margin:
-    verdicts = verdicts_of(advice)
-    gain = float(np.nan_to_num(verdicts.gain[0] - verdicts.error[0]))
-    return _Margin(price, verdicts.decisions[0] == TAKE, gain)
+    found = advice.verdicts.found
+    gain = float(np.nan_to_num(found.gain[0] - found.error[0]))
+    return _Margin(price, advice.verdicts.decisions[0] == TAKE, gain)
 
 
 def _scale_and_slack(advice: Advice, price: float) -> tuple[float, float]:
     scale = float(advice.engine.network.column("own_price").max()) or 1.0
-    is_exact = advice.engine.bounds_are_proofs and not advice.best.error.any()
+    is_exact = advice.engine.bounds_are_proofs and not advice.found.error.any()
     return scale, 0.0 if is_exact else _ROUGH * (price or scale)
 
 
-def lowest_common_price(advice: Advice, options: Options) -> float | None:
+class WalkAway(NamedTuple):
+    """The lowest `price` at which the advice takes any offer, and the `offers` that it takes there.
+
+    If those are not the ones that it takes now, it takes these down to the `price_for_these`.
+    """
+
+    price: float | None
+    offers: list[str]
+    price_for_these: float | None = None
+
+
+def lowest_common_price(advice: Advice, options: Options) -> WalkAway:
     """For the members' own offers, if all were at one price."""
     problem = advice.engine.problem
     if not problem.network.external_rate:
-        return None
+        return WalkAway(None, [])
+    prices = {member.external_price for member in problem.members}
+    offered = max(prices)
+    known = {offered: advice} if len(prices) == 1 else {}
+
+    def advice_at(price: float) -> Advice:
+        if price not in known:
+            options.progress(f"walk-away price: {len(known)} tried")
+            members = tuple(replace(member, external_price=price) for member in problem.members)
+            known[price] = recommend(replace(problem, members=members), options, like=advice.engine)
+        return known[price]
 
     def margin_at(price: float) -> _Margin:
-        members = tuple(replace(member, external_price=price) for member in problem.members)
-        repriced = replace(problem, members=members)
-        return _of_advice(price, recommend(repriced, options, like=advice.engine))
+        return _of_advice(price, advice_at(price))
 
-    prices = {member.external_price for member in problem.members}
-    price = max(prices)
-    start = _of_advice(price, advice) if len(prices) == 1 else margin_at(price)
-    volume = problem.network.external_rate
-    return _lowest(margin_at, start, volume, *_scale_and_slack(advice, price))
+    scale, slack = _scale_and_slack(advice, offered)
+    lowest = _lowest(margin_at, margin_at(offered), problem.network.external_rate, scale, slack)
+    if lowest is None:
+        return WalkAway(None, [])
+    offers = offers_taken(advice_at(lowest))
+    if len(prices) > 1 or lowest >= offered or set(offers) >= set(offers_taken(advice)):
+        return WalkAway(lowest, offers)
+    return WalkAway(lowest, offers, _where_offers_change(advice_at, lowest, offered, slack))
+
+
+def _sales(advice: Advice) -> float:
+    """About the outside units that the plan sells: what its profit gains from a unit of price."""
+    best = advice.best
+    taken = float(best.taken()[0] @ advice.engine.network.parameters["external_rate"])
+    pooling = best.only_pooling
+    fill_rates = pooling.answers.total("fill_rate") if pooling else advice.contracts.service_levels
+    return taken * float(fill_rates[0])
+
+
+def _where_offers_change(
+    advice_at: Callable[[float], Advice], low: float, high: float, slack: float
+) -> float:
+    """The lowest price at which the advice takes the offers that it takes at `high`.
+
+    Each step tries the price at which the plans at the two ends would earn the same.
+    """
+    wanted = set(offers_taken(advice_at(high)))
+    for step in range(_MOST_STEPS):
+        fewer, these = advice_at(low), advice_at(high)
+        lead_at_high = these.best.profit[0] - fewer.best.profit[0] - _sales(fewer) * (high - low)
+        more_sales = _sales(these) - _sales(fewer)
+        crossing = high - lead_at_high / more_sales if more_sales > 0 else low
+        if crossing <= low and step % 2:  # the estimate has been wrong, so halve the range
+            crossing = (low + high) / 2
+        price = _rounded_up(max(crossing, low * (1 + _ABOVE)) + slack)
+        if price >= high - slack:
+            break
+        if set(offers_taken(advice_at(price))) >= wanted:
+            high = price
+        else:
+            low = price
+    return high
 
 
 def _repriced(problem: Problem, name: str, price: float) -> Problem:

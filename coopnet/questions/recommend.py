@@ -17,6 +17,7 @@ from coopnet.questions.engines.kinds import engine_for
 from coopnet.questions.plan_search import PlanSearch
 from coopnet.questions.plans.best_plans import BestPlans, Pooling
 from coopnet.questions.plans.plans import Plan, first_plan, whole_plan
+from coopnet.questions.verdicts import Verdicts, verdicts_on
 from coopnet.solvers.alone import Alone
 from coopnet.solvers.apart import with_offers_refused
 from coopnet.solvers.methods import METHODS
@@ -33,7 +34,8 @@ class Advice:
 
     engine: Engine
     contracts: Contracts
-    best: BestPlans
+    # The plans with the highest profits. `best` has a simpler one where it is too close to call.
+    found: BestPlans
     compared_plan: Plan
     # As the solvers gave them, before any check by simulation.
     unchecked_whole: Answers
@@ -42,6 +44,15 @@ class Advice:
     # What the model holds that only `lp` heeds. Nothing can then be compared.
     unheeded: list[str]
     buyer_search: BuyerSearch | None = None
+
+    @cached_property
+    def verdicts(self) -> Verdicts:
+        return verdicts_on(self.found, self.unchecked_alone, self.engine, self.contracts)
+
+    @property
+    def best(self) -> BestPlans:
+        """The plans to follow."""
+        return self.verdicts.plans
 
     @cached_property
     def whole(self) -> Answers:
@@ -108,7 +119,7 @@ def recommend(
     return Advice(
         engine=engine,
         contracts=contracts,
-        best=best,
+        found=best,
         compared_plan=compared_plan,
         unchecked_whole=whole,
         unchecked_alone=alone,
@@ -125,7 +136,7 @@ def _among_buyers(search: BuyerSearch, alone: Alone | None) -> Advice:
     return Advice(
         engine=engine,
         contracts=contracts,
-        best=engine.checked_plans(search.best_plans(alone), contracts),
+        found=engine.checked_plans(search.best_plans(alone), contracts),
         compared_plan=whole_plan(search.compared),
         unchecked_whole=whole,
         unchecked_alone=alone,

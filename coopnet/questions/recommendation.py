@@ -11,7 +11,7 @@ from coopnet.model.member import producer_names
 from coopnet.model.plant import plant_of
 from coopnet.model.results import Recommendation, SimpleRule, Terms, optional
 from coopnet.questions import records
-from coopnet.questions.plans.best_plans import Pooling
+from coopnet.questions.plans.best_plans import BestPlans, Pooling
 from coopnet.questions.plans.plans import by_row, names_of, offers_by_row
 from coopnet.questions.recommend import Advice
 from coopnet.questions.structure import network_record
@@ -51,12 +51,16 @@ def extras_of(advice: Advice, pooling: Pooling | None, wanted: Wanted) -> Extras
     return Extras(rule, terms, warnings)
 
 
-def _offers_taken(advice: Advice) -> list[str]:
-    """The names of the members whose offers are taken, by the network or alone; or buyers'."""
+def offers_taken(advice: Advice, plans: BestPlans | None = None) -> list[str]:
+    """The names of the members whose offers are taken, by the network or alone; or buyers'.
+
+    The `plans` are by default those to follow.
+    """
+    plans = plans or advice.best
     if advice.buyer_search:
-        return list(advice.best.buyers)
+        return list(plans.buyers)
     network = advice.engine.network
-    pooling = advice.best.only_pooling
+    pooling = plans.only_pooling
     fixed = advice.engine.problem.contract.offers
     if pooling is None:
         pooled = [0] * len(network.members)
@@ -64,12 +68,12 @@ def _offers_taken(advice: Advice) -> list[str]:
         pooled = by_row(network, pooling.plan.taken)
     else:
         pooled = offers_by_row(network, fixed)
-    inside = by_row(network, advice.best.inside()[0])
+    inside = by_row(network, plans.inside()[0])
     names = []
     for row, member in enumerate(network.members):
         producers = producer_names(member)
         names += producers[: pooled[row]]
-        if advice.best.alone.accepts[0, network.parts[row][0]]:
+        if plans.alone.accepts[0, network.parts[row][0]]:
             names += producers[inside[row] :]
     return names
 
@@ -126,13 +130,13 @@ def recommendation_of(
     network = engine.network
     pooling = best.only_pooling
     rule, terms, _ = extras or extras_of(advice, pooling, wanted)
-    can_afford_rules = len(network.groups) <= _MOST_LONE_RULES
+    can_afford_rules = np.count_nonzero(best.outside()[0]) <= _MOST_LONE_RULES
     if engine.tunes_every_rule or (wanted.simple_rule and can_afford_rules):
         rule = _everyones_rule(advice, rule)
     build_policy = pooling.answers.policies.get(0) if pooling else None
     return Recommendation(
         action=ACTIONS[best.actions[0]],
-        offers=_offers_taken(advice),
+        offers=offers_taken(advice),
         members=names_of(network, by_row(network, best.inside()[0])),
         profit=optional(best.profit[0]),
         gain=optional(best.gain[0]),

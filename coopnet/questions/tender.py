@@ -2,28 +2,45 @@
 
 from typing import Any
 
+import numpy as np
+
 from coopnet.model.answers import BUYER_COLUMNS
 from coopnet.model.levels import Levels
 from coopnet.model.plant import plant_of
 from coopnet.model.results import optional
 from coopnet.model.settings import Options
-from coopnet.model.tender import DECISIONS, POOLING_VERDICTS, BuyerOutcome, Tender
-from coopnet.questions.lowest_price import lowest_buyer_price, lowest_common_price
+from coopnet.model.tender import DECISIONS, POOLING_VERDICTS, BuyerOutcome, CloseCall, Tender
+from coopnet.questions.lowest_price import WalkAway, lowest_buyer_price, lowest_common_price
 from coopnet.questions.recommend import Advice
+from coopnet.questions.recommendation import offers_taken
 from coopnet.questions.sharing.payments import payments_of
 from coopnet.questions.terms import terms_are_cheap
-from coopnet.questions.verdicts import verdicts_of
 from coopnet.questions.volumes import at_other_volumes
+
+# Members, for whom a few more solves are worth the wait.
+_FEW = 3
 
 
 def _wants_prices(advice: Advice, terms: bool | None) -> bool:
-    """New business and plants get them unless turned off. Other offers have terms of their own."""
+    """Unless they are turned off, all get them but large networks, whose every solve is slow."""
     problem = advice.engine.problem
-    if advice.unheeded:
+    if advice.unheeded or terms is False:
         return False
-    if problem.contract.buyers or plant_of(problem) or (problem.log and problem.log.stated):
-        return terms is not False
-    return bool(terms and (problem.log or terms_are_cheap(advice.unchecked_whole)))
+    is_new = problem.contract.buyers or plant_of(problem) or (problem.log and problem.log.stated)
+    is_quick = problem.network.size <= _FEW or terms_are_cheap(advice.unchecked_whole)
+    return bool(terms or is_new or is_quick)
+
+
+def _close_call(advice: Advice) -> CloseCall | None:
+    verdicts, found = advice.verdicts, advice.found
+    if not verdicts.is_simplified[0]:
+        return None
+    if verdicts.gains.takes_any[0]:
+        gain, error = found.gain[0], found.gain_error[0]
+    else:
+        gain, error = verdicts.found.gain[0], np.fmax(verdicts.found.error[0], found.gain_error[0])
+    offers = offers_taken(advice, found)
+    return CloseCall(offers, bool(found.poolings), float(gain), float(np.nan_to_num(error)))
 
 
 def buyer_outcomes(advice: Advice, options: Options, with_prices: bool) -> list[BuyerOutcome]:
@@ -48,25 +65,28 @@ def tender_of(
     advice: Advice, options: Options, terms: bool | None, levels: Levels | None
 ) -> Tender:
     """For one contract. `levels` are those of the recommended plan, if it has any."""
-    verdicts = verdicts_of(advice)
+    verdicts = advice.verdicts
     search = advice.buyer_search
     with_prices = _wants_prices(advice, terms)
     buyers = buyer_outcomes(advice, options, with_prices)
-    lowest_price = buyers[0].lowest_price if len(buyers) == 1 else None
+    walk_away = WalkAway(buyers[0].lowest_price if len(buyers) == 1 else None, [])
     if with_prices and not buyers:
-        lowest_price = lowest_common_price(advice, options)
+        walk_away = lowest_common_price(advice, options)
     is_a_tender = search or plant_of(advice.engine.problem)
-    refusing = float(verdicts.refusing[0])
+    refusing = float(verdicts.gains.refusing[0])
     return Tender(
         decision=DECISIONS[verdicts.decisions[0]],
-        gain=optional(verdicts.gain[0]),
-        gain_error=optional(verdicts.error[0]),
+        gain=optional(verdicts.gains.gain[0]),
+        gain_error=optional(verdicts.gains.error[0]),
         refusing_profit=optional(refusing),
         pooling=POOLING_VERDICTS[verdicts.pooling[0]],
         sought_prices=with_prices,
-        lowest_price=lowest_price,
+        lowest_price=walk_away.price,
         buyers=buyers,
         conflicts=[list(names) for names in search.conflicts()] if search else [],
         volumes=at_other_volumes(advice.engine, levels, refusing) if levels else [],
         payments=payments_of(advice, options) if with_prices and is_a_tender else None,
+        close_call=_close_call(advice),
+        offers_at_lowest_price=walk_away.offers,
+        lowest_price_for_these_offers=walk_away.price_for_these,
     )

@@ -74,6 +74,17 @@ class Alone:
         figures = self.figures[..., groups]
         return Alone(network, figures, self.accepts[:, groups], unseen, self.timed_out)
 
+    def refusing_at(self, places: np.ndarray, refusing: "Alone") -> "Alone":
+        """The same, with the `refusing` figures under the contracts that `places` marks."""
+        if self.network.buyers:  # there is one contract
+            return replace(refusing, network=self.network.taking(()), by_buyer={})
+        figures = np.where(places[:, None], refusing.figures, self.figures)
+        unseen = dict(self.unseen_profits)
+        if unseen:
+            unseen |= dict.fromkeys(np.flatnonzero(places).tolist(), refusing.unseen_profits[0])
+        accepts = self.accepts & ~places[:, None]
+        return replace(self, figures=figures, accepts=accepts, unseen_profits=unseen)
+
     def with_profits(self, profits: np.ndarray | float) -> "Alone":
         figures = self.figures.copy()
         figures[0] = profits

@@ -12,7 +12,7 @@ import numpy as np
 
 from coopnet.evaluation.joint import Tabulated, evaluate_exactly
 from coopnet.evaluation.markov.state_space import count_states
-from coopnet.evaluation.measure import is_small
+from coopnet.evaluation.measure import is_small, measure
 from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.model.performance import Performance
@@ -33,6 +33,7 @@ _WORTH_A_STEP = 1e-5
 _IF_DEEP = 1e-5
 # And single steps would be too many, in a chain with more states than this.
 _MOST_DEEP_STATES = 5000
+_MOST_REPAIRS = 12
 
 
 class Rule(NamedTuple):
@@ -162,7 +163,7 @@ def find_simple_rule(policy: Policy, service_level: float, settings: Settings) -
     return max(safe, key=lambda rule: rule.performance.profit, default=None)
 
 
-def simulated_rule(network: Network, service_level: float, settings: Settings) -> Rule | None:
+def _simulated_rule(network: Network, service_level: float, settings: Settings) -> Rule | None:
     """A rule that is tuned on generated orders, where `find_simple_rule` has none."""
     from coopnet.solvers.tuning.generated import MOST_MEMBERS, Checker  # slow to load
 
@@ -171,3 +172,29 @@ def simulated_rule(network: Network, service_level: float, settings: Settings) -
     contract = Contracts.one(service_level)
     ((tuned, true),) = Checker(settings).simulate(network, settings.own_service, contract)
     return Rule(tuned.thresholds, tuned.routing, true) if tuned.keeps else None
+
+
+def _repaired_rule(policy: Policy, service_level: float, settings: Settings) -> Rule | None:
+    """For a network too large to tune: the policy's usual thresholds, eased until they are safe."""
+    network = policy.network
+    thresholds = _usual_thresholds(policy)
+    routing = "origin_first" if network.has_transfer_cost else "highest_stock"
+    for _ in range(_MOST_REPAIRS):
+        thresholds = allowed(thresholds, network, settings.own_service)
+        performance = measure(LocalPolicy.from_thresholds(network, thresholds, routing), settings)
+        if performance.surpluses(service_level, settings.own_service).min() >= -FILL_SLACK:
+            return Rule(thresholds, routing, performance)
+        step = 1 + thresholds[0] // 10
+        thresholds = np.vstack([thresholds[0] + step, (thresholds[1:] - step).clip(0)])
+    return None
+
+
+def best_rule(
+    network: Network, start: Policy | None, service_level: float, settings: Settings
+) -> Rule | None:
+    """A rule that keeps every promise, by the closest way that the network's size allows."""
+    rule = find_simple_rule(start, service_level, settings) if start else None
+    rule = rule or _simulated_rule(network, service_level, settings)
+    if not rule and isinstance(start, LocalPolicy):
+        rule = _repaired_rule(start, service_level, settings)
+    return rule

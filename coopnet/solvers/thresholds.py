@@ -12,7 +12,7 @@ from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import Settings
 from coopnet.model.thresholds import ROUTINGS
 from coopnet.solvers.auto import Auto
-from coopnet.solvers.simple_rule import find_simple_rule, simulated_rule
+from coopnet.solvers.simple_rule import best_rule
 
 
 class Thresholds:
@@ -33,11 +33,8 @@ class Thresholds:
     def _answer(self, starts: Answers, contracts: Contracts, at: int) -> Answers:
         priced = self.network.with_premium(contracts.premiums[at])
         service_level = contracts.service_levels[at]
-        rule = None
-        if at in starts.policies:
-            start = replace(starts.policies[at](), network=priced)
-            rule = find_simple_rule(start, service_level, self.settings)
-        rule = rule or simulated_rule(priced, service_level, self.settings)
+        start = replace(starts.policies[at](), network=priced) if at in starts.policies else None
+        rule = best_rule(priced, start, service_level, self.settings)
         if not rule:
             answers = Answers.blank(priced, 1, NO_POLICY_FOUND)
             answers.note(0, "No threshold rule was found that meets the service level.")

@@ -76,6 +76,10 @@ class Engine(ABC):
         """What a network's members earn if each rejects its offer."""
 
     @abstractmethod
+    def refusing_alone(self) -> Alone:
+        """The members when each refuses all outside business, under one contract."""
+
+    @abstractmethod
     def network_rule(
         self, answers: Answers, service_level: float
     ) -> tuple[SimpleRule | None, list[str]]:

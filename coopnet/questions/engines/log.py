@@ -114,9 +114,12 @@ class LogEngine(Engine):
     def reject_profit(self, network: Network) -> float:
         return float(self._refusing(network).total("profit")[0])
 
+    def refusing_alone(self) -> Alone:
+        return Alone.of(self._refusing(self.network))
+
     def over_refusing(self, best: BestPlans, contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
         """The business surely pays if it does so alone, whatever the doubt about the network."""
-        refusing = Alone.of(self._refusing(self.network))
+        refusing = self.refusing_alone()
         alone = best.alone
         assured = np.zeros(len(contracts))
         for at, profits in alone.unseen_profits.items():
@@ -150,9 +153,10 @@ class LogEngine(Engine):
         return records.tuned_rule(answers, starts=self.demand.stage_dates), []
 
     def lone_rule(self, alone: Alone, group: int, contract: Contracts) -> SimpleRule | None:
-        answers = self.thresholds_alone(contract, alone.network)
-        if self.problem.contract.buyers and not alone.network.buyers:
-            answers = with_offers_refused(answers)
+        if alone.accepts[0, group] or alone.network.buyers:
+            answers = self.thresholds_alone(contract, alone.network)
+        else:
+            answers = with_offers_refused(self._refusing(alone.network))
         return records.lone_rule(answers, group, self.demand.stage_dates)
 
     def judge(self, policy: Policy, method: str = "auto", **limits: int) -> Performance:

@@ -141,28 +141,31 @@ class RatesEngine(Engine):
     def reject_profit(self, network: Network) -> float:
         return reject_profit(network)
 
+    def refusing_alone(self) -> Alone:
+        refusers = Network.by_row([refusing(group) for group in self.network.groups])
+        return lone_optima(refusers, self.settings, Contracts.one(0))
+
     def _threshold_rule(
         self, answers: Answers, settings: Settings, service_level: float = 0.0
     ) -> "Rule | None":
-        """For one answer. Buyers bring their own levels, and get a simulated rule if no other."""
-        from coopnet.solvers.simple_rule import find_simple_rule, simulated_rule  # slow to load
+        """For one answer. Buyers bring their own levels."""
+        from coopnet.solvers.simple_rule import best_rule  # slow to load
 
         network = answers.network
+        if np.isnan(answers.total("profit")[0]):
+            return None
         if network.buyers:
             service_level = network.pooled_promise
-        build_policy = answers.policies.get(0)
-        rule = None
-        if build_policy and not network.is_variable:
-            rule = find_simple_rule(build_policy(), service_level, settings)
-        if rule or not network.buyers or np.isnan(answers.total("profit")[0]):
-            return rule
-        return simulated_rule(network, service_level, settings)
+        if answers.methods[0] == "lp":  # which keeps no policy to start from
+            solver = METHODS["exact"].open(network, replace(settings, store_policy=True))
+            answers = solver.solve(Contracts.one(service_level))
+        build_policy = None if network.is_variable else answers.policies.get(0)
+        start = build_policy() if build_policy else None
+        return best_rule(network, start, service_level, settings)
 
     def network_rule(
         self, answers: Answers, service_level: float
     ) -> tuple[SimpleRule | None, list[str]]:
-        from coopnet.solvers.simple_rule import MAX_STATES  # slow to load
-
         profit = answers.total("profit")[0]
         if np.isnan(profit):
             return None, []
@@ -170,10 +173,7 @@ class RatesEngine(Engine):
             return records.tuned_rule(answers), []
         rule = self._threshold_rule(answers, self.settings, service_level)
         if not rule:
-            return None, [
-                "No simple threshold rule was found that meets the service level. The search needs "
-                f"a policy from exact, sqa or index, and at most {MAX_STATES:,} states."
-            ]
+            return None, ["No levels were found that keep the promise."]
         record = records.measured_rule(rule.thresholds, rule.routing, rule.performance, profit)
         return record, about_chosen_routing(answers.network, rule.routing)
 

@@ -1,6 +1,6 @@
 """The best plan for each contract of a family, and what it means for each member."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +81,29 @@ class BestPlans:
             profit=np.where(pools, profit, alone.total),
             error=np.where(pools | ~cannot_gain, error, 0.0),
             bound=highest if is_proof else np.full(len(bound), np.nan),
+        )
+
+    def working_alone(self, places: np.ndarray, alone: Alone) -> "BestPlans":
+        """The plans with these members `alone` under the contracts that `places` marks.
+
+        Those are then undecided, with an error that reaches to what the plan given up may earn.
+        """
+        if not places.any():
+            return self
+        poolings = []
+        for plan, of_plan, answers in self.poolings:
+            kept = np.flatnonzero(~places[of_plan])
+            if len(kept):
+                poolings.append(Pooling(plan, of_plan[kept], answers.part(kept)))
+        alone = replace(alone, figures=np.where(places[:, None], alone.figures, self.alone.figures))
+        return BestPlans(
+            alone=alone,
+            poolings=poolings,
+            actions=np.where(places, UNDECIDED, self.actions),
+            profit=np.where(places, alone.total, self.profit),
+            error=np.where(places, self.error + self.gain.clip(0), self.error),
+            bound=self.bound,
+            rivals={at: plan for at, plan in self.rivals.items() if not places[at]},
         )
 
     @property

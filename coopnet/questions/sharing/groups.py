@@ -64,7 +64,7 @@ def _at_its_best(problem: Problem, options: Options, like: Engine, alone: Alone)
 
 
 def _as_advised(advice: Advice) -> Valued:
-    best, engine = advice.best, advice.engine
+    best, engine = advice.found, advice.engine
     pooling = best.only_pooling
     if pooling:
         gain = best.gain[0]

@@ -10,7 +10,6 @@ from coopnet.questions.advice_warnings import advice_warnings
 from coopnet.questions.engines.kinds import engine_for
 from coopnet.questions.engines.rates import RatesEngine
 from coopnet.questions.recommend import Advice, recommend
-from coopnet.questions.verdicts import verdicts_of
 from coopnet.solvers.limits.effort import exact_effort
 from coopnet.solvers.methods import METHODS
 from coopnet.solvers.scope import Needs, beyond_the_kernels
@@ -51,7 +50,7 @@ def answer(family: Family, contracts: Contracts) -> Answers:
 def of_advice(advice: Advice, family: Family) -> Answers:
     by_buyer = buyer_columns(advice, family) if family.problem.contract.buyers else {}
     warnings = advice_warnings(advice)
-    verdicts = verdicts_of(advice)
+    verdicts = advice.verdicts
     answers, best = advice.whole, advice.best
     answers.notes = {at: notes for at, notes in enumerate(warnings) if notes}
     answers.set_total("recommended_action", best.actions)
@@ -60,9 +59,9 @@ def of_advice(advice: Advice, family: Family) -> Answers:
     answers.set_total("recommended_gain_error", best.gain_error)
     answers.set_total("recommended_gain_bound", best.gain_bound)
     answers.set_total("tender_decision", verdicts.decisions)
-    answers.set_total("tender_gain", verdicts.gain)
-    answers.set_total("tender_gain_error", verdicts.error)
-    answers.set_total("tender_refusing_profit", verdicts.refusing)
+    answers.set_total("tender_gain", verdicts.gains.gain)
+    answers.set_total("tender_gain_error", verdicts.gains.error)
+    answers.set_total("tender_refusing_profit", verdicts.gains.refusing)
     answers.set_total("tender_pooling", verdicts.pooling)
     answers.set_groups("lone_optimal_profit", best.alone.profits)
     for name, figures in zip(MEMBER_FIGURES, best.member_figures(), strict=True):

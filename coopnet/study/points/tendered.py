@@ -7,7 +7,6 @@ import numpy as np
 from coopnet.model.answers import BUYER_COLUMNS
 from coopnet.questions.recommend import Advice, recommend
 from coopnet.questions.tender import buyer_outcomes
-from coopnet.questions.verdicts import verdicts_of
 from coopnet.study.points.family import Family
 
 _OF_AN_OUTCOME = ("taken", "price", "service_level", "rate", "lowest_price", *BUYER_COLUMNS)
@@ -18,12 +17,12 @@ def _gain_from(name: str, advice: Advice, family: Family) -> float:
     if name not in advice.best.buyers:
         return 0.0
     problem = family.problem
-    gain = float(verdicts_of(advice).gain[0])
+    gain = float(advice.verdicts.gains.gain[0])
     if len(problem.network.buyers) == 1:
         return gain
     without = replace(problem, contract=replace(problem.contract, settled=((name, False),)))
     other = recommend(without, family.options, like=advice.engine)
-    return gain - float(verdicts_of(other).gain[0])
+    return gain - float(other.verdicts.gains.gain[0])
 
 
 def buyer_columns(advice: Advice, family: Family) -> dict[str, np.ndarray]:
