@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from coopnet.base.errors import InputError
 from coopnet.model.plant_facts import PlantFacts
 from coopnet.model.shown import Shown
-from coopnet.model.tender import Tender
+from coopnet.model.tender import Payment, Tender
 
 if TYPE_CHECKING:
     import numpy as np
@@ -437,3 +437,6 @@ class Shares(Shown, Record):
     error: float | None
     per: str | None = None
     log: LogFacts | None = None
+    # The one to recommend, "shapley" or "nucleolus", and the payments that bring it about.
+    split: str | None = None
+    payments: list[Payment] = field(default_factory=list)

@@ -27,6 +27,7 @@ from coopnet.questions.records import facts_of_real_log
 from coopnet.questions.sharing import game
 from coopnet.questions.sharing.coalitions import Coalitions
 from coopnet.questions.sharing.groups import refuse_if_too_many, value_groups
+from coopnet.questions.sharing.settling import payments_for, recommended_split
 from coopnet.questions.sharing.share_warnings import share_warnings
 from coopnet.questions.stating import Stated, contract_of, state_problem
 from coopnet.solvers.alone import Alone
@@ -198,7 +199,10 @@ def _shares(
     offers = [buyer.name for buyer in problem.contract.buyers] or names
     taken = outcome.buyers or {names[player] for player in np.flatnonzero(outcome.offer_is_taken)}
     status = APPROXIMATE if error else best_status
+    split_name = None if is_undecided else recommended_split(would_leave)
     return Shares(
+        split=split_name,
+        payments=payments_for(splits[split_name], members) if split_name else [],
         status="undecided" if is_undecided else status,
         service_level=common_level(problem),
         own_service=problem.contract.own_service,
