@@ -229,7 +229,8 @@ def add_solve_options(parser: Parser) -> None:
     parser.add_argument(
         "--terms",
         action=argparse.BooleanOptionalAction,
-        help="find the break-even price and service level (default: where that is quick)",
+        help="find the walk-away price, and show other break-even terms "
+        "(default: the price, where that is quick)",
     )
     parser.add_argument(
         "--levels", type=Path, metavar="FILE", help="write the rule to run (.csv or .xlsx)"
@@ -244,7 +245,18 @@ def add_solve_options(parser: Parser) -> None:
         "--recommended-policy", type=Path, metavar="FILE", help="write that of the recommended one"
     )
     parser.add_argument(
-        "--simple-rule", action="store_true", help="find a threshold rule that meets the level"
+        "--simple-rule",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="find the levels to set (the default)",
+    )
+    parser.add_argument(
+        "--details", action="store_true", help="show each member's figures, and next year's ranges"
+    )
+    parser.add_argument(
+        "--paper",
+        action="store_true",
+        help="add the paper's comparison, between pooling every offer and thresholds alone",
     )
     parser.add_argument(
         "--write-lp", type=Path, metavar="FILE", help="write the linear programme (.lp or .mps)"

@@ -63,21 +63,21 @@ def solve_command(arguments: Namespace) -> None:
     inputs = read_inputs(arguments)
     members, log, buyers, warnings = inputs
     _check_solve_outputs(arguments, members, log)
-    terms = arguments.terms
-    if terms is None and arguments.brief and not log:
-        terms = True
+    if arguments.paper and (buyers or plant_features(members, bool(arguments.closed))):
+        raise InputError("The paper knows no buyers, products, batches or closures. Omit --paper.")
     wants_policy = arguments.policy or arguments.recommended_policy
     simple_rule = bool(
         arguments.simple_rule or wants_policy or arguments.brief or arguments.levels or buyers
     )
     with showing_progress(arguments, _SOLVE_OPTIONS) as options:
         result = coopnet.solve(
-            members, terms=terms, simple_rule=simple_rule, **inputs.keywords, **options
+            members, terms=arguments.terms, simple_rule=simple_rule, **inputs.keywords, **options
         )
     result.warnings[:0] = warnings
     policies = _policies_to_write(arguments, result)
 
-    show(arguments, result, text.of_result(result))
+    readable = text.of_result(result, arguments.details, bool(arguments.terms), arguments.paper)
+    show(arguments, result, readable)
     for answer, path in policies:
         coopnet.write_policy(answer, path)
     if arguments.brief:

@@ -2,20 +2,28 @@
 
 from coopnet.model.results import Evaluation, Fit, Result, Shares
 from coopnet.model.review import Review
-from coopnet.report.text import accounts, plan_wording
+from coopnet.report.text import accounts
+from coopnet.report.text.accounts import Extras
 from coopnet.report.text.plain import joined as joined
 
 
-def of_result(result: Result) -> str:
-    advice = result.recommendation
+def _hint(result: Result, extras: Extras) -> str:
+    plan, tender = result.recommendation, result.tender
     hints = []
-    terms = advice.terms if advice.network else result.terms
-    if not terms and not plan_wording.is_a_tender(result):
-        hints.append("--terms for the break-even price and level")
-    if not (advice.simple_rule or result.sought_rule):
-        hints.append("--simple-rule for thresholds to run")
-    hint = f"Add {', or '.join(hints)}." if hints else ""
-    return accounts.of_result(result, hint).text()
+    if tender and not tender.sought_prices and not extras.terms:
+        hints.append("--terms finds the walk-away price")
+    if plan.network and not extras.details:
+        hints.append("--details gives each member's figures")
+    if plan.network and tender and tender.payments is None:
+        hints.append("coopnet share says who pays whom")
+    return f"Next: {'; '.join(hints)}." if hints else ""
+
+
+def of_result(
+    result: Result, details: bool = False, terms: bool = False, paper: bool = False
+) -> str:
+    extras = Extras(details, terms, paper)
+    return accounts.of_result(result, extras._replace(hint=_hint(result, extras))).text()
 
 
 def of_review(review: Review) -> str:

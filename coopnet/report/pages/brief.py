@@ -12,7 +12,14 @@ from coopnet.model.review import Review
 from coopnet.report.charts import log_pictures, style
 from coopnet.report.pages.brief_offers import offers_near
 from coopnet.report.pages.rendering import write_page
-from coopnet.report.text import log_wording, plan_wording, review_wording, share_wording, wording
+from coopnet.report.text import (
+    levels_wording,
+    log_wording,
+    paper_wording,
+    plan_wording,
+    review_wording,
+    share_wording,
+)
 
 _MOST_BARS = 12
 _OWN_CUSTOMERS = {
@@ -77,7 +84,7 @@ def _gains(result: Result) -> dict[str, float]:
     alone = advice.profit - advice.gain
     label = "best plan found" if advice.action == "undecided" else "recommended plan"
     profits: dict[str, float | None] = {label: advice.profit}
-    if not wording.rule_is_the_policy(result):
+    if not levels_wording.rule_is_the_policy(result):
         profits["its simple rule"] = advice.simple_rule.profit if advice.simple_rule else None
         profits["alone, thresholds"] = result.independent.profit
     if advice.network != result.network and result.network.true_profit is None:
@@ -190,7 +197,7 @@ def write_result(result: Result, nearby: list[NearbyOffer], path: Path) -> None:
         blocks=plan_wording.of_plan(result),
         warnings=[warning for warning in result.warnings if warning not in comparison_warnings],
         offers=offers_near(result, nearby) if nearby else None,
-        comparison=[*plan_wording.of_comparison(result), comparison_warnings],
+        comparison=[*paper_wording.comparison(result), comparison_warnings],
     )
 
 
@@ -202,7 +209,7 @@ def write_shares(shares: Shares, path: Path) -> None:
         premise=_contract_text(shares),
         lead=share_wording.partition(shares),
         pictures=_share_pictures(shares),
-        blocks=[share_wording.share_table(shares), share_wording.stability(shares)],
+        blocks=[share_wording.share_table(shares), share_wording.reason(shares)],
         warnings=shares.warnings,
         offers=None,
     )

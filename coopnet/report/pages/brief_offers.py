@@ -11,7 +11,7 @@ from coopnet.analysis.phrases import axis_label, value_text
 from coopnet.base.periods import a_unit
 from coopnet.model.results import NearbyOffer, Result, optional
 from coopnet.report.pages.page_data import explorer_data
-from coopnet.report.text import plan_wording, wording
+from coopnet.report.text import decision_wording, wording
 
 _BASIS = "Each of these offers was solved as the one above was. Profits are those earned {period}."
 
@@ -29,7 +29,7 @@ def _price_control(result: Result, factors: list[float]) -> tuple[str, list[str]
 def _plan_words(result: Result, offer: NearbyOffer) -> str:
     if not offer.recommendation:
         return "No answer"
-    return plan_wording.headline(offer.recommendation, result).removesuffix(".")
+    return decision_wording.headline(offer.recommendation, result).removesuffix(".")
 
 
 def offers_near(result: Result, offers: list[NearbyOffer]) -> dict[str, Any]:

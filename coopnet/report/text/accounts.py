@@ -10,11 +10,13 @@ from coopnet.model.results import Evaluation, Fit, LogFacts, Result, Shares, fig
 from coopnet.model.review import Review
 from coopnet.model.structure import Structure
 from coopnet.report.text import (
+    detail_wording,
     log_wording,
+    paper_wording,
     plan_wording,
+    promise_wording,
     review_wording,
     share_wording,
-    tender_wording,
     wording,
 )
 from coopnet.report.text.plain import joined
@@ -32,15 +34,29 @@ class Account(NamedTuple):
         return joined([self.lead, *self.details], self.warnings)
 
 
-def of_result(result: Result, hint: str = "") -> Account:
-    """A `hint` says what else can be asked for."""
-    details = [
-        *plan_wording.of_plan(result),
-        *plan_wording.of_comparison(result),
-        [hint] if hint else [],
-        [result.assumes],
-    ]
-    return Account(plan_wording.lead(result), details, plan_wording.warnings(result))
+class Extras(NamedTuple):
+    """What to say of a result besides the answer. A `hint` says what else can be asked for."""
+
+    details: bool = False
+    terms: bool = False
+    paper: bool = False
+    hint: str = ""
+
+
+def of_result(result: Result, extras: Extras | None = None) -> Account:
+    """By default, with whatever terms were asked for."""
+    extras = extras or Extras(terms=True)
+    details = plan_wording.of_plan(result)
+    if extras.details:
+        details += detail_wording.of_plan(result)
+    if extras.terms:
+        details.append(plan_wording.terms(result))
+    basis = " ".join([*plan_wording.basis(result), result.assumes])
+    details.append([basis, extras.hint] if extras.hint else [basis])
+    if not extras.paper:
+        return Account(plan_wording.lead(result), details, plan_wording.warnings(result))
+    details += paper_wording.comparison(result)
+    return Account(plan_wording.lead(result), details, result.warnings)
 
 
 def of_review(review: Review) -> Account:
@@ -54,8 +70,12 @@ def of_fit(fit: Fit) -> Account:
 
 
 def of_shares(shares: Shares) -> Account:
-    details: list[Block] = [share_wording.share_table(shares), share_wording.stability(shares)]
-    return Account(share_wording.partition(shares), details, shares.warnings)
+    details: list[Block] = [
+        share_wording.partition(shares) + share_wording.reason(shares),
+        share_wording.share_table(shares),
+        share_wording.other_split(shares),
+    ]
+    return Account(share_wording.payments(shares), details, shares.warnings)
 
 
 def of_evaluation(evaluation: Evaluation) -> Account:
@@ -88,7 +108,7 @@ def of_evaluation(evaluation: Evaluation) -> Account:
     ]
     headings = ["member", "profit", "own fill", "share of orders", "mean stock"]
     table = Table("For one member of each row", headings, rows)
-    by_buyer = tender_wording.served_table(evaluation.buyers, evaluation.per)
+    by_buyer = promise_wording.served_table(evaluation.buyers, evaluation.per)
     return Account(lead, [by_buyer, table], evaluation.warnings)
 
 

@@ -1,7 +1,7 @@
 """Words and tables about a log of orders."""
 
 from coopnet.base.periods import YEAR, a_unit
-from coopnet.model.results import Fit, LogFacts, Result, Unseen, figure
+from coopnet.model.results import Fit, LogFacts, Result, figure
 from coopnet.report.text.wording import Table, money, rate
 
 
@@ -46,51 +46,17 @@ def chance(value: float | None) -> str:
     return f"{value:.0%}"
 
 
-def _unseen_row(label: str, unseen: Unseen) -> list[str]:
-    profit = f"{money(unseen.profit_low)} to {money(unseen.profit_high)}"
-    kept = chance(unseen.chance_kept)
-    if unseen.fill_rate_low is None:  # nothing is promised
-        return [label, profit, "-", kept, "-"]
-    fill_rate = f"{rate(unseen.fill_rate_low)} to {rate(unseen.fill_rate_high)}"
-    missed = f"{chance(unseen.quarters_missed)} ({unseen.quarters_missed_in_log:.0%} in the log)"
-    return [label, profit, fill_rate, kept, missed]
-
-
-def unseen_tables(result: Result) -> list[Table]:
-    """Return the table of what to expect on weeks outside the log, if there is an outlook."""
-    outlook = result.outlook
-    if not outlook:
-        return []
-    network = result.recommendation.network or result.network
-    rows = []
-    if result.independent.unseen:
-        rows.append(_unseen_row("alone", result.independent.unseen))
-    if network.unseen:
-        rows.append(_unseen_row("network", network.unseen))
-    if outlook.gain_low is not None and network == result.network:
-        gain = f"{money(outlook.gain_low, sign='+')} to {money(outlook.gain_high, sign='+')}"
-        rows.append(["gain", gain, "", "", ""])
-
-    note = "95% ranges"
-    if sum(member.decision == "accept" for member in result.independent.members) > 1:
-        note += "; alone, for the least safe promise"
-    profit = f"profit {a_unit(result.per)}"
-    headings = ["", profit, "fill rate", "promise kept", "quarters that miss"]
-    return [Table(f"Over the 52 weeks from {outlook.first_day} ({note})", headings, rows)]
-
-
 def basis(result: Result) -> list[str]:
     """Say what the figures rest on, if they come from a log."""
     outlook = result.outlook
     if not (result.log and outlook):
         return []
     grown = f", with a growth of {outlook.growth:+.0%}" if outlook.growth else ""
-    seasons = ", even if the seasons come again as they did" if outlook.seasonal else ""
+    seasons = ", and for the seasons to come again as they did" if outlook.seasonal else ""
     return [
-        f"These are replays of {extent(result.log)}{grown}. The rules are tuned to keep the "
-        f"promise there, and next year with {100 * outlook.confidence:g}% confidence{seasons}.",
-        f"Next year's demand is taken to differ from that by a drift of {outlook.drift:.0%} (one "
-        "standard deviation). --drift and --growth change this.",
+        f"The figures are approximate: they replay {extent(result.log)}{grown}. The levels allow "
+        f"for demand to drift by about {outlook.drift:.0%} in the 52 weeks from "
+        f"{outlook.first_day}{seasons}."
     ]
 
 
@@ -99,9 +65,11 @@ def backtest(result: Result) -> list[str]:
     test = result.backtest
     if not test:
         return []
+    has_fixed_offers = result.problem is not None and result.problem.contract.offers is not None
+    plan = "pooling the named offers" if has_fixed_offers else "this plan"
     lines = [
         f"Back-test: on the {test.orders:,} orders of the {test.days} days from {test.first_day}, "
-        f"which it had not seen, the plan earns {money(test.profit)} {a_unit(result.per)}."
+        f"which it had not seen, {plan} earns {money(test.profit)} {a_unit(result.per)}."
     ]
     if test.fill_rate is not None:
         verdict = "keeps" if test.kept else "misses"
@@ -111,5 +79,5 @@ def backtest(result: Result) -> list[str]:
             verdict = "keeps every" if test.kept else "misses a"
             lowest = f"The lowest fill rate measured is {rate(test.fill_rate)}."
             sentence = f"It {verdict} promise{so_far}. {lowest}"
-        lines.append(sentence)
+        lines[0] += f" {sentence}"
     return lines

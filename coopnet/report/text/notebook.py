@@ -55,7 +55,8 @@ def _block(block: Block) -> str:
     head = _row("th", block.headings)
     body = "".join(_row("td", row) for row in block.rows)
     title = f"<p><b>{escape(block.title)}</b></p>"
-    return f"{title}<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+    notes = _block(list(block.notes)) if block.notes else ""
+    return f"{title}<table><thead>{head}</thead><tbody>{body}</tbody></table>{notes}"
 
 
 def _row(tag: str, cells: list[str]) -> str:

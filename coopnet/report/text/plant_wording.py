@@ -6,7 +6,7 @@ from coopnet.model.plant import table_rows
 from coopnet.model.plant_facts import PlantFacts
 from coopnet.model.results import Result
 from coopnet.model.tender import Tender
-from coopnet.report.text import log_wording, tender_wording
+from coopnet.report.text import levels_wording, log_wording, promise_wording
 from coopnet.report.text.log_wording import chance
 from coopnet.report.text.wording import Block, Table, money, rate
 
@@ -66,7 +66,7 @@ def _products(result: Result, plant: PlantFacts) -> list[Block]:
             f"Taking it costs money on {listed(losing)}, in stock and in time on the line that "
             "other products take."
         )
-    return [Table(f"By product, {a_unit(result.per)}", headings, rows), lines]
+    return [Table(f"By product, {a_unit(result.per)}", headings, rows, lines)]
 
 
 def _promises(result: Result, plant: PlantFacts) -> list[Block]:
@@ -77,7 +77,7 @@ def _promises(result: Result, plant: PlantFacts) -> list[Block]:
     for product, promise in promises:
         names = [name for name in (product.product, promise.buyer) if name]
         figures = [rate(promise.fill_rate), chance(promise.chance_kept)]
-        rows.append([*names, tender_wording.promise(promise), *figures])
+        rows.append([*names, promise_wording.promise(promise), *figures])
     product, promise = promises[0]
     keys = [key for key, name in (("product", product.product), ("buyer", promise.buyer)) if name]
     filled = "filled" if plant.orders_are_drawn else "filled on the log"
@@ -90,7 +90,7 @@ def _promises(result: Result, plant: PlantFacts) -> list[Block]:
     penalties = sum(buyer.penalty or 0 for buyer in result.tender.buyers) if result.tender else 0
     if penalties:
         lines.append(f"The expected penalties are {money(penalties)} {a_unit(result.per)}.")
-    return [Table("The promises", [*keys, "promise", filled, "kept next year"], rows), lines]
+    return [Table("The promises", [*keys, "promise", filled, "kept next year"], rows, lines)]
 
 
 def _lines(plant: PlantFacts) -> Table:
@@ -103,7 +103,7 @@ def _lines(plant: PlantFacts) -> Table:
     return Table("The lines, as shares of the time that they are open", headings, rows)
 
 
-def _basis(result: Result, plant: PlantFacts) -> list[str]:
+def basis(result: Result, plant: PlantFacts) -> list[str]:
     lines = log_wording.basis(result)
     if plant.orders_are_drawn and result.outlook:
         outlook = result.outlook
@@ -122,15 +122,12 @@ def _basis(result: Result, plant: PlantFacts) -> list[str]:
 
 def details(result: Result, tender: Tender, plant: PlantFacts) -> list[Block]:
     """What follows the lead."""
+    lines = promise_wording.payments(result, tender) + promise_wording.volumes(result, tender)
     return [
-        tender_wording.prices(tender) if tender.buyers else [],
-        tender_wording.pooling(result, tender) if tender.buyers else [],
-        tender_wording.payments(result, tender),
-        tender_wording.volumes(result, tender),
-        log_wording.backtest(result),
-        *_products(result, plant),
+        promise_wording.buyers_table(result, tender, with_promises=False) if tender.buyers else [],
+        lines + log_wording.backtest(result),
+        *levels_wording.to_set(result),
         *_promises(result, plant),
+        *_products(result, plant),
         _lines(plant),
-        *tender_wording.levels(result),
-        _basis(result, plant),
     ]

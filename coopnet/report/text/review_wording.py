@@ -4,9 +4,10 @@ from coopnet.base.errors import listed
 from coopnet.base.periods import a_unit
 from coopnet.model.orders import KINDS
 from coopnet.model.review import AT_RISK, KEPT, MISSED, ON_TRACK, DemandCheck, Review
+from coopnet.report.text.levels_wording import levels_table
 from coopnet.report.text.log_wording import chance
-from coopnet.report.text.tender_wording import served_table
-from coopnet.report.text.wording import Block, Table, levels_table, money, rate
+from coopnet.report.text.promise_wording import served_table
+from coopnet.report.text.wording import Block, Table, money, rate
 
 _YEAR_IS_OVER = {KEPT: "The promise was kept.", MISSED: "The promise was missed."}
 
