@@ -247,8 +247,7 @@ def add_solve_options(parser: Parser) -> None:
     parser.add_argument(
         "--simple-rule",
         action=argparse.BooleanOptionalAction,
-        default=True,
-        help="find the levels to set (the default)",
+        help="find the levels to set (the default, except with --json)",
     )
     parser.add_argument(
         "--details", action="store_true", help="show each member's figures, and next year's ranges"

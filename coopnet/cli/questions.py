@@ -65,13 +65,18 @@ def solve_command(arguments: Namespace) -> None:
     _check_solve_outputs(arguments, members, log)
     if arguments.paper and (buyers or plant_features(members, bool(arguments.closed))):
         raise InputError("The paper knows no buyers, products, batches or closures. Omit --paper.")
+    # A program that reads the JSON waits only for what it asks for.
+    terms = arguments.terms
+    if terms is None and not arguments.json:
+        terms = "price"
+    elif terms is None and arguments.brief and not log:
+        terms = True
+    simple_rule = not arguments.json if arguments.simple_rule is None else arguments.simple_rule
     wants_policy = arguments.policy or arguments.recommended_policy
-    simple_rule = bool(
-        arguments.simple_rule or wants_policy or arguments.brief or arguments.levels or buyers
-    )
+    simple_rule = bool(simple_rule or wants_policy or arguments.brief or arguments.levels or buyers)
     with showing_progress(arguments, _SOLVE_OPTIONS) as options:
         result = coopnet.solve(
-            members, terms=arguments.terms, simple_rule=simple_rule, **inputs.keywords, **options
+            members, terms=terms, simple_rule=simple_rule, **inputs.keywords, **options
         )
     result.warnings[:0] = warnings
     policies = _policies_to_write(arguments, result)

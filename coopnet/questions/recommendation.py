@@ -21,11 +21,15 @@ from coopnet.questions.terms import offer_terms, terms_are_cheap
 _MOST_LONE_RULES = 100
 
 
+# In place of all the terms: only the walk-away price, and that unless the network is large.
+ONLY_THE_PRICE = "price"
+
+
 class Wanted(NamedTuple):
     """The extras, as in the arguments of `solve`."""
 
     simple_rule: bool = False
-    terms: bool | None = False
+    terms: bool | str | None = False
 
 
 class Extras(NamedTuple):
@@ -47,6 +51,7 @@ def extras_of(advice: Advice, pooling: Pooling | None, wanted: Wanted) -> Extras
     wants_terms = terms_are_cheap(pooling.answers) if wanted.terms is None else wanted.terms
     # The lowest price for a buyer, or for plants, is in the tender's answer.
     has_terms = not (advice.buyer_search or plant_of(engine.problem))
+    has_terms &= wanted.terms != ONLY_THE_PRICE
     terms = offer_terms(advice, pooling) if wants_terms and has_terms else None
     return Extras(rule, terms, warnings)
 

@@ -62,7 +62,7 @@ def solve(
     drift: float | None = None,
     growth: float | None = None,
     levels_per: str | None = None,
-    terms: bool | None = False,
+    terms: bool | str | None = False,
     simple_rule: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = None,
@@ -81,8 +81,9 @@ def solve(
     With `buyers` in place of a `service_level`, it chooses among them, and `offers` names buyers.
     The result's `tender` says whether to take any, apart from whether to pool.
 
-    `terms` adds the offer's break-even terms (None: only where that is quick), and `simple_rule`
-    a threshold rule that meets the service level. An offer that cannot be met is an answer, with
+    `terms` adds the walk-away price and the offer's break-even terms. With None it adds the terms
+    where that is quick, and with "price" the price unless the network is large. `simple_rule` adds
+    the levels to set. An offer that cannot be met is an answer, with
     `network.status` "infeasible". Bad input raises `InputError`.
 
     With a log of `orders` from `read_orders`, the plan is for the 52 weeks after it. Thresholds

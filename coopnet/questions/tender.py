@@ -12,7 +12,7 @@ from coopnet.model.settings import Options
 from coopnet.model.tender import DECISIONS, POOLING_VERDICTS, BuyerOutcome, CloseCall, Tender
 from coopnet.questions.lowest_price import WalkAway, lowest_buyer_price, lowest_common_price
 from coopnet.questions.recommend import Advice
-from coopnet.questions.recommendation import offers_taken
+from coopnet.questions.recommendation import ONLY_THE_PRICE, offers_taken
 from coopnet.questions.sharing.payments import payments_of
 from coopnet.questions.terms import terms_are_cheap
 from coopnet.questions.volumes import at_other_volumes
@@ -21,14 +21,16 @@ from coopnet.questions.volumes import at_other_volumes
 _FEW = 3
 
 
-def _wants_prices(advice: Advice, terms: bool | None) -> bool:
-    """Unless they are turned off, all get them but large networks, whose every solve is slow."""
+def _wants_prices(advice: Advice, terms: bool | str | None) -> bool:
+    """New business and plants get them unless they are turned off."""
     problem = advice.engine.problem
-    if advice.unheeded or terms is False:
+    if advice.unheeded:
         return False
-    is_new = problem.contract.buyers or plant_of(problem) or (problem.log and problem.log.stated)
-    is_quick = problem.network.size <= _FEW or terms_are_cheap(advice.unchecked_whole)
-    return bool(terms or is_new or is_quick)
+    if problem.contract.buyers or plant_of(problem) or (problem.log and problem.log.stated):
+        return terms is None or bool(terms)
+    if terms == ONLY_THE_PRICE:
+        return problem.network.size <= _FEW or terms_are_cheap(advice.unchecked_whole)
+    return bool(terms)
 
 
 def _close_call(advice: Advice) -> CloseCall | None:
@@ -62,7 +64,7 @@ def buyer_outcomes(advice: Advice, options: Options, with_prices: bool) -> list[
 
 
 def tender_of(
-    advice: Advice, options: Options, terms: bool | None, levels: Levels | None
+    advice: Advice, options: Options, terms: bool | str | None, levels: Levels | None
 ) -> Tender:
     """For one contract. `levels` are those of the recommended plan, if it has any."""
     verdicts = advice.verdicts

@@ -38,7 +38,7 @@ def test_bad_input_exits_with_2(cli, words, message):
 
 def test_an_offer_that_cannot_be_met_is_an_answer(cli):
     assert (
-        "cannot meet a service level of 100%"
+        "No plan can keep a promise of 100% on both offers."
         in cli("solve", "m.csv", "--service-level", 1, "--no-terms").out
     )
 

@@ -270,8 +270,8 @@ def test_the_command_line_shows_moves_and_the_highest_cost(cli, tmp_path):
     row = "5,3,4,100,80,5,10,2"
     (tmp_path / "m.csv").write_text(f"{HEADER},Unit cost,Transfer cost\na,{row}\nb,{row}\n")
     words = ("solve", "m.csv", "--service-level", 0.6, "--max-stock", 15, "--simple-rule")
-    printed, found = cli(*words).out, json.loads(cli(*words, "--json").out)
-    assert f"{found['network']['moved_share']:.1%} of external orders move" in printed
+    printed, found = cli(*words, "--details", "--terms").out, json.loads(cli(*words, "--json").out)
+    assert f"{found['network']['moved_share']:.1%} of outside orders move" in printed
     assert f"working alone: {found['terms']['highest_transfer_cost']:.2f}." in printed
     assert "to the member that it came to" in printed
 

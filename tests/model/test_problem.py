@@ -48,7 +48,7 @@ def test_a_pickled_result_remembers_what_was_asked():
     result = coopnet.solve([NORTH, SOUTH], 0.8, max_stock=5, offers=["north"], progress=lambda _: 0)
     copied = pickle.loads(pickle.dumps(result))
     assert text.of_result(copied) == text.of_result(result)
-    assert "a network that takes these offers" in text.of_result(copied)
+    assert "between pooling the named offers" in text.of_result(copied, paper=True)
     assert (copied.problem, copied.build_policy) == (result.problem, None)
 
 

@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coopnet
-from coopnet.cli import text
 from tests.support import (
     EAST,
     HEADER,
@@ -202,7 +201,7 @@ def test_a_time_limit_decides_nothing(method, cli, tmp_path):
     assert answer["recommendation"]["gain_bound"] > 887
     if method == "exact":
         printed = cli(*words.split()).out
-        assert "Whether to pool is not decided, for lack of time." in printed
+        assert "The simpler plan is recommended. The time limit may be the cause." in printed
         assert ": none" not in printed
 
 
@@ -210,9 +209,9 @@ def test_the_command_writes_the_recommended_policy(cli, tmp_path):
     cli("init", ".")
     words = ["solve", "members.csv", "--service-level", "80%", "--max-stock", "9", "--no-terms"]
     printed = cli(*words, "--policy", "all.csv", "--recommended-policy", "best.csv").out
-    assert printed.startswith("Pool, and take only the offer made to north.")
+    assert printed.startswith("Take the offer made to north, and pool the orders.")
     assert "all.csv is for the network of the paper's comparison" in printed
-    profit = printed.split("That earns ")[1].split()[0]
+    profit = printed.split("This plan earns ")[1].split()[0]
     assert profit in cli("evaluate", "members.csv", "--policy", "best.csv", "--offers", "north").out
 
 
@@ -238,19 +237,3 @@ def test_on_a_log_one_offer_can_be_kept_where_both_cannot():
     )
     run = coopnet.evaluate(plants, advice, orders=log)
     assert (run.profit, run.fill_rate >= 0.97) == (pytest.approx(advice.profit), True)
-
-
-@pytest.mark.slow
-def test_on_a_log_plans_that_are_close_are_equally_good():
-    def solve(price):
-        return on_the_example_log((210, 190), price, offers=["east", "west"], drift=0)[2]
-
-    low, high = 0.0, 4.0
-    for _ in range(5):
-        result = solve(price := (low + high) / 2)
-        if result.recommendation.action == "undecided":
-            break
-        low, high = (low, price) if result.recommendation.action == "network" else (price, high)
-    assert result.recommendation.action == "undecided"
-    assert text.of_result(result).startswith("Pooling and working alone are equally good")
-    assert "The rule below is for this plan: " in text.of_result(result)

@@ -187,9 +187,16 @@ def test_from_the_command_line_to_a_policy_and_a_brief(cli, tmp_path):
     (tmp_path / "plants.csv").write_text(PLANTS_TABLE)
     words = ["plants.csv", "--orders", "log.csv", "--per", "week", "--service-level", LEVEL]
     options = ["--own-service", "always", "--drift", 0]
-    text = cli("solve", *words, *options, "--policy", "p.csv", "--brief", "b.html").out
+    text = cli(
+        "solve", *words, *options, "--policy", "p.csv", "--brief", "b.html", "--no-terms"
+    ).out
     assert all(
-        s in text for s in ("90% confidence", "52 weeks from 2024-06-30", "log of sales hides")
+        s in text
+        for s in (
+            "holds next year with a chance of 9",
+            "52 weeks from 2024-06-30",
+            "log of sales hides",
+        )
     )
     replay = json.loads(cli("evaluate", *words, "--policy", "p.csv", "--json").out)
     assert replay["profit"] == pytest.approx(plan().simple_rule.profit)

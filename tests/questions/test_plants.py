@@ -215,13 +215,13 @@ def test_the_command_tells_the_tender_first_and_keeps_names_as_text(cli, tmp_pat
     words = write_tables(tmp_path, rows, orders_of(("=1+1", "7")))
     words += ("--closed", CLOSED, "--until", "2024-06-02")
     printed = cli("solve", *words, "--levels", "levels.csv", "--brief", "brief.html").out
-    parts = ("Take the tender.", "Back-test", "By product", "The lines", "The levels")
+    parts = ("Take chain", "Back-test", "Levels to set", "By product", "The lines")
     places = [printed.index(part) for part in parts]
     assert places == sorted(places)
     assert "east,'=1+1," in (tmp_path / "levels.csv").read_text()
     assert "007" in (tmp_path / "brief.html").read_text()
     found = json.loads(cli("evaluate", *words, "--levels", "levels.csv", "--json").out)
-    assert f"{found['profit']:,.2f} in all" in printed
+    assert f"{found['profit']:,.2f} a week, which is" in printed
     assert "2 products, on 2 lines" in cli("check", "plants.csv").out
     assert "for 2 products" in cli("check", "orders.csv", "--members", *words[:1], *words[3:7]).out
 
@@ -416,6 +416,6 @@ def test_on_rates_nothing_is_said_of_a_log_or_of_a_drift_that_was_given():
     rows = [replace(each, own_rate=30, external_rate=9, external_price=8) for each in ROWS[::2]]
     question = {"service_level": 0.9, "per": "week", "closed": CLOSED}
     plan = coopnet.solve(rows, drift=0.2, terms=False, **question)
-    basis = plant_wording.details(plan, plan.tender, plan.plant)[-1]
+    basis = plant_wording.basis(plan, plan.plant)
     assert basis[0].endswith("with a drift of 20% in the rates.")
     assert "the log" not in "".join(coopnet.evaluate(rows, plan, **question).warnings)

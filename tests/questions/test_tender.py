@@ -224,14 +224,8 @@ def test_the_command_answers_in_order(cli, tmp_path):
     (tmp_path / "buyers.csv").write_text(buyers)
     question = "solve", "plants.csv", "--buyers", "buyers.csv", "--max-stock", 9
     printed = cli(*question, "--brief", "brief.html", "--write-lp", "model.lp").out
-    steps = (
-        "Take <b>shop</b>, but not discounter",
-        "than refusing",
-        "lowest",
-        "Pool",
-        "levels",
-        " pays ",
-    )
+    steps = "Take <b>shop</b>", "Refuse discounter", "than refusing", "pooling adds", "Levels"
+    steps += "walk-away", " pays "
     places = [printed.index(step) for step in steps]
     assert places == sorted(places)
     assert "<b>shop" not in (tmp_path / "brief.html").read_text()

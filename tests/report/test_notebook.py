@@ -41,7 +41,7 @@ def pretty(answer, depth=1):
 )
 def test_a_notebook_shows_what_the_command_prints(ask, in_a_terminal):
     answer = ask()
-    printed = [line for line in in_a_terminal(answer).splitlines() if not line.startswith("Add --")]
+    printed = [line for line in in_a_terminal(answer).splitlines() if not line.startswith("Next: ")]
     assert pretty(answer).split() == " ".join(printed).split()
     assert repr(answer).startswith(f"<{type(answer).__name__}: {printed[0]}")
     assert len(repr(answer)) < 500

@@ -158,8 +158,9 @@ def test_a_gain_in_lots_that_the_simulation_denies_is_undecided_everywhere():
     (row,) = study_rows(LUMPY, "exact", {"service_level": [0.95]})
     assert row["recommended_action"] == "undecided"
     assert (row["recommended_gain"], row["recommended_gain_error"]) == pytest.approx(
-        (-2.81, 2.39), abs=0.005
+        (0, 2.39), abs=0.005
     )
+    assert not row["member_pools"].any()
     assert coopnet.share(LUMPY, 0.95).status == "undecided"
 
 
@@ -253,7 +254,7 @@ def test_with_buyers_on_a_log():
         plants, [shop, chain], "replay", grid, log, growth=0.1
     )
     assert row["buyer_taken"].all()
-    assert "In units a week: {shop} (12, like chain's" in row["message"]
+    assert "In units a week: {shop} (12, like chain)" in row["message"]
 
 
 def test_with_new_business_in_the_member_table():

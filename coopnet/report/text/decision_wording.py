@@ -176,7 +176,12 @@ def walk_away(result: Result) -> list[str]:
 
 
 def conflicts(result: Result, tender: Tender) -> list[str]:
+    """The promises that cannot be kept."""
     how = "can keep" if result.network.status == "infeasible" else "was found to keep"
+    if result.network.profit is None and not (tender.buyers or result.plant):
+        offers = result.problem.contract.offers if result.problem else None
+        on = business(list(offers or everyone(result)), result)
+        return [f"No plan {how} a promise of {100 * (result.service_level or 0):g}% on {on}."]
     return [
         f"No plan {how} the promise to {names[0]}, even by itself."
         if len(names) == 1
