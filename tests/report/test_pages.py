@@ -8,15 +8,18 @@ import shutil
 from contextlib import chdir
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import coopnet
 from coopnet.analysis import charts
 from coopnet.analysis.decision import explorer
+from coopnet.analysis.parts import Explorer
 from coopnet.report.pages import page_data
-from coopnet.report.pages.rendering import write_index
+from coopnet.report.pages.rendering import templates, write_index
 from coopnet.report.pages.study_files import write_study_files
+from coopnet.report.text.wording import money, rate
 from tests.in_process import solve_study
 from tests.support import NORTH, SOUTH, STUDY
 
@@ -81,6 +84,17 @@ def opened(browser, tmp_path):
     assert not troubles
 
 
+def page_of(path, content, **values):
+    """Write a page of the shared parts, as a brief is."""
+    source = f"""{{% extends "base.html" %}}{{% import "parts.html" as parts %}}
+        {{% block content %}}{content}{{% endblock %}}
+        {{% block scripts %}}
+        <script>{{% include "page.js" %}}{{% include "explorer.js" %}}</script>
+        {{% endblock %}}"""
+    path.write_text(templates().from_string(source).render(version="", **values), "utf-8")
+    return path
+
+
 def choose(part, controls):
     for label, value in controls.items():
         part.locator("label", has_text=label).locator("select").select_option(label=value)
@@ -134,11 +148,11 @@ def test_the_offer_explorer_and_the_tables(study, opened):
     choose(offers, {PRICE: "50", LEVEL: "80%", "case": NAME})
     row = rows.loc["exact", NAME, 50, 0.8]
     assert offers.locator(".lead").inner_text() == f"Pool and take only the offer to {NAME}."
-    shown = list(map(number, offers.locator("dd").all_inner_texts()))
-    assert shown[:2] == pytest.approx([row.recommended_profit, row.recommended_gain], abs=0.006)
+    shown = offers.locator("dd").all_inner_texts()
+    assert shown[:2] == [money(row.recommended_profit), money(row.recommended_gain)]
     names, profits, *_ = zip(*cells(offers), strict=True)
     assert names == (NAME, "south")
-    assert list(map(number, profits)) == pytest.approx(row.member_recommended_profit, abs=0.006)
+    assert list(profits) == list(map(money, row.member_recommended_profit))
 
     table = page.locator("#table-recommendation")
     table.locator("summary").click(position={"x": 5, "y": 5})
@@ -209,3 +223,20 @@ def test_the_brief_explores_the_offers_nearby(opened, tmp_path):
     assert ["80", "60%", "Pool, and take every offer", f"{advice.profit:.2f}"] in [
         r[:4] for r in table
     ]
+
+
+def test_an_explorer_words_figures_as_the_commands_do(opened, tmp_path):
+    # Each is one that a second rounding, or JavaScript's own, would get wrong.
+    amounts = [295.32499, 0.125, -1e-12, 0.0999996, 1.5e-5, 1234567.894999, None]
+    shares = [0.8124999, 0.0625, 0.9999999, 0.99949999, 1.0, 0.0, None]
+    by_member = {"profit": amounts, "own fill rate": shares}
+    by_member = {name: np.array([values], float) for name, values in by_member.items()}
+    by_member["base stock"] = np.arange(7)[None]
+    figures = {"profit": np.array(amounts[:1]), "best (%)": np.array([99.7])}
+    offers = Explorer({}, [], "", ["a"], np.zeros(1, int), figures, list("abcdefg"), by_member)
+    data = page_data.explorer_data(offers)
+    page = opened(page_of(tmp_path / "page.html", "{{ parts.explorer(data) }}", data=data))
+    page.locator("dl").wait_for()
+    assert page.locator("dd").all_inner_texts() == ["295.32", ">99"]
+    wanted = zip(map(money, amounts), map(rate, shares), "0123456", strict=True)
+    assert [tuple(row[1:]) for row in cells(page)] == list(wanted)

@@ -2,7 +2,8 @@
 
 import base64
 import gzip
-from dataclasses import replace
+import math
+from collections.abc import Callable
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,6 +19,7 @@ from coopnet.report.charts.figures import colour_range
 from coopnet.report.charts.names import is_turned, names_of, row_labels
 from coopnet.report.charts.style import COLOURS, NEUTRAL
 from coopnet.report.tables import rounded
+from coopnet.report.text import wording
 
 # Of one table, so that a page stays quick to open and small enough to mail.
 _MOST_CELLS = 400_000
@@ -73,14 +75,44 @@ def chart_data(chart: Chart) -> str:
     )
 
 
+def _whole_percent(percent: float | None) -> str:
+    """Format a percentage, without rounding it to none or all."""
+    if percent is None:
+        return "-"
+    if 0 < percent < 1:
+        return "<1"
+    return ">99" if 99 < percent < 100 else f"{percent:.0f}"
+
+
+def _wording_of(name: str) -> Callable[[float | None], str]:
+    if "fill rate" in name:
+        return wording.rate
+    return _whole_percent if name.endswith("(%)") else wording.money
+
+
+def _figure_texts(name: str, values: np.ndarray) -> np.ndarray:
+    """Word figures as the commands do. Whole numbers and text, such as levels, stay as they are."""
+    if values.dtype.kind != "f":
+        return values.astype(str).astype(object)
+    word = _wording_of(name)
+    distinct, places = np.unique(values, return_inverse=True)
+    texts = [word(None if math.isnan(value) else value) for value in distinct.tolist()]
+    return np.array(texts, dtype=object)[places].reshape(values.shape)
+
+
 def explorer_data(explorer: Explorer) -> str:
-    """Pack an explorer. Mappings go as pairs, as a script sorts keys that look like numbers."""
-    pairs: dict[str, Any] = {
+    """Pack an explorer. Its figures go as text, so that no script rounds them again.
+
+    Mappings go as pairs, as a script sorts keys that look like numbers.
+    """
+    figures = [(name, _figure_texts(name, each)) for name, each in explorer.figures.items()]
+    by_member = [(name, _figure_texts(name, each)) for name, each in explorer.by_member.items()]
+    pairs = {
         "controls": list(explorer.controls.items()),
-        "figures": list(explorer.figures.items()),
-        "by_member": list(explorer.by_member.items()),
+        "figures": figures,
+        "by_member": by_member,
     }
-    return _packed_json(replace(explorer, **pairs))
+    return _packed_json(vars(explorer) | pairs)
 
 
 def _held_rows(table: pd.DataFrame) -> pd.DataFrame:
