@@ -3,14 +3,17 @@
 Each page is opened as it would be if mailed: by itself, and with no network.
 """
 
+import io
 import os
 import shutil
+import subprocess
 from contextlib import chdir
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 
 import coopnet
 from coopnet.analysis import charts
@@ -19,6 +22,7 @@ from coopnet.analysis.parts import Explorer
 from coopnet.report.pages import page_data
 from coopnet.report.pages.rendering import templates, write_index
 from coopnet.report.pages.study_files import write_study_files
+from coopnet.report.tables import cell_text
 from coopnet.report.text.wording import money, rate
 from tests.in_process import solve_study
 from tests.support import NORTH, SOUTH, STUDY
@@ -34,6 +38,7 @@ TEXT = (
     .replace("[0.6, 0.8]", "[0.5, 0.6, 0.7, 0.8]")
     + f"cases: {{today: {{}}, '{NAME}': {{holding_cost: 9}}}}\n"
 )
+LONG_NAME = "Nordrhein_Westfaelische_Praezisionsgiesserei GmbH & Co. KG"
 PRICE, LEVEL = "external price pₑ", "service level γ"
 
 
@@ -105,7 +110,8 @@ def number(text):
 
 
 def cells(part):
-    return [row.split("\t") for row in part.locator("tbody tr").all_inner_texts()]
+    texts = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    return part.locator("tbody tr").evaluate_all(texts)
 
 
 def hovered(page, plot, x, y):
@@ -120,7 +126,30 @@ def hovered(page, plot, x, y):
 
 
 def fits_its_width(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    """Whether the page, and every table that shows in it, needs no scrolling sideways."""
+    overflows = """[document.documentElement, ...document.querySelectorAll('.scroll:has(table)')]
+        .map(part => part.scrollWidth - part.clientWidth)"""
+    return max(page.evaluate(overflows)) <= 0
+
+
+def open_tables(page):
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+
+
+def printed(page):
+    """The text of the page on A4 paper, without white space."""
+    if not shutil.which("pdftotext"):
+        assert not os.environ.get("COOPNET_REQUIRE_BROWSER"), "Install poppler-utils."
+        pytest.skip("needs pdftotext: install poppler-utils")
+    words = ["pdftotext", "-raw", "-", "-"]
+    done = subprocess.run(words, input=page.pdf(format="A4"), capture_output=True, check=True)
+    return "".join(done.stdout.decode().split())
+
+
+def contrast(part):
+    """The difference between the lightest and darkest pixels of a part, from 0 to 1."""
+    grey = imread(io.BytesIO(part.screenshot()))[..., :3].mean(axis=2)
+    return grey.max() - grey.min()
 
 
 def test_values_on_hover_and_controls_for_the_other_axes(study, opened):
@@ -143,6 +172,8 @@ def test_values_on_hover_and_controls_for_the_other_axes(study, opened):
 
 def test_the_offer_explorer_and_the_tables(study, opened):
     page, rows = opened(study[0], width=360), study[1]
+    open_tables(page)
+    page.locator("#table-recommendation.live").wait_for()
     assert fits_its_width(page)
     offers = page.locator(".explorer")
     choose(offers, {PRICE: "50", LEVEL: "80%", "case": NAME})
@@ -155,7 +186,6 @@ def test_the_offer_explorer_and_the_tables(study, opened):
     assert list(profits) == list(map(money, row.member_recommended_profit))
 
     table = page.locator("#table-recommendation")
-    table.locator("summary").click(position={"x": 5, "y": 5})
     table.get_by_label("Filter case").fill("TODAY")
     table.get_by_label("Filter external_price").fill("30..50")
     for _ in range(2):
@@ -176,6 +206,11 @@ def test_without_scripts_and_the_index(study, opened):
     assert "6 of 8 slices" in page.locator("#profit").inner_text()
     assert not page.locator(".explorer").is_visible()
     assert cells(page.locator("#table-members"))[0][0] == NAME
+    # Their labels are 12.5 px high at the full width.
+    scales = "all => all.map(each => each.clientWidth / each.getAttribute('width'))"
+    assert 12.5 * min(pictures.evaluate_all(scales)) >= 9.9
+    assert page.evaluate("document.body.scrollHeight") < 6000
+    open_tables(page)
     assert fits_its_width(page)
     write_index(study[0].parents[1])
     page = opened(study[0].parents[1] / "index.html", width=360)
@@ -240,3 +275,38 @@ def test_an_explorer_words_figures_as_the_commands_do(opened, tmp_path):
     assert page.locator("dd").all_inner_texts() == ["295.32", ">99"]
     wanted = zip(map(money, amounts), map(rate, shares), "0123456", strict=True)
     assert [tuple(row[1:]) for row in cells(page)] == list(wanted)
+
+
+def test_tables_of_any_width_fit_a_phone_and_paper(opened, tmp_path):
+    tables, figures = [], []
+    for columns in (1, 2, 3, 4, 6, 9, 10, 12, 30):
+        row = [f"{1000 * columns + at:,}.25" for at in range(columns)]
+        figures += row
+        tables += [
+            (["member", *["own_fill_rate"] * columns], [[n, *row]]) for n in (LONG_NAME, "a")
+        ]
+    content = """{% for headings, rows in tables %}
+        <details>{{ parts.grid(headings, rows) }}</details>{% endfor %}"""
+    page = opened(page_of(tmp_path / "page.html", content, tables=tables), 360, scripts=False)
+    text = printed(page)
+    assert [figure for figure in figures if text.count(figure) < 2] == []
+    open_tables(page)
+    assert fits_its_width(page)
+    # A browser shrinks a page that is too wide for paper, so that its text alone proves little.
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 700, "height": 900})
+    assert fits_its_width(page)
+
+
+def test_a_study_in_dark_mode_and_in_print(study, opened):
+    page = opened(study[0])
+    page.emulate_media(color_scheme="dark")
+    session = page.context.new_cdp_session(page)
+    session.send("Emulation.setAutoDarkModeOverride", {"enabled": True})
+    for part in (".xtick text", ".ytitle", ".legend span", "h1"):
+        assert contrast(page.locator(part).first) > 0.6, part
+
+    text = printed(page)
+    table = pd.read_csv(study[0].with_name("recommendation.csv")).head(30)
+    assert [value for value in table["gain_over_refusing"] if cell_text(value) not in text] == []
+    assert page.locator("#table-recommendation").get_attribute("open") is None

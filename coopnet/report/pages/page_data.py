@@ -18,6 +18,7 @@ from coopnet.base.spacing import evenly
 from coopnet.report.charts.figures import colour_range
 from coopnet.report.charts.names import is_turned, names_of, row_labels
 from coopnet.report.charts.style import COLOURS, NEUTRAL
+from coopnet.report.pages.table_layout import Layout, layout_of
 from coopnet.report.tables import rounded
 from coopnet.report.text import wording
 
@@ -100,6 +101,13 @@ def _figure_texts(name: str, values: np.ndarray) -> np.ndarray:
     return np.array(texts, dtype=object)[places].reshape(values.shape)
 
 
+def _member_layout(members: list[str], by_member: list[tuple[str, np.ndarray]]) -> Layout:
+    """Lay out the members' table once, for its longest figures."""
+    longest = [max(texts.flat, key=len, default="") for _, texts in by_member]
+    headings = ["member", *(name for name, _ in by_member)]
+    return layout_of(headings, [[member, *longest] for member in members])
+
+
 def explorer_data(explorer: Explorer) -> str:
     """Pack an explorer. Its figures go as text, so that no script rounds them again.
 
@@ -107,12 +115,13 @@ def explorer_data(explorer: Explorer) -> str:
     """
     figures = [(name, _figure_texts(name, each)) for name, each in explorer.figures.items()]
     by_member = [(name, _figure_texts(name, each)) for name, each in explorer.by_member.items()]
-    pairs = {
+    changed = {
         "controls": list(explorer.controls.items()),
         "figures": figures,
         "by_member": by_member,
+        "layout": _member_layout(explorer.members, by_member)._asdict(),
     }
-    return _packed_json(vars(explorer) | pairs)
+    return _packed_json(vars(explorer) | changed)
 
 
 def _held_rows(table: pd.DataFrame) -> pd.DataFrame:

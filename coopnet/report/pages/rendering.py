@@ -12,21 +12,29 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from coopnet.base.files import write_text
 from coopnet.base.version import __version__
+from coopnet.report.pages.table_layout import layout_of
 from coopnet.study.layout import CLAIMS, PAGE, SUMMARY
 
 # If no study is featured, the index leads with so many.
 _MOST_LEADING = 3
 
 
+def _png_width(data: str) -> int:
+    """Read the width in pixels from the header of a PNG in base 64."""
+    return int.from_bytes(base64.b64decode(data[:32])[16:20], "big")
+
+
 @cache
 def templates() -> Environment:
-    return Environment(
+    environment = Environment(
         loader=PackageLoader("coopnet.report.pages"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals.update(layout_of=layout_of, png_width=_png_width)
+    return environment
 
 
 def write_page(template: str, path: Path, **values: Any) -> None:

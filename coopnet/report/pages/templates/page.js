@@ -1,7 +1,5 @@
 // What the charts, tables and explorer share. Text reaches the page only as text nodes.
 
-const LONG_TEXT = 30;
-
 async function unpacked(holder) {
   const bytes = Uint8Array.from(atob(holder.textContent), (letter) => letter.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
@@ -18,8 +16,14 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-function tableRow(tag, cells) {
-  return element("tr", {}, ...cells.map((cell) => element(tag, { className: cell.length > LONG_TEXT ? "long" : "" }, cell)));
+// Each cell is set like its heading, which it repeats where rows are cards.
+function tableRow(headings, texts) {
+  const cells = texts.map((text, at) => {
+    const cell = element("td", { className: headings[at].className }, text);
+    cell.dataset.label = headings[at].textContent.replaceAll("_", " ");
+    return cell;
+  });
+  return element("tr", {}, ...cells);
 }
 
 // A list for each control. `show` gets the place of their combination, the last one fastest.
@@ -34,3 +38,10 @@ function controlsFor(controls, start, show) {
   update();
   return element("div", { className: "controls", onchange: update }, ...labels);
 }
+
+// For browsers whose style sheets cannot open what is closed.
+addEventListener("beforeprint", () => {
+  const closed = document.querySelectorAll("details:not([open])");
+  closed.forEach((details) => (details.open = true));
+  addEventListener("afterprint", () => closed.forEach((details) => (details.open = false)), { once: true });
+});

@@ -1,6 +1,7 @@
 // Tables that sort and filter. Only a page of rows is ever in the document.
 
-const PAGE_ROWS = 30;
+// On a phone a row may be a card, which is taller.
+const PAGE_ROWS = matchMedia("screen and (max-width: 40rem)").matches ? 10 : 30;
 const FEWEST_TO_FILTER = 8;
 const FILTER_HELP = "Type 5, >5, <=5 or 2..5.";
 
@@ -43,6 +44,7 @@ async function enliven(details) {
   const filters = headings.map((heading, at) =>
     element("input", {
       type: "search",
+      size: 1,
       placeholder: columns[at].texts ? "filter" : "as >5",
       ariaLabel: `Filter ${heading.textContent}`,
     }),
@@ -55,7 +57,7 @@ async function enliven(details) {
   function show(from) {
     const page = rows.slice((first = from), first + PAGE_ROWS);
     tBodies[0].replaceChildren(
-      ...page.map((row) => tableRow("td", columns.map((column) => cellText(column, row)))),
+      ...page.map((row) => tableRow(headings, columns.map((column) => cellText(column, row)))),
     );
     const [start, end, all] = [first + 1, first + page.length, rows.length].map((n) => n.toLocaleString("en-US"));
     status.textContent = page.length ? `Rows ${start} to ${end} of ${all}.` : "No row matches.";
@@ -88,12 +90,13 @@ async function enliven(details) {
   }
 
   headings.forEach((heading, at) =>
-    heading.replaceChildren(element("button", { onclick: () => sortBy(at) }, heading.textContent)),
+    heading.replaceChildren(element("button", { onclick: () => sortBy(at) }, ...heading.childNodes)),
   );
   back.onclick = () => show(first - PAGE_ROWS);
   onward.onclick = () => show(first + PAGE_ROWS);
   if (order.length >= FEWEST_TO_FILTER) {
-    tHead.append(Object.assign(tableRow("td", filters), { oninput: filter }));
+    headings.forEach((heading, at) => heading.append(filters[at]));
+    tHead.oninput = filter;
     details.querySelector(".scroll").after(element("p", { className: "quiet" }, status, " ", back, " ", onward));
   }
   details.classList.add("live");

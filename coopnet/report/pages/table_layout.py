@@ -1,0 +1,47 @@
+"""Whether a table fits a phone and a sheet of paper. Where it does not, each row is a card.
+
+This is decided here, and not by a script, since a mail preview runs none.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+# The letters that fit across, at the style sheet's sizes and in a wide font.
+_PHONE_LETTERS = 40
+_PAPER_LETTERS = 115
+# Longer text wraps to this width, or to the width that keeps it to so many lines.
+_LONG_TEXT = 12
+_MOST_LINES = 5
+_WORD = re.compile(r"[^\W\d]{2}")
+
+
+class Layout(NamedTuple):
+    """The CSS classes of a table, and of each of its columns."""
+
+    table: str
+    columns: list[str]
+
+
+def _is_long(text: str) -> bool:
+    """Whether a cell may wrap anywhere. A figure never does."""
+    return len(text) > _LONG_TEXT and bool(_WORD.search(text))
+
+
+def _letters(text: str) -> int:
+    return max(_LONG_TEXT, len(text) // _MOST_LINES) if _is_long(text) else len(text)
+
+
+def layout_of(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Layout:
+    texts = [[str(cell) for cell in row] for row in rows]
+    letters = 0
+    columns = []
+    for at, heading in enumerate(headings):
+        cells = [row[at] for row in texts if at < len(row)]
+        words = re.split(r"[ _]", heading)
+        # One more, for the gap between columns.
+        letters += 1 + max([*map(len, words), *map(_letters, cells)])
+        columns.append("long" if any(map(_is_long, cells)) else "")
+    if letters > _PAPER_LETTERS:
+        return Layout("wide wider", columns)
+    return Layout("wide" if letters > _PHONE_LETTERS else "", columns)
