@@ -21,7 +21,7 @@ from coopnet.analysis.decision import explorer
 from coopnet.analysis.parts import Explorer
 from coopnet.report.pages import page_data
 from coopnet.report.pages.rendering import templates, write_index
-from coopnet.report.pages.study_files import write_study_files
+from coopnet.report.pages.study_files import _Folder, write_study_files
 from coopnet.report.tables import cell_text
 from coopnet.report.text.wording import money, rate
 from tests.in_process import solve_study
@@ -94,10 +94,20 @@ def page_of(path, content, **values):
     source = f"""{{% extends "base.html" %}}{{% import "parts.html" as parts %}}
         {{% block content %}}{content}{{% endblock %}}
         {{% block scripts %}}
-        <script>{{% include "page.js" %}}{{% include "explorer.js" %}}</script>
+        <script>{{% for name in scripts %}}{{% include name ~ ".js" %}}{{% endfor %}}</script>
         {{% endblock %}}"""
-    path.write_text(templates().from_string(source).render(version="", **values), "utf-8")
+    scripts = ["page", "explorer", "filters", "tables"]
+    template = templates().from_string(source)
+    path.write_text(template.render(version="", scripts=scripts, **values), "utf-8")
     return path
+
+
+def table_page(folder, table):
+    """Write a table's files and a page that shows it, as a study does."""
+    files = _Folder(folder)
+    shown = files.write_table("table", table)
+    content = "{{ parts.download(shown, tables, open=true) }}"
+    return page_of(folder / "page.html", content, shown=shown, tables=files.embedded["tables"])
 
 
 def choose(part, controls):
@@ -310,3 +320,47 @@ def test_a_study_in_dark_mode_and_in_print(study, opened):
     table = pd.read_csv(study[0].with_name("recommendation.csv")).head(30)
     assert [value for value in table["gain_over_refusing"] if cell_text(value) not in text] == []
     assert page.locator("#table-recommendation").get_attribute("open") is None
+
+
+def test_filters_take_the_pages_own_words(opened, tmp_path):
+    table = pd.DataFrame(
+        {
+            "row": range(8),
+            "level": [0.9, 0.57, 0.6000000000000001, 0.904, 0, 0, 0, None],
+            "gain_percent": [90, 0.9, 16.31, -1.06, 0, 0, 0, np.inf],
+            "profit": [1234567.891, 1000, 295.32499, 1, 0, 0, 0, None],
+            "action": [
+                "network",
+                "alone",
+                "reject",
+                "stay_independent",
+                *["constructor"] * 3,
+                None,
+            ],
+        }
+    )
+    page = opened(table_page(tmp_path, table))
+    for column, typed, wanted in [
+        ("level", "90%", "0"),
+        ("level", "57 %", "1"),
+        ("level", "57% to 60%", "12"),
+        ("level", "≥90%", "03"),
+        ("level", "0", "456"),
+        ("gain_percent", "90%", "0"),
+        ("gain_percent", "+16%", "2"),
+        ("gain_percent", "−1.06%", "3"),
+        ("gain_percent", ">100", "7"),
+        ("profit", "1,234,567.89", "0"),
+        ("profit", ">=1,000", "01"),
+        ("profit", "295.32", "2"),
+        ("profit", "295.33", ""),
+        ("profit", "0,001", ""),
+        ("action", "Pool", "0"),
+        ("action", "work alone", "13"),
+        ("action", "stay independent", "3"),
+        ("action", "refuse", "2"),
+    ]:
+        page.get_by_label(f"Filter {column}").fill(typed)
+        assert "".join(row[0] for row in cells(page)) == wanted, typed
+        assert ("rounds" in page.inner_text("main")) == typed.startswith(("+16", "295")), typed
+        page.get_by_label(f"Filter {column}").clear()

@@ -24,6 +24,8 @@ from coopnet.report.text import wording
 
 # Of one table, so that a page stays quick to open and small enough to mail.
 _MOST_CELLS = 400_000
+# A table with more has only the digits that the page shows, which take a third of the room.
+_MOST_EXACT_CELLS = 20_000
 # Of a longer one, so many rows at each end of each column are kept, so that sorting shows them.
 _EXTREMES = 30
 
@@ -140,14 +142,18 @@ def _held_rows(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.unique(np.concatenate(kept))]
 
 
+def _column_data(column: pd.Series, is_exact: bool) -> dict[str, Any]:
+    if column.dtype.kind in "if":
+        values = column.to_numpy(float, na_value=np.nan)
+        return {"values": values.tolist() if is_exact else values}
+    codes, texts = pd.factorize(column)
+    return {"values": codes, "texts": [str(text) for text in texts]}
+
+
 def table_data(table: pd.DataFrame) -> tuple[str, int]:
     """Pack a table's columns. Return them, and the number of rows that they hold."""
     held = _held_rows(table)
-    columns: list[dict[str, Any]] = []
-    for _, column in held.items():
-        if column.dtype.kind in "if":
-            columns.append({"values": column.to_numpy(float, na_value=np.nan)})
-        else:
-            codes, texts = pd.factorize(column)
-            columns.append({"values": codes, "texts": [str(text) for text in texts]})
-    return _packed_json(columns), len(held)
+    is_exact = table.size <= _MOST_EXACT_CELLS
+    columns = [{"name": str(name), **_column_data(each, is_exact)} for name, each in held.items()]
+    # As strings, an infinite value stays apart from a missing one.
+    return _packed(to_json(columns, inf_nan_mode="strings", fallback=_as_list)), len(held)

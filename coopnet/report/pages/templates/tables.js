@@ -3,42 +3,35 @@
 // On a phone a row may be a card, which is taller.
 const PAGE_ROWS = matchMedia("screen and (max-width: 40rem)").matches ? 10 : 30;
 const FEWEST_TO_FILTER = 8;
-const FILTER_HELP = "Type 5, >5, <=5 or 2..5.";
 
-// A test of a column's values, or null if the filter cannot be read.
-function testFor(column, typed) {
-  if (column.texts) {
-    const holds = column.texts.map((text) => text.toLowerCase().includes(typed.toLowerCase()));
-    return (code) => holds[code];
-  }
-  const [, sign = "=", rest] = typed.match(/^(<=|>=|<|>|=)?(.*)$/);
-  const ends = rest.split("..").map((text) => (text.trim() ? Number(text) : NaN));
-  if (ends.some(Number.isNaN) || ends.length > (sign === "=" ? 2 : 1)) return null;
-  const [low, high = low] = ends;
-  const test = {
-    "=": (value) => low <= value && value <= high,
-    "<": (value) => value < low,
-    ">": (value) => value > low,
-    "<=": (value) => value <= low,
-    ">=": (value) => value >= low,
-  }[sign];
-  return (value) => value !== null && test(value);
+// The digits of `cell_text` in tables.py.
+function shownNumber(value) {
+  if (Math.abs(value) >= 1e4) return Number(value.toFixed(2));
+  return Number(Number(value.toFixed(12)).toPrecision(6));
+}
+
+// An empty cell is NaN, or among texts -1.
+async function columnsOf(details) {
+  const columns = await dataOf(details);
+  columns.forEach((column) => (column.values = column.values.map(Number)));
+  return columns;
 }
 
 function sortKeys(column) {
-  if (!column.texts) return column.values;
+  if (!column.texts) return column.values.map((value) => (Number.isNaN(value) ? null : value));
   const { compare } = new Intl.Collator("en", { numeric: true });
   const ranks = new Map(column.texts.toSorted(compare).map((text, rank) => [text, rank]));
   return column.values.map((code) => ranks.get(column.texts[code]) ?? null);
 }
 
 function cellText(column, row) {
-  const value = column.values[row];
-  return String((column.texts ? column.texts[value] : value) ?? "");
+  if (column.texts) return column.texts[column.values[row]] ?? "";
+  return Number.isNaN(column.shown[row]) ? "" : String(column.shown[row]);
 }
 
 async function enliven(details) {
-  const columns = await dataOf(details);
+  const columns = await columnsOf(details);
+  columns.forEach((column) => (column.shown = column.texts ? null : column.values.map(shownNumber)));
   const { tHead, tBodies } = details.querySelector("table");
   const headings = [...tHead.rows[0].cells];
   const filters = headings.map((heading, at) =>
@@ -50,6 +43,8 @@ async function enliven(details) {
     }),
   );
   const status = element("span", { role: "status" });
+  // It says what is filtered, since the boxes are not printed.
+  const note = element("span", { role: "note" });
   const [back, onward] = ["Previous", "Next"].map((text) => element("button", {}, text));
   let order = columns[0].values.map((_, row) => row);
   let [rows, first] = [order, 0];
@@ -67,15 +62,19 @@ async function enliven(details) {
   }
 
   function filter() {
+    const notes = [];
     let unread = false;
     rows = order;
     filters.forEach(({ value }, at) => {
-      if (!value.trim()) return;
-      const test = testFor(columns[at], value.trim());
-      unread ||= !test;
-      rows = test ? rows.filter((row) => test(columns[at].values[row])) : [];
+      const typed = value.trim();
+      if (!typed) return;
+      const found = filterFor(columns[at], typed);
+      unread ||= !found;
+      rows = found ? rows.filter(found.test) : [];
+      notes.push(`${columns[at].name} ${found?.rounds ? "rounds to " : ""}${typed}`);
     });
     show(0);
+    note.textContent = notes.length ? `Filter: ${notes.join("; ")}.` : "";
     if (unread) status.textContent = `A filter cannot be read. ${FILTER_HELP}`;
   }
 
@@ -97,7 +96,7 @@ async function enliven(details) {
   if (order.length >= FEWEST_TO_FILTER) {
     headings.forEach((heading, at) => heading.append(filters[at]));
     tHead.oninput = filter;
-    details.querySelector(".scroll").after(element("p", { className: "quiet" }, status, " ", back, " ", onward));
+    details.querySelector(".scroll").after(element("p", { className: "quiet" }, status, " ", note, " ", back, " ", onward));
   }
   details.classList.add("live");
   show(0);
