@@ -44,6 +44,14 @@ def text_rows(table: pd.DataFrame) -> list[tuple[str, ...]]:
     return list(zip(*columns, strict=True))
 
 
+def csv_field(value: str | bool) -> str:
+    """Return a cell that is no number as `write_csv` writes it, for a page to do the same."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    escaped = spreadsheet_safe(value).replace('"', '""')
+    return f'"{escaped}"'
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a CSV file. If any text is not ASCII, a byte-order mark tells Excel it is UTF-8."""
     texts = list(table.columns)

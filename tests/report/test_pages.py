@@ -96,7 +96,7 @@ def page_of(path, content, **values):
         {{% block scripts %}}
         <script>{{% for name in scripts %}}{{% include name ~ ".js" %}}{{% endfor %}}</script>
         {{% endblock %}}"""
-    scripts = ["page", "explorer", "filters", "tables"]
+    scripts = ["page", "explorer", "filters", "tables", "downloads"]
     template = templates().from_string(source)
     path.write_text(template.render(version="", scripts=scripts, **values), "utf-8")
     return path
@@ -142,6 +142,12 @@ def fits_its_width(page):
     return max(page.evaluate(overflows)) <= 0
 
 
+def downloaded(page, button):
+    with page.expect_download() as download:
+        button.click()
+    return download.value.suggested_filename, download.value.path().read_bytes()
+
+
 def open_tables(page):
     page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
 
@@ -178,6 +184,11 @@ def test_values_on_hover_and_controls_for_the_other_axes(study, opened):
     assert lines[0] == "network (exact)"
     assert number(lines[2].split(": ")[1]) == pytest.approx(profit, rel=1e-5)
     assert "slices" not in figure.inner_text()
+
+    # Mailed, it links to no other file, and gives its own pictures.
+    assert page.locator("a:visible:not([href^='#'])").count() == 0
+    png = downloaded(page, figure.get_by_role("button", name="PNG"))
+    assert png == ("profit.png", study[0].with_name("profit.png").read_bytes())
 
 
 def test_the_offer_explorer_and_the_tables(study, opened):
@@ -232,6 +243,7 @@ def test_a_page_that_cannot_hold_everything_says_so(study, opened, tmp_path, mon
     monkeypatch.setattr(charts, "_MOST_POINTS", 12)
     monkeypatch.setattr(explorer, "_MOST_FIGURES", 150)
     monkeypatch.setattr(page_data, "_MOST_CELLS", 50)
+    monkeypatch.setattr(page_data, "_MOST_EXACT_CELLS", 50)
     monkeypatch.setattr(page_data, "_EXTREMES", 1)
     write_study_files(study[2], tmp_path / "out")
     page, rows = opened(tmp_path / "out/index.html"), study[1]
@@ -245,7 +257,11 @@ def test_a_page_that_cannot_hold_everything_says_so(study, opened, tmp_path, mon
     table = page.locator("#table-profit")
     table.locator("summary").click(position={"x": 5, "y": 5})
     table.get_by_role("button", name="exact_profit").click()
-    assert "The file has all" in table.locator(".alert").inner_text()
+    assert "All are in profit.csv" in table.locator(".alert").inner_text()
+    name, content = downloaded(page, table.get_by_role("button", name="CSV"))
+    held = len(pd.read_csv(io.BytesIO(content)))
+    assert name == "profit-part.csv"
+    assert f"32 rows CSV of {held} rows, rounded as shown" in table.locator("summary").inner_text()
     assert len(cells(table)) < len(pd.read_csv(tmp_path / "out/profit.csv"))
     assert number(cells(table)[0][-2]) == pytest.approx(rows.xs("exact")["profit"].min(), rel=1e-5)
 
@@ -364,3 +380,29 @@ def test_filters_take_the_pages_own_words(opened, tmp_path):
         assert "".join(row[0] for row in cells(page)) == wanted, typed
         assert ("rounds" in page.inner_text("main")) == typed.startswith(("+16", "295")), typed
         page.get_by_label(f"Filter {column}").clear()
+
+
+def test_a_mailed_page_gives_the_same_csv_file(opened, tmp_path):
+    table = pd.DataFrame(
+        {
+            "=name": ['=1+1,"é"', " @a\nb", None],
+            "profit": [295.3249912345678, -np.inf, None],
+            "count": [1, -2, 1234567],
+            "taken": pd.array([True, False, None], dtype="boolean"),
+        }
+    )
+    page = opened(table_page(tmp_path, table))
+    name, content = downloaded(page, page.get_by_role("button", name="CSV"))
+    assert content == (tmp_path / name).read_bytes()
+    assert b"\"'=1+1" in content
+
+
+def test_in_its_folder_a_page_links_to_its_files(study, browser):
+    write_index(study[0].parents[1])
+    with browser.new_page() as page:
+        page.goto(study[0].as_uri())
+        links = page.locator("a:visible:not([href^='#'])")
+        files = links.evaluate_all("all => all.map(link => link.getAttribute('href'))")
+        assert page.locator("button[data-file]:visible").count() == 0
+    assert {"../index.html", "profit.csv", "profit.tex", "profit.pdf"} <= set(files)
+    assert all((study[0].parent / file).is_file() for file in files)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from coopnet.report.charts.figures import colour_range
 from coopnet.report.charts.names import is_turned, names_of, row_labels
 from coopnet.report.charts.style import COLOURS, NEUTRAL
 from coopnet.report.pages.table_layout import Layout, layout_of
-from coopnet.report.tables import rounded
+from coopnet.report.tables import csv_field, rounded
 from coopnet.report.text import wording
 
 # Of one table, so that a page stays quick to open and small enough to mail.
@@ -147,13 +147,31 @@ def _column_data(column: pd.Series, is_exact: bool) -> dict[str, Any]:
         values = column.to_numpy(float, na_value=np.nan)
         return {"values": values.tolist() if is_exact else values}
     codes, texts = pd.factorize(column)
-    return {"values": codes, "texts": [str(text) for text in texts]}
+    return {
+        "values": codes,
+        "texts": [str(text) for text in texts],
+        "fields": [
+            csv_field(bool(text) if column.dtype.kind == "b" else str(text)) for text in texts
+        ],
+    }
 
 
-def table_data(table: pd.DataFrame) -> tuple[str, int]:
-    """Pack a table's columns. Return them, and the number of rows that they hold."""
+class PackedTable(NamedTuple):
+    """A table's columns, how many rows they hold, and whether their numbers have every digit."""
+
+    data: str
+    rows: int
+    is_exact: bool
+
+
+def table_data(table: pd.DataFrame) -> PackedTable:
+    """Pack a table's columns, with their texts both as a page and as a CSV file has them."""
     held = _held_rows(table)
     is_exact = table.size <= _MOST_EXACT_CELLS
-    columns = [{"name": str(name), **_column_data(each, is_exact)} for name, each in held.items()]
+    columns = [
+        {"name": str(name), "heading": csv_field(str(name)), **_column_data(column, is_exact)}
+        for name, column in held.items()
+    ]
     # As strings, an infinite value stays apart from a missing one.
-    return _packed(to_json(columns, inf_nan_mode="strings", fallback=_as_list)), len(held)
+    content = to_json(columns, inf_nan_mode="strings", fallback=_as_list)
+    return PackedTable(_packed(content), len(held), is_exact)

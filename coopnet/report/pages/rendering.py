@@ -42,7 +42,7 @@ def write_page(template: str, path: Path, **values: Any) -> None:
 
 
 def picture(path: Path) -> str:
-    """Return an image in base 64, for a page to hold; or nothing, if the file is gone."""
+    """Return a file in base 64, for a page to hold; or nothing, if the file is gone."""
     return base64.b64encode(path.read_bytes()).decode() if path.is_file() else ""
 
 
@@ -110,6 +110,10 @@ def write_index(reports: Path, names: Container[str] | None = None) -> None:
         "index.html",
         reports / PAGE,
         claims=claims,
+        claim_files={
+            kind: (name, picture(reports / name))
+            for kind, name in zip(("CSV", "LaTeX"), CLAIMS, strict=True)
+        },
         tally=Counter(claim["verdict"] for claim in claims),
         leading=[(study, _main_picture(study, reports)) for study in leading],
         groups=_by_heading(studies) if len(leading) < len(studies) else {},

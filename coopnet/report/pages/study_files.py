@@ -48,7 +48,7 @@ class _Folder:
         self.path = path
         self.written: list[str] = []
         # The data that the page embeds, by kind and name.
-        self.embedded: dict[str, dict[str, str]] = {"tables": {}, "charts": {}, "pictures": {}}
+        self.embedded: dict[str, dict[str, Any]] = {"tables": {}, "charts": {}, "pictures": {}}
 
     def _new_file(self, name: str) -> Path:
         self.written.append(name)
@@ -62,11 +62,9 @@ class _Folder:
         has_latex = len(table) <= latex.MOST_ROWS
         if has_latex:
             latex.write_latex(table, self._new_file(f"{name}.tex"), printed)
-        data, held = page_data.table_data(table)
-        self.embedded["tables"][name] = data
+        self.embedded["tables"][name] = page_data.table_data(table)
         return {
             "name": name,
-            "held": held,
             "latex": has_latex,
             "headings": [str(heading) for heading in table.columns],
             "rows": tables.text_rows(table.head(_PREVIEW_ROWS)),

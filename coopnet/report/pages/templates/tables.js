@@ -103,6 +103,8 @@ async function enliven(details) {
 }
 
 for (const details of document.querySelectorAll("details:has(script.data)")) {
+  // One row has nothing to sort.
+  if (details.querySelectorAll("tbody tr").length < 2) continue;
   if (details.open) enliven(details);
   else details.addEventListener("toggle", () => enliven(details), { once: true });
 }
