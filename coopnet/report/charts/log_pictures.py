@@ -1,8 +1,10 @@
-"""Pictures of a log of orders, and of a replay on it."""
+"""Pictures of a log of orders, and of a replay on it.
 
-import math
+Each panel is a tile as narrow as a phone, and the page puts as many side by side as fit. Titles,
+names and legends are the page's own text, so they wrap and never cover a panel.
+"""
+
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,10 +15,39 @@ from coopnet.model.member import Member
 from coopnet.model.orders import EXTERNAL, OWN, History, OrderLog
 from coopnet.model.review import Review
 from coopnet.report.charts import style
+from coopnet.report.charts.style import Key, Picture, Tile
 
-_WIDTH = 8.6
+# In inches.
+TILE_WIDTH = 3.2
 _MOST_MEMBERS = 12
 _GREY = "#555555"
+_BLACK = "#000000"
+_LIGHT_GREY = "#999999"
+_OWN = Key("own", style.COLOURS[0], "area")
+_EXTERNAL = Key("external", style.COLOURS[1], "area")
+_TREND = Key("trend", _GREY, "dashed")
+_CAPACITY = Key("capacity", _BLACK)
+_PROMISED = Key("promised", style.COLOURS[3], "dotted")
+
+
+def _new_axes(height: float = 2.0) -> Axes:
+    axes = Figure(figsize=(TILE_WIDTH, height), layout="constrained").add_subplot()
+    axes.grid(True)
+    return axes
+
+
+def _tile(axes: Axes, caption: str, keys: Sequence[Key] = ()) -> Tile:
+    assert isinstance(axes.figure, Figure)
+    return Tile(style.png_of(axes.figure), caption, keys)
+
+
+def _plot(axes: Axes, x: np.ndarray, y: np.ndarray, key: Key) -> Key:
+    """Draw a line or points as `key` shows them, and return it for the legend."""
+    if key.mark == "point":
+        axes.plot(x, y, ".", color=key.colour)
+    else:
+        axes.plot(x, y, color=key.colour, linestyle=key.mark, linewidth=1.2)
+    return key
 
 
 def _period_edges(log: OrderLog) -> np.ndarray:
@@ -30,16 +61,15 @@ def _period_middles(log: OrderLog) -> np.ndarray:
 
 
 def _set_date_axis(axes: Axes, edges: np.ndarray) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=8)
+    locator = AutoDateLocator(minticks=3, maxticks=6)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
     axes.set_xlim(edges[0], edges[-1])
-    axes.grid(True)
 
 
-def _member_style(index: int) -> dict[str, Any]:
-    dashes, colour = divmod(index, len(style.COLOURS))
-    return {"color": style.COLOURS[colour], "linestyle": style.DASHES[dashes]}
+def _member_key(name: str, index: int) -> Key:
+    is_repeat, colour = divmod(index, len(style.COLOURS))
+    return Key(name, style.COLOURS[colour], "dashed" if is_repeat else "solid")
 
 
 def _first_members(log: OrderLog, title: str) -> tuple[tuple[str, ...], str]:
@@ -49,42 +79,42 @@ def _first_members(log: OrderLog, title: str) -> tuple[tuple[str, ...], str]:
     return log.names[:_MOST_MEMBERS], title
 
 
-def demand(log: OrderLog, members: Sequence[Member], trends: np.ndarray) -> style.Picture:
+def _demand_tile(log: OrderLog, index: int, trend: np.ndarray, capacity: float | None) -> Tile:
+    edges = _period_edges(log)
+    own = log.demand[:, OWN, index]
+    external = log.demand[:, EXTERNAL:, index].sum(axis=1)
+    axes = _new_axes(1.6)
+    axes.stairs(own + external, edges, fill=True, color=_EXTERNAL.colour)
+    axes.stairs(own, edges, fill=True, color=_OWN.colour)
+    _plot(axes, _period_middles(log), trend, _TREND)
+    if capacity is not None:
+        _plot(axes, edges[[0, -1]], np.full(2, capacity), _CAPACITY)
+    axes.set_ylim(0, None)
+    _set_date_axis(axes, edges)
+    return _tile(axes, log.names[index])
+
+
+def demand(log: OrderLog, members: Sequence[Member], trends: np.ndarray) -> Picture:
     """Draw each member's demand by period, to show a trend, a season, and peaks above capacity."""
     names, title = _first_members(log, f"Units ordered in each {log.period_name}")
-    production_rates = {member.name: member.production_rate for member in members}
-    columns = min(len(names), 2)
-    rows = math.ceil(len(names) / columns)
-    middles = _period_middles(log)
-    widths = np.diff(_period_edges(log))
+    capacities = {each.name: each.production_rate * log.span / log.periods for each in members}
     with style.styled():
-        figure = Figure(figsize=(_WIDTH, 0.8 + 2.1 * rows), layout="constrained")
-        for index, name in enumerate(names):
-            axes = figure.add_subplot(rows, columns, index + 1)
-            own = log.demand[:, OWN, index]
-            external = log.demand[:, EXTERNAL:, index].sum(axis=1)
-            handles = {
-                "own": axes.bar(middles, own, widths, color=style.COLOURS[0]),
-                "external": axes.bar(middles, external, widths, bottom=own, color=style.COLOURS[1]),
-                "trend": axes.plot(middles, trends[index], "--", color=_GREY)[0],
-            }
-            if name in production_rates:
-                capacity = production_rates[name] * log.span / log.periods
-                handles["capacity"] = axes.axhline(capacity, color="black", linewidth=1.2)
-            axes.set(title=style.fitted(name), ylim=(0, None))
-            _set_date_axis(axes, _period_edges(log))
-        figure.suptitle(title)
-        style.legend(figure, handles.items())
-        return style.embedded(figure, title, wide=True)
+        tiles = [
+            _demand_tile(log, index, trends[index], capacities.get(name))
+            for index, name in enumerate(names)
+        ]
+    keys = [_OWN, _EXTERNAL, _TREND]
+    if capacities.keys() & names:
+        keys.append(_CAPACITY)
+    return Picture(title, tiles, wide=True, keys=keys)
 
 
-def largest_orders(log: OrderLog) -> style.Picture:
+def largest_orders(log: OrderLog) -> Picture:
     """Draw the share of each member's variance that its largest orders make."""
     names, title = _first_members(log, "How much of the variance the largest orders make")
     with style.styled():
-        figure = Figure(figsize=(_WIDTH, 3.0), layout="constrained")
-        axes = figure.add_subplot()
-        handles = {}
+        axes = _new_axes(2.2)
+        keys = []
         for index, name in enumerate(names):
             quantities = log.quantity[log.member == index]
             if not len(quantities):
@@ -92,14 +122,11 @@ def largest_orders(log: OrderLog) -> style.Picture:
             cumulative = np.sort(quantities**2)[::-1].cumsum()
             ranks = np.unique(np.geomspace(1, len(quantities), 200).round().astype(int))
             shares = 100 * cumulative[ranks - 1] / cumulative[-1]
-            handles[name] = axes.plot(ranks, shares, **_member_style(index))[0]
-        axes.set(xscale="log", ylim=(0, 101), xlabel="number of orders, largest first", ylabel="%")
+            keys.append(_plot(axes, ranks, shares, _member_key(name, index)))
+        axes.set(xscale="log", ylim=(0, 101), xlabel="number of orders, largest first")
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.xaxis.set_minor_formatter("")
-        axes.grid(True)
-        figure.suptitle(title)
-        style.legend(figure, handles.items())
-        return style.embedded(figure, title, wide=True)
+        return Picture(title, [_tile(axes, "share of the variance (%)")], wide=True, keys=keys)
 
 
 def _rolling_fill_rates(history: History, periods: int) -> np.ndarray:
@@ -114,72 +141,64 @@ def _rolling_fill_rates(history: History, periods: int) -> np.ndarray:
     return np.pad(fill_rates, (periods - 1, 0), constant_values=np.nan)
 
 
-def _draw_fill_rates(
-    axes: Axes, log: OrderLog, history: History, service_level: float | None
-) -> list[tuple[str, Any]]:
-    """Draw the fill rate by period and by quarter. Return the entries for the legend."""
-    middles = _period_middles(log)
-    by_period = _rolling_fill_rates(history, 1)
-    by_quarter = _rolling_fill_rates(history, log.periods_in("quarter"))
-    (dots,) = axes.plot(middles, by_period, ".", color="#999999")
-    (line,) = axes.plot(middles, by_quarter, color="black")
-    entries = [(f"each {log.period_name}", dots), ("the quarter up to then", line)]
-    return entries + _draw_promise(axes, by_period, service_level)
-
-
-def _draw_promise(
-    axes: Axes, percents: np.ndarray, service_level: float | None
-) -> list[tuple[str, Any]]:
-    """Fit the axes to these fill rates, and draw the promise if all buyers have the same."""
+def _fill_rate_tile(
+    edges: np.ndarray,
+    times: np.ndarray,
+    points: tuple[str, np.ndarray],
+    line: tuple[str, np.ndarray],
+    service_level: float | None,
+) -> Tile:
+    """Draw fill rates in %, each with its label, and the promise if all buyers have the same."""
+    axes = _new_axes()
+    keys = [
+        _plot(axes, times, points[1], Key(points[0], _LIGHT_GREY, "point")),
+        _plot(axes, times, line[1], Key(line[0], _BLACK)),
+    ]
     promised = 100 * (1 if service_level is None else service_level)
-    lowest = np.nanmin([*percents, promised]) - 2
-    axes.set(title="external fill rate (%)", ylim=(lowest, 100 + (100 - lowest) / 20))
-    if service_level is None:
-        return []
-    return [("promised", axes.axhline(promised, color=style.COLOURS[3], linestyle=":"))]
+    if service_level is not None:
+        keys.append(_plot(axes, edges[[0, -1]], np.full(2, promised), _PROMISED))
+    lowest = np.nanmin([*points[1], promised]) - 2
+    axes.set_ylim(lowest, 100 + (100 - lowest) / 20)
+    _set_date_axis(axes, edges)
+    return _tile(axes, "external fill rate (%)", keys)
 
 
-def replay(log: OrderLog, who: str, history: History, service_level: float | None) -> style.Picture:
+def replay(log: OrderLog, who: str, history: History, service_level: float | None) -> Picture:
     """Draw the members' stocks during a replay, and the fill rate if any orders were promised."""
     names, title = _first_members(log, f"{who}: the replay on the log")
+    edges = _period_edges(log)
     middles = _period_middles(log)
-    has_promise = history.ordered.any()
     with style.styled():
-        figure = Figure(figsize=(_WIDTH, 3.0), layout="constrained")
-        stock_axes = figure.add_subplot(1, 2 if has_promise else 1, 1)
-        entries = []
-        for index, name in enumerate(names):
-            (line,) = stock_axes.plot(middles, history.stock[:, index], **_member_style(index))
-            entries.append((name, line))
-        stock_axes.set(title=f"mean stock in each {log.period_name} (units)", ylim=(0, None))
-        if has_promise:
-            entries += _draw_fill_rates(figure.add_subplot(1, 2, 2), log, history, service_level)
-        for axes in figure.axes:
-            _set_date_axis(axes, _period_edges(log))
-        figure.suptitle(title)
-        style.legend(figure, entries)
-        return style.embedded(figure, title, wide=True)
+        axes = _new_axes()
+        keys = [
+            _plot(axes, middles, history.stock[:, index], _member_key(name, index))
+            for index, name in enumerate(names)
+        ]
+        axes.set_ylim(0, None)
+        _set_date_axis(axes, edges)
+        tiles = [_tile(axes, f"mean stock in each {log.period_name} (units)", keys)]
+        if history.ordered.any():
+            each = (f"each {log.period_name}", _rolling_fill_rates(history, 1))
+            by_quarter = _rolling_fill_rates(history, log.periods_in("quarter"))
+            quarter = ("the quarter up to then", by_quarter)
+            tiles.append(_fill_rate_tile(edges, middles, each, quarter, service_level))
+    return Picture(title, tiles, wide=True)
 
 
-def review(answer: Review) -> style.Picture:
+def review(answer: Review) -> Picture:
     """Draw each week's fill rate and the promise so far, and the stock, over the promise's year."""
     weeks = answer.periods
+    year = np.array([answer.first_day, answer.year_end], "datetime64[D]")
     ends = np.array([np.datetime64(week.first_day) + week.days for week in weeks])
     in_week = 100 * np.array([week.fill_rate for week in weeks], dtype=float)
     so_far = 100 * np.array([week.fill_rate_so_far for week in weeks], dtype=float)
-    title = "The promise so far"
     with style.styled():
-        figure = Figure(figsize=(_WIDTH, 3.0), layout="constrained")
-        fill_axes, stock_axes = figure.subplots(1, 2)
-        entries = [
-            ("each week", fill_axes.plot(ends, in_week, ".", color="#999999")[0]),
-            ("the year so far", fill_axes.plot(ends, so_far, color="black")[0]),
-            *_draw_promise(fill_axes, in_week, answer.service_level),
-        ]
-        stock_axes.plot(ends, [week.mean_stock for week in weeks], ".-", color=style.COLOURS[0])
-        stock_axes.set(title="mean stock of all members (units)", ylim=(0, None))
-        for axes in figure.axes:
-            _set_date_axis(axes, np.array([answer.first_day, answer.year_end], "datetime64[D]"))
-        figure.suptitle(title)
-        style.legend(figure, entries)
-        return style.embedded(figure, title, wide=True)
+        fill_rates = _fill_rate_tile(
+            year, ends, ("each week", in_week), ("the year so far", so_far), answer.service_level
+        )
+        axes = _new_axes()
+        axes.plot(ends, [week.mean_stock for week in weeks], ".-", color=style.COLOURS[0])
+        axes.set_ylim(0, None)
+        _set_date_axis(axes, year)
+        stock = _tile(axes, "mean stock of all members (units)")
+    return Picture("The promise so far", [fill_rates, stock], wide=True)

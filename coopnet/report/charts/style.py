@@ -5,7 +5,7 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -117,15 +117,40 @@ def legend(figure: Figure, entries: Iterable[tuple[str, Any]]) -> None:
         text.set_text(label)
 
 
+class Key(NamedTuple):
+    """An entry of a legend that the page sets. `mark` is solid, dashed, dotted, point or area."""
+
+    label: str
+    colour: str
+    mark: str = "solid"
+
+
+class Tile(NamedTuple):
+    """A PNG in base 64, with the words above and below it."""
+
+    data: str
+    caption: str = ""
+    keys: Sequence[Key] = ()
+
+
 class Picture(NamedTuple):
-    """A PNG in base 64, for a page to hold. A `wide` one takes the page's whole width."""
+    """Tiles for a page to arrange, and the legend that they share.
+
+    A `wide` one takes the page's whole width, and the page sets its title.
+    """
 
     title: str
-    data: str
+    tiles: Sequence[Tile]
     wide: bool
+    keys: Sequence[Key] = ()
 
 
-def embedded(figure: Figure, title: str, wide: bool = False) -> Picture:
+def png_of(figure: Figure) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png")
-    return Picture(title, base64.b64encode(image.getvalue()).decode(), wide)
+    return base64.b64encode(image.getvalue()).decode()
+
+
+def embedded(figure: Figure, title: str) -> Picture:
+    """Return a figure that holds its own title and legend."""
+    return Picture(title, [Tile(png_of(figure))], wide=False)
