@@ -103,7 +103,7 @@ def test_the_table_and_the_brief_keep_names_as_text(cli, tmp_path):
         "hides the orders that were lost" in cli(*words, "--out", "m.csv", "--brief", "b.html").out
     )
     page, log = (tmp_path / "b.html").read_text(), coopnet.read_orders("log.csv", per="week")
-    assert ("<b>" not in page, page.count("data:image/png")) == (True, 2)
+    assert ("<b>" not in page, page.count("data:image/png")) == (True, 3)
     written, direct = coopnet.read_members("m.csv"), coopnet.read_members("plants.csv", orders=log)
     assert written[0].name == f"'{name}"
     assert written[0].demand_variability == pytest.approx(direct[0].demand_variability, rel=1e-5)

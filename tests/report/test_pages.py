@@ -16,9 +16,11 @@ import pytest
 from matplotlib.image import imread
 
 import coopnet
+from benchmarks import logs
 from coopnet.analysis import charts
 from coopnet.analysis.decision import explorer
 from coopnet.analysis.parts import Explorer
+from coopnet.report.charts.log_pictures import TILE_WIDTH
 from coopnet.report.pages import page_data
 from coopnet.report.pages.rendering import templates, write_index
 from coopnet.report.pages.study_files import _Folder, write_study_files
@@ -280,7 +282,9 @@ def test_the_brief_explores_the_offers_nearby(opened, tmp_path):
         [member.name, f"{member.profit:.2f}"] for member in advice.network.members
     ]
     assert fits_its_width(page)
-    table = cells(opened(brief, scripts=False).locator("noscript"))
+    page = opened(brief, width=360, scripts=False)
+    assert page.evaluate("document.body.scrollHeight") < 4000
+    table = cells(page.locator("noscript"))
     assert ["80", "60%", "Pool, and take every offer", f"{advice.profit:.2f}"] in [
         r[:4] for r in table
     ]
@@ -406,3 +410,20 @@ def test_in_its_folder_a_page_links_to_its_files(study, browser):
         assert page.locator("button[data-file]:visible").count() == 0
     assert {"../index.html", "profit.csv", "profit.tex", "profit.pdf"} <= set(files)
     assert all((study[0].parent / file).is_file() for file in files)
+
+
+def test_a_log_of_twelve_long_names_is_legible_on_a_phone_and_paper(opened, tmp_path):
+    rates = {f"{LONG_NAME} {at}": (3, 4) for at in range(11)} | {NAME: (3, 4)}
+    logs.generate(0, rates, weeks=20).to_csv(tmp_path / "log.csv", index=False)
+    fit = coopnet.fit(coopnet.read_orders(tmp_path / "log.csv", per="week"))
+    coopnet.write_brief(fit, brief := tmp_path / "brief.html")
+    page = opened(brief, width=360, scripts=False)
+    assert fits_its_width(page)
+    assert page.locator(".legend").last.locator("span").all_inner_texts() == list(fit.orders.names)
+    for media, width, fewest_pixels in [("screen", 360, 12), ("print", 700, 8.5)]:
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 900})
+        widths = page.locator("figure img").evaluate_all("all => all.map(each => each.width)")
+        assert len(widths) == 13
+        # Their text is of 9 points, and an inch has 72.
+        assert 9 / 72 * min(widths) / TILE_WIDTH >= fewest_pixels
