@@ -309,7 +309,7 @@ def test_an_explorer_words_figures_as_the_commands_do(opened, tmp_path):
 
 def test_tables_of_any_width_fit_a_phone_and_paper(opened, tmp_path):
     tables, figures = [], []
-    for columns in (1, 2, 3, 4, 6, 9, 10, 12, 30):
+    for columns in (1, 2, 3, 4, 5, 7, 10, 12, 13, 16, 30):
         row = [f"{1000 * columns + at:,}.25" for at in range(columns)]
         figures += row
         tables += [
@@ -324,8 +324,10 @@ def test_tables_of_any_width_fit_a_phone_and_paper(opened, tmp_path):
     assert fits_its_width(page)
     # A browser shrinks a page that is too wide for paper, so that its text alone proves little.
     page.emulate_media(media="print")
-    page.set_viewport_size({"width": 700, "height": 900})
-    assert fits_its_width(page)
+    for width, which in [(1030, ".paper-turned"), (700, ":not(.paper-turned)")]:
+        page.set_viewport_size({"width": width, "height": 900})
+        widths = page.locator(f"table{which}").evaluate_all("all => all.map(t => t.scrollWidth)")
+        assert max(widths) <= width
 
 
 def test_a_study_in_dark_mode_and_in_print(study, opened):

@@ -1,4 +1,4 @@
-"""Whether a table fits a phone and a sheet of paper. Where it does not, each row is a card.
+"""Whether a table fits a phone and a sheet of paper. At worst, each row is set as a card.
 
 This is decided here, and not by a script, since a mail preview runs none.
 """
@@ -8,12 +8,13 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 # The letters that fit across, at the style sheet's sizes and in a wide font.
-_PHONE_LETTERS = 40
-_PAPER_LETTERS = 115
+# A table with more takes the class, and so a smaller font, a turned sheet or cards.
+_ON_A_PHONE = {38: "phone-tight", 47: "phone-cards"}
+_ON_PAPER = {90: "paper-tight", 120: "paper-turned", 180: "paper-cards"}
 # Longer text wraps to this width, or to the width that keeps it to so many lines.
 _LONG_TEXT = 12
 _MOST_LINES = 5
-_WORD = re.compile(r"[^\W\d]{2}")
+_WORD = re.compile(r"[^\W\d]{3}")
 
 
 class Layout(NamedTuple):
@@ -32,6 +33,11 @@ def _letters(text: str) -> int:
     return max(_LONG_TEXT, len(text) // _MOST_LINES) if _is_long(text) else len(text)
 
 
+def _last_exceeded(limits: dict[int, str], letters: int) -> str:
+    exceeded = [name for most, name in limits.items() if letters > most]
+    return exceeded[-1] if exceeded else ""
+
+
 def layout_of(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Layout:
     texts = [[str(cell) for cell in row] for row in rows]
     letters = 0
@@ -42,6 +48,5 @@ def layout_of(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Layo
         # One more, for the gap between columns.
         letters += 1 + max([*map(len, words), *map(_letters, cells)])
         columns.append("long" if any(map(_is_long, cells)) else "")
-    if letters > _PAPER_LETTERS:
-        return Layout("wide wider", columns)
-    return Layout("wide" if letters > _PHONE_LETTERS else "", columns)
+    classes = [_last_exceeded(limits, letters) for limits in (_ON_A_PHONE, _ON_PAPER)]
+    return Layout(" ".join(classes).strip(), columns)
