@@ -80,6 +80,12 @@ def solve_command(arguments: Namespace) -> None:
         )
     result.warnings[:0] = warnings
     policies = _policies_to_write(arguments, result)
+    has_other_levels = result.simple_rule not in (None, result.recommendation.simple_rule)
+    if arguments.levels and arguments.offers and has_other_levels:
+        result.warnings.append(
+            f"{arguments.levels} has the levels for pooling the named offers, and not those of the "
+            "recommended plan. Leave out --offers to write these."
+        )
 
     readable = text.of_result(result, arguments.details, bool(arguments.terms), arguments.paper)
     show(arguments, result, readable)
@@ -140,7 +146,7 @@ def _policies_to_write(
             result.warnings.append(f"{path} was not written, since there is no {lacking}.")
     if arguments.policy and result.build_policy and recommendation.network != result.network:
         result.warnings.append(
-            f"{arguments.policy} is for the network of the paper's comparison, which is not the "
+            f"{arguments.policy} is for pooling every offer, or those named, which is not the "
             "recommended plan. --recommended-policy writes that."
         )
     return policies

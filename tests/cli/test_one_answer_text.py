@@ -141,3 +141,12 @@ def test_shares_lead_with_payments_that_bring_about_a_split_that_holds(cli, tmp_
     printed = cli(*words).out
     assert printed.splitlines()[: len(lines)] == lines
     assert printed.index("no member or group would do better") < printed.index("Shapley")
+
+
+def test_offers_that_were_asked_about_get_their_figure_and_their_levels_a_warning(cli):
+    cli("init", ".")
+    words = "solve members.csv --service-level 80% --offers north south --levels l.csv --no-terms"
+    printed = cli(*words.split()).out
+    assert printed.startswith("Take the offer made to north, without pooling.")
+    assert "Taking both offers, pooled, as asked would earn 667.20: +38.44 on refusing." in printed
+    assert "l.csv has the levels for pooling the named offers" in printed

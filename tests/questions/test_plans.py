@@ -210,7 +210,7 @@ def test_the_command_writes_the_recommended_policy(cli, tmp_path):
     words = ["solve", "members.csv", "--service-level", "80%", "--max-stock", "9", "--no-terms"]
     printed = cli(*words, "--policy", "all.csv", "--recommended-policy", "best.csv").out
     assert printed.startswith("Take the offer made to north, and pool the orders.")
-    assert "all.csv is for the network of the paper's comparison" in printed
+    assert "all.csv is for pooling every offer" in printed
     profit = printed.split("This plan earns ")[1].split()[0]
     assert profit in cli("evaluate", "members.csv", "--policy", "best.csv", "--offers", "north").out
 

@@ -93,7 +93,8 @@ def pooling(result: Result) -> list[str]:
     plan, tender = result.recommendation, result.tender
     if len(everyone(result)) == 1 or not plan.offers or plan.gain is None:
         return []
-    if plan.action == "alone":
+    is_free_to_choose = result.problem is None or result.problem.contract.offers is None
+    if plan.action == "alone" and is_free_to_choose:
         is_proved = plan.gain_bound is not None
         return ["Pooling would add nothing." if is_proved else "Pooling was not found to add any."]
     if not plan.network:
@@ -131,6 +132,22 @@ def doubt(result: Result) -> list[str]:
         f"It is too close to call: no pooled plan was found to earn more{most}. The simpler plan "
         f"is recommended.{hurried}"
     ]
+
+
+def named_offers(result: Result) -> list[str]:
+    """What the network that was asked about earns, if another plan is recommended."""
+    if not result.problem or result.problem.contract.offers is None or not result.tender:
+        return []
+    network, refusing = result.network, result.tender.refusing_profit
+    profit = network.profit if network.true_profit is None else network.true_profit
+    if result.recommendation.network or profit is None or refusing is None:
+        return []
+    if len(everyone(result)) == 1 and result.recommendation.offers:
+        return []
+    how = ", pooled," if len(everyone(result)) > 1 else ""
+    taken = business(list(result.problem.contract.offers), result)
+    difference = money(profit - refusing, sign="+")
+    return [f"Taking {taken}{how} as asked would earn {money(profit)}: {difference} on refusing."]
 
 
 def room_to_improve(result: Result) -> list[str]:

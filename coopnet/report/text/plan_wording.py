@@ -20,6 +20,7 @@ def lead(result: Result) -> list[str]:
     lines += decision_wording.earnings(result)
     lines += decision_wording.pooling(result)
     lines += decision_wording.doubt(result)
+    lines += decision_wording.named_offers(result)
     if tender:
         lines += decision_wording.conflicts(result, tender)
     lines += decision_wording.walk_away(result)
