@@ -147,6 +147,27 @@ def test_what_cannot_be_done_is_refused(function, message):
         coopnet.evaluate([NORTH, SOUTH], function)
 
 
+@pytest.mark.parametrize("small_chain", [1000, 1])
+def test_a_function_that_draws_its_actions_is_refused(small_chain, monkeypatch):
+    monkeypatch.setattr(function_policy, "SMALL_CHAIN", small_chain)
+    rng = np.random.default_rng(0)
+
+    def tosses(states):
+        is_chosen = rng.integers(2, size=(len(states), 1)) == [0, 1]
+        return states < 3, states > 0, is_chosen & (states > 0)
+
+    with pytest.raises(coopnet.InputError, match=r"take_order differs.*probabilities"):
+        coopnet.evaluate([NORTH, SOUTH], tosses)
+
+
+def test_a_function_that_sums_over_the_states_is_refused():
+    def has_no_axis(states):
+        return (states.sum() < 11) & (states < 5), states > 0, (states > 0) / 2
+
+    with pytest.raises(coopnet.InputError, match=r"\[0, 0\], produce differs.*axis=1"):
+        coopnet.evaluate([NORTH, SOUTH], has_no_axis)
+
+
 def test_a_function_is_refused_with_buyers():
     with pytest.raises(coopnet.InputError, match="knows no buyers"):
         coopnet.evaluate([NORTH, SOUTH], shared_target, buyers=[CHAIN])

@@ -7,11 +7,16 @@ from typing import Any
 import numpy as np
 
 from coopnet.base.errors import InputError, quoted
+from coopnet.base.spacing import evenly
 from coopnet.model.network import Network
 from coopnet.model.policies import ACTIONS, PRODUCE, SERVE_OWN, TAKE_ORDER
 
 # Shares that were computed to add up to 1 may pass it by this much.
 _ROUNDING = 1e-9
+# Two answers this close are the same, even in single precision.
+_SAME_CHANCE = 1e-5
+# So many states are asked about again, each alone, to find a function that mixes its rows.
+_ASKED_ALONE = 16
 _FORM = "Return produce, serve_own and take_order, each with the shape of the states."
 
 StateFunction = Callable[[np.ndarray], Any]
@@ -43,6 +48,15 @@ class FunctionPolicy:
         actions[PRODUCE] *= can_make & ~is_full
         return actions
 
+    def steady_actions(self, states: np.ndarray) -> np.ndarray:
+        """The `actions`, checked to depend on nothing but each state's own stocks."""
+        actions = self.actions(states)
+        _refuse_other_answers(states, actions, self.actions(states))
+        for at in evenly(len(states), _ASKED_ALONE):
+            state = states[[at]]
+            _refuse_other_answers(state, actions[:, [at]], self.actions(state))
+        return actions
+
     def _check(self, actions: np.ndarray, states: np.ndarray) -> None:
         def refuse(is_wrong: np.ndarray, action: int, fault: str) -> None:
             if is_wrong.any():
@@ -67,6 +81,17 @@ class FunctionPolicy:
             refuses = actions[SERVE_OWN] < 1 - _ROUNDING
             fault = "Under own_service always, a member with stock must serve its own customers."
             refuse(~is_empty & refuses, SERVE_OWN, fault)
+
+
+def _refuse_other_answers(states: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    differences = np.argwhere(np.abs(first - second) > _SAME_CHANCE)
+    if len(differences):
+        action, state, _ = differences[0]
+        raise PolicyError(
+            f"At the stocks {states[state].tolist()}, {ACTIONS[action]} differs from one call to "
+            "the next. Return probabilities in place of random draws, keep nothing between calls, "
+            "and give axis=1 to any sum or max over the members."
+        )
 
 
 def _as_array(returned: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -115,6 +115,7 @@ def simulate_in_lanes(policy: FunctionPolicy, settings: Settings) -> Performance
     network = policy.network
     lanes = _Lanes(policy, settings.seed)
     warm_up, notes = _warm_up(lanes)
+    policy.steady_actions(lanes.stocks)
     sums = lanes.advance(_FIRST_STRETCH)
     length = _FIRST_STRETCH
     while True:

@@ -28,7 +28,7 @@ def tabulated(policy: FunctionPolicy, admits: Callable[[int], bool]) -> JointPol
     if limits is None:
         return None
     states = np.indices(limits + 1).reshape(len(limits), -1).T
-    actions = policy.actions(states)
+    actions = policy.steady_actions(states)
     # A producer that never holds stock has no column, though a table has at least one.
     columns = np.flatnonzero(limits) if limits.any() else [0]
     produce, serve_own, take_order = actions[:, :, columns]
