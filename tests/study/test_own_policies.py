@@ -9,7 +9,7 @@ import pytest
 import coopnet
 from coopnet.study.spec.study_file import load_study
 from coopnet.study.store.prune import prune
-from tests.in_process import solve_study
+from tests.in_process import ThisProcess, solve_study
 from tests.log_support import CLEAN, ORDERS, PLANTS, PLANTS_TABLE
 from tests.support import NORTH, SOUTH
 
@@ -143,6 +143,26 @@ def test_a_fault_fails_only_its_own_points(fault, message):
     rows, _ = run("\n".join(lines), study(grid=grid, own_service="always", methods=["mine"]))
     assert rows.query("status != 'failed'")["service_level"].tolist() == [0.45]
     assert rows["message"].iloc[0].startswith(message)
+
+
+@pytest.mark.parametrize(
+    ("lines", "mend"),
+    [
+        ("print(__file__)", "Put the data in a .py file beside it"),
+        ("import numba\nnumba.njit(cache=True)(lambda: 1)", "Leave out cache=True."),
+    ],
+)
+def test_it_is_told_that_it_has_no_file(lines, mend):
+    Path("code").mkdir()
+    Path("code/far.py").write_text(f"{lines}\n{RULE}")
+    rows, _ = run("", study(policies={"mine": "code/far.py:build"}, methods=["mine"]))
+    assert mend in rows["message"].iloc[0]
+
+
+def test_a_policy_that_kills_its_worker_is_named(monkeypatch):
+    monkeypatch.setattr(ThisProcess, "run", lambda self, tasks, receive: (tasks, []))
+    rows, _ = run(RULE, study(methods=["mine"]))
+    assert rows["message"].str.startswith("rule.py, build: its worker process died").all()
 
 
 def test_it_is_told_when_it_starves_protected_customers():

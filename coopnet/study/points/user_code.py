@@ -13,6 +13,17 @@ from coopnet.base.errors import CoopnetError
 from coopnet.evaluation.functions.actions import PolicyError
 from coopnet.study.spec.study_schema import PolicySource
 
+_NO_FILE = "A policy is sent to the workers as text, so it has no file."
+
+
+def _mend(error: BaseException) -> str:
+    """Advice for code that works as a script, but not here."""
+    if isinstance(error, NameError) and error.name == "__file__":
+        return f". {_NO_FILE} Put the data in a .py file beside it, or give a full path."
+    if isinstance(error, RuntimeError) and "no locator available" in str(error):
+        return f". {_NO_FILE} Leave out cache=True."
+    return ""
+
 
 class UserCode:
     """A policy's files, run afresh, so that no point depends on those solved before it."""
@@ -63,7 +74,7 @@ class UserCode:
             ]
             place = places[-1] if places else self._definition()
             kind = "" if isinstance(error, CoopnetError) else f"{type(error).__name__}: "
-            raise PolicyError(f"{place}: {kind}{error}") from error
+            raise PolicyError(f"{place}: {kind}{error}{_mend(error)}") from error
 
     def _definition(self) -> str:
         code = getattr(self.answerable, "__code__", None)

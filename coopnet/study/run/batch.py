@@ -6,7 +6,7 @@ import threading
 import time
 from contextlib import AbstractContextManager, closing
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +54,16 @@ def _pack_tasks(chunks: list[Chunk], workers: int) -> list[Task]:
         tasks[-1].append(chunk)
         filled_seconds += chunk.seconds
     return tasks
+
+
+def _cause_of_death(chunk: Chunk) -> str:
+    source = chunk.source
+    if not source:
+        return _DIED
+    return (
+        f"{source.file}, {source.function}: its worker process died, as did one with this point or "
+        "its like alone. Look for os._exit, a crash in compiled code, or a lack of memory."
+    )
 
 
 def _completes(scheduler: Scheduler, task: Task, receive: Receive) -> bool:
@@ -112,7 +122,8 @@ class Batch:
                 return False
         from coopnet.study.run.worker import failure
 
-        self._receive(failure(chunks, _DIED))
+        for cause, alike in groupby(chunks, key=_cause_of_death):
+            self._receive(failure(list(alike), cause))
         return True
 
     def _isolate(self, scheduler: Scheduler, suspects: list[Task]) -> None:
