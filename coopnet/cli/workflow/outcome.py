@@ -116,7 +116,8 @@ class Outcome:
         total_seconds = planned.seconds + sum(self._report_seconds(name) for name in names)
         points = done.solved + done.unsaved + done.failed
         text = f"Points {points:,} of {planned.solved:,}, reports {len(reported)} of {len(names)}"
-        return Status(text, done_seconds / (total_seconds or 1))
+        share = done_seconds / (total_seconds or 1)
+        return Status(text, max(share, 0.0))  # rounding can leave it just below 0
 
     def _report_seconds(self, name: str) -> float:
         return _REPORT_SECONDS + _ROW_SECONDS * self._row_count(name)
