@@ -14,8 +14,10 @@ from hypothesis import strategies as st
 
 import coopnet
 from coopnet.model.answers import BY_GROUP, TOTALS, Answers
+from coopnet.model.levels import levels_of
 from coopnet.model.member import OFFER_FIELDS
 from coopnet.model.suppliers import refusing
+from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.report.pages.study_files import write_study_files
 from coopnet.solvers.tuning import generated
 from coopnet.study.store.columns import BY_BUYER
@@ -40,6 +42,23 @@ def study_rows(members, method, grid, log=None, stated=None, **keys):
             study |= {"orders": "log.csv", "per": "week"}
         results = solve_study(json.dumps(study | (stated or {}) | {"grid": grid}))[0]
         return coopnet.load_results(results).to_dict("records")
+
+
+def assert_the_levels_of_solve(row, result):
+    """For a study that has levels, as each one on a log has."""
+    if "levels" not in row:
+        return
+    stored = [
+        (each["member"], *(each[name] for name in LEVEL_FIELDS), *each["rationing_by_buyer"])
+        for each in row["levels"]
+    ]
+    levels = levels_of(result)
+    taken = [buyer.name for buyer in result.tender.buyers if buyer.name in levels.buyers]
+    places = [levels.buyers.index(name) for name in taken]
+    assert stored == [
+        (each.member, *each.levels, *(each.by_buyer[at] for at in places)) for each in levels.rows
+    ]
+    assert row["levels_profit"] == pytest.approx(result.recommendation.simple_rule.profit)
 
 
 def assert_a_study_equals_solve(members, method, grid, log=None, **keys):
@@ -68,6 +87,7 @@ def assert_a_study_equals_solve(members, method, grid, log=None, **keys):
         assert row["member_pools"] @ counts == pytest.approx(len(advice.members))
         message = "" if pd.isna(row["message"]) else row["message"]
         assert message.splitlines() == result.warnings
+        assert_the_levels_of_solve(row, result)
     return rows
 
 
@@ -210,6 +230,7 @@ def assert_buyers_get_the_answer_of_solve(members, buyers, method, grid, log=Non
             assert stored == pytest.approx(np.array(value, dtype=float), nan_ok=True), name
         message = "" if pd.isna(row["message"]) else row["message"]
         assert message.splitlines() == result.warnings
+        assert_the_levels_of_solve(row, result)
     return rows
 
 
@@ -231,6 +252,12 @@ def test_with_buyers(members, method, member):
     buyers = [replace(CHAIN, member=member), SHOP]
     rows = assert_buyers_get_the_answer_of_solve(members, buyers, method, grid, max_stock=7)
     assert {tuple(row["buyer_taken"]) for row in rows} == {(1, 0), (1, 1)}
+
+
+def test_levels_for_buyers_on_rates():
+    keys = {"max_stock": 5, "simple_rule": True}
+    (row,) = assert_buyers_get_the_answer_of_solve(CAPPED[::-1], [SHOP, CHAIN], "exact", {}, **keys)
+    assert [len(each["rationing_by_buyer"]) for each in row["levels"]] == [2, 2]
 
 
 def test_what_a_buyer_adds_and_its_lowest_price():

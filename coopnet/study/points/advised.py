@@ -1,5 +1,7 @@
 """Points of the methods that give advice. It is the advice of `solve`, with its warnings."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from coopnet.demand.lots import in_lots
@@ -14,8 +16,10 @@ from coopnet.solvers.limits.effort import exact_effort
 from coopnet.solvers.methods import METHODS
 from coopnet.solvers.scope import Needs, beyond_the_kernels
 from coopnet.study.points.family import Family
+from coopnet.study.points.plan_levels import plan_rules
 from coopnet.study.points.tendered import buyer_columns
 from coopnet.study.points.unadvised import add_break_even_prices
+from coopnet.study.points.with_levels import AnswersWithLevels
 
 # Above this many seconds for a solve, a break-even price is added only where it comes cheap.
 _QUICK = 1.0
@@ -25,9 +29,14 @@ def answer(family: Family, contracts: Contracts) -> Answers:
     """The network that takes every offer, with the best plan and the members alone beside it."""
     problem, network = family.problem, family.network
     if family.recommend:
-        advice = recommend(problem, family.options, contracts)
+        options = family.options
+        if family.finds_levels and problem.contract.buyers:  # the search starts from the policy
+            options = replace(options, store_policy=True)
+        advice = recommend(problem, options, contracts)
         engine, alone = advice.engine, advice.unchecked_alone
         answers = of_advice(advice, family)
+        if family.finds_levels:
+            answers = AnswersWithLevels.of(answers, plan_rules(advice, family))
     else:
         engine, alone = engine_for(problem, family.options), None
         answers = engine.checked(engine.solve(network, contracts), contracts)

@@ -42,6 +42,7 @@ class Family:
     options: Options
     recommend: bool = False
     break_even: bool = True
+    finds_levels: bool = False
     policy: ThresholdPolicy | PolicySource | str | None = None
     nominal: dict[str, Any] | None = None
     warnings: tuple[str, ...] = ()
@@ -89,6 +90,7 @@ class Family:
         policy = inputs.pop("policy", source)
         recommend = inputs.pop("recommend", False)
         break_even = inputs.pop("break_even", True)
+        finds_levels = inputs.pop("finds_levels", False)
         extras = tuple(inputs.pop("extras", ()))
         inputs.setdefault("check_variability", False)
         return cls(
@@ -97,6 +99,7 @@ class Family:
             options=Options(method=described["method"], **inputs, **running),
             recommend=recommend,
             break_even=break_even,
+            finds_levels=finds_levels,
             policy=ThresholdPolicy(**policy) if isinstance(policy, dict) else policy,
             nominal=nominal,
             nominal_problem=nominal_problem,

@@ -26,14 +26,17 @@ from coopnet.study.store.columns import (
     FAILED,
     FORMAT_VERSION,
     KEY,
+    LEVELS_FIELDS,
     OF_SHARES,
     PLANT_FIELDS,
     POINT_SCHEMA,
+    RULE,
     TUNED,
     VERSION_KEY,
     VERSIONS,
 )
 from coopnet.study.store.expand import Families, Points, expand
+from coopnet.study.store.level_rows import level_columns
 from coopnet.study.store.messages import with_buyers_names, worded_messages
 from coopnet.study.store.method_store import MethodStore
 from coopnet.study.store.provenance import PROVENANCE_KEY, provenance
@@ -60,7 +63,9 @@ def _left_out(study: Study) -> list[str]:
     """Even empty lists take time to read and write, in a study of a million points."""
     of_buyers = [] if study.buyers else [f"buyer_{name}" for name in BY_BUYER]
     unused = of_buyers if "shares" in study.methods else [*of_buyers, *OF_SHARES]
-    return unused if study.plant else [*unused, TUNED]
+    if study.plant:  # whose levels are found as its points are collected
+        return [*unused, RULE]
+    return [*unused, TUNED] if study.finds_levels else [*unused, TUNED, RULE]
 
 
 def _schema(study: Study) -> pa.Schema:
@@ -79,6 +84,8 @@ def _schema(study: Study) -> pa.Schema:
     fields += [field for field in ANSWER_FIELDS[4:] if field.name not in _left_out(study)]
     if study.plant:
         fields += PLANT_FIELDS
+    if study.finds_levels:
+        fields += LEVELS_FIELDS
     return pa.schema(fields, metadata=metadata)
 
 
@@ -138,7 +145,10 @@ def _answer_columns(
         if f"member_{name}" in columns:
             columns[f"member_{name}"] = _by_row(columns[f"member_{name}"], groups)
     columns["policy"] = _policies_by_row(columns["policy"], groups)
-    messages = worded_messages(columns["message"], [row.name for row in study.rows], groups)
+    names = [row.name for row in study.rows]
+    if study.finds_levels and not study.plant:
+        columns |= level_columns(columns[RULE], names, groups)
+    messages = worded_messages(columns["message"], names, groups)
     columns["message"] = with_buyers_names(messages, [row.name for row in study.buyer_rows])
     premium = points.premium[rows]
     ratio = points.own_prices[family] / np.where(premium > 0, premium, np.nan)

@@ -8,28 +8,33 @@ import pyarrow as pa
 from coopnet.base.errors import CoopnetError
 from coopnet.model.answers import Answers
 from coopnet.model.contract import Contracts
-from coopnet.model.levels import recommended_levels
 from coopnet.model.network import Network
 from coopnet.model.orders import OrderLog
 from coopnet.model.settings import Options, Sizes
-from coopnet.model.thresholds import LEVEL_FIELDS
 from coopnet.questions.engines.plant import PlantEngine
 from coopnet.questions.plant_facts import plant_facts_of
 from coopnet.questions.recommend import Advice, recommend
-from coopnet.questions.recommendation import Wanted, recommendation_of
 from coopnet.study.points.advised import of_advice
 from coopnet.study.points.family import Family
+from coopnet.study.points.plan_levels import rule_columns
 from coopnet.study.points.workshops import runs_from
 from coopnet.study.spec.grid import Grid
 from coopnet.study.spec.study_buyers import buyers_extras
 from coopnet.study.spec.study_plant import statement_at
-from coopnet.study.store.columns import BY_LINE, BY_PRODUCT, FAILED, PLANT_FIELDS, TUNED
+from coopnet.study.store.columns import (
+    BY_LINE,
+    BY_PRODUCT,
+    FAILED,
+    LEVELS_FIELDS,
+    PLANT_FIELDS,
+    TUNED,
+)
 from coopnet.study.store.expand import Points
 from coopnet.study.store.point_rows import Rows, Solved
 
 
 class Collected(NamedTuple):
-    """A row of `answers` for each of the `points`, with the `PLANT_FIELDS` too."""
+    """A row of `answers` for each of the `points`, with the fields of plants and of levels too."""
 
     answers: pa.Table
     points: Points
@@ -49,15 +54,7 @@ def _plant_columns(advice: Advice) -> dict[str, Any]:
         holders = [[each] if hasattr(each, name) else each.promises for each in facts.products]
         figures = [[getattr(holder, name) for holder in of_product] for of_product in holders]
         columns[f"product_{name}"] = [min(each, default=None) for each in figures]
-
-    levels = recommended_levels(advice.engine.problem, recommendation_of(advice, Wanted()))
-    columns["levels"] = [
-        {"member": row.member, "product": row.product, "from": row.start and str(row.start)}
-        | dict(zip(LEVEL_FIELDS, row.levels, strict=True))
-        | {"rationing_by_buyer": list(row.by_buyer)}
-        for row in (levels.rows if levels else ())
-    ]
-    return columns
+    return columns | rule_columns(advice)
 
 
 def _advised(
@@ -105,7 +102,7 @@ def collected(grid: Grid, log: OrderLog | None, stored: pa.Table, row_of: np.nda
     solved_at = stored["computed_at"].fill_null(table["computed_at"][0]).to_numpy()[by_point]
     when = table.schema.field("computed_at")
     table = table.drop_columns(when.name).append_column(when, pa.array(solved_at.max(1), when.type))
-    for field in PLANT_FIELDS:
+    for field in (*PLANT_FIELDS, *LEVELS_FIELDS):
         values = pa.array([row.get(field.name) for row in plant_rows], field.type)
         table = table.append_column(field, values)
     points = Points(

@@ -62,6 +62,8 @@ def family_cost(method: str, spec: str, max_states: int) -> Cost:
     cost = _solving_cost(method, spec, fields, max_states)
     if settings.get("recommend"):
         cost = replace(cost, first=USUAL_PLANS * cost.first)
+    if settings.get("finds_levels"):  # each contract is solved again, and its thresholds tuned
+        cost = Cost(0.2 + 2 * cost.first, gigabytes=cost.gigabytes)
     if not settings.get("check_variability"):
         return cost
     check = _tuning_cost(method, len(fields["groups"]), orders=0)

@@ -30,6 +30,7 @@ def check_study(
     _check_axes(study, tree)
     _check_policy(study, tree)
     _check_store_policy(study, tree)
+    _check_simple_rule(study, tree)
     _check_methods(study, tree, buyers)
     _check_comparison(study, tree)
     _check_lp_solver(study, tree)
@@ -94,6 +95,18 @@ def _check_policy(study: Study, tree: YamlTree) -> None:
             ("policy",),
             f"{evaluating[0]} needs a policy. Add `policy: {{base_stock: 8, rationing_level: 2}}`, "
             "or `policy: exact`.",
+        )
+
+
+def _check_simple_rule(study: Study, tree: YamlTree) -> None:
+    if not study.simple_rule:
+        return
+    recommends = any(STUDY_METHODS[method].recommends for method in study.kinds)
+    if not (study.finds_levels and recommends):
+        tree.fault(
+            ("simple_rule",),
+            "levels are found only for a recommended plan, and not for samples or a test bed. "
+            "Remove this key.",
         )
 
 

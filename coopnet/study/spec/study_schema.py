@@ -344,7 +344,8 @@ class Study(KnownKeys):
         None, description="What evaluation and simulation measure."
     )
     routing: Annotated[str, OneOf(ROUTINGS)] = "random"
-    recommend: bool = Field(True, description="Find the best plan at each point. Not with sqa.")
+    recommend: bool = Field(True, description="Recommend a plan at each point. Not with sqa.")
+    simple_rule: bool = Field(False, description="On rates, find the recommended plan's levels.")
     check_sqa: bool = Field(False, description="Evaluate each SQA policy on the real network.")
     check_variability: bool = Field(True, description="Simulate each answer that has variability.")
     store_policy: bool = Field(False, description="Keep exact policies of two members, for maps.")
@@ -394,6 +395,15 @@ class Study(KnownKeys):
         if axis in self.uncertain and not self.uncertain[axis].is_factor:
             return [self.uncertain[axis].centre]
         return [case.get(axis, stated) for case in self.cases.values()] or [stated]
+
+    @property
+    def finds_levels(self) -> bool:
+        """Whether the results hold the recommended plan's levels at each point."""
+        if self.plant:
+            return True
+        if self.uncertain or self.test_bed or not self.recommend:
+            return False
+        return self.simple_rule or bool(self.orders)
 
     @property
     def is_variable(self) -> bool:

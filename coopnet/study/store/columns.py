@@ -60,6 +60,14 @@ _LEVEL_ROW = pa.struct(
         ("rationing_by_buyer", pa.list_(pa.int64())),
     ]
 )
+# The recommended plan's rule. Only the results of a study that finds levels have these.
+LEVELS_FIELDS = [
+    pa.field("levels", pa.list_(_LEVEL_ROW)),
+    pa.field("levels_routing", pa.string()),
+    pa.field("levels_profit", pa.float64()),
+]
+# The store keeps those three as one column.
+RULE = "rule"
 PLANT_FIELDS = [
     pa.field("chance_all_kept", pa.float64()),
     pa.field("limiting_line", pa.string()),
@@ -67,7 +75,6 @@ PLANT_FIELDS = [
     *(pa.field(f"line_{name}", pa.list_(pa.float64())) for name in BY_LINE),
     pa.field("product_name", pa.list_(pa.string())),
     pa.field("line_name", pa.list_(pa.string())),
-    pa.field("levels", pa.list_(_LEVEL_ROW)),
 ]
 # A point is reused at any max_states from `most_states` up; but if that setting cut the work short,
 # only at `limited_by`. One that `lacked_memory` is not stored.
@@ -81,6 +88,7 @@ POINT_SCHEMA = pa.schema(
         *zip(KEY, (pa.int64(), pa.int64(), pa.float64(), pa.float64()), strict=True),
         *(pa.field(name, kind) for name, kind in SIZE_COLUMNS.items()),
         *ANSWER_FIELDS,
+        pa.field(RULE, pa.struct(LEVELS_FIELDS)),
         pa.field(TUNED, pa.large_string()),
         pa.field(VERSIONS, pa.dictionary(pa.int32(), pa.string())),
     ],

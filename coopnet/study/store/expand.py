@@ -242,6 +242,8 @@ class _Describer:
             inputs["break_even"] = False
         if study.buyers and study.recommend and STUDY_METHODS[self.method].recommends:
             inputs["extras"] = buyers_extras(study)
+        if study.finds_levels and STUDY_METHODS[self.method].recommends:
+            inputs["finds_levels"] = True
         for name in self._input_names(rows):
             if name == "policy" and not isinstance(study.policy, str):
                 inputs[name] = {key: settings[key] for key in (*Thresholds.model_fields, "routing")}

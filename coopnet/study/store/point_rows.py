@@ -10,7 +10,8 @@ import pyarrow as pa
 from coopnet.model.answers import BY_GROUP, TOTALS, WORDS, Answers
 from coopnet.model.contract import Contracts
 from coopnet.model.settings import Sizes
-from coopnet.study.store.columns import BY_BUYER, KEY, POINT_SCHEMA, TUNED
+from coopnet.study.points.with_levels import AnswersWithLevels
+from coopnet.study.store.columns import BY_BUYER, KEY, POINT_SCHEMA, RULE, TUNED
 from coopnet.study.store.messages import stored_message
 
 # It is loaded by name, so that only the points that keep a policy depend on its code.
@@ -39,6 +40,7 @@ class Rows:
         self._messages: dict[int, str | None] = {}
         self._chosen_methods: dict[int, str] = {}
         self._tuned: dict[int, str] = {}
+        self._rules: dict[int, dict[str, Any]] = {}
         self._count = 0
 
     def add(self, solved: Solved, keep_policies: bool = False, keep_methods: bool = False) -> None:
@@ -49,6 +51,8 @@ class Rows:
                 first + at: policy_states(build()) for at, build in answers.policies.items()
             }
         answers.policies.clear()  # they hold the solver's working state
+        if isinstance(answers, AnswersWithLevels):
+            self._rules |= {first + at: rule for at, rule in answers.rules.items()}
         if keep_methods:
             self._chosen_methods |= enumerate(answers.methods, start=first)
         for at, notes in answers.notes.items():
@@ -69,6 +73,7 @@ class Rows:
             "policy": self._policies,
             "message": self._messages,
             "chosen_method": self._chosen_methods,
+            RULE: self._rules,
             TUNED: self._tuned,
         }
         for name, values in by_row.items():
