@@ -1,7 +1,7 @@
 name: figure-05
 title: "Figure 5: which offers two identical members accept"
 source: Hosseini & Tan (2019)
-question: Does a network of only two widen the range of offers worth taking? Alone is 5a, and the network 5b.
+question: Does a network of only two widen the range of offers worth taking? Thresholds alone are 5a, and pooling every offer is 5b.
 members:
   - {name: producer, production_rate: 5, own_rate: 3, external_rate: 4, own_price: 100, external_price: 50, holding_cost: 5, count: 2}
 methods: [independent, exact]

@@ -1,7 +1,7 @@
 name: figure-09a
 title: "Figure 9a: two different members, at a service level of 0.65"
 source: Hosseini & Tan (2019)
-question: What do the members of Figure 7 earn, alone and together, at each price?
+question: What do the members of Figure 7 earn, with thresholds alone and by pooling every offer, at each price?
 members:
   - {name: first, production_rate: 5, own_rate: 3, external_rate: 4, own_price: 100, external_price: 50, holding_cost: 5}
   - {name: second, production_rate: 5, own_rate: 4, external_rate: 4, own_price: 100, external_price: 50, holding_cost: 5}

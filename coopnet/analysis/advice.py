@@ -1,4 +1,4 @@
-"""What a study advises at each point, from the best method that it ran."""
+"""What a study advises at each point, from the most trusted method that it ran."""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -19,17 +19,29 @@ from coopnet.analysis.study_results import StudyResults
 from coopnet.model.answers import MEMBER_FIGURES
 
 PROFIT = "profit"
-GAIN = "gain over working alone"
-OVER_REJECTING = "gain over rejecting"
-GAIN_ERROR = "error of the gain (±)"
+OVER_REFUSING = "gain over refusing"
+# The part of that which the members alone at their best would not get.
+GAIN = "what pooling adds"
+GAIN_ERROR = "error of what pooling adds (±)"
+# Only a study that recommends no plan has this.
+OVER_THRESHOLDS = "gain over thresholds alone"
+# Claims and programs name the figures in tables by these words.
+IN_TABLES = {
+    PROFIT: "profit",
+    OVER_REFUSING: "gain over rejecting",
+    GAIN: "gain over working alone",
+    OVER_THRESHOLDS: "gain over working alone",
+}
 # The `MEMBER_FIGURES` in a plan, and what the member would earn by itself.
-MEMBER_LABELS = ("profit", "own fill rate", "mean stock", "profit alone")
+MEMBER_LABELS = ("profit", "own fill rate", "mean stock", "profit alone at its best")
 
 
 @dataclass
 class Advice:
-    """The best plan and its figures. Each array has a row for each point of the study."""
+    """The advised plan and its figures. Each array has a row for each point of the study."""
 
+    # What the page calls the plan.
+    name: str
     # A sentence that says how the plans were chosen.
     basis: str
     # An index into `KINDS`, or `NO_ANSWER`.
@@ -72,34 +84,38 @@ def advice_of(results: StudyResults) -> Advice | None:
 
 
 def _recommended(results: StudyResults, method: str) -> Advice:
-    """Return the best plans that `method` found."""
+    """Return the plans that `method` recommends."""
     profit = results.values(method, "recommended_profit")
     if results.study.buyers:
         kind = _kinds_with_buyers(results, method)
         may_pool = results.words(method, "tender_pooling") == "undecided"
         plans = named_buyer_plans(results.study, kind, results.by_buyer(method, "taken"), may_pool)
-        over_rejecting = results.values(method, "tender_gain")
     else:
         kind = _kinds(results, method)
         taken, pools = (results.by_member(method, name) for name in ("offer_taken", "pools"))
         plans = named_plans(results.study, kind, taken, pools)
-        rejecting = results.values(method, "reject_profit")
-        over_rejecting = np.where(kind == REJECT, 0, profit - rejecting)
 
+    over_refusing = results.values(method, "tender_gain")
+    if np.isnan(over_refusing).all():  # an earlier format
+        refusing = results.values(method, "reject_profit")
+        over_refusing = np.where(kind == REJECT, 0, profit - refusing)
     gain = results.values(method, "recommended_gain")
     by_member = [results.by_member(method, f"recommended_{name}") for name in MEMBER_FIGURES]
     by_member.append(results.by_member(method, "lone_optimal_profit"))
-    return _build_advice(
-        f"The best plan, by the {results.label(method)}. Alone, each member does its best too.",
-        kind,
-        plans,
-        figures={PROFIT: profit, GAIN: gain, OVER_REJECTING: over_rejecting},
-        by_member=by_member,
+    basis = (
+        f"This is the recommended plan (method: {results.how_found(method)}). Its gain is over "
+        "refusing all outside business. What pooling adds is the part of that gain which the "
+        "members alone at their best would not get."
     )
+    figures = {PROFIT: profit, OVER_REFUSING: over_refusing, GAIN: gain}
+    labelled = dict(zip(MEMBER_LABELS, by_member, strict=True))
+    return _build_advice("the recommended plan", basis, kind, plans, figures, labelled)
 
 
 def _kinds(results: StudyResults, method: str) -> np.ndarray:
     action = results.words(method, "recommended_action")
+    is_open = results.words(method, "tender_decision") == "undecided"
+    action = np.where(is_open, "undecided", action)
     profit = results.values(method, "recommended_profit")
     pools = action == "network"
     true_profit = results.values(method, "true_profit")
@@ -146,14 +162,18 @@ def _as_in_the_paper(results: StudyResults) -> Advice:
         alone = rejecting
         taken_alone = np.zeros((len(alone), len(results.study.rows)), dtype=bool)
 
+    label = results.label(method)
     if has_network and has_alone:
-        basis = f"As in the paper: the {results.label(method)} with every offer, or each alone."
+        name = "the better of the paper's two plans"
+        basis = f"As in the paper, the choice is only between {label} and thresholds alone."
         pools = results.cooperates(method)
     elif has_network:
-        basis = f"The {results.label(method)} with every offer, or with none."
+        name = "the better of pooling every offer and refusing"
+        basis = f"The choice is only between {label} and refusing."
         pools = results.accepts(method)
     else:
-        basis = "Each member alone, with its best thresholds."
+        name = "thresholds alone"
+        basis = "Each member works alone, with its best thresholds."
         pools = np.zeros(len(alone), dtype=bool)
 
     unknown = np.isnan(alone) | results.failed(method)
@@ -162,38 +182,38 @@ def _as_in_the_paper(results: StudyResults) -> Advice:
     )
     profit = np.where(pools, network_profit, alone)
     figures = {PROFIT: profit}
-    by_member = []
-    for name in MEMBER_FIGURES:
-        otherwise = results.by_member("independent", name) if has_alone else np.nan
-        by_member.append(np.where(pools[:, None], results.by_member(method, name), otherwise))
-    if has_network and has_alone:
-        figures[GAIN] = profit - alone
-        by_member.append(results.by_member("independent", "profit"))
+    by_member = {}
+    for column, heading in zip(MEMBER_FIGURES, MEMBER_LABELS, strict=False):
+        otherwise = results.by_member("independent", column) if has_alone else np.nan
+        by_member[heading] = np.where(pools[:, None], results.by_member(method, column), otherwise)
     if has_network:
-        figures[OVER_REJECTING] = np.where(kind == REJECT, 0, profit - rejecting)
+        figures[OVER_REFUSING] = np.where(kind == REJECT, 0, profit - rejecting)
+    if has_network and has_alone:
+        figures[OVER_THRESHOLDS] = profit - alone
+        by_member["profit with thresholds alone"] = results.by_member("independent", "profit")
 
     # Here all pool or none does, which `kind` already says.
     nobody = np.zeros(taken_alone.shape)
     plans = named_plans(results.study, kind, taken_alone.astype(float), nobody)
-    return _build_advice(basis, kind, plans, figures, by_member)
+    return _build_advice(name, basis, kind, plans, figures, by_member)
 
 
 def _build_advice(
+    name: str,
     basis: str,
     kind: np.ndarray,
     plans: tuple[list[str], np.ndarray],
     figures: dict[str, np.ndarray],
-    by_member: list[np.ndarray],
+    by_member: dict[str, np.ndarray],
 ) -> Advice:
     """Drop the figures that no point has. The profit always stays.
 
-    `plans` is from `named_plans`, and `by_member` follows `MEMBER_LABELS`.
+    `plans` is from `named_plans`.
     """
     no_answer = kind == NO_ANSWER
-    figures = {name: np.where(no_answer, np.nan, values) for name, values in figures.items()}
+    figures = {key: np.where(no_answer, np.nan, values) for key, values in figures.items()}
     figures = {PROFIT: figures[PROFIT]} | _without_empty(figures)
-    labelled = dict(zip(MEMBER_LABELS, by_member, strict=False))
-    return Advice(basis, kind, *plans, figures, _without_empty(labelled))
+    return Advice(name, basis, kind, *plans, figures, _without_empty(by_member))
 
 
 def _without_empty(figures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

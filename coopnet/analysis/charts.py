@@ -1,6 +1,7 @@
 """Charts over any grid: one axis runs along the curves, and the others make series and panels."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,21 @@ def controls_of(
         values = places.axis_values[axis][kept[axis]]
         controls[axis_label(axis)] = [value_text(axis, value) for value in values]
     return controls
+
+
+def start_at(controls: dict[str, list[str]], place: Mapping[str, Any]) -> list[int]:
+    """Return the index of each control's value at a place; or of its middle, if it lacks that."""
+    wanted = {axis_label(axis): value_text(axis, value) for axis, value in place.items()}
+    return [
+        texts.index(wanted[label]) if wanted.get(label) in texts else (len(texts) - 1) // 2
+        for label, texts in controls.items()
+    ]
+
+
+def open_at(chart: Chart, place: Mapping[str, Any]) -> None:
+    """Make a chart that has controls open on the slice that holds this place."""
+    if chart.views and place:
+        chart.views.start = start_at(chart.views.controls, place)
 
 
 def about_thinning(places: Places, kept: dict[str, np.ndarray]) -> str:

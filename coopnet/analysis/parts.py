@@ -1,7 +1,7 @@
 """What an analysis gives the report: findings, tables, and charts described as data."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -60,11 +60,15 @@ class Panel:
 
 @dataclass
 class Views:
-    """For a page: the panels at each combination of the controls' values, the last fastest."""
+    """For a page: the panels at each combination of the controls' values, the last fastest.
+
+    `start` has the index of each control's first value. By default that is its middle one.
+    """
 
     controls: dict[str, list[str]]
     panels: list[list[Panel]]
     note: str = ""
+    start: list[int] | None = None
 
 
 @dataclass
@@ -89,6 +93,7 @@ class Explorer:
 
     `start` has the index of each control's first value, and `plan` holds indices into `plans`.
     Each array in `by_member` is [combination, member].
+    Levels are text, and no number is rounded.
     """
 
     controls: dict[str, list[str]]
@@ -112,7 +117,8 @@ class Printed(NamedTuple):
 class Section:
     """The result of one analysis. Its `headline`, or else its first finding, can stand alone.
 
-    The LaTeX of a table that is named in `printed` has only the columns given there.
+    The LaTeX of a table that is named in `printed` has only the columns given there. The charts
+    open at the `quoted` values of the axes, which are those that the findings tell of first.
     """
 
     title: str
@@ -122,3 +128,4 @@ class Section:
     charts: list[Chart]
     headline: str = ""
     printed: dict[str, dict[str, Printed]] = field(default_factory=dict)
+    quoted: dict[str, Any] = field(default_factory=dict)

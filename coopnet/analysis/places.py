@@ -125,6 +125,11 @@ class Places:
         chosen = lines[evenly(len(lines), _MOST_LINES)]
         return [(self.lead(rows[0], others), rows) for rows in chosen]
 
+    def first_quoted(self, along: str | None, notable: np.ndarray) -> dict[str, Any]:
+        """Return the place at which the first of the `lines` starts."""
+        _, rows = self.lines(along, notable)[0]
+        return self.place(rows[0])
+
     def place(self, point: int) -> dict[str, Any]:
         """Return the value of each axis at a point."""
         return {axis: column[point] for axis, column in self._columns.items()}

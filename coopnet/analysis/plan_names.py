@@ -1,6 +1,7 @@
 """The plans that a study's points recommend, told apart and put into words."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,22 +10,30 @@ from coopnet.analysis.phrases import joined
 from coopnet.study.spec.axes import split_axis
 from coopnet.study.spec.study_schema import Study
 
-KINDS = ("pool every offer", "pool some offers", "work alone", "reject", "not decided")
+KINDS = ("pool every offer", "pool some offers", "work alone", "refuse", "too close to call")
 POOL_ALL, POOL_SOME, ALONE, REJECT, UNDECIDED, NO_ANSWER = range(len(KINDS) + 1)
 # With buyers, pooling that is in doubt leaves the advice to take them standing.
 KINDS_WITH_BUYERS = (
     "pool, every buyer",
     "pool, some buyers",
-    "take, no sure gain from pooling",
+    "take, working alone",
     *KINDS[REJECT:],
 )
+REFUSING = "refuse every offer"
 # The kinds of plan whose words name no member.
-_FIXED_WORDS = {
-    POOL_ALL: "pool and take every offer",
-    REJECT: "reject",
-    UNDECIDED: "not decided",
-    NO_ANSWER: "no answer",
-}
+_FIXED_WORDS = {POOL_ALL: "pool and take every offer", REJECT: REFUSING, NO_ANSWER: "no answer"}
+
+
+def as_in_tables(plans: Sequence[str | None]) -> np.ndarray:
+    """Return the plans' names for a table, where claims pick out refusing as "reject"."""
+    return np.array(["reject" if plan == REFUSING else plan for plan in plans], dtype=object)
+
+
+def kind_of(taken: np.ndarray, pools: np.ndarray) -> int:
+    """Return the kind of one plan, from its shares that are `taken` and that pool."""
+    if pools.any():
+        return POOL_SOME
+    return ALONE if taken.any() else REJECT
 
 
 def distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -56,6 +65,8 @@ def plan_words(kind: int, names: list[str], taken: np.ndarray, pools: np.ndarray
     """Describe one plan, as in "pool without east and take only the offer to north"."""
     if kind in _FIXED_WORDS:
         return _FIXED_WORDS[kind]
+    if kind == UNDECIDED:
+        return f"{plan_words(kind_of(taken, pools), names, taken, pools)} ({KINDS[UNDECIDED]})"
     if (taken == 1).all():
         offers = "every offer"
     else:
@@ -70,8 +81,11 @@ def plan_words(kind: int, names: list[str], taken: np.ndarray, pools: np.ndarray
 
 def buyer_plan_words(study: Study, kind: int, taken: np.ndarray, may_pool: bool = False) -> str:
     """Describe a plan that has `taken` [buyer], as in "pool and take only retailer"."""
-    if kind in (REJECT, UNDECIDED, NO_ANSWER):
+    if kind in (REJECT, NO_ANSWER):
         return _FIXED_WORDS[kind]
+    if kind == UNDECIDED:
+        simpler = buyer_plan_words(study, ALONE if taken.any() else REJECT, taken)
+        return f"{simpler} ({KINDS[UNDECIDED]})"
     names = named_shares([row.name for row in study.buyer_rows], taken)
     whom = joined(names, most=len(names))
     if not taken.all():
@@ -79,7 +93,7 @@ def buyer_plan_words(study: Study, kind: int, taken: np.ndarray, may_pool: bool 
     if kind != ALONE:
         return f"pool and take {whom}"
     if may_pool:
-        return f"take {whom}, with pooling not decided"
+        return f"work alone and take {whom} (pooling is {KINDS[UNDECIDED]})"
     has_several = sum(row.count for row in study.rows) > 1
     return f"work alone and take {whom}" if has_several else f"take {whom}"
 

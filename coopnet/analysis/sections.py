@@ -8,9 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from coopnet.analysis.charts import open_at
+from coopnet.analysis.paper.compared import TITLE, compared
 from coopnet.analysis.parts import Section
 from coopnet.analysis.study_results import StudyResults
 from coopnet.model.plant import DRAWN_ORDERS
+from coopnet.model.results import OF_COMPARISON
 from coopnet.study.spec.study_schema import ANALYSES, FOR_BUYERS, FOR_PLANTS, OF_SAMPLES
 
 # Each analysis is the function of its name in this module. Some are slow to load.
@@ -37,6 +40,19 @@ _MODULES = {
 }
 # With buyers, these take the place of the paper's.
 _FOR_EACH_BUYER = dict.fromkeys(("accept_region", "profit_gain"), "decision.buyers")
+# These tell of pooling every offer and of thresholds alone, whichever plan is recommended.
+_OF_THE_PAPER = (
+    "policy_map",
+    "profit_gain",
+    "gain_by_price_ratio",
+    "transfers",
+    "accept_region",
+    "rules",
+    "profit",
+    "fill_rate",
+)
+# The name of the section that opens them.
+COMPARED = "compared"
 # Warnings that start with the same so many characters, apart from their figures, are of one kind.
 _SAME_START = 50
 _MOST_KINDS = 8
@@ -46,6 +62,12 @@ def _analysis(name: str, has_buyers: bool) -> Callable[[StudyResults], Section |
     """It returns None where the study's axes and methods do not allow it."""
     modules = _MODULES | _FOR_EACH_BUYER if has_buyers else _MODULES
     return resolve_name(f"coopnet.analysis.{modules[name]}:{name}")
+
+
+def _is_of_the_paper(results: StudyResults, name: str) -> bool:
+    if results.study.buyers and name in _FOR_EACH_BUYER:
+        return False
+    return name in _OF_THE_PAPER and bool(results.network_methods or results.has("independent"))
 
 
 def sections(results: StudyResults) -> dict[str, Section]:
@@ -70,6 +92,13 @@ def sections(results: StudyResults) -> dict[str, Section]:
         can_apply = is_sampled or name not in OF_SAMPLES
         section = _analysis(name, has_buyers)(results) if can_apply else None
         if section:
+            if _is_of_the_paper(results, name):
+                if COMPARED not in by_name:
+                    by_name[COMPARED] = compared(results)
+                    by_name[COMPARED].findings += _comparison_warnings(results)
+                section.title = f"{TITLE}: {section.title.lower()}"
+            for chart in section.charts:
+                open_at(chart, section.quoted)
             by_name[name] = section
         elif name in (asked or ()):
             finding = f"The analysis {name} needs axes or methods that this study does not have."
@@ -88,18 +117,37 @@ def flagged_rows(results: StudyResults) -> pd.DataFrame:
 def study_warnings(results: StudyResults) -> list[str]:
     """What holds for the whole study, and then the commonest kinds of warning about its advice."""
     general = _about_the_study(results)
+    lines = _warning_lines(results)
+    is_elsewhere = pc.or_(
+        pc.is_in(lines, pa.array(general, pa.string())), pc.starts_with(lines, OF_COMPARISON)
+    )
+    return general + _commonest(results, lines.filter(pc.invert(is_elsewhere)))
+
+
+def _comparison_warnings(results: StudyResults) -> list[str]:
+    """The commonest kinds of warning about pooling every offer, where that is not recommended."""
+    lines = _warning_lines(results)
+    lines = lines.filter(pc.starts_with(lines, OF_COMPARISON))
+    return _commonest(results, pc.replace_substring(lines, OF_COMPARISON, ""))
+
+
+def _warning_lines(results: StudyResults) -> pa.ChunkedArray:
+    """Each warning that comes with the advice, at each point."""
     if not results.recommending:
-        return general
+        return pa.chunked_array([], pa.string())
     messages = results.column(results.recommending, "message")
     is_answer = pa.array(~results.failed(results.recommending))
-    lines = pc.list_flatten(pc.split_pattern(messages.filter(is_answer), "\n"))
-    lines = lines.filter(pc.invert(pc.is_in(lines, pa.array(general, pa.string()))))
+    return pc.list_flatten(pc.split_pattern(messages.filter(is_answer), "\n"))
+
+
+def _commonest(results: StudyResults, lines: pa.ChunkedArray) -> list[str]:
+    """One warning of each of the commonest kinds among the `lines`."""
     without_figures = pc.replace_substring_regex(lines, r"[0-9][0-9.,]*", "")
     kinds = pc.utf8_slice_codeunits(without_figures, 0, _SAME_START)
     by_kind = pa.table({"kind": kinds, "line": lines}).group_by("kind", use_threads=False)
     counted = by_kind.aggregate([("line", "first"), ("line", "count"), ("line", "count_distinct")])
     commonest = counted.sort_by([("line_count", "descending")]).slice(0, _MOST_KINDS)
-    return general + [_with_extent(kind, results.study.points) for kind in commonest.to_pylist()]
+    return [_with_extent(kind, results.study.points) for kind in commonest.to_pylist()]
 
 
 def _with_extent(kind: dict, points: int) -> str:

@@ -12,28 +12,32 @@ import pyarrow as pa
 from coopnet.analysis.places import Places
 from coopnet.base.periods import a_unit
 from coopnet.model.comparison import pays
+from coopnet.study.spec.axes import FACTORS, is_of_a_buyer, split_axis
 from coopnet.study.spec.study_schema import SAMPLE, Study
 from coopnet.study.store.columns import ANSWER_FIELDS
 from coopnet.study.store.provenance import PROVENANCE_KEY
 from coopnet.study.store.results_file import read_results, stored_study
 
 _ANSWER_COLUMNS = {field.name for field in ANSWER_FIELDS}
-# Where several are present, charts of "the network" show the first of these.
+# Where several are present, charts of pooling every offer show the first of these.
 _MOST_TRUSTED = ("exact", "lp", "auto", "index", "sqa")
-_METHOD_LABELS = {
-    "independent": "alone",
-    "exact": "network (exact)",
-    "lp": "network (LP)",
-    "sqa": "network (SQA, approximate)",
-    "index": "network (index, approximate)",
-    "thresholds": "network (tuned thresholds)",
-    "replay": "network (replay)",
-    "auto": "network (auto)",
-    "commitment": "the rule for the nominal figures",
+# How each of these methods finds what pooling every offer earns.
+_HOW_FOUND = {
+    "exact": "exact",
+    "lp": "LP",
+    "sqa": "SQA, approximate",
+    "index": "index, approximate",
+    "thresholds": "tuned thresholds",
+    "replay": "replay",
+    "auto": "auto",
+}
+_OTHER_LABELS = {
+    "independent": "thresholds alone",
+    "commitment": "the levels for the stated figures",
     "shares": "best partition, with the offers that it chooses",
-    "evaluation": "policy (exact)",
-    "simulation": "policy (simulated)",
-    "sqa_evaluation": "policy (SQA, approximate)",
+    "evaluation": "the given policy (exact)",
+    "simulation": "the given policy (simulated)",
+    "sqa_evaluation": "the given policy (SQA, approximate)",
 }
 
 
@@ -137,14 +141,19 @@ class StudyResults(Places):
         alone = self.values("independent", "profit")
         return pays(together, alone, self.study.tolerance)
 
-    def label(self, method: str) -> str:
-        """Return the method's name in charts and findings."""
-        label = _METHOD_LABELS.get(method, method)
+    def how_found(self, method: str) -> str:
+        """Name a method that pools, and say if it is approximate."""
         if method == "auto" and "approximate" in self.rows(method)["status"].unique():
-            return "network (auto, approximate in places)"
-        if self.study.is_variable:
-            return label.replace("(exact)", "(approximate)").replace("(LP)", "(LP, approximate)")
-        return label
+            return "auto, approximate in places"
+        if self.study.is_variable and method in ("exact", "lp"):
+            return "approximate" if method == "exact" else "LP, approximate"
+        return _HOW_FOUND[method]
+
+    def label(self, method: str) -> str:
+        """Name the plan whose figures are in the method's `profit`, for charts and findings."""
+        if method in _HOW_FOUND:
+            return f"pooling every offer ({self.how_found(method)})"
+        return _OTHER_LABELS.get(method, method)
 
     def has(self, *methods: str) -> bool:
         return all(method in self.study.methods for method in methods)
@@ -159,11 +168,31 @@ class StudyResults(Places):
 
     @cached_property
     def recommending(self) -> str | None:
-        """The most trusted method that found the best plans."""
+        """The most trusted method that recommends a plan."""
         for method in self.network_methods:
             if "recommended_action" in self.rows(method):
                 return method
         return None
+
+    def _stated_value(self, axis: str) -> object:
+        """Return the value that the study gives to what an axis varies."""
+        owner, field = split_axis(axis)
+        if field in FACTORS:
+            return 1
+        rows = self.study.buyer_rows if is_of_a_buyer(axis) else self.study.rows
+        row = next((row for row in rows if owner in (None, row.name)), None)
+        return getattr(row, field, getattr(self.study, field, None))
+
+    @cached_property
+    def stated_point(self) -> int:
+        """The point with the study's stated values. An axis that lacks its own is at its middle."""
+        point = 0
+        for axis in self.varied:
+            values = self.axis_values[axis].tolist()
+            stated = self._stated_value(axis)
+            index = values.index(stated) if stated in values else (len(values) - 1) // 2
+            point = point * len(values) + index
+        return point
 
     @cached_property
     def across_samples(self) -> Places:

@@ -29,7 +29,7 @@ service_level: 0.75
 def test_the_papers_headline(report):
     text = (ROOT / "config/studies/figure-06.yaml").read_text().replace(", lp]", "]")
     summary, _ = report(text)
-    assert "is 81.6% at" in summary["sections"][0]["findings"][0]
+    assert "is 81.6% at" in summary["finding"]
     assert summary["claims"][0]["verdict"] == "holds"
 
 
@@ -73,7 +73,7 @@ def test_transfer_costs_and_their_policy_maps(report):
     assert tables["transfers"][["pooling_gain", "moved_share"]].iloc[1].tolist() == pytest.approx(
         [direct.gain_split.pooling_gain, direct.network.moved_share], rel=1e-3
     )
-    assert re.search(r"Pooling adds [\d.]+ at a transfer cost of 0", json.dumps(summary))
+    assert re.search(r"every offer adds [\d.]+ to the .* at a transfer cost of 0", str(summary))
     maps = tables["policy_map"].set_index(["transfer_cost", "stock_1", "stock_2"]).sort_index()
     assert maps.loc[0, "origin"].isna().all()
     full = maps.query("transfer_cost == 6 and stock_1 == stock_2 == 8").set_index("origin")
@@ -137,13 +137,13 @@ def test_findings_say_where_the_boundary_lies(report):
     summary, _ = report(text.replace("[30, 50]", "[20, 30, 40, 50]").replace("0.8]", "0.9]"))
     terms = coopnet.solve([replace(NORTH, count=2)], 0.9, max_stock=20, terms=True).terms
     assert summary["finding"] == (
-        f"At a service level of 90%, the network (exact) pays from a price of "
-        f"{terms.lowest_external_price:.1f}, and no member can with thresholds alone."
+        f"At a service level of 90%, pooling every offer (exact) breaks even with refusing from a "
+        f"price of {terms.lowest_external_price:.1f}, and with thresholds alone no member does."
     )
     assert 30 < terms.lowest_external_price < 40
-    findings = summary["sections"][2]["findings"]
+    findings = summary["sections"][3]["findings"]
     assert findings[1].endswith(
-        "90%, to pool every offer beats thresholds alone from a price of 40."
+        "90%, pooling every offer beats thresholds alone from a price of 40."
     )
 
 
@@ -171,6 +171,7 @@ def test_the_index_leads_with_main_results_and_sets_a_papers_studies_apart(repor
             summary = {
                 k: v for k, v in summary.items() if k not in ("source", "finding", "picture")
             }
+            del summary["sections"][0]  # which opens the paper's comparison
         (tmp_path / name).mkdir()
         (tmp_path / name / layout.SUMMARY).write_text(json.dumps(summary))
     shutil.rmtree(tmp_path / "out")
@@ -178,7 +179,7 @@ def test_the_index_leads_with_main_results_and_sets_a_papers_studies_apart(repor
     page = (tmp_path / "index.html").read_text()
     order = [heading or link for heading, link in re.findall(r"<h2>(.*?)<|href=\"./(\w+)/", page)]
     assert order == ["Main results", "a", "Other studies", "b", "old", "The studies of Them", "a"]
-    assert page.count("Profit, alone") == 4
+    assert page.count("Profit, thresholds alone") == 4
 
 
 def test_given_policies_in_a_study(report):
@@ -265,7 +266,7 @@ def test_verdicts_follow_the_numbers(first, second, column, verdict):
 def test_a_study_recommends_what_solve_does(report):
     text = STUDY.replace("report: []", "report: [profit]").replace("[30, 50]", "[2, 50, 100]")
     summary, tables = report(text.replace("name: north", "name: =north"))
-    assert summary["sections"][0]["title"] == "Recommendation"
+    assert summary["sections"][0]["title"] == "The recommended plan"
     assert set(tables["recommendation"]["offers"].fillna("")) == {"", "'=north", "'=north; south"}
     assert len(tables["recommendation"]) == 6
     for row in tables["recommendation"].itertuples():
@@ -307,7 +308,8 @@ def test_each_members_figures_in_the_best_plan(report, more):
 
 def test_a_study_can_leave_the_recommendation_out(report):
     summary, _ = report(STUDY.replace("report: []", "report: [profit]\nrecommend: false"))
-    assert len(summary["sections"]) == 1
+    titles = [section["title"] for section in summary["sections"]]
+    assert titles == ["The paper's comparison", "The paper's comparison: profit"]
     assert coopnet.load_results("small")["recommended_action"].isna().all()
 
 

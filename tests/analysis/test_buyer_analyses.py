@@ -26,10 +26,10 @@ def analysed(**keys):
 
 def test_each_buyer_has_a_region_and_a_gain():
     results, found = analysed(grid={"shop.price": [0, 40], "shop.service_level": [0.5, 1]})
-    assert list(found) == ["recommendation", "accept_region", "profit_gain", "profit"]
+    assert list(found) == ["recommendation", "accept_region", "profit_gain", "compared", "profit"]
     assert found["accept_region"].findings == [
-        "At every point, the advice is to take chain.",
-        "At shop's service level of 50%, the advice is to take shop at shop's price of 40.",
+        "At every point, the recommended plan takes chain.",
+        "At shop's service level of 50%, the recommended plan takes shop at shop's price of 40.",
     ]
     chain, shop = (chart.panels[0].cells for chart in found["accept_region"].charts)
     assert [shop.categories[int(z)] for z in shop.z[0]] == ["not taken", "taken, and pooling pays"]
@@ -71,7 +71,7 @@ def test_the_nominal_levels_are_those_of_solve_at_each_samples_volume():
         assert row["promise_kept"] == all(b.fill_rate >= b.service_level for b in tried.buyers)
     assert set(table["promise_kept"]) == {True, False}
     assert "(pool and take chain and shop) breaks the promise in" in found["commitment"].headline
-    assert "take chain in 100% of the samples" in found["accept_region"].findings[0]
+    assert "takes chain in 100% of the samples" in found["accept_region"].findings[0]
 
 
 @pytest.mark.slow

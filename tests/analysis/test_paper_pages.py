@@ -55,10 +55,13 @@ def test_figure_6_draws_the_pooling_gain_that_it_states():
     _, by_name = solved("figure-06", methods=["independent", "exact"], grid=grid)
     gain = by_name["profit_gain"]
     # The profits are a separate implementation's.
-    assert drawn(gain)["whole gain"] == pytest.approx([100 * (985.21 / 542.49 - 1)], abs=0.01)
-    assert drawn(gain)["from pooling itself"] == pytest.approx([100 * (985.21 / 972 - 1)], abs=0.01)
-    assert gain.findings[0].endswith("would earn 972.00, so pooling itself adds 1.4% to that.")
-    assert drawn(by_name["profit"])["alone, with optimal policies"] == pytest.approx(
+    assert drawn(gain)["over thresholds alone"] == pytest.approx(
+        [100 * (985.21 / 542.49 - 1)], abs=0.01
+    )
+    over_their_best = drawn(gain)["over the members alone at their best"]
+    assert over_their_best == pytest.approx([100 * (985.21 / 972 - 1)], abs=0.01)
+    assert gain.findings[0].endswith("earn 972.00 there, so over them it gains 1.4%.")
+    assert drawn(by_name["profit"])["the members alone at their best"] == pytest.approx(
         [972], abs=0.01
     )
 
@@ -103,9 +106,9 @@ def test_sqas_gain_comes_with_what_its_policy_truly_does():
     )
     alone = results.values("independent", "profit")
     true_gain = 100 * (results.values("sqa", "true_profit") / alone - 1)
-    assert drawn(by_name["profit_gain"])["that policy on the real network"] == pytest.approx(
-        true_gain
-    )
+    assert drawn(by_name["profit_gain"])[
+        "over thresholds alone, on the real network"
+    ] == pytest.approx(true_gain)
     for name in ("profit_gain", "accept_region"):
         text = " ".join(by_name[name].findings)
         assert "misses the promise at 1 of the" in text

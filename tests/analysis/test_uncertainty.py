@@ -145,5 +145,5 @@ def test_odd_studies_of_samples(report, rest):
     summary, _ = report(PAIR + "uncertain: {own_rate: {within: 10%}}\n" + rest)
     findings = json.dumps([section["findings"] for section in summary["sections"]])
     assert summary["finding"]
-    assert ("pays from a price of" in findings) == ("accept_region" in rest)
+    assert ("breaks even with refusing from" in findings) == ("accept_region" in rest)
     assert not re.search(r"\bnan\b", findings)

@@ -176,14 +176,14 @@ def test_values_on_hover_and_controls_for_the_other_axes(study, opened):
     assert lines[:2] == [f"{PRICE}: 50", f"{LEVEL}: 0.8"]
     gain = rows.loc[("exact", NAME, 50, 0.8), "recommended_gain"]
     assert number(lines[2].split(": ")[1]) == pytest.approx(gain, rel=1e-5)
-    assert hovered(page, page.locator("#plan_region .plot").first, 2, 0.8)[2] == "reject"
+    assert hovered(page, page.locator("#plan_region .plot").first, 2, 0.8)[2] == "refuse"
 
     # The picture has six of these eight slices, and not this one.
     figure = page.locator("#profit")
     choose(figure, {"case": "today", LEVEL: "70%"})
     profit = rows.loc[("exact", "today", 30, 0.7), "profit"]
     lines = hovered(page, figure.locator(".plot"), 30, profit)
-    assert lines[0] == "network (exact)"
+    assert lines[0] == "pooling every offer (exact)"
     assert number(lines[2].split(": ")[1]) == pytest.approx(profit, rel=1e-5)
     assert "slices" not in figure.inner_text()
 
@@ -202,8 +202,8 @@ def test_the_offer_explorer_and_the_tables(study, opened):
     choose(offers, {PRICE: "50", LEVEL: "80%", "case": NAME})
     row = rows.loc["exact", NAME, 50, 0.8]
     assert offers.locator(".lead").inner_text() == f"Pool and take only the offer to {NAME}."
-    shown = offers.locator("dd").all_inner_texts()
-    assert shown[:2] == [money(row.recommended_profit), money(row.recommended_gain)]
+    stored = [row.recommended_profit, row.tender_gain, row.recommended_gain]
+    assert offers.locator("dd").all_inner_texts() == list(map(money, stored))
     names, profits, *_ = zip(*cells(offers), strict=True)
     assert names == (NAME, "south")
     assert list(profits) == list(map(money, row.member_recommended_profit))
@@ -224,7 +224,7 @@ def test_the_offer_explorer_and_the_tables(study, opened):
 def test_without_scripts_and_the_index(study, opened):
     page = opened(study[0], width=360, scripts=False)
     pictures = page.locator("figure img")
-    assert pictures.evaluate_all("all => all.map(each => each.naturalWidth > 0)") == [True] * 3
+    assert pictures.evaluate_all("all => all.map(each => each.naturalWidth > 0)") == [True] * 4
     assert pictures.first.is_visible()
     assert "6 of 8 slices" in page.locator("#profit").inner_text()
     assert not page.locator(".explorer").is_visible()

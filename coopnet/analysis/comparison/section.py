@@ -10,7 +10,7 @@ from coopnet.analysis.parts import Printed, Section
 from coopnet.analysis.study_results import StudyResults
 
 _QUESTION = (
-    "For the network that takes every offer: how far below the exact optimum is each method's "
+    "When pooling every offer: how far below the exact optimum is each method's "
     "profit, does it keep the promise, and how long does it take?"
 )
 _FIGURES = {

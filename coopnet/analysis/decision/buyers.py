@@ -4,11 +4,12 @@ With samples, findings and charts are of the means at each place of the grid.
 """
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.charts import curves, surface
+from coopnet.analysis.charts import curves, open_at, surface
 from coopnet.analysis.parts import Chart, Section
 from coopnet.analysis.phrases import percent, sentence, stretch
 from coopnet.analysis.places import Places
@@ -19,12 +20,13 @@ from coopnet.study.spec.axes import is_of_a_buyer, split_axis
 
 _OUTCOMES = (
     "taken, and pooling pays",
-    "taken, with pooling not decided",
+    "taken, pooling too close to call",
     "taken, working alone",
     "not taken",
-    "not decided",
+    "too close to call",
 )
 _POOLED, _MAYBE_POOLED, _ALONE, _NOT_TAKEN, _OPEN = range(len(_OUTCOMES))
+_TAKES = "the recommended plan takes"
 
 
 def _means(results: StudyResults, values: np.ndarray) -> np.ndarray:
@@ -76,30 +78,44 @@ def _outcomes(results: StudyResults, method: str) -> np.ndarray:
     )
 
 
+def _turns(places: Places, along: str | None, share: np.ndarray) -> np.ndarray:
+    """By place: whether the advice changes on its line. Such lines say most."""
+    lines = places.rows_by(places.others(along))
+    turns = np.zeros(len(share), dtype=bool)
+    turns[lines[np.ptp(share[lines], axis=1) > 0]] = True
+    return turns
+
+
+def _quoted(results: StudyResults, name: str, outcomes: np.ndarray) -> dict[str, Any]:
+    """The place of which `_where_taken` tells first."""
+    places = results.across_samples
+    share = _means(results, outcomes < _NOT_TAKEN)
+    if results.study.uncertain:
+        return places.first_quoted(None, share > 0)
+    along = _along(places, name)
+    return places.first_quoted(along, _turns(places, along, share))
+
+
 def _where_taken(results: StudyResults, name: str, outcomes: np.ndarray) -> list[str]:
     places = results.across_samples
     share = _means(results, outcomes < _NOT_TAKEN)
     if results.study.uncertain:
         return [
-            sentence(f"{lead}the advice is to take {name} in {percent(share[at])} of the samples")
+            sentence(f"{lead}{_TAKES} {name} in {percent(share[at])} of the samples")
             for lead, (at,) in places.lines(None, share > 0)
         ]
     if not places.varied:
-        return [f"The advice is {'' if share[0] else 'not '}to take {name}."]
+        return [f"The recommended plan {'takes' if share[0] else 'refuses'} {name}."]
     if share.all():
-        return [f"At every point, the advice is to take {name}."]
+        return [f"At every point, {_TAKES} {name}."]
     along = _along(places, name)
     assert along  # some axis varies
     if not share.any():
-        return [f"At no point is the advice to take {name}."]
+        return [f"At every point, the recommended plan refuses {name}."]
     findings = []
-    # The lines on which the advice turns say most.
-    lines = places.rows_by(places.others(along))
-    turns = np.zeros(len(share), dtype=bool)
-    turns[lines[np.ptp(share[lines], axis=1) > 0]] = True
-    for lead, rows in places.lines(along, turns):
+    for lead, rows in places.lines(along, _turns(places, along, share)):
         where = stretch(along, places.axis_values[along], share[rows] > 0)
-        findings.append(sentence(f"{lead}the advice is to take {name} {where}"))
+        findings.append(sentence(f"{lead}{_TAKES} {name} {where}"))
     return findings
 
 
@@ -111,9 +127,9 @@ def _region(results: StudyResults, number: int, name: str, outcomes: np.ndarray)
     if not results.study.uncertain:
         if len(axes) < 2:
             return None
-        caption = f"Where the best plan takes {name}."
+        caption = f"Where the recommended plan takes {name}."
         return surface(places, file, caption, (axes[0], axes[1]), outcomes, categories=_OUTCOMES)
-    caption = f"How often the best plan takes {name}."
+    caption = f"How often the recommended plan takes {name}."
     label = "taken in (% of samples)"
     percents = 100 * _means(results, outcomes < _NOT_TAKEN)
     if len(axes) >= 2:
@@ -148,7 +164,10 @@ def accept_region(results: StudyResults) -> Section | None:
     charts = []
     for at, row in enumerate(results.study.buyer_rows):
         findings += _where_taken(results, row.name, outcomes[:, at])
-        charts.append(_region(results, at + 1, row.name, outcomes[:, at]))
+        region = _region(results, at + 1, row.name, outcomes[:, at])
+        if region:
+            open_at(region, _quoted(results, row.name, outcomes[:, at]))
+        charts.append(region)
         if not np.isnan(prices[:, at]).all():
             lack = ", where there is one" if np.isnan(prices[:, at]).any() else ""
             span = _span(prices[:, at])
@@ -159,7 +178,7 @@ def accept_region(results: StudyResults) -> Section | None:
     columns["decision"] = results.words(method, "tender_decision")
     columns["pooling"] = results.words(method, "tender_pooling")
     return Section(
-        "Accept regions",
+        "Which buyers to take",
         "On which terms is each buyer worth taking, beside the others?",
         findings,
         {"accept_region": _table(results, columns)},
@@ -167,8 +186,12 @@ def accept_region(results: StudyResults) -> Section | None:
     )
 
 
+def _highest(places: Places, gains: np.ndarray) -> dict[str, Any]:
+    return places.place(int(np.nan_to_num(gains, nan=-np.inf).argmax()))
+
+
 def _about_pooling(results: StudyResults, gains: np.ndarray) -> str:
-    """What pooling adds to the best plan. `gains` is by place."""
+    """What pooling adds to the recommended plan. `gains` is by place."""
     places = results.across_samples
     least, most = int(np.nanargmin(gains)), int(np.nanargmax(gains))
     mean = " on average" if results.study.uncertain else ""
@@ -194,7 +217,7 @@ def _about_buyer(results: StudyResults, name: str, gains: np.ndarray) -> str:
 
 
 def profit_gain(results: StudyResults) -> Section | None:
-    """Report what each buyer adds to the best plan, and what pooling does."""
+    """Report what each buyer adds to the recommended plan, and what pooling does."""
     method = results.recommending
     if not method:
         return None
@@ -218,20 +241,24 @@ def profit_gain(results: StudyResults) -> Section | None:
     if (can_pool & ~np.isnan(pooling_gain)).any():
         by_place = _means(results, pooling_gain)
         findings.append(_about_pooling(results, by_place))
-        caption = "What the best plan earns over the members alone at their best."
-        label = f"gain from pooling{results.in_label}"
-        charts.append(curves(places, "pooling_gain", caption, label, {"pooling": by_place}))
+        caption = "What the recommended plan earns over the members alone at their best."
+        label = f"what pooling adds{results.in_label}"
+        chart = curves(places, "pooling_gain", caption, label, {"pooling": by_place})
+        open_at(chart, _highest(places, by_place))
+        charts.append(chart)
     for at, row in enumerate(results.study.buyer_rows):
         by_place = _means(results, gains[:, at])
         findings.append(_about_buyer(results, row.name, by_place))
-        caption = f"What the best plan earns over the best one without {row.name}."
+        caption = f"What the recommended plan earns over the best plan without {row.name}."
         lines = {row.name: by_place}
         along = _along(places, row.name)
-        label = f"gain{results.in_label}"
-        charts.append(curves(places, f"profit_gain_{at + 1}", caption, label, lines, along))
+        label = f"what {row.name} adds{results.in_label}"
+        chart = curves(places, f"profit_gain_{at + 1}", caption, label, lines, along)
+        open_at(chart, _highest(places, by_place))
+        charts.append(chart)
     return Section(
-        "Profit gain",
-        "What does pooling add, and what does each buyer add to the best plan without it?",
+        "What pooling and each buyer add",
+        "What do pooling and each buyer add to the recommended plan?",
         findings,
         {"profit_gain": _table(results, columns)},
         charts if places.varied else [],

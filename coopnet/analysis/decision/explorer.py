@@ -3,48 +3,60 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 
-from coopnet.analysis.advice import GAIN_ERROR, Advice, advice_of
-from coopnet.analysis.charts import about_thinning, controls_of
+from coopnet.analysis.advice import GAIN_ERROR, PROFIT, Advice, advice_of
+from coopnet.analysis.charts import about_thinning, controls_of, start_at
+from coopnet.analysis.decision.levels import about_levels, level_rows, levels_by_row, routing_words
 from coopnet.analysis.parts import Explorer
 from coopnet.analysis.places import Places
 from coopnet.analysis.study_results import StudyResults
-from coopnet.study.spec.axes import BUYER_AXES, FACTORS, is_of_a_buyer, split_axis
+from coopnet.study.spec.axes import BUYER_AXES, split_axis
 
 _OFFER_FIELDS = ("external_price", "service_level", *BUYER_AXES)
 # What a page holds, so that it stays quick to open and small enough to mail.
 _MOST_FIGURES = 1_500_000
 # The other axes are thinned before the offers are, but not to fewer combinations than this.
 _FEWEST_SLICES = 8
+_HALF_A_CENT = 0.005
+_ERROR_OVER_REFUSING = "error of the gain over refusing (±)"
 _OVER_SAMPLES = (
-    " The plan is the one that is most often best. The figures are means over the samples, each "
-    "with its own best plan."
+    " The plan named is the one that most samples call for. The figures are means over the "
+    "samples, each with the plan that it calls for."
 )
 
 
-def _start_index(results: StudyResults, axis: str, values: np.ndarray) -> int:
-    """Return where a control starts: at the study's stated value, or else in the middle."""
-    member, field = split_axis(axis)
-    rows = results.study.buyer_rows if is_of_a_buyer(axis) else results.study.rows
-    row = next((row for row in rows if member in (None, row.name)), None)
-    stated = 1 if field in FACTORS else getattr(row, field, getattr(results.study, field, None))
-    for index, value in enumerate(values):
-        if value == stated:
-            return index
-    return (len(values) - 1) // 2
-
-
 def _figures(results: StudyResults, advice: Advice) -> dict[str, np.ndarray]:
-    """Return the advice's figures, with any error of the gain, and any buyers' fill rates."""
+    """Return the advice's figures, with their errors, and any buyers' fill rates."""
     figures = dict(advice.figures)
-    if results.recommending and not results.study.uncertain:
-        error = results.values(results.recommending, "recommended_gain_error")
+    method = results.recommending
+    if not method or results.study.uncertain:
+        return figures
+    errors = {_ERROR_OVER_REFUSING: "tender_gain_error", GAIN_ERROR: "recommended_gain_error"}
+    for label, column in errors.items():
+        error = results.values(method, column)
         if (error > 0).any():
-            figures[GAIN_ERROR] = error
-        for at, row in enumerate(results.study.buyer_rows):
-            fill_rates = results.by_buyer(results.recommending, "fill_rate")
-            figures[f"{row.name}'s fill rate"] = fill_rates[:, at]
+            figures[label] = error
+    for at, row in enumerate(results.study.buyer_rows):
+        figures[f"{row.name}'s fill rate"] = results.by_buyer(method, "fill_rate")[:, at]
+    if "levels_profit" in results.table.column_names:
+        with_levels = results.values(method, "levels_profit")
+        if (abs(with_levels - figures[PROFIT]) >= _HALF_A_CENT).any():
+            figures["profit with these levels"] = with_levels
     return figures
+
+
+def _by_member(
+    results: StudyResults, advice: Advice, levels: pd.DataFrame
+) -> tuple[list[str], dict[str, np.ndarray]]:
+    """Return the names of the rows, and their figures as [point, row], the levels first."""
+    if levels.empty:
+        return [row.name for row in results.study.rows], advice.by_member
+    names, tables = levels_by_row(results, levels)
+    for label, values in advice.by_member.items():
+        of_products = len(names) - values.shape[1]
+        tables[label] = np.pad(values, ((0, 0), (0, of_products)), constant_values=np.nan)
+    return names, tables
 
 
 def _kept_values(
@@ -58,6 +70,8 @@ def _kept_values(
 
 def _sample_means(figures: dict[str, np.ndarray], rows: np.ndarray) -> dict[str, np.ndarray]:
     """Return each figure's mean at each place. `rows` is [place, sample]."""
+    if rows.shape[1] == 1:  # levels are text, and only a study without samples has them
+        return {name: values[rows[:, 0]] for name, values in figures.items()}
     with warnings.catch_warnings(action="ignore"):  # of a place that has no answer
         return {name: np.nanmean(values[rows], axis=1) for name, values in figures.items()}
 
@@ -76,8 +90,12 @@ def explorer(results: StudyResults) -> Explorer | None:
     other_axes = places.others(*offer_axes)
     axes = offer_axes + other_axes
     figures = _figures(results, advice)
+    levels = level_rows(results)
+    if len(levels) and levels["routing"].notna().any():
+        figures["a pooled order goes to"] = routing_words(results, levels)
+    names, by_member = _by_member(results, advice, levels)
     # The plan, its figures, and each member's.
-    figures_per_place = 1 + len(figures) + len(study.rows) * len(advice.by_member)
+    figures_per_place = 1 + len(figures) + len(names) * len(by_member)
     kept = _kept_values(places, other_axes, figures_per_place)
     rows = results.points_by_place[places.rows_by(axes, kept)[:, 0]]
     means = _sample_means(figures, rows)
@@ -90,17 +108,18 @@ def explorer(results: StudyResults) -> Explorer | None:
         basis += _OVER_SAMPLES
         plan = np.array([np.bincount(samples).argmax() for samples in plan_by_sample])
         share_best = (plan_by_sample == plan[:, None]).mean(axis=1)
-        means = {"samples in which it is best (%)": 100 * share_best} | means
+        means = {"samples that call for it (%)": 100 * share_best} | means
     else:
         plan = plan_by_sample[:, 0]
 
+    controls = controls_of(places, axes, kept)
     return Explorer(
-        controls=controls_of(places, axes, kept),
-        start=[_start_index(results, axis, places.axis_values[axis][kept[axis]]) for axis in axes],
-        basis=f"{basis} {about_thinning(places, kept)}",
+        controls=controls,
+        start=start_at(controls, results.place(results.stated_point)),
+        basis=f"{basis} {about_levels(results, levels)} {about_thinning(places, kept)}",
         plans=advice.plans,
         plan=plan,
         figures=means,
-        members=[row.name for row in study.rows],
-        by_member=_sample_means(advice.by_member, rows),
+        members=names,
+        by_member=_sample_means(by_member, rows),
     )

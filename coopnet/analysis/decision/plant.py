@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from coopnet.analysis.charts import curves
+from coopnet.analysis.decision.levels import levels_table
 from coopnet.analysis.parts import Chart, Section
 from coopnet.analysis.study_results import StudyResults
 from coopnet.base.errors import counted, listed
@@ -22,14 +23,6 @@ def _long(results: StudyResults, method: str, kind: str, figures: tuple[str, ...
     return table.astype(dict.fromkeys(figures, float))
 
 
-def _levels(results: StudyResults, method: str) -> pd.DataFrame:
-    lists = results.column(method, "levels").to_pylist()
-    points = [at for at, rows in enumerate(lists) for _ in rows or ()]
-    levels = pd.DataFrame([row for rows in lists for row in rows or ()])
-    levels = levels.drop(columns="rationing_by_buyer", errors="ignore").dropna(axis=1, how="all")
-    return pd.concat([results.table_of().iloc[points].reset_index(drop=True), levels], axis=1)
-
-
 def _by_point(results: StudyResults, values: pd.Series) -> np.ndarray:
     return values.reindex(range(results.study.points)).to_numpy(float)
 
@@ -46,11 +39,12 @@ def _findings(
         findings.append(f"The offer is limited by {listed(places)}.")
     fullest = lines.iloc[lines["load"].argmax()]
     where = results.at(int(lines.index[lines["load"].argmax()]))
-    findings.append(f"The highest load is {fullest['load']:.0%}, on {fullest['line']}{where}.")
+    load = f"{fullest['load']:.0%}, on {fullest['line']}{where}"
+    findings.append(f"The recommended plan's highest load is {load}.")
     stock = products["mean_stock"].groupby(level=0).sum()
     if stock.min() < stock.max():
         findings.append(
-            f"The best plan holds least stock{results.at(int(stock.idxmin()))}: "
+            f"The recommended plan holds least stock{results.at(int(stock.idxmin()))}: "
             f"{stock.min():,.0f} units. It holds most{results.at(int(stock.idxmax()))}: "
             f"{stock.max():,.0f}."
         )
@@ -69,23 +63,30 @@ def _charts(results: StudyResults, products: pd.DataFrame, lines: pd.DataFrame) 
     }
     which = "the fullest lines" if lines["line"].nunique() > _MOST_LINES else "each line"
     return [
-        curves(results, "stock", "The best plan's mean stock.", "stock (units)", stock),
-        curves(results, "line_loads", f"The load of {which}, with set-ups.", "load (%)", loads),
+        curves(results, "stock", "The recommended plan's mean stock.", "stock (units)", stock),
+        curves(
+            results,
+            "line_loads",
+            f"The load of {which} in the recommended plan, with set-ups.",
+            "load (%)",
+            loads,
+        ),
     ]
 
 
 def plant(results: StudyResults) -> Section | None:
-    """Report the best plan's products, lines and levels, if the study is of plants."""
+    """Report the recommended plan's products, lines and levels, if the study is of plants."""
     method = results.recommending
     if not (results.study.plant and method):
         return None
     products = _long(results, method, "product", BY_PRODUCT)
     lines = _long(results, method, "line", BY_LINE)
-    tables = {"products": products, "lines": lines, "levels": _levels(results, method)}
+    tables = {"products": products, "lines": lines, "levels": levels_table(results)}
     return Section(
         "Products and lines",
-        "What does the best plan ask of each line, and what does it earn on each product?",
+        "What does the recommended plan ask of each line, and what does it earn on each product?",
         _findings(results, method, products, lines),
         {name: table.reset_index(drop=True) for name, table in tables.items()},
         _charts(results, products, lines) if results.varied else [],
+        quoted=results.place(int(lines.index[lines["load"].argmax()])),
     )

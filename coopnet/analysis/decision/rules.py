@@ -17,15 +17,16 @@ def _findings(results: StudyResults, along: str | None, quarters_missed: np.ndar
     if along:
         lead, rows = results.lines(along, has_rule)[0]
         where = stretch(along, results.axis_values[along], has_rule[rows])
-        findings = [sentence(f"{lead}a rule {keeps}, {where}")]
+        findings = [sentence(f"{lead}pooling every offer {keeps}, {where}")]
     elif has_rule[0]:
-        findings = [f"A rule {keeps}."]
+        findings = [f"Pooling every offer {keeps}."]
     else:
-        findings = [f"No rule {keeps}."]
+        findings = [f"No rule for pooling every offer {keeps}."]
     if has_rule.any():
         worst = int(np.nanargmax(quarters_missed))
         findings.append(
-            f"Up to {quarters_missed[worst]:.0%} of quarters still miss it{results.at(worst)}."
+            f"Under that plan, up to {quarters_missed[worst]:.0%} of quarters still miss "
+            f"it{results.at(worst)}."
         )
     return findings
 
@@ -50,12 +51,13 @@ def rules(results: StudyResults) -> Section | None:
     chart = curves(
         results,
         "rules",
-        "The sum of the members' base stocks in the network.",
+        "The sum of the members' base stocks, when pooling every offer.",
         "base stock (units)",
-        {"base stock": total_stock},
+        {"pooling every offer": total_stock},
         along,
         y_range=(0, 1.1 * np.nanmax(total_stock, initial=1)),
     )
     findings = _findings(results, along, figures["quarters_missed"])
-    question = "How should the network run, and how safe is its promise?"
-    return Section("Rules", question, findings, {"rules": table}, [chart])
+    question = "Which levels would pooling every offer need, and how safe would its promise be?"
+    quoted = results.first_quoted(along, ~np.isnan(figures["quarters_missed"]))
+    return Section("Rules", question, findings, {"rules": table}, [chart], quoted=quoted)

@@ -33,7 +33,8 @@ def shares(results: StudyResults) -> Section | None:
     charts = [_chart(results, rule, gains[rule]) for rule in _RULES] if gaining.any() else []
     tables = {"shares": _table(results, gain, alone, gains)}
     question = "What does each member get of the gain from pooling, and would any group leave?"
-    return Section("Shares of the gain", question, findings, tables, charts)
+    quoted = results.place(int(np.where(gaining, gain, 0).argmax()))
+    return Section("Shares of the gain", question, findings, tables, charts, quoted=quoted)
 
 
 def _without_rounding(gain: np.ndarray, total: np.ndarray) -> np.ndarray:

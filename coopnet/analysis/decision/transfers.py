@@ -16,10 +16,13 @@ def _finding(
     """Say how the gain falls along one curve, whose `costs` rise."""
     at_lowest = f"at a transfer cost of {costs[0]:g}"
     if np.isnan(gains[0]):
-        return f"the network has no policy for the offer {at_lowest}"
+        return f"pooling every offer has no policy {at_lowest}"
     if not paying[0]:
-        return f"pooling already adds nothing {at_lowest}"
-    text = f"pooling adds {gains[0]:,.2f}{a_period} {at_lowest}, and moves {moved[0]:.0%} of orders"
+        return f"pooling every offer already adds nothing {at_lowest}"
+    text = (
+        f"pooling every offer adds {gains[0]:,.2f}{a_period} to the members alone at their best "
+        f"{at_lowest}, and moves {moved[0]:.0%} of orders"
+    )
     halved = np.flatnonzero(gains <= gains[0] / 2)
     if halved.size:
         text += f"; half of that gain is gone by a cost of {costs[halved[0]]:g}"
@@ -56,8 +59,8 @@ def transfers(results: StudyResults) -> Section | None:
     gain_chart = curves(
         results,
         "pooling_gain",
-        f"What the {label} earns over lone members.",
-        f"gain from pooling{results.in_label}",
+        f"What {label} earns over the members alone at their best.",
+        f"gain of pooling every offer{results.in_label}",
         {label: gain},
         along=axis,
         infeasible=infeasible,
@@ -65,12 +68,13 @@ def transfers(results: StudyResults) -> Section | None:
     moved_chart = curves(
         results,
         "moved_share",
-        "Orders served by another member.",
+        "Orders served by another member, when pooling every offer.",
         "share of external orders",
         {label: moved},
         along=axis,
         infeasible=infeasible,
     )
-    question = "How much of the gain from pooling survives the cost of moving orders?"
+    question = "How much of the gain of pooling every offer survives the cost of moving orders?"
     charts = [gain_chart, moved_chart]
-    return Section("Transfer cost", question, findings, {"transfers": table}, charts)
+    quoted = results.first_quoted(axis, paying)
+    return Section("Transfer cost", question, findings, {"transfers": table}, charts, quoted=quoted)

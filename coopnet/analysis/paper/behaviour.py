@@ -74,7 +74,7 @@ def _chart(
             panels.append(Panel("", axis_label("count"), label, series, infeasible_x=hatched))
         return panels
 
-    caption = "The best policy by SQA, an approximation."
+    caption = "The best thresholds for pooling every offer, by SQA, an approximation."
     if infeasible.any():
         caption += f" {sqa_check.ONLY_BY_SQA}"
     return sliced(results, results.others("count"), "behaviour", caption, draw)
@@ -110,5 +110,7 @@ def behaviour(results: StudyResults) -> Section | None:
         findings.append(paragraph(lead, texts))
     findings += sqa_check.about_the_promise(results, accepts, "where it accepts")
     chart = _chart(results, size, columns, infeasible=(status == "infeasible").to_numpy())
-    question = "How does the best policy change as the network grows?"
-    return Section("Behaviour against N", question, findings, {"behaviour": table}, [chart])
+    question = "How do the thresholds for pooling every offer change with the number of members?"
+    tables = {"behaviour": table}
+    quoted = results.first_quoted("count", accepts)
+    return Section("Behaviour against N", question, findings, tables, [chart], quoted=quoted)

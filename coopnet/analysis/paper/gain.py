@@ -12,7 +12,7 @@ from coopnet.model.comparison import percent_over, split_gain
 from coopnet.model.settings import UNNOTICED_MISS
 
 _GAIN_LABEL = "gain over thresholds alone (%)"
-_BEATS = "to pool every offer beats thresholds alone"
+_BEATS = "pooling every offer beats thresholds alone"
 # A gain from a better policy that is smaller than this is not worth a clause.
 _NOTICED_PERCENT = 0.05
 # A second numeric axis with so many values gets a surface.
@@ -49,22 +49,22 @@ def _gain_table(results: StudyResults, method: str) -> pd.DataFrame:
 
 def _largest_gain(results: StudyResults, method: str, table: pd.DataFrame) -> str:
     if table["gain_percent"].isna().all():
-        return f"The {results.label(method)} has no gain in percent at any point."
+        return sentence(f"{results.label(method)} has no gain in percent at any point")
     point = table["gain_percent"].idxmax()
     best = table.loc[point]
     text = (
-        f"The largest gain of the {results.label(method)} is {best['gain_percent']:.1f}%"
-        f"{results.at(point)}: {best['network_profit']:,.2f}{results.a_period} against "
-        f"{best['independent_profit']:,.2f} with thresholds alone"
+        f"The largest gain of {results.label(method)} over thresholds alone is "
+        f"{best['gain_percent']:.1f}%{results.at(point)}: {best['network_profit']:,.2f}"
+        f"{results.a_period} against {best['independent_profit']:,.2f}"
     )
     if best["policy_gain_percent"] >= _NOTICED_PERCENT:
         text += (
-            ", but lone members with optimal policies would earn "
-            f"{best['lone_optimal_profit']:,.2f}, so pooling itself adds "
-            f"{best['pooling_gain_percent']:.1f}% to that"
+            f". The members alone at their best earn {best['lone_optimal_profit']:,.2f} there, "
+            f"so over them it gains {best['pooling_gain_percent']:.1f}%"
         )
     if "true_gain_percent" in table:
         text += f". On the real network that policy gains {best['true_gain_percent']:.1f}%"
+        text += " over thresholds alone"
     return f"{text}."
 
 
@@ -85,7 +85,7 @@ def _findings(results: StudyResults, method: str, table: pd.DataFrame) -> list[s
     if (shortfall > UNNOTICED_MISS).any():
         point = np.flatnonzero(cooperates)[np.nanargmax(shortfall)]
         text = (
-            f"{by_sqa}where the network beats thresholds alone, own customers can get less than is "
+            f"{by_sqa}where {_BEATS}, own customers can get less than is "
             f"promised: a fill rate of {own_fill[point]:.0%}{results.at(point)}"
         )
         findings.append(f"{sentence(text)} own_service: protected prevents that.")
@@ -105,16 +105,16 @@ def _charts(results: StudyResults, method: str, table: pd.DataFrame) -> list[Cha
     gain = table["gain_percent"].to_numpy()
     plane = _surface_axes(results)
     label = results.label(method)
-    caption = f"The gain of the {label}, with the offer accepted, over thresholds alone."
-    lines = {"whole gain": gain}
+    caption = f"The gain of {label} over thresholds alone."
+    lines = {"over thresholds alone": gain}
     y_label = _GAIN_LABEL
     about_lines = caption
     if not plane and table["pooling_gain"].notna().any():
-        lines["from pooling itself"] = table["pooling_gain_percent"].to_numpy()
-        y_label = "gain (%)"
-        about_lines += " That from pooling itself is over lone members with optimal policies."
+        lines["over the members alone at their best"] = table["pooling_gain_percent"].to_numpy()
+        y_label = "gain of pooling every offer (%)"
+        about_lines = f"The gain of {label}. Each curve is a percentage of the plan that it names."
     if not plane and "true_gain_percent" in table:
-        lines["that policy on the real network"] = table["true_gain_percent"].to_numpy()
+        lines["over thresholds alone, on the real network"] = table["true_gain_percent"].to_numpy()
     infeasible = results.infeasible()
     charts = [curves(results, "profit_gain", about_lines, y_label, lines, infeasible=infeasible)]
     if plane:
@@ -133,10 +133,11 @@ def profit_gain(results: StudyResults) -> Section | None:
     method = results.network_methods[0]
     return Section(
         "Profit gain",
-        "As the paper compares: what does taking every offer together add to thresholds alone?",
+        "What does pooling every offer gain over thresholds alone?",
         _findings(results, method, tables[0]),
         {"profit_gain": pd.concat(tables, ignore_index=True)},
         _charts(results, method, tables[0]),
+        quoted=results.place(tables[0]["gain_percent"].fillna(-np.inf).idxmax()),
     )
 
 
@@ -159,13 +160,12 @@ def gain_by_price_ratio(results: StudyResults) -> Section | None:
         at_the_ends.append(f"{mean_gain:.1f}% at a ratio of {end:.3g}")
     label = results.label(method)
     finding = (
-        f"On average, the gain of the {label} over thresholds alone is "
-        f"{', and '.join(at_the_ends)}."
+        f"On average, the gain of {label} over thresholds alone is {', and '.join(at_the_ends)}."
     )
     chart = curves(
         results,
         "gain_by_price_ratio",
-        f"The gain of the {label} against the ratio of the two prices.",
+        f"The gain of {label} over thresholds alone, against the ratio of the two prices.",
         _GAIN_LABEL,
         {"gain": gain},
         along="external_price",

@@ -1,12 +1,14 @@
-"""The optimal policy of two members, drawn over their stocks."""
+"""The optimal policy of two members who pool every offer, drawn over their stocks."""
 
 import numpy as np
 import pandas as pd
 
+from coopnet.analysis.advice import advice_of
 from coopnet.analysis.charts import sliced
 from coopnet.analysis.parts import Cells, Panel, Section
 from coopnet.analysis.phrases import sentence
 from coopnet.analysis.places import Part
+from coopnet.analysis.plan_names import NO_ANSWER, POOL_ALL
 from coopnet.analysis.study_results import StudyResults
 
 _MOST_MAPS = 4
@@ -77,7 +79,7 @@ def _map_panels(states: pd.DataFrame, names: list[str], title: str) -> list[Pane
     panels = []
     for decision, heading, part in _maps(states, names):
         cells = _cells(part, decision, names)
-        heading = f"{title}: {heading}" if title else heading
+        heading = f"{title}: {heading}"
         panels.append(Panel(heading, f"stock of {names[0]}", f"stock of {names[1]}", cells=cells))
     return panels
 
@@ -113,10 +115,10 @@ def _finding(thresholds: pd.DataFrame, heeds_origin: bool) -> str:
     states_with_less = thresholds["takes_with_less_stock"].sum()
     which = f"in {states_with_less} states an order" if states_with_less else "no order"
     verb = "moves" if heeds_origin else "goes"
-    return (
-        f"production stops at a stock of {stops.min():.0f} to {stops.max():.0f}, depending on the "
-        f"other member's, and {which} {verb} to the member with less"
-    )
+    stock = f"{stops.min():.0f}"
+    if stops.min() < stops.max():
+        stock += f" to {stops.max():.0f}, depending on the other member's"
+    return f"production stops at a stock of {stock}, and {which} {verb} to the member with less"
 
 
 def _stacked(results: StudyResults, tables: dict[int, pd.DataFrame]) -> pd.DataFrame:
@@ -126,6 +128,14 @@ def _stacked(results: StudyResults, tables: dict[int, pd.DataFrame]) -> pd.DataF
         place = pd.DataFrame(results.place(point), index=table.index)
         placed.append(pd.concat([place, table], axis=1))
     return pd.concat(placed, ignore_index=True)
+
+
+def _other_plan(results: StudyResults, point: int) -> str | None:
+    """Return the recommended plan at a point, if that is not the one that the map draws."""
+    advice = advice_of(results)
+    if not (advice and results.recommending) or advice.kind[point] in (POOL_ALL, NO_ANSWER):
+        return None
+    return advice.plans[advice.plan[point]]
 
 
 def policy_map(results: StudyResults) -> Section | None:
@@ -141,23 +151,34 @@ def policy_map(results: StudyResults) -> Section | None:
 
     thresholds = {point: _thresholds(states, names) for point, states in policies.items()}
     findings = []
-    for point in list(policies)[:_MOST_MAPS]:
+    # The study's own offer comes first.
+    told = sorted(policies, key=lambda point: point != results.stated_point)[:_MOST_MAPS]
+    for point in told:
         text = _finding(thresholds[point], heeds_origin="origin" in policies[point])
-        findings.append(sentence(results.lead(point, results.varied) + text))
+        finding = sentence(f"{results.lead(point, results.varied)}when pooling every offer, {text}")
+        other_plan = _other_plan(results, point)
+        if other_plan:
+            finding += f" That is not the recommended plan, which is to {other_plan}."
+        findings.append(finding)
 
     def draw(parts: list[Part]) -> list[Panel]:
         panels = []
         for title, (point,) in parts:
             if point in policies:
-                panels += _map_panels(policies[point], names, title)
+                plan = "pooling every offer"
+                if _other_plan(results, point):
+                    plan += " (not recommended)"
+                panels += _map_panels(policies[point], names, f"{title}, {plan}" if title else plan)
         return panels or [Panel("no policy meets the offer", "", "")]
 
-    caption = "The optimal action in each state. A dot marks a randomised one."
+    caption = "The best action at each pair of stocks, when pooling every offer."
+    caption += " A dot marks one that is left to chance."
     chart = sliced(results, results.varied, "policy_map", caption, draw, _MOST_MAPS)
     chart.columns = 2 if any("origin" in states for states in policies.values()) else 3
     tables = {
         "policy_thresholds": _stacked(results, thresholds),
         "policy_map": _stacked(results, policies),
     }
-    question = "What should each member do in each state?"
-    return Section("Policy map", question, findings, tables, [chart])
+    question = "If the members pool every offer, what should each do at each pair of stocks?"
+    quoted = results.place(told[0])
+    return Section("Policy map", question, findings, tables, [chart], quoted=quoted)

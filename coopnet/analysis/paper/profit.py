@@ -12,6 +12,8 @@ from coopnet.base.periods import a_unit
 
 # A fill rate that exceeds the promise by less than this only meets it.
 _NOTICED_SURPLUS = 1e-6
+_PAYS = "beats refusing"
+_TAKES_ALONE = "with thresholds alone a member takes its offer"
 
 
 def _profit_range(profits: np.ndarray) -> str:
@@ -61,20 +63,19 @@ def profit(results: StudyResults) -> Section:
         findings.append(f"Profit{results.a_period}, {label}: {_profit_range(values)}.")
         columns[f"{method}_profit"] = values
         lines[label] = values
+    if results.recommending:
+        lines["the recommended plan"] = results.values(results.recommending, "recommended_profit")
     if results.has("index"):
         columns |= gap_columns(results)
-        lines["upper bound"] = columns["index_upper_bound"]
+        lines["upper bound for pooling every offer"] = columns["index_upper_bound"]
         findings += gap_findings(results)
     lone_optimal = _lone_optimal_profit(results)
     if not np.isnan(lone_optimal).all():
-        label = "alone, with optimal policies"
+        label = "the members alone at their best"
         findings.append(f"Profit{results.a_period}, {label}: {_profit_range(lone_optimal)}.")
         columns["lone_optimal_profit"] = lone_optimal
         lines[label] = lone_optimal
-    if_buyers = ", as one network that takes every buyer" if results.study.buyers else ""
-    caption = f"Total profit of all members{if_buyers}."
-    if results.has("independent"):
-        caption += ' Those marked just "alone" run their best thresholds.'
+    caption = "The total profit of all members, under each plan."
     chart = curves(
         results,
         "profit",
@@ -84,13 +85,13 @@ def profit(results: StudyResults) -> Section:
         infeasible=results.infeasible(),
     )
     table = results.table_of(**columns)
-    return Section(
-        "Profit", f"What do the members earn{if_buyers}?", findings, {"profit": table}, [chart]
-    )
+    question = "What do the members earn under each plan?"
+    quoted = results.place(results.stated_point)
+    return Section("Profit", question, findings, {"profit": table}, [chart], quoted=quoted)
 
 
 def _along_the_price(results: StudyResults, facts: dict[str, np.ndarray]) -> list[str]:
-    """Say at which prices each fact holds. One that never does is left out, unless of accepting."""
+    """Say at which prices each fact holds. One that never does is left out, unless of a plan."""
     axis = "external_price"
     prices = results.axis_values[axis]
     any_holds = np.any(list(facts.values()), axis=0)
@@ -99,7 +100,7 @@ def _along_the_price(results: StudyResults, facts: dict[str, np.ndarray]) -> lis
         parts = [
             f"{fact} {stretch(axis, prices, holds[rows])}"
             for fact, holds in facts.items()
-            if holds[rows].any() or "accepts" in fact
+            if holds[rows].any() or fact.endswith((_PAYS, _TAKES_ALONE))
         ]
         findings.append(sentence(lead + "; ".join(parts)))
     return findings
@@ -111,6 +112,9 @@ def fill_rate(results: StudyResults) -> Section | None:
     if "external_price" not in results.varied or not methods:
         return None
     fills = {method: results.values(method, "fill_rate") for method in methods}
+    if results.has("independent"):
+        takes_alone = results.values("independent", "accepting_members") > 0
+        fills["independent"] = np.where(takes_alone, fills["independent"], np.nan)
     service_level = results.values(results.study.methods[0], "service_level")
     table = results.table_of(**{f"{method}_fill_rate": fill for method, fill in fills.items()})
     lines = {results.label(method): fill for method, fill in fills.items()}
@@ -120,8 +124,8 @@ def fill_rate(results: StudyResults) -> Section | None:
         label = results.label(method)
         accepts = results.accepts(method)
         table[f"{method}_accepts"] = accepts
-        facts[f"the {label} accepts"] = accepts
-        lines[label] = fills[method] * accepts  # 0 where it rejects, and NaN stays NaN
+        facts[f"{label} {_PAYS}"] = accepts
+        lines[label] = np.where(accepts, fills[method], np.nan)
 
         true_fill = results.values(method, "true_fill_rate")
         served = np.where(np.isnan(true_fill), fills[method], true_fill)
@@ -134,24 +138,26 @@ def fill_rate(results: StudyResults) -> Section | None:
         if not np.isnan(true_fill).all():
             whose = "SQA's policy" if method == "sqa" else f"{method}'s rule"
             table[f"{method}_true_fill_rate"] = true_fill
-            lines[f"{whose}, if accepted (true value)"] = true_fill
+            lines[f"{whose}, on the real network"] = np.where(accepts, true_fill, np.nan)
             facts["its policy truly misses the promise"] = accepts & (true_fill < service_level)
     if results.has("independent"):
-        facts["a member accepts with thresholds alone"] = (
-            results.values("independent", "accepting_members") > 0
-        )
+        facts[_TAKES_ALONE] = takes_alone
     findings = _along_the_price(results, facts) if facts else []
     if results.has("sqa"):
-        findings += about_the_promise(results, results.accepts("sqa"), "where it accepts")
+        findings += about_the_promise(results, results.accepts("sqa"), "where it beats refusing")
     chart = curves(
         results,
         "fill_rate",
-        "The external customers' fill rate. Whoever rejects the offer serves none of them.",
+        "The share of all outside orders that each plan serves. A curve is absent where refusing "
+        "earns more, since a plan that takes no offer has no fill rate.",
         "fill rate",
         {**lines, "promised": service_level},
         along="external_price",
         kinds={"promised": "reference"},
+        y_range=(0, 1.03),
         infeasible=results.infeasible(),
     )
-    question = "How well are external customers served at each price?"
-    return Section("Fill rate", question, findings, {"fill_rate": table}, [chart])
+    question = "How well does each plan serve outside orders, at each price?"
+    any_holds = np.zeros(len(table), dtype=bool) | np.any(list(facts.values()), axis=0)
+    quoted = results.first_quoted("external_price", any_holds)
+    return Section("Fill rate", question, findings, {"fill_rate": table}, [chart], quoted=quoted)

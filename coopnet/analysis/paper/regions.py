@@ -1,8 +1,10 @@
-"""Where the offer is accepted, and where cooperating wins.
+"""Where pooling every offer beats refusing, and where it beats thresholds alone.
 
-Boundaries are the break-even prices that the solvers found, not the edges of grid cells. Where
-cooperating wins has no such curve, because profit alone falls in steps, so it is shown by cell.
+Boundaries are the break-even prices that the solvers found, not the edges of grid cells. The second
+has no such curve, because profit alone falls in steps, so it is shown by cell.
 """
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +18,21 @@ from coopnet.analysis.study_results import StudyResults
 
 _PRICE = "external_price"
 _LEVEL = "service_level"
-_OUTCOMES = ("cooperating wins", "better to accept alone", "better to reject")
+_OUTCOMES = ("pooling every offer", "thresholds alone", "refusing")
+_ALONE = "thresholds alone"
 _MOST_LONE_CURVES = 4
 
 
 def _is_lone(who: str) -> bool:
     """Whether a key of `_break_even_prices` is a lone member, and not a network."""
-    return who.endswith("alone")
+    return who.endswith(_ALONE)
+
+
+def _as_in_tables(who: str) -> str:
+    """Return the name by which claims pick out a key of `_break_even_prices`."""
+    if _is_lone(who):
+        return who.removesuffix(_ALONE) + "alone"
+    return who.replace("pooling every offer", "network")
 
 
 def _break_even_prices(results: StudyResults) -> dict[str, np.ndarray]:
@@ -33,10 +43,10 @@ def _break_even_prices(results: StudyResults) -> dict[str, np.ndarray]:
         alone = results.by_member("independent", "break_even_price")
         as_the_first = alone[:, :1].repeat(len(rows), axis=1)
         if np.array_equal(alone, as_the_first, equal_nan=True):
-            prices["alone"] = alone[:, 0]
+            prices[_ALONE] = alone[:, 0]
         else:
             for index, row in enumerate(rows):
-                prices[f"{row.name}, alone"] = alone[:, index]
+                prices[f"{row.name}, {_ALONE}"] = alone[:, index]
     for method in results.network_methods:
         price = results.values(method, "break_even_price")
         # Where `auto` turned to an approximation it has no price, which is not "no price will do".
@@ -48,14 +58,14 @@ def _break_even_prices(results: StudyResults) -> dict[str, np.ndarray]:
 
 def _about_lone_prices(prices: pd.Series) -> str:
     """Say from what price the members can accept alone. At least one of them can."""
-    cheapest = prices.idxmin().removesuffix(", alone")
-    if cheapest == "alone":
+    cheapest = prices.idxmin().removesuffix(f", {_ALONE}")
+    if cheapest == _ALONE:
         who = "each member"
     elif prices.count() == 1:
         who = f"only {cheapest}"
     else:
         who = cheapest
-    text = f"{who} can accept with thresholds alone from a price of {rough(prices.min())}"
+    text = f"with thresholds alone {who} breaks even from a price of {rough(prices.min())}"
     if prices.count() > 1:
         rest = "all" if prices.notna().all() else "others"
         text += f", {rest} from {rough(prices.max())}"
@@ -68,26 +78,22 @@ def _about_prices(prices: pd.Series) -> str:
     parts = []
     for who, price in prices.drop(lone.index).items():
         when = "at no price" if np.isnan(price) else f"from a price of {rough(price)}"
-        parts.append(f"the {who} pays {when}")
+        parts.append(f"{who} breaks even with refusing {when}")
     if lone.notna().any():
         parts.append(_about_lone_prices(lone))
     elif not parts:
-        return "no member can accept with thresholds alone, at any price"
+        return "with thresholds alone no member breaks even, at any price"
     elif len(lone):
-        parts.append("no member can with thresholds alone")
+        parts.append("with thresholds alone no member does")
     return ", and ".join(parts)
 
 
-def _boundary_findings(places: Places, lowest: pd.DataFrame) -> list[str]:
+def _has_price(lowest: pd.DataFrame) -> np.ndarray:
+    """Return the places that are worth a finding."""
     if all(_is_lone(who) for who in lowest.columns):
-        has_price = lowest.notna().any(axis=1)
-    else:
-        # A slow network may lack a price for a level that it can meet. Such levels are skipped.
-        has_price = lowest.iloc[:, -1].notna()
-    return [
-        sentence(lead + _about_prices(lowest.iloc[place]))
-        for lead, (place,) in places.lines(None, has_price.to_numpy())
-    ]
+        return lowest.notna().any(axis=1).to_numpy()
+    # A slow network may lack a price for a level that it can meet. Such levels are skipped.
+    return lowest.iloc[:, -1].notna().to_numpy()
 
 
 def _boundary_chart(
@@ -121,9 +127,7 @@ def _boundary_chart(
     def draw(parts: list[Part]) -> list[Panel]:
         return [slice_panel(title, rows) for title, rows in parts]
 
-    caption = "Accepting earns at least as much as rejecting below and to the right of each curve."
-    if any(_is_lone(who) for who in shown):
-        caption += " Alone, a member runs its best thresholds."
+    caption = "Below and to the right of its curve, each plan earns at least as much as refusing."
     if infeasible.any() and results.network_methods[0] == "sqa":
         caption += f" {ONLY_BY_SQA}"
     return sliced(places, places.others(_LEVEL), "accept_region", caption, draw)
@@ -131,21 +135,31 @@ def _boundary_chart(
 
 def _boundaries(
     results: StudyResults, prices: dict[str, np.ndarray]
-) -> tuple[pd.DataFrame, Chart, list[str]]:
-    """Return the table, chart and findings of break-even prices, over the grid without prices."""
+) -> tuple[pd.DataFrame, Chart, list[str], dict[str, Any]]:
+    """Return the table, chart and findings of break-even prices, and the place first quoted."""
     keys = [results.points[axis] for axis in results.study.axes if axis != _PRICE]
     by_point = pd.DataFrame({**prices, "infeasible": results.infeasible()})
     by_place = by_point.groupby(keys, sort=False).min()
     places = Places(by_place.index.to_frame(index=False))
     lowest = by_place[list(prices)].reset_index(drop=True)
 
-    tables = [places.table_of(who=who, lowest_price=lowest[who]) for who in prices]
+    tables = [
+        places.table_of(who=_as_in_tables(who), lowest_price=lowest[who], plan=who)
+        for who in prices
+    ]
     chart = _boundary_chart(results, places, lowest, by_place["infeasible"].to_numpy())
-    return pd.concat(tables, ignore_index=True), chart, _boundary_findings(places, lowest)
+    findings = [
+        sentence(lead + _about_prices(lowest.iloc[place]))
+        for lead, (place,) in places.lines(None, _has_price(lowest))
+    ]
+    quoted = places.first_quoted(None, _has_price(lowest))
+    return pd.concat(tables, ignore_index=True), chart, findings, quoted
 
 
-def _findings_by_cells(results: StudyResults, facts: dict[str, np.ndarray]) -> list[str]:
-    """Say where each fact holds. This is for a network with no break-even price, as on a log."""
+def _findings_by_cells(
+    results: StudyResults, facts: dict[str, np.ndarray]
+) -> tuple[list[str], dict[str, Any]]:
+    """Say where each fact holds, if there is no break-even price. Also return the first place."""
     along = _PRICE if _PRICE in results.varied else _LEVEL
     values = results.axis_values[along]
     any_holds = np.any(list(facts.values()), axis=0)
@@ -153,7 +167,7 @@ def _findings_by_cells(results: StudyResults, facts: dict[str, np.ndarray]) -> l
     for lead, rows in results.lines(along, any_holds):
         parts = [f"{fact} {stretch(along, values, holds[rows])}" for fact, holds in facts.items()]
         findings.append(sentence(lead + joined(parts)))
-    return findings
+    return findings, results.first_quoted(along, any_holds)
 
 
 def _cooperation_chart(
@@ -167,7 +181,7 @@ def _cooperation_chart(
     return surface(
         results,
         "cooperation_region",
-        f"The paper's choice at each offer, by the {results.label(method)}.",
+        f"Which earns most: {results.label(method)}, thresholds alone, or refusing.",
         (_PRICE, _LEVEL),
         outcome,
         categories=_OUTCOMES,
@@ -183,9 +197,10 @@ def accept_region(results: StudyResults) -> Section | None:
     tables = {}
     charts = []
     findings: list[str] = []
+    quoted: dict[str, Any] = {}
     prices = _break_even_prices(results)
     if prices:
-        tables["accept_boundary"], chart, findings = _boundaries(results, prices)
+        tables["accept_boundary"], chart, findings, quoted = _boundaries(results, prices)
         charts.append(chart)
 
     table = results.table_of()
@@ -193,15 +208,15 @@ def accept_region(results: StudyResults) -> Section | None:
     for method in methods:
         accepts = results.accepts(method)
         table[f"{method}_accepts"] = pd.arrays.BooleanArray(accepts, mask=results.failed(method))
-        facts[f"the {results.label(method)} accepts"] = accepts
+        facts[f"{results.label(method)} beats refusing"] = accepts
     if results.has("independent"):
         accepting = results.values("independent", "accepting_members")
         table["accepting_alone"] = accepting
-        facts["a member accepts with thresholds alone"] = accepting > 0
+        facts["with thresholds alone a member takes its offer"] = accepting > 0
     if not prices or (methods and results.label(methods[0]) not in prices):
-        findings = _findings_by_cells(results, facts)
+        findings, quoted = _findings_by_cells(results, facts)
     if results.has("sqa"):
-        findings += about_the_promise(results, results.accepts("sqa"), "where it accepts")
+        findings += about_the_promise(results, results.accepts("sqa"), "where it beats refusing")
 
     if methods and results.has("independent"):
         wins = results.cooperates(methods[0])
@@ -210,5 +225,5 @@ def accept_region(results: StudyResults) -> Section | None:
         if _PRICE in results.varied:
             charts.append(_cooperation_chart(results, methods[0], wins, unknown))
     tables["accept_region"] = table
-    question = "As the paper compares: which offers pay with thresholds alone, or all together?"
-    return Section("Accept regions", question, findings, tables, charts)
+    question = "At which offers does each of these plans earn as much as refusing?"
+    return Section("Against refusing", question, findings, tables, charts, quoted=quoted)

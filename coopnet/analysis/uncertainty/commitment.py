@@ -8,7 +8,13 @@ from coopnet.analysis.charts import sliced
 from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import opening, paragraph, percent, rough
 from coopnet.analysis.places import Part
-from coopnet.analysis.plan_names import ALONE, POOL_SOME, REJECT, buyer_plan_words, plan_words
+from coopnet.analysis.plan_names import (
+    REFUSING,
+    as_in_tables,
+    buyer_plan_words,
+    kind_of,
+    plan_words,
+)
 from coopnet.analysis.study_results import StudyResults
 from coopnet.analysis.uncertainty import estimates
 from coopnet.model.comparison import pays
@@ -18,7 +24,7 @@ from coopnet.model.thresholds import LEVEL_FIELDS
 _METHOD = "commitment"
 # The bad end of a figure is its value in one sample of twenty.
 _BAD_TAIL = 0.05
-_NO_RULE = "no simple rule was found at the nominal figures, or none of its trials succeeded"
+_NO_RULE = "no levels were found for the stated figures, or none of their trials succeeded"
 
 
 def _is_protected(results: StudyResults) -> np.ndarray:
@@ -39,7 +45,9 @@ def _fills_and_margins(results: StudyResults) -> tuple[np.ndarray, np.ndarray]:
     takes_part = results.by_member(_METHOD, "pools") + results.by_member(_METHOD, "offer_taken") > 0
     is_promised = takes_part & _is_protected(results)[:, None]
     own_fill = np.where(is_promised, results.by_member(_METHOD, "own_fill_rate"), 1).min(axis=1)
-    fill = np.minimum(external_fill, own_fill)
+    # A plan that takes no offer has no fill rate.
+    takes_any = (results.by_member(_METHOD, "offer_taken") > 0).any(axis=1)
+    fill = np.where(takes_any, np.minimum(external_fill, own_fill), np.nan)
     if not results.study.buyers:
         return fill, fill - results.values(_METHOD, "service_level")
 
@@ -47,7 +55,8 @@ def _fills_and_margins(results: StudyResults) -> tuple[np.ndarray, np.ndarray]:
     margins = results.by_buyer(_METHOD, "fill_rate") - promises
     # Protected own customers get the highest promise.
     own_margin = own_fill - promises.max(axis=1)
-    return fill, np.fmin(np.fmin.reduce(margins, axis=1), own_margin)
+    margin = np.fmin(np.fmin.reduce(margins, axis=1), own_margin)
+    return fill, np.where(takes_any, margin, np.nan)
 
 
 def _plans(results: StudyResults, points: np.ndarray) -> list[str | None]:
@@ -59,9 +68,7 @@ def _plans(results: StudyResults, points: np.ndarray) -> list[str | None]:
     buyers_taken = results.by_buyer(_METHOD, "taken")[points] if study.buyers else None
     plans: list[str | None] = []
     for at, (taken, pools) in enumerate(zip(all_taken, all_pools, strict=True)):
-        kind = ALONE if taken.any() else REJECT
-        if pools.any():
-            kind = POOL_SOME
+        kind = kind_of(taken, pools)
         if np.isnan(taken).any():
             plans.append(None)
         elif buyers_taken is not None:
@@ -93,8 +100,8 @@ def _about_place(row: pd.Series, a_period: str, has_several_promises: bool) -> l
     """Put one row of the commitment table into sentences."""
     if pd.isna(row["plan"]):
         return [_NO_RULE]
-    rule = f"the rule for the nominal figures ({row['plan']})"
     promises = row["plan"] != "reject"
+    rule = f"the plan for the stated figures ({row['plan'] if promises else REFUSING})"
     has_tails = row["samples"] >= estimates.FOR_TAILS
     if not promises:
         texts = [f"{rule} makes no promise"]
@@ -103,13 +110,13 @@ def _about_place(row: pd.Series, a_period: str, has_several_promises: bool) -> l
         texts = [f"{rule} breaks the promise in {share} of the samples"]
         if has_tails and not has_several_promises:
             fill_percent = np.floor(1000 * row["fill_rate_5%"]) / 10
-            texts.append(f"in 19 samples of 20 it fills {fill_percent:g}% or more")
+            texts.append(f"in 19 samples of 20 it serves {fill_percent:g}% of the orders or more")
     else:
         texts = [f"{rule} keeps the promise in all {row['samples']:,} samples"]
 
     if not np.isnan(row["mean_regret_if_kept"]):
         mean = estimates.Estimate.of(row, "mean_regret_if_kept").as_amount()
-        text = f"it earns {mean}{a_period} less on average than the best plan for the true figures"
+        text = f"it earns {mean}{a_period} less on average than if the true figures were known"
         if row["broken_share"]:
             text = f"where it keeps the promise, {text}"
         if has_tails:
@@ -118,7 +125,7 @@ def _about_place(row: pd.Series, a_period: str, has_several_promises: bool) -> l
 
     below_rejecting = row["below_rejecting_share"]
     if promises and below_rejecting:
-        texts.append(f"it earns less than rejecting in {percent(below_rejecting)} of the samples")
+        texts.append(f"it earns less than refusing in {percent(below_rejecting)} of the samples")
     return texts
 
 
@@ -129,26 +136,30 @@ def _caveats(results: StudyResults, broken: np.ndarray) -> list[str]:
         caveats.append(f"No profit here counts a penalty for a broken promise{besides}.")
     if results.study.is_variable:
         caveats.append(
-            "With variability the fill rates are simulated, and the regrets are only rough."
+            "With variability the fill rates are simulated, and the profit lost is only rough."
         )
     elif np.nanmax(results.values(_METHOD, "profit_error"), initial=0):
-        caveats.append("The rule is simulated here, so these figures are approximate.")
+        caveats.append("The levels are simulated here, so these figures are approximate.")
     return caveats
 
 
 def _chart(results: StudyResults, margin: np.ndarray, regret_if_kept: np.ndarray) -> Chart:
     tables = {
-        "fill rate above the promise (points)": 100 * margin,
-        f"regret{results.a_period}, where the promise is kept": regret_if_kept,
+        "fill rate less the promise (percentage points)": 100 * margin,
+        f"profit lost{results.a_period}, where the promise is kept": regret_if_kept,
     }
 
     def draw(parts: list[Part]) -> list[Panel]:
-        panels = estimates.cumulative_panels(tables, "the rule", parts)
+        panels = estimates.cumulative_panels(tables, "the plan for the stated figures", parts)
         panels[0].series.append(Series("promised", np.zeros(2), np.array([0.0, 100]), "reference"))
         return panels
 
     places = results.across_samples
-    caption = "Regret is what the best plan for a sample's own figures earns over the rule."
+    caption = (
+        "A curve's height is the share of the samples at or below that value. A fill rate left of "
+        "the dotted line breaks the promise. The profit lost, which the tables call regret, is "
+        "what the recommended plan for a sample's own figures would earn more."
+    )
     return sliced(places, places.varied, "commitment", caption, draw)
 
 
@@ -187,7 +198,7 @@ def commitment(results: StudyResults) -> Section | None:
     rule_points = results.points_by_place[:, 0] + tried.argmax(axis=1)
 
     table = places.table_of(
-        plan=_plans(results, rule_points),
+        plan=as_in_tables(_plans(results, rule_points)),
         samples=samples,
         **estimates.share(broken.sum(axis=1), samples).columns("broken_share"),
         **{"fill_rate_5%": estimates.quantile(fill, _BAD_TAIL).value},
@@ -218,10 +229,12 @@ def commitment(results: StudyResults) -> Section | None:
     ]
     findings = [paragraph(lead, texts) for lead, texts in paragraphs]
     return Section(
-        "The risk of committing",
-        "If the members run the rule that is best at the nominal figures, what can go wrong?",
+        "What if the members act now?",
+        "They set the levels that are recommended for the stated figures, and keep to them "
+        "whichever sample turns out to be true. Does the promise hold, and what profit is lost?",
         findings + _caveats(results, broken),
         tables,
         [_chart(results, margin, regret_if_kept)],
         headline=opening(*paragraphs[0]),
+        quoted=places.first_quoted(None, promises),
     )

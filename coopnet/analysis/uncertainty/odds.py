@@ -1,14 +1,22 @@
-"""Over a study's samples: how often each plan is best, and what the best plan gains."""
+"""Over a study's samples: how often each plan is advised, and what the advised plan gains."""
 
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.advice import GAIN, OVER_REJECTING, PROFIT, Advice, advice_of
+from coopnet.analysis.advice import (
+    GAIN,
+    IN_TABLES,
+    OVER_REFUSING,
+    OVER_THRESHOLDS,
+    PROFIT,
+    Advice,
+    advice_of,
+)
 from coopnet.analysis.charts import curves, sliced
 from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import opening, paragraph, percent, rough
 from coopnet.analysis.places import Part, Places
-from coopnet.analysis.plan_names import POOL_SOME
+from coopnet.analysis.plan_names import POOL_SOME, as_in_tables
 from coopnet.analysis.study_results import StudyResults
 from coopnet.analysis.uncertainty import estimates
 
@@ -17,10 +25,15 @@ _QUANTILES = {"5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95}
 _MOST_DRAWN = 6
 _MOST_RUNNERS_UP = 3
 _EARNS = {
-    GAIN: "over the members alone, the best plan gains",
-    OVER_REJECTING: "over rejecting, the best plan gains",
-    PROFIT: "the best plan earns",
+    OVER_REFUSING: "over refusing, {plan} gains",
+    GAIN: "of that, pooling adds",
+    OVER_THRESHOLDS: "over thresholds alone, it gains",
+    PROFIT: "{plan} earns",
 }
+_HOW_TO_READ = (
+    "A range in brackets, or after ±, is how far a figure could be off because the samples are "
+    "only so many (a 95% interval). It takes the study's uncertain ranges as true."
+)
 
 
 def likeliest(advice: Advice) -> tuple[list[str], np.ndarray]:
@@ -44,37 +57,44 @@ def _code_counts(codes: np.ndarray, code_count: int) -> np.ndarray:
     return counts.reshape(-1, code_count)
 
 
-def _about_plans(names: list[str], plan: np.ndarray, kind: np.ndarray) -> list[str]:
+def _about_plans(advice: Advice, plan: np.ndarray, kind: np.ndarray) -> list[str]:
     """Say how often each plan is best, over the samples of one place."""
+    names = advice.plans
     samples = len(plan)
     counts = np.bincount(plan)
     shares = estimates.share(counts, samples)
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     first, *runners_up = order[: 1 + _MOST_RUNNERS_UP].tolist()
     noun = "samples" if samples > 1 else "sample"
-    texts = [f"in {shares.as_percent(first)} of {samples:,} {noun} the advice is: {names[first]}"]
+    often = f"in {shares.as_percent(first)} of {samples:,} {noun}"
+    texts = [f"{often} {advice.name} is: {names[first]}"]
     if runners_up:
         parts = [f"{names[other]}, in {percent(shares.value[other])}" for other in runners_up]
         texts.append(f"otherwise it is: {'; '.join(parts)}")
     pools = kind <= POOL_SOME
     if len(np.unique(plan[pools])) > 1:
         pooling = estimates.share(pools.sum(keepdims=True), samples)
-        texts.append(f"pooling in some form is best in {pooling.as_percent(0)}")
+        texts.append(f"it pools in some form in {pooling.as_percent(0)}")
     return texts
 
 
-def _about_gain(name: str, values: np.ndarray, a_period: str) -> list[str]:
+def _about_gain(earns: str, values: np.ndarray, a_period: str) -> list[str]:
     """Give the mean and spread of a gain, over the samples of one place."""
     count = np.isfinite(values).sum()
     if not count:
         return []
     table = values[None, :]
-    text = f"{_EARNS[name]} {estimates.mean(table).as_amount()}{a_period} on average"
+    text = f"{earns} {estimates.mean(table).as_amount()}{a_period} on average"
     if count >= estimates.FOR_TAILS:
         low = estimates.quantile(table, 0.05).value[0]
         high = estimates.quantile(table, 0.95).value[0]
         text += f", and from {rough(low)} to {rough(high)} in nine samples of ten"
     return [text]
+
+
+def _ever_pools(results: StudyResults, advice: Advice) -> np.ndarray:
+    """Return the places at which the plan pools in some sample."""
+    return advice.kind[results.points_by_place].min(axis=1) <= POOL_SOME
 
 
 def _paragraphs(
@@ -83,13 +103,13 @@ def _paragraphs(
     """Return the lead and the sentences of a paragraph, for each of a few places."""
     plan = advice.plan.reshape(-1, results.study.samples)
     kind = advice.kind.reshape(-1, results.study.samples)
-    ever_pools = kind.min(axis=1) <= POOL_SOME
     caveat = "by an approximate method, " if "approximate" in advice.basis else ""
     paragraphs = []
-    for lead, (place,) in results.across_samples.lines(None, ever_pools):
-        texts = _about_plans(advice.plans, plan[place], kind[place])
+    for lead, (place,) in results.across_samples.lines(None, _ever_pools(results, advice)):
+        texts = _about_plans(advice, plan[place], kind[place])
         for name, table in gains.items():
-            texts += _about_gain(name, table[place], results.a_period)
+            earns = _EARNS[name].format(plan=advice.name)
+            texts += _about_gain(earns, table[place], results.a_period)
         paragraphs.append((caveat + lead, texts))
     return paragraphs
 
@@ -102,7 +122,7 @@ def _odds_table(places: Places, advice: Advice, samples: int) -> pd.DataFrame:
     tally = tally.sort_values(["place", "count"], ascending=[True, False], ignore_index=True)
     counts = tally["count"].to_numpy()
     table = places.points.iloc[tally["place"]].assign(
-        plan=np.array(advice.plans, dtype=object)[tally["plan"]],
+        plan=as_in_tables(advice.plans)[tally["plan"]],
         samples=counts,
         **estimates.share(counts, samples).columns("share"),
     )
@@ -118,13 +138,15 @@ def _distribution_table(places: Places, gains: dict[str, np.ndarray]) -> pd.Data
             statistics[label] = estimates.quantile(values, level)
         for label, estimate in statistics.items():
             columns = estimate.columns("value")
-            tables.append(places.table_of(figure=name, statistic=label, **columns))
+            tables.append(
+                places.table_of(figure=IN_TABLES[name], meaning=name, statistic=label, **columns)
+            )
     return pd.concat(tables, ignore_index=True)
 
 
 def _sample_table(results: StudyResults, advice: Advice) -> pd.DataFrame:
-    plan = pd.Categorical.from_codes(advice.plan, advice.plans)
-    figures = {name.replace(" ", "_"): values for name, values in advice.figures.items()}
+    plan = pd.Categorical.from_codes(advice.plan, as_in_tables(advice.plans))
+    figures = {IN_TABLES[name].replace(" ", "_"): values for name, values in advice.figures.items()}
     return results.table_of(**results.inputs, plan=plan, **figures)
 
 
@@ -134,8 +156,8 @@ def _odds_chart(places: Places, advice: Advice) -> Chart:
     codes = codes.reshape(len(places.points), -1)
     shares = estimates.share(_code_counts(codes, len(names)), codes.shape[1])
     percents = 100 * shares.value
-    label = "best in (% of samples)"
-    caption = "How often each plan is best."
+    label = "share of the samples (%)"
+    caption = f"How often each plan is {advice.name}."
     along = places.main_axis
     if along and places.numeric and len(places.axis_values[along]) > 2:
         lines = dict(zip(names, percents.T, strict=True))
@@ -157,14 +179,17 @@ def _odds_chart(places: Places, advice: Advice) -> Chart:
     return chart
 
 
-def _distribution_chart(results: StudyResults, gains: dict[str, np.ndarray]) -> Chart:
+def _distribution_chart(results: StudyResults, plan: str, gains: dict[str, np.ndarray]) -> Chart:
     labelled = {name + results.in_label: table for name, table in gains.items()}
 
     def draw(parts: list[Part]) -> list[Panel]:
-        return estimates.cumulative_panels(labelled, "best plan", parts)
+        return estimates.cumulative_panels(labelled, plan, parts)
 
     places = results.across_samples
-    caption = "What the best plan gains, where it is chosen with each sample's figures known."
+    caption = (
+        f"What {plan} gains, if it is chosen with each sample's figures known. A curve's height "
+        "is the share of the samples that gain that much or less."
+    )
     return sliced(places, places.varied, "gain_distribution", caption, draw)
 
 
@@ -181,16 +206,24 @@ def odds(results: StudyResults) -> Section | None:
     findings = [paragraph(lead, texts) for lead, texts in paragraphs]
     if not results.recommending:
         findings.append(advice.basis)
+    elif GAIN in gains:
+        findings.append(
+            "To pool is to serve outside orders from each other's stock. What that adds is over "
+            "the members alone at their best."
+        )
+    findings.append(_HOW_TO_READ)
     tables = {
         "odds": _odds_table(places, advice, samples),
         "gain_distribution": _distribution_table(places, gains),
         "samples": _sample_table(results, advice),
     }
     return Section(
-        "The odds",
-        "How often is each plan best, and what does the best plan gain?",
+        "How sure is the advice?",
+        "Each sample is one set of figures that could be the true ones, drawn from the study's "
+        "uncertain ranges and then solved. The more samples call for a plan, the surer it is.",
         findings,
         tables,
-        [_odds_chart(places, advice), _distribution_chart(results, gains)],
+        [_odds_chart(places, advice), _distribution_chart(results, advice.name, gains)],
         headline=opening(*paragraphs[0]),
+        quoted=places.first_quoted(None, _ever_pools(results, advice)),
     )

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from coopnet.analysis.advice import PROFIT, Advice, advice_of
+from coopnet.analysis.advice import GAIN, IN_TABLES, PROFIT, Advice, advice_of
 from coopnet.analysis.charts import about_thinning, sliced
 from coopnet.analysis.parts import Chart, Panel, Section, Series
 from coopnet.analysis.phrases import axis_label, axis_name, joined, opening, paragraph, percent
 from coopnet.analysis.places import Part, Places
+from coopnet.analysis.plan_names import as_in_tables
 from coopnet.analysis.study_results import StudyResults
 from coopnet.analysis.uncertainty import estimates
 from coopnet.analysis.uncertainty.indices import FEWEST_SAMPLES, sobol_indices
@@ -121,9 +122,10 @@ def _about_indices(figure: str, table: pd.DataFrame) -> list[str]:
     """Say which inputs matter, from the rows of the index table for one place and figure."""
     total = estimates.Estimate.of(table, "total")
     names = [axis_name(axis) for axis in table["input"]]
+    subject = figure if figure == GAIN else f"the {figure}"
     texts = [
-        f"the {figure} depends most on {names[0]}, which has a part in {total.as_percent(0)} of "
-        "its variance"
+        f"{subject} depends most on {names[0]}, which has a part in {total.as_percent(0)} of "
+        "its uncertainty"
     ]
     runners_up = np.flatnonzero(total.value >= _SLIGHT)[1:_MOST_NAMED].tolist()
     if runners_up:
@@ -136,8 +138,8 @@ def _about_indices(figure: str, table: pd.DataFrame) -> list[str]:
     explained = table["variance_explained"].iloc[0]
     if explained < _ROUGH:
         texts.append(
-            "these indices are rough: the surface that they come from predicts only "
-            f"{percent(explained)} of the variance, so raise `samples`"
+            "these shares are rough: the fit that they come from explains only "
+            f"{percent(explained)} of the uncertainty, so raise `samples`"
         )
     return texts
 
@@ -159,6 +161,10 @@ def _about_ranges(table: pd.DataFrame, names: list[str], plan: np.ndarray) -> li
     ]
 
 
+def _has_indices(chosen: _ChosenPlaces, indices: pd.DataFrame) -> np.ndarray:
+    return np.isin(range(len(chosen.rows)), indices["place"])
+
+
 def _paragraphs(
     chosen: _ChosenPlaces,
     indices: pd.DataFrame,
@@ -166,7 +172,7 @@ def _paragraphs(
     range_table: pd.DataFrame | None,
 ) -> list[tuple[str, list[str]]]:
     """Return the lead and the sentences of each paragraph, for a few of the places."""
-    has_indices = np.isin(range(len(chosen.rows)), indices["place"])
+    has_indices = _has_indices(chosen, indices)
     paragraphs = []
     for lead, (place,) in chosen.places.lines(None, has_indices):
         for figure, rows in indices[indices["place"] == place].groupby("figure", sort=False):
@@ -189,8 +195,11 @@ def _index_bars(label: str, rows: pd.DataFrame, column: str) -> Series:
 
 def _index_panel(title: str, rows: pd.DataFrame) -> Panel:
     top = rows.dropna(subset="total").head(_MOST_BARS)
-    series = [_index_bars("in all", top, "total"), _index_bars("by itself", top, "first_order")]
-    return Panel(title, "", "share of the variance (%)", series, y_range=(0, 100))
+    series = [
+        _index_bars("with other inputs too", top, "total"),
+        _index_bars("by itself", top, "first_order"),
+    ]
+    return Panel(title, "", "share of the uncertainty (%)", series, y_range=(0, 100))
 
 
 def _index_chart(places: Places, table: pd.DataFrame) -> Chart:
@@ -202,8 +211,9 @@ def _index_chart(places: Places, table: pd.DataFrame) -> Chart:
         return panels or [Panel("nothing varies here", "", "")]
 
     caption = (
-        "Sobol' indices with 95% intervals: each input's share of the variance by itself, and in "
-        "all, with what it makes together with others."
+        "Each input's share of the uncertainty (its Sobol' index), with 95% intervals. The share "
+        "by itself would go if only that input were known. The other adds what it causes together "
+        "with other inputs, so those can sum to more than 100%."
     )
     chart = sliced(places, places.varied, "sensitivity", caption, draw, most=2)
     chart.columns = 2
@@ -233,19 +243,25 @@ def _turning_chart(chosen: _ChosenPlaces, advice: Advice) -> Chart:
             x, odds = _odds_along(column.to_numpy(), plan, len(names))
             series = [Series(name, x, y) for name, y in zip(names, odds.T, strict=True)]
             label = f"mean {axis_label(axis)}" if axis in chosen.mean_axes else axis_label(axis)
-            panels[axis] = Panel(title, label, "best in (% of samples)", series, y_range=(-3, 103))
+            panels[axis] = Panel(
+                title, label, "share of the samples (%)", series, y_range=(-3, 103)
+            )
             movement[axis] = odds.var(axis=0).sum()
         ranked = sorted(panels, key=lambda axis: -movement[axis])
         return [panels[axis] for axis in ranked[:_MOST_PANELS]]
 
-    caption = "How often each plan is best along each input, from the one that moves it most."
+    caption = f"How often each plan is {advice.name}, as each input goes from low to high."
+    caption += " The input that moves the advice most comes first."
     return sliced(chosen.places, chosen.places.varied, "advice_by_input", caption, draw, most=1)
 
 
 def sensitivity(results: StudyResults) -> Section:
     """Report the inputs' Sobol' indices, and the ranges of them in which the advice turns."""
-    title = "What matters"
-    question = "Which inputs move the gain, and where does the advice turn?"
+    title = "Which figures are worth finding out?"
+    question = (
+        "The gain differs from sample to sample. An input's share of that uncertainty (of the "
+        "variance) tells how much it would help to know the input exactly."
+    )
     if results.study.samples < FEWEST_SAMPLES:
         finding = f"To tell what matters takes {FEWEST_SAMPLES} samples or more. Raise `samples`."
         return Section(title, question, [finding], {}, [])
@@ -262,12 +278,15 @@ def sensitivity(results: StudyResults) -> Section:
     tables = {}
     charts = []
     if len(indices):
-        tables["sensitivity"] = chosen.with_axes(indices)
+        named = indices.assign(figure=indices["figure"].map(IN_TABLES))
+        named.insert(2, "meaning", indices["figure"])
+        tables["sensitivity"] = chosen.with_axes(named)
         charts.append(_index_chart(chosen.places, indices))
     range_table = None
     if advice:
         range_table = _range_table(chosen, advice)
-        tables["advice_ranges"] = chosen.with_axes(range_table)
+        plans = as_in_tables(range_table["plan"].tolist())
+        tables["advice_ranges"] = chosen.with_axes(range_table.assign(plan=plans))
         if len(advice.plans) > 1:
             charts.append(_turning_chart(chosen, advice))
 
@@ -275,4 +294,6 @@ def sensitivity(results: StudyResults) -> Section:
     findings = [paragraph(lead, texts) for lead, texts in paragraphs]
     if chosen.is_thinned:
         findings.append(f"This covers {len(chosen.rows)} evenly chosen places of the grid.")
-    return Section(title, question, findings, tables, charts, headline=opening(*paragraphs[0]))
+    quoted = chosen.places.first_quoted(None, _has_indices(chosen, indices))
+    headline = opening(*paragraphs[0])
+    return Section(title, question, findings, tables, charts, headline, quoted=quoted)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from coopnet.analysis import claims
 from coopnet.analysis.decision.explorer import explorer
 from coopnet.analysis.parts import Chart, Printed, Section
-from coopnet.analysis.sections import flagged_rows, sections, study_warnings
+from coopnet.analysis.sections import COMPARED, flagged_rows, sections, study_warnings
 from coopnet.analysis.study_results import StudyResults
 from coopnet.base.files import replacing, write_text
 from coopnet.base.periods import a_unit
@@ -134,7 +134,7 @@ def _set_up(study: Study) -> dict[str, str]:
         facts[f"axis {axis}"] = _axis_text(values)
     for axis, spread in study.uncertain.items():
         nominal = "the stated one" if spread.is_factor else f"{spread.nominal:g}"
-        facts[f"uncertain {axis}"] = f"{spread}; the nominal value is {nominal}"
+        facts[f"uncertain {axis}"] = f"{spread}; the value to plan on is {nominal}"
     if study.uncertain:
         facts["samples"] = f"{study.samples:,}, of a Sobol' sequence with seed {study.seed}"
     for name, case in list(study.cases.items())[:_PREVIEW_ROWS]:
@@ -155,7 +155,7 @@ def _main_result(study: Study, analyses: dict[str, Section]) -> dict[str, Any]:
     """
     for name in [*(study.report or ()), *analyses]:
         section = analyses[name]
-        if section.question and section.findings:
+        if name != COMPARED and section.question and section.findings:
             shown = None
             if section.charts:
                 chart = section.charts[0]
