@@ -68,6 +68,7 @@ def chart_data(chart: Chart) -> str:
     return _packed_json(
         {
             "controls": list(views.controls.items()),
+            "start": views.start,
             "views": [[_panel_data(panel) for panel in view] for view in views.panels],
             "columns": chart.columns,
             "range": colour_range([panel for view in views.panels for panel in view]),

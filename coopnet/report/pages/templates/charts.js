@@ -226,7 +226,7 @@ async function draw(figure) {
   };
   const live = element("div", { className: "interactive" }, grid, key);
   figure.prepend(live);
-  live.prepend(controlsFor(data.controls, null, show));
+  live.prepend(controlsFor(data.controls, data.start, show));
   figure.classList.add("live");
 }
 
