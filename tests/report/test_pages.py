@@ -237,7 +237,7 @@ def test_without_scripts_and_the_index(study, opened):
     assert fits_its_width(page)
     write_index(study[0].parents[1])
     page = opened(study[0].parents[1] / "index.html", width=360)
-    assert "Profit, alone" in page.locator(".result").inner_text()
+    assert "Profit, thresholds alone" in page.locator(".result").inner_text()
     assert fits_its_width(page)
 
 
