@@ -12,7 +12,7 @@ own_service: free           # free, always or protected: may own customers be re
 max_stock: 20               # leave this out, and the limit is raised until it no longer matters
 
 methods: [independent, exact]   # also lp, sqa (identical members) and index (many members)
-# simple_rule: true         # also find the levels to set, in a quarter of a second a point
+simple_rule: true           # find the levels to set; without this a large grid is far quicker
 
 grid:                       # every combination is solved; add values, and only those are new work
   external_price: {from: 10, to: 100, step: 10}     # a bare field sets it for all members

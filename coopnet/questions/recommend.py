@@ -44,6 +44,8 @@ class Advice:
     # What the model holds that only `lp` heeds. Nothing can then be compared.
     unheeded: list[str]
     buyer_search: BuyerSearch | None = None
+    # The plans to follow, for a part of some advice whose verdicts are in already.
+    settled: BestPlans | None = None
 
     @cached_property
     def verdicts(self) -> Verdicts:
@@ -52,7 +54,7 @@ class Advice:
     @property
     def best(self) -> BestPlans:
         """The plans to follow."""
-        return self.verdicts.plans
+        return self.settled or self.verdicts.plans
 
     @cached_property
     def whole(self) -> Answers:

@@ -138,7 +138,7 @@ class Replay:
         if tuned.keeps:
             judged = _judged(self.rules[tuned.routing], tuned, premium, service_level)
             answer = _answer_of(judged, premium)
-            for warning in _about_opening_stock(judged, self.per, "of the network"):
+            for warning in _about_opening_stock(judged, self.per, "of the pooled plan"):
                 answer.note(0, warning)
             add_rule(answer, 0, tuned)
         else:

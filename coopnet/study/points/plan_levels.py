@@ -51,7 +51,7 @@ def _part_of(advice: Advice, at: int) -> Advice:
     ]
     figures = best.actions[one], best.profit[one], best.error[one], best.bound[one]
     return replace(
-        advice, contracts=advice.contracts[one], best=BestPlans(alone, poolings, *figures)
+        advice, contracts=advice.contracts[one], settled=BestPlans(alone, poolings, *figures)
     )
 
 
