@@ -42,7 +42,7 @@ def lead(result: Result, plant: PlantFacts) -> list[str]:
     return lines
 
 
-def _products(result: Result, plant: PlantFacts) -> list[Block]:
+def products(result: Result, plant: PlantFacts) -> list[Block]:
     if len(plant.products) == 1:
         return []
     is_taken = any(product.promises for product in plant.products)
@@ -69,20 +69,20 @@ def _products(result: Result, plant: PlantFacts) -> list[Block]:
     return [Table(f"By product, {a_unit(result.per)}", headings, rows, lines)]
 
 
-def _promises(result: Result, plant: PlantFacts) -> list[Block]:
-    promises = [(product, each) for product in plant.products for each in product.promises]
-    if not promises:
+def promises(result: Result, plant: PlantFacts) -> list[Block]:
+    made = [(product, each) for product in plant.products for each in product.promises]
+    if not made:
         return []
     rows = []
-    for product, promise in promises:
+    for product, promise in made:
         names = [name for name in (product.product, promise.buyer) if name]
         figures = [rate(promise.fill_rate), chance(promise.chance_kept)]
         rows.append([*names, promise_wording.promise(promise), *figures])
-    product, promise = promises[0]
+    product, promise = made[0]
     keys = [key for key, name in (("product", product.product), ("buyer", promise.buyer)) if name]
     filled = "filled" if plant.orders_are_drawn else "filled on the log"
     lines = []
-    if len(promises) > 1:
+    if len(made) > 1:
         lines.append(
             "Each product's promise is planned by itself. The chance that every one is kept is "
             f"{chance(plant.chance_all_kept)}."
@@ -93,7 +93,7 @@ def _promises(result: Result, plant: PlantFacts) -> list[Block]:
     return [Table("The promises", [*keys, "promise", filled, "kept next year"], rows, lines)]
 
 
-def _lines(plant: PlantFacts) -> Table:
+def line_loads(plant: PlantFacts) -> Table:
     rows = []
     for line in plant.lines:
         shares = line.own, line.outside, line.setups, line.load, line.load_with_every_order
@@ -127,7 +127,7 @@ def details(result: Result, tender: Tender, plant: PlantFacts) -> list[Block]:
         promise_wording.buyers_table(result, tender, with_promises=False) if tender.buyers else [],
         lines + log_wording.backtest(result),
         *levels_wording.to_set(result),
-        *_promises(result, plant),
-        *_products(result, plant),
-        _lines(plant),
+        *promises(result, plant),
+        *products(result, plant),
+        line_loads(plant),
     ]

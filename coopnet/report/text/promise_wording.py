@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from coopnet.base.periods import a_unit
+from coopnet.model.buyer import Buyer
 from coopnet.model.plant_facts import ProductPromise
 from coopnet.model.results import Result, ServedBuyer, Unseen
 from coopnet.model.tender import BuyerOutcome, Tender
@@ -11,7 +12,7 @@ from coopnet.report.text.log_wording import chance
 from coopnet.report.text.wording import Block, Table, money, rate
 
 
-def promise(buyer: BuyerOutcome | ServedBuyer | ProductPromise) -> str:
+def promise(buyer: Buyer | BuyerOutcome | ServedBuyer | ProductPromise) -> str:
     each = "" if buyer.measured_per == "year" else f" each {buyer.measured_per}"
     return f"{100 * buyer.service_level:g}%{each}"
 

@@ -115,12 +115,20 @@ def _stock_table(review: Review) -> Table:
     return Table("Stock in the replay", ["member", "at the start", "now"], rows)
 
 
+def buyers_table(review: Review) -> Block:
+    chances = [] if review.status in _YEAR_IS_OVER else [b.chance_kept for b in review.buyers]
+    return served_table(review.buyers, review.per, chances)
+
+
+def records(review: Review) -> list[Block]:
+    """Demand, stock and each week."""
+    blocks: list[Block] = [_demand_table(review)] if review.demand else []
+    return [*blocks, _stock_table(review), _week_table(review)]
+
+
 def details(review: Review) -> list[Block]:
     """What follows the lead."""
-    chances = [] if review.status in _YEAR_IS_OVER else [b.chance_kept for b in review.buyers]
-    blocks = [served_table(review.buyers, review.per, chances)]
+    blocks = [buyers_table(review)]
     if review.new_levels:
         blocks.append(levels_table(review.new_levels, "The new levels", review.new_levels_by_buyer))
-    if review.demand:
-        blocks.append(_demand_table(review))
-    return [*blocks, _stock_table(review), _week_table(review)]
+    return blocks + records(review)
