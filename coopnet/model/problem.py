@@ -1,7 +1,7 @@
 """The question that every command and study asks: who, facing what demand, on what terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
 from typing import ClassVar
@@ -107,6 +107,8 @@ class Problem:
     members: tuple[Member, ...]
     demand: Demand
     contract: Contract
+    # The name of its one product, for a brief. It changes no answer.
+    product: str | None = field(default=None, compare=False)
 
     @cached_property
     def network(self) -> Network:

@@ -11,7 +11,7 @@ from coopnet.model.closures import GivenClosures, checked_closures
 from coopnet.model.contract import Contract
 from coopnet.model.member import Member, Members, check_number, named, period_of
 from coopnet.model.orders import OrderLog
-from coopnet.model.plant import plant_features
+from coopnet.model.plant import has_several_products, plant_features
 from coopnet.model.problem import Problem
 from coopnet.questions.one_product import NextYear, state_product
 from coopnet.questions.plant.stating import PlantStatement, about_products_left_out, rows_in_log
@@ -81,6 +81,7 @@ def state_problem(
 
     left_out = about_products_left_out(rows, buyers, orders)
     rows, warnings = rows_in_log(rows, orders)
+    product = None if has_several_products(rows) else rows[0].product
     if plant_features(rows, bool(closures)):
         table = Members(rows, per, getattr(members, "places", None))
         plant = PlantStatement(table, contract, orders, next_year, buyers, closures, plans)
@@ -91,6 +92,8 @@ def state_problem(
         if buyers is not None:
             buyers = checked_buyers(buyers, getattr(orders, "product", None))
         problem, more = state_product(rows, contract, orders, next_year, buyers, plans)
+    if product:
+        problem = replace(problem, product=product)
     return Stated(problem, per, warnings + left_out + more)
 
 
