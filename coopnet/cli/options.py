@@ -227,6 +227,9 @@ def add_solve_options(parser: Parser) -> None:
         "the network takes only these members' offers, or these buyers (default: it chooses)",
     )
     parser.add_argument(
+        "--no-nearby", action="store_true", help="leave other prices and promises out of the brief"
+    )
+    parser.add_argument(
         "--terms",
         action=argparse.BooleanOptionalAction,
         help="find the walk-away price, and show other break-even terms "

@@ -17,7 +17,6 @@ from coopnet.cli.asking import (
     show,
     showing_progress,
 )
-from coopnet.cli.progress import Status, showing
 from coopnet.io.levels.levels_export import check_levels_path
 from coopnet.io.members.fitted_table import write_fitted_table
 from coopnet.model.levels import levels_of
@@ -92,8 +91,9 @@ def solve_command(arguments: Namespace) -> None:
     for answer, path in policies:
         coopnet.write_policy(answer, path)
     if arguments.brief:
-        with showing(lambda: Status("Solving the offers nearby, for the brief")):
-            coopnet.write_brief(result, arguments.brief)
+        with showing_progress(arguments, ()) as options:
+            nearby, progress = not arguments.no_nearby, options["progress"]
+            coopnet.write_brief(result, arguments.brief, nearby=nearby, progress=progress)
     if arguments.write_lp:
         _write_lp(arguments, result)
     if arguments.levels and levels_of(result):

@@ -58,8 +58,9 @@ class Record:
         return _as_json(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy holds no policy, since that would hold the solver's working state."""
-        return {name: value for name, value in vars(self).items() if name != "build_policy"}
+        """A copy holds no policy and no advice, since those hold the solver's working state."""
+        left_out = ("build_policy", "recall_advice")
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
 
 @dataclass(frozen=True)
@@ -233,15 +234,12 @@ class Recommendation(Record):
 
 @dataclass(frozen=True)
 class NearbyOffer:
-    """The advice at a `factor` on every external price, or None if there is no answer.
-
-    `member_figures` is [figure, row]: profit, own fill rate and mean stock, and the profit alone.
-    """
+    """The advice at a `factor` on every external price, or None if there is no answer."""
 
     factor: float
     service_level: float
     recommendation: Recommendation | None
-    member_figures: "np.ndarray | None"
+    tender: Tender | None
 
 
 @dataclass(frozen=True)
@@ -302,6 +300,8 @@ class Result(Shown, Record):
     options: "Options | None" = unlisted()
     sought_rule: bool = unlisted(False)
     build_policy: "Callable[[], Policy] | None" = unlisted()
+    # Returns the `Advice` behind it, so that a brief need not start cold.
+    recall_advice: Callable[[], Any] | None = unlisted()
     # On a log: the replays to plot, by their titles.
     histories: "dict[str, History] | None" = unlisted()
 
@@ -440,3 +440,6 @@ class Shares(Shown, Record):
     # The one to recommend, "shapley" or "nucleolus", and the payments that bring it about.
     split: str | None = None
     payments: list[Payment] = field(default_factory=list)
+    # For its brief: what was asked, and what is assumed of demand.
+    problem: "Problem | None" = unlisted()
+    assumes: str = unlisted("")

@@ -179,6 +179,7 @@ def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) ->
         options=replace(options, progress=silent),
         sought_rule=wanted.simple_rule or advice.engine.tunes_every_rule,
         build_policy=cache(build_policy) if build_policy else None,
+        recall_advice=lambda: advice,
         histories=_histories(advice),
     )
 

@@ -200,7 +200,7 @@ def test_from_the_command_line_to_a_policy_and_a_brief(cli, tmp_path):
     )
     replay = json.loads(cli("evaluate", *words, "--policy", "p.csv", "--json").out)
     assert replay["profit"] == pytest.approx(plan().simple_rule.profit)
-    assert (tmp_path / "b.html").read_text().count("the replay on the log") == 2
+    assert (tmp_path / "b.html").read_text().count("<h3>The recommended plan: the replay") == 1
     coopnet.write_brief(pickle.loads(pickle.dumps(plan())), "copy.html")
     assert "52 weeks from" in (tmp_path / "copy.html").read_text()
 

@@ -268,26 +268,18 @@ def test_a_page_that_cannot_hold_everything_says_so(study, opened, tmp_path, mon
     assert number(cells(table)[0][-2]) == pytest.approx(rows.xs("exact")["profit"].min(), rel=1e-5)
 
 
-def test_the_brief_explores_the_offers_nearby(opened, tmp_path):
-    pair = [replace(NORTH, name=NAME), SOUTH]
-    coopnet.write_brief(coopnet.solve(pair, 0.8, max_stock=20), brief := tmp_path / "brief.html")
-    page = opened(brief, width=360)
-    offers = page.locator(".explorer")
-    assert offers.locator(".lead").inner_text() == page.locator(".lead").first.inner_text()
-    choose(offers, {PRICE: "80", LEVEL: "60%"})
-    pair = [replace(each, external_price=80) for each in pair]
-    advice = coopnet.solve(pair, 0.6, max_stock=20).recommendation
-    assert offers.locator("dd").all_inner_texts() == [f"{advice.profit:.2f}", f"{advice.gain:.2f}"]
-    assert [row[:2] for row in cells(offers)] == [
-        [member.name, f"{member.profit:.2f}"] for member in advice.network.members
-    ]
-    assert fits_its_width(page)
+def test_a_brief_on_a_phone_without_scripts_and_on_one_sheet(opened, tmp_path):
+    pair = [replace(NORTH, name=NAME), replace(SOUTH, name=LONG_NAME)]
+    coopnet.write_brief(coopnet.solve(pair, 0.8, max_stock=10), brief := tmp_path / "brief.html")
     page = opened(brief, width=360, scripts=False)
     assert page.evaluate("document.body.scrollHeight") < 4000
-    table = cells(page.locator("noscript"))
-    assert ["80", "60%", "Pool, and take every offer", f"{advice.profit:.2f}"] in [
-        r[:4] for r in table
-    ]
+    offer = page.locator(".offers details").first
+    offer.locator("summary").click()
+    assert [row[0] for row in cells(offer)] == [NAME, LONG_NAME]
+    rights = "all => all.map(each => each.getBoundingClientRect().right)"
+    assert max(page.locator("td:visible, dd").evaluate_all(rights)) <= 360
+    for paper in ("A4", "Letter"):
+        assert page.pdf(format=paper).count(b"/Type /Page\n") == 1
 
 
 def test_an_explorer_words_figures_as_the_commands_do(opened, tmp_path):

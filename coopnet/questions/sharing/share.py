@@ -220,4 +220,6 @@ def _shares(
         error=error if np.isfinite(error) and not problem.log else None,
         per=stated.per,
         log=facts_of_real_log(problem),
+        problem=problem,
+        assumes=engine.assumption,
     )

@@ -1,70 +1,45 @@
-"""A brief's explorer of the offers near the one that was asked about."""
+"""A brief's offers near the one that was asked about: for each, the advice and its levels."""
 
-import itertools
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
-
-from coopnet.analysis.advice import GAIN, GAIN_ERROR, MEMBER_LABELS, PROFIT
-from coopnet.analysis.parts import Explorer
-from coopnet.analysis.phrases import axis_label, value_text
 from coopnet.base.periods import a_unit
-from coopnet.model.results import NearbyOffer, Result, optional
-from coopnet.report.pages.page_data import explorer_data
-from coopnet.report.text import decision_wording, wording
+from coopnet.model.results import NearbyOffer, Result
+from coopnet.report.pages.brief_parts import Offer, for_reader
+from coopnet.report.text import decision_wording, levels_wording, question_wording
+from coopnet.report.text.wording import money
 
-_BASIS = "Each of these offers was solved as the one above was. Profits are those earned {period}."
 
-
-def _price_control(result: Result, factors: list[float]) -> tuple[str, list[str]]:
-    """Its label and its values: the prices if the members share one, and otherwise factors."""
+def _terms(offer: NearbyOffer, result: Result) -> str:
     assert result.problem
-    price, *other_prices = {member.external_price for member in result.problem.members}
-    if other_prices:
-        return "external prices, of those offered", [f"{factor:.0%}" for factor in factors]
-    axis = "external_price"
-    return axis_label(axis), [value_text(axis, factor * price) for factor in factors]
+    prices = {member.external_price for member in result.problem.members if member.external_rate}
+    if len(prices) == 1:
+        price = f"A price of {question_wording.price(offer.factor * prices.pop())}"
+    elif offer.factor == 1:
+        price = "The prices offered"
+    else:
+        price = f"Prices {abs(offer.factor - 1):.0%} {'higher' if offer.factor > 1 else 'lower'}"
+    return f"{price}, and a promise of {100 * offer.service_level:g}%"
 
 
-def _plan_words(result: Result, offer: NearbyOffer) -> str:
-    if not offer.recommendation:
-        return "No answer"
-    return decision_wording.headline(offer.recommendation, result).removesuffix(".")
+def _offer(offer: NearbyOffer, result: Result) -> Offer:
+    plan, tender = offer.recommendation, offer.tender
+    terms = _terms(offer, result)
+    if not (plan and tender):
+        return Offer(terms, "No answer was found.", "", [])
+    there = replace(result, recommendation=plan, tender=tender)
+    gain = ""
+    if plan.offers and tender.gain is not None:
+        gain = f"{money(tender.gain, tender.gain_error, sign='+')} {a_unit(result.per)}"
+    lines = decision_wording.earnings(there) + decision_wording.doubt(there)
+    if not plan.simple_rule:
+        lines.append("No levels were found for this plan.")
+    blocks = for_reader([[" ".join(lines)], *levels_wording.to_set(there)])
+    advice = decision_wording.headline(plan, there)
+    is_same = advice == decision_wording.headline(result.recommendation, result)
+    return Offer(terms, "The same advice." if is_same else advice, gain, blocks)
 
 
-def offers_near(result: Result, offers: list[NearbyOffer]) -> dict[str, Any]:
-    """The explorer's data, and the same as a table for a reader who has no scripts."""
-    factors = list(dict.fromkeys(offer.factor for offer in offers))
-    levels = list(dict.fromkeys(offer.service_level for offer in offers))
-    price_label, prices = _price_control(result, factors)
-    promises = [value_text("service_level", level) for level in levels]
-    names = [member.name for member in result.independent.members]
-    plans = [_plan_words(result, offer) for offer in offers]
-
-    profits, gains, errors = totals = np.full((3, len(offers)), np.nan)
-    by_member = np.full((len(MEMBER_LABELS), len(offers), len(names)), np.nan)
-    for at, offer in enumerate(offers):
-        plan = offer.recommendation
-        if plan:
-            totals[:, at] = np.array([plan.profit, plan.gain, plan.gain_error], dtype=float)
-            by_member[:, at] = offer.member_figures
-    figures = {PROFIT: profits, GAIN: gains}
-    if (errors > 0).any():
-        figures[GAIN_ERROR] = errors
-    explorer = Explorer(
-        {price_label: prices, axis_label("service_level"): promises},
-        [factors.index(1), levels.index(result.service_level or 0.0)],
-        _BASIS.format(period=a_unit(result.per)),
-        plans,
-        np.arange(len(plans)),
-        figures,
-        names,
-        dict(zip(MEMBER_LABELS, by_member, strict=True)),
-    )
-
-    rows = []
-    for at, (price, promise) in enumerate(itertools.product(prices, promises)):
-        money = [wording.money(optional(amounts[at])) for amounts in (profits, gains)]
-        rows.append([price, promise, plans[at], *money])
-    table = wording.Table("", [*explorer.controls, "plan", PROFIT, GAIN], rows)
-    return {"data": explorer_data(explorer), "table": table}
+def offers_near(result: Result, offers: list[NearbyOffer]) -> list[Offer]:
+    """Return the offers in words: other prices first, and then other promises."""
+    in_order = sorted(offers, key=lambda each: (each.factor == 1, each.factor, each.service_level))
+    return [_offer(offer, result) for offer in in_order]
