@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import (
+    briefs,
     exact,
     index,
     next_year,
@@ -58,6 +59,7 @@ ON_REAL_LOGS = {
     "tender": tender.forward,
     "tender-speed": tender.speed,
     "plants": plants.forward,
+    "brief": briefs.cost,
 }
 BENCHMARKS |= ON_REAL_LOGS
 
