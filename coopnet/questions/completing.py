@@ -5,7 +5,7 @@ from dataclasses import replace
 from coopnet.model.levels import recommended_levels
 from coopnet.model.results import Result, Shares
 from coopnet.questions.recommend import Advice, recommend
-from coopnet.questions.recommendation import Wanted, extras_of, recommendation_of
+from coopnet.questions.recommendation import ONLY_THE_PRICE, Wanted, extras_of, recommendation_of
 from coopnet.questions.sharing.settling import payments_for, recommended_split
 from coopnet.questions.tender import tender_of
 
@@ -41,7 +41,7 @@ def completed(result: Result, advice: Advice) -> Result:
     log = problem.log
     has_a_guess = problem.contract.buyers or (log and log.stated)
     levels = recommended_levels(problem, result.recommendation) if has_a_guess else None
-    return replace(result, tender=tender_of(advice, options, None, levels))
+    return replace(result, tender=tender_of(advice, options, ONLY_THE_PRICE, levels))
 
 
 def settled(shares: Shares) -> Shares:

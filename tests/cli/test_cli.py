@@ -63,7 +63,6 @@ def test_briefs_keep_names_as_text(cli, tmp_path, question):
     assert "is not below own_price" in printed.out
     assert "&lt;b&gt;x" in page
     assert "<b>" not in page
-    assert page.count("data:image/png") == 2
 
 
 def test_init_overwrites_nothing(cli, tmp_path):

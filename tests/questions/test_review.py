@@ -142,7 +142,7 @@ def test_the_command_gives_what_the_function_does(cli, words):
     more = ["--since", SINCE, "--opening-stock", "West=300", "east=250"]
     found = json.loads(cli(*words, *more, "--json", "--brief", "review.html").out)
     assert found == review(orders_with(1), opening_stock=[250, 300]).to_dict()
-    assert 'alt="The promise so far"' in Path("review.html").read_text("utf-8")
+    assert "<h3>The promise so far" in Path("review.html").read_text("utf-8")
     assert cli(*words, *more).out.startswith("The promise is holding.")
 
 

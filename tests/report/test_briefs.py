@@ -30,7 +30,7 @@ def brief_of(answer, **options):
 
 def solved(members=PAIR, level=0.8, **options):
     """As the command solves it."""
-    options = {"simple_rule": True, "terms": None, **options}
+    options = {"simple_rule": True, "terms": "price", **options}
     return coopnet.solve(members, level, max_stock=10, per="week", **options)
 
 
@@ -67,6 +67,7 @@ def test_what_a_result_was_solved_without_is_found():
     bare = solved(simple_rule=False, terms=False)
     assert brief_of(bare, nearby=False) == wanted
     assert brief_of(pickle.loads(pickle.dumps(bare)), nearby=False) == wanted
+    assert "Walk-away price" in wanted
     assert bare.recommendation.simple_rule is None
 
 
