@@ -57,6 +57,11 @@ class Record:
     def to_dict(self) -> dict[str, Any]:
         return _as_json(self)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What an earlier release pickled lacks the newer lists."""
+        empty = {f.name: [] for f in fields(self) if f.default_factory is list}
+        vars(self).update(empty | state)
+
     def __getstate__(self) -> dict[str, Any]:
         """A copy holds no policy and no advice, since those hold the solver's working state."""
         left_out = ("build_policy", "recall_advice")

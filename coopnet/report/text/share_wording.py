@@ -17,6 +17,8 @@ def payments(shares: Shares) -> list[str]:
     """The first lines: who pays whom."""
     if shares.status == "undecided":
         return ["There are no shares: what pooling gains is too close to call."]
+    if not shares.split:
+        return ["These shares were saved by an earlier release. For the payments, share again."]
     lines = [
         f"{payment.payer} pays {payment.payee} {money(payment.amount)} {a_unit(shares.per)}."
         for payment in shares.payments
