@@ -13,10 +13,11 @@ from coopnet.questions.tender import tender_of
 def advice_behind(result: Result) -> Advice | None:
     """Return the advice that a result came from, or None if it does not say what was asked.
 
-    A copy of a result has lost it, and is solved again.
+    Only the latest result has it still. Any other, or a copy, is solved again.
     """
-    if result.recall_advice:
-        return result.recall_advice()
+    advice = result.recall_advice and result.recall_advice()
+    if advice:
+        return advice
     if result.problem and result.options:
         return recommend(result.problem, result.options)
     return None
@@ -27,7 +28,7 @@ def completed(result: Result, advice: Advice) -> Result:
     problem, options = advice.engine.problem, result.options
     assert options
     # What was solved again may differ, as after a time limit, so all of it is then taken anew.
-    is_recalled = result.recall_advice is not None
+    is_recalled = result.recall_advice is not None and result.recall_advice() is advice
     if not (result.sought_rule and is_recalled):
         wanted = Wanted(simple_rule=True)
         extras = extras_of(advice, advice.best.only_pooling, wanted)
@@ -46,10 +47,8 @@ def completed(result: Result, advice: Advice) -> Result:
 
 def settled(shares: Shares) -> Shares:
     """Return the shares with a split and its payments, which release 1.1 did not save."""
-    if hasattr(shares, "payments"):
+    if shares.split or not shares.shapley:
         return shares
-    if not shares.shapley:
-        return replace(shares, payments=[])
     split = recommended_split(shares.would_leave)
     payments = payments_for(getattr(shares, split), shares.members)
     return replace(shares, split=split, payments=payments)

@@ -1,6 +1,7 @@
 """Should these members take the offer, alone or as a network?"""
 
-from collections.abc import Iterable
+import weakref
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
 
@@ -43,6 +44,8 @@ from coopnet.questions.stating import Stated, contract_of, state_problem
 from coopnet.questions.structure import network_record
 from coopnet.questions.tender import tender_of
 from coopnet.solvers.methods import NETWORK_METHODS
+
+_latest: list[Advice] = []
 
 
 def solve(
@@ -128,6 +131,7 @@ def solve(
         progress=progress,
         store_policy=True,
     )
+    _latest.clear()
     advice = recommend(stated.problem, options)
     result = _result(advice, stated, options, Wanted(simple_rule, terms))
     return replace(result, backtest=backtest_of(result, options.seed))
@@ -179,9 +183,15 @@ def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) ->
         options=replace(options, progress=silent),
         sought_rule=wanted.simple_rule or advice.engine.tunes_every_rule,
         build_policy=cache(build_policy) if build_policy else None,
-        recall_advice=lambda: advice,
+        recall_advice=_kept_until_the_next(advice),
         histories=_histories(advice),
     )
+
+
+def _kept_until_the_next(advice: Advice) -> Callable[[], Advice | None]:
+    """A brief can reuse the advice, but its drawn years are too large to keep for every result."""
+    _latest[:] = [advice]
+    return weakref.ref(advice)
 
 
 def _plant_facts(advice: Advice) -> PlantFacts | None:
