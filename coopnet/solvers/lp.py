@@ -39,7 +39,9 @@ def _solve(problem: Any, name: str, **options: Any) -> None:
     with one_thread() as threads:
         if name.startswith("HiGHS"):  # not all of PuLP's solvers take the option
             options["threads"] = threads
-        problem.solve(pulp.getSolver(name, msg=False, **options))
+        # HiGHS has an option `solver`, which `getSolver` would take for its own argument.
+        solver = pulp.HiGHS if name == "HiGHS" else partial(pulp.getSolver, name)
+        problem.solve(solver(msg=False, **options))
 
 
 class Lp:
