@@ -59,7 +59,7 @@ class Record:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """What an earlier release pickled lacks the newer lists."""
-        empty = {f.name: [] for f in fields(self) if f.default_factory is list}
+        empty: dict[str, Any] = {f.name: [] for f in fields(self) if f.default_factory is list}
         vars(self).update(empty | state)
 
     def __getstate__(self) -> dict[str, Any]:

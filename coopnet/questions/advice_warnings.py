@@ -73,8 +73,8 @@ def _about_limits(answers: Answers) -> dict[int, str]:
         return {}
     time_full = np.nan_to_num(answers.of_groups("at_limit")[:, is_limited]).max(axis=1)
     warnings = {
-        at: f"Stock is at max_stock up to {time_full[at]:.0%} of the time, so a higher limit may "
-        "earn more. The profits alone have no such limit."
+        at: f"With pooling, stock is at max_stock up to {time_full[at]:.0%} of the time, so a "
+        "higher limit may earn more. The profits alone have no such limit."
         for at in np.flatnonzero(time_full > _OFTEN_FULL).tolist()
     }
     is_unmet = (answers.status == INFEASIBLE) & (answers.total("shortfall") > 0)
@@ -168,7 +168,10 @@ def advice_warnings(advice: Advice) -> list[list[Note]]:
     of_search = _about_the_search(advice)
     of_alone = advice.thresholds_alone.notes if engine.tunes_network_rules else {}
     of_comparison = _about_comparison(advice)
-    of_plan: dict[int, list[Note]] = {}
+    # Where nobody pools, a limit on the network's stock may be the reason.
+    is_apart = advice.best.inside().sum(axis=1) == 0
+    limits = _about_limits(advice.whole)
+    of_plan: dict[int, list[Note]] = {at: [limits[at]] for at in limits if is_apart[at]}
     for pooling in advice.best.poolings:
         if not advice.is_compared(pooling):
             of_plan |= about_network(advice, pooling)

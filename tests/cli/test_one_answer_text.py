@@ -11,6 +11,7 @@ from coopnet.model.levels import levels_of
 from coopnet.solvers import simple_rule
 from coopnet.solvers.tuning import generated
 from tests.log_support import PLANTS, as_log, lumpy
+from tests.study.test_one_answer import CAPPED
 from tests.support import EAST, HEADER, NORTH, SOUTH, member
 
 TIGHT = [member(5, 4.5, 4, 100, 10, 5, name=name, max_stock=14) for name in ("north", "south")]
@@ -150,3 +151,9 @@ def test_offers_that_were_asked_about_get_their_figure_and_their_levels_a_warnin
     assert printed.startswith("Take the offer made to north, without pooling.")
     assert "Taking both offers, pooled, as asked would earn 667.20: +38.44 on refusing." in printed
     assert "l.csv has the levels for pooling the named offers" in printed
+
+
+def test_a_stock_limit_that_keeps_members_from_pooling_is_pointed_out():
+    result = coopnet.solve(CAPPED, 0.8, max_stock=3)
+    assert result.recommendation.action == "alone"
+    assert "warning: With pooling, stock is at max_stock" in text.of_result(result)

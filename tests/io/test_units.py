@@ -157,7 +157,7 @@ def test_answers_name_the_period(cli):
     ):
         printed = cli(command[0], *options, *command[1:]).out
         assert "unit of time" not in printed
-        assert " a week" in "".join(printed.splitlines()[:2])
+        assert " a week" in "".join(printed.splitlines()[:4])
         assert json.loads(cli(command[0], *options, *command[1:], "--json").out)["per"] == "week"
 
 
@@ -166,7 +166,7 @@ def test_so_do_a_studys_findings(report, per):
     saved(table(f"h (per {per})", rate=f"(per {per})"))
     text = "name: s\nmembers: table.csv\nmax_stock: 9\ngrid: {service_level: [0.8, 0.9]}\n"
     summary, _ = report(f"{text}report: [recommendation, profit_gain]")
-    assert [f" a {per}" in " ".join(each["findings"]) for each in summary["sections"]] == [True] * 2
+    assert [f" a {per}" in " ".join(each["findings"]) for each in summary["sections"]] == [True] * 3
 
 
 def test_a_log_takes_its_period_from_the_table(cli):

@@ -1,6 +1,7 @@
 """How answers show themselves at the prompt and in a notebook."""
 
 from dataclasses import replace
+from functools import partial
 from html import unescape
 from types import SimpleNamespace
 
@@ -8,6 +9,7 @@ import pytest
 
 import coopnet
 from coopnet.cli import text
+from coopnet.model.results import OF_COMPARISON
 from tests.log_support import CLEAN, PLANTS, as_levels, levels_text
 from tests.support import NORTH, SOUTH
 
@@ -32,7 +34,7 @@ def pretty(answer, depth=1):
 @pytest.mark.parametrize(
     ("ask", "in_a_terminal"),
     [
-        (lambda: coopnet.solve(MEMBERS, 0.6, max_stock=6), text.of_result),
+        (lambda: coopnet.solve(MEMBERS, 0.6, max_stock=6), partial(text.of_result, details=True)),
         (lambda: coopnet.share(MEMBERS, 0.6, max_stock=6), text.of_shares),
         (lambda: coopnet.evaluate(MEMBERS, RULE), text.of_evaluation),
         (lambda: coopnet.fit(CLEAN), text.of_fit),
@@ -50,7 +52,9 @@ def test_a_notebook_shows_what_the_command_prints(ask, in_a_terminal):
     assert "<table>" in html
     assert "<i>" not in html
     assert printed[0] in unescape(html)
-    assert all(warning in unescape(html) for warning in answer.warnings)
+    assert all(
+        warning in unescape(html) for warning in answer.warnings if OF_COMPARISON not in warning
+    )
 
 
 def test_a_name_stays_text():

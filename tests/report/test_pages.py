@@ -232,7 +232,8 @@ def test_without_scripts_and_the_index(study, opened):
     # Their labels are 12.5 px high at the full width.
     scales = "all => all.map(each => each.clientWidth / each.getAttribute('width'))"
     assert 12.5 * min(pictures.evaluate_all(scales)) >= 9.9
-    assert page.evaluate("document.body.scrollHeight") < 6000
+    # The page's screens on a phone, with the paper's comparison and the provenance.
+    assert page.evaluate("document.body.scrollHeight") < 9 * 800
     open_tables(page)
     assert fits_its_width(page)
     write_index(study[0].parents[1])

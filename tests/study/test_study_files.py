@@ -30,7 +30,8 @@ def test_a_table_of_cases_means_what_they_do_written_out(load, tmp_path):
     table = "Our plans\nScenario;North.Own rate;h;own_service;notes\n"
     (tmp_path / "c.csv").write_text(table + "today;;;;x\n# old\n=boom;4,5;1.200;always;\n")
     written = "{today: {}, =boom: {north.own_rate: 4.5, holding_cost: 1200, own_service: always}}"
-    assert load(STUDY + "cases: c.csv") == load(STUDY + f"cases: {written}")
+    from_table, from_text = (load(f"{STUDY}cases: {cases}") for cases in ("c.csv", written))
+    assert from_table.model_dump(exclude={"text"}) == from_text.model_dump(exclude={"text"})
     (tmp_path / "c.csv").write_text("own_rate\n1\n2\n")
     assert load(STUDY + "cases: c.csv").cases == {f"case {n}": {"own_rate": n} for n in (1, 2)}
 

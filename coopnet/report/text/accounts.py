@@ -44,8 +44,8 @@ class Extras(NamedTuple):
 
 
 def of_result(result: Result, extras: Extras | None = None) -> Account:
-    """By default, with whatever terms were asked for."""
-    extras = extras or Extras(terms=True)
+    """By default, with the members' figures and whatever terms were asked for."""
+    extras = extras or Extras(details=True, terms=True)
     details = plan_wording.of_plan(result)
     if extras.details:
         details += detail_wording.of_plan(result)

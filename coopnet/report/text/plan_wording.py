@@ -1,6 +1,6 @@
 """The order in which a result is told: what to do, the levels, and how sure it is."""
 
-from coopnet.model.results import Result
+from coopnet.model.results import OF_COMPARISON, Result
 from coopnet.report.text import (
     decision_wording,
     detail_wording,
@@ -69,5 +69,9 @@ def is_a_tender(result: Result) -> bool:
 
 
 def warnings(result: Result) -> list[str]:
-    """All but those about the paper's comparison."""
-    return [warning for warning in result.warnings if not paper_wording.is_about_it(warning)]
+    """All but those about the paper's comparison, unless they say why the offer is refused."""
+    own = [warning for warning in result.warnings if not paper_wording.is_about_it(warning)]
+    if result.recommendation.offers or result.network.profit is not None or is_a_tender(result):
+        return own
+    plan = f"For {paper_wording.pooled_plan(result)}: "
+    return [warning.replace(OF_COMPARISON, plan) for warning in result.warnings]
