@@ -10,8 +10,10 @@ import pandas as pd
 import pyarrow as pa
 
 from coopnet.analysis.places import Places
+from coopnet.base.errors import counted
 from coopnet.base.periods import a_unit
 from coopnet.model.comparison import pays
+from coopnet.model.settings import UNNOTICED_MISS
 from coopnet.study.spec.axes import FACTORS, is_of_a_buyer, split_axis
 from coopnet.study.spec.study_schema import SAMPLE, Study
 from coopnet.study.store.columns import ANSWER_FIELDS
@@ -153,6 +155,11 @@ class StudyResults(Places):
         """Name the plan whose figures are in the method's `profit`, for charts and findings."""
         if method in _HOW_FOUND:
             return f"pooling every offer ({self.how_found(method)})"
+        if method in self.study.policies:
+            filled = self.values(method, "fill_rate") + self.values(method, "fill_rate_error")
+            missed = int((filled < self.values(method, "service_level") - UNNOTICED_MISS).sum())
+            if missed:  # its profit there is not on the others' terms
+                return f"{method} (breaks the promise at {counted(missed, 'point')})"
         return _OTHER_LABELS.get(method, method)
 
     def has(self, *methods: str) -> bool:

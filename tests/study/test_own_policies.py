@@ -204,3 +204,9 @@ def test_a_policy_that_cannot_run_is_refused_on_reading(keys, source, message):
     with pytest.raises(coopnet.InputError) as raised:
         load_study(Path("study.yaml"))
     assert message in str(raised.value)
+
+
+def test_its_profit_is_marked_where_it_breaks_the_promise(report):
+    Path("rule.py").write_text(RULE)
+    summary, _ = report(study(methods=["independent", "mine"], report=["profit"]))
+    assert "mine (breaks the promise at 2 points)" in " ".join(summary["sections"][-1]["findings"])
