@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopnet.model.contract import Contracts
 from coopnet.model.problem import Problem
 from coopnet.model.settings import Options
 from coopnet.questions.buyer_search import BuyerSearch, Choice
@@ -117,8 +118,11 @@ def lowest_common_price(advice: Advice, options: Options) -> WalkAway:
     def advice_at(price: float) -> Advice:
         if price not in known:
             options.progress(f"walk-away price: {len(known)} tried")
-            members = tuple(replace(member, external_price=price) for member in problem.members)
-            known[price] = recommend(replace(problem, members=members), options, like=advice.engine)
+            stated = offered if advice.engine.shares_work_among_prices else price
+            members = tuple(replace(member, external_price=stated) for member in problem.members)
+            contract = Contracts.one(problem.contract.service_level, premium=price - stated)
+            repriced = replace(problem, members=members)
+            known[price] = recommend(repriced, options, contract, like=advice.engine)
         return known[price]
 
     def margin_at(price: float) -> _Margin:

@@ -96,13 +96,17 @@ def by_itself(member: Member) -> Network:
     return Network.lumped(taking([replace(member, count=1, max_stock=None)]))
 
 
-def _lone_optimum(
-    member: Member, settings: Settings, contracts: Contracts
-) -> tuple[np.ndarray, np.ndarray]:
-    """One member's figures, [figure, contract], and whether it accepts each contract."""
+def _lone_solver(member: Member, settings: Settings) -> Exact:
     network = in_lots(by_itself(member))
     tolerance = min(settings.tolerance, FINE_TOLERANCE) if network.is_deep else settings.tolerance
-    solver = Exact(network, Settings(own_service=settings.own_service, tolerance=tolerance))
+    return Exact(network, Settings(own_service=settings.own_service, tolerance=tolerance))
+
+
+def _lone_optimum(
+    member: Member, solver: Exact, contracts: Contracts
+) -> tuple[np.ndarray, np.ndarray]:
+    """One member's figures, [figure, contract], and whether it accepts each contract."""
+    network = solver.network
     answers = solver.solve(replace(contracts, premiums=contracts.premiums * network.lot))
     profit, own_fill_rate, lots_held = answers.member_figures()[..., 0]
     accepting = np.array([profit, own_fill_rate, lots_held * network.lot])
@@ -111,11 +115,21 @@ def _lone_optimum(
     rejecting = np.array([rule[PROFIT], rule[IN_STOCK] if member.own_rate else 1, rule[STOCK]])
     better = np.where(profit > rule[PROFIT], accepting, rejecting[:, None])
     is_settled = (answers.status == OPTIMAL) | (answers.status == INFEASIBLE)
-    accepts = pays(profit, rule[PROFIT], tolerance) & (member.external_rate > 0)
+    accepts = pays(profit, rule[PROFIT], solver.settings.tolerance) & (member.external_rate > 0)
     return np.where(is_settled, better, np.nan), accepts
 
 
-def lone_optima(network: Network, settings: Settings, contracts: Contracts) -> Alone:
-    optima = [_lone_optimum(group, settings, contracts) for group in network.groups]
+def lone_optima(
+    network: Network,
+    settings: Settings,
+    contracts: Contracts,
+    solvers: dict[Member, Exact] | None = None,
+) -> Alone:
+    """Return each member at its best. `solvers` keeps their work, for the same `settings` again."""
+    solvers = {} if solvers is None else solvers
+    for group in network.groups:
+        if group not in solvers:
+            solvers[group] = _lone_solver(group, settings)
+    optima = [_lone_optimum(group, solvers[group], contracts) for group in network.groups]
     figures, accepts = zip(*optima, strict=True)
     return Alone(network, np.stack(figures, axis=-1), np.stack(accepts, axis=-1))

@@ -44,6 +44,8 @@ class Engine(ABC):
     tunes_every_rule: ClassVar[bool] = False
     # Whether networks that take only some of the members' offers are tried unasked.
     chooses_among_offers: ClassVar[bool] = True
+    # Whether another price costs less as a premium on this problem than as a problem of its own.
+    shares_work_among_prices: ClassVar[bool] = False
 
     def __init__(self, problem: Problem, options: Options, like: Any = None) -> None:
         self.problem = problem

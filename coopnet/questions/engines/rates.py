@@ -24,6 +24,7 @@ from coopnet.solvers.alone import Alone, by_itself, lone_optima
 from coopnet.solvers.apart import apart
 from coopnet.solvers.birth_death.independent import Independent, reject_profit
 from coopnet.solvers.bounds.pooled import FINE_TOLERANCE
+from coopnet.solvers.exact.solver import Exact
 from coopnet.solvers.limits.effort import exact_effort, lp_effort
 from coopnet.solvers.methods import METHODS
 
@@ -41,10 +42,14 @@ _TIE = 1e-7
 class RatesEngine(Engine):
     can_bound = True
     bounds_are_proofs = True
+    shares_work_among_prices = True
 
     def __init__(self, problem: Problem, options: Options, like: Any = None) -> None:
         super().__init__(problem, options)
-        self._solvers: dict[Network, Solver] = {}
+        # A solver keeps its frontier, which answers for its network at any price.
+        same = like if like and like.settings == self.settings else None
+        self._solvers: dict[Network, Solver] = same._solvers if same else {}
+        self._lone_solvers: dict[Member, Exact] = same._lone_solvers if same else {}
         self._lone_optima: dict[tuple[Network, str], Answers] = like._lone_optima if like else {}
 
     def open(self, network: Network, settings: Settings) -> Solver:
@@ -101,7 +106,7 @@ class RatesEngine(Engine):
     def best_alone(self, contracts: Contracts, network: Network | None = None) -> Alone:
         network = network or self.network
         if not network.buyers:
-            return lone_optima(network, self.settings, contracts)
+            return lone_optima(network, self.settings, contracts, self._lone_solvers)
         return Alone.of(apart(network, [self._lone_optimum(group) for group in network.groups]))
 
     def _lone_optimum(self, member: Member, own_service: str | None = None) -> Answers:
@@ -143,7 +148,7 @@ class RatesEngine(Engine):
 
     def refusing_alone(self) -> Alone:
         refusers = Network.by_row([refusing(group) for group in self.network.groups])
-        return lone_optima(refusers, self.settings, Contracts.one(0))
+        return lone_optima(refusers, self.settings, Contracts.one(0), self._lone_solvers)
 
     def _threshold_rule(
         self, answers: Answers, settings: Settings, service_level: float = 0.0

@@ -55,7 +55,7 @@ class Floors:
         self.buyers = len(order_rates)
         self.demand_rates = np.append(order_rates, own_rates)
         self.service_levels = np.where(self.demand_rates > 0, floors, 0.0)
-        self.money_scale = network.money_scale + network.external_rate * premium
+        self.money_scale = network.money_scale + network.external_rate * abs(premium)
 
     def _fill_rates(self, column: Column) -> tuple[float, ...]:
         """Return a column's fill rates [floor]."""
