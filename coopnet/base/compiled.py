@@ -77,7 +77,7 @@ class _Cache(FunctionCache):
         return *super()._index_key(signature, codegen), digest
 
 
-def kernel(function: Function, inline: str = "never", **options: bool) -> Function:
+def kernel(function: Function, inline: str = "never", **options: object) -> Function:
     """Compile `function`, free of the interpreter's lock, and cache it where there is room."""
     # No kernel is called from C, and a wrapper for that would lengthen every compilation.
     compiler = numba.njit(
@@ -94,6 +94,19 @@ def kernel(function: Function, inline: str = "never", **options: bool) -> Functi
 def inlined(function: Function) -> Function:
     """Compile `function` into its callers: for hot loops, where a call costs more than the work."""
     return kernel(function, inline="always")
+
+
+def fused(function: Function) -> Function:
+    """Compile a kernel that may multiply and add with one rounding, and ignore the sign of 0."""
+    return kernel(function, fastmath={"contract", "nsz"})
+
+
+def summing(function: Function) -> Function:
+    """Compile a kernel that may add up in any order, and so in vector lanes.
+
+    The order is settled when it is compiled, so the same input always gives the same sum.
+    """
+    return kernel(function, fastmath={"contract", "reassoc"})
 
 
 def borrowing(function: Function) -> Function:

@@ -6,7 +6,8 @@ import numpy as np
 
 from coopnet.base.compiled import kernel
 from coopnet.base.errors import CoopnetError
-from coopnet.evaluation.markov import banded, krylov
+from coopnet.evaluation.markov import banded, diagonals, krylov
+from coopnet.evaluation.markov.diagonals import NO_DIAGONALS
 from coopnet.model.settings import TINY
 
 # Up to this bandwidth a factorisation beats Krylov steps.
@@ -18,18 +19,22 @@ _IMBALANCE = 1e-13
 # After so many steps BiCGSTAB restarts from its true residual, from which its own has drifted.
 _KRYLOV_STEPS = 400
 # The most restarts for the values and for the distribution. Two or three are usual.
-_VALUE_ROUNDS = 8
+_VALUE_ROUNDS = 12
 _MASS_ROUNDS = 40
 # Krylov steps are given up after so many rounds that leave the values no better, or after so many
 # rounds in all for the distribution.
-_VALUE_STALLS = 2
-_MASS_PATIENCE = 6
+_VALUE_STALLS = 4
+_MASS_PATIENCE = 11
+# So many of each may be hasty.
+_HASTY_STALLS = 2
+_HASTY_MASS_ROUNDS = 5
 # A round aims at this share of the error that is allowed, since it measures error in another norm.
 _VALUE_AIM = 0.2
 _MASS_AIM = 0.1
 # Rounding keeps a round from cutting the error by more than this factor.
 _DEEPEST_VALUE_CUT = 1e-10
 _DEEPEST_MASS_CUT = 1e-13
+_DEEPEST_HASTY_CUT = 1e-5
 # After a stall, a round aims lower by this factor.
 _AFTER_STALL = 0.01
 # The share of an even distribution in a warm start, for the states that it did not visit.
@@ -73,22 +78,28 @@ def _net_inflow(moves: krylov.Moves, mass: np.ndarray) -> np.ndarray:
 
 @kernel
 def _reached(moves: krylov.Moves) -> np.ndarray:
-    """[state]: whether it can be reached from state 0, by a depth-first search."""
+    """[state]: whether it can be reached from state 0.
+
+    Passes up and down the states read the moves in order, which a search would not.
+    """
     starts, targets, _ = moves
-    reached = np.zeros(starts.shape[1] - 1, np.bool_)
-    stack = np.zeros(len(reached), np.uint32)
+    states = starts.shape[1] - 1
+    reached = np.zeros(states, np.bool_)
+    followed = np.zeros(states, np.bool_)
     reached[0] = True
-    count = 1
-    while count:
-        count -= 1
-        state = stack[count]
-        for side in range(2):
-            for move in range(starts[side, state], starts[side, state + 1]):
-                target = targets[side, move]
-                if not reached[target]:
-                    reached[target] = True
-                    stack[count] = target
-                    count += 1
+    rising = True
+    found_any = True
+    while found_any:
+        found_any = False
+        for step in range(states):
+            state = np.uint64(step if rising else states - 1 - step)
+            if reached[state] and not followed[state]:
+                followed[state] = True
+                found_any = True
+                for side in range(2):
+                    for move in range(starts[side, state], starts[side, state + np.uint64(1)]):
+                        reached[targets[side, move]] = True
+        rising = not rising
     return reached
 
 
@@ -103,14 +114,25 @@ class Chain:
         self.bandwidth = bandwidth
         self.states = moves[0].shape[1] - 1
         self.direct = bandwidth <= DIRECT_BANDWIDTH
+        # Hasty Krylov steps are in single precision, with relaxed pivots. They may stall.
+        self._hasty = True
 
     @cached_property
     def _band(self) -> np.ndarray:
         return banded.factorise(*self.moves, self.bandwidth)
 
     @cached_property
-    def _pivots(self) -> np.ndarray:
-        return krylov.pivots(*self.moves)
+    def _preconditioned(self) -> tuple[diagonals.Diagonals, np.ndarray]:
+        """The moves' diagonals, if they have few, and the pivots."""
+        pivots = krylov.pivots(self.moves, self._hasty)
+        if not self._hasty:
+            return NO_DIAGONALS, pivots
+        return diagonals.of_moves(*self.moves), pivots.astype(np.float32)
+
+    def _slow_down(self) -> None:
+        """Take Krylov steps with plain ILU(0) and in double precision from now on."""
+        self._hasty = False
+        vars(self).pop("_preconditioned", None)
 
     def _switch_to_direct(self) -> bool:
         """Factorise from now on, if the band fits in memory. Returns whether it does."""
@@ -142,6 +164,8 @@ class Chain:
                 break
             else:
                 stalls += 1
+                if stalls == _HASTY_STALLS:
+                    self._slow_down()
                 if stalls == _VALUE_STALLS and not self._switch_to_direct():
                     break
         return values
@@ -160,9 +184,21 @@ class Chain:
     def _correction(
         self, residual: np.ndarray, weights: np.ndarray, reduction: float, transposed: bool
     ) -> np.ndarray:
-        return krylov.correction(
-            self.moves, self._pivots, weights, transposed, residual, reduction, _KRYLOV_STEPS
+        by_diagonal, pivots = self._preconditioned
+        if self._hasty:
+            reduction = max(reduction, _DEEPEST_HASTY_CUT)
+        # At a size of 1, the squares of the residual stay within single precision.
+        size = max(residual.max(), -residual.min(), TINY)
+        residual /= size
+        weights = weights.astype(pivots.dtype, copy=False)
+        residual = residual.astype(pivots.dtype, copy=False)
+        matrix = (self.moves, by_diagonal)
+        step = krylov.correction(
+            matrix, pivots, weights, transposed, residual, reduction, _KRYLOV_STEPS
         )
+        if not np.isfinite(step.sum()):  # the steps broke down
+            return np.zeros(self.states)
+        return np.multiply(step, size, dtype=float)
 
     def stationary(self, start: np.ndarray | None = None) -> np.ndarray:
         """The long-run distribution [state], refined from the guess `start` if that helps.
@@ -186,6 +222,8 @@ class Chain:
             error = np.abs(inflow).sum()
             if error <= _IMBALANCE:
                 return mass
+            if attempt == _HASTY_MASS_ROUNDS:
+                self._slow_down()
             if not self.direct and attempt >= _MASS_PATIENCE:
                 self._switch_to_direct()
             if self.direct:

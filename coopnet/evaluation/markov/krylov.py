@@ -8,12 +8,15 @@ thousand states, the Python steps of SciPy's solver would cost more than that pa
 
 import numpy as np
 
-from coopnet.base.compiled import kernel
+from coopnet.base.compiled import kernel, summing
+from coopnet.evaluation.markov import diagonals
+from coopnet.evaluation.markov.diagonals import DOWN, UP, Diagonals
 
 # A chain's moves as sparse rows, those down on side 0 and those up on side 1: `starts`
 # [side, state + 1], where each state's moves start, and their `targets` and `rates` [side, move].
 Moves = tuple[np.ndarray, np.ndarray, np.ndarray]
-_DOWN, _UP = range(2)
+# What a step works on: a chain's moves, and their diagonals unless it has `NO_DIAGONALS`.
+Matrix = tuple[Moves, Diagonals]
 # The two triangles of the preconditioner. NumPy's bools, since Numba compiles a kernel again for
 # each Python constant that it is called with.
 _LOWER, _UPPER = np.False_, np.True_
@@ -21,37 +24,55 @@ _LOWER, _UPPER = np.False_, np.True_
 _DEFLATION = 0.02
 # As a share of the rate of leaving. Q is singular, so a pivot could otherwise be 0.
 _LEAST_PIVOT = 1e-3
+# Near 1, the preconditioner is right for slow modes, but at 1 it is unstable.
+_RELAXATION = 0.85
 
 
 @kernel
-def pivots(starts: np.ndarray, targets: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """[2, state]: one over each ILU pivot, and the diagonal less twice the pivot."""
+def pivots(moves: Moves, relaxed: bool) -> np.ndarray:
+    """[2, state]: one over each ILU pivot, and the diagonal less twice the pivot.
+
+    If `relaxed`, a pivot also makes up for most of what ILU(0) drops, which saves about a third of
+    the steps.
+    """
+    starts, targets, rates = moves
     states = starts.shape[1] - 1
     diagonal = np.empty((2, states))
+    rising = np.empty(states)  # the relaxed rate of moving up, over the pivot
     for state in range(states):
-        leaving = 0.0
+        upwards = 0.0
+        for move in range(starts[UP, state], starts[UP, state + 1]):
+            upwards += rates[UP, move]
+        leaving = upwards
         returning = 0.0  # by a move down and straight back up
-        for move in range(starts[_UP, state], starts[_UP, state + 1]):
-            leaving += rates[_UP, move]
-        for move in range(starts[_DOWN, state], starts[_DOWN, state + 1]):
-            leaving += rates[_DOWN, move]
-            lower = targets[_DOWN, move]
-            for back in range(starts[_UP, lower], starts[_UP, lower + 1]):
-                if targets[_UP, back] == state:
-                    returning += rates[_DOWN, move] * rates[_UP, back] * diagonal[0, lower]
+        for move in range(starts[DOWN, state], starts[DOWN, state + 1]):
+            leaving += rates[DOWN, move]
+            lower = targets[DOWN, move]
+            if relaxed:
+                returning += rates[DOWN, move] * rising[lower]
+                continue
+            for back in range(starts[UP, lower], starts[UP, lower + 1]):
+                if targets[UP, back] == state:
+                    returning += rates[DOWN, move] * rates[UP, back] * diagonal[0, lower]
         pivot = max(leaving - returning, _LEAST_PIVOT * leaving) if leaving else 1.0
         diagonal[0, state] = 1 / pivot
         diagonal[1, state] = leaving - 2 * pivot
+        rising[state] = _RELAXATION * upwards / pivot
     return diagonal
 
 
 @kernel
 def _solve_triangle(
-    moves: Moves, inverse_pivots: np.ndarray, upper: np.bool_, transposed: bool, x: np.ndarray
+    matrix: Matrix, inverse_pivots: np.ndarray, upper: np.bool_, transposed: bool, x: np.ndarray
 ) -> None:
     """Replace `x` [state] by its solve with the preconditioner's `upper` or lower triangle."""
+    moves, by_diagonal = matrix
+    if len(by_diagonal[0]):
+        diagonals.solve_triangle(by_diagonal, inverse_pivots, upper, transposed, x)
+        return
+
     # The moves up lie above the diagonal of Q, and below that of its transpose.
-    side = _UP if upper != transposed else _DOWN
+    side = UP if upper != transposed else DOWN
     starts = moves[0][side]
     targets = moves[1][side]
     rates = moves[2][side]
@@ -72,23 +93,40 @@ def _solve_triangle(
                 x[targets[move]] += rates[move] * here
 
 
-@kernel
+@summing
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    """The dot product, in four running sums, so that no addition need wait for the last."""
-    first = second = third = fourth = 0.0
-    for block in range(len(a) // 4):
-        first += a[4 * block] * b[4 * block]
-        second += a[4 * block + 1] * b[4 * block + 1]
-        third += a[4 * block + 2] * b[4 * block + 2]
-        fourth += a[4 * block + 3] * b[4 * block + 3]
-    for at in range(len(a) // 4 * 4, len(a)):
-        first += a[at] * b[at]
-    return first + second + third + fourth
+    total = a.dtype.type(0)
+    for at in range(len(a)):
+        total += a[at] * b[at]
+    return total
+
+
+@summing
+def _sum(a: np.ndarray) -> float:
+    total = a.dtype.type(0)
+    for at in range(len(a)):
+        total += a[at]
+    return total
+
+
+@summing
+def _advance(
+    x: np.ndarray, residual: np.ndarray, size: float, direction: np.ndarray, effect: np.ndarray
+) -> float:
+    """Move `x` along a `direction` that has this `effect`. Return the residual's squared length."""
+    total = x.dtype.type(0)
+    for state in range(len(x)):
+        x[state] += size * direction[state]
+    for state in range(len(x)):
+        left = residual[state] - size * effect[state]
+        residual[state] = left
+        total += left * left
+    return total
 
 
 @kernel
 def _apply(
-    moves: Moves,
+    matrix: Matrix,
     diagonal: np.ndarray,
     weights: np.ndarray,
     transposed: bool,
@@ -103,23 +141,23 @@ def _apply(
         scaled = x[state] / inverse_pivots[state]
         work[state] = scaled
         out[state] = scaled
-    _solve_triangle(moves, inverse_pivots, _UPPER, transposed, work)
+    _solve_triangle(matrix, inverse_pivots, _UPPER, transposed, work)
     if transposed:
-        rank_one = _DEFLATION * work.sum()
+        rank_one = x.dtype.type(_DEFLATION) * _sum(work)
         for state in range(len(x)):
             out[state] += remainder[state] * work[state] + rank_one * weights[state]
     else:
-        rank_one = _DEFLATION * _dot(weights, work)
+        rank_one = x.dtype.type(_DEFLATION) * _dot(weights, work)
         for state in range(len(x)):
             out[state] += remainder[state] * work[state] + rank_one
-    _solve_triangle(moves, inverse_pivots, _LOWER, transposed, out)
+    _solve_triangle(matrix, inverse_pivots, _LOWER, transposed, out)
     for state in range(len(x)):
         out[state] += work[state]
 
 
 @kernel
 def correction(
-    moves: Moves,
+    matrix: Matrix,
     diagonal: np.ndarray,
     weights: np.ndarray,
     transposed: bool,
@@ -134,34 +172,28 @@ def correction(
     """
     states = len(residual)
     inverse_pivots = diagonal[0]
-    _solve_triangle(moves, inverse_pivots, _LOWER, transposed, residual)
+    _solve_triangle(matrix, inverse_pivots, _LOWER, transposed, residual)
     shadow = residual.copy()
     p = residual.copy()
-    x = np.zeros(states)
-    v = np.empty(states)
-    t = np.empty(states)
-    work = np.empty(states)
+    x = np.zeros_like(residual)
+    v = np.empty_like(residual)
+    t = np.empty_like(residual)
+    work = np.empty_like(residual)
     rho = _dot(residual, residual)
     goal = rho * reduction**2
     for _ in range(max_steps):
-        _apply(moves, diagonal, weights, transposed, p, v, work)
+        _apply(matrix, diagonal, weights, transposed, p, v, work)
         alpha = rho / _dot(shadow, v)
         if not np.isfinite(alpha):
             break
-        for state in range(states):
-            x[state] += alpha * p[state]
-            residual[state] -= alpha * v[state]
-        if _dot(residual, residual) <= goal:
+        if _advance(x, residual, alpha, p, v) <= goal:
             break
 
-        _apply(moves, diagonal, weights, transposed, residual, t, work)
+        _apply(matrix, diagonal, weights, transposed, residual, t, work)
         omega = _dot(t, residual) / _dot(t, t)
         if not np.isfinite(omega):
             break
-        for state in range(states):
-            x[state] += omega * residual[state]
-            residual[state] -= omega * t[state]
-        if _dot(residual, residual) <= goal:
+        if _advance(x, residual, omega, residual, t) <= goal:
             break
 
         previous_rho = rho
@@ -173,5 +205,5 @@ def correction(
     # Undo the preconditioner.
     for state in range(states):
         x[state] /= inverse_pivots[state]
-    _solve_triangle(moves, inverse_pivots, _UPPER, transposed, x)
+    _solve_triangle(matrix, inverse_pivots, _UPPER, transposed, x)
     return x

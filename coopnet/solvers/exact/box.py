@@ -9,11 +9,11 @@ The arguments `parameters`, `pooled`, `always` and `by_origin` are as in `sweeps
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
 
-from coopnet.base.compiled import kernel
+from coopnet.base.compiled import fused, kernel
 from coopnet.evaluation.markov.state_space import StateSpace
 from coopnet.solvers.exact.sweeps import extra_reward
 
@@ -23,7 +23,7 @@ _BLOCK = 1500
 _STATES_PER_THREAD = 50_000
 
 
-@kernel
+@fused
 def _sweep(
     shape: tuple[np.ndarray, np.ndarray, np.ndarray],
     parameters: np.ndarray,
@@ -34,17 +34,20 @@ def _sweep(
     updated: np.ndarray,
     blocks: tuple[int, int],
 ) -> None:
-    """Do one Bellman step from `values` to `updated`, both [state], for a range of `blocks`.
+    """Do one Bellman step from `values` to `updated`, for a range of `blocks`.
 
+    Both are [state], with a block of zeros before and after, so that any neighbour can be read.
     `shape` is the number of stock levels [member], the stride [member], and the inner level
     [member, place in a block]. A member's stock either varies within a block (its inner level) or
     is the same throughout it (its outer level). The other is 0, so the stock is their sum.
 
     In the loops over `at`, every load is unconditional and every choice is a min, a max or a
-    product with 0 or 1. With a branch, they would not vectorise.
+    product with 0 or 1. With a branch, or a signed index, they would not vectorise.
     """
     sizes, strides, inner_levels = shape
     length = inner_levels.shape[1]
+    block_states = np.uint64(length)
+    drift = np.empty(length)
     best_bid = np.empty(length)
     # An own customer who would lose money is refused, unless own customers are always served.
     least_own_margin = -np.inf if always else 0.0
@@ -54,10 +57,9 @@ def _sweep(
         top = buyer if extra_reward(parameters, buyer) > extra_reward(parameters, top) else top
     for block in range(blocks[0], blocks[1]):
         first = block * length
-        here = values[first : first + length]
-        out = updated[first : first + length]
-        for at in range(length):
-            out[at] = here[at]
+        here = np.uint64(length + first)
+        for at in range(block_states):
+            drift[at] = 0.0
             best_bid[at] = 0.0
 
         for index in range(len(sizes)):
@@ -68,37 +70,28 @@ def _sweep(
             own_reward = member.own_reward
             moved_reward = member.external_reward - member.transfer_cost
             stride = strides[index]
-            levels = inner_levels[index]
             outer_level = float(first // stride % sizes[index])
-            room = sizes[index] - 1 - outer_level
-
-            # Production.
-            above = values[first + stride : first + stride + length]
-            for at in range(len(above) if room else 0):
-                rise = max(above[at] - here[at], 0.0)
-                out[at] += rise * (production_rate if levels[at] < room else 0.0)
-
-            # Own sales, holding and bids. The first `stride` states have no state below them.
-            skip = min(max(stride - first, 0), length)
-            below = values[max(first - stride, 0) :]
-            current = here[skip:]
-            total = out[skip:]
-            bids = best_bid[skip:]
-            held = levels[skip:]
-            for at in range(len(current)):
-                stock = held[at] + outer_level
+            limit = float(sizes[index] - 1)
+            above = here + np.uint64(stride if outer_level < limit else 0)
+            below = here - np.uint64(stride if outer_level or stride < length else 0)
+            for at in range(block_states):
+                value = values[here + at]
+                stock = inner_levels[index, at] + outer_level
                 has_stock = min(stock, 1.0)
-                worth = current[at] - below[at]
+                has_room = min(limit - stock, 1.0)
+                rise = max(values[above + at] - value, 0.0)
+                worth = value - values[below + at]
                 own_margin = max(own_reward - worth, least_own_margin)
-                total[at] += has_stock * own_rate * own_margin - holding_cost * stock
-                bids[at] = max(bids[at], has_stock * (moved_reward - worth))
+                gain = has_room * production_rate * rise + has_stock * own_rate * own_margin
+                drift[at] += gain - holding_cost * stock
+                best_bid[at] = max(best_bid[at], has_stock * (moved_reward - worth))
 
         for buyer in range(len(pooled)):
             # An order goes to the highest bidder, or to nobody if no bid covers the discount.
             discount = extra_reward(parameters, top) - extra_reward(parameters, buyer)
             order_rate = pooled[buyer]
-            for at in range(length):
-                out[at] += order_rate * max(best_bid[at] - discount, 0.0)
+            for at in range(block_states):
+                drift[at] += order_rate * max(best_bid[at] - discount, 0.0)
             if not by_origin:
                 continue
 
@@ -108,16 +101,14 @@ def _sweep(
                 external_reward = parameters[top, index].external_reward
                 stride = strides[index]
                 outer_level = float(first // stride % sizes[index])
-                skip = min(max(stride - first, 0), length)
-                below = values[max(first - stride, 0) :]
-                current = here[skip:]
-                total = out[skip:]
-                bids = best_bid[skip:]
-                held = inner_levels[index, skip:]
-                for at in range(len(current)):
-                    has_stock = min(held[at] + outer_level, 1.0)
-                    bid = has_stock * (external_reward - current[at] + below[at])
-                    total[at] += external_rate * max(bid - max(bids[at], discount), 0.0)
+                below = here - np.uint64(stride if outer_level or stride < length else 0)
+                for at in range(block_states):
+                    has_stock = min(inner_levels[index, at] + outer_level, 1.0)
+                    bid = has_stock * (external_reward - values[here + at] + values[below + at])
+                    drift[at] += external_rate * max(bid - max(best_bid[at], discount), 0.0)
+
+        for at in range(block_states):
+            updated[here + at] = values[here + at] + drift[at]
 
 
 @kernel
@@ -128,15 +119,14 @@ def _sweeps(
     always: bool,
     by_origin: bool,
     values: np.ndarray,
+    updated: np.ndarray,
     blocks: tuple[int, int],
     sweeps: int,
-) -> np.ndarray:
-    """Return the values [state] after `sweeps` calls of `_sweep`. It overwrites `values`."""
-    updated = np.empty(len(values))
+) -> None:
+    """Call `_sweep` so many times, from `values` to `updated` and back."""
     for _ in range(sweeps):
         _sweep(shape, parameters, pooled, always, by_origin, values, updated, blocks)
         values, updated = updated, values
-    return values
 
 
 class Box:
@@ -148,6 +138,7 @@ class Box:
         length = int(spans[spans <= _BLOCK].max(initial=space.sizes[-1]))
         inner_levels = np.arange(length) // space.strides[:, None] % space.sizes[:, None]
         self.shape = (space.sizes, space.strides, inner_levels.astype(float))
+        self._length = length
 
         blocks = space.states // length
         threads = max(1, min(threads, space.states // _STATES_PER_THREAD))
@@ -165,14 +156,14 @@ class Box:
     ) -> np.ndarray:
         """Return the values [state] after `sweeps` steps of value iteration from `values`."""
         problem = (self.shape, parameters, pooled, always, by_origin)
-        values = values - values[0]
+        states = slice(self._length, -self._length)
+        padded = np.zeros((2, len(values) + 2 * self._length))
+        np.subtract(values, values[0], out=padded[0, states])
         if len(self.block_ranges) == 1:
-            return _sweeps(*problem, values, self.block_ranges[0], sweeps)
-
-        updated = np.empty_like(values)
-        with ThreadPoolExecutor(len(self.block_ranges)) as pool:
-            for _ in range(sweeps):
-                sweep = partial(_sweep, *problem, values, updated)
-                list(pool.map(sweep, self.block_ranges))  # waits for every thread
-                values, updated = updated, values
-        return values
+            _sweeps(*problem, padded[0], padded[1], self.block_ranges[0], sweeps)
+        else:
+            with ThreadPoolExecutor(len(self.block_ranges)) as pool:
+                for done in range(sweeps):
+                    sweep = partial(_sweeps, *problem, padded[done % 2], padded[1 - done % 2])
+                    list(pool.map(sweep, self.block_ranges, repeat(1)))  # waits for every thread
+        return padded[sweeps % 2, states].copy()

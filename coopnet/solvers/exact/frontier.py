@@ -3,7 +3,8 @@
 With a premium c on external prices, profit(c, γ) = max over g ≥ γ of W(g) + Λ c g, where W is
 concave and depends on neither c nor γ. Columns are points under W, so their hull gives a lower
 bound. A subsidy θ ≥ c at which no policy earns more than U gives the upper bound U − Λ (θ − c) γ.
-While an offer's bounds are apart, the next subsidy is the hull's slope at its fill rate.
+While an offer's bounds are apart, the next subsidy is the hull's slope at its fill rate, or
+for a single offer a closer guess from `aiming`.
 """
 
 from dataclasses import dataclass
@@ -25,6 +26,14 @@ _SHARE_OF_GAP = 0.05
 _SHARE_OF_ALLOWED = 0.3
 # The roughest accuracy, in money scales: rougher policies mislead more than they save.
 ROUGHEST = 1e-3
+# The gap to expect near a smaller chain's subsidy, in money scales.
+_WARM_GAP = 1e-4
+# After so many rounds for one offer, guesses give way to the hull, which is sure to converge.
+_MOST_GUESSES = 8
+# A guess leaves about this share of the gap.
+_GUESS_GAP = 0.1
+# A guess goes this much further, so as to pass the turn that it aims at.
+_OVERSHOOT = 1.02
 # A subsidy is solved again only for an accuracy that is this many times finer.
 _FINER = 1.5
 # Fill rates this close differ only by rounding.
@@ -158,20 +167,26 @@ def _bracket(
 class Frontier:
     """The master problem of the decomposition. Its columns and cuts serve all later offers too."""
 
-    def __init__(self, pricing: Pricing, first_subsidy: float | None = None) -> None:
+    def __init__(self, pricing: Pricing) -> None:
         self.pricing = pricing
-        self.last_subsidy = first_subsidy
+        # The last cut, here or else on a smaller chain.
+        self._last_cut: tuple[float, float] | None = None
+        self._fill_at: dict[float, float] = {}
         self._cuts: list[tuple[float, float]] = []
         self._accuracy_at: dict[float, float] = {}
         self._raises_left = list(_SUBSIDY_RAISES)
         self._highest_fill: float | None = None
 
+    def follow(self, smaller: "Frontier") -> None:
+        """Begin the search for a subsidy where it ended under lower stock limits."""
+        self._last_cut = smaller._last_cut
+
     def mixes(self, premiums: np.ndarray, service_levels: np.ndarray) -> Mixes:
         """Return the best mix for each offer, adding columns until every offer's bounds meet."""
         pricing = self.pricing
-        if not pricing.columns:
-            first_subsidy = max(premiums.min(), self.last_subsidy or 0.0)
-            self._price(first_subsidy, allowed=0.0, gap=np.inf)
+        is_single = len(service_levels) == 1
+        if not pricing.columns or (is_single and not self._cuts):
+            self._price_first(premiums.min())
 
         brackets = np.empty((_RIGHT + 1, len(service_levels)))
         unsettled = np.arange(len(service_levels))
@@ -188,6 +203,9 @@ class Frontier:
 
             allowed = allowed_gap(pricing, lower)
             unmet = lower == -np.inf
+            may_guess = is_single and MAX_ROUNDS - rounds_left < _MOST_GUESSES
+            if may_guess and self._guess(premiums[0], service_levels[0], allowed[0], gaps[0]):
+                continue
             added = False
             if unmet.any():
                 added = self._reach_higher(premiums.max())
@@ -204,6 +222,39 @@ class Frontier:
             upper=brackets[_UPPER],
             shortfall=np.where(brackets[_LOWER] == -np.inf, shortfall, 0.0),
         )
+
+    def _price_first(self, premium: float) -> None:
+        """Add a first policy: roughly, unless a smaller chain has shown where to look."""
+        if self._last_cut is None:
+            self._price(max(premium, 0.0), allowed=0.0, gap=np.inf)
+            return
+        subsidy, earned = self._last_cut
+        if subsidy > premium:
+            self._price(subsidy, allowed=0.0, gap=_WARM_GAP * self.pricing.network.money_scale)
+        else:  # the promise did not bind, so this may be the only round
+            self._price(premium, float(allowed_gap(self.pricing, earned)), gap=0.0)
+
+    def _guess(self, premium: float, service_level: float, allowed: float, gap: float) -> bool:
+        """Price a guess at the subsidy that an offer needs. Return False if there is none."""
+        pricing = self.pricing
+        if gap <= allowed < np.inf or not self._cuts:
+            return False
+        last, earned = self._cuts[-1]
+        change = service_level - self._fill_at[last]
+        # The answer lies between the last subsidy and the nearest on the other side of the level.
+        if change > 0:
+            beyond = [s for s, fill in self._fill_at.items() if fill >= service_level]
+            reach = min(beyond, default=last + pricing.network.price_scale) - last
+        else:
+            beyond = [s for s, fill in self._fill_at.items() if fill < service_level]
+            reach = last - max([premium, *beyond])
+        step = pricing.step_for(change, reach / _OVERSHOOT) if reach > 0 else None
+        if step is None or last + step < premium:
+            return False
+        # The step's own gain is about the gap that there is left to close.
+        expected_gap = abs(step * change) * pricing.network.external_rate
+        allowed = min(allowed, float(allowed_gap(pricing, earned)))
+        return self._price(last + _OVERSHOOT * step, allowed, min(gap, _GUESS_GAP * expected_gap))
 
     def _brackets(self, premiums: np.ndarray, service_levels: np.ndarray) -> np.ndarray:
         """Return `_bracket` of these offers, for the columns and cuts so far."""
@@ -247,7 +298,8 @@ class Frontier:
         self._accuracy_at[subsidy] = accuracy
         bound = pricing.add_best(subsidy, accuracy)
         self._cuts.append((subsidy, bound))
-        self.last_subsidy = subsidy
+        self._last_cut = self._cuts[-1]
+        self._fill_at[subsidy] = pricing.columns[-1].fill_rate
         return True
 
     def _reach_higher(self, premium: float) -> bool:

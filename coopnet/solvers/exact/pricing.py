@@ -5,6 +5,7 @@ unconstrained average-reward decision process, solved here by policy iteration. 
 relative values v, the largest Bellman residual bounds the gain of every policy from above.
 """
 
+import math
 import time
 import zlib
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ from coopnet.model.network import AT_LIMIT, BY_BUYER, MEAN_STOCK, MOVED_SHARE, O
 from coopnet.model.policies import JointPolicy
 from coopnet.model.settings import Settings
 from coopnet.model.streams import all_streams, moved_if_blind, stream_shares
-from coopnet.solvers.exact import sweeps
+from coopnet.solvers.exact import aiming, sweeps
 from coopnet.solvers.exact.box import Box
 
 _MONEY_FIELDS = ("own_reward", "external_reward", "transfer_cost", "holding_cost")
@@ -39,6 +40,8 @@ _FINE_SHARE = 0.4
 _SLIGHT_SLOPE = 1e-18
 # Values are extrapolated by at most this many times the last change of prices.
 _MAX_EXTRAPOLATION = 1.5
+# The trends of the values need to be right only to this share of the rate of orders.
+_TREND_SHARE = 0.01
 # What is done in a state with less probability than this is lost in the rounding of the profit.
 _RARE = 1e-13
 
@@ -62,6 +65,10 @@ def parameters_by_buyer(network: Network) -> tuple[np.ndarray, np.ndarray]:
     parameters["external_rate"] = network.buyer_rates
     parameters["external_reward"] -= network.discounts[:, None]
     return parameters, network.external_rate * stream_shares(network)
+
+
+def _prices(parameters: np.ndarray) -> np.ndarray:
+    return np.concatenate([parameters[name] for name in _MONEY_FIELDS], axis=None)
 
 
 class Pricing:
@@ -101,6 +108,9 @@ class Pricing:
         # Warm starts: the (prices, values) of the last two solves, and the last distribution.
         self._recent = [(np.zeros(0), np.zeros(self.space.states))]
         self._mass: np.ndarray | None = None
+        # The last solve's parameters, actions and chain, and how values move with the subsidy.
+        self._last: tuple[np.ndarray, np.ndarray, Chain] | None = None
+        self._trends: np.ndarray | None = None
         # Working arrays, which every chain reuses.
         self._moves: Moves | None = None
 
@@ -134,6 +144,8 @@ class Pricing:
         """Free the working arrays, which the next call makes again."""
         self._moves = None
         self._mass = None
+        self._last = None
+        self._trends = None
         self._recent = self._recent[-1:]
 
     def add_best(
@@ -155,7 +167,7 @@ class Pricing:
                 parameters[name] = 0.0
         parameters["own_reward"] += own_subsidies
         parameters["external_reward"] += subsidy
-        prices = np.concatenate([parameters[name] for name in _MONEY_FIELDS], axis=None)
+        prices = _prices(parameters)
 
         if with_profit:
             values = self._first_values(prices)
@@ -168,8 +180,34 @@ class Pricing:
         actions, chain, values, bound = self._iterate(parameters, values, accuracy / event_rate)
         self._recent = [self._recent[-1], (prices, values)]
         self._add_column(actions, chain)
+        if with_profit:
+            self._last = (parameters, actions, chain)
         fixed_cost = self.network.fixed_cost if with_profit else 0.0
         return bound * event_rate - fixed_cost
+
+    def step_for(self, change: float, reach: float) -> float | None:
+        """Guess how far to move the last column's subsidy for this `change` in its fill rate.
+
+        Returns None if there is no guess within `reach`.
+        """
+        if self._last is None or self._mass is None or self._by_origin or len(self._pooled) > 1:
+            return None
+        parameters, actions, chain = self._last
+        (pooled,) = self._pooled
+        prices, values = self._recent[-1]
+        served = pooled * sweeps.takes_orders(actions[0])
+        trends = np.zeros(len(values)) if self._trends is None else self._trends
+        trends = self._trends = chain.relative_values(served, trends, _TREND_SHARE * pooled)
+        problem = (self.space.tables, parameters[0], pooled, self._always)
+        distance = aiming.distance_for(*problem, values, trends, self._mass, change, reach)
+        if distance == np.inf:
+            return None
+        step = math.copysign(distance, change)
+        # The next solve starts on the line through these values.
+        moved = parameters.copy()
+        moved["external_reward"] += step
+        self._recent = [(prices, values), (_prices(moved), values + step * trends)]
+        return step
 
     def _iterate(
         self, parameters: np.ndarray, values: np.ndarray, accuracy: float
@@ -248,6 +286,7 @@ class Pricing:
     def _chain(self, parameters: np.ndarray, actions: np.ndarray) -> tuple[Chain, np.ndarray]:
         """Return the chain and the rewards [state] of `actions`. It overwrites the last chain."""
         space = self.space
+        self._last = None
         if self._moves is None:
             shape = (2, space.states * space.width)
             starts = np.zeros((2, space.states + 1), dtype=np.uint32)

@@ -20,7 +20,7 @@ from coopnet.solvers.limits.effort import exact_effort
 from coopnet.solvers.limits.stock_limits import Limits, solve_within_limits
 
 # A rehearsal is at this share of the limits, if that leaves at most such a share of many states.
-_REHEARSAL_LIMIT, _CHEAP, _FEWEST_TO_REHEARSE = 0.6, 0.15, 3000
+_REHEARSAL_LIMIT, _CHEAP, _FEWEST_TO_REHEARSE = 0.6, 0.2, 3000
 
 
 class Exact:
@@ -30,6 +30,7 @@ class Exact:
         self.network = network
         self.settings = settings
         self._frontiers: dict[Limits, Frontier] = {}
+        self._is_open = any(group.max_stock is None for group in network.groups)
         self._latest: Frontier | None = None
 
     def solve(self, contracts: Contracts) -> Answers:
@@ -54,26 +55,32 @@ class Exact:
     def _new_frontier(self, limits: Limits, deadline: float) -> Frontier:
         """It starts from the latest frontier, if that had lower limits."""
         pricing = Pricing(self.network, limits, self.settings, deadline)
+        frontier = Frontier(pricing)
         latest = self._latest
-        if not latest or not np.less_equal(latest.pricing.space.limits, limits).all():
-            return Frontier(pricing)
-        # The lower limits' policies are often still the best, which one round then proves.
-        # Under `protected` many mixes tie, and they would change how the profit is split.
-        if self.settings.store_policy or self.settings.own_service == "protected":
-            pricing.start_from(latest.pricing)
+        if latest and np.less_equal(latest.pricing.space.limits, limits).all():
+            self._build_on(latest, frontier)
+        return frontier
+
+    def _build_on(self, smaller: Frontier, frontier: Frontier, first_column: int = 0) -> None:
+        """Give `frontier` what was found under lower limits, from the `first_column` on."""
+        frontier.follow(smaller)
+        # The lower limits' policies are often still the best, which one round then proves. But a
+        # stored policy must be of the chain itself, and under `protected` many mixes tie, so that
+        # they would change how the profit is split.
+        if self.settings.store_policy or (
+            self.settings.own_service == "protected" and self._is_open
+        ):
+            frontier.pricing.start_from(smaller.pricing)
         else:
-            pricing.adopt(latest.pricing, 0)
-        return Frontier(pricing, latest.last_subsidy)
+            frontier.pricing.adopt(smaller.pricing, first_column)
 
     def _rehearse(self, frontier: Frontier, premiums: np.ndarray, promised: np.ndarray) -> None:
-        """Solve under lower limits first: its policies leave the large chain few rounds to do.
+        """Solve under lower limits first, which leaves the large chain few rounds to do.
 
-        Open limits rise step by step anyway, a stored policy must be of the chain itself, and
-        without identical members it saves nothing.
+        Open limits rise step by step anyway.
         """
         pricing = frontier.pricing
-        is_open = any(group.max_stock is None for group in self.network.groups)
-        if is_open or self.settings.store_policy or pricing.space.is_box:
+        if self._is_open:
             return
         lower = tuple(math.ceil(_REHEARSAL_LIMIT * limit) for limit in pricing.space.limits)
         states = pricing.space.states
@@ -84,11 +91,12 @@ class Exact:
             self._frontiers[lower] = Frontier(small)
         rehearsal = self._frontiers[lower]
         rehearsal.pricing.deadline = pricing.deadline
-        adopted_before = len(rehearsal.pricing.columns)
+        known = len(rehearsal.pricing.columns)
         self._rehearse(rehearsal, premiums, promised)
         rehearsal.mixes(premiums, promised)
-        pricing.adopt(rehearsal.pricing, adopted_before)
-        frontier.last_subsidy = rehearsal.last_subsidy
+        rehearsal.pricing.release()
+        if len(rehearsal.pricing.columns) > known:
+            self._build_on(rehearsal, frontier, known)
 
     def _solve_at(self, limits: Limits, contracts: Contracts, deadline: float) -> Answers:
         frontier = self._frontier(limits, deadline)

@@ -44,7 +44,7 @@ Tables = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @inlined
-def _advance(local: np.ndarray, sizes: np.ndarray) -> None:
+def advance(local: np.ndarray, sizes: np.ndarray) -> None:
     """Step the groups' `local` states [group] on to the network's next state, like an odometer."""
     for group in range(len(local) - 1, -1, -1):
         local[group] += 1
@@ -192,7 +192,7 @@ def improve(
 
         lower = min(lower, residual)
         upper = max(upper, residual + forgone)
-        _advance(local, sizes)
+        advance(local, sizes)
     return lower, upper
 
 
@@ -283,7 +283,7 @@ def build_chain(
         move_starts[0, state + 1] = downs
         move_starts[1, state + 1] = ups
         rewards[state] = reward
-        _advance(local, sizes)
+        advance(local, sizes)
 
 
 @kernel
@@ -326,13 +326,18 @@ def tally(
                     totals[MEAN_STOCK, group] += weight * cohorts[cohort, LEVEL]
                     totals[AT_LIMIT, group] += weight * at_limit
                     place += 1
-        _advance(local, sizes)
+        advance(local, sizes)
 
     for group in range(len(sizes)):
         totals[ORDER_SHARE, group] += totals[MOVED_SHARE, group]
         for measure in (OWN_FILL, MEAN_STOCK, AT_LIMIT):
             totals[measure, group] /= parameters[group].count
     return totals
+
+
+def takes_orders(actions: np.ndarray) -> np.ndarray:
+    """Return whether one buyer's `actions` send its orders to a taker, [state]."""
+    return actions >= 1 << _TAKER_SHIFT
 
 
 def unpack(actions: np.ndarray, width: int, by_origin: bool) -> list[np.ndarray]:

@@ -45,14 +45,18 @@ def raised(limit: int) -> int:
 
 def first_limits(network: Network, effort: Callable[[Limits], Effort]) -> Limits:
     """The limits to start from: as given, or else as high as keeps the chain small."""
+    given = [
+        group.max_stock if trades else 0
+        for group, trades in zip(network.groups, network.trades.tolist(), strict=True)
+    ]
 
     def with_open_at(limit: int) -> Limits:
-        limits = [limit if group.max_stock is None else group.max_stock for group in network.groups]
-        return tuple(np.where(network.trades, limits, 0).tolist())
+        return tuple(limit if its_own is None else its_own for its_own in given)
 
     highest = _HIGHEST_FIRST_ALONE if network.size == 1 else _HIGHEST_FIRST
     limit = _LOWEST_FIRST
-    while limit < highest and effort(with_open_at(raised(limit))).states <= _FIRST_STATES:
+    is_open = None in given
+    while is_open and limit < highest and effort(with_open_at(raised(limit))).states <= _FIRST_STATES:
         limit = raised(limit)
     return with_open_at(limit)
 
