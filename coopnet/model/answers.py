@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -98,6 +99,7 @@ def _check_names(names: Iterable[str], known: set[str]) -> None:
         raise KeyError(f"An answer holds no {set(names) - known}. It can hold {sorted(known)}.")
 
 
+@lru_cache(maxsize=16)
 def _nothing(*shape: int) -> np.ndarray:
     """A column of NaN. It refuses writes, which would be lost."""
     column = np.full(shape, np.nan)

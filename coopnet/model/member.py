@@ -29,11 +29,12 @@ WHOLE_RANGES = {
 SMALLEST = 1e-30
 LARGEST = 1e30
 _LONGEST_WINDOW = 91
+_NUMBER = float | int | Real
 
 
 def number_fault(field: str, value: object) -> str | None:
     """Return what is wrong with `value` for `field` and how to fix it, or None if nothing is."""
-    if isinstance(value, bool) or not isinstance(value, float | int | Real):
+    if isinstance(value, bool) or not isinstance(value, _NUMBER):
         return "is not a number. Give a number, such as 4.5."
     number = float(value)
     if not math.isfinite(number):

@@ -7,6 +7,7 @@ depend on the contracts that are solved with it.
 
 import math
 import time
+from bisect import bisect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -54,11 +55,11 @@ def first_limits(network: Network, effort: Callable[[Limits], Effort]) -> Limits
         return tuple(limit if its_own is None else its_own for its_own in given)
 
     highest = _HIGHEST_FIRST_ALONE if network.size == 1 else _HIGHEST_FIRST
-    limit = _LOWEST_FIRST
-    is_open = None in given
-    while is_open and limit < highest and effort(with_open_at(raised(limit))).states <= _FIRST_STATES:
-        limit = raised(limit)
-    return with_open_at(limit)
+    steps = [_LOWEST_FIRST]
+    while steps[-1] < highest and None in given:
+        steps.append(raised(steps[-1]))
+    too_large = bisect(steps, _FIRST_STATES, lo=1, key=lambda at: effort(with_open_at(at)).states)
+    return with_open_at(steps[too_large - 1])
 
 
 def out_of_reach(network: Network, own_service: str, service_levels: np.ndarray) -> np.ndarray:
