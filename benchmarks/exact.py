@@ -42,20 +42,23 @@ def solve(members: list[Member], limit: int, level: float = LEVEL, threads: int 
 
 
 def against_peers() -> Rows:
-    yield "members, max_stock", "solver", "seconds", "times exact", "relative difference"
+    yield "members, max_stock", "solver", "seconds", "times exact", "times solve", "difference"
     for size, limit in ((2, 20), (3, 10)):
         members, name = DIFFERENT[:size], f"{size}, {limit}"
         ours, answers = timed(partial(solve, members, limit), 21)
         profit = answers.total("profit")[0]
-        yield name, "exact", f"{ours:.4f}", 1, ""
+        whole, _ = timed(partial(coopnet.solve, members, LEVEL, max_stock=limit, threads=1), 21)
+        yield name, "exact", f"{ours:.4f}", 1, "", ""
+        yield name, "all of coopnet.solve", f"{whole:.4f}", f"{whole / ours:.1f}", 1, ""
         for label, peer, algorithm in _PEERS:
             if not (found := apart(peer, members, LEVEL, limit, algorithm, timeout=_PEER_SECONDS)):
-                yield name, label, f"timed out at {_PEER_SECONDS}", "", ""
+                yield name, label, f"timed out at {_PEER_SECONDS}", "", "", ""
                 continue
             difference = abs(found[1] / profit - 1)
             assert not difference > 1e-4, f"{label} disagrees: {found[1]} against {profit}"
             agreement = "no answer" if np.isnan(difference) else f"{difference:.0e}"
-            yield name, label, f"{found[0]:.2f}", f"{found[0] / ours:,.0f}", agreement
+            ratios = (f"{found[0] / seconds:,.0f}" for seconds in (ours, whole))
+            yield name, label, f"{found[0]:.2f}", *ratios, agreement
 
 
 def plane() -> Rows:
@@ -139,6 +142,15 @@ def shell() -> Rows:
     ):
         run = partial(subprocess.run, [sys.executable, *words], check=True, capture_output=True)
         yield name, f"{timed(run, 9)[0]:.2f}"
+
+
+def walk_away() -> Rows:
+    yield "three foundries", "the answer (s)", "with the walk-away price (s)", "ratio"
+    members = coopnet.read_members(Path(__file__).parents[1] / "data/members/foundries.csv")
+    for own_service in ("free", "protected"):
+        answer = partial(coopnet.solve, members, 0.97, own_service=own_service)
+        alone, both = (timed(partial(answer, terms=terms), 3)[0] for terms in (False, "price"))
+        yield own_service, f"{alone:.3f}", f"{both:.3f}", f"{both / alone:.1f}"
 
 
 def share() -> Rows:

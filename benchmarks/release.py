@@ -31,19 +31,34 @@ def _command(*words: str) -> None:
         run([sys.executable, "-m", "coopnet", *words], cwd=home)
 
 
-def _plane() -> None:
+def _exact(members: list[coopnet.Member], limit: int, threads: int, *offers: np.ndarray) -> None:
+    """The method by itself, for these premiums and service levels."""
     from coopnet.model.network import Network
     from coopnet.model.settings import Settings
     from coopnet.solvers.exact.solver import Exact
 
-    unpriced = Network.lumped([replace(m, external_price=0) for m in DIFFERENT[:2]], 20)
-    offers = np.meshgrid(np.linspace(1, 100, 100), np.linspace(0.5, 0.995, 100))
-    terms = [axis.ravel() for axis in offers]
+    terms = list(offers)
     with suppress(ImportError):  # the release takes the two arrays
         from coopnet.model.contract import Contracts
 
         terms = [Contracts(*terms)]
-    Exact(unpriced, Settings()).solve(*terms)
+    Exact(Network.lumped(members, limit), Settings(threads=threads)).solve(*terms)
+
+
+def _plane() -> None:
+    unpriced = [replace(m, external_price=0) for m in DIFFERENT[:2]]
+    offers = np.meshgrid(np.linspace(1, 100, 100), np.linspace(0.5, 0.995, 100))
+    _exact(unpriced, 20, 1, *(axis.ravel() for axis in offers))
+
+
+def _large_cases() -> dict[str, Callable[[], object]]:
+    """Each is timed once, after the first has compiled their kernels."""
+    offer = np.zeros(1), np.full(1, LEVEL)
+    return {
+        "warm-up": partial(coopnet.share, DIFFERENT[:4], LEVEL),
+        "exact, a million states": partial(_exact, DIFFERENT, 9, 2, *offer),
+        "share, 5 members, no stock limit": partial(coopnet.share, DIFFERENT[:5], LEVEL),
+    }
 
 
 def _cases() -> dict[str, tuple[int, Callable[[], object]]]:
@@ -134,7 +149,18 @@ def against_release() -> Rows:
                 yield case, *(f"{each:.3g}" for each in np.median(times, axis=0)), f"{ratio:.2f}"
 
 
+def large_against_release() -> Rows:
+    yield "case", "release 1.1 (s)", "this checkout (s)", "ratio"
+    with tempfile.TemporaryDirectory() as scratch:
+        _unpack_release(released := Path(scratch))
+        with _timer(released) as before, _timer(_ROOT) as now:
+            for case in _large_cases():
+                old, new = _seconds(before, case), _seconds(now, case)
+                if case != "warm-up":
+                    yield case, f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"
+
+
 if __name__ == "__main__":
-    cases = _cases()
+    cases = _cases() | {name: (1, work) for name, work in _large_cases().items()}
     for line in sys.stdin:
         print(timed(cases[line.strip()][1])[0], flush=True)

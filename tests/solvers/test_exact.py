@@ -12,7 +12,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import coopnet
-from coopnet.evaluation.markov import chain
+from coopnet.evaluation.markov import chain, krylov
 from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.model.settings import Settings
@@ -276,16 +276,40 @@ def test_the_plain_lp_falls_back_on_other_options(failures, monkeypatch):
 
 
 @pytest.mark.parametrize("own_service", ["free", "always", "protected"])
-def test_a_rehearsal_under_lower_limits_changes_no_answer(own_service):
+def test_a_rehearsal_under_lower_limits_changes_no_answer(own_service, monkeypatch):
     network = Network.lumped([replace(NORTH, count=6, external_price=0)], 10)
-    offers = np.array([20.0, 50, 50, 90]), np.array([0.1, 0.45, 0.6, 0.999])
-    # A solve that keeps its policies does not rehearse.
-    solvers = [
-        Exact(network, Settings(own_service=own_service, store_policy=keep))
-        for keep in (False, True)
-    ]
-    rehearsed, plain = (solver.solve(Contracts(*offers)) for solver in solvers)
+    offers = Contracts(np.array([20.0, 50, 50, 90]), np.array([0.1, 0.45, 0.6, 0.999]))
+    solvers = [Exact(network, Settings(own_service=own_service)) for _ in range(2)]
+    rehearsed = solvers[0].solve(offers)
+    monkeypatch.setattr("coopnet.solvers.exact.solver._FEWEST_TO_REHEARSE", np.inf)
+    plain = solvers[1].solve(offers)
     assert [len(solver._frontiers) for solver in solvers] == [2, 1]
     assert rehearsed.status.tolist() == plain.status.tolist()
     for name in ("profit", "upper_bound"):
         assert rehearsed.total(name) == pytest.approx(plain.total(name), rel=3e-7, nan_ok=True)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_guessing_the_subsidy_saves_rounds_and_changes_no_answer(count, monkeypatch):
+    network = Network.lumped([replace(NORTH, count=count), SOUTH, EAST], 6)
+    solvers = [Exact(network, Settings()) for _ in range(2)]
+    guessed = solvers[0].solve(Contracts.one(0.78))
+    monkeypatch.setattr(frontier, "_MOST_GUESSES", 0)
+    plain = solvers[1].solve(Contracts.one(0.78))
+    assert guessed.total("profit") == pytest.approx(plain.total("profit"), rel=1e-7)
+    rounds = [len(solver._latest.pricing.columns) for solver in solvers]
+    assert rounds[0] < rounds[1]
+
+
+def test_plain_krylov_steps_take_over_where_hasty_ones_break_down(monkeypatch):
+    options = {"max_stock": 7, "method": "exact"}
+    expected = profit([NORTH, SOUTH, EAST], 0.78, **options)
+    correction = krylov.correction
+
+    def failing_in_single_precision(*arguments):
+        step = correction(*arguments)
+        return step * np.nan if step.dtype == np.float32 else step
+
+    monkeypatch.setattr(krylov, "correction", failing_in_single_precision)
+    monkeypatch.setattr(chain, "_RESCUE_CELLS", 0)
+    assert profit([NORTH, SOUTH, EAST], 0.78, **options) == pytest.approx(expected, rel=1e-7)

@@ -18,7 +18,7 @@ _RESCUE_CELLS = 40_000_000
 _IMBALANCE = 1e-13
 # After so many steps BiCGSTAB restarts from its true residual, from which its own has drifted.
 _KRYLOV_STEPS = 400
-# The most restarts for the values and for the distribution. Two or three are usual.
+# The most restarts for the values and for the distribution. Three or four are usual.
 _VALUE_ROUNDS = 12
 _MASS_ROUNDS = 40
 # Krylov steps are given up after so many rounds that leave the values no better, or after so many
@@ -34,7 +34,7 @@ _MASS_AIM = 0.1
 # Rounding keeps a round from cutting the error by more than this factor.
 _DEEPEST_VALUE_CUT = 1e-10
 _DEEPEST_MASS_CUT = 1e-13
-_DEEPEST_HASTY_CUT = 1e-5
+_DEEPEST_HASTY_CUT = 1e-5  # in single precision
 # After a stall, a round aims lower by this factor.
 _AFTER_STALL = 0.01
 # The share of an even distribution in a warm start, for the states that it did not visit.
@@ -127,7 +127,8 @@ class Chain:
         pivots = krylov.pivots(self.moves, self._hasty)
         if not self._hasty:
             return NO_DIAGONALS, pivots
-        return diagonals.of_moves(*self.moves), pivots.astype(np.float32)
+        with np.errstate(over="ignore"):  # the steps then break down, and slow ones take over
+            return diagonals.of_moves(*self.moves), pivots.astype(np.float32)
 
     def _slow_down(self) -> None:
         """Take Krylov steps with plain ILU(0) and in double precision from now on."""
@@ -196,7 +197,7 @@ class Chain:
         step = krylov.correction(
             matrix, pivots, weights, transposed, residual, reduction, _KRYLOV_STEPS
         )
-        if not np.isfinite(step.sum()):  # the steps broke down
+        if not np.isfinite(step).all():  # the steps broke down
             return np.zeros(self.states)
         return np.multiply(step, size, dtype=float)
 

@@ -4,6 +4,8 @@ Every move changes the total stock by one, so the chain's graph has no triangles
 changes only the diagonal. Eisenstat's trick then applies the preconditioner and the matrix
 together, in one pass over the moves. The whole iteration is compiled because, for a few
 thousand states, the Python steps of SciPy's solver would cost more than that pass.
+
+The kernels work in the precision of their vectors, single or double.
 """
 
 import numpy as np

@@ -12,7 +12,7 @@ import numpy as np
 
 from coopnet.base.compiled import kernel
 from coopnet.evaluation.markov.state_space import COUNT, DOWN, UP
-from coopnet.solvers.exact.sweeps import Tables, advance
+from coopnet.solvers.exact.sweeps import MAX_COHORTS, Tables, advance
 
 # States with less than this share of the mean probability add too little to matter.
 _RARE = 1e-3
@@ -20,6 +20,7 @@ _RARE = 1e-3
 _DISTANCE, _ORDERS = range(2)
 # Turns are counted in bins of distance, so many to a doubling, from 2 ** -_DOUBLINGS of the reach.
 _BINS, _DOUBLINGS = 64, 24
+_MOST_BIDDERS = max(MAX_COHORTS)
 
 
 @kernel
@@ -27,7 +28,7 @@ def _count(turns: np.ndarray, reach: float, margin: float, trend: float, rate: f
     """Count a choice whose `margin` changes by `trend` with the subsidy, if it turns in reach."""
     distance = -margin / trend
     if 0 < distance < reach:
-        place = max(int(_BINS * (np.log2(distance / reach) + _DOUBLINGS)), 0)
+        place = int(_BINS * max(np.log2(distance / reach) + _DOUBLINGS, 0.0))
         turns[_DISTANCE, place] = max(turns[_DISTANCE, place], distance)
         turns[_ORDERS, place] += rate * abs(trend)
 
@@ -51,7 +52,7 @@ def distance_for(
     sizes, firsts, starts, cohorts = tables
     sign = 1.0 if change > 0 else -1.0
     turns = np.zeros((2, _BINS * _DOUBLINGS + 1))
-    bids = np.zeros((2, 64))  # each one's size and trend, after those of refusing
+    bids = np.zeros((2, 1 + _MOST_BIDDERS))  # each one's size and trend, after those of refusing
     local = np.zeros(len(sizes), np.int64)
     for state in range(len(values)):
         chance = mass[state]

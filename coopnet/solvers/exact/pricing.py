@@ -26,8 +26,8 @@ from coopnet.solvers.exact.box import Box
 _MONEY_FIELDS = ("own_reward", "external_reward", "transfer_cost", "holding_cost")
 # Policy iteration takes some five steps. This many only ends one that cycles through ties.
 _MAX_IMPROVEMENTS = 100
-# Sweeps of value iteration between evaluations. They cost about as much as one evaluation.
-_BOX_SWEEPS = 20
+# Sweeps of value iteration between evaluations. They cost about half as much as one evaluation.
+_BOX_SWEEPS = 10
 # If the same policy comes back this often, rounding is what keeps the bounds apart.
 _MOST_REPEATS = 4
 # While the policy still changes, an evaluation to this share of the gap is as good as a fine one.

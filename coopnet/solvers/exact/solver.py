@@ -30,7 +30,6 @@ class Exact:
         self.network = network
         self.settings = settings
         self._frontiers: dict[Limits, Frontier] = {}
-        self._is_open = any(group.max_stock is None for group in network.groups)
         self._latest: Frontier | None = None
 
     def solve(self, contracts: Contracts) -> Answers:
@@ -67,9 +66,7 @@ class Exact:
         # The lower limits' policies are often still the best, which one round then proves. But a
         # stored policy must be of the chain itself, and under `protected` many mixes tie, so that
         # they would change how the profit is split.
-        if self.settings.store_policy or (
-            self.settings.own_service == "protected" and self._is_open
-        ):
+        if self.settings.store_policy or self.settings.own_service == "protected":
             frontier.pricing.start_from(smaller.pricing)
         else:
             frontier.pricing.adopt(smaller.pricing, first_column)
@@ -80,7 +77,7 @@ class Exact:
         Open limits rise step by step anyway.
         """
         pricing = frontier.pricing
-        if self._is_open:
+        if any(group.max_stock is None for group in self.network.groups):
             return
         lower = tuple(math.ceil(_REHEARSAL_LIMIT * limit) for limit in pricing.space.limits)
         states = pricing.space.states
