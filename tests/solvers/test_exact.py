@@ -289,16 +289,21 @@ def test_a_rehearsal_under_lower_limits_changes_no_answer(own_service, monkeypat
         assert rehearsed.total(name) == pytest.approx(plain.total(name), rel=3e-7, nan_ok=True)
 
 
-@pytest.mark.parametrize("count", [1, 2])
-def test_guessing_the_subsidy_saves_rounds_and_changes_no_answer(count, monkeypatch):
-    network = Network.lumped([replace(NORTH, count=count), SOUTH, EAST], 6)
-    solvers = [Exact(network, Settings()) for _ in range(2)]
-    guessed = solvers[0].solve(Contracts.one(0.78))
+def test_guessing_the_subsidy_saves_rounds_and_changes_no_answer(monkeypatch):
+    def profits_and_rounds():
+        profits, rounds = [], 0
+        for count, level in ((1, 0.7), (1, 0.78), (2, 0.78), (2, 0.85)):
+            network = Network.lumped([replace(NORTH, count=count), SOUTH, EAST], 6)
+            solver = Exact(network, Settings())
+            profits.append(solver.solve(Contracts.one(level)).total("profit")[0])
+            rounds += len(solver._latest.pricing.columns)
+        return profits, rounds
+
+    guessed, fewer_rounds = profits_and_rounds()
     monkeypatch.setattr(frontier, "_MOST_GUESSES", 0)
-    plain = solvers[1].solve(Contracts.one(0.78))
-    assert guessed.total("profit") == pytest.approx(plain.total("profit"), rel=1e-7)
-    rounds = [len(solver._latest.pricing.columns) for solver in solvers]
-    assert rounds[0] < rounds[1]
+    plain, rounds = profits_and_rounds()
+    assert guessed == pytest.approx(plain, rel=1e-7)
+    assert fewer_rounds < 0.8 * rounds
 
 
 def test_plain_krylov_steps_take_over_where_hasty_ones_break_down(monkeypatch):

@@ -107,15 +107,15 @@ class Chain:
     """The Markov chain with these `moves`, none of which spans more than `bandwidth` states.
 
     Rates are shares of the total event rate. State 0 must be within reach of every state.
+    Krylov steps are `hasty`, in single precision and with relaxed pivots, until they stall.
     """
 
-    def __init__(self, moves: krylov.Moves, bandwidth: int) -> None:
+    def __init__(self, moves: krylov.Moves, bandwidth: int, hasty: bool = True) -> None:
         self.moves = moves
         self.bandwidth = bandwidth
         self.states = moves[0].shape[1] - 1
         self.direct = bandwidth <= DIRECT_BANDWIDTH
-        # Hasty Krylov steps are in single precision, with relaxed pivots. They may stall.
-        self._hasty = True
+        self.hasty = hasty
 
     @cached_property
     def _band(self) -> np.ndarray:
@@ -124,15 +124,15 @@ class Chain:
     @cached_property
     def _preconditioned(self) -> tuple[diagonals.Diagonals, np.ndarray]:
         """The moves' diagonals, if they have few, and the pivots."""
-        pivots = krylov.pivots(self.moves, self._hasty)
-        if not self._hasty:
+        pivots = krylov.pivots(self.moves, self.hasty)
+        if not self.hasty:
             return NO_DIAGONALS, pivots
         with np.errstate(over="ignore"):  # the steps then break down, and slow ones take over
             return diagonals.of_moves(*self.moves), pivots.astype(np.float32)
 
     def _slow_down(self) -> None:
         """Take Krylov steps with plain ILU(0) and in double precision from now on."""
-        self._hasty = False
+        self.hasty = False
         vars(self).pop("_preconditioned", None)
 
     def _switch_to_direct(self) -> bool:
@@ -186,7 +186,7 @@ class Chain:
         self, residual: np.ndarray, weights: np.ndarray, reduction: float, transposed: bool
     ) -> np.ndarray:
         by_diagonal, pivots = self._preconditioned
-        if self._hasty:
+        if self.hasty:
             reduction = max(reduction, _DEEPEST_HASTY_CUT)
         # At a size of 1, the squares of the residual stay within single precision.
         size = max(residual.max(), -residual.min(), TINY)

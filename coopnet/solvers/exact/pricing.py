@@ -113,6 +113,7 @@ class Pricing:
         self._trends: np.ndarray | None = None
         # Working arrays, which every chain reuses.
         self._moves: Moves | None = None
+        self._latest_chain: Chain | None = None
 
     @property
     def out_of_time(self) -> bool:
@@ -143,6 +144,7 @@ class Pricing:
     def release(self) -> None:
         """Free the working arrays, which the next call makes again."""
         self._moves = None
+        self._latest_chain = None
         self._mass = None
         self._last = None
         self._trends = None
@@ -297,7 +299,10 @@ class Pricing:
         sweeps.build_chain(
             space.tables, parameters, self._pooled, self._by_origin, actions, self._moves, rewards
         )
-        return Chain(self._moves, space.bandwidth), rewards
+        # Where hasty steps have stalled for one policy, they would for the next.
+        hasty = self._latest_chain is None or self._latest_chain.hasty
+        self._latest_chain = Chain(self._moves, space.bandwidth, hasty)
+        return self._latest_chain, rewards
 
     def mixed_policy(self, weights: dict[int, float], elsewhere: int | None = None) -> JointPolicy:
         """Return the stationary policy whose occupation measure is this mix of the columns'.
