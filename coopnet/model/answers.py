@@ -85,8 +85,9 @@ BY_GROUP = (
 # missed, and the chance that some month falls short, whether or not months are measured.
 BUYER_COLUMNS = ("fill_rate", "penalty", "chance_kept", "periods_missed", "chance_of_missed_month")
 # An answer can hold these too, but a study does not keep them. `shortfall` and `at_limit` say which
-# stock limits to raise. `timed_out` is 1 where the time limit ended the tuning of a rule.
-_ALL_TOTALS = {*TOTALS, "shortfall", "timed_out"}
+# stock limits to raise, and `headroom` what higher ones may add, where they did not settle.
+# `timed_out` is 1 where the time limit ended the tuning of a rule.
+_ALL_TOTALS = {*TOTALS, "shortfall", "headroom", "timed_out"}
 _ALL_BY_GROUP = {*BY_GROUP, "at_limit", "true_profit"}
 
 # Which contracts of a family: one, several or a range.

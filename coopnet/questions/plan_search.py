@@ -142,7 +142,8 @@ class PlanSearch:
             return
         try:
             network = self._network_of(self.plans[plan])
-            answers = self.engine.solve(network, self.contracts[places], time_left)
+            to_beat = (self._best_profits() - self.ties - self.outside_profits[plan])[places]
+            answers = self.engine.solve_rival(network, self.contracts[places], time_left, to_beat)
         except TooLargeError:
             return
         self._record(plan, places, answers)

@@ -25,6 +25,8 @@ AUTO_WORK, _DEEP_WORK = 60.0, 24.0
 # Limits that are still to be raised need this many times their first step, or of deep stocks this
 # many times the step at the limits that are expected.
 _RAISING, _DEEP_RAISING = 6, 2.5
+# In precisions of the profit: a gain that is well inside the error of the index method.
+_UNSEEN_GAIN = 0.1
 
 
 def _expected_limits(network: Network, own_service: str, service_level: float) -> Limits:
@@ -45,7 +47,8 @@ class Auto:
         self._priced = cache(network.with_premium)
         self._exact = cache(self._open_exact)
 
-    def solve(self, contracts: Contracts) -> Answers:
+    def solve(self, contracts: Contracts, to_beat: np.ndarray | float = -np.inf) -> Answers:
+        """Answer each contract. A profit below `to_beat` [contract] is not worth improving."""
         answers = Answers.blank(self.network, len(contracts))
         proved = np.zeros(len(contracts), dtype=bool)
         for work, places in self._places_by_work(contracts).items():
@@ -53,8 +56,17 @@ class Auto:
             exact.methods[:] = "exact"
             answers.put(places, exact)
             proved[places] = (exact.status == OPTIMAL) | (exact.status == INFEASIBLE)
-        if not proved.all():
-            self._approximate(answers, contracts, np.flatnonzero(~proved))
+        if proved.all():
+            return answers
+
+        # Where higher stock limits have little left to add, so has the index method.
+        profit = answers.total("profit")
+        worthwhile = np.maximum(
+            to_beat, profit + _UNSEEN_GAIN * self.settings.precision * abs(profit)
+        )
+        is_final = proved | (profit + answers.total("headroom") < worthwhile)
+        if not is_final.all():
+            self._approximate(answers, contracts, np.flatnonzero(~is_final))
         return answers
 
     def _open_exact(self, work: float) -> Solver:

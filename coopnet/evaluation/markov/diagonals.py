@@ -65,7 +65,11 @@ def of_moves(starts: np.ndarray, targets: np.ndarray, move_rates: np.ndarray) ->
 
 @fused
 def solve_triangle(
-    diagonals: Diagonals, inverse_pivots: np.ndarray, upper: bool, transposed: bool, x: np.ndarray
+    diagonals: Diagonals,
+    inverse_pivots: np.ndarray,
+    upper: np.bool_,
+    transposed: bool,
+    x: np.ndarray,
 ) -> None:
     """Replace `x` [state] by its solve with the preconditioner's `upper` or lower triangle.
 
@@ -105,9 +109,9 @@ def solve_triangle(
         # Each state waits for the last, so that is kept in a register and used in the last step.
         state = states - 1 - done if upper else done
         for _ in range(size):
-            at = np.uint64(state)
+            here = np.uint64(state)
             other = min(np.uint64(state + to_second), np.uint64(states - 1))  # if none, a rate of 0
-            scale = inverse_pivots[at]
-            latest = shortest[at] * scale * latest + (x[at] + second[at] * x[other]) * scale
-            x[at] = latest
+            scale = inverse_pivots[here]
+            latest = shortest[here] * scale * latest + (x[here] + second[here] * x[other]) * scale
+            x[here] = latest
             state -= sign

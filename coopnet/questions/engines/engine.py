@@ -65,6 +65,12 @@ class Engine(ABC):
     ) -> Answers:
         """The best policies for a network of some of the members, within any time that is left."""
 
+    def solve_rival(
+        self, network: Network, contracts: Contracts, time_limit: float | None, to_beat: np.ndarray
+    ) -> Answers:
+        """As `solve`, where a profit below `to_beat` [contract] need not be the best there is."""
+        return self.solve(network, contracts, time_limit)
+
     @abstractmethod
     def best_alone(self, contracts: Contracts, network: Network | None = None) -> Alone:
         """What pooling has to beat. Each member takes its share of any buyers of the `network`."""

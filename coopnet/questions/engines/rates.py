@@ -22,6 +22,7 @@ from coopnet.questions import records
 from coopnet.questions.engines.engine import Engine, Worth
 from coopnet.solvers.alone import Alone, by_itself, lone_optima
 from coopnet.solvers.apart import apart
+from coopnet.solvers.auto import Auto
 from coopnet.solvers.birth_death.independent import Independent, reject_profit
 from coopnet.solvers.bounds.pooled import FINE_TOLERANCE
 from coopnet.solvers.exact.solver import Exact
@@ -70,6 +71,11 @@ class RatesEngine(Engine):
     def solve(
         self, network: Network, contracts: Contracts, time_limit: float | None = None
     ) -> Answers:
+        return self.solve_rival(network, contracts, time_limit, np.full(len(contracts), -np.inf))
+
+    def solve_rival(
+        self, network: Network, contracts: Contracts, time_limit: float | None, to_beat: np.ndarray
+    ) -> Answers:
         settings = self._settings_for(network)
         if time_limit is None:
             solver = self.solver_of(network)
@@ -77,7 +83,11 @@ class RatesEngine(Engine):
             settings = replace(settings, time_limit=time_limit)
             solver = self.open(network, settings)
         deadline = settings.deadline()
-        answers = solver.solve(contracts)
+        answers = (
+            solver.solve(contracts, to_beat)
+            if isinstance(solver, Auto)
+            else solver.solve(contracts)
+        )
         if settings.method != "auto":
             answers.methods[:] = settings.method
 

@@ -146,7 +146,10 @@ def value_groups(
             search_work=_WORK_PER_SIZE / rivals,
             # A member that does better outside is left out by the best partition.
             members_may_leave=False,
-            threads=max(options.threads // len(wanted), 1),
+            # The group of all can take as long as the others together.
+            threads=options.threads
+            if makeup == wanted[0]
+            else max(options.threads // len(wanted), 1),
             progress=stop_if_asked,
         )
         as_alone = problem.network.taking([buyer.name for buyer in alone.network.buyers])

@@ -33,7 +33,7 @@ _MOST_GUESSES = 8
 # A guess leaves about this share of the gap.
 _GUESS_GAP = 0.1
 # A guess goes this much further, so as to pass the turn that it aims at.
-_OVERSHOOT = 1.005
+_OVERSHOOT = 1.02
 # A subsidy is solved again only for an accuracy that is this many times finer.
 _FINER = 1.5
 # Fill rates this close differ only by rounding.

@@ -38,6 +38,8 @@ PROFIT_FLOOR = 1e-3
 # step, such as one that compiled the kernels, may do so only up to a point.
 _TIMED_SECONDS, _PACE_MARGIN, _SLOWEST_PACE = 0.3, 1.5, 3.0
 _ROUNDING = 1e-12
+# Rises that shrink at least this fast are taken to go on doing so. In fact they shrink ever faster.
+_FADING = 0.5
 
 
 def raised(limit: int) -> int:
@@ -164,6 +166,7 @@ class _Climb:
         self.work_left = np.full(count, work_limit)
         self._open = np.isnan(network.column("max_stock")) & network.trades
         self._last_rise = np.full(count, np.nan)
+        self._rise_before = np.full(count, np.nan)
 
     def able_to_take(self, places: np.ndarray, needs: Effort, clock: _Clock) -> np.ndarray:
         """Those of these contracts that can afford the next step. The others stop."""
@@ -203,6 +206,7 @@ class _Climb:
         profit = step.total("profit")
         scale = np.maximum(abs(profit), PROFIT_FLOOR * self.network.money_scale)
         rise = (profit - before.total("profit")[places]) / scale
+        self._rise_before[places] = self._last_rise[places]
         self._last_rise[places] = rise
         grows = step.of_groups("at_limit") > _NEVER
         grows[rise <= _SETTLED * self.settings.tolerance] = False
@@ -221,6 +225,15 @@ class _Climb:
         grows[first_failure] = True
         return grows & self._open
 
+    def _headroom(self, at: int) -> float:
+        """Return about the most that further steps would add to a profit, or NaN if unclear."""
+        last, before = self._last_rise[at], self._rise_before[at]
+        if self.network.is_deep or not 0 < last < _FADING * before:
+            return np.nan
+        ratio = last / before
+        scale = max(abs(self.answers.total("profit")[at]), PROFIT_FLOOR * self.network.money_scale)
+        return scale * last * ratio / (1 - ratio)
+
     def stop(self, places: np.ndarray, next_step: str) -> None:
         """Leave these contracts as they are, and say that their limits did not settle."""
         answers = self.answers
@@ -229,6 +242,8 @@ class _Climb:
             stayed = (
                 f"The stock limit stayed at {limit:.0f}, because the next step has {next_step}."
             )
+            if answers.status[at] == OPTIMAL:
+                answers.set_total("headroom", self._headroom(at), at)
             if answers.status[at] in (OPTIMAL, APPROXIMATE):
                 answers.status[at] = APPROXIMATE
                 rise = self._last_rise[at]
