@@ -53,7 +53,7 @@ def test_it_stands_alone_with_the_levels_first():
         f"Walk-away price {tender.lowest_price_for_these_offers or tender.lowest_price:.2f}",
         levels_in(result),
         "Who pays whom",
-        "Stock is at the stock limit",
+        "stock is at the stock limit",
         "north 5 10 3 100.00 5.00 4 50.00",
     ]
     places = [text.index(part) for part in in_order]

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from coopnet.questions import records
 from coopnet.questions.engines.engine import Engine, Worth
 from coopnet.solvers.alone import Alone, by_itself, lone_optima
 from coopnet.solvers.apart import apart
-from coopnet.solvers.auto import Auto
 from coopnet.solvers.birth_death.independent import Independent, reject_profit
 from coopnet.solvers.bounds.pooled import FINE_TOLERANCE
 from coopnet.solvers.exact.solver import Exact
@@ -83,11 +82,11 @@ class RatesEngine(Engine):
             settings = replace(settings, time_limit=time_limit)
             solver = self.open(network, settings)
         deadline = settings.deadline()
-        answers = (
-            solver.solve(contracts, to_beat)
-            if isinstance(solver, Auto)
-            else solver.solve(contracts)
-        )
+        # By its method and not its class, or every method's stored points would depend on its code.
+        if settings.method == "auto" and not network.is_variable:
+            answers = cast(Any, solver).solve(contracts, to_beat)
+        else:
+            answers = solver.solve(contracts)
         if settings.method != "auto":
             answers.methods[:] = settings.method
 
