@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from coopnet.model.levels import recommended_levels
 from coopnet.model.results import Result, Shares
 from coopnet.questions.recommend import Advice, recommend
 from coopnet.questions.recommendation import ONLY_THE_PRICE, Wanted, extras_of, recommendation_of
@@ -25,7 +24,7 @@ def advice_behind(result: Result) -> Advice | None:
 
 def completed(result: Result, advice: Advice) -> Result:
     """Return the result as the command gives it: with levels, and a walk-away price if quick."""
-    problem, options = advice.engine.problem, result.options
+    options = result.options
     assert options
     # What was solved again may differ, as after a time limit, so all of it is then taken anew.
     is_recalled = result.recall_advice is not None and result.recall_advice() is advice
@@ -39,10 +38,7 @@ def completed(result: Result, advice: Advice) -> Result:
     tender = result.tender
     if tender and tender.sought_prices and result.sought_rule:
         return result
-    log = problem.log
-    has_a_guess = problem.contract.buyers or (log and log.stated)
-    levels = recommended_levels(problem, result.recommendation) if has_a_guess else None
-    return replace(result, tender=tender_of(advice, options, ONLY_THE_PRICE, levels))
+    return replace(result, tender=tender_of(advice, options, ONLY_THE_PRICE, result.recommendation))
 
 
 def settled(shares: Shares) -> Shares:

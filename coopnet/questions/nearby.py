@@ -84,7 +84,7 @@ def _offer(engine: Engine, options: Options, factor: float, level: float) -> Nea
         plan = recommendation_of(advice, Wanted(simple_rule=True))
     except CoopnetError:  # the other offers may still have an answer
         return NearbyOffer(factor, level, None, None)
-    tender = tender_of(advice, options, terms=False, levels=None)
+    tender = tender_of(advice, options, terms=False, plan=None)
     # Its policy would keep the solver's working state, and is of no use here.
     return NearbyOffer(factor, level, replace(plan, build_policy=None), tender)
 

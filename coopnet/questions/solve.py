@@ -13,7 +13,6 @@ from coopnet.base.periods import YEAR
 from coopnet.model.buyer import Buyer
 from coopnet.model.closures import GivenClosures
 from coopnet.model.comparison import percent_over
-from coopnet.model.levels import recommended_levels
 from coopnet.model.member import Member
 from coopnet.model.notes import Note, worded_for
 from coopnet.model.orders import History, OrderLog
@@ -159,8 +158,6 @@ def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) ->
     decision = records.decision(whole, alone, options.tolerance)
     build_policy = whole.policies.get(0)
     recommendation = recommendation_of(advice, wanted, of_plan)
-    has_a_guess = problem.contract.buyers or (problem.log and problem.log.stated)
-    levels = recommended_levels(problem, recommendation) if has_a_guess else None
     return Result(
         decision="undecided" if advice.unheeded else decision,
         gain_percent=optional(percent_over(profit, profit_alone)),
@@ -177,7 +174,7 @@ def _result(advice: Advice, stated: Stated, options: Options, wanted: Wanted) ->
         outlook=_outlook(advice),
         per=stated.per,
         recommendation=recommendation,
-        tender=tender_of(advice, options, wanted.terms, levels),
+        tender=tender_of(advice, options, wanted.terms, recommendation),
         plant=_plant_facts(advice),
         problem=problem,
         options=replace(options, progress=silent),

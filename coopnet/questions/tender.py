@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from coopnet.model.answers import BUYER_COLUMNS
-from coopnet.model.levels import Levels
+from coopnet.model.levels import recommended_levels
 from coopnet.model.plant import plant_of
-from coopnet.model.results import optional
+from coopnet.model.results import Recommendation, optional
 from coopnet.model.settings import Options
 from coopnet.model.tender import DECISIONS, POOLING_VERDICTS, BuyerOutcome, CloseCall, Tender
 from coopnet.questions.lowest_price import WalkAway, lowest_buyer_price, lowest_common_price
@@ -64,9 +64,12 @@ def buyer_outcomes(advice: Advice, options: Options, with_prices: bool) -> list[
 
 
 def tender_of(
-    advice: Advice, options: Options, terms: bool | str | None, levels: Levels | None
+    advice: Advice, options: Options, terms: bool | str | None, plan: Recommendation | None
 ) -> Tender:
-    """For one contract. `levels` are those of the recommended plan, if it has any."""
+    """For one contract. Any recommended `plan` is tried at other volumes, if those are stated."""
+    problem = advice.engine.problem
+    has_a_guess = problem.contract.buyers or (problem.log and problem.log.stated)
+    levels = recommended_levels(problem, plan) if plan and has_a_guess else None
     verdicts = advice.verdicts
     search = advice.buyer_search
     with_prices = _wants_prices(advice, terms)
@@ -74,7 +77,7 @@ def tender_of(
     walk_away = WalkAway(buyers[0].lowest_price if len(buyers) == 1 else None, [])
     if with_prices and not buyers:
         walk_away = lowest_common_price(advice, options)
-    is_a_tender = search or plant_of(advice.engine.problem)
+    is_a_tender = search or plant_of(problem)
     refusing = float(verdicts.gains.refusing[0])
     return Tender(
         decision=DECISIONS[verdicts.decisions[0]],
