@@ -310,6 +310,11 @@ class Result(Shown, Record):
     # On a log: the replays to plot, by their titles.
     histories: "dict[str, History] | None" = unlisted()
 
+    @property
+    def fixed_offers(self) -> tuple[str, ...] | None:
+        """The offers that the question named, if it did not leave the choice open."""
+        return self.problem.contract.offers if self.problem else None
+
 
 def policy_of(result: Result | Recommendation) -> "Policy":
     if result.network is None:

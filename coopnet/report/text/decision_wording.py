@@ -93,8 +93,7 @@ def pooling(result: Result) -> list[str]:
     plan, tender = result.recommendation, result.tender
     if len(everyone(result)) == 1 or not plan.offers or plan.gain is None:
         return []
-    is_free_to_choose = result.problem is None or result.problem.contract.offers is None
-    if plan.action == "alone" and is_free_to_choose:
+    if plan.action == "alone" and result.fixed_offers is None:
         is_proved = plan.gain_bound is not None
         return ["Pooling would add nothing." if is_proved else "Pooling was not found to add any."]
     if not plan.network:
@@ -136,7 +135,7 @@ def doubt(result: Result) -> list[str]:
 
 def named_offers(result: Result) -> list[str]:
     """What the network that was asked about earns, if another plan is recommended."""
-    if not result.problem or result.problem.contract.offers is None or not result.tender:
+    if result.fixed_offers is None or not result.tender:
         return []
     network, refusing = result.network, result.tender.refusing_profit
     profit = network.profit if network.true_profit is None else network.true_profit
@@ -145,7 +144,7 @@ def named_offers(result: Result) -> list[str]:
     if len(everyone(result)) == 1 and result.recommendation.offers:
         return []
     how = ", pooled," if len(everyone(result)) > 1 else ""
-    taken = business(list(result.problem.contract.offers), result)
+    taken = business(list(result.fixed_offers), result)
     difference = money(profit - refusing, sign="+")
     return [f"Taking {taken}{how} as asked would earn {money(profit)}: {difference} on refusing."]
 
@@ -196,8 +195,7 @@ def conflicts(result: Result, tender: Tender) -> list[str]:
     """The promises that cannot be kept."""
     how = "can keep" if result.network.status == "infeasible" else "was found to keep"
     if result.network.profit is None and not (tender.buyers or result.plant):
-        offers = result.problem.contract.offers if result.problem else None
-        on = business(list(offers or everyone(result)), result)
+        on = business(list(result.fixed_offers or everyone(result)), result)
         return [f"No plan {how} a promise of {100 * (result.service_level or 0):g}% on {on}."]
     return [
         f"No plan {how} the promise to {names[0]}, even by itself."

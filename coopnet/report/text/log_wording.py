@@ -65,8 +65,7 @@ def backtest(result: Result) -> list[str]:
     test = result.backtest
     if not test:
         return []
-    has_fixed_offers = result.problem is not None and result.problem.contract.offers is not None
-    plan = "pooling the named offers" if has_fixed_offers else "this plan"
+    plan = "this plan" if result.fixed_offers is None else "pooling the named offers"
     lines = [
         f"Back-test: on the {test.orders:,} orders of the {test.days} days from {test.first_day}, "
         f"which it had not seen, {plan} earns {money(test.profit)} {a_unit(result.per)}."

@@ -3,15 +3,14 @@
 from coopnet.base.periods import a_unit
 from coopnet.model.results import OF_COMPARISON, IndependentResult, Result
 from coopnet.report.text import decision_wording, detail_wording, levels_wording
-from coopnet.report.text.wording import Block, Table, money, rate, signed_percent, who
+from coopnet.report.text.wording import Block, Table, attainable, money, rate, signed_percent, who
 
 
 def pooled_plan(result: Result) -> str:
     """The name of the plan that the JSON calls `network`."""
     if len(decision_wording.everyone(result)) == 1:
         return "taking the offer"
-    has_fixed_offers = result.problem is not None and result.problem.contract.offers is not None
-    return "pooling the named offers" if has_fixed_offers else "pooling every offer"
+    return "pooling every offer" if result.fixed_offers is None else "pooling the named offers"
 
 
 def is_about_it(warning: str) -> bool:
@@ -30,8 +29,7 @@ def _profits(result: Result) -> list[str]:
         return [*lines, f"{plan} {reason} {level}."]
 
     error = None if network.true_profit is not None else network.profit_error
-    # A simulated fill rate can come out at 1, which no stock achieves.
-    fill_rate = min(network.fill_rate or 0.0, 1 - (network.fill_rate_error or 0.0) / 2)
+    fill_rate = attainable(network.fill_rate, network.fill_rate_error)
     takes_any = result.problem is None or result.problem.network.external_rate
     fills = f" and fills {rate(fill_rate)}" if takes_any else ""
     lines.append(

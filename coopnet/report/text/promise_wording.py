@@ -9,7 +9,7 @@ from coopnet.model.results import Result, ServedBuyer, Unseen
 from coopnet.model.tender import BuyerOutcome, Tender
 from coopnet.report.text import decision_wording
 from coopnet.report.text.log_wording import chance
-from coopnet.report.text.wording import Block, Table, money, rate
+from coopnet.report.text.wording import Block, Table, attainable, money, rate
 
 
 def promise(buyer: Buyer | BuyerOutcome | ServedBuyer | ProductPromise) -> str:
@@ -35,8 +35,8 @@ def fill_rate(result: Result) -> float | None:
         return plan.simple_rule.fill_rate if result.log else min(plan.simple_rule.fill_rate, 0.9999)
     if not plan.network:
         return None
-    found = plan.network.true_fill_rate or plan.network.fill_rate or 0.0
-    return min(found, 1 - (plan.network.fill_rate_error or 0.0) / 2)
+    found = plan.network.true_fill_rate or plan.network.fill_rate
+    return attainable(found, plan.network.fill_rate_error)
 
 
 def of_the_offer(result: Result) -> list[str]:

@@ -35,6 +35,11 @@ def rate(share: float | None) -> str:
     return ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
 
 
+def attainable(fill_rate: float | None, error: float | None) -> float:
+    """Return the fill rate to print. A simulated one can come out at 1, which no stock achieves."""
+    return min(fill_rate or 0.0, 1 - (error or 0.0) / 2)
+
+
 def signed_percent(percent: float | None) -> str:
     """Format a gain to follow its amount, as in " (+1.5%)"; or nothing, if it is unknown.
 
