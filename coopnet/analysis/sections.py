@@ -83,9 +83,8 @@ def sections(results: StudyResults) -> dict[str, Section]:
     if is_sampled:  # it is there only if its method was asked for
         usual = (*usual, "shares")
     names = list(usual if asked is None else asked)
-    if (
-        names and not results.study.test_bed
-    ):  # the advice leads every page that has any, even where the study lists its analyses
+    # The advice leads every page that has any, even where the study lists its analyses.
+    if names and not results.study.test_bed:
         names.insert(0, "odds" if is_sampled else "recommendation")
     by_name = {}
     for name in dict.fromkeys(names):

@@ -62,8 +62,6 @@ def solve_command(arguments: Namespace) -> None:
     inputs = read_inputs(arguments)
     members, log, buyers, warnings = inputs
     _check_solve_outputs(arguments, members, log)
-    if arguments.paper and (buyers or plant_features(members, bool(arguments.closed))):
-        raise InputError("The paper knows no buyers, products, batches or closures. Omit --paper.")
     # A program that reads the JSON waits only for what it asks for.
     terms = arguments.terms
     if terms is None and not arguments.json:
@@ -126,6 +124,8 @@ def _check_solve_outputs(arguments: Namespace, members: Members, log: Any) -> No
         raise InputError(
             "--write-lp writes the paper's model, which has no log and no variability."
         )
+    if arguments.paper and (arguments.buyers or features):
+        raise InputError("The paper knows no buyers, products, batches or closures. Omit --paper.")
 
 
 def _policies_to_write(

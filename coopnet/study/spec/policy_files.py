@@ -113,15 +113,15 @@ def _imported_files(module: ast.Module, path: Path) -> list[Path]:
         for name in names:
             top = name.partition(".")[0]
             file = path.parent / f"{top}.py"
-            if file.is_file() and not _is_a_library(top, path.parent):
-                files.append(file)
-            elif (path.parent / top / "__init__.py").is_file() and not _is_a_library(
-                top, path.parent
-            ):
+            is_a_folder = (path.parent / top / "__init__.py").is_file()
+            if not (file.is_file() or is_a_folder) or _is_a_library(top, path.parent):
+                continue
+            if not file.is_file():
                 raise InputError(
                     f"{path}, line {getattr(node, 'lineno', 1)}: {top} is a folder, which cannot "
                     "be sent to the workers. Install it, or put its code in files beside this one."
                 )
+            files.append(file)
     return files
 
 

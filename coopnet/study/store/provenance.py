@@ -38,7 +38,7 @@ def provenance(study: Study, versions_of_points: Iterable[str]) -> str:
                 versions[name].append(version)
     seeds = {"study": study.seed}
     if study.test_bed:
-        seeds["test_bed"] = study.seed if study.test_bed.seed is None else study.test_bed.seed
+        seeds["test_bed"] = study.test_bed.seed_or(study.seed)
     record: dict[str, Any] = {"versions": versions, "seeds": seeds, "text": study.text}
     record["programs"] = {
         file: text for source in study.policies.values() for file, text in source.texts.items()

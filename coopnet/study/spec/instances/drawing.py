@@ -37,7 +37,7 @@ class Instances:
 
     def __init__(self, bed: Bed, study_seed: int) -> None:
         self.bed = bed
-        self._seed = study_seed if bed.seed is None else bed.seed
+        self._seed = bed.seed_or(study_seed)
         sizes = self._draw(SIZE, bed.members, columns=1)
         places = np.arange(1, sizes.max() + 1)
         self.sizes = sizes[:, 0].astype(int)

@@ -61,6 +61,9 @@ class Bed(KnownKeys):
     each_network: dict[str, Entry] = Field(default_factory=dict)
     each_member: dict[str, Entry] = Field(default_factory=dict)
 
+    def seed_or(self, study_seed: int) -> int:
+        return study_seed if self.seed is None else self.seed
+
     @property
     def entries(self) -> dict[str, Entry]:
         return self.each_network | self.each_member
