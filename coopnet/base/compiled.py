@@ -7,6 +7,7 @@ the kernel's own file only. So the cache's key here also holds all that was froz
 import contextlib
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable, Iterator
 from types import CodeType
 from typing import Any, TypeVar
@@ -42,6 +43,9 @@ def _frozen(value: Any, names: list[str], seen: set[object]) -> Iterator[object]
     value = getattr(value, "py_func", value)  # a kernel's Python function
     if isinstance(value, np.ndarray):
         yield value.dtype, value.shape, value.tobytes()
+        return
+    if hasattr(value, "_defn"):  # an intrinsic, whose module may define operators too
+        yield inspect.getsource(sys.modules[value.__module__])
         return
     if not (inspect.ismodule(value) or callable(value)):
         yield value

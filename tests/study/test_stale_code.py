@@ -37,6 +37,7 @@ def deep(): return DEEP
 """
 KERNELS = """
 from coopnet import shared
+from coopnet.base.lanes import any_above, zeros
 from coopnet.shared import COUNT, LEVEL, TABLE, deep, helper
 from coopnet.base.compiled import kernel
 @kernel
@@ -52,28 +53,32 @@ def by_callee(): return deep()
 @kernel
 def by_later(): return LATER
 @kernel
+def by_operator(): return int(any_above(zeros() + 1.0, zeros()))
+@kernel
 def untouched(): return 1
 LATER = 2 * COUNT
-ALL = by_name, by_module, by_array, by_call, by_callee, by_later, untouched
+ALL = by_name, by_module, by_array, by_call, by_callee, by_later, by_operator, untouched
 """
 
 
 @pytest.mark.slow
 def test_a_kernel_is_compiled_again_when_anything_that_it_froze_changes(tmp_path):
     (package := tmp_path / "coopnet").joinpath("base").mkdir(parents=True)
-    shutil.copy(ROOT / "coopnet/base/compiled.py", package / "base")
+    for name in ("compiled.py", "lanes.py"):
+        shutil.copy(ROOT / "coopnet/base" / name, package / "base")
     for name, text in (("__init__", ""), ("shared", SHARED), ("kernels", KERNELS)):
         (package / f"{name}.py").write_text(text)
     program = (
         "from coopnet.kernels import ALL\n"
         "print(*(f() for f in ALL), sum(len(f.stats.cache_hits) for f in ALL))"
     )
-    assert python(tmp_path, program) == ["0", "3", "7", "11", "5", "2", "1", "0"]
-    assert python(tmp_path, program)[-1] == "7"
+    assert python(tmp_path, program) == ["0", "3", "7", "11", "5", "2", "1", "1", "0"]
+    assert python(tmp_path, program)[-1] == "8"
     edit(package / "shared.py", "LEVEL, COUNT", "COUNT, LEVEL")
     edit(package / "shared.py", "3, 5, np.array([7])", "4, 6, np.array([8])")
     edit(package / "shared.py", "11", "12")
-    assert python(tmp_path, program) == ["1", "4", "8", "12", "6", "0", "1", "1"]
+    edit(package / "base/lanes.py", "IRBuilder.fadd", "IRBuilder.fsub")
+    assert python(tmp_path, program) == ["1", "4", "8", "12", "6", "0", "0", "1", "1"]
 
 
 def test_nothing_is_compiled_in_any_other_way():
