@@ -43,6 +43,11 @@ class Ledger(NamedTuple):
     months: Months
     units: np.ndarray
 
+    @property
+    def first(self) -> "Ledger":
+        """The first of the ledgers along its first axis."""
+        return self._replace(units=self.units[0])
+
     def followed_by(self, rest: "Ledger") -> "Ledger":
         """One run's ledger, joined to each of those of the `rest`, which start on the next day."""
         months = Months(self.months.starts[0], self.months.days + rest.months.days)

@@ -28,7 +28,15 @@ from coopnet.model.thresholds import ROUTINGS
 
 # The share of sales that may come from opening stock before a replay is called unsustainable.
 _USED_UP = 0.005
-_NO_MONTHS = np.array([np.inf])
+
+
+def measure_count(buyers: int) -> int:
+    return MEASURES + (buyers if buyers > 1 else 0)
+
+
+def month_ends(months: Months | None, timeline: Timeline) -> np.ndarray:
+    """On the timeline's clock. Without `months`, there is one that never ends."""
+    return months.ends * timeline.day if months else np.array([np.inf])
 
 
 class PolicyRun(Protocol):
@@ -83,7 +91,7 @@ class ThresholdRun:
     @property
     def only_ledger(self) -> Ledger | None:
         """That of a call which made no restart."""
-        return self.ledger and self.ledger._replace(units=self.ledger.units[0])
+        return self.ledger and self.ledger.first
 
     def copy(self, changes: Changes | None = None, months: Months | None = None) -> "ThresholdRun":
         """A run that goes on from this stock by itself, perhaps with other `changes` or months."""
@@ -103,9 +111,9 @@ class ThresholdRun:
         levels = np.ascontiguousarray(self.thresholds[changes.stages]) * grains
         closed_for = np.zeros(len(levels)) if changes.closed_for is None else changes.closed_for
         schedule = Schedule(times, times.copy(), levels, closed_for, steady * grains)
-        month_ends = months.ends * timeline.day if months else _NO_MONTHS
+        ends = month_ends(months, timeline)
         restarts = len(stretches) // restart_every if restart_every else 1
-        queues = self._queues(timeline, len(stretches), restarts, len(month_ends))
+        queues = self._queues(timeline, len(stretches), restarts, len(ends))
         opening, state, scratch = self._states(grains)
         run_thresholds(
             events,
@@ -114,7 +122,7 @@ class ThresholdRun:
             schedule,
             self.layout.in_grains(grains),
             self.routing,
-            month_ends,
+            ends,
             (opening, state, scratch),
             queues,
             seed % 2**32,
@@ -137,8 +145,7 @@ class ThresholdRun:
         if windows.any():
             periods = int(windows.max() / timeline.period_length) + 2
             room = periods * timeline.most_in_a_period * int(np.diff(self.layout.firsts).max())
-        measures = MEASURES + (buyers if buyers > 1 else 0)
-        tallies = np.zeros((stretches, measures, len(self.stock)))
+        tallies = np.zeros((stretches, measure_count(buyers), len(self.stock)))
         ledgers = np.zeros((restarts, months, len(windows), FILLED + 1))
         return Queues.empty(windows, room, tallies, ledgers)
 

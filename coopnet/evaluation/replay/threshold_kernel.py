@@ -89,19 +89,17 @@ def _route(
         sold = stocks.available(table, np.uint32(origin), level, units)
         stocks.deliver(table, origin, sold, buyer, origin)
         units -= sold
-    spare = 0.0
-    if units:
-        spare, leader, lead = stocks.find_spare(table, level, now)
-        if lead >= units and not at_random:  # the usual case, and quick
-            stocks.deliver(table, leader, units, buyer, origin)
-        else:
-            if spare > units and at_random:
-                stocks.take_at_random(table, units)
-            elif spare > units:
-                first = first + 1 if first + 1 < len(table) else 0
-                stocks.take_from_highest(table, units, first)
-            for giver in range(len(table)):
-                stocks.deliver(table, giver, table[giver, stocks.TAKEN], buyer, origin)
+    spare, leader, lead = stocks.find_spare(table, level, now)
+    if lead >= units and not at_random:  # the usual case, and quick
+        stocks.deliver(table, leader, units, buyer, origin)
+    else:
+        if spare > units and at_random:
+            stocks.take_at_random(table, units)
+        elif spare > units:
+            first = first + 1 if first + 1 < len(table) else 0
+            stocks.take_from_highest(table, units, first)
+        for giver in range(len(table)):
+            stocks.deliver(table, giver, table[giver, stocks.TAKEN], buyer, origin)
     return max(units - spare, 0.0), first
 
 
