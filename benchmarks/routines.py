@@ -194,7 +194,7 @@ def _tuning() -> Iterator[Contest]:
     tuned = tune(trial, 0.0, 0.99)
 
     def loss(levels: np.ndarray) -> float:
-        measures, assured = trial.assess(np.append(levels, [0, 0]).reshape(3, 2))
+        ((measures, assured),) = trial.assess(np.append(levels, [0, 0]).reshape(1, 3, 2))
         return 1e6 * max(0.99 - assured, 0) - network.member_profits(measures).sum()
 
     def evolve() -> None:

@@ -13,7 +13,8 @@ import numpy as np
 from coopnet.demand.lots import lot_size
 from coopnet.demand.timeline import generated, generated_event_rate
 from coopnet.evaluation.replay.promises import on_one_scale, promised_levels
-from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
+from coopnet.evaluation.replay.runs import measures_of
+from coopnet.evaluation.replay.side_by_side import SideBySide, rules_in_a_pass
 from coopnet.model.answers import INFEASIBLE, Answers
 from coopnet.model.comparison import pays
 from coopnet.model.contract import Contracts
@@ -23,7 +24,8 @@ from coopnet.model.notes import MEMBERS, MemberNote
 from coopnet.model.performance import Performance
 from coopnet.model.settings import Settings
 from coopnet.solvers.limits.stock_limits import out_of_reach
-from coopnet.solvers.tuning.search import Assessment, Tuned, add_rule, routings, tune
+from coopnet.solvers.tuning.search import Tuned, add_rule, routings, tune
+from coopnet.solvers.tuning.trial import Assessment
 
 MOST_MEMBERS = 100
 # Tuning runs for this many steps of the chain in lots, and more for each member, within a limit
@@ -47,6 +49,7 @@ class GeneratedTrial:
         self.settings = settings
         self.routing = routing
         self.known: dict[bytes, Assessment] = {}
+        self.rules_at_once = rules_in_a_pass(network, routing)
         lot = lot_size(network.groups)
         steps = _STEPS + _STEPS_PER_MEMBER * network.size
         span = min(steps * lot / network.event_rate, _MOST_EVENTS / generated_event_rate(network))
@@ -60,18 +63,28 @@ class GeneratedTrial:
         self.least_error = min(3 / lots_ordered, 1.0) if lots_ordered else 0.0
 
     def performance(self, thresholds: np.ndarray, premium: float = 0.0) -> Performance:
-        network = self.network.with_premium(premium)
+        (tallies,) = self._run(thresholds[None])
+        return self._performance(self.network.with_premium(premium), tallies)
+
+    def assess(self, rules: np.ndarray) -> list[Assessment]:
+        return [self._assessment(tallies) for tallies in self._run(rules)]
+
+    def _run(self, rules: np.ndarray) -> np.ndarray:
+        """The tallies [rule, batch, measure, producer]."""
+        batches = np.arange(self.timeline.periods)[:, None]
+        empty = SideBySide.empty(self.network, rules, self.routing)
+        return empty.run(self.timeline, batches).tallies
+
+    def _performance(self, network: Network, tallies: np.ndarray) -> Performance:
         timeline = self.timeline
-        run = ThresholdRun(network, thresholds, self.routing, full=False)
-        tallies = run.run(timeline, np.arange(timeline.periods)[:, None])
         by_batch = measures_of(network, tallies[1:], timeline.demand[1:], timeline.period_length)
         performance = Performance.of_runs(network, by_batch, len(timeline.time))
         error = max(performance.fill_rate_error, self.least_error)
         return replace(performance, fill_rate_error=error)
 
-    def assess(self, thresholds: np.ndarray) -> Assessment:
-        performance = self.performance(thresholds)
+    def _assessment(self, tallies: np.ndarray) -> Assessment:
         network = self.network
+        performance = self._performance(network, tallies)
         level = network.pooled_promise
         surpluses = performance.surpluses(level, self.settings.own_service, _MARGIN)
         fill_rates = np.maximum(surpluses + promised_levels(network, level, len(surpluses)), 0.0)

@@ -26,11 +26,13 @@ from coopnet.model.orders import EXTERNAL, History
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers.tuning.log_trials import LogTrial, LogTrials
 from coopnet.solvers.tuning.rule_moves import allowed
-from coopnet.solvers.tuning.search import Tuned, assessed, tune
+from coopnet.solvers.tuning.search import Tuned, tune
+from coopnet.solvers.tuning.trial import assessed, foresee
 
 # Of the base stocks. The first are fine, since tuning is seldom out by more than a tenth.
 _FACTORS = (1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.45, 1.7, 2, 3, 5)
 _LIKELY = _FACTORS.index(1.04)
+_USUAL_FACTORS = (1, *(1 / factor for factor in _FACTORS[:5]), *_FACTORS[:10])
 # Of the rationing levels, tried in place of much more stock.
 _RATIONING_SHARES = (0.92, 0.82, 0.7, 0.55, 0.4, 0.2, 0.0)
 # If the fresh years raise the stock by more, the tuning years were too kind to compare networks by.
@@ -121,7 +123,7 @@ class LogRules:
         if not tuned.keeps:
             return Answers.blank(self.network, 1, NO_POLICY_FOUND)
         thresholds = self._raised(tuned.thresholds, self._rises.get(self._key, 1))
-        by_year, _ = trial.in_years(trial.opened(thresholds), NO_CHANGES)
+        (by_year,), _ = trial.in_years(trial.opened(thresholds[None]), NO_CHANGES)
         # As shares of these years' own demand, so that luck in their volume favours no buyer.
         means = by_year.mean(axis=0), trial.years.demand.mean(axis=0)
         measures = measures_of(self.network, *means, trial.years.length)
@@ -175,6 +177,7 @@ class LogRules:
 
         They are raised no further once its profit has fallen below that `to_beat`.
         """
+        foresee(self.fresh, [self._raised(tuned.thresholds, each) for each in _USUAL_FACTORS])
         best = self._scaled(tuned, 1, premium, service_level)
         if best.keeps:
             for factor in _FACTORS:
@@ -219,7 +222,7 @@ class LogRules:
     def _scaled(self, tuned: Tuned, factor: float, premium: float, service_level: float) -> Tuned:
         """The rule with its base stocks multiplied, as it fares in the fresh years."""
         thresholds = self._raised(tuned.thresholds, factor)
-        measures, assured = assessed(self.fresh, thresholds)
+        ((measures, assured),) = assessed(self.fresh, [thresholds])
         return replace(
             tuned,
             thresholds=thresholds,
@@ -246,8 +249,9 @@ class LogRules:
     ) -> Forecast:
         years = self.fresh.years
         _, changes = self.fresh.changes(thresholds)
-        run = self.fresh.opened(thresholds)
-        by_week, ledger = self.fresh.in_years(run, changes, by_week=True)
+        opened = self.fresh.opened(thresholds[None])
+        (by_week,), ledger = self.fresh.in_years(opened, changes, by_week=True)
+        ledger = ledger and ledger.first
         demand = years.timeline.demand[years.weeks]
 
         quarter_of_log = self.fresh.demand.log.periods_in("quarter")
@@ -266,15 +270,15 @@ class LogRules:
             chance_kept=self._share_kept(by_year, ledger, service_level),
             quarters_missed=self._mean_in_worse_set(quarters_missed),
             quarters_missed_in_log=float(in_log),
-            opening_stock=run.stock,
+            opening_stock=opened.stock[0],
             by_buyer=by_buyer,
         )
 
     def chance_kept(self, thresholds: np.ndarray, service_level: float) -> float:
         """As in the rule's `forecast`."""
         _, changes = self.fresh.changes(thresholds)
-        by_year, ledger = self.fresh.in_years(self.fresh.opened(thresholds), changes)
-        return self._share_kept(by_year, ledger, service_level)
+        (by_year,), ledger = self.fresh.in_years(self.fresh.opened(thresholds[None]), changes)
+        return self._share_kept(by_year, ledger and ledger.first, service_level)
 
     def _share_kept(self, by_year: np.ndarray, ledger: Ledger | None, level: float) -> float:
         fill_rates = self.fresh.promised(by_year, self.fresh.years.demand, ledger)

@@ -12,12 +12,14 @@ from coopnet.demand.timeline import Selection, Timeline, logged
 from coopnet.demand.years.drawn_years import DrawnYears, Draws
 from coopnet.evaluation.replay.changes import NO_CHANGES, Changes, from_the_start, in_every_year
 from coopnet.evaluation.replay.promises import Ledger, Months, measures_periods, promised_fill_rates
-from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
+from coopnet.evaluation.replay.runs import measures_of
+from coopnet.evaluation.replay.side_by_side import Ran, SideBySide, rules_in_a_pass
 from coopnet.model.network import Network
 from coopnet.model.problem import LoggedOrders
 from coopnet.model.settings import Settings
 from coopnet.model.suppliers import at_a_neutral_price
-from coopnet.solvers.tuning.search import Assessment, Tuned, tune
+from coopnet.solvers.tuning.search import Tuned, tune
+from coopnet.solvers.tuning.trial import Assessment
 
 # More threads would each have too few years to be worth waking.
 _MOST_THREADS, _EVENTS_PER_THREAD = 4, 30_000
@@ -45,6 +47,7 @@ class LogTrial:
         self.settings = settings
         self.routing = routing
         self.known = known
+        self.rules_at_once = rules_in_a_pass(network, routing)
         self._measures_periods = measures_periods(network)
         self._logged_demand = years.log.demand.sum(axis=0, keepdims=True)
         self._threads = min(
@@ -63,17 +66,16 @@ class LogTrial:
         log, days = self.demand.log, self.demand.stage_starts
         return in_every_year(log.days + days, log), from_the_start(days, log.per)
 
-    def opened(self, thresholds: np.ndarray) -> ThresholdRun:
-        """The rule at work, with the stock that a year starts with."""
-        run = ThresholdRun(self.network, thresholds, self.routing, full=False)
+    def opened(self, rules: np.ndarray) -> SideBySide:
+        """The `rules` [rule, ...] at work, each with the stock that a year starts with."""
+        empty = SideBySide.empty(self.network, rules, self.routing)
         last_days = np.arange(-YEAR, 0) % self.years.log.periods
-        run.run(self.years.log, last_days[None])
-        return run
+        return empty._replace(stock=empty.run(self.years.log, last_days[None]).closing_stock)
 
     def in_years(
-        self, run: ThresholdRun, changes: Changes, by_week: bool = False
+        self, opened: SideBySide, changes: Changes, by_week: bool = False
     ) -> tuple[np.ndarray, Ledger | None]:
-        """The tallies of each year, [year, measure, producer], or of each of its weeks.
+        """The tallies [rule, year, measure, producer], or those of each week of the years.
 
         A ledger comes with them if a promise needs it, or else for buyers if they are `by_week`.
         """
@@ -81,19 +83,19 @@ class LogTrial:
         wants_ledger = self._measures_periods or (by_week and self.network.buyers)
         months = self._months if wants_ledger else None
 
-        def run_lot(weeks: np.ndarray) -> tuple[np.ndarray, Ledger | None]:
-            lot = run.copy(changes, months)
+        def run_lot(weeks: np.ndarray) -> Ran:
             if not by_week:
-                return lot.run(timeline, weeks, restart_every=1), lot.ledger
-            tallies = lot.run(timeline, weeks.reshape(-1, 1), restart_every=len(weeks[0]))
-            return tallies.reshape(*weeks.shape, *tallies.shape[1:]), lot.ledger
+                return opened.run(timeline, weeks, 1, changes, months)
+            ran = opened.run(timeline, weeks.reshape(-1, 1), len(weeks[0]), changes, months)
+            shape = len(opened.rules), *weeks.shape, *ran.tallies.shape[2:]
+            return ran._replace(tallies=ran.tallies.reshape(shape))
 
-        lots = np.array_split(self.years.weeks, self._threads)
-        tallies, ledgers = zip(*self._map(run_lot, lots), strict=True)
+        lots = list(self._map(run_lot, np.array_split(self.years.weeks, self._threads)))
+        tallies = np.concatenate([lot.tallies for lot in lots], axis=1)
         if not months:
-            return np.concatenate(tallies), None
-        units = np.concatenate([ledger.units for ledger in ledgers])
-        return np.concatenate(tallies), Ledger(months, units)
+            return tallies, None
+        units = np.concatenate([lot.ledger.units for lot in lots], axis=1)
+        return tallies, Ledger(months, units)
 
     @cached_property
     def _months(self) -> Months:
@@ -114,19 +116,19 @@ class LogTrial:
         measures = measures_of(self.network, tallies, demand, 1)
         return promised_fill_rates(self.network, measures, self.settings.own_service, ledger)
 
-    def assess(self, thresholds: np.ndarray) -> Assessment:
+    def assess(self, rules: np.ndarray) -> list[Assessment]:
         years = self.years
-        on_log, in_a_year = self.changes(thresholds)
-        run = self.opened(thresholds)
-        by_year, ledger = self.in_years(run, in_a_year)
-        again = run.copy(on_log, self._months_of_log)
-        in_log = again.run(years.log, years.log.whole)
+        on_log, in_a_year = self.changes(rules[0])
+        opened = self.opened(rules)
+        by_year, ledger = self.in_years(opened, in_a_year)
+        in_log = opened.run(years.log, years.log.whole, 0, on_log, self._months_of_log)
 
-        assured = years.assured(self.by_set(self.promised(by_year, years.demand, ledger)))
-        (kept_in_log,) = self.promised(in_log, self._logged_demand, again.ledger).tolist()
+        fill_rates = self.promised(by_year, years.demand, ledger)
+        kept_in_log = self.promised(in_log.tallies, self._logged_demand, in_log.ledger)[:, 0]
+        assured = np.minimum([years.assured(self.by_set(each)) for each in fill_rates], kept_in_log)
         # The members' rates are the log's, so sales must be shares of the log's demand.
-        mean = measures_of(self.network, by_year.mean(axis=0), years.usual_demand, years.length)
-        return Assessment(mean, min(assured, kept_in_log))
+        means = measures_of(self.network, by_year.mean(axis=1), years.usual_demand, years.length)
+        return list(map(Assessment, means, assured.tolist()))
 
 
 class LogTrials:

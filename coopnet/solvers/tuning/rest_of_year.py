@@ -18,11 +18,13 @@ from coopnet.evaluation.replay.promises import (
 from coopnet.evaluation.replay.runs import ThresholdRun, measures_of
 from coopnet.model.network import Network
 from coopnet.model.settings import FILL_SLACK, Settings
-from coopnet.solvers.tuning.search import Assessment
+from coopnet.solvers.tuning.trial import Assessment
 
 
 class RestOfYear:
     """A `Trial` whose `years` start from today's stock. Fill rates are for the whole year."""
+
+    rules_at_once = 1
 
     def __init__(
         self,
@@ -76,7 +78,10 @@ class RestOfYear:
         }
         return float((worst >= service_level - FILL_SLACK).mean()), by_buyer
 
-    def assess(self, thresholds: np.ndarray) -> Assessment:
+    def assess(self, rules: np.ndarray) -> list[Assessment]:
+        return [self._assessment(thresholds) for thresholds in rules]
+
+    def _assessment(self, thresholds: np.ndarray) -> Assessment:
         years = self.years
         tallies, measures, ledger = self._run(thresholds)
         worst = promised_fill_rates(self.network, measures, self.settings.own_service, ledger)

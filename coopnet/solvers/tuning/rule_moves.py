@@ -4,6 +4,9 @@ A rule's `thresholds` are [level, group]: the base stock, a rationing level for 
 own rationing level. Levels that change during the year are [level, stage, group].
 """
 
+import itertools
+import math
+
 import numpy as np
 
 from coopnet.model.member import MOST_STOCK
@@ -24,6 +27,38 @@ def steps(network: Network) -> np.ndarray:
         return together
     one_buyer = np.eye(buyers + 2, dtype=int)[1:-1]
     return np.vstack([together, one_buyer])
+
+
+def moves(network: Network, shape: tuple[int, ...], singly: bool) -> list[np.ndarray]:
+    """All groups take any step together. If `singly`, each also takes a single level's alone."""
+    both_ways = np.vstack([steps(network), -steps(network)])
+    everyone = np.ones(shape[1:], dtype=int)
+    listed = [np.multiply.outer(step, everyone) for step in both_ways]
+    if singly:
+        single_steps = both_ways[abs(both_ways).sum(axis=1) == 1]
+        for group, step in itertools.product(np.eye(shape[-1], dtype=int), single_steps):
+            listed.append(np.multiply.outer(step, group * everyone))
+    return listed
+
+
+def units_at(thresholds: np.ndarray, stride: float) -> np.ndarray:
+    """What a move counts in. Powers of two let searches for different contracts meet."""
+    return 2 ** np.floor(np.log2(np.maximum(thresholds[0] * stride, 1)))
+
+
+def leading_sums(ranked: list[np.ndarray]) -> list[np.ndarray]:
+    """The sums of the first few of these moves, of half of them, and of all."""
+    counts = {math.ceil(len(ranked) / part) for part in (5, 2, 1)} - {0}
+    return [np.sum(ranked[:count], axis=0) for count in sorted(counts)]
+
+
+def follow_ups(helpful: list[np.ndarray]) -> list[np.ndarray]:
+    """What to try once the first of the `helpful` moves is made: more of it, and the others."""
+    if not helpful:
+        return []
+    made, *others = helpful
+    sums = leading_sums(others)
+    return [made, 3 * made, *sums, *(made + 2 * each for each in sums[-2:])]
 
 
 def allowed(thresholds: np.ndarray, network: Network, own_service: str) -> np.ndarray:

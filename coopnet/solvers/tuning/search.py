@@ -10,7 +10,7 @@ import time
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,11 @@ from coopnet.model.answers import Answers
 from coopnet.model.member import MOST_STOCK
 from coopnet.model.network import MEAN_STOCK, Network
 from coopnet.model.policies import LocalPolicy, about_chosen_routing
-from coopnet.model.settings import FILL_SLACK, Settings
+from coopnet.model.settings import FILL_SLACK
 from coopnet.model.thresholds import ROUTINGS
-from coopnet.solvers.tuning.rule_moves import allowed, steps
+from coopnet.solvers.tuning import crowd_moves
+from coopnet.solvers.tuning.rule_moves import allowed, follow_ups, moves, units_at
+from coopnet.solvers.tuning.trial import Trial, assessed, foresee
 
 # Strides, as shares of a member's base stock. The last is repeated until the promise is kept.
 _STRIDES, _LAST_TRIES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64), 6
@@ -37,29 +39,11 @@ _WORTH_A_STEP = 2e-6
 # Doubling the first rule's stock stops after this many doublings that do not help.
 _PATIENCE = 3
 _POWERS = range(MOST_STOCK.bit_length() + 1)
+_LIKELY_POWERS = slice(1, 17)
+# More groups are a crowd, whose members do not move singly.
+_FEW_GROUPS = 16
 # A search's work: about a minute. An event's cost doubles with this many more members.
 _MOST_EVENTS, _MEMBERS_PER_EVENT = 3e9, 8
-
-
-class Assessment(NamedTuple):
-    """A rule's measures, and the highest service level that it can be trusted to meet."""
-
-    measures: np.ndarray
-    assured: float
-
-
-class Trial(Protocol):
-    """Orders on which a network's rules are tried. `known` has the assessments made so far."""
-
-    network: Network
-    settings: Settings
-    routing: str
-    known: dict[bytes, Assessment]
-
-    @property
-    def events_per_rule(self) -> float: ...
-
-    def assess(self, thresholds: np.ndarray) -> Assessment: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,15 +98,6 @@ def add_rule(answers: Answers, at: int, tuned: Tuned) -> None:
         answers.note(at, warning)
 
 
-def assessed(trial: Trial, thresholds: np.ndarray) -> Assessment:
-    """Try a rule, unless that has been done: what it does depends on no price or promise."""
-    key = thresholds.tobytes()
-    if key not in trial.known:
-        trial.settings.progress(f"threshold rules: {len(trial.known):,} tried")
-        trial.known[key] = trial.assess(thresholds)
-    return trial.known[key]
-
-
 def tune(
     trial: Trial,
     premium: float,
@@ -138,17 +113,17 @@ def tune(
     the longer strides, and each move once.
     """
     events_per_rule = trial.events_per_rule * (1 + trial.network.size / _MEMBERS_PER_EVENT)
-    search = _Search(trial, premium, service_level, most_events / events_per_rule, deadline)
+    rules_for_the_work_of_one = max(trial.rules_at_once / 2, 1)
+    most_rules = most_events / events_per_rule * rules_for_the_work_of_one
+    search = _Search(trial, premium, service_level, most_rules, deadline)
     return search.run(start, rough)
 
 
-def _moves(network: Network) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Who moves, and which way: all together take any step, and each alone a single level's."""
-    groups = len(network.groups)
-    both_ways = np.vstack([steps(network), -steps(network)])
-    single_steps = both_ways[abs(both_ways).sum(axis=1) == 1]
-    moves = [(np.ones(groups, dtype=int), step) for step in both_ways]
-    return moves + list(itertools.product(np.eye(groups, dtype=int), single_steps))
+class _Step(NamedTuple):
+    """A move, and the rule that it leads to."""
+
+    move: np.ndarray
+    rule: np.ndarray
 
 
 class _Tried(NamedTuple):
@@ -169,6 +144,8 @@ class _Search:
         self.deadline = deadline
         self.tried: dict[bytes, _Tried] = {}
         self.money_scale = self.network.with_premium(premium).money_scale
+        self.least_gain = _WORTH_A_STEP * self.money_scale
+        self.is_crowd = len(self.network.groups) > _FEW_GROUPS
         self.multiplier = 0.0
         self.penalty = self.money_scale
         self.rough = False
@@ -193,7 +170,7 @@ class _Search:
     def _try(self, thresholds: np.ndarray) -> _Tried:
         key = thresholds.tobytes()
         if key not in self.tried:
-            measures, assured = assessed(self.trial, thresholds)
+            ((measures, assured),) = assessed(self.trial, [thresholds])
             profits = self.network.member_profits(measures, self.premium)
             profit = profits @ self.network.parameters["count"]
             self.tried[key] = _Tried(thresholds, profit, assured)
@@ -220,6 +197,7 @@ class _Search:
         shape = np.zeros((len(self.network.buyer_rates) + 2, len(production_rates)))
         shape[0] = production_rates / (production_rates.max() or 1)
         rules = [self._allowed(np.ceil(shape * 2**power)) for power in _POWERS]
+        foresee(self.trial, rules[_LIKELY_POWERS])
         # Far too little stock is the slowest to try, and never the best unless none is enough.
         enough = bisect_left(rules, True, key=lambda rule: self._excess(rule) <= 0)
         first = max(enough - _PATIENCE + 1, 0) if enough < len(rules) else 0
@@ -236,35 +214,72 @@ class _Search:
         return best
 
     def _climb(self, thresholds: np.ndarray, stride: float, most_rules: float) -> np.ndarray:
-        """Repeat each move for as long as it helps, until none does."""
-        least_gain = _WORTH_A_STEP * self.money_scale
-        moves = _moves(self.network)
-        best = self._merit(thresholds)
+        """Try the moves in turn, a batch at a time, and make each batch's best until none helps."""
+        listed = moves(self.network, thresholds.shape, singly=not self.is_crowd)
+        in_turn = itertools.cycle(listed)
+        promising: list[np.ndarray] = []
         moves_in_vain = 0
-        for who, step in itertools.cycle(moves):
-            self.finished = moves_in_vain >= len(moves)
+        while True:
+            self.finished = moves_in_vain >= len(listed) and not promising
             self.timed_out = not self.finished and time.monotonic() > self.deadline
             if self.finished or self.timed_out or len(self.tried) > most_rules:
-                break
-            moves_in_vain += 1
-            while True:
-                # Powers of two, so that searches for different contracts meet the same rules.
-                units = 2 ** np.floor(np.log2(np.maximum(thresholds[0] * stride, 1)))
-                moved = self._allowed(thresholds + np.multiply.outer(step, who * units))
-                merit = self._merit(moved)
-                if merit <= best + least_gain:
-                    break
-                thresholds = moved
-                best = merit
-                if not self.rough:
-                    moves_in_vain = 0
-        return thresholds
+                return thresholds
+            units = units_at(thresholds, stride)
+            if self.is_crowd and not moves_in_vain:
+                promising.append(crowd_moves.evening_out(thresholds, units))
+            batch: dict[bytes, _Step] = {}
+            for move in promising:
+                self._add_step(batch, thresholds, move, units)
+            while moves_in_vain < len(listed) and self._has_room(batch):
+                self._add_step(batch, thresholds, next(in_turn), units)
+                moves_in_vain += 1
+
+            helpful = self._helpful(list(batch.values()), thresholds)
+            promising = follow_ups([step.move for step in helpful])
+            if self.trial.rules_at_once == 1:
+                promising = promising[:1]
+            if self.is_crowd:
+                promising += self._by_those_who_gain(list(batch.values()), thresholds)
+            if helpful:
+                thresholds = helpful[0].rule
+            if helpful and not self.rough:
+                moves_in_vain = 0
+
+    def _add_step(
+        self, batch: dict[bytes, _Step], thresholds: np.ndarray, move: np.ndarray, units: np.ndarray
+    ) -> None:
+        rule = self._allowed(thresholds + move * units)
+        batch.setdefault(rule.tobytes(), _Step(move, rule))
+
+    def _has_room(self, batch: dict[bytes, _Step]) -> bool:
+        # Other searches' trials do not count, or this one's path would depend on them.
+        return sum(key not in self.tried for key in batch) < self.trial.rules_at_once
+
+    def _helpful(self, steps: list[_Step], start: np.ndarray) -> list[_Step]:
+        """Those that are worth making, from the best down."""
+        assessed(self.trial, [step.rule for step in steps])
+        enough = self._merit(start) + self.least_gain
+        helpful = [step for step in steps if self._merit(step.rule) > enough]
+        return sorted(helpful, key=lambda step: -self._merit(step.rule))
+
+    def _by_those_who_gain(self, steps: list[_Step], start: np.ndarray) -> list[np.ndarray]:
+        """Moves that are made of the best parts of the `steps` that all took together."""
+        local = [step for step in steps if crowd_moves.is_local(step.move)]
+        before, *after = assessed(self.trial, [start, *(step.rule for step in local)])
+        gains = np.zeros((len(local), start.shape[-1]))
+        for at, (step, assessment) in enumerate(zip(local, after, strict=True)):
+            movers = (step.rule != start).reshape(-1, start.shape[-1]).any(axis=0)
+            change = assessment.measures - before.measures
+            total_gain = self._merit(step.rule) - self._merit(start)
+            gains[at] = crowd_moves.member_gains(self.network, change, total_gain, movers)
+        least = self.least_gain / self.network.size
+        return crowd_moves.by_those_who_gain([step.move for step in local], gains, least)
 
     def _descend(self, thresholds: np.ndarray, strides: tuple[float, ...]) -> Tuned:
         """Climb at each stride in turn."""
         parameters = self.network.parameters
         tried_before = len(self.tried)
-        stocks = assessed(self.trial, thresholds).measures[MEAN_STOCK] + 1
+        stocks = assessed(self.trial, [thresholds])[0].measures[MEAN_STOCK] + 1
         self.penalty = (stocks * parameters["holding_cost"]) @ parameters["count"]
         for turn, stride in enumerate(strides + strides[-1:] * _LAST_TRIES, start=1):
             most_rules = tried_before + self.most_rules * turn / len(_STRIDES)
