@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coopnet.base.periods import DAYS_IN
+from coopnet.demand import event_kernels
 from coopnet.model.member import VARIABILITIES
 from coopnet.model.network import Network
 from coopnet.model.orders import EXTERNAL, KINDS, OWN, OrderLog, in_whole_units
@@ -91,10 +92,13 @@ class Timeline:
     def span(self) -> float:
         return self.periods * self.period_length
 
+    @property
+    def _events(self) -> tuple[np.ndarray, ...]:
+        return self.starts, self.time, self.producer, self.kind, self.quantity
+
     def arguments(self, stretches: np.ndarray) -> tuple[tuple, float, np.ndarray, np.ndarray]:
         """What both kernels take first."""
-        events = (self.starts, self.time, self.producer, self.kind, self.quantity)
-        return events, self.period_length, np.ascontiguousarray(stretches), self.steady
+        return self._events, self.period_length, np.ascontiguousarray(stretches), self.steady
 
     def of(self, selection: Selection) -> "Timeline":
         """The selected events. Producers and kinds are numbered from 0, in their new order."""
@@ -109,14 +113,17 @@ class Timeline:
         is_kept = np.zeros((everyone, BATCH + 1), dtype=bool)
         for producer, does_take in zip(producers, takes, strict=True):
             is_kept[producer, [*kinds, BATCH] if does_take else [OWN, BATCH]] = True
-        kept = np.flatnonzero(is_kept[self.producer, self.kind])
+        selected = tuple(np.empty_like(each) for each in self._events)
+        event_kernels.select(self._events, is_kept, numbers, new_kinds, selected)
+        starts, *columns = selected
+        time, numbered, kind, quantity = (column[: starts[-1]] for column in columns)
         return replace(
             self,
-            starts=np.searchsorted(kept, self.starts),
-            time=self.time[kept],
-            producer=numbers[self.producer[kept]],
-            kind=new_kinds[self.kind[kept]],
-            quantity=self.quantity[kept],
+            starts=starts,
+            time=time,
+            producer=numbered,
+            kind=kind,
+            quantity=quantity,
             steady=self.steady[list(producers)],
             kinds=len(kinds),
         )
@@ -152,9 +159,9 @@ class Timeline:
     @cached_property
     def demand(self) -> np.ndarray:
         """Units ordered, by period, kind and producer."""
-        shape = (self.periods, self.kinds + 1, len(self.steady))
-        cell = np.ravel_multi_index((self.period, self.rows, self.producer), shape)
-        return np.bincount(cell, self.units, int(np.prod(shape))).reshape(shape)[:, :-1]
+        units = np.zeros((self.periods, self.kinds, len(self.steady)))
+        event_kernels.add_up(self._events, self.grains, units)
+        return units
 
     @cached_property
     def most_in_a_period(self) -> int:
