@@ -86,8 +86,9 @@ BY_GROUP = (
 BUYER_COLUMNS = ("fill_rate", "penalty", "chance_kept", "periods_missed", "chance_of_missed_month")
 # An answer can hold these too, but a study does not keep them. `shortfall` and `at_limit` say which
 # stock limits to raise, and `headroom` what higher ones may add, where they did not settle.
-# `timed_out` is 1 where the time limit ended the tuning of a rule.
-_ALL_TOTALS = {*TOTALS, "shortfall", "headroom", "timed_out"}
+# `timed_out` is 1 where the time limit ended the tuning of a rule, and `is_slack` where the promise
+# did not hold it back.
+_ALL_TOTALS = {*TOTALS, "shortfall", "headroom", "timed_out", "is_slack"}
 _ALL_BY_GROUP = {*BY_GROUP, "at_limit", "true_profit"}
 
 # Which contracts of a family: one, several or a range.

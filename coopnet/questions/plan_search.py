@@ -12,7 +12,7 @@ from functools import cache, partial
 import numpy as np
 
 from coopnet.base.errors import TooLargeError
-from coopnet.model.answers import OPTIMAL, Answers
+from coopnet.model.answers import Answers
 from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
 from coopnet.model.settings import UNNOTICED_MISS
@@ -161,7 +161,7 @@ class PlanSearch:
 
         # Where a promise costs nothing, a plan that is spared some of it gains nothing.
         above = contracts.service_levels + UNNOTICED_MISS
-        is_slack = (answers.status == OPTIMAL) & (answers.total("fill_rate") > above)
+        is_slack = self.engine.is_slack(answers, contracts)
         if self.engine.only_the_total_matters:
             takes_fewer = self.rates <= self.rates[plan]
         else:

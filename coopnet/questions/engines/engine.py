@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from coopnet.base.errors import InputError
-from coopnet.model.answers import Answers, Solver
+from coopnet.model.answers import OPTIMAL, Answers, Solver
 from coopnet.model.contract import Contracts
 from coopnet.model.levels import Levels, Part
 from coopnet.model.network import Network
@@ -15,7 +15,7 @@ from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.problem import Problem
 from coopnet.model.results import SimpleRule
-from coopnet.model.settings import Options, Settings
+from coopnet.model.settings import UNNOTICED_MISS, Options, Settings
 from coopnet.questions.plans.best_plans import BestPlans
 from coopnet.solvers.alone import Alone
 from coopnet.solvers.bounds.fluid import fluid_bounds
@@ -158,6 +158,11 @@ class Engine(ABC):
         self, answers: Answers, contracts: Contracts, alone: Alone, places: np.ndarray
     ) -> Worth:
         """What a network's answers are worth to a plan. They are for these `places` in `alone`."""
+
+    def is_slack(self, answers: Answers, contracts: Contracts) -> np.ndarray:
+        """By contract: whether the network would do the same if it had promised nothing."""
+        above = contracts.service_levels + UNNOTICED_MISS
+        return (answers.status == OPTIMAL) & (answers.total("fill_rate") > above)
 
     def bound(self, network: Network, own_service: str, service_level: float) -> float:
         """The most that a network can earn, or NaN if that is not known."""

@@ -230,6 +230,9 @@ class LogEngine(Engine):
         bound = np.where(answers.total("timed_out") == 1, np.nan, np.fmax(profit, -np.inf))
         return Worth(profit, error, bound)
 
+    def is_slack(self, answers: Answers, contracts: Contracts) -> np.ndarray:
+        return answers.total("is_slack") == 1
+
     @property
     def assumption(self) -> str:
         return LOST_DEMAND

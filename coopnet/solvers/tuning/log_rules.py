@@ -147,7 +147,8 @@ class LogRules:
                 self._rises[self._key] = rise
         if self.stages == 1:
             return tuned
-        tuned = replace(tuned, thresholds=tuned.thresholds[:, None].repeat(self.stages, axis=1))
+        by_stage = tuned.thresholds[:, None].repeat(self.stages, axis=1)
+        tuned = replace(tuned, thresholds=by_stage, is_slack=False)
         return self._by_stage(tuned, premium, service_level, deadline) if tuned.keeps else tuned
 
     def _by_stage(
@@ -182,10 +183,13 @@ class LogRules:
         if best.keeps:
             for factor in _FACTORS:
                 lower = self._scaled(tuned, 1 / factor, premium, service_level)
-                if not lower.keeps or lower.profit <= best.profit:
+                if lower.profit <= best.profit:
                     break
+                if not lower.keeps:
+                    return replace(best, is_slack=False)
                 best = lower
             return best
+        tuned = replace(tuned, is_slack=False)
 
         def is_far_enough(factor: float) -> bool:
             scaled = self._scaled(tuned, factor, premium, service_level)

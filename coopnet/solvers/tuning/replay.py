@@ -141,6 +141,7 @@ class Replay:
             for warning in _about_opening_stock(judged, self.per, "of the pooled plan"):
                 answer.note(0, warning)
             add_rule(answer, 0, tuned)
+            answer.set_total("is_slack", tuned.is_slack, 0)
         else:
             answer = Answers.blank(self.network, 1, NO_POLICY_FOUND)
             if not tuned.timed_out:

@@ -34,8 +34,8 @@ _FINE_FACTORS = (1.25, 1.06, 1.03, 1.015, 1.007)
 # The penalty starts at the holding cost and rises gently: a steep one makes a ridge along the
 # promise, which single moves cannot follow. It rises fast only to end on the promise's safe side.
 _GENTLE_RISE, _FINAL_RISE = 1.5, 4.0
-# A step must add this share of the money scale.
-_WORTH_A_STEP = 2e-6
+# A step must add this share of the money scale. A crowd's steps are dearer to try.
+_WORTH_A_STEP, _WORTH_A_CROWDS = 2e-6, 2e-5
 # Doubling the first rule's stock stops after this many doublings that do not help.
 _PATIENCE = 3
 _POWERS = range(MOST_STOCK.bit_length() + 1)
@@ -58,6 +58,8 @@ class Tuned:
     # Whether the search came to its own end, and if not whether that was for lack of time.
     finished: bool
     timed_out: bool
+    # Whether it would have been chosen with no promise too.
+    is_slack: bool
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -144,8 +146,8 @@ class _Search:
         self.deadline = deadline
         self.tried: dict[bytes, _Tried] = {}
         self.money_scale = self.network.with_premium(premium).money_scale
-        self.least_gain = _WORTH_A_STEP * self.money_scale
         self.is_crowd = len(self.network.groups) > _FEW_GROUPS
+        self.least_gain = (_WORTH_A_CROWDS if self.is_crowd else _WORTH_A_STEP) * self.money_scale
         self.multiplier = 0.0
         self.penalty = self.money_scale
         self.rough = False
@@ -312,6 +314,7 @@ class _Search:
         """Of all the rules tried so far."""
         enough = self.service_level - FILL_SLACK
         best = max(self.tried.values(), key=lambda rule: (min(rule.assured, enough), rule.profit))
+        most_profit = max(rule.profit for rule in self.tried.values())
         return Tuned(
             thresholds=best.thresholds,
             routing=self.trial.routing,
@@ -320,4 +323,5 @@ class _Search:
             keeps=best.assured >= enough,
             finished=self.finished,
             timed_out=self.timed_out,
+            is_slack=self.finished and not self.multiplier and best.profit >= most_profit,
         )
