@@ -10,6 +10,9 @@ import numpy as np
 from coopnet.model.network import MEAN_STOCK, OWN_FILL, Network
 from coopnet.solvers.tuning.rule_moves import leading_sums
 
+# Shares of the members: the worst served that rise together, and the best served that fall.
+_RISING, _FALLING = (0.15, 0.4), (0.25, 0.6)
+
 
 def is_local(move: np.ndarray) -> bool:
     """Whether all move alike, and keep their base stocks as far above the rationing levels."""
@@ -39,9 +42,19 @@ def by_those_who_gain(moves: list[np.ndarray], gains: np.ndarray, least: float) 
     return leading_sums(parts)
 
 
-def evening_out(thresholds: np.ndarray, units: np.ndarray) -> np.ndarray:
+def evening_heights(thresholds: np.ndarray, units: np.ndarray) -> np.ndarray:
     """The move that takes each base stock halfway to the usual height above its rationing level."""
     heights = thresholds[0] - thresholds[1:-1].min(axis=0)
     move = np.zeros(thresholds.shape, dtype=int)
     move[0] = np.round((np.median(heights) - heights) / units / 2)
     return move
+
+
+def evening_own_losses(thresholds: np.ndarray, measures: np.ndarray) -> list[np.ndarray]:
+    """Where all own customers have one promise, only the worst served need more stock."""
+    places = measures[OWN_FILL].argsort(kind="stable").argsort() / measures.shape[-1]
+    together = np.ones(thresholds.shape, dtype=int)
+    together[-1] = 0
+    rises = [together * (places < share) for share in _RISING]
+    falls = [-together * (places >= 1 - share) for share in _FALLING]
+    return rises + falls

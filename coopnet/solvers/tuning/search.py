@@ -228,7 +228,7 @@ class _Search:
                 return thresholds
             units = units_at(thresholds, stride)
             if self.is_crowd and not moves_in_vain:
-                promising.append(crowd_moves.evening_out(thresholds, units))
+                promising += self._evening_out(thresholds, units)
             batch: dict[bytes, _Step] = {}
             for move in promising:
                 self._add_step(batch, thresholds, move, units)
@@ -263,6 +263,13 @@ class _Search:
         enough = self._merit(start) + self.least_gain
         helpful = [step for step in steps if self._merit(step.rule) > enough]
         return sorted(helpful, key=lambda step: -self._merit(step.rule))
+
+    def _evening_out(self, thresholds: np.ndarray, units: np.ndarray) -> list[np.ndarray]:
+        evening = [crowd_moves.evening_heights(thresholds, units)]
+        if self.trial.settings.own_service == "protected":
+            (assessment,) = assessed(self.trial, [thresholds])
+            evening += crowd_moves.evening_own_losses(thresholds, assessment.measures)
+        return evening
 
     def _by_those_who_gain(self, steps: list[_Step], start: np.ndarray) -> list[np.ndarray]:
         """Moves that are made of the best parts of the `steps` that all took together."""
