@@ -15,6 +15,7 @@ _NO_UNIT = Unit()
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 # One mark before exactly three digits could be a decimal mark or could set off thousands.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_ANY_MARK = re.compile("[.,．]")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+")
 # Groups: the mark between thousands, and any decimal mark.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
@@ -66,7 +67,10 @@ def _mark_shown_by(number: str) -> str | None:
 
 def decimal_mark(cells: Iterable[str], usual: str | None) -> str | None:
     """The mark that a file's unambiguous numbers use: `usual` if none has one, None if both."""
-    numbers = [split_unit(cell)[0] for cell in set(cells)]
+    distinct = set(cells)
+    if not _ANY_MARK.search("".join(distinct)):
+        return usual  # and a column of dates need not be searched for units
+    numbers = [split_unit(cell)[0] for cell in distinct]
     marks = {_mark_shown_by(number) for number in numbers} - {None}
     if marks:
         return marks.pop() if len(marks) == 1 else None
