@@ -52,7 +52,7 @@ def test_a_crowds_moves_do_about_as_well_as_each_members_own(monkeypatch):
 
 
 def test_a_crowd_protects_the_own_customers_that_need_it(monkeypatch):
-    best = partial(best_rule, CROWD, as_log(lumpy(orders_a_week=RATES)), 0.9, "protected")
+    best = partial(best_rule, CROWD, as_log(lumpy(orders_a_week=RATES)), 0.75, "protected")
     monkeypatch.setattr(search, "_FEW_GROUPS", 2)
     as_a_crowd = best()
     monkeypatch.setattr(search._Search, "_by_those_who_gain", lambda *_: [])

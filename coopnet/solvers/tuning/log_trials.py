@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from coopnet.solvers.tuning.trial import Assessment
 
 # More threads would each have too few years to be worth waking.
 _MOST_THREADS, _EVENTS_PER_THREAD = 4, 30_000
+# For so few members, there is room to keep each plan's orders until it is tried at another price.
+_FEW, _KEPT_SELECTIONS = 2, 16
 
 
 class LogTrial:
@@ -143,6 +145,7 @@ class LogTrials:
         self.demand = demand
         self._real = logged(network, demand.log, seed)
         self._years = Draws(demand, network, seed)
+        self._years_of = lru_cache(_KEPT_SELECTIONS if network.size <= _FEW else 0)(DrawnYears.of)
         self._known: dict[tuple, dict[bytes, Assessment]] = defaultdict(dict)
         self._members = network.groups
         # By selection and routing: where the fresh years asked for far more stock, how much.
@@ -179,4 +182,6 @@ class LogTrials:
         terms = tuple((b.service_level, b.measured_per, b.window_days) for b in network.buyers)
         known = self._known[selection, terms, settings.own_service, routing, fresh]
         years = self._years.fresh if fresh else self._years.tuning
-        return LogTrial(network, years.of(selection), self.demand, settings, routing, known)
+        return LogTrial(
+            network, self._years_of(years, selection), self.demand, settings, routing, known
+        )

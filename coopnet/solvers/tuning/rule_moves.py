@@ -66,12 +66,9 @@ def allowed(thresholds: np.ndarray, network: Network, own_service: str) -> np.nd
 
     They are whole numbers, and a level that can have no effect is 0.
     """
-    base, *by_buyer, own_rationing = np.clip(thresholds, 0, MOST_STOCK).astype(np.int64)
-    base = np.fmin(base, network.column("max_stock")).astype(np.int64)
-    base[..., ~network.trades] = 0
-    rationing = np.minimum(by_buyer, base)
-    own_rationing = np.minimum(own_rationing, base)
-    own_rationing[..., network.parameters["own_rate"] == 0] = 0
-    if own_service == "always":
-        own_rationing[:] = 0
-    return np.array([base, *rationing, own_rationing])
+    rule = np.maximum(thresholds, 0).astype(np.int64)
+    highest = np.fmin(network.column("max_stock"), MOST_STOCK) * network.trades
+    rule[0] = np.minimum(rule[0], highest)
+    rule[1:] = np.minimum(rule[1:], rule[0])
+    rule[-1] *= (network.parameters["own_rate"] > 0) & (own_service != "always")
+    return rule
