@@ -47,6 +47,8 @@ BENCHMARKS = {
     "studies": release.studies,
     "release": release.against_release,
     "release-large": release.large_against_release,
+    "release-volumes": release.volumes_against_release,
+    "log-growth": release.growth_on_logs,
     "routines": routines.against_scipy,
     "fit-coverage": orders.fit_coverage,
     "plan-coverage": orders.plan_coverage,
@@ -61,6 +63,7 @@ ON_REAL_LOGS = {
     "tender": tender.forward,
     "tender-speed": tender.speed,
     "plants": plants.forward,
+    "release-logs": release.logs_against_release,
     "brief": briefs.cost,
 }
 BENCHMARKS |= ON_REAL_LOGS

@@ -7,6 +7,8 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
@@ -75,12 +77,42 @@ def against_release() -> Rows:
                 yield case, *(f"{each:.3g}" for each in np.median(times, axis=0)), f"{ratio:.2f}"
 
 
-def large_against_release() -> Rows:
+def _once_each(cases: Iterable[str]) -> Rows:
+    """Medians, with the longest in brackets where a row has several cases."""
     yield "case", "release 1.1 (s)", "this checkout (s)", "ratio"
+    rows = defaultdict(list)
     with tempfile.TemporaryDirectory() as scratch:
         _unpack_release(released := Path(scratch))
         with _timer(released) as before, _timer(ROOT) as now:
-            for case in release_cases.large():
-                old, new = _seconds(before, case), _seconds(now, case)
-                if case != "warm-up":
-                    yield case, f"{old:.3g}", f"{new:.3g}", f"{new / old:.2f}"
+            for case in cases:
+                rows[case.split(":")[0]].append((_seconds(before, case), _seconds(now, case)))
+    del rows["warm-up"]
+    for name, pairs in rows.items():
+        old, new = np.transpose(pairs)
+        yield name, _median_and_most(old), _median_and_most(new), f"{np.median(new / old):.2f}"
+
+
+def _median_and_most(seconds: np.ndarray) -> str:
+    most = f" ({seconds.max():.1f})" if len(seconds) > 1 else ""
+    return f"{np.median(seconds):.1f}{most}"
+
+
+def large_against_release() -> Rows:
+    return _once_each(release_cases.large())
+
+
+def volumes_against_release() -> Rows:
+    return _once_each(release_cases.at_real_volumes())
+
+
+def logs_against_release(folder: Path | None) -> Rows:
+    if folder:
+        os.environ[release_cases.REAL_LOGS] = str(folder.resolve())
+    return _once_each(release_cases.on_logs())
+
+
+def growth_on_logs() -> Rows:
+    yield "members", "rows", "seconds", "for each member"
+    for size in (5, 10, 20, 50, 100):
+        seconds, _ = timed(partial(release_cases.generated_log, size, 200 * size))
+        yield size, f"{200 * size:,}", f"{seconds:.0f}", f"{seconds / size:.2f}"

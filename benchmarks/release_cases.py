@@ -3,6 +3,8 @@
 Run as a module, it reads a case's name, and writes its time.
 """
 
+import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,11 +15,15 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import coopnet
+from benchmarks import logs
 from benchmarks.support import DIFFERENT, LEVEL, member, random_member, timed
+from benchmarks.volumes import real_network
 
 ROOT = Path(__file__).parents[1]
+_YEAR = pd.Timedelta(weeks=52)
 # The variable that names a folder of real logs.
 REAL_LOGS = "COOPNET_BENCHMARK_LOGS"
 
@@ -55,10 +61,65 @@ def large() -> dict[str, Callable[[], object]]:
     """Each is timed once, after the first has compiled their kernels."""
     offer = np.zeros(1), np.full(1, LEVEL)
     return {
-        "warm-up": partial(coopnet.share, DIFFERENT[:4], LEVEL),
+        "warm-up: share": partial(coopnet.share, DIFFERENT[:4], LEVEL),
         "exact, a million states": partial(_exact, DIFFERENT, 9, 2, *offer),
         "share, 5 members, no stock limit": partial(coopnet.share, DIFFERENT[:5], LEVEL),
     }
+
+
+def _solve_on_log(members: pd.DataFrame, orders: pd.DataFrame, level: float, *more: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        members.to_csv(table := Path(folder, "plants.csv"), index=False)
+        orders.to_csv(log := Path(folder, "orders.csv"), index=False)
+        question = "--orders", str(log), "--per", "week", "--service-level", str(level)
+        _command("solve", str(table), *question, *more)
+
+
+def generated_log(size: int, rows: int) -> None:
+    """The command, for different members at loads of 0.65 to 0.85."""
+    rng = np.random.default_rng(size)
+    names = [f"plant {at}" for at in range(size)]
+    a_week = rng.uniform(0.6, 1.4, size) * rows / size / 52
+    rates = {name: (0.6 * each, 0.4 * each) for name, each in zip(names, a_week, strict=True)}
+    members = {
+        "name": names,
+        "production_rate": 10 * a_week / rng.uniform(0.65, 0.85, size),
+        "own_price": rng.uniform(10, 13, size),
+        "external_price": 7,
+        "holding_cost": rng.uniform(0.2, 0.4, size),
+    }
+    orders = logs.generate(0, rates, logs.geometric(10))
+    _solve_on_log(pd.DataFrame(members).round(2), orders, 0.97)
+
+
+def _real_log(folder: Path, case: dict, *more: str) -> None:
+    """The command, on the case's first year."""
+    orders = pd.read_csv(folder / case["log"], parse_dates=["time"])
+    orders = orders[orders["time"] < pd.Timestamp(case["start"]) + _YEAR]
+    _solve_on_log(pd.DataFrame(case["members"]), orders, case["service_level"], *more)
+
+
+def on_logs() -> dict[str, Callable[[], object]]:
+    """Cases whose names agree up to a colon make one row."""
+    cases = {"warm-up: log": partial(generated_log, 2, 200)}
+    if REAL_LOGS in os.environ:
+        folder = Path(os.environ[REAL_LOGS])
+        for at, case in enumerate(json.loads((folder / "cases.json").read_text())[::5]):
+            cases[f"real, 2 members: {at}"] = partial(_real_log, folder, case)
+            cases[f"the same, --no-terms: {at}"] = partial(_real_log, folder, case, "--no-terms")
+    for size, rows in ((10, 5000), (20, 4000)):
+        cases[f"{size} members, {rows:,} rows"] = partial(generated_log, size, rows)
+    return cases
+
+
+def at_real_volumes() -> dict[str, Callable[[], object]]:
+    solve = partial(coopnet.solve, terms=True, simple_rule=True)
+    cases = {"warm-up: volumes": partial(solve, *real_network(1))}
+    for seed in range(0, 60, 4):
+        members, level = real_network(seed)
+        if len(members) > 2:
+            cases[f"3 to 6 members, with terms and a rule: {seed}"] = partial(solve, members, level)
+    return cases
 
 
 def small() -> dict[str, tuple[int, Callable[[], object]]]:
@@ -95,5 +156,6 @@ def small() -> dict[str, tuple[int, Callable[[], object]]]:
 
 if __name__ == "__main__":
     cases = {name: work for name, (_, work) in small().items()} | large()
+    cases |= on_logs() | at_real_volumes()
     for line in sys.stdin:
         print(timed(cases[line.strip()])[0], flush=True)
