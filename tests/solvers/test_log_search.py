@@ -44,16 +44,20 @@ def test_a_crowds_moves_do_about_as_well_as_each_members_own(monkeypatch):
     singly = best().profit
     monkeypatch.setattr(search, "_FEW_GROUPS", 2)
     as_a_crowd = best().profit
+    monkeypatch.setattr(search, "_MANY_GROUPS", 2)
+    as_many = best().profit
     monkeypatch.setattr(search._Search, "_by_those_who_gain", lambda *_: [])
     monkeypatch.setattr(search._Search, "_evening_out", lambda *_: [])
     all_alike = best().profit
-    assert as_a_crowd > 0.998 * singly
-    assert as_a_crowd > 1.01 * all_alike
+    assert as_a_crowd > 0.9995 * singly
+    assert as_many > 0.998 * singly
+    assert as_many > 1.01 * all_alike
 
 
 def test_a_crowd_protects_the_own_customers_that_need_it(monkeypatch):
     best = partial(best_rule, CROWD, as_log(lumpy(orders_a_week=RATES)), 0.75, "protected")
     monkeypatch.setattr(search, "_FEW_GROUPS", 2)
+    monkeypatch.setattr(search, "_MANY_GROUPS", 2)
     as_a_crowd = best()
     monkeypatch.setattr(search._Search, "_by_those_who_gain", lambda *_: [])
     monkeypatch.setattr(search._Search, "_evening_out", lambda *_: [])

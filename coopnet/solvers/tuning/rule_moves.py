@@ -29,15 +29,15 @@ def steps(network: Network) -> np.ndarray:
     return np.vstack([together, one_buyer])
 
 
-def moves(network: Network, shape: tuple[int, ...], singly: bool) -> list[np.ndarray]:
-    """All groups take any step together. If `singly`, each also takes a single level's alone."""
+def moves(network: Network, shape: tuple[int, ...], levels_alone: int) -> list[np.ndarray]:
+    """All groups take any step together. Each also moves so many levels alone, from the first."""
     both_ways = np.vstack([steps(network), -steps(network)])
     everyone = np.ones(shape[1:], dtype=int)
     listed = [np.multiply.outer(step, everyone) for step in both_ways]
-    if singly:
-        single_steps = both_ways[abs(both_ways).sum(axis=1) == 1]
-        for group, step in itertools.product(np.eye(shape[-1], dtype=int), single_steps):
-            listed.append(np.multiply.outer(step, group * everyone))
+    single_steps = both_ways[abs(both_ways).sum(axis=1) == 1]
+    single_steps = single_steps[single_steps[:, :levels_alone].any(axis=1)]
+    for group, step in itertools.product(np.eye(shape[-1], dtype=int), single_steps):
+        listed.append(np.multiply.outer(step, group * everyone))
     return listed
 
 

@@ -34,14 +34,14 @@ _FINE_FACTORS = (1.25, 1.06, 1.03, 1.015, 1.007)
 # The penalty starts at the holding cost and rises gently: a steep one makes a ridge along the
 # promise, which single moves cannot follow. It rises fast only to end on the promise's safe side.
 _GENTLE_RISE, _FINAL_RISE = 1.5, 4.0
-# A step must add this share of the money scale. A crowd's steps are dearer to try.
-_WORTH_A_STEP, _WORTH_A_CROWDS = 2e-6, 2e-5
+# A step must add this share of the money scale. Those of many groups are dearer to try.
+_WORTH_A_STEP, _WORTH_A_DEAR_STEP = 2e-6, 2e-5
 # Doubling the first rule's stock stops after this many doublings that do not help.
 _PATIENCE = 3
 _POWERS = range(MOST_STOCK.bit_length() + 1)
 _LIKELY_POWERS = slice(1, 17)
-# More groups are a crowd, whose members do not move singly.
-_FEW_GROUPS = 16
+# More than a few groups are a crowd, in which only base stocks move singly. Past many, none does.
+_FEW_GROUPS, _MANY_GROUPS = 6, 24
 # A search's work: about a minute. An event's cost doubles with this many more members.
 _MOST_EVENTS, _MEMBERS_PER_EVENT = 3e9, 8
 
@@ -147,7 +147,9 @@ class _Search:
         self.tried: dict[bytes, _Tried] = {}
         self.money_scale = self.network.with_premium(premium).money_scale
         self.is_crowd = len(self.network.groups) > _FEW_GROUPS
-        self.least_gain = (_WORTH_A_CROWDS if self.is_crowd else _WORTH_A_STEP) * self.money_scale
+        self.are_many = len(self.network.groups) > _MANY_GROUPS
+        worth = _WORTH_A_DEAR_STEP if self.are_many else _WORTH_A_STEP
+        self.least_gain = worth * self.money_scale
         self.multiplier = 0.0
         self.penalty = self.money_scale
         self.rough = False
@@ -217,7 +219,8 @@ class _Search:
 
     def _climb(self, thresholds: np.ndarray, stride: float, most_rules: float) -> np.ndarray:
         """Try the moves in turn, a batch at a time, and make each batch's best until none helps."""
-        listed = moves(self.network, thresholds.shape, singly=not self.is_crowd)
+        levels_alone = 0 if self.are_many else 1 if self.is_crowd else len(thresholds)
+        listed = moves(self.network, thresholds.shape, levels_alone)
         in_turn = itertools.cycle(listed)
         promising: list[np.ndarray] = []
         moves_in_vain = 0
