@@ -24,8 +24,9 @@ from coopnet.model.notes import MEMBERS, MemberNote
 from coopnet.model.performance import Performance
 from coopnet.model.settings import Settings
 from coopnet.solvers.limits.stock_limits import out_of_reach
-from coopnet.solvers.tuning.search import Tuned, add_rule, routings, tune
+from coopnet.solvers.tuning.search import tune
 from coopnet.solvers.tuning.trial import Assessment
+from coopnet.solvers.tuning.tuned import Tuned, add_rule, routings
 
 MOST_MEMBERS = 100
 # Tuning runs for this many steps of the chain in lots, and more for each member, within a limit

@@ -26,8 +26,9 @@ from coopnet.model.orders import EXTERNAL, History
 from coopnet.model.settings import FILL_SLACK, Settings
 from coopnet.solvers.tuning.log_trials import LogTrial, LogTrials
 from coopnet.solvers.tuning.rule_moves import allowed
-from coopnet.solvers.tuning.search import Tuned, tune
+from coopnet.solvers.tuning.search import tune
 from coopnet.solvers.tuning.trial import assessed, foresee
+from coopnet.solvers.tuning.tuned import Tuned
 
 # Of the base stocks. The first are fine, since tuning is seldom out by more than a tenth.
 _FACTORS = (1.02, 1.04, 1.07, 1.1, 1.15, 1.2, 1.3, 1.45, 1.7, 2, 3, 5)

@@ -18,8 +18,9 @@ from coopnet.model.network import Network
 from coopnet.model.problem import LoggedOrders
 from coopnet.model.settings import Settings
 from coopnet.model.suppliers import at_a_neutral_price
-from coopnet.solvers.tuning.search import Tuned, tune
+from coopnet.solvers.tuning.search import tune
 from coopnet.solvers.tuning.trial import Assessment
+from coopnet.solvers.tuning.tuned import Tuned
 
 # More threads would each have too few years to be worth waking.
 _MOST_THREADS, _EVENTS_PER_THREAD = 4, 30_000

@@ -22,7 +22,7 @@ from coopnet.model.suppliers import refusing, taking
 from coopnet.solvers.apart import apart
 from coopnet.solvers.tuning.log_rules import Forecast, LogRules, Replayed, gain_margin
 from coopnet.solvers.tuning.log_trials import LogTrials
-from coopnet.solvers.tuning.search import Tuned, add_rule, routings
+from coopnet.solvers.tuning.tuned import Tuned, add_rule, routings
 
 # Opening stock that can be made in so many weeks is not worth a warning.
 SOON = 4

@@ -8,22 +8,18 @@ import itertools
 import math
 import time
 from bisect import bisect_left
-from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from coopnet.evaluation.replay.promises import NO_LOSS
-from coopnet.model.answers import Answers
 from coopnet.model.member import MOST_STOCK
-from coopnet.model.network import MEAN_STOCK, Network
-from coopnet.model.policies import LocalPolicy, about_chosen_routing
+from coopnet.model.network import MEAN_STOCK
 from coopnet.model.settings import FILL_SLACK
-from coopnet.model.thresholds import ROUTINGS
 from coopnet.solvers.tuning import crowd_moves
 from coopnet.solvers.tuning.rule_moves import allowed, follow_ups, moves, units_at
 from coopnet.solvers.tuning.trial import Trial, assessed, foresee
+from coopnet.solvers.tuning.tuned import Tuned
 
 # Strides, as shares of a member's base stock. The last is repeated until the promise is kept.
 _STRIDES, _LAST_TRIES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64), 6
@@ -44,60 +40,6 @@ _LIKELY_POWERS = slice(1, 17)
 _FEW_GROUPS, _MANY_GROUPS = 6, 24
 # A search's work: about a minute. An event's cost doubles with this many more members.
 _MOST_EVENTS, _MEMBERS_PER_EVENT = 3e9, 8
-
-
-@dataclass(frozen=True, eq=False)
-class Tuned:
-    """A rule that does not keep the promise is the nearest that was found."""
-
-    thresholds: np.ndarray
-    routing: str
-    profit: float
-    assured: float
-    keeps: bool
-    # Whether the search came to its own end, and if not whether that was for lack of time.
-    finished: bool
-    timed_out: bool
-    # Whether it would have been chosen with no promise too.
-    is_slack: bool
-
-    @property
-    def rank(self) -> tuple[bool, float]:
-        """Rules that keep the promise go by profit, and the others by how near they come."""
-        return self.keeps, self.profit if self.keeps else self.assured
-
-    @property
-    def warnings(self) -> list[str]:
-        warnings = []
-        if not self.finished:
-            limit = "the time limit" if self.timed_out else "its limit of work"
-            warnings.append(
-                f"The search for thresholds stopped at {limit}, so better ones may exist."
-            )
-        if self.thresholds.max() >= MOST_STOCK:
-            warnings.append(
-                f"A base stock is at coopnet's limit of {MOST_STOCK:,} units, and more might earn "
-                "more or keep the promise. Count in larger units, such as thousands."
-            )
-        return warnings
-
-
-def routings(network: Network) -> list[str]:
-    """Those worth tuning. A small transfer cost can be worth paying, to keep the stocks level."""
-    return ["highest_stock", "origin_first"] if network.has_transfer_cost else ["highest_stock"]
-
-
-def add_rule(answers: Answers, at: int, tuned: Tuned) -> None:
-    """Make a tuned rule the policy of a network's answer."""
-    network = answers.network
-    answers.set_levels(tuned.thresholds, at)
-    answers.set_total("rule_routing", ROUTINGS.index(tuned.routing), at)
-    if tuned.thresholds.ndim == 2:  # a policy's table has no dates
-        answers.policies[at] = partial(
-            LocalPolicy.from_thresholds, network, tuned.thresholds, tuned.routing
-        )
-    for warning in about_chosen_routing(network, tuned.routing):
-        answers.note(at, warning)
 
 
 def tune(
