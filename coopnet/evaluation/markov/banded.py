@@ -8,13 +8,13 @@ Inner loops use unsigned indices, which spare the check for negative ones and so
 
 import numpy as np
 
-from coopnet.base.compiled import kernel
+from coopnet.base.compiled import kernel, summing
 
 # Relative to the total event rate, which is 1.
 SHIFT = 1e-12
 
 
-@kernel
+@summing
 def factorise(starts: np.ndarray, targets: np.ndarray, rates: np.ndarray, half: int) -> np.ndarray:
     """The LU factors of εI − Q with their signs dropped, as [state, half + target - state].
 
@@ -23,30 +23,32 @@ def factorise(starts: np.ndarray, targets: np.ndarray, rates: np.ndarray, half: 
     """
     states = starts.shape[1] - 1
     band = np.zeros((states, 2 * half + 1))
-    leaks = np.empty(states)  # each row's sum after elimination, which is due to ε alone
-    for state in range(states):
-        row = band[state]
-        for side in range(2):
+    for side in range(2):
+        for state in range(states):
             for move in range(starts[side, state], starts[side, state + 1]):
-                row[half + np.int64(targets[side, move]) - state] += rates[side, move]
+                band[state, half + np.int64(targets[side, move]) - state] += rates[side, move]
 
-        leak = SHIFT
-        for earlier in range(max(0, state - half), state):
-            column = half + earlier - state
-            if row[column] != 0:
-                factor = row[column] / band[earlier, half]
-                row[column] = factor
-                leak += factor * leaks[earlier]
-                target = np.uint64(column + 1)
-                source = np.uint64(half + 1)
-                for step in range(np.uint64(half)):
-                    band[state, target + step] += factor * band[earlier, source + step]
-        leaks[state] = leak
-
-        pivot = leak
+    leaks = np.full(states, SHIFT)  # each row's sum after elimination, which is due to ε alone
+    upwards = np.empty(half)
+    for state in range(states):
+        pivot = leaks[state]
         for step in range(half):
-            pivot += row[half + 1 + step]
-        row[half] = pivot
+            upwards[step] = band[state, np.uint64(half + 1 + step)]
+            pivot += upwards[step]
+        band[state, half] = pivot
+
+        # One state is taken out of all later rows in turn, so no row waits for its own last change.
+        inverse = 1 / pivot
+        for later in range(state + 1, min(states, state + half + 1)):
+            row = np.uint64(later)
+            column = np.uint64(half + state - later)
+            if band[row, column] != 0:
+                factor = band[row, column] * inverse
+                band[row, column] = factor
+                leaks[row] += factor * leaks[state]
+                first = column + np.uint64(1)
+                for step in range(np.uint64(half)):
+                    band[row, first + step] += factor * upwards[step]
     return band
 
 
