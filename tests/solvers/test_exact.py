@@ -199,7 +199,7 @@ def test_a_plane_shares_one_frontier():
 
 def test_stopping_early_is_said_with_the_gap(monkeypatch):
     best = profit([NORTH, SOUTH], 0.8, max_stock=20)
-    monkeypatch.setattr(frontier, "MAX_ROUNDS", 3)
+    monkeypatch.setattr(frontier, "MAX_ROUNDS", 1)
     result = coopnet.solve([NORTH, SOUTH], 0.8, method="exact", max_stock=20)
     assert result.network.status == "approximate"
     assert result.network.profit < best <= result.network.upper_bound
@@ -290,18 +290,23 @@ def test_a_rehearsal_under_lower_limits_changes_no_answer(own_service, monkeypat
         assert rehearsed.total(name) == pytest.approx(plain.total(name), rel=3e-7, nan_ok=True)
 
 
-def test_guessing_the_subsidy_saves_rounds_and_changes_no_answer(monkeypatch):
+@pytest.mark.parametrize(
+    ("constant", "off"), [("_MOST_GUESSES", 0), ("_CROWDING", np.inf), ("_AT_THE_HULL", 0)]
+)
+def test_guessing_the_subsidy_saves_rounds_and_changes_no_answer(constant, off, monkeypatch):
     def profits_and_rounds():
         profits, rounds = [], 0
-        for count, level in ((1, 0.7), (1, 0.78), (2, 0.78), (2, 0.85)):
-            network = Network.lumped([replace(NORTH, count=count), SOUTH, EAST], 6)
+        three, four = [NORTH, SOUTH, EAST], [NORTH, NORTH, SOUTH, EAST]
+        cases = ([NORTH], 0.8), (three, 0.7), (three, 0.78), (four, 0.78), (four, 0.85)
+        for members, level in cases:
+            network = Network.lumped(members, 6)
             solver = Exact(network, Settings())
             profits.append(solver.solve(Contracts.one(level)).total("profit")[0])
             rounds += len(solver._latest.pricing.columns)
         return profits, rounds
 
     guessed, fewer_rounds = profits_and_rounds()
-    monkeypatch.setattr(frontier, "_MOST_GUESSES", 0)
+    monkeypatch.setattr(frontier, constant, off)
     plain, rounds = profits_and_rounds()
     assert guessed == pytest.approx(plain, rel=1e-7)
     assert fewer_rounds < rounds

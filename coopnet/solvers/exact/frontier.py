@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopnet.base.compiled import kernel
+from coopnet.model.network import Network
 from coopnet.model.settings import FILL_SLACK, TINY
 from coopnet.solvers.exact.pricing import Pricing
 from coopnet.solvers.limits.stock_limits import PROFIT_FLOOR
@@ -34,6 +35,10 @@ _MOST_GUESSES = 8
 _GUESS_GAP = 0.1
 # A guess goes this much further, so as to pass the turn that it aims at.
 _OVERSHOOT = 1.02
+# A guess within this share of its step from the hull's slope has found the turn that the hull has.
+_AT_THE_HULL = 0.1
+# A promise of this many times the spare capacity all but surely takes sales from own customers.
+_CROWDING = 1.25
 # A subsidy is solved again only for an accuracy that is this many times finer.
 _FINER = 1.5
 # Fill rates this close differ only by rounding.
@@ -75,6 +80,15 @@ def report_gap(pricing: Pricing, lower: float, upper: float) -> None:
     pricing.settings.progress(
         f"exact: {pricing.space.states:,} states, policy {len(pricing.columns)}, {status}"
     )
+
+
+def _likely_subsidy(network: Network, service_level: float) -> float:
+    """Return a first guess: what makes an order as good as an own sale, if it displaces those."""
+    p = network.parameters
+    spare_capacity = p["count"] @ np.maximum(p["production_rate"] - p["own_rate"], 0)
+    if service_level * network.external_rate <= _CROWDING * spare_capacity:
+        return 0.0
+    return max(float((p["own_reward"] - p["external_reward"]).min()), 0.0)
 
 
 @kernel
@@ -186,7 +200,7 @@ class Frontier:
         pricing = self.pricing
         is_single = len(service_levels) == 1
         if not pricing.columns or (is_single and not self._cuts):
-            self._price_first(premiums.min())
+            self._price_first(premiums.min(), service_levels.min())
 
         brackets = np.empty((_RIGHT + 1, len(service_levels)))
         unsettled = np.arange(len(service_levels))
@@ -204,7 +218,7 @@ class Frontier:
             allowed = allowed_gap(pricing, lower)
             unmet = lower == -np.inf
             may_guess = is_single and MAX_ROUNDS - rounds_left < _MOST_GUESSES
-            if may_guess and self._guess(premiums[0], service_levels[0], allowed[0], gaps[0]):
+            if may_guess and self._guess(premiums[0], service_levels[0], allowed[0], latest[:, 0]):
                 continue
             added = False
             if unmet.any():
@@ -223,10 +237,11 @@ class Frontier:
             shortfall=np.where(brackets[_LOWER] == -np.inf, shortfall, 0.0),
         )
 
-    def _price_first(self, premium: float) -> None:
+    def _price_first(self, premium: float, service_level: float) -> None:
         """Add a first policy: roughly, unless a smaller chain has shown where to look."""
         if self._last_cut is None:
-            self._price(max(premium, 0.0), allowed=0.0, gap=np.inf)
+            subsidy = _likely_subsidy(self.pricing.network, service_level)
+            self._price(max(premium, subsidy), allowed=0.0, gap=np.inf)
             return
         subsidy, earned = self._last_cut
         if subsidy > premium:
@@ -234,12 +249,18 @@ class Frontier:
         else:  # the promise did not bind, so this may be the only round
             self._price(premium, float(allowed_gap(self.pricing, earned)), gap=0.0)
 
-    def _guess(self, premium: float, service_level: float, allowed: float, gap: float) -> bool:
+    def _guess(
+        self, premium: float, service_level: float, allowed: float, bracket: np.ndarray
+    ) -> bool:
         """Price a guess at the subsidy that an offer needs. Return False if there is none."""
         pricing = self.pricing
+        gap = bracket[_UPPER] - bracket[_LOWER]
         if gap <= allowed < np.inf or not self._cuts:
             return False
         last, earned = self._cuts[-1]
+        slope = bracket[_SUBSIDY] if gap < np.inf else np.nan
+        if slope == last == premium:  # the promise does not bind, so only accuracy is lacking
+            return self._price(premium, allowed, gap=0.0)
         change = service_level - self._fill_at[last]
         # The answer lies between the last subsidy and the nearest on the other side of the level.
         if change > 0:
@@ -251,6 +272,8 @@ class Frontier:
         step = pricing.step_for(change, reach / _OVERSHOOT) if reach > 0 else None
         if step is None or last + step < premium:
             return False
+        if abs(last + step - slope) < _AT_THE_HULL * abs(step):
+            return self._price(slope, allowed, gap=0.0)
         # The step's own gain is about the gap that there is left to close.
         expected_gap = abs(step * change) * pricing.network.external_rate
         allowed = min(allowed, float(allowed_gap(pricing, earned)))

@@ -28,6 +28,10 @@ _MONEY_FIELDS = ("own_reward", "external_reward", "transfer_cost", "holding_cost
 _MAX_IMPROVEMENTS = 100
 # Sweeps of value iteration between evaluations. They cost about half as much as one evaluation.
 _BOX_SWEEPS = 10
+# An evaluation has a fixed cost too, so a small chain is swept until this many states are done.
+_SWEPT_STATES, _MOST_SWEEPS = 30_000, 60
+# A sweep carries a change by one level, which is of no use along one member's longer range.
+_SHORT_LINE = 200
 # If the same policy comes back this often, rounding is what keeps the bounds apart.
 _MOST_REPEATS = 4
 # While the policy still changes, an evaluation to this share of the gap is as good as a fine one.
@@ -92,7 +96,7 @@ class Pricing:
         self.direct = self.space.bandwidth <= DIRECT_BANDWIDTH
         self.columns: list[Column] = []
         self._box = None
-        if self.space.is_box and len(limits) > 1:
+        if self.space.is_box and (len(limits) > 1 or self.space.states <= _SHORT_LINE):
             self._box = Box(self.space, settings.threads)
 
         # Uniformisation: the kernels' unit of time is one event.
@@ -224,9 +228,10 @@ class Pricing:
         chain_actions = np.zeros((0, 0), dtype=np.int64)
         bound = np.inf
         repeats = 0
+        box_sweeps = max(min(_SWEPT_STATES // self.space.states, _MOST_SWEEPS), _BOX_SWEEPS)
         for step in range(_MAX_IMPROVEMENTS):
             if self._box:
-                values = self._box.iterate(*problem, values, _BOX_SWEEPS)
+                values = self._box.iterate(*problem, values, box_sweeps)
             actions = np.empty((len(self._pooled), self.space.states), dtype=np.int64)
             lower, upper = sweeps.improve(self.space.tables, *problem, values, actions)
             bound = min(bound, upper)
