@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -79,7 +80,11 @@ def assert_best_actions(network, rule, seed):
     assert lower == close(drift.min())
     assert (drift <= best + 1e-7).all()
     if space.is_box:
-        assert Box(space, 1).iterate(*problem, values, 1) == close(values - values[0] + best)
+        whole = Box(space, 1)
+        with mock.patch("coopnet.solvers.exact.box._BLOCK", 1):
+            in_blocks = Box(space, 1)
+        for box in (whole, in_blocks):
+            assert box.iterate(*problem, values, 1) == close(values - values[0] + best)
 
 
 @pytest.mark.parametrize("bandwidth", [0, 1000], ids=["krylov", "banded"])

@@ -74,6 +74,17 @@ def _sweep(
             limit = float(sizes[index] - 1)
             above = here + np.uint64(stride if outer_level < limit else 0)
             below = here - np.uint64(stride if outer_level or stride < length else 0)
+            if stride >= length and outer_level:
+                # The whole block has stock, which halves the work. At the limit nothing rises.
+                holding = holding_cost * outer_level
+                for at in range(block_states):
+                    value = values[here + at]
+                    rise = max(values[above + at] - value, 0.0)
+                    worth = value - values[below + at]
+                    own_margin = max(own_reward - worth, least_own_margin)
+                    drift[at] += production_rate * rise + (own_rate * own_margin - holding)
+                    best_bid[at] = max(best_bid[at], moved_reward - worth)
+                continue
             for at in range(block_states):
                 value = values[here + at]
                 stock = inner_levels[index, at] + outer_level
