@@ -317,9 +317,10 @@ def test_plain_krylov_steps_take_over_where_hasty_ones_break_down(monkeypatch):
     expected = profit([NORTH, SOUTH, EAST], 0.78, **options)
     correction = krylov.correction
 
-    def failing_in_single_precision(*arguments):
-        step = correction(*arguments)
-        return step * np.nan if step.dtype == np.float32 else step
+    def failing_in_single_precision(matrix, pivots, *arguments):
+        if pivots.dtype == np.float32:
+            pivots = pivots * np.nan
+        return correction(matrix, pivots, *arguments)
 
     monkeypatch.setattr(krylov, "correction", failing_in_single_precision)
     monkeypatch.setattr(chain, "_RESCUE_CELLS", 0)

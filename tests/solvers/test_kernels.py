@@ -76,7 +76,7 @@ def assert_best_actions(network, rule, seed):
     moves = np.zeros((2, space.states + 1), np.uint32), np.zeros(cells, np.uint32), np.zeros(cells)
     earned = np.zeros(space.states)
     sweeps.build_chain(space.tables, *rates, by_origin, actions, moves, earned)
-    drift = chain._drift(moves, earned, values)
+    drift, _ = chain._drift(moves, earned, values)
     assert lower == close(drift.min())
     assert (drift <= best + 1e-7).all()
     if space.is_box:

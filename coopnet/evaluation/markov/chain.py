@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coopnet.base.compiled import kernel
+from coopnet.base.compiled import kernel, summing
 from coopnet.base.errors import CoopnetError
 from coopnet.evaluation.markov import banded, diagonals, krylov
 from coopnet.evaluation.markov.diagonals import NO_DIAGONALS
@@ -42,8 +42,13 @@ _EVEN_SHARE = 1e-6
 
 
 @kernel
-def _drift(moves: krylov.Moves, rewards: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """r + Q v, which equals the gain in every state when v is right. All are [state]."""
+def _drift(
+    moves: krylov.Moves, rewards: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """r + Q v, which equals the gain in every state when v is right, and its range.
+
+    All arrays are [state].
+    """
     starts, targets, rates = moves
     drift = rewards.copy()
     for side in range(2):
@@ -52,28 +57,38 @@ def _drift(moves: krylov.Moves, rewards: np.ndarray, values: np.ndarray) -> np.n
             for move in range(starts[side, state], starts[side, state + 1]):
                 total += rates[side, move] * (values[targets[side, move]] - values[state])
             drift[state] += total
-    return drift
+    return drift, drift.max() - drift.min()
+
+
+@summing
+def _normalise(mass: np.ndarray, reached: np.ndarray) -> None:
+    """Make `mass` [state] add up to 1, and be above 0 wherever a state is `reached`."""
+    total = 0.0
+    for state in range(len(mass)):
+        mass[state] = max(mass[state], TINY * reached[state])
+        total += mass[state]
+    for state in range(len(mass)):
+        mass[state] /= total
 
 
 @kernel
-def _spread(drift: np.ndarray) -> float:
-    """The range of `drift`. On a small chain, two NumPy calls would cost as much as the drift."""
-    return drift.max() - drift.min()
-
-
-@kernel
-def _net_inflow(moves: krylov.Moves, mass: np.ndarray) -> np.ndarray:
-    """π Q, [state], which is 0 in the long run."""
+def _net_inflow(moves: krylov.Moves, mass: np.ndarray) -> tuple[np.ndarray, float]:
+    """π Q, [state], which is 0 in the long run, and the sum of its sizes."""
     starts, targets, rates = moves
     inflow = np.zeros(len(mass))
     for side in range(2):
         for state in range(len(mass)):
             if mass[state] != 0:
+                outflow = 0.0
                 for move in range(starts[side, state], starts[side, state + 1]):
                     flow = rates[side, move] * mass[state]
                     inflow[targets[side, move]] += flow
-                    inflow[state] -= flow
-    return inflow
+                    outflow += flow
+                inflow[state] -= outflow
+    imbalance = 0.0
+    for state in range(len(mass)):
+        imbalance += abs(inflow[state])
+    return inflow, imbalance
 
 
 @kernel
@@ -146,8 +161,7 @@ class Chain:
         They are refined from `start`. All arrays are [state].
         """
         values = start
-        drift = _drift(self.moves, rewards, values)
-        error = _spread(drift)
+        drift, error = _drift(self.moves, rewards, values)
         stalls = 0
         for _ in range(_VALUE_ROUNDS):
             if error <= span:
@@ -155,8 +169,7 @@ class Chain:
             reduction = max(_VALUE_AIM * span / error, _DEEPEST_VALUE_CUT) * _AFTER_STALL**stalls
             trial = self._value_step(drift, reduction)
             trial += values
-            trial_drift = _drift(self.moves, rewards, trial)
-            trial_error = _spread(trial_drift)
+            trial_drift, trial_error = _drift(self.moves, rewards, trial)
             if trial_error < error:
                 values = trial
                 drift = trial_drift
@@ -188,18 +201,10 @@ class Chain:
         by_diagonal, pivots = self._preconditioned
         if self.hasty:
             reduction = max(reduction, _DEEPEST_HASTY_CUT)
-        # At a size of 1, the squares of the residual stay within single precision.
-        size = max(residual.max(), -residual.min(), TINY)
-        residual /= size
-        weights = weights.astype(pivots.dtype, copy=False)
-        residual = residual.astype(pivots.dtype, copy=False)
         matrix = (self.moves, by_diagonal)
-        step = krylov.correction(
+        return krylov.correction(
             matrix, pivots, weights, transposed, residual, reduction, _KRYLOV_STEPS
         )
-        if not np.isfinite(step).all():  # the steps broke down
-            return np.zeros(self.states)
-        return np.multiply(step, size, dtype=float)
 
     def stationary(self, start: np.ndarray | None = None) -> np.ndarray:
         """The long-run distribution [state], refined from the guess `start` if that helps.
@@ -207,20 +212,16 @@ class Chain:
         It is above 0 exactly on the states that are visited.
         """
         reached = _reached(self.moves)
-        floor = reached * TINY
-        mass = reached / reached.sum()
-        if start is not None and not self.direct:
+        mass = reached / np.count_nonzero(reached)
+        if self.direct:
+            # Two steps of inverse iteration, before it is worth measuring the error.
+            banded.solve_transposed(self._band, mass)
+            banded.solve_transposed(self._band, mass)
+        elif start is not None:
             mass = _EVEN_SHARE * mass + start * reached
         for attempt in range(_MASS_ROUNDS):
-            mass = np.maximum(mass, floor)
-            mass /= mass.sum()
-            if self.direct and attempt == 0:
-                # Two steps of inverse iteration, before it is worth measuring the error.
-                banded.solve_transposed(self._band, mass)
-                banded.solve_transposed(self._band, mass)
-                continue
-            inflow = _net_inflow(self.moves, mass)
-            error = np.abs(inflow).sum()
+            _normalise(mass, reached)
+            inflow, error = _net_inflow(self.moves, mass)
             if error <= _IMBALANCE:
                 return mass
             if attempt == _HASTY_MASS_ROUNDS:

@@ -13,6 +13,7 @@ import numpy as np
 from coopnet.base.compiled import kernel, summing
 from coopnet.evaluation.markov import diagonals
 from coopnet.evaluation.markov.diagonals import DOWN, UP, Diagonals
+from coopnet.model.settings import TINY
 
 # A chain's moves as sparse rows, those down on side 0 and those up on side 1: `starts`
 # [side, state + 1], where each state's moves start, and their `targets` and `rates` [side, move].
@@ -161,18 +162,28 @@ def _apply(
 def correction(
     matrix: Matrix,
     diagonal: np.ndarray,
-    weights: np.ndarray,
+    shares: np.ndarray,
     transposed: bool,
-    residual: np.ndarray,
+    error: np.ndarray,
     reduction: float,
     max_steps: int,
 ) -> np.ndarray:
-    """The step that cuts `residual` by the factor `reduction`. Callers check that it did.
+    """The step that cuts `error` by the factor `reduction`. Callers check that it did.
 
-    All vectors are [state], and `residual` is overwritten. `diagonal` is from `pivots`, and
-    `weights` make the rank-one term. The letters are those of van der Vorst's BiCGSTAB.
+    All vectors are [state], and `shares` make the rank-one term. The work is in the precision of
+    `diagonal`, which is from `pivots`. The letters are those of van der Vorst's BiCGSTAB.
     """
-    states = len(residual)
+    states = len(error)
+    # At a size of 1, the squares of the residual stay within single precision.
+    size = TINY
+    for state in range(states):
+        size = max(size, abs(error[state]))
+    residual = np.empty(states, diagonal.dtype)
+    weights = np.empty(states, diagonal.dtype)
+    for state in range(states):
+        residual[state] = error[state] / size
+        weights[state] = shares[state]
+
     inverse_pivots = diagonal[0]
     _solve_triangle(matrix, inverse_pivots, _LOWER, transposed, residual)
     shadow = residual.copy()
@@ -208,4 +219,8 @@ def correction(
     for state in range(states):
         x[state] /= inverse_pivots[state]
     _solve_triangle(matrix, inverse_pivots, _UPPER, transposed, x)
-    return x
+    step = np.zeros(states)
+    if np.isfinite(_sum(x)):  # or else the steps broke down
+        for state in range(states):
+            step[state] = size * x[state]
+    return step
