@@ -19,6 +19,8 @@ from coopnet.model.network import Network
 
 # The columns of a cohort table. UP and DOWN are steps in the index, and 0 where there is no move.
 LEVEL, COUNT, UP, DOWN = range(4)
+# As `StateSpace.tables`.
+Tables = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 def count_states(network: Network, limits: Sequence[int]) -> int:
@@ -76,7 +78,22 @@ def _list_cohorts(
             at_least[higher_level] = 0
 
 
-@lru_cache(maxsize=8)
+@kernel
+def _clipped_ranks(starts: np.ndarray, cohorts: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """[local state] of one group: its rank under the lower limit whose `_rank_terms` are given."""
+    limit = len(terms) - 2
+    ranks = np.zeros(len(starts) - 1, np.int64)
+    for state in range(len(ranks)):
+        cohort = starts[state + 1] - 1
+        at_least = 0
+        for level in range(limit, 0, -1):
+            while cohort >= starts[state] and cohorts[cohort, LEVEL] >= level:
+                at_least += cohorts[cohort, COUNT]
+                cohort -= 1
+            ranks[state] += terms[level, at_least]
+    return ranks
+
+
 def _local_cohorts(count: int, limit: int) -> tuple[np.ndarray, np.ndarray]:
     """The `starts` and `cohorts` of `_list_cohorts`, for `count` members with this stock limit."""
     states = math.comb(count + limit, limit)
@@ -86,6 +103,25 @@ def _local_cohorts(count: int, limit: int) -> tuple[np.ndarray, np.ndarray]:
     cohorts = np.empty((states * min(count, limit + 1), 4), dtype=np.int32)
     _list_cohorts(count, limit, _rank_terms(count, limit), starts, cohorts)
     return starts, cohorts[: starts[-1]]
+
+
+@lru_cache(maxsize=8)
+def _tables(counts: tuple[int, ...], limits: tuple[int, ...]) -> tuple[Tables, np.ndarray, int]:
+    """The `tables`, `strides` and `bandwidth` of a `StateSpace`. A question's plans share them."""
+    local = list(map(_local_cohorts, counts, limits))
+    sizes = np.array([len(starts) - 1 for starts, _ in local])
+    strides = sizes.prod() // np.cumprod(sizes)
+    firsts = np.cumsum(sizes + 1) - sizes - 1
+
+    # All groups' starts and cohorts go end to end, with steps in the network's index.
+    filled = 0
+    for (starts, cohorts), stride in zip(local, strides, strict=True):
+        starts += filled
+        cohorts[:, UP:] *= stride
+        filled += len(cohorts)
+    starts, cohorts = map(np.concatenate, zip(*local, strict=True))
+    bandwidth = int(cohorts[:, UP].max(initial=0))
+    return (sizes, firsts, starts, cohorts), strides, bandwidth
 
 
 class Cohorts(NamedTuple):
@@ -136,29 +172,8 @@ class StateSpace:
         self.states = count_states(network, limits)
         self.width = max(1, count_cohorts(network, limits))
         self.is_box = all(count == 1 for count in self.counts)
-        self._local = [
-            _local_cohorts(count, limit) for count, limit in zip(self.counts, limits, strict=True)
-        ]
-        self.sizes = np.array([len(starts) - 1 for starts, _ in self._local])
-        self.strides = self.states // np.cumprod(self.sizes)
-
-        firsts = np.cumsum(self.sizes + 1) - self.sizes - 1
-        starts, cohorts = self._joined_tables()
-        self.tables = (self.sizes, firsts, starts, cohorts)
-        self.bandwidth = int(cohorts[:, UP].max(initial=0))
-
-    def _joined_tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """All groups' starts and cohorts end to end, with steps in the network's index."""
-        all_starts = []
-        all_cohorts = []
-        filled = 0
-        for (starts, local_cohorts), stride in zip(self._local, self.strides, strict=True):
-            cohorts = local_cohorts.copy()  # the original is cached
-            cohorts[:, [UP, DOWN]] *= stride
-            all_starts.append(starts + filled)
-            all_cohorts.append(cohorts)
-            filled += len(cohorts)
-        return np.concatenate(all_starts), np.concatenate(all_cohorts)
+        self.tables, self.strides, self.bandwidth = _tables(tuple(self.counts), self.limits)
+        self.sizes = self.tables[0]
 
     def cohorts(self) -> Cohorts:
         """The cohorts of every state, written out in full."""
@@ -190,15 +205,10 @@ class StateSpace:
 
     def clipped_into(self, smaller: "StateSpace") -> np.ndarray:
         """For each state, the state of `smaller` that is left when stocks are cut to fit."""
+        sizes, firsts, starts, cohorts = self.tables
         index = np.zeros(1, dtype=np.int64)
-        for group, (starts, cohorts) in enumerate(self._local):
+        for group, (first, size) in enumerate(zip(firsts, sizes, strict=True)):
             terms = _rank_terms(self.counts[group], smaller.limits[group])
-            local_states = len(starts) - 1
-            state_of_cohort = np.repeat(np.arange(local_states), np.diff(starts))
-            rank = np.zeros(local_states, dtype=np.int64)
-            for level in range(1, smaller.limits[group] + 1):
-                members = np.where(cohorts[:, LEVEL] >= level, cohorts[:, COUNT], 0)
-                at_least = np.bincount(state_of_cohort, members, local_states).astype(np.int64)
-                rank += terms[level, at_least]
+            rank = _clipped_ranks(starts[first : first + size + 1], cohorts, terms)
             index = (index[:, None] + rank * smaller.strides[group]).ravel()
         return index

@@ -11,8 +11,8 @@ for one buyer and no transfer cost.
 import numpy as np
 
 from coopnet.base.compiled import kernel
-from coopnet.evaluation.markov.state_space import COUNT, DOWN, UP
-from coopnet.solvers.exact.sweeps import MAX_COHORTS, Tables, advance
+from coopnet.evaluation.markov.state_space import COUNT, DOWN, UP, Tables
+from coopnet.solvers.exact.sweeps import MAX_COHORTS, advance
 
 # States with less than this share of the mean probability add too little to matter.
 _RARE = 1e-3

@@ -26,7 +26,7 @@ import numpy as np
 
 from coopnet.base.compiled import inlined, kernel
 from coopnet.evaluation.markov.krylov import Moves
-from coopnet.evaluation.markov.state_space import COUNT, DOWN, LEVEL, UP
+from coopnet.evaluation.markov.state_space import COUNT, DOWN, LEVEL, UP, Tables
 from coopnet.model.network import AT_LIMIT, MEAN_STOCK, MEASURES, MOVED_SHARE, ORDER_SHARE, OWN_FILL
 
 _TAKER_SHIFT = 56
@@ -38,9 +38,6 @@ MAX_COHORTS = (_TAKER_SHIFT // 2, _TAKER_SHIFT // 3)
 _PLACE, _GROUP, _COUNT, _BID = range(4)
 # In place of a buyer, for a sale to own customers.
 _OWN = -1
-
-# As `StateSpace.tables`.
-Tables = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @inlined
