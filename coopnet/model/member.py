@@ -144,7 +144,7 @@ class Member:
                 object.__setattr__(self, name, tidy_name(str(label)) or None)
         for name in MEMBER_FIELDS:
             value = getattr(self, name)
-            if value is None and DEFAULTS.get(name, MISSING) is None:
+            if value is DEFAULTS.get(name, MISSING):
                 continue
             check_number(name, value, owner)
             # Adding 0.0 turns -0.0 into 0.0, so that equal members look equal.
