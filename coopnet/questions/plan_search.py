@@ -153,8 +153,8 @@ class PlanSearch:
         contracts = self.contracts[places]
         worth = self.engine.worth(answers, contracts, self.alone, places)
         outside = self.outside_profits[plan, places]
-        self.profits[plan, places] = np.nan_to_num(worth.profit, nan=-np.inf) + outside
-        self.errors[plan, places] = np.nan_to_num(worth.error)
+        self.profits[plan, places] = np.fmax(worth.profit, -np.inf) + outside
+        self.errors[plan, places] = np.fmax(worth.error, 0.0)
         self.bounds[plan, places] = np.fmin(self.bounds[plan, places], worth.bound + outside)
         self.has_closer_bound[plan, places] |= ~np.isnan(worth.bound)
         self.is_solved[plan, places] = True
@@ -162,6 +162,8 @@ class PlanSearch:
         # Where a promise costs nothing, a plan that is spared some of it gains nothing.
         above = contracts.service_levels + UNNOTICED_MISS
         is_slack = self.engine.is_slack(answers, contracts)
+        if not is_slack.any():
+            return
         if self.engine.only_the_total_matters:
             takes_fewer = self.rates <= self.rates[plan]
         else:
@@ -221,7 +223,8 @@ class PlanSearch:
         """The bounds of the plans not yet solved, less what an approximation loses of its bound."""
         is_found = self.profits > -np.inf
         gaps = np.where(is_found, self.bounds - np.where(is_found, self.profits, 0), np.inf)
-        least_gap = np.nan_to_num(gaps.min(axis=0), posinf=0)
+        least_gap = gaps.min(axis=0)
+        least_gap[least_gap == np.inf] = 0.0
         expected = self.bounds - np.minimum(least_gap, _USUAL_GAP * self.scales)
         if self.network.is_deep:
             # A plan's closer bound is about as far below its fluid one as the nearest plan's.

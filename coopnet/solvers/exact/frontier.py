@@ -13,7 +13,7 @@ import numpy as np
 
 from coopnet.base.compiled import kernel
 from coopnet.model.network import Network
-from coopnet.model.settings import FILL_SLACK, TINY
+from coopnet.model.settings import FILL_SLACK, TINY, silent
 from coopnet.solvers.exact.pricing import Pricing
 from coopnet.solvers.limits.stock_limits import PROFIT_FLOOR
 
@@ -73,6 +73,8 @@ def allowed_gap(pricing: Pricing, profit: np.ndarray | float) -> np.ndarray:
 
 def report_gap(pricing: Pricing, lower: float, upper: float) -> None:
     """Report the relative gap between the bounds as progress."""
+    if pricing.settings.progress is silent:
+        return
     gap = np.inf
     if lower > -np.inf:
         gap = (upper - lower) / max(abs(lower), TINY)

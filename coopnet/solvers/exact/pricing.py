@@ -48,13 +48,15 @@ _MAX_EXTRAPOLATION = 1.5
 _TREND_SHARE = 0.01
 # What is done in a state with less probability than this is lost in the rounding of the profit.
 _RARE = 1e-13
+# Below this many states, a policy takes too little room to be worth compressing.
+_FEWEST_TO_COMPRESS = 5000
 
 
 @dataclass(frozen=True)
 class Column:
     """A deterministic policy: its measures [measure, group], and its profit without subsidies.
 
-    `packed_actions` is its compressed actions, or empty if the policy is not to be stored.
+    `packed_actions` is its actions, compressed if many, or empty if it is not to be stored.
     """
 
     measures: np.ndarray
@@ -65,14 +67,15 @@ class Column:
 
 def parameters_by_buyer(network: Network) -> tuple[np.ndarray, np.ndarray]:
     """Return the `parameters` [buyer, group] and `pooled` [buyer] of `sweeps`, in real time."""
-    parameters = np.tile(network.parameters, (len(network.buyer_rates), 1))
+    parameters = network.parameters[None].repeat(len(network.buyer_rates), axis=0)
     parameters["external_rate"] = network.buyer_rates
     parameters["external_reward"] -= network.discounts[:, None]
     return parameters, network.external_rate * stream_shares(network)
 
 
 def _prices(parameters: np.ndarray) -> np.ndarray:
-    return np.concatenate([parameters[name] for name in _MONEY_FIELDS], axis=None)
+    """Return all `parameters` as one vector, in which only prices differ between two solves."""
+    return np.frombuffer(parameters)
 
 
 class Pricing:
@@ -236,7 +239,7 @@ class Pricing:
             lower, upper = sweeps.improve(self.space.tables, *problem, values, actions)
             bound = min(bound, upper)
 
-            if chain is None or not np.array_equal(actions, chain_actions):
+            if chain is None or (actions != chain_actions).any():
                 chain, rewards = self._chain(parameters, actions)
                 chain_actions = actions
                 repeats = 0
@@ -270,8 +273,19 @@ class Pricing:
             earned -= float(self._forgone @ measures[BY_BUYER].sum(axis=1))
         profit = earned - network.fixed_cost
         fill_rate = float(measures[ORDER_SHARE].sum())
-        packed_actions = zlib.compress(actions.data, 1) if self.settings.store_policy else b""
-        self.columns.append(Column(measures, profit, fill_rate, packed_actions))
+        self.columns.append(Column(measures, profit, fill_rate, self._packed(actions)))
+
+    def _packed(self, actions: np.ndarray) -> bytes:
+        if not self.settings.store_policy:
+            return b""
+        if self.space.states < _FEWEST_TO_COMPRESS:
+            return actions.tobytes()
+        return zlib.compress(actions.data, 1)
+
+    def _unpacked(self, packed: bytes) -> np.ndarray:
+        if self.space.states >= _FEWEST_TO_COMPRESS:
+            packed = zlib.decompress(packed)
+        return np.frombuffer(packed, np.int64).reshape(len(self._pooled), -1).copy()
 
     def _first_values(self, prices: np.ndarray) -> np.ndarray:
         """Return values [state] from which to start at `prices`.
@@ -322,8 +336,7 @@ class Pricing:
         if elsewhere is not None:
             parts.append((elsewhere, 0.0))
         for index, weight in parts:
-            unpacked = zlib.decompress(self.columns[index].packed_actions)
-            actions = np.frombuffer(unpacked, np.int64).reshape(len(self._pooled), -1).copy()
+            actions = self._unpacked(self.columns[index].packed_actions)
             chain, _ = self._chain(self._parameters, actions)
             masses.append(weight * chain.stationary())
             by_buyer = [sweeps.unpack(row, self.space.width, self._by_origin) for row in actions]

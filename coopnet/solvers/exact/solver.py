@@ -117,7 +117,7 @@ class Exact:
 
     def _answers(self, pricing: Pricing, mixes: Mixes, premiums: np.ndarray) -> Answers:
         by_column = np.array([column.measures for column in pricing.columns])
-        measures = np.einsum("oc,ocmg->omg", mixes.weights, by_column[mixes.columns])
+        measures = (mixes.weights[..., None, None] * by_column[mixes.columns]).sum(axis=1)
         measures[~(mixes.lower > -np.inf)] = np.nan
         answers = Answers.measured(self.network, measures, premiums, OPTIMAL)
         is_bounded = (mixes.shortfall == 0) & (mixes.upper < np.inf)
