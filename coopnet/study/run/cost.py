@@ -107,7 +107,8 @@ def _solving_cost(method: str, spec: str, fields: dict[str, Any], max_states: in
     """Estimate one solve on rates. For quick methods the spec's raw `fields` are enough."""
     if method in ("independent", "sqa", "sqa_evaluation"):
         if fields["settings"].get("check_sqa"):
-            return Cost(0.5, growth=0.5, gigabytes=0.2)
+            # Many contracts share few policies, which each chunk would check again.
+            return Cost(0.5, growth=0.25, gigabytes=0.2)
         seconds_per_group = 0.002 if method == "sqa" else 0.0005
         return Cost(seconds_per_group * len(fields["groups"]), growth=0.4)
     family = Family.parse(spec, max_states=max_states)
