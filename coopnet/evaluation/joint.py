@@ -1,11 +1,14 @@
 """A policy on the states of the whole network, and its exact evaluation."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from coopnet.base.compiled import kernel
 from coopnet.base.errors import InputError
 from coopnet.evaluation.markov.chain import Chain
+from coopnet.evaluation.markov.diagonals import UP
+from coopnet.evaluation.markov.krylov import Moves
 from coopnet.evaluation.markov.state_space import Cohorts, StateSpace
 from coopnet.evaluation.routing import route_jointly, route_locally
 from coopnet.model.network import (
@@ -19,9 +22,6 @@ from coopnet.model.network import (
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.streams import all_streams, stream_shares
-
-# A SciPy CSR array [state, state]. SciPy is loaded too late to name its type.
-Sparse = Any
 
 # A search evaluates many policies on the same states, so the latest are kept if they are few.
 _MOST_STATES_KEPT = 200_000
@@ -109,6 +109,8 @@ class Tabulated:
         member_mass = state_mass * self.cohorts.members[visited]
 
         def by_group(amounts: np.ndarray) -> np.ndarray:
+            if len(count) == 1:  # counting into one bin is ten times slower
+                return np.atleast_1d(amounts.sum())
             return np.bincount(groups, amounts.ravel(), len(count))
 
         by_buyer = np.empty((len(self.orders), MEASURES, len(count)))
@@ -122,64 +124,84 @@ class Tabulated:
 
     def refuse_if_trapped(self) -> None:
         """Raise InputError if the long run depends on chance events early on."""
-        down, up = self._moves()
-        _recurrent_states(down + up)
+        _recurrent_states(self._chain(np.arange(len(self.produce))))
 
     def stationary(self) -> np.ndarray:
         """The long-run distribution [state] of a network that starts empty."""
-        states = len(self.cohorts.group)
-        down, up = self._moves()
-        recurrent = _recurrent_states(down + up)
+        states = len(self.produce)
+        chain = self._chain(np.arange(states))
+        recurrent = _recurrent_states(chain)
         if len(recurrent) < states:
-            down = down[recurrent][:, recurrent]
-            up = up[recurrent][:, recurrent]
+            chain = self._chain(recurrent)
         mass = np.zeros(states)
-        mass[recurrent] = _chain_of(down, up).stationary()
+        mass[recurrent] = chain.stationary()
         return mass
 
-    def _moves(self) -> tuple[Sparse, Sparse]:
-        """The rates of the moves down and of those up, as shares of the event rate."""
-        cohorts = self.cohorts
-        p = self.network.parameters
-        making = cohorts.members * p["production_rate"][cohorts.group] * self.produce
-        selling = cohorts.members * p["own_rate"][cohorts.group] * self.serve_own
-        selling += self.network.external_rate * self.take_order
-        return self._matrix(selling, -cohorts.down), self._matrix(making, cohorts.up)
-
-    def _matrix(self, rates: np.ndarray, steps: np.ndarray) -> Sparse:
-        """The moves at these `rates` by these `steps` in the index, both [state, cohort]."""
-        from scipy import sparse  # slow to load, and not needed for a plain solve
-
-        states = len(rates)
-        used = rates > 0
-        starts = np.append(0, used.sum(axis=1).cumsum())
-        targets = (np.arange(states)[:, None] + steps)[used]
-        shares = rates[used] / self.network.event_rate
-        return sparse.csr_array((shares, targets, starts), shape=(states, states))
+    def _chain(self, states: np.ndarray) -> Chain:
+        """The chain on these `states`, which no move may leave."""
+        network = self.network
+        own_rates = network.parameters["own_rate"] / network.event_rate
+        production_rates = network.parameters["production_rate"] / network.event_rate
+        rates = (own_rates, network.external_rate / network.event_rate, production_rates)
+        chances = (self.serve_own, self.take_order, self.produce)
+        return Chain(*_moves(self.cohorts, rates, chances, states))
 
 
-def _chain_of(down: Sparse, up: Sparse) -> Chain:
-    """The chain with these moves, packed as its kernels take them."""
-    shape = (2, max(down.nnz, up.nnz))
-    starts = np.array([down.indptr, up.indptr], dtype=np.uint32)
-    targets = np.zeros(shape, dtype=np.uint32)
-    rates = np.zeros(shape)
-    bandwidth = 0
-    for side, matrix in enumerate((down, up)):
-        targets[side, : matrix.nnz] = matrix.indices
-        rates[side, : matrix.nnz] = matrix.data
-        distances = abs(matrix.tocoo().row - matrix.indices)
-        bandwidth = max(bandwidth, int(distances.max(initial=0)))
-    return Chain((starts, targets, rates), bandwidth)
+@kernel
+def _moves(
+    cohorts: Cohorts,
+    rates: tuple[np.ndarray, float, np.ndarray],
+    chances: tuple[np.ndarray, np.ndarray, np.ndarray],
+    states: np.ndarray,
+) -> tuple[Moves, int]:
+    """The moves among these `states`, numbered by their places in it, and the longest's length.
+
+    `rates` and `chances` [state, cohort] are those of own sales, of orders and of production.
+    """
+    own_rates, order_rate, production_rates = rates
+    serve_own, take_order, produce = chances
+    width = produce.shape[1]
+    place_of = np.empty(len(produce), np.int64)
+    for place, state in enumerate(states):
+        place_of[state] = place
+    starts = np.zeros((2, len(states) + 1), np.uint32)
+    targets = np.empty((2, len(states) * width), np.uint32)
+    move_rates = np.empty((2, len(states) * width))
+    longest = 0
+    for place, state in enumerate(states):
+        for side in range(2):
+            move = np.int64(starts[side, place])
+            for cohort in range(width):
+                group = cohorts.group[state, cohort]
+                members = cohorts.members[state, cohort]
+                if side == UP:
+                    rate = members * production_rates[group] * produce[state, cohort]
+                    target = state + cohorts.up[state, cohort]
+                else:
+                    rate = members * own_rates[group] * serve_own[state, cohort]
+                    rate += order_rate * take_order[state, cohort]
+                    target = state - cohorts.down[state, cohort]
+                if rate > 0:
+                    targets[side, move] = place_of[target]
+                    move_rates[side, move] = rate
+                    longest = max(longest, abs(place_of[target] - place))
+                    move += 1
+            starts[side, place + 1] = move
+    return (starts, targets, move_rates), longest
 
 
-def _recurrent_states(graph: Sparse) -> np.ndarray:
+def _recurrent_states(chain: Chain) -> np.ndarray:
     """The closed class of states that state 0 leads to. Raises InputError if there are several."""
-    from scipy.sparse import csgraph
+    if chain.always_drains:
+        return np.flatnonzero(chain.reached)
+    from scipy.sparse import csgraph, csr_array  # slow to load
 
-    classes, class_of = csgraph.connected_components(graph, connection="strong")
-    if classes == 1:
-        return np.arange(len(class_of))
+    down, up = (
+        csr_array((rates[: starts[-1]], targets[: starts[-1]], starts), shape=(chain.states,) * 2)
+        for starts, targets, rates in zip(*chain.moves, strict=True)
+    )
+    graph = down + up
+    _, class_of = csgraph.connected_components(graph, connection="strong")
     reached = csgraph.breadth_first_order(graph, 0, return_predecessors=False)
     edges = graph.tocoo()
     from_class = class_of[edges.row]

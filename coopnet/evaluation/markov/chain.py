@@ -7,7 +7,7 @@ import numpy as np
 from coopnet.base.compiled import kernel, summing
 from coopnet.base.errors import CoopnetError
 from coopnet.evaluation.markov import banded, diagonals, krylov
-from coopnet.evaluation.markov.diagonals import NO_DIAGONALS
+from coopnet.evaluation.markov.diagonals import DOWN, NO_DIAGONALS
 from coopnet.model.settings import TINY
 
 # Up to this bandwidth a factorisation beats Krylov steps.
@@ -133,6 +133,17 @@ class Chain:
         self.hasty = hasty
 
     @cached_property
+    def reached(self) -> np.ndarray:
+        """[state]: whether it can be reached from state 0."""
+        return _reached(self.moves)
+
+    @property
+    def always_drains(self) -> bool:
+        """Whether every state but 0 that is reached has a move down, and so leads back to 0."""
+        has_move_down = np.diff(self.moves[0][DOWN]) > 0
+        return bool(has_move_down[1:][self.reached[1:]].all())
+
+    @cached_property
     def _band(self) -> np.ndarray:
         return banded.factorise(*self.moves, self.bandwidth)
 
@@ -211,7 +222,7 @@ class Chain:
 
         It is above 0 exactly on the states that are visited.
         """
-        reached = _reached(self.moves)
+        reached = self.reached
         mass = reached / np.count_nonzero(reached)
         if self.direct:
             # Two steps of inverse iteration, before it is worth measuring the error.

@@ -156,6 +156,21 @@ class Cohorts(NamedTuple):
         return cohort_of
 
 
+@kernel
+def _write_out(tables: Tables, strides: np.ndarray, fields: np.ndarray) -> None:
+    """Fill in the `fields` of `Cohorts`, [field, state, cohort]."""
+    sizes, firsts, starts, cohorts = tables
+    for state in range(fields.shape[1]):
+        place = 0
+        for group in range(len(sizes)):
+            row = firsts[group] + state // strides[group] % sizes[group]
+            for cohort in range(starts[row], starts[row + 1]):
+                fields[0, state, place] = group
+                for column in (LEVEL, COUNT, UP, DOWN):
+                    fields[1 + column, state, place] = cohorts[cohort, column]
+                place += 1
+
+
 class StateSpace:
     """The lumped states of a network, with a stock limit for each group.
 
@@ -177,21 +192,8 @@ class StateSpace:
 
     def cohorts(self) -> Cohorts:
         """The cohorts of every state, written out in full."""
-        _, firsts, starts, table = self.tables
-        table = table[:, [LEVEL, COUNT, UP, DOWN]]  # the fields of Cohorts after `group`
         fields = np.zeros((len(Cohorts._fields), self.states, self.width), dtype=np.int32)
-        states = np.arange(self.states)
-        filled = np.zeros(self.states, dtype=np.int64)
-        for group, first in enumerate(firsts):
-            local = first + states // self.strides[group] % self.sizes[group]
-            start = starts[local]
-            length = starts[local + 1] - start
-            for cohort in range(length.max()):
-                having = np.flatnonzero(length > cohort)  # the states with so many cohorts
-                place = filled[having] + cohort
-                fields[0, having, place] = group
-                fields[1:, having, place] = table[start[having] + cohort].T
-            filled += length
+        _write_out(self.tables, self.strides, fields)
         return Cohorts(*fields)
 
     def index(self, stocks: Sequence[np.ndarray]) -> np.ndarray:
