@@ -148,13 +148,18 @@ class Chain:
         return banded.factorise(*self.moves, self.bandwidth)
 
     @cached_property
-    def _preconditioned(self) -> tuple[diagonals.Diagonals, np.ndarray]:
-        """The moves' diagonals, if they have few, and the pivots."""
+    def _preconditioned(self) -> tuple[krylov.Matrix, np.ndarray]:
+        """What the Krylov steps read, in their precision: the matrix and its pivots."""
         pivots = krylov.pivots(self.moves, self.hasty)
         if not self.hasty:
-            return NO_DIAGONALS, pivots
-        with np.errstate(over="ignore"):  # the steps then break down, and slow ones take over
-            return diagonals.of_moves(*self.moves), pivots.astype(np.float32)
+            return (self.moves, NO_DIAGONALS), pivots
+        starts, targets, rates = self.moves
+        by_diagonal = diagonals.of_moves(starts, targets, rates)
+        most_moves = 0 if len(by_diagonal[0]) else starts[:, -1].max()  # diagonals have their own
+        # Cells past the last move hold anything. If a pivot overflows, slow steps take over.
+        with np.errstate(over="ignore", invalid="ignore"):
+            moves = (starts, targets, rates[:, :most_moves].astype(np.float32))
+            return (moves, by_diagonal), pivots.astype(np.float32)
 
     def _slow_down(self) -> None:
         """Take Krylov steps with plain ILU(0) and in double precision from now on."""
@@ -209,10 +214,9 @@ class Chain:
     def _correction(
         self, residual: np.ndarray, weights: np.ndarray, reduction: float, transposed: bool
     ) -> np.ndarray:
-        by_diagonal, pivots = self._preconditioned
+        matrix, pivots = self._preconditioned
         if self.hasty:
             reduction = max(reduction, _DEEPEST_HASTY_CUT)
-        matrix = (self.moves, by_diagonal)
         return krylov.correction(
             matrix, pivots, weights, transposed, residual, reduction, _KRYLOV_STEPS
         )
