@@ -18,6 +18,9 @@ from coopnet.base.compiled import inlined
 from coopnet.evaluation.markov.state_space import Cohorts
 from coopnet.model.policies import KEEP_ORDER, ORDER_CHANCES, PRIORITIES, JointPolicy, LocalPolicy
 
+# A bid's key has its rank above this bit, and its producer below.
+_RANK_SHIFT = np.uint64(32)
+
 
 def route_locally(
     policy: LocalPolicy, cohorts: Cohorts, cell: np.ndarray
@@ -86,16 +89,16 @@ def ranks(policy: LocalPolicy) -> tuple[np.ndarray, np.ndarray]:
 @inlined
 def best_bid(rank_of: np.ndarray, cells: np.ndarray, producers: int) -> tuple[np.uint64, int, int]:
     """The best rank in `cells` [producer], the first producer that has it, and how many do."""
-    best_rank = rank_of[np.uint64(cells[0])]
-    first = 0
-    tied = 1
+    # Plain minima and sums, since who leads cannot be predicted.
+    best_key = rank_of[np.uint64(cells[0])] << _RANK_SHIFT
     for producer in range(1, producers):
-        rank = rank_of[np.uint64(cells[producer])]
-        # Selections and no branches, since who leads cannot be predicted.
-        tied = 1 if rank < best_rank else tied + (rank == best_rank)
-        first = producer if rank < best_rank else first
-        best_rank = min(rank, best_rank)
-    return best_rank, first, tied
+        key = (rank_of[np.uint64(cells[producer])] << _RANK_SHIFT) + np.uint64(producer)
+        best_key = min(key, best_key)
+    best_rank = best_key >> _RANK_SHIFT
+    tied = 0
+    for producer in range(producers):
+        tied += rank_of[np.uint64(cells[producer])] == best_rank
+    return best_rank, int(np.int64(np.uint32(best_key))), tied
 
 
 @inlined

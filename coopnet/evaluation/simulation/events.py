@@ -59,15 +59,16 @@ def pick(bits: np.uint64, count: np.uint64) -> np.uint64:
 
 @kernel
 def alias_table(rates: np.ndarray) -> np.ndarray:
-    """Walker's table: draw a row, then keep it with chance [row, 0] or else take [row, 1]."""
+    """Walker's table: draw a row, then take [row, 2] with chance [row, 0], or else [row, 1]."""
     size = len(rates)
     scaled = rates * size / rates.sum()
-    table = np.empty((size, 2), np.uint64)
+    table = np.empty((size, 3), np.uint64)
     small = [row for row in range(size) if scaled[row] < 1]
     large = [row for row in range(size) if scaled[row] >= 1]
     for row in range(size):
         table[row, 0] = CERTAIN
         table[row, 1] = row
+        table[row, 2] = row
     while small and large:
         row = small.pop()
         donor = large[-1]
@@ -83,8 +84,8 @@ def alias_table(rates: np.ndarray) -> np.ndarray:
 def draw(alias: np.ndarray, bits: np.uint64) -> np.uint64:
     """A row of the `alias` table, from 64 random bits."""
     row = pick(bits, np.uint64(len(alias)))
-    other = alias[row, 1]  # read in either case, so that the choice needs no branch
-    return row if happens(bits, alias[row, 0]) else other
+    # By index, since the compiler would turn a choice between two values into a branch.
+    return alias[row, ONE + np.uint64(happens(bits, alias[row, 0]))]
 
 
 class Queues(NamedTuple):

@@ -63,6 +63,20 @@ def _copy_into(target: np.ndarray, source: np.ndarray, count: int) -> None:
         target[column] = source[column]
 
 
+@inlined
+def _draw_events(alias: np.ndarray, seed: np.uint64, events: np.ndarray, bits: np.ndarray) -> None:
+    """Fill `events`, and the random `bits` that decide what each does. It uses two seeds for each.
+
+    No step waits for another here, so they are drawn in vector lanes.
+    """
+    for step in range(len(events)):
+        first = seed + np.uint64(2 * step + 1) * GOLDEN
+        events[step] = scramble(first)
+        bits[step] = scramble(first + GOLDEN)
+    for step in range(len(events)):
+        events[step] = draw(alias, events[step])
+
+
 @kernel
 def run_split(
     alias: np.ndarray,
@@ -94,12 +108,17 @@ def run_split(
     depth = here[_DEPTH]
     born = here[_BORN]
     rarity = rarity_of[total] + rarity_of[here[:producers]].sum()
+    events = np.empty(stride, np.uint64)
+    random_bits = np.empty(stride, np.uint64)
+    # The rarities within which this copy neither ends nor splits. The first step sets them.
+    low = 0
+    high = 0
     for drawn in range(draws):
-        for _ in range(stride):
-            seed += GOLDEN
-            event = draw(alias, scramble(seed))
-            seed += GOLDEN
-            bits = scramble(seed)
+        _draw_events(alias, seed, events, random_bits)
+        seed += np.uint64(2 * stride) * GOLDEN
+        for turn in range(stride):
+            event = events[turn]
+            bits = random_bits[turn]
             producer = event >> ONE
             action = event & ONE
             if event >= first_order_event:
@@ -122,6 +141,8 @@ def run_split(
             rarity += rarity_of[np.uint64(cell + step)] - rarity_of[np.uint64(cell)]
             rarity += rarity_of[np.uint64(total + step)] - rarity_of[np.uint64(total)]
             total += step
+            if low <= rarity < high:
+                continue
 
             while depth and rarity < usual_rarity << depth:
                 depth -= 1
@@ -142,6 +163,8 @@ def run_split(
                 _copy_into(stack[top], here, columns)
                 top += 1
                 born = depth
+            low = usual_rarity << depth if depth else 0
+            high = usual_rarity << (depth + 1)
 
         _copy_into(cells[drawn], here, producers)
         cells[drawn, producers] = total
