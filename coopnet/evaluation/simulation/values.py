@@ -5,11 +5,12 @@ Galerkin's method. For any function f of the state the long-run mean of Qf is 0,
 added to a measure without bias. With the measure's own relative values, little noise is left.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from coopnet.base.compiled import inlined, kernel
+from coopnet.base.compiled import borrowing, inlined
 from coopnet.evaluation.routing import best_bid, origin_wins, ranks
 from coopnet.evaluation.simulation.splitting import Sample, cell_count
 from coopnet.model.network import (
@@ -33,8 +34,9 @@ _EVEN_KNOTS = 6
 FEWEST_BEYOND = 25
 # A level is taken to be at most e to this power times as likely as the next.
 _STEEPEST = 3.0
-# Directions in which the equations change less than this are left out of the fit.
-_SINGULAR = 1e-11
+# Values are discounted at this share of the quickest rate, which settles those that the equations
+# leave open, such as a constant.
+_DISCOUNT = 1e-11
 # The columns in which flows are added up.
 _TIME, _UP, _DOWN, _TAKEN, _MOVED = range(5)
 
@@ -71,6 +73,7 @@ def _with_stock(table: np.ndarray) -> np.ndarray:
     return table
 
 
+@lru_cache(maxsize=1)  # each of a policy's runs asks for it
 def _dynamics(policy: LocalPolicy) -> _Dynamics:
     network = policy.network
     p = network.parameters[:, None]
@@ -100,10 +103,10 @@ def _order_shares(
     # Multiplying by a bool spares a branch that could not be predicted.
     unclaimed = 1.0
     for producer in range(producers):
-        claims = origin_wins(dynamics.keep_rank_of[cells[producer]], best_rank)
+        claims = origin_wins(dynamics.keep_rank_of[np.uint64(cells[producer])], best_rank)
         unclaimed -= dynamics.origin_shares[producer] * claims
     for producer in range(producers):
-        cell = cells[producer]
+        cell = np.uint64(cells[producer])
         own_share = dynamics.origin_shares[producer]
         claimed = own_share * origin_wins(dynamics.keep_rank_of[cell], best_rank)
         sent = dynamics.take_order[cell] * (dynamics.rank_of[cell] == best_rank) / tied
@@ -111,21 +114,28 @@ def _order_shares(
         moved[producer] = (unclaimed - (own_share - claimed)) * sent
 
 
-@kernel
+@borrowing
 def _add_flows(
-    dynamics: _Dynamics, cells: np.ndarray, weights: np.ndarray, sums: np.ndarray
+    dynamics: _Dynamics,
+    cells: np.ndarray,
+    weights: np.ndarray,
+    shares: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
-    """Add the flows in a sample's `cells`, by their `weights`, to `sums` [cell, column]."""
+    """Add the flows in a sample's `cells`, by their `weights`, to `sums` [cell, column].
+
+    `shares` [2, producer] is room to work in.
+    """
     producers = len(dynamics.origin_shares)
-    taken = np.empty(producers)
-    moved = np.empty(producers)
+    taken = shares[0]
+    moved = shares[1]
     for draw in range(len(weights)):
         _order_shares(dynamics, cells[draw], taken, moved)
         weight = weights[draw]
         total_up = 0.0
         total_down = 0.0
         for producer in range(producers):
-            cell = cells[draw, producer]
+            cell = np.uint64(cells[draw, producer])
             up = weight * dynamics.making[cell]
             down = weight * (dynamics.selling[cell] + dynamics.external_rate * taken[producer])
             total_up += up
@@ -145,7 +155,8 @@ def flows_of(policy: LocalPolicy, sample: Sample) -> Flows:
     """What `policy` does in the sample's states. Another policy, as wide, may have drawn them."""
     groups, width = policy.produce.shape
     sums = np.zeros((cell_count(policy.network, width), _MOVED + 1))
-    _add_flows(_dynamics(policy), sample.cells, sample.weights, sums)
+    shares = np.empty((2, policy.network.size))
+    _add_flows(_dynamics(policy), sample.cells, sample.weights, shares, sums)
 
     def by_group(column: int) -> np.ndarray:
         return sums[: groups * width, column].reshape(groups, width)
@@ -249,7 +260,7 @@ def _cell_measures(policy: LocalPolicy) -> np.ndarray:
     return measures.reshape(MEASURES, -1).T.copy()
 
 
-@kernel
+@borrowing
 def _add_moments(
     dynamics: _Dynamics,
     cells: np.ndarray,
@@ -258,52 +269,50 @@ def _add_moments(
     changes: np.ndarray,
     cell_measures: np.ndarray,
     width: int,
+    shares: np.ndarray,
+    terms: np.ndarray,
     moments: np.ndarray,
 ) -> None:
     """Add each draw's weighted terms to the rows of `moments` [cell, column] that it is in.
 
     The columns are the measures [measure × group], and then Qφ for each spline φ. `first_columns`
     and `changes` are from `_spline_changes`, and the policy's tables are `width` levels wide.
+    `shares` [2, producer] and `terms` [column] are room to work in.
     """
     producers = len(dynamics.origin_shares)
     groups = len(cell_measures) // width
-    reach = changes.shape[2]
-    taken = np.empty(producers)
-    moved = np.empty(producers)
-    # A draw has few terms that are not 0, so they are listed with their columns.
-    columns = np.empty((producers + 1) * reach + producers * MEASURES, np.uint64)
-    terms = np.empty(len(columns))
+    taken = shares[0]
+    moved = shares[1]
     for draw in range(len(weights)):
         _order_shares(dynamics, cells[draw], taken, moved)
         weight = weights[draw]
+        for column in range(len(terms)):
+            terms[column] = 0.0
         total_up = 0.0
         total_down = 0.0
-        listed = 0
         for stock in range(producers + 1):  # each producer's, and then the total
-            cell = cells[draw, stock]
+            cell = np.uint64(cells[draw, stock])
             if stock < producers:
                 up = dynamics.making[cell]
                 down = dynamics.selling[cell] + dynamics.external_rate * taken[stock]
                 total_up += up
                 total_down += down
+                group = np.uint32(cell) // np.uint32(width)
                 for measure in range(MEASURES):
-                    columns[listed + measure] = measure * groups + cell // width
-                    terms[listed + measure] = weight * cell_measures[cell, measure]
-                terms[listed + ORDER_SHARE] = weight * taken[stock]
-                terms[listed + MOVED_SHARE] = weight * moved[stock]
-                listed += MEASURES
+                    terms[np.uint64(measure * groups + group)] += cell_measures[cell, measure]
+                terms[np.uint64(ORDER_SHARE * groups + group)] += taken[stock]
+                terms[np.uint64(MOVED_SHARE * groups + group)] += moved[stock]
             else:
                 up = total_up
                 down = total_down
-            for spline in range(reach):
+            for spline in range(_REACH):
                 drift = up * changes[cell, 0, spline] + down * changes[cell, 1, spline]
-                columns[listed] = first_columns[cell] + spline
-                terms[listed] = weight * drift
-                listed += 1
+                terms[np.uint64(first_columns[cell] + spline)] += drift
+        # Most terms are 0, but whole rows are added in vector lanes, which is quicker.
         for stock in range(producers + 1):
-            row = moments[cells[draw, stock]]
-            for term in range(listed):
-                row[columns[term]] += terms[term]
+            row = np.uint64(cells[draw, stock])
+            for column in range(len(terms)):
+                moments[row, column] += weight * terms[column]
 
 
 def _moments(policy: LocalPolicy, sample: Sample, bases: list[np.ndarray]) -> np.ndarray:
@@ -321,6 +330,8 @@ def _moments(policy: LocalPolicy, sample: Sample, bases: list[np.ndarray]) -> np
         changes,
         _cell_measures(policy),
         width,
+        np.empty((2, policy.network.size)),
+        np.empty(moments.shape[1]),
         moments,
     )
     return moments
@@ -340,12 +351,14 @@ def _galerkin(
         splines = basis[: cells.stop - cells.start].T
         covariances.append(splines @ moments[cells] - np.outer(splines @ time[cells], means))
         mean_squares.append(splines**2 @ time[cells])
-    # Splines are scaled to one size, or those of rare stocks would be cut off as singular.
+    # Splines are scaled to one size, or those of rare stocks would be discounted away.
     scale = 1 / np.sqrt(np.concatenate(mean_squares) + TINY)[:, None]
     equations = (scale * np.vstack(covariances))[:, :-_REACH]
     rewards = equations[:, : -len(scale)]
     drifts = equations[:, -len(scale) :]
-    return scale * np.linalg.lstsq(drifts * scale.T, -rewards, _SINGULAR)[0]
+    drifts = drifts * scale.T
+    discount = _DISCOUNT * abs(drifts).max() + TINY
+    return scale * np.linalg.solve(discount * np.eye(len(scale)) - drifts, rewards)
 
 
 class Values:
