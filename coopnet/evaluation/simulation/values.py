@@ -260,6 +260,25 @@ def _cell_measures(policy: LocalPolicy) -> np.ndarray:
     return measures.reshape(MEASURES, -1).T.copy()
 
 
+def _guard_worth(policy: LocalPolicy) -> np.ndarray:
+    """[group, stock]: what that unit adds to the own fill rate, if the member takes no orders.
+
+    That is nearly so at low stocks, which a sample seldom sees. So these values move the loss from
+    a stock-out to the higher stocks that lead to it. The last stock is one beyond the tables.
+    """
+    p = policy.network.parameters
+    groups, width = policy.produce.shape
+    serves = _with_stock(policy.serve_own)
+    production_rates = np.where(policy.network.trades, p["production_rate"], np.inf)
+    # Past a load of 1, the worth would grow without end.
+    own_rates = np.minimum(p["own_rate"], production_rates)
+    worth = np.zeros((groups, width + 1))
+    for stock in range(width):
+        lost = 1 - serves[:, stock] + own_rates * serves[:, stock] * worth[:, stock]
+        worth[:, stock + 1] = lost / production_rates
+    return worth / p["count"][:, None]
+
+
 @borrowing
 def _add_moments(
     dynamics: _Dynamics,
@@ -268,7 +287,7 @@ def _add_moments(
     first_columns: np.ndarray,
     changes: np.ndarray,
     cell_measures: np.ndarray,
-    width: int,
+    guard_worth: np.ndarray,
     shares: np.ndarray,
     terms: np.ndarray,
     moments: np.ndarray,
@@ -276,11 +295,12 @@ def _add_moments(
     """Add each draw's weighted terms to the rows of `moments` [cell, column] that it is in.
 
     The columns are the measures [measure × group], and then Qφ for each spline φ. `first_columns`
-    and `changes` are from `_spline_changes`, and the policy's tables are `width` levels wide.
+    and `changes` are from `_spline_changes`, and the own fill rates include Q of `guard_worth`.
     `shares` [2, producer] and `terms` [column] are room to work in.
     """
     producers = len(dynamics.origin_shares)
-    groups = len(cell_measures) // width
+    groups = len(guard_worth)
+    width = len(cell_measures) // groups
     taken = shares[0]
     moved = shares[1]
     for draw in range(len(weights)):
@@ -300,6 +320,9 @@ def _add_moments(
                 group = np.uint32(cell) // np.uint32(width)
                 for measure in range(MEASURES):
                     terms[np.uint64(measure * groups + group)] += cell_measures[cell, measure]
+                level = np.uint32(cell) % np.uint32(width)
+                guarded = up * guard_worth[group, level + 1] - down * guard_worth[group, level]
+                terms[np.uint64(OWN_FILL * groups + group)] += guarded
                 terms[np.uint64(ORDER_SHARE * groups + group)] += taken[stock]
                 terms[np.uint64(MOVED_SHARE * groups + group)] += moved[stock]
             else:
@@ -315,7 +338,9 @@ def _add_moments(
                 moments[row, column] += weight * terms[column]
 
 
-def _moments(policy: LocalPolicy, sample: Sample, bases: list[np.ndarray]) -> np.ndarray:
+def _moments(
+    policy: LocalPolicy, sample: Sample, bases: list[np.ndarray], guard_worth: np.ndarray
+) -> np.ndarray:
     """The `moments` [cell, column] of `_add_moments`, for these splines."""
     groups, width = policy.produce.shape
     starts = np.cumsum([MEASURES * groups, *(basis.shape[1] for basis in bases)])
@@ -329,7 +354,7 @@ def _moments(policy: LocalPolicy, sample: Sample, bases: list[np.ndarray]) -> np
         first_columns,
         changes,
         _cell_measures(policy),
-        width,
+        guard_worth,
         np.empty((2, policy.network.size)),
         np.empty(moments.shape[1]),
         moments,
@@ -383,17 +408,21 @@ class Values:
             _splines(self.draws[cells], self.log_mass[cells], levels)
             for cells, levels in zip(ranges, level_counts, strict=True)
         ]
-        moments = _moments(policy, self.sample, bases)
+        guard_worth = _guard_worth(policy)
+        moments = _moments(policy, self.sample, bases, guard_worth)
         coefficients = _galerkin(bases, ranges, self.flows.time, moments)
 
-        worth = []
+        by_stock = []
         start = 0
         for basis in bases:
             end = start + basis.shape[1]
             rises = np.diff(basis, axis=0, prepend=basis[:1])
-            worth.append(rises @ coefficients[start:end])
+            by_stock.append(rises @ coefficients[start:end])
             start = end
-        return np.vstack(worth).reshape(-1, MEASURES, groups)
+        worth = np.vstack(by_stock).reshape(-1, MEASURES, groups)
+        for group in range(groups):
+            worth[group * width : (group + 1) * width, OWN_FILL, group] += guard_worth[group, :-1]
+        return worth
 
     def measures(self, flows: Flows) -> np.ndarray:
         """The measures of `flows`, without most of their noise.

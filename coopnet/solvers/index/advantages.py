@@ -65,7 +65,6 @@ class Advantages:
         self._log_mass = self._by_group(values.log_mass)
         self._mean_stocks = self._time @ self.levels / self.network.parameters["count"]
         draws_up_to = self.draws.cumsum(axis=1)
-        self._lowest_seen = (draws_up_to >= FEWEST_BEYOND).argmax(axis=1)
         self._highest_seen = (draws_up_to >= draws_up_to[:, -1:] - FEWEST_BEYOND).argmax(axis=1)
 
         # The worth of a unit: [objective, cell], and a member's part as [objective, group, stock].
@@ -117,13 +116,10 @@ class Advantages:
         return p["holding_cost"] / (sales_rate + TRICKLE * self.network.event_rate)
 
     def _extrapolate(self, profit_worth: np.ndarray) -> None:
-        """Correct `profit_worth` [group, stock] in place, beyond the stocks that were seen.
+        """Correct `profit_worth` [group, stock] in place, above the stocks that were seen.
 
-        Below them, each unit wards off a stock-out. Above them, each waits for one more sale.
+        There, each unit waits for one more sale.
         """
-        guard_worth = stock_out_worth(self.network, len(self.levels))
-        at_lowest_seen = np.take_along_axis(guard_worth, self._lowest_seen[:, None], 1)
-        profit_worth += np.maximum(guard_worth - at_lowest_seen, 0)
         units_above = np.maximum(self.levels - self._highest_seen[:, None], 0)
         profit_worth -= units_above * self._waiting_cost[:, None]
 
