@@ -45,7 +45,7 @@ Map = Callable[..., Any]
 _GENERATED_AT_ONCE = 200_000
 # Split runs are read at every so many steps: neighbours say little more. It is odd, since nearly
 # every step changes the parity of the total stock.
-_STRIDE = 41
+_STRIDE = 61
 # The most steps of a split run whose draws are held in memory together.
 _DRAWN_AT_ONCE = 2_000_000
 # The share of a warm-up that runs unsplit, to find which stocks are rare.

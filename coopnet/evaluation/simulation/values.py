@@ -37,6 +37,8 @@ _STEEPEST = 3.0
 # Values are discounted at this share of the quickest rate, which settles those that the equations
 # leave open, such as a constant.
 _DISCOUNT = 1e-11
+# A member that serves this share of its own customers is seldom low on stock.
+_SELDOM_SHORT = 0.999
 # The columns in which flows are added up.
 _TIME, _UP, _DOWN, _TAKEN, _MOVED = range(5)
 
@@ -260,11 +262,12 @@ def _cell_measures(policy: LocalPolicy) -> np.ndarray:
     return measures.reshape(MEASURES, -1).T.copy()
 
 
-def _guard_worth(policy: LocalPolicy) -> np.ndarray:
+def _guard_worth(policy: LocalPolicy, own_fill_rates: np.ndarray) -> np.ndarray:
     """[group, stock]: what that unit adds to the own fill rate, if the member takes no orders.
 
     That is nearly so at low stocks, which a sample seldom sees. So these values move the loss from
     a stock-out to the higher stocks that lead to it. The last stock is one beyond the tables.
+    They are 0 for a group whose `own_fill_rates` [group] show that it is often low.
     """
     p = policy.network.parameters
     groups, width = policy.produce.shape
@@ -276,6 +279,7 @@ def _guard_worth(policy: LocalPolicy) -> np.ndarray:
     for stock in range(width):
         lost = 1 - serves[:, stock] + own_rates * serves[:, stock] * worth[:, stock]
         worth[:, stock + 1] = lost / production_rates
+    worth[own_fill_rates < _SELDOM_SHORT] = 0.0
     return worth / p["count"][:, None]
 
 
@@ -408,7 +412,7 @@ class Values:
             _splines(self.draws[cells], self.log_mass[cells], levels)
             for cells, levels in zip(ranges, level_counts, strict=True)
         ]
-        guard_worth = _guard_worth(policy)
+        guard_worth = _guard_worth(policy, self.flows.measures[OWN_FILL])
         moments = _moments(policy, self.sample, bases, guard_worth)
         coefficients = _galerkin(bases, ranges, self.flows.time, moments)
 

@@ -26,6 +26,12 @@ _EVENTS = 250_000
 # Policies tried at the usual precision, and the range for any other.
 _TURNS = 14
 _TURN_RANGE = (4, 64)
+# A walk ends after so many steps in a row that add less than this share of the profit. Where stock
+# is often short, the noise would hide its progress.
+_PATIENCE = 4
+_PROGRESS = 5e-8
+# At the usual precision, a profit within this share of its bound leaves nothing to look for.
+_CLOSE = 3e-7
 # Streams of random numbers from here on are not those of any check.
 _FIRST_STREAM = 100
 
@@ -87,6 +93,7 @@ class Iteration:
         self.settings = settings
         self.service_level = service_level
         self.trials: list[Evaluated] = []
+        self._enough = np.inf
         self._objective_weights = objectives(network, settings.own_service)
 
         promises = len(self._objective_weights) - 1
@@ -98,12 +105,25 @@ class Iteration:
         level_binds = bool(self.multipliers[0])
         self._often_short = level_binds or pooled.fill_rate(service_level) < _NEARLY_ALL
 
-    def improved(self, starts: list[LocalPolicy], step: Step) -> list[Evaluated]:
-        """Take a few steps from each of the `starts`, and more from the best. Return all trials."""
+    def improved(self, starts: list[LocalPolicy], step: Step, bound: float) -> list[Evaluated]:
+        """Take a few steps from each good start, and more from the best. Return all trials.
+
+        It ends early at a policy that is close to the `bound` on the profit.
+        """
         finer = (DEFAULT_PRECISION / self.settings.precision) ** 0.5
         turns = int(np.clip(_TURNS * finer, *_TURN_RANGE))
+        self._enough = bound * (1 - np.sign(bound) * _CLOSE / finer)
 
-        sampled = [self._sample(start.tables) for start in starts]
+        sampled = []
+        for start in starts:
+            sampled.append(self._sample(start.tables))
+            if self._is_enough(sampled[-1]):
+                return self.trials
+        # A start is dropped if it is further below the best one than that is below the bound.
+        best_merit = max(map(self._merit, sampled))
+        least_merit = best_merit - abs(bound - best_merit)
+        sampled = [start for start in sampled if not self._merit(start) < least_merit]
+
         if self._often_short:
             leaders = [self._settle(start, step, turns // 2) for start in sampled]
             main_turns = turns - turns // 4
@@ -118,13 +138,20 @@ class Iteration:
             self._walk(best, step, _TURNS, overshoot=True)
         return self.trials
 
+    def tried(self, policy: LocalPolicy) -> Evaluated:
+        """Add one more policy to the trials, and return it with its performance."""
+        return self._sample(policy.tables).trial
+
     def _walk(self, current: _Sampled, step: Step, turns: int, overshoot: bool = False) -> _Sampled:
         """Take up to `turns` steps, undoing those that do not help. Return the best policy seen.
 
         With `overshoot`, it aims as far above a promise as it is below, and stops once all are met.
         """
+        if self._is_enough(current):
+            return current
         best = current
         share = _LONGEST_STEP
+        idle_turns = 0
         for _ in range(turns):
             shortfalls = -self._surpluses(current.trial)
             fill_changes = shortfalls * min(2 * share, 1)
@@ -137,10 +164,23 @@ class Iteration:
                 share = min(_STEP_GROWTH * share, _LONGEST_STEP)
             else:
                 share = max(share / 2, _SHORTEST_STEP)
+            progress = self._merit(proposed) - self._merit(best)
+            idle_turns = 0 if progress > _PROGRESS * abs(self._merit(best)) else idle_turns + 1
             best = max(best, proposed, key=self._merit)
-            if overshoot and self._surpluses(proposed.trial).min() >= 0:
+            if overshoot:
+                is_done = self._surpluses(proposed.trial).min() >= 0
+            else:
+                is_stalled = idle_turns >= _PATIENCE and not self._often_short
+                is_done = is_stalled or self._is_enough(proposed)
+            if is_done:
                 break
         return best
+
+    def _is_enough(self, sampled: _Sampled) -> bool:
+        """Return whether the policy keeps the promises, and is sure to earn close to the bound."""
+        performance = sampled.trial.performance
+        is_close = performance.profit - performance.profit_error >= self._enough
+        return is_close and self._surpluses(sampled.trial).min() >= 0
 
     def _accepts(self, current: _Sampled, proposed: _Sampled, share: float) -> bool:
         """Return whether to go on from `proposed`, which is `share` of a step from `current`."""

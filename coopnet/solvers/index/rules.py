@@ -27,13 +27,28 @@ def sampled_rule(
         thresholds = allowed(thresholds, network, settings.own_service)
         starts.append(LocalPolicy.from_thresholds(network, thresholds, routing))
 
-    iteration = Iteration(Pooled(network, settings.own_service), settings, service_level)
+    pooled = Pooled(network, settings.own_service)
+    iteration = Iteration(pooled, settings, service_level)
     tuner = IndexTuner(network, settings, service_level)
-    tuner.trials = iteration.improved(starts, partial(rule_step, routing=routing))
+    tuner.trials = iteration.improved(
+        starts, partial(rule_step, routing=routing), pooled.bound(service_level)
+    )
+    tuner.use_up_surplus(iteration, partial(_rule_between, routing=routing))
     best = tuner.checked()
     if not best:
         return None
     return best.policy.thresholds, best.performance
+
+
+def _rule_between(
+    first: LocalPolicy, second: LocalPolicy, weight: float, routing: str
+) -> LocalPolicy | None:
+    """Return the rule `weight` of the way from the first to the second, unless it is either."""
+    start, end = first.thresholds, second.thresholds
+    between = np.round(start + weight * (end - start))
+    if (between == start).all() or (between == end).all():
+        return None
+    return LocalPolicy.from_thresholds(first.network, between, routing)
 
 
 def _first_thresholds(usual: np.ndarray) -> list[np.ndarray]:

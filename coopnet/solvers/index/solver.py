@@ -12,6 +12,7 @@ from coopnet.model.network import Network
 from coopnet.model.settings import Settings
 from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index.buyers import BuyersExploration
+from coopnet.solvers.index.candidates import blend
 from coopnet.solvers.index.exploration import Exploration
 from coopnet.solvers.index.iteration import Evaluated, Iteration
 from coopnet.solvers.index.relaxation import proved_infeasible, relax
@@ -81,8 +82,10 @@ class Index:
             return tuner.tuned()
         iterated = None
         if network.is_deep and network.external_rate:
-            starts = first_policies(pooled, service_level, settings.own_service)
-            tuner.trials = Iteration(pooled, settings, service_level).improved(starts, index_step)
+            starts = first_policies(pooled, service_level, settings.own_service, subsidy)
+            iteration = Iteration(pooled, settings, service_level)
+            tuner.trials = iteration.improved(starts, index_step, bound)
+            tuner.use_up_surplus(iteration, blend)
             iterated = tuner.checked()
             tuner.trials = []
         close_enough = _FAR * settings.precision * abs(bound)

@@ -1,4 +1,4 @@
-"""Where policy iteration starts: from what the network would do with one pooled stock."""
+"""Where policy iteration starts: from the policies that give the two bounds on the profit."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from coopnet.solvers.birth_death.threshold_search import (
 )
 from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index.advantages import stock_out_worth
+from coopnet.solvers.index.candidates import Candidates
 
 # A member's safety stock is this share of the stock that its own customers would need alone.
 _SAFETY_SHARE = 0.7
@@ -23,11 +24,15 @@ _HOLDING_COST_POWER = 10
 _BID_RISE = 1e-3
 
 
-def first_policies(pooled: Pooled, service_level: float, own_service: str) -> list[LocalPolicy]:
+def first_policies(
+    pooled: Pooled, service_level: float, own_service: str, subsidy: float
+) -> list[LocalPolicy]:
     """Return the policies to start from.
 
-    The first shares out the pooled stock by each member's needs and costs. The second gives all the
-    same, and is left out where stock is often short. With a transfer cost, the last is as alone.
+    The relaxation's policy at its `subsidy` is first, since it is often nearly the best. The next
+    shares out the pooled stock by each member's needs and costs, and another gives all the same.
+    Where stock is often short, only the second is kept. With a transfer cost the first is always
+    kept, and the last is as alone.
     """
     network = pooled.network
     routing = "origin_first" if network.has_transfer_cost else "highest_stock"
@@ -45,6 +50,8 @@ def first_policies(pooled: Pooled, service_level: float, own_service: str) -> li
     _set_priorities(tables, network, base, worth_when_short)
     policies = [LocalPolicy(network, *tables)]
 
+    if network.has_transfer_cost or not worth_when_short:
+        policies.insert(0, _relaxed(network, service_level, own_service, subsidy))
     if not worth_when_short:
         count = network.parameters["count"]
         mean_base = np.ceil(base @ count / (network.trades @ count))
@@ -53,6 +60,15 @@ def first_policies(pooled: Pooled, service_level: float, own_service: str) -> li
     if network.has_transfer_cost:
         policies.append(_as_alone(network, service_level, worth_when_short))
     return policies
+
+
+def _relaxed(
+    network: Network, service_level: float, own_service: str, subsidy: float
+) -> LocalPolicy:
+    """Return the policy of members that each plan as if they could have any order."""
+    is_protected = (network.parameters["own_rate"] > 0) & (own_service == "protected")
+    own_floors = np.where(is_protected, service_level, 0.0)
+    return Candidates(network, own_service).from_relaxation(subsidy, own_floors)
 
 
 def _as_alone(network: Network, service_level: float, worth_when_short: float) -> LocalPolicy:

@@ -6,6 +6,7 @@ Simulations for tuning share one stream of random numbers.
 A margin is a number of half-widths of a simulated fill rate's confidence interval.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from coopnet.model.network import Network
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import COARSEST, DEFAULT_PRECISION, FINEST, TINY, Settings
 from coopnet.solvers.index.candidates import blend
-from coopnet.solvers.index.iteration import MARGIN, Evaluated
+from coopnet.solvers.index.iteration import MARGIN, Evaluated, Iteration
 
 # The stream of random numbers for tuning. Each final check takes a later one.
 _TUNING_STREAM = 1
@@ -59,6 +60,12 @@ _BLEND_STEPS = 16
 NO_SURPLUS = 1e-5
 # The fill rate is far from linear in the weight, so false position alone can crawl.
 _BISECT_EVERY = 3
+# Policy iteration ends with up to so many trials between two others, each at such a weight.
+_NARROWINGS = 5
+_NARROWING_RANGE = (0.25, 0.75)
+
+# From two policies and the second's weight to one between them, if there is any.
+Between = Callable[[LocalPolicy, LocalPolicy, float], LocalPolicy | None]
 
 
 class _Pair(NamedTuple):
@@ -207,10 +214,32 @@ class IndexTuner:
             margin += 1
         return None
 
+    def use_up_surplus(self, iteration: Iteration, between: Between) -> None:
+        """Let the `iteration` add trials between a safe one and one that earns more by a miss.
+
+        A few units on a rationing level can move the fill rate by points, so its steps overshoot.
+        """
+        pair = self.best_pair()
+        if not pair or self._least_surplus(pair.bold, MARGIN) >= 0:
+            return
+        safe, bold = pair.safe, pair.bold
+        for _ in range(_NARROWINGS):
+            spare = self._least_surplus(safe, MARGIN)
+            reach = spare / (spare - self._least_surplus(bold, MARGIN))
+            gain = reach * (bold.performance.profit - safe.performance.profit)
+            policy = between(safe.policy, bold.policy, np.clip(reach, *_NARROWING_RANGE))
+            if policy is None or gain <= safe.performance.profit_error:
+                return
+            trial = iteration.tried(policy)
+            if self._least_surplus(trial, MARGIN) >= 0:
+                safe = trial
+            else:
+                bold = trial
+
     def checked(self) -> Evaluated | None:
         """Return the best single trial that meets the level on a fresh evaluation, or None.
 
-        This is for the trials of policy iteration, which lie too close together to need a blend.
+        This is for the trials of policy iteration.
         """
 
         def assured_profit(trial: Evaluated) -> float:
