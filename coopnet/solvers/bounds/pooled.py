@@ -4,11 +4,12 @@ It is paid the best external reward, holds stock at the lowest cost, and loses t
 for an own customer not served. Its optimum is therefore an upper bound, and is close at high load.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from coopnet.model.answers import INFEASIBLE, OPTIMAL
+from coopnet.model.answers import INFEASIBLE, OPTIMAL, Answers
 from coopnet.model.contract import Contracts
 from coopnet.model.member import Member
 from coopnet.model.network import Network
@@ -32,6 +33,28 @@ def _with_buyers_of(network: Network, producer: Member, best_price: float) -> Me
     ]
     rates = network.buyer_rates @ network.parameters["count"]
     return supplying([producer], buyers, rates[None])[0]
+
+
+@dataclass(frozen=True)
+class _OneStock:
+    producer: Member
+    own_service: str
+
+    @cached_property
+    def solver(self) -> Exact:
+        settings = Settings(
+            own_service=self.own_service,
+            tolerance=FINE_TOLERANCE,
+            max_states=_HIGHEST_STOCK,
+            store_policy=True,
+        )
+        return Exact(Network.lumped([self.producer]), settings)
+
+
+# Near a load of 1 a solve takes up to a second, and one question asks for it in several places.
+@lru_cache(maxsize=32)
+def _solved(stock: _OneStock, service_level: float) -> Answers:
+    return stock.solver.solve(Contracts(np.zeros(1), np.array([service_level])))
 
 
 class Pooled:
@@ -59,36 +82,31 @@ class Pooled:
         # What own customers pay above the lowest reward is counted as if all were served.
         self._constant = own_rates @ (makers["own_reward"] - own_reward) - network.fixed_cost
         # Under `always`, a member that runs out loses own customers while others still sell.
-        settings = Settings(
-            own_service="protected" if own_service == "protected" else "free",
-            tolerance=FINE_TOLERANCE,
-            max_states=_HIGHEST_STOCK,
-            store_policy=True,
-        )
-        self._solver = Exact(Network.lumped([producer]), settings)
-
-    def _bounds(self, service_levels: np.ndarray) -> np.ndarray:
-        answers = self._solver.solve(Contracts(np.zeros(len(service_levels)), service_levels))
-        bounds = np.where(answers.status == OPTIMAL, answers.total("upper_bound"), np.nan)
-        return np.where(answers.status == INFEASIBLE, -np.inf, bounds + self._constant)
+        self._stock = _OneStock(producer, "protected" if own_service == "protected" else "free")
 
     def bound(self, service_level: float) -> float:
         """The most that the network can earn: -inf if it cannot meet the level, NaN if unknown."""
-        return float(self._bounds(np.array([float(service_level)]))[0])
+        answers = _solved(self._stock, float(service_level))
+        if answers.status[0] == INFEASIBLE:
+            return -np.inf
+        if answers.status[0] != OPTIMAL:
+            return np.nan
+        return float(answers.total("upper_bound")[0] + self._constant)
 
     def multiplier(self, service_level: float) -> float:
         """What a whole unit more of the service level would cost, at the margin. For one buyer."""
-        at_lower, at_level = self._bounds(service_level - np.array([_NUDGE, 0]))
+        at_lower = self.bound(service_level - _NUDGE)
+        at_level = self.bound(service_level)
         if not np.isfinite(at_lower + at_level):
             return 0.0
         return max(float(at_lower - at_level) / _NUDGE, 0.0)
 
     def fill_rate(self, service_level: float) -> float:
-        return self._solver.solve(Contracts.one(service_level)).total("fill_rate")[0]
+        return _solved(self._stock, service_level).total("fill_rate")[0]
 
     def levels(self, service_level: float) -> tuple[int, int]:
         """Its base stock and own rationing level, which are 0 if it has no policy."""
-        build_policy = self._solver.solve(Contracts.one(service_level)).policies.get(0)
+        build_policy = _solved(self._stock, service_level).policies.get(0)
         if not build_policy:
             return 0, 0
         policy = build_policy()
