@@ -31,7 +31,7 @@ _SMALLEST_PROFIT = 0.01
 _DEEP_TURNOVER = 5000
 _DEEP_STOCK = 16
 # Up to this many members, methods can afford to look at every pair of stocks.
-_FEW = 12
+_FEW = 50
 
 
 @dataclass(frozen=True)
@@ -240,7 +240,7 @@ class Network:
 
     @cached_property
     def is_deep(self) -> bool:
-        """Whether a few members hold so much stock that it seldom runs out, as at real volumes."""
+        """Whether members hold so much stock that it seldom runs out, as at real volumes."""
         p = self.parameters
         turnover = p["production_rate"] * self.price_scale / p["holding_cost"]
         has_low_limit = self.column("max_stock") < _DEEP_STOCK  # false for NaN, which is no limit
