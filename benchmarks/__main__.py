@@ -35,6 +35,7 @@ BENCHMARKS = {
     "index-large": index.against_bound,
     "index-protected": partial(index.against_bound, "protected"),
     "volumes": volumes.answers,
+    "volumes-large": volumes.large,
     "volumes-exact": volumes.against_exact,
     "volumes-coverage": volumes.coverage,
     "scale": pipeline.scale,

@@ -13,18 +13,21 @@ from coopnet.model.results import Recommendation
 _NETWORKS, _SIZES = 60, range(2, 7)
 # Of these, every so-manyth is solved again with terms and a simple rule. It is prime to the sizes.
 _DETAILED = 4
+# Of the six networks at each larger size, one is overloaded and one nearly so.
+_LARGE_NETWORKS, _LARGE_SIZES = 6, (13, 25, 50)
 
 
-def real_network(seed: int) -> tuple[list[coopnet.Member], float]:
-    """The members, at a load of 0.7 to 1.05, and a service level."""
+def real_network(seed: int, size: int = 0) -> tuple[list[coopnet.Member], float]:
+    """The members, at a load of 0.7 to 1.05, and a service level. By default there are 2 to 6."""
     luck, members = np.random.default_rng(seed), []
     load = luck.uniform(0.7, 1.05)
-    for name in "ABCDEF"[: _SIZES[seed % len(_SIZES)]]:
+    for number in range(size or _SIZES[seed % len(_SIZES)]):
         make = round(float(np.exp(luck.uniform(np.log(400), np.log(5000)))), -1)
         demand = make * min(load * luck.uniform(0.95, 1.05), 1.05)
         outside, price = luck.uniform(0.1, 0.3), round(luck.uniform(94, 126))
         rates = round(demand * (1 - outside)), round(demand * outside)
-        members.append(replace(member(make, *rates, price, 70, 0.004 * price), name=name))
+        plant = member(make, *rates, price, 70, 0.004 * price)
+        members.append(replace(plant, name=f"plant {number + 1}"))
     return members, float(luck.choice([0.95, 0.98, 0.99, 0.999]))
 
 
@@ -50,6 +53,14 @@ def _plain_rule_wins(members: list[coopnet.Member], level: float, advice: Recomm
     return False
 
 
+def _percentages(advice: Recommendation) -> np.ndarray:
+    """The gain of the profit, the error of the gain, and the gain of its bound."""
+    gain = advice.gain
+    return 100 * np.array(
+        [gain / advice.profit, advice.gain_error / gain, gain / advice.gain_bound]
+    )
+
+
 def answers() -> Rows:
     yield (
         *("members", "networks", "seconds: median (most)", "with terms and a rule"),
@@ -62,8 +73,7 @@ def answers() -> Rows:
             members, level = real_network(seed)
             seconds, result = timed(partial(coopnet.solve, members, level))
             advice = result.recommendation
-            shares = (advice.gain / advice.profit, advice.gain_error / advice.gain)
-            rows.append((seconds, *np.multiply(100, (*shares, advice.gain / advice.gain_bound))))
+            rows.append((seconds, *_percentages(advice)))
             networks = (result.network, advice.network)
             above = any(each.profit and each.profit > each.upper_bound for each in networks)
             faults += (advice.action != "network", above, _plain_rule_wins(members, level, advice))
@@ -77,6 +87,24 @@ def answers() -> Rows:
             *(f"{gains.min():.2g} to {gains.max():.2g}", f"{errors.max():.1f}"),
             f"{np.median(of_bound):.0f} ({of_bound.min():.0f})",
             "; ".join(map(str, faults)),
+        )
+
+
+def large() -> Rows:
+    yield (
+        *("members", "networks", "seconds: median (most)", "gain, % of profit"),
+        *("most error, % of gain", "gain, % of its bound: median (least)"),
+    )
+    for size in _LARGE_SIZES:
+        rows = []
+        for seed in range(_LARGE_NETWORKS):
+            seconds, result = timed(partial(coopnet.solve, *real_network(seed, size)))
+            rows.append((seconds, *_percentages(result.recommendation)))
+        seconds, gains, errors, of_bound = np.transpose(rows)
+        yield (
+            *(size, len(rows), f"{np.median(seconds):.1f} ({seconds.max():.0f})"),
+            *(f"{gains.min():.2g} to {gains.max():.2g}", f"{errors.max():.1f}"),
+            f"{np.median(of_bound):.0f} ({of_bound.min():.0f})",
         )
 
 
@@ -114,6 +142,9 @@ def coverage() -> Rows:
         width = np.median([run.profit_error for run, _ in pairs])
         return name, len(pairs), f"{profit:.0%}", f"{fill_rate:.0%}", f"{width:.2g}"
 
+    def alike(count: int, own_rate: float, external_rate: float) -> list[coopnet.Member]:
+        return [replace(member(1000, own_rate, external_rate, 100, 70, 0.4), count=count)]
+
     rare = [member(1000, 600, 200, 100, 70, 0.4), member(600, 400, 100, 110, 70, 0.44)]
     rule = partial(coopnet.ThresholdPolicy, routing="highest_stock")
     for name, members, policy in (
@@ -121,6 +152,9 @@ def coverage() -> Rows:
         ("evaluate: the same, a table of states", rare, coopnet.solve(rare, 0.99)),
         ("evaluate: load 0.98", real_network(5)[0], rule(base_stock=200, rationing_level=20)),
         ("evaluate: three members", real_network(1)[0], rule(base_stock=38, rationing_level=3)),
+        ("evaluate: 13 identical", alike(13, 300, 400), rule(base_stock=8, rationing_level=1)),
+        ("evaluate: 13 identical, load 0.9", alike(13, 200, 700), rule(base_stock=8)),
+        ("evaluate: 50 identical", alike(50, 50, 750), rule(base_stock=4)),
     ):
         run = partial(coopnet.evaluate, members, policy)
         exact = run(method="exact")

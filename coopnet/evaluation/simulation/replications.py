@@ -43,9 +43,12 @@ Map = Callable[..., Any]
 
 # Enough events to pay for generating them, in little memory.
 _GENERATED_AT_ONCE = 200_000
-# Split runs are read at every so many steps: neighbours say little more. It is odd, since nearly
-# every step changes the parity of the total stock.
+# Split runs are read at every so many steps, or so many for each producer: neighbours say little
+# more. It is made odd, since nearly every step changes the parity of the total stock.
 _STRIDE = 61
+_STRIDE_PER_PRODUCER = 5
+# Among more producers than this, the total's rarity is weighted up, or theirs would drown it.
+_EVEN_RARITY = 6
 # The most steps of a split run whose draws are held in memory together.
 _DRAWN_AT_ONCE = 2_000_000
 # The share of a warm-up that runs unsplit, to find which stocks are rare.
@@ -175,7 +178,7 @@ class LocalRuns:
 
 
 class SplitRuns:
-    """Runs for a few members with deep stocks: split where states are rare, and corrected.
+    """Runs for members with deep stocks: split where states are rare, and corrected.
 
     A pilot starts at stocks from empty to full, and so soon sees all of them. The runs then start
     again, spread over the long-run distribution of the total that it shows. Call `warm_up` first.
@@ -188,6 +191,7 @@ class SplitRuns:
         self.encoded = _encoded(policy)
         network = policy.network
         width = policy.produce.shape[1]
+        self.stride = max(_STRIDE, _STRIDE_PER_PRODUCER * network.size) | 1
 
         full = np.array(policy.limits)[network.group_of]
         stocks = np.outer(np.linspace(0, 1, len(seeds)), full).astype(int)
@@ -207,8 +211,8 @@ class SplitRuns:
             self.usual_rarity,
             self.stacks[run],
             self.seeds[run:],
-            max(steps // _STRIDE, 1),
-            _STRIDE,
+            max(steps // self.stride, 1),
+            self.stride,
         )
         return Sample(cells, weights)
 
@@ -228,7 +232,9 @@ class SplitRuns:
         self.stacks = [new_stack(cells) for cells in starts]
 
         log_rarity = np.minimum(-_SPLITTING * log_mass, DEEPEST * np.log(2))
-        self.rarity_of = (_RARITY_UNIT * np.exp(log_rarity)).astype(np.int64)
+        rarity = _RARITY_UNIT * np.exp(log_rarity)
+        rarity[self.policy.produce.size :] *= max(self.policy.network.size / _EVEN_RARITY, 1)
+        self.rarity_of = rarity.astype(np.int64)
         self.usual_rarity = int(np.median(self.rarity_of[starts].sum(axis=1)))
         self.values = Values(self.policy, self.sample(steps - pilot_steps))
         return self.values

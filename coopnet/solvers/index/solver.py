@@ -24,6 +24,8 @@ MAX_MEMBERS = 2000
 # Policy iteration that ends this many precisions short of the bound has met an unusual network,
 # such as one that sells at a loss. The search for any network then has its turn too.
 _FAR = 0.3
+# With more members than this both end further from it, in proportion.
+_USUAL_SIZE = 6
 
 
 class Index:
@@ -88,7 +90,7 @@ class Index:
             tuner.use_up_surplus(iteration, blend)
             iterated = tuner.checked()
             tuner.trials = []
-        close_enough = _FAR * settings.precision * abs(bound)
+        close_enough = _FAR * max(network.size / _USUAL_SIZE, 1) * settings.precision * abs(bound)
         if iterated and bound - iterated.performance.profit <= close_enough:
             return iterated
         Exploration(tuner).explore(subsidy)
