@@ -114,15 +114,16 @@ def lowest_common_price(advice: Advice, options: Options) -> WalkAway:
     prices = {member.external_price for member in problem.members}
     offered = max(prices)
     known = {offered: advice} if len(prices) == 1 else {}
+    engine = advice.engine.for_other_prices()
 
     def advice_at(price: float) -> Advice:
         if price not in known:
             options.progress(f"walk-away price: {len(known)} tried")
-            stated = offered if advice.engine.shares_work_among_prices else price
+            stated = offered if engine.shares_work_among_prices else price
             members = tuple(replace(member, external_price=stated) for member in problem.members)
             contract = Contracts.one(problem.contract.service_level, premium=price - stated)
             repriced = replace(problem, members=members)
-            known[price] = recommend(repriced, options, contract, like=advice.engine)
+            known[price] = recommend(repriced, options, contract, like=engine)
         return known[price]
 
     def margin_at(price: float) -> _Margin:

@@ -145,9 +145,8 @@ class _TermsSearch:
         """The highest service level that the answer's own policy is known to meet."""
         if self.settings.own_service == "protected":
             return self.service_level
-        surely_filled = (
-            self.answers.total("fill_rate")[0] - self.answers.total("fill_rate_error")[0]
-        )
+        error = np.nan_to_num(self.answers.total("fill_rate_error")[0])  # an exact answer has none
+        surely_filled = self.answers.total("fill_rate")[0] - error
         return np.fmax(surely_filled, self.service_level)
 
     def _is_too_high(self, step: int) -> bool:

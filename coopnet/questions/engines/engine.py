@@ -71,6 +71,10 @@ class Engine(ABC):
         """As `solve`, where a profit below `to_beat` [contract] need not be the best there is."""
         return self.solve(network, contracts, time_limit)
 
+    def for_other_prices(self) -> "Engine":
+        """The engine to be `like` in a search for a price, which needs only the plans' totals."""
+        return self
+
     @abstractmethod
     def best_alone(self, contracts: Contracts, network: Network | None = None) -> Alone:
         """What pooling has to beat. Each member takes its share of any buyers of the `network`."""

@@ -1,5 +1,6 @@
 """Demand that comes at random, one unit at a time: the Markov methods answer for it directly."""
 
+import copy
 import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
@@ -25,6 +26,7 @@ from coopnet.solvers.apart import apart
 from coopnet.solvers.birth_death.independent import Independent, reject_profit
 from coopnet.solvers.bounds.pooled import FINE_TOLERANCE
 from coopnet.solvers.exact.solver import Exact
+from coopnet.solvers.index.repricing import FoundPolicies
 from coopnet.solvers.limits.effort import exact_effort, lp_effort
 from coopnet.solvers.methods import METHODS
 
@@ -51,6 +53,17 @@ class RatesEngine(Engine):
         self._solvers: dict[Network, Solver] = same._solvers if same else {}
         self._lone_solvers: dict[Member, Exact] = same._lone_solvers if same else {}
         self._lone_optima: dict[tuple[Network, str], Answers] = like._lone_optima if like else {}
+        # Only a search for a price may reuse policies: other answers must be as if asked alone.
+        self._reprices: bool = bool(same and same._reprices)
+        self._found: FoundPolicies = FoundPolicies(self.settings.own_service)
+        if self._reprices:
+            self._found = like._found
+
+    def for_other_prices(self) -> Engine:
+        engine = copy.copy(self)
+        engine._reprices = True
+        engine._found = self._found.copy()
+        return engine
 
     def open(self, network: Network, settings: Settings) -> Solver:
         return METHODS[settings.method].open(network, settings)
@@ -75,6 +88,9 @@ class RatesEngine(Engine):
     def solve_rival(
         self, network: Network, contracts: Contracts, time_limit: float | None, to_beat: np.ndarray
     ) -> Answers:
+        repriced = self._found.repriced(network, contracts) if self._reprices else None
+        if repriced:
+            return repriced
         settings = self._settings_for(network)
         if time_limit is None:
             solver = self.solver_of(network)
@@ -100,6 +116,8 @@ class RatesEngine(Engine):
                 answers.note(
                     at, f"The method {method} cannot stop early, and passed the time limit."
                 )
+        if answers.methods[0] == "index":
+            self._found.add(answers, contracts)
         return answers
 
     def _add_bound(self, answers: Answers, at: int, contracts: Contracts) -> None:
