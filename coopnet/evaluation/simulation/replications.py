@@ -47,8 +47,8 @@ _GENERATED_AT_ONCE = 200_000
 # more. It is made odd, since nearly every step changes the parity of the total stock.
 _STRIDE = 61
 _STRIDE_PER_PRODUCER = 5
-# Among more producers than this, the total's rarity is weighted up, or theirs would drown it.
-_EVEN_RARITY = 6
+# Among more producers than this, one rare stock adds little to the rarity of the whole state.
+_FEW_PRODUCERS = 6
 # The most steps of a split run whose draws are held in memory together.
 _DRAWN_AT_ONCE = 2_000_000
 # The share of a warm-up that runs unsplit, to find which stocks are rare.
@@ -192,6 +192,7 @@ class SplitRuns:
         network = policy.network
         width = policy.produce.shape[1]
         self.stride = max(_STRIDE, _STRIDE_PER_PRODUCER * network.size) | 1
+        self.dilution = max(network.size / _FEW_PRODUCERS, 1)
 
         full = np.array(policy.limits)[network.group_of]
         stocks = np.outer(np.linspace(0, 1, len(seeds)), full).astype(int)
@@ -233,7 +234,7 @@ class SplitRuns:
 
         log_rarity = np.minimum(-_SPLITTING * log_mass, DEEPEST * np.log(2))
         rarity = _RARITY_UNIT * np.exp(log_rarity)
-        rarity[self.policy.produce.size :] *= max(self.policy.network.size / _EVEN_RARITY, 1)
+        rarity[self.policy.produce.size :] *= self.dilution  # the total's, which must still count
         self.rarity_of = rarity.astype(np.int64)
         self.usual_rarity = int(np.median(self.rarity_of[starts].sum(axis=1)))
         self.values = Values(self.policy, self.sample(steps - pilot_steps))

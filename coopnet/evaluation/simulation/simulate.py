@@ -44,7 +44,7 @@ _LARGE = 1000  # producers
 _SPLIT_WARM_UP_SHARE = 0.25
 _SHORTEST_SPLIT_WARM_UP = 300_000
 _LONGEST_SPLIT_WARM_UP = 1_000_000
-# Splitting makes a spell that is so rare at least some hundred times as likely to be seen.
+# Among a few members, splitting makes so rare a spell some hundred times as likely to be seen.
 _SPLIT_UNSEEN = 0.01
 
 Runs = GeneratedRuns | JointRuns | LocalRuns | SplitRuns
@@ -81,7 +81,7 @@ def simulate(
             advance(warm_up)
         unseen = unseen_units(network, policy.limits) * event_rate / count
         if isinstance(runs, SplitRuns):
-            unseen *= _SPLIT_UNSEEN
+            unseen *= _SPLIT_UNSEEN * runs.dilution
 
         sums = np.zeros_like(advance(1))
         length = 0
