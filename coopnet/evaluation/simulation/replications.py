@@ -6,9 +6,8 @@ threads. Kernels get `seeds[run:]`, a view whose first item they update.
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from coopnet.evaluation.simulation.splitting import (
     new_stack,
     run_split,
 )
-from coopnet.evaluation.simulation.values import Values, cell_ranges, flows_of, log_masses
+from coopnet.evaluation.simulation.values import Map, Values, cell_ranges, flows_of, log_masses
 from coopnet.model.network import OWN_FILL, Network
 from coopnet.model.policies import (
     ORDER_CHANCES,
@@ -37,9 +36,6 @@ from coopnet.model.policies import (
     Policy,
 )
 from coopnet.model.streams import all_streams, stream_shares
-
-# The builtin `map`, or that of a pool of threads.
-Map = Callable[..., Any]
 
 # Enough events to pay for generating them, in little memory.
 _GENERATED_AT_ONCE = 200_000
@@ -237,7 +233,8 @@ class SplitRuns:
         rarity[self.policy.produce.size :] *= self.dilution  # the total's, which must still count
         self.rarity_of = rarity.astype(np.int64)
         self.usual_rarity = int(np.median(self.rarity_of[starts].sum(axis=1)))
-        self.values = Values(self.policy, self.sample(steps - pilot_steps))
+        sample = self.sample(steps - pilot_steps)
+        self.values = Values(self.policy, sample, len(self.seeds), self.map_runs)
         return self.values
 
     def _usual_states(self, pilot: Sample, log_mass: np.ndarray) -> np.ndarray:

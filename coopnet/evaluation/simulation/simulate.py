@@ -15,7 +15,6 @@ from coopnet.evaluation.simulation.replications import (
     GeneratedRuns,
     JointRuns,
     LocalRuns,
-    Map,
     SplitRuns,
 )
 from coopnet.evaluation.simulation.run_lengths import (
@@ -27,6 +26,7 @@ from coopnet.evaluation.simulation.run_lengths import (
     warm_up_time,
     widened,
 )
+from coopnet.evaluation.simulation.values import Map
 from coopnet.model.performance import Performance
 from coopnet.model.policies import LocalPolicy, Policy
 from coopnet.model.settings import Settings

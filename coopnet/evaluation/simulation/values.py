@@ -5,8 +5,9 @@ Galerkin's method. For any function f of the state the long-run mean of Qf is 0,
 added to a measure without bias. With the measure's own relative values, little noise is left.
 """
 
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from coopnet.model.network import (
 )
 from coopnet.model.policies import LocalPolicy
 from coopnet.model.settings import TINY
+
+# The builtin `map`, or that of a pool of threads.
+Map = Callable[..., Any]
 
 # Cubic splines: four of them are above 0 at any stock, and six at three stocks in a row.
 _ORDER = 4
@@ -390,21 +394,32 @@ def _galerkin(
     return scale * np.linalg.solve(discount * np.eye(len(scale)) - drifts, rewards)
 
 
+def _parts(sample: Sample, count: int) -> list[Sample]:
+    """The sample in so many parts, one after another, with their weights as they are."""
+    cells = np.array_split(sample.cells, count)
+    weights = np.array_split(sample.weights, count)
+    return [Sample(*part) for part in zip(cells, weights, strict=True)]
+
+
 class Values:
-    """The relative values of each of a policy's measures, fitted on `sample`.
+    """The relative values of each of a policy's measures, fitted on a `sample` of equal `runs`.
 
     `worth` [cell, measure, group] is what the last unit of that stock adds to each measure.
     `draws` [cell] counts the sample's visits, and `log_mass` [cell] is from `log_masses`.
     """
 
-    def __init__(self, policy: LocalPolicy, sample: Sample) -> None:
+    def __init__(self, policy: LocalPolicy, sample: Sample, runs: int, map_runs: Map) -> None:
         self.sample = sample
-        self.flows = flows_of(policy, sample)
+        self._runs = _parts(sample, runs)
+        self._flows_by_run = list(map_runs(partial(flows_of, policy), self._runs))
+        self.flows = Flows(
+            *(np.sum(parts, axis=0) for parts in zip(*self._flows_by_run, strict=True))
+        )
         self.draws = np.bincount(sample.cells.ravel(), minlength=len(self.flows.time))
         self.log_mass = log_masses(policy, self.flows)
-        self.worth = self._fitted_worth(policy)
+        self.worth = self._fitted_worth(policy, map_runs)
 
-    def _fitted_worth(self, policy: LocalPolicy) -> np.ndarray:
+    def _fitted_worth(self, policy: LocalPolicy, map_runs: Map) -> np.ndarray:
         groups, width = policy.produce.shape
         ranges = cell_ranges(policy)
         level_counts = [width] * groups + [width * policy.network.size]
@@ -413,7 +428,8 @@ class Values:
             for cells, levels in zip(ranges, level_counts, strict=True)
         ]
         guard_worth = _guard_worth(policy, self.flows.measures[OWN_FILL])
-        moments = _moments(policy, self.sample, bases, guard_worth)
+        moments_of = partial(_moments, policy, bases=bases, guard_worth=guard_worth)
+        moments = np.add(*map_runs(moments_of, _parts(self.sample, 2)))  # each is a large array
         coefficients = _galerkin(bases, ranges, self.flows.time, moments)
 
         by_stock = []
@@ -436,12 +452,7 @@ class Values:
         net_upward = np.append(0, flows.up[:-1]) - flows.down
         return flows.measures + np.tensordot(net_upward, self.worth, 1)
 
-    def by_run(self, policy: LocalPolicy, runs: int) -> np.ndarray:
-        """[run, measure, group]: the measures in each of the equal runs that make up the sample."""
-        cells_by_run = np.split(self.sample.cells, runs)
-        weights_by_run = np.split(self.sample.weights, runs)
-        measures = []
-        for cells, weights in zip(cells_by_run, weights_by_run, strict=True):
-            flows = flows_of(policy, Sample(cells, weights / weights.sum()))
-            measures.append(self.measures(flows))
-        return np.array(measures)
+    def by_run(self) -> np.ndarray:
+        """[run, measure, group]: the measures in each of the runs that make up the sample."""
+        pairs = zip(self._runs, self._flows_by_run, strict=True)
+        return np.array([self.measures(flows) / run.weights.sum() for run, flows in pairs])

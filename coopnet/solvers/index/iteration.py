@@ -247,7 +247,7 @@ class Iteration:
         with ThreadPoolExecutor(self.settings.threads) as pool:
             runs = SplitRuns(policy, seeds, pool.map)
             values = runs.warm_up(_EVENTS)
-        performance = Performance.of_runs(self.network, values.by_run(policy, RUNS), RUNS * _EVENTS)
+        performance = Performance.of_runs(self.network, values.by_run(), RUNS * _EVENTS)
         trial = Evaluated(policy, performance)
         self.trials.append(trial)
         return _Sampled(trial, Advantages(policy, values, self._objective_weights))
