@@ -1,4 +1,4 @@
-"""Policy iteration on sampled values, for a few members with deep stocks.
+"""Policy iteration on sampled values, for members with deep stocks.
 
 There the gain from pooling is far below the noise of a plain simulation, and the stocks rise and
 fall together. Each step samples one policy, and proposes a better from its relative values.
@@ -7,6 +7,7 @@ Arrays by promise have the pooled fill rate first, and then any promised own fil
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index.advantages import Advantages, objectives
 from coopnet.solvers.index.steps import Aim, Step
 
-# Events in each run for one policy: a tenth of a second in all.
+# Events in each run for one policy: a twentieth of a second in all.
 _EVENTS = 250_000
 # Policies tried at the usual precision, and the range for any other.
 _TURNS = 14
@@ -93,6 +94,7 @@ class Iteration:
         self.settings = settings
         self.service_level = service_level
         self.trials: list[Evaluated] = []
+        self._bound = np.inf
         self._enough = np.inf
         self._objective_weights = objectives(network, settings.own_service)
 
@@ -112,6 +114,7 @@ class Iteration:
         """
         finer = (DEFAULT_PRECISION / self.settings.precision) ** 0.5
         turns = int(np.clip(_TURNS * finer, *_TURN_RANGE))
+        self._bound = bound
         self._enough = bound * (1 - np.sign(bound) * _CLOSE / finer)
 
         sampled = []
@@ -249,6 +252,11 @@ class Iteration:
             values = runs.warm_up(_EVENTS)
         performance = Performance.of_runs(self.network, values.by_run(), RUNS * _EVENTS)
         trial = Evaluated(policy, performance)
+        excess = performance.profit - performance.profit_error - self._bound
+        if excess > 0 and self._surpluses(trial).min() >= 0:
+            # No policy earns that much. The runs missed a slow fall in stock, so distrust them.
+            error = performance.profit_error + 2 * excess
+            trial = Evaluated(policy, replace(performance, profit_error=error))
         self.trials.append(trial)
         return _Sampled(trial, Advantages(policy, values, self._objective_weights))
 
