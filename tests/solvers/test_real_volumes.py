@@ -4,12 +4,17 @@ import itertools
 import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import coopnet
+from coopnet.evaluation.joint import evaluate_exactly
+from coopnet.model.contract import Contracts
 from coopnet.model.network import Network
+from coopnet.model.settings import Settings
 from coopnet.solvers.bounds.pooled import Pooled
 from coopnet.solvers.index import solver
+from coopnet.solvers.index.repricing import FoundPolicies
 from tests.support import EAST, NORTH, SOUTH, member
 
 
@@ -44,6 +49,39 @@ def test_simulated_intervals_are_narrow_and_cover(members, levels):
     assert sum(abs(run.fill_rate - exact.fill_rate) <= run.fill_rate_error for run in runs) >= 5
     assert max(run.profit_error for run in runs) < 1e-4 * exact.profit
     assert runs[0].moved_share == pytest.approx(exact.moved_share, abs=2e-3)
+
+
+def test_stock_outs_too_rare_to_be_seen_are_counted_among_forty_members():
+    members = [member(1000, 500 + 5 * at, 0, 100, 70, 0.4, name=str(at)) for at in range(40)]
+    base = 30
+    # With no outside orders, each member's shortfall from its base stock is an M/M/1 queue.
+    profit = lost = 0.0
+    for plant in members:
+        chances = (plant.own_rate / 1000) ** np.arange(base + 1)
+        chances /= chances.sum()
+        lost += 100 * plant.own_rate * chances[base]
+        profit += 100 * plant.own_rate - 0.4 * chances @ (base - np.arange(base + 1))
+    run = coopnet.evaluate(members, coopnet.ThresholdPolicy(base_stock=base), method="simulation")
+    assert abs(run.profit - (profit - lost)) <= min(run.profit_error, 0.1 * lost)
+
+
+def test_a_policy_is_repriced_only_while_it_is_near_the_bound():
+    network = Network.lumped(LIGHT)
+    contract = Contracts.one(0.5)
+    answers = solver.Index(network, Settings(precision=0.1)).solve(contract)
+    found = FoundPolicies("free")
+    found.add(answers, contract)
+
+    cheaper = network.with_premium(-30)
+    true = evaluate_exactly(replace(answers.policies[0](), network=cheaper))
+    repriced = found.repriced(network, Contracts.one(0.5, premium=-30))
+    assert repriced.total("profit")[0] == pytest.approx(true.profit, abs=1e-4)
+    assert found.repriced(network, Contracts.one(0.6)) is None
+
+    # Where a unit costs more than it sells for, half of the orders should be refused.
+    costly = Network.lumped([replace(plant, unit_cost=50) for plant in LIGHT])
+    found.add(solver.Index(costly, Settings(precision=0.1)).solve(contract), contract)
+    assert found.repriced(costly, Contracts.one(0.5, premium=-30)) is None
 
 
 def test_a_plain_simulation_allows_for_stock_outs_that_it_did_not_see():

@@ -1,4 +1,4 @@
-"""Sampling a small network's stocks so that rare ones, such as a stock-out, are seen often.
+"""Sampling a network's stocks so that rare ones, such as a stock-out, are seen often.
 
 The method is known as RESTART. Whenever the state's rarity doubles, the run splits in two, each of
 half the weight. The copy ends when the rarity falls back.

@@ -1,4 +1,4 @@
-"""The best threshold rule for a few members with deep stocks, by policy iteration on its levels."""
+"""The best threshold rule for members with deep stocks, by policy iteration on its levels."""
 
 from functools import partial
 
