@@ -51,6 +51,8 @@ _LEAST_DEEP_BUDGET = 0.3
 _USUAL_SIZE = 50
 # Each failed final check widens the margin by one, so a few always suffice.
 _CHECKS = 5
+# A trial was misleading if its check earns less by this many times their errors.
+_MISLED = 5
 
 # Far-apart policies blend less well than a straight line says, but are trusted at least this much.
 _LEAST_TRUST = 0.5
@@ -247,6 +249,7 @@ class IndexTuner:
             return trial.performance.profit - trial.performance.profit_error
 
         untried = sorted(self.trials, key=assured_profit, reverse=True)
+        passed = []
         for check in range(_CHECKS):
             if not untried:
                 break
@@ -260,6 +263,11 @@ class IndexTuner:
                 break
             untried = [trial for trial in untried if trial is not chosen]
             fresh = self.evaluate(chosen.policy, _DEEP, _TUNING_STREAM + 1 + check)
-            if self._least_surplus(fresh, 1.0) >= 0:
-                return fresh
-        return None
+            if self._least_surplus(fresh, 1.0) < 0:
+                continue
+            passed.append(fresh)
+            # A sample that missed a slow fall in stock was chosen wrongly, so try the next too.
+            error = chosen.performance.profit_error + fresh.performance.profit_error
+            if chosen.performance.profit - fresh.performance.profit <= _MISLED * error:
+                break
+        return max(passed, key=assured_profit, default=None)
