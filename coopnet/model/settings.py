@@ -71,7 +71,7 @@ class Options:
     # For one solve, and for the search among plans. They are in estimated seconds, which are the
     # same on any machine, however busy.
     work_limit: float | None = None
-    search_work: float = 20.0
+    search_work: float = 5.0
     # Whether that search may leave members out of the network.
     members_may_leave: bool = True
     threads: int = 1

@@ -25,7 +25,7 @@ from coopnet.solvers.bounds.fluid import fluid_bounds
 # So many plans are solved after the first, whatever the work.
 _FEWEST_SOLVES = 2
 # A solve that takes fewer estimated seconds is not worth a closer bound first.
-_QUICK = 0.05
+_QUICK = 0.0125
 # Up to this many groups, a closer bound is cheap enough for every plan that might need it.
 _FEW = 12
 # As shares of the profit: the most that an approximation is expected to lose of its bound, and a

@@ -25,7 +25,7 @@ from coopnet.solvers.limits.effort import USUAL_LIMIT
 
 # Under `auto`, the estimated seconds for each of the many solves. All together then take about as
 # long as one may.
-_WORK = 6.0
+_WORK = 1.5
 # The highest service level is found to one part in this many, rounded down.
 _STEPS = 1000
 _POINT = 0.01

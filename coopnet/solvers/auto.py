@@ -21,7 +21,7 @@ from coopnet.solvers.limits.stock_limits import Limits, first_limits, out_of_rea
 
 # The work that the exact method gets, in estimated seconds. Where stocks are deep it is less, since
 # the index method then comes within a few percent of the gain.
-AUTO_WORK, _DEEP_WORK = 60.0, 24.0
+AUTO_WORK, _DEEP_WORK = 15.0, 6.0
 # Limits that are still to be raised need this many times their first step, or of deep stocks this
 # many times the step at the limits that are expected.
 _RAISING, _DEEP_RAISING = 6, 2.5

@@ -34,7 +34,9 @@ if TYPE_CHECKING:
     from coopnet.solvers.simple_rule import Rule
 
 # The estimated seconds of an approximate solve.
-_APPROXIMATION = 10.0
+_APPROXIMATION = 2.5
+# A user who chooses the plain LP is taken to wait this many times as long.
+_PATIENCE_WITH_LP = 4
 # Work is estimated at this limit where stock has none.
 _LIKELY_LIMIT = 14
 # Profits within this share of each other are too close to tell apart.
@@ -247,9 +249,10 @@ class RatesEngine(Engine):
         if method not in ("auto", "exact", "lp") or network.is_deep:
             return _APPROXIMATION
         limits = np.nan_to_num(network.column("max_stock"), nan=_LIKELY_LIMIT).astype(int)
-        estimate = lp_effort if method == "lp" else exact_effort
-        effort = estimate(network, self.settings, tuple(limits.tolist()))
-        return min(effort.seconds, _APPROXIMATION)
+        sizes = network, self.settings, tuple(limits.tolist())
+        if method == "lp":
+            return min(lp_effort(*sizes).seconds / _PATIENCE_WITH_LP, _APPROXIMATION)
+        return min(exact_effort(*sizes).seconds, _APPROXIMATION)
 
     def worth(
         self, answers: Answers, contracts: Contracts, alone: Alone, places: np.ndarray

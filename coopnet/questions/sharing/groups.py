@@ -28,7 +28,7 @@ from coopnet.solvers.alone import Alone
 # Counting states, not seconds, keeps the answer the same on every machine.
 _STATES_PER_SIZE, _FEWEST_STATES = 1_000_000, 10_000
 # The estimated seconds that they may spend together on other sets of offers.
-_WORK_PER_SIZE = 40.0
+_WORK_PER_SIZE = 10.0
 
 # How many members of each of the network's kinds are in a group.
 Makeup = tuple[int, ...]

@@ -26,8 +26,8 @@ _ASTRONOMICAL = 10**30
 _LITTLE_GIGABYTES = 0.5
 
 # The exact method passes over every cohort of every state, about as often as stock has levels.
-_EXACT_SETUP_SECONDS = 0.002
-_SECONDS_PER_COHORT = 7e-7
+_EXACT_SETUP_SECONDS = 0.0005
+_SECONDS_PER_COHORT = 1.75e-7
 _FEWEST_PASSES = 8
 _BYTES_PER_STATE = 200
 _BYTES_PER_COHORT = 50

@@ -22,7 +22,7 @@ from coopnet.study.points.unadvised import add_break_even_prices
 from coopnet.study.points.with_levels import AnswersWithLevels
 
 # Above this many seconds for a solve, a break-even price is added only where it comes cheap.
-_QUICK = 1.0
+_QUICK = 0.25
 
 
 def answer(family: Family, contracts: Contracts) -> Answers:
