@@ -56,7 +56,11 @@ def seeds_of(settings: Settings, stream: int, runs: int = RUNS) -> np.ndarray:
 
 
 def simulate(
-    policy: Policy, settings: Settings, stream: int = 0, max_events: int = MAX_EVENTS
+    policy: Policy,
+    settings: Settings,
+    stream: int = 0,
+    max_events: int = MAX_EVENTS,
+    may_split: bool = True,
 ) -> Performance:
     """Simulate until fill rates are known to `precision`, and the profit to that share of itself.
 
@@ -66,7 +70,7 @@ def simulate(
     count = RUNS if network.size <= _LARGE else _RUNS_IF_LARGE
     budget = max_events // count  # steps of one run
     with ThreadPoolExecutor(min(settings.threads, count)) as pool:
-        runs = _runs_for(policy, seeds_of(settings, stream, count), pool.map)
+        runs = _runs_for(policy, seeds_of(settings, stream, count), pool.map, may_split)
         event_rate = runs.event_rate if isinstance(runs, GeneratedRuns) else network.event_rate
 
         def advance(steps: int) -> np.ndarray:
@@ -103,7 +107,7 @@ def simulate(
     return replace(performance, notes=tuple(notes))
 
 
-def _runs_for(policy: Policy, seeds: np.ndarray, map_runs: Map) -> Runs:
+def _runs_for(policy: Policy, seeds: np.ndarray, map_runs: Map, may_split: bool) -> Runs:
     """The kind of runs that suits this policy and its network."""
     if not isinstance(policy, LocalPolicy):
         Tabulated(policy).refuse_if_trapped()
@@ -111,7 +115,7 @@ def _runs_for(policy: Policy, seeds: np.ndarray, map_runs: Map) -> Runs:
         return GeneratedRuns(policy, seeds)
     if not isinstance(policy, LocalPolicy):
         return JointRuns(policy, seeds)
-    if policy.network.is_deep and not policy.network.has_several_buyers:
+    if may_split and policy.network.is_deep and not policy.network.has_several_buyers:
         return SplitRuns(policy, seeds, map_runs)
     return LocalRuns(policy, seeds)
 
