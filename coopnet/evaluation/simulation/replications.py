@@ -17,6 +17,7 @@ from coopnet.evaluation.replay.any_policy import start
 from coopnet.evaluation.replay.runs import measures_of
 from coopnet.evaluation.routing import ranks
 from coopnet.evaluation.simulation import events
+from coopnet.evaluation.simulation.flow_balance import net_flow
 from coopnet.evaluation.simulation.own_fills import own_fill_correction, own_fill_worth
 from coopnet.evaluation.simulation.splitting import (
     DEEPEST,
@@ -137,6 +138,8 @@ class LocalRuns:
         self.cells = [empty_cells.astype(np.uint64) for _ in seeds]
         self.queues = [events.starting_queues(room, network.size, last_ranks) for _ in seeds]
         self.own_worth: np.ndarray | None = None
+        # [run]: summed over its steps.
+        self.net_flows = np.zeros(len(seeds))
 
     def _shares(self, run: int, steps: int) -> np.ndarray:
         """Continue a run. Returns [buyer, (time, taken, moved), group, stock], for `measures`."""
@@ -167,8 +170,9 @@ class LocalRuns:
         shares = self._shares(run, steps)
         by_buyer = [part.measures(*own) for part, own in zip(self.by_buyer, shares, strict=True)]
         measures = all_streams(self.policy.network, by_buyer)
+        time, taken = self._pooled(shares)
+        self.net_flows[run] += steps * net_flow(self.policy, time, taken)
         if self.own_worth is not None:
-            time, taken = self._pooled(shares)
             measures[OWN_FILL] += own_fill_correction(self.policy, time, taken, self.own_worth)
         return measures
 

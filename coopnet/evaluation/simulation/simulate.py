@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from coopnet.evaluation.joint import Tabulated
+from coopnet.evaluation.simulation.flow_balance import balanced
 from coopnet.evaluation.simulation.replications import (
     GeneratedRuns,
     JointRuns,
@@ -88,12 +89,17 @@ def simulate(
             unseen *= _SPLIT_UNSEEN * runs.dilution
 
         sums = np.zeros_like(advance(1))
+        if isinstance(runs, LocalRuns):
+            runs.net_flows[:] = 0.0
         length = 0
         stretch = max(warm_up, _FIRST_STRETCH)
         while True:
             sums += stretch * advance(stretch)
             length += stretch
-            performance = Performance.of_runs(network, sums / length, count * (warm_up + length))
+            by_run = sums / length
+            if isinstance(runs, LocalRuns):
+                by_run = balanced(by_run, runs.net_flows / length)
+            performance = Performance.of_runs(network, by_run, count * (warm_up + length))
             performance = widened(performance, unseen / length)
             precision = precision_of(performance, settings.own_service)
             settings.progress(f"simulation: {count * length:,} events, precision {precision:.1e}")
