@@ -223,8 +223,7 @@ class PlanSearch:
         """The bounds of the plans not yet solved, less what an approximation loses of its bound."""
         is_found = self.profits > -np.inf
         gaps = np.where(is_found, self.bounds - np.where(is_found, self.profits, 0), np.inf)
-        least_gap = gaps.min(axis=0)
-        least_gap[least_gap == np.inf] = 0.0
+        least_gap = np.nan_to_num(gaps.min(axis=0), posinf=0)
         expected = self.bounds - np.minimum(least_gap, _USUAL_GAP * self.scales)
         if self.network.is_deep:
             # A plan's closer bound is about as far below its fluid one as the nearest plan's.

@@ -105,6 +105,7 @@ def test_a_season_is_planned_for():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_promise_that_one_order_can_break_is_called_out():
     strict, loose = (
         coopnet.solve(PLANTS, level, orders=LOG, own_service="always") for level in (1, 0.9)

@@ -178,7 +178,7 @@ def test_a_gain_in_lots_that_the_simulation_denies_is_undecided_everywhere():
     (row,) = study_rows(LUMPY, "exact", {"service_level": [0.95]})
     assert row["recommended_action"] == "undecided"
     assert (row["recommended_gain"], row["recommended_gain_error"]) == pytest.approx(
-        (0, 2.39), abs=0.005
+        (0, 2.40), abs=0.005
     )
     assert not row["member_pools"].any()
     assert coopnet.share(LUMPY, 0.95).status == "undecided"
