@@ -1,5 +1,6 @@
 """A log of orders: every rule is tuned and judged by replay, on the same drawn years."""
 
+import copy
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -65,6 +66,13 @@ class LogEngine(Engine):
         if self._trials is None:
             self._trials = LogTrials(self.network, self.demand, self.settings.seed)
         return self._trials
+
+    def for_other_prices(self) -> Engine:
+        engine = copy.copy(self)
+        if self._trials:
+            engine._trials = copy.copy(self._trials)
+            engine._trials.wants_quarters = False
+        return engine
 
     def open(self, network: Network, settings: Settings) -> Solver:
         return Replay(network, settings, self.trials)

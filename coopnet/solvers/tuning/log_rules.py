@@ -102,6 +102,7 @@ class LogRules:
         self.real = trials.real(network)
         self._common_start = partial(trials.common_start, network, settings, routing)
         self._rises = trials.rises
+        self._wants_quarters = trials.wants_quarters
         self._key = Selection.of(network, trials.demand.log), routing
         self._trial = partial(trials.of, network, settings, routing)
 
@@ -255,14 +256,17 @@ class LogRules:
         years = self.fresh.years
         _, changes = self.fresh.changes(thresholds)
         opened = self.fresh.opened(thresholds[None])
-        (by_week,), ledger = self.fresh.in_years(opened, changes, by_week=True)
+        (by_year,), ledger = self.fresh.in_years(opened, changes, by_week=self._wants_quarters)
         ledger = ledger and ledger.first
-        demand = years.timeline.demand[years.weeks]
+        quarters_missed = np.nan
+        if self._wants_quarters:
+            by_week, demand = by_year, years.timeline.demand[years.weeks]
+            missed = self._share_missed(by_week, demand, WEEKS_IN_YEAR // 4, service_level)
+            quarters_missed = self._mean_in_worse_set(missed)
+            by_year = by_week.sum(axis=1)
 
         quarter_of_log = self.fresh.demand.log.periods_in("quarter")
         in_log = self._share_missed(on_log.tallies, self.real.demand, quarter_of_log, service_level)
-        quarters_missed = self._share_missed(by_week, demand, WEEKS_IN_YEAR // 4, service_level)
-        by_year = by_week.sum(axis=1)
         priced = self.network.with_premium(premium)
         by_buyer = {}
         if ledger:
@@ -273,7 +277,7 @@ class LogRules:
             ),
             fill_rates=self.network.fill_rate(measures_of(self.network, by_year, years.demand, 1)),
             chance_kept=self._share_kept(by_year, ledger, service_level),
-            quarters_missed=self._mean_in_worse_set(quarters_missed),
+            quarters_missed=quarters_missed,
             quarters_missed_in_log=float(in_log),
             opening_stock=opened.stock[0],
             by_buyer=by_buyer,

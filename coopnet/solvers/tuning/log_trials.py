@@ -152,6 +152,8 @@ class LogTrials:
         # By selection and routing: where the fresh years asked for far more stock, how much.
         self.rises: dict[tuple[Selection, str], float] = {}
         self._starts: dict[tuple, Tuned] = {}
+        # Forecasts take half the time without figures for quarters, which decide nothing.
+        self.wants_quarters = True
 
     def common_start(self, network: Network, settings: Settings, routing: str) -> np.ndarray | None:
         """Where the search starts for these members, with any of their buyers at any prices.
