@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from scipy.stats import linregress
@@ -5,6 +7,9 @@ from scipy.stats import linregress
 import coopnet
 from coopnet.evaluation.simulation import simulate
 from coopnet.evaluation.simulation.flow_balance import balanced
+from coopnet.model.network import Network
+from coopnet.model.policies import LocalPolicy
+from coopnet.model.settings import Settings
 from tests.support import member
 
 
@@ -28,3 +33,13 @@ def test_a_busy_network_is_measured_truly_in_a_fraction_of_the_events(monkeypatc
     monkeypatch.setattr(simulate, "balanced", lambda measures, _: measures)
     plain = coopnet.evaluate(members, rule, method="simulation", precision=0.002)
     assert quick.events < plain.events / 4
+
+
+def test_runs_are_not_cut_short_where_own_customers_have_a_promise(monkeypatch):
+    balancing = Mock(wraps=balanced)
+    monkeypatch.setattr(simulate, "balanced", balancing)
+    network = Network.lumped([member(5, 2, 6, 100, 70, 5, count=8)])
+    policy = LocalPolicy.from_thresholds(network, np.array([[6], [1], [0]]), "random")
+    for own_service in ("protected", "free"):
+        simulate.simulate(policy, Settings(own_service=own_service, precision=0.01))
+        assert balancing.called == (own_service == "free")

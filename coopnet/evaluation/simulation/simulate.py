@@ -97,7 +97,8 @@ def simulate(
             sums += stretch * advance(stretch)
             length += stretch
             by_run = sums / length
-            if isinstance(runs, LocalRuns):
+            # Many own promises need long runs, however soon the totals are known.
+            if isinstance(runs, LocalRuns) and settings.own_service != "protected":
                 by_run = balanced(by_run, runs.net_flows / length)
             performance = Performance.of_runs(network, by_run, count * (warm_up + length))
             performance = widened(performance, unseen / length)
