@@ -55,6 +55,15 @@ def test_plans_and_policies_in_format_2_open_whole(tmp_path):
     assert (tmp_path / "recommendation.csv").exists()
 
 
+def test_format_3_opens_whole():
+    rows = coopnet.load_results(path := ROOT / "tests/data/results-format-3.parquet")
+    assert set(pq.read_schema(path).names) <= set(rows.columns)
+    exact = rows.query("method == 'exact'")
+    assert exact["profit"].iloc[-1] == pytest.approx(667.2022103633606)
+    assert exact["tender_decision"].tolist() == ["take", "take"]
+    assert exact["levels"].map(len).tolist() == [2, 2]
+
+
 def test_a_newer_format_is_refused(tmp_path):
     table = pq.read_table(FORMAT_1).replace_schema_metadata({"coopnet.format_version": "99"})
     pq.write_table(table, path := tmp_path / "newer.parquet")
