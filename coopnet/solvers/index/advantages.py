@@ -23,8 +23,6 @@ from coopnet.solvers.index.one_member import TRICKLE
 _SUBSAMPLE_DRAWS = 30_000
 # A stock counts as never reached if the log of its relative probability is below this.
 _NEVER = -22.0
-# Stock is taken to fall away from a stock-out by at most this ratio a level.
-_SLOWEST_DECAY = 0.99
 # A sale that is lost for want of stock costs at least this many price scales.
 _LEAST_LOSS = 0.3
 
@@ -256,14 +254,3 @@ def _thinned(sample: Sample) -> Sample:
     stride = math.ceil(len(sample.weights) / _SUBSAMPLE_DRAWS)
     weights = sample.weights[::stride]
     return Sample(sample.cells[::stride].copy(), weights / weights.sum())
-
-
-def stock_out_worth(network: Network, width: int, elsewhere: float = 0.0) -> np.ndarray:
-    """Return about what a unit is worth as a guard against an own stock-out, [group, stock].
-
-    That is the own reward, over what the unit is worth `elsewhere`, times the chance of running
-    out from that stock.
-    """
-    p = network.parameters[:, None]
-    decay = np.minimum(p["own_rate"] / (p["production_rate"] + TINY), _SLOWEST_DECAY)
-    return np.maximum(p["own_reward"] - elsewhere, 0) * decay ** np.arange(width)

@@ -4,6 +4,7 @@ import numpy as np
 
 from coopnet.model.network import Network
 from coopnet.model.policies import PRIORITY, LocalPolicy
+from coopnet.model.settings import TINY
 from coopnet.solvers.birth_death.threshold_search import (
     BASE_STOCK,
     RATIONING_LEVEL,
@@ -11,7 +12,6 @@ from coopnet.solvers.birth_death.threshold_search import (
     best_thresholds,
 )
 from coopnet.solvers.bounds.pooled import Pooled
-from coopnet.solvers.index.advantages import stock_out_worth
 from coopnet.solvers.index.candidates import Candidates
 
 # A member's safety stock is this share of the stock that its own customers would need alone.
@@ -22,6 +22,8 @@ _POOLED_SHARE = 0.6
 _HOLDING_COST_POWER = 10
 # Bids rise by this share of the price scale from empty to full, once a stock-out is remote.
 _BID_RISE = 1e-3
+# Stock is taken to fall away from a stock-out by at most this ratio a level.
+_SLOWEST_DECAY = 0.99
 
 
 def first_policies(
@@ -140,6 +142,17 @@ def _set_priorities(
     width = tables.shape[2]
     fullness = np.arange(width) / np.maximum(base, 1)[:, None]
     tables[PRIORITY::2] = _BID_RISE * network.price_scale * fullness
-    tables[PRIORITY::2] -= stock_out_worth(network, width, worth_when_short)
+    tables[PRIORITY::2] -= _stock_out_worth(network, width, worth_when_short)
     if network.has_transfer_cost:
         tables[PRIORITY] -= network.parameters["transfer_cost"][:, None]
+
+
+def _stock_out_worth(network: Network, width: int, elsewhere: float) -> np.ndarray:
+    """Return about what a unit is worth as a guard against an own stock-out, [group, stock].
+
+    That is the own reward, over what the unit is worth `elsewhere`, times the chance of running
+    out from that stock.
+    """
+    p = network.parameters[:, None]
+    decay = np.minimum(p["own_rate"] / (p["production_rate"] + TINY), _SLOWEST_DECAY)
+    return np.maximum(p["own_reward"] - elsewhere, 0) * decay ** np.arange(width)
