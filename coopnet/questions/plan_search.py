@@ -160,7 +160,6 @@ class PlanSearch:
         self.is_solved[plan, places] = True
 
         # Where a promise costs nothing, a plan that is spared some of it gains nothing.
-        above = contracts.service_levels + UNNOTICED_MISS
         is_slack = self.engine.is_slack(answers, contracts)
         if not is_slack.any():
             return
@@ -172,6 +171,7 @@ class PlanSearch:
         if self.plans[plan] == whole_plan(self.network):
             # If no stock limit or floor binds either, to leave a member out gains nothing.
             is_slack &= np.nan_to_num(answers.of_groups("at_limit")).max(axis=1) < UNNOTICED_MISS
+            above = contracts.service_levels + UNNOTICED_MISS
             is_slack &= answers.of_groups("own_fill_rate").min(axis=1) > above
             self._cap(np.ones(len(self.plans), dtype=bool), plan, places[is_slack])
 

@@ -256,14 +256,16 @@ class LogRules:
         years = self.fresh.years
         _, changes = self.fresh.changes(thresholds)
         opened = self.fresh.opened(thresholds[None])
-        (by_year,), ledger = self.fresh.in_years(opened, changes, by_week=self._wants_quarters)
-        ledger = ledger and ledger.first
-        quarters_missed = np.nan
         if self._wants_quarters:
-            by_week, demand = by_year, years.timeline.demand[years.weeks]
+            (by_week,), ledger = self.fresh.in_years(opened, changes, by_week=True)
+            demand = years.timeline.demand[years.weeks]
             missed = self._share_missed(by_week, demand, WEEKS_IN_YEAR // 4, service_level)
             quarters_missed = self._mean_in_worse_set(missed)
             by_year = by_week.sum(axis=1)
+        else:
+            (by_year,), ledger = self.fresh.in_years(opened, changes)
+            quarters_missed = np.nan
+        ledger = ledger and ledger.first
 
         quarter_of_log = self.fresh.demand.log.periods_in("quarter")
         in_log = self._share_missed(on_log.tallies, self.real.demand, quarter_of_log, service_level)

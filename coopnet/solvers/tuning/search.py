@@ -89,9 +89,11 @@ class _Search:
         self.tried: dict[bytes, _Tried] = {}
         self.money_scale = self.network.with_premium(premium).money_scale
         self.is_crowd = len(self.network.groups) > _FEW_GROUPS
-        self.are_many = len(self.network.groups) > _MANY_GROUPS
-        worth = _WORTH_A_DEAR_STEP if self.are_many else _WORTH_A_STEP
-        self.least_gain = worth * self.money_scale
+        self.levels_alone = 1 if self.is_crowd else len(self.network.buyer_rates) + 2
+        self.least_gain = _WORTH_A_STEP * self.money_scale
+        if len(self.network.groups) > _MANY_GROUPS:
+            self.levels_alone = 0
+            self.least_gain = _WORTH_A_DEAR_STEP * self.money_scale
         self.multiplier = 0.0
         self.penalty = self.money_scale
         self.rough = False
@@ -161,8 +163,7 @@ class _Search:
 
     def _climb(self, thresholds: np.ndarray, stride: float, most_rules: float) -> np.ndarray:
         """Try the moves in turn, a batch at a time, and make each batch's best until none helps."""
-        levels_alone = 0 if self.are_many else 1 if self.is_crowd else len(thresholds)
-        listed = moves(self.network, thresholds.shape, levels_alone)
+        listed = moves(self.network, thresholds.shape, self.levels_alone)
         in_turn = itertools.cycle(listed)
         promising: list[np.ndarray] = []
         moves_in_vain = 0
